@@ -1,0 +1,24 @@
+"""ARSIM's engine: arrays and shapely geometries in, records out. It imports neither QGIS nor GDAL.
+
+Public are the names in `__all__`, here and in the subpackages. Modules that start with an underscore are private.
+"""
+
+from arsim_core._errors import ArsimError
+from arsim_core._placement import AffinePlacement, Placement
+from arsim_core._points import ControlPoints
+from arsim_core.databank._objects import MapObjects
+from arsim_core.image._source import ArrayImage, Image, Window
+from arsim_core.registration._result import Refusal, Registration
+
+__all__ = [
+    "AffinePlacement",
+    "ArrayImage",
+    "ArsimError",
+    "ControlPoints",
+    "Image",
+    "MapObjects",
+    "Placement",
+    "Refusal",
+    "Registration",
+    "Window",
+]

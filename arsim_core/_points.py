@@ -1,0 +1,75 @@
+"""Control points: what recognition and the search give, and what the fit takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from arsim_core._errors import ArsimError
+
+
+@dataclass(frozen=True, eq=False)
+class ControlPoints:
+    """Pairs of a place on the map and a place in the image, a column to each property. Make them with `of`."""
+
+    xy: np.ndarray  # (n, 2), on the map, in the image's CRS
+    colrow: np.ndarray  # (n, 2), in the image; the first pixel's corner is (0, 0)
+    covariance: np.ndarray  # (n, 2, 2) of `colrow`, in square pixels
+    layer: np.ndarray  # the class of the object that gave the point
+    feature: np.ndarray  # that object's feature id, or -1
+    score: np.ndarray  # how well the object matched: higher is better, NaN is unknown
+    residual: np.ndarray  # (n, 2), `colrow` less the fitted position, in pixels; NaN before a fit
+    reason: np.ndarray  # why the point was rejected; "" if it was not
+
+    @classmethod
+    def of(
+        cls,
+        xy: Any,
+        colrow: Any,
+        *,
+        covariance: Any = ((1.0, 0.0), (0.0, 1.0)),
+        layer: Any = "",
+        feature: Any = -1,
+        score: Any = np.nan,
+        residual: Any = np.nan,
+        reason: Any = "",
+    ) -> ControlPoints:
+        """Each option is one value for all points, or one for each."""
+        xy, colrow = (np.array(positions, float).reshape(-1, 2) for positions in (xy, colrow))
+        if len(xy) != len(colrow):
+            raise ArsimError(f"There are {len(xy)} places on the map for {len(colrow)} places in the image.")
+
+        def column(values: Any, dtype: type, *shape: int) -> np.ndarray:
+            return np.broadcast_to(np.asarray(values, dtype), (len(xy), *shape)).copy()
+
+        return cls(
+            xy,
+            colrow,
+            column(covariance, float, 2, 2),
+            column(layer, object),
+            column(feature, np.int64),
+            column(score, float),
+            column(residual, float, 2),
+            column(reason, object),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[ControlPoints]) -> ControlPoints:
+        parts = [cls.of([], []), *parts]
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    @property
+    def used(self) -> np.ndarray:
+        return np.asarray(self.reason == "", bool)
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> ControlPoints:
+        return ControlPoints(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} control points, {self.used.sum()} used>"

@@ -1,0 +1,1 @@
+"""The map as a planar graph, its queries and its masks."""

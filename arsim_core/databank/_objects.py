@@ -1,0 +1,97 @@
+"""The map as the engine takes it: regions and lines, each with its class."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import shapely
+
+from arsim_core._placement import Bounds
+
+
+@runtime_checkable
+class MapSource(Protocol):
+    """A map that is loaded window by window (the 1980 report's MAPLOAD), in the image's CRS."""
+
+    @property
+    def bounds(self) -> Bounds | None:
+        """A box around all objects, not always tight; None for an empty map."""
+
+    def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
+        """The objects that reach into `window` and are at least `min_size` wide or high.
+
+        An object may come cut off, but only well outside the window.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class MapObjects:
+    """Single polygons (regions) and line strings (skeletons), a column to each property. Make them with `of`."""
+
+    geometry: np.ndarray
+    layer: np.ndarray  # the object's class, by default the name of the layer that it came from
+    feature: np.ndarray  # the id of the feature that it came from; the parts of one feature share it
+
+    @classmethod
+    def of(cls, geometries: Any, *, layer: Any = "map", feature: Any = None) -> MapObjects:
+        """Splits shapely geometries into their polygons and lines, and drops points and empty ones.
+
+        `layer` is one class for all, or one for each. `feature` defaults to the position in `geometries`.
+        """
+        geometries = np.atleast_1d(np.array(geometries, object))
+        layers = np.broadcast_to(np.asarray(layer, object), geometries.shape)
+        features = np.arange(len(geometries)) if feature is None else np.broadcast_to(feature, geometries.shape)
+        source = np.arange(len(geometries))
+        while (shapely.get_type_id(geometries) >= shapely.GeometryType.MULTIPOINT).any():
+            geometries, whole = shapely.get_parts(geometries, return_index=True)
+            source = source[whole]
+        kept = (shapely.get_dimensions(geometries) > 0) & ~shapely.is_empty(geometries)
+        return cls(geometries[kept], layers[source[kept]], np.asarray(features, np.int64)[source[kept]])
+
+    @classmethod
+    def joined(cls, parts: Sequence[MapObjects]) -> MapObjects:
+        parts = [cls.of([]), *parts]
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("geometry", "layer", "feature")))
+
+    @property
+    def is_region(self) -> np.ndarray:
+        return shapely.get_dimensions(self.geometry) == 2
+
+    @property
+    def bounds(self) -> Bounds | None:
+        return tuple(shapely.total_bounds(self.geometry).tolist()) if len(self) else None
+
+    def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
+        near = self[np.sort(self._index.query(shapely.box(*window)))]
+        boxes = shapely.bounds(near.geometry)
+        return near[(boxes[:, 2:] - boxes[:, :2]).max(axis=1, initial=0) >= min_size]
+
+    def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> MapObjects:
+        """With every vertex put through `move` (TRAPOL), such as a placement's `to_pixels`."""
+        return replace(self, geometry=shapely.transform(self.geometry, move))
+
+    def __len__(self) -> int:
+        return len(self.geometry)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> MapObjects:
+        return MapObjects(self.geometry[chosen], self.layer[chosen], self.feature[chosen])
+
+    def __repr__(self) -> str:
+        return f"<{self.is_region.sum()} regions and {(~self.is_region).sum()} lines>"
+
+    @cached_property
+    def _index(self) -> shapely.STRtree:
+        return shapely.STRtree(self.geometry)
+
+
+def as_map(objects: Any) -> MapSource:
+    """Lets shapely geometries, or a dict of them by class, stand for a map."""
+    if isinstance(objects, MapSource):
+        return objects
+    if isinstance(objects, Mapping):
+        return MapObjects.joined([MapObjects.of(geometries, layer=name) for name, geometries in objects.items()])
+    return MapObjects.of(objects)

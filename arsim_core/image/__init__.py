@@ -1,0 +1,1 @@
+"""Preprocessing: edge operators, band compression, smoothing and line filters."""

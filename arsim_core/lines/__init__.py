@@ -1,0 +1,1 @@
+"""Extraction of roads, rivers and railways."""

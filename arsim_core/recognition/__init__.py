@@ -1,0 +1,1 @@
+"""Finding single map objects in an image."""

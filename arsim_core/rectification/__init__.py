@@ -1,0 +1,1 @@
+"""Resampling by anchor grid."""

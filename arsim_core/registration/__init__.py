@@ -1,0 +1,1 @@
+"""The search, control points, transform models, the robust fit and the verdict."""

@@ -1,0 +1,47 @@
+"""What a registration gives: a corrected placement with its proof, or a refusal with its grounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import shapely
+
+from arsim_core._errors import ArsimError
+from arsim_core._placement import Placement
+from arsim_core._points import ControlPoints
+
+
+@dataclass(frozen=True)
+class Check:
+    """One of the independent tests on which the verdict rests."""
+
+    name: str
+    passed: bool
+    detail: str  # a sentence with what was measured and what is needed
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """Where the image truly lies, and how well that is known."""
+
+    placement: Placement  # the corrected one, which `rectify` takes
+    model: str  # one of `MODELS`
+    points: ControlPoints  # with their residuals, and the reasons of the rejected
+    error_px: float  # RMS error, estimated from held-out neighbourhoods; NaN if the points are too few to tell
+    ce90_px: float  # the radius that holds nine errors in ten
+    support: shapely.Geometry  # the part of the image near used points, in (col, row)
+    checks: tuple[Check, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        used = f"{self.points.used.sum()} of {len(self.points)} control points"
+        return f"<Registration: {self.model} model from {used}, error about {self.error_px:.2f} px>"
+
+
+class Refusal(ArsimError):
+    """The image cannot be registered to this map. `points` and `checks` show why, where the search got that far."""
+
+    def __init__(self, message: str, points: ControlPoints | None = None, checks: tuple[Check, ...] = ()) -> None:
+        super().__init__(message)
+        self.points = ControlPoints.of([], []) if points is None else points
+        self.checks = checks

@@ -1,0 +1,1 @@
+"""Revision of a map from an image."""

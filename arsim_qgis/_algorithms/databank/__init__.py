@@ -1,0 +1,3 @@
+"""Map data bank."""
+
+ALGORITHMS: list[type] = []

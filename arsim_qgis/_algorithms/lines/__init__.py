@@ -1,0 +1,3 @@
+"""Lines and map revision."""
+
+ALGORITHMS: list[type] = []

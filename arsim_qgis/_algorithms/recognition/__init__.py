@@ -1,0 +1,3 @@
+"""Preprocessing and recognition."""
+
+ALGORITHMS: list[type] = []

@@ -1,0 +1,3 @@
+"""Registration."""
+
+ALGORITHMS: list[type] = []
