@@ -1,0 +1,46 @@
+"""The 1992 paper's filters for bright lines on a darker ground. For dark lines, negate the band."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+
+def _templates() -> np.ndarray:
+    """Every smooth line of three pixels through the centre, weighed against the pixels on both its sides."""
+    upright = []
+    for top, bottom in product((-1, 0, 1), repeat=2):
+        if top * bottom < 1:  # a line that turns back is not smooth
+            template = np.zeros((5, 5), np.float32)
+            for row, col in ((1, 2 + top), (2, 2), (3, 2 + bottom)):
+                template[row, col - 1 : col + 2] = -1 / 6, 1 / 3, -1 / 6
+            upright.append(template)
+    return np.stack([*upright, *(template.T for template in upright)])
+
+
+TEMPLATES = _templates()
+
+
+def original_minus_median(band: np.ndarray, *, size: int = 5) -> np.ndarray:
+    """Keeps the points, and the lines narrower than half of `size`, that a median filter removes."""
+    band = np.asarray(band, np.float32)
+    return band - ndimage.median_filter(band, size, mode="nearest")
+
+
+def match_line_templates(band: np.ndarray) -> np.ndarray:
+    """The best response of the 14 templates, which on a line one pixel wide is its contrast. Reaches 2 pixels."""
+    band = np.asarray(band, np.float32)
+    best = np.full(band.shape, -np.inf, np.float32)
+    for template in TEMPLATES:
+        np.maximum(best, ndimage.correlate(band, template, mode="nearest"), out=best)
+    return best
+
+
+def remove_specks(binary: np.ndarray) -> np.ndarray:
+    """The clean-up of a thresholded line image: isolated pixels and pairs of pixels go. Reaches 2 pixels."""
+    binary = np.asarray(binary, bool)
+    block = np.ones((3, 3), np.uint8)
+    has_two_neighbours = binary & (ndimage.correlate(binary.astype(np.uint8), block, mode="constant") > 2)
+    return binary & ndimage.binary_dilation(has_two_neighbours, block)
