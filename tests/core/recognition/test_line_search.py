@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from arsim_core.recognition._line_search import COSTS, HEURISTICS, least_cost_path, line_costs
+
+
+def cheapest_by_scipy(costs):
+    rows, cols = np.indices(costs.shape).reshape(2, -1)
+    steps = np.hypot(rows[:, None] - rows, cols[:, None] - cols)
+    weights = np.where(steps < 1.5, steps * (costs.ravel()[:, None] + costs.ravel()) / 2, 0)
+    return sparse.csgraph.dijkstra(weights, indices=0)[-1] + (costs[0, 0] + costs[-1, -1]) / 2
+
+
+@pytest.mark.parametrize("heuristic", ["distance", "none"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_path_is_the_cheapest(heuristic, seed):
+    costs = np.random.default_rng(seed).uniform(0.2, 5, (12, 17))
+    path, total = least_cost_path(costs, (0, 0), (16, 11), heuristic=heuristic)
+    assert total == pytest.approx(cheapest_by_scipy(costs))
+    assert path[[0, -1]].tolist() == [[0, 0], [16, 11]]
+    assert (np.abs(np.diff(path, axis=0)).max(axis=1) == 1).all()
+
+
+@pytest.mark.parametrize("heuristic", HEURISTICS)
+@pytest.mark.parametrize("cost", COSTS)
+def test_a_noisy_curve_is_followed(cost, heuristic):
+    rows, cols = np.indices((40, 120))
+    course = 20 + 8 * np.sin(cols / 15)
+    strength = 150 * np.exp(-((rows - course) ** 2) / 2) + np.random.default_rng(0).normal(0, 15, rows.shape)
+    costs = line_costs(strength, np.ones(rows.shape, bool), 120, cost=cost)
+    path, _ = least_cost_path(costs, cols == 0, cols == 119, heuristic=heuristic)
+    assert np.abs(path[:, 1] - course[0, path[:, 0]]).max() < 1.5
+
+
+def test_a_wall_leaves_no_path():
+    costs = np.ones((5, 5))
+    costs[:, 2] = np.inf
+    path, total = least_cost_path(costs, (0, 0), (4, 4))
+    assert (len(path), total) == (0, np.inf)
