@@ -1,0 +1,52 @@
+"""Geometries and ragged lists as flat arrays, so that numpy does the loops."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+
+def spread(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The whole numbers of all ranges `first` to `first + count`, and the range that each belongs to."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner], owner
+
+
+def starts(keys: np.ndarray) -> np.ndarray:
+    """True where a run of equal keys begins."""
+    begins = np.ones(len(keys), bool)
+    begins[1:] = keys[1:] != keys[:-1]
+    return begins
+
+
+def single_parts(geometries: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The polygons and lines in any geometries, and the position of the geometry that each came from."""
+    parts = np.atleast_1d(np.array(geometries, object))
+    source = np.arange(len(parts))
+    while (whole := shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        count = np.where(whole, shapely.get_num_geometries(parts), 1)
+        pieces = shapely.get_parts(parts[whole])
+        parts, source = np.repeat(parts, count), np.repeat(source, count)
+        parts[np.repeat(whole, count)] = pieces
+    kept = (shapely.get_dimensions(parts) > 0) & ~shapely.is_empty(parts)
+    return parts[kept], source[kept]
+
+
+def segments(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The start and the end (n, 2) of each straight piece of lines or rings, and the line that it is part of."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    start = np.flatnonzero(line[1:] == line[:-1])
+    return points[start], points[start + 1], line[start]
+
+
+def border_segments(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`segments` of the rings of polygons, directed so that the inside lies to the left where y points up."""
+    rings, polygon = shapely.get_rings(polygons, return_index=True)
+    start, end, ring = segments(rings)
+    backward = (shapely.is_ccw(rings) != starts(polygon))[ring]
+    order = np.arange(len(ring))
+    order[backward] = (np.searchsorted(ring, ring) + np.searchsorted(ring, ring, "right") - 1 - order)[backward]
+    backward = backward[:, None]
+    return np.where(backward, end, start)[order], np.where(backward, start, end)[order], polygon[ring]
