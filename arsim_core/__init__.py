@@ -8,9 +8,13 @@ from arsim_core._placement import AffinePlacement, Placement
 from arsim_core._points import ControlPoints
 from arsim_core.databank._objects import MapObjects
 from arsim_core.image._source import ArrayImage, Image, Window
+from arsim_core.registration._fit import fit
+from arsim_core.registration._models import MODELS
+from arsim_core.registration._register import register
 from arsim_core.registration._result import Refusal, Registration
 
 __all__ = [
+    "MODELS",
     "AffinePlacement",
     "ArrayImage",
     "ArsimError",
@@ -21,4 +25,6 @@ __all__ = [
     "Refusal",
     "Registration",
     "Window",
+    "fit",
+    "register",
 ]

@@ -10,6 +10,9 @@ from arsim_core._errors import ArsimError
 from arsim_core._placement import Placement
 from arsim_core._points import ControlPoints
 
+NEAR = 0.08
+"""How far a control point vouches for the image, as a share of its shorter side."""
+
 
 @dataclass(frozen=True)
 class Check:

@@ -1,0 +1,123 @@
+"""From a hypothesis down the pyramid to sub-pixel control points.
+
+Two answers descend side by side, a rigid one and one that may bend. A bend can explain away a misplaced feature,
+and a rigid answer can leave out the part of a bent image that does not suit it, so they compete on all pieces.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arsim_core.registration._adjustment import Adjustment, consensus
+from arsim_core.registration._levels import Level, Marks
+from arsim_core.registration._matching import Guess, Matches, match, pieces
+from arsim_core.registration._models import Model
+from arsim_core.registration._peak import Peak, peak_of
+from arsim_core.registration._selection import swell
+
+BENT = 1.25
+"""How many times better than the rigid answer a bent one must foretell the pieces."""
+
+_LEAST_POINTS = 4
+_MOST_ROUNDS = 6
+_EXPECTED_BEND = 0.008  # of the image's shorter side
+_HOPELESS_PEAK = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One answer at one level."""
+
+    level: Level
+    marks: Marks
+    matches: Matches
+    fit: Adjustment  # of the matches that were seen
+
+    @cached_property
+    def peak(self) -> Peak:
+        return peak_of(self.level, self.marks, self.fit)
+
+    @cached_property
+    def agreement(self) -> float:
+        """A count of the clear matches that lie where the other neighbourhoods foretell them."""
+        pairs, clear = self.fit.pairs, np.minimum(self.matches.score[self.matches.seen] - 1, 3)
+        return float((pairs.share * clear * np.exp(-(pairs.misfit(self.fit.held_out) ** 2) / 3)).sum()) + 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    stages: list[Stage]  # the better answer at each level, the finest last
+    other: Stage | None  # the answer that lost, at the last level where both were tried
+    gain: float  # the bent answer's agreement over the rigid one's, at that level
+
+    @property
+    def last(self) -> Stage:
+        return self.stages[-1]
+
+    @property
+    def peak(self) -> Peak:
+        return max((stage.peak for stage in self.stages), key=lambda peak: peak.clarity)
+
+
+def descend(level: Level, hypothesis: Guess) -> Descent | None:
+    """Goes as fine as the map's objects still show. None if they do not show at all."""
+    scene, stages = level.scene, []
+    guesses = {"affine": hypothesis, "spline": hypothesis}
+    descent = None
+    while True:
+        learn = bool(stages) or level.factor == 1
+        tried = {name: stage for name, guess in guesses.items() if (stage := _settle(level, guess, name, learn))}
+        if not tried:
+            return descent
+        other, gain = (descent.other, descent.gain) if descent else (None, 1.0)
+        best = next(iter(tried.values()))
+        if len(tried) == 2:
+            tried["affine"] = _best_rigid(tried["affine"], tried["spline"], learn)
+            gain = tried["spline"].agreement / tried["affine"].agreement
+            best, other = list(tried.values())[:: -1 if gain > BENT else 1]
+        if stages and best.matches.strength < 0.6 * max(stage.matches.strength for stage in stages):
+            return descent
+        stages = [*stages, best]
+        descent = Descent(stages, other, gain)
+        if level.factor == 1 or (len(stages) > 1 and descent.peak.height < _HOPELESS_PEAK):
+            return descent
+        # The finest level costs most, and need not try an answer that has clearly lost.
+        decided = level.factor == 2 and len(stages) > 1 and not 1.03 < gain < 2
+        guesses = {name: stage.fit for name, stage in tried.items() if stage is best or not decided}
+        level = scene.level(level.factor // 2, best.fit.warp)
+
+
+def _best_rigid(rigid: Stage, bent: Stage, learn: bool) -> Stage:
+    """The rigid answer may have settled on a misplaced feature. The bent one's points can show a better start."""
+    if bent.agreement < 1.1 * rigid.agreement:
+        return rigid
+    pairs = bent.fit.pairs
+    model = Model("affine", pairs.nominal, pairs.found)
+    again = _settle(rigid.level, Adjustment.of(pairs, model, consensus(pairs, model), rounds=1), "affine", learn)
+    return again if again and again.agreement > rigid.agreement else rigid
+
+
+def _settle(level: Level, guess: Guess, name: str, learn: bool) -> Stage | None:
+    """Matches and fits in turn, growing outward from where the guess is sure, until it rests."""
+    marks = level.shown(guess.warp)
+    if not len(marks):
+        return None
+    piece, frame = pieces(level, marks), level.scene.image.frame
+    slack = _EXPECTED_BEND * min(frame.width, frame.height, 2000)
+    for _ in range(_MOST_ROUNDS):
+        matches = match(level, marks, piece, guess, learn=learn)
+        pairs = matches.pairs[matches.seen]
+        if len(pairs) < _LEAST_POINTS:
+            return None
+        model = Model(name, pairs.nominal, pairs.found, wave=swell(frame))
+        fit = Adjustment.of(pairs, model, matches.misfit[matches.seen], rounds=4, least_slack=slack)
+        if not 0.2 < np.linalg.det(fit.warp.matrix) < 5:
+            return None
+        moved = np.hypot(*(fit.warp(matches.pairs.nominal) - guess.warp(matches.pairs.nominal)).T) / level.factor
+        guess = fit
+        if moved.max() < 0.8 and moved.mean() < (0.1 if level.factor == 1 else 0.3):
+            break
+    return Stage(level, marks, matches, fit)
