@@ -8,6 +8,8 @@ from arsim_core._placement import AffinePlacement, Placement
 from arsim_core._points import ControlPoints
 from arsim_core.databank._objects import MapObjects
 from arsim_core.image._source import ArrayImage, Image, Window
+from arsim_core.rectification._anchors import Grid
+from arsim_core.rectification._rectify import rectify
 from arsim_core.registration._fit import fit
 from arsim_core.registration._models import MODELS
 from arsim_core.registration._register import register
@@ -19,6 +21,7 @@ __all__ = [
     "ArrayImage",
     "ArsimError",
     "ControlPoints",
+    "Grid",
     "Image",
     "MapObjects",
     "Placement",
@@ -26,5 +29,6 @@ __all__ = [
     "Registration",
     "Window",
     "fit",
+    "rectify",
     "register",
 ]

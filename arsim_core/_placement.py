@@ -34,11 +34,11 @@ class Placement:
 
     def map_bounds(self, pixels: Bounds) -> Bounds:
         """The map window around a box of pixels."""
-        return _bounds_through(self.to_map(_lattice(pixels)))
+        return _bounds_through(self.to_map(lattice(pixels)))
 
     def pixel_bounds(self, window: Bounds) -> Bounds:
         """The box of pixels around a map window."""
-        return _bounds_through(self.to_pixels(_lattice(window)))
+        return _bounds_through(self.to_pixels(lattice(window)))
 
 
 class AffinePlacement(Placement):
@@ -62,7 +62,7 @@ class AffinePlacement(Placement):
         return np.asarray(colrow) @ self._terms[:, 1:].T + self._terms[:, 0]
 
 
-def _lattice(box: Bounds) -> np.ndarray:
+def lattice(box: Bounds) -> np.ndarray:
     return np.stack(np.meshgrid(np.linspace(box[0], box[2], 17), np.linspace(box[1], box[3], 17)), -1).reshape(-1, 2)
 
 

@@ -6,8 +6,10 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
+
+from arsim_core._blas import one_blas_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,11 +32,8 @@ def stage(progress: Progress, start: float, end: float) -> Progress:
 @contextmanager
 def executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
     """The caller's executor, or else a thread for each core."""
-    if executor is not None:
-        yield executor
-        return
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        yield threads
+    with one_blas_thread(), nullcontext(executor) if executor else ThreadPoolExecutor(os.cpu_count()) as workers:
+        yield workers
 
 
 def run_tasks(

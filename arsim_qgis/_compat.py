@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsCoordinateReferenceSystem,
     QgsField,
     QgsProcessing,
     QgsProcessingParameterDefinition,
@@ -32,6 +33,16 @@ else:
     POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 
 WkbType: Any = Qgis.WkbType if VERSION >= 33000 else QgsWkbTypes.Type
+if VERSION >= 33000:
+    POINT, LINE, POLYGON, MIXED = (Qgis.GeometryType[name] for name in ("Point", "Line", "Polygon", "Unknown"))
+else:
+    POINT, LINE = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.LineGeometry
+    POLYGON, MIXED = QgsWkbTypes.GeometryType.PolygonGeometry, QgsWkbTypes.GeometryType.UnknownGeometry
+OUTLINED = LINE, POLYGON, MIXED
+PLAIN_TYPES = {WkbType.LineString, WkbType.Polygon, WkbType.MultiLineString, WkbType.MultiPolygon}
+WKT_FOR_GDAL: Any = (
+    Qgis.CrsWktVariant.PreferredGdal if VERSION >= 33600 else QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
+)
 
 
 def field(name: str, kind: type) -> QgsField:

@@ -7,34 +7,72 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsApplication, QgsCoordinateReferenceSystem
+from qgis.core import QgsApplication, QgsProcessingOutputLayerDefinition, QgsProperty, QgsVectorFileWriter
 
 from arsim_core import ArsimError
-from arsim_qgis._map_layers import LayerMap
-from arsim_qgis._raster_layers import image_of
-from arsim_qgis._vector_output import write_features
+from arsim_core._blas import one_blas_thread
+from arsim_core._kernels import compiled
+from arsim_qgis import _styles
+from arsim_qgis._map_layers import LayerMap, MapLayer, file_of
+from arsim_qgis._raster_layers import crs_of, image_of, wkt_of
+from arsim_qgis._settings import apply_settings
+from arsim_qgis._vector_output import fields_of, geometries_of, rows_of, write_features
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._staging import Staging
 
+_WORLD_FILES = ".wld", ".pgw", ".pngw", ".jgw", ".jpgw", ".jpw", ".tfw", ".tifw", ".j2w"
+
 
 class Job(ExitStack):
-    """Files written during the job appear together when it succeeds, and not at all otherwise."""
+    """Make it on the main thread. Files written in its block appear when that succeeds, and not at all otherwise."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any) -> None:
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         super().__init__()
-        self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
-        self.staging = self.enter_context(Staging())
-        threads = QgsApplication.maxThreads()
-        self.executor = self.enter_context(ThreadPoolExecutor(threads if threads > 0 else os.cpu_count()))
-        self._relay_engine_log()
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.feedback: Any = None
+        self.threads = QgsApplication.maxThreads() if QgsApplication.maxThreads() > 0 else os.cpu_count() or 1
+        self._maps: dict[str, list[MapLayer]] = {}
+        self._inputs: list[str] = []
+        self._paths: dict[str, str] = {}
+        self.renderers: dict[str, Any] = {}
+        for definition in algorithm.parameterDefinitions():
+            if self.wants(definition.name()) and not definition.isDestination():
+                self._take_in(definition.name(), definition.type())
+
+    def start(self, context: Any, feedback: Any) -> Job:
+        self.context, self.feedback = context, feedback
+        self.staging = self.enter_context(Staging(self._inputs))
+        self.enter_context(one_blas_thread())
+        self.executor = self.enter_context(ThreadPoolExecutor(self.threads))
+        logger, handler = logging.getLogger("arsim"), _Relay(self)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        self.callback(logger.removeHandler, handler)
+        return self
+
+    def prepare(self) -> None:
+        """Refuses bad outputs before any work is done."""
+        names = [definition.name() for definition in self.algorithm.destinationParameterDefinitions()]
+        paths = [self._destination(name) for name in names if self.wants(name)]
+        paths = [os.path.abspath(path) for path in paths if _is_file(path)]
+        for path in paths:
+            if paths.count(path) > 1:
+                raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
+            self.staging.path_for(path)
+        if apply_settings() and not compiled():
+            self.log("ARSIM runs without numba. With it, it is several times faster: see the manual's page on speed.")
 
     def progress(self, share: float) -> None:
+        self.beat()
+        self.feedback.setProgress(100 * share)
+
+    def beat(self) -> None:
         if self.feedback.isCanceled():
             raise ArsimError("Cancelled. Nothing was written.")
-        self.feedback.setProgress(100 * share)
 
     def log(self, message: str) -> None:
         self.feedback.pushInfo(message)
@@ -42,48 +80,103 @@ class Job(ExitStack):
     def warn(self, message: str) -> None:
         self.feedback.pushWarning(message)
 
+    def wants(self, name: str) -> bool:
+        """Whether an optional parameter was given."""
+        value = self.parameters.get(name)
+        return not (value is None or (isinstance(value, (str, list)) and not value) or str(value) == "NULL")
+
     def value(self, kind: str, name: str) -> Any:
         """QGIS's `parameterAs<kind>`, such as "Boolean", "String" or "Source"."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
 
     def number(self, name: str) -> Any:
         """A float, or None for an optional number that was left out."""
-        given = self.parameters.get(name) not in (None, "")
         has_default = self.algorithm.parameterDefinition(name).defaultValue() is not None
-        return self.value("Double", name) if given or has_default else None
+        return self.value("Double", name) if self.wants(name) or has_default else None
 
     def choice(self, name: str, labels: Mapping[str, str]) -> str:
         return list(labels)[self.value("Enum", name)]
 
     def image(self, name: str = "INPUT") -> RasterFile:
-        return image_of(self.value("RasterLayer", name))
+        has_heights = self.algorithm.parameterDefinition("ELEVATION") and self.wants("ELEVATION")
+        elevation = self.value("RasterLayer", "ELEVATION").source() if has_heights else None
+        return image_of(self.value("RasterLayer", name), elevation=elevation)
 
-    def crs_of(self, image: RasterFile) -> QgsCoordinateReferenceSystem:
-        return QgsCoordinateReferenceSystem.fromWkt(image.crs)
+    def map_over(self, image: RasterFile, name: str = "MAP") -> LayerMap:
+        """The layers of a parameter as one map in the image's CRS."""
+        layers = self._maps.get(name, [])
+        stated = next((layer.crs for layer in layers if layer.crs.isValid()), None)
+        if stated and not image.is_placed:
+            raise ArsimError(
+                "The image has no georeferencing and no CRS. Run 'Register image to map' with a rough extent or "
+                "rough points, which are among its advanced parameters."
+            )
+        if stated and not image.crs:
+            if not any(path.lower().endswith(_WORLD_FILES) for path in image._files):
+                raise ArsimError("The image has no CRS. Set one in its layer's properties, under Source.")
+            self.warn("A world file states no CRS, so the image is taken to be in the map's.")
+            image.crs = wkt_of(stated)
+        return self.map(crs_of(image), name)
 
-    def map(self, crs: QgsCoordinateReferenceSystem, name: str = "MAP") -> LayerMap:
-        """The layers of a parameter as one map in `crs`."""
-        return LayerMap(self.value("LayerList", name), crs, self.context.transformContext())
+    def map(self, crs: Any = None, name: str = "MAP") -> LayerMap:
+        """By default in the CRS of the first layer."""
+        layers = self._maps.get(name, [])
+        crs = layers[0].crs if crs is None and layers else crs
+        return LayerMap(layers, crs, self.context.transformContext(), self.beat)
 
     def output_file(self, name: str) -> tuple[str, str]:
         """An output's path for the results, and the path to write to meanwhile."""
-        path = self.value(
-            "FileOutput" if self.algorithm.parameterDefinition(name).type() == "fileDestination" else "OutputLayer",
-            name,
-        )
-        return path, self.staging.path_for(path) if path else ""
+        path = self._destination(name)
+        return path, self.staging.path_for(path)
+
+    def vector_file(self, name: str) -> str:
+        """A vector output's path; "" if it goes to memory, a database or one table of a file."""
+        path = self._destination(name)
+        return path if _is_file(path) and QgsVectorFileWriter.driverForExtension(Path(path).suffix) else ""
 
     def write_features(
-        self, name: str, wkb_type: Any, crs: Any, geometries: np.ndarray, columns: Mapping[str, np.ndarray]
+        self, name: str, wkb_type: Any, crs: Any, shapes: Any, columns: Mapping[str, np.ndarray], *, style: Any = None
     ) -> str | None:
         """Fills a vector output with shapely geometries; the columns' dtypes give the fields'. Returns its id."""
-        return write_features(self, name, wkb_type, crs, geometries, columns)
+        features = zip(geometries_of(shapes), rows_of(columns))
+        return self.styled(write_features(self, name, wkb_type, crs, fields_of(columns), features), style)
 
-    def _relay_engine_log(self) -> None:
-        logger, handler = logging.getLogger("arsim"), _Relay(self)
-        logger.setLevel(logging.INFO)
-        logger.addHandler(handler)
-        self.callback(logger.removeHandler, handler)
+    def styled(self, destination: str | None, style: Any) -> str | None:
+        """Has `style(layer)` called if the output is loaded into the project."""
+        if destination and style and self.context.willLoadLayerOnCompletion(destination):
+            _styles.apply_on_loading(self.context.layerToLoadOnCompletionDetails(destination), style)
+        return destination
+
+    def _destination(self, name: str) -> str:
+        kind, value = self.algorithm.parameterDefinition(name).type(), self.parameters.get(name)
+        if kind == "sink":
+            value = value.sink if isinstance(value, QgsProcessingOutputLayerDefinition) else value
+            text = value.valueAsString(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+            if not _is_file(str(text)) or not Path(str(text)).suffix:
+                return "memory:"
+        # QGIS makes up a new name each time it is asked for a temporary file.
+        if name not in self._paths:
+            self._paths[name] = self.value("FileOutput" if kind == "fileDestination" else "OutputLayer", name)
+        return self._paths[name]
+
+    def _take_in(self, name: str, kind: str) -> None:
+        if kind == "multilayer" and name.endswith("MAP"):
+            self._maps[name] = MapLayer.all_of(self.value("LayerList", name))
+        if kind == "file":
+            self._inputs.append(self.value("File", name))
+        elif kind == "multilayer":
+            self._inputs += map(file_of, self.value("LayerList", name))
+        elif kind in ("raster", "source", "vector", "layer") and (layer := self.value("Layer", name)):
+            self._inputs.append(file_of(layer))
+            if kind == "raster" and layer.renderer():
+                self.renderers[name] = layer.renderer().clone()
+            if name == "MASK" and hasattr(layer, "fields"):
+                self._maps[name] = [MapLayer(layer)]
+
+
+def _is_file(destination: str) -> bool:
+    scheme = destination.partition(":")[0]
+    return not (":" in destination and scheme.isalpha() and len(scheme) > 1)
 
 
 class _Relay(logging.Handler):

@@ -60,6 +60,14 @@ def edge_evidence(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return _normalised(sums[0] - sums[1], 2 * sums[2], sums[0] + sums[1], inner(valid, 2), 0.5)
 
 
+def slope_evidence(band: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """For borders of known polarity: the gradient itself, and not its doubled angle."""
+    usable = inner(valid, 1)
+    slopes = np.stack([_difference(smooth(band, 0), 1), _difference(smooth(band, 1), 0)]) * usable
+    energy = (slopes**2).sum(axis=0)
+    return slopes / np.sqrt(energy + ndimage.uniform_filter(energy, _ENERGY_WINDOW).clip(0) + np.float32(0.25))
+
+
 def ridge_evidence(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """For bright or dark lines, one to five pixels wide."""
     evidence = np.zeros((2, *valid.shape), np.float32)

@@ -12,6 +12,7 @@ from arsim_core._placement import AffinePlacement, Bounds, Placement
 
 MOST_ANALYSED_BANDS = 8
 _STRIP_PIXELS = 2**22
+_LARGEST = 1e30  # beyond it, a value is an undeclared nodata
 
 
 class Window(NamedTuple):
@@ -61,6 +62,21 @@ class Patch(NamedTuple):
 
     values: np.ndarray  # float32 (band, row, col); 0 where not valid
     valid: np.ndarray  # bool (row, col)
+
+    @classmethod
+    def of(cls, raw: np.ndarray, holds_data: np.ndarray | None) -> Patch:
+        with np.errstate(over="ignore"):
+            values = raw.astype(np.float32)
+        # One band at nodata is a dark colour; a gap shows in all of them.
+        valid = np.ones(values.shape[1:], bool) if holds_data is None else holds_data.any(axis=0)
+        if raw.dtype.kind == "f":
+            unusable = ~(np.abs(values) < _LARGEST)
+            values[unusable] = 0
+            # A band that is empty throughout, as in hyperspectral files, leaves the others usable.
+            valid &= ~unusable[~unusable.all(axis=(1, 2))].any(axis=0) & ~unusable.all(axis=0)
+        if not valid.all():
+            values *= valid
+        return cls(values, valid)
 
     def reduced(self, factor: int) -> Patch:
         """Means over blocks of `factor` pixels a side. A block is valid where all of it is."""
@@ -112,15 +128,12 @@ class Image:
 
     def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
         """`read` for a window inside the image. A source with overviews can do better."""
-        raw, holds_data = self.read_raw(Window(*(factor * side for side in window)), bands)
-        values = raw.astype(np.float32)
-        # One band at nodata is a dark colour; a gap shows in all of them.
-        valid = np.ones(values.shape[1:], bool) if holds_data is None else holds_data.any(axis=0)
-        if raw.dtype.kind == "f":
-            valid &= np.isfinite(values).all(axis=0)
-        if not valid.all():
-            values[:, ~valid] = 0
-        return Patch(values, valid).reduced(factor)
+        return Patch.of(*self.read_raw(Window(*(factor * side for side in window)), bands)).reduced(factor)
+
+    def to_array(self) -> np.ma.MaskedArray:
+        """All stored values (band, row, col), masked where they hold no data."""
+        values, valid = self.read_raw(self.frame, range(self.shape[0]))
+        return np.ma.masked_array(values, False if valid is None else np.broadcast_to(~valid, values.shape))
 
 
 class ArrayImage(Image):

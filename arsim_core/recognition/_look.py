@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from arsim_core.image._evidence import Whitening, inner
+from arsim_core.image._evidence import Whitening, inner, slope_evidence
 from arsim_core.image._profiles import profiles
 from arsim_core.image._source import Patch
 
@@ -39,6 +39,15 @@ def discriminant(signal: np.ndarray, covariance: np.ndarray, *, shrink: float = 
     """Fisher's weights: the mix that shows `signal` best against noise of this covariance."""
     variances = np.diag(covariance)
     return np.linalg.solve(covariance + np.diag(shrink * variances + 1e-9 * variances.max() + 1e-30), signal)
+
+
+def border_look(planes: np.ndarray, positions: np.ndarray, normals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Signed evidence (2, row, col): the direction in which the image changes as it does into the class's regions."""
+    sections = profiles(planes, positions, normals, 1)
+    steps = (sections[:, 2, :-1] - sections[:, 0, :-1]) * (sections[..., -1].min(axis=1, keepdims=True) > 0.99)
+    steps = steps / np.sqrt((steps**2).sum(axis=1, keepdims=True) + 1)
+    mix = discriminant(weights @ steps, (steps.T * weights) @ steps)
+    return slope_evidence(planes[..., :-1] @ (mix / (np.linalg.norm(mix) + 1e-30)).astype(np.float32), planes[..., -1] > 0)
 
 
 def look_responses(

@@ -24,7 +24,7 @@ BENT = 1.25
 _LEAST_POINTS = 4
 _MOST_ROUNDS = 6
 _EXPECTED_BEND = 0.008  # of the image's shorter side
-_HOPELESS_PEAK = 5.0
+_HOPELESS = 4.5, 6.0  # peak heights not worth following, at the first level and after it
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,12 @@ def descend(level: Level, hypothesis: Guess) -> Descent | None:
     descent = None
     while True:
         learn = bool(stages) or level.factor == 1
-        tried = {name: stage for name, guess in guesses.items() if (stage := _settle(level, guess, name, learn))}
+        tried = {}
+        for name, guess in guesses.items():
+            if stage := _settle(level, guess, name, learn):
+                tried[name] = stage
+            if stage and not stages and stage.peak.height < _HOPELESS[0]:
+                return Descent([stage], None, 1.0)
         if not tried:
             return descent
         other, gain = (descent.other, descent.gain) if descent else (None, 1.0)
@@ -82,7 +87,7 @@ def descend(level: Level, hypothesis: Guess) -> Descent | None:
             return descent
         stages = [*stages, best]
         descent = Descent(stages, other, gain)
-        if level.factor == 1 or (len(stages) > 1 and descent.peak.height < _HOPELESS_PEAK):
+        if level.factor == 1 or (len(stages) > 1 and descent.peak.height < _HOPELESS[1]):
             return descent
         # The finest level costs most, and need not try an answer that has clearly lost.
         decided = level.factor == 2 and len(stages) > 1 and not 1.03 < gain < 2

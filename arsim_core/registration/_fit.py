@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from arsim_core._blas import one_blas_thread
 from arsim_core._errors import ArsimError
 from arsim_core._points import ControlPoints
 from arsim_core.image._source import Image, Window, as_image
@@ -24,6 +25,7 @@ _THIN = 0.01  # points whose width is a smaller share of their length lie on a l
 _SIMPLER = dict(zip(MODELS[2:], ("shift", "similarity", "affine", "affine", "polynomial2", "affine")))
 
 
+@one_blas_thread()
 def fit(points: ControlPoints, image: Any, *, model: str = "auto") -> Registration:
     """Fits a model to the used points, outvoting blunders. Too few or ill-placed points get a simpler one.
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from arsim_core.recognition._look import look_responses, response_surfaces
 from arsim_core.recognition._surfaces import distances, doubled, fine_surfaces, peaks
@@ -94,10 +95,19 @@ def match(level: Level, marks: Marks, piece: np.ndarray, guess: Guess, *, learn:
     covariance = np.linalg.inv(top.curvature * trust + 1e-3 * np.eye(2)) + _MAP_ERROR**2 * np.linalg.inv(across)
     pairs = Pairs(nominal, warp(nominal) + top.offset * level.factor, covariance * level.factor**2, feature * 4096 + kind)
     seen = (mass >= _LEAST_PIECE) & (top.height > chance) & ~top.at_rim
+    seen &= (top.height > chance + 2) | _in_good_company(nominal, np.clip(top.height - chance, 0, 2), mass)
     spread = pairs.covariance + doubt * level.factor**2 - np.eye(2) * level.factor**2
     moves = top.offset * level.factor
     misfit = np.sqrt(np.einsum("ni,nij,nj->n", moves, np.linalg.inv(spread), moves))
     return Matches(pairs, top.height, kind, feature, seen, misfit, float(np.linalg.norm(strengths)))
+
+
+def _in_good_company(places: np.ndarray, excess: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Under a cloud, or where the guess is far off, some faint peaks pass by chance. Their neighbours betray them."""
+    neighbours = KDTree(places).query(places, list(range(1, min(len(places), 10) + 1)))[1]
+    weights = np.minimum(mass, _LEAST_OWN)[neighbours]
+    local = (excess[neighbours] * weights).sum(axis=1) / weights.sum(axis=1)
+    return local >= 0.3 * np.quantile(local, 0.8)
 
 
 def _representatives(marks: Marks, piece: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

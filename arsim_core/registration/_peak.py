@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from arsim_core.recognition._surfaces import distances
+from arsim_core.recognition._surfaces import distances, score_surfaces
+from arsim_core.recognition._look import border_look
 from arsim_core.registration._levels import Level, Marks
 from arsim_core.registration._adjustment import Adjustment
-from arsim_core.registration._vote import summed_surfaces
+from arsim_core.registration._vote import damped, summed_surfaces
 
 LEAST_HEIGHT, LEAST_HALF, MOST_RIVAL = 8.0, 4.0, 0.5
+CONVINCING = 1.25
+"""The clarity that leaves no doubt."""
 
 _RADIUS = 20
 _TOP = 1.5
@@ -38,6 +41,25 @@ def peak_of(level: Level, marks: Marks, fit: Adjustment) -> Peak:
     sides = [position @ axis for axis in ((1, 0), (0, 1), (1, 1), (1, -1))]
     part = sum((side > np.median(side)).astype(np.int64) << bit for bit, side in enumerate(sides))
     surfaces = summed_surfaces(level, marks, fit.warp, part, _RADIUS, nudge=nudge)
+    peak = _measured(surfaces)
+    if not 0.6 < peak.clarity < CONVINCING:
+        return peak
+    # A doubtful peak gets a second witness: which side of a border is which.
+    positions, normals = level.place(marks, fit.warp)
+    positions, weights = positions + nudge / level.factor, damped(marks)
+    signed = np.zeros_like(surfaces)
+    for kind in np.unique(marks.kind):
+        if level.scene.kinds[kind][1]:
+            own = marks.kind == kind
+            evidence = border_look(level.appearance, positions[own], normals[own], weights[own])
+            vectors = normals[own] * weights[own, None]
+            signed += score_surfaces(evidence, positions[own], vectors, part[own], len(surfaces), _RADIUS)
+    both = surfaces / (surfaces.std() + 1e-9) + signed / (signed.std() + 1e-9)
+    return max(peak, _measured(both), key=lambda candidate: candidate.clarity)
+
+
+def _measured(surfaces: np.ndarray) -> Peak:
+    """The bits of a surface's index tell the halves that it belongs to."""
     total, codes = surfaces.sum(axis=0), np.arange(len(surfaces))
     halves = [surfaces[(codes >> bit) & 1 == side].sum(axis=0) for bit in range(4) for side in (0, 1)]
     gap = distances(_RADIUS)

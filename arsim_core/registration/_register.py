@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from arsim_core._blas import one_blas_thread
 from arsim_core._errors import ArsimError
 from arsim_core._points import ControlPoints
 from arsim_core._tasks import Progress, executor_or_threads, silent
 from arsim_core.databank._objects import as_map
-from arsim_core.image._source import as_image
+from arsim_core.image._screening import for_analysis
 from arsim_core.registration._descent import Stage
 from arsim_core.registration._fit import check_model, concluded, fitted
 from arsim_core.registration._levels import Scene
@@ -32,6 +33,7 @@ _ADVICE = (
 )
 
 
+@one_blas_thread()
 def register(
     image: Any,
     objects: Any,
@@ -50,7 +52,7 @@ def register(
     of them by class, in the image's CRS. The header may be wrong by `max_shift` of the image's shorter side, by
     `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
     """
-    image, source = as_image(image), as_map(objects)
+    image, source = for_analysis(image), as_map(objects)
     check_model(model)
     _check_limits(image.shape[1:], max_shift, max_rotation, max_scale)
     wrong = Range(max_shift * min(image.shape[1:]), np.radians(max_rotation), max_scale)

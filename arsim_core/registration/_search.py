@@ -11,6 +11,7 @@ from arsim_core._errors import ArsimError
 from arsim_core.registration._descent import Descent, descend
 from arsim_core.registration._levels import Level, Scene
 from arsim_core.registration._models import IDENTITY, Warp
+from arsim_core.registration._peak import CONVINCING
 from arsim_core.registration._vote import Hypothesis, Range, vote
 
 _TOP_SIDE = 260  # pixels of the level at which the whole image votes
@@ -18,7 +19,7 @@ _NARROW = 0.045, 0.025  # rotation and scale
 _SECTOR = np.radians(12.5), 0.125, 100  # the rotation, scale and shift (in the level's pixels) that one vote can cover
 _MOST_SECTORS = 400
 _AREA_REACH, _AREA_SWING, _VOTING_AREAS = 64, 28, 9
-_CONVINCING = 1.25  # times what the checks need
+_CHANCE = 5.7  # the height that the best of a million false votes reaches
 
 
 def search(scene: Scene, wrong: Range) -> list[Descent]:
@@ -28,7 +29,8 @@ def search(scene: Scene, wrong: Range) -> list[Descent]:
         hypotheses = vote(level, part, base)
         for rank, hypothesis in enumerate(hypotheses):
             # A convincing answer is still tested against the votes that came near it.
-            if hypothesis.height < (0.7 if _convinces(found) else 0.8) * hypotheses[0].height or rank > 2:
+            least = max(_CHANCE, (0.7 if _convinces(found) else 0.85) * hypotheses[0].height)
+            if hypothesis.height < least or rank > 2:
                 break
             if not any(_explains(descent, hypothesis) for descent in found) and (descent := descend(level, hypothesis)):
                 found.append(descent)
@@ -42,14 +44,14 @@ def search(scene: Scene, wrong: Range) -> list[Descent]:
 
 
 def _convinces(found: list[Descent]) -> bool:
-    return any(descent.peak.clarity >= _CONVINCING for descent in found)
+    return any(descent.peak.clarity >= CONVINCING for descent in found)
 
 
 def _explains(descent: Descent, hypothesis: Hypothesis) -> bool:
     """Whether the hypothesis would only lead to this descent's result again."""
     places = descent.last.fit.pairs.nominal
     distance = np.hypot(*(descent.last.fit.warp(places) - hypothesis.warp(places)).T)
-    if descent.peak.clarity >= _CONVINCING and not descent.last.fit.warp.is_affine:
+    if descent.peak.clarity >= CONVINCING and not descent.last.fit.warp.is_affine:
         return bool(np.quantile(distance, 0.2) < 1.5 * hypothesis.vagueness)
     return bool(np.median(distance) < 1.5 * hypothesis.vagueness)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from arsim_core.registration._descent import Descent, Stage
-from arsim_core.registration._peak import LEAST_HALF, LEAST_HEIGHT, MOST_RIVAL
+from arsim_core.registration._peak import CONVINCING, LEAST_HALF, LEAST_HEIGHT, MOST_RIVAL
 from arsim_core.registration._result import NEAR, Check
 
 _UNDECIDED = 1.1, 1.35  # the gains of a bend that neither prove nor disprove it
@@ -57,7 +57,8 @@ def checks(descent: Descent, rivals: list[Descent]) -> tuple[Check, ...]:
     last, factor = descent.last, descent.last.level.factor
     rivalry = max((_rivalry(descent, rival) for rival in rivals), default=0.0)
     apart = gap(last, descent.other) if descent.other else 0.0
-    undecided = _UNDECIDED[0] < descent.gain < _UNDECIDED[1] and apart > _SAME_ANSWER * factor
+    least = _UNDECIDED[0] if descent.peak.clarity >= CONVINCING else 0.95
+    undecided = least < descent.gain < _UNDECIDED[1] and apart > _SAME_ANSWER * factor
     doubt = float(np.sqrt(np.trace(last.fit.doubt(mapped_places(last)), axis1=1, axis2=2).mean()))
     return (
         *peak_checks(descent),
@@ -70,7 +71,7 @@ def checks(descent: Descent, rivals: list[Descent]) -> tuple[Check, ...]:
             "Rigid or bent",
             not undecided,
             f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one, and lies {apart:.1f} px "
-            f"from it. Between {_UNDECIDED[0]} and {_UNDECIDED[1]} times, the two must agree to {_SAME_ANSWER * factor:g} px.",
+            f"from it. Between {least} and {_UNDECIDED[1]} times, the two must agree to {_SAME_ANSWER * factor:g} px.",
         ),
         Check(
             "Points hold the image",

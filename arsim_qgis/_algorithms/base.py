@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputDefinition
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingFeedback, QgsProcessingOutputDefinition
 from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtGui import QIcon
+
+from arsim_qgis._settings import missing_dependencies
 
 if TYPE_CHECKING:
     from arsim_qgis._job import Job
@@ -13,6 +17,10 @@ if TYPE_CHECKING:
 
 def tr(text: str) -> str:
     return QCoreApplication.translate("ARSIM", text)
+
+
+def icon(name: str) -> QIcon:
+    return QIcon(str(Path(__file__).parents[1] / "icons" / f"{name}.svg"))
 
 
 GROUPS = {
@@ -40,6 +48,12 @@ class Algorithm(QgsProcessingAlgorithm):
         """Returns the results by output name. An `ArsimError` becomes a refusal in its words."""
         raise NotImplementedError
 
+    def adjusted(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        return parameters
+
+    def icon(self) -> QIcon:
+        return icon(self.GROUP)
+
     def name(self) -> str:
         return self.ID
 
@@ -66,12 +80,34 @@ class Algorithm(QgsProcessingAlgorithm):
             add = self.addOutput if isinstance(declared, QgsProcessingOutputDefinition) else self.addParameter
             add(declared)
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        return super().checkParameterValues(self.adjusted(parameters), context)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Runs on the main thread. QGIS would hide a refusal's words here, so it waits for `processAlgorithm`."""
+        self._refusal = missing_dependencies()
+        if not self._refusal:
+            from arsim_core import ArsimError
+            from arsim_qgis._job import Job
+
+            try:
+                self._job = Job(self, self.adjusted(parameters), context)
+            except ArsimError as error:
+                self._refusal = str(error)
+        return True
+
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        if self._refusal:
+            raise QgsProcessingException(self._refusal)
         from arsim_core import ArsimError
-        from arsim_qgis._job import Job
 
         try:
-            with Job(self, parameters, context, feedback) as job:
-                return self.execute(job)
+            with vars(self).pop("_job").start(context, feedback or QgsProcessingFeedback()) as job:
+                job.prepare()
+                results = self.execute(job)
+                job.progress(1)
+                return results
         except ArsimError as error:
-            raise QgsProcessingException(str(error)) from None
+            refusal = str(error)
+        # Raised out here, it carries no traceback of the engine into the log.
+        raise QgsProcessingException(refusal)

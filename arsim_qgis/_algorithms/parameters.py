@@ -9,6 +9,7 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
@@ -60,6 +61,10 @@ def choice(name: str, label: str, help: str, labels: Mapping[str, str]) -> Any:
 
 def raster_output(name: str, label: str, help: str) -> Any:
     return explained(QgsProcessingParameterRasterDestination(name, label), help)
+
+
+def file_output(name: str, label: str, help: str, kinds: str, *, optional: bool = False) -> Any:
+    return explained(QgsProcessingParameterFileDestination(name, label, kinds, optional=optional), help)
 
 
 def vector_output(name: str, label: str, help: str, geometry: Any, *, optional: bool = False) -> Any:

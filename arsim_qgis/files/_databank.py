@@ -1,0 +1,3 @@
+CLASS_FIELD, MAP_TABLES = "class", ("regions", "skeletons")
+def is_databank(path: str) -> bool:
+    return False

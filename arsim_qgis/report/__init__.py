@@ -1,0 +1,1 @@
+"""The HTML report. It needs GDAL, but not QGIS."""
