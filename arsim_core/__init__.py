@@ -1,11 +1,17 @@
 """ARSIM's engine: arrays and shapely geometries in, records out. It imports neither QGIS nor GDAL.
 
-Public are the names in `__all__`, here and in the subpackages. Modules that start with an underscore are private.
+Public are the names in `__all__`. Modules that start with an underscore are private.
 """
 
 from arsim_core._errors import ArsimError
 from arsim_core._placement import AffinePlacement, Placement
 from arsim_core._points import ControlPoints
+from arsim_core.databank._bank import DataBank, measures
+from arsim_core.databank._building import build_databank
+from arsim_core.databank._raster_maps import map_image, trace_map
+from arsim_core.image._preprocess import PREPROCESSINGS, preprocess
+from arsim_core.recognition._recognize import Recognition, recognize
+from arsim_core.recognition._selection import Experience
 from arsim_core.databank._objects import MapObjects
 from arsim_core.image._source import ArrayImage, Image, Window
 from arsim_core.rectification._anchors import Grid
@@ -15,20 +21,4 @@ from arsim_core.registration._models import MODELS
 from arsim_core.registration._register import register
 from arsim_core.registration._result import Refusal, Registration
 
-__all__ = [
-    "MODELS",
-    "AffinePlacement",
-    "ArrayImage",
-    "ArsimError",
-    "ControlPoints",
-    "Grid",
-    "Image",
-    "MapObjects",
-    "Placement",
-    "Refusal",
-    "Registration",
-    "Window",
-    "fit",
-    "rectify",
-    "register",
-]
+__all__ = ['AffinePlacement', 'ArrayImage', 'ArsimError', 'ControlPoints', 'DataBank', 'Experience', 'Grid', 'Image', 'MODELS', 'MapObjects', 'PREPROCESSINGS', 'Placement', 'Recognition', 'Refusal', 'Registration', 'Window', 'build_databank', 'fit', 'map_image', 'measures', 'preprocess', 'recognize', 'rectify', 'register', 'trace_map']

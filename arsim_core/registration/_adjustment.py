@@ -54,6 +54,13 @@ class Pairs:
             centres /= np.bincount(nearest)[:, None]
         return nearest
 
+    @cached_property
+    def faction(self) -> np.ndarray:
+        """Groups that keep each feature whole. Only a feature that is most of the map goes by neighbourhoods."""
+        _, feature, count = np.unique(self.feature, return_inverse=True, return_counts=True)
+        rank = np.argsort(np.argsort(-count, kind="stable"))
+        return np.where(count[feature] > 0.4 * len(self), -1 - self.neighbourhood, rank[feature] % _NEIGHBOURHOODS)
+
     def misfit(self, residual: np.ndarray) -> np.ndarray:
         return np.hypot(*np.einsum("nij,nj->in", self.whitener, residual))
 
@@ -114,9 +121,13 @@ class Adjustment:
     @cached_property
     def held_out(self) -> np.ndarray:
         """Each point's residual under the fit without its neighbourhood."""
+        return self.left_out(self.pairs.neighbourhood)
+
+    def left_out(self, group: np.ndarray) -> np.ndarray:
+        """Each point's residual under the fit without its group."""
         pairs, moves = self.pairs, self.pairs.found - self.pairs.nominal
         design, whitened = pairs.whitener @ self.model.design, np.einsum("nij,nj->ni", pairs.whitener, moves)
-        members = [pairs.neighbourhood == k for k in range(pairs.neighbourhood.max() + 1)]
+        members = [group == k for k in np.unique(group)]
         parts = [_normal_equations(design[m], whitened[m], self.weight[m] / self.scatter**2) for m in members]
         matrix, vector = sum(part[0] for part in parts), sum(part[1] for part in parts)
         residual = np.empty_like(moves)

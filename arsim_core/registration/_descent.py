@@ -44,7 +44,7 @@ class Stage:
     def agreement(self) -> float:
         """A count of the clear matches that lie where the other neighbourhoods foretell them."""
         pairs, clear = self.fit.pairs, np.minimum(self.matches.score[self.matches.seen] - 1, 3)
-        return float((pairs.share * clear * np.exp(-(pairs.misfit(self.fit.held_out) ** 2) / 3)).sum()) + 1e-9
+        return float((pairs.share * clear * np.exp(-(pairs.misfit(self.fit.left_out(pairs.faction)) ** 2) / 3)).sum()) + 1e-9
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,7 +107,7 @@ def _in_good_company(places: np.ndarray, excess: np.ndarray, mass: np.ndarray) -
     neighbours = KDTree(places).query(places, list(range(1, min(len(places), 10) + 1)))[1]
     weights = np.minimum(mass, _LEAST_OWN)[neighbours]
     local = (excess[neighbours] * weights).sum(axis=1) / weights.sum(axis=1)
-    return local >= 0.3 * np.quantile(local, 0.8)
+    return local >= 0.2 * np.quantile(local, 0.8)
 
 
 def _representatives(marks: Marks, piece: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
