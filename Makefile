@@ -1,12 +1,15 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup test lint
+.PHONY: setup demo test lint zip wheel docs bench accuracy
 
 setup: .venv/ready
 
 .venv/ready: pyproject.toml .ci/setup
 	.ci/setup
+
+demo: setup
+	$(PYTHON) -m tests.tools.demo
 
 test: setup
 	$(PYTHON) -m pytest
@@ -16,3 +19,18 @@ lint: setup
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
 	$(PYTHON) -m bandit --quiet --recursive arsim_core arsim_qgis
+
+zip:
+	python3 -m tests.tools.package
+
+wheel: setup
+	$(PYTHON) -m build --wheel
+
+docs: setup
+	$(PYTHON) -m tests.tools.reference
+
+bench: setup
+	$(PYTHON) -m tests.benchmarks.speed
+
+accuracy: setup
+	$(PYTHON) -m tests.benchmarks.accuracy

@@ -43,5 +43,7 @@ def _controls() -> tuple[Any, Any]:
         for prefix, suffix in product(("", "scipy_"), ("", "64_")):
             with suppress(OSError, AttributeError):
                 library = ctypes.CDLL(str(path))
-                return library[f"{prefix}openblas_get_num_threads{suffix}"], library[f"{prefix}openblas_set_num_threads{suffix}"]
+                return library[f"{prefix}openblas_get_num_threads{suffix}"], library[
+                    f"{prefix}openblas_set_num_threads{suffix}"
+                ]
     return (lambda: 1), (lambda count: None)

@@ -71,3 +71,10 @@ def _bounds_through(points: np.ndarray) -> Bounds:
     if not len(points):
         raise ArsimError("The image's georeferencing places none of it on the map. Check its header and its CRS.")
     return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+
+
+def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
+    """With longitudes taken round the globe to within 180 degrees of `longitude`. None leaves them."""
+    if longitude is None:
+        return points
+    return points - np.rint((points[:, :1] - longitude) / 360) * (360, 0)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
@@ -34,6 +35,26 @@ def executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
     """The caller's executor, or else a thread for each core."""
     with one_blas_thread(), nullcontext(executor) if executor else ThreadPoolExecutor(os.cpu_count()) as workers:
         yield workers
+
+
+def interruptible(work: Callable[[Progress], Result], progress: Progress) -> Result:
+    """For work with long steps inside a library: a cancel returns at once, and the work stops at its next step."""
+    done, is_cancelled = [0.0], threading.Event()
+
+    def told(share: float) -> None:
+        if is_cancelled.is_set():
+            raise CancelledError
+        done[0] = share
+
+    thread = ThreadPoolExecutor(1)
+    future = thread.submit(work, told)
+    try:
+        while not wait([future], _HEARTBEAT_SECONDS).done:
+            progress(done[0])
+        return future.result()
+    finally:
+        is_cancelled.set()
+        thread.shutdown(wait=False)
 
 
 def run_tasks(

@@ -10,11 +10,12 @@ import shapely
 from qgis.core import QgsCoordinateReferenceSystem
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
+from arsim_core._placement import unwrapped
 from arsim_qgis import _compat, _styles
 from arsim_qgis._job import Job
 from arsim_qgis._map_layers import file_of
 from arsim_qgis._raster_layers import crs_of, wkt_of
-from arsim_qgis._reprojection import Reprojection, unwrapped
+from arsim_qgis._reprojection import Reprojection
 from arsim_qgis.files._points import SWITCHED_OFF, is_on, read_points
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._text_table import number

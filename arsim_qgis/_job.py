@@ -11,17 +11,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsApplication, QgsProcessingOutputLayerDefinition, QgsProperty, QgsVectorFileWriter
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+    QgsVectorFileWriter,
+)
 
-from arsim_core import ArsimError
+from arsim_core import ArsimError, Image, rectify
 from arsim_core._blas import one_blas_thread
 from arsim_core._kernels import compiled
+from arsim_core.databank._layers import LayeredMap
 from arsim_qgis import _styles
-from arsim_qgis._map_layers import LayerMap, MapLayer, file_of
+from arsim_qgis._map_layers import MapLayer, file_of, layer_map
 from arsim_qgis._raster_layers import crs_of, image_of, wkt_of
 from arsim_qgis._settings import apply_settings
 from arsim_qgis._vector_output import fields_of, geometries_of, rows_of, write_features
 from arsim_qgis.files._raster import RasterFile
+from arsim_qgis.files._raster_output import write_raster
 from arsim_qgis.files._staging import Staging
 
 _WORLD_FILES = ".wld", ".pgw", ".pngw", ".jgw", ".jpgw", ".jpw", ".tfw", ".tifw", ".j2w"
@@ -97,32 +105,41 @@ class Job(ExitStack):
     def choice(self, name: str, labels: Mapping[str, str]) -> str:
         return list(labels)[self.value("Enum", name)]
 
+    def bands(self) -> list[int] | None:
+        """Counted from 0."""
+        return [band - 1 for band in self.value("Ints", "BANDS")] if self.wants("BANDS") else None
+
     def image(self, name: str = "INPUT") -> RasterFile:
         has_heights = self.algorithm.parameterDefinition("ELEVATION") and self.wants("ELEVATION")
         elevation = self.value("RasterLayer", "ELEVATION").source() if has_heights else None
         return image_of(self.value("RasterLayer", name), elevation=elevation)
 
-    def map_over(self, image: RasterFile, name: str = "MAP") -> LayerMap:
+    def map_over(self, image: RasterFile, name: str = "MAP") -> LayeredMap:
         """The layers of a parameter as one map in the image's CRS."""
-        layers = self._maps.get(name, [])
-        stated = next((layer.crs for layer in layers if layer.crs.isValid()), None)
-        if stated and not image.is_placed:
+        stated = self.map_crs(name)
+        if stated.isValid() and not image.is_placed:
             raise ArsimError(
                 "The image has no georeferencing and no CRS. Run 'Register image to map' with a rough extent or "
                 "rough points, which are among its advanced parameters."
             )
-        if stated and not image.crs:
+        if stated.isValid() and not image.crs:
             if not any(path.lower().endswith(_WORLD_FILES) for path in image._files):
                 raise ArsimError("The image has no CRS. Set one in its layer's properties, under Source.")
             self.warn("A world file states no CRS, so the image is taken to be in the map's.")
             image.crs = wkt_of(stated)
         return self.map(crs_of(image), name)
 
-    def map(self, crs: Any = None, name: str = "MAP") -> LayerMap:
+    def map(self, crs: Any = None, name: str = "MAP") -> LayeredMap:
         """By default in the CRS of the first layer."""
-        layers = self._maps.get(name, [])
-        crs = layers[0].crs if crs is None and layers else crs
-        return LayerMap(layers, crs, self.context.transformContext(), self.beat)
+        crs = self.map_crs(name) if crs is None else crs
+        return layer_map(self.layers(name), crs, self.context.transformContext(), self.beat)
+
+    def map_crs(self, name: str = "MAP") -> Any:
+        """That of the first layer that has one."""
+        return next((layer.crs for layer in self.layers(name) if layer.crs.isValid()), QgsCoordinateReferenceSystem())
+
+    def layers(self, name: str = "MAP") -> list[MapLayer]:
+        return self._maps.get(name, [])
 
     def output_file(self, name: str) -> tuple[str, str]:
         """An output's path for the results, and the path to write to meanwhile."""
@@ -140,6 +157,16 @@ class Job(ExitStack):
         """Fills a vector output with shapely geometries; the columns' dtypes give the fields'. Returns its id."""
         features = zip(geometries_of(shapes), rows_of(columns))
         return self.styled(write_features(self, name, wkb_type, crs, fields_of(columns), features), style)
+
+    def write_on_grid(self, name: str, result: Image, image: RasterFile) -> str:
+        """Writes a raster that has the pixels of `image`; north up, if no header can place those."""
+        path, staged = self.output_file(name)
+        if result.placement.geotransform is None:
+            result = rectify(result, result.placement, resampling="nearest")
+        write_raster(
+            result, staged, crs=image.crs, threads=self.threads, executor=self.executor, progress=self.progress
+        )
+        return path
 
     def styled(self, destination: str | None, style: Any) -> str | None:
         """Has `style(layer)` called if the output is loaded into the project."""
@@ -170,8 +197,8 @@ class Job(ExitStack):
             self._inputs.append(file_of(layer))
             if kind == "raster" and layer.renderer():
                 self.renderers[name] = layer.renderer().clone()
-            if name == "MASK" and hasattr(layer, "fields"):
-                self._maps[name] = [MapLayer(layer)]
+            if name in ("MASK", "LAYER") and hasattr(layer, "fields"):
+                self._maps[name] = [MapLayer(layer, as_map=name == "MASK")]
 
 
 def _is_file(destination: str) -> bool:

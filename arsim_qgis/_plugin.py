@@ -1,18 +1,28 @@
-"""The plugin's life in QGIS."""
+"""The plugin's life in QGIS: its provider, and its entries in the Raster menu."""
 
 from __future__ import annotations
 
+import shutil
+import tempfile
+from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtWidgets import QAction
 
+from arsim_qgis import _styles
+from arsim_qgis._algorithms.base import icon, tr
+from arsim_qgis._console import sample
 from arsim_qgis._provider import Provider
+
+_MENU = "&ARSIM"
 
 
 class Plugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Provider | None = None
+        self.actions: list[QAction] = []
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -21,8 +31,48 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        entries = {
+            tr("Register Image to Map…"): lambda: self._open_register({}),
+            tr("Open the Sample…"): self._open_sample,
+            tr("Add the Example Models"): self._add_models,
+        }
+        for title, do in entries.items():
+            self.actions.append(QAction(icon("registration"), title, self.iface.mainWindow()))
+            self.actions[-1].triggered.connect(lambda _, do=do: do())
+            self.iface.addPluginToRasterMenu(_MENU, self.actions[-1])
 
     def unload(self) -> None:
+        while self.actions:
+            self.iface.removePluginRasterMenu(_MENU, self.actions.pop())
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None
+
+    def _open_register(self, parameters: dict[str, Any]) -> None:
+        import processing
+
+        self.dialog = processing.createAlgorithmDialog("arsim:register", parameters)
+        self.dialog.show()
+
+    def _open_sample(self) -> None:
+        """From a copy, since QGIS writes beside what it opens."""
+        image, maps = sample()
+        folder = shutil.copytree(Path(image).parent, Path(tempfile.mkdtemp(prefix="arsim-"), "sample"))
+        raster = QgsRasterLayer(str(folder / Path(image).name), tr("Scandinavia, misplaced"))
+        layers = [QgsVectorLayer(str(folder / Path(source).name), source.rpartition("=")[2]) for source in maps]
+        QgsProject.instance().addMapLayer(raster)
+        for layer in layers:
+            _styles.highlighted(layer)
+            QgsProject.instance().addMapLayer(layer)
+        self.iface.setActiveLayer(raster)
+        self.iface.zoomToActiveLayer()
+        self._open_register({"INPUT": raster.id(), "MAP": [layer.id() for layer in layers]})
+
+    def _add_models(self) -> None:
+        folder = Path(QgsApplication.qgisSettingsDirPath(), "processing", "models")
+        folder.mkdir(parents=True, exist_ok=True)
+        for model in Path(__file__).with_name("models").glob("*.model3"):
+            if not (folder / model.name).exists():  # the user may have changed it
+                shutil.copy(model, folder)
+        QgsApplication.processingRegistry().providerById("model").refreshAlgorithms()
+        self.iface.messageBar().pushInfo("ARSIM", tr("The models are in the Processing Toolbox, under Models > ARSIM."))

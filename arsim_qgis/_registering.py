@@ -24,13 +24,7 @@ class Search:
         self._job = job
         self.image = self._roughly_placed(job.image())
         self._map = job.map_over(self.image)
-        self._options = {
-            "max_shift": job.number("MAX_SHIFT") / 100,
-            "max_rotation": job.number("MAX_ROTATION"),
-            "max_scale": job.number("MAX_SCALE") / 100,
-            "model": wanted_model(job),
-            "max_error_px": job.number("MAX_ERROR"),
-        }
+        self._options = search_options(job)
 
     def run(self, progress: Progress) -> Registration:
         job = self._job
@@ -61,12 +55,12 @@ class Search:
         job = self._job
         if job.wants("ROUGH_POINTS") or job.wants("ROUGH_POINTS_FILE"):
             points = read_control_points(job, image, "ROUGH_POINTS", "ROUGH_POINTS_FILE")
-            image.crs = image.crs or wkt_of(job.map().crs)
+            image.crs = image.crs or wkt_of(job.map_crs())
             return placed_by(points, image)
         if not job.wants("ROUGH_EXTENT"):
             return image
         crs = job.value("ExtentCrs", "ROUGH_EXTENT")
-        crs = crs if crs.isValid() else job.map().crs
+        crs = crs if crs.isValid() else job.map_crs()
         box = job.algorithm.parameterAsExtent(job.parameters, "ROUGH_EXTENT", job.context, crs)
         if box.isEmpty():
             raise ArsimError("The rough extent has no area. Draw it around where the image lies.")
@@ -85,6 +79,16 @@ class Search:
         if hasattr(layer, "fields"):
             return behind_polygons(image, job.map(crs_of(image), "MASK"))
         return behind_raster(image, crs_of(image), image_of(layer), job.context.transformContext())
+
+
+def search_options(job: Job) -> dict[str, Any]:
+    return {
+        "max_shift": job.number("MAX_SHIFT") / 100,
+        "max_rotation": job.number("MAX_ROTATION"),
+        "max_scale": job.number("MAX_SCALE") / 100,
+        "model": wanted_model(job),
+        "max_error_px": job.number("MAX_ERROR"),
+    }
 
 
 def wanted_model(job: Job) -> str:
@@ -108,4 +112,7 @@ def announce(job: Job, image: RasterFile, result: Registration) -> dict[str, Any
     for warning in result.warnings:
         job.warn(warning)
     figures = {"ERROR_PX": result.error_px, "ERROR_M": result.error_px * metres}
-    return {**{name: None if np.isnan(value) else value for name, value in figures.items()}, "FITTED_MODEL": result.model}
+    return {
+        **{name: None if np.isnan(value) else value for name, value in figures.items()},
+        "FITTED_MODEL": result.model,
+    }

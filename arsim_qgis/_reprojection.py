@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry
 
-from arsim_core import Placement
+from arsim_core._placement import Placement, unwrapped
 
 
 class Reprojection:
@@ -47,10 +47,3 @@ class Reprojected(Placement):
 
     def to_map(self, colrow: np.ndarray) -> np.ndarray:
         return self._out(self._placement.to_map(colrow))
-
-
-def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
-    """With longitudes taken round the globe to within 180 degrees of `longitude`. None leaves them."""
-    if longitude is None:
-        return points
-    return points - np.rint((points[:, :1] - longitude) / 360) * (360, 0)

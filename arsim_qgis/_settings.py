@@ -36,7 +36,9 @@ def missing_dependencies() -> str:
         command = f"In a terminal, run: {os.path.join(sys.prefix, 'bin', 'python3')} -m pip install --user {packages}"
     else:
         # Without --no-deps, pip might replace the numpy that QGIS was built with.
-        command = f"In a terminal, run: /usr/bin/python3 -m pip install --user --break-system-packages --no-deps {packages}"
+        command = (
+            f"In a terminal, run: /usr/bin/python3 -m pip install --user --break-system-packages --no-deps {packages}"
+        )
     needs = " and ".join(f"{name} {least} or later" for name, least in lacking.items())
     return f"ARSIM needs {needs}. {command} Then restart QGIS."
 

@@ -54,7 +54,13 @@ def control_points(layer: Any) -> None:
     )
     arrow.setSubSymbol(_arrow())
     used.insertSymbolLayer(0, arrow)
-    cross = QgsMarkerSymbol([QgsSimpleMarkerSymbolLayer.create({"name": "cross2", "size": "1.6", "outline_color": BAD, "outline_width": "0.3"})])
+    cross = QgsMarkerSymbol(
+        [
+            QgsSimpleMarkerSymbolLayer.create(
+                {"name": "cross2", "size": "1.6", "outline_color": BAD, "outline_width": "0.3"}
+            )
+        ]
+    )
     _set_rules(layer, [("Used", '"used"', used), ("Rejected", 'NOT "used"', cross)])
 
 
@@ -65,7 +71,9 @@ def by_status(layer: Any) -> None:
 
 def by_verdict(layer: Any) -> None:
     colours = {"verified": GOOD, "rejected": BAD, "not found": FAINT}
-    _set_rules(layer, [(v.capitalize(), f"\"verdict\" = '{v}'", _symbol(layer, colour)) for v, colour in colours.items()])
+    _set_rules(
+        layer, [(v.capitalize(), f"\"verdict\" = '{v}'", _symbol(layer, colour)) for v, colour in colours.items()]
+    )
 
 
 def highlighted(layer: Any) -> None:

@@ -29,7 +29,9 @@ def fields_of(columns: Mapping[str, np.ndarray]) -> QgsFields:
 
 def rows_of(columns: Mapping[str, np.ndarray]) -> Iterable[list[Any]]:
     """NaN becomes NULL."""
-    return ([None if value != value else value for value in row] for row in zip(*(c.tolist() for c in columns.values())))
+    return (
+        [None if value != value else value for value in row] for row in zip(*(c.tolist() for c in columns.values()))
+    )
 
 
 def geometries_of(shapes: Sequence[Any] | np.ndarray) -> Iterable[QgsGeometry]:
@@ -70,7 +72,12 @@ def write_features(
             raise ArsimError(f"Could not write to {destination}: {sink.lastError()}")
     del sink
     # A writer does not tell if its last step fails, as on a full disk.
-    if path and count and QgsVectorLayer(staged).featureCount() in (0, -1) and not any(QgsVectorLayer(staged).getFeatures()):
+    if (
+        path
+        and count
+        and QgsVectorLayer(staged).featureCount() in (0, -1)
+        and not any(QgsVectorLayer(staged).getFeatures())
+    ):
         raise ArsimError(f"Could not write {destination}. Is the disk full?")
     return destination
 

@@ -84,7 +84,10 @@ class DataBank:
             return NotImplemented
         tables = [(getattr(self, name), getattr(other, name)) for name in ("borders", "regions", "skeletons", "lines")]
         columns = [(getattr(a, field.name), getattr(b, field.name)) for a, b in tables for field in fields(a)]
-        return all(np.array_equal(a, b) for a, b in [(self.nodes, other.nodes), *columns]) and self.changes == other.changes
+        return (
+            all(np.array_equal(a, b) for a, b in [(self.nodes, other.nodes), *columns])
+            and self.changes == other.changes
+        )
 
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, name))} {name}" for name in ("nodes", "borders", "regions", "skeletons"))

@@ -29,7 +29,9 @@ def build_databank(objects: Any, *, tolerance: float | None = None, progress: Pr
         raise ArsimError("The map is empty: it has no lines or polygons. Check the layers and their filters.")
     objects = source if isinstance(source, MapObjects) else source.within(source.bounds)
     if tolerance is None:
-        tolerance = _TOLERANCE * float(np.median(shapely.length(objects.geometry) / shapely.get_num_coordinates(objects.geometry)))
+        tolerance = _TOLERANCE * float(
+            np.median(shapely.length(objects.geometry) / shapely.get_num_coordinates(objects.geometry))
+        )
     if not tolerance >= 0:
         raise ArsimError(f"The tolerance is a distance of 0 or more, not {tolerance}.")
     areas, lines, changes = _cleaned(objects, tolerance)
@@ -173,12 +175,18 @@ def _assembled(
         is_node[start[order[begins]]] = True
         edge = np.cumsum(begins) - 1
         path = np.insert(end[order], np.flatnonzero(begins), start[order[begins]])
-        shapes = shapely.linestrings(graph.vertices[path], indices=np.insert(edge, np.flatnonzero(begins), edge[begins]))
+        shapes = shapely.linestrings(
+            graph.vertices[path], indices=np.insert(edge, np.flatnonzero(begins), edge[begins])
+        )
         first = np.flatnonzero(chosen)[order[begins]]
         sides = (np.where(turned[first], b[first], a[first]) for a, b in ((left, right), (right, left)))
-        tables.append((np.array(shapes, object).reshape(-1), start[order[begins]], end[order[np.roll(begins, -1)]], *sides, first))
+        tables.append(
+            (np.array(shapes, object).reshape(-1), start[order[begins]], end[order[np.roll(begins, -1)]], *sides, first)
+        )
     nodes = np.unique(np.concatenate([np.r_[table[1], table[2]] for table in tables]))
-    borders, skeletons = (Edges(t[0], np.searchsorted(nodes, t[1]), np.searchsorted(nodes, t[2]), t[3], t[4]) for t in tables)
+    borders, skeletons = (
+        Edges(t[0], np.searchsorted(nodes, t[1]), np.searchsorted(nodes, t[2]), t[3], t[4]) for t in tables
+    )
     source = np.abs(line[tables[1][5]]) - 1
     drawn = MapObjects(skeletons.geometry, lines.layer[source], lines.feature[source])
     return DataBank(graph.vertices[nodes], borders, regions, skeletons, drawn, changes)
@@ -191,7 +199,9 @@ def _chained(start: np.ndarray, end: np.ndarray, is_node: np.ndarray) -> tuple[n
     arriving[end] = own
     before = np.where(is_node[start] | (arriving[start] < 0), own, arriving[start])
     # A ring without a node is opened at its least vertex.
-    chain = csgraph.connected_components(sparse.coo_matrix((np.ones(len(own)), (own, before)), (len(own),) * 2), False)[1]
+    chain = csgraph.connected_components(sparse.coo_matrix((np.ones(len(own)), (own, before)), (len(own),) * 2), False)[
+        1
+    ]
     by_vertex = np.lexsort([start, before != own, chain])
     heads = by_vertex[starts(chain[by_vertex])]
     before[heads] = heads

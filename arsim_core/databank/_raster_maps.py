@@ -82,5 +82,7 @@ class _Drawn(Image):
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         near = self._objects.within(window.grown(int(self._width) + 1).bounds)
         is_float = self.dtype.kind == "f"
-        drawn = paint(near.geometry, window, self._values[near.feature], fill=np.nan if is_float else 0, width=self._width)
+        drawn = paint(
+            near.geometry, window, self._values[near.feature], fill=np.nan if is_float else 0, width=self._width
+        )
         return drawn[None], np.isfinite(drawn)[None] if is_float else None

@@ -24,7 +24,9 @@ def rosenfeld(band: np.ndarray) -> np.ndarray:
 
 def roberts(band: np.ndarray) -> np.ndarray:
     """OP4."""
-    return np.hypot(_weighed(band, [[0, 0, 0], [0, 1, 0], [0, 0, -1]]), _weighed(band, [[0, 0, 0], [0, 0, -1], [0, 1, 0]]))
+    return np.hypot(
+        _weighed(band, [[0, 0, 0], [0, 1, 0], [0, 0, -1]]), _weighed(band, [[0, 0, 0], [0, 0, -1], [0, 1, 0]])
+    )
 
 
 def sobel(band: np.ndarray) -> np.ndarray:
@@ -38,7 +40,8 @@ def thin_sobel(band: np.ndarray) -> np.ndarray:
     strength, direction = sobel(band)
     across = np.stack([-np.cos(np.radians(direction)), np.sin(np.radians(direction))])
     ahead, behind = (
-        ndimage.map_coordinates(strength, np.indices(band.shape) + side * across, order=1, mode="nearest") for side in (1, -1)
+        ndimage.map_coordinates(strength, np.indices(band.shape) + side * across, order=1, mode="nearest")
+        for side in (1, -1)
     )
     return np.stack([strength * ((strength >= ahead * (1 - 1e-6)) & (strength > behind * (1 + 1e-6))), direction])
 

@@ -27,7 +27,7 @@ class Whitening(NamedTuple):
 
     @classmethod
     def of(cls, patch: Patch) -> Whitening:
-        rows = slice(None, None, max(patch.valid.size // 2**16, 1) | 1)
+        rows = slice(None, None, max(patch.valid.size // 2**15, 1) | 1)
         values, valid = patch.values[:, rows], patch.valid[rows]
         knee = np.array([_knee(band[valid]) for band in values], np.float32)
         values = _compressed(values, knee)

@@ -87,7 +87,9 @@ def survey(image: Image, bands: Sequence[int]) -> np.ndarray:
     """Valid values (band, pixel): of the whole of a small image, or of chips all over a large one."""
     tiles = list(image.frame.tiles(128))
     chosen = np.random.default_rng(0).permutation(len(tiles))[:64]
-    return np.concatenate([patch.values[:, patch.valid] for patch in (image.read(tiles[i], bands=bands) for i in chosen)], axis=1)
+    return np.concatenate(
+        [patch.values[:, patch.valid] for patch in (image.read(tiles[i], bands=bands) for i in chosen)], axis=1
+    )
 
 
 def _under(image: Image, bands: Sequence[int], samples: Any) -> np.ndarray:
@@ -102,7 +104,14 @@ def _under(image: Image, bands: Sequence[int], samples: Any) -> np.ndarray:
 
 class _Preprocessed(Image):
     def __init__(
-        self, image: Image, method: str, bands: list[int], sample: np.ndarray, size: int, count: int, threshold: float | None
+        self,
+        image: Image,
+        method: str,
+        bands: list[int],
+        sample: np.ndarray,
+        size: int,
+        count: int,
+        threshold: float | None,
     ) -> None:
         self._image, self._name, self._bands, self._count = image, method, bands, count
         self.sample, self.size = sample, size
@@ -119,7 +128,9 @@ class _Preprocessed(Image):
         wider = window.grown(2 * max(method.reach, self.size)).clipped(self._image.frame)
         values, valid = self._image.read(wider, bands=self._bands)
         if valid.any() and not valid.all():  # the nearest data stands in for nodata, which would make an edge
-            values = values[(slice(None), *ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))]
+            values = values[
+                (slice(None), *ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
+            ]
         result = method.apply(values if method.is_multispectral else values.mean(axis=0, keepdims=True), self)
         rows, cols = window.slices_in(wider)
         result = np.reshape(result, (-1, *valid.shape))[list(bands), rows, cols].astype(np.float32)

@@ -174,3 +174,19 @@ def _block_sums(array: np.ndarray, factor: int) -> np.ndarray:
     rows, cols = (side // factor * factor for side in array.shape[-2:])
     summed_rows = sum(array[..., i:rows:factor, :cols] for i in range(factor))
     return np.asarray(sum(np.asarray(summed_rows)[..., i::factor] for i in range(factor)))
+
+
+def with_bands(image: Image, bands: Sequence[int] | None) -> Image:
+    """The image, to be analysed by these bands alone."""
+    if bands and not all(0 <= band < image.shape[0] for band in bands):
+        raise ArsimError(f"The image has {image.shape[0]} bands, and not all of those that were chosen.")
+    return _Chosen(image, list(bands)) if bands else image
+
+
+class _Chosen(Image):
+    def __init__(self, image: Image, bands: list[int]) -> None:
+        self._image, self._bands = image, bands
+        self.shape, self.dtype, self.placement = (len(bands), *image.shape[1:]), image.dtype, image.placement
+
+    def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
+        return self._image.read(window, factor=factor, bands=[self._bands[i] for i in bands or self.analysed_bands])

@@ -40,7 +40,7 @@ class Alignment:
 
 def align(view: View, geometry: shapely.Geometry) -> Alignment:
     """`geometry` is in the image's pixels, and lies within about two of them of its place."""
-    samples = Outlines(np.array([geometry]), view.window.bounds).sample(1, reach=1.5)
+    samples = Outlines(np.array([geometry]), view.window.bounds).sample(np.clip(geometry.length / 150, 1, 2), reach=1.5)
     places, normals = samples.position, samples.normal
     centre = places.mean(axis=0) if len(places) else np.zeros(2)
     planes = np.stack([view.band, view.valid], axis=-1).astype(np.float32)
@@ -52,7 +52,7 @@ def align(view: View, geometry: shapely.Geometry) -> Alignment:
     swells = np.r_[np.full(len(places), view.width == 0), np.full(len(ends), 3)]
     design = np.column_stack([(arms[:, :, None] * across[:, None]).reshape(-1, 6), swells])
     trust = np.r_[samples.straightness**8, np.ones(len(ends))]
-    for reach in (4, 3, 3):
+    for reach in (4, 3):
         moved = result(points) - view.window[:2]
         if view.width:
             sections = profiles(planes, moved[: len(places)], normals, reach + int(view.width / 2))
@@ -64,7 +64,7 @@ def align(view: View, geometry: shapely.Geometry) -> Alignment:
             return result
         rows, wanted = design[seen], misses[seen] + design[seen, :6] @ result.terms[:6]
         weight, is_end = trust[seen] + 1e-6, (np.arange(len(points)) >= len(places))[seen]
-        for _ in range(4):
+        for _ in range(3):
             terms = np.linalg.solve((rows.T * weight) @ rows * 4 + prior, (rows.T * weight) @ wanted * 4)
             residual = wanted - rows @ terms
             scatter = max(1.48 * np.median(np.abs(residual)), 0.15)
@@ -84,7 +84,9 @@ def _edge_offsets(sections: np.ndarray) -> np.ndarray:
     top = (ndimage.uniform_filter1d(rise, 2, axis=1, mode="constant") + rise - 0.03 * np.abs(steps)).argmax(axis=1)
     weight = rise.clip(0) ** 1.5 * (np.abs(steps - steps[top, None]) <= 1)
     is_edge = (rise * (np.abs(steps - steps[top, None]) <= 1)).sum(axis=1) > 0.35
-    return np.where(is_edge & (sections[..., 1].min(axis=1) > 0.99), weight @ steps / (weight.sum(axis=1) + 1e-9), np.nan)
+    return np.where(
+        is_edge & (sections[..., 1].min(axis=1) > 0.99), weight @ steps / (weight.sum(axis=1) + 1e-9), np.nan
+    )
 
 
 def _ridge_offsets(sections: np.ndarray, width: float) -> np.ndarray:
@@ -110,7 +112,9 @@ def _end_offsets(planes: np.ndarray, ends: np.ndarray, inward: np.ndarray) -> np
     """Only a line that visibly stops at both its ends is held along its length."""
     sections = profiles(planes, ends, inward, _END_REACH)
     values = ndimage.uniform_filter1d(sections[..., 0], 3, axis=1, mode="nearest")
-    stops = (values[:, :3].mean(axis=1) < 0.3) & (values[:, -3:].mean(axis=1) > 0.6) & (sections[..., 1].min(axis=1) > 0.99)
+    stops = (
+        (values[:, :3].mean(axis=1) < 0.3) & (values[:, -3:].mean(axis=1) > 0.6) & (sections[..., 1].min(axis=1) > 0.99)
+    )
     if not stops.all():
         return np.full(len(ends), np.nan)
     step = np.cumsum(0.5 - values, axis=1).argmax(axis=1) + 0.5 - _END_REACH

@@ -15,7 +15,9 @@ def bicross(one: np.ndarray, other: np.ndarray) -> float:
     return float((one * other).sum() / np.sqrt(max(float(one.sum()) * float(other.sum()), 1e-30)))
 
 
-def correlations(bands: np.ndarray, valid: np.ndarray, cover: np.ndarray, radius: int, *, centred: bool = True) -> np.ndarray:
+def correlations(
+    bands: np.ndarray, valid: np.ndarray, cover: np.ndarray, radius: int, *, centred: bool = True
+) -> np.ndarray:
     """For each band and offset, its correlation with `cover` over the object and a ring around it.
 
     Centred, that is the coefficient of correlation (eq. 6.7, or 6.9 for a binary band), and else the

@@ -36,7 +36,9 @@ def plane_region(band: np.ndarray, mask: np.ndarray, reach: int) -> np.ndarray:
     near = ndimage.binary_dilation(mask, iterations=reach)
     core = ndimage.binary_erosion(mask)
     core = core if core.sum() >= 6 else mask
-    terms = np.stack([np.ones(mask.shape), *(np.indices(mask.shape) - np.mean(np.nonzero(mask), axis=1)[:, None, None])], axis=-1)
+    terms = np.stack(
+        [np.ones(mask.shape), *(np.indices(mask.shape) - np.mean(np.nonzero(mask), axis=1)[:, None, None])], axis=-1
+    )
     pattern, around = core, near & ~mask
     for _ in range(3):
         if pattern.sum() < 3 or not around.any():

@@ -19,7 +19,7 @@ from arsim_core.recognition._surfaces import distances, doubled, fine_surfaces, 
 LARGEST = 1200
 """An object that is wider than this, in pixels, is matched by its edges alone."""
 
-_NEIGHBOURS = 16
+_NEIGHBOURS = 12, 48  # more are asked where the nearest do not agree
 _CONSENSUS = 5.5  # the height at which the neighbours' summed surface is more than chance
 _DRIFT = 0.04  # how much the offset may change per pixel of distance, as under a small rotation or scale
 
@@ -58,8 +58,12 @@ def _line_evidence(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 def mask_surfaces(image: Image, radius: int, geometries: np.ndarray) -> np.ndarray:
     """SHIFT before the band is chosen: the correlations with all whitened bands together."""
-    windows = [Window.around(box).clipped(image.frame.grown(radius)).grown(radius + 6) for box in shapely.bounds(geometries)]
-    whole = Window.around([*np.min([w.bounds for w in windows], axis=0)[:2], *np.max([w.bounds for w in windows], axis=0)[2:]])
+    windows = [
+        Window.around(box).clipped(image.frame.grown(radius)).grown(radius + 6) for box in shapely.bounds(geometries)
+    ]
+    whole = Window.around(
+        [*np.min([w.bounds for w in windows], axis=0)[:2], *np.max([w.bounds for w in windows], axis=0)[2:]]
+    )
     patch = image.read(whole)
     patch = Patch(Whitening.of(patch)(patch.values), patch.valid)
     surfaces = np.zeros((len(geometries), 2 * radius + 1, 2 * radius + 1), np.float32)
@@ -70,11 +74,6 @@ def mask_surfaces(image: Image, radius: int, geometries: np.ndarray) -> np.ndarr
             cover[: radius + 5] = cover[-radius - 5 :] = cover[:, : radius + 5] = cover[:, -radius - 5 :] = 0
             surface[:] = np.sqrt((correlations(values, valid, cover, radius) ** 2).sum(axis=0))
     return surfaces
-
-
-def standardised(surfaces: np.ndarray) -> np.ndarray:
-    centred = surfaces - surfaces.mean(axis=(1, 2), keepdims=True)
-    return centred / (centred.std(axis=(1, 2), keepdims=True) + np.float32(1e-9))
 
 
 class Locations(NamedTuple):
@@ -88,19 +87,24 @@ class Locations(NamedTuple):
 def locate(surfaces: np.ndarray, centres: np.ndarray, feature: np.ndarray) -> Locations:
     """`surfaces` are standardised. An object takes its best peak near where its neighbours, without it, put it."""
     count, radius = len(surfaces), surfaces.shape[1] // 2
-    ranks = list(range(2, min(_NEIGHBOURS + 1, count) + 1))
-    gap, neighbours = KDTree(centres).query(centres, ranks) if ranks else (np.empty((count, 0)), np.empty((count, 0), int))
-    # Twins, which share a place, are one witness.
-    weight = (gap > 0.5) / np.sqrt(1 + (gap / (np.median(gap, axis=1, keepdims=True) + 1e-9)) ** 2) if ranks else gap
-    weight = weight * np.where(feature[neighbours] == feature[:, None], 0.5, 1)
-    total = np.zeros_like(surfaces)
-    for column, share in zip(neighbours.T, weight.T):
-        total += surfaces[column] * share.astype(np.float32)[:, None, None]
-    consensus = peaks(total)
-    agrees = (consensus.height > _CONSENSUS * np.sqrt((weight**2).sum(axis=1)) + 1e-9) & ~consensus.at_rim
+    ranks = list(range(2, min(_NEIGHBOURS[-1] + 1, count) + 1))
+    gap, neighbours = (
+        KDTree(centres).query(centres, ranks) if ranks else (np.empty((count, 0)), np.empty((count, 0), int))
+    )
+    # Twins, which share a place, are one witness, and the parts of one feature little more.
+    weight = (gap > 0.5) * np.where(feature[neighbours] == feature[:, None], 0.5, 1).astype(np.float32)
+    expected = np.full((count, 2), np.nan)
+    for nearest in _NEIGHBOURS:
+        asked = np.flatnonzero(np.isnan(expected[:, 0]))
+        shares, total = weight[asked, :nearest], np.zeros_like(surfaces[asked])
+        for column, share in zip(neighbours[asked].T, shares.T):
+            total += surfaces[column] * share.astype(np.float32)[:, None, None]
+        consensus = peaks(total)
+        agrees = (consensus.height > _CONSENSUS * np.sqrt((shares**2).sum(axis=1)) + 1e-9) & ~consensus.at_rim
+        expected[asked[agrees]] = consensus.offset[agrees]
     steps = np.arange(-radius, radius + 1)
-    remote = np.hypot(steps - consensus.offset[:, :1, None], steps[:, None] - consensus.offset[:, 1:, None])
+    remote = np.hypot(steps - expected[:, :1, None], steps[:, None] - expected[:, 1:, None])
     tolerance = 2.5 + np.minimum(_DRIFT * (gap[:, :4].mean(axis=1) if ranks else np.zeros(count)), radius)
-    penalty = np.where(agrees[:, None, None], 1.2 * (remote / tolerance[:, None, None]) ** 2, 0) + 0.02 * distances(radius)
+    penalty = np.nan_to_num(1.2 * (remote / tolerance[:, None, None]) ** 2) + 0.02 * distances(radius)
     own = peaks(surfaces, penalty)
-    return Locations(own.offset, own.height * ~own.at_rim, np.where(agrees[:, None], consensus.offset, np.nan), tolerance, neighbours)
+    return Locations(own.offset, own.height * ~own.at_rim, expected, tolerance, neighbours[:, : _NEIGHBOURS[0]])

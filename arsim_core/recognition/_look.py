@@ -47,7 +47,9 @@ def border_look(planes: np.ndarray, positions: np.ndarray, normals: np.ndarray, 
     steps = (sections[:, 2, :-1] - sections[:, 0, :-1]) * (sections[..., -1].min(axis=1, keepdims=True) > 0.99)
     steps = steps / np.sqrt((steps**2).sum(axis=1, keepdims=True) + 1)
     mix = discriminant(weights @ steps, (steps.T * weights) @ steps)
-    return slope_evidence(planes[..., :-1] @ (mix / (np.linalg.norm(mix) + 1e-30)).astype(np.float32), planes[..., -1] > 0)
+    return slope_evidence(
+        planes[..., :-1] @ (mix / (np.linalg.norm(mix) + 1e-30)).astype(np.float32), planes[..., -1] > 0
+    )
 
 
 def look_responses(

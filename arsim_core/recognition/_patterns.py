@@ -57,7 +57,10 @@ def pattern_of(view: View, geometry: shapely.Geometry, method: str, options: Opt
     outline, similarity, found = aligned, alignment.fit, alignment(centre)[0]
     if method == "shift":
         top = peaks(shift_surface(view.band, view.valid, view.cover, _REACH, options.measure)[None])
-        outline, similarity = shapely.transform(geometry, lambda p: p + top.offset[0]), float(np.clip(top.height[0], 0, 1))
+        outline, similarity = (
+            shapely.transform(geometry, lambda p: p + top.offset[0]),
+            float(np.clip(top.height[0], 0, 1)),
+        )
         found = centre[0] + top.offset[0] if is_whole else found
     elif method in GROWERS:
         expected = mask(aligned, view.window) & view.valid
@@ -73,7 +76,10 @@ def pattern_of(view: View, geometry: shapely.Geometry, method: str, options: Opt
         seen = alignment.places[np.isfinite(alignment.misses)]
         centre = seen[[np.hypot(*(seen - seen.mean(axis=0)).T).argmin()]] if len(seen) else centre
         found = alignment(centre)[0]
-    points = [(centre[0], found, alignment.doubt(centre)[0]), *zip(corners, alignment(corners), alignment.doubt(corners))]
+    points = [
+        (centre[0], found, alignment.doubt(centre)[0]),
+        *zip(corners, alignment(corners), alignment.doubt(corners)),
+    ]
     return Pattern(method, outline, similarity, view.contrast, alignment, points)
 
 
@@ -84,7 +90,9 @@ def _line_pattern(view: View, line: shapely.Geometry, method: str, options: Opti
         reach = _REACH + 1
         smooth = ndimage.gaussian_filter(view.band, max(view.width / 4, 0.5))
         strength = profiles(smooth[..., None], samples.position - view.window[:2], samples.normal, reach)[..., 0]
-        offsets = corridor_path(ndimage.gaussian_filter1d(strength, 1, axis=0), cost=options.cost, heuristic=options.heuristic)
+        offsets = corridor_path(
+            ndimage.gaussian_filter1d(strength, 1, axis=0), cost=options.cost, heuristic=options.heuristic
+        )
         path = samples.position + samples.normal * offsets[:, None]
         on_line = strength[np.arange(len(path)), np.rint(offsets).astype(int) + reach] > 0.4
         similarity = float((on_line & (np.abs(offsets) < 1.5 + view.width / 4)).mean())
@@ -94,7 +102,14 @@ def _line_pattern(view: View, line: shapely.Geometry, method: str, options: Opti
         similarity = float(np.clip(top.height[0], 0, 1))
     thirds = shapely.get_coordinates(shapely.line_interpolate_point(line, [1 / 3, 2 / 3], normalized=True))
     places = np.vstack([thirds[_shows(thirds, alignment, line.length / 6, 2)], _corners(line, alignment)])
-    return Pattern(method, outline, similarity, view.contrast, alignment, list(zip(places, alignment(places), alignment.doubt(places))))
+    return Pattern(
+        method,
+        outline,
+        similarity,
+        view.contrast,
+        alignment,
+        list(zip(places, alignment(places), alignment.doubt(places))),
+    )
 
 
 def _centre_of_gravity(view: View, region: np.ndarray) -> np.ndarray:

@@ -20,9 +20,10 @@ from arsim_core.image._source import Image, Window
 from arsim_core.recognition._correlation import MEASURES
 from arsim_core.recognition._junctions import junction_points
 from arsim_core.recognition._line_search import COSTS, HEURISTICS
-from arsim_core.recognition._locating import LARGEST, Locations, cut, edge_surfaces, locate, mask_surfaces, standardised
+from arsim_core.recognition._locating import LARGEST, Locations, cut, edge_surfaces, locate, mask_surfaces
 from arsim_core.recognition._patterns import GROWERS, Options, Pattern, pattern_of
 from arsim_core.recognition._selection import Experience, priorities
+from arsim_core.recognition._surfaces import standardised
 from arsim_core.recognition._verification import VERIFIED, is_like, verdicts
 from arsim_core.recognition._views import COMPRESSIONS, view_of
 
@@ -32,6 +33,7 @@ MOST_OFFSET = 100
 _TILE, _BATCH = 512, 48
 _MARGIN = 14
 _LEAST_OUTLINE = 10
+_CLEAR_EDGES = 4.0
 _MOST_SCORES = 2e8
 
 
@@ -90,7 +92,9 @@ def recognize(
         if given not in known:
             raise ArsimError(f"{given!r} is not one of {', '.join(known)}.")
     if not 1 <= max_offset <= MOST_OFFSET:
-        raise ArsimError(f"The largest offset is 1 to {MOST_OFFSET} px. For an image that lies farther off, use Register.")
+        raise ArsimError(
+            f"The largest offset is 1 to {MOST_OFFSET} px. For an image that lies farther off, use Register."
+        )
     radius = int(np.ceil(max_offset)) + 1
     mapped, placed = _objects_over(image, objects, radius)
     with executor_or_threads(executor) as workers:
@@ -100,7 +104,12 @@ def recognize(
         usable = np.flatnonzero(reason == "")
         centres = shapely.get_coordinates(shapely.centroid(placed.geometry))
         located = locate(surfaces[usable], centres[usable], placed.feature[usable])
-        rank = np.argsort(np.argsort(-priorities(placed.layer, length, clarity * (reason == ""), experience), kind="stable")) + 1
+        rank = (
+            np.argsort(
+                np.argsort(-priorities(placed.layer, length, clarity * (reason == ""), experience), kind="stable")
+            )
+            + 1
+        )
         reason[(reason == "") & (rank > (max_objects or len(rank)))] = "not among the selected objects"
         start = np.zeros((len(placed), 2))
         start[usable] = located.offset
@@ -130,7 +139,9 @@ def _objects_over(image: Image, objects: Any, radius: int) -> tuple[MapObjects, 
     if not reaches.any():
         raise ArsimError("The map and the image do not overlap. Check the CRS of both, and that they show one place.")
     if reaches.sum() * (2 * radius + 1) ** 2 > _MOST_SCORES:
-        raise ArsimError(f"{reaches.sum():,} objects are too many at this offset. Filter the layers, or lower the offset.")
+        raise ArsimError(
+            f"{reaches.sum():,} objects are too many at this offset. Filter the layers, or lower the offset."
+        )
     return mapped[reaches], placed[reaches]
 
 
@@ -143,15 +154,21 @@ def _surfaces(
     groups = [(tiles[index], member[tile == index]) for index in np.unique(tile)]
     edges, length = np.zeros((len(placed), 2 * radius + 1, 2 * radius + 1), np.float32), np.zeros(len(placed))
     jobs = [(window, placed.geometry[members]) for window, members in groups]
-    for (_, members), part in zip(groups, run(partial(edge_surfaces, image, radius), jobs, progress=stage(progress, 0, 0.4))):
+    for (_, members), part in zip(
+        groups, run(partial(edge_surfaces, image, radius), jobs, progress=stage(progress, 0, 0.4))
+    ):
         edges[members] += part[0]
         length[members] += part[1]
     clarity, surfaces = edges.max(axis=(1, 2)) / np.maximum(length, _LEAST_OUTLINE), standardised(edges)
     if method not in ("edges", "lindet"):
         regions = np.flatnonzero(placed.is_region & ~_is_vast(placed.geometry) & (length >= _LEAST_OUTLINE))
+        if method == "auto":  # clear edges need no second witness
+            regions = regions[surfaces[regions].max(axis=(1, 2), initial=0) < _CLEAR_EDGES]
         batches = _batches(shapely.get_coordinates(shapely.centroid(placed.geometry)), regions)
         jobs = [placed.geometry[batch] for batch in batches]
-        for batch, part in zip(batches, run(partial(mask_surfaces, image, radius), jobs, progress=stage(progress, 0.4, 1))):
+        for batch, part in zip(
+            batches, run(partial(mask_surfaces, image, radius), jobs, progress=stage(progress, 0.4, 1))
+        ):
             surfaces[batch] = standardised(standardised(part) + (0.5 if method == "shift" else 1.5) * surfaces[batch])
     return surfaces, length, clarity
 
@@ -193,11 +210,15 @@ def _methods(geometry: shapely.Geometry, method: str, layer: str, experience: Ex
 
 def _patterns(image: Image, options: Options, tasks: list[_Task]) -> list[Pattern | None]:
     windows = [_window(image, task.geometry) for task in tasks]
-    whole = Window.around([*np.min([w.bounds for w in windows], axis=0)[:2], *np.max([w.bounds for w in windows], axis=0)[2:]])
+    whole = Window.around(
+        [*np.min([w.bounds for w in windows], axis=0)[:2], *np.max([w.bounds for w in windows], axis=0)[2:]]
+    )
     patch = image.read(whole) if max(whole[2:]) < 2 * LARGEST else None
     patterns: list[Pattern | None] = []
     for task, window in zip(tasks, windows):
-        view = view_of(cut(patch, whole, window) if patch else image.read(window), window, task.geometry, task.compression)
+        view = view_of(
+            cut(patch, whole, window) if patch else image.read(window), window, task.geometry, task.compression
+        )
         is_cut = max(window[2:]) >= LARGEST
         tried = []
         for method in (["edges"] if is_cut else task.methods) if view else ():
@@ -240,13 +261,20 @@ def _concluded(
     for index, found in patterns.items():
         outline[index], method[index] = found.geometry, found.method
         similarity[index], contrast[index] = found.similarity, found.contrast
-        offset[index] = start[index] + (found.points[0][1] - found.points[0][0] if found.points else found.alignment.terms[:2])
+        offset[index] = start[index] + (
+            found.points[0][1] - found.points[0][0] if found.points else found.alignment.terms[:2]
+        )
     verdict = np.full(count, "not found", object)
     verdict[usable], why = verdicts([patterns.get(index) for index in usable], located, offset[usable], clarity[usable])
     reason[usable] = np.where(reason[usable] == "", why, reason[usable])
     outline[verdict == "not found"], offset[verdict == "not found"] = None, np.nan
     verified = {index: found for index, found in patterns.items() if verdict[index] == VERIFIED}
-    rows = [(i, place - start[i], at, spread) for i, found in patterns.items() if outline[i] for place, at, spread in found.points]
+    rows = [
+        (i, place - start[i], at, spread)
+        for i, found in patterns.items()
+        if outline[i]
+        for place, at, spread in found.points
+    ]
     rows += junction_points(placed, verified, start)
     owner = np.array([row[0] for row in rows], int)
     points = ControlPoints.of(
@@ -260,4 +288,6 @@ def _concluded(
     )
     learned = experience._after((str(placed.layer[i]), found.method, i in verified) for i, found in patterns.items())
     on_map = shapely.transform(outline, image.placement.to_map)
-    return Recognition(mapped, on_map, method, verdict, reason, offset, score, similarity, contrast, rank, points, learned)
+    return Recognition(
+        mapped, on_map, method, verdict, reason, offset, score, similarity, contrast, rank, points, learned
+    )

@@ -26,7 +26,9 @@ class Experience:
             if stored["format"] != _FORMAT:
                 raise ValueError(stored["format"])
             if stored["version"] > _VERSION:
-                raise ArsimError(f"The experience file has version {stored['version']}, from a newer ARSIM. Update the plugin.")
+                raise ArsimError(
+                    f"The experience file has version {stored['version']}, from a newer ARSIM. Update the plugin."
+                )
             counts = {
                 layer: {method: (int(n["tried"]), int(n["verified"])) for method, n in methods.items()}
                 for layer, methods in stored["classes"].items()

@@ -74,6 +74,11 @@ def peaks(surfaces: np.ndarray, penalty: np.ndarray | float = 0) -> Peaks:
     )
 
 
+def standardised(surfaces: np.ndarray) -> np.ndarray:
+    centred = surfaces - surfaces.mean(axis=(1, 2), keepdims=True)
+    return centred / (centred.std(axis=(1, 2), keepdims=True) + np.float32(1e-9))
+
+
 def distances(radius: int) -> np.ndarray:
     """The length of each offset of a surface."""
     return np.hypot(*np.ogrid[-radius : radius + 1, -radius : radius + 1])

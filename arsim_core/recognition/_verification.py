@@ -29,7 +29,9 @@ def verdicts(
     """
     shows = np.array([found is not None for found in patterns], bool) & (clarity >= _LEAST_CLARITY)
     alike = np.array([found is not None and is_like(found) for found in patterns], bool)
-    plain = np.array([f is not None and f.alignment.fit >= _ALONE[0] and f.contrast >= _ALONE[1] for f in patterns], bool)
+    plain = np.array(
+        [f is not None and f.alignment.fit >= _ALONE[0] and f.contrast >= _ALONE[1] for f in patterns], bool
+    )
     plain &= located.score >= _LEAST_SCORE
     tried = np.array([found is not None for found in patterns], bool)[located.neighbours]
     in_plain_company = 2 * plain[located.neighbours].sum(axis=1) >= tried.sum(axis=1)
@@ -44,4 +46,6 @@ def verdicts(
     ]
     conditions, verdict, reason = zip(*cases)
     unsure = "not clear enough on its own, and its neighbours do not confirm it"
-    return np.select(conditions, verdict, "rejected").astype(object), np.select(conditions, reason, unsure).astype(object)
+    return np.select(conditions, verdict, "rejected").astype(object), np.select(conditions, reason, unsure).astype(
+        object
+    )

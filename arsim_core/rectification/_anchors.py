@@ -27,7 +27,9 @@ class Grid(NamedTuple):
     def covering(cls, bounds: Bounds, size: tuple[float, float], origin: tuple[float, float] = (0, 0)) -> Grid:
         """North-up pixels of `size` that line up with `origin`, and whose centres fill `bounds`."""
         steps = (np.reshape(bounds, (2, 2)) - origin) / size
-        if not (np.min(size) > 0 and np.ptp(steps, axis=0).prod() < MOST_PIXELS and np.ptp(steps, axis=0).max() < 2**31):
+        if not (
+            np.min(size) > 0 and np.ptp(steps, axis=0).prod() < MOST_PIXELS and np.ptp(steps, axis=0).max() < 2**31
+        ):
             raise ArsimError("The output would be too large. Check its pixel size and CRS, and the control points.")
         (west, south), (east, north) = np.rint(steps).tolist()
         terms = origin[0] + west * size[0], size[0], 0.0, origin[1] + north * size[1], 0.0, -size[1]

@@ -78,7 +78,9 @@ def _convolve_by_numpy(
 
 
 @kernel_with(_convolve_by_numpy)
-def _convolve(mixed: np.ndarray, source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool) -> None:
+def _convolve(
+    mixed: np.ndarray, source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool
+) -> None:
     """Keys's cubic with a = -0.5, as in GDAL, or the bilinear mix."""
     one, two, three, half = np.float32(1), np.float32(2), np.float32(3), np.float32(0.5)
     k1, k2, k3, stride = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(width)

@@ -47,12 +47,7 @@ class Pairs:
 
     @cached_property
     def neighbourhood(self) -> np.ndarray:
-        centres = self.nominal[spread_out(self.nominal, _NEIGHBOURHOODS)]
-        for _ in range(6):
-            nearest = np.unique(cdist(self.nominal, centres).argmin(axis=1), return_inverse=True)[1]
-            centres = np.column_stack([np.bincount(nearest, axis) for axis in self.nominal.T])
-            centres /= np.bincount(nearest)[:, None]
-        return nearest
+        return neighbourhoods(self.nominal, _NEIGHBOURHOODS)
 
     @cached_property
     def faction(self) -> np.ndarray:
@@ -86,7 +81,9 @@ class Adjustment:
     slack: float  # the size of bend that a spline expects, in pixels
 
     @classmethod
-    def of(cls, pairs: Pairs, model: Model, misfit: np.ndarray, *, rounds: int = 6, least_slack: float = 0) -> Adjustment:
+    def of(
+        cls, pairs: Pairs, model: Model, misfit: np.ndarray, *, rounds: int = 6, least_slack: float = 0
+    ) -> Adjustment:
         """Reweights from a first `misfit`, which must be small for most good points."""
         design = pairs.whitener @ model.design
         moves = np.einsum("nij,nj->ni", pairs.whitener, pairs.found - pairs.nominal)
@@ -158,6 +155,16 @@ class Adjustment:
     def refitted(self, name: str, *, wave: float | None = None) -> Adjustment:
         model = Model(name, self.pairs.nominal, self.pairs.found, wave=wave)
         return Adjustment.of(self.pairs, model, self.pairs.misfit(self.residual))
+
+
+def neighbourhoods(places: np.ndarray, count: int) -> np.ndarray:
+    """Numbers up to `count` compact groups of places, from 0."""
+    some = places[:: len(places) // 2000 + 1]
+    centres = some[spread_out(some, count)]
+    for _ in range(5):
+        nearest = np.unique(cdist(some, centres).argmin(axis=1), return_inverse=True)[1]
+        centres = np.column_stack([np.bincount(nearest, axis) for axis in some.T]) / np.bincount(nearest)[:, None]
+    return np.unique(cdist(places, centres).argmin(axis=1), return_inverse=True)[1]
 
 
 def consensus(pairs: Pairs, model: Model) -> np.ndarray:

@@ -10,16 +10,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from arsim_core.registration._adjustment import Adjustment, consensus
+from arsim_core.registration._adjustment import Adjustment, Pairs, consensus
 from arsim_core.registration._levels import Level, Marks
 from arsim_core.registration._matching import Guess, Matches, match, pieces
 from arsim_core.registration._models import Model
-from arsim_core.registration._peak import Peak, peak_of
+from arsim_core.registration._peak import Peak, peak_of, strays
+from arsim_core.registration._result import NEAR
 from arsim_core.registration._selection import swell
 
-BENT = 1.25
-"""How many times better than the rigid answer a bent one must foretell the pieces."""
+UNDECIDED = 1.1, 1.33
+"""A bent answer that foretells the pieces so many times as well as the rigid one is neither proved nor disproved."""
+
+SAME_ANSWER = 2.5
+"""In pixels of the level."""
 
 _LEAST_POINTS = 4
 _MOST_ROUNDS = 6
@@ -42,9 +47,46 @@ class Stage:
 
     @cached_property
     def agreement(self) -> float:
-        """A count of the clear matches that lie where the other neighbourhoods foretell them."""
+        """A count of the clear matches that lie where other features foretell them."""
         pairs, clear = self.fit.pairs, np.minimum(self.matches.score[self.matches.seen] - 1, 3)
-        return float((pairs.share * clear * np.exp(-(pairs.misfit(self.fit.left_out(pairs.faction)) ** 2) / 3)).sum()) + 1e-9
+        return (
+            float((pairs.share * clear * np.exp(-(pairs.misfit(self.fit.left_out(pairs.faction)) ** 2) / 3)).sum())
+            + 1e-9
+        )
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """An even lattice over the part of the image near the map's objects, in nominal pixels."""
+        frame = self.level.scene.image.frame
+        lattice = np.stack(np.meshgrid(np.linspace(0, frame.width, 30), np.linspace(0, frame.height, 30)), axis=-1)
+        lattice = self.fit.warp.inverse(lattice.reshape(-1, 2))
+        near = KDTree(self.marks.samples.position[::4]).query(np.nan_to_num(lattice))[0]
+        places = lattice[near < NEAR * min(frame.width, frame.height)]
+        return places if len(places) > 4 else self.fit.pairs.nominal
+
+    @cached_property
+    def doubt(self) -> float:
+        """The RMS uncertainty of the fit at those places, in pixels."""
+        return _rms(self.fit.doubt(self.places))
+
+    @property
+    def doubt_without_faint_points(self) -> float:
+        clear = self.matches.score[self.matches.seen] > 2.5
+        if clear.sum() < _LEAST_POINTS:
+            return self.doubt
+        pairs, fit = self.fit.pairs[clear], self.fit
+        model = Model(fit.model.name, pairs.nominal, pairs.found, wave=swell(self.level.scene.image.frame))
+        thinned = Adjustment.of(pairs, model, pairs.misfit(fit.residual[clear]), rounds=1, least_slack=fit.slack)
+        return _rms(thinned.doubt(self.places))
+
+
+def gap(one: Stage, other: Stage) -> float:
+    """The RMS distance between two answers, in pixels."""
+    return float(np.sqrt(((one.fit.warp(one.places) - other.fit.warp(one.places)) ** 2).sum(axis=1).mean()))
+
+
+def _rms(covariances: np.ndarray) -> float:
+    return float(np.sqrt(np.trace(covariances, axis1=1, axis2=2).mean()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +122,10 @@ def descend(level: Level, hypothesis: Guess) -> Descent | None:
         other, gain = (descent.other, descent.gain) if descent else (None, 1.0)
         best = next(iter(tried.values()))
         if len(tried) == 2:
+            tried["spline"] = _best_bent(tried["affine"], tried["spline"], learn)
             tried["affine"] = _best_rigid(tried["affine"], tried["spline"], learn)
             gain = tried["spline"].agreement / tried["affine"].agreement
-            best, other = list(tried.values())[:: -1 if gain > BENT else 1]
+            best, other = list(tried.values())[:: -1 if _prefers_bend(gain, *tried.values()) else 1]
         if stages and best.matches.strength < 0.6 * max(stage.matches.strength for stage in stages):
             return descent
         stages = [*stages, best]
@@ -93,6 +136,32 @@ def descend(level: Level, hypothesis: Guess) -> Descent | None:
         decided = level.factor == 2 and len(stages) > 1 and not 1.03 < gain < 2
         guesses = {name: stage.fit for name, stage in tried.items() if stage is best or not decided}
         level = scene.level(level.factor // 2, best.fit.warp)
+
+
+def _prefers_bend(gain: float, rigid: Stage, bent: Stage) -> bool:
+    """On slight grounds only where the bend is slight and well held, so that it can do no harm."""
+    if not UNDECIDED[0] < gain < UNDECIDED[1]:
+        return gain >= UNDECIDED[1]
+    return bent.doubt < bent.level.factor and gap(bent, rigid) < SAME_ANSWER * bent.level.factor
+
+
+def _best_bent(rigid: Stage, bent: Stage, learn: bool) -> Stage:
+    """A bend can run astray where it leaps to an outlying district. A wide look there brings it back."""
+    if bent.agreement < UNDECIDED[0] * rigid.agreement:
+        return bent
+    lost, offsets = strays(bent.level, bent.marks, bent.fit.warp)
+    if not len(lost):
+        return bent
+    pairs, some = bent.fit.pairs, slice(None, None, len(lost) // 24 + 1)
+    pairs = pairs[KDTree(bent.marks.samples.position[lost]).query(pairs.nominal)[0] > bent.level.factor]
+    places = bent.marks.samples.position[lost[some]]
+    spread = np.tile(np.eye(2) * bent.level.factor**2, (len(places), 1, 1))
+    anchors = places, bent.fit.warp(places) + offsets[some], spread, -1 - np.arange(len(places))
+    pairs = Pairs(*map(np.concatenate, zip((pairs.nominal, pairs.found, pairs.covariance, pairs.feature), anchors)))
+    model = Model("spline", pairs.nominal, pairs.found, wave=swell(bent.level.scene.image.frame))
+    guess = Adjustment.of(pairs, model, np.ones(len(pairs)), rounds=1, least_slack=bent.fit.slack)
+    again = _settle(bent.level, guess, "spline", learn)
+    return again if again and again.agreement > bent.agreement else bent
 
 
 def _best_rigid(rigid: Stage, bent: Stage, learn: bool) -> Stage:

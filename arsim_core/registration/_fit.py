@@ -98,8 +98,13 @@ def concluded(
     near = np.unique(np.rint(points.colrow[points.used] * 4 / radius), axis=0) * radius / 4
     support = shapely.union_all(shapely.buffer(shapely.points(near), radius, quad_segs=4)).intersection(frame)
     if shapely.convex_hull(support).area < 0.5 * frame.area:
-        warnings = [*warnings, "The control points cluster in one part of the image. Elsewhere the error may be larger."]
-    return Registration(placement, fit.model.name, points, float(error), float(_CE90 * error), support, (), tuple(warnings))
+        warnings = [
+            *warnings,
+            "The control points cluster in one part of the image. Elsewhere the error may be larger.",
+        ]
+    return Registration(
+        placement, fit.model.name, points, float(error), float(_CE90 * error), support, (), tuple(warnings)
+    )
 
 
 def _supported(name: str, pairs: Pairs) -> tuple[str, str]:

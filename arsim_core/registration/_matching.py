@@ -93,7 +93,9 @@ def match(level: Level, marks: Marks, piece: np.ndarray, guess: Guess, *, learn:
     across = across.reshape(-1, 2, 2) / mass[:, None, None] + 0.002 * np.eye(2)
     trust = np.maximum(top.height - chance, 0.01)[:, None, None]
     covariance = np.linalg.inv(top.curvature * trust + 1e-3 * np.eye(2)) + _MAP_ERROR**2 * np.linalg.inv(across)
-    pairs = Pairs(nominal, warp(nominal) + top.offset * level.factor, covariance * level.factor**2, feature * 4096 + kind)
+    pairs = Pairs(
+        nominal, warp(nominal) + top.offset * level.factor, covariance * level.factor**2, feature * 4096 + kind
+    )
     seen = (mass >= _LEAST_PIECE) & (top.height > chance) & ~top.at_rim
     seen &= (top.height > chance + 2) | _in_good_company(nominal, np.clip(top.height - chance, 0, 2), mass)
     spread = pairs.covariance + doubt * level.factor**2 - np.eye(2) * level.factor**2
@@ -138,7 +140,13 @@ def _call(task: partial[np.ndarray]) -> np.ndarray:
 
 
 def _generic(
-    evidence: np.ndarray, positions: np.ndarray, normals: np.ndarray, weight: np.ndarray, piece: np.ndarray, count: int, radius: int
+    evidence: np.ndarray,
+    positions: np.ndarray,
+    normals: np.ndarray,
+    weight: np.ndarray,
+    piece: np.ndarray,
+    count: int,
+    radius: int,
 ) -> np.ndarray:
     return fine_surfaces(evidence, positions, doubled(normals) * weight[:, None], piece, count, radius)
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from arsim_core.recognition._surfaces import distances, score_surfaces
 from arsim_core.recognition._look import border_look
+from arsim_core.recognition._surfaces import distances, peaks, score_surfaces, standardised
+from arsim_core.registration._adjustment import Adjustment, neighbourhoods
 from arsim_core.registration._levels import Level, Marks
-from arsim_core.registration._adjustment import Adjustment
+from arsim_core.registration._models import Warp
 from arsim_core.registration._vote import damped, summed_surfaces
 
 LEAST_HEIGHT, LEAST_HALF, MOST_RIVAL = 8.0, 4.0, 0.5
@@ -19,6 +20,7 @@ CONVINCING = 1.25
 
 _RADIUS = 20
 _TOP = 1.5
+_DISTRICTS = 20
 
 
 class Peak(NamedTuple):
@@ -58,6 +60,16 @@ def peak_of(level: Level, marks: Marks, fit: Adjustment) -> Peak:
     return max(peak, _measured(both), key=lambda candidate: candidate.clarity)
 
 
+def strays(level: Level, marks: Marks, warp: Warp) -> tuple[np.ndarray, np.ndarray]:
+    """The marks of the districts that clearly match somewhere else than `warp` has them, and the offsets to there."""
+    district = neighbourhoods(marks.samples.position, _DISTRICTS)
+    surfaces = standardised(summed_surfaces(level, marks, warp, district, _RADIUS))
+    top = peaks(surfaces)
+    here = surfaces[:, distances(_RADIUS) < 2.5].max(axis=1)
+    chosen = np.flatnonzero(((top.height > 4.5) & (top.height > here + 1.5))[district])
+    return chosen, top.offset[district[chosen]] * level.factor
+
+
 def _measured(surfaces: np.ndarray) -> Peak:
     """The bits of a surface's index tell the halves that it belongs to."""
     total, codes = surfaces.sum(axis=0), np.arange(len(surfaces))
@@ -70,4 +82,6 @@ def _measured(surfaces: np.ndarray) -> Peak:
 def _height(surface: np.ndarray) -> float:
     gap = distances(_RADIUS)
     around = surface[gap > 4]
-    return float((surface[gap < _TOP].max() - np.median(around)) / (np.subtract(*np.percentile(around, [84, 16])) / 2 + 1e-9))
+    return float(
+        (surface[gap < _TOP].max() - np.median(around)) / (np.subtract(*np.percentile(around, [84, 16])) / 2 + 1e-9)
+    )

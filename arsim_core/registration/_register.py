@@ -20,7 +20,7 @@ from arsim_core.registration._fit import check_model, concluded, fitted
 from arsim_core.registration._levels import Scene
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._search import search
-from arsim_core.registration._verdict import checks, mapped_places
+from arsim_core.registration._verdict import checks
 from arsim_core.registration._vote import Range
 
 MOST_SHIFT, MOST_ROTATION, MOST_SCALE = 1.0, 180.0, 0.5
@@ -73,7 +73,7 @@ def register(
     points = _points(stage)
     _refuse_unless(verdict, points, f"No convincing match was found. {{}} {_ADVICE}")
     fit, warnings = fitted(stage.fit, model, image.frame, bent=not stage.fit.warp.is_affine)
-    result = concluded(points, fit, image, mapped_places(stage), warnings)
+    result = concluded(points, fit, image, stage.places, warnings)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
         verdict = (*verdict, Check("Error within your limit", result.error_px <= max_error_px, detail))
@@ -84,7 +84,9 @@ def register(
 
 def _check_limits(sides: tuple[int, ...], shift: float, rotation: float, scale: float) -> None:
     if not SIDES[0] <= min(sides) <= max(sides) <= SIDES[1]:
-        raise Refusal(f"The image is {sides[1]} by {sides[0]} px. Its sides must be {SIDES[0]} to {SIDES[1]:,} px long.")
+        raise Refusal(
+            f"The image is {sides[1]} by {sides[0]} px. Its sides must be {SIDES[0]} to {SIDES[1]:,} px long."
+        )
     if not (0 <= shift <= MOST_SHIFT and 0 <= rotation <= MOST_ROTATION and 0 <= scale <= MOST_SCALE):
         raise ArsimError(
             f"The search covers a shift of 0 to {MOST_SHIFT:.0%} of the image, a rotation of 0 to {MOST_ROTATION:g} "

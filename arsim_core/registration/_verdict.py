@@ -3,32 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from arsim_core.registration._descent import Descent, Stage
+from arsim_core.registration._descent import SAME_ANSWER, UNDECIDED, Descent, gap
 from arsim_core.registration._peak import CONVINCING, LEAST_HALF, LEAST_HEIGHT, MOST_RIVAL
-from arsim_core.registration._result import NEAR, Check
+from arsim_core.registration._result import Check
 
-_UNDECIDED = 1.1, 1.35  # the gains of a bend that neither prove nor disprove it
-_SAME_ANSWER = 2.5  # in pixels of the finest level that showed the objects, as is the next
-_MOST_DOUBT = 2.0
+_MOST_DOUBT = 2.0  # in pixels of the finest level that showed the objects
 _RIVAL_AGREEMENT = 0.8
-
-
-def mapped_places(stage: Stage) -> np.ndarray:
-    """An even lattice over the part of the image near the map's objects, in nominal pixels."""
-    frame = stage.level.scene.image.frame
-    lattice = np.stack(np.meshgrid(np.linspace(0, frame.width, 30), np.linspace(0, frame.height, 30)), axis=-1)
-    lattice = stage.fit.warp.inverse(lattice.reshape(-1, 2))
-    near = KDTree(stage.marks.samples.position[::4]).query(np.nan_to_num(lattice))[0]
-    places = lattice[near < NEAR * min(frame.width, frame.height)]
-    return places if len(places) > 4 else stage.fit.pairs.nominal
-
-
-def gap(one: Stage, other: Stage) -> float:
-    """The RMS distance between two answers, in pixels."""
-    places = mapped_places(one)
-    return float(np.sqrt(((one.fit.warp(places) - other.fit.warp(places)) ** 2).sum(axis=1).mean()))
 
 
 def peak_checks(descent: Descent) -> list[Check]:
@@ -56,10 +37,13 @@ def checks(descent: Descent, rivals: list[Descent]) -> tuple[Check, ...]:
     """`rivals` are the descents from other hypotheses."""
     last, factor = descent.last, descent.last.level.factor
     rivalry = max((_rivalry(descent, rival) for rival in rivals), default=0.0)
-    apart = gap(last, descent.other) if descent.other else 0.0
-    least = _UNDECIDED[0] if descent.peak.clarity >= CONVINCING else 0.95
-    undecided = least < descent.gain < _UNDECIDED[1] and apart > _SAME_ANSWER * factor
-    doubt = float(np.sqrt(np.trace(last.fit.doubt(mapped_places(last)), axis1=1, axis2=2).mean()))
+    apart = 0.0
+    if descent.other:
+        bent = descent.other if last.fit.warp.is_affine else last
+        apart = float(np.hypot(gap(last, descent.other), bent.doubt_without_faint_points))
+    least = UNDECIDED[0] if descent.peak.clarity >= CONVINCING else 0.95
+    undecided = least < descent.gain < UNDECIDED[1] and apart > SAME_ANSWER * factor
+    doubt = last.doubt
     return (
         *peak_checks(descent),
         Check(
@@ -70,8 +54,8 @@ def checks(descent: Descent, rivals: list[Descent]) -> tuple[Check, ...]:
         Check(
             "Rigid or bent",
             not undecided,
-            f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one, and lies {apart:.1f} px "
-            f"from it. Between {least} and {_UNDECIDED[1]} times, the two must agree to {_SAME_ANSWER * factor:g} px.",
+            f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one, and may lie {apart:.1f} px "
+            f"from it. Between {least} and {UNDECIDED[1]} times, the two must agree to {SAME_ANSWER * factor:g} px.",
         ),
         Check(
             "Points hold the image",
@@ -90,4 +74,4 @@ def _rivalry(descent: Descent, rival: Descent) -> float:
     theirs, ours = shared[-1], own[shared[-1].level.factor]
     witnesses = ours.fit.pairs.nominal
     distance = np.median(np.hypot(*(ours.fit.warp(witnesses) - theirs.fit.warp(witnesses)).T))
-    return theirs.agreement / ours.agreement if distance > _SAME_ANSWER * ours.level.factor else 0.0
+    return theirs.agreement / ours.agreement if distance > SAME_ANSWER * ours.level.factor else 0.0

@@ -42,7 +42,9 @@ def damped(marks: Marks) -> np.ndarray:
     return marks.weight * (1 + np.bincount(feature, marks.weight)[feature] / 64) ** -0.25
 
 
-def summed_surfaces(level: Level, marks: Marks, warp: Warp, piece: np.ndarray, radius: int, *, nudge: np.ndarray | float = 0) -> np.ndarray:
+def summed_surfaces(
+    level: Level, marks: Marks, warp: Warp, piece: np.ndarray, radius: int, *, nudge: np.ndarray | float = 0
+) -> np.ndarray:
     """The surfaces of the pieces, with regions read as borders and lines as borders or ridges."""
     positions, normals = level.place(marks, warp)
     vectors = doubled(normals) * damped(marks)[:, None]
@@ -101,7 +103,9 @@ def vote(level: Level, wrong: Range, base: Warp, *, count: int = 4) -> list[Hypo
     return found
 
 
-def _voters(marks: Marks, places: np.ndarray, middle: np.ndarray, wrong: Range, factor: int) -> tuple[Marks, np.ndarray]:
+def _voters(
+    marks: Marks, places: np.ndarray, middle: np.ndarray, wrong: Range, factor: int
+) -> tuple[Marks, np.ndarray]:
     """The marks that may well fall on the image, and of very many only some blocks."""
     outside = (np.abs(places - middle) - middle).max(axis=1)
     reach = wrong.shift + np.hypot(*(places - middle).T) * np.hypot(wrong.rotation, wrong.scale)

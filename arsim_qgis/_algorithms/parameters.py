@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import (
+    QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
@@ -37,6 +38,10 @@ def image(help: str, name: str = "INPUT", label: str = "Image", *, optional: boo
     return explained(QgsProcessingParameterRasterLayer(name, label, optional=optional), help)
 
 
+def bands(help: str) -> Any:
+    return explained(QgsProcessingParameterBand("BANDS", "Bands", None, "INPUT", True, True), help)
+
+
 def map_layers(help: str, name: str = "MAP", label: str = "Map layers", *, optional: bool = False) -> Any:
     return explained(QgsProcessingParameterMultipleLayers(name, label, _compat.ANY_GEOMETRY, optional=optional), help)
 
@@ -63,8 +68,10 @@ def raster_output(name: str, label: str, help: str) -> Any:
     return explained(QgsProcessingParameterRasterDestination(name, label), help)
 
 
-def file_output(name: str, label: str, help: str, kinds: str, *, optional: bool = False) -> Any:
-    return explained(QgsProcessingParameterFileDestination(name, label, kinds, optional=optional), help)
+def file_output(
+    name: str, label: str, help: str, kinds: str, *, optional: bool = False, by_default: bool = True
+) -> Any:
+    return explained(QgsProcessingParameterFileDestination(name, label, kinds, None, optional, by_default), help)
 
 
 def vector_output(name: str, label: str, help: str, geometry: Any, *, optional: bool = False) -> Any:

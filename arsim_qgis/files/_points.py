@@ -18,7 +18,10 @@ SWITCHED_OFF = "switched off"
 
 _MAP_COLUMNS = ("mapx", "mapy"), ("x", "y"), ("easting", "northing"), ("lon", "lat"), ("longitude", "latitude")
 _IMAGE_COLUMNS = ("col", "row"), ("column", "row"), ("pixel", "line"), ("sourcex", "sourcey"), ("pixelx", "pixely")
-_YES, _NO = {"", "1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"}, {"0", "0.0", "false", "f", "no", "n", "falsch", "faux"}
+_YES, _NO = (
+    {"", "1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"},
+    {"0", "0.0", "false", "f", "no", "n", "falsch", "faux"},
+)
 
 
 def is_on(value: object) -> bool:
@@ -42,7 +45,11 @@ def read_points(path: str, image: RasterFile) -> tuple[ControlPoints, str]:
     stated = (re.match(r'\W*CRS:\s*(.*?)[\s,;"]*$', line, re.IGNORECASE) for line in table.preamble)
     crs = next((match[1] for match in stated if match), "")
     # A spreadsheet spreads the CRS over cells and doubles its quotes.
-    crs = re.sub(r'"(\w*\[?)""', r'\1"', crs).replace('""', '"').replace(";", ",").replace("\t", ",") if '""' in crs else crs
+    crs = (
+        re.sub(r'"(\w*\[?)""', r'\1"', crs).replace('""', '"').replace(";", ",").replace("\t", ",")
+        if '""' in crs
+        else crs
+    )
     reason = np.where(used, "", SWITCHED_OFF).astype(object)
     return ControlPoints.of(values[:, :2], places, reason=reason), reference(crs).ExportToWkt() if crs else ""
 

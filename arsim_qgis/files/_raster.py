@@ -63,14 +63,18 @@ class RasterFile(Image):
     @property
     def analysed_bands(self) -> list[int]:
         bands = [band for band in range(self.shape[0]) if band != self._alpha]
-        return [bands[i] for i in np.linspace(0, len(bands) - 1, min(len(bands), MOST_ANALYSED_BANDS)).round().astype(int)]
+        return [
+            bands[i] for i in np.linspace(0, len(bands) - 1, min(len(bands), MOST_ANALYSED_BANDS)).round().astype(int)
+        ]
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         return self._read(window, bands, 1)
 
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
         # A palette's numbers mean nothing; its colours do.
-        return super().read(window, factor=factor, bands=[0] * 3 if bands is None and self._palette is not None else bands)
+        return super().read(
+            window, factor=factor, bands=[0] * 3 if bands is None and self._palette is not None else bands
+        )
 
     def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
         skipped = max(step for step in (1, *self._overviews()) if factor % step == 0)
@@ -98,7 +102,9 @@ class RasterFile(Image):
             self._dataset.ReadAsArray(*window, buf_obj=target, band_list=[band + 1 for band in wanted])
             valid = np.ones((1, 1, 1), bool)
             if self._has_mask:
-                valid = self._dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window, *values.shape[:0:-1])[None] > 0
+                valid = (
+                    self._dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window, *values.shape[:0:-1])[None] > 0
+                )
         if self._alpha is not None:
             values, valid = values[:-1], valid & (values[-1:] > 0)
         if self.dtype.kind == "f":

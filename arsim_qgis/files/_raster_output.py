@@ -108,7 +108,13 @@ def _creation(dtype: np.dtype, options: Sequence[str], threads: int | None) -> l
 
 
 def _copy(
-    source: Any, target: str, driver: str, options: Sequence[str], dtype: np.dtype, threads: int | None, progress: Progress
+    source: Any,
+    target: str,
+    driver: str,
+    options: Sequence[str],
+    dtype: np.dtype,
+    threads: int | None,
+    progress: Progress,
 ) -> None:
     if driver == "GTiff":
         options = _creation(dtype, options, threads)
@@ -180,7 +186,9 @@ def _fill(dataset: Any, image: Image, like: RasterFile | None, executor: Executo
     tiles = -(-width // across) * -(-height // _BLOCK)
     task = partial(_tile, image, nodata)
     written = 0
-    for window, values, valid in run_tasks(task, image.frame.tiles(across, _BLOCK), count=tiles, executor=executor, progress=progress):
+    for window, values, valid in run_tasks(
+        task, image.frame.tiles(across, _BLOCK), count=tiles, executor=executor, progress=progress
+    ):
         dataset.WriteRaster(*window, memoryview(values).cast("B"))
         if mask:
             mask.WriteRaster(*window, valid.tobytes())

@@ -34,7 +34,9 @@ def length(pixels: float, metres: float) -> str:
 
 
 def summary(result: Registration, metres: float) -> str:
-    fitted = f"The {result.model} model was fitted to {result.points.used.sum()} of {len(result.points)} control points."
+    fitted = (
+        f"The {result.model} model was fitted to {result.points.used.sum()} of {len(result.points)} control points."
+    )
     if np.isnan(result.error_px):
         return f"{fitted} They are too few to estimate the error."
     error = f"The estimated error is {length(result.error_px, metres)}, and CE90 is {length(result.ce90_px, metres)}."

@@ -79,7 +79,9 @@ def _result(image: RasterFile, painter: Painter, frame: Window, result: Registra
         + _row(before, _figure(svg(painter.overview(result.placement), frame), "After: the map where it was found."))
         + "<h2>Correction and residuals</h2>"
         + _row(
-            _figure(svg(painter.overview(), frame, bare + drawn), f"The correction, times {gain:g}. Shaded: no support."),
+            _figure(
+                svg(painter.overview(), frame, bare + drawn), f"The correction, times {gain:g}. Shaded: no support."
+            ),
             _figure(svg(painter.overview(), frame, left + rejected), f"Residuals, times {zoom:g}. Crosses: outvoted."),
             _figure(dots, f"Residuals, to {rim:g} px at the rim. The circle is the result's CE90."),
         )
@@ -120,7 +122,10 @@ def _settings(image: RasterFile, outcome: Registration | Refusal, settings: Mapp
         ("CRS", reference(image.crs).GetName() if image.crs else "none"),
         ("Model asked for", settings["model"]),
         ("Model fitted", getattr(outcome, "model", "none")),
-        ("Search", "{max_shift:.0%} of the image, {max_rotation:g} degrees, {max_scale:.0%} of scale".format(**settings)),
+        (
+            "Search",
+            "{max_shift:.0%} of the image, {max_rotation:g} degrees, {max_scale:.0%} of scale".format(**settings),
+        ),
         ("Largest error to accept", "any" if limit is None else f"{limit:g} px"),
     ]
 

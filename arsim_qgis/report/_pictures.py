@@ -11,8 +11,8 @@ import shapely
 from osgeo import gdal, gdal_array
 
 from arsim_core import Image, Placement, Window
-from arsim_core.databank._objects import MapSource
 from arsim_core.databank._masks import mask
+from arsim_core.databank._objects import MapSource
 from arsim_qgis.files._gdal import checked
 
 GOOD, BAD = "#00b894", "#e63946"
@@ -32,7 +32,10 @@ class Painter:
         for strip in self.window.tiles(self.window.width, max(256 // self.factor, 1)):
             beat()
             strips.append(image.read(strip, factor=self.factor))
-        values, valid = np.concatenate([s.values[:3] for s in strips], axis=1), np.concatenate([s.valid for s in strips])
+        values, valid = (
+            np.concatenate([s.values[:3] for s in strips], axis=1),
+            np.concatenate([s.valid for s in strips]),
+        )
         self._range = np.percentile(values[:, valid], [1, 99], axis=1)[..., None, None]
         self._overview = self._coloured(values, valid)
 
@@ -42,7 +45,9 @@ class Painter:
             return self._overview // 2 + 110
         return self._with_map(self._overview, placement, self.window, self.factor)
 
-    def chip(self, colrow: np.ndarray, placement: Placement, zoom: int = 3, side: int = 48) -> tuple[np.ndarray, Window]:
+    def chip(
+        self, colrow: np.ndarray, placement: Placement, zoom: int = 3, side: int = 48
+    ) -> tuple[np.ndarray, Window]:
         window = Window(int(colrow[0]) - side // 2, int(colrow[1]) - side // 2, side, side)
         values, valid = self._image.read(window)
         enlarged = self._coloured(values[:3], valid).repeat(zoom, axis=1).repeat(zoom, axis=2)

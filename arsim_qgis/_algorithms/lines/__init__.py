@@ -1,3 +1,6 @@
 """Lines and map revision."""
 
-ALGORITHMS: list[type] = []
+from arsim_qgis._algorithms.lines.extract_lines import ExtractLines
+from arsim_qgis._algorithms.lines.revise_map import ReviseMap
+
+ALGORITHMS: list[type] = [ExtractLines, ReviseMap]

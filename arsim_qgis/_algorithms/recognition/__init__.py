@@ -1,3 +1,7 @@
 """Preprocessing and recognition."""
 
-ALGORITHMS: list[type] = []
+from arsim_qgis._algorithms.recognition.move_map import MoveMap
+from arsim_qgis._algorithms.recognition.preprocess import Preprocess
+from arsim_qgis._algorithms.recognition.recognize import Recognize
+
+ALGORITHMS: list[type] = [Preprocess, Recognize, MoveMap]

@@ -24,9 +24,23 @@ class ConvertControlPoints(shared.TakesControlPoints):
         return [
             p.image("The image that the points were measured in."),
             *shared.given_points(),
-            p.vector_output("OUTPUT", "Control-point layer", "A layer that you can edit.", _compat.POINTS, optional=True),
-            p.file_output("POINTS", "Georeferencer points", "Load it with File > Load GCP Points.", "Points (*.points)", optional=True),
-            p.file_output("GCPS", "Image with GCPs", "A VRT that carries the used points, for gdalwarp.", "VRT (*.vrt)", optional=True),
+            p.vector_output(
+                "OUTPUT", "Control-point layer", "A layer that you can edit.", _compat.POINTS, optional=True
+            ),
+            p.file_output(
+                "POINTS",
+                "Georeferencer points",
+                "Load it with File > Load GCP Points.",
+                "Points (*.points)",
+                optional=True,
+            ),
+            p.file_output(
+                "GCPS",
+                "Image with GCPs",
+                "A VRT that carries the used points, for gdalwarp.",
+                "VRT (*.vrt)",
+                optional=True,
+            ),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:

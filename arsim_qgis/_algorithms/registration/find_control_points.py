@@ -21,7 +21,13 @@ class FindControlPoints(Algorithm):
     )
 
     def declare(self) -> list[Any]:
-        return [*shared.image_and_map(), *p.advanced(*shared.search()), shared.found_points(), shared.report(), *shared.figures()]
+        return [
+            *shared.image_and_map(),
+            *p.advanced(*shared.search()),
+            shared.found_points(),
+            shared.report(),
+            *shared.figures(),
+        ]
 
     def execute(self, job: Job) -> dict[str, Any]:
         from arsim_qgis._registering import Search

@@ -72,13 +72,32 @@ def elevation() -> Any:
     return p.image("Heights of the ground, for an image placed by RPCs.", "ELEVATION", "Elevation model", optional=True)
 
 
-def search() -> list[Any]:
+def search_range() -> list[Any]:
     return [
-        p.number("MAX_SHIFT", "Largest shift (% of the image)", "How far off the image may lie, as a share of its shorter side.", 25, 0, 100),
+        p.number(
+            "MAX_SHIFT",
+            "Largest shift (% of the image)",
+            "How far off the image may lie, as a share of its shorter side.",
+            25,
+            0,
+            100,
+        ),
         p.number("MAX_ROTATION", "Largest rotation (degrees)", "How far the image may be turned.", 12, 0, 180),
         p.number("MAX_SCALE", "Largest error of scale (%)", "How much too large or too small it may be.", 12, 0, 50),
         model(),
-        p.number("MAX_ERROR", "Largest error to accept (pixels)", "A result with a larger estimated error is refused.", None, 0),
+        p.number(
+            "MAX_ERROR",
+            "Largest error to accept (pixels)",
+            "A result with a larger estimated error is refused.",
+            None,
+            0,
+        ),
+    ]
+
+
+def search() -> list[Any]:
+    return [
+        *search_range(),
         p.explained(
             QgsProcessingParameterMapLayer("MASK", "Mask", optional=True),
             "Parts of the image to ignore, as it lies now: polygons, or a raster on any grid that is not 0 there.",
@@ -102,7 +121,9 @@ def output_options() -> list[Any]:
             RESAMPLINGS,
         ),
         p.explained(QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True), "By default the image's."),
-        p.number("PIXEL_SIZE", "Output pixel size", "In the units of the output's CRS. By default the image's.", None, 0),
+        p.number(
+            "PIXEL_SIZE", "Output pixel size", "In the units of the output's CRS. By default the image's.", None, 0
+        ),
         p.image("A raster whose CRS, extent and pixels the output takes.", "TARGET_GRID", "Output grid", optional=True),
         p.switch("CLOUD_OPTIMIZED", "Cloud-Optimised GeoTIFF", "Adds overviews, and orders the file for the web."),
         p.explained(

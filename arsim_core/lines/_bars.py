@@ -1,0 +1,63 @@
+"""How much each pixel looks like the middle of a bright bar: long, even, and higher than both its sides."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from arsim_core.lines._presets import Run
+
+DIRECTIONS = 16
+
+
+class Bars(NamedTuple):
+    strength: np.ndarray  # uint8, where 255 is a contrast of 1
+    direction: (
+        np.ndarray
+    )  # uint8: the bar runs at this many 256ths of a half turn, from the column axis to the row axis
+
+
+def reach(run: Run) -> int:
+    return int(_length(run) / 2 + 2 * run.most) + 6
+
+
+def bar_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The best contrast over all widths and directions, and the direction as in `Bars`."""
+    length = _length(run) * stretch
+    margin = int(length / 2 + run.most) + 4
+    best, direction = np.zeros(plane.shape, np.float32), np.zeros(plane.shape, np.uint8)
+    for width in np.geomspace(max(run.least, 1.5), max(run.most, 1.5), 1 + int(np.log(run.most / run.least) / 0.6)):
+        padded = np.pad(ndimage.gaussian_filter(plane, width / 4, mode="nearest", truncate=2.5), margin, mode="edge")
+        flat, stride = padded.ravel(), padded.shape[1]
+        for turn in range(DIRECTIONS):
+            cos, sin = np.cos(np.pi * turn / DIRECTIONS), np.sin(np.pi * turn / DIRECTIONS)
+            # Sums of shifted copies, ever farther apart, give the mean along a digital line.
+            along, first = flat, 0
+            for span in length / 2 ** np.arange(int(np.ceil(np.log2(length / max(width / 2, 1.5)))), 0, -1):
+                step = round(span * sin) * stride + round(span * cos)
+                along = along[abs(step) :] + along[: len(along) - abs(step)]
+                first += (np.sign(step) or 1) * np.array([round(span * sin), round(span * cos)])
+            count = 2 ** int(np.ceil(np.log2(length / max(width / 2, 1.5))))
+            side = abs(round((0.6 * width + 1.5) * cos) * stride - round((0.6 * width + 1.5) * sin))
+            left, right = along[: -2 * side], along[2 * side :]
+            contrast = along[side:-side] - 0.6 * np.maximum(left, right) - 0.2 * (left + right)
+            start = margin * stride + margin - side - int(np.dot(np.floor_divide(first, 2), (stride, 1)))
+            rows = (
+                np.lib.stride_tricks.sliding_window_view(contrast[start:], plane.shape[1])[::stride][: len(plane)]
+                / count
+            )
+            np.copyto(direction, turn * 256 // DIRECTIONS, where=rows > best)
+            np.maximum(best, rows, out=best)
+    return best, direction
+
+
+def bars(plane: np.ndarray, run: Run) -> Bars:
+    """`plane` is about 1 on lines and 0 beside them."""
+    contrast, direction = bar_contrast(plane, run)
+    return Bars(np.clip(contrast * 255, 0, 255).astype(np.uint8), direction)
+
+
+def _length(run: Run) -> float:
+    return run.preset.straight * run.width

@@ -1,0 +1,109 @@
+"""What lines look like in this image: learned from known ones, or from the clearest that a plain mix of bands shows."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from arsim_core.databank._masks import mask
+from arsim_core.image._evidence import inner
+from arsim_core.lines._bars import Bars, bar_contrast, bars
+from arsim_core.lines._following import STRONG, follow_all, starting_points
+from arsim_core.lines._network import network
+from arsim_core.lines._presets import Run
+from arsim_core.recognition._survey import Look, Survey
+
+_ROUNDS = int(os.environ.get("ROUNDS", 2))
+_USUAL = 1.3  # how much a preset's usual look is favoured
+_CLEAR = float(os.environ.get("CLEAR", 3.0))  # times the usual bar contrast, which noise and texture also have
+
+
+def look_of_known(survey: Survey, run: Run, lines: np.ndarray, doubtful: np.ndarray | None = None) -> Look | None:
+    """`lines` are in the survey's pixels. `doubtful` ones teach neither what a line is nor what it is not."""
+    either = lines if doubtful is None else np.r_[lines, doubtful]
+    members = [mask(lines, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
+    return survey.learn(
+        members,
+        [~mask(either, window, width=1.3 * run.most + 1) for window in survey.windows],
+        prior=float(os.environ.get("PRIOR", 0.3)),
+    )
+
+
+def look_of_unknown(survey: Survey, run: Run, polarity: str) -> Look | None:
+    """None if no mix shows lines."""
+    lines, look = _found(survey, run, _best_mix(survey, run, polarity)), None
+    for last in [False] * (_ROUNDS - 1) + [True]:
+        long = (
+            shapely.length(lines) >= np.quantile(shapely.length(lines), float(os.environ.get("LONG", 0)))
+            if len(lines)
+            else []
+        )
+        look = look_of_known(survey, run, lines[long], lines if os.environ.get("DOUBT") else None)
+        if look is None or last:
+            break
+        lines = _found(survey, run, [bars(chance, run) for chance in survey.chances(look)])
+    return look
+
+
+def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
+    """The bars of the plain mix in which long lines stand out most from the clutter."""
+    planes = [patch.values for patch in survey.patches]
+    count, has_colour = len(survey.whitening.mix), len(planes[0]) > len(survey.whitening.mix) + 1
+    mixes = [("bright", survey.brightness), ("dark", [-plane for plane in survey.brightness])]
+    if has_colour:
+        mixes.append(("grey", [-values[-1] for values in planes]))
+    for index in range(count if count > 1 else 0):
+        mixes += [("", [sign * values[index] for values in planes]) for sign in (1, -1)]
+    if polarity != "auto":
+        mixes = [mix for mix in mixes if mix[0] == polarity]
+    usable = [inner(patch.valid, int(run.most) + 2) for patch in survey.patches]
+    if not any(map(np.any, usable)):
+        return [Bars(*np.zeros((2, *where.shape), np.uint8)) for where in usable]
+
+    def tried(mix: list[np.ndarray]) -> tuple[float, float, list[tuple[np.ndarray, np.ndarray]]]:
+        survey.beat()
+        contrasts = [
+            bar_contrast(plane, run._replace(least=run.width / 1.3, most=run.width * 1.3), stretch=2) for plane in mix
+        ]
+        values = np.concatenate([contrast[where] for (contrast, _), where in zip(contrasts, usable)])
+        usual = max(float(np.quantile(values, 0.75)), float(values.max()) / 30, 1e-9)
+        return float(np.quantile(values, 0.995)) / usual, usual, contrasts
+
+    levelled = [[_levelled(plane, patch.valid, run) for plane, patch in zip(mix, survey.patches)] for _, mix in mixes]
+    # The preset's usual look goes into each mix, so that of two kinds of line the wanted one wins.
+    usual_look = next((mix for (name, _), mix in zip(mixes, levelled) if name == run.preset.usual), None)
+    candidates = (
+        levelled
+        if usual_look is None
+        else [[a + float(os.environ.get("MIX", 1)) * b for a, b in zip(mix, usual_look)] for mix in levelled]
+    )
+    _, usual, contrasts = max(map(tried, candidates), key=lambda result: result[0])
+    scale = 255 * STRONG / (_CLEAR * usual)
+    return [
+        Bars((contrast * where * scale).clip(0, 255).astype(np.uint8), turn)
+        for (contrast, turn), where in zip(contrasts, usable)
+    ]
+
+
+def _levelled(plane: np.ndarray, valid: np.ndarray, run: Run) -> np.ndarray:
+    """With a soft limit on the contrast to the surroundings, so that a glaring roof counts no more than a road."""
+    size = int(6 * run.most) | 1
+    weight = valid.astype(np.float32)
+    contrast = (
+        plane - ndimage.uniform_filter(plane * weight, size) / np.maximum(ndimage.uniform_filter(weight, size), 1e-3)
+    ) * weight
+    return np.tanh(contrast / (2 * np.abs(contrast).sum() / max(weight.sum(), 1) + 1e-30)).astype(np.float32)
+
+
+def _found(survey: Survey, run: Run, rasters: list[Bars]) -> np.ndarray:
+    found = []
+    for window, raster in zip(survey.windows, rasters):
+        paths = follow_all(
+            raster, run, starting_points(raster, run, survey.beat), np.zeros(raster.strength.shape, bool), survey.beat
+        )
+        lines = network(paths, np.empty(0, object), raster.strength, run.width)
+        found.append(shapely.transform(lines, lambda points, corner=window[:2]: points + corner))
+    return np.concatenate(found)

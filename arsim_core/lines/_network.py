@@ -1,0 +1,99 @@
+"""Followed lines as a clean network: smooth, joined at junctions, and without stubs or strays."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+import shapely
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+from shapely.ops import substring
+
+from arsim_core.databank._arrays import single_parts
+from arsim_core.databank._samples import Outlines
+from arsim_core.databank._snapping import distinct
+
+_STUB = float(os.environ.get("STUB", 3))
+_STRAY = float(os.environ.get("STRAY", 8))
+
+
+def smoothed(points: np.ndarray, width: float) -> shapely.LineString:
+    line = shapely.LineString(points)
+    even = shapely.get_coordinates(
+        shapely.line_interpolate_point(line, np.linspace(0, line.length, int(line.length / 2) + 2))
+    )
+    rim = min(int(2 * width), len(even) - 1)
+    mirrored = np.pad(even, ((rim, rim), (0, 0)), "reflect", reflect_type="odd")
+    return shapely.LineString(ndimage.gaussian_filter1d(mirrored, width / 2.5, axis=0)[rim:-rim]).simplify(0.1)
+
+
+def mean_along(lines: np.ndarray, raster: np.ndarray) -> np.ndarray:
+    samples = Outlines(lines).sample(1)
+    cols, rows = np.clip(samples.position.astype(int), 0, np.array(raster.shape[::-1]) - 1).T
+    return np.bincount(samples.source, raster[rows, cols], len(lines)) / np.maximum(
+        np.bincount(samples.source, minlength=len(lines)), 1
+    )
+
+
+def network(
+    paths: list[np.ndarray], known: np.ndarray, strength: np.ndarray, width: float, *, strict: float = 1
+) -> np.ndarray:
+    """The paths as lines from junction to junction. They also join the `known` lines, which are not returned.
+
+    A loose end, and a group of lines on its own, must earn its keep by its length times its strength.
+    """
+    lines = np.array([smoothed(path, width) for path in paths], object)
+    if not len(lines):
+        return lines
+    lines = _merged(shapely.union_all(_joined(lines, known, 1.6 * width)))
+    tree = shapely.STRtree(known)
+    for last in (False, False, True):
+        ends = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+        node = distinct(shapely.get_coordinates(ends))[1]
+        on_known = np.isin(np.arange(len(ends)), tree.query(ends, "dwithin", distance=0.05)[0])
+        loose = ((np.bincount(node)[node] == 1) & ~on_known).reshape(2, -1).sum(axis=0)
+        length = shapely.length(lines) / width
+        worth = length * mean_along(lines, strength) / 255
+        # A line that only reaches over the one that it joins leaves a splinter.
+        kept = (loose != 1) | ((worth >= _STUB * strict) & (length > 1))
+        if last and strict:
+            pairs = node.reshape(2, -1)
+            group = csgraph.connected_components(
+                sparse.coo_matrix((np.ones(len(lines)), pairs), (node.max() + 1,) * 2)
+            )[1][pairs[0]]
+            anchored = np.bincount(group, on_known.reshape(2, -1).any(axis=0)) > 0
+            kept &= (np.bincount(group, worth) >= strict * np.where(anchored, _STUB, _STRAY))[group]
+        lines = _merged(shapely.MultiLineString(list(lines[kept])))
+        if not len(lines):
+            break
+    return lines
+
+
+def _merged(lines: shapely.Geometry) -> np.ndarray:
+    return single_parts(shapely.line_merge(lines))[0]
+
+
+def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
+    """Each end is drawn on to the nearest earlier line within reach, or to its own line where that closes a loop."""
+    everything = np.concatenate([known, lines])
+    tree = shapely.STRtree(everything)
+    for index in range(len(known), len(everything)):
+        points = shapely.get_coordinates(everything[index])
+        for _ in range(2):
+            points = points[::-1]
+            tip, line = shapely.Point(points[-1]), shapely.LineString(points)
+            targets = [everything[other] for other in tree.query(tip, "dwithin", distance=reach) if other < index]
+            if line.length > 8 * reach:
+                targets.append(substring(line, 0, line.length - 4 * reach))
+            target = min(targets, key=tip.distance, default=None)
+            if target is None or not 0 < tip.distance(target) <= reach:
+                continue
+            corners = shapely.get_coordinates(target)[[0, -1]]
+            foot = shapely.get_coordinates(shapely.shortest_line(tip, target))[1]
+            corner = corners[np.hypot(*(corners - foot).T).argmin()]
+            # A foot between two vertices is seldom exactly on the line, so the end reaches a hair beyond it.
+            beyond = foot + (foot - points[-1]) / tip.distance(target) * 1e-7
+            points = np.vstack([points, corner if np.hypot(*(corner - foot)) < reach / 2 else beyond])
+        everything[index] = shapely.LineString(points)
+    return everything[len(known) :]

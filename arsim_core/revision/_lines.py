@@ -1,0 +1,80 @@
+"""The revision of one class of lines."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+import shapely
+
+from arsim_core._tasks import Progress, run_tasks, stage
+from arsim_core.databank._masks import mask
+from arsim_core.databank._objects import MapObjects
+from arsim_core.image._source import Image
+from arsim_core.lines._bars import Bars
+from arsim_core.lines._extract import bars_of, scaled, traced
+from arsim_core.lines._presets import PRESETS, Run
+from arsim_core.lines._sections import mean_sections, measured
+from arsim_core.recognition._survey import Look, Survey, reduced_frame
+from arsim_core.revision._changes import CONFIRMED, MISSING, NEW, Changes
+from arsim_core.revision._clouds import Clouds
+from arsim_core.revision._old_lines import check_lines
+
+_WIDEST = 60
+
+
+def revise_lines(
+    image: Image,
+    lines: MapObjects,
+    others: np.ndarray,
+    clouds: Clouds,
+    tolerance: float,
+    workers: Executor,
+    progress: Progress,
+) -> Changes:
+    """All in the image's pixels. `others` are the lines of other classes, which are not new."""
+    width = _usual_width(image, lines.geometry, workers, partial(progress, 0))
+    run = Run.for_widths(width / 1.7, width * 2, PRESETS["roads"])
+    survey = Survey(image, run.factor, scaled(lines.geometry, 1 / run.factor), partial(progress, 0))
+    frame = reduced_frame(image, run.factor)
+    raster, teachers = Bars(*np.zeros((2, frame.height, frame.width), np.uint8)), lines.geometry
+    changes, new, confidence = Changes.of(), np.empty(0, object), np.empty(0)
+    # The first look is learned from the whole map. The second is learned from what that confirmed, where it really
+    # runs, and no longer takes what seems new for the opposite of a line.
+    for half in (stage(progress, 0.1, 0.5), stage(progress, 0.5, 1)):
+        look = _look(survey, run, teachers, np.r_[lines.geometry, new])
+        if look is None and len(changes):
+            break
+        raster = bars_of(look, run, workers, half) if look else raster
+        changes, courses = check_lines(lines, raster, run, clouds, tolerance, partial(half, 1))
+        import os
+
+        g = float(os.environ.get("GAIN", 1))
+        new, confidence = traced(
+            raster._replace(strength=(raster.strength * g).clip(0, 255).astype(np.uint8)),
+            run,
+            np.r_[changes.geometry[changes.status != MISSING], others],
+            partial(half, 1),
+            wary=True,
+        )
+        teachers = np.r_[courses[changes.status == CONFIRMED], new[confidence > float(os.environ.get("TEACH", 2))]]
+    return Changes.joined([changes, Changes.of(new, NEW, confidence, "line", lines.layer[0])])
+
+
+def _usual_width(image: Image, lines: np.ndarray, workers: Executor, beat: partial[None]) -> float:
+    """In pixels: the middle one by length, among the lines that show."""
+    lines = lines[np.argsort(-shapely.length(lines))[:200]]
+    sections = mean_sections(
+        image, lines, int(1.5 * _WIDEST), partial(run_tasks, executor=workers, progress=lambda _: beat())
+    )
+    width, contrast, _ = np.array([measured(section, 1, _WIDEST) for section in sections]).T
+    order = np.argsort(width)
+    weight = np.cumsum((np.sqrt(np.abs(contrast)) * shapely.length(lines))[order])
+    return float(max(width[order][np.searchsorted(weight, 0.4 * weight[-1])], 2))
+
+
+def _look(survey: Survey, run: Run, members: np.ndarray, mapped: np.ndarray) -> Look | None:
+    members, mapped = scaled(members, 1 / run.factor), scaled(mapped, 1 / run.factor)
+    inside = [mask(members, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
+    return survey.learn(inside, [~mask(mapped, window, width=1.3 * run.most + 1) for window in survey.windows])

@@ -1,0 +1,1 @@
+"""What `make zip`, `make demo` and `make docs` run."""
