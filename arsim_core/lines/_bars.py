@@ -56,7 +56,7 @@ def bar_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1) -> tuple[np
 def bars(plane: np.ndarray, run: Run) -> Bars:
     """`plane` is about 1 on lines and 0 beside them."""
     contrast, direction = bar_contrast(plane, run)
-    return Bars(np.clip(contrast * 255, 0, 255).astype(np.uint8), direction)
+    return Bars(np.clip(contrast * (255 * run.gain), 0, 255).astype(np.uint8), direction)
 
 
 def _length(run: Run) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ from arsim_core.lines._following import follow_all, nearest_tops, starting_point
 from arsim_core.lines._learning import look_of_known, look_of_unknown
 from arsim_core.lines._network import mean_along, network
 from arsim_core.lines._presets import PRESETS, Run, runs
-from arsim_core.lines._sections import mean_sections, measured
+from arsim_core.lines._sections import carriageway_offset, mean_sections, measured
 from arsim_core.recognition._survey import TILE, Look, Survey
 
 POLARITIES = ("auto", "bright", "dark")
@@ -40,7 +39,7 @@ class Lines:
     width: np.ndarray  # in pixels
     contrast: np.ndarray  # the mean band on the line less beside it; negative for a dark line
     confidence: np.ndarray  # from 0 to 1
-    lanes: np.ndarray  # how many parallel strips it has
+    carriageways: np.ndarray  # 2 for each of a highway's pair, else 1
 
     def __len__(self) -> int:
         return len(self.geometry)
@@ -80,7 +79,9 @@ def extract_lines(
         taught = objects[~objects.is_region].moved(image.placement.to_pixels).geometry
     places = None if starts is None else image.placement.to_pixels(np.reshape(starts, (-1, 2)))
     found, confidence = np.empty(0, object), np.empty(0)
-    passes = runs(min_width, max_width, PRESETS[preset])
+    # At a coarser resolution a highway's carriageways merge into one line, which is easier to follow.
+    widest = max_width * (2.5 if preset == "highways" else 1)
+    passes = runs(min_width * (1.6 if preset == "highways" else 1), widest, PRESETS[preset], min(image.shape[1:]))
     with executor_or_threads(executor) as workers:
         for index, run in enumerate(passes):
             part = stage(progress, 0.95 * index / len(passes), 0.95 * (index + 1) / len(passes))
@@ -96,13 +97,30 @@ def extract_lines(
         sections = mean_sections(
             image,
             found,
-            int(1.5 * max_width) + 3,
+            int(1.5 * widest) + 3,
             partial(run_tasks, executor=workers, progress=stage(progress, 0.95, 1)),
         )
-    width, contrast, lanes = np.reshape([measured(section, min_width, max_width) for section in sections], (-1, 3)).T
-    if preset == "highways":  # the report verifies a highway by its parallel strips
-        confidence = confidence * np.where(lanes > 1, 1, 0.7)
-    return Lines(shapely.transform(found, image.placement.to_map), width, contrast, confidence, lanes.astype(np.int64))
+    rows = []
+    for line, sure, section in zip(found, confidence, sections):
+        rows += [(*strip, sure, count) for *strip, count in _strips(line, section, min_width, widest, preset == "highways")]
+    columns = (
+        np.array([row[i] for row in rows], kind) for i, kind in enumerate((object, float, float, float, np.int64))
+    )
+    return Lines(shapely.transform(next(columns), image.placement.to_map), *columns)
+
+
+def _strips(
+    line: shapely.LineString, section: np.ndarray, least: float, most: float, is_highway: bool
+) -> list[tuple[shapely.LineString, float, float, int]]:
+    """A line with its width and contrast. A highway is verified at the full resolution, and split at its median."""
+    width, contrast, across = measured(section, least / 2 if is_highway else least, most)
+    if is_highway and width < 1.3 * least:
+        return []
+    offset = carriageway_offset(across, width) if is_highway and width >= 2 * least else 0
+    pair = [shapely.offset_curve(line, side * offset) for side in (-1, 1)] if offset else []
+    if pair and all(strip.geom_type == "LineString" and strip.length for strip in pair):
+        return [(strip, width / 2, contrast, 2) for strip in pair]
+    return [(line, width, contrast, 1)]
 
 
 def bars_of(look: Look, run: Run, executor: Executor, progress: Progress) -> Bars:
@@ -134,7 +152,7 @@ def traced(
     beat: Callable[[], None],
     places: np.ndarray | None = None,
     *,
-    wary: bool = False,
+    strict: float = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lines besides the `known` ones, and their confidence. All are in the image's pixels."""
     known, frame = scaled(known, 1 / run.factor), Window(0, 0, *raster.strength.shape[::-1])
@@ -148,7 +166,7 @@ def traced(
         known,
         raster.strength,
         run.width,
-        strict=(places is None) * (float(os.environ.get("WARY", 1)) if wary else 1),
+        strict=strict if places is None else 0,
     )
     worth = (
         mean_along(lines, raster.strength) / 255 * np.sqrt(np.minimum(shapely.length(lines) / run.width / 10 + 0.3, 2))

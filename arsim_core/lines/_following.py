@@ -5,7 +5,6 @@ Positions are complex: col + 1j * row, with the first pixel's centre at 0. A hea
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -20,8 +19,8 @@ from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import tops
 from arsim_core.recognition._line_search import _search
 
-STRONG, FAINT = float(os.environ.get("HI", 0.4)), float(os.environ.get("LO", 0.17))
-GAPK = float(os.environ.get("GAPK", 0.07))
+STRONG, FAINT = 0.4, 0.17
+_TRACE = 0.07  # the strength that halves what a pixel of a gap costs
 _MOST_POINTS = 20_000
 
 
@@ -147,7 +146,7 @@ def _regional_step(
             at = place + heading * (row - 1 + 1j * (col - half))
             if 0 <= at.real < taken.shape[1] - 1 and 0 <= at.imag < taken.shape[0] - 1:
                 value = _sample(strength, direction, at, heading)
-                costs[row * cols + col] = (1 + abs(col - half) / (row + 2)) / (1 + (value / GAPK) ** 2)
+                costs[row * cols + col] = (1 + abs(col - half) / (row + 2)) / (1 + (value / _TRACE) ** 2)
                 if (value >= 0.8 * STRONG and row > 1.5 * width) or (
                     row > 2 and taken[int(at.imag + 0.5), int(at.real + 0.5)]
                 ):

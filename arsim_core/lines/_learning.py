@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 
 import numpy as np
 import shapely
@@ -16,35 +15,26 @@ from arsim_core.lines._network import network
 from arsim_core.lines._presets import Run
 from arsim_core.recognition._survey import Look, Survey
 
-_ROUNDS = int(os.environ.get("ROUNDS", 2))
-_USUAL = 1.3  # how much a preset's usual look is favoured
-_CLEAR = float(os.environ.get("CLEAR", 3.0))  # times the usual bar contrast, which noise and texture also have
+_ROUNDS = 3
+_LONG = 15  # widths
+_CLEAR = 2.7  # times the usual bar contrast, which noise and texture also have
 
 
-def look_of_known(survey: Survey, run: Run, lines: np.ndarray, doubtful: np.ndarray | None = None) -> Look | None:
-    """`lines` are in the survey's pixels. `doubtful` ones teach neither what a line is nor what it is not."""
-    either = lines if doubtful is None else np.r_[lines, doubtful]
+def look_of_known(survey: Survey, run: Run, lines: np.ndarray) -> Look | None:
+    """`lines` are in the survey's pixels."""
     members = [mask(lines, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
-    return survey.learn(
-        members,
-        [~mask(either, window, width=1.3 * run.most + 1) for window in survey.windows],
-        prior=float(os.environ.get("PRIOR", 0.3)),
-    )
+    return survey.learn(members, [~mask(lines, window, width=1.3 * run.most + 1) for window in survey.windows])
 
 
 def look_of_unknown(survey: Survey, run: Run, polarity: str) -> Look | None:
-    """None if no mix shows lines."""
-    lines, look = _found(survey, run, _best_mix(survey, run, polarity)), None
-    for last in [False] * (_ROUNDS - 1) + [True]:
-        long = (
-            shapely.length(lines) >= np.quantile(shapely.length(lines), float(os.environ.get("LONG", 0)))
-            if len(lines)
-            else []
-        )
-        look = look_of_known(survey, run, lines[long], lines if os.environ.get("DOUBT") else None)
-        if look is None or last:
-            break
-        lines = _found(survey, run, [bars(chance, run) for chance in survey.chances(look)])
+    """Each round learns from the longer of the lines that the round before found. None if no mix shows any."""
+    rasters, look = _best_mix(survey, run, polarity), None
+    for _ in range(_ROUNDS):
+        lines = _found(survey, run, [bars(chance, run) for chance in survey.chances(look)] if look else rasters)
+        if not len(lines):
+            return None
+        length = shapely.length(lines)
+        look = look_of_known(survey, run, lines[length >= min(np.median(length), _LONG * run.width)])
     return look
 
 
@@ -53,13 +43,16 @@ def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
     planes = [patch.values for patch in survey.patches]
     count, has_colour = len(survey.whitening.mix), len(planes[0]) > len(survey.whitening.mix) + 1
     mixes = [("bright", survey.brightness), ("dark", [-plane for plane in survey.brightness])]
+    mixes.append(
+        ("calm", [-_standard(plane) - _standard(values[count]) for plane, values in zip(survey.brightness, planes)])
+    )
     if has_colour:
         mixes.append(("grey", [-values[-1] for values in planes]))
     for index in range(count if count > 1 else 0):
         mixes += [("", [sign * values[index] for values in planes]) for sign in (1, -1)]
     if polarity != "auto":
         mixes = [mix for mix in mixes if mix[0] == polarity]
-    usable = [inner(patch.valid, int(run.most) + 2) for patch in survey.patches]
+    usable = [inner(patch.valid, int(run.width / 2) + 2) for patch in survey.patches]
     if not any(map(np.any, usable)):
         return [Bars(*np.zeros((2, *where.shape), np.uint8)) for where in usable]
 
@@ -75,17 +68,18 @@ def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
     levelled = [[_levelled(plane, patch.valid, run) for plane, patch in zip(mix, survey.patches)] for _, mix in mixes]
     # The preset's usual look goes into each mix, so that of two kinds of line the wanted one wins.
     usual_look = next((mix for (name, _), mix in zip(mixes, levelled) if name == run.preset.usual), None)
-    candidates = (
-        levelled
-        if usual_look is None
-        else [[a + float(os.environ.get("MIX", 1)) * b for a, b in zip(mix, usual_look)] for mix in levelled]
-    )
+    candidates = levelled if usual_look is None else [[a + b for a, b in zip(mix, usual_look)] for mix in levelled]
     _, usual, contrasts = max(map(tried, candidates), key=lambda result: result[0])
     scale = 255 * STRONG / (_CLEAR * usual)
     return [
         Bars((contrast * where * scale).clip(0, 255).astype(np.uint8), turn)
         for (contrast, turn), where in zip(contrasts, usable)
     ]
+
+
+def _standard(plane: np.ndarray) -> np.ndarray:
+    shown = plane[plane != 0]
+    return plane / (shown.std() + 1e-30) if shown.size else plane
 
 
 def _levelled(plane: np.ndarray, valid: np.ndarray, run: Run) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 
 import numpy as np
 import shapely
@@ -14,8 +13,8 @@ from arsim_core.databank._arrays import single_parts
 from arsim_core.databank._samples import Outlines
 from arsim_core.databank._snapping import distinct
 
-_STUB = float(os.environ.get("STUB", 3))
-_STRAY = float(os.environ.get("STRAY", 8))
+_STUB = 3
+_STRAY = 8
 
 
 def smoothed(points: np.ndarray, width: float) -> shapely.LineString:

@@ -104,8 +104,8 @@ class Descent:
         return max((stage.peak for stage in self.stages), key=lambda peak: peak.clarity)
 
 
-def descend(level: Level, hypothesis: Guess) -> Descent | None:
-    """Goes as fine as the map's objects still show. None if they do not show at all."""
+def descend(level: Level, hypothesis: Guess, earlier: list[Descent]) -> Descent | None:
+    """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier descent."""
     scene, stages = level.scene, []
     guesses = {"affine": hypothesis, "spline": hypothesis}
     descent = None
@@ -128,14 +128,23 @@ def descend(level: Level, hypothesis: Guess) -> Descent | None:
             best, other = list(tried.values())[:: -1 if _prefers_bend(gain, *tried.values()) else 1]
         if stages and best.matches.strength < 0.6 * max(stage.matches.strength for stage in stages):
             return descent
+        if any(_joins(best, descent) for descent in earlier):
+            return None
         stages = [*stages, best]
         descent = Descent(stages, other, gain)
-        if level.factor == 1 or (len(stages) > 1 and descent.peak.height < _HOPELESS[1]):
+        if level.factor == 1 or (descent.peak.height < _HOPELESS[1] and len(stages) > 1):
             return descent
         # The finest level costs most, and need not try an answer that has clearly lost.
         decided = level.factor == 2 and len(stages) > 1 and not 1.03 < gain < 2
         guesses = {name: stage.fit for name, stage in tried.items() if stage is best or not decided}
+        if not level.is_whole:
+            level.forget()
         level = scene.level(level.factor // 2, best.fit.warp)
+
+
+def _joins(stage: Stage, descent: Descent) -> bool:
+    same = (other for other in descent.stages if other.level.factor == stage.level.factor)
+    return any(gap(stage, other) < stage.level.factor and stage.agreement < 1.1 * other.agreement for other in same)
 
 
 def _prefers_bend(gain: float, rigid: Stage, bent: Stage) -> bool:

@@ -18,14 +18,14 @@ from arsim_core.databank._samples import Outlines, Samples
 from arsim_core.image._evidence import REACH, Whitening, edge_evidence, ridge_evidence
 from arsim_core.image._source import Image, Patch, Window
 from arsim_core.recognition._look import appearance
-from arsim_core.registration._models import IDENTITY, Warp
+from arsim_core.registration._models import IDENTITY, Warp, spread_out
 
 WHOLE_PIXELS = 2**22
 """Up to this size a level is read whole."""
 
 _STRIP_PIXELS = 2**18
 _MOST_SAMPLES = 24_000
-_AREA_SIDE = 192
+_AREA_SIDE = 144
 _LEAST_AREA_LENGTH = 24  # of outline, in the level's pixels
 
 
@@ -81,6 +81,15 @@ class Level:
         """Whether the map is so slight at this level, or its objects so small, that a finer one may show more."""
         return self.marks.weight.sum() < 1500 or len(self.marks) < 12 * len(np.unique(self.marks.witness))
 
+    @property
+    def is_whole(self) -> bool:
+        return self.scene.is_whole(self.factor)
+
+    def forget(self) -> None:
+        """Frees what can be computed again."""
+        self._evidence.clear()
+        vars(self).pop("appearance", None)
+
     def evidence(self, reading: str) -> np.ndarray:
         """For the reading "edge", "ridge" or "either"."""
         if reading not in self._evidence:
@@ -131,10 +140,10 @@ class Scene:
     def is_whole(self, factor: int) -> bool:
         return self.image.shape[1] * self.image.shape[2] <= WHOLE_PIXELS * factor**2
 
-    def level(self, factor: int, warp: Warp = IDENTITY, *, margin: int = 28, areas: int | None = None) -> Level:
+    def level(self, factor: int, warp: Warp = IDENTITY, *, margin: int = 22, areas: int | None = None) -> Level:
         """A level that shows what lies within `margin` of its pixels from where `warp` puts the map."""
         if not self.is_whole(factor):
-            return self._areas_of_interest(factor, warp, margin, areas or max(48 // factor, 12))
+            return self._areas_of_interest(factor, warp, margin, areas or max(60 // factor, 12))
         if factor not in self._levels:
             marks = self._marks([self._whole_map], factor, [(0, 0)])
             self._levels[factor] = Level(self, factor, self._sheet(factor), marks)
@@ -184,7 +193,7 @@ class Scene:
     def _areas_of_interest(self, factor: int, warp: Warp, margin: int, count: int) -> Level:
         loaded, windows = [], []
         side = _AREA_SIDE + _AREA_SIDE // 4 + 2 * margin
-        for tile in _in_spread_order(self.mapped, _AREA_SIDE * factor):
+        for tile in _in_spread_order(self.mapped.clipped(self.image.frame.grown(margin * factor)), _AREA_SIDE * factor):
             centre = warp(np.add(tile.bounds[:2], tile.bounds[2:])[None] / 2)[0] / factor
             window = Window(int(centre[0]) - side // 2, int(centre[1]) - side // 2, side, side)
             if Window(*(factor * n for n in window.grown(-side // 3))).clipped(self.image.frame).is_empty:
@@ -242,10 +251,16 @@ def _sparsely(warp: Warp, points: np.ndarray) -> np.ndarray:
 def _in_spread_order(window: Window, side: int) -> Iterator[Window]:
     """All tiles, in an order in which any first few cover the window evenly."""
     tiles = list(window.tiles(side))
-    across = max(-(-window.width // side), 1)
-    row, col = np.divmod(np.arange(len(tiles)), across)
-    # The plastic number's lattice: its least values lie evenly, at any count.
-    return (tiles[index] for index in np.argsort((col * 0.7548776662 + row * 0.5698402910 + 0.5) % 1))
+    if not tiles:
+        return
+    centres = np.array([(tile.col + tile.width / 2, tile.row + tile.height / 2) for tile in tiles])
+    # Tiles at the rim may lie beside the image, so the first ones are taken from within.
+    inward = np.flatnonzero(
+        (np.abs(centres - centres.mean(axis=0)) <= 0.46 * np.ptp(centres, axis=0) + side / 2).all(axis=1)
+    )
+    first = inward[spread_out(centres[inward], 200)]
+    rest = np.random.default_rng(0).permutation(np.setdiff1d(np.arange(len(tiles)), first))
+    yield from (tiles[index] for index in (*first, *rest))
 
 
 def _stacked(patches: list[Patch]) -> Patch:

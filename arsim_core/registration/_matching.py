@@ -64,7 +64,8 @@ def match(level: Level, marks: Marks, piece: np.ndarray, guess: Guess, *, learn:
     count = piece.max() + 1
     mass = np.bincount(piece, marks.weight, count) + 1e-9
     norm = np.sqrt(np.bincount(piece, marks.weight**2, count) + 1e-9)
-    nominal, kind, feature = _representatives(marks, piece, mass)
+    middle = _representatives(marks, piece, mass)
+    nominal, kind, feature = middle.samples.position, middle.kind, middle.feature
     doubt = _CAUTION**2 * guess.doubt(nominal) / level.factor**2 + np.eye(2)
     radius = _WIDE if np.trace(doubt, axis1=1, axis2=2).max() > _NARROW**2 else _NARROW
     jobs, tasks = [], []
@@ -91,11 +92,11 @@ def match(level: Level, marks: Marks, piece: np.ndarray, guess: Guess, *, learn:
     chance = np.sqrt(_VISIBLE**2 + np.log(np.linalg.det(doubt)))
     across = np.stack([np.bincount(piece, marks.weight * a * b, count) for a in normals.T for b in normals.T], axis=1)
     across = across.reshape(-1, 2, 2) / mass[:, None, None] + 0.002 * np.eye(2)
+    # The pieces of one area of interest share their map's local error, as those of one feature do.
+    witness = middle.witness if level.is_whole else middle.origin @ (1, 2**31)
     trust = np.maximum(top.height - chance, 0.01)[:, None, None]
     covariance = np.linalg.inv(top.curvature * trust + 1e-3 * np.eye(2)) + _MAP_ERROR**2 * np.linalg.inv(across)
-    pairs = Pairs(
-        nominal, warp(nominal) + top.offset * level.factor, covariance * level.factor**2, feature * 4096 + kind
-    )
+    pairs = Pairs(nominal, warp(nominal) + top.offset * level.factor, covariance * level.factor**2, witness)
     seen = (mass >= _LEAST_PIECE) & (top.height > chance) & ~top.at_rim
     seen &= (top.height > chance + 2) | _in_good_company(nominal, np.clip(top.height - chance, 0, 2), mass)
     spread = pairs.covariance + doubt * level.factor**2 - np.eye(2) * level.factor**2
@@ -112,13 +113,13 @@ def _in_good_company(places: np.ndarray, excess: np.ndarray, mass: np.ndarray) -
     return local >= 0.2 * np.quantile(local, 0.8)
 
 
-def _representatives(marks: Marks, piece: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The place, kind and feature of the sample that is nearest to each piece's middle."""
+def _representatives(marks: Marks, piece: np.ndarray, mass: np.ndarray) -> Marks:
+    """The mark that is nearest to each piece's middle."""
     position = marks.samples.position
     middle = np.column_stack([np.bincount(piece, marks.weight * axis) / mass for axis in position.T])
     order = np.lexsort([np.hypot(*(position - middle[piece]).T).round(6), piece])
     nearest = order[np.searchsorted(piece[order], np.arange(len(mass)))]
-    return position[nearest], marks.kind[nearest], marks.feature[nearest]
+    return marks[nearest]
 
 
 def _blended(readings: list[np.ndarray], expected: np.ndarray) -> tuple[np.ndarray, float]:

@@ -18,7 +18,7 @@ _TOP_SIDE = 260  # pixels of the level at which the whole image votes
 _NARROW = 0.045, 0.025  # rotation and scale
 _SECTOR = np.radians(12.5), 0.125, 100  # the rotation, scale and shift (in the level's pixels) that one vote can cover
 _MOST_SECTORS = 400
-_AREA_REACH, _AREA_SWING, _VOTING_AREAS = 64, 28, 9
+_AREA_REACH, _AREA_SWING, _VOTING_AREAS = 64, 20, 12
 _CHANCE = 5.7  # the height that the best of a million false votes reaches
 
 
@@ -32,7 +32,9 @@ def search(scene: Scene, wrong: Range) -> list[Descent]:
             least = max(_CHANCE, (0.7 if _convinces(found) else 0.85) * hypotheses[0].height)
             if hypothesis.height < least or rank > 2:
                 break
-            if not any(_explains(descent, hypothesis) for descent in found) and (descent := descend(level, hypothesis)):
+            if not any(_explains(descent, hypothesis) for descent in found) and (
+                descent := descend(level, hypothesis, found)
+            ):
                 found.append(descent)
         if _convinces(found):
             break

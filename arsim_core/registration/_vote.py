@@ -69,7 +69,8 @@ def vote(level: Level, wrong: Range, base: Warp, *, count: int = 4) -> list[Hypo
     if not len(marks):
         return []
     swing = np.hypot(wrong.rotation, wrong.scale) * np.hypot(*(places - middle).T).max()
-    side, most = _CELL, min(_MOST_PIECES, _MOST_SCORES / (2 * (wrong.shift + swing) / factor + 5) ** 2)
+    side = int(np.clip(1.2 / max(wrong.rotation, wrong.scale, 1e-3), _CELL, 4 * _CELL))
+    most = min(_MOST_PIECES, _MOST_SCORES / (2 * (wrong.shift + swing) / factor + 5) ** 2)
     while (piece := cells(places, side * factor)).max() >= max(most, 4):
         side += side // 4
     mass = np.bincount(piece, marks.weight) + 1e-9

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import Executor
 from functools import partial
 
@@ -22,8 +21,8 @@ from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, NEW, Change
 from arsim_core.revision._clouds import Clouds
 
 _LARGEST_BUILDING_M2 = 1500  # of a class's median object
-_PRIOR = float(os.environ.get("APRIOR", 0.3))
-_SHOWS, _IS_NEW = float(os.environ.get("ASHOWS", 0.25)), float(os.environ.get("ANEW", 0.6))  # mean chances
+_PRIOR = 0.3
+_SHOWS, _IS_NEW = 0.25, 0.8  # mean chances
 _BUILT_UP = 0.8  # how far a built-up area reaches around its buildings, in their usual sides
 
 
@@ -54,7 +53,8 @@ def revise_areas(
     if look:
         raster = _chances(look, blur, workers, stage(progress, 0.3, 0.9))
         chance = _means(shapes, raster)
-        found = _patches(raster, shapes, side, (0.3 if are_buildings else 0.1) * min(side, 30) ** 2)
+        least = _IS_NEW * np.median(chance[chance >= min(_SHOWS, chance.max())])
+        found = _patches(raster > 255 * least, shapes, side, (0.3 if are_buildings else 0.1) * min(side, 30) ** 2)
     covered = clouds.over(shapely.get_coordinates(shapely.point_on_surface(areas.geometry)))
     status = np.where(chance >= _SHOWS, CONFIRMED, np.where(covered, HIDDEN, MISSING))
     sure = np.where(
@@ -104,10 +104,10 @@ def _means(shapes: np.ndarray, raster: np.ndarray) -> np.ndarray:
     return np.where(count > 0, total / np.maximum(count, 1), raster[rows, cols]) / 255
 
 
-def _patches(raster: np.ndarray, mapped: np.ndarray, side: float, least_area: float) -> np.ndarray:
+def _patches(alike: np.ndarray, mapped: np.ndarray, side: float, least_area: float) -> np.ndarray:
     """What looks like the class, is not mapped, and is more than a fringe of what is."""
-    frame = Window(0, 0, *raster.shape[::-1])
-    is_new = (raster > 255 * _IS_NEW) & ~mask(mapped, frame)
+    frame = Window(0, 0, *alike.shape[::-1])
+    is_new = alike & ~mask(mapped, frame)
     size = int(np.clip(side / 3, 2, 9)) | 1
     shapes = trace(ndimage.binary_opening(is_new, np.ones((size, size), bool)).astype(np.uint8), smooth=True)[0]
     shapes = shapes[shapely.area(shapes) >= least_area]

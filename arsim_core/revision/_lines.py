@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
 from arsim_core._tasks import Progress, run_tasks, stage
 from arsim_core.databank._masks import mask
 from arsim_core.databank._objects import MapObjects
-from arsim_core.image._source import Image
+from arsim_core.image._source import Image, Window
 from arsim_core.lines._bars import Bars
 from arsim_core.lines._extract import bars_of, scaled, traced
 from arsim_core.lines._presets import PRESETS, Run
@@ -22,6 +23,9 @@ from arsim_core.revision._clouds import Clouds
 from arsim_core.revision._old_lines import check_lines
 
 _WIDEST = 60
+_GAIN = 1.25  # a look that was learned from a map is trusted further than one that taught itself
+_STRICT = 0.6  # and new lines are often short
+_SUSPECT = 0.33  # the bar strength at which an unmapped place may be a line
 
 
 def revise_lines(
@@ -35,30 +39,22 @@ def revise_lines(
 ) -> Changes:
     """All in the image's pixels. `others` are the lines of other classes, which are not new."""
     width = _usual_width(image, lines.geometry, workers, partial(progress, 0))
-    run = Run.for_widths(width / 1.7, width * 2, PRESETS["roads"])
+    run = Run.for_widths(width / 1.7, width * 2, PRESETS["roads"], min(image.shape[1:]))._replace(gain=_GAIN)
     survey = Survey(image, run.factor, scaled(lines.geometry, 1 / run.factor), partial(progress, 0))
     frame = reduced_frame(image, run.factor)
     raster, teachers = Bars(*np.zeros((2, frame.height, frame.width), np.uint8)), lines.geometry
-    changes, new, confidence = Changes.of(), np.empty(0, object), np.empty(0)
+    changes, known = Changes.of(), others
     # The first look is learned from the whole map. The second is learned from what that confirmed, where it really
     # runs, and no longer takes what seems new for the opposite of a line.
     for half in (stage(progress, 0.1, 0.5), stage(progress, 0.5, 1)):
-        look = _look(survey, run, teachers, np.r_[lines.geometry, new])
+        look = _look(survey, run, teachers, lines.geometry, raster)
         if look is None and len(changes):
             break
         raster = bars_of(look, run, workers, half) if look else raster
         changes, courses = check_lines(lines, raster, run, clouds, tolerance, partial(half, 1))
-        import os
-
-        g = float(os.environ.get("GAIN", 1))
-        new, confidence = traced(
-            raster._replace(strength=(raster.strength * g).clip(0, 255).astype(np.uint8)),
-            run,
-            np.r_[changes.geometry[changes.status != MISSING], others],
-            partial(half, 1),
-            wary=True,
-        )
-        teachers = np.r_[courses[changes.status == CONFIRMED], new[confidence > float(os.environ.get("TEACH", 2))]]
+        known = np.r_[changes.geometry[changes.status != MISSING], others]
+        teachers = courses[changes.status == CONFIRMED]
+    new, confidence = traced(raster, run, known, partial(progress, 1), strict=_STRICT)
     return Changes.joined([changes, Changes.of(new, NEW, confidence, "line", lines.layer[0])])
 
 
@@ -68,13 +64,20 @@ def _usual_width(image: Image, lines: np.ndarray, workers: Executor, beat: parti
     sections = mean_sections(
         image, lines, int(1.5 * _WIDEST), partial(run_tasks, executor=workers, progress=lambda _: beat())
     )
-    width, contrast, _ = np.array([measured(section, 1, _WIDEST) for section in sections]).T
+    width, contrast = np.array([measured(section, 1, _WIDEST)[:2] for section in sections]).T
     order = np.argsort(width)
     weight = np.cumsum((np.sqrt(np.abs(contrast)) * shapely.length(lines))[order])
     return float(max(width[order][np.searchsorted(weight, 0.4 * weight[-1])], 2))
 
 
-def _look(survey: Survey, run: Run, members: np.ndarray, mapped: np.ndarray) -> Look | None:
+def _look(survey: Survey, run: Run, members: np.ndarray, mapped: np.ndarray, earlier: Bars) -> Look | None:
     members, mapped = scaled(members, 1 / run.factor), scaled(mapped, 1 / run.factor)
     inside = [mask(members, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
-    return survey.learn(inside, [~mask(mapped, window, width=1.3 * run.most + 1) for window in survey.windows])
+    frame, outside = Window(0, 0, *earlier.strength.shape[::-1]), []
+    for window in survey.windows:
+        suspect, part = np.zeros((window.height, window.width), bool), window.clipped(frame)
+        suspect[part.slices_in(window)] = earlier.strength[part.slices_in(frame)] > 255 * _SUSPECT
+        outside.append(
+            ~mask(mapped, window, width=1.3 * run.most + 1) & ~ndimage.binary_dilation(suspect, iterations=2)
+        )
+    return survey.learn(inside, outside)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -18,8 +17,8 @@ from arsim_core.recognition._line_detection import corridor_path
 from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, Changes
 from arsim_core.revision._clouds import Clouds
 
-_SHOWS = float(os.environ.get("SHOWS", 0.14))  # the bar strength at which a line is as likely there as not
-_SWITCH = float(os.environ.get("SWITCH", 0.35))  # what a change of status costs, in strength times widths
+_SHOWS = 0.175  # the bar strength at which a line is as likely there as not
+_SWITCH = 0.45  # what a change of status costs, in strength times widths
 _CANOPY = 25  # the longest gap in the network, in widths, that is taken to be covered and not gone
 
 

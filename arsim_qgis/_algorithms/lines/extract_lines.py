@@ -29,7 +29,9 @@ class ExtractLines(Algorithm):
         return [
             p.image("An aerial or satellite image, with any bands."),
             p.number("MIN_WIDTH", "Least width (pixels)", "Of the narrowest lines to find.", 3, 0.1, 500),
-            p.number("MAX_WIDTH", "Greatest width (pixels)", "Of the widest.", 12, 0.1, 500),
+            p.number(
+                "MAX_WIDTH", "Greatest width (pixels)", "Of the widest; for highways, of one carriageway.", 12, 0.1, 500
+            ),
             p.choice("PRESET", "Kind of line", "Sets how sharply lines may bend, and how they usually look.", PRESETS),
             p.map_layers(
                 "Lines of this kind that are known, to learn their look from.", label="Known lines", optional=True
@@ -77,7 +79,7 @@ class ExtractLines(Algorithm):
             progress=job.progress,
         )
         job.log(f"{len(lines)} lines were found.")
-        columns = {name: getattr(lines, name) for name in ("width", "contrast", "confidence", "lanes")}
+        columns = {name: getattr(lines, name) for name in ("width", "contrast", "confidence", "carriageways")}
         return {
             "OUTPUT": job.write_features(
                 "OUTPUT", _compat.WkbType.LineString, crs_of(image), lines.geometry, columns, style=_styles.highlighted
