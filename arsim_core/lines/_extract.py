@@ -19,10 +19,11 @@ from arsim_core.image._screening import for_analysis
 from arsim_core.image._source import Window, with_bands
 from arsim_core.lines._bars import Bars, bars, reach
 from arsim_core.lines._following import follow_all, nearest_tops, starting_points
+from arsim_core.lines._highways import WHOLE, carriageways
 from arsim_core.lines._learning import look_of_known, look_of_unknown
 from arsim_core.lines._network import mean_along, network
 from arsim_core.lines._presets import PRESETS, Run, runs
-from arsim_core.lines._sections import carriageway_offset, mean_sections, measured
+from arsim_core.lines._sections import mean_sections, measured
 from arsim_core.recognition._survey import TILE, Look, Survey
 
 POLARITIES = ("auto", "bright", "dark")
@@ -79,9 +80,13 @@ def extract_lines(
         taught = objects[~objects.is_region].moved(image.placement.to_pixels).geometry
     places = None if starts is None else image.placement.to_pixels(np.reshape(starts, (-1, 2)))
     found, confidence = np.empty(0, object), np.empty(0)
-    # At a coarser resolution a highway's carriageways merge into one line, which is easier to follow.
-    widest = max_width * (2.5 if preset == "highways" else 1)
-    passes = runs(min_width * (1.6 if preset == "highways" else 1), widest, PRESETS[preset], min(image.shape[1:]))
+    passes = runs(min_width, max_width, PRESETS[preset], min(image.shape[1:]))
+    if preset == "highways":
+        passes = [
+            Run.for_widths(
+                max(min_width, max_width / 2) * 1.5, max_width * WHOLE, PRESETS[preset], min(image.shape[1:])
+            )
+        ]
     with executor_or_threads(executor) as workers:
         for index, run in enumerate(passes):
             part = stage(progress, 0.95 * index / len(passes), 0.95 * (index + 1) / len(passes))
@@ -94,33 +99,19 @@ def extract_lines(
                 raster = bars_of(look, run, workers, stage(part, 0.1, 0.8))
                 lines, sure = traced(raster, run, found, partial(part, 0.8), places)
                 found, confidence = np.r_[found, lines], np.r_[confidence, sure]
-        sections = mean_sections(
-            image,
-            found,
-            int(1.5 * widest) + 3,
-            partial(run_tasks, executor=workers, progress=stage(progress, 0.95, 1)),
-        )
-    rows = []
-    for line, sure, section in zip(found, confidence, sections):
-        rows += [(*strip, sure, count) for *strip, count in _strips(line, section, min_width, widest, preset == "highways")]
-    columns = (
-        np.array([row[i] for row in rows], kind) for i, kind in enumerate((object, float, float, float, np.int64))
+        run_all = partial(run_tasks, executor=workers, progress=lambda _: progress(0.95))
+        sections_of = partial(mean_sections, image, reach=int(1.5 * passes[0].most * passes[0].factor) + 3, run=run_all)
+        if preset == "highways":
+            rows = carriageways(found, sections_of, min_width, max_width)
+            confidence = confidence[shapely.STRtree(found).nearest([row[0] for row in rows])] if rows else np.empty(0)
+        else:
+            rows = [
+                (line, *measured(section, min_width, max_width), 1) for line, section in zip(found, sections_of(found))
+            ]
+    shapes, width, contrast, count = (
+        np.array([row[i] for row in rows], kind) for i, kind in enumerate((object, float, float, np.int64))
     )
-    return Lines(shapely.transform(next(columns), image.placement.to_map), *columns)
-
-
-def _strips(
-    line: shapely.LineString, section: np.ndarray, least: float, most: float, is_highway: bool
-) -> list[tuple[shapely.LineString, float, float, int]]:
-    """A line with its width and contrast. A highway is verified at the full resolution, and split at its median."""
-    width, contrast, across = measured(section, least / 2 if is_highway else least, most)
-    if is_highway and width < 1.3 * least:
-        return []
-    offset = carriageway_offset(across, width) if is_highway and width >= 2 * least else 0
-    pair = [shapely.offset_curve(line, side * offset) for side in (-1, 1)] if offset else []
-    if pair and all(strip.geom_type == "LineString" and strip.length for strip in pair):
-        return [(strip, width / 2, contrast, 2) for strip in pair]
-    return [(line, width, contrast, 1)]
+    return Lines(shapely.transform(shapes, image.placement.to_map), width, contrast, confidence, count)
 
 
 def bars_of(look: Look, run: Run, executor: Executor, progress: Progress) -> Bars:

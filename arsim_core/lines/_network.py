@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import numpy as np
 import shapely
 from scipy import ndimage, sparse

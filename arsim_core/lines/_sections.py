@@ -11,7 +11,6 @@ import numpy as np
 from arsim_core.databank._samples import Outlines, Samples
 from arsim_core.image._profiles import profiles
 from arsim_core.image._source import Image, Window
-from arsim_core.lines._profile_analysis import tops
 
 _TILE = 1024
 
@@ -35,28 +34,15 @@ def _sections(image: Image, reach: int, samples: Samples) -> np.ndarray:
     )
 
 
-def measured(section: np.ndarray, least: float, most: float) -> tuple[float, float, np.ndarray]:
-    """The width in pixels, the mean band's contrast to the sides, and the section as 1 on the line and 0 beside it."""
+def measured(section: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    """The width in pixels, and the mean band's contrast to the sides."""
     distance = np.abs(np.arange(len(section)) - len(section) // 2)
-    best = -1.0, least, np.zeros(section.shape[1]), section[0]
+    best = -1.0, least, np.zeros(section.shape[1])
     for width in np.arange(max(least, 1), most + 0.5, 0.5):
         share = np.clip(width / 2 + 0.5 - distance, 0, 1)
         flank = np.clip(np.minimum(distance - width / 2 + 0.5, width + 2.5 - distance), 0, 1)
         ground = np.average(section, axis=0, weights=flank + 1e-9)
         step = np.average(section, axis=0, weights=share) - ground
-        best = max(best, (float(np.linalg.norm(step) * width**0.25), width, step, ground), key=lambda fit: fit[0])
-    _, width, step, ground = best
-    return float(width), float(step.mean()), (section - ground) @ step / max(step @ step, 1e-30)
-
-
-def carriageway_offset(across: np.ndarray, width: float) -> float:
-    """How far a highway's two carriageways lie from its middle; 0 if no median strip, bright or dark, parts them."""
-    middle, reach = len(across) // 2, max(int(width / 8), 2)
-    strips = np.concatenate([tops(sign * across, 0.06, reach) for sign in (1, -1)])
-    if not (np.abs(strips - middle) <= width / 10).any():
-        return 0
-    # The paved width ends where the section first leaves the carriageways' own level.
-    halves = (across[middle:] + across[middle::-1]) / 2
-    level = np.median(halves[reach // 2 : int(width / 3) + 1])
-    beyond = np.flatnonzero(np.abs(halves - level)[reach:] > 0.3 * abs(level))
-    return float(min(beyond[0] + reach if len(beyond) else width, width / 2) / 2)
+        best = max(best, (float(np.linalg.norm(step) * width**0.25), width, step), key=lambda fit: fit[0])
+    _, width, step = best
+    return float(width), float(step.mean())

@@ -64,7 +64,7 @@ def _usual_width(image: Image, lines: np.ndarray, workers: Executor, beat: parti
     sections = mean_sections(
         image, lines, int(1.5 * _WIDEST), partial(run_tasks, executor=workers, progress=lambda _: beat())
     )
-    width, contrast = np.array([measured(section, 1, _WIDEST)[:2] for section in sections]).T
+    width, contrast = np.array([measured(section, 1, _WIDEST) for section in sections]).T
     order = np.argsort(width)
     weight = np.cumsum((np.sqrt(np.abs(contrast)) * shapely.length(lines))[order])
     return float(max(width[order][np.searchsorted(weight, 0.4 * weight[-1])], 2))

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core import ArsimError, extract_lines
+from arsim_core.lines._profile_analysis import characteristics
+from tests import scenes
+
+ROADS = shapely.clip_by_rect(scenes.roads(1), 0, 0, 320, 320)
+
+
+def test_profile_characteristics():
+    profile = np.array([0, 0, 0, 9, 9, 0, 0, 0, 0, 0, -9, 0, 0, 0, 9, 9, 9, 9], float)
+    assert characteristics(profile, 3.0, 2)[[0, 3, 4, 7, 10, 13, 15]].tolist() == [3, 11, 11, 33, 22, 32, 13]
+
+
+@pytest.mark.parametrize("contrast", [(60,), (-60,), (30, -30, 0)], ids=["bright", "dark", "colour"])
+def test_finds_a_clean_network(contrast):
+    lines = extract_lines(scenes.draw(ROADS, width=5, contrast=contrast), 3, 8)
+    assert scenes.share_near(ROADS, lines.geometry, 1.5) > 0.95 and scenes.share_near(lines.geometry, ROADS, 1.5) > 0.97
+    assert shapely.length(lines.geometry).sum() < 1.03 * shapely.length(ROADS).sum()
+    assert len(shapely.get_parts(shapely.union_all(shapely.buffer(lines.geometry, 1e-6)))) == 1
+    assert np.median(lines.width) == pytest.approx(5, abs=1)
+    assert np.median(lines.contrast) == pytest.approx(np.mean(contrast), abs=10)
+    assert ((lines.confidence > 0) & (lines.confidence <= 1)).all()
+
+
+def test_bridges_a_gap_and_crosses_tiles_without_a_seam():
+    road = shapely.LineString([(x, 150 + 40 * np.sin(x / 130)) for x in range(0, 1301, 10)])
+    lines = extract_lines(scenes.draw([road.difference(shapely.box(300, 0, 322, 300))], (300, 1300), width=4), 3, 6)
+    assert len(lines) == 1 and lines.geometry[0].hausdorff_distance(road) < 6
+
+
+def test_successive_widths_skip_what_is_found():
+    image = scenes.draw(ROADS[:3], width=[2, 2, 16])
+    lines = extract_lines(image, 1.5, 20)
+    assert scenes.share_near(ROADS[:3], lines.geometry, 3) > 0.9
+    assert shapely.length(lines.geometry).sum() < 1.1 * shapely.length(ROADS[:3]).sum()
+
+
+def test_starting_points_trace_just_those_lines():
+    start = shapely.get_coordinates(ROADS[0].interpolate(20)) + 2
+    lines = extract_lines(scenes.draw(ROADS, width=4), 3, 6, starts=start)
+    assert (
+        scenes.share_near(ROADS[:1], lines.geometry, 2) > 0.9 and scenes.share_near(lines.geometry, ROADS[:1], 2) > 0.95
+    )
+
+
+def test_known_lines_and_polarity_choose_the_kind():
+    image = scenes.draw(ROADS[:3], width=4, contrast=[60]) + scenes.draw(ROADS[3:], width=4, contrast=[-50], seed=1)
+    for options in ({"known": ROADS[3:4]}, {"polarity": "dark"}):
+        lines = extract_lines(image, 3, 6, **options)
+        assert (
+            scenes.share_near(lines.geometry, ROADS[3:], 2) > 0.9
+            and scenes.share_near(ROADS[3:], lines.geometry, 2) > 0.85
+        )
+
+
+def test_a_highway_gives_its_two_carriageways():
+    middle = shapely.LineString([(x, 200 + x / 6) for x in range(-20, 721, 20)])
+    pair = [middle.offset_curve(side) for side in (-5.5, 5.5)]
+    lines = extract_lines(scenes.draw(pair, (500, 700), width=9), 7, 11, preset="highways")
+    assert lines.carriageways.tolist() == [2, 2] and scenes.share_near(lines.geometry, pair, 2) > 0.9
+
+
+@pytest.mark.parametrize("image", [scenes.draw([]), np.zeros((90, 90)), np.full((90, 90), np.nan), np.ones((3, 3))])
+def test_no_lines_is_no_error(image):
+    assert len(extract_lines(image, 3, 8)) == 0
+
+
+def test_bad_widths():
+    with pytest.raises(ArsimError, match="widths"):
+        extract_lines(np.zeros((90, 90)), 8, 3)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from osgeo import gdal, gdal_array
+from scipy import ndimage
+
+from arsim_core import AffinePlacement, ArrayImage, ArsimError, ControlPoints, Grid, Image, Window, fit, rectify
+
+NORTH_UP, TURNED = (100, 2, 0, 900, 0, -2), (103.3, 1.97, 0.21, 897.1, 0.19, -2.02)
+METHODS = "cubic", "bilinear", "nearest"
+
+
+def picture(dtype=np.float32, shape=(2, 90, 110)):
+    return ndimage.gaussian_filter(np.random.default_rng(0).uniform(0, 200, shape), (0, 1, 1)).astype(dtype)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.uint32, np.float32, np.float64])
+def test_the_right_header_changes_nothing(method, dtype):
+    result = rectify(ArrayImage(picture(dtype), NORTH_UP), AffinePlacement(NORTH_UP), resampling=method)
+    assert result.placement.geotransform == NORTH_UP and result.to_array().dtype == dtype
+    np.testing.assert_array_equal(result.to_array().filled(0), picture(dtype))
+
+
+@pytest.mark.parametrize("numba", ["0", "1"])
+@pytest.mark.parametrize(("method", "gdal_name"), zip(METHODS, ("cubic", "bilinear", "near")))
+def test_agrees_with_gdal(method, gdal_name, numba, monkeypatch):
+    monkeypatch.setenv("ARSIM_NO_NUMBA", numba)
+    ours = rectify(picture(), AffinePlacement(TURNED), grid=Grid((130, 1, 0, 880, 0, -1), 150, 130), resampling=method)
+    source = gdal_array.OpenArray(picture())
+    source.SetGeoTransform(TURNED)
+    theirs = gdal.Warp(
+        "", source, format="MEM", outputBounds=(130, 750, 280, 880), xRes=1, yRes=1, resampleAlg=gdal_name
+    )
+    assert (np.abs(ours.to_array() - theirs.ReadAsArray()) < 0.01).mean() > 0.9995
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_nodata_never_bleeds_and_zero_stays_valid(method):
+    values = np.zeros((2, 60, 60), np.int16)
+    values[0, 20:30, 20:30] = values[1, 40:50, 5:15] = -9999
+    result = rectify(ArrayImage(values, NORTH_UP, nodata=-9999), AffinePlacement(TURNED), resampling=method).to_array()
+    assert not result.compressed().any()
+    assert result.mask[:, 0, 0].all() and (result.mask[0] != result.mask[1]).sum() == pytest.approx(200, abs=15)
+
+
+def test_windows_fit_together_under_a_bend():
+    xy = np.random.default_rng(0).uniform(0, 300, (200, 2))
+    ramp = np.indices((300, 300))[::-1].astype(np.float32) + 0.5
+    placement = fit(ControlPoints.of(xy, xy + 3 * np.sin(xy[:, ::-1] / 40)), ramp, model="spline").placement
+    result = rectify(ramp, placement, grid=Grid((0, 1, 0, 0, 0, 1), 300, 300))
+    window = Window(37, 101, 150, 77)
+    centres = np.indices((77, 150))[::-1].reshape(2, -1).T + (37.5, 101.5)
+    np.testing.assert_allclose(
+        result.read_raw(window, [0, 1])[0].reshape(2, -1).T, placement.to_pixels(centres), atol=0.02
+    )
+
+
+def test_a_side_above_32767():
+    class Ramp(Image):
+        shape, dtype, placement = (1, 70000, 70000), np.dtype(np.float64), AffinePlacement((0, 1, 0, 0, 0, -1))
+
+        def read_raw(self, window, bands):
+            return np.tile(np.arange(window.col, window.col + window.width, dtype=float), (1, window.height, 1)), None
+
+    result = rectify(Ramp(), AffinePlacement((0.25, 1, 0, 0, 0, -1)))
+    np.testing.assert_allclose(result.read_raw(Window(69000, 69000, 3, 1), [0])[0].ravel(), 68999.75 + np.arange(3))
+
+
+def test_an_absurd_grid_is_refused_at_once():
+    with pytest.raises(ArsimError, match="too large"):
+        Grid.around(ArrayImage(picture(), NORTH_UP), AffinePlacement(NORTH_UP), size=1e-7)

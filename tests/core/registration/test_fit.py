@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from arsim_core import MODELS, ArsimError, ControlPoints, fit
+
+IMAGE = np.zeros((400, 500))
+TRUTHS = {
+    "shift": lambda x, y: (x + 4, y - 7),
+    "similarity": lambda x, y: (1.02 * x - 0.05 * y + 4, 0.05 * x + 1.02 * y),
+    "affine": lambda x, y: (1.02 * x - 0.05 * y + 4, 0.01 * x + 0.97 * y),
+    "projective": lambda x, y: ((x + 5) / (1 + 2e-4 * x), (y - 3) / (1 + 2e-4 * x)),
+    "polynomial2": lambda x, y: (x + 1e-4 * y * y, y - 1e-4 * x * x),
+    "polynomial3": lambda x, y: (x + 4e-7 * (y - 200) ** 3, y + 3e-7 * (x - 250) ** 3),
+    "spline": lambda x, y: (x + 3 * np.sin(y / 50), y + 3 * np.cos(x / 60)),
+}
+
+
+def points_of(name, count=150, noise=0.05, seed=0):
+    rng = np.random.default_rng(seed)
+    xy = rng.uniform(0, (500, 400), (count, 2))
+    return xy, np.column_stack(TRUTHS[name](*xy.T)) + rng.normal(0, noise, xy.shape)
+
+
+@pytest.mark.parametrize("name", MODELS[1:])
+@pytest.mark.parametrize("asked", ["own", "auto"])
+def test_each_model_recovers_its_truth_despite_blunders(name, asked):
+    xy, colrow = points_of(name)
+    colrow[:15] += np.random.default_rng(1).uniform(15, 60, (15, 2))
+    result = fit(ControlPoints.of(xy, colrow), IMAGE, model=name if asked == "own" else "auto")
+    miss = result.placement.to_pixels(xy) - np.column_stack(TRUTHS[name](*xy.T))
+    assert np.sqrt((miss**2).sum(axis=1).mean()) < 0.15
+    assert not result.points.used[:15].any() and result.points.used[15:].mean() > 0.95
+    assert result.model == name or (asked == "auto" and name in MODELS[4:])
+
+
+def test_away_from_the_points_a_bend_fades():
+    xy, colrow = points_of("polynomial3")
+    placement = fit(ControlPoints.of(xy, colrow), IMAGE, model="polynomial3").placement
+    far = placement.to_pixels(np.array([(2000.0, 2000), (3000, 3000), (4000, 4000)]))
+    np.testing.assert_allclose(far[1], (far[0] + far[2]) / 2, atol=0.01)
+
+
+def test_a_point_counts_by_its_covariance():
+    xy = np.tile([(100.0, 100), (400, 100), (250, 300)], (2, 1)) + np.repeat([0, 1], 3)[:, None]
+    moves, spreads = (
+        np.repeat([(2, 9), (-9, 3)], 3, axis=0),
+        np.repeat([np.diag([1, 1e4]), np.diag([1e4, 1])], 3, axis=0),
+    )
+    placement = fit(ControlPoints.of(xy, xy + moves, covariance=spreads), IMAGE, model="shift").placement
+    np.testing.assert_allclose(placement.to_pixels(np.zeros((1, 2))), [(2, 3)], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("xy", "model", "warning"),
+    [
+        ([(9, 9)], "shift", "too few"),
+        ([(9, 9), (300, 200)], "similarity", "too few"),
+        ([(9, 9), (300, 200), (9, 9), (300, 200)], "similarity", "double"),
+        ([(x, 2 * x / 3) for x in range(10, 400, 40)], "similarity", "one line"),
+    ],
+)
+def test_poor_points_get_a_simpler_model_and_a_warning(xy, model, warning):
+    result = fit(ControlPoints.of(xy, np.add(xy, (3, 4))), IMAGE, model="polynomial2")
+    assert result.model == model and warning in " ".join(result.warnings)
+    np.testing.assert_allclose(result.placement.to_pixels(np.array([(200.0, 50)])), [(203, 54)], atol=1e-5)
+
+
+def test_a_few_rough_points_by_hand_are_all_kept():
+    for seed in range(20):
+        assert fit(ControlPoints.of(*points_of("affine", 6, 1, seed)), IMAGE).points.used.all()
+
+
+def test_one_blunder_among_eight():
+    xy, colrow = points_of("affine", 8, 0.3)
+    colrow[2] += 40
+    assert np.flatnonzero(~fit(ControlPoints.of(xy, colrow), IMAGE).points.used).tolist() == [2]
+
+
+def test_no_points():
+    with pytest.raises(ArsimError, match="no control point"):
+        fit(ControlPoints.of([(1, 1)], [(1, 1)], reason="off"), IMAGE)
+
+
+def test_the_transform_of_the_reports_figure_4_14():
+    points = ControlPoints.of([(206, 2040), (206, 2057), (220, 2040)], [(1, 40.8), (1, 1), (60, 40.8)])
+    origin, x, y = fit(points, IMAGE, model="affine").placement.to_pixels(np.array([(0.0, 0), (1, 0), (0, 1)]))
+    np.testing.assert_allclose(
+        [x - origin, y - origin, origin], [(4.214, 0), (0, -2.341), (-867.143, 4816.8)], atol=0.001
+    )
+
+
+def test_the_standard_deviation_of_the_reports_figure_8_7():
+    places = np.array([(61.5, 61.52), (58.667, 183.667), (124.5, 124.949), (186.5, 79.5), (187, 187)])
+    errors = [(0.692, -0.157), (-0.760, 0.347), (0.178, -0.400), (-0.887, 0.404), (0.777, -0.194)]
+    residual = fit(ControlPoints.of(places, places + errors), IMAGE, model="affine").points.residual
+    assert np.sqrt((residual**2).sum() / (5 - 3)) == pytest.approx(1.221, abs=0.003)

@@ -1,0 +1,173 @@
+import pickle
+
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core import ArrayImage, ArsimError, Image, AffinePlacement, MapObjects, Refusal, register
+from arsim_core.databank._masks import coverage
+from tests import scenes
+
+LAKES = scenes.lakes(1)
+
+
+def planted(shapes=LAKES, seed=1, size=320, width=3, **wrong):
+    move = scenes.distortion(seed, size, **wrong)
+    return scenes.draw(shapely.transform(shapes, move), size, seed=seed, width=width), move
+
+
+@pytest.mark.parametrize("wrong", [{}, {"shift": 64, "turn": 10, "scale": 0.1}], ids=["near", "far"])
+def test_recovers_a_planted_error(wrong):
+    image, move = planted(**wrong)
+    result = register(image, LAKES)
+    assert scenes.error_of(result.placement, move, LAKES) < 0.08
+    assert result.model in ("similarity", "affine")
+    assert all(check.passed for check in result.checks)
+
+
+def test_a_pure_shift_gets_the_least_freedom():
+    assert register(planted(turn=0, scale=0)[0], LAKES).model == "shift"
+
+
+def test_follows_a_bend_and_knows_its_error():
+    image, move = planted(bend=3)
+    result = register(image, LAKES)
+    error = scenes.error_of(result.placement, move, LAKES)
+    assert result.placement.geotransform is None
+    assert error < min(0.3, 2 * result.error_px)
+    corners = np.array([(0.0, 0), (320, 320)])
+    np.testing.assert_allclose(result.placement.to_pixels(result.placement.to_map(corners)), corners, atol=1e-4)
+
+
+def test_the_search_can_be_widened_and_narrowed():
+    image, move = planted(turn=50)
+    assert scenes.error_of(register(image, LAKES, max_rotation=60, max_shift=0.1).placement, move, LAKES) < 0.1
+    with pytest.raises(Refusal):
+        register(planted(shift=60)[0], LAKES, max_shift=0.02, max_rotation=2, max_scale=0.02)
+
+
+def test_clouds_give_no_evidence():
+    image, move = planted()
+    assert scenes.error_of(register(scenes.clouded(image, 0.45, 1), LAKES).placement, move, LAKES) < 0.2
+
+
+def test_misplaced_features_are_outvoted_and_marked():
+    image, move = planted()
+    stale = LAKES.copy()
+    stale[:12] = shapely.transform(LAKES[:12], lambda points: points + np.array([3.5, -2.5]))
+    result = register(image, stale)
+    assert scenes.error_of(result.placement, move, LAKES) < 0.12
+    misplaced = result.points.feature < 12
+    assert result.points.used[misplaced].mean() < 0.2 < 0.8 < result.points.used[~misplaced].mean()
+
+
+@pytest.mark.parametrize("width", [1.5, 5, 12])
+def test_roads_of_any_width(width):
+    roads = scenes.roads(2, 400, 8)
+    image, move = planted(roads, size=400, width=width)
+    assert scenes.error_of(register(image, roads).placement, move, roads) < 0.25
+
+
+def test_shores_may_be_given_as_lines():
+    image, move = planted()
+    assert scenes.error_of(register(image, shapely.boundary(LAKES)).placement, move, LAKES) < 0.15
+
+
+def test_a_straight_road_fixes_one_direction():
+    road = shapely.LineString([(10, 161.3), (310, 161.3)])
+    shapes = {"lakes": LAKES, "road": [road]}
+    points = register(planted(np.append(LAKES, road), turn=0)[0], shapes).points
+    along, across = np.diagonal(points.covariance[points.used & (points.layer == "road")], axis1=1, axis2=2).T
+    assert len(along) >= 3 and (along > 20 * across).all()
+
+
+@pytest.mark.parametrize(
+    ("image", "shapes", "cause"),
+    [
+        (lambda: planted()[0], shapely.transform(LAKES, lambda p: (320, 0) + p * (-1, 1)), "No convincing match"),
+        (lambda: scenes.draw([]), LAKES, "No convincing match"),
+        (lambda: np.full((320, 320), 7), LAKES, "one value"),
+        (lambda: np.full((320, 320), np.nan), LAKES, "no data"),
+        (lambda: planted()[0], [], "map is empty"),
+        (lambda: planted()[0], shapely.transform(LAKES, lambda p: p + 9000), "do not overlap"),
+        (lambda: planted()[0], [shapely.box(-9000, -9000, 9000, 9000)], "No border or line"),
+        (lambda: np.zeros((8, 8)), LAKES, "sides must be"),
+    ],
+)
+def test_refuses_with_the_cause(image, shapes, cause):
+    with pytest.raises(Refusal, match=cause):
+        register(image(), shapes)
+
+
+def test_a_repeating_pattern_is_not_matched_one_period_off():
+    grid = np.array([shapely.box(x, y, x + 14, y + 9) for x in range(-120, 440, 28) for y in range(-120, 440, 24)])
+    with pytest.raises(Refusal):
+        register(planted(grid, shift=25, turn=0, scale=0)[0], grid)
+
+
+def test_the_largest_error_to_accept():
+    with pytest.raises(Refusal, match="not exact enough") as refusal:
+        register(planted()[0], LAKES, max_error_px=0.001)
+    assert len(refusal.value.points) and not refusal.value.points.used.any()
+    assert pickle.loads(pickle.dumps(refusal.value)).checks == refusal.value.checks
+
+
+def test_bad_options():
+    for options in ({"model": "rubber"}, {"max_shift": 2}, {"max_rotation": -1}):
+        with pytest.raises(ArsimError):
+            register(np.zeros((64, 64)), LAKES, **options)
+
+
+class Drawn(Image):
+    """Any size, drawn as it is read."""
+
+    def __init__(self, shapes, side):
+        self.objects, self.pixels_read = MapObjects.of(shapes), 0
+        self.shape, self.dtype, self.placement = (1, side, side), np.dtype(np.float32), AffinePlacement()
+
+    def read_raw(self, window, bands):
+        self.pixels_read += window.width * window.height
+        noise = np.random.default_rng(window).standard_normal((window.height, window.width), np.float32)
+        return (100 + 5 * noise + 60 * coverage(self.objects.within(window.bounds).geometry, window))[None], None
+
+
+def test_small_objects_in_a_huge_image_are_found_from_a_few_areas():
+    rng = np.random.default_rng(1)
+    corners = rng.uniform(0, 12000, (40000, 2))
+    boxes = shapely.box(*corners.T, *(corners + rng.uniform(10, 30, corners.shape)).T)
+    move = scenes.distortion(1, 12000, shift=90, turn=0.1, scale=0.002)
+    image = Drawn(shapely.transform(boxes, move), 12000)
+    assert scenes.error_of(register(image, boxes).placement, move, boxes) < 0.1
+    assert image.pixels_read < 0.3 * 12000**2
+
+
+def test_a_map_of_one_corner():
+    image, move = planted(size=1500, shift=110, turn=1, seed=2)
+    result = register(image, LAKES)
+    assert scenes.error_of(result.placement, move, LAKES) < 0.1
+    assert any("cluster" in warning for warning in result.warnings)
+
+
+def test_without_numba_the_points_are_the_same(monkeypatch):
+    image = planted(np.concatenate([LAKES, scenes.roads(1)]))[0]
+    shapes = {"lakes": LAKES, "roads": scenes.roads(1)}
+    compiled = register(image, shapes).points
+    monkeypatch.setenv("ARSIM_NO_NUMBA", "1")
+    plain = register(image, shapes).points
+    assert (plain.reason == compiled.reason).all()
+    np.testing.assert_allclose(plain.colrow, compiled.colrow, atol=0.01)
+
+
+def test_any_array_that_can_be_sliced():
+    dask_array = pytest.importorskip("dask.array")
+    image = planted()[0]
+    lazy = register(ArrayImage(dask_array.from_array(image, chunks=100)), LAKES)
+    np.testing.assert_array_equal(lazy.points.colrow, register(image, LAKES).points.colrow)
+
+
+def test_a_cancel_passes_through():
+    def cancel(share):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        register(planted()[0], LAKES, progress=cancel)

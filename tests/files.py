@@ -1,0 +1,80 @@
+"""Drawn scenes as files."""
+
+import numpy as np
+import shapely
+from osgeo import gdal, gdal_array, ogr, osr
+
+from arsim_core import AffinePlacement
+
+CRS = "EPSG:32633"
+HEADER = (500000.0, 10.0, 0.0, 5300000.0, 0.0, -10.0)
+
+
+def system(crs):
+    reference = osr.SpatialReference()
+    reference.SetFromUserInput(crs)
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+def write_image(path, values, header=HEADER, crs=CRS, *, nodata=None, options=(), edit=None):
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), *values.shape[:0:-1], len(values), kind, list(options))
+    for index, band in enumerate(values, 1):
+        dataset.GetRasterBand(index).WriteArray(band)
+        if nodata is not None:
+            dataset.GetRasterBand(index).SetNoDataValue(nodata)
+    if header:
+        dataset.SetGeoTransform(header)
+    if header and crs:
+        dataset.SetProjection(system(crs).ExportToWkt())
+    if edit:
+        edit(dataset)
+    return str(path)
+
+
+def on_map(shapes, header=HEADER):
+    return shapely.transform(shapes, AffinePlacement(header).to_map)
+
+
+def write_layer(path, shapes, crs=CRS, *, name="lakes", **columns):
+    """A GeoPackage of shapely geometries or WKT."""
+    dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    geometries = [
+        ogr.CreateGeometryFromWkt(s) if isinstance(s, str) else s and ogr.CreateGeometryFromWkb(s.wkb) for s in shapes
+    ]
+    kinds = {geometry.GetGeometryType() for geometry in geometries if geometry}
+    layer = dataset.CreateLayer(name, system(crs), kinds.pop() if len(kinds) == 1 else ogr.wkbUnknown)
+    for title, values in columns.items():
+        layer.CreateField(ogr.FieldDefn(title, ogr.OFTString if isinstance(values[0], str) else ogr.OFTReal))
+    layer.StartTransaction()
+    for index, geometry in enumerate(geometries):
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetGeometry(geometry)
+        for title, values in columns.items():
+            feature[title] = values[index] if isinstance(values[index], str) else float(values[index])
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+    return str(path)
+
+
+def read_layer(path):
+    """The geometries, and the fields as arrays."""
+    dataset = ogr.Open(str(path))
+    features = list(dataset.GetLayer())
+    shapes = [feature.GetGeometryRef() and bytes(feature.GetGeometryRef().ExportToWkb()) for feature in features]
+    names = [field.name for field in dataset.GetLayer().schema]
+    return shapely.from_wkb(np.array(shapes, object)), {
+        name: np.array([feature[name] for feature in features]) for name in names
+    }
+
+
+def on_grid(path, header=HEADER, size=320, crs=CRS):
+    """A raster's first band on a grid, by GDAL's own warper; NaN where it holds no data."""
+    target = gdal.GetDriverByName("MEM").Create("", size, size, 1, gdal.GDT_Float32)
+    target.SetGeoTransform(header)
+    target.SetProjection(system(crs).ExportToWkt())
+    target.GetRasterBand(1).SetNoDataValue(np.nan)
+    target.GetRasterBand(1).Fill(np.nan)
+    gdal.Warp(target, gdal.Translate("", str(path), format="VRT", bandList=[1]), resampleAlg="cubic", errorThreshold=0)
+    return target.ReadAsArray()
