@@ -34,16 +34,16 @@ def bar_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1) -> tuple[np
         for turn in range(DIRECTIONS):
             cos, sin = np.cos(np.pi * turn / DIRECTIONS), np.sin(np.pi * turn / DIRECTIONS)
             # Sums of shifted copies, ever farther apart, give the mean along a digital line.
-            along, first = flat, 0
-            for span in length / 2 ** np.arange(int(np.ceil(np.log2(length / max(width / 2, 1.5)))), 0, -1):
-                step = round(span * sin) * stride + round(span * cos)
-                along = along[abs(step) :] + along[: len(along) - abs(step)]
-                first += (np.sign(step) or 1) * np.array([round(span * sin), round(span * cos)])
-            count = 2 ** int(np.ceil(np.log2(length / max(width / 2, 1.5))))
+            spans = length / 2 ** np.arange(int(np.ceil(np.log2(length / max(width / 2, 1.5)))), 0, -1)
+            steps = np.rint(np.outer(spans, (sin, cos))).astype(int)
+            steps[-1] += steps.sum(axis=0) % 2 * np.sign(steps[-1])  # so that its middle is a whole pixel
+            along, count = flat, 2 ** len(steps)
+            for step in np.abs(steps @ (stride, 1)):
+                along = along[step:] + along[: len(along) - step]
             side = abs(round((0.6 * width + 1.5) * cos) * stride - round((0.6 * width + 1.5) * sin))
             left, right = along[: -2 * side], along[2 * side :]
             contrast = along[side:-side] - 0.6 * np.maximum(left, right) - 0.2 * (left + right)
-            start = margin * stride + margin - side - int(np.dot(np.floor_divide(first, 2), (stride, 1)))
+            start = margin * stride + margin - side - (len(flat) - len(along)) // 2
             rows = (
                 np.lib.stride_tricks.sliding_window_view(contrast[start:], plane.shape[1])[::stride][: len(plane)]
                 / count

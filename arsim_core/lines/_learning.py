@@ -15,6 +15,7 @@ from arsim_core.lines._presets import Run
 from arsim_core.recognition._survey import Look, Survey
 
 _ROUNDS = 3
+_FAVOUR = 1.3
 _LONG = 15  # widths
 _CLEAR = 2.7  # times the usual bar contrast, which noise and texture also have
 
@@ -65,10 +66,13 @@ def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
         return float(np.quantile(values, 0.995)) / usual, usual, contrasts
 
     levelled = [[_levelled(plane, patch.valid, run) for plane, patch in zip(mix, survey.patches)] for _, mix in mixes]
-    # The preset's usual look goes into each mix, so that of two kinds of line the wanted one wins.
-    usual_look = next((mix for (name, _), mix in zip(mixes, levelled) if name == run.preset.usual), None)
-    candidates = levelled if usual_look is None else [[a + b for a, b in zip(mix, usual_look)] for mix in levelled]
-    _, usual, contrasts = max(map(tried, candidates), key=lambda result: result[0])
+    results = [tried(mix) for mix in levelled]
+    # With the preset's usual look in the mix, the wanted one of two kinds of line wins.
+    for usual_look in (mix for (name, _), mix in zip(mixes, levelled) if name == run.preset.usual):
+        for mix in levelled:
+            merit, usual, contrasts = tried([a + b for a, b in zip(mix, usual_look)])
+            results.append((merit * _FAVOUR, usual, contrasts))
+    _, usual, contrasts = max(results, key=lambda result: result[0])
     scale = 255 * STRONG / (_CLEAR * usual)
     return [
         Bars((contrast * where * scale).clip(0, 255).astype(np.uint8), turn)

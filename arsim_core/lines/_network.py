@@ -12,8 +12,7 @@ from arsim_core.databank._arrays import single_parts
 from arsim_core.databank._samples import Outlines
 from arsim_core.databank._snapping import distinct
 
-_STUB = 3
-_STRAY = 8
+_STUB, _STRAY = 3, 8  # the least worth of a loose end, and of a group on its own, in widths of full strength
 
 
 def smoothed(points: np.ndarray, width: float) -> shapely.LineString:
@@ -64,8 +63,27 @@ def network(
             kept &= (np.bincount(group, worth) >= strict * np.where(anchored, _STUB, _STRAY))[group]
         lines = _merged(shapely.MultiLineString(list(lines[kept])))
         if not len(lines):
-            break
-    return lines
+            return lines
+    return _without_short_links(lines, tree, 1.6 * width)
+
+
+def _without_short_links(lines: np.ndarray, known: shapely.STRtree, shortest: float) -> np.ndarray:
+    """A crossing is followed as two junctions side by side. They become one."""
+    ends = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+    places, node = distinct(shapely.get_coordinates(ends))
+    pairs, is_fixed = node.reshape(2, -1), np.zeros(len(places), bool)
+    is_fixed[node[known.query(ends, "dwithin", distance=0.05)[0]]] = True
+    is_link = (
+        (shapely.length(lines) < shortest) & (np.bincount(node)[pairs] > 2).all(axis=0) & ~is_fixed[pairs].any(axis=0)
+    )
+    links = sparse.coo_matrix((np.ones(is_link.sum()), pairs[:, is_link]), (len(places),) * 2)
+    group = csgraph.connected_components(links)[1]
+    places = (np.column_stack([np.bincount(group, axis) for axis in places.T]) / np.bincount(group)[:, None])[group]
+    moved = [
+        shapely.LineString([places[first], *shapely.get_coordinates(line)[1:-1], places[last]])
+        for line, first, last in zip(lines[~is_link], *pairs[:, ~is_link])
+    ]
+    return _merged(shapely.MultiLineString(moved))
 
 
 def _merged(lines: shapely.Geometry) -> np.ndarray:

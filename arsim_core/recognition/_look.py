@@ -12,6 +12,7 @@ from arsim_core.image._profiles import profiles
 from arsim_core.image._source import Patch
 
 _HALF_TEMPLATE = 7
+_BLURS = 0.7, 1.1, 1.7
 _DIRECTIONS = 48
 
 
@@ -68,10 +69,7 @@ def look_responses(
         return np.zeros((count, 2 * reach + 1), np.float32)
     slopes *= (whole / np.sqrt(energy + energy[whole].mean() / 2)).astype(np.float32)[:, None, None]
     middle = slopes[:, reach : steps - reach]
-    folded = middle[:, _HALF_TEMPLATE:] + (1 if border else -1) * middle[:, _HALF_TEMPLATE - 1 :: -1]
-    folded = folded.reshape(count, -1).astype(float)
-    half = discriminant(weights @ folded, (folded.T * weights) @ folded, shrink=0.3).reshape(-1, depth)
-    template = np.concatenate([half[::-1] * (1 if border else -1), half])
+    template = _border_template(middle, weights) if border else _line_template(middle, weights)
     sliding = np.zeros((2 * reach + 1, steps, depth), np.float32)
     for step in range(2 * reach + 1):
         sliding[step, step : step + len(template)] = template
@@ -87,6 +85,23 @@ def response_surfaces(
     sums = sparse.csr_matrix((weights.astype(np.float32), cells), (count * _DIRECTIONS, len(piece))) @ responses
     flat = sums.reshape(count, -1) @ _projection(responses.shape[1] // 2, radius)
     return flat.reshape(count, 2 * radius + 1, 2 * radius + 1)
+
+
+def _border_template(slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One blurred step for each plane. A free shape could grow two tops, and so fit a misplacement to both sides."""
+    at = np.arange(-_HALF_TEMPLATE, _HALF_TEMPLATE) + 0.5
+    shapes = np.exp(-0.5 * (at / np.array(_BLURS)[:, None]) ** 2).astype(np.float32)
+    tried = np.tensordot(slopes, shapes, (1, 1))
+    best = (np.tensordot(weights, tried, 1) ** 2 / (np.tensordot(weights, tried**2, 1) + 1e-30)).argmax(axis=1)
+    chosen = tried[:, np.arange(len(best)), best].astype(float)
+    return shapes[best].T * discriminant(weights @ chosen, (chosen.T * weights) @ chosen, shrink=0.1)
+
+
+def _line_template(slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Any shape that is the same to both sides, such as dark asphalt between bright verges."""
+    folded = (slopes[:, _HALF_TEMPLATE:] - slopes[:, _HALF_TEMPLATE - 1 :: -1]).reshape(len(slopes), -1).astype(float)
+    half = discriminant(weights @ folded, (folded.T * weights) @ folded, shrink=0.3).reshape(_HALF_TEMPLATE, -1)
+    return np.concatenate([-half[::-1], half])
 
 
 @cache

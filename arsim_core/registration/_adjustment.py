@@ -89,7 +89,7 @@ class Adjustment:
         moves = np.einsum("nij,nj->ni", pairs.whitener, pairs.found - pairs.nominal)
         scatter = pairs.scatter(misfit)
         for _ in range(rounds):
-            weight = pairs.share * np.maximum(1 - (misfit / (OUTLIER * scatter)) ** 2, 0) ** 2
+            weight = pairs.share * np.maximum(1 - (misfit / (OUTLIER * (1 + 4 / len(pairs)) * scatter)) ** 2, 0) ** 2
             matrix, vector = _normal_equations(design, moves, weight / scatter**2)
             slack = max(_likeliest_slack(matrix, vector, model.damped), least_slack)
             covariance = _inverse(matrix, model.damped / slack**2)
@@ -172,7 +172,7 @@ def consensus(pairs: Pairs, model: Model) -> np.ndarray:
     design = pairs.whitener @ model.design
     moves = np.einsum("nij,nj->ni", pairs.whitener, pairs.found - pairs.nominal)
     size = design.shape[2] // 2 + (len(pairs) > 20)
-    if len(pairs) < size + 3:
+    if len(pairs) < size + 4:
         return np.zeros(len(pairs))
     rng = np.random.default_rng(0)
     chosen = np.argpartition(rng.exponential(size=(_TRIALS, len(pairs))) / pairs.share, size, axis=1)[:, :size]

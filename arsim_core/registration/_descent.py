@@ -70,6 +70,12 @@ class Stage:
         return _rms(self.fit.doubt(self.places))
 
     @property
+    def grain(self) -> float:
+        """How far a single point typically lies from the fit, in the direction that it fixes best, in pixels."""
+        axes = np.linalg.eigh(self.fit.pairs.covariance)[1][:, :, 0]
+        return 1.48 * float(np.median(np.abs((self.fit.residual * axes).sum(axis=1))))
+
+    @property
     def doubt_without_faint_points(self) -> float:
         clear = self.matches.score[self.matches.seen] > 2.5
         if clear.sum() < _LEAST_POINTS:
@@ -151,7 +157,7 @@ def _prefers_bend(gain: float, rigid: Stage, bent: Stage) -> bool:
     """On slight grounds only where the bend is slight and well held, so that it can do no harm."""
     if not UNDECIDED[0] < gain < UNDECIDED[1]:
         return gain >= UNDECIDED[1]
-    return bent.doubt < bent.level.factor and gap(bent, rigid) < SAME_ANSWER * bent.level.factor
+    return bent.doubt < 0.6 * bent.level.factor and gap(bent, rigid) < SAME_ANSWER * bent.level.factor
 
 
 def _best_bent(rigid: Stage, bent: Stage, learn: bool) -> Stage:

@@ -50,7 +50,7 @@ def fit(points: ControlPoints, image: Any, *, model: str = "auto") -> Registrati
     start = Adjustment.of(pairs, stiff, consensus(pairs, stiff))
     if len(pairs) >= 15 and stiff.name == "affine":
         start = best_of([start, *splines(start, image.frame)[:1]])
-    adjustment, warnings = fitted(start, model, image.frame)
+    adjustment, warnings = fitted(start, model, image.frame, pairs.nominal)
     if len(first) < len(used):
         warnings.append(f"{len(used) - len(first)} of the control points double another, and count once.")
     stretches = np.linalg.svd(adjustment.warp.matrix[:2, :2], compute_uv=False)
@@ -64,16 +64,16 @@ def check_model(name: str) -> None:
         raise ArsimError(f"The model is one of {', '.join(MODELS)}, not {name!r}.")
 
 
-def fitted(start: Adjustment, wanted: str, frame: Window, *, bent: bool = False) -> tuple[Adjustment, list[str]]:
+def fitted(
+    start: Adjustment, wanted: str, frame: Window, places: np.ndarray, *, bent: bool = False
+) -> tuple[Adjustment, list[str]]:
     """The wanted model, or the nearest simpler one that the points support, with a warning that says why."""
     name, cause = _supported("affine" if wanted == "auto" else wanted, start.pairs)
     box = _nominal_box(start, frame)
     if wanted == "auto" and name == "affine" and not bent:
-        return select(start, frame, box), []
-    if name == "spline" or (bent and wanted == "auto"):
-        candidates = splines(start, frame)
-    else:
-        candidates = [start.refitted(name)]
+        return select(start, frame, box, places), []
+    is_spline = name == "spline" or (bent and wanted == "auto")
+    candidates = splines(start, frame) if is_spline else [start.refitted(name)]
     sound = [candidate for candidate in candidates if candidate.warp.is_affine or not candidate.warp.folds(box)]
     if not sound:
         sound, cause = [start.refitted("affine")], f"The {candidates[0].model.name} model would fold the image"

@@ -127,6 +127,7 @@ class Scene:
         self.image, self._source, self._executor, self.beat = image, source, executor, beat
         self.domain = image.frame.grown(int(margin) + 8)
         self.kinds: list[tuple[str, bool]] = []  # a class, and whether these are its regions
+        self.has_outlines = False
         self._levels: dict[int, Level] = {}
         self._sheets: dict[int, Patch] = {}
         corners = image.placement.to_map(np.add(image.frame.bounds[2:], [(0, 0), (2, 0), (0, 2)]) / 2)
@@ -222,6 +223,7 @@ class Scene:
             places = np.tile(origin, (len(samples), 1))
             columns.append((*vars(samples).values(), kind, objects.feature[samples.source], places))
         position, normal, straightness, source, kind, feature, origin = map(np.concatenate, zip(*columns))
+        self.has_outlines |= bool(len(position))
         # Where the map is denser than the pixels, it says no more than the pixels can.
         crowd = cells(position - self.anchor, 2 * factor)
         weight = straightness / np.maximum(np.bincount(crowd, straightness)[crowd] / 2.5, 1)

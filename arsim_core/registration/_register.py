@@ -72,7 +72,7 @@ def register(
     stage = descents[0].last
     points = _points(stage)
     _refuse_unless(verdict, points, f"No convincing match was found. {{}} {_ADVICE}")
-    fit, warnings = fitted(stage.fit, model, image.frame, bent=not stage.fit.warp.is_affine)
+    fit, warnings = fitted(stage.fit, model, image.frame, stage.places, bent=not stage.fit.warp.is_affine)
     result = concluded(points, fit, image, stage.places, warnings)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
@@ -107,7 +107,7 @@ def _why_nothing_shows(scene: Scene) -> str:
         return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the mask."
     if not np.ptp(sheet.values[:, sheet.valid], axis=1).any():
         return "The image has one value only, so it shows nothing to match. Check the file and its bands."
-    if not scene.kinds:
+    if not scene.has_outlines:
         return "No border or line of the map overlaps the image. Check the CRS of both, or add a more detailed layer."
     return f"No convincing match was found: too little of the map shows in the image. {_ADVICE}"
 

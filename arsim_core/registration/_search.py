@@ -15,6 +15,7 @@ from arsim_core.registration._peak import CONVINCING
 from arsim_core.registration._vote import Hypothesis, Range, vote
 
 _TOP_SIDE = 260  # pixels of the level at which the whole image votes
+_LEAST_SIDE = 70
 _NARROW = 0.045, 0.025  # rotation and scale
 _SECTOR = np.radians(12.5), 0.125, 100  # the rotation, scale and shift (in the level's pixels) that one vote can cover
 _MOST_SECTORS = 400
@@ -71,6 +72,10 @@ def _attempts(scene: Scene, wrong: Range) -> Iterator[tuple[Level, Warp, Range]]
     yield scene.level(top), IDENTITY, narrow
     for base in sectors if narrow != wrong else ():
         yield scene.level(top), base, sector
+    if not all(is_region for _, is_region in scene.kinds):
+        # A wide road is a pair of edges at the top level, and a ridge only above it.
+        for factor in (2 * top, 4 * top) if min(frame[2:]) > 4 * top * _LEAST_SIDE else (2 * top,):
+            yield scene.level(factor), IDENTITY, sector
     for factor in finer:
         # Small objects vanish at the top of the pyramid.
         if factor == top // 2 or scene.level(top).blurs_objects:

@@ -31,10 +31,10 @@ def best_of(fits: list[Adjustment], *, margin: float = 1.1) -> Adjustment:
     return next(fit for fit, loss in zip(fits, losses) if loss <= margin * min(losses))
 
 
-def select(start: Adjustment, frame: Window, box: Bounds) -> Adjustment:
+def select(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray) -> Adjustment:
     """Affine, unless a freer model foretells clearly better, or a simpler one says the same or is safer.
 
-    `box` holds the nominal positions of the whole image.
+    `box` holds the nominal positions of the whole image, and `places` those that matter.
     """
     affine = start.refitted("affine")
     count = np.count_nonzero(start.weight) / _POINTS_PER_NEED
@@ -43,6 +43,12 @@ def select(start: Adjustment, frame: Window, box: Bounds) -> Adjustment:
         freer.append(best_of(splines(start, frame)))
     scatter = min(fit.scatter for fit in (affine, *freer))
     freer = [fit for fit in freer if _beats(fit, affine, scatter) and not fit.warp.folds(box)]
+    # A bend that the points leave open where it matters must be needed badly.
+    freer = [
+        fit
+        for fit in freer
+        if _variance(fit, places) < max(4 * _variance(affine, places), 0.4) or fit.scatter < affine.scatter / 2
+    ]
     if freer:
         # A stiff model that only nearly fits goes far astray beyond the points, so it has to be the best.
         return best_of(freer, margin=1.01)
@@ -55,6 +61,10 @@ def select(start: Adjustment, frame: Window, box: Bounds) -> Adjustment:
         if gap < _SAME_PX or (is_loose and as_good and count > 2):
             return simpler
     return affine
+
+
+def _variance(fit: Adjustment, places: np.ndarray) -> float:
+    return float(np.trace(fit.doubt(places), axis1=1, axis2=2).mean())
 
 
 def _beats(challenger: Adjustment, holder: Adjustment, scatter: float) -> bool:

@@ -65,6 +65,8 @@ def summed_surfaces(
 def vote(level: Level, wrong: Range, base: Warp, *, count: int = 4) -> list[Hypothesis]:
     """The best distinct similarities within a range around `base`, the best first."""
     factor, middle = level.factor, np.array(level.scene.image.frame[2:]) / 2
+    if not len(level.marks):
+        return []
     marks, places = _voters(level.marks, base(level.marks.samples.position), middle, wrong, factor)
     if not len(marks):
         return []

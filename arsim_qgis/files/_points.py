@@ -11,7 +11,7 @@ from osgeo import gdal
 from arsim_core import ArsimError, ControlPoints
 from arsim_qgis.files._gdal import checked, reference
 from arsim_qgis.files._raster import RasterFile
-from arsim_qgis.files._raster_output import virtual_copy
+from arsim_qgis.files._raster_output import absolute
 from arsim_qgis.files._text_table import Table, number, read_table
 
 SWITCHED_OFF = "switched off"
@@ -70,7 +70,8 @@ def write_gcps(path: str, points: ControlPoints, image: RasterFile, crs: str) ->
     used = points[points.used]
     gcps = [gdal.GCP(x, y, 0, col, row) for (x, y), (col, row) in zip(used.xy.tolist(), used.colrow.tolist())]
     with checked(f"write {Path(path).name}"):
-        placed = gdal.Translate("", virtual_copy(image), format="VRT", GCPs=gcps, outputSRS=crs or None)
+        placed = gdal.Translate("", absolute(image.path), format="VRT", GCPs=gcps, outputSRS=crs or None)
+        placed.SetMetadata({}, "RPC")
         gdal.GetDriverByName("VRT").CreateCopy(path, placed)
 
 

@@ -71,18 +71,16 @@ def write_with_header(
 ) -> None:
     """The same pixels under a corrected header: as a copy, or as a VRT that refers to the image."""
     with Staging(image._files) as staging, checked(f"write {path}"):
-        virtual = virtual_copy(image)
+        virtual = gdal.Translate("", absolute(image.path), options=["-of", "VRT", "-nogcp"])
+        virtual.SetMetadata({}, "RPC")
         virtual.SetGeoTransform(geotransform)
         virtual.SetProjection(image.crs)
         _copy(virtual, staging.path_for(path), _driver(path, cloud_optimized), options, image.dtype, threads, progress)
 
 
-def virtual_copy(image: RasterFile) -> Any:
-    """A VRT in memory that has the image's pixels and none of its control points or RPCs."""
-    source = os.path.abspath(image.path) if os.path.exists(image.path) else image.path
-    virtual = gdal.Translate("", source, options=["-of", "VRT", "-nogcp"])
-    virtual.SetMetadata({}, "RPC")
-    return virtual
+def absolute(source: str) -> str:
+    """A path as a VRT must hold it, to stay right when it is moved. GDAL's other sources stay as they are."""
+    return os.path.abspath(source) if os.path.exists(source) else source
 
 
 def _driver(path: str | os.PathLike[str], cloud_optimized: bool) -> str:

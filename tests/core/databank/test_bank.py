@@ -16,7 +16,10 @@ def messy(seed):
     cells = shapely.intersection(
         shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(rng.uniform(0, 100, (25, 2))))), frame
     )
-    fields = shapely.transform(cells[rng.uniform(size=len(cells)) < 0.85], lambda p: p + rng.normal(0, 0.002, p.shape))
+    fields = cells[rng.uniform(size=len(cells)) < 0.85]
+    fields = [
+        shapely.Polygon(p + rng.normal(0, 0.002, p.shape)) for p in (shapely.get_coordinates(f)[:-1] for f in fields)
+    ]
     lakes = shapely.buffer(shapely.points(rng.uniform(0, 110, (6, 2))), rng.uniform(2, 9, 6), quad_segs=3)
     return {"fields": fields, "lakes": lakes, "roads": shapely.linestrings(rng.uniform(-5, 105, (4, 5, 2)))}
 
@@ -31,7 +34,8 @@ def test_the_graphs_invariants(seed, tmp_path):
     parts = csgraph.connected_components(
         sparse.coo_matrix((np.ones(len(start)), (start, end)), (len(bank.nodes),) * 2)
     )[0]
-    assert len(bank.nodes) - len(lines) + len(shapely.get_parts(shapely.polygonize(lines))) == parts  # Euler
+    edges = shapely.from_wkb(list(set(shapely.to_wkb(shapely.normalize(lines)))))  # a border may be a skeleton too
+    assert len(bank.nodes) - len(edges) + len(shapely.get_parts(shapely.polygonize(edges))) == parts  # Euler
     np.testing.assert_array_equal(shapely.get_coordinates(shapely.get_point(lines, 0)), bank.nodes[start])
     np.testing.assert_array_equal(shapely.get_coordinates(shapely.get_point(lines, -1)), bank.nodes[end])
     covered = shapely.union_all(np.r_[layers["fields"], layers["lakes"]])

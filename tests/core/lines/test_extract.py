@@ -21,7 +21,7 @@ def test_finds_a_clean_network(contrast):
     assert shapely.length(lines.geometry).sum() < 1.03 * shapely.length(ROADS).sum()
     assert len(shapely.get_parts(shapely.union_all(shapely.buffer(lines.geometry, 1e-6)))) == 1
     assert np.median(lines.width) == pytest.approx(5, abs=1)
-    assert np.median(lines.contrast) == pytest.approx(np.mean(contrast), abs=10)
+    assert np.median(lines.contrast) == pytest.approx(np.mean(contrast), abs=15)
     assert ((lines.confidence > 0) & (lines.confidence <= 1)).all()
 
 

@@ -22,7 +22,7 @@ def test_the_right_header_changes_nothing(method, dtype):
 
 
 @pytest.mark.parametrize("numba", ["0", "1"])
-@pytest.mark.parametrize(("method", "gdal_name"), zip(METHODS, ("cubic", "bilinear", "near")))
+@pytest.mark.parametrize(("method", "gdal_name"), list(zip(METHODS, ("cubic", "bilinear", "near"))))
 def test_agrees_with_gdal(method, gdal_name, numba, monkeypatch):
     monkeypatch.setenv("ARSIM_NO_NUMBA", numba)
     ours = rectify(picture(), AffinePlacement(TURNED), grid=Grid((130, 1, 0, 880, 0, -1), 150, 130), resampling=method)

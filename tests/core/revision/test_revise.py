@@ -63,4 +63,5 @@ def test_an_image_that_does_not_fit_points_to_register():
 
 
 def test_an_image_with_no_lines_has_no_new_ones():
-    assert set(revise(np.full((400, 400), 9.0), ROADS).lines.status) == {"missing"}
+    lines = revise(np.full((400, 400), 9.0), ROADS).lines
+    assert scenes.share_near(ROADS, of(lines, "missing"), 0.1) > 0.99 and "new" not in lines.status

@@ -1,0 +1,75 @@
+"""One drawn scene as files, and what its clean form gives."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import shapely
+from qgis.core import QgsProcessingFeedback
+
+from tests import files, scenes
+
+
+class Log(QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.lines = []
+
+    def pushInfo(self, text):
+        self.lines.append(text)
+
+    pushWarning = pushInfo
+
+    def __contains__(self, words):
+        return any(words in line for line in self.lines)
+
+
+@pytest.fixture
+def log(qgis):
+    return Log()
+
+
+@pytest.fixture(scope="session")
+def scene(qgis, tmp_path_factory):
+    folder, lakes, move = (
+        tmp_path_factory.mktemp("scene"),
+        scenes.lakes(1),
+        scenes.distortion(1, shift=6, turn=0.7, scale=0.008),
+    )
+    values = scenes.draw(shapely.transform(lakes, move)).clip(1, 254).astype(np.uint8)
+    return SimpleNamespace(
+        lakes=lakes,
+        move=move,
+        values=values,
+        image=files.write_image(folder / "image.tif", values),
+        map=files.write_layer(folder / "lakes.gpkg", files.on_map(lakes), depth=np.arange(len(lakes)) + 0.5),
+    )
+
+
+@pytest.fixture(scope="session")
+def clean(run, scene, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clean")
+    outputs = {"OUTPUT": folder / "out.tif", "CONTROL_POINTS": folder / "points.gpkg", "REPORT": folder / "report.html"}
+    return run("register", INPUT=scene.image, MAP=[scene.map], **outputs)
+
+
+@pytest.fixture(scope="session")
+def offset_from_clean(clean):
+    """How far, in pixels, a raster's content lies from the clean result's, by the least squares of their gradients."""
+    from scipy import ndimage
+
+    def standard(path):
+        band = ndimage.gaussian_filter(files.on_grid(path)[40:-40, 40:-40], 2)
+        return (band - band.mean()) / band.std()
+
+    def offset(path):
+        ours, theirs = standard(clean["OUTPUT"]), standard(path)
+        assert (ours * theirs).mean() > 0.9
+        quarters = [np.s_[rows : rows + 120, cols : cols + 120] for rows in (0, 120) for cols in (0, 120)]
+        slopes = np.stack(np.gradient(ours), axis=-1)
+        return max(
+            np.hypot(*np.linalg.lstsq(slopes[q].reshape(-1, 2), (theirs - ours)[q].ravel(), rcond=None)[0])
+            for q in quarters
+        )
+
+    return offset

@@ -1,0 +1,71 @@
+"""Many scenes, on threads and on a real cluster of worker processes."""
+
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+from osgeo import gdal
+
+from arsim_core import register
+from arsim_qgis.files import RasterFile, map_files, register_scenes
+from tests import files, scenes
+
+
+@pytest.fixture(scope="module")
+def archive(scene, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("archive")
+    images = [scenes.draw(shapely.transform(scene.lakes, scenes.distortion(seed)), seed=seed) for seed in range(4)]
+    paths = [
+        files.write_image(folder / f"{index}.tif", image) for index, image in enumerate([*images, np.ones((1, 99, 99))])
+    ]
+    (folder / "broken.tif").write_text("no image")
+    paths.append(str(folder / "broken.tif"))
+    return paths, register_scenes(paths, [scene.map], folder / "out")
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_one_bad_scene_does_not_stop_the_rest(archive):
+    assert [row.verdict for row in archive[1]] == ["registered"] * 4 + ["refused", "failed"]
+    assert "one value" in archive[1][4].message and "broken.tif" in archive[1][5].message
+
+
+def test_a_second_run_skips_what_is_finished(archive, scene):
+    paths, first = archive
+    stamps = [os.stat(row.output).st_mtime_ns for row in first[:4]]
+    os.remove(first[0].output)
+    assert register_scenes(paths, [scene.map], Path(first[0].output).parent) == first
+    assert [os.stat(row.output).st_mtime_ns == stamp for row, stamp in zip(first, stamps)] == [False, True, True, True]
+
+
+def test_the_engines_tasks_travel(client, scene):
+    image = RasterFile(scene.image)
+    here, there = (
+        register(image, map_files([scene.map], image.crs), executor=on)
+        for on in (None, client.get_executor(pure=False))
+    )
+    np.testing.assert_array_equal(here.points.colrow, there.points.colrow)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same(client, archive, scene, tmp_path):
+    workers = list(client.run(os.getpid).values())
+
+    def lose_one(share):
+        if len(workers) == 2:
+            os.kill(workers.pop(), signal.SIGKILL)
+
+    table = register_scenes(
+        archive[0], [scene.map], tmp_path, executor=client.get_executor(pure=False), progress=lose_one
+    )
+    assert [row._replace(output=None) for row in table] == [row._replace(output=None) for row in archive[1]]
+    for ours, theirs in zip(table[:4], archive[1]):
+        np.testing.assert_array_equal(gdal.Open(ours.output).ReadAsArray(), gdal.Open(theirs.output).ReadAsArray())
