@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from arsim_core.image._evidence import Whitening, inner, slope_evidence
 from arsim_core.image._profiles import profiles
@@ -48,9 +48,23 @@ def border_look(planes: np.ndarray, positions: np.ndarray, normals: np.ndarray, 
     steps = (sections[:, 2, :-1] - sections[:, 0, :-1]) * (sections[..., -1].min(axis=1, keepdims=True) > 0.99)
     steps = steps / np.sqrt((steps**2).sum(axis=1, keepdims=True) + 1)
     mix = discriminant(weights @ steps, (steps.T * weights) @ steps)
-    return slope_evidence(
-        planes[..., :-1] @ (mix / (np.linalg.norm(mix) + 1e-30)).astype(np.float32), planes[..., -1] > 0
-    )
+    return _along(planes, mix)
+
+
+def region_look(planes: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
+    """`border_look` for regions so large that a misplacement hardly matters. None if they are not."""
+    usable = planes[..., -1] > 0
+    core = ndimage.minimum_filter(inside, 5) & usable
+    if min(core.sum(), (usable & ~inside).sum()) < 0.03 * usable.sum() + 10:
+        return None
+    own, other = (planes[where][:, :-1].astype(float) for where in (core, usable & ~inside))
+    mix = discriminant(own.mean(axis=0) - other.mean(axis=0), np.cov(own.T) + np.cov(other.T), shrink=0.002)
+    return _along(planes, mix)
+
+
+def _along(planes: np.ndarray, mix: np.ndarray) -> np.ndarray:
+    band = planes[..., :-1] @ (mix / (np.linalg.norm(mix) + 1e-30)).astype(np.float32)
+    return slope_evidence(band, planes[..., -1] > 0)
 
 
 def look_responses(

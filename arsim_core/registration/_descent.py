@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from arsim_core.registration._adjustment import Adjustment, Pairs, consensus
@@ -28,7 +29,7 @@ SAME_ANSWER = 2.5
 
 _LEAST_POINTS = 4
 _MOST_ROUNDS = 6
-_EXPECTED_BEND = 0.008  # of the image's shorter side
+_EXPECTED_BEND = 0.012  # of the image's shorter side
 _HOPELESS = 4.5, 6.0  # peak heights not worth following, at the first level and after it
 
 
@@ -76,6 +77,12 @@ class Stage:
         return 1.48 * float(np.median(np.abs((self.fit.residual * axes).sum(axis=1))))
 
     @property
+    def outlying(self) -> np.ndarray:
+        """Which of the places lie well outside the hull of the used points."""
+        hull = shapely.multipoints(self.fit.pairs.nominal[self.fit.weight > 0]).convex_hull
+        return shapely.distance(shapely.points(self.places), hull) > NEAR * min(self.level.scene.image.frame[2:])
+
+    @property
     def doubt_without_faint_points(self) -> float:
         clear = self.matches.score[self.matches.seen] > 2.5
         if clear.sum() < _LEAST_POINTS:
@@ -86,9 +93,10 @@ class Stage:
         return _rms(thinned.doubt(self.places))
 
 
-def gap(one: Stage, other: Stage) -> float:
-    """The RMS distance between two answers, in pixels."""
-    return float(np.sqrt(((one.fit.warp(one.places) - other.fit.warp(one.places)) ** 2).sum(axis=1).mean()))
+def gap(one: Stage, other: Stage, counted: np.ndarray | float = 1) -> float:
+    """The RMS distance between two answers, in pixels, if only the `counted` of the first one's places differed."""
+    squares = ((one.fit.warp(one.places) - other.fit.warp(one.places)) ** 2).sum(axis=1)
+    return float(np.sqrt((squares * counted).mean()))
 
 
 def _rms(covariances: np.ndarray) -> float:

@@ -13,11 +13,12 @@ from scipy import ndimage
 
 from arsim_core._placement import Bounds
 from arsim_core._tasks import run_tasks
+from arsim_core.databank._masks import mask
 from arsim_core.databank._objects import MapObjects, MapSource
 from arsim_core.databank._samples import Outlines, Samples
 from arsim_core.image._evidence import REACH, Whitening, edge_evidence, ridge_evidence
 from arsim_core.image._source import Image, Patch, Window
-from arsim_core.recognition._look import appearance
+from arsim_core.recognition._look import appearance, region_look
 from arsim_core.registration._models import IDENTITY, Warp, spread_out
 
 WHOLE_PIXELS = 2**22
@@ -101,6 +102,17 @@ class Level:
         return self._evidence[reading]
 
     @cached_property
+    def region_looks(self) -> dict[int, np.ndarray]:
+        """Signed evidence for each kind of large regions, such as land in the sea."""
+        objects, frame = self.scene.whole_map[0], Window(0, 0, *self.sheet.valid.shape[::-1])
+        looks = {}
+        for kind, (name, is_region) in enumerate(self.scene.kinds):
+            shapes = objects[objects.is_region & (objects.layer == name)].moved(lambda points: points / self.factor)
+            if is_region and (look := region_look(self.appearance, mask(shapes.geometry, frame))) is not None:
+                looks[kind] = look
+        return looks
+
+    @cached_property
     def appearance(self) -> np.ndarray:
         return np.concatenate(self._in_strips(partial(_appearance, self._whitening)))
 
@@ -146,7 +158,7 @@ class Scene:
         if not self.is_whole(factor):
             return self._areas_of_interest(factor, warp, margin, areas or max(60 // factor, 12))
         if factor not in self._levels:
-            marks = self._marks([self._whole_map], factor, [(0, 0)])
+            marks = self._marks([self.whole_map], factor, [(0, 0)])
             self._levels[factor] = Level(self, factor, self._sheet(factor), marks)
         return self._levels[factor]
 
@@ -154,7 +166,7 @@ class Scene:
     def mapped(self) -> Window:
         """The part of the domain that the map reaches, in nominal pixels."""
         if self.is_whole(2):
-            bounds = self._whole_map[0].bounds
+            bounds = self.whole_map[0].bounds
         else:
             around, extent = self.image.placement.map_bounds(self.domain.bounds), self._source.bounds or (0, 0, -1, -1)
             common = (*np.maximum(around[:2], extent[:2]), *np.minimum(around[2:], extent[2:]))
@@ -165,7 +177,7 @@ class Scene:
         return Window.around(np.clip(np.nan_to_num(bounds), -1e9, 1e9).tolist()).clipped(self.domain)
 
     @cached_property
-    def _whole_map(self) -> tuple[MapObjects, Outlines]:
+    def whole_map(self) -> tuple[MapObjects, Outlines]:
         """Without the objects that are too small to show at the finest level that is read whole."""
         finest = next(2**step for step in range(32) if self.is_whole(2**step))
         return self._load(self.domain.bounds, 0 if finest <= 2 else 2 * finest)

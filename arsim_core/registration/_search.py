@@ -26,8 +26,8 @@ _CHANCE = 5.7  # the height that the best of a million false votes reaches
 def search(scene: Scene, wrong: Range) -> list[Descent]:
     """The placements that were followed up, the clearest first."""
     found: list[Descent] = []
-    for level, base, part in _attempts(scene, wrong):
-        hypotheses = vote(level, part, base)
+    for index, (level, base, part) in enumerate(_attempts(scene, wrong)):
+        hypotheses = vote(level, part, base, signed=index > 0 and level.is_whole)
         for rank, hypothesis in enumerate(hypotheses):
             # A convincing answer is still tested against the votes that came near it.
             least = max(_CHANCE, (0.7 if _convinces(found) else 0.85) * hypotheses[0].height)

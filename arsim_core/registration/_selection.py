@@ -16,7 +16,7 @@ _POINTS_PER_NEED = 2.5
 
 def swell(frame: Window) -> float:
     """The size of the smoothest bend that is more than affine."""
-    return 0.35 * float(np.sqrt(frame.width * frame.height))
+    return 0.45 * float(np.sqrt(frame.width * frame.height))
 
 
 def splines(start: Adjustment, frame: Window) -> list[Adjustment]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core.registration._descent import SAME_ANSWER, UNDECIDED, Descent, gap
+from arsim_core.registration._descent import SAME_ANSWER, UNDECIDED, Descent, Stage, gap
 from arsim_core.registration._peak import CONVINCING, LEAST_HALF, LEAST_HEIGHT, MOST_RIVAL
 from arsim_core.registration._result import Check
 
-_MOST_DOUBT = 2.0  # in pixels of the finest level that showed the objects
+_MOST_DOUBT = 2.0
 _RIVAL_AGREEMENT = 0.8
 
 
-def peak_checks(descent: Descent) -> list[Check]:
+def _peak_checks(descent: Descent) -> list[Check]:
     peak = descent.peak
     return [
         Check(
@@ -35,34 +35,38 @@ def peak_checks(descent: Descent) -> list[Check]:
 
 def checks(descent: Descent, rivals: list[Descent]) -> tuple[Check, ...]:
     """`rivals` are the descents from other hypotheses."""
-    last, factor = descent.last, descent.last.level.factor
+    return (*_peak_checks(descent), _no_rival(descent, rivals), _rigid_or_bent(descent), _held(descent.last))
+
+
+def _no_rival(descent: Descent, rivals: list[Descent]) -> Check:
     rivalry = max((_rivalry(descent, rival) for rival in rivals), default=0.0)
+    detail = f"The best other placement has {rivalry:.0%} of this one's support; it must stay under {_RIVAL_AGREEMENT:.0%}."
+    return Check("No rival", rivalry < _RIVAL_AGREEMENT, detail)
+
+
+def _rigid_or_bent(descent: Descent) -> Check:
+    """Where the evidence does not choose between the two answers, they must agree."""
+    last, other = descent.last, descent.other
     apart = 0.0
-    if descent.other:
-        bent = descent.other if last.fit.warp.is_affine else last
-        apart = float(np.hypot(gap(last, descent.other), bent.doubt_without_faint_points))
-    least = UNDECIDED[0] if descent.peak.clarity >= CONVINCING else 0.95
-    undecided = least < descent.gain < UNDECIDED[1] and apart > SAME_ANSWER * factor
-    doubt = last.doubt
-    return (
-        *peak_checks(descent),
-        Check(
-            "No rival",
-            rivalry < _RIVAL_AGREEMENT,
-            f"The best other placement has {rivalry:.0%} of this one's support; it must stay under {_RIVAL_AGREEMENT:.0%}.",
-        ),
-        Check(
-            "Rigid or bent",
-            not undecided,
-            f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one, and may lie {apart:.1f} px "
-            f"from it. Between {least} and {UNDECIDED[1]} times, the two must agree to {SAME_ANSWER * factor:g} px.",
-        ),
-        Check(
-            "Points hold the image",
-            doubt <= _MOST_DOUBT * factor,
-            f"Where the map has objects, the points fix the image to {doubt:.2f} px; {_MOST_DOUBT * factor:g} px is needed.",
-        ),
-    )
+    if other and (UNDECIDED[0] if descent.peak.clarity >= CONVINCING else 0.95) < descent.gain < UNDECIDED[1]:
+        apart = float(np.hypot(gap(last, other), (other if last.fit.warp.is_affine else last).doubt_without_faint_points))
+    elif other and 1 < descent.gain < UNDECIDED[1]:
+        apart = gap(last, other, last.outlying)
+    limit = SAME_ANSWER * _unit(last)
+    found = f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one"
+    detail = f", which decides nothing, and may lie {apart:.1f} px from it; {limit:.1f} px is allowed." if apart else "."
+    return Check("Rigid or bent", apart <= limit, found + detail)
+
+
+def _held(stage: Stage) -> Check:
+    limit = _MOST_DOUBT * _unit(stage)
+    detail = f"Where the map has objects, the points fix the image to {stage.doubt:.2f} px; {limit:.1f} px is needed."
+    return Check("Points hold the image", stage.doubt <= limit, detail)
+
+
+def _unit(stage: Stage) -> float:
+    """A pixel of the finest level that showed the objects, or more where the map itself is coarser."""
+    return max(stage.level.factor, 1.5 * stage.grain)
 
 
 def _rivalry(descent: Descent, rival: Descent) -> float:

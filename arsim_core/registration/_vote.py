@@ -43,7 +43,7 @@ def damped(marks: Marks) -> np.ndarray:
 
 
 def summed_surfaces(
-    level: Level, marks: Marks, warp: Warp, piece: np.ndarray, radius: int, *, nudge: np.ndarray | float = 0
+    level: Level, marks: Marks, warp: Warp, piece: np.ndarray, radius: int, *, nudge: np.ndarray | float = 0, signed: bool = False
 ) -> np.ndarray:
     """The surfaces of the pieces, with regions read as borders and lines as borders or ridges."""
     positions, normals = level.place(marks, warp)
@@ -52,18 +52,19 @@ def summed_surfaces(
     count = piece.max(initial=0) + 1
     surfaces = np.zeros((count, 2 * radius + 1, 2 * radius + 1), np.float32)
     cuts = np.unique(np.linspace(0, count, _TASKS + 1).astype(int))
-    for reading, chosen in (("edge", is_region), ("either", ~is_region)):
-        if not chosen.any():
-            continue
+    readings = [(level.evidence(name), own, vectors) for name, own in (("edge", is_region), ("either", ~is_region)) if own.any()]
+    if signed:
+        readings += [(look, marks.kind == kind, normals * damped(marks)[:, None]) for kind, look in level.region_looks.items()]
+    for evidence, chosen, vectors in (reading for reading in readings if reading[1].any()):
         taps = _merged((positions + nudge / level.factor)[chosen], vectors[chosen], piece[chosen])
         parts = [(taps, first, beyond) for first, beyond in zip(cuts[:-1], cuts[1:])]
-        for first, part in zip(cuts, level.scene.run(partial(_surfaces, level.evidence(reading), radius), parts)):
+        for first, part in zip(cuts, level.scene.run(partial(_surfaces, evidence, radius), parts)):
             surfaces[first : first + len(part)] += part
     return surfaces
 
 
-def vote(level: Level, wrong: Range, base: Warp, *, count: int = 4) -> list[Hypothesis]:
-    """The best distinct similarities within a range around `base`, the best first."""
+def vote(level: Level, wrong: Range, base: Warp, *, signed: bool = False, count: int = 4) -> list[Hypothesis]:
+    """The best distinct similarities within a range around `base`, the best first. `signed` adds `Level.region_looks`."""
     factor, middle = level.factor, np.array(level.scene.image.frame[2:]) / 2
     if not len(level.marks):
         return []
@@ -89,7 +90,7 @@ def vote(level: Level, wrong: Range, base: Warp, *, count: int = 4) -> list[Hypo
     drift = np.rint(np.column_stack([drift.real, drift.imag])).astype(np.int64)
     moves += drift[:, None]
     reach, slack = int(np.ceil(wrong.shift / factor)) + 2, int(np.abs(moves).max())
-    surfaces = summed_surfaces(level, marks, base, piece, reach + slack)
+    surfaces = summed_surfaces(level, marks, base, piece, reach + slack, signed=signed)
     batches = np.array_split(moves + slack, min(len(moves), _TASKS + len(moves) // 64))
     tops = np.concatenate(level.scene.run(partial(_tops, surfaces, 2 * reach + 1), batches))
     heights = tops[..., 0] / max(float(np.median(tops[..., 3])), 1e-9)
