@@ -20,7 +20,8 @@ class Result:
     def __repr__(self) -> str:
         error = "unknown" if self.error_px is None else f"{self.error_px:.2f} px"
         ground = "" if self.error_m is None else f" ({self.error_m:,.1f} m)"
-        return f"Registered by the {self.model} model. Estimated error: {error}{ground}\n  image:  {self.output}\n  report: {self.report}"
+        verdict = f"Registered by the {self.model} model. Estimated error: {error}{ground}"
+        return f"{verdict}\n  image:  {self.output}\n  report: {self.report}"
 
 
 def register(image: Any, maps: Any, output: str | os.PathLike[str] | None = None, **parameters: Any) -> Result:

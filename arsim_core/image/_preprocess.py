@@ -103,6 +103,10 @@ def _under(image: Image, bands: Sequence[int], samples: Any) -> np.ndarray:
 
 
 class _Preprocessed(Image):
+    sample: np.ndarray
+    size: int
+    threshold: float
+
     def __init__(
         self,
         image: Image,

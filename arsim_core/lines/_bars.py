@@ -23,8 +23,13 @@ def reach(run: Run) -> int:
     return int(_length(run) / 2 + 2 * run.most) + 6
 
 
-def bar_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The best contrast over all widths and directions, and the direction as in `Bars`."""
+def bar_contrast(
+    plane: np.ndarray, run: Run, *, stretch: float = 1, lenience: float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best contrast over all widths and directions, and the direction as in `Bars`.
+
+    A bar is measured against its higher side, or by the share `lenience` against its lower one.
+    """
     length = _length(run) * stretch
     margin = int(length / 2 + run.most) + 4
     best, direction = np.zeros(plane.shape, np.float32), np.zeros(plane.shape, np.uint8)
@@ -42,7 +47,9 @@ def bar_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1) -> tuple[np
                 along = along[step:] + along[: len(along) - step]
             side = abs(round((0.6 * width + 1.5) * cos) * stride - round((0.6 * width + 1.5) * sin))
             left, right = along[: -2 * side], along[2 * side :]
-            contrast = along[side:-side] - 0.6 * np.maximum(left, right) - 0.2 * (left + right)
+            contrast = along[side:-side] - np.maximum(left, right)
+            if lenience:
+                contrast += lenience * np.abs(left - right)
             start = margin * stride + margin - side - (len(flat) - len(along)) // 2
             rows = (
                 np.lib.stride_tricks.sliding_window_view(contrast[start:], plane.shape[1])[::stride][: len(plane)]
@@ -55,7 +62,7 @@ def bar_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1) -> tuple[np
 
 def bars(plane: np.ndarray, run: Run) -> Bars:
     """`plane` is about 1 on lines and 0 beside them."""
-    contrast, direction = bar_contrast(plane, run)
+    contrast, direction = bar_contrast(plane, run, lenience=0.2)  # a road may have another beside it
     return Bars(np.clip(contrast * (255 * run.gain), 0, 255).astype(np.uint8), direction)
 
 

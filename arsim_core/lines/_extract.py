@@ -79,7 +79,7 @@ def extract_lines(
         objects = as_map(known).within(image.placement.map_bounds(image.frame.bounds))
         taught = objects[~objects.is_region].moved(image.placement.to_pixels).geometry
     places = None if starts is None else image.placement.to_pixels(np.reshape(starts, (-1, 2)))
-    found, confidence = np.empty(0, object), np.empty(0)
+    found, confidence, clear = np.empty(0, object), np.empty(0), np.empty(0)
     passes = runs(min_width, max_width, PRESETS[preset], min(image.shape[1:]))
     if preset == "highways":
         passes = [
@@ -97,7 +97,8 @@ def extract_lines(
             del survey
             if look:
                 raster = bars_of(look, run, workers, stage(part, 0.1, 0.8))
-                lines, sure = traced(raster, run, found, partial(part, 0.8), places)
+                lines, sure = traced(raster, run, found, partial(part, 0.8), places, widths=clear)
+                clear = np.r_[clear, np.full(len(lines), 1.2 * run.most * run.factor)]
                 found, confidence = np.r_[found, lines], np.r_[confidence, sure]
         run_all = partial(run_tasks, executor=workers, progress=lambda _: progress(0.95))
         sections_of = partial(mean_sections, image, reach=int(1.5 * passes[0].most * passes[0].factor) + 3, run=run_all)
@@ -144,12 +145,16 @@ def traced(
     places: np.ndarray | None = None,
     *,
     strict: float = 1,
+    widths: np.ndarray | float = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lines besides the `known` ones, and their confidence. All are in the image's pixels."""
+    """The lines besides the `known` ones, and their confidence. `widths` are kept clear around those.
+
+    All are in the image's pixels.
+    """
     known, frame = scaled(known, 1 / run.factor), Window(0, 0, *raster.strength.shape[::-1])
     taken = np.zeros(raster.strength.shape, bool)
     for tile in frame.tiles(frame.width, 1024) if len(known) else ():
-        taken[tile.slices_in(frame)] = mask(known, tile, width=2 * run.width)
+        taken[tile.slices_in(frame)] = mask(known, tile, width=np.maximum(2 * run.width, widths / run.factor))
     starts = starting_points(raster, run, beat) if places is None else nearest_tops(raster, run, places / run.factor)
     paths = follow_all(raster, run, starts, taken, beat, verify=places is None)
     lines = network(

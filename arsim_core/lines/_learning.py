@@ -59,7 +59,8 @@ def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
     def tried(mix: list[np.ndarray]) -> tuple[float, float, list[tuple[np.ndarray, np.ndarray]]]:
         survey.beat()
         contrasts = [
-            bar_contrast(plane, run._replace(least=run.width / 1.3, most=run.width * 1.3), stretch=2) for plane in mix
+            bar_contrast(plane, run._replace(least=run.width / 1.3, most=run.width * 1.3), stretch=2, lenience=0.1)
+            for plane in mix
         ]
         values = np.concatenate([contrast[where] for (contrast, _), where in zip(contrasts, usable)])
         usual = max(float(np.quantile(values, 0.75)), float(values.max()) / 30, 1e-9)

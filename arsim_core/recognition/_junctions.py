@@ -22,7 +22,7 @@ def junction_points(
     one, other = shapely.STRtree(shapes).query(shapes, "intersects")
     one, other = one[one < other], other[one < other]
     crossings, pair = shapely.get_parts(shapely.intersection(shapes[one], shapes[other]), return_index=True)
-    meeting = defaultdict(set)
+    meeting: dict[tuple[float, float], set[int]] = defaultdict(set)
     for crossing, index in zip(crossings, pair):
         if crossing.geom_type == "Point":
             meeting[round(crossing.x, 3), round(crossing.y, 3)] |= {lines[one[index]], lines[other[index]]}

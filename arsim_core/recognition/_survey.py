@@ -73,7 +73,7 @@ class Survey:
 
     @cached_property
     def features(self) -> list[np.ndarray]:
-        return [features(patch) for patch in self.patches if self.beat() is None]  # type: ignore[func-returns-value]
+        return [features(patch) for patch in self.patches]
 
     def learn(self, members: Sequence[np.ndarray], others: Sequence[np.ndarray], *, prior: float = 0.3) -> Look | None:
         """From two masks for each window. None if they mark too little."""

@@ -120,7 +120,8 @@ class Descent:
 
 def descend(level: Level, hypothesis: Guess, earlier: list[Descent]) -> Descent | None:
     """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier descent."""
-    scene, stages = level.scene, []
+    scene = level.scene
+    stages: list[Stage] = []
     guesses = {"affine": hypothesis, "spline": hypothesis}
     descent = None
     while True:

@@ -234,12 +234,12 @@ class Scene:
             kind = np.array([number[key] for key in keys], np.int64)[samples.source]
             places = np.tile(origin, (len(samples), 1))
             columns.append((*vars(samples).values(), kind, objects.feature[samples.source], places))
-        position, normal, straightness, source, kind, feature, origin = map(np.concatenate, zip(*columns))
+        position, normal, straightness, source, kind, feature, shifts = map(np.concatenate, zip(*columns))
         self.has_outlines |= bool(len(position))
         # Where the map is denser than the pixels, it says no more than the pixels can.
         crowd = cells(position - self.anchor, 2 * factor)
         weight = straightness / np.maximum(np.bincount(crowd, straightness)[crowd] / 2.5, 1)
-        return Marks(Samples(position, normal, straightness, source), weight, kind, feature, origin)
+        return Marks(Samples(position, normal, straightness, source), weight, kind, feature, shifts)
 
 
 def cells(positions: np.ndarray, side: float, *keys: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ class Guess(Protocol):
 def pieces(level: Level, marks: Marks) -> np.ndarray:
     """Numbers the pieces of the marks: a feature's part in a cell, or the small features of a class in a cell."""
     position = marks.samples.position - level.scene.anchor
-    side = _CELL * level.factor
+    side = float(_CELL * level.factor)
     while side > 12 * level.factor and cells(position, side).max(initial=0) < 60:
         side /= 1.5
     own = cells(position, side, marks.witness)

@@ -41,7 +41,7 @@ def peak_of(level: Level, marks: Marks, fit: Adjustment) -> Peak:
     position = marks.samples.position
     nudge = (fit.residual - fit.held_out)[KDTree(fit.pairs.nominal).query(position)[1]]
     sides = [position @ axis for axis in ((1, 0), (0, 1), (1, 1), (1, -1))]
-    part = sum((side > np.median(side)).astype(np.int64) << bit for bit, side in enumerate(sides))
+    part = (1 << np.arange(4)) @ [side > np.median(side) for side in sides]
     surfaces = summed_surfaces(level, marks, fit.warp, part, _RADIUS, nudge=nudge)
     peak = _measured(surfaces)
     if not 0.6 < peak.clarity < CONVINCING:

@@ -18,7 +18,8 @@ def _peak_checks(descent: Descent) -> list[Check]:
         Check(
             "Clear peak",
             peak.height >= LEAST_HEIGHT,
-            f"The map fits {peak.height:.1f} standard deviations better here than around here; {LEAST_HEIGHT:g} are needed.",
+            f"The map fits {peak.height:.1f} standard deviations better here than around here; "
+            f"{LEAST_HEIGHT:g} are needed.",
         ),
         Check(
             "Halves agree",
@@ -28,7 +29,7 @@ def _peak_checks(descent: Descent) -> list[Check]:
         Check(
             "No slip",
             peak.rival <= MOST_RIVAL,
-            f"Slid a little, the map keeps {max(peak.rival, 0):.0%} of its score; {MOST_RIVAL:.0%} is the most allowed.",
+            f"Slid a little, the map keeps {max(peak.rival, 0):.0%} of its score; {MOST_RIVAL:.0%} is allowed.",
         ),
     ]
 
@@ -40,7 +41,9 @@ def checks(descent: Descent, rivals: list[Descent]) -> tuple[Check, ...]:
 
 def _no_rival(descent: Descent, rivals: list[Descent]) -> Check:
     rivalry = max((_rivalry(descent, rival) for rival in rivals), default=0.0)
-    detail = f"The best other placement has {rivalry:.0%} of this one's support; it must stay under {_RIVAL_AGREEMENT:.0%}."
+    detail = (
+        f"The best other placement has {rivalry:.0%} of this one's support; it must stay under {_RIVAL_AGREEMENT:.0%}."
+    )
     return Check("No rival", rivalry < _RIVAL_AGREEMENT, detail)
 
 
@@ -49,12 +52,16 @@ def _rigid_or_bent(descent: Descent) -> Check:
     last, other = descent.last, descent.other
     apart = 0.0
     if other and (UNDECIDED[0] if descent.peak.clarity >= CONVINCING else 0.95) < descent.gain < UNDECIDED[1]:
-        apart = float(np.hypot(gap(last, other), (other if last.fit.warp.is_affine else last).doubt_without_faint_points))
+        apart = float(
+            np.hypot(gap(last, other), (other if last.fit.warp.is_affine else last).doubt_without_faint_points)
+        )
     elif other and 1 < descent.gain < UNDECIDED[1]:
         apart = gap(last, other, last.outlying)
     limit = SAME_ANSWER * _unit(last)
     found = f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one"
-    detail = f", which decides nothing, and may lie {apart:.1f} px from it; {limit:.1f} px is allowed." if apart else "."
+    detail = (
+        f", which decides nothing, and may lie {apart:.1f} px from it; {limit:.1f} px is allowed." if apart else "."
+    )
     return Check("Rigid or bent", apart <= limit, found + detail)
 
 

@@ -43,7 +43,14 @@ def damped(marks: Marks) -> np.ndarray:
 
 
 def summed_surfaces(
-    level: Level, marks: Marks, warp: Warp, piece: np.ndarray, radius: int, *, nudge: np.ndarray | float = 0, signed: bool = False
+    level: Level,
+    marks: Marks,
+    warp: Warp,
+    piece: np.ndarray,
+    radius: int,
+    *,
+    nudge: np.ndarray | float = 0,
+    signed: bool = False,
 ) -> np.ndarray:
     """The surfaces of the pieces, with regions read as borders and lines as borders or ridges."""
     positions, normals = level.place(marks, warp)
@@ -52,9 +59,13 @@ def summed_surfaces(
     count = piece.max(initial=0) + 1
     surfaces = np.zeros((count, 2 * radius + 1, 2 * radius + 1), np.float32)
     cuts = np.unique(np.linspace(0, count, _TASKS + 1).astype(int))
-    readings = [(level.evidence(name), own, vectors) for name, own in (("edge", is_region), ("either", ~is_region)) if own.any()]
+    readings = [
+        (level.evidence(name), own, vectors) for name, own in (("edge", is_region), ("either", ~is_region)) if own.any()
+    ]
     if signed:
-        readings += [(look, marks.kind == kind, normals * damped(marks)[:, None]) for kind, look in level.region_looks.items()]
+        readings += [
+            (look, marks.kind == kind, normals * damped(marks)[:, None]) for kind, look in level.region_looks.items()
+        ]
     for evidence, chosen, vectors in (reading for reading in readings if reading[1].any()):
         taps = _merged((positions + nudge / level.factor)[chosen], vectors[chosen], piece[chosen])
         parts = [(taps, first, beyond) for first, beyond in zip(cuts[:-1], cuts[1:])]
@@ -64,7 +75,7 @@ def summed_surfaces(
 
 
 def vote(level: Level, wrong: Range, base: Warp, *, signed: bool = False, count: int = 4) -> list[Hypothesis]:
-    """The best distinct similarities within a range around `base`, the best first. `signed` adds `Level.region_looks`."""
+    """The best distinct similarities in a range around `base`, the best first. `signed` adds the regions' looks."""
     factor, middle = level.factor, np.array(level.scene.image.frame[2:]) / 2
     if not len(level.marks):
         return []

@@ -63,7 +63,8 @@ def revise(
         cut = shapely.clip_by_rect(placed.geometry[is_line], *image.frame.grown(MOST_OFFSET).bounds)
         drawn = MapObjects.of(cut, layer=placed.layer[is_line], feature=placed.feature[is_line])
         classes = [(part, name) for part in (drawn, placed[~is_line]) for name in dict.fromkeys(part.layer)]
-        lines, areas = [], []
+        lines: list[Changes] = []
+        areas: list[Changes] = []
         for index, (part, name) in enumerate(classes):
             share = stage(progress, 0.1 + 0.9 * index / len(classes), 0.1 + 0.9 * (index + 1) / len(classes))
             own = part[part.layer == name]

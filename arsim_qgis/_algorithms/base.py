@@ -96,7 +96,7 @@ class Algorithm(QgsProcessingAlgorithm):
             from arsim_qgis._job import Job
 
             try:
-                self._job = Job(self, self.adjusted(parameters), context)
+                self._prepared = [Job(self, self.adjusted(parameters), context)]  # taken out again, to free its layers
             except ArsimError as error:
                 self._refusal = str(error)
         return True
@@ -107,7 +107,7 @@ class Algorithm(QgsProcessingAlgorithm):
         from arsim_core import ArsimError
 
         try:
-            with vars(self).pop("_job").start(context, feedback or QgsProcessingFeedback()) as job:
+            with self._prepared.pop().start(context, feedback or QgsProcessingFeedback()) as job:
                 job.prepare()
                 results = self.execute(job)
                 job.progress(1)

@@ -42,7 +42,7 @@ class RasterFile(Image):
             self._alpha = next((index for index, band in enumerate(bands) if index and _is_true_alpha(band)), None)
             self._has_mask = bands[0].GetMaskFlags() & ~gdal.GMF_NODATA == gdal.GMF_PER_DATASET
             table = bands[0].GetColorTable()
-            self._palette = np.float32([table.GetColorEntry(i)[:3] for i in range(table.GetCount())]) if table else None
+            self._palette = np.array([table.GetColorEntry(i)[:3] for i in range(table.GetCount())]) if table else None
             self._holds_classes = bool(table or bands[0].GetCategoryNames() or _has_class_table(bands[0]))
 
     def __getstate__(self) -> dict[str, Any]:

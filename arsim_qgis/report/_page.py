@@ -25,7 +25,8 @@ h1 {{ font-size: 1.6em; overflow-wrap: anywhere }} h2 {{ font-size: 1.2em; margi
 .refused {{ border-color: {BAD} }}
 .row {{ display: flex; gap: 1em }} figure {{ flex: 1; margin: 0; max-width: 50% }} svg {{ width: 100%; display: block }}
 figcaption {{ font-size: .85em; color: #555; overflow-wrap: anywhere }}
-table {{ border-collapse: collapse }} td, th {{ padding: .3em 1.2em .3em 0; border-bottom: 1px solid #ddd; text-align: left }}
+table {{ border-collapse: collapse }}
+td, th {{ padding: .3em 1.2em .3em 0; border-bottom: 1px solid #ddd; text-align: left }}
 """
 _CHIPS = 6
 

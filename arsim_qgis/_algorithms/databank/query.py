@@ -76,7 +76,7 @@ class QueryDataBank(Algorithm):
             answer = bank.regions[regions] if regions.any() else bank.lines[skeletons]
             if regions.any() and skeletons.any():
                 job.warn(
-                    "A layer holds one kind of object, so only the regions are listed. Add kind = 'skeleton' for the rest."
+                    "A layer holds one kind of object, so only regions are listed. Choose kind = 'skeleton' for lines."
                 )
         elif query == "neighbours":
             answer = bank.regions[bank.neighbours(regions)]

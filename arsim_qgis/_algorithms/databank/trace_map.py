@@ -21,7 +21,10 @@ KINDS = {
 class TraceMap(Algorithm):
     ID, TITLE, GROUP = "tracemap", "Trace a raster map", "databank"
     TAGS = "scanned map, classified, polygonize, vectorize, buildings"
-    HELP = "Labels the objects of a raster map, drops lettering and clutter by size, and traces the rest. The result serves as a map."
+    HELP = (
+        "Labels the objects of a raster map, drops lettering and clutter by size, and traces the rest. "
+        "The result serves as a map."
+    )
 
     def declare(self) -> list[Any]:
         return [

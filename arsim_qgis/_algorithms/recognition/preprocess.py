@@ -35,7 +35,10 @@ METHODS = {
 class Preprocess(Algorithm):
     ID, TITLE, GROUP = "preprocess", "Preprocess image", "recognition"
     TAGS = "edges, sobel, laplace, smooth, stretch, ratio, pca, cluster, texture, thin, line filter"
-    HELP = "Applies one of the papers' operators. The other tools choose their own preprocessing, so this one is for looking and for your own models."
+    HELP = (
+        "Applies one of the papers' operators. The other tools choose their own preprocessing, so this one is for "
+        "looking and for your own models."
+    )
 
     def declare(self) -> list[Any]:
         return [

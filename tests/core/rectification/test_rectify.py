@@ -49,7 +49,7 @@ def test_windows_fit_together_under_a_bend():
     placement = fit(ControlPoints.of(xy, xy + 3 * np.sin(xy[:, ::-1] / 40)), ramp, model="spline").placement
     result = rectify(ramp, placement, grid=Grid((0, 1, 0, 0, 0, 1), 300, 300))
     window = Window(37, 101, 150, 77)
-    centres = np.indices((77, 150))[::-1].reshape(2, -1).T + (37.5, 101.5)
+    centres = np.indices((77, 150))[::-1].reshape(2, -1).T + np.array([37.5, 101.5])
     np.testing.assert_allclose(
         result.read_raw(window, [0, 1])[0].reshape(2, -1).T, placement.to_pixels(centres), atol=0.02
     )

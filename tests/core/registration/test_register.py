@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from arsim_core import ArrayImage, ArsimError, Image, AffinePlacement, MapObjects, Refusal, register
+from arsim_core import AffinePlacement, ArrayImage, ArsimError, Image, MapObjects, Refusal, register
 from arsim_core.databank._masks import coverage
 from tests import scenes
 

@@ -1,0 +1,181 @@
+"""Times beside their baselines, from one run: `python -m tests.benchmarks.speed [PART ...]`.
+
+Each measurement has a process of its own, so that its peak memory is its own.
+"""
+
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import shapely
+from osgeo import gdal
+
+import arsim_qgis
+from tests import files, scenes
+from tests.tools import headless
+
+TIFF = ["TILED=YES", "COMPRESS=DEFLATE", "PREDICTOR=2", "ZLEVEL=1", "BIGTIFF=IF_SAFER", "NUM_THREADS=ALL_CPUS"]
+
+
+def apart(work, *arguments, **environment):
+    """What `work` returns, and its process's peak memory in GiB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_measured, work, arguments, environment).result()
+
+
+def _measured(work, arguments, environment):
+    os.environ.update(environment)
+    gdal.SetCacheMax(256 * 2**20)  # the default is a share of the machine's memory
+    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def seconds(work, *arguments, **options):
+    began = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - began
+
+
+def mosaic(folder, side, shapes_of, bands=4, **drawing):
+    """An image and its map, made of a few drawn pieces in random order. The header is 40 px off."""
+    pieces = [shapes_of(seed, 512) for seed in range(6)]
+    pictures = [
+        scenes.draw(piece, 512, contrast=(70, 50, -30, 40)[:bands], **drawing).clip(0).astype(np.uint16) * 30
+        for piece in pieces
+    ]
+    dataset = gdal.GetDriverByName("GTiff").Create(f"{folder}/image.tif", side, side, bands, gdal.GDT_UInt16, TIFF)
+    dataset.SetGeoTransform((files.HEADER[0] + 330, 10.002, 0.004, files.HEADER[3] - 220, 0.003, -10))
+    dataset.SetProjection(files.system(files.CRS).ExportToWkt())
+    rng, shapes = np.random.default_rng(0), []
+    for corner in np.mgrid[0:side:512, 0:side:512].reshape(2, -1).T[:, ::-1].tolist():
+        index = rng.integers(len(pieces))
+        dataset.WriteArray(pictures[index][:, : side - corner[1], : side - corner[0]], *corner)
+        shapes.append(shapely.transform(pieces[index], lambda points, corner=corner: points + corner))
+    files.write_layer(f"{folder}/map.gpkg", files.on_map(np.concatenate(shapes)))
+    return sum(map(len, shapes))
+
+
+def _lakes(seed, size):
+    return shapely.simplify(scenes.lakes(seed, size, 100), 0.2)
+
+
+def _register(folder):
+    headless.start()
+    import processing
+
+    parameters = {"INPUT": f"{folder}/image.tif", "MAP": [f"{folder}/map.gpkg"], "OUTPUT": f"{folder}/out.tif"}
+    return seconds(processing.run, "arsim:register", parameters)
+
+
+def _gdalwarp(folder):
+    options = {
+        "resampleAlg": "cubic",
+        "multithread": True,
+        "warpOptions": ["NUM_THREADS=ALL_CPUS"],
+        "creationOptions": TIFF,
+    }
+    return seconds(gdal.Warp, f"{folder}/warped.tif", f"{folder}/image.tif", **options)
+
+
+def registration():
+    for side in (3472, 10980):
+        with tempfile.TemporaryDirectory() as folder:
+            count = apart(mosaic, folder, side, _lakes)[0]
+            (ours, memory), baseline = apart(_register, folder), apart(_gdalwarp, folder)[0]
+            plain = apart(_register, folder, ARSIM_NO_NUMBA="1")[0]
+        print(
+            f"Register {side} px, {count} features: {ours:.1f} s, {ours / baseline:.2f} x gdalwarp's {baseline:.1f} s; "
+            f"{memory:.2f} GiB; without numba {plain / ours:.1f} x"
+        )
+
+
+def _start():
+    from qgis.core import QgsApplication
+
+    application = QgsApplication([], False)
+    start = seconds(application.initQgis)
+    _start.alive = application, arsim_qgis.classFactory
+    return start, seconds(
+        lambda: setattr(_start, "plugin", arsim_qgis.classFactory(None)) or _start.plugin.initProcessing()
+    )
+
+
+def _sample():
+    headless.start()
+    return [seconds(arsim_qgis.register, *arsim_qgis.sample()) for _ in range(2)]
+
+
+def start():
+    own, plugin = apart(_start)[0]
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = apart(_sample, NUMBA_CACHE_DIR=cache)[0]
+    plain = apart(_sample, ARSIM_NO_NUMBA="1")[0][1]
+    print(f"Loading the plugin: {plugin:.2f} s beside QGIS's {own:.2f} s; compiling once: {first - second:.1f} s")
+    print(f"The sample with its report: {second:.1f} s; without numba {plain / second:.1f} x")
+
+
+def _cells(count):
+    points = shapely.multipoints(np.random.default_rng(0).uniform(0, 1000, (count, 2)))
+    return shapely.clip_by_rect(shapely.get_parts(shapely.voronoi_polygons(points)), 0, 0, 1000, 1000)
+
+
+def _bank(count):
+    from arsim_core import build_databank
+
+    return seconds(build_databank, _cells(count))
+
+
+def _noding(count):
+    outlines = shapely.boundary(_cells(count))
+    return seconds(lambda: shapely.polygonize(shapely.get_parts(shapely.union_all(outlines))))
+
+
+def databank():
+    (small, _), (large, memory), (baseline, _) = apart(_bank, 10_000), apart(_bank, 100_000), apart(_noding, 100_000)
+    print(
+        f"Data bank of 100,000 polygons: {large:.1f} s, {large / baseline:.2f} x shapely's {baseline:.1f} s; "
+        f"{memory:.2f} GiB; {large / small:.1f} x the time of 10,000"
+    )
+
+
+def recognition():
+    from arsim_core import recognize
+    from arsim_core.recognition._line_detection import corridor_path
+
+    houses = scenes.houses(1, 880)[:1000]
+    image = scenes.draw(shapely.transform(houses, lambda points: points + 5), 880)
+    corridor = np.random.default_rng(0).normal(0, 0.17, (300, 21)) + (np.arange(21) == 10)
+    corridor_path(corridor)
+    recognize(image, houses[:5])
+    print(f"Recognising {len(houses)} buildings: {seconds(recognize, image, houses):.1f} s")
+    print(f"LINDET on 300 px: {1000 * seconds(corridor_path, corridor):.1f} ms (the 1980 report: 279 s)")
+
+
+def _roads(seed, size):
+    return shapely.clip_by_rect(scenes.roads(seed, size, 4), 0, 0, size, size)
+
+
+def _extract(folder):
+    from arsim_core import extract_lines
+    from arsim_qgis.files import RasterFile
+
+    return seconds(extract_lines, RasterFile(Path(folder, "image.tif")), 4, 14)
+
+
+def lines():
+    with tempfile.TemporaryDirectory() as folder:
+        mosaic(folder, 8192, _roads, 3, width=7)
+        took, memory = apart(_extract, folder)
+    print(f"Lines in 8192 px: {took:.0f} s, {memory:.2f} GiB (the 1981 report: about 5 hours)")
+
+
+if __name__ == "__main__":
+    for part in (start, registration, databank, recognition, lines):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()
+            sys.stdout.flush()

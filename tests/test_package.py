@@ -1,0 +1,70 @@
+"""The ZIP as users install it, and the manual's examples."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import arsim_qgis
+from tests.tools import package, reference
+
+PAGES = [package.ROOT / "README.md", *sorted((package.ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    f"{page.name} {index}": code
+    for page in PAGES
+    for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+}
+
+
+def test_the_zip_registers_the_sample_through_qgis_process(tmp_path):
+    path = package.build(tmp_path)
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        archive.extractall(tmp_path / "profiles" / "default" / "python" / "plugins")
+    assert {"arsim_qgis/metadata.txt", "arsim_qgis/LICENSE"} <= set(names) and path.stat().st_size < 25e6
+    assert all(name.startswith("arsim_qgis/") and not name.endswith(".pyc") for name in names)
+    import shapely
+
+    # The system's shapely may be too old, so the ZIP borrows this one, and nothing else: it runs without numba.
+    (tmp_path / "borrowed").mkdir()
+    for folder in Path(shapely.__file__).parents[1].glob("shapely*"):
+        (tmp_path / "borrowed" / folder.name).symlink_to(folder)
+    environment = {
+        **os.environ,
+        "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path),
+        "PYTHONPATH": str(tmp_path / "borrowed"),
+        "PATH": "/usr/bin:/bin",
+        "QT_QPA_PLATFORM": "offscreen",
+    }
+    image, maps = arsim_qgis.sample()
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    inputs = [f"--INPUT={shutil.copy(image, tmp_path)}", *(f"--MAP={layer}" for layer in maps), "--OUTPUT=out.tif"]
+    for command in (["plugins", "enable", "arsim_qgis"], ["run", "arsim:register", *inputs]):
+        done = subprocess.run([program, *command], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert "estimated error" in done.stdout and (tmp_path / "out.tif").exists(), done.stdout + done.stderr
+
+
+def test_loading_the_plugin_does_not_load_the_engine():
+    code = "import sys, arsim_qgis._plugin; print({'arsim_core', 'scipy', 'numba', 'shapely'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=package.ROOT).stdout
+        == "set()\n"
+    )
+
+
+def test_every_parameter_has_help_and_the_reference_is_current(qgis):
+    tools = qgis.processingRegistry().providerById("arsim").algorithms()
+    assert all(parameter.help() for tool in tools for parameter in tool.parameterDefinitions())
+    assert reference.PAGE.read_text("utf-8") == reference.reference(), "run make docs"
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_the_manuals_examples_run(example, qgis, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(EXAMPLES[example], {"__name__": "__main__"})
+    assert capsys.readouterr().out
