@@ -53,6 +53,7 @@ class Job(ExitStack):
 
     def start(self, context: Any, feedback: Any) -> Job:
         self.context, self.feedback = context, feedback
+        self.callback(self._let_go)
         self.staging = self.enter_context(Staging(self._inputs))
         self.enter_context(one_blas_thread())
         self.executor = self.enter_context(ThreadPoolExecutor(self.threads))
@@ -173,6 +174,10 @@ class Job(ExitStack):
         if destination and style and self.context.willLoadLayerOnCompletion(destination):
             _styles.apply_on_loading(self.context.layerToLoadOnCompletionDetails(destination), style)
         return destination
+
+    def _let_go(self) -> None:
+        """The context's layers keep their files open, and must not wait for the garbage collector."""
+        self.context, self.parameters, self._maps = None, {}, {}
 
     def _destination(self, name: str) -> str:
         kind, value = self.algorithm.parameterDefinition(name).type(), self.parameters.get(name)

@@ -10,6 +10,8 @@ from scipy import ndimage
 from arsim_core.lines._presets import Run
 
 DIRECTIONS = 16
+LENIENCE = 0.2
+"""A road may have another close beside it."""
 
 
 class Bars(NamedTuple):
@@ -62,7 +64,7 @@ def bar_contrast(
 
 def bars(plane: np.ndarray, run: Run) -> Bars:
     """`plane` is about 1 on lines and 0 beside them."""
-    contrast, direction = bar_contrast(plane, run, lenience=0.2)  # a road may have another beside it
+    contrast, direction = bar_contrast(plane, run, lenience=LENIENCE)
     return Bars(np.clip(contrast * (255 * run.gain), 0, 255).astype(np.uint8), direction)
 
 

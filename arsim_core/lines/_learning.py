@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from arsim_core.databank._masks import mask
 from arsim_core.image._evidence import inner
-from arsim_core.lines._bars import Bars, bar_contrast, bars
+from arsim_core.lines._bars import LENIENCE, Bars, bar_contrast, bars
 from arsim_core.lines._following import STRONG, follow_all, starting_points
 from arsim_core.lines._network import network
 from arsim_core.lines._presets import Run
@@ -55,11 +55,13 @@ def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
     usable = [inner(patch.valid, int(run.width / 2) + 2) for patch in survey.patches]
     if not any(map(np.any, usable)):
         return [Bars(*np.zeros((2, *where.shape), np.uint8)) for where in usable]
+    # With the polarity given, lines of the other may be the stronger, and their flanks must not pass for lines.
+    lenience = LENIENCE if polarity == "auto" else 0
 
     def tried(mix: list[np.ndarray]) -> tuple[float, float, list[tuple[np.ndarray, np.ndarray]]]:
         survey.beat()
         contrasts = [
-            bar_contrast(plane, run._replace(least=run.width / 1.3, most=run.width * 1.3), stretch=2, lenience=0.1)
+            bar_contrast(plane, run._replace(least=run.width / 1.3, most=run.width * 1.3), stretch=2, lenience=lenience)
             for plane in mix
         ]
         values = np.concatenate([contrast[where] for (contrast, _), where in zip(contrasts, usable)])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +18,8 @@ from arsim_core.databank._objects import as_map
 from arsim_core.image._screening import for_analysis
 from arsim_core.registration._descent import Stage
 from arsim_core.registration._fit import check_model, concluded, fitted
-from arsim_core.registration._levels import Scene
 from arsim_core.registration._result import Check, Refusal, Registration
+from arsim_core.registration._scene import Scene
 from arsim_core.registration._search import search
 from arsim_core.registration._verdict import checks
 from arsim_core.registration._vote import Range
@@ -65,7 +66,8 @@ def register(
             raise Refusal("The map is empty: it has no lines or polygons. Check the layers and their filters.")
         if scene.mapped.is_empty:
             raise Refusal("The map and the image do not overlap. Check the CRS of both, and that they show one place.")
-        descents = search(scene, wrong)
+        with closing(scene):
+            descents = search(scene, wrong)
         if not descents:
             raise Refusal(_why_nothing_shows(scene))
         verdict = checks(descents[0], descents[1:])

@@ -9,9 +9,10 @@ import numpy as np
 
 from arsim_core._errors import ArsimError
 from arsim_core.registration._descent import Descent, descend
-from arsim_core.registration._levels import Level, Scene
+from arsim_core.registration._levels import Level
 from arsim_core.registration._models import IDENTITY, Warp
 from arsim_core.registration._peak import CONVINCING
+from arsim_core.registration._scene import Scene
 from arsim_core.registration._vote import Hypothesis, Range, vote
 
 _TOP_SIDE = 260  # pixels of the level at which the whole image votes
