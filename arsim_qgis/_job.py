@@ -26,7 +26,7 @@ from arsim_core.databank._layers import LayeredMap
 from arsim_qgis import _styles
 from arsim_qgis._map_layers import MapLayer, file_of, layer_map
 from arsim_qgis._raster_layers import crs_of, image_of, wkt_of
-from arsim_qgis._settings import apply_settings
+from arsim_qgis._settings import apply_settings, how_to_install
 from arsim_qgis._vector_output import fields_of, geometries_of, rows_of, write_features
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster_output import write_raster
@@ -73,7 +73,7 @@ class Job(ExitStack):
                 raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
             self.staging.path_for(path)
         if apply_settings() and not compiled():
-            self.log("ARSIM runs without numba. With it, it is several times faster: see the manual's page on speed.")
+            self.log(f"ARSIM runs without numba, which would make it faster. {how_to_install('numba')}")
 
     def progress(self, share: float) -> None:
         self.beat()

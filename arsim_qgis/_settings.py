@@ -29,22 +29,26 @@ def missing_dependencies() -> str:
     lacking = {name: ".".join(map(str, least)) for name, least in _NEEDED.items() if _version(name) < least}
     if not lacking:
         return ""
-    packages = " ".join(f'"{name}>={least}"' for name, least in lacking.items())
-    if sys.platform == "win32":
-        command = f"In the OSGeo4W Shell, run: python -m pip install --user {packages}"
-    elif sys.platform == "darwin":
-        command = f"In a terminal, run: {os.path.join(sys.prefix, 'bin', 'python3')} -m pip install --user {packages}"
-    else:
-        # Without --no-deps, pip might replace the numpy that QGIS was built with.
-        command = (
-            f"In a terminal, run: /usr/bin/python3 -m pip install --user --break-system-packages --no-deps {packages}"
-        )
     needs = " and ".join(f"{name} {least} or later" for name, least in lacking.items())
-    return f"ARSIM needs {needs}. {command} Then restart QGIS."
+    return f"ARSIM needs {needs}. " + how_to_install(*(f"{name}>={least}" for name, least in lacking.items()))
+
+
+def how_to_install(*packages: str) -> str:
+    """The exact command for this platform. It holds numpy at the version that QGIS was built with."""
+    if _version("numpy") >= _NEEDED["numpy"]:
+        packages = (*packages, f"numpy=={import_module('numpy').__version__}")
+    arguments = "-m pip install --user " + " ".join(f'"{package}"' for package in packages)
+    if sys.platform == "win32":
+        command = f"In the OSGeo4W Shell, run: python {arguments}"
+    elif sys.platform == "darwin":
+        command = f"In a terminal, run: {os.path.join(sys.prefix, 'bin', 'python3')} {arguments}"
+    else:
+        command = f"In a terminal, run: PIP_BREAK_SYSTEM_PACKAGES=1 /usr/bin/python3 {arguments}"
+    return f"{command} and then restart QGIS."
 
 
 def _version(name: str) -> tuple[int, ...]:
     try:
         return tuple(map(int, re.findall(r"\d+", import_module(name).__version__)[:2]))
-    except ImportError:
+    except (ImportError, ValueError):  # the latter from a build for another numpy
         return ()

@@ -13,7 +13,6 @@ from qgis.core import (
     QgsMarkerSymbol,
     QgsProcessingLayerPostProcessorInterface,
     QgsRuleBasedRenderer,
-    QgsSimpleMarkerSymbolLayer,
 )
 
 from arsim_qgis import _compat
@@ -43,7 +42,14 @@ def apply_on_loading(details: Any, style: Style) -> None:
 
 def like(renderer: Any) -> Style:
     """A raster in the style of another."""
-    return lambda layer: layer.setRenderer(renderer.clone()) if renderer else None
+
+    def style(layer: Any) -> None:
+        if renderer and layer.renderer():
+            own = renderer.clone()
+            own.setAlphaBand(layer.renderer().alphaBand())  # which keeps the empty corners clear
+            layer.setRenderer(own)
+
+    return style
 
 
 def control_points(layer: Any) -> None:
@@ -54,12 +60,8 @@ def control_points(layer: Any) -> None:
     )
     arrow.setSubSymbol(_arrow())
     used.insertSymbolLayer(0, arrow)
-    cross = QgsMarkerSymbol(
-        [
-            QgsSimpleMarkerSymbolLayer.create(
-                {"name": "cross2", "size": "1.6", "outline_color": BAD, "outline_width": "0.3"}
-            )
-        ]
+    cross = QgsMarkerSymbol.createSimple(
+        {"name": "cross2", "size": "1.6", "outline_color": BAD, "outline_width": "0.3"}
     )
     _set_rules(layer, [("Used", '"used"', used), ("Rejected", 'NOT "used"', cross)])
 
@@ -83,8 +85,11 @@ def highlighted(layer: Any) -> None:
 def _arrow() -> Any:
     sizes = {"arrow_width": "0.25", "arrow_start_width": "0.25", "head_length": "1.6", "head_thickness": "0.7"}
     arrow = QgsArrowSymbolLayer.create({**sizes, "is_curved": "0"})
-    arrow.setSubSymbol(QgsFillSymbol.createSimple({"color": NEW, "outline_style": "no"}))
-    return QgsLineSymbol([arrow])
+    arrow.setSubSymbol(QgsFillSymbol.createSimple({"color": "white", "outline_style": "no"}))
+    # A symbol that is made from a list of layers does not own them in QGIS 3.22, and crashes later.
+    line = QgsLineSymbol.createSimple({})
+    line.changeSymbolLayer(0, arrow)
+    return line
 
 
 def _symbol(layer: Any, colour: str) -> Any:
@@ -92,7 +97,7 @@ def _symbol(layer: Any, colour: str) -> Any:
         return QgsMarkerSymbol.createSimple({"color": colour, "size": "1.8", "outline_color": "white"})
     if layer.geometryType() == _compat.LINE:
         return QgsLineSymbol.createSimple({"color": colour, "width": "0.6"})
-    return QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.5"})
+    return QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.35"})
 
 
 def _set_rules(layer: Any, rules: list[tuple[str, str, Any]]) -> None:

@@ -35,7 +35,8 @@ def rows_of(columns: Mapping[str, np.ndarray]) -> Iterable[list[Any]]:
 
 
 def geometries_of(shapes: Sequence[Any] | np.ndarray) -> Iterable[QgsGeometry]:
-    for wkb in shapely.to_wkb(np.array(shapes, object)):
+    # Inside QGIS a shapely wheel may call QGIS's older GEOS, which rejects the default of four dimensions.
+    for wkb in shapely.to_wkb(np.array(shapes, object), output_dimension=2):
         geometry = QgsGeometry()
         if wkb is not None:
             geometry.fromWkb(wkb)

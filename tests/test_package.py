@@ -43,7 +43,13 @@ def test_the_zip_registers_the_sample_through_qgis_process(tmp_path):
     }
     image, maps = arsim_qgis.sample()
     program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-    inputs = [f"--INPUT={shutil.copy(image, tmp_path)}", *(f"--MAP={layer}" for layer in maps), "--OUTPUT=out.tif"]
+    inputs = [
+        f"--INPUT={shutil.copy(image, tmp_path)}",
+        *(f"--MAP={layer}" for layer in maps),
+        "--OUTPUT=out.tif",
+        "--CONTROL_POINTS=points.gpkg",
+        "--REPORT=report.html",
+    ]
     for command in (["plugins", "enable", "arsim_qgis"], ["run", "arsim:register", *inputs]):
         done = subprocess.run([program, *command], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert "estimated error" in done.stdout and (tmp_path / "out.tif").exists(), done.stdout + done.stderr

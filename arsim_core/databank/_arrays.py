@@ -50,3 +50,12 @@ def border_segments(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
     order[backward] = (np.searchsorted(ring, ring) + np.searchsorted(ring, ring, "right") - 1 - order)[backward]
     backward = backward[:, None]
     return np.where(backward, end, start)[order], np.where(backward, start, end)[order], polygon[ring]
+
+
+def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.LineString:
+    """The part between two shares of its length."""
+    points = shapely.get_coordinates(line)
+    passed = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
+    start, end = start * passed[-1], end * passed[-1]
+    at = np.r_[start, passed[(passed > start) & (passed < end)], end]
+    return shapely.linestrings(np.column_stack([np.interp(at, passed, axis) for axis in points.T]))

@@ -42,7 +42,7 @@ class _Outside:
     """Hides what is not within a convex polygon of pixel positions."""
 
     def __init__(self, hull: shapely.Polygon) -> None:
-        corners = shapely.get_coordinates(shapely.geometry.polygon.orient(hull))
+        corners = shapely.get_coordinates(hull)[:: 1 if hull.exterior.is_ccw else -1]
         self._corners, self._sides = corners[:-1], np.diff(corners, axis=0)
 
     def __call__(self, window: Window, factor: int) -> np.ndarray:

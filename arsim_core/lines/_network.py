@@ -6,9 +6,8 @@ import numpy as np
 import shapely
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
-from shapely.ops import substring
 
-from arsim_core.databank._arrays import single_parts
+from arsim_core.databank._arrays import single_parts, stretch_of
 from arsim_core.databank._samples import Outlines
 from arsim_core.databank._snapping import distinct
 
@@ -101,7 +100,7 @@ def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
             tip, line = shapely.Point(points[-1]), shapely.LineString(points)
             targets = [everything[other] for other in tree.query(tip, "dwithin", distance=reach) if other < index]
             if line.length > 8 * reach:
-                targets.append(substring(line, 0, line.length - 4 * reach))
+                targets.append(stretch_of(line, 0, 1 - 4 * reach / line.length))
             target = min(targets, key=tip.distance, default=None)
             if target is None or not 0 < tip.distance(target) <= reach:
                 continue

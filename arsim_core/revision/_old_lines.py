@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 from scipy import ndimage
-from shapely.ops import substring
 
+from arsim_core.databank._arrays import stretch_of
 from arsim_core.databank._objects import MapObjects
 from arsim_core.databank._samples import Outlines
 from arsim_core.lines._bars import Bars
@@ -41,7 +41,7 @@ def check_lines(
         cuts = np.r_[0, np.flatnonzero(status[1:] != status[:-1]) + 1, len(status)]
         for first, beyond in zip(cuts[:-1], cuts[1:]):
             weight = abs(evidence[first:beyond].mean()) / _SHOWS * np.sqrt(min((beyond - first) / run.width, 30) / 6)
-            stretch = substring(line, first / len(status), beyond / len(status), normalized=True)
+            stretch = stretch_of(line, first / len(status), beyond / len(status))
             rows.append(
                 (
                     stretch,

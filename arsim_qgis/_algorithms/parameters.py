@@ -52,7 +52,10 @@ def number(
     """Optional where `default` is None."""
     kind = _compat.INTEGER if whole else _compat.DOUBLE
     most = min(most, 2**31 - 1) if whole else most
-    return explained(QgsProcessingParameterNumber(name, label, kind, default, default is None, least, most), help)
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None, least, most)
+    if default is not None:
+        parameter.setMetadata({"widget_wrapper": {"decimals": 1 if least or default else 6}})
+    return explained(parameter, help)
 
 
 def switch(name: str, label: str, help: str, default: bool = False) -> Any:

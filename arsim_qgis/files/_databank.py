@@ -100,7 +100,7 @@ def _fill(layer: Any, shapes: np.ndarray, columns: Mapping[str, np.ndarray], pro
     setters = {"i": feature.SetFieldInteger64, "f": feature.SetField, "O": feature.SetFieldString}
     fields = [(setters[column.dtype.kind], index, column.tolist()) for index, column in enumerate(columns.values())]
     layer.StartTransaction()
-    for row, wkb in enumerate(shapely.to_wkb(shapes)):
+    for row, wkb in enumerate(shapely.to_wkb(shapes, output_dimension=2)):
         if not row % 2000:
             progress(row / len(shapes))
         feature.SetFID(row + 1)

@@ -91,7 +91,9 @@ def crosses(places: np.ndarray, size: float, colour: str) -> str:
 
 def shaded(area: shapely.Geometry) -> str:
     rings = shapely.get_rings(shapely.get_parts(area))
-    outline = "".join("M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in ring.coords) + "z" for ring in rings)
+    outline = "".join(
+        "M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in shapely.get_coordinates(ring)) + "z" for ring in rings
+    )
     return f'<path d="{outline}" fill="#000" fill-opacity=".3" fill-rule="evenodd"/>'
 
 

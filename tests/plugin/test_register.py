@@ -1,3 +1,4 @@
+import gc
 import html.parser
 from pathlib import Path
 
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 from osgeo import gdal
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsProject, QgsVectorLayer
 
 import arsim_qgis
 from arsim_core import AffinePlacement
@@ -147,3 +148,19 @@ def test_the_console_registers_the_sample(qgis):
     before, after = demo.errors(image, result.control_points)
     assert before > 10 and after < 0.3
     assert f"{result.error_px:.2f} px" in repr(result) and Path(result.report).is_file()
+
+
+def test_results_arrive_styled(qgis, scene):
+    import processing
+
+    before = set(QgsProject.instance().mapLayers())
+    outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "CONTROL_POINTS": "TEMPORARY_OUTPUT"}
+    processing.runAndLoadResults("arsim:register", {"INPUT": scene.image, "MAP": [scene.map], **outputs})
+    gc.collect()
+    points, raster = sorted(
+        (layer for key, layer in QgsProject.instance().mapLayers().items() if key not in before),
+        key=lambda layer: not isinstance(layer, QgsVectorLayer),
+    )
+    assert [item.label() for item in points.renderer().legendSymbolItems()] == ["Used", "Rejected"]
+    assert raster.renderer().type() == "multibandcolor" and raster.renderer().alphaBand() == 4
+    QgsProject.instance().clear()
