@@ -28,6 +28,11 @@ class Window(NamedTuple):
         col, row = int(np.floor(bounds[0])), int(np.floor(bounds[1]))
         return cls(col, row, max(int(np.ceil(bounds[2])) - col, 1), max(int(np.ceil(bounds[3])) - row, 1))
 
+    @classmethod
+    def spanning(cls, windows: Sequence[Window]) -> Window:
+        bounds = np.array([window.bounds for window in windows])
+        return cls.around([*bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0)])
+
     @property
     def bounds(self) -> Bounds:
         return self.col, self.row, self.col + self.width, self.row + self.height

@@ -20,6 +20,8 @@ from arsim_core.lines._profile_analysis import tops
 from arsim_core.recognition._line_search import _search
 
 STRONG, FAINT = 0.4, 0.17
+"""The strength of bar at which a line may start, and down to which it is followed."""
+
 _TRACE = 0.07  # the strength that halves what a pixel of a gap costs
 _MOST_POINTS = 20_000
 

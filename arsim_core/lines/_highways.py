@@ -29,7 +29,7 @@ def carriageways(
     middle, width, _ = np.array([_paved(section, least, WHOLE * most) for section in sections]).T
     contrast = np.abs([measured(section, least, WHOLE * most)[1] for section in sections])
     is_highway = (width >= 1.3 * least) & (np.abs(middle) < width / 4)
-    is_highway &= contrast >= 0.4 * contrast[is_highway].max(initial=0)
+    is_highway &= width * contrast >= 0.5 * (width * contrast)[is_highway].max(initial=0)
     lines = single_parts(shapely.line_merge(shapely.MultiLineString(list(lines[is_highway]))))[0]
     rows = []
     for line, section in zip(lines, sections_of(lines)):

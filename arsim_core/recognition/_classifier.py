@@ -15,6 +15,7 @@ REACH = 20
 """How many pixels around it a pixel's features depend on."""
 
 _HIDDEN, _STEPS, _BATCH = 32, 500, 256
+_MEMBERS = 0.3  # their share of each batch
 
 
 def read_appearance(image: Image, window: Window, factor: int, whitening: Whitening) -> Patch:
@@ -57,13 +58,13 @@ class Classifier:
     level: float
 
     @classmethod
-    def learned(cls, members: np.ndarray, others: np.ndarray, *, prior: float = 0.3) -> Classifier:
-        """From examples (feature, count), with members taken to be a share `prior` of what it will see."""
+    def learned(cls, members: np.ndarray, others: np.ndarray) -> Classifier:
+        """From examples (feature, count)."""
         rng = np.random.default_rng(0)
         both = np.concatenate([members, others], axis=1)
         mean, spread = both.mean(axis=1, keepdims=True), both.std(axis=1, keepdims=True)
         spread = np.where(spread > 1e-4 * spread.max(), spread, np.inf).astype(np.float32)
-        rows, share = ((both - mean) / spread).T.copy(), int(prior * _BATCH)
+        rows, share = ((both - mean) / spread).T.copy(), int(_MEMBERS * _BATCH)
         wanted = (np.arange(_BATCH) < share).astype(np.float32)
         shapes = (len(both), _HIDDEN), (_HIDDEN,), (_HIDDEN,), (1,)
         terms = [rng.normal(0, 0.2, shape).astype(np.float32) for shape in shapes]

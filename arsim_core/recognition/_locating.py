@@ -61,9 +61,7 @@ def mask_surfaces(image: Image, radius: int, geometries: np.ndarray) -> np.ndarr
     windows = [
         Window.around(box).clipped(image.frame.grown(radius)).grown(radius + 6) for box in shapely.bounds(geometries)
     ]
-    whole = Window.around(
-        [*np.min([w.bounds for w in windows], axis=0)[:2], *np.max([w.bounds for w in windows], axis=0)[2:]]
-    )
+    whole = Window.spanning(windows)
     patch = image.read(whole)
     patch = Patch(Whitening.of(patch)(patch.values), patch.valid)
     surfaces = np.zeros((len(geometries), 2 * radius + 1, 2 * radius + 1), np.float32)

@@ -75,7 +75,7 @@ class Survey:
     def features(self) -> list[np.ndarray]:
         return [features(patch) for patch in self.patches]
 
-    def learn(self, members: Sequence[np.ndarray], others: Sequence[np.ndarray], *, prior: float = 0.3) -> Look | None:
+    def learn(self, members: Sequence[np.ndarray], others: Sequence[np.ndarray]) -> Look | None:
         """From two masks for each window. None if they mark too little."""
         inside, outside = (
             np.concatenate(
@@ -90,7 +90,7 @@ class Survey:
         if min(inside.shape[1], outside.shape[1]) < 20:
             return None
         self.beat()
-        return Look(self.image, self.factor, self.whitening, Classifier.learned(inside, outside, prior=prior))
+        return Look(self.image, self.factor, self.whitening, Classifier.learned(inside, outside))
 
     def chances(self, look: Look) -> list[np.ndarray]:
         return [look.classifier(planes) * patch.valid for planes, patch in zip(self.features, self.patches)]

@@ -21,8 +21,8 @@ from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, NEW, Change
 from arsim_core.revision._clouds import Clouds
 
 _LARGEST_BUILDING_M2 = 1500  # of a class's median object
-_PRIOR = 0.3
-_SHOWS, _IS_NEW = 0.25, 0.8  # mean chances
+_SHOWS = 0.25  # the mean chance that confirms an object
+_IS_NEW = 0.8  # of the usual chance of the confirmed
 _BUILT_UP = 0.8  # how far a built-up area reaches around its buildings, in their usual sides
 
 
@@ -41,7 +41,7 @@ def revise_areas(
     blur = side / 10 if are_buildings else np.clip(side / 8, 2, 5)
     chance, look, teachers = np.zeros(len(shapes)), None, shapes
     for _ in range(2):
-        look = survey.learn([mask(teachers, window) for window in survey.windows], outside, prior=_PRIOR) or look
+        look = survey.learn([mask(teachers, window) for window in survey.windows], outside) or look
         if look is None:
             break
         chances = survey.chances(look)

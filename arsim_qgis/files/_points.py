@@ -12,7 +12,7 @@ from arsim_core import ArsimError, ControlPoints
 from arsim_qgis.files._gdal import checked, reference
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster_output import absolute
-from arsim_qgis.files._text_table import Table, number, read_table
+from arsim_qgis.files._text_table import Table, number, read_table, thousands_mark
 
 SWITCHED_OFF = "switched off"
 
@@ -81,13 +81,13 @@ def _pair(columns: list[str], choices: tuple[tuple[str, str], ...]) -> tuple[str
 
 def _values(path: str, table: Table, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     switch = next((name for name in ("enable", "enabled", "used") if name in table.columns), "")
-    values, used = [], []
+    values, used, thousands = [], [], thousands_mark(cell for _, row in table.rows for cell in row)
     for line, row in table.rows:
         if any(row[len(table.columns) :]):
             raise ArsimError(f"Line {line} of {path} has more cells than the header. Are its decimals commas?")
         cells = dict(zip(table.columns, row))
         try:
-            values.append([number(cells.get(name, "")) for name in names])
+            values.append([number(cells.get(name, ""), thousands) for name in names])
             used.append(is_on(cells.get(switch) if switch else None))
         except ValueError:
             wrong = ", ".join(repr(cells.get(name, "")) for name in [*names, *filter(None, [switch])])

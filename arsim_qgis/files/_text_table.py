@@ -5,13 +5,16 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import math
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from arsim_core import ArsimError
 
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's error, such as #N/A
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -33,23 +36,29 @@ def read_table(path: str, is_header: Callable[[list[str]], bool]) -> Table | Non
                 columns = [re.sub(r"[\W_]", "", cell.lower()) for cell in _cells([line], delimiter)[0]]
                 if is_header(columns):
                     rows = enumerate(_cells(lines[number + 1 :], delimiter), number + 2)
-                    kept = [(at, row) for at, row in rows if any(row) and not row[0].startswith("#")]
+                    kept = [(at, row) for at, row in rows if any(row) and not _COMMENT.match(row[0])]
                     return Table(lines[:number], columns, kept)
     except csv.Error as error:
         raise ArsimError(f"{path} is not a table in text: {error}.") from None
     return None
 
 
-def number(text: str) -> float:
-    """With a decimal point or comma, and any thousands marks that cannot be mistaken for one."""
-    text = re.sub(r"[\s'’]", "", text).replace("−", "-")
-    marks = re.findall(r"[.,]", text)
-    if len(marks) > 1:
-        thousands = marks[0]
-        if not re.fullmatch(rf"[+-]?\d{{1,3}}(\{thousands}\d{{3}})+([^\d{thousands}]\d*)?", text):
-            raise ValueError(text)
+def thousands_mark(cells: Iterable[str]) -> str:
+    """The mark that some number shows beyond doubt to part thousands, as in 1,234,567 or 1.234,5; or ""."""
+    return next(
+        (match[1] for cell in cells if (match := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}[.,][\d.,]+", cell))), ""
+    )
+
+
+def number(text: str, thousands: str = "") -> float:
+    """With a decimal point or comma. Raises ValueError for what is no finite number."""
+    text = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
+    if thousands and re.fullmatch(rf"[+-]?\d{{1,3}}(\{thousands}\d{{3}})+([^\d{thousands}]\d*)?", text):
         text = text.replace(thousands, "")
-    return float(text.replace(",", "."))
+    value = float(text.replace(",", "."))
+    if not math.isfinite(value):
+        raise ValueError(text)
+    return value
 
 
 def _decoded(data: bytes) -> str:

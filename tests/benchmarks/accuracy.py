@@ -45,9 +45,10 @@ def cut(name):
     middle = np.median(vertices[((vertices > 0) & (vertices < frame[2:])).all(axis=1)], axis=0)
     corner = np.clip(middle - SIDE / 2, 0, np.maximum(np.array(frame[2:]) - SIDE, 0)).astype(int)
     window = Window(*corner, SIDE, SIDE).clipped(frame)
-    return values[(slice(None), *window.slices_in(frame))], objects.within(window.grown(150).bounds).moved(
-        lambda p: p - corner
-    )
+    near = objects.within(window.grown(150).bounds)
+    shapes = shapely.simplify(shapely.clip_by_rect(near.geometry, *window.grown(150).bounds), 0.2)
+    near = MapObjects.of(shapes, layer=near.layer, feature=near.feature).moved(lambda points: points - corner)
+    return values[(slice(None), *window.slices_in(frame))], near
 
 
 def attempt(image, objects):

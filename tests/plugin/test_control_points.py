@@ -16,6 +16,7 @@ SAVED = {
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "windows": PLAIN.replace("\n", "\r\n").encode(),
     "semicolons and decimal commas": PLAIN.replace(",", ";").replace(".", ",").encode(),
+    "thousands": b"col;row;x;y;used\n10;20,5;500.105,5;5.299.800,25;1\n201;301;502.000;5.297.000;0\n",
     "tabs": PLAIN.replace(",", "\t").encode(),
     "capitals": PLAIN.upper().encode(),
     "title and blank rows": ("Paßpunkte, März\n\n" + PLAIN.replace("\n", "\n,,,,\n\n")).encode("cp1252"),
@@ -34,7 +35,12 @@ def test_files_as_people_save_them(form, scene, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("a,b\n1,2", "no header"), (PLAIN + "1,2,x,4,1", "Line 4"), (PLAIN + "1,5,2,5,3,4,1", "decimals")],
+    [
+        ("a,b\n1,2", "no header"),
+        (PLAIN + "#N/A,2,3,4,1", "Line 4"),
+        (PLAIN + "nan,2,3,4,1", "Line 4"),
+        (PLAIN + "1,5,2,5,3,4,1", "decimals"),
+    ],
 )
 def test_a_bad_file_names_the_cause(text, cause, scene, tmp_path):
     (tmp_path / "a.csv").write_text(text)
