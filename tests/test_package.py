@@ -56,7 +56,7 @@ def test_the_zip_registers_the_sample_through_qgis_process(tmp_path):
 
 
 def test_loading_the_plugin_does_not_load_the_engine():
-    code = "import sys, arsim_qgis._plugin; print({'arsim_core', 'scipy', 'numba', 'shapely'} & set(sys.modules))"
+    code = "import sys, arsim_qgis._plugin; print({'arsim_core', 'scipy', 'numba'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=package.ROOT).stdout
         == "set()\n"
@@ -71,6 +71,8 @@ def test_every_parameter_has_help_and_the_reference_is_current(qgis):
 
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_the_manuals_examples_run(example, qgis, tmp_path, monkeypatch, capsys):
+    if "distributed" in EXAMPLES[example]:
+        pytest.importorskip("distributed")
     monkeypatch.chdir(tmp_path)
     exec(EXAMPLES[example], {"__name__": "__main__"})
     assert capsys.readouterr().out

@@ -72,7 +72,8 @@ def match(level: Level, marks: Marks, piece: np.ndarray, guess: Guess, *, learn:
     for index in np.unique(marks.kind):
         own, is_region = marks.kind == index, level.scene.kinds[index][1]
         samples = positions[own], normals[own], marks.weight[own], piece[own], count, radius
-        for reading in ("edge",) if is_region else ("edge", "ridge"):
+        # A shore may be mapped as a line, and a field's border may show as a hedge.
+        for reading in ("edge", "ridge"):
             jobs.append(index)
             tasks.append(partial(_generic, level.evidence(reading), *samples))
         if learn:

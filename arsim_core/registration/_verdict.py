@@ -8,7 +8,7 @@ from arsim_core.registration._descent import SAME_ANSWER, UNDECIDED, Descent, St
 from arsim_core.registration._peak import CONVINCING, LEAST_HALF, LEAST_HEIGHT, MOST_RIVAL
 from arsim_core.registration._result import Check
 
-_MOST_DOUBT = 2.0
+_MOST_DOUBT = 1.5
 _RIVAL_AGREEMENT = 0.8
 
 
@@ -55,7 +55,7 @@ def _rigid_or_bent(descent: Descent) -> Check:
         apart = float(
             np.hypot(gap(last, other), (other if last.fit.warp.is_affine else last).doubt_without_faint_points)
         )
-    elif other and 1 < descent.gain < UNDECIDED[1]:
+    elif other and 1.04 < descent.gain < UNDECIDED[1]:
         apart = gap(last, other, last.outlying)
     limit = SAME_ANSWER * _unit(last)
     found = f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one"

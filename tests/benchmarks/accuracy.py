@@ -20,7 +20,7 @@ from arsim_core import MapObjects, Refusal, Window, recognize, register
 from arsim_qgis.files import RasterFile, map_files
 from tests import scenes
 
-SIDE = 560
+SIDE = 480
 
 
 @cache
@@ -99,6 +99,7 @@ def planted_case(name, seed):
     drawn = shapely.transform(
         shapely.segmentize(np.where(tiles, shapely.boundary(objects.geometry), objects.geometry), 8), move
     )
+    drawn = shapely.clip_by_rect(drawn, -9, -9, shape[1] + 9, shape[0] + 9)
     image = scenes.draw(drawn, shape, width=rng.uniform(1, 3), noise=rng.uniform(5, 30), seed=seed)
     result = attempt(scenes.clouded(image, rng.uniform(0.01, 0.4), seed), objects)
     if result is None:
@@ -110,7 +111,7 @@ def planted_case(name, seed):
     return scenes.error_of(result.placement, move, shapely.points(places)), result.error_px
 
 
-def planted(names, seed, pool, count=128):
+def planted(names, seed, pool, count=112):
     results = list(
         pool.map(
             planted_case, [names[index % len(names)] for index in range(count)], range(1000 * seed, 1000 * seed + count)

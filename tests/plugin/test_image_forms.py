@@ -102,7 +102,7 @@ FORMS = {
     "alpha": changed(lambda v: np.r_[v, framed(np.full_like(v[:1], 255), 0)], edit=alpha),
     "infrared as alpha": changed(lambda v: np.r_[v, v[:1] // 2], edit=alpha),
     "mask band": changed(lambda v: v, edit=masked),
-    "palette": changed(lambda v: v[:1], edit=palette),
+    "palette": changed(lambda v: v[:1], edit=palette, options=["PHOTOMETRIC=PALETTE"]),
     "200 bands": changed(lambda v: v[np.arange(200) % 3]),
     "overviews": with_overviews,
     "png and world file": world_file("a.png"),
@@ -206,7 +206,9 @@ def test_what_describes_a_band_survives(rectified, scene):
 
 
 def test_classes_and_colours_survive(rectified, scene):
-    dataset = rectified(np.where(scene.values[:1] > 150, 200, 10).astype(np.uint8), edit=palette)
+    dataset = rectified(
+        np.where(scene.values[:1] > 150, 200, 10).astype(np.uint8), edit=palette, options=["PHOTOMETRIC=PALETTE"]
+    )
     band = dataset.GetRasterBand(1)
     assert set(np.unique(band.ReadAsArray()[10:-10, 10:-10])) == {10, 200}
     assert band.GetColorTable().GetColorEntry(200) == (200, 100, 55, 255)

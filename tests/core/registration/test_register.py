@@ -73,6 +73,11 @@ def test_shores_may_be_given_as_lines():
     assert scenes.error_of(register(image, shapely.boundary(LAKES)).placement, move, LAKES) < 0.15
 
 
+def test_borders_may_show_as_lines():
+    image, move = planted(shapely.boundary(LAKES), width=2.5)
+    assert scenes.error_of(register(image, LAKES).placement, move, LAKES) < 0.15
+
+
 def test_a_straight_road_fixes_one_direction():
     road = shapely.LineString([(10, 161.3), (310, 161.3)])
     shapes = {"lakes": LAKES, "road": [road]}
