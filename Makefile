@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup demo test lint zip wheel docs bench accuracy
+.PHONY: setup demo test test-plugin test-rest lint zip wheel docs bench accuracy
 
 setup: .venv/ready
 
@@ -12,7 +12,13 @@ demo: setup
 	$(PYTHON) -m tests.tools.demo
 
 test: setup
-	$(PYTHON) -m pytest
+	$(MAKE) --jobs 2 --output-sync test-plugin test-rest
+
+test-plugin:
+	$(PYTHON) -m pytest tests/plugin
+
+test-rest:
+	$(PYTHON) -m pytest --ignore tests/plugin
 
 lint: setup
 	$(PYTHON) -m ruff check .
