@@ -46,6 +46,7 @@ class Job(ExitStack):
         self._maps: dict[str, list[MapLayer]] = {}
         self._inputs: list[str] = []
         self._paths: dict[str, str] = {}
+        self.kept: set[str] = set()  # outputs that stand even if the job fails
         self.renderers: dict[str, Any] = {}
         for definition in algorithm.parameterDefinitions():
             if self.wants(definition.name()) and not definition.isDestination():
@@ -53,7 +54,7 @@ class Job(ExitStack):
 
     def start(self, context: Any, feedback: Any) -> Job:
         self.context, self.feedback = context, feedback
-        self.callback(self._let_go)
+        self.push(self._let_go)
         self.staging = self.enter_context(Staging(self._inputs))
         self.enter_context(one_blas_thread())
         self.executor = self.enter_context(ThreadPoolExecutor(self.threads))
@@ -175,8 +176,12 @@ class Job(ExitStack):
             _styles.apply_on_loading(self.context.layerToLoadOnCompletionDetails(destination), style)
         return destination
 
-    def _let_go(self) -> None:
-        """The context's layers keep their files open, and must not wait for the garbage collector."""
+    def _let_go(self, failure: type[BaseException] | None, *details: object) -> None:
+        if failure:  # QGIS would load an earlier file of the same name as if it were the result
+            unwritten = set(self._paths.values()) - self.kept
+            waiting = self.context.layersToLoadOnCompletion()
+            self.context.setLayersToLoadOnCompletion({key: waiting[key] for key in waiting if key not in unwritten})
+        # The context's layers keep their files open, and must not wait for the garbage collector.
         self.context, self.parameters, self._maps = None, {}, {}
 
     def _destination(self, name: str) -> str:

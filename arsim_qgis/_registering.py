@@ -34,6 +34,7 @@ class Search:
             if refusal.checks:
                 for name, path in self._write_grounds(refusal).items():
                     if path and Path(path).is_absolute():
+                        job.kept.add(path)
                         job.log(f"To see why, open the {name.lower().replace('_', ' ')}: {path}")
                 job.staging.commit()
             raise

@@ -6,7 +6,14 @@ import signal
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsSettings
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsSettings,
+)
 
 from arsim_core._kernels import compiled
 from arsim_qgis import _settings
@@ -84,3 +91,16 @@ def test_the_setting_turns_numba_off(qgis):
         QgsSettings().setValue(f"Processing/Configuration/{_settings.USE_NUMBA}", allowed)
         _settings.apply_settings()
         assert compiled() == allowed
+
+
+def test_a_refusal_does_not_load_an_earlier_result(qgis, scene, outputs):
+    import processing
+
+    context, output = (
+        QgsProcessingContext(),
+        QgsProcessingOutputLayerDefinition(str(outputs["OUTPUT"]), QgsProject.instance()),
+    )
+    parameters = {"INPUT": scene.image, "MAP": [scene.map], "MAX_ERROR": 0.0001, "OUTPUT": output}
+    with pytest.raises(QgsProcessingException, match="not exact enough"):
+        processing.run("arsim:register", parameters, context=context)
+    assert not context.layersToLoadOnCompletion()
