@@ -8,7 +8,7 @@ from arsim_core.registration._descent import SAME_ANSWER, UNDECIDED, Descent, St
 from arsim_core.registration._peak import CONVINCING, LEAST_HALF, LEAST_HEIGHT, MOST_RIVAL
 from arsim_core.registration._result import Check
 
-_MOST_DOUBT = 1.5
+_MOST_DOUBT, _MOST_APART = 1.5, 3.2
 _RIVAL_AGREEMENT = 0.8
 
 
@@ -57,7 +57,7 @@ def _rigid_or_bent(descent: Descent) -> Check:
         )
     elif other and 1.04 < descent.gain < UNDECIDED[1]:
         apart = gap(last, other, last.outlying)
-    limit = SAME_ANSWER * _unit(last)
+    limit = _MOST_APART * _unit(last)
     found = f"A bent answer foretells the points {descent.gain:.2f} times as well as a rigid one"
     detail = (
         f", which decides nothing, and may lie {apart:.1f} px from it; {limit:.1f} px is allowed." if apart else "."
