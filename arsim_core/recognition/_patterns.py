@@ -115,7 +115,7 @@ def _line_pattern(view: View, line: shapely.Geometry, method: str, options: Opti
 def _centre_of_gravity(view: View, region: np.ndarray) -> np.ndarray:
     """Pixels on the border count by how much of the region their grey value shows."""
     inner, outer = ndimage.binary_erosion(region), ndimage.binary_dilation(region)
-    share = np.where(inner, 1, np.where(outer, view.band.clip(0, 1), 0))
+    share = np.where(inner, 1, np.where(outer, view.band.clip(1e-6, 1), 0))
     return np.array(ndimage.center_of_mass(share))[::-1] + 0.5
 
 
