@@ -95,6 +95,7 @@ def registration():
 
 
 def _start():
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from qgis.core import QgsApplication
 
     application = QgsApplication([], False)
