@@ -20,10 +20,17 @@ _LONG = 15  # widths
 _CLEAR = 2.7  # times the usual bar contrast, which noise and texture also have
 
 
-def look_of_known(survey: Survey, run: Run, lines: np.ndarray) -> Look | None:
-    """`lines` are in the survey's pixels."""
+def look_of_known(
+    survey: Survey,
+    run: Run,
+    lines: np.ndarray,
+    mapped: np.ndarray | None = None,
+    ignored: list[np.ndarray] | None = None,
+) -> Look | None:
+    """In the survey's pixels. What is no line is learned away from `mapped`, by default `lines`, and from `ignored`."""
     members = [mask(lines, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
-    return survey.learn(members, [~mask(lines, window, width=1.3 * run.most + 1) for window in survey.windows])
+    others = [~mask(lines if mapped is None else mapped, window, width=1.3 * run.most + 1) for window in survey.windows]
+    return survey.learn(members, [where & ~left for where, left in zip(others, ignored)] if ignored else others)
 
 
 def look_of_unknown(survey: Survey, run: Run, polarity: str) -> Look | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from arsim_core._kernels import kernel
 
-TOP, HOLLOW, FLAT = 11, 22, 33
+TOP = 11
 
 
 @kernel

@@ -10,14 +10,14 @@ import shapely
 from scipy import ndimage
 
 from arsim_core._tasks import Progress, run_tasks, stage
-from arsim_core.databank._masks import mask
 from arsim_core.databank._objects import MapObjects
 from arsim_core.image._source import Image, Window
 from arsim_core.lines._bars import Bars
 from arsim_core.lines._extract import bars_of, scaled, traced
+from arsim_core.lines._learning import look_of_known
 from arsim_core.lines._presets import PRESETS, Run
 from arsim_core.lines._sections import mean_sections, measured
-from arsim_core.recognition._survey import Look, Survey, reduced_frame
+from arsim_core.recognition._survey import Survey, reduced_frame
 from arsim_core.revision._changes import CONFIRMED, MISSING, NEW, Changes
 from arsim_core.revision._clouds import Clouds
 from arsim_core.revision._old_lines import check_lines
@@ -40,20 +40,22 @@ def revise_lines(
     """All in the image's pixels. `others` are the lines of other classes, which are not new."""
     width = _usual_width(image, lines.geometry, workers, partial(progress, 0))
     run = Run.for_widths(width / 1.7, width * 2, PRESETS["roads"], min(image.shape[1:]))._replace(gain=_GAIN)
-    survey = Survey(image, run.factor, scaled(lines.geometry, 1 / run.factor), partial(progress, 0))
+    mapped = scaled(lines.geometry, 1 / run.factor)
+    survey = Survey(image, run.factor, mapped, partial(progress, 0))
     frame = reduced_frame(image, run.factor)
     raster, teachers = Bars(*np.zeros((2, frame.height, frame.width), np.uint8)), lines.geometry
-    changes, known = Changes.of(), others
+    changes = Changes.of()
     # The first look is learned from the whole map. The second is learned from what that confirmed, where it really
     # runs, and no longer takes what seems new for the opposite of a line.
     for half in (stage(progress, 0.1, 0.5), stage(progress, 0.5, 1)):
-        look = _look(survey, run, teachers, lines.geometry, raster)
+        suspects = [_suspects(window, raster) for window in survey.windows]
+        look = look_of_known(survey, run, scaled(teachers, 1 / run.factor), mapped, suspects)
         if look is None and len(changes):
             break
         raster = bars_of(look, run, workers, half) if look else raster
         changes, courses = check_lines(lines, raster, run, clouds, tolerance, partial(half, 1))
-        known = np.r_[changes.geometry[changes.status != MISSING], others]
         teachers = courses[changes.status == CONFIRMED]
+    known = np.r_[changes.geometry[changes.status != MISSING], others]
     new, confidence = traced(raster, run, known, partial(progress, 1), strict=_STRICT)
     return Changes.joined([changes, Changes.of(new, NEW, confidence, "line", lines.layer[0])])
 
@@ -70,14 +72,9 @@ def _usual_width(image: Image, lines: np.ndarray, workers: Executor, beat: parti
     return float(max(width[order][np.searchsorted(weight, 0.4 * weight[-1])], 2))
 
 
-def _look(survey: Survey, run: Run, members: np.ndarray, mapped: np.ndarray, earlier: Bars) -> Look | None:
-    members, mapped = scaled(members, 1 / run.factor), scaled(mapped, 1 / run.factor)
-    inside = [mask(members, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
-    frame, outside = Window(0, 0, *earlier.strength.shape[::-1]), []
-    for window in survey.windows:
-        suspect, part = np.zeros((window.height, window.width), bool), window.clipped(frame)
-        suspect[part.slices_in(window)] = earlier.strength[part.slices_in(frame)] > 255 * _SUSPECT
-        outside.append(
-            ~mask(mapped, window, width=1.3 * run.most + 1) & ~ndimage.binary_dilation(suspect, iterations=2)
-        )
-    return survey.learn(inside, outside)
+def _suspects(window: Window, earlier: Bars) -> np.ndarray:
+    """Where an earlier look saw something like a line."""
+    frame = Window(0, 0, *earlier.strength.shape[::-1])
+    suspect, part = np.zeros((window.height, window.width), bool), window.clipped(frame)
+    suspect[part.slices_in(window)] = earlier.strength[part.slices_in(frame)] > 255 * _SUSPECT
+    return ndimage.binary_dilation(suspect, iterations=2)
