@@ -10,7 +10,7 @@ import shapely
 from qgis.core import QgsCoordinateReferenceSystem
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
-from arsim_core._placement import unwrapped
+from arsim_core.base import unwrapped
 from arsim_qgis import _compat, _styles
 from arsim_qgis._job import Job
 from arsim_qgis._map_layers import file_of

@@ -20,9 +20,8 @@ from qgis.core import (
 )
 
 from arsim_core import ArsimError, Image, rectify
-from arsim_core._blas import one_blas_thread
-from arsim_core._kernels import compiled
-from arsim_core.databank._layers import LayeredMap
+from arsim_core.base import compiled, one_blas_thread
+from arsim_core.objects import LayeredMap
 from arsim_qgis import _styles
 from arsim_qgis._map_layers import MapLayer, file_of, layer_map
 from arsim_qgis._raster_layers import crs_of, image_of, wkt_of

@@ -15,8 +15,8 @@ from qgis.core import (
 )
 
 from arsim_core import ArsimError
-from arsim_core._placement import Bounds
-from arsim_core.databank._layers import Layer, LayeredMap
+from arsim_core.base import Bounds
+from arsim_core.objects import Layer, LayeredMap
 from arsim_qgis import _compat
 from arsim_qgis._reprojection import Reprojection
 from arsim_qgis.files._databank import CLASS_FIELD, MAP_TABLES, is_databank

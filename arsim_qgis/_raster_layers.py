@@ -8,10 +8,9 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer
 
 from arsim_core import ArsimError, Grid, Image, Window, rectify
-from arsim_core._placement import Placement
-from arsim_core.databank._masks import mask
-from arsim_core.databank._objects import MapSource
-from arsim_core.image._screening import Screened
+from arsim_core.base import Placement
+from arsim_core.image import Screened
+from arsim_core.objects import MapSource, mask
 from arsim_qgis import _compat
 from arsim_qgis._reprojection import Reprojected
 from arsim_qgis.files._gdal import reference

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from arsim_core import ArsimError, Grid, Placement, Registration, rectify
-from arsim_core._tasks import Progress
+from arsim_core.base import Progress
 from arsim_qgis import _styles
 from arsim_qgis._algorithms.registration.shared import RESAMPLINGS
 from arsim_qgis._job import Job

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image, Refusal, Registration, fit, register
-from arsim_core._tasks import Progress
+from arsim_core.base import Progress
 from arsim_qgis._algorithms.registration.shared import MODELS
 from arsim_qgis._control_points import read_control_points, write_layer
 from arsim_qgis._job import Job

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry
 
-from arsim_core._placement import Placement, unwrapped
+from arsim_core.base import Placement, unwrapped
 
 
 class Reprojection:

@@ -6,7 +6,7 @@ from scipy import ndimage
 from shapely import affinity
 
 from arsim_core import Window
-from arsim_core.databank._masks import coverage
+from arsim_core.objects import coverage
 
 
 def lakes(seed, size=320, count=45, radius=(5, 13)):

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from arsim_core._errors import ArsimError
-from arsim_core._placement import Bounds
-from arsim_core.databank._objects import MapObjects
+from arsim_core.base import ArsimError, Bounds
+from arsim_core.objects import MapObjects
 
 OUTSIDE = -1
 """Stands for a region where the map has none."""

@@ -9,12 +9,10 @@ import shapely
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from arsim_core._errors import ArsimError
-from arsim_core._tasks import Progress, silent
-from arsim_core.databank._arrays import border_segments, segments, single_parts, starts
+from arsim_core.base import ArsimError, Progress, distinct, silent, starts
 from arsim_core.databank._bank import OUTSIDE, DataBank, Edges
-from arsim_core.databank._objects import MapObjects, as_map
-from arsim_core.databank._snapping import distinct, extend_undershoots, snap_vertices
+from arsim_core.databank._snapping import extend_undershoots, snap_vertices
+from arsim_core.objects import MapObjects, as_map, border_segments, segments, single_parts
 
 _TOLERANCE = 0.01  # of the median segment
 

@@ -6,11 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-
-def distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The different positions, and which of them each point is."""
-    unique, inverse = np.unique(np.ascontiguousarray(points + 0.0).view(complex)[:, 0], return_inverse=True)
-    return np.column_stack([unique.real, unique.imag]), inverse
+from arsim_core.base import distinct
 
 
 def snap_vertices(geometries: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:

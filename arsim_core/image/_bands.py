@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.cluster.vq import vq
 
-from arsim_core._errors import ArsimError
+from arsim_core.base import ArsimError
 
 
 def stretch(values: np.ndarray, sample: np.ndarray) -> np.ndarray:

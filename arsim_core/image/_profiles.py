@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core._kernels import kernel_with
+from arsim_core.base import kernel_with
 
 
 def profiles(planes: np.ndarray, centres: np.ndarray, normals: np.ndarray, reach: int) -> np.ndarray:

@@ -2,64 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, Union
 
 import numpy as np
 
-from arsim_core._errors import ArsimError
-from arsim_core._placement import AffinePlacement, Bounds, Placement
+from arsim_core.base import AffinePlacement, ArsimError, Placement, Window
 
 MOST_ANALYSED_BANDS = 8
 _STRIP_PIXELS = 2**22
 _LARGEST = 1e30  # beyond it, a value is an undeclared nodata
-
-
-class Window(NamedTuple):
-    """A box of whole pixels."""
-
-    col: int
-    row: int
-    width: int
-    height: int
-
-    @classmethod
-    def around(cls, bounds: Sequence[float]) -> Window:
-        col, row = int(np.floor(bounds[0])), int(np.floor(bounds[1]))
-        return cls(col, row, max(int(np.ceil(bounds[2])) - col, 1), max(int(np.ceil(bounds[3])) - row, 1))
-
-    @classmethod
-    def spanning(cls, windows: Sequence[Window]) -> Window:
-        bounds = np.array([window.bounds for window in windows])
-        return cls.around([*bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0)])
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.col, self.row, self.col + self.width, self.row + self.height
-
-    @property
-    def is_empty(self) -> bool:
-        return self.width <= 0 or self.height <= 0
-
-    def grown(self, margin: int) -> Window:
-        return Window(self.col - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
-
-    def clipped(self, frame: Window) -> Window:
-        col, row = max(self.col, frame.col), max(self.row, frame.row)
-        right, bottom = min(self.bounds[2], frame.bounds[2]), min(self.bounds[3], frame.bounds[3])
-        return Window(col, row, max(int(right) - col, 0), max(int(bottom) - row, 0))
-
-    def slices_in(self, outer: Window) -> tuple[slice, slice]:
-        """The rows and columns of this window in an array that holds `outer`."""
-        col, row = self.col - outer.col, self.row - outer.row
-        return slice(row, row + self.height), slice(col, col + self.width)
-
-    def tiles(self, width: int, height: int | None = None) -> Iterator[Window]:
-        """Row by row."""
-        height = height or width
-        for row in range(self.row, self.row + self.height, height):
-            for col in range(self.col, self.col + self.width, width):
-                yield Window(col, row, width, height).clipped(self)
 
 
 class Patch(NamedTuple):
@@ -141,13 +93,31 @@ class Image:
         return np.ma.masked_array(values, False if valid is None else np.broadcast_to(~valid, values.shape))
 
 
+class SliceableArray(Protocol):
+    """An array of numpy, xarray, Dask or Zarr."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, where: Any, /) -> Any: ...
+
+
+ImageLike = Union[Image, SliceableArray]
+"""An `Image`, or a bare array whose map positions are its pixel positions."""
+
+
 class ArrayImage(Image):
     """Any array that can be sliced (numpy, xarray, Dask, Zarr), as (row, col) or (band, row, col).
 
     Without a geotransform, map positions are pixel positions. NaN and infinity never hold data.
     """
 
-    def __init__(self, array: Any, geotransform: Sequence[float] | None = None, *, nodata: float | None = None) -> None:
+    def __init__(
+        self, array: SliceableArray, geotransform: Sequence[float] | None = None, *, nodata: float | None = None
+    ) -> None:
         if len(getattr(array, "shape", ())) not in (2, 3) or 0 in array.shape:
             raise ArsimError("An image is an array of shape (row, col) or (band, row, col), with at least one pixel.")
         self.dtype = np.dtype(array.dtype)
@@ -170,7 +140,7 @@ class ArrayImage(Image):
         return values, ~gaps if gaps.any() else None
 
 
-def as_image(image: Any) -> Image:
+def as_image(image: ImageLike) -> Image:
     """Lets a bare array stand for an image whose map positions are its pixel positions."""
     return image if isinstance(image, Image) else ArrayImage(image)
 

@@ -11,12 +11,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from arsim_core._errors import ArsimError
-from arsim_core._tasks import Progress, executor_or_threads, run_tasks, silent, stage
-from arsim_core.databank._masks import mask
-from arsim_core.databank._objects import as_map
-from arsim_core.image._screening import for_analysis
-from arsim_core.image._source import Window, with_bands
+from arsim_core.base import ArsimError, Progress, Window, executor_or_threads, run_tasks, silent, stage
+from arsim_core.image import for_analysis, with_bands
 from arsim_core.lines._bars import Bars, bars, reach
 from arsim_core.lines._following import follow_all, nearest_tops, starting_points
 from arsim_core.lines._highways import WHOLE, carriageways
@@ -24,7 +20,8 @@ from arsim_core.lines._learning import look_of_known, look_of_unknown
 from arsim_core.lines._network import mean_along, network
 from arsim_core.lines._presets import PRESETS, Run, runs
 from arsim_core.lines._sections import mean_sections, measured
-from arsim_core.recognition._survey import TILE, Look, Survey
+from arsim_core.matching import TILE, Look, Survey
+from arsim_core.objects import as_map, mask
 
 POLARITIES = ("auto", "bright", "dark")
 MOST_WIDTH = 500

@@ -11,13 +11,12 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core._kernels import kernel
-from arsim_core.databank._masks import mask
-from arsim_core.image._source import Window
+from arsim_core.base import Window, kernel
 from arsim_core.lines._bars import Bars
 from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import tops
-from arsim_core.recognition._line_search import _search
+from arsim_core.matching import a_star
+from arsim_core.objects import mask
 
 STRONG, FAINT = 0.4, 0.17
 """The strength of bar at which a line may start, and down to which it is followed."""
@@ -153,7 +152,7 @@ def _regional_step(
                     row > 2 and taken[int(at.imag + 0.5), int(at.real + 0.5)]
                 ):
                     remaining[row * cols + col] = 0
-    path, total = _search(costs, cols, np.array([cols + half]), remaining, 0.0, np.inf)
+    path, total = a_star(costs, cols, np.array([cols + half]), remaining, 0.0, np.inf)
     if total > 0.5 * gap:
         return np.empty(0, np.complex128)
     path = path[::3][::-1]

@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.databank._arrays import single_parts
 from arsim_core.lines._profile_analysis import tops
 from arsim_core.lines._sections import measured
+from arsim_core.objects import single_parts
 
 WHOLE = 2.5
 """The width of a highway, in widths of one carriageway."""

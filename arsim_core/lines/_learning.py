@@ -6,13 +6,12 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.databank._masks import mask
-from arsim_core.image._evidence import inner
 from arsim_core.lines._bars import LENIENCE, Bars, bar_contrast, bars
 from arsim_core.lines._following import STRONG, follow_all, starting_points
 from arsim_core.lines._network import network
 from arsim_core.lines._presets import Run
-from arsim_core.recognition._survey import Look, Survey
+from arsim_core.matching import Look, Survey, inner
+from arsim_core.objects import mask
 
 _ROUNDS = 3
 _FAVOUR = 1.3

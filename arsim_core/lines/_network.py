@@ -7,9 +7,8 @@ import shapely
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from arsim_core.databank._arrays import single_parts, stretch_of
-from arsim_core.databank._samples import Outlines
-from arsim_core.databank._snapping import distinct
+from arsim_core.base import distinct
+from arsim_core.objects import Outlines, single_parts, stretch_of
 
 _STUB, _STRAY = 3, 8  # the least worth of a loose end, and of a group on its own, in widths of full strength
 

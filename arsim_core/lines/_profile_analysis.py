@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core._kernels import kernel
+from arsim_core.base import kernel
 
 TOP = 11
 

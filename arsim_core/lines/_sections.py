@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from arsim_core.databank._samples import Outlines, Samples
-from arsim_core.image._profiles import profiles
-from arsim_core.image._source import Image, Window
+from arsim_core.base import Window
+from arsim_core.image import Image, profiles
+from arsim_core.objects import EdgeSamples, Outlines
 
 _TILE = 1024
 
@@ -26,7 +26,7 @@ def mean_sections(image: Image, lines: np.ndarray, reach: int, run: Callable[...
     return sums[..., :-1] / np.maximum(sums[..., -1:], 1e-9)
 
 
-def _sections(image: Image, reach: int, samples: Samples) -> np.ndarray:
+def _sections(image: Image, reach: int, samples: EdgeSamples) -> np.ndarray:
     window = Window.around([*samples.position.min(axis=0), *samples.position.max(axis=0)]).grown(reach + 2)
     values, valid = image.read(window)
     return profiles(

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.databank._samples import Outlines
-from arsim_core.image._profiles import profiles
+from arsim_core.image import profiles
+from arsim_core.objects import Outlines
 from arsim_core.recognition._views import View
 
 _FREEDOM = 3.0, 0.05, 0.7  # what is expected of the shift (px), of rotation and scale, and of a swelling (px)

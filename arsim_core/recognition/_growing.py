@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.image._thinning import neighbour_codes, simple_codes
+from arsim_core.image import neighbour_codes, simple_codes
 from arsim_core.recognition._threshold import grey_interval
 
 

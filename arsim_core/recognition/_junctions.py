@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 import shapely
 
-from arsim_core.databank._objects import MapObjects
+from arsim_core.objects import MapObjects
 from arsim_core.recognition._patterns import Pattern
 
 _SURE_PX = 0.5

@@ -9,12 +9,20 @@ import shapely
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from arsim_core.databank._masks import coverage
-from arsim_core.databank._samples import Outlines
-from arsim_core.image._evidence import REACH, Whitening, edge_evidence, ridge_evidence
-from arsim_core.image._source import Image, Patch, Window
+from arsim_core.base import Window
+from arsim_core.image import Image, Patch
+from arsim_core.matching import (
+    REACH,
+    Whitening,
+    distances,
+    doubled,
+    edge_evidence,
+    fine_surfaces,
+    peaks,
+    ridge_evidence,
+)
+from arsim_core.objects import Outlines, coverage
 from arsim_core.recognition._correlation import correlations
-from arsim_core.recognition._surfaces import distances, doubled, fine_surfaces, peaks
 
 LARGEST = 1200
 """An object that is wider than this, in pixels, is matched by its edges alone."""

@@ -9,15 +9,12 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.databank._masks import mask
-from arsim_core.databank._samples import Outlines
-from arsim_core.databank._tracing import trace
-from arsim_core.image._profiles import profiles
+from arsim_core.image import profiles
+from arsim_core.matching import corridor_path, peaks
+from arsim_core.objects import Outlines, mask, trace
 from arsim_core.recognition._alignment import Alignment, align
 from arsim_core.recognition._correlation import bicross, shift_surface
 from arsim_core.recognition._growing import adapt_region, plane_region
-from arsim_core.recognition._line_detection import corridor_path
-from arsim_core.recognition._surfaces import peaks
 from arsim_core.recognition._threshold import threshold_region
 from arsim_core.recognition._views import View
 

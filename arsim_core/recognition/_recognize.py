@@ -11,15 +11,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from arsim_core._errors import ArsimError
-from arsim_core._points import ControlPoints
-from arsim_core._tasks import Progress, executor_or_threads, run_tasks, silent, stage
-from arsim_core.databank._objects import MapObjects, as_map
-from arsim_core.image._screening import for_analysis
-from arsim_core.image._source import Image
+from arsim_core.base import ArsimError, ControlPoints, Progress, executor_or_threads, run_tasks, silent, stage
+from arsim_core.image import Image, for_analysis
+from arsim_core.matching import COSTS, HEURISTICS
+from arsim_core.objects import MapObjects, as_map
 from arsim_core.recognition._correlation import MEASURES
 from arsim_core.recognition._junctions import junction_points
-from arsim_core.recognition._line_search import COSTS, HEURISTICS
 from arsim_core.recognition._locating import Locations, locate
 from arsim_core.recognition._patterns import GROWERS, Options, Pattern
 from arsim_core.recognition._scoring import LEAST_OUTLINE, batches, object_surfaces

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from arsim_core._tasks import Progress, stage
-from arsim_core.databank._objects import MapObjects
-from arsim_core.image._source import Image
+from arsim_core.base import Progress, stage
+from arsim_core.image import Image
+from arsim_core.matching import standardised
+from arsim_core.objects import MapObjects
 from arsim_core.recognition._locating import LARGEST, edge_surfaces, mask_surfaces
-from arsim_core.recognition._surfaces import standardised
 
 _TILE, _BATCH = 512, 48
 LEAST_OUTLINE = 10

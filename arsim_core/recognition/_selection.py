@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arsim_core._errors import ArsimError
+from arsim_core.base import ArsimError
 
 _FORMAT, _VERSION = "arsim-experience", 1
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import shapely
 
-from arsim_core.image._source import Image, Window
+from arsim_core.base import Window
+from arsim_core.image import Image
 from arsim_core.recognition._locating import LARGEST, cut
 from arsim_core.recognition._patterns import Options, Pattern, pattern_of
 from arsim_core.recognition._selection import Experience

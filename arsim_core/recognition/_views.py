@@ -8,11 +8,10 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.databank._masks import coverage
-from arsim_core.image import _bands
-from arsim_core.image._smoothing import nagao_matsuyama, texture
-from arsim_core.image._source import Patch, Window
-from arsim_core.recognition._look import discriminant
+from arsim_core.base import Window
+from arsim_core.image import Patch, compressed, nagao_matsuyama, principal_components, texture, vector_length
+from arsim_core.matching import discriminant
+from arsim_core.objects import coverage
 
 COMPRESSIONS = ("auto", "length", "components", "compress", "texture", "nagao")
 
@@ -59,11 +58,11 @@ def _view(patch: Patch, window: Window, geometry: shapely.Geometry, compression:
 def _compressed(patch: Patch, inside: np.ndarray, compression: str) -> np.ndarray:
     values = patch.values
     if compression == "length":
-        return _bands.vector_length(values)[None]
+        return vector_length(values)[None]
     if compression == "components":
-        return _bands.principal_components(values, values[:, patch.valid])[:1]
+        return principal_components(values, values[:, patch.valid])[:1]
     if compression == "compress":
-        return _bands.compressed(values, values[:, inside])[None]
+        return compressed(values, values[:, inside])[None]
     if compression == "texture":
         return texture(values.mean(axis=0), patch.valid)[None]
     return np.stack([nagao_matsuyama(band) for band in values]) if compression == "nagao" else values

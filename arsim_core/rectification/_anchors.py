@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arsim_core._errors import ArsimError
-from arsim_core._placement import AffinePlacement, Bounds, GeoTransform, Placement
-from arsim_core.image._source import Image, Window
+from arsim_core.base import AffinePlacement, ArsimError, Bounds, GeoTransform, Placement, Window
+from arsim_core.image import Image
 
 MOST_PIXELS = 2**40
 _TOLERANCE_PX = 0.01

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from arsim_core._errors import ArsimError
-from arsim_core._placement import AffinePlacement, Placement
-from arsim_core.image._source import Image, Window, as_image
+from arsim_core.base import AffinePlacement, ArsimError, Placement, Window
+from arsim_core.image import Image, as_image
 from arsim_core.rectification._anchors import Anchors, Grid
 from arsim_core.rectification._resampling import REACH, RESAMPLINGS, resample
 

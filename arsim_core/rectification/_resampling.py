@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core._kernels import kernel_with
+from arsim_core.base import kernel_with
 
 RESAMPLINGS = ("cubic", "bilinear", "nearest")
 REACH = 3

@@ -13,13 +13,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from arsim_core.registration._adjustment import Adjustment, Pairs, consensus
+from arsim_core.models import Adjustment, Model, Pairs, consensus, swell
 from arsim_core.registration._levels import Level, Marks
 from arsim_core.registration._matching import Guess, Matches, match, pieces
-from arsim_core.registration._models import Model
 from arsim_core.registration._peak import Peak, peak_of, strays
 from arsim_core.registration._result import NEAR
-from arsim_core.registration._selection import swell
 
 UNDECIDED = 1.1, 1.33
 """A bent answer that foretells the pieces so many times as well as the rigid one is neither proved nor disproved."""

@@ -8,14 +8,21 @@ from typing import Any
 import numpy as np
 import shapely
 
-from arsim_core._blas import one_blas_thread
-from arsim_core._errors import ArsimError
-from arsim_core._points import ControlPoints
-from arsim_core.image._source import Image, Window, as_image
-from arsim_core.registration._adjustment import Adjustment, Pairs, consensus
-from arsim_core.registration._models import LEAST_POINTS, MODELS, Model, WarpedPlacement
+from arsim_core.base import ArsimError, ControlPoints, Window, one_blas_thread
+from arsim_core.image import Image, as_image
+from arsim_core.models import (
+    LEAST_POINTS,
+    MODELS,
+    Adjustment,
+    Model,
+    Pairs,
+    WarpedPlacement,
+    best_of,
+    consensus,
+    select,
+    splines,
+)
 from arsim_core.registration._result import NEAR, Registration
-from arsim_core.registration._selection import best_of, select, splines
 
 OUTVOTED = "outvoted: disagrees with the other points"
 DOUBLED = "doubles another point"

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.databank._masks import mask
-from arsim_core.databank._samples import Samples
-from arsim_core.image._evidence import REACH, Whitening, edge_evidence, ridge_evidence
-from arsim_core.image._source import Patch, Window
-from arsim_core.recognition._look import appearance, region_look
-from arsim_core.registration._models import Warp
+from arsim_core.base import Window
+from arsim_core.image import Patch
+from arsim_core.matching import REACH, Whitening, appearance, edge_evidence, region_look, ridge_evidence
+from arsim_core.models import Warp
+from arsim_core.objects import EdgeSamples, mask
 
 if TYPE_CHECKING:
     from arsim_core.registration._scene import Scene
@@ -26,9 +25,9 @@ _MOST_SAMPLES = 24_000
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """Samples of the map in nominal pixels, with what the search needs to know of each."""
+    """EdgeSamples of the map in nominal pixels, with what the search needs to know of each."""
 
-    samples: Samples
+    samples: EdgeSamples
     weight: np.ndarray
     kind: np.ndarray  # an index into the scene's `kinds`
     feature: np.ndarray  # the feature's id in its layer

@@ -9,11 +9,9 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from arsim_core.recognition._look import look_responses, response_surfaces
-from arsim_core.recognition._surfaces import distances, doubled, fine_surfaces, peaks
-from arsim_core.registration._adjustment import Pairs
+from arsim_core.matching import distances, doubled, fine_surfaces, look_responses, peaks, response_surfaces
+from arsim_core.models import Pairs, Warp
 from arsim_core.registration._levels import Level, Marks, cells
-from arsim_core.registration._models import Warp
 
 _NARROW, _WIDE = 4, 10  # radii of the search, in the level's pixels
 _CAUTION = 1.5

@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from arsim_core.recognition._look import border_look
-from arsim_core.recognition._surfaces import distances, peaks, score_surfaces, standardised
-from arsim_core.registration._adjustment import Adjustment, neighbourhoods
+from arsim_core.matching import border_look, distances, peaks, score_surfaces, standardised
+from arsim_core.models import Adjustment, Warp, neighbourhoods
 from arsim_core.registration._levels import Level, Marks
-from arsim_core.registration._models import Warp
 from arsim_core.registration._vote import damped, summed_surfaces
 
 LEAST_HEIGHT, LEAST_HALF, MOST_RIVAL = 8.0, 4.0, 0.5

@@ -10,12 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from arsim_core._blas import one_blas_thread
-from arsim_core._errors import ArsimError
-from arsim_core._points import ControlPoints
-from arsim_core._tasks import Progress, executor_or_threads, silent
-from arsim_core.databank._objects import as_map
-from arsim_core.image._screening import for_analysis
+from arsim_core.base import ArsimError, ControlPoints, Progress, executor_or_threads, one_blas_thread, silent
+from arsim_core.image import for_analysis
+from arsim_core.objects import as_map
 from arsim_core.registration._descent import Stage
 from arsim_core.registration._fit import check_model, concluded, fitted
 from arsim_core.registration._result import Check, Refusal, Registration

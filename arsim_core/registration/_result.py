@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import shapely
 
-from arsim_core._errors import ArsimError
-from arsim_core._placement import Placement
-from arsim_core._points import ControlPoints
+from arsim_core.base import ArsimError, ControlPoints, Placement
 
 NEAR = 0.08
 """How far a control point vouches for the image, as a share of its shorter side."""

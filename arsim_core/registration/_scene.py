@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from arsim_core._placement import Bounds
-from arsim_core._tasks import run_tasks
-from arsim_core.databank._objects import MapObjects, MapSource
-from arsim_core.databank._samples import Outlines, Samples
-from arsim_core.image._source import Image, Patch, Window
+from arsim_core.base import Bounds, Window, run_tasks
+from arsim_core.image import Image, Patch
+from arsim_core.models import IDENTITY, Warp, spread_out
+from arsim_core.objects import EdgeSamples, MapObjects, MapSource, Outlines
 from arsim_core.registration._levels import Level, Marks, cells
-from arsim_core.registration._models import IDENTITY, Warp, spread_out
 
 WHOLE_PIXELS = 2**22
 """Up to this size a level is read whole."""
@@ -135,7 +133,7 @@ class Scene:
         # Where the map is denser than the pixels, it says no more than the pixels can.
         crowd = cells(position - self.anchor, 2 * factor)
         weight = straightness / np.maximum(np.bincount(crowd, straightness)[crowd] / 2.5, 1)
-        return Marks(Samples(position, normal, straightness, source), weight, kind, feature, shifts)
+        return Marks(EdgeSamples(position, normal, straightness, source), weight, kind, feature, shifts)
 
 
 def _in_spread_order(window: Window, side: int) -> Iterator[Window]:

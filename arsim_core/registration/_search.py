@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from arsim_core._errors import ArsimError
+from arsim_core.base import ArsimError
+from arsim_core.models import IDENTITY, Warp
 from arsim_core.registration._descent import Descent, descend
 from arsim_core.registration._levels import Level
-from arsim_core.registration._models import IDENTITY, Warp
 from arsim_core.registration._peak import CONVINCING
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._vote import Hypothesis, Range, vote

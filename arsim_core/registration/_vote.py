@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core._kernels import kernel_with
-from arsim_core.recognition._surfaces import doubled, score_surfaces
+from arsim_core.base import kernel_with
+from arsim_core.matching import doubled, score_surfaces
+from arsim_core.models import Warp
 from arsim_core.registration._levels import Level, Marks, cells
-from arsim_core.registration._models import Warp
 
 _CELL = 16  # so small that the widest turn hardly bends a piece
 _MOST_PIECES = 500

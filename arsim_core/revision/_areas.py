@@ -9,14 +9,11 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core._tasks import Progress, run_tasks, stage
-from arsim_core.databank._arrays import single_parts
-from arsim_core.databank._masks import mask, paint
-from arsim_core.databank._objects import MapObjects
-from arsim_core.databank._tracing import trace
-from arsim_core.image._source import Image, Window
-from arsim_core.lines._extract import scaled
-from arsim_core.recognition._survey import TILE, Look, Survey
+from arsim_core.base import Progress, Window, run_tasks, stage
+from arsim_core.image import Image
+from arsim_core.lines import scaled
+from arsim_core.matching import TILE, Look, Survey
+from arsim_core.objects import MapObjects, mask, paint, single_parts, trace
 from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, NEW, Changes
 from arsim_core.revision._clouds import Clouds
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.image._smoothing import texture
-from arsim_core.image._source import Image, Window
+from arsim_core.base import Window
+from arsim_core.image import Image, texture
 
 _SIDE = 2000
 

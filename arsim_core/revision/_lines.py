@@ -9,15 +9,11 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core._tasks import Progress, run_tasks, stage
-from arsim_core.databank._objects import MapObjects
-from arsim_core.image._source import Image, Window
-from arsim_core.lines._bars import Bars
-from arsim_core.lines._extract import bars_of, scaled, traced
-from arsim_core.lines._learning import look_of_known
-from arsim_core.lines._presets import PRESETS, Run
-from arsim_core.lines._sections import mean_sections, measured
-from arsim_core.recognition._survey import Survey, reduced_frame
+from arsim_core.base import Progress, Window, run_tasks, stage
+from arsim_core.image import Image
+from arsim_core.lines import PRESETS, Bars, Run, bars_of, look_of_known, mean_sections, measured, scaled, traced
+from arsim_core.matching import Survey, reduced_frame
+from arsim_core.objects import MapObjects
 from arsim_core.revision._changes import CONFIRMED, MISSING, NEW, Changes
 from arsim_core.revision._clouds import Clouds
 from arsim_core.revision._old_lines import check_lines

@@ -8,12 +8,9 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.databank._arrays import stretch_of
-from arsim_core.databank._objects import MapObjects
-from arsim_core.databank._samples import Outlines
-from arsim_core.lines._bars import Bars
-from arsim_core.lines._presets import Run
-from arsim_core.recognition._line_detection import corridor_path
+from arsim_core.lines import Bars, Run
+from arsim_core.matching import corridor_path
+from arsim_core.objects import MapObjects, Outlines, stretch_of
 from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, Changes
 from arsim_core.revision._clouds import Clouds
 

@@ -11,13 +11,11 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core._errors import ArsimError
-from arsim_core._tasks import Progress, executor_or_threads, run_tasks, silent, stage
-from arsim_core.databank._objects import MapObjects, as_map
-from arsim_core.image._screening import for_analysis
-from arsim_core.image._source import Image
-from arsim_core.recognition._locating import edge_surfaces
-from arsim_core.recognition._surfaces import distances, peaks, standardised
+from arsim_core.base import ArsimError, Progress, executor_or_threads, run_tasks, silent, stage
+from arsim_core.image import Image, for_analysis
+from arsim_core.matching import distances, peaks, standardised
+from arsim_core.objects import MapObjects, as_map
+from arsim_core.recognition import edge_surfaces
 from arsim_core.revision._areas import revise_areas
 from arsim_core.revision._changes import Changes, Revision
 from arsim_core.revision._clouds import Clouds

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from arsim_core import ArsimError, Refusal, rectify, register
-from arsim_core._tasks import Progress, silent
+from arsim_core.base import Progress, silent
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster_output import write_raster
 from arsim_qgis.files._staging import Staging

@@ -12,8 +12,8 @@ import shapely
 from osgeo import gdal, ogr
 
 from arsim_core import ArsimError, DataBank, MapObjects
-from arsim_core._tasks import Progress, silent, stage
-from arsim_core.databank._bank import OUTSIDE, Edges
+from arsim_core.base import Progress, silent, stage
+from arsim_core.databank import OUTSIDE, Edges
 from arsim_qgis.files._gdal import checked, reference
 from arsim_qgis.files._staging import Staging
 

@@ -12,7 +12,7 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
-from arsim_core.image._source import MOST_ANALYSED_BANDS, Patch
+from arsim_core.image import MOST_ANALYSED_BANDS, Patch
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 

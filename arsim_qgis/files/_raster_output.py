@@ -13,8 +13,7 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from arsim_core import ArsimError, Image, Window
-from arsim_core._placement import GeoTransform
-from arsim_core._tasks import Progress, run_tasks, silent, stage
+from arsim_core.base import GeoTransform, Progress, run_tasks, silent, stage
 from arsim_qgis.files._gdal import checked, configured
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._staging import Staging

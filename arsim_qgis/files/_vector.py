@@ -10,8 +10,8 @@ import numpy as np
 from osgeo import gdal, ogr, osr
 
 from arsim_core import ArsimError
-from arsim_core._placement import Bounds
-from arsim_core.databank._layers import Layer, LayeredMap, Move
+from arsim_core.base import Bounds
+from arsim_core.objects import Layer, LayeredMap, Move
 from arsim_qgis.files._databank import CLASS_FIELD, MAP_TABLES, is_databank
 from arsim_qgis.files._gdal import checked, reference
 

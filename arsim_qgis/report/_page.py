@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from arsim_core import ControlPoints, Refusal, Registration, Window
-from arsim_core.databank._objects import MapSource
+from arsim_core.objects import MapSource
 from arsim_qgis.files._gdal import reference
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.report._figures import length, metres_per_pixel, summary, unsupported

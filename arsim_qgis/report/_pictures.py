@@ -11,8 +11,7 @@ import shapely
 from osgeo import gdal, gdal_array
 
 from arsim_core import Image, Placement, Window
-from arsim_core.databank._masks import mask
-from arsim_core.databank._objects import MapSource
+from arsim_core.objects import MapSource, mask
 from arsim_qgis.files._gdal import checked
 
 GOOD, BAD = "#00b894", "#e63946"

@@ -3,8 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from arsim_core import _kernels
-from arsim_core._kernels import kernel, kernel_with
+from arsim_core.base import NO_NUMBA, kernel, kernel_with
 
 
 @kernel
@@ -22,12 +21,12 @@ def sum_of_squares(values):
 
 def test_a_compiled_kernel_calls_another(monkeypatch):
     pytest.importorskip("numba")
-    monkeypatch.delenv(_kernels.NO_NUMBA, raising=False)
+    monkeypatch.delenv(NO_NUMBA, raising=False)
     assert sum_of_squares(np.arange(4.0)) == 14
 
 
 def test_the_setting_hands_over_to_the_twin(monkeypatch):
-    monkeypatch.setenv(_kernels.NO_NUMBA, "1")
+    monkeypatch.setenv(NO_NUMBA, "1")
     assert sum_of_squares(np.arange(4.0)) == "twin"
     assert square(3) == 9
 

@@ -15,7 +15,7 @@ from qgis.core import (
     QgsSettings,
 )
 
-from arsim_core._kernels import compiled
+from arsim_core.base import compiled
 from arsim_qgis import _settings
 
 

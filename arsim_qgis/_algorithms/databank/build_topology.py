@@ -36,7 +36,7 @@ class BuildTopology(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         from arsim_core import ArsimError, build_databank
-        from arsim_core._tasks import interruptible, stage
+        from arsim_core.base import interruptible, stage
         from arsim_qgis._raster_layers import wkt_of
         from arsim_qgis.files._databank import MAP_TABLES, write_databank
 

@@ -45,7 +45,7 @@ class TraceMap(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         from arsim_core import trace_map
-        from arsim_core._tasks import interruptible
+        from arsim_core.base import interruptible
         from arsim_qgis._raster_layers import crs_of
 
         image = job.image()

@@ -40,7 +40,7 @@ class ReviseMap(Algorithm):
         import shapely
 
         from arsim_core import revise
-        from arsim_core.revision._changes import STATUSES
+        from arsim_core.revision import STATUSES
         from arsim_qgis.report._figures import metres_per_pixel
 
         image = job.image()

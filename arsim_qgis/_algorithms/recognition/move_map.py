@@ -44,7 +44,7 @@ class MoveMap(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         from arsim_core import register
-        from arsim_core._tasks import stage
+        from arsim_core.base import stage
         from arsim_qgis._moving import moved_features
         from arsim_qgis._raster_layers import crs_of
         from arsim_qgis._registering import announce, search_options

@@ -32,7 +32,7 @@ class Register(Algorithm):
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        from arsim_core._tasks import stage
+        from arsim_core.base import stage
         from arsim_qgis._rectifying import write_rectified
         from arsim_qgis._registering import Search
 

@@ -4,8 +4,7 @@ import shapely
 from osgeo import gdal, ogr
 
 from arsim_core import Window
-from arsim_core.databank._masks import coverage, mask, paint
-from arsim_core.databank._tracing import trace
+from arsim_core.objects import coverage, mask, paint, trace
 
 WINDOW = Window(-7, 11, 53, 41)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from arsim_core.recognition._line_search import COSTS, HEURISTICS, least_cost_path, line_costs
+from arsim_core.matching._path_search import COSTS, HEURISTICS, least_cost_path, line_costs
 
 
 def cheapest_by_scipy(costs):

@@ -4,7 +4,7 @@ import shapely
 from shapely import LineString, Point, Polygon, affinity, box
 
 from arsim_core import ArsimError, Experience, Window, recognize
-from arsim_core.databank._masks import coverage
+from arsim_core.objects import coverage
 from arsim_core.recognition._correlation import correlations
 from tests import scenes
 

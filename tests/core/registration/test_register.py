@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from arsim_core import AffinePlacement, ArrayImage, ArsimError, Image, MapObjects, Refusal, register
-from arsim_core.databank._masks import coverage
+from arsim_core.objects import coverage
 from tests import scenes
 
 LAKES = scenes.lakes(1)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arsim_core._errors import ArsimError
+from arsim_core.base._errors import ArsimError
 
 Bounds = tuple[float, float, float, float]
 """Least x, least y, greatest x, greatest y."""

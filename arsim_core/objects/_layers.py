@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 import shapely
 
-from arsim_core._errors import ArsimError
-from arsim_core._placement import Bounds, lattice, unwrapped
-from arsim_core.databank._objects import MapObjects
-from arsim_core.databank._repair import from_wkb, moved_where_possible
+from arsim_core.base import ArsimError, Bounds, lattice, unwrapped
+from arsim_core.objects._objects import MapObjects
+from arsim_core.objects._repair import from_wkb, moved_where_possible
 
 Move = Callable[[np.ndarray], np.ndarray]
 """Takes positions (n, 2) into another CRS; those that it cannot show become NaN."""

@@ -7,9 +7,8 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, sparse
 
-from arsim_core.image._evidence import Whitening, inner, slope_evidence
-from arsim_core.image._profiles import profiles
-from arsim_core.image._source import Patch
+from arsim_core.image import Patch, profiles
+from arsim_core.matching._orientation import Whitening, inner, slope_evidence
 
 _HALF_TEMPLATE = 7
 _BLURS = 0.7, 1.1, 1.7

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core._kernels import kernel_with
-from arsim_core.databank._arrays import starts
+from arsim_core.base import kernel_with, starts
 
 _SMALL_SURFACE = 24**2
 

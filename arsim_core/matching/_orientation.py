@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.image._source import Patch
+from arsim_core.image import Patch
 
 REACH = 18
 """How many pixels around it the evidence at a pixel depends on."""

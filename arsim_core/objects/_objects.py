@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, Union, runtime_checkable
 
 import numpy as np
 import shapely
 
-from arsim_core._placement import Bounds
+from arsim_core.base import Bounds, Placement
+from arsim_core.objects._geometry import Geometries
+
+EMPTY_MAP = "The map is empty: it has no lines or polygons. Check the layers and their filters."
+NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and that they show one place."
 
 
 @runtime_checkable
@@ -88,10 +92,19 @@ class MapObjects:
         return shapely.STRtree(self.geometry)
 
 
-def as_map(objects: Any) -> MapSource:
+MapLike = Union[MapSource, Geometries, Mapping[str, Geometries]]
+"""A map source such as `MapObjects` or a `DataBank`, shapely geometries, or a dict of them by class."""
+
+
+def as_map(objects: MapLike) -> MapSource:
     """Lets shapely geometries, or a dict of them by class, stand for a map."""
     if isinstance(objects, MapSource):
         return objects
     if isinstance(objects, Mapping):
         return MapObjects.joined([MapObjects.of(geometries, layer=name) for name, geometries in objects.items()])
     return MapObjects.of(objects)
+
+
+def in_pixels(source: MapSource, placement: Placement, box: Bounds, *, min_size: float = 0) -> MapObjects:
+    """The objects around a box of pixels, in pixel positions. `min_size` is in the map's units."""
+    return source.within(placement.map_bounds(box), min_size=min_size).moved(placement.to_pixels)

@@ -7,8 +7,7 @@ import heapq
 import numpy as np
 from scipy import ndimage
 
-from arsim_core._errors import ArsimError
-from arsim_core._kernels import kernel
+from arsim_core.base import ArsimError, kernel
 
 COSTS = ("power", "linear")
 HEURISTICS = ("distance", "none", "limited")
@@ -63,7 +62,7 @@ def least_cost_path(
     remaining = ndimage.distance_transform_edt(~goals).ravel()
     rate = 0.0 if heuristic == "none" else float(framed.min())
     for lag in (_BACKTRACKING, np.inf) if heuristic == "limited" else (np.inf,):
-        path, total = _search(framed.ravel(), framed.shape[1], np.flatnonzero(starts), remaining, rate, lag)
+        path, total = a_star(framed.ravel(), framed.shape[1], np.flatnonzero(starts), remaining, rate, lag)
         if len(path):
             break
     return np.column_stack(np.divmod(path[::-1], framed.shape[1]))[:, ::-1] - 1, total
@@ -81,7 +80,7 @@ def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel
-def _search(
+def a_star(
     costs: np.ndarray, width: int, starts: np.ndarray, remaining: np.ndarray, rate: float, lag: float
 ) -> tuple[np.ndarray, float]:
     """A* over flat indices. `remaining` is the distance to the goal, and `rate` the least that a pixel of it costs."""

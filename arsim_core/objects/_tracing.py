@@ -7,8 +7,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from arsim_core.databank._arrays import starts
-from arsim_core.image._source import Window
+from arsim_core.base import Window, starts
 
 # A pixel's sides in the order top, right, bottom, left, each walked clockwise on the screen.
 _SIDE_END = np.array([(1, 0), (1, 1), (0, 1), (0, 0)], float)

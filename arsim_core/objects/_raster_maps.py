@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from arsim_core._errors import ArsimError
-from arsim_core._tasks import Progress, silent
-from arsim_core.databank._masks import paint
-from arsim_core.databank._objects import MapObjects
-from arsim_core.databank._tracing import label_patches, trace
-from arsim_core.image._bands import otsu
-from arsim_core.image._source import Image, Window, as_image
+from arsim_core.base import ArsimError, Progress, Window, silent
+from arsim_core.image import Image, as_image, otsu
+from arsim_core.objects._drawing import paint
+from arsim_core.objects._objects import MapObjects
+from arsim_core.objects._tracing import label_patches, trace
 
 _MOST_PIXELS = 200_000_000
 _MOST_CLASSES = 64

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from arsim_core.image._evidence import Whitening, smooth
-from arsim_core.image._source import Image, Patch, Window
-from arsim_core.recognition._look import appearance
+from arsim_core.base import Window
+from arsim_core.image import Image, Patch
+from arsim_core.matching._look import appearance
+from arsim_core.matching._orientation import Whitening, smooth
 
 REACH = 20
 """How many pixels around it a pixel's features depend on."""

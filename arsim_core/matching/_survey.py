@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from arsim_core.image._evidence import Whitening
-from arsim_core.image._source import Image, Patch, Window
-from arsim_core.recognition._classifier import REACH, Classifier, examples, features, read_appearance
+from arsim_core.base import Window
+from arsim_core.image import Image, Patch
+from arsim_core.matching._classifier import REACH, Classifier, examples, features, read_appearance
+from arsim_core.matching._orientation import Whitening
 
 TILE = 512
 _MOST_TILES = 6

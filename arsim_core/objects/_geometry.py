@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Union
 
 import numpy as np
 import shapely
 
+from arsim_core.base import starts
 
-def spread(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The whole numbers of all ranges `first` to `first + count`, and the range that each belongs to."""
-    owner = np.repeat(np.arange(len(count)), count)
-    return np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner], owner
-
-
-def starts(keys: np.ndarray) -> np.ndarray:
-    """True where a run of equal keys begins."""
-    begins = np.ones(len(keys), bool)
-    begins[1:] = keys[1:] != keys[:-1]
-    return begins
+Geometries = Union[shapely.Geometry, Sequence[shapely.Geometry], np.ndarray]
+"""One shapely geometry, or many."""
 
 
 def single_parts(geometries: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -59,3 +52,12 @@ def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.Li
     start, end = start * passed[-1], end * passed[-1]
     at = np.r_[start, passed[(passed > start) & (passed < end)], end]
     return shapely.linestrings(np.column_stack([np.interp(at, passed, axis) for axis in points.T]))
+
+
+def scaled(geometries: Geometries, factor: float) -> np.ndarray:
+    """About the origin, as from one pyramid level to another."""
+    return shapely.transform(geometries, lambda points: points * factor)
+
+
+def shifted(geometries: Geometries, offset: Sequence[float]) -> np.ndarray:
+    return shapely.transform(geometries, lambda points: points + offset)

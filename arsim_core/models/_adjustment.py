@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from arsim_core.registration._models import Model, Warp, spread_out
+from arsim_core.models._models import Model, Warp, spread_out
 
 OUTLIER = 4.0
 """In units of the points' scatter."""

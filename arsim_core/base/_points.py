@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arsim_core._errors import ArsimError
+from arsim_core.base._errors import ArsimError
 
 
 @dataclass(frozen=True, eq=False)

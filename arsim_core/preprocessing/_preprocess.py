@@ -9,14 +9,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arsim_core._errors import ArsimError
-from arsim_core.databank._masks import mask
-from arsim_core.databank._objects import as_map
-from arsim_core.image import _bands, _edges
-from arsim_core.image._line_filters import match_line_templates, original_minus_median, remove_specks
-from arsim_core.image._smoothing import nagao_matsuyama, texture
-from arsim_core.image._source import Image, Window, as_image
-from arsim_core.image._thinning import thin
+from arsim_core.base import ArsimError, Window
+from arsim_core.image import (
+    Image,
+    as_image,
+    cluster_centres,
+    clusters,
+    compressed,
+    difference,
+    laplace,
+    match_line_templates,
+    nagao_matsuyama,
+    original_minus_median,
+    otsu,
+    principal_components,
+    remove_specks,
+    roberts,
+    rosenfeld,
+    sobel,
+    stretch,
+    texture,
+    thin,
+    thin_sobel,
+    vector_length,
+)
+from arsim_core.objects import as_map, mask
 
 _THINNING_STEPS = 32
 
@@ -29,19 +46,19 @@ class _Method(NamedTuple):
 
 
 _METHODS = {
-    "sobel": _Method(lambda v, p: _edges.sobel(v[0]), 1, 2),
-    "thin_sobel": _Method(lambda v, p: _edges.thin_sobel(v[0]), 3, 2),
-    "difference": _Method(lambda v, p: _edges.difference(v[0]), 1),
-    "laplace": _Method(lambda v, p: _edges.laplace(v[0]), 1),
-    "rosenfeld": _Method(lambda v, p: _edges.rosenfeld(v[0]), 3),
-    "roberts": _Method(lambda v, p: _edges.roberts(v[0]), 1),
+    "sobel": _Method(lambda v, p: sobel(v[0]), 1, 2),
+    "thin_sobel": _Method(lambda v, p: thin_sobel(v[0]), 3, 2),
+    "difference": _Method(lambda v, p: difference(v[0]), 1),
+    "laplace": _Method(lambda v, p: laplace(v[0]), 1),
+    "rosenfeld": _Method(lambda v, p: rosenfeld(v[0]), 3),
+    "roberts": _Method(lambda v, p: roberts(v[0]), 1),
     "nagao": _Method(lambda v, p: np.stack([nagao_matsuyama(band, passes=3) for band in v]), 6, 0, True),
-    "stretch": _Method(lambda v, p: _bands.stretch(v, p.sample), 0, 0, True),
+    "stretch": _Method(lambda v, p: stretch(v, p.sample), 0, 0, True),
     "ratio": _Method(lambda v, p: np.divide(v[0], v[1], out=np.full_like(v[0], np.nan), where=v[1] != 0), 0, 1, True),
-    "length": _Method(lambda v, p: _bands.vector_length(v), 0, 1, True),
-    "components": _Method(lambda v, p: _bands.principal_components(v, p.sample), 0, 0, True),
-    "clusters": _Method(lambda v, p: _bands.clusters(v, p.centres), 0, 1, True),
-    "compress": _Method(lambda v, p: _bands.compressed(v, p.sample), 0, 1, True),
+    "length": _Method(lambda v, p: vector_length(v), 0, 1, True),
+    "components": _Method(lambda v, p: principal_components(v, p.sample), 0, 0, True),
+    "clusters": _Method(lambda v, p: clusters(v, p.centres), 0, 1, True),
+    "compress": _Method(lambda v, p: compressed(v, p.sample), 0, 1, True),
     "texture": _Method(lambda v, p: texture(v[0], size=p.size)),
     "thinning": _Method(lambda v, p: thin(v[0] > p.threshold, steps=_THINNING_STEPS), 2 * _THINNING_STEPS),
     "minus_median": _Method(lambda v, p: original_minus_median(v[0], size=p.size)),
@@ -119,13 +136,13 @@ class _Preprocessed(Image):
     ) -> None:
         self._image, self._name, self._bands, self._count = image, method, bands, count
         self.sample, self.size = sample, size
-        self.threshold = _bands.otsu(sample.mean(axis=0)) if threshold is None else threshold
+        self.threshold = otsu(sample.mean(axis=0)) if threshold is None else threshold
         self.shape = (_METHODS[method].bands or len(bands), *image.shape[1:])
         self.dtype, self.placement = np.dtype(np.float32), image.placement
 
     @cached_property
     def centres(self) -> np.ndarray:
-        return _bands.cluster_centres(self.sample[:, :: self.sample.shape[1] // 50_000 + 1], self._count)
+        return cluster_centres(self.sample[:, :: self.sample.shape[1] // 50_000 + 1], self._count)
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         method = _METHODS[self._name]

@@ -7,12 +7,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 import shapely
 
-from arsim_core._placement import Bounds
-from arsim_core.databank._arrays import spread, starts
+from arsim_core.base import Bounds, spread, starts
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class EdgeSamples:
     """In the order of their outlines."""
 
     position: np.ndarray  # (n, 2)
@@ -23,8 +22,8 @@ class Samples:
     def __len__(self) -> int:
         return len(self.source)
 
-    def __getitem__(self, chosen: np.ndarray | slice) -> Samples:
-        return Samples(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: np.ndarray | slice) -> EdgeSamples:
+        return EdgeSamples(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 class Outlines:
@@ -56,7 +55,7 @@ class Outlines:
     def length(self) -> float:
         return float(self._passed[-1])
 
-    def sample(self, spacing: float, *, reach: float | None = None) -> Samples:
+    def sample(self, spacing: float, *, reach: float | None = None) -> EdgeSamples:
         """A point about every `spacing`, with the normal of the chord over `reach` to both sides."""
         reach = reach or spacing
         begin, length = self._passed[self._runs[:-1]], np.diff(self._passed[self._runs])
@@ -69,7 +68,7 @@ class Outlines:
         span = np.maximum(np.hypot(*chord.T), 1e-12)
         normal = chord[:, ::-1] * (-1, 1) * (self._side[run] / span)[:, None]
         straightness = span / np.maximum(after - before, spacing)
-        return Samples(self._at(begin[run] + along, run), normal, straightness, self._source[run])
+        return EdgeSamples(self._at(begin[run] + along, run), normal, straightness, self._source[run])
 
     def _at(self, distance: np.ndarray, run: np.ndarray) -> np.ndarray:
         segment = np.clip(np.searchsorted(self._passed, distance) - 1, self._runs[run], self._runs[run + 1] - 1)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core._placement import Bounds
-from arsim_core.image._source import Window
-from arsim_core.registration._adjustment import Adjustment
-from arsim_core.registration._models import LEAST_POINTS, MODELS
+from arsim_core.base import Bounds, Window
+from arsim_core.models._adjustment import Adjustment
+from arsim_core.models._models import LEAST_POINTS, MODELS
 
 _SAME_PX = 0.05
 _LOOSE_PX = 3.0  # points that leave a corner of the image this uncertain do not justify free terms

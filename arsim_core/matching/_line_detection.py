@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.recognition._line_search import least_cost_path, line_costs
+from arsim_core.matching._path_search import least_cost_path, line_costs
 
 
 def corridor_path(strength: np.ndarray, *, cost: str = "power", heuristic: str = "distance") -> np.ndarray:

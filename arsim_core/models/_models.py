@@ -11,7 +11,7 @@ import shapely
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from arsim_core._placement import AffinePlacement, Bounds, GeoTransform, Placement
+from arsim_core.base import AffinePlacement, Bounds, GeoTransform, Placement
 
 MODELS = ("auto", "shift", "similarity", "affine", "projective", "polynomial2", "polynomial3", "spline")
 LEAST_POINTS = dict(zip(MODELS[1:], (1, 2, 3, 4, 6, 10, 5)))

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from arsim_core.databank._arrays import border_segments, segments, single_parts, spread
-from arsim_core.image._source import Window
+from arsim_core.base import Window, spread
+from arsim_core.objects._geometry import border_segments, segments, single_parts
 
 _PIXELS_AT_ONCE = 2**21
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import shapely
 
-from arsim_core.image._source import Image, Patch, Window, as_image
+from arsim_core.base import Window
+from arsim_core.image._source import Image, ImageLike, Patch, as_image
 
 Hidden = Callable[[Window, int], np.ndarray]
 """Which pixels of a window, in the image reduced by a factor, are hidden. It must pickle."""
@@ -55,7 +55,7 @@ class _Outside:
         return (x < left) | (x > right)
 
 
-def for_analysis(image: Any) -> Image:
+def for_analysis(image: ImageLike) -> Image:
     """The image without a plain border around a convex picture, such as the black collar of a turned scene."""
     image = as_image(image)
     _, height, width = image.shape

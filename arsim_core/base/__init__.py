@@ -1,0 +1,71 @@
+"""Base."""
+
+from arsim_core.base._arrays import (
+    cell_numbers,
+    distinct,
+    farthest_points,
+    group_sums,
+    lengths,
+    renumbered,
+    spread,
+    starts,
+)
+from arsim_core.base._blas import one_blas_thread
+from arsim_core.base._errors import ArsimError
+from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with
+from arsim_core.base._placement import AffinePlacement, Bounds, GeoTransform, Placement, lattice, unwrapped
+from arsim_core.base._points import ControlPoints
+from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, total_variance, weighted_quantile
+from arsim_core.base._tasks import (
+    Progress,
+    Workers,
+    executor_or_threads,
+    interruptible,
+    run_tasks,
+    silent,
+    stage,
+    workers_for,
+)
+from arsim_core.base._tiling import TILE_SIDE, Tiling
+from arsim_core.base._window import Window
+
+__all__ = [
+    "EPSILON",
+    "NO_NUMBA",
+    "TILE_SIDE",
+    "TINY",
+    "AffinePlacement",
+    "ArsimError",
+    "Bounds",
+    "ControlPoints",
+    "GeoTransform",
+    "Placement",
+    "Progress",
+    "Tiling",
+    "Window",
+    "Workers",
+    "cell_numbers",
+    "compiled",
+    "distinct",
+    "executor_or_threads",
+    "farthest_points",
+    "group_sums",
+    "interruptible",
+    "kernel",
+    "kernel_with",
+    "lattice",
+    "lengths",
+    "mahalanobis",
+    "one_blas_thread",
+    "renumbered",
+    "robust_sd",
+    "run_tasks",
+    "silent",
+    "spread",
+    "stage",
+    "starts",
+    "total_variance",
+    "unwrapped",
+    "weighted_quantile",
+    "workers_for",
+]

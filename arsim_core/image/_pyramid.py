@@ -1,0 +1,58 @@
+"""The image pyramid. A level is the image reduced by a whole factor, by means over blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
+from arsim_core.image._source import Image, Patch
+
+
+def reduced_frame(image: Image, factor: int) -> Window:
+    """The frame of the image reduced `factor` times."""
+    return Window(0, 0, max(image.shape[2] // factor, 1), max(image.shape[1] // factor, 1))
+
+
+def crop(patch: Patch, window: Window, part: Window) -> Patch:
+    """A view of `part`, in a patch that holds `window`."""
+    rows, cols = part.slices_in(window)
+    return Patch(patch.values[:, rows, cols], patch.valid[rows, cols])
+
+
+def stacked(patches: Iterable[Patch]) -> Patch:
+    """Patches of one width, one below the other."""
+    values, valid = zip(*patches)
+    return Patch(np.concatenate(values, axis=1), np.concatenate(valid))
+
+
+class Pyramid:
+    """Whole levels at the factors 1, 2, 4 and so on, of which only those up to `most_pixels` can be had."""
+
+    def __init__(self, image: Image, most_pixels: int, workers: Workers) -> None:
+        self._image, self._most_pixels, self._workers = image, most_pixels, workers
+        self._levels: dict[int, Patch] = {}
+
+    def holds(self, factor: int) -> bool:
+        return self._image.shape[1] * self._image.shape[2] <= self._most_pixels * factor**2
+
+    @property
+    def finest(self) -> int:
+        """The least factor that it holds."""
+        factor = 1
+        while not self.holds(factor):
+            factor *= 2
+        return factor
+
+    def level(self, factor: int) -> Patch:
+        """The image is read once, for the finest level. Each other one is made from the level below it."""
+        if factor not in self._levels:
+            is_finest = factor <= self.finest
+            self._levels[factor] = self._read(factor) if is_finest else self.level(factor // 2).reduced(2)
+        return self._levels[factor]
+
+    def _read(self, factor: int) -> Patch:
+        strips = Tiling.strips(reduced_frame(self._image, factor), TILE_SIDE // factor)
+        return stacked(self._workers.map(partial(self._image.read, factor=factor), strips))
