@@ -1,6 +1,7 @@
 """ARSIM's engine: arrays and shapely geometries in, records out. It imports neither QGIS nor GDAL.
 
-Public are the names in `__all__`. Modules that start with an underscore are private.
+Public are the names in `__all__`. What the packages offer besides is for each other and for the plugin, and may
+change. docs/developing.md shows the layout.
 """
 
 from arsim_core.base import AffinePlacement, ArsimError, ControlPoints, Placement, Window

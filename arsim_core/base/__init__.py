@@ -1,4 +1,8 @@
-"""Base."""
+"""What every other package stands on.
+
+`ArsimError`; `Window`, `Placement` and `ControlPoints`; `Workers`, which run tasks with progress and cancelling;
+`Tiling`, the one tiler; `kernel`, for hot loops; and small tools for arrays and robust statistics.
+"""
 
 from arsim_core.base._arrays import (
     cell_numbers,
@@ -19,9 +23,7 @@ from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, t
 from arsim_core.base._tasks import (
     Progress,
     Workers,
-    executor_or_threads,
     interruptible,
-    run_tasks,
     silent,
     stage,
     workers_for,
@@ -47,7 +49,6 @@ __all__ = [
     "cell_numbers",
     "compiled",
     "distinct",
-    "executor_or_threads",
     "farthest_points",
     "group_sums",
     "interruptible",
@@ -59,7 +60,6 @@ __all__ = [
     "one_blas_thread",
     "renumbered",
     "robust_sd",
-    "run_tasks",
     "silent",
     "spread",
     "stage",

@@ -124,21 +124,3 @@ def interruptible(work: Callable[[Progress], Result], progress: Progress) -> Res
     finally:
         is_cancelled.set()
         thread.shutdown(wait=False)
-
-
-@contextmanager
-def executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
-    with workers_for(executor) as workers:
-        yield workers.executor
-
-
-def run_tasks(
-    task: Callable[[Item], Result],
-    items: Iterable[Item],
-    *,
-    count: int | None = None,
-    executor: Executor | None = None,
-    progress: Progress = silent,
-) -> Iterator[Result]:
-    with workers_for(executor, progress) as workers:
-        yield from workers.map(task, items, count=count)

@@ -45,6 +45,11 @@ class Tiling:
         """How many tiles there are across and down."""
         return ceil(self.frame.width / self.width), ceil(self.frame.height / self.height)
 
+    @property
+    def boxes(self) -> np.ndarray:
+        """The tiles as polygons."""
+        return shapely.box(*np.array([tile.bounds for tile in self]).T)
+
     def __len__(self) -> int:
         across, down = self.shape
         return across * down
@@ -55,8 +60,7 @@ class Tiling:
     def with_geometries(self, geometries: np.ndarray) -> list[tuple[Window, np.ndarray]]:
         """Each tile that the boxes of some geometries reach into, with the indices of those."""
         tiles = list(self)
-        boxes = shapely.box(*np.array([tile.bounds for tile in tiles]).T)
-        tile, member = shapely.STRtree(geometries).query(boxes)
+        tile, member = shapely.STRtree(geometries).query(self.boxes)
         return [(tiles[index], member[tile == index]) for index in np.unique(tile)]
 
     def groups_of(self, points: np.ndarray) -> list[np.ndarray]:

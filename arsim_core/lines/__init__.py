@@ -1,21 +1,28 @@
-"""Extraction of roads, rivers and railways."""
+"""Extraction of roads, rivers and railways (the 1981 report).
 
-from arsim_core.lines._bars import Bars
-from arsim_core.lines._extract import Lines, bars_of, extract_lines, scaled, traced
-from arsim_core.lines._learning import look_of_known
+`extract_lines` makes one `Run` for each range of widths. A run learns what its lines look like (`_learning`), turns
+their probabilities into a ridge response (`_ridges`), follows the ridges (`_following`), and joins what it found into
+a network (`_network`). The other names are those steps, for revision, which knows some lines already.
+"""
+
+from arsim_core.lines._extract import Lines, extract_lines
+from arsim_core.lines._learning import learn_known_lines
 from arsim_core.lines._presets import PRESETS, Run
-from arsim_core.lines._sections import mean_sections, measured
+from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges, ridges_of_image
+from arsim_core.lines._sections import mean_sections, measure_section
+from arsim_core.lines._tracing import trace_lines
 
 __all__ = [
+    "FULL",
+    "HALF_TURN",
     "PRESETS",
-    "Bars",
     "Lines",
+    "Ridges",
     "Run",
-    "bars_of",
     "extract_lines",
-    "look_of_known",
+    "learn_known_lines",
     "mean_sections",
-    "measured",
-    "scaled",
-    "traced",
+    "measure_section",
+    "ridges_of_image",
+    "trace_lines",
 ]

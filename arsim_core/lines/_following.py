@@ -1,204 +1,242 @@
-"""The 1981 report's starting points (3), local follower (2.2) and regional follower (2.3), on a raster of bars.
+"""The 1981 report's starting points (3), local follower (2.2) and regional follower (2.3), on a ridge response.
 
-Positions are complex: col + 1j * row, with the first pixel's centre at 0. A heading has length 1.
+Positions are complex: col + 1j * row, with the first pixel's centre at 0. A heading has length 1, so that
+`place + heading * (ahead + 1j * aside)` steps in the line's own frame. Strengths run from 0 to 1.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.base import Window, kernel
-from arsim_core.lines._bars import Bars
+from arsim_core.base import Window, Workers, kernel
 from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import tops
+from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges
 from arsim_core.matching import a_star
 from arsim_core.objects import mask
 
 STRONG, FAINT = 0.4, 0.17
-"""The strength of bar at which a line may start, and down to which it is followed."""
+"""The strengths at which a line may start, and down to which it is followed: a hysteresis, as in Canny's detector."""
 
+_ACROSS = 0.4  # the share of its strength that a ridge keeps where it runs across the heading, as at a crossing
+_TAKEN = 1.5  # widths that a found line takes up
+_POINTS_AT_ONCE = 40  # of a found line that are drawn together, so that their window stays small
+_LEAST_POINTS, _MOST_POINTS = 3, 20_000  # of a line; a longer one is finished from another starting point
+
+# Starting points.
+_SCAN_SPACING = 2  # widths between the rows, and the columns, that are scanned
+_START_FALL = STRONG / 3  # by which the strength must fall to both sides
+_CIRCLES = -2.5, -1.2, 1.2, 2.5  # widths behind and ahead, at which the line must go on
+_CIRCLE_TURNS = -0.25, -0.12, 0.0, 0.12, 0.25  # radians that it may turn up to there
+_ON_CIRCLE = 0.7 * STRONG
+
+# The local follower.
+_STEP_FALL = 0.25  # the share of its strength by which a ridge must fall to both sides
+_LEAST_STEP = 2.0  # px
+_LONGEST_STEP = 1.5  # widths; the heading is taken over the same length
+_LONGER, _SHORTER = 1.4, 0.8  # factors on the step after a straight stretch, and after a turn
+_STRAIGHT = 0.99  # the cosine of 8 degrees
+_LOOP = 4  # for each pixel of width, so many points back a line may meet itself
+_NO_MOVE = 1e-6  # px
+
+# The regional follower.
+_WEDGE = 0.45  # px to each side for each pixel ahead: 24 degrees
 _TRACE = 0.07  # the strength that halves what a pixel of a gap costs
-_MOST_POINTS = 20_000
+_RESUMES, _LEAST_GAP = 0.8 * STRONG, 1.5  # the strength at which a line goes on, at least so many widths ahead
+_MOST_COST = 0.5  # for each pixel of the longest gap: only half of it may be blank
+_BRIDGE_STEP = 3  # px between the points of a bridge
 
 
-def starting_points(bars: Bars, run: Run, beat: Callable[[], None]) -> np.ndarray:
-    """Tops on every few rows and columns, the strongest first. `follow_all` verifies them."""
-    spacing, reach = int(2 * run.width), int(run.width) + 2
+class _Limits(NamedTuple):
+    width: float  # px
+    turn: float  # radians in one step
+    gap: float  # px
+
+
+def starting_points(ridges: Ridges, run: Run, workers: Workers) -> np.ndarray:
+    """Strong tops on every few rows and columns, the strongest first. `follow_all` verifies them."""
+    spacing, reach = int(_SCAN_SPACING * run.width), int(run.width) + 2
     found = [np.empty(0, complex)]
-    for lines, along, across in ((bars.strength, 1, 1j), (bars.strength.T, 1j, 1)):
-        for index in range(spacing // 2, len(lines), spacing):
-            beat()
-            if lines[index].max() >= 255 * STRONG:
-                found.append(np.rint(tops(lines[index] / 255, STRONG / 3, reach)) * along + index * across)
+    for scans, along, across in ((ridges.strength, 1, 1j), (ridges.strength.T, 1j, 1)):
+        for index in range(spacing // 2, len(scans), spacing):
+            workers.poll()
+            if scans[index].max() >= FULL * STRONG:
+                found.append(np.rint(tops(scans[index] / FULL, _START_FALL, reach)) * along + index * across)
     points = np.concatenate(found)
-    strength = bars.strength[points.imag.astype(int), points.real.astype(int)]
-    return points[np.argsort(-strength.astype(int), kind="stable")][: (strength >= 255 * STRONG).sum()]
+    strength = ridges.strength[points.imag.astype(int), points.real.astype(int)].astype(int)
+    order = np.argsort(-strength, kind="stable")
+    return points[order[strength[order] >= FULL * STRONG]]
+
+
+def nearest_tops(ridges: Ridges, run: Run, places: np.ndarray) -> np.ndarray:
+    """A user's starting points (col, row), moved to the strongest line within about two widths of each."""
+    reach, found = int(2 * run.most) + 2, []
+    for col, row in places:
+        window = Window(int(col), int(row), 1, 1).grown(reach).clipped(ridges.frame)
+        where = window.slices_in(ridges.frame)
+        rows, cols = np.ogrid[where]
+        near = ridges.strength[where] * np.exp(-((cols - col) ** 2 + (rows - row) ** 2) / reach**2)
+        if near.size and near.max() > FULL * FAINT:
+            down, right = ndimage.maximum_position(near)
+            found.append(complex(window.col + right, window.row + down))
+    return np.array(found, complex)
 
 
 def follow_all(
-    bars: Bars, run: Run, starts: np.ndarray, taken: np.ndarray, beat: Callable[[], None], *, verify: bool = True
+    ridges: Ridges, run: Run, starts: np.ndarray, taken: np.ndarray, workers: Workers, *, verify: bool = True
 ) -> list[np.ndarray]:
     """The lines through the starting points, as (col, row). Each is marked in `taken`, and the later ones end there."""
-    frame, found = Window(0, 0, *taken.shape[::-1]), []
-    settings = run.width, np.radians(run.preset.turn), run.preset.gap * run.width
+    limits = _Limits(float(run.width), float(np.radians(run.preset.turn)), float(run.preset.gap * run.width))
+    found = []
     for start in starts:
         pixel = round(start.imag), round(start.real)
         if taken[pixel]:
             continue
-        heading = np.exp(1j * np.pi * bars.direction[pixel] / 256)
-        if verify and not _is_on_a_line(*bars, start, heading, run.width):
+        heading = np.exp(1j * np.pi * ridges.direction[pixel] / HALF_TURN)
+        if verify and not _is_on_a_line(ridges, start, heading, limits.width):
             continue
-        beat()
-        ahead = _follow(*bars, taken, np.array([start]), heading, *settings)
-        path = _follow(*bars, taken, ahead[::-1].copy(), -heading, *settings)
-        if len(path) < 3:
-            continue
-        points = np.column_stack([path.real, path.imag]) + 0.5
-        for first in range(0, len(points) - 1, 40):
-            part = shapely.LineString(points[first : first + 41])
-            window = Window.around(part.bounds).grown(int(run.width) + 1).clipped(frame)
-            taken[window.slices_in(frame)] |= mask(part, window, width=1.5 * run.width)
-        found.append(points)
+        workers.poll()
+        one_way = _follow(ridges, taken, np.array([start]), heading, limits)
+        path = _follow(ridges, taken, one_way[::-1].copy(), -heading, limits)
+        if len(path) >= _LEAST_POINTS:
+            found.append(np.column_stack([path.real, path.imag]) + 0.5)
+            _mark(taken, ridges.frame, found[-1], run.width)
     return found
 
 
-def nearest_tops(bars: Bars, run: Run, places: np.ndarray) -> np.ndarray:
-    """A user's starting points (col, row), moved to the strongest line beside each."""
-    reach, frame, found = int(2 * run.most) + 2, Window(0, 0, *bars.strength.shape[::-1]), []
-    for col, row in places:
-        window = Window(int(col), int(row), 1, 1).grown(reach).clipped(frame)
-        rows, cols = np.ogrid[window.slices_in(frame)]
-        near = bars.strength[window.slices_in(frame)] * np.exp(-((cols - col) ** 2 + (rows - row) ** 2) / reach**2)
-        if near.size and near.max() > 255 * FAINT:
-            down, right = ndimage.maximum_position(near)
-            found.append(window.col + right + 1j * (window.row + down))
-    return np.array(found, complex)
+def _mark(taken: np.ndarray, frame: Window, points: np.ndarray, width: float) -> None:
+    for first in range(0, len(points) - 1, _POINTS_AT_ONCE):
+        part = shapely.LineString(points[first : first + _POINTS_AT_ONCE + 1])
+        window = Window.around(part.bounds).grown(int(width) + 1).clipped(frame)
+        taken[window.slices_in(frame)] |= mask(part, window, width=_TAKEN * width)
 
 
 @kernel
-def _sample(strength: np.ndarray, direction: np.ndarray, place: complex, heading: complex) -> float:
-    """The strength between the pixels, less where the bar there runs across the heading."""
-    col, row = int(np.floor(place.real)), int(np.floor(place.imag))
-    if col < 0 or row < 0 or col + 1 >= strength.shape[1] or row + 1 >= strength.shape[0]:
+def _is_inside(raster: np.ndarray, place: complex) -> bool:
+    return 0 <= place.real < raster.shape[1] - 1 and 0 <= place.imag < raster.shape[0] - 1
+
+
+@kernel
+def _nearest(raster: np.ndarray, place: complex) -> int:
+    return raster[int(place.imag + 0.5), int(place.real + 0.5)]
+
+
+@kernel
+def _strength_at(ridges: Ridges, place: complex, heading: complex) -> float:
+    """Between the pixels, and less where the ridge there runs across the heading."""
+    strength = ridges.strength
+    if not _is_inside(strength, place):
         return 0.0
+    col, row = int(place.real), int(place.imag)
     u, v = place.real - col, place.imag - row
     value = (strength[row, col] * (1 - u) + strength[row, col + 1] * u) * (1 - v)
     value += (strength[row + 1, col] * (1 - u) + strength[row + 1, col + 1] * u) * v
-    angle = direction[int(place.imag + 0.5), int(place.real + 0.5)] * np.pi / 256
-    return value / 255 * (0.4 + 0.6 * (np.cos(angle) * heading.real + np.sin(angle) * heading.imag) ** 2)
+    angle = _nearest(ridges.direction, place) * np.pi / HALF_TURN
+    along = np.cos(angle) * heading.real + np.sin(angle) * heading.imag
+    return value / FULL * (_ACROSS + (1 - _ACROSS) * along**2)
 
 
 @kernel
-def _is_on_a_line(strength: np.ndarray, direction: np.ndarray, start: complex, heading: complex, width: float) -> bool:
+def _is_on_a_line(ridges: Ridges, start: complex, heading: complex, width: float) -> bool:
     """The line must cut two circles around the start, on opposite sides."""
-    for radius in (-2.5 * width, -1.2 * width, 1.2 * width, 2.5 * width):
+    for radius in _CIRCLES:
         best = 0.0
-        for turn in (-0.25, -0.12, 0.0, 0.12, 0.25):
-            best = max(best, _sample(strength, direction, start + radius * heading * np.exp(1j * turn), heading))
-        if best < 0.7 * STRONG:
+        for turn in _CIRCLE_TURNS:
+            best = max(best, _strength_at(ridges, start + radius * width * heading * np.exp(1j * turn), heading))
+        if best < _ON_CIRCLE:
             return False
     return True
 
 
 @kernel
-def _local_step(
-    strength: np.ndarray,
-    direction: np.ndarray,
-    place: complex,
-    heading: complex,
-    step: float,
-    width: float,
-    turn: float,
-) -> tuple[complex, int]:
-    """The best continuation on the sample line one step ahead, and how many there are."""
-    reach, leeway = int(width) + 1, np.tan(turn) * min(step, width) + 0.5
-    half = reach + int(leeway + width / 2) + 2
+def _local_step(ridges: Ridges, place: complex, heading: complex, step: float, limits: _Limits) -> tuple[complex, int]:
+    """The straightest continuation on the sample line one step ahead, and how many there are."""
+    reach = int(limits.width) + 1
+    leeway = np.tan(limits.turn) * min(step, limits.width) + 0.5
+    half = reach + int(leeway + limits.width / 2) + 2
     profile = np.empty(2 * half + 1)
     for index in range(len(profile)):
-        profile[index] = _sample(strength, direction, place + heading * (step + 1j * (index - half)), heading)
-    best, count = np.inf, 0
-    for middle in tops(profile, max(profile[half] / 4, FAINT / 4), reach):
-        if abs(middle - half) <= leeway and profile[int(middle + 0.5)] >= FAINT:
-            best, count = middle - half if abs(middle - half) < abs(best) else best, count + 1
-    return place + heading * (step + 1j * (best if count else 0.0)), count
+        profile[index] = _strength_at(ridges, place + heading * (step + 1j * (index - half)), heading)
+    aside, count = 0.0, 0
+    for top in tops(profile, _STEP_FALL * max(profile[half], FAINT), reach):
+        if abs(top - half) <= leeway and profile[int(top + 0.5)] >= FAINT:
+            if not count or abs(top - half) < abs(aside):
+                aside = top - half
+            count += 1
+    return place + heading * (step + 1j * aside), count
 
 
 @kernel
-def _regional_step(
-    strength: np.ndarray,
-    direction: np.ndarray,
-    taken: np.ndarray,
-    place: complex,
-    heading: complex,
-    width: float,
-    gap: float,
-) -> np.ndarray:
+def _regional_step(ridges: Ridges, taken: np.ndarray, place: complex, heading: complex, limits: _Limits) -> np.ndarray:
     """The cheapest path through a wedge ahead, to a strong continuation or a known line; empty if it costs too much."""
-    rows, half = int(gap) + 3, int(0.45 * gap) + 3
+    # The wedge is a raster in the line's frame, with a closed rim. Its tip is in row 1.
+    rows, half = int(limits.gap) + 3, int(_WEDGE * limits.gap) + 3
     cols = 2 * half + 1
     costs, remaining = np.full(rows * cols, np.inf), np.ones(rows * cols)
     for row in range(1, rows - 1):
-        spread = min(int(0.45 * row) + 1, half - 1)
-        for col in range(half - spread, half + spread + 1):
-            at = place + heading * (row - 1 + 1j * (col - half))
-            if 0 <= at.real < taken.shape[1] - 1 and 0 <= at.imag < taken.shape[0] - 1:
-                value = _sample(strength, direction, at, heading)
-                costs[row * cols + col] = (1 + abs(col - half) / (row + 2)) / (1 + (value / _TRACE) ** 2)
-                if (value >= 0.8 * STRONG and row > 1.5 * width) or (
-                    row > 2 and taken[int(at.imag + 0.5), int(at.real + 0.5)]
-                ):
-                    remaining[row * cols + col] = 0
+        spread = min(int(_WEDGE * row) + 1, half - 1)
+        for aside in range(-spread, spread + 1):
+            at = place + heading * (row - 1 + 1j * aside)
+            if not _is_inside(taken, at):
+                continue
+            strength, pixel = _strength_at(ridges, at, heading), row * cols + half + aside
+            detour = 1 + abs(aside) / (row + 2)
+            costs[pixel] = detour / (1 + (strength / _TRACE) ** 2)
+            resumes = strength >= _RESUMES and row > _LEAST_GAP * limits.width
+            if resumes or (row > _LEAST_STEP and _nearest(taken, at)):
+                remaining[pixel] = 0
     path, total = a_star(costs, cols, np.array([cols + half]), remaining, 0.0, np.inf)
-    if total > 0.5 * gap:
+    if total > _MOST_COST * limits.gap:
         return np.empty(0, np.complex128)
-    path = path[::3][::-1]
+    path = path[::_BRIDGE_STEP][::-1]
     return place + heading * (path // cols - 1 + 1j * (path % cols - half))
 
 
 @kernel
-def _follow(
-    strength: np.ndarray,
-    direction: np.ndarray,
-    taken: np.ndarray,
-    begun: np.ndarray,
-    heading: complex,
-    width: float,
-    turn: float,
-    gap: float,
-) -> np.ndarray:
+def _meets_itself(path: np.ndarray, width: float) -> bool:
+    return len(path) > _LOOP * width and np.abs(path[: len(path) - int(_LOOP * width)] - path[-1]).min() < width
+
+
+@kernel
+def _last_chord(path: np.ndarray, length: float) -> complex:
+    """To the last point, from the latest one that lies at least `length` from it."""
+    back = len(path) - 2
+    while back > 0 and abs(path[-1] - path[back]) < length:
+        back -= 1
+    return path[-1] - path[back]
+
+
+@kernel
+def _follow(ridges: Ridges, taken: np.ndarray, begun: np.ndarray, heading: complex, limits: _Limits) -> np.ndarray:
     """Goes on from the last of `begun`, until the line ends, leaves the raster, or meets a line or itself."""
-    path = np.empty(len(begun) + _MOST_POINTS + int(gap), np.complex128)
-    count, step = len(begun), width
+    path = np.empty(len(begun) + _MOST_POINTS + int(limits.gap), np.complex128)
+    count, step, longest = len(begun), limits.width, _LONGEST_STEP * limits.width
     path[:count] = begun
     while count < len(begun) + _MOST_POINTS:
         place = path[count - 1]
-        ahead, choices = _local_step(strength, direction, place, heading, step, width, turn)
-        if choices != 1 and step > 2:
-            step = max(step / 2, 2.0)
+        ahead, choices = _local_step(ridges, place, heading, step, limits)
+        if choices != 1 and step > _LEAST_STEP:
+            step = max(step / 2, _LEAST_STEP)
             continue
-        new = np.array([ahead]) if choices else _regional_step(strength, direction, taken, place, heading, width, gap)
-        if not len(new):
+        points = np.array([ahead]) if choices else _regional_step(ridges, taken, place, heading, limits)
+        if not len(points):
             break
-        for point in new:
-            if not (0 <= point.real < taken.shape[1] - 1 and 0 <= point.imag < taken.shape[0] - 1):
+        for point in points:
+            if not _is_inside(taken, point):
                 return path[:count]
             path[count] = point
             count += 1
-            if taken[int(point.imag + 0.5), int(point.real + 0.5)]:
+            if _nearest(taken, point) or _meets_itself(path[:count], limits.width):
                 return path[:count]
-            if count > 4 * width and np.abs(path[: count - int(4 * width)] - point).min() < width:
-                return path[:count]
-        back = count - 2
-        while back > 0 and abs(path[count - 1] - path[back]) < 1.5 * width:
-            back -= 1
-        chord = path[count - 1] - path[back]
-        if abs(chord) < 1e-6:
+        chord = _last_chord(path[:count], longest)
+        if abs(chord) < _NO_MOVE:
             break
         # Straight stretches need fewer sample lines.
-        is_straight = (chord / abs(chord) * heading.conjugate()).real > 0.99
-        heading, step = chord / abs(chord), min(step * 1.4, 1.5 * width) if is_straight else max(step * 0.8, 2.0)
+        is_straight = (chord / abs(chord) * heading.conjugate()).real > _STRAIGHT
+        step = min(step * _LONGER, longest) if is_straight else max(step * _SHORTER, _LEAST_STEP)
+        heading = chord / abs(chord)
     return path[:count]

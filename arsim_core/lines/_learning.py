@@ -1,115 +1,146 @@
-"""What lines look like in this image: learned from known ones, or from the clearest that a plain mix of bands shows."""
+"""What lines look like in this image: learned from known ones, or else by self-training."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.lines._bars import LENIENCE, Bars, bar_contrast, bars
+from arsim_core.base import EPSILON, TINY, Workers
+from arsim_core.image import eroded
 from arsim_core.lines._following import STRONG, follow_all, starting_points
 from arsim_core.lines._network import network
 from arsim_core.lines._presets import Run
-from arsim_core.matching import Look, Survey, inner
-from arsim_core.objects import mask
+from arsim_core.lines._ridges import LENIENCE, Contrast, Ridges, ridge_contrast, ridges_of
+from arsim_core.matching import ProbabilityMap, TrainingAreas, split_planes
+from arsim_core.objects import mask, shifted
 
-_ROUNDS = 3
-_FAVOUR = 1.3
-_LONG = 15  # widths
-_CLEAR = 2.7  # times the usual bar contrast, which noise and texture also have
+_CORE, _LEAST_CORE_PX = 0.7, 1.2  # the share of a line's width that is sampled: its rim is mixed with the verge
+_CLEARANCE = 1.3  # times the greatest width, and a pixel, are left out of the background
+
+_ROUNDS = 3  # of self-training
+_LONG = 15  # widths: a line as long as this, or as the median one, is trained on. Clutter gives only short ones.
+
+# A mix of bands is judged by a quick filter for the usual width, which is twice as long as the usual filter.
+_TRIAL_WIDTHS, _TRIAL_STRETCH = 1.3, 2
+_CLUTTER_QUANTILE, _LINE_QUANTILE = 0.75, 0.995  # of its response: most pixels are no line, and few are a line's middle
+_MOST_OVER_CLUTTER = 30  # a clean image is credited with no more
+_FAVOUR = 1.3  # on a mix that includes the preset's usual look, so that the wanted one of two kinds of line wins
+_STRONG_OVER_CLUTTER = 2.7  # so many times the clutter's response starts a line
+
+_SURROUNDINGS = 6  # widths, over which a mix's local mean is taken
+_SOFT_LIMIT = 2  # in mean contrasts
+_LEAST_WEIGHT = 1e-3  # of valid pixels in a mean
 
 
-def look_of_known(
-    survey: Survey,
+class _Mix(NamedTuple):
+    """A plain mix of bands in which lines may be bright."""
+
+    name: str  # a polarity, a preset's usual look, or ""
+    planes: list[np.ndarray]  # one for each training area
+
+
+class _Trial(NamedTuple):
+    merit: float
+    clutter: float
+    contrasts: list[Contrast]
+
+
+def learn_known_lines(
+    areas: TrainingAreas,
     run: Run,
     lines: np.ndarray,
+    *,
     mapped: np.ndarray | None = None,
-    ignored: list[np.ndarray] | None = None,
-) -> Look | None:
-    """In the survey's pixels. What is no line is learned away from `mapped`, by default `lines`, and from `ignored`."""
-    members = [mask(lines, window, width=max(0.7 * run.width, 1.2)) for window in survey.windows]
-    others = [~mask(lines if mapped is None else mapped, window, width=1.3 * run.most + 1) for window in survey.windows]
-    return survey.learn(members, [where & ~left for where, left in zip(others, ignored)] if ignored else others)
+    ignored: Sequence[np.ndarray] = (),
+) -> ProbabilityMap | None:
+    """In the run's pixels. The background is sampled away from `mapped`, by default `lines`, and from `ignored`."""
+    core, clearance = max(_CORE * run.width, _LEAST_CORE_PX), _CLEARANCE * run.most + 1
+    members = [mask(lines, window, width=core) for window in areas.windows]
+    background = [~mask(lines if mapped is None else mapped, window, width=clearance) for window in areas.windows]
+    for where, left_out in zip(background, ignored):
+        where &= ~left_out
+    return areas.learn(members, background)
 
 
-def look_of_unknown(survey: Survey, run: Run, polarity: str) -> Look | None:
+def learn_unknown_lines(areas: TrainingAreas, run: Run, polarity: str, workers: Workers) -> ProbabilityMap | None:
     """Each round learns from the longer of the lines that the round before found. None if no mix shows any."""
-    rasters, look = _best_mix(survey, run, polarity), None
+    responses, learned = _best_mix(areas, run, polarity, workers), None
     for _ in range(_ROUNDS):
-        lines = _found(survey, run, [bars(chance, run) for chance in survey.chances(look)] if look else rasters)
+        if learned:
+            responses = [ridges_of(probability, run) for probability in areas.probabilities(learned)]
+        lines = np.concatenate(
+            [shifted(_lines_in(ridges, run, workers), window[:2]) for window, ridges in zip(areas.windows, responses)]
+        )
         if not len(lines):
             return None
         length = shapely.length(lines)
-        look = look_of_known(survey, run, lines[length >= min(np.median(length), _LONG * run.width)])
-    return look
+        learned = learn_known_lines(areas, run, lines[length >= min(np.median(length), _LONG * run.width)])
+    return learned
 
 
-def _best_mix(survey: Survey, run: Run, polarity: str) -> list[Bars]:
-    """The bars of the plain mix in which long lines stand out most from the clutter."""
-    planes = [patch.values for patch in survey.patches]
-    count, has_colour = len(survey.whitening.mix), len(planes[0]) > len(survey.whitening.mix) + 1
-    mixes = [("bright", survey.brightness), ("dark", [-plane for plane in survey.brightness])]
-    mixes.append(
-        ("calm", [-_standard(plane) - _standard(values[count]) for plane, values in zip(survey.brightness, planes)])
-    )
-    if has_colour:
-        mixes.append(("grey", [-values[-1] for values in planes]))
-    for index in range(count if count > 1 else 0):
-        mixes += [("", [sign * values[index] for values in planes]) for sign in (1, -1)]
-    if polarity != "auto":
-        mixes = [mix for mix in mixes if mix[0] == polarity]
-    usable = [inner(patch.valid, int(run.width / 2) + 2) for patch in survey.patches]
+def _lines_in(ridges: Ridges, run: Run, workers: Workers) -> np.ndarray:
+    taken = np.zeros(ridges.strength.shape, bool)
+    paths = follow_all(ridges, run, starting_points(ridges, run, workers), taken, workers)
+    return network(paths, np.empty(0, object), ridges.strength, run.width)
+
+
+def _best_mix(areas: TrainingAreas, run: Run, polarity: str, workers: Workers) -> list[Ridges]:
+    """The ridges of the mix in which long lines stand out most from the clutter."""
+    usable = [eroded(patch.valid, int(run.width / 2) + 2) for patch in areas.patches]
     if not any(map(np.any, usable)):
-        return [Bars(*np.zeros((2, *where.shape), np.uint8)) for where in usable]
+        return [Ridges.none(where.shape) for where in usable]
+    narrow = run._replace(least=run.width / _TRIAL_WIDTHS, most=run.width * _TRIAL_WIDTHS)
     # With the polarity given, lines of the other may be the stronger, and their flanks must not pass for lines.
     lenience = LENIENCE if polarity == "auto" else 0
 
-    def tried(mix: list[np.ndarray]) -> tuple[float, float, list[tuple[np.ndarray, np.ndarray]]]:
-        survey.beat()
-        contrasts = [
-            bar_contrast(plane, run._replace(least=run.width / 1.3, most=run.width * 1.3), stretch=2, lenience=lenience)
-            for plane in mix
-        ]
-        values = np.concatenate([contrast[where] for (contrast, _), where in zip(contrasts, usable)])
-        usual = max(float(np.quantile(values, 0.75)), float(values.max()) / 30, 1e-9)
-        return float(np.quantile(values, 0.995)) / usual, usual, contrasts
+    def tried(planes: list[np.ndarray], favour: float = 1) -> _Trial:
+        workers.poll()
+        contrasts = [ridge_contrast(plane, narrow, stretch=_TRIAL_STRETCH, lenience=lenience) for plane in planes]
+        values = np.concatenate([found.contrast[where] for found, where in zip(contrasts, usable)])
+        clutter = max(float(np.quantile(values, _CLUTTER_QUANTILE)), float(values.max()) / _MOST_OVER_CLUTTER, EPSILON)
+        return _Trial(float(np.quantile(values, _LINE_QUANTILE)) / clutter * favour, clutter, contrasts)
 
-    levelled = [[_levelled(plane, patch.valid, run) for plane, patch in zip(mix, survey.patches)] for _, mix in mixes]
-    results = [tried(mix) for mix in levelled]
-    # With the preset's usual look in the mix, the wanted one of two kinds of line wins.
-    for usual_look in (mix for (name, _), mix in zip(mixes, levelled) if name == run.preset.usual):
-        for mix in levelled:
-            merit, usual, contrasts = tried([a + b for a, b in zip(mix, usual_look)])
-            results.append((merit * _FAVOUR, usual, contrasts))
-    _, usual, contrasts = max(results, key=lambda result: result[0])
-    scale = 255 * STRONG / (_CLEAR * usual)
+    mixes = [
+        _Mix(mix.name, [_levelled(plane, patch.valid, run) for plane, patch in zip(mix.planes, areas.patches)])
+        for mix in _mixes(areas)
+        if polarity in ("auto", mix.name)
+    ]
+    trials = [tried(mix.planes) for mix in mixes]
+    for usual in (mix for mix in mixes if mix.name == run.preset.usual):
+        trials += [tried([one + other for one, other in zip(mix.planes, usual.planes)], _FAVOUR) for mix in mixes]
+    best = max(trials, key=lambda trial: trial.merit)
+    gain = STRONG / (_STRONG_OVER_CLUTTER * best.clutter)
     return [
-        Bars((contrast * where * scale).clip(0, 255).astype(np.uint8), turn)
-        for (contrast, turn), where in zip(contrasts, usable)
+        found._replace(contrast=found.contrast * where).stored(gain) for found, where in zip(best.contrasts, usable)
     ]
 
 
-def _standard(plane: np.ndarray) -> np.ndarray:
+def _mixes(areas: TrainingAreas) -> list[_Mix]:
+    planes = [split_planes(patch.values, areas.whitening) for patch in areas.patches]
+    calm = [-_in_sds(brightness) - _in_sds(own.texture) for brightness, own in zip(areas.brightness, planes)]
+    mixes = [_Mix("bright", areas.brightness), _Mix("dark", [-plane for plane in areas.brightness]), _Mix("calm", calm)]
+    if grey := [-own.saturation for own in planes if own.saturation is not None]:
+        mixes.append(_Mix("grey", grey))
+    components = len(planes[0].components)
+    if components > 1:  # a single one is the brightness again
+        for index in range(components):
+            mixes += [_Mix("", [sign * own.components[index] for own in planes]) for sign in (1, -1)]
+    return mixes
+
+
+def _in_sds(plane: np.ndarray) -> np.ndarray:
     shown = plane[plane != 0]
-    return plane / (shown.std() + 1e-30) if shown.size else plane
+    return plane / (shown.std() + TINY) if shown.size else plane
 
 
 def _levelled(plane: np.ndarray, valid: np.ndarray, run: Run) -> np.ndarray:
-    """With a soft limit on the contrast to the surroundings, so that a glaring roof counts no more than a road."""
-    size = int(6 * run.most) | 1
-    weight = valid.astype(np.float32)
-    contrast = (
-        plane - ndimage.uniform_filter(plane * weight, size) / np.maximum(ndimage.uniform_filter(weight, size), 1e-3)
-    ) * weight
-    return np.tanh(contrast / (2 * np.abs(contrast).sum() / max(weight.sum(), 1) + 1e-30)).astype(np.float32)
-
-
-def _found(survey: Survey, run: Run, rasters: list[Bars]) -> np.ndarray:
-    found = []
-    for window, raster in zip(survey.windows, rasters):
-        paths = follow_all(
-            raster, run, starting_points(raster, run, survey.beat), np.zeros(raster.strength.shape, bool), survey.beat
-        )
-        lines = network(paths, np.empty(0, object), raster.strength, run.width)
-        found.append(shapely.transform(lines, lambda points, corner=window[:2]: points + corner))
-    return np.concatenate(found)
+    """The contrast to the surroundings, with a soft limit, so that a glaring roof counts no more than a road."""
+    size, weight = int(_SURROUNDINGS * run.most) | 1, valid.astype(np.float32)
+    share = np.maximum(ndimage.uniform_filter(weight, size), _LEAST_WEIGHT)
+    contrast = (plane - ndimage.uniform_filter(plane * weight, size) / share) * weight
+    limit = _SOFT_LIMIT * np.abs(contrast).sum() / max(weight.sum(), 1)
+    return np.tanh(contrast / (limit + TINY)).astype(np.float32)

@@ -2,90 +2,123 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
-from arsim_core.base import distinct
+from arsim_core.base import distinct, group_sums, lengths
+from arsim_core.lines._ridges import FULL
 from arsim_core.objects import Outlines, single_parts, stretch_of
 
-_STUB, _STRAY = 3, 8  # the least worth of a loose end, and of a group on its own, in widths of full strength
+# What a line must be worth to stay: its length in widths, times its mean strength.
+_STUB = 3  # a loose end, or a group that hangs on a known line; a driveway has less
+_STRAY = 8  # a group on its own; a roof or a hedge has less
+_PRUNINGS = 3  # taking a stub away can leave another
+
+_JOIN = 1.6  # widths within which an end is joined to a line: a follower stops at the rim of what is taken
+_LOOP = 4  # such reaches behind its tip, from which on a line may join itself
+_HAIR = 1e-7  # px
+_TOUCHING = 0.05  # px
+
+_SPACING, _SIMPLIFIED = 2, 0.1  # px: of the points that are smoothed, and the error allowed afterwards
+_SMOOTHING = 0.4  # widths, as a standard deviation: takes out the follower's zigzag, and keeps a corner
 
 
-def smoothed(points: np.ndarray, width: float) -> shapely.LineString:
-    line = shapely.LineString(points)
-    even = shapely.get_coordinates(
-        shapely.line_interpolate_point(line, np.linspace(0, line.length, int(line.length / 2) + 2))
-    )
-    rim = min(int(2 * width), len(even) - 1)
-    mirrored = np.pad(even, ((rim, rim), (0, 0)), "reflect", reflect_type="odd")
-    return shapely.LineString(ndimage.gaussian_filter1d(mirrored, width / 2.5, axis=0)[rim:-rim]).simplify(0.1)
+class _Ends(NamedTuple):
+    """Of lines, as a graph."""
 
+    places: np.ndarray  # (node, 2)
+    node: np.ndarray  # (2, line): where each begins, and where it ends
+    is_fixed: np.ndarray  # whether each node lies on a known line
 
-def mean_along(lines: np.ndarray, raster: np.ndarray) -> np.ndarray:
-    samples = Outlines(lines).sample(1)
-    cols, rows = np.clip(samples.position.astype(int), 0, np.array(raster.shape[::-1]) - 1).T
-    return np.bincount(samples.source, raster[rows, cols], len(lines)) / np.maximum(
-        np.bincount(samples.source, minlength=len(lines)), 1
-    )
+    @classmethod
+    def of(cls, lines: np.ndarray, known: shapely.STRtree) -> _Ends:
+        tips = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+        places, node = distinct(shapely.get_coordinates(tips))
+        is_fixed = np.zeros(len(places), bool)
+        is_fixed[node[known.query(tips, "dwithin", distance=_TOUCHING)[0]]] = True
+        return cls(places, node.reshape(2, -1), is_fixed)
+
+    @property
+    def degree(self) -> np.ndarray:
+        return np.bincount(self.node.ravel())
+
+    def groups(self, is_link: np.ndarray) -> np.ndarray:
+        """Numbers the nodes that these lines connect."""
+        links = sparse.coo_matrix((np.ones(is_link.sum()), self.node[:, is_link]), (len(self.places),) * 2)
+        return csgraph.connected_components(links)[1]
 
 
 def network(
-    paths: list[np.ndarray], known: np.ndarray, strength: np.ndarray, width: float, *, strict: float = 1
+    paths: list[np.ndarray], known: np.ndarray, strength: np.ndarray, width: float, *, strictness: float = 1
 ) -> np.ndarray:
     """The paths as lines from junction to junction. They also join the `known` lines, which are not returned.
 
-    A loose end, and a group of lines on its own, must earn its keep by its length times its strength.
+    `strictness` scales what a loose end, and a group of lines on its own, must be worth.
     """
-    lines = np.array([smoothed(path, width) for path in paths], object)
+    lines = np.array([_smoothed(path, width) for path in paths], object)
     if not len(lines):
         return lines
-    lines = _merged(shapely.union_all(_joined(lines, known, 1.6 * width)))
+    lines = single_parts(shapely.line_merge(shapely.union_all(_joined(lines, known, _JOIN * width))))[0]
     tree = shapely.STRtree(known)
-    for last in (False, False, True):
-        ends = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
-        node = distinct(shapely.get_coordinates(ends))[1]
-        on_known = np.isin(np.arange(len(ends)), tree.query(ends, "dwithin", distance=0.05)[0])
-        loose = ((np.bincount(node)[node] == 1) & ~on_known).reshape(2, -1).sum(axis=0)
-        length = shapely.length(lines) / width
-        worth = length * mean_along(lines, strength) / 255
-        # A line that only reaches over the one that it joins leaves a splinter.
-        kept = (loose != 1) | ((worth >= _STUB * strict) & (length > 1))
-        if last and strict:
-            pairs = node.reshape(2, -1)
-            group = csgraph.connected_components(
-                sparse.coo_matrix((np.ones(len(lines)), pairs), (node.max() + 1,) * 2)
-            )[1][pairs[0]]
-            anchored = np.bincount(group, on_known.reshape(2, -1).any(axis=0)) > 0
-            kept &= (np.bincount(group, worth) >= strict * np.where(anchored, _STUB, _STRAY))[group]
-        lines = _merged(shapely.MultiLineString(list(lines[kept])))
+    for pruning in range(1, _PRUNINGS + 1):
+        ends, length = _Ends.of(lines, tree), shapely.length(lines) / width
+        worth = length * mean_strength(lines, strength)
+        is_stub = ((ends.degree == 1) & ~ends.is_fixed)[ends.node].sum(axis=0) == 1
+        # A line that only reaches over the one that it joins leaves a splinter, of less than a width.
+        kept = ~is_stub | ((worth >= _STUB * strictness) & (length > 1))
+        if pruning == _PRUNINGS:
+            kept &= _in_worthy_group(ends, worth, strictness)
+        lines = merged(lines[kept])
         if not len(lines):
             return lines
-    return _without_short_links(lines, tree, 1.6 * width)
+    return _without_short_links(lines, _Ends.of(lines, tree), _JOIN * width)
 
 
-def _without_short_links(lines: np.ndarray, known: shapely.STRtree, shortest: float) -> np.ndarray:
+def merged(lines: np.ndarray | list[shapely.LineString]) -> np.ndarray:
+    """With lines joined where only two meet."""
+    return single_parts(shapely.line_merge(shapely.MultiLineString(list(lines))))[0]
+
+
+def mean_strength(lines: np.ndarray, strength: np.ndarray) -> np.ndarray:
+    """Along each line, from 0 to 1."""
+    samples = Outlines(lines).sample(1)
+    cols, rows = np.clip(samples.position.astype(int), 0, np.array(strength.shape[::-1]) - 1).T
+    total = np.bincount(samples.source, strength[rows, cols], len(lines))
+    return total / np.maximum(np.bincount(samples.source, minlength=len(lines)), 1) / FULL
+
+
+def _smoothed(points: np.ndarray, width: float) -> shapely.LineString:
+    line = shapely.LineString(points)
+    stations = np.linspace(0, line.length, int(line.length / _SPACING) + 2)
+    even = shapely.get_coordinates(shapely.line_interpolate_point(line, stations))
+    # Mirrored through its ends, a line keeps them where they are.
+    rim = min(int(2 * width), len(even) - 1)
+    mirrored = np.pad(even, ((rim, rim), (0, 0)), "reflect", reflect_type="odd")
+    smooth = ndimage.gaussian_filter1d(mirrored, _SMOOTHING * width, axis=0)[rim:-rim]
+    return shapely.LineString(smooth).simplify(_SIMPLIFIED)
+
+
+def _in_worthy_group(ends: _Ends, worth: np.ndarray, strictness: float) -> np.ndarray:
+    group = ends.groups(np.ones(len(worth), bool))[ends.node[0]]
+    is_anchored = np.bincount(group, ends.is_fixed[ends.node].any(axis=0)) > 0
+    return (np.bincount(group, worth) >= strictness * np.where(is_anchored, _STUB, _STRAY))[group]
+
+
+def _without_short_links(lines: np.ndarray, ends: _Ends, shortest: float) -> np.ndarray:
     """A crossing is followed as two junctions side by side. They become one."""
-    ends = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
-    places, node = distinct(shapely.get_coordinates(ends))
-    pairs, is_fixed = node.reshape(2, -1), np.zeros(len(places), bool)
-    is_fixed[node[known.query(ends, "dwithin", distance=0.05)[0]]] = True
-    is_link = (
-        (shapely.length(lines) < shortest) & (np.bincount(node)[pairs] > 2).all(axis=0) & ~is_fixed[pairs].any(axis=0)
-    )
-    links = sparse.coo_matrix((np.ones(is_link.sum()), pairs[:, is_link]), (len(places),) * 2)
-    group = csgraph.connected_components(links)[1]
-    places = (np.column_stack([np.bincount(group, axis) for axis in places.T]) / np.bincount(group)[:, None])[group]
+    is_free_junction = (ends.degree > 2) & ~ends.is_fixed
+    is_link = (shapely.length(lines) < shortest) & is_free_junction[ends.node].all(axis=0)
+    group = ends.groups(is_link)
+    places = (group_sums(group, ends.places) / np.bincount(group)[:, None])[group]
     moved = [
         shapely.LineString([places[first], *shapely.get_coordinates(line)[1:-1], places[last]])
-        for line, first, last in zip(lines[~is_link], *pairs[:, ~is_link])
+        for line, first, last in zip(lines[~is_link], *ends.node[:, ~is_link])
     ]
-    return _merged(shapely.MultiLineString(moved))
-
-
-def _merged(lines: shapely.Geometry) -> np.ndarray:
-    return single_parts(shapely.line_merge(lines))[0]
+    return merged(moved)
 
 
 def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
@@ -94,20 +127,25 @@ def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
     tree = shapely.STRtree(everything)
     for index in range(len(known), len(everything)):
         points = shapely.get_coordinates(everything[index])
-        for _ in range(2):
+        for _ in ("start", "end"):
             points = points[::-1]
-            tip, line = shapely.Point(points[-1]), shapely.LineString(points)
-            targets = [everything[other] for other in tree.query(tip, "dwithin", distance=reach) if other < index]
-            if line.length > 8 * reach:
-                targets.append(stretch_of(line, 0, 1 - 4 * reach / line.length))
-            target = min(targets, key=tip.distance, default=None)
-            if target is None or not 0 < tip.distance(target) <= reach:
-                continue
-            corners = shapely.get_coordinates(target)[[0, -1]]
-            foot = shapely.get_coordinates(shapely.shortest_line(tip, target))[1]
-            corner = corners[np.hypot(*(corners - foot).T).argmin()]
-            # A foot between two vertices is seldom exactly on the line, so the end reaches a hair beyond it.
-            beyond = foot + (foot - points[-1]) / tip.distance(target) * 1e-7
-            points = np.vstack([points, corner if np.hypot(*(corner - foot)) < reach / 2 else beyond])
+            near = tree.query(shapely.Point(points[-1]), "dwithin", distance=reach)
+            points = _drawn_on(points, list(everything[near[near < index]]), reach)
         everything[index] = shapely.LineString(points)
     return everything[len(known) :]
+
+
+def _drawn_on(points: np.ndarray, targets: list[shapely.LineString], reach: float) -> np.ndarray:
+    tip, line = shapely.Point(points[-1]), shapely.LineString(points)
+    if line.length > 2 * _LOOP * reach:
+        targets = [*targets, stretch_of(line, 0, 1 - _LOOP * reach / line.length)]
+    target = min(targets, key=tip.distance, default=None)
+    if target is None or not 0 < tip.distance(target) <= reach:
+        return points
+    foot = shapely.get_coordinates(shapely.shortest_line(tip, target))[1]
+    target_ends = shapely.get_coordinates(target)[[0, -1]]
+    to_ends = lengths(target_ends - foot)
+    if to_ends.min() < reach / 2:
+        return np.vstack([points, target_ends[to_ends.argmin()]])
+    # A foot between two vertices is seldom exactly on the line, so the end reaches a hair beyond it.
+    return np.vstack([points, foot + (foot - points[-1]) / tip.distance(target) * _HAIR])

@@ -1,10 +1,18 @@
-"""What differs between roads, rivers, railways and highways (the 1981 report, section 4)."""
+"""What differs between roads, rivers, railways and highways (the 1981 report, section 4), and between widths."""
 
 from __future__ import annotations
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+
+from arsim_core.matching import even_factor
+
+_REDUCED_WIDTHS = 3.4, 7  # px that a line's usual width is reduced to: enough to show a ridge, and no more work
+_LEARNING_SIDE = 200  # px that a small image keeps, within that range, to learn from
+_LEAST_WIDTH = 2.5  # px: blur makes no line narrower
+_WIDTH_RATIO = 4.01  # the widest line of one run over its narrowest; a hair more than 4, so that 2 to 8 px is one run
 
 
 class Preset(NamedTuple):
@@ -15,36 +23,38 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "roads": Preset(35, 5, 9, "grey"),
-    "rivers": Preset(55, 3, 9, "calm"),
-    "railways": Preset(12, 10, 16, "grey"),
-    "highways": Preset(15, 8, 14, "grey"),
+    "roads": Preset(turn=35, straight=5, gap=9, usual="grey"),
+    "rivers": Preset(turn=55, straight=3, gap=9, usual="calm"),
+    "railways": Preset(turn=12, straight=10, gap=16, usual="grey"),
+    "highways": Preset(turn=15, straight=8, gap=14, usual="grey"),
 }
 
 
 class Run(NamedTuple):
-    """One pass, for a range of widths, at a resolution where those are a few pixels."""
+    """One pass, for a range of widths, over the image reduced `factor` times, so that those are a few pixels."""
 
     factor: int
     least: float  # widths, in the run's pixels
     most: float
     preset: Preset
-    gain: float = 1  # on the strength of bars
+    gain: float = 1  # on the ridge response
 
     @classmethod
     def for_widths(cls, least: float, most: float, preset: Preset, side: int) -> Run:
-        """`side` is the image's shorter one. It keeps enough pixels to learn from."""
+        """The widths and `side`, the image's shorter one, are in the image's pixels."""
         usual = np.sqrt(least * most)
-        factor = max(int(np.clip(side / 200, usual / 7, usual / 3.4)), 1)
-        factor -= factor % 2 if factor > 1 else 0
+        narrowest, widest = _REDUCED_WIDTHS
+        factor = even_factor(np.clip(side / _LEARNING_SIDE, usual / widest, usual / narrowest))
         return cls(factor, max(least / factor, 1), max(most / factor, 1), preset)
 
     @property
     def width(self) -> float:
-        return max(float(np.sqrt(self.least * self.most)), 2.5)
+        """The usual one, in the run's pixels."""
+        return max(float(np.sqrt(self.least * self.most)), _LEAST_WIDTH)
 
 
-def runs(least: float, most: float, preset: Preset, side: int) -> list[Run]:
+def runs_for(least: float, most: float, preset: Preset, side: int) -> list[Run]:
     """The widest first, so that a narrower run does not take a wide line's two verges for lines."""
-    cuts = np.geomspace(most, least, max(int(np.ceil(np.log(most / least) / np.log(4.01))), 1) + 1)
+    count = max(ceil(np.log(most / least) / np.log(_WIDTH_RATIO)), 1)
+    cuts = np.geomspace(most, least, count + 1)
     return [Run.for_widths(low, high, preset, side) for high, low in zip(cuts[:-1], cuts[1:])]

@@ -6,7 +6,9 @@ import numpy as np
 
 from arsim_core.base import kernel
 
-TOP = 11
+_OTHER, _FALLS, _RISES, _LEVEL = 0, 1, 2, 3  # the report's digits
+_TOP = 10 * _FALLS + _FALLS
+_SHARPNESS = 4  # the power of its height by which a point counts, so that a top's middle is near its highest point
 
 
 @kernel
@@ -18,22 +20,25 @@ def characteristics(profile: np.ndarray, variance: float, reach: int) -> np.ndar
     """
     codes = np.zeros(len(profile), np.int64)
     for point in range(len(profile)):
-        for side in (-1, 1):
-            digit = 0
-            if 0 <= point + side * reach < len(profile):
-                rises = falls = False
-                change = 0.0
-                for step in range(1, reach + 1):
-                    change = profile[point + side * step] - profile[point]
-                    rises, falls = rises or change >= variance, falls or change <= -variance
-                if change <= -variance and not rises:
-                    digit = 1
-                elif change >= variance and not falls:
-                    digit = 2
-                elif not rises and not falls:
-                    digit = 3
-            codes[point] += digit * (10 if side < 0 else 1)
+        codes[point] = 10 * _digit(profile, point, -1, variance, reach) + _digit(profile, point, 1, variance, reach)
     return codes
+
+
+@kernel
+def _digit(profile: np.ndarray, point: int, side: int, variance: float, reach: int) -> int:
+    if not 0 <= point + side * reach < len(profile):
+        return _OTHER
+    rises = falls = False
+    change = 0.0
+    for step in range(1, reach + 1):
+        change = profile[point + side * step] - profile[point]
+        rises = rises or change >= variance
+        falls = falls or change <= -variance
+    if change <= -variance and not rises:
+        return _FALLS
+    if change >= variance and not falls:
+        return _RISES
+    return _OTHER if rises or falls else _LEVEL
 
 
 @kernel
@@ -43,9 +48,10 @@ def tops(profile: np.ndarray, variance: float, reach: int) -> np.ndarray:
     middles = np.empty(len(profile))
     count, mass, moment = 0, 0.0, 0.0
     for point in range(len(profile)):
-        if codes[point] == TOP:
-            weight = profile[point] - (profile[point - reach] + profile[point + reach]) / 2
-            mass, moment = mass + weight**4, moment + weight**4 * point
+        if codes[point] == _TOP:
+            height = profile[point] - (profile[point - reach] + profile[point + reach]) / 2
+            mass += height**_SHARPNESS
+            moment += height**_SHARPNESS * point
         elif mass > 0:
             middles[count] = moment / mass
             count, mass, moment = count + 1, 0.0, 0.0

@@ -2,47 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Window
-from arsim_core.image import Image, profiles
+from arsim_core.base import EPSILON, Tiling, Window, Workers
+from arsim_core.image import Image, interleaved, profiles
 from arsim_core.objects import EdgeSamples, Outlines
 
-_TILE = 1024
+_SPACING = 3  # px between sections: closer ones would share their pixels
+_WIDTH_STEP = 0.5  # px between the widths that are tried
+_FLANK = 2  # px by which a flank is wider than half the line
+_WIDER = 0.25  # the power of its width by which a fit is favoured: else a line's brightest pixel would win
 
 
-def mean_sections(image: Image, lines: np.ndarray, reach: int, run: Callable[..., Any]) -> np.ndarray:
-    """(line, step, band), from -`reach` to `reach` pixels. `run` maps a task over items."""
-    samples = Outlines(lines, image.frame.bounds).sample(3)
-    tile = np.floor(samples.position / _TILE) @ (1, 1j)
-    groups = [samples[tile == key] for key in np.unique(tile)]
-    sums = np.zeros((len(lines), 2 * reach + 1, len(image.read(Window(0, 0, 1, 1)).values) + 1))
-    for group, sections in zip(groups, run(partial(_sections, image, reach), groups)):
+class Measure(NamedTuple):
+    width: float  # in pixels
+    contrast: float  # the mean band on the line less beside it
+
+
+def mean_sections(image: Image, lines: np.ndarray, *, widest: float, workers: Workers) -> np.ndarray:
+    """(line, step, band), far enough to both sides for a line of the `widest` width and its flanks."""
+    reach = int(1.5 * widest) + _FLANK + 1
+    samples = Outlines(lines, image.frame.bounds).sample(_SPACING)
+    groups = [samples[group] for group in Tiling(image.frame).groups_of(samples.position)]
+    bands = len(image.read(Window(0, 0, 1, 1)).values)  # a palette reads as three
+    sums = np.zeros((len(lines), 2 * reach + 1, bands + 1))
+    for group, sections in zip(groups, workers.map(partial(_sections, image, reach), groups)):
         np.add.at(sums, group.source, sections)
-    return sums[..., :-1] / np.maximum(sums[..., -1:], 1e-9)
+    return sums[..., :-1] / np.maximum(sums[..., -1:], EPSILON)
 
 
 def _sections(image: Image, reach: int, samples: EdgeSamples) -> np.ndarray:
+    """With the mask as a last band."""
     window = Window.around([*samples.position.min(axis=0), *samples.position.max(axis=0)]).grown(reach + 2)
     values, valid = image.read(window)
-    return profiles(
-        np.moveaxis(np.concatenate([values, valid[None]]), 0, -1), samples.position - window[:2], samples.normal, reach
-    )
+    return profiles(interleaved([*values, valid]), samples.position - window[:2], samples.normal, reach)
 
 
-def measured(section: np.ndarray, least: float, most: float) -> tuple[float, float]:
-    """The width in pixels, and the mean band's contrast to the sides."""
+def measure_section(section: np.ndarray, least: float, most: float) -> Measure:
+    """By the box, of `least` to `most` pixels, that differs most from its flanks."""
     distance = np.abs(np.arange(len(section)) - len(section) // 2)
-    best = -1.0, least, np.zeros(section.shape[1])
-    for width in np.arange(max(least, 1), most + 0.5, 0.5):
-        share = np.clip(width / 2 + 0.5 - distance, 0, 1)
-        flank = np.clip(np.minimum(distance - width / 2 + 0.5, width + 2.5 - distance), 0, 1)
-        ground = np.average(section, axis=0, weights=flank + 1e-9)
-        step = np.average(section, axis=0, weights=share) - ground
-        best = max(best, (float(np.linalg.norm(step) * width**0.25), width, step), key=lambda fit: fit[0])
-    _, width, step = best
-    return float(width), float(step.mean())
+    best, best_merit = Measure(float(least), 0.0), -1.0
+    for width in np.arange(max(least, 1), most + _WIDTH_STEP, _WIDTH_STEP):
+        on_line = np.clip(width / 2 + 0.5 - distance, 0, 1)
+        on_flank = np.clip(np.minimum(distance - width / 2, width + _FLANK - distance) + 0.5, 0, 1)
+        step = np.average(section, axis=0, weights=on_line) - np.average(section, axis=0, weights=on_flank + EPSILON)
+        merit = float(np.linalg.norm(step) * width**_WIDER)
+        if merit > best_merit:
+            best, best_merit = Measure(float(width), float(step.mean())), merit
+    return best

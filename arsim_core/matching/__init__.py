@@ -1,43 +1,69 @@
-"""Matching."""
+"""Where does this piece of the map show, and what does this class look like here? Both are answered here, once.
 
-from arsim_core.matching._line_detection import corridor_path
-from arsim_core.matching._look import (
-    appearance,
-    border_look,
-    discriminant,
-    look_responses,
-    region_look,
-    response_surfaces,
+Where: a `Template` of edge samples is slid over an image's `Features`, which gives score surfaces (`_matcher`) and
+their `Peaks`. Three other mechanisms stand beside that core, and each says why in its module: mask correlation for
+regions with faint edges, least-squares alignment for the last tenth of a pixel, and path search for a line's course.
+
+What: an `AppearanceModel` is fitted to training samples of this image. It is a `LinearDiscriminant` around one object
+(a `Chip`) or along one class's outlines, and a `Perceptron` over `TrainingAreas` for a whole `ProbabilityMap`.
+"""
+
+from arsim_core.matching._alignment import Alignment, align
+from arsim_core.matching._appearance import AppearanceModel, LinearDiscriminant
+from arsim_core.matching._chip import Chip, Compression, chip_around
+from arsim_core.matching._features import Features
+from arsim_core.matching._mask_correlation import correlations, mask_surfaces
+from arsim_core.matching._matcher import blended_surfaces, field_surfaces, outline_surfaces, tiled_surfaces
+from arsim_core.matching._orientation import OrientationField
+from arsim_core.matching._path_search import COSTS, HEURISTICS, a_star, corridor_path
+from arsim_core.matching._peaks import (
+    Peaks,
+    find_peaks,
+    offset_lengths,
+    peak_to_sidelobe_ratio,
+    second_peak_ratio,
+    standardised,
+    surface_offsets,
 )
-from arsim_core.matching._orientation import REACH, Whitening, edge_evidence, inner, ridge_evidence
-from arsim_core.matching._path_search import COSTS, HEURISTICS, a_star
-from arsim_core.matching._surfaces import distances, doubled, fine_surfaces, peaks, score_surfaces, standardised
-from arsim_core.matching._survey import TILE, Look, Survey, reduced_frame
+from arsim_core.matching._perceptron import Perceptron
+from arsim_core.matching._planes import split_planes
+from arsim_core.matching._polarity import border_polarity, region_polarity
+from arsim_core.matching._template import Template
+from arsim_core.matching._training import ProbabilityMap, TrainingAreas, even_factor
 
 __all__ = [
     "COSTS",
     "HEURISTICS",
-    "REACH",
-    "TILE",
-    "Look",
-    "Survey",
-    "Whitening",
+    "Alignment",
+    "AppearanceModel",
+    "Chip",
+    "Compression",
+    "Features",
+    "LinearDiscriminant",
+    "OrientationField",
+    "Peaks",
+    "Perceptron",
+    "ProbabilityMap",
+    "Template",
+    "TrainingAreas",
     "a_star",
-    "appearance",
-    "border_look",
+    "align",
+    "blended_surfaces",
+    "border_polarity",
+    "chip_around",
+    "correlations",
     "corridor_path",
-    "discriminant",
-    "distances",
-    "doubled",
-    "edge_evidence",
-    "fine_surfaces",
-    "inner",
-    "look_responses",
-    "peaks",
-    "reduced_frame",
-    "region_look",
-    "response_surfaces",
-    "ridge_evidence",
-    "score_surfaces",
+    "even_factor",
+    "field_surfaces",
+    "find_peaks",
+    "mask_surfaces",
+    "offset_lengths",
+    "outline_surfaces",
+    "peak_to_sidelobe_ratio",
+    "region_polarity",
+    "second_peak_ratio",
+    "split_planes",
     "standardised",
+    "surface_offsets",
+    "tiled_surfaces",
 ]

@@ -1,4 +1,7 @@
-"""The general line search LISU and its cost functions (the 1980 report, 6.5)."""
+"""Least-cost path search: LISU, its cost functions, and LINDET's corridor (the 1980 report, 6.5).
+
+A score surface moves a piece as a whole. A path follows the image pixel by pixel, so it finds a line's own course.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,32 @@ import heapq
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import ArsimError, kernel
+from arsim_core.base import EPSILON, ArsimError, kernel
 
 COSTS = ("power", "linear")
 HEURISTICS = ("distance", "none", "limited")
 
 _BACKTRACKING = 3.0  # Martelli's limit, in pixels
-_EXPONENTS = np.geomspace(0.25, 16, 25)
+_EXPONENTS = np.geomspace(0.25, 16, 25)  # those that the power cost tries, four to each doubling
+_EXPONENT_SAMPLES = 256  # enough of the pixels off the line to choose among those
+_LEAST_SHORTFALL = 1 / 255  # one grey level above the best keeps every cost positive
+_MOST_REFINEMENT = 0.6  # px that a parabola's top may lie from the path: a little more than half the way to a neighbour
+_COURSE_SMOOTHING = 2  # px along the line, as a standard deviation: takes out the stairs of whole pixels
+
+
+def corridor_path(strength: np.ndarray, *, cost: str = "power", heuristic: str = "distance") -> np.ndarray:
+    """A line's sub-pixel offset from a corridor's middle, in each row of `strength` (along, across)."""
+    length, across = strength.shape
+    start, goal = np.zeros((2, length, across), bool)
+    start[0] = goal[-1] = True
+    costs = line_costs(strength, np.ones(strength.shape, bool), length, cost=cost)
+    path, _ = least_cost_path(costs, start, goal, heuristic=heuristic)
+    cols, rows = path.T
+    col = np.rint(np.bincount(rows, cols) / np.bincount(rows)).astype(int).clip(1, across - 2)
+    left, middle, right = (strength[np.arange(length), col + step] for step in (-1, 0, 1))
+    top = (right - left) / np.maximum(2 * (2 * middle - left - right), EPSILON)
+    course = col + top.clip(-_MOST_REFINEMENT, _MOST_REFINEMENT)
+    return ndimage.gaussian_filter1d(course, _COURSE_SMOOTHING, mode="nearest") - across // 2
 
 
 def line_costs(strength: np.ndarray, space: np.ndarray, length: float, *, cost: str = "power") -> np.ndarray:
@@ -28,17 +50,18 @@ def line_costs(strength: np.ndarray, space: np.ndarray, length: float, *, cost: 
     values = strength[space].astype(float)
     if not values.size:
         return costs
-    # One grey level of 255 above the best keeps every cost positive.
-    shortfall = (values.max() - values) / (np.ptp(values) or 1) + 1 / 255
-    ranked = np.sort(shortfall)
-    on, off = np.split(ranked, [int(np.clip(length, 1, len(ranked)))])
-    exponent = 1.0
-    if cost == "power" and off.size:
-        off = off[:: len(off) // 256 + 1]
-        ratios = (off ** _EXPONENTS[:, None]).mean(axis=1) / (on ** _EXPONENTS[:, None]).mean(axis=1)
-        exponent = _EXPONENTS[np.abs(np.log(ratios / max(length, 1))).argmin()]
-    costs[space] = shortfall**exponent / (on**exponent).mean()
+    shortfall = (values.max() - values) / (np.ptp(values) or 1) + _LEAST_SHORTFALL
+    on_line, off_line = np.split(np.sort(shortfall), [int(np.clip(length, 1, len(shortfall)))])
+    exponent = _exponent(on_line, off_line, max(length, 1)) if cost == "power" and off_line.size else 1.0
+    costs[space] = shortfall**exponent / (on_line**exponent).mean()
     return costs
+
+
+def _exponent(on_line: np.ndarray, off_line: np.ndarray, wanted: float) -> float:
+    """The power under which a pixel off the line costs most nearly `wanted` times what one on it does."""
+    off_line = off_line[:: len(off_line) // _EXPONENT_SAMPLES + 1]
+    off_cost, on_cost = ((values ** _EXPONENTS[:, None]).mean(axis=1) for values in (off_line, on_line))
+    return float(_EXPONENTS[np.abs(np.log(off_cost / on_cost / wanted)).argmin()])
 
 
 def least_cost_path(
@@ -56,16 +79,19 @@ def least_cost_path(
         raise ArsimError(f"The line heuristic is one of {', '.join(HEURISTICS)}, not {heuristic!r}.")
     # A closed frame spares the kernel its bounds checks.
     framed = np.pad(np.asarray(costs, float), 1, constant_values=np.inf)
-    starts, goals = (np.pad(_as_mask(ends, costs.shape), 1) & np.isfinite(framed) for ends in (start, goal))
+    starts = np.pad(_as_mask(start, costs.shape), 1) & np.isfinite(framed)
+    goals = np.pad(_as_mask(goal, costs.shape), 1) & np.isfinite(framed)
     if not starts.any() or not goals.any():
         return np.empty((0, 2), int), np.inf
     remaining = ndimage.distance_transform_edt(~goals).ravel()
     rate = 0.0 if heuristic == "none" else float(framed.min())
-    for lag in (_BACKTRACKING, np.inf) if heuristic == "limited" else (np.inf,):
+    lags = (_BACKTRACKING, np.inf) if heuristic == "limited" else (np.inf,)
+    for lag in lags:
         path, total = a_star(framed.ravel(), framed.shape[1], np.flatnonzero(starts), remaining, rate, lag)
         if len(path):
             break
-    return np.column_stack(np.divmod(path[::-1], framed.shape[1]))[:, ::-1] - 1, total
+    rows, cols = np.divmod(path[::-1], framed.shape[1])
+    return np.column_stack([cols, rows]) - 1, total
 
 
 def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -74,7 +100,8 @@ def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         return ends
     mask = np.zeros(shape, bool)
     colrow = ends.reshape(-1, 2).astype(int)
-    cols, rows = colrow[((colrow >= 0) & (colrow < shape[::-1])).all(axis=1)].T
+    inside = ((colrow >= 0) & (colrow < shape[::-1])).all(axis=1)
+    cols, rows = colrow[inside].T
     mask[rows, cols] = True
     return mask
 
@@ -83,7 +110,11 @@ def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def a_star(
     costs: np.ndarray, width: int, starts: np.ndarray, remaining: np.ndarray, rate: float, lag: float
 ) -> tuple[np.ndarray, float]:
-    """A* over flat indices. `remaining` is the distance to the goal, and `rate` the least that a pixel of it costs."""
+    """A* over the flat indices of a raster whose rim costs infinity. Gives the path, from the goal back, and its cost.
+
+    `remaining` is the distance to the goal, and `rate` the least that a pixel of it costs. Paths that fall more than
+    `lag` behind the leading one are given up.
+    """
     spent = np.full(len(costs), np.inf)
     last = np.full(len(costs), -1, np.int64)
     settled = np.zeros(len(costs), np.bool_)
@@ -106,7 +137,8 @@ def a_star(
         for down in range(-1, 2):
             for right in range(-1, 2):
                 neighbour = np.int64(pixel + down * width + right)
-                total = spent[pixel] + (costs[pixel] + costs[neighbour]) * (0.5**0.5 if down and right else 0.5)
+                half_step = 0.5**0.5 if down and right else 0.5
+                total = spent[pixel] + (costs[pixel] + costs[neighbour]) * half_step
                 if total < spent[neighbour] and not settled[neighbour]:
                     spent[neighbour], last[neighbour] = total, pixel
                     heapq.heappush(candidates, (total + rate * remaining[neighbour], neighbour))

@@ -1,23 +1,38 @@
-"""Models."""
+"""Geometric models, and how they are fitted to control points, chosen among, and judged. All is in pixels.
 
-from arsim_core.models._adjustment import Adjustment, Pairs, consensus, neighbourhoods
-from arsim_core.models._models import IDENTITY, LEAST_POINTS, MODELS, Model, Warp, WarpedPlacement, spread_out
-from arsim_core.models._selection import best_of, select, splines, swell
+A place's *nominal* position is where the image's georeferencing puts it, and its *found* position where the image
+shows it. A `Model` is a family of `Warp`s from the one to the other; `MODELS` names them all. An `Adjustment` is the
+robust fit of one model to `Observations`. `choose_model` picks by cross-validation, and `estimated_error` says how
+good the result is.
+"""
+
+from arsim_core.models._adjustment import Adjustment, consensus
+from arsim_core.models._catalogue import MODELS, check_model
+from arsim_core.models._error import CE90_PER_RMS, estimated_error, rms_uncertainty
+from arsim_core.models._linear import Affine
+from arsim_core.models._model import Model, ModelFactory
+from arsim_core.models._observations import Observations, neighbourhoods
+from arsim_core.models._selection import choose_model, first_fit
+from arsim_core.models._spline import smooth_spline
+from arsim_core.models._warp import IDENTITY, Warp, WarpedPlacement
 
 __all__ = [
+    "CE90_PER_RMS",
     "IDENTITY",
-    "LEAST_POINTS",
     "MODELS",
     "Adjustment",
+    "Affine",
     "Model",
-    "Pairs",
+    "ModelFactory",
+    "Observations",
     "Warp",
     "WarpedPlacement",
-    "best_of",
+    "check_model",
+    "choose_model",
     "consensus",
+    "estimated_error",
+    "first_fit",
     "neighbourhoods",
-    "select",
-    "splines",
-    "spread_out",
-    "swell",
+    "rms_uncertainty",
+    "smooth_spline",
 ]

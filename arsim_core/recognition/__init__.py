@@ -1,7 +1,12 @@
-"""Finding single map objects in an image."""
+"""Recognition of single objects, as in the 1978 and 1980 papers.
 
-from arsim_core.recognition._locating import edge_surfaces
+`recognize` scores each object (`_scoring`), locates it roughly with its neighbours' help (`_locating`), ranks the
+objects (`_selection`), and has a `Recognizer` find each one's pattern (`_patterns`). Each recogniser has a file, and
+`_catalogue` lists them. `_verification` gives the verdicts, and an `Experience` remembers them for the next run.
+"""
+
+from arsim_core.recognition._catalogue import METHODS
+from arsim_core.recognition._experience import Experience
 from arsim_core.recognition._recognize import Recognition, recognize
-from arsim_core.recognition._selection import Experience
 
-__all__ = ["Experience", "Recognition", "edge_surfaces", "recognize"]
+__all__ = ["METHODS", "Experience", "Recognition", "recognize"]

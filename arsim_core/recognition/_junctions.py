@@ -3,37 +3,43 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import shapely
 
-from arsim_core.objects import MapObjects
+from arsim_core.base import ControlPoints
 from arsim_core.recognition._patterns import Pattern
 
-_SURE_PX = 0.5
+_MOST_SD = 0.5  # px: lines that meet at a flat angle fix their junction worse
+_SAME_PLACE_DECIMALS = 3  # of a pixel
 
 
-def junction_points(
-    placed: MapObjects, verified: dict[int, Pattern], start: np.ndarray
-) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-    """One of the lines, the nominal place, the place in the image and its covariance, for each well-fixed junction."""
-    lines = np.array([index for index in verified if not placed.geometry[index].area], int)
-    shapes = placed.geometry[lines]
-    one, other = shapely.STRtree(shapes).query(shapes, "intersects")
-    one, other = one[one < other], other[one < other]
-    crossings, pair = shapely.get_parts(shapely.intersection(shapes[one], shapes[other]), return_index=True)
-    meeting: dict[tuple[float, float], set[int]] = defaultdict(set)
-    for crossing, index in zip(crossings, pair):
-        if crossing.geom_type == "Point":
-            meeting[round(crossing.x, 3), round(crossing.y, 3)] |= {lines[one[index]], lines[other[index]]}
-    rows = []
-    for place, members in meeting.items():
-        information, pull = np.zeros((2, 2)), np.zeros(2)
-        for index in members:
-            alignment, rough = verified[index].alignment, np.array([place]) + start[index]
-            weight = np.linalg.inv(alignment.doubt(rough)[0])
-            information, pull = information + weight, pull + weight @ alignment(rough)[0]
+def junction_points(geometries: np.ndarray, lines: Mapping[int, Pattern]) -> Iterator[tuple[int, ControlPoints]]:
+    """For each well-fixed junction: one of its lines, and a point whose map position is its nominal pixel position.
+
+    `lines` are keyed by their index in `geometries`. Each puts the junction somewhere, and counts by its covariance.
+    """
+    for place, members in _junctions(geometries, np.array(list(lines), int)).items():
+        information, weighted_sum = np.zeros((2, 2)), np.zeros(2)
+        for pattern in (lines[index] for index in members):
+            rough = np.array([place]) + pattern.start
+            weight = np.linalg.inv(pattern.alignment.covariance_at(rough)[0])
+            information += weight
+            weighted_sum += weight @ pattern.alignment(rough)[0]
         covariance = np.linalg.inv(information)
-        if np.trace(covariance) < _SURE_PX**2:
-            rows.append((min(members), np.array(place), covariance @ pull, covariance))
-    return rows
+        if np.trace(covariance) < _MOST_SD**2:
+            yield min(members), ControlPoints.of(place, covariance @ weighted_sum, covariance=covariance)
+
+
+def _junctions(geometries: np.ndarray, lines: np.ndarray) -> dict[tuple[float, float], set[int]]:
+    """Each place where some of these lines meet, and which."""
+    pairs = lines[shapely.STRtree(geometries[lines]).query(geometries[lines], "intersects")]
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    crossings, pair = shapely.get_parts(shapely.intersection(*geometries[pairs]), return_index=True)
+    meeting = defaultdict(set)
+    for crossing, members in zip(crossings, pairs.T[pair]):
+        if crossing.geom_type == "Point":
+            place = round(crossing.x, _SAME_PLACE_DECIMALS), round(crossing.y, _SAME_PLACE_DECIMALS)
+            meeting[place].update(members.tolist())
+    return meeting

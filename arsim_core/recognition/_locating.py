@@ -6,83 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage
 from scipy.spatial import KDTree
 
-from arsim_core.base import Window
-from arsim_core.image import Image, Patch
-from arsim_core.matching import (
-    REACH,
-    Whitening,
-    distances,
-    doubled,
-    edge_evidence,
-    fine_surfaces,
-    peaks,
-    ridge_evidence,
-)
-from arsim_core.objects import Outlines, coverage
-from arsim_core.recognition._correlation import correlations
+from arsim_core.base import EPSILON, lengths
+from arsim_core.matching import find_peaks, offset_lengths, surface_offsets
+from arsim_core.objects import MapObjects
 
-LARGEST = 1200
-"""An object that is wider than this, in pixels, is matched by its edges alone."""
+_NEAREST, _MOST_NEIGHBOURS = 12, 48  # more are asked where the nearest do not agree: that halves their noise
+_CONSENSUS = 5.5  # in standard deviations: chance gives about 3.5, and neighbours' surfaces are not quite independent
+_TWIN_PX = 0.5  # an object this near is the same one, as in another layer, and is not asked
+_SAME_FEATURE = 0.5  # the weight of another part of the object's own feature, which shares its errors
 
-_NEIGHBOURS = 12, 48  # more are asked where the nearest do not agree
-_CONSENSUS = 5.5  # the height at which the neighbours' summed surface is more than chance
-_DRIFT = 0.04  # how much the offset may change per pixel of distance, as under a small rotation or scale
+# How far an object may lie from where its neighbours put it.
+_TOLERANCE_PX = 2.5  # about a peak's width
+_DRIFT = 0.04  # more for each pixel to the closest few of them, as under a turn of 2 degrees
+_CLOSEST = 4
 
-
-def cut(patch: Patch, window: Window, part: Window) -> Patch:
-    rows, cols = part.slices_in(window)
-    return Patch(patch.values[:, rows, cols], patch.valid[rows, cols])
-
-
-def edge_surfaces(image: Image, radius: int, job: tuple[Window, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The 1996 paper's match of edge directions, for the parts of the geometries in one tile; and their lengths."""
-    tile, geometries = job
-    window = tile.grown(2 * (radius // 2 + REACH))
-    patch = image.read(window)
-    components = Whitening.of(patch)(patch.values)
-    samples = Outlines(geometries, tile.bounds).sample(1)
-    cols, rows = np.floor(samples.position - window[:2]).astype(int).T
-    length = np.bincount(samples.source, samples.straightness * patch.valid[rows, cols], len(geometries))
-    surfaces = np.zeros((len(geometries), 2 * radius + 1, 2 * radius + 1), np.float32)
-    is_region = (shapely.get_dimensions(geometries) == 2)[samples.source]
-    for own, find in ((samples[is_region], edge_evidence), (samples[~is_region], _line_evidence)):
-        if len(own):
-            vectors = doubled(own.normal) * own.straightness[:, None]
-            evidence = find(components, patch.valid)
-            surfaces += fine_surfaces(evidence, own.position - window[:2], vectors, own.source, len(geometries), radius)
-    return surfaces, length
-
-
-def _line_evidence(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Ridges up to about ten pixels wide."""
-    evidence = ridge_evidence(components, valid)
-    wide = ridge_evidence(*Patch(components * valid, valid).reduced(2)).repeat(2, axis=1).repeat(2, axis=2)
-    evidence[:, : wide.shape[1], : wide.shape[2]] += ndimage.uniform_filter(wide, (1, 3, 3))
-    return evidence
-
-
-def mask_surfaces(image: Image, radius: int, geometries: np.ndarray) -> np.ndarray:
-    """SHIFT before the band is chosen: the correlations with all whitened bands together."""
-    windows = [
-        Window.around(box).clipped(image.frame.grown(radius)).grown(radius + 6) for box in shapely.bounds(geometries)
-    ]
-    whole = Window.spanning(windows)
-    patch = image.read(whole)
-    patch = Patch(Whitening.of(patch)(patch.values), patch.valid)
-    surfaces = np.zeros((len(geometries), 2 * radius + 1, 2 * radius + 1), np.float32)
-    for surface, geometry, window in zip(surfaces, geometries, windows):
-        values, valid = cut(patch, whole, window)
-        if valid.any():
-            cover = coverage(geometry, window)
-            cover[: radius + 5] = cover[-radius - 5 :] = cover[:, : radius + 5] = cover[:, -radius - 5 :] = 0
-            surface[:] = np.sqrt((correlations(values, valid, cover, radius) ** 2).sum(axis=0))
-    return surfaces
+_PENALTY_AT_TOLERANCE = 1.2  # in standard deviations of the surface; it grows with the distance's square
+_PENALTY_PER_PX = 0.02  # of offset, which only breaks ties, as along a straight line
 
 
 class Locations(NamedTuple):
+    """A row for each object."""
+
     offset: np.ndarray  # (n, 2)
     score: np.ndarray  # the height of the object's own surface there, in standard deviations
     expected: np.ndarray  # (n, 2), where the neighbours put it; NaN where they do not agree
@@ -90,27 +36,55 @@ class Locations(NamedTuple):
     neighbours: np.ndarray  # (n, k)
 
 
-def locate(surfaces: np.ndarray, centres: np.ndarray, feature: np.ndarray) -> Locations:
-    """`surfaces` are standardised. An object takes its best peak near where its neighbours, without it, put it."""
-    count, radius = len(surfaces), surfaces.shape[1] // 2
-    ranks = list(range(2, min(_NEIGHBOURS[-1] + 1, count) + 1))
-    gap, neighbours = (
-        KDTree(centres).query(centres, ranks) if ranks else (np.empty((count, 0)), np.empty((count, 0), int))
+def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray) -> Locations:
+    """An object takes its best peak near where its neighbours, without it, put it.
+
+    `surfaces` are standardised. Objects that are not usable take no part, and get NaN.
+    """
+    usable, radius = np.flatnonzero(is_usable), surfaces.shape[1] // 2
+    objects, surfaces = objects[usable], surfaces[usable]
+    distance, neighbours = _neighbours(shapely.get_coordinates(shapely.centroid(objects.geometry)))
+    is_own_feature = objects.feature[neighbours] == objects.feature[:, None]
+    weight = (distance > _TWIN_PX) * np.where(is_own_feature, _SAME_FEATURE, 1)
+    expected = _consensus(surfaces, neighbours, weight.astype(np.float32))
+    spacing = distance[:, :_CLOSEST].mean(axis=1) if distance.size else np.zeros(len(usable))
+    tolerance = _TOLERANCE_PX + np.minimum(_DRIFT * spacing, radius)
+    departure = lengths(surface_offsets(radius) - expected[:, None, None]) / tolerance[:, None, None]
+    penalty = np.nan_to_num(_PENALTY_AT_TOLERANCE * departure**2) + _PENALTY_PER_PX * offset_lengths(radius)
+    peaks = find_peaks(surfaces, penalty)
+
+    def for_all(column: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        whole = np.full((len(is_usable), *column.shape[1:]), fill, column.dtype)
+        whole[usable] = column
+        return whole
+
+    return Locations(
+        offset=for_all(peaks.offset),
+        score=for_all(peaks.height * ~peaks.at_rim),
+        expected=for_all(expected),
+        tolerance=for_all(tolerance),
+        neighbours=for_all(usable[neighbours[:, :_NEAREST]], 0),
     )
-    # Twins, which share a place, are one witness, and the parts of one feature little more.
-    weight = (gap > 0.5) * np.where(feature[neighbours] == feature[:, None], 0.5, 1).astype(np.float32)
-    expected = np.full((count, 2), np.nan)
-    for nearest in _NEIGHBOURS:
+
+
+def _neighbours(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distances to the nearest other objects, and their indices."""
+    count = min(_MOST_NEIGHBOURS, len(centres) - 1)
+    if count < 1:
+        return np.empty((len(centres), 0)), np.empty((len(centres), 0), int)
+    return KDTree(centres).query(centres, list(range(2, count + 2)))
+
+
+def _consensus(surfaces: np.ndarray, neighbours: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The peak of the sum of each object's neighbours' surfaces; NaN where that is no more than chance."""
+    expected = np.full((len(surfaces), 2), np.nan)
+    for count in (_NEAREST, _MOST_NEIGHBOURS):
         asked = np.flatnonzero(np.isnan(expected[:, 0]))
-        shares, total = weight[asked, :nearest], np.zeros_like(surfaces[asked])
-        for column, share in zip(neighbours[asked].T, shares.T):
-            total += surfaces[column] * share.astype(np.float32)[:, None, None]
-        consensus = peaks(total)
-        agrees = (consensus.height > _CONSENSUS * np.sqrt((shares**2).sum(axis=1)) + 1e-9) & ~consensus.at_rim
-        expected[asked[agrees]] = consensus.offset[agrees]
-    steps = np.arange(-radius, radius + 1)
-    remote = np.hypot(steps - expected[:, :1, None], steps[:, None] - expected[:, 1:, None])
-    tolerance = 2.5 + np.minimum(_DRIFT * (gap[:, :4].mean(axis=1) if ranks else np.zeros(count)), radius)
-    penalty = np.nan_to_num(1.2 * (remote / tolerance[:, None, None]) ** 2) + 0.02 * distances(radius)
-    own = peaks(surfaces, penalty)
-    return Locations(own.offset, own.height * ~own.at_rim, expected, tolerance, neighbours[:, : _NEIGHBOURS[0]])
+        weights, total = weight[asked, :count], np.zeros_like(surfaces[asked])
+        for neighbour, share in zip(neighbours[asked].T, weights.T):
+            total += surfaces[neighbour] * share[:, None, None]
+        peaks = find_peaks(total)
+        noise = np.linalg.norm(weights, axis=1) + EPSILON
+        agrees = (peaks.height > _CONSENSUS * noise) & ~peaks.at_rim
+        expected[asked[agrees]] = peaks.offset[agrees]
+    return expected

@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, ControlPoints, Progress, executor_or_threads, run_tasks, silent, stage
-from arsim_core.image import Image, for_analysis
+from arsim_core.base import ArsimError, ControlPoints, Progress, silent, workers_for
+from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.matching import COSTS, HEURISTICS
-from arsim_core.objects import MapObjects, as_map
-from arsim_core.recognition._correlation import MEASURES
+from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map
+from arsim_core.recognition._catalogue import METHODS, RECOGNIZERS
+from arsim_core.recognition._compressions import COMPRESSIONS
+from arsim_core.recognition._experience import Experience, with_outcomes
 from arsim_core.recognition._junctions import junction_points
-from arsim_core.recognition._locating import Locations, locate
-from arsim_core.recognition._patterns import GROWERS, Options, Pattern
-from arsim_core.recognition._scoring import LEAST_OUTLINE, batches, object_surfaces
-from arsim_core.recognition._selection import Experience, priorities
-from arsim_core.recognition._trials import Task, methods, patterns_of
-from arsim_core.recognition._verification import VERIFIED, verdicts
-from arsim_core.recognition._views import COMPRESSIONS
+from arsim_core.recognition._locating import locate
+from arsim_core.recognition._patterns import Pattern, Request, find_patterns
+from arsim_core.recognition._recognizer import Recognizer, Settings
+from arsim_core.recognition._scoring import LEAST_OUTLINE, score_objects
+from arsim_core.recognition._selection import automatic_recognizers, ranks
+from arsim_core.recognition._shift import MEASURES
+from arsim_core.recognition._verification import NOT_FOUND, VERIFIED, verify
 
-METHODS = ("auto", "shift", "thresh", "adapt", "plane", "lindet", "edges")
-MOST_OFFSET = 100
-
-_MOST_SCORES = 2e8
+_MOST_OFFSET = 100  # px: farther off, a single object finds too many like it
+_MOST_SCORES = 2e8  # of all surfaces together: 800 MB
+_LEAST_SD = 0.05  # px: no control point is better than this, whatever its alignment says
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Recognition:
     """A row for each object of the map that reaches the image, a column to each property."""
 
     objects: MapObjects
-    pattern: np.ndarray  # the outline that the image shows, placed by the image's header; None if not found
+    pattern: np.ndarray  # the outline that the image shows, placed by the image's georeferencing; None if not found
     method: np.ndarray
     verdict: np.ndarray  # "verified", "rejected" or "not found"
     reason: np.ndarray  # "" if verified
@@ -53,8 +53,8 @@ class Recognition:
 
 
 def recognize(
-    image: Any,
-    objects: Any,
+    image: ImageLike,
+    objects: MapLike,
     *,
     method: str = "auto",
     max_offset: int = 12,
@@ -67,7 +67,7 @@ def recognize(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Recognition:
-    """Looks for each object within `max_offset` pixels of where the image's header puts it.
+    """Looks for each object within `max_offset` pixels of where the image's georeferencing puts it.
 
     `method` is "auto", "shift", "thresh", "adapt", "plane", "lindet" or "edges". `measure` is SHIFT's, and `cost` and
     `heuristic` are LINDET's. `preprocessing` is one choice for all classes, or a dict by class. With `max_objects`,
@@ -75,57 +75,85 @@ def recognize(
     """
     image, experience = for_analysis(image), experience or Experience()
     by_class = preprocessing if isinstance(preprocessing, Mapping) else {}
-    choices = [(method, METHODS), (measure, MEASURES), (cost, COSTS), (heuristic, HEURISTICS)]
-    for given, known in choices + [(name, COMPRESSIONS) for name in by_class.values() or [preprocessing or "auto"]]:
-        if given not in known:
-            raise ArsimError(f"{given!r} is not one of {', '.join(known)}.")
-    if not 1 <= max_offset <= MOST_OFFSET:
+    for_others = "auto" if isinstance(preprocessing, Mapping) else preprocessing or "auto"
+    _check_choices(METHODS, method)
+    _check_choices(MEASURES, measure)
+    _check_choices(COSTS, cost)
+    _check_choices(HEURISTICS, heuristic)
+    _check_choices(COMPRESSIONS, for_others, *by_class.values())
+    if not 1 <= max_offset <= _MOST_OFFSET:
         raise ArsimError(
-            f"The largest offset is 1 to {MOST_OFFSET} px. For an image that lies farther off, use Register."
+            f"The largest offset is 1 to {_MOST_OFFSET} px. For an image that lies farther off, use Register."
         )
-    radius = int(np.ceil(max_offset)) + 1
-    mapped, placed = _objects_over(image, objects, radius)
-    with executor_or_threads(executor) as workers:
-        run = partial(run_tasks, executor=workers)
-        surfaces, length, clarity = object_surfaces(image, placed, method, radius, run, stage(progress, 0, 0.5))
-        reason = _obstacles(placed, method, length)
-        usable = np.flatnonzero(reason == "")
-        centres = shapely.get_coordinates(shapely.centroid(placed.geometry))
-        located = locate(surfaces[usable], centres[usable], placed.feature[usable])
-        rank = (
-            np.argsort(
-                np.argsort(-priorities(placed.layer, length, clarity * (reason == ""), experience), kind="stable")
-            )
-            + 1
-        )
-        reason[(reason == "") & (rank > (max_objects or len(rank)))] = "not among the selected objects"
-        start = np.zeros((len(placed), 2))
-        start[usable] = located.offset
-        tasks = {
-            index: Task(
-                shapely.transform(placed.geometry[index], lambda points, step=start[index]: points + step),
-                methods(placed.geometry[index], method, placed.layer[index], experience),
-                by_class.get(placed.layer[index], "auto") if by_class else str(preprocessing or "auto"),
-            )
-            for index in np.flatnonzero(reason == "")
-        }
-        groups = batches(centres, np.array(list(tasks), int))
-        work = partial(patterns_of, image, Options(measure, cost, heuristic))
-        done = run(work, [[tasks[i] for i in batch] for batch in groups], progress=stage(progress, 0.5, 1))
-        patterns = {index: found for batch, part in zip(groups, done) for index, found in zip(batch, part) if found}
-    reason[[index for index in tasks if index not in patterns]] = "no contrast to its surroundings"
-    return _concluded(image, mapped, placed, patterns, start, usable, located, clarity, reason, rank, experience)
+    recognizer, radius = RECOGNIZERS.get(method), ceil(max_offset) + 1
+    mapped, placed = _objects_over(image, as_map(objects), radius)
+
+    with workers_for(executor, progress) as workers:
+        scoring, finding = workers.stages(2)
+        scores = score_objects(image, placed, recognizer, radius, scoring)
+        obstacle = _obstacles(placed, recognizer, scores.length)
+        is_usable = obstacle == ""
+        located = locate(placed, scores.surfaces, is_usable)
+        rank = ranks(placed.layer, scores.length, scores.strength * is_usable, experience)
+        obstacle[is_usable & (rank > (max_objects or len(rank)))] = "not among the selected objects"
+
+        def request(index: int) -> Request:
+            geometry, layer = placed.geometry[index], placed.layer[index]
+            recognizers = [recognizer] if recognizer else automatic_recognizers(geometry, layer, experience)
+            return Request(geometry, located.offset[index], recognizers, by_class.get(layer, for_others))
+
+        requests = {index: request(index) for index in np.flatnonzero(obstacle == "").tolist()}
+        patterns = find_patterns(image, requests, Settings(measure, cost, heuristic), finding)
+    obstacle[[index for index in requests if index not in patterns]] = "no contrast to its surroundings"
+
+    count = len(placed)
+    offset = _column(count, {index: pattern.offset for index, pattern in patterns.items()}, (np.nan, np.nan))
+    verdict, reason = verify([patterns.get(index) for index in range(count)], offset, located, scores.strength)
+    reason = np.where(obstacle == "", reason, obstacle)
+    offset[verdict == NOT_FOUND] = np.nan
+    shown = {index: pattern for index, pattern in patterns.items() if verdict[index] != NOT_FOUND}
+    outlines = _column(count, {index: pattern.outline for index, pattern in shown.items()}, None)
+    owner, points = _control_points(placed, shown, verdict == VERIFIED)
+    outcomes = ((str(placed.layer[i]), p.recognizer.name, verdict[i] == VERIFIED) for i, p in patterns.items())
+    return Recognition(
+        objects=mapped,
+        pattern=shapely.transform(outlines, image.placement.to_map),
+        method=_column(count, {index: pattern.recognizer.name for index, pattern in patterns.items()}, ""),
+        verdict=verdict,
+        reason=reason,
+        offset=offset,
+        score=located.score,
+        similarity=_column(count, {index: pattern.similarity for index, pattern in patterns.items()}, np.nan),
+        contrast=_column(count, {index: pattern.contrast for index, pattern in patterns.items()}, np.nan),
+        rank=rank,
+        points=ControlPoints.of(
+            image.placement.to_map(points.xy),
+            points.colrow,
+            covariance=points.covariance + _LEAST_SD**2 * np.eye(2),
+            layer=placed.layer[owner],
+            feature=placed.feature[owner],
+            score=located.score[owner],
+            reason=reason[owner],
+        ),
+        experience=with_outcomes(experience, outcomes),
+    )
 
 
-def _objects_over(image: Image, objects: Any, radius: int) -> tuple[MapObjects, MapObjects]:
-    source = as_map(objects)
+def _check_choices(known: Collection[str], *given: str) -> None:
+    for name in given:
+        if name not in known:
+            raise ArsimError(f"{name!r} is not one of {', '.join(known)}.")
+
+
+def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObjects, MapObjects]:
+    """The objects that reach the image: on the map, and in nominal pixels."""
     if source.bounds is None:
-        raise ArsimError("The map is empty: it has no lines or polygons. Check the layers and their filters.")
+        raise ArsimError(EMPTY_MAP)
     mapped = source.within(image.placement.map_bounds(image.frame.bounds))
     placed = mapped.moved(image.placement.to_pixels)
     reaches = shapely.intersects(shapely.envelope(placed.geometry), shapely.box(*image.frame.bounds))
     if not reaches.any():
-        raise ArsimError("The map and the image do not overlap. Check the CRS of both, and that they show one place.")
+        raise ArsimError(NO_OVERLAP)
     if reaches.sum() * (2 * radius + 1) ** 2 > _MOST_SCORES:
         raise ArsimError(
             f"{reaches.sum():,} objects are too many at this offset. Filter the layers, or lower the offset."
@@ -133,64 +161,34 @@ def _objects_over(image: Image, objects: Any, radius: int) -> tuple[MapObjects, 
     return mapped[reaches], placed[reaches]
 
 
-def _obstacles(placed: MapObjects, method: str, length: np.ndarray) -> np.ndarray:
-    reason = np.full(len(placed), "", object)
-    if method in GROWERS:
-        reason[~placed.is_region] = "this method is for regions"
-    if method == "lindet":
-        reason[placed.is_region] = "this method is for lines"
-    reason[length < LEAST_OUTLINE] = "its outline is outside the image or on nodata"
-    reason[shapely.length(placed.geometry) < LEAST_OUTLINE] = "too small"
-    return reason
+def _obstacles(placed: MapObjects, recognizer: Recognizer | None, length: np.ndarray) -> np.ndarray:
+    """Why each object cannot be tried; "" if it can."""
+    obstacle = np.full(len(placed), "", object)
+    if recognizer and not recognizer.for_lines:
+        obstacle[~placed.is_region] = "this method is for regions"
+    if recognizer and not recognizer.for_regions:
+        obstacle[placed.is_region] = "this method is for lines"
+    obstacle[length < LEAST_OUTLINE] = "its outline is outside the image or on nodata"
+    obstacle[shapely.length(placed.geometry) < LEAST_OUTLINE] = "too small"
+    return obstacle
 
 
-def _concluded(
-    image: Image,
-    mapped: MapObjects,
-    placed: MapObjects,
-    patterns: dict[int, Pattern],
-    start: np.ndarray,
-    usable: np.ndarray,
-    located: Locations,
-    clarity: np.ndarray,
-    reason: np.ndarray,
-    rank: np.ndarray,
-    experience: Experience,
-) -> Recognition:
-    count = len(placed)
-    outline, method = np.full(count, None, object), np.full(count, "", object)
-    offset, (score, similarity, contrast) = np.full((count, 2), np.nan), np.full((3, count), np.nan)
-    score[usable] = located.score
-    for index, found in patterns.items():
-        outline[index], method[index] = found.geometry, found.method
-        similarity[index], contrast[index] = found.similarity, found.contrast
-        offset[index] = start[index] + (
-            found.points[0][1] - found.points[0][0] if found.points else found.alignment.terms[:2]
-        )
-    verdict = np.full(count, "not found", object)
-    verdict[usable], why = verdicts([patterns.get(index) for index in usable], located, offset[usable], clarity[usable])
-    reason[usable] = np.where(reason[usable] == "", why, reason[usable])
-    outline[verdict == "not found"], offset[verdict == "not found"] = None, np.nan
-    verified = {index: found for index, found in patterns.items() if verdict[index] == VERIFIED}
-    rows = [
-        (i, place - start[i], at, spread)
-        for i, found in patterns.items()
-        if outline[i]
-        for place, at, spread in found.points
+def _column(count: int, values: Mapping[int, object], missing: object) -> np.ndarray:
+    """A row for each object, from the values of some."""
+    is_number = isinstance(missing, (float, tuple))
+    return np.array([values.get(index, missing) for index in range(count)], float if is_number else object)
+
+
+def _control_points(
+    placed: MapObjects, patterns: Mapping[int, Pattern], is_verified: np.ndarray
+) -> tuple[np.ndarray, ControlPoints]:
+    """Which object gave each point, and the points, with nominal pixel positions for map positions."""
+    parts = [
+        (index, replace(pattern.points, xy=pattern.points.xy - pattern.start))
+        for index, pattern in patterns.items()
+        if not pattern.outline.is_empty
     ]
-    rows += junction_points(placed, verified, start)
-    owner = np.array([row[0] for row in rows], int)
-    points = ControlPoints.of(
-        image.placement.to_map(np.reshape([row[1] for row in rows], (-1, 2))),
-        [row[2] for row in rows],
-        covariance=np.reshape([row[3] for row in rows], (-1, 2, 2)) + 0.05**2 * np.eye(2),
-        layer=placed.layer[owner],
-        feature=placed.feature[owner],
-        score=score[owner],
-        reason=reason[owner],
-    )
-    learned = experience._after((str(placed.layer[i]), found.method, i in verified) for i, found in patterns.items())
-    on_map = shapely.transform(outline, image.placement.to_map)
-    return Recognition(
-        mapped, on_map, method, verdict, reason, offset, score, similarity, contrast, rank, points, learned
-    )
+    is_verified_line = is_verified & ~placed.is_region
+    parts += junction_points(placed.geometry, {i: pattern for i, pattern in patterns.items() if is_verified_line[i]})
+    owner = np.array([index for index, points in parts for _ in range(len(points))], int)
+    return owner, ControlPoints.joined([points for _, points in parts])

@@ -1,58 +1,63 @@
-"""The score surface of each whole object, gathered tile by tile."""
+"""The score surface of each whole object: by its edges, and for a region by its mask too."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from arsim_core.base import Progress, stage
+from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
 from arsim_core.image import Image
-from arsim_core.matching import standardised
+from arsim_core.matching import mask_surfaces, standardised, tiled_surfaces
 from arsim_core.objects import MapObjects
-from arsim_core.recognition._locating import LARGEST, edge_surfaces, mask_surfaces
+from arsim_core.recognition._recognizer import EDGE_WEIGHT, Recognizer
 
-_TILE, _BATCH = 512, 48
 LEAST_OUTLINE = 10
-_CLEAR_EDGES = 4.0
+"""In pixels, about that of a square of three: a smaller object has no shape."""
+
+LARGEST = 1200
+"""An object that is wider than this, in pixels, is matched by its edges alone: its chip would take too long."""
+
+_CLEAR_EDGES = 4.0  # in standard deviations: Automatic spares a region with such a peak its mask correlation
+_BATCH = 48  # objects in one task: a fraction of a second, so that a cancel comes through
+_EDGES_SHARE = 0.4  # of the progress
 
 
-def object_surfaces(
-    image: Image, placed: MapObjects, method: str, radius: int, run: Any, progress: Progress
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each object's standardised surface, the length of its outline on data, and its best score per length."""
-    tiles = list(image.frame.tiles(_TILE))
-    tile, member = shapely.STRtree(placed.geometry).query(shapely.box(*np.array([t.bounds for t in tiles]).T))
-    groups = [(tiles[index], member[tile == index]) for index in np.unique(tile)]
-    edges, length = np.zeros((len(placed), 2 * radius + 1, 2 * radius + 1), np.float32), np.zeros(len(placed))
-    jobs = [(window, placed.geometry[members]) for window, members in groups]
-    for (_, members), part in zip(
-        groups, run(partial(edge_surfaces, image, radius), jobs, progress=stage(progress, 0, 0.4))
-    ):
-        edges[members] += part[0]
-        length[members] += part[1]
-    clarity, surfaces = edges.max(axis=(1, 2)) / np.maximum(length, LEAST_OUTLINE), standardised(edges)
-    if method not in ("edges", "lindet"):
-        regions = np.flatnonzero(placed.is_region & ~_is_vast(placed.geometry) & (length >= LEAST_OUTLINE))
-        if method == "auto":  # clear edges need no second witness
-            regions = regions[surfaces[regions].max(axis=(1, 2), initial=0) < _CLEAR_EDGES]
-        nearby = batches(shapely.get_coordinates(shapely.centroid(placed.geometry)), regions)
-        jobs = [placed.geometry[batch] for batch in nearby]
-        for batch, part in zip(
-            nearby, run(partial(mask_surfaces, image, radius), jobs, progress=stage(progress, 0.4, 1))
-        ):
-            surfaces[batch] = standardised(standardised(part) + (0.5 if method == "shift" else 1.5) * surfaces[batch])
-    return surfaces, length, clarity
+class Scores(NamedTuple):
+    surfaces: np.ndarray  # standardised
+    length: np.ndarray  # of the outline on data, in pixels
+    strength: np.ndarray  # the best edge score for each pixel of that
 
 
-def _is_vast(geometries: Any) -> np.ndarray:
-    return np.ptp(shapely.bounds(geometries).reshape(-1, 2, 2), axis=1).max(axis=1) > LARGEST
+def score_objects(
+    image: Image, objects: MapObjects, recognizer: Recognizer | None, radius: int, workers: Workers
+) -> Scores:
+    """`objects` are in nominal pixels. `recognizer` is None for Automatic."""
+    edges, length = tiled_surfaces(image, objects.geometry, radius, workers.stage(0, _EDGES_SHARE))
+    strength = edges.max(axis=(1, 2)) / np.maximum(length, LEAST_OUTLINE)
+    surfaces = standardised(edges)
+    edge_weight = recognizer.edge_weight if recognizer else EDGE_WEIGHT
+    if edge_weight is None:
+        return Scores(surfaces, length, strength)
+
+    boxes = shapely.bounds(objects.geometry)
+    wanted = objects.is_region & (length >= LEAST_OUTLINE) & ((boxes[:, 2:] - boxes[:, :2]).max(axis=1) <= LARGEST)
+    if recognizer is None:
+        wanted &= surfaces.max(axis=(1, 2)) < _CLEAR_EDGES
+    regions = np.flatnonzero(wanted)
+    groups = [regions[batch] for batch in batches(objects.geometry[regions], image.frame)]
+    jobs = [objects.geometry[group] for group in groups]
+    masks = workers.stage(_EDGES_SHARE, 1).map(partial(mask_surfaces, image, radius=radius), jobs)
+    for group, by_mask in zip(groups, masks):
+        surfaces[group] = standardised(standardised(by_mask) + edge_weight * surfaces[group])
+    return Scores(surfaces, length, strength)
 
 
-def batches(centres: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
-    """Groups of objects that lie near each other, so that their pixels are read once."""
-    cell = np.floor(centres[chosen] / (_TILE // 2)) @ (1, 1j)
-    groups = (chosen[cell == key] for key in np.unique(cell))
-    return [batch for group in groups for batch in np.array_split(group, -(-len(group) // _BATCH))]
+def batches(geometries: np.ndarray, frame: Window) -> list[np.ndarray]:
+    """The indices of groups of objects that lie near each other, so that their pixels are read once."""
+    centres = shapely.get_coordinates(shapely.centroid(geometries))
+    groups = Tiling.squares(frame, TILE_SIDE // 2).groups_of(centres)
+    return [batch for group in groups for batch in np.array_split(group, ceil(len(group) / _BATCH))]

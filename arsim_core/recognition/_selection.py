@@ -1,67 +1,38 @@
-"""Object selection, and the experience that it learns from (the 1980 report, chapters 2 and 9)."""
+"""Which objects to try first, and by which methods (the 1980 report, chapters 2 and 9)."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-
 import numpy as np
+import shapely
 
-from arsim_core.base import ArsimError
+from arsim_core.recognition._adapt import ADAPT
+from arsim_core.recognition._control_points import STRAIGHT
+from arsim_core.recognition._edges import EDGES
+from arsim_core.recognition._experience import Experience
+from arsim_core.recognition._lindet import LINDET
+from arsim_core.recognition._recognizer import Recognizer
+from arsim_core.recognition._shift import SHIFT
 
-_FORMAT, _VERSION = "arsim-experience", 1
-
-
-@dataclass(frozen=True)
-class Experience:
-    """By class and then by method: how many objects were tried, and how many of them were verified."""
-
-    counts: Mapping[str, Mapping[str, tuple[int, int]]] = field(default_factory=dict)
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Experience:
-        try:
-            stored = json.loads(text)
-            if stored["format"] != _FORMAT:
-                raise ValueError(stored["format"])
-            if stored["version"] > _VERSION:
-                raise ArsimError(
-                    f"The experience file has version {stored['version']}, from a newer ARSIM. Update the plugin."
-                )
-            counts = {
-                layer: {method: (int(n["tried"]), int(n["verified"])) for method, n in methods.items()}
-                for layer, methods in stored["classes"].items()
-            }
-            if not all(0 <= verified <= tried for methods in counts.values() for tried, verified in methods.values()):
-                raise ValueError(counts)
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise ArsimError("The experience file is damaged, or is another kind of file. Name a new one.") from None
-        return cls(counts)
-
-    def to_json(self) -> str:
-        classes = {
-            layer: {method: {"tried": tried, "verified": verified} for method, (tried, verified) in methods.items()}
-            for layer, methods in self.counts.items()
-        }
-        return json.dumps({"format": _FORMAT, "version": _VERSION, "classes": classes}, indent=1, sort_keys=True)
-
-    def _after(self, outcomes: Iterable[tuple[str, str, bool]]) -> Experience:
-        counts = {layer: dict(methods) for layer, methods in self.counts.items()}
-        for layer, method, success in outcomes:
-            tried, verified = counts.setdefault(layer, {}).get(method, (0, 0))
-            counts[layer][method] = tried + 1, verified + int(success)
-        return Experience(counts)
-
-    def success(self, layer: str, method: str | None = None) -> float:
-        """The chance that the next object is verified: a half, before anything is known."""
-        own = [n for name, n in self.counts.get(layer, {}).items() if method in (None, name)]
-        return (sum(verified for _, verified in own) + 1) / (sum(tried for tried, _ in own) + 2)
+_ANGULAR = 5  # px: a region whose straight sides are longer than this in the mean is angular
+_POOR = 0.25  # a method that succeeded less often than this on a class, half of what is assumed at first, comes last
 
 
-def priorities(layer: np.ndarray, length: np.ndarray, clarity: np.ndarray, experience: Experience) -> np.ndarray:
-    """Higher for objects that are large, stand out, and are of a class that does so here and succeeded before."""
-    names, kind = np.unique(layer.astype(str), return_inverse=True)
-    clarity = clarity.clip(0)
-    of_class = np.bincount(kind, clarity) / np.bincount(kind) * [experience.success(name) for name in names]
-    return of_class[kind] * clarity * np.log1p(length)
+def ranks(layer: np.ndarray, length: np.ndarray, strength: np.ndarray, experience: Experience) -> np.ndarray:
+    """From 1, for objects that are large, stand out, and are of a class that does so here and succeeded before."""
+    names, class_index = np.unique(layer.astype(str), return_inverse=True)
+    strength = strength.clip(0)
+    mean_strength = np.bincount(class_index, strength) / np.bincount(class_index)
+    promise = mean_strength * [experience.success(name) for name in names]
+    priority = promise[class_index] * strength * np.log1p(length)
+    return np.argsort(np.argsort(-priority, kind="stable")) + 1
+
+
+def automatic_recognizers(geometry: shapely.Geometry, layer: str, experience: Experience) -> list[Recognizer]:
+    """LINDET for lines, edges for angular regions, and ADAPT for the others; and then those to fall back on."""
+    if shapely.get_dimensions(geometry) == 1:
+        order = [LINDET, EDGES]
+    elif geometry.length > _ANGULAR * shapely.get_num_coordinates(shapely.simplify(geometry, STRAIGHT)):
+        order = [EDGES, SHIFT]
+    else:
+        order = [ADAPT, EDGES, SHIFT]
+    return sorted(order, key=lambda recognizer: experience.success(layer, recognizer.name) < _POOR)

@@ -2,50 +2,50 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from arsim_core.base import lengths
 from arsim_core.recognition._locating import Locations
 from arsim_core.recognition._patterns import Pattern
 
-VERIFIED = "verified"
+VERIFIED, REJECTED, NOT_FOUND = "verified", "rejected", "not found"
 
-_LEAST_SIMILARITY = {"shift": 0.4, "edges": 0.4, "lindet": 0.55, "thresh": 0.75, "adapt": 0.8, "plane": 0.75}
-_LEAST_SCORE = 2.0
-_LEAST_CLARITY = 0.04
-_ALONE = 0.85, 2.2  # the share of its outline on an edge, and the contrast, that let an object stand alone
+# Below either, nothing shows. Both are low, since the neighbours must still agree.
+_LEAST_SCORE = 2.0  # the peak, in standard deviations of its surface
+_LEAST_STRENGTH = 0.04  # the edge score for each pixel of outline; a sharp edge gives about 0.5
+
+# With both, an object can stand alone. Both are high, since any outline finds something like itself in a busy image.
+_CLEAR_OUTLINE = 0.85  # the share of it that lies on an edge
+_CLEAR_CONTRAST = 2.2  # in standard deviations
 
 
-def is_like(pattern: Pattern) -> bool:
-    return pattern.similarity >= _LEAST_SIMILARITY[pattern.method]
+class Verdicts(NamedTuple):
+    verdict: np.ndarray
+    reason: np.ndarray  # "" if verified
 
 
-def verdicts(
-    patterns: list[Pattern | None], located: Locations, offset: np.ndarray, clarity: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The verdict and the reason for each object.
-
-    Any outline finds something like itself in a busy image. So a pattern counts where the neighbours agree with its
-    place, or else where it is beyond doubt on its own and so are most of them.
-    """
-    shows = np.array([found is not None for found in patterns], bool) & (clarity >= _LEAST_CLARITY)
-    alike = np.array([found is not None and is_like(found) for found in patterns], bool)
-    plain = np.array(
-        [f is not None and f.alignment.fit >= _ALONE[0] and f.contrast >= _ALONE[1] for f in patterns], bool
-    )
-    plain &= located.score >= _LEAST_SCORE
-    tried = np.array([found is not None for found in patterns], bool)[located.neighbours]
-    in_plain_company = 2 * plain[located.neighbours].sum(axis=1) >= tried.sum(axis=1)
+def verify(patterns: list[Pattern | None], offset: np.ndarray, located: Locations, strength: np.ndarray) -> Verdicts:
+    """A pattern counts where the neighbours agree with its offset, or where it and most of them are clear alone."""
+    was_tried = np.array([pattern is not None for pattern in patterns])
+    is_alike = np.array([pattern is not None and pattern.is_alike for pattern in patterns])
+    stands_out = located.score >= _LEAST_SCORE
+    shows = was_tried & stands_out & (strength >= _LEAST_STRENGTH)
+    is_clear = stands_out & [pattern is not None and _is_clear(pattern) for pattern in patterns]
+    most_are_clear = is_clear[located.neighbours].sum(axis=1) >= was_tried[located.neighbours].sum(axis=1) / 2
     has_consensus = np.isfinite(located.expected[:, 0])
-    agrees = np.hypot(*(offset - located.expected).T) <= located.tolerance
-    cases = [
-        (~shows | (located.score < _LEAST_SCORE), "not found", "nothing like it shows within the search"),
-        (~alike, "rejected", "the pattern's shape differs"),
-        (agrees, VERIFIED, ""),
-        (has_consensus & ~(plain & in_plain_company), "rejected", "its neighbours put it elsewhere"),
-        (plain & in_plain_company, VERIFIED, ""),
-    ]
-    conditions, verdict, reason = zip(*cases)
-    unsure = "not clear enough on its own, and its neighbours do not confirm it"
-    return np.select(conditions, verdict, "rejected").astype(object), np.select(conditions, reason, unsure).astype(
-        object
+    agrees = lengths(offset - located.expected) <= located.tolerance
+    conditions, verdicts, reasons = zip(
+        (~shows, NOT_FOUND, "nothing like it shows within the search"),
+        (~is_alike, REJECTED, "the pattern's shape differs"),
+        (agrees | (is_clear & most_are_clear), VERIFIED, ""),
+        (has_consensus, REJECTED, "its neighbours put it elsewhere"),
+        (~has_consensus, REJECTED, "not clear enough on its own, and its neighbours do not confirm it"),
     )
+    first = np.argmax(conditions, axis=0)
+    return Verdicts(np.array(verdicts, object)[first], np.array(reasons, object)[first])
+
+
+def _is_clear(pattern: Pattern) -> bool:
+    return pattern.alignment.share_on_edge >= _CLEAR_OUTLINE and pattern.contrast >= _CLEAR_CONTRAST

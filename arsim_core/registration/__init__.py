@@ -1,7 +1,14 @@
-"""The search, control points, transform models, the robust fit and the verdict."""
+"""Registration: where an image truly lies, from a map that is right; or a refusal.
+
+`register` works coarse to fine on a `_scene`. The `_search` lets the map `_vote` for hypotheses. `_refinement` takes
+each down the pyramid, matching pieces of the map and fitting models in turn. `_acceptance` tests the best candidate
+against `_limits`, which holds every number that decides between a result and a refusal.
+
+`fit` gives the same `Registration` from control points that come from elsewhere.
+"""
 
 from arsim_core.registration._fit import fit
 from arsim_core.registration._register import register
-from arsim_core.registration._result import Refusal, Registration
+from arsim_core.registration._result import Check, Refusal, Registration
 
-__all__ = ["Refusal", "Registration", "fit", "register"]
+__all__ = ["Check", "Refusal", "Registration", "fit", "register"]

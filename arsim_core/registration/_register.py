@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import itertools
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from arsim_core.base import ArsimError, ControlPoints, Progress, executor_or_threads, one_blas_thread, silent
-from arsim_core.image import for_analysis
-from arsim_core.objects import as_map
-from arsim_core.registration._descent import Stage
-from arsim_core.registration._fit import check_model, concluded, fitted
+from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
+from arsim_core.image import ImageLike, for_analysis
+from arsim_core.models import check_model, choose_model
+from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
+from arsim_core.registration._acceptance import acceptance_checks
+from arsim_core.registration._fit import registration_of
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._search import search
-from arsim_core.registration._verdict import checks
-from arsim_core.registration._vote import Range
+from arsim_core.registration._solution import Solution
+from arsim_core.registration._vote import SearchRange
 
-MOST_SHIFT, MOST_ROTATION, MOST_SCALE = 1.0, 180.0, 0.5
-SIDES = 32, 1_000_000
+_MOST_SHIFT, _MOST_ROTATION, _MOST_SCALE = 1.0, 180.0, 0.5  # any overlap, any turn, and down to half the size
+_LEAST_SIDE, _MOST_SIDE = 32, 1_000_000  # px: room for the filters' windows; and beyond any real image
+_USUAL_STEPS = 150  # after so many tasks the progress shows a half
+_ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
 
-NOT_FOUND = "not found: hidden, vanished or misplaced"
+_NOT_FOUND = "not found: hidden, vanished or misplaced"
 _ADVICE = (
     "Check that the map shows things that the image shows too, add layers, or widen the search if the image may lie "
     "farther off."
@@ -33,8 +34,8 @@ _ADVICE = (
 
 @one_blas_thread()
 def register(
-    image: Any,
-    objects: Any,
+    image: ImageLike,
+    objects: MapLike,
     *,
     max_shift: float = 0.25,
     max_rotation: float = 12.0,
@@ -44,90 +45,99 @@ def register(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Registration:
-    """Finds where `image` truly lies, from a map that is right. Raises `Refusal` where that stays in doubt.
+    """Finds where `image` truly lies, from a map that is right. Raises `Refusal` where that stays uncertain.
 
     `image` is an `Image` or an array. `objects` is a map source such as `MapObjects`, shapely geometries, or a dict
-    of them by class, in the image's CRS. The header may be wrong by `max_shift` of the image's shorter side, by
-    `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
+    of them by class, in the image's CRS. The georeferencing may be wrong by `max_shift` of the image's shorter side,
+    by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
     """
     image, source = for_analysis(image), as_map(objects)
     check_model(model)
-    _check_limits(image.shape[1:], max_shift, max_rotation, max_scale)
-    wrong = Range(max_shift * min(image.shape[1:]), np.radians(max_rotation), max_scale)
-    swing = min(np.hypot(wrong.rotation, wrong.scale), 1) * np.hypot(*image.shape[1:]) / 4
-    beats = itertools.count()
-    with executor_or_threads(executor) as workers:
-        # How long the search takes is not known beforehand, so its progress nears the end ever more slowly.
-        scene = Scene(image, source, wrong.shift + swing, workers, lambda: progress(1 - 150 / (150 + next(beats))))
-        if source.bounds is None:
-            raise Refusal("The map is empty: it has no lines or polygons. Check the layers and their filters.")
+    extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
+    if source.bounds is None:
+        raise Refusal(EMPTY_MAP)
+    with workers_for(executor, _open_ended(progress)) as workers:
+        scene = Scene(image, source, _map_margin(image.frame, extent), workers)
         if scene.mapped.is_empty:
-            raise Refusal("The map and the image do not overlap. Check the CRS of both, and that they show one place.")
-        with closing(scene):
-            descents = search(scene, wrong)
-        if not descents:
+            raise Refusal(NO_OVERLAP)
+        candidates = search(scene, extent)
+        if not candidates:
             raise Refusal(_why_nothing_shows(scene))
-        verdict = checks(descents[0], descents[1:])
-    stage = descents[0].last
-    points = _points(stage)
-    _refuse_unless(verdict, points, f"No convincing match was found. {{}} {_ADVICE}")
-    fit, warnings = fitted(stage.fit, model, image.frame, stage.places, bent=not stage.fit.warp.is_affine)
-    result = concluded(points, fit, image, stage.places, warnings)
+        checks = acceptance_checks(candidates[0], candidates[1:])
+    solution = candidates[0].finest
+    points = _control_points(solution, scene)
+    if failed := [check for check in checks if not check.passed]:
+        raise _refusal(f"No convincing match was found. {failed[0].detail} {_ADVICE}", points, checks)
+
+    is_warped = not solution.fit.warp.is_affine
+    fit, warnings = choose_model(solution.fit, model, image.frame, solution.places, is_warped=is_warped)
+    result = registration_of(fit, points, image, places=solution.places, warnings=warnings)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
-        verdict = (*verdict, Check("Error within your limit", result.error_px <= max_error_px, detail))
-        _refuse_unless(verdict, result.points, "The match is not exact enough. {} Add layers, or raise the limit.")
+        checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))
+        if not checks[-1].passed:
+            message = f"The match is not exact enough. {detail} Add layers, or raise the limit."
+            raise _refusal(message, result.points, checks)
     progress(1)
-    return replace(result, checks=verdict)
+    return replace(result, checks=checks)
 
 
-def _check_limits(sides: tuple[int, ...], shift: float, rotation: float, scale: float) -> None:
-    if not SIDES[0] <= min(sides) <= max(sides) <= SIDES[1]:
+def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:
+    shorter, longer = sorted((frame.width, frame.height))
+    if shorter < _LEAST_SIDE or longer > _MOST_SIDE:
         raise Refusal(
-            f"The image is {sides[1]} by {sides[0]} px. Its sides must be {SIDES[0]} to {SIDES[1]:,} px long."
+            f"The image is {frame.width} by {frame.height} px. "
+            f"Its sides must be {_LEAST_SIDE} to {_MOST_SIDE:,} px long."
         )
-    if not (0 <= shift <= MOST_SHIFT and 0 <= rotation <= MOST_ROTATION and 0 <= scale <= MOST_SCALE):
+    if not (0 <= shift <= _MOST_SHIFT and 0 <= rotation <= _MOST_ROTATION and 0 <= scale <= _MOST_SCALE):
         raise ArsimError(
-            f"The search covers a shift of 0 to {MOST_SHIFT:.0%} of the image, a rotation of 0 to {MOST_ROTATION:g} "
-            f"degrees, and 0 to {MOST_SCALE:.0%} of scale."
+            f"The search covers a shift of 0 to {_MOST_SHIFT:.0%} of the image, a rotation of 0 to {_MOST_ROTATION:g} "
+            f"degrees, and 0 to {_MOST_SCALE:.0%} of scale."
         )
+    return SearchRange(shift * shorter, np.radians(rotation), scale)
 
 
-def _refuse_unless(verdict: tuple[Check, ...], points: ControlPoints, message: str) -> None:
-    failed = [check for check in verdict if not check.passed]
-    if failed:
-        rejected = replace(points, reason=np.where(points.used, "the match was refused", points.reason))
-        raise Refusal(message.format(failed[0].detail), rejected, verdict)
+def _map_margin(frame: Window, extent: SearchRange) -> float:
+    """The shift, and half of what rotation and scale can do at a corner: the rest adds few objects."""
+    radius = np.hypot(frame.width, frame.height) / 2
+    return extent.shift + min(extent.swing, 1) * radius / 2
+
+
+def _open_ended(progress: Progress) -> Progress:
+    """How long the search takes is not known beforehand, so its progress nears the end ever more slowly."""
+    steps = itertools.count()
+    return lambda _: progress(1 - _USUAL_STEPS / (_USUAL_STEPS + next(steps)))
+
+
+def _refusal(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:
+    reason = np.where(points.used, "the match was refused", points.reason)
+    return Refusal(message, replace(points, reason=reason), checks)
 
 
 def _why_nothing_shows(scene: Scene) -> str:
-    sheet = scene.coarsest_sheet
-    if not sheet.valid.any():
+    values, valid = scene.overview
+    if not valid.any():
         return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the mask."
-    if not np.ptp(sheet.values[:, sheet.valid], axis=1).any():
+    if not np.ptp(values[:, valid], axis=1).any():
         return "The image has one value only, so it shows nothing to match. Check the file and its bands."
     if not scene.has_outlines:
         return "No border or line of the map overlaps the image. Check the CRS of both, or add a more detailed layer."
     return f"No convincing match was found: too little of the map shows in the image. {_ADVICE}"
 
 
-def _points(stage: Stage) -> ControlPoints:
-    matches, scene = stage.matches, stage.level.scene
-    pairs = matches.pairs
+def _control_points(solution: Solution, scene: Scene) -> ControlPoints:
+    matches, observations = solution.matches, solution.matches.observations
+    predicted = solution.fit.warp(observations.nominal)
+    # Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses.
+    variances, axes = np.linalg.eigh(observations.covariance)
+    free_axis = axes[:, :, 1] * (variances[:, 1:] > _ELONGATED * variances[:, :1])
+    slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
     return ControlPoints.of(
-        scene.image.placement.to_map(pairs.nominal),
-        np.where(matches.seen[:, None], _without_slides(stage), stage.fit.warp(pairs.nominal)),
-        covariance=pairs.covariance * stage.fit.scatter**2,
-        layer=np.array([name for name, _ in scene.kinds], object)[matches.kind],
+        scene.image.placement.to_map(observations.nominal),
+        np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
+        covariance=observations.covariance * solution.fit.scale**2,
+        layer=np.array([map_class.layer for map_class in scene.classes], object)[matches.class_index],
         feature=matches.feature,
         score=matches.score,
-        reason=np.where(matches.seen, "", NOT_FOUND).astype(object),
+        reason=np.where(matches.is_found, "", _NOT_FOUND).astype(object),
     )
-
-
-def _without_slides(stage: Stage) -> np.ndarray:
-    """Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses."""
-    pairs = stage.matches.pairs
-    variances, axes = np.linalg.eigh(pairs.covariance)
-    along = axes[:, :, 1] * (variances[:, 1:] > 12 * variances[:, :1])
-    return pairs.found - along * ((pairs.found - stage.fit.warp(pairs.nominal)) * along).sum(axis=1, keepdims=True)

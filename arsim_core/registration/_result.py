@@ -1,4 +1,4 @@
-"""What a registration gives: a corrected placement with its proof, or a refusal with its grounds."""
+"""What a registration gives: a corrected placement with its checks, or a refusal with its grounds."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import shapely
 from arsim_core.base import ArsimError, ControlPoints, Placement
 
 NEAR = 0.08
-"""How far a control point vouches for the image, as a share of its shorter side."""
+"""How far a control point vouches for the image, as a share of its shorter side: about 50 such circles cover it."""
 
 
 @dataclass(frozen=True)
 class Check:
-    """One of the independent tests on which the verdict rests."""
+    """One of the tests on which acceptance rests."""
 
     name: str
     passed: bool

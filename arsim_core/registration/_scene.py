@@ -2,154 +2,203 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Bounds, Window, run_tasks
-from arsim_core.image import Image, Patch
-from arsim_core.models import IDENTITY, Warp, spread_out
-from arsim_core.objects import EdgeSamples, MapObjects, MapSource, Outlines
-from arsim_core.registration._levels import Level, Marks, cells
+from arsim_core.base import Bounds, Tiling, Window, Workers, cell_numbers, farthest_points
+from arsim_core.image import Image, Patch, Pyramid, stacked
+from arsim_core.matching import Features
+from arsim_core.models import IDENTITY, Warp
+from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
+from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._limits import SURFACE_RADIUS
 
-WHOLE_PIXELS = 2**22
-"""Up to this size a level is read whole."""
+_WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 200 MB
+_RIM = 8  # px of map beyond the search range, for what the refinement adds to it
+_LEAST_OBJECT = 2  # level pixels: in a huge image, the whole map is loaded without smaller objects
+_FAR = 1e9  # px: beyond any image, and safe to cast to an integer
+_CELL, _MOST_IN_CELL = 2, 2.5  # level pixels: where a cell has more outline, it says no more than its pixels can
 
-_AREA_SIDE = 144
-_LEAST_AREA_LENGTH = 24  # of outline, in the level's pixels
+_AREA_SIDE = 144  # level pixels: three pieces a side
+_AREA_SLACK = _AREA_SIDE // 4  # more of the image is read, since a warp turns and stretches the area
+_AREA_MARGIN = SURFACE_RADIUS + 2  # level pixels around the map that the peak test reads
+_AREAS_AT_FULL_SIZE, _LEAST_AREAS = 60, 12  # a coarser level only leads to the next, so it needs fewer
+_LEAST_AREA_OUTLINE = 24  # level pixels, about one small object
+_INNER_TILES = 0.46  # of the tiles' extent, to each side of the middle: those farther out may lie beside the image
+_EVENLY_CHOSEN = 200  # tiles; where the map is so sparse that these do not suffice, the rest come at random
+
+
+class MapClass(NamedTuple):
+    """A layer's regions and its lines look different, so each are a class."""
+
+    layer: str
+    is_region: bool
+
+
+class _Loaded(NamedTuple):
+    """A window of the map, in nominal pixels."""
+
+    objects: MapObjects
+    outlines: Outlines
 
 
 class Scene:
-    """An image with the map around it. `margin` is how far outside the image, in pixels, the map may matter."""
+    """`margin` is how far outside the image, in pixels, the map may matter."""
 
-    def __init__(self, image: Image, source: MapSource, margin: float, executor: Executor, beat: Callable[[], None]):
-        self.image, self._source, self._executor, self.beat = image, source, executor, beat
-        self.domain = image.frame.grown(int(margin) + 8)
-        self.kinds: list[tuple[str, bool]] = []  # a class, and whether these are its regions
-        self.has_outlines = False
+    def __init__(self, image: Image, source: MapSource, margin: float, workers: Workers) -> None:
+        self.image, self.frame = image, image.frame
+        self.classes: list[MapClass] = []  # those met so far
+        self.has_outlines = False  # whether any level so far had some
+        self._source, self._workers = source, workers
+        self._domain = image.frame.grown(int(margin) + _RIM)
+        self._pyramid = Pyramid(image, _WHOLE_PIXELS, workers)
         self._levels: dict[int, Level] = {}
-        self._sheets: dict[int, Patch] = {}
-        corners = image.placement.to_map(np.add(image.frame.bounds[2:], [(0, 0), (2, 0), (0, 2)]) / 2)
-        self._pixel_size = float(np.nan_to_num(np.sqrt(abs(np.linalg.det(corners[1:] - corners[0])))))
-        self.anchor = np.nan_to_num(image.placement.to_pixels(np.zeros((1, 2)))[0], posinf=0, neginf=0)
-        """Cells start from the map's origin, so that pieces stay the same however the header is shifted."""
-
-    def close(self) -> None:
-        """The levels refer back to the scene, so their memory would wait for the garbage collector."""
-        self._levels.clear()
-
-    def run(self, task: Callable[[Any], Any], items: Any) -> list[Any]:
-        return list(run_tasks(task, items, executor=self._executor, progress=lambda share: self.beat()))
+        origin = image.placement.to_pixels(np.zeros((1, 2)))[0]
+        self._map_origin = np.nan_to_num(origin, posinf=0, neginf=0)
 
     def is_whole(self, factor: int) -> bool:
-        return self.image.shape[1] * self.image.shape[2] <= WHOLE_PIXELS * factor**2
+        return self._pyramid.holds(factor)
 
-    def level(self, factor: int, warp: Warp = IDENTITY, *, margin: int = 22, areas: int | None = None) -> Level:
+    @property
+    def is_huge(self) -> bool:
+        """Whether so much as reading all of it, or all of its map, would be most of the work."""
+        return not self.is_whole(2)
+
+    @property
+    def overview(self) -> Patch:
+        """The coarsest level so far."""
+        return self._pyramid.level(max(self._levels))
+
+    def level(
+        self, factor: int, warp: Warp = IDENTITY, *, margin: int = _AREA_MARGIN, areas: int | None = None
+    ) -> Level:
         """A level that shows what lies within `margin` of its pixels from where `warp` puts the map."""
         if not self.is_whole(factor):
-            return self._areas_of_interest(factor, warp, margin, areas or max(60 // factor, 12))
+            count = areas or max(_AREAS_AT_FULL_SIZE // factor, _LEAST_AREAS)
+            return self._areas_of_interest(factor, warp, margin, count)
         if factor not in self._levels:
-            marks = self._marks([self.whole_map], factor, [(0, 0)])
-            self._levels[factor] = Level(self, factor, self._sheet(factor), marks)
+            samples = self._samples(self._whole_map, factor, (0, 0))
+            self._levels[factor] = self._level(factor, self._pyramid.level(factor), samples, self._regions)
         return self._levels[factor]
 
     @cached_property
     def mapped(self) -> Window:
-        """The part of the domain that the map reaches, in nominal pixels."""
-        if self.is_whole(2):
-            bounds = self.whole_map[0].bounds
-        else:
-            around, extent = self.image.placement.map_bounds(self.domain.bounds), self._source.bounds or (0, 0, -1, -1)
-            common = (*np.maximum(around[:2], extent[:2]), *np.minimum(around[2:], extent[2:]))
-            overlaps = common[0] <= common[2] and common[1] <= common[3]
-            bounds = self.image.placement.pixel_bounds(common) if overlaps else None
+        """The part of the image and its margin that the map reaches, in nominal pixels."""
+        bounds = self._overlap() if self.is_huge else self._whole_map.objects.bounds
         if bounds is None:
             return Window(0, 0, 0, 0)
-        return Window.around(np.clip(np.nan_to_num(bounds), -1e9, 1e9).tolist()).clipped(self.domain)
+        return Window.around(np.clip(np.nan_to_num(bounds), -_FAR, _FAR).tolist()).clipped(self._domain)
+
+    def _overlap(self) -> Bounds | None:
+        """Of the map's extent with the image and its margin, without loading the map."""
+        extent = self._source.bounds
+        if extent is None:
+            return None
+        around = self.image.placement.map_bounds(self._domain.bounds)
+        low, high = np.maximum(around[:2], extent[:2]), np.minimum(around[2:], extent[2:])
+        return self.image.placement.pixel_bounds((*low, *high)) if (low <= high).all() else None
 
     @cached_property
-    def whole_map(self) -> tuple[MapObjects, Outlines]:
-        """Without the objects that are too small to show at the finest level that is read whole."""
-        finest = next(2**step for step in range(32) if self.is_whole(2**step))
-        return self._load(self.domain.bounds, 0 if finest <= 2 else 2 * finest)
+    def _whole_map(self) -> _Loaded:
+        least_pixels = _LEAST_OBJECT * self._pyramid.finest if self.is_huge else 0
+        return self._load(self._domain.bounds, least_pixels * _pixel_size(self.image))
 
-    @property
-    def coarsest_sheet(self) -> Patch:
-        return self._sheets[max(self._sheets)]
+    @cached_property
+    def _regions(self) -> dict[int, np.ndarray]:
+        regions = self._whole_map.objects[self._whole_map.objects.is_region]
+        class_index = self._class_indices(regions)
+        return {int(index): regions.geometry[class_index == index] for index in np.unique(class_index)}
 
-    def _sheet(self, factor: int) -> Patch:
-        if factor not in self._sheets:
-            if factor > 1 and self.is_whole(factor // 2):
-                self._sheets[factor] = self._sheet(factor // 2).reduced(2)
-            else:
-                frame = Window(0, 0, max(self.image.shape[2] // factor, 1), max(self.image.shape[1] // factor, 1))
-                strips = list(frame.tiles(frame.width, max(512 // factor, 1)))
-                self._sheets[factor] = _stacked(self.run(partial(self.image.read, factor=factor), strips))
-        return self._sheets[factor]
-
-    def _load(self, pixels: Bounds, min_size: float) -> tuple[MapObjects, Outlines]:
-        self.beat()
-        placement = self.image.placement
-        objects = self._source.within(placement.map_bounds(pixels), min_size=min_size * self._pixel_size)
-        objects = objects.moved(placement.to_pixels)
-        return objects, Outlines(objects.geometry, pixels)
+    def _load(self, box: Bounds, min_size: float = 0) -> _Loaded:
+        self._workers.poll()
+        objects = in_pixels(self._source, self.image.placement, box, min_size=min_size)
+        return _Loaded(objects, Outlines(objects.geometry, box))
 
     def _areas_of_interest(self, factor: int, warp: Warp, margin: int, count: int) -> Level:
-        loaded, windows = [], []
-        side = _AREA_SIDE + _AREA_SIDE // 4 + 2 * margin
-        for tile in _in_spread_order(self.mapped.clipped(self.image.frame.grown(margin * factor)), _AREA_SIDE * factor):
-            centre = warp(np.add(tile.bounds[:2], tile.bounds[2:])[None] / 2)[0] / factor
-            window = Window(int(centre[0]) - side // 2, int(centre[1]) - side // 2, side, side)
-            if Window(*(factor * n for n in window.grown(-side // 3))).clipped(self.image.frame).is_empty:
-                continue
-            objects, outlines = self._load(tile.bounds, 0)
-            if outlines.length >= _LEAST_AREA_LENGTH * factor:
-                loaded.append((objects, outlines))
-                windows.append(window)
-            if len(windows) == count:
-                break
-        chips = self.run(partial(self.image.read, factor=factor), windows or [Window(0, 0, side, side)])
+        """The 1978 paper's way with a large image: a few chips, spread over where the map has outlines."""
+        side = _AREA_SIDE + _AREA_SLACK + 2 * margin
+        areas = list(islice(self._areas(factor, warp, margin, side), count))
+        if not areas:
+            nothing = MapObjects.of([])
+            areas = [(Window(0, 0, side, side), _Loaded(nothing, Outlines(nothing.geometry)))]
+        chips = list(self._workers.map(partial(self.image.read, factor=factor), [window for window, _ in areas]))
         for chip in chips:
             chip.valid[0] = False  # parts it from the one above
-        origins = [(-window.col, index * side - window.row) for index, window in enumerate(windows)]
-        return Level(self, factor, _stacked(chips), self._marks(loaded, factor, origins))
+        samples = [
+            self._samples(loaded, factor, (-window.col, index * side - window.row))
+            for index, (window, loaded) in enumerate(areas)
+        ]
+        return self._level(factor, stacked(chips), MapSamples.joined(samples), None)
 
-    def _marks(self, loaded: list[tuple[MapObjects, Outlines]], factor: int, origins: list[tuple[int, int]]) -> Marks:
-        nothing = MapObjects.of([])
-        columns = []
-        for (objects, outlines), origin in zip([(nothing, Outlines(nothing.geometry)), *loaded], [(0, 0), *origins]):
-            samples = outlines.sample(factor)
-            keys = list(zip(objects.layer.tolist(), objects.is_region.tolist()))
-            self.kinds += [key for key in dict.fromkeys(keys) if key not in self.kinds]
-            number = {key: index for index, key in enumerate(self.kinds)}
-            kind = np.array([number[key] for key in keys], np.int64)[samples.source]
-            places = np.tile(origin, (len(samples), 1))
-            columns.append((*vars(samples).values(), kind, objects.feature[samples.source], places))
-        position, normal, straightness, source, kind, feature, shifts = map(np.concatenate, zip(*columns))
-        self.has_outlines |= bool(len(position))
-        # Where the map is denser than the pixels, it says no more than the pixels can.
-        crowd = cells(position - self.anchor, 2 * factor)
-        weight = straightness / np.maximum(np.bincount(crowd, straightness)[crowd] / 2.5, 1)
-        return Marks(EdgeSamples(position, normal, straightness, source), weight, kind, feature, shifts)
+    def _areas(self, factor: int, warp: Warp, margin: int, side: int) -> Iterator[tuple[Window, _Loaded]]:
+        """Each tile of the map that has enough outline, with the window of the level that shows it."""
+        reachable = self.mapped.clipped(self.frame.grown(margin * factor))
+        for tile in _in_even_order(Tiling.squares(reachable, _AREA_SIDE * factor)):
+            col, row = warp(_centre(tile)[None])[0] / factor
+            window = Window(int(col) - side // 2, int(row) - side // 2, side, side)
+            middle_third = Window(*(factor * number for number in window.grown(-side // 3)))
+            if middle_third.clipped(self.frame).is_empty:
+                continue
+            loaded = self._load(tile.bounds)
+            if loaded.outlines.length >= _LEAST_AREA_OUTLINE * factor:
+                yield window, loaded
+
+    def _samples(self, loaded: _Loaded, factor: int, origin: tuple[int, int]) -> MapSamples:
+        samples, objects = loaded.outlines.sample(factor), loaded.objects
+        return MapSamples(
+            nominal=samples.position,
+            normal=samples.normal,
+            weight=samples.straightness,
+            is_border=objects.is_region[samples.source],
+            class_index=self._class_indices(objects)[samples.source],
+            feature=objects.feature[samples.source],
+            origin=np.tile(origin, (len(samples), 1)),
+        )
+
+    def _class_indices(self, objects: MapObjects) -> np.ndarray:
+        keys = list(zip(objects.layer.tolist(), objects.is_region.tolist()))
+        self.classes += [MapClass(*key) for key in dict.fromkeys(keys) if key not in self.classes]
+        index_of = {tuple(key): index for index, key in enumerate(self.classes)}
+        return np.array([index_of[key] for key in keys], np.int64)
+
+    def _level(self, factor: int, patch: Patch, samples: MapSamples, regions: dict[int, np.ndarray] | None) -> Level:
+        self.has_outlines |= len(samples) > 0
+        cell = cell_numbers(samples.nominal - self._map_origin, _CELL * factor)
+        crowding = np.maximum(np.bincount(cell, samples.weight)[cell] / _MOST_IN_CELL, 1)
+        return Level(
+            factor=factor,
+            features=Features(patch, self._workers),
+            samples=replace(samples, weight=samples.weight / crowding),
+            regions=regions,
+            frame=self.frame,
+            map_origin=self._map_origin,
+            workers=self._workers,
+        )
 
 
-def _in_spread_order(window: Window, side: int) -> Iterator[Window]:
-    """All tiles, in an order in which any first few cover the window evenly."""
-    tiles = list(window.tiles(side))
+def _pixel_size(image: Image) -> float:
+    """In the map's units, in the middle of the image."""
+    middle, *beside = image.placement.to_map(_centre(image.frame) + np.array([(0, 0), (1, 0), (0, 1)]))
+    return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(beside - middle)))))
+
+
+def _centre(window: Window) -> np.ndarray:
+    return np.array([window.col + window.width / 2, window.row + window.height / 2])
+
+
+def _in_even_order(tiling: Tiling) -> list[Window]:
+    """All tiles, in an order in which any first few cover the frame evenly."""
+    tiles = list(tiling)
     if not tiles:
-        return
-    centres = np.array([(tile.col + tile.width / 2, tile.row + tile.height / 2) for tile in tiles])
-    # Tiles at the rim may lie beside the image, so the first ones are taken from within.
-    inward = np.flatnonzero(
-        (np.abs(centres - centres.mean(axis=0)) <= 0.46 * np.ptp(centres, axis=0) + side / 2).all(axis=1)
-    )
-    first = inward[spread_out(centres[inward], 200)]
+        return tiles
+    centres = np.array([_centre(tile) for tile in tiles])
+    reach = _INNER_TILES * np.ptp(centres, axis=0) + tiling.width / 2
+    inner = np.flatnonzero((np.abs(centres - centres.mean(axis=0)) <= reach).all(axis=1))
+    first = inner[farthest_points(centres[inner], _EVENLY_CHOSEN)]
     rest = np.random.default_rng(0).permutation(np.setdiff1d(np.arange(len(tiles)), first))
-    yield from (tiles[index] for index in (*first, *rest))
-
-
-def _stacked(patches: list[Patch]) -> Patch:
-    return Patch(np.concatenate([p.values for p in patches], axis=1), np.concatenate([p.valid for p in patches]))
+    return [tiles[index] for index in (*first, *rest)]

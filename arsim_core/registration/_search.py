@@ -4,106 +4,141 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import ArsimError
+from arsim_core.base import ArsimError, lengths
 from arsim_core.models import IDENTITY, Warp
-from arsim_core.registration._descent import Descent, descend
-from arsim_core.registration._levels import Level
-from arsim_core.registration._peak import CONVINCING
+from arsim_core.registration import _limits as limits
+from arsim_core.registration._level import Level
+from arsim_core.registration._refinement import Candidate, refine
 from arsim_core.registration._scene import Scene
-from arsim_core.registration._vote import Hypothesis, Range, vote
+from arsim_core.registration._vote import Hypothesis, SearchRange, vote
 
-_TOP_SIDE = 260  # pixels of the level at which the whole image votes
-_LEAST_SIDE = 70
-_NARROW = 0.045, 0.025  # rotation and scale
-_SECTOR = np.radians(12.5), 0.125, 100  # the rotation, scale and shift (in the level's pixels) that one vote can cover
-_MOST_SECTORS = 400
-_AREA_REACH, _AREA_SWING, _VOTING_AREAS = 64, 20, 12
-_CHANCE = 5.7  # the height that the best of a million false votes reaches
+# Lengths are in level pixels.
+_TOP_SIDE = 260  # of the level at which the whole image votes: a vote's work grows with the fourth power of it
+_LEAST_SIDE = 70  # of a still coarser level, below which too little of the map is left
+_USUAL_ROTATION, _USUAL_SCALE = 0.045, 0.025  # 2.6 degrees and 2.5 %: most images lie within, and it is quick to try
+
+_SECTOR = SearchRange(shift=100, rotation=np.radians(12.5), scale=0.125)  # what one vote covers: the default range
+_MOST_SECTORS = 400  # some minutes of work
+
+_HUGE_IMAGE_FACTOR = 4  # the level of a huge image's first vote
+_VOTING_AREAS = 12  # areas of interest for a vote: enough that a few may be under cloud
+_FINE_SHIFTS = 64, 256  # the least and most shift that a vote at a finer level covers
+_FINE_BUDGET = 1e4  # its shift times the root of its samples, so that its work is constant
+_FINE_SWING = 20  # how far rotation and scale may move the map's corners in it
+
+_SAME_HYPOTHESIS = 1.5  # in its standard deviations: one that lies nearer to a candidate would only lead there again
+_WARPED_SHARE = 0.2  # of a warped candidate's points, that need lie so near: a similarity fits only a part of it
 
 
-def search(scene: Scene, wrong: Range) -> list[Descent]:
-    """The placements that were followed up, the clearest first."""
-    found: list[Descent] = []
-    for index, (level, base, part) in enumerate(_attempts(scene, wrong)):
-        hypotheses = vote(level, part, base, signed=index > 0 and level.is_whole)
-        for rank, hypothesis in enumerate(hypotheses):
-            # A convincing answer is still tested against the votes that came near it.
-            least = max(_CHANCE, (0.7 if _convinces(found) else 0.85) * hypotheses[0].height)
-            if hypothesis.height < least or rank > 2:
+class _Attempt(NamedTuple):
+    """One vote."""
+
+    level: Level
+    extent: SearchRange
+    base: Warp = IDENTITY  # the middle of the range
+
+
+def search(scene: Scene, extent: SearchRange) -> list[Candidate]:
+    """The placements that were refined, the best first."""
+    found: list[Candidate] = []
+    for index, attempt in enumerate(_attempts(scene, extent)):
+        # Polarity takes long to learn, and most images do not need it.
+        hypotheses = vote(attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
+        for hypothesis in hypotheses:
+            share = limits.CLOSE_VOTE_ONCE_CONVINCED if _convinces(found) else limits.CLOSE_VOTE
+            if hypothesis.height < max(limits.LEAST_VOTE, share * hypotheses[0].height):
                 break
-            if not any(_explains(descent, hypothesis) for descent in found) and (
-                descent := descend(level, hypothesis, found)
-            ):
-                found.append(descent)
+            if any(_leads_to(hypothesis, candidate) for candidate in found):
+                continue
+            if candidate := refine(scene, attempt.level, hypothesis, found):
+                found.append(candidate)
         if _convinces(found):
             break
-    if not found:
-        return found
-    clearest = max(descent.peak.clarity for descent in found)
-    # Peaks level off, so among the clear ones the count of agreeing pieces decides.
-    return sorted(found, key=lambda d: (d.peak.clarity < 0.8 * clearest, d.last.level.factor, -d.last.agreement))
+    return _ranked(found)
 
 
-def _convinces(found: list[Descent]) -> bool:
-    return any(descent.peak.clarity >= CONVINCING for descent in found)
+def _convinces(found: list[Candidate]) -> bool:
+    return any(candidate.peak.convinces for candidate in found)
 
 
-def _explains(descent: Descent, hypothesis: Hypothesis) -> bool:
-    """Whether the hypothesis would only lead to this descent's result again."""
-    places = descent.last.fit.pairs.nominal
-    distance = np.hypot(*(descent.last.fit.warp(places) - hypothesis.warp(places)).T)
-    if descent.peak.clarity >= CONVINCING and not descent.last.fit.warp.is_affine:
-        return bool(np.quantile(distance, 0.2) < 1.5 * hypothesis.vagueness)
-    return bool(np.median(distance) < 1.5 * hypothesis.vagueness)
+def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
+    fit = candidate.finest.fit
+    places = fit.observations.nominal
+    distance = lengths(fit.warp(places) - hypothesis.warp(places))
+    share = _WARPED_SHARE if candidate.peak.convinces and not fit.warp.is_affine else 0.5
+    return bool(np.quantile(distance, share) < _SAME_HYPOTHESIS * hypothesis.sd)
 
 
-def _attempts(scene: Scene, wrong: Range) -> Iterator[tuple[Level, Warp, Range]]:
-    frame = scene.image.frame
+def _ranked(found: list[Candidate]) -> list[Candidate]:
+    """Those with a clear peak first; among them those that reached a finer level, and then those with more support."""
+    clear = limits.NEARLY_AS_CLEAR * max((candidate.peak.margin for candidate in found), default=0)
+    return sorted(found, key=lambda c: (c.peak.margin < clear, c.finest.level.factor, -c.finest.support))
+
+
+def _attempts(scene: Scene, extent: SearchRange) -> Iterator[_Attempt]:
+    frame = scene.frame
     top = 2 ** max(round(np.log2(np.sqrt(frame.width * frame.height) / _TOP_SIDE)), 0)
-    sectors, sector = _sectors(scene, wrong, top)
+    bases, sector = _sectors(scene, extent, top)
     finer = [top >> step for step in range(1, top.bit_length())]
-    if not scene.is_whole(2):
-        # In a huge image a few areas are far cheaper than the top level, which needs every pixel.
-        finer.remove(4)
-        yield _fine_attempt(scene, wrong, 4)
-    narrow = Range(sector.shift, *np.minimum(wrong[1:], _NARROW))
-    yield scene.level(top), IDENTITY, narrow
-    for base in sectors if narrow != wrong else ():
-        yield scene.level(top), base, sector
-    if not all(is_region for _, is_region in scene.kinds):
+    if scene.is_huge:
+        # A few areas are far cheaper than the top level, which needs every pixel.
+        finer.remove(_HUGE_IMAGE_FACTOR)
+        yield _fine_attempt(scene, extent, _HUGE_IMAGE_FACTOR)
+
+    usual = SearchRange(sector.shift, min(extent.rotation, _USUAL_ROTATION), min(extent.scale, _USUAL_SCALE))
+    yield _Attempt(scene.level(top), usual)
+    if usual != extent:
+        yield from (_Attempt(scene.level(top), sector, base) for base in bases)
+
+    if not all(map_class.is_region for map_class in scene.classes):
         # A wide road is a pair of edges at the top level, and a ridge only above it.
-        for factor in (2 * top, 4 * top) if min(frame[2:]) > 4 * top * _LEAST_SIDE else (2 * top,):
-            yield scene.level(factor), IDENTITY, sector
+        yield _Attempt(scene.level(2 * top), sector)
+        if min(frame.width, frame.height) > 4 * top * _LEAST_SIDE:
+            yield _Attempt(scene.level(4 * top), sector)
+
     for factor in finer:
         # Small objects vanish at the top of the pyramid.
         if factor == top // 2 or scene.level(top).blurs_objects:
-            yield _fine_attempt(scene, wrong, factor)
+            yield _fine_attempt(scene, extent, factor)
 
 
-def _fine_attempt(scene: Scene, wrong: Range, factor: int) -> tuple[Level, Warp, Range]:
+def _fine_attempt(scene: Scene, extent: SearchRange, factor: int) -> _Attempt:
     """As much of the range as a fixed amount of work covers at a finer level: the less map, the more range."""
-    level = scene.level(factor, margin=_AREA_REACH + _AREA_SWING, areas=_VOTING_AREAS)
-    reach = np.clip(1e4 / np.sqrt(len(level.marks) + 1), _AREA_REACH, 256) if scene.is_whole(factor) else _AREA_REACH
-    frame, mapped = scene.image.frame, scene.mapped.clipped(scene.image.frame)
-    turn = _AREA_SWING * factor * 2 / max(np.hypot(mapped.width, mapped.height), 1)
-    turn = min(turn, reach * factor * 2 / np.hypot(frame.width, frame.height))
-    return level, IDENTITY, Range(*np.minimum(wrong, (reach * factor, min(turn, _SECTOR[0]), min(turn, _SECTOR[1]))))
+    shift = _FINE_SHIFTS[0]
+    level = scene.level(factor, margin=shift + _FINE_SWING, areas=_VOTING_AREAS)
+    if level.is_whole:
+        shift = np.clip(_FINE_BUDGET / np.sqrt(len(level.samples) + 1), *_FINE_SHIFTS)
+    frame, mapped = scene.frame, scene.mapped.clipped(scene.frame)
+    image_radius = np.hypot(frame.width, frame.height) / 2 / factor
+    map_radius = max(np.hypot(mapped.width, mapped.height), 1) / 2 / factor
+    swing = min(_FINE_SWING / map_radius, shift / image_radius)
+    covered = SearchRange(
+        shift=min(extent.shift, shift * factor),
+        rotation=min(extent.rotation, swing, _SECTOR.rotation),
+        scale=min(extent.scale, swing, _SECTOR.scale),
+    )
+    return _Attempt(level, covered)
 
 
-def _sectors(scene: Scene, wrong: Range, top: int) -> tuple[list[Warp], Range]:
-    """Cuts a range that is too wide for one vote into equal ones, and gives their middles, the nearest first."""
-    most = np.array([_SECTOR[2] * top, *_SECTOR[:2]])
-    counts = (2 * np.ceil((np.array(wrong) / most - 1) / 2) + 1).clip(1).astype(int)
-    if counts[0] * counts.prod() > _MOST_SECTORS:
+def _sectors(scene: Scene, extent: SearchRange, top: int) -> tuple[list[Warp], SearchRange]:
+    """Cuts a range that is too wide for one vote into equal ones: their middles, the nearest first, and their size."""
+    # How many more sectors there are to each side of the middle one.
+    shifts, turns, scales = (
+        max(int(np.ceil((wanted / most - 1) / 2)), 0)
+        for wanted, most in zip(extent, _SECTOR._replace(shift=_SECTOR.shift * top))
+    )
+    steps = list(product(*(range(-count, count + 1) for count in (shifts, shifts, turns, scales))))
+    if len(steps) > _MOST_SECTORS:
         raise ArsimError("The search range is too wide. Narrow the shift, the rotation or the scale.")
-    part = np.array(wrong) / counts
-    middle = np.array(scene.image.frame[2:]) / 2
-    steps = [range(-(count // 2), count // 2 + 1) for count in counts[[0, 0, 1, 2]]]
-    warps = []
-    for across, down, turn, scale in sorted(product(*steps), key=lambda step: np.abs(step).sum()):
-        z = np.exp(2j * turn * part[1]) * (1 + 2 * scale * part[2])
-        warps.append(Warp.similarity(z, middle, 2 * part[0] * np.array([across, down])))
-    return warps, Range(part[0], part[1], part[2] / (1 - wrong.scale + part[2]))
+    part = SearchRange(*(wanted / (2 * count + 1) for wanted, count in zip(extent, (shifts, turns, scales))))
+    middle = np.array([scene.frame.width, scene.frame.height]) / 2
+    bases = []
+    for across, down, turn, scale in sorted(steps, key=lambda step: np.abs(step).sum()):
+        factor = np.exp(2j * turn * part.rotation) * (1 + 2 * scale * part.scale)
+        bases.append(Warp.similarity(factor, middle, 2 * part.shift * np.array([across, down])))
+    smallest_base = 1 - extent.scale + part.scale  # a sector's range of scale is relative to its middle
+    return bases, part._replace(scale=part.scale / smallest_base)

@@ -1,160 +1,187 @@
-"""All pieces of the map vote on shift, rotation and scale."""
+"""All pieces of the map vote on shift, rotation and scale: a generalised Hough transform.
+
+Each piece is matched once. A small piece hardly changes when it is turned, but it moves. So the score of the whole
+map under a rotation and scale is the sum of the pieces' surfaces, each displaced as its piece would be.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import kernel_with
-from arsim_core.matching import doubled, score_surfaces
+from arsim_core.base import EPSILON, cell_numbers, group_sums, kernel_with, lengths
+from arsim_core.matching import field_surfaces, outline_surfaces
 from arsim_core.models import Warp
-from arsim_core.registration._levels import Level, Marks, cells
+from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._limits import MOST_HYPOTHESES, SIDELOBE_RADIUS
 
-_CELL = 16  # so small that the widest turn hardly bends a piece
-_MOST_PIECES = 500
-_MOST_SCORES = 3e7
-_MOST_VOTERS = 60_000
-_TASKS = 4
+# Lengths are in level pixels.
+_PIECE_SIDES = 16, 64  # the least is so small that the widest turn hardly changes a piece
+_PIECE_DISTORTION = 1.2  # how far the turn may move one side of a piece against the other
+_PIECE_COUNTS = 4, 500  # the work grows with their number
+_MOST_SCORES = 3e7  # of all surfaces together: 120 MB
+_STEP, _LEAST_ARM = 1.6, 16  # one step in rotation or scale moves the usual piece this far, less than a peak's width
+_SHIFT_MARGIN = 2  # beyond the range, so that a peak at its rim is whole
+_HYPOTHESIS_SD = 1.2  # what those steps and whole-pixel shifts leave open
+
+_MOST_VOTERS = 60_000  # samples; of more, only some blocks vote
+_VOTER_BLOCK = 2 * _PIECE_SIDES[0]
+_GOLDEN_RATIO = 0.6180339887  # its multiples, modulo 1, choose evenly among the blocks
+_WELL_COVERED = 0.2  # with this share of the map on the image, only half the range around the image is asked
+
+_SHIFTS_KEPT = 2  # of each rotation and scale: the best, and a rival
+_VOTES_READ = 160  # of the best, among which distinct ones are sought: most are one peak's neighbours
+_LEAST_TASKS, _SIMILARITIES_PER_TASK = 4, 64
 
 
-class Range(NamedTuple):
-    """How wrong the header may be."""
+class SearchRange(NamedTuple):
+    """How wrong the georeferencing may be."""
 
     shift: float  # in pixels, at the image's centre
     rotation: float  # in radians
     scale: float  # as a share
 
+    @property
+    def swing(self) -> float:
+        """How far rotation and scale may move a place, for each pixel of its distance from the centre."""
+        return float(np.hypot(self.rotation, self.scale))
+
 
 class Hypothesis(NamedTuple):
     warp: Warp
-    height: float  # over the spread of all votes
-    vagueness: float  # in pixels
+    height: float  # in standard deviations of all votes
+    sd: float  # of where it puts a place, in pixels
 
-    def doubt(self, points: np.ndarray) -> np.ndarray:
-        return np.tile(self.vagueness**2 * np.eye(2), (len(points), 1, 1))
-
-
-def damped(marks: Marks) -> np.ndarray:
-    """The marks' weights, with long features damped by the fourth root of their length."""
-    feature = np.unique(marks.witness, return_inverse=True)[1]
-    return marks.weight * (1 + np.bincount(feature, marks.weight)[feature] / 64) ** -0.25
+    def covariance_at(self, nominal: np.ndarray) -> np.ndarray:
+        return np.tile(self.sd**2 * np.eye(2), (len(nominal), 1, 1))
 
 
-def summed_surfaces(
-    level: Level,
-    marks: Marks,
-    warp: Warp,
-    piece: np.ndarray,
-    radius: int,
-    *,
-    nudge: np.ndarray | float = 0,
-    signed: bool = False,
-) -> np.ndarray:
-    """The surfaces of the pieces, with regions read as borders and lines as borders or ridges."""
-    positions, normals = level.place(marks, warp)
-    vectors = doubled(normals) * damped(marks)[:, None]
-    is_region = np.array([is_region for _, is_region in level.scene.kinds])[marks.kind]
-    count = piece.max(initial=0) + 1
-    surfaces = np.zeros((count, 2 * radius + 1, 2 * radius + 1), np.float32)
-    cuts = np.unique(np.linspace(0, count, _TASKS + 1).astype(int))
-    readings = [
-        (level.evidence(name), own, vectors) for name, own in (("edge", is_region), ("either", ~is_region)) if own.any()
-    ]
-    if signed:
-        readings += [
-            (look, marks.kind == kind, normals * damped(marks)[:, None]) for kind, look in level.region_looks.items()
-        ]
-    for evidence, chosen, vectors in (reading for reading in readings if reading[1].any()):
-        taps = _merged((positions + nudge / level.factor)[chosen], vectors[chosen], piece[chosen])
-        parts = [(taps, first, beyond) for first, beyond in zip(cuts[:-1], cuts[1:])]
-        for first, part in zip(cuts, level.scene.run(partial(_surfaces, evidence, radius), parts)):
-            surfaces[first : first + len(part)] += part
-    return surfaces
+class _Pieces(NamedTuple):
+    number: np.ndarray  # of each sample's piece
+    centre: np.ndarray  # (n, 2), in the image's pixels
+    length: np.ndarray
+
+    @property
+    def pivot(self) -> np.ndarray:
+        return np.average(self.centre, axis=0, weights=self.length)
 
 
-def vote(level: Level, wrong: Range, base: Warp, *, signed: bool = False, count: int = 4) -> list[Hypothesis]:
-    """The best distinct similarities in a range around `base`, the best first. `signed` adds the regions' looks."""
-    factor, middle = level.factor, np.array(level.scene.image.frame[2:]) / 2
-    if not len(level.marks):
+def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool = False) -> list[Hypothesis]:
+    """The best distinct similarities in a range around `base`, the best first."""
+    samples = _voters(level, limits, base)
+    if not len(samples):
         return []
-    marks, places = _voters(level.marks, base(level.marks.samples.position), middle, wrong, factor)
-    if not len(marks):
-        return []
-    swing = np.hypot(wrong.rotation, wrong.scale) * np.hypot(*(places - middle).T).max()
-    side = int(np.clip(1.2 / max(wrong.rotation, wrong.scale, 1e-3), _CELL, 4 * _CELL))
-    most = min(_MOST_PIECES, _MOST_SCORES / (2 * (wrong.shift + swing) / factor + 5) ** 2)
-    while (piece := cells(places, side * factor)).max() >= max(most, 4):
+    pieces = _pieces(level, limits, base(samples.nominal), samples.weight)
+    pivot = pieces.pivot
+    arms = (pieces.centre - pivot) / level.factor
+    similarities = _similarities(limits, np.sqrt(np.average((arms**2).sum(axis=1), weights=pieces.length)))
+    # The shift is bounded at the image's centre, so each similarity has its own window of shifts at the pivot.
+    drift = _displacements(similarities, (pivot - _middle(level))[None] / level.factor)
+    displacements = _displacements(similarities, arms) + drift
+    reach = int(np.ceil(limits.shift / level.factor)) + _SHIFT_MARGIN
+    farthest = int(np.abs(displacements).max())
+
+    template = level.template(samples, base, pieces.number, samples.damped_weight)
+    surfaces = outline_surfaces(level.features, template, reach + farthest)
+    for class_index, field in level.polarities.items() if with_polarity else ():
+        surfaces += field_surfaces(
+            level.features, field, template[samples.class_index == class_index], reach + farthest
+        )
+
+    tasks = min(len(similarities), _LEAST_TASKS + len(similarities) // _SIMILARITIES_PER_TASK)
+    batches = np.array_split(displacements + farthest, tasks)
+    parts = level.workers.map(partial(_best_shifts, surfaces, reach), batches)
+    scores, shifts, spreads = (np.concatenate(column) for column in zip(*parts))
+    heights = scores / max(float(np.median(spreads)), EPSILON)
+
+    def best_first() -> Iterator[Hypothesis]:
+        for index, rank in zip(*np.unravel_index(np.argsort(-heights, axis=None)[:_VOTES_READ], heights.shape)):
+            turned = Warp.similarity(similarities[index], pivot, (shifts[index, rank] + drift[index, 0]) * level.factor)
+            warp = Warp(turned.matrix @ base.matrix)
+            yield Hypothesis(warp, float(heights[index, rank]), _HYPOTHESIS_SD * level.factor)
+
+    return _distinct(best_first(), base.inverse(pieces.centre), pieces.length, SIDELOBE_RADIUS * level.factor)
+
+
+def _middle(level: Level) -> np.ndarray:
+    return np.array([level.frame.width, level.frame.height]) / 2
+
+
+def _voters(level: Level, limits: SearchRange, base: Warp) -> MapSamples:
+    """The samples that may well fall on the image."""
+    if not len(level.samples):
+        return level.samples
+    places, middle = base(level.samples.nominal), _middle(level)
+    outside = (np.abs(places - middle) - middle).max(axis=1)
+    reach = limits.shift + lengths(places - middle) * limits.swing
+    chosen = outside < (reach / 2 if (outside < 0).mean() > _WELL_COVERED else reach)
+    if chosen.sum() > _MOST_VOTERS:
+        block = cell_numbers(places, _VOTER_BLOCK * level.factor)
+        chosen &= (block * _GOLDEN_RATIO) % 1 < _MOST_VOTERS / chosen.sum()
+    return level.samples[chosen]
+
+
+def _pieces(level: Level, limits: SearchRange, places: np.ndarray, weight: np.ndarray) -> _Pieces:
+    """Square cells, as small as the turn demands and as large as the budget does."""
+    radius = (limits.shift + limits.swing * lengths(places - _middle(level)).max()) / level.factor + _SHIFT_MARGIN
+    most = np.clip(_MOST_SCORES / (2 * radius + 1) ** 2, *_PIECE_COUNTS)
+    side = int(np.clip(_PIECE_DISTORTION / max(limits.rotation, limits.scale, EPSILON), *_PIECE_SIDES))
+    while (number := cell_numbers(places, side * level.factor)).max() >= most:
         side += side // 4
-    mass = np.bincount(piece, marks.weight) + 1e-9
-    centres = np.column_stack([np.bincount(piece, marks.weight * axis) / mass for axis in places.T])
-    pivot = np.average(centres, axis=0, weights=mass)
-    arms = (centres - pivot) / factor
-    step = 1.6 / max(np.sqrt(np.average((arms**2).sum(axis=1), weights=mass)), 16)
-    turns, scales = (np.arange(-round(most / step), round(most / step) + 1) * step for most in wrong[1:])
-    similarities = (np.exp(1j * turns)[:, None] * (1 + scales)).ravel()
-    moves = (similarities[:, None] - 1) * (arms @ (1, 1j))
-    moves = np.rint(np.stack([moves.real, moves.imag], axis=-1)).astype(np.int64)
-    # The shift is bounded at the image's centre, so each similarity has its own window at the pivot.
-    drift = (similarities - 1) * ((pivot - middle) @ (1, 1j)) / factor
-    drift = np.rint(np.column_stack([drift.real, drift.imag])).astype(np.int64)
-    moves += drift[:, None]
-    reach, slack = int(np.ceil(wrong.shift / factor)) + 2, int(np.abs(moves).max())
-    surfaces = summed_surfaces(level, marks, base, piece, reach + slack, signed=signed)
-    batches = np.array_split(moves + slack, min(len(moves), _TASKS + len(moves) // 64))
-    tops = np.concatenate(level.scene.run(partial(_tops, surfaces, 2 * reach + 1), batches))
-    heights = tops[..., 0] / max(float(np.median(tops[..., 3])), 1e-9)
-    centres = base.inverse(centres)
+    length = np.bincount(number, weight) + EPSILON
+    return _Pieces(number, group_sums(number, places * weight[:, None]) / length[:, None], length)
+
+
+def _similarities(limits: SearchRange, arm: float) -> np.ndarray:
+    """Rotations and scales as complex factors, for pieces that lie about `arm` level pixels from their pivot."""
+    step = _STEP / max(arm, _LEAST_ARM)
+
+    def steps_to(limit: float) -> np.ndarray:
+        return np.arange(-round(limit / step), round(limit / step) + 1) * step
+
+    return np.outer(np.exp(1j * steps_to(limits.rotation)), 1 + steps_to(limits.scale)).ravel()
+
+
+def _displacements(similarities: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    """How many whole pixels each similarity moves the end of each arm: (similarity, arm, 2)."""
+    moves = np.outer(similarities - 1, arms @ (1, 1j))
+    return np.rint(np.stack([moves.real, moves.imag], axis=-1)).astype(np.int64)
+
+
+def _distinct(
+    hypotheses: Iterator[Hypothesis], places: np.ndarray, weight: np.ndarray, apart: float
+) -> list[Hypothesis]:
+    """Non-maximum suppression: the first few that put the places more than `apart` from all before, in the mean."""
     found: list[Hypothesis] = []
-    for index, rank in zip(*np.unravel_index(np.argsort(-heights, axis=None)[: 40 * count], heights.shape)):
-        turned = Warp.similarity(similarities[index], pivot, (tops[index, rank, 1:3] - reach + drift[index]) * factor)
-        warp = Warp(turned.matrix @ base.matrix)
-        gaps = (np.average(np.hypot(*(warp(centres) - other.warp(centres)).T), weights=mass) for other in found)
-        if all(gap > 4 * factor for gap in gaps):
-            found.append(Hypothesis(warp, float(heights[index, rank]), 1.2 * factor))
-        if len(found) == count:
+    for hypothesis in hypotheses:
+        placed = hypothesis.warp(places)
+        if all(np.average(lengths(placed - other.warp(places)), weights=weight) > apart for other in found):
+            found.append(hypothesis)
+        if len(found) == MOST_HYPOTHESES:
             break
     return found
 
 
-def _voters(
-    marks: Marks, places: np.ndarray, middle: np.ndarray, wrong: Range, factor: int
-) -> tuple[Marks, np.ndarray]:
-    """The marks that may well fall on the image, and of very many only some blocks."""
-    outside = (np.abs(places - middle) - middle).max(axis=1)
-    reach = wrong.shift + np.hypot(*(places - middle).T) * np.hypot(wrong.rotation, wrong.scale)
-    chosen = outside < reach / (2 if (outside < 0).mean() > 0.2 else 1)
-    if chosen.sum() > _MOST_VOTERS:
-        chosen &= (cells(places, 2 * _CELL * factor) * 0.6180339887) % 1 < _MOST_VOTERS / chosen.sum()
-    return marks[chosen], places[chosen]
+def _best_shifts(surfaces: np.ndarray, reach: int, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each similarity: the scores of its best shifts, those shifts, and the standard deviation of all its scores.
 
-
-def _merged(positions: np.ndarray, vectors: np.ndarray, piece: np.ndarray) -> tuple[np.ndarray, ...]:
-    """One tap for the samples of a piece that share a pixel."""
-    tap = cells(positions, 1, piece)
-    member = np.empty(tap.max() + 1, np.int64)
-    member[tap] = np.arange(len(tap))
-    return positions[member], np.column_stack([np.bincount(tap, axis) for axis in vectors.T]), piece[member]
-
-
-def _surfaces(evidence: np.ndarray, radius: int, part: tuple[tuple[np.ndarray, ...], int, int]) -> np.ndarray:
-    (positions, vectors, piece), first, beyond = part
-    own = (piece >= first) & (piece < beyond)
-    return score_surfaces(evidence, positions[own], vectors[own], piece[own] - first, beyond - first, radius)
-
-
-def _tops(surfaces: np.ndarray, size: int, corners: np.ndarray) -> np.ndarray:
-    """For each similarity, its two best shifts: height, col, row, and the spread of all its shifts."""
-    tops = np.empty((len(corners), 2, 4))
+    `corners` is (similarity, piece, 2): where the window of shifts begins in each piece's surface.
+    """
+    size = 2 * reach + 1
+    scores, shifts = np.empty((len(corners), _SHIFTS_KEPT)), np.empty((len(corners), _SHIFTS_KEPT, 2))
+    spreads = np.empty(len(corners))
     for index, displaced in enumerate(corners):
         total = _add_displaced(surfaces, np.ascontiguousarray(displaced), size)
-        spread = total.std()
-        for rank in range(2):
+        spreads[index] = total.std()
+        for rank in range(_SHIFTS_KEPT):
             row, col = divmod(int(total.argmax()), size)
-            tops[index, rank] = total[row, col], col, row, spread
-            total[max(row - 4, 0) : row + 5, max(col - 4, 0) : col + 5] = 0
-    return tops
+            scores[index, rank], shifts[index, rank] = total[row, col], (col - reach, row - reach)
+            top, left = max(row - SIDELOBE_RADIUS, 0), max(col - SIDELOBE_RADIUS, 0)
+            total[top : row + SIDELOBE_RADIUS + 1, left : col + SIDELOBE_RADIUS + 1] = 0
+    return scores, shifts, spreads
 
 
 def _add_displaced_by_numpy(surfaces: np.ndarray, corners: np.ndarray, size: int) -> np.ndarray:
@@ -166,7 +193,9 @@ def _add_displaced_by_numpy(surfaces: np.ndarray, corners: np.ndarray, size: int
 
 @kernel_with(_add_displaced_by_numpy)
 def _add_displaced(surfaces: np.ndarray, corners: np.ndarray, size: int) -> np.ndarray:
-    total, flat, side = np.zeros(size * size, np.float32), surfaces.ravel(), surfaces.shape[1]
+    """The sum of one window of each surface."""
+    total = np.zeros(size * size, np.float32)
+    flat, side = surfaces.ravel(), surfaces.shape[1]
     for piece in range(len(corners)):
         for row in range(size):
             target = np.uint64(row * size)

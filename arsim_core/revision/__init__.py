@@ -1,6 +1,11 @@
-"""Revision of a map from an image."""
+"""Revision of a map from an image (the 1992 paper).
 
-from arsim_core.revision._changes import STATUSES, Revision
+`revise` first measures how far off the image lies (`_offset`). It then learns each class from the old map, tells of
+each mapped object whether the image confirms it, and finds new ones that look the same: `_lines` for lines, and
+`_areas` for buildings and built-up areas. A `Revision` holds the `Changes`, each with one of the `STATUSES`.
+"""
+
+from arsim_core.revision._changes import STATUSES, Changes, Revision
 from arsim_core.revision._revise import revise
 
-__all__ = ["STATUSES", "Revision", "revise"]
+__all__ = ["STATUSES", "Changes", "Revision", "revise"]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 CONFIRMED, MISSING, HIDDEN, NEW = STATUSES = "confirmed", "missing", "hidden", "new"
 
@@ -19,34 +19,45 @@ class Changes:
     status: np.ndarray  # "confirmed", "missing", "hidden" or "new"
     confidence: np.ndarray  # in the status, from 0 to 1
     kind: np.ndarray  # "line", "building", "built-up area" or "area"
-    layer: np.ndarray  # the class; a new object has the one whose look it shares
+    layer: np.ndarray  # the class; a new object has the one whose appearance it shares
     feature: np.ndarray  # -1 for a new object
 
     @classmethod
     def of(
         cls,
-        geometry: Any = (),
-        status: Any = "",
-        confidence: Any = 0,
-        kind: Any = "",
-        layer: Any = "",
-        feature: Any = -1,
+        geometry: ArrayLike = (),
+        status: ArrayLike = "",
+        confidence: ArrayLike = 0,
+        kind: ArrayLike = "",
+        layer: ArrayLike = "",
+        feature: ArrayLike = -1,
     ) -> Changes:
+        """Each property is one value for all geometries, or one for each."""
         shapes = np.array(geometry, object).reshape(-1)
-        columns = zip((status, confidence, kind, layer, feature), (object, float, object, object, np.int64))
-        return cls(shapes, *(np.broadcast_to(np.asarray(value, dtype), len(shapes)).copy() for value, dtype in columns))
+
+        def column(values: ArrayLike, dtype: type) -> np.ndarray:
+            return np.broadcast_to(np.asarray(values, dtype), len(shapes)).copy()
+
+        return cls(
+            geometry=shapes,
+            status=column(status, object),
+            confidence=column(confidence, float),
+            kind=column(kind, object),
+            layer=column(layer, object),
+            feature=column(feature, np.int64),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Changes]) -> Changes:
-        return cls(
-            *(np.concatenate([getattr(part, field.name) for part in (cls.of(), *parts)]) for field in fields(cls))
-        )
+        parts = [cls.of(), *parts]
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def __len__(self) -> int:
         return len(self.geometry)
 
     def __repr__(self) -> str:
-        return f"<{', '.join(f'{(self.status == status).sum()} {status}' for status in STATUSES)}>"
+        counts = (f"{(self.status == status).sum()} {status}" for status in STATUSES)
+        return f"<{', '.join(counts)}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,4 +66,4 @@ class Revision:
 
     lines: Changes
     areas: Changes
-    offset: tuple[float, float]  # how far, in pixels, the image shows the map from where its header puts it
+    offset: tuple[float, float]  # how far, in pixels, the image shows the map from where its georeferencing puts it

@@ -4,34 +4,26 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
-from arsim_core.base import ArsimError, Progress, executor_or_threads, run_tasks, silent, stage
-from arsim_core.image import Image, for_analysis
-from arsim_core.matching import distances, peaks, standardised
-from arsim_core.objects import MapObjects, as_map
-from arsim_core.recognition import edge_surfaces
+from arsim_core.base import ArsimError, Progress, Window, silent, workers_for
+from arsim_core.image import Image, ImageLike, for_analysis
+from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
 from arsim_core.revision._areas import revise_areas
 from arsim_core.revision._changes import Changes, Revision
 from arsim_core.revision._clouds import Clouds
 from arsim_core.revision._lines import revise_lines
+from arsim_core.revision._offset import MOST_OFFSET, common_offset
 
-MOST_OFFSET = 10
-"""How many pixels off the image may lie."""
-
-_SEARCH = 30
-_LEAST_PEAK = 4.0
-_DISTRICT = 25  # the least side, in pixels
+_MOST_TOLERANCE = 100  # px: in a wider corridor, any line finds some other
+_OFFSET_SHARE = 0.1  # of the progress
 
 
 def revise(
-    image: Any,
-    objects: Any,
+    image: ImageLike,
+    objects: MapLike,
     *,
     tolerance: float = 4,
     metres_per_pixel: float = 1,
@@ -43,63 +35,47 @@ def revise(
     A line may run `tolerance` pixels beside its mapped place. `metres_per_pixel` tells buildings from larger areas.
     """
     image, source = for_analysis(image), as_map(objects)
-    if not 0 < tolerance <= 100:
-        raise ArsimError(f"The tolerance is above 0 and at most 100 px, not {tolerance}.")
-    if source.bounds is None:
-        raise ArsimError("The map is empty: it has no lines or polygons. Check the layers and their filters.")
-    frame = shapely.box(*image.frame.bounds)
-    placed = source.within(image.placement.map_bounds(image.frame.bounds)).moved(image.placement.to_pixels)
-    placed = placed[
-        shapely.intersects(shapely.make_valid(placed.geometry), frame) & (shapely.length(placed.geometry) > 0)
-    ]
-    if not len(placed):
-        raise ArsimError("The map and the image do not overlap. Check the CRS of both, and that they show one place.")
-    with executor_or_threads(executor) as workers:
-        offset = _offset(image, placed, workers, stage(progress, 0, 0.1))
+    if not 0 < tolerance <= _MOST_TOLERANCE:
+        raise ArsimError(f"The tolerance is above 0 and at most {_MOST_TOLERANCE} px, not {tolerance}.")
+    placed = _objects_over(image, source)
+    lines: list[Changes] = []
+    areas: list[Changes] = []
+    with workers_for(executor, progress) as workers:
+        offset = common_offset(image, placed.geometry, workers.stage(0, _OFFSET_SHARE))
         placed, clouds = placed.moved(lambda points: points + offset), Clouds(image)
-        is_line = ~placed.is_region
-        cut = shapely.clip_by_rect(placed.geometry[is_line], *image.frame.grown(MOST_OFFSET).bounds)
-        drawn = MapObjects.of(cut, layer=placed.layer[is_line], feature=placed.feature[is_line])
-        classes = [(part, name) for part in (drawn, placed[~is_line]) for name in dict.fromkeys(part.layer)]
-        lines: list[Changes] = []
-        areas: list[Changes] = []
-        for index, (part, name) in enumerate(classes):
-            share = stage(progress, 0.1 + 0.9 * index / len(classes), 0.1 + 0.9 * (index + 1) / len(classes))
-            own = part[part.layer == name]
-            if part is drawn:
-                others = np.r_[drawn.geometry[drawn.layer != name], Changes.joined(lines).geometry]
-                lines.append(revise_lines(image, own, others, clouds, tolerance, workers, share))
+        mapped_lines = _clipped(placed[~placed.is_region], image.frame.grown(MOST_OFFSET))
+        classes = [*_by_class(mapped_lines), *_by_class(placed[placed.is_region])]
+        for own, part in zip(classes, workers.stage(_OFFSET_SHARE, 1).stages(len(classes))):
+            if own.is_region[0]:
+                areas.append(revise_areas(image, own, clouds, part, metres_per_pixel=metres_per_pixel))
             else:
-                areas.append(revise_areas(image, own, clouds, metres_per_pixel, workers, share))
+                of_other_classes = mapped_lines.geometry[mapped_lines.layer != own.layer[0]]
+                others = np.r_[of_other_classes, Changes.joined(lines).geometry]
+                lines.append(revise_lines(image, own, clouds, part, others=others, tolerance=tolerance))
 
     def on_map(parts: list[Changes]) -> Changes:
         changes = Changes.joined(parts)
-        return replace(
-            changes, geometry=shapely.transform(changes.geometry, lambda p: image.placement.to_map(p - offset))
-        )
+        geometry = shapely.transform(changes.geometry, lambda points: image.placement.to_map(points - offset))
+        return replace(changes, geometry=geometry)
 
     return Revision(on_map(lines), on_map(areas), (float(offset[0]), float(offset[1])))
 
 
-def _offset(image: Image, placed: MapObjects, workers: Executor, progress: Progress) -> np.ndarray:
-    """The shift that all objects agree on. Raises if it is large, or if there is none though the image is busy."""
-    tiles = list(image.frame.tiles(512))
-    tile, member = shapely.STRtree(placed.geometry).query(shapely.box(*np.array([t.bounds for t in tiles]).T))
-    jobs = [(tiles[i], placed.geometry[member[tile == i]]) for i in np.argsort(-np.bincount(tile))[:12] if i in tile]
-    parts = list(run_tasks(partial(edge_surfaces, image, _SEARCH), jobs, executor=workers, progress=progress))
-    total = ndimage.gaussian_filter(sum(surfaces.sum(axis=0) for surfaces, _ in parts), 1)
-    if not total.any():
-        return np.zeros(2)
-    # Straight lines leave the shift along them open, and there none is the best guess.
-    top = peaks(standardised(total[None]), 0.03 * distances(_SEARCH))
-    if top.height[0] >= _LEAST_PEAK and np.hypot(*top.offset[0]) <= MOST_OFFSET:
-        return top.offset[0]
-    # The outline of a district is drawn on no edge, so that it matches nowhere proves nothing.
-    are_districts = (np.sqrt(shapely.area(placed.geometry)) > _DISTRICT).mean() > 0.3
-    is_near = np.hypot(*top.offset[0]) <= MOST_OFFSET / 2 and top.height[0] >= 0.7 * _LEAST_PEAK
-    if is_near or (are_districts and top.height[0] < 1.3 * _LEAST_PEAK):
-        return np.zeros(2)
-    raise ArsimError(
-        f"The image does not fit the map to within {MOST_OFFSET} px. Run 'Register image to map' first, and revise the "
-        "map from its result."
-    )
+def _objects_over(image: Image, source: MapSource) -> MapObjects:
+    """In nominal pixels."""
+    if source.bounds is None:
+        raise ArsimError(EMPTY_MAP)
+    placed = in_pixels(source, image.placement, image.frame.bounds)
+    touches = shapely.intersects(shapely.make_valid(placed.geometry), shapely.box(*image.frame.bounds))
+    placed = placed[touches & (shapely.length(placed.geometry) > 0)]
+    if not len(placed):
+        raise ArsimError(NO_OVERLAP)
+    return placed
+
+
+def _clipped(lines: MapObjects, window: Window) -> MapObjects:
+    return MapObjects.of(shapely.clip_by_rect(lines.geometry, *window.bounds), layer=lines.layer, feature=lines.feature)
+
+
+def _by_class(objects: MapObjects) -> list[MapObjects]:
+    return [objects[objects.layer == name] for name in dict.fromkeys(objects.layer)]

@@ -145,8 +145,9 @@ def databank():
 
 
 def recognition():
-    from arsim_core import recognize
     from arsim_core.matching._line_detection import corridor_path
+
+    from arsim_core import recognize
 
     houses = scenes.houses(1, 880)[:1000]
     image = scenes.draw(shapely.transform(houses, lambda points: points + 5), 880)

@@ -4,8 +4,8 @@ import shapely
 from shapely import LineString, Point, Polygon, affinity, box
 
 from arsim_core import ArsimError, Experience, Window, recognize
+from arsim_core.matching import correlations
 from arsim_core.objects import coverage
-from arsim_core.recognition._correlation import correlations
 from tests import scenes
 
 # The report's RECHT, DREI, KARO, PARA and KREIS, drawn anew.

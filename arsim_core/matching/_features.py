@@ -1,0 +1,90 @@
+"""All that the matcher reads in a patch of pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from math import ceil
+from typing import TypeVar
+
+import numpy as np
+
+from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
+from arsim_core.image import Patch, Whitening, crop
+from arsim_core.matching._orientation import (
+    FIELD_REACH,
+    OrientationField,
+    edge_planes,
+    ridge_planes,
+    wide_ridge_planes,
+)
+from arsim_core.matching._planes import appearance_planes
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_EDGES_IN_LINES = 0.3  # their weight beside the ridges: a mapped line may be a shore, or one side of a wide road
+_LEAST_STRIP = 8 * FIELD_REACH  # rows, so that the halo adds a quarter to the work at most
+
+
+class Features:
+    """Each is computed when it is first asked for. With `workers`, that work and the matcher's is spread over them."""
+
+    def __init__(self, patch: Patch, workers: Workers | None = None) -> None:
+        self.patch, self.workers = patch, workers
+        self.frame = Window(0, 0, patch.valid.shape[1], patch.valid.shape[0])
+
+    @cached_property
+    def edges(self) -> OrientationField:
+        return OrientationField(self._filtered(partial(_of_whitened, edge_planes)))
+
+    @cached_property
+    def ridges(self) -> OrientationField:
+        return OrientationField(self._filtered(partial(_of_whitened, ridge_planes)))
+
+    @cached_property
+    def lines(self) -> OrientationField:
+        """For lines that are thin here, as any line is at some level of a pyramid."""
+        return OrientationField(self.ridges.planes + self.edges.planes * np.float32(_EDGES_IN_LINES))
+
+    @cached_property
+    def wide_lines(self) -> OrientationField:
+        """For lines where there is no pyramid."""
+        return OrientationField(_of_whitened(wide_ridge_planes, self.patch, self._whitening))
+
+    @cached_property
+    def appearance(self) -> np.ndarray:
+        return self._filtered(appearance_planes)
+
+    def forget(self) -> None:
+        """Frees what can be computed again."""
+        for name in ("edges", "ridges", "lines", "wide_lines", "appearance"):
+            vars(self).pop(name, None)
+
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return list(self.workers.map(task, items) if self.workers else map(task, items))
+
+    def on_data(self, positions: np.ndarray) -> np.ndarray:
+        """Which positions (col, row) fall on a valid pixel."""
+        cols, rows = np.floor(positions).astype(np.int64).T
+        inside = (cols >= 0) & (cols < self.frame.width) & (rows >= 0) & (rows < self.frame.height)
+        inside[inside] = self.patch.valid[rows[inside], cols[inside]]
+        return inside
+
+    @cached_property
+    def _whitening(self) -> Whitening:
+        return Whitening.of(self.patch)
+
+    def _filtered(self, apply: Callable[..., np.ndarray]) -> np.ndarray:
+        task = partial(apply, whitening=self._whitening)
+        if self.workers is None:
+            return task(self.patch)
+        count = ceil(self.frame.height / max(TILE_SIDE**2 // self.frame.width, _LEAST_STRIP))
+        strips = Tiling.grid(self.frame, 1, count + count % 2)  # an even number, so that no core waits for the last
+        return strips.mosaic(task, self.workers, halo=FIELD_REACH, load=partial(crop, self.patch, self.frame))
+
+
+def _of_whitened(
+    apply: Callable[[np.ndarray, np.ndarray], np.ndarray], patch: Patch, whitening: Whitening
+) -> np.ndarray:
+    return apply(whitening(patch.values), patch.valid)

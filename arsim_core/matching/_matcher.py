@@ -1,0 +1,155 @@
+"""The matcher: a template and an image's features in, a score surface for each piece out.
+
+`outline_surfaces` is the plain match. `tiled_surfaces` does the same for an image too large to hold, and
+`blended_surfaces` tries every cue, once the template lies so nearly right that it can tell which ones show.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from arsim_core.base import EPSILON, Tiling, Window, Workers, renumbered
+from arsim_core.image import Image
+from arsim_core.matching._cross_sections import cross_section_surfaces
+from arsim_core.matching._features import Features
+from arsim_core.matching._orientation import FIELD_REACH, OrientationField
+from arsim_core.matching._peaks import offset_lengths
+from arsim_core.matching._surfaces import blank_surfaces, score_surfaces
+from arsim_core.matching._template import Template
+from arsim_core.objects import Outlines
+
+_TASKS = 4  # into which one match is cut: pieces differ in length, so there are more than cores
+_PREFERENCE = 6  # the power of its strength by which a cue counts: one that is a tenth weaker counts half
+_NEAR = 2  # px: a class's strength is its best score within this distance of where the template lies
+_LEAST_PIECES = 4  # with fewer, what their surfaces share cannot be told from their noise
+
+
+def outline_surfaces(features: Features, template: Template, radius: int, *, subpixel: bool = False) -> np.ndarray:
+    """Borders are matched with the image's edges, and lines with its ridges.
+
+    A match to a whole pixel is a step in a pyramid. A `subpixel` one is final, so it has to see wide lines too.
+    """
+    surfaces = blank_surfaces(template.count, radius)
+    borders, lines = template[template.is_border], template[~template.is_border]
+    if len(borders):
+        surfaces += field_surfaces(features, features.edges, borders, radius, subpixel=subpixel)
+    if len(lines):
+        field = features.wide_lines if subpixel else features.lines
+        surfaces += field_surfaces(features, field, lines, radius, subpixel=subpixel)
+    return surfaces
+
+
+def field_surfaces(
+    features: Features, field: OrientationField, template: Template, radius: int, *, subpixel: bool = False
+) -> np.ndarray:
+    """The match with any one field on the grid of `features`."""
+    cuts = np.unique(np.linspace(0, template.count, _TASKS + 1).astype(int))
+    parts = [template.pieces(first, beyond) for first, beyond in zip(cuts[:-1], cuts[1:])]
+    return np.concatenate(features.map(partial(score_surfaces, field, radius=radius, subpixel=subpixel), parts))
+
+
+class TiledSurfaces(NamedTuple):
+    surfaces: np.ndarray
+    length: np.ndarray  # of each piece's outline on data, in pixels
+
+
+def tiled_surfaces(
+    image: Image,
+    geometries: np.ndarray,
+    radius: int,
+    workers: Workers,
+    *,
+    piece: np.ndarray | None = None,
+    most_tiles: int | None = None,
+) -> TiledSurfaces:
+    """Sub-pixel `outline_surfaces` of geometries in the image's pixels, summed tile by tile.
+
+    `piece` numbers the piece of each geometry; by default each is one. `most_tiles` keeps to the fullest tiles.
+    """
+    piece = np.arange(len(geometries)) if piece is None else piece
+    tiles = Tiling(image.frame).with_geometries(geometries)
+    if most_tiles:
+        tiles = sorted(tiles, key=lambda tile: -len(tile[1]))[:most_tiles]
+    jobs = [(tile, geometries[members], renumbered(piece[members])) for tile, members in tiles]
+    total = TiledSurfaces(blank_surfaces(piece.max() + 1, radius), np.zeros(piece.max() + 1))
+    for (_, members), part in zip(tiles, workers.map(partial(_in_tile, image, radius), jobs)):
+        pieces = np.unique(piece[members])
+        total.surfaces[pieces] += part.surfaces
+        total.length[pieces] += part.length
+    return total
+
+
+def _in_tile(image: Image, radius: int, job: tuple[Window, np.ndarray, np.ndarray]) -> TiledSurfaces:
+    tile, geometries, piece = job
+    window = tile.grown(2 * (radius // 2 + FIELD_REACH))  # even, so that all tiles share one half-size grid
+    features = Features(image.read(window))
+    samples = Outlines(geometries, tile.bounds).sample(1)
+    template = Template(
+        position=samples.position - window[:2],
+        normal=samples.normal,
+        weight=samples.straightness,
+        is_border=(shapely.get_dimensions(geometries) == 2)[samples.source],
+        piece=piece[samples.source],
+        count=piece.max() + 1,
+    )
+    surfaces = outline_surfaces(features, template, radius, subpixel=True)
+    return TiledSurfaces(surfaces, template.sums(features.on_data(template.position)))
+
+
+def blended_surfaces(
+    features: Features, template: Template, piece_class: np.ndarray, radius: int, *, learn: bool
+) -> tuple[np.ndarray, float]:
+    """Sub-pixel surfaces in units of their noise, and the height of all pieces together in the same units.
+
+    A shore may be mapped as a line, and a field's border may show as a hedge. So each class is matched with edges and
+    with ridges, and with `learn` by its own cross-section too. The cues that show it best count most.
+    """
+    classes = np.unique(piece_class)
+    cues = [_cues(features, template[piece_class[template.piece] == own], radius, learn) for own in classes]
+    results = iter(features.map(_call, [cue for of_class in cues for cue in of_class]))
+    # Noise adds up as the root of the sum of squared weights, and a true match as their sum.
+    noise = np.sqrt(template.sums(template.weight) + EPSILON)
+    signal = (template.sums() + EPSILON) / noise
+    surfaces, strengths = blank_surfaces(template.count, radius), []
+    for own, of_class in zip(classes, cues):
+        pieces = piece_class == own
+        tried = [next(results)[pieces] / noise[pieces, None, None] for _ in of_class]
+        surfaces[pieces], strength = _blended(tried, signal[pieces])
+        strengths.append(strength)
+    return surfaces, float(np.linalg.norm(strengths))
+
+
+def _cues(features: Features, template: Template, radius: int, learn: bool) -> list[Callable[[], np.ndarray]]:
+    """The matches to try for one class, as tasks."""
+    fields = features.edges, features.ridges
+    cues = [partial(score_surfaces, field, template, radius, subpixel=True) for field in fields]
+    if learn:
+        cues.append(partial(cross_section_surfaces, features.appearance, template, radius))
+    return list(cues)
+
+
+def _call(task: Callable[[], np.ndarray]) -> np.ndarray:
+    return task()
+
+
+def _blended(cues: list[np.ndarray], signal: np.ndarray) -> tuple[np.ndarray, float]:
+    """One class's surfaces from those of its cues, and its strength. `signal` is what a true match would give each."""
+    scaled, strengths = zip(*(_over_noise(surfaces, signal) for surfaces in cues))
+    shares = (np.array(strengths) / max(*strengths, EPSILON)) ** _PREFERENCE
+    return _over_noise(sum(float(share) * surfaces for share, surfaces in zip(shares, scaled)), signal)
+
+
+def _over_noise(surfaces: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, float]:
+    """The surfaces, and the height of their sum, in units of what they do not have in common."""
+    total = np.tensordot(signal, surfaces, 1) / np.linalg.norm(signal)
+    own = surfaces
+    if len(signal) >= _LEAST_PIECES:
+        own = surfaces - np.multiply.outer(signal / np.linalg.norm(signal), total)
+    noise = np.sqrt(np.average((own**2).mean(axis=(1, 2)), weights=signal**2)) + EPSILON
+    height = total[offset_lengths(len(total) // 2) < _NEAR].max()
+    return surfaces / np.float32(noise), max(float(height / noise), 0)

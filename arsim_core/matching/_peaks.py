@@ -1,0 +1,86 @@
+"""The peaks of score surfaces: where they are, to a fraction of a pixel, and how far they stand out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arsim_core.base import EPSILON
+
+_LEAST_CURVATURE = 0.01  # along a peak's ridge, as a share of that across it: a straight line has no top along itself
+_FLAT = 1e-12  # keeps the curvature of a blank surface positive
+
+
+class Peaks(NamedTuple):
+    """One for each surface."""
+
+    offset: np.ndarray  # (n, 2) as (col, row), sub-pixel
+    height: np.ndarray
+    curvature: np.ndarray  # (n, 2, 2), positive where the surface falls away
+    at_rim: np.ndarray  # whether the surface may go on rising beyond its rim
+
+
+def find_peaks(surfaces: np.ndarray, penalty: np.ndarray | float = 0) -> Peaks:
+    """The top of each surface, by a Newton step on the paraboloid through its best score and the eight around it.
+
+    `penalty` is taken off when the best score is chosen, but does not move the top.
+    """
+    count, size = surfaces.shape[:2]
+    best = (surfaces - penalty).reshape(count, size * size).argmax(axis=1)
+    row, col = np.divmod(best, size)
+    at_rim = (np.minimum(row, col) == 0) | (np.maximum(row, col) == size - 1)
+    row, col = row.clip(1, size - 2), col.clip(1, size - 2)
+    steps = np.arange(-1, 2)
+    rows, cols = row[:, None, None] + steps[:, None], col[:, None, None] + steps
+    around = surfaces[np.arange(count)[:, None, None], rows, cols].astype(float)
+    slope, curvature = _derivatives(around)
+    principal, axes = np.linalg.eigh(curvature)
+    principal = np.maximum(principal, _LEAST_CURVATURE * np.abs(principal[:, 1:]) + _FLAT)
+    step_on_axes = np.clip(np.einsum("nji,nj->ni", axes, slope) / principal, -1, 1)
+    step = np.einsum("nij,nj->ni", axes, step_on_axes)
+    return Peaks(
+        offset=np.column_stack([col, row]) - size // 2 + step,
+        height=around[:, 1, 1] + (slope * step).sum(axis=1) / 2,
+        curvature=np.einsum("nij,nj,nkj->nik", axes, principal, axes),
+        at_rim=at_rim,
+    )
+
+
+def peak_to_sidelobe_ratio(surface: np.ndarray, peak_radius: float, sidelobe_radius: float) -> float:
+    """How far the best score near the middle stands above those beyond `sidelobe_radius`, in their deviations."""
+    distance = offset_lengths(len(surface) // 2)
+    sidelobe = surface[distance > sidelobe_radius]
+    low, high = np.percentile(sidelobe, [16, 84])  # one standard deviation to each side, whatever the tails hold
+    return float((surface[distance < peak_radius].max() - np.median(sidelobe)) / ((high - low) / 2 + EPSILON))
+
+
+def second_peak_ratio(surface: np.ndarray, peak_radius: float, sidelobe_radius: float) -> float:
+    """The best score beyond `sidelobe_radius`, as a share of the best one near the middle."""
+    distance = offset_lengths(len(surface) // 2)
+    return float(surface[distance > sidelobe_radius].max() / max(surface[distance < peak_radius].max(), EPSILON))
+
+
+def standardised(surfaces: np.ndarray) -> np.ndarray:
+    """Each surface in its own standard deviations about its own mean."""
+    centred = surfaces - surfaces.mean(axis=(1, 2), keepdims=True)
+    return centred / (centred.std(axis=(1, 2), keepdims=True) + np.float32(EPSILON))
+
+
+def surface_offsets(radius: int) -> np.ndarray:
+    """The offset (col, row) at each place of a surface: (row, col, 2)."""
+    steps = np.arange(-radius, radius + 1)
+    return np.stack(np.meshgrid(steps, steps), axis=-1)
+
+
+def offset_lengths(radius: int) -> np.ndarray:
+    """The length of the offset at each place of a surface."""
+    return np.hypot(*np.ogrid[-radius : radius + 1, -radius : radius + 1])
+
+
+def _derivatives(around: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient (n, 2) and the negated Hessian (n, 2, 2) in the middle of scores (n, 3, 3)."""
+    (top_left, top, top_right), (left, middle, right), (low_left, low, low_right) = around.transpose(1, 2, 0)
+    xx, yy = 2 * middle - right - left, 2 * middle - low - top
+    xy = (top_right + low_left - top_left - low_right) / 4
+    return np.column_stack([right - left, low - top]) / 2, np.stack([xx, xy, xy, yy], axis=1).reshape(-1, 2, 2)

@@ -1,0 +1,66 @@
+"""What every geometric model gives, so that one robust fit serves them all."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from arsim_core.base import Window
+from arsim_core.models._observations import Observations
+from arsim_core.models._warp import Warp
+
+
+class Model(ABC):
+    """A family of warps, set up for some observations. Its move of a point must be linear in its parameters."""
+
+    name: ClassVar[str]
+    least_points: ClassVar[int]  # that fix its parameters
+    simpler: ClassVar[type[Model]]  # what takes its place where there are fewer
+
+    def __init__(self, observations: Observations) -> None:
+        self.observations = observations
+        low, high = observations.nominal.min(axis=0), observations.nominal.max(axis=0)
+        self.centre, self.radius = (low + high) / 2, float((high - low).max() / 2) or 1.0
+
+    @classmethod
+    def variants(cls, frame: Window) -> list[ModelFactory]:
+        """The forms of it to try on an image of this size, the stiffest first."""
+        return [cls]
+
+    @abstractmethod
+    def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
+        """The design matrix (point, axis, parameter): how far each parameter moves each point, in pixels."""
+
+    @abstractmethod
+    def warp(self, parameters: np.ndarray) -> Warp:
+        """The member of the family that has these parameters."""
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        return self.design_at(self.observations.nominal, self.observations.found)
+
+    @property
+    def has_prior(self) -> np.ndarray:
+        """Which parameters are drawn towards 0, by a normal prior whose standard deviation the fit estimates."""
+        return np.zeros(self.design.shape[2], bool)
+
+    def truncation_variance(self, nominal: np.ndarray) -> np.ndarray:
+        """The share of the prior's variance that the parameters cannot express at these places."""
+        return np.zeros(len(nominal))
+
+    def normalised(self, nominal: np.ndarray) -> np.ndarray:
+        """With the observations between -1 and 1, which keeps the normal equations well conditioned."""
+        return (nominal - self.centre) / self.radius
+
+
+ModelFactory = Callable[[Observations], Model]
+"""A model's class, or a `functools.partial` of one."""
+
+
+def on_both_axes(terms: np.ndarray) -> np.ndarray:
+    """The design matrix in which each of the terms (point, term) has one parameter for columns and one for rows."""
+    return np.einsum("nk,ab->nakb", terms, np.eye(2)).reshape(len(terms), 2, -1)

@@ -1,0 +1,28 @@
+"""What polynomials and splines share: an affine part, and a deformation that is a sum of basis functions."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+
+from arsim_core.models._linear import AFFINE_PARAMETERS, Affine
+from arsim_core.models._model import on_both_axes
+from arsim_core.models._warp import Warp
+
+
+class NonRigid(Affine):
+    @abstractmethod
+    def basis(self, normalised: np.ndarray) -> np.ndarray:
+        """The value of each basis function at each place: (point, function)."""
+
+    def deformation(self, coefficients: np.ndarray, nominal: np.ndarray) -> np.ndarray:
+        return self.basis(self.normalised(nominal)) @ coefficients
+
+    def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
+        return np.dstack([super().design_at(nominal, found), on_both_axes(self.basis(self.normalised(nominal)))])
+
+    def warp(self, parameters: np.ndarray) -> Warp:
+        coefficients = parameters[AFFINE_PARAMETERS:].reshape(-1, 2)
+        return Warp(super().warp(parameters).matrix, partial(self.deformation, coefficients))

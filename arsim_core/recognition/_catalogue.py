@@ -1,0 +1,14 @@
+"""The methods that a user can ask for."""
+
+from __future__ import annotations
+
+from arsim_core.recognition._adapt import ADAPT
+from arsim_core.recognition._edges import EDGES
+from arsim_core.recognition._lindet import LINDET
+from arsim_core.recognition._plane import PLANE
+from arsim_core.recognition._shift import SHIFT
+from arsim_core.recognition._thresh import THRESH
+
+# The order is that of the tool's choices, which is promised: add at the end.
+RECOGNIZERS = {recognizer.name: recognizer for recognizer in (SHIFT, THRESH, ADAPT, PLANE, LINDET, EDGES)}
+METHODS = ("auto", *RECOGNIZERS)

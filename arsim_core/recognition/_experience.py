@@ -1,0 +1,60 @@
+"""Which methods served on which classes before (the 1980 report, chapters 2 and 9), and its file format."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from arsim_core.base import ArsimError
+
+_FORMAT, _VERSION = "arsim-experience", 1
+
+
+@dataclass(frozen=True)
+class Experience:
+    """By class and then by method: how many objects were tried, and how many of them were verified."""
+
+    counts: Mapping[str, Mapping[str, tuple[int, int]]] = field(default_factory=dict)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Experience:
+        try:
+            stored = json.loads(text)
+            if stored["format"] != _FORMAT:
+                raise ValueError(stored["format"])
+            if stored["version"] > _VERSION:
+                raise ArsimError(
+                    f"The experience file has version {stored['version']}, from a newer ARSIM. Update the plugin."
+                )
+            counts = {
+                layer: {method: (int(n["tried"]), int(n["verified"])) for method, n in methods.items()}
+                for layer, methods in stored["classes"].items()
+            }
+            if not all(0 <= verified <= tried for methods in counts.values() for tried, verified in methods.values()):
+                raise ValueError(counts)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise ArsimError("The experience file is damaged, or is another kind of file. Name a new one.") from None
+        return cls(counts)
+
+    def to_json(self) -> str:
+        classes = {
+            layer: {method: {"tried": tried, "verified": verified} for method, (tried, verified) in methods.items()}
+            for layer, methods in self.counts.items()
+        }
+        return json.dumps({"format": _FORMAT, "version": _VERSION, "classes": classes}, indent=1, sort_keys=True)
+
+    def success(self, layer: str, method: str | None = None) -> float:
+        """The probability that the next object is verified, by Laplace's rule: a half, before anything is known."""
+        counts = [count for name, count in self.counts.get(layer, {}).items() if method in (None, name)]
+        tried, verified = sum(tried for tried, _ in counts), sum(verified for _, verified in counts)
+        return (verified + 1) / (tried + 2)
+
+
+def with_outcomes(experience: Experience, outcomes: Iterable[tuple[str, str, bool]]) -> Experience:
+    """Each outcome is an object's class, the method, and whether it was verified."""
+    counts = {layer: dict(methods) for layer, methods in experience.counts.items()}
+    for layer, method, is_verified in outcomes:
+        tried, verified = counts.setdefault(layer, {}).get(method, (0, 0))
+        counts[layer][method] = tried + 1, verified + int(is_verified)
+    return Experience(counts)

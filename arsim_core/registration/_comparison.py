@@ -1,0 +1,98 @@
+"""Is the image affine or warped? Both solutions are found, and compete on all pieces.
+
+Neither can be trusted alone. A spline can explain away a misplaced feature, and an affine solution can leave out
+the part of a warped image that does not suit it. So each is also restarted from what the other has found.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from arsim_core.matching import find_peaks, offset_lengths, outline_surfaces, standardised
+from arsim_core.models import Adjustment, Affine, Observations, consensus, neighbourhoods, smooth_spline
+from arsim_core.registration import _limits as limits
+from arsim_core.registration._piece_matching import Guess
+from arsim_core.registration._solution import Solution, solve
+
+_DISTRICTS = 20  # each large enough for a clear peak of its own
+_DISTRICT_PEAK = 4.5  # in standard deviations: chance gives about 3.5 among a surface's 1,700 scores
+_DISTRICT_LEAD = 1.5  # standard deviations by which that peak must beat where the district lies now
+_ANCHORS = 24  # made-up points that pull lost districts to their peaks
+
+
+class Comparison(NamedTuple):
+    affine: Solution
+    non_rigid: Solution
+
+    @property
+    def gain(self) -> float:
+        """The non-rigid solution's support over the affine one's."""
+        return self.non_rigid.support / self.affine.support
+
+    @property
+    def winner(self) -> Solution:
+        return self.non_rigid if self._is_warped else self.affine
+
+    @property
+    def loser(self) -> Solution:
+        return self.affine if self._is_warped else self.non_rigid
+
+    @property
+    def _is_warped(self) -> bool:
+        """On slight grounds only where the warp is slight and well fixed, so that it can do no harm."""
+        if not limits.WARP_POSSIBLE < self.gain < limits.WARP_PROVED:
+            return self.gain >= limits.WARP_PROVED
+        factor = self.non_rigid.level.factor
+        is_well_fixed = self.non_rigid.uncertainty < limits.HARMLESS_WARP_UNCERTAINTY * factor
+        return is_well_fixed and self.non_rigid.distance_to(self.affine) < limits.SAME_PLACEMENT * factor
+
+
+def compare(affine: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
+    """Where a warp seems possible, each solution first gets a second start."""
+    level = affine.level
+    if non_rigid.support >= limits.WARP_POSSIBLE * affine.support and (guess := _with_lost_districts(non_rigid)):
+        non_rigid = _better(non_rigid, solve(level, guess, smooth_spline(level.frame), learn=learn))
+    if non_rigid.support >= limits.WARP_POSSIBLE * affine.support:
+        # The affine one may have settled on a misplaced feature. The other's points can show the majority.
+        model = Affine(non_rigid.fit.observations)
+        affine = _better(affine, solve(level, Adjustment.of(model, consensus(model), rounds=1), Affine, learn=learn))
+    return Comparison(affine, non_rigid)
+
+
+def _better(first: Solution, second: Solution | None) -> Solution:
+    return second if second and second.support > first.support else first
+
+
+def _with_lost_districts(solution: Solution) -> Guess | None:
+    """A spline can run astray where it leaps to an outlying district. This one is drawn to a wide search there."""
+    level, fit = solution.level, solution.fit
+    lost, offsets = _lost_samples(solution)
+    if not len(lost):
+        return None
+    to_lost, _ = KDTree(lost).query(fit.observations.nominal)
+    some = slice(None, None, len(lost) // _ANCHORS + 1)
+    places = lost[some]
+    anchors = Observations(
+        nominal=places,
+        found=fit.warp(places) + offsets[some],
+        covariance=np.tile(np.eye(2) * level.factor**2, (len(places), 1, 1)),
+        source=-1 - np.arange(len(places)),
+    )
+    observations = fit.observations[to_lost > level.factor].joined(anchors)
+    model = smooth_spline(level.frame)(observations)
+    return Adjustment.of(model, np.ones(len(observations)), rounds=1, least_prior_sd=fit.prior_sd)
+
+
+def _lost_samples(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """The nominal places in districts that clearly match elsewhere than the solution has them, and their offsets."""
+    level, samples = solution.level, solution.samples
+    district = neighbourhoods(samples.nominal, _DISTRICTS)
+    template = level.template(samples, solution.fit.warp, district, samples.damped_weight)
+    surfaces = standardised(outline_surfaces(level.features, template, limits.SURFACE_RADIUS))
+    peaks = find_peaks(surfaces)
+    here = surfaces[:, offset_lengths(limits.SURFACE_RADIUS) < limits.SAME_PLACEMENT].max(axis=1)
+    is_lost = ((peaks.height > _DISTRICT_PEAK) & (peaks.height > here + _DISTRICT_LEAD))[district]
+    return samples.nominal[is_lost], peaks.offset[district[is_lost]] * level.factor

@@ -1,0 +1,105 @@
+"""The image and the map at one level of the pyramid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered
+from arsim_core.matching import Features, OrientationField, Template, region_polarity
+from arsim_core.models import Warp
+from arsim_core.objects import mask, scaled
+
+_MOST_CLASSES = 4096  # only so that a class and a feature id make one number
+_LONG_FEATURE = 64  # level pixels of outline, beyond which a feature counts less than its length
+_ENOUGH_SAMPLES = 24_000  # more cost time, and no longer lower the error
+_MOST_STRIDE = 6  # with wider gaps between its samples, a small object would have none
+
+# Below either, a finer level may show more: the map's whole length, and that of its usual object, in level pixels.
+_SLIGHT_MAP, _SMALL_OBJECT = 1500, 12
+
+
+@dataclass(frozen=True, eq=False)
+class MapSamples:
+    """Edge samples of the map, one for each level pixel of outline."""
+
+    nominal: np.ndarray  # (n, 2), in the image's own pixels
+    normal: np.ndarray  # (n, 2)
+    weight: np.ndarray
+    is_border: np.ndarray
+    class_index: np.ndarray  # into the scene's `classes`
+    feature: np.ndarray  # the feature's id in its layer
+    origin: np.ndarray  # (n, 2): where the level's pixel (0, 0) would be in the part of the raster that shows it
+
+    @classmethod
+    def joined(cls, parts: Sequence[MapSamples]) -> MapSamples:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def __getitem__(self, chosen: np.ndarray) -> MapSamples:
+        return MapSamples(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def source(self) -> np.ndarray:
+        """Equal for the samples of one feature."""
+        return self.feature * _MOST_CLASSES + self.class_index
+
+    @property
+    def damped_weight(self) -> np.ndarray:
+        """With long features damped by the fourth root of their length, so that a misplaced one cannot win alone."""
+        source = renumbered(self.source)
+        length = np.bincount(source, self.weight)[source]
+        return self.weight * (1 + length / _LONG_FEATURE) ** -0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Its raster is the whole image reduced `factor` times, or areas of interest from that, one below the other."""
+
+    factor: int
+    features: Features
+    samples: MapSamples
+    regions: Mapping[int, np.ndarray] | None  # each class's polygons in nominal pixels; None for areas of interest
+    frame: Window  # the image's own
+    map_origin: np.ndarray  # in nominal pixels. Cells start there, so that a shifted image gets the same pieces.
+    workers: Workers
+
+    @property
+    def is_whole(self) -> bool:
+        return self.regions is not None
+
+    @property
+    def blurs_objects(self) -> bool:
+        """Whether the map is so slight here, or its objects so small, that a finer level may show more."""
+        samples = self.samples
+        return samples.weight.sum() < _SLIGHT_MAP or len(samples) < _SMALL_OBJECT * len(np.unique(samples.source))
+
+    def template(self, samples: MapSamples, warp: Warp, piece: np.ndarray, weight: np.ndarray) -> Template:
+        """The samples where `warp` puts them in the raster."""
+        normal = samples.normal @ np.linalg.inv(warp.matrix[:2, :2])
+        normal /= np.maximum(lengths(normal), EPSILON)[:, None]
+        return Template(self._positions(samples, warp), normal, weight, samples.is_border, piece, piece.max() + 1)
+
+    def visible(self, warp: Warp) -> MapSamples:
+        """The samples that `warp` puts on data, thinned out where there are more than needed."""
+        on_data = self.features.on_data(self._positions(self.samples, warp))
+        stride = min(on_data.sum() // _ENOUGH_SAMPLES + 1, _MOST_STRIDE)
+        return self.samples[on_data & (np.arange(len(on_data)) % stride == 0)]
+
+    @cached_property
+    def polarities(self) -> dict[int, OrientationField]:
+        """A signed field for each class of large regions, such as land in the sea."""
+        found = {}
+        for class_index, polygons in (self.regions or {}).items():
+            inside = mask(scaled(polygons, 1 / self.factor), self.features.frame)
+            if field := region_polarity(self.features.appearance, inside):
+                found[class_index] = field
+        return found
+
+    def _positions(self, samples: MapSamples, warp: Warp) -> np.ndarray:
+        return warp.interpolated(samples.nominal) / self.factor + samples.origin

@@ -1,0 +1,125 @@
+"""A control point from each piece of the map, once a warp is about right. Lengths are in level pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from arsim_core.base import EPSILON, cell_numbers, group_sums, lengths, mahalanobis, total_variance
+from arsim_core.matching import Peaks, Template, blended_surfaces, find_peaks, surface_offsets
+from arsim_core.models import Observations, Warp
+from arsim_core.registration._level import Level, MapSamples
+
+_CELL = 48  # a piece's side: enough outline for a clear peak, and too little for a warp to change its shape
+_ENOUGH_CELLS, _LEAST_CELL, _CELL_STEP = 60, 12, 1.5  # a small map is cut finer, so that a spline has points enough
+_OWN_PIECE = 20  # a feature with less outline in a cell joins the other small ones of its class there
+_LEAST_OUTLINE = 4  # a piece with less gives no point
+
+_NEAR_RADIUS, _FAR_RADIUS = 4, 10  # of the surfaces: the second where the guess is more uncertain than the first
+_CAUTION = 1.5  # times a guess's standard deviations, which leave out that its model may be wrong
+_PRIOR_WEIGHT, _PRIOR_SCALE = 1.2, 2  # Cauchy's penalty on far peaks: in scores, and in the guess's deviations
+_LEAST_HEIGHT = 1.5  # in standard deviations: what chance gives in a search of about one pixel
+_CLEAR_EXCESS = 2  # standard deviations above chance, with which a peak needs no neighbours to vouch for it
+_NEIGHBOURS = 10
+_GOOD_QUANTILE, _POOR_SHARE = 0.8, 0.2  # a neighbourhood is poor if it shows less than this share of a good one
+
+_MAP_SD = 0.25  # across an outline: the map's own error, which no score can make up for
+_ALONG_LINE = 0.002  # the least share of a piece's outline that is taken to face each way; √ of it is 2.6 degrees
+_LEAST_EXCESS, _LEAST_INFORMATION = 0.01, 1e-3  # keep the covariance of a flat or faint peak finite
+_SAME_PLACE_DECIMALS = 6  # so that rounding does not choose between two samples equally near
+
+
+class Guess(Protocol):
+    """A warp, and the covariance of where it puts places: a hypothesis, or an adjustment."""
+
+    @property
+    def warp(self) -> Warp: ...
+
+    def covariance_at(self, nominal: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """A match for each piece."""
+
+    observations: Observations
+    score: np.ndarray  # the peak's height, in standard deviations
+    class_index: np.ndarray
+    feature: np.ndarray
+    is_found: np.ndarray  # whether the peak stands above chance
+    distance: np.ndarray  # from the guess, in standard deviations of both (Mahalanobis)
+    strength: float  # the height of all pieces together, in standard deviations
+
+
+def cut_into_pieces(level: Level, samples: MapSamples) -> np.ndarray:
+    """Numbers the pieces: a feature's part in a cell, or the small features of a class in a cell."""
+    position = samples.nominal - level.map_origin
+    side = float(_CELL * level.factor)
+    while side > _LEAST_CELL * level.factor and cell_numbers(position, side).max() < _ENOUGH_CELLS:
+        side /= _CELL_STEP
+    part = cell_numbers(position, side, samples.source)
+    is_small = np.bincount(part, samples.weight)[part] < _OWN_PIECE
+    return cell_numbers(position, side, np.where(is_small, -1 - samples.class_index, samples.source))
+
+
+def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Guess, *, learn: bool) -> Matches:
+    """Each piece's best offset from where the guess puts it, sought as far as the guess is uncertain."""
+    template = level.template(samples, guess.warp, piece, samples.weight)
+    length = template.sums() + EPSILON
+    middle = _middle_samples(samples, piece, length)
+    uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2
+    prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
+    radius = _FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
+    surfaces, strength = blended_surfaces(level.features, template, middle.class_index, radius, learn=learn)
+    peaks = find_peaks(surfaces, _penalty(prior, radius))
+
+    # The wider the search, the higher the peaks that chance provides: the best of n is near √(2 ln n).
+    excess = peaks.height - np.sqrt(_LEAST_HEIGHT**2 + np.log(np.linalg.det(prior)))
+    is_found = (length >= _LEAST_OUTLINE) & (excess > 0) & ~peaks.at_rim
+    is_found &= (excess > _CLEAR_EXCESS) | _among_clear_neighbours(middle.nominal, excess, length)
+    covariance = _covariance(template, length, peaks, excess)
+    observations = Observations(
+        nominal=middle.nominal,
+        found=guess.warp(middle.nominal) + peaks.offset * level.factor,
+        covariance=covariance * level.factor**2,
+        # The pieces of one area of interest share their map's local error, as those of one feature do.
+        source=middle.source if level.is_whole else cell_numbers(middle.origin[:, ::-1], 1),
+    )
+    distance = mahalanobis(peaks.offset, covariance + uncertainty)
+    return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, distance, strength)
+
+
+def _middle_samples(samples: MapSamples, piece: np.ndarray, length: np.ndarray) -> MapSamples:
+    """The sample that is nearest to each piece's centre of gravity, so that a control point lies on the map's line."""
+    centre = group_sums(piece, samples.nominal * samples.weight[:, None]) / length[:, None]
+    distance = lengths(samples.nominal - centre[piece]).round(_SAME_PLACE_DECIMALS)
+    order = np.lexsort([distance, piece])
+    return samples[order[np.searchsorted(piece[order], np.arange(len(length)))]]
+
+
+def _penalty(prior: np.ndarray, radius: int) -> np.ndarray:
+    """For each piece and offset, what a peak there must make up for by its height."""
+    offsets = surface_offsets(radius)
+    flat = offsets.reshape(-1, 2)
+    squared_distance = ((flat @ np.linalg.inv(prior)) * flat).sum(axis=2).reshape(-1, *offsets.shape[:2])
+    return _PRIOR_WEIGHT * np.log1p(squared_distance / _PRIOR_SCALE**2)
+
+
+def _covariance(template: Template, length: np.ndarray, peaks: Peaks, excess: np.ndarray) -> np.ndarray:
+    """The noise, from a peak's curvature and height; and the map's error, from the directions of the outline."""
+    information = peaks.curvature * np.maximum(excess, _LEAST_EXCESS)[:, None, None] + _LEAST_INFORMATION * np.eye(2)
+    products = [template.sums(one * other) for one in template.normal.T for other in template.normal.T]
+    facing = np.stack(products, axis=1).reshape(-1, 2, 2) / length[:, None, None] + _ALONG_LINE * np.eye(2)
+    return np.linalg.inv(information) + _MAP_SD**2 * np.linalg.inv(facing)
+
+
+def _among_clear_neighbours(places: np.ndarray, excess: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """Under a cloud, or where the guess is far off, some faint peaks pass by chance. Their neighbours do not."""
+    ranks = list(range(1, min(len(places), _NEIGHBOURS) + 1))
+    _, neighbours = KDTree(places).query(places, ranks)
+    weights = np.minimum(length, _OWN_PIECE)[neighbours]
+    local = np.average(excess.clip(0, _CLEAR_EXCESS)[neighbours], axis=1, weights=weights)
+    return local >= _POOR_SHARE * np.quantile(local, _GOOD_QUANTILE)

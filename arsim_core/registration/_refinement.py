@@ -1,0 +1,93 @@
+"""Coarse-to-fine refinement: from a hypothesis down the pyramid to sub-pixel control points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from arsim_core.models import Affine, smooth_spline
+from arsim_core.registration import _limits as limits
+from arsim_core.registration._comparison import Comparison, compare
+from arsim_core.registration._level import Level
+from arsim_core.registration._peak_test import PeakQuality
+from arsim_core.registration._piece_matching import Guess
+from arsim_core.registration._scene import Scene
+from arsim_core.registration._solution import Solution, solve
+
+_MORE_SUPPORT = 1.1  # times an earlier candidate's, with which one in the same place is still worth refining
+_OPEN_GAINS = 1.03, 2  # outside these, at half size, the full size need not try the solution that has lost
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A hypothesis, refined."""
+
+    solutions: list[Solution]  # the better one at each level, the finest last
+    comparison: Comparison | None  # at the last level where both kinds were solved
+
+    @property
+    def finest(self) -> Solution:
+        return self.solutions[-1]
+
+    @property
+    def peak(self) -> PeakQuality:
+        """At the level where it is clearest."""
+        return max((solution.peak for solution in self.solutions), key=lambda peak: peak.margin)
+
+    @property
+    def gain(self) -> float:
+        return self.comparison.gain if self.comparison else 1.0
+
+    def at(self, factor: int) -> Solution | None:
+        return next((solution for solution in self.solutions if solution.level.factor == factor), None)
+
+
+def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidate]) -> Candidate | None:
+    """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier candidate."""
+    spline = smooth_spline(scene.frame)
+    guesses = {Affine: hypothesis, spline: hypothesis}
+    candidate = Candidate([], None)
+    while True:
+        is_first = not candidate.solutions
+        # A hypothesis lies too roughly to learn an appearance from, unless no finer level is to come.
+        learn = not is_first or level.factor == 1
+        solved = {}
+        for model, guess in guesses.items():
+            if solution := solve(level, guess, model, learn=learn):
+                if is_first and solution.peak.height < limits.HOPELESS_AT_FIRST:
+                    return Candidate([solution], None)
+                solved[model] = solution
+        if not solved:
+            return None if is_first else candidate
+
+        best, comparison = next(iter(solved.values())), candidate.comparison
+        if len(solved) == 2:
+            comparison = compare(solved[Affine], solved[spline], learn=learn)
+            best, solved = comparison.winner, {Affine: comparison.affine, spline: comparison.non_rigid}
+        if _shows_less(best, candidate):
+            return candidate
+        if any(_joins(best, other) for other in earlier):
+            return None
+        candidate = Candidate([*candidate.solutions, best], comparison)
+        is_hopeless = candidate.peak.height < limits.HOPELESS and not is_first
+        if level.factor == 1 or is_hopeless:
+            return candidate
+
+        is_decided = level.factor == 2 and not is_first and not _OPEN_GAINS[0] < candidate.gain < _OPEN_GAINS[1]
+        guesses = {model: solution.fit for model, solution in solved.items() if solution is best or not is_decided}
+        if not level.is_whole:
+            level.features.forget()
+        level = scene.level(level.factor // 2, best.fit.warp)
+
+
+def _shows_less(solution: Solution, candidate: Candidate) -> bool:
+    """Whether the map's objects have dissolved at this level, as a road does into its lanes and cars."""
+    strength = solution.matches.strength
+    return any(strength < limits.LEAST_CLASS_STRENGTH * coarser.matches.strength for coarser in candidate.solutions)
+
+
+def _joins(solution: Solution, candidate: Candidate) -> bool:
+    factor = solution.level.factor
+    other = candidate.at(factor)
+    return (
+        other is not None and solution.distance_to(other) < factor and solution.support < _MORE_SUPPORT * other.support
+    )

@@ -1,0 +1,124 @@
+"""One model's solution at one level: matching and fitting in turn, as in the iterative closest point method (ICP)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from arsim_core.base import EPSILON, lengths, robust_sd
+from arsim_core.models import Adjustment, ModelFactory, rms_uncertainty
+from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._peak_test import PeakQuality, peak_quality
+from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
+from arsim_core.registration._result import NEAR
+
+LEAST_POINTS = 4
+"""One more than an affine fit needs."""
+
+_MOST_ROUNDS = 6  # each reaches up to ten level pixels farther
+_FIT_ROUNDS = 4  # of reweighting in each; the next round goes on from there
+_AREA_RATIOS = 0.2, 5  # a fit that changes the image's area by more has collapsed or run away
+
+# A spline's prior is at least this share of the image's side, up to a side of so many pixels. Estimated from the
+# first points alone it would be near 0, and the spline could never reach out to the rest.
+_EXPECTED_WARP, _LARGEST_WARPED_SIDE = 0.012, 2000
+
+# It has converged when no piece moves by a peak's width, and the mean one hardly at all. In level pixels.
+_MOST_MOVE, _MEAN_MOVE, _MEAN_MOVE_AT_FULL_SIZE = 0.8, 0.3, 0.1
+
+_SUPPORTING_SCORES = 1, 4  # in standard deviations: a match supports from the first on, and no better after the second
+_AGREEMENT_VARIANCE = 1.5  # times the stated one, since the prediction from the other folds has an error too
+_LATTICE = 30  # places a side at which a solution is judged
+_SAMPLE_STRIDE = 4  # every so many edge samples are enough to tell what is near the map
+_LEAST_PLACES = 5  # with fewer near the map, the control points stand in for them
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    level: Level
+    samples: MapSamples
+    matches: Matches
+    fit: Adjustment  # of the matches that were found
+
+    @cached_property
+    def peak(self) -> PeakQuality:
+        return peak_quality(self.level, self.samples, self.fit)
+
+    @cached_property
+    def support(self) -> float:
+        """A soft count of the clear matches that lie where a fit to other features predicts them."""
+        observations = self.fit.observations
+        distance = observations.distance(self.fit.cross_validated(observations.source_fold))
+        least, most = _SUPPORTING_SCORES
+        clearness = np.minimum(self.scores, most) - least
+        agreement = np.exp(-(distance**2) / (2 * _AGREEMENT_VARIANCE))
+        return float((observations.weight * clearness * agreement).sum()) + EPSILON
+
+    @property
+    def scores(self) -> np.ndarray:
+        """Of the fit's observations."""
+        return self.matches.score[self.matches.is_found]
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """An even lattice over the part of the image near the map's objects, in nominal pixels."""
+        frame = self.level.frame
+        axes = np.linspace(0, frame.width, _LATTICE), np.linspace(0, frame.height, _LATTICE)
+        lattice = self.fit.warp.inverse(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
+        distance, _ = KDTree(self.samples.nominal[::_SAMPLE_STRIDE]).query(np.nan_to_num(lattice))
+        places = lattice[distance < self._near]
+        return places if len(places) >= _LEAST_PLACES else self.fit.observations.nominal
+
+    @property
+    def is_extrapolated(self) -> np.ndarray:
+        """Which of the places lie well outside the hull of the used points."""
+        hull = shapely.multipoints(self.fit.observations.nominal[self.fit.weight > 0]).convex_hull
+        return shapely.distance(shapely.points(self.places), hull) > self._near
+
+    @cached_property
+    def uncertainty(self) -> float:
+        """The RMS uncertainty of the fit at those places, in pixels."""
+        return rms_uncertainty(self.fit, self.places)
+
+    @property
+    def residual_sd(self) -> float:
+        """How far a single point typically lies from the fit, in the direction that it fixes best, in pixels."""
+        best_axis = np.linalg.eigh(self.fit.observations.covariance)[1][:, :, 0]
+        return robust_sd((self.fit.residual * best_axis).sum(axis=1))
+
+    def distance_to(self, other: Solution, counted: np.ndarray | float = 1) -> float:
+        """The RMS distance between two solutions, in pixels, as if only the `counted` of this one's places differed."""
+        apart = lengths(self.fit.warp(self.places) - other.fit.warp(self.places))
+        return float(np.sqrt((apart**2 * counted).mean()))
+
+    @property
+    def _near(self) -> float:
+        return NEAR * min(self.level.frame.width, self.level.frame.height)
+
+
+def solve(level: Level, guess: Guess, model: ModelFactory, *, learn: bool) -> Solution | None:
+    """Grows outward from where the guess is certain, until it converges. None if too little of the map shows."""
+    samples = level.visible(guess.warp)
+    if not len(samples):
+        return None
+    piece = cut_into_pieces(level, samples)
+    prior_sd = _EXPECTED_WARP * min(level.frame.width, level.frame.height, _LARGEST_WARPED_SIDE)
+    converged = _MEAN_MOVE_AT_FULL_SIZE if level.factor == 1 else _MEAN_MOVE
+    for _ in range(_MOST_ROUNDS):
+        matches = match_pieces(level, samples, piece, guess, learn=learn)
+        found, nominal = matches.is_found, matches.observations.nominal
+        if found.sum() < LEAST_POINTS:
+            return None
+        observations, distance = matches.observations[found], matches.distance[found]
+        fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=prior_sd)
+        if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
+            return None
+        moved = lengths(fit.warp(nominal) - guess.warp(nominal)) / level.factor
+        guess = fit
+        if moved.max() < _MOST_MOVE and moved.mean() < converged:
+            break
+    return Solution(level, samples, matches, fit)
