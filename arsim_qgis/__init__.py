@@ -1,15 +1,23 @@
 """ARSIM's QGIS plugin. Importing it loads neither QGIS nor the engine.
 
-Public are the names in `__all__`, here and in `arsim_qgis.files`, and the Processing algorithms.
+Promised to users are the names in `__all__`, here and in `arsim_qgis.files`, and the Processing algorithms.
+
+Each package imports only from those before it: `files` and `report` (GDAL and the engine, no QGIS), `layers` (QGIS
+layers in and out), `tools` (the Processing algorithms). Above them stand `_plugin` (the menu) and `_console`.
 """
 
 from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from arsim_qgis._console import Result, register, sample
+
+if TYPE_CHECKING:
+    from qgis.gui import QgisInterface
+
+    from arsim_qgis._plugin import Plugin
 
 __all__ = ["Result", "classFactory", "register", "sample"]
 
@@ -18,8 +26,8 @@ if _BUNDLED.is_dir() and str(_BUNDLED) not in sys.path:
     sys.path.insert(0, str(_BUNDLED))
 
 
-def classFactory(iface: Any) -> Any:
-    """QGIS's entry point."""
+def classFactory(iface: QgisInterface | None) -> Plugin:
+    """QGIS's entry point. Without a GUI, `iface` is None."""
     from arsim_qgis._plugin import Plugin
 
     return Plugin(iface)

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Union
+
+if TYPE_CHECKING:
+    from qgis.core import QgsRasterLayer, QgsVectorLayer
+
+_Path = Union[str, os.PathLike[str]]
+_TEMPORARY = "TEMPORARY_OUTPUT"
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
+    """What `register` wrote, and how exact it is."""
+
     output: str  # the path of the rectified image
-    control_points: Any  # a layer
+    control_points: QgsVectorLayer | str  # a temporary layer, or the path that was asked for
     report: str  # the path of the HTML page
     model: str
     error_px: float | None
@@ -24,28 +33,45 @@ class Result:
         return f"{verdict}\n  image:  {self.output}\n  report: {self.report}"
 
 
-def register(image: Any, maps: Any, output: str | os.PathLike[str] | None = None, **parameters: Any) -> Result:
+def register(
+    image: QgsRasterLayer | _Path,
+    maps: QgsVectorLayer | _Path | Sequence[QgsVectorLayer | _Path],
+    output: _Path | None = None,
+    **parameters: object,
+) -> Result:
     """Runs `arsim:register` on layers or paths. A refusal is raised as a `QgsProcessingException`.
 
     Without `output`, the image goes to a temporary file. `parameters` are the algorithm's own, such as `MAX_SHIFT=5`.
     """
     import processing
 
-    def plain(given: Any) -> Any:
-        return os.fspath(given) if isinstance(given, os.PathLike) else given
-
-    temporary = dict.fromkeys(("OUTPUT", "CONTROL_POINTS", "REPORT"), "TEMPORARY_OUTPUT")
-    given = {"INPUT": image, **({"OUTPUT": output} if output else {}), **parameters}
-    layers = [plain(layer) for layer in (maps if isinstance(maps, (list, tuple)) else [maps])]
-    results = processing.run(
-        "arsim:register", {**temporary, **{name: plain(value) for name, value in given.items()}, "MAP": layers}
-    )
+    layers = maps if isinstance(maps, (list, tuple)) else [maps]
+    given = {
+        "INPUT": image,
+        "OUTPUT": output or _TEMPORARY,
+        "CONTROL_POINTS": _TEMPORARY,
+        "REPORT": _TEMPORARY,
+        **parameters,
+        "MAP": [_plain(layer) for layer in layers],
+    }
+    results = processing.run("arsim:register", {name: _plain(value) for name, value in given.items()})
     return Result(
-        *(results.get(name) for name in ("OUTPUT", "CONTROL_POINTS", "REPORT", "FITTED_MODEL", "ERROR_PX", "ERROR_M"))
+        output=results.get("OUTPUT"),
+        control_points=results.get("CONTROL_POINTS"),
+        report=results.get("REPORT"),
+        model=results.get("FITTED_MODEL"),
+        error_px=results.get("ERROR_PX"),
+        error_m=results.get("ERROR_M"),
     )
 
 
 def sample() -> tuple[str, list[str]]:
     """The path of a real image that lies wrong, and the layers of its map."""
     folder = Path(__file__).with_name("sample_data")
-    return str(folder / "scandinavia.tif"), [f"{folder / 'shores.gpkg'}|layername={name}" for name in ("land", "lakes")]
+    layers = [f"{folder / 'shores.gpkg'}|layername={name}" for name in ("land", "lakes")]
+    return str(folder / "scandinavia.tif"), layers
+
+
+def _plain(value: object) -> object:
+    """Processing takes a path only as a string."""
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import shutil
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QAction
 
-from arsim_qgis import _styles
-from arsim_qgis._algorithms.base import icon, tr
 from arsim_qgis._console import sample
-from arsim_qgis._provider import Provider
+from arsim_qgis.tools import Provider, icon, missing_dependencies, tr
+
+if TYPE_CHECKING:
+    from qgis.gui import QgisInterface
 
 _MENU = "&ARSIM"
 
 
 class Plugin:
-    def __init__(self, iface: Any) -> None:
+    def __init__(self, iface: QgisInterface) -> None:
         self.iface = iface
         self.provider: Provider | None = None
         self.actions: list[QAction] = []
@@ -31,15 +33,9 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        entries = {
-            tr("Register Image to Map…"): lambda: self._open_register({}),
-            tr("Open the Sample…"): self._open_sample,
-            tr("Add the Example Models"): self._add_models,
-        }
-        for title, do in entries.items():
-            self.actions.append(QAction(icon("registration"), title, self.iface.mainWindow()))
-            self.actions[-1].triggered.connect(lambda _, do=do: do())
-            self.iface.addPluginToRasterMenu(_MENU, self.actions[-1])
+        self._add_entry(tr("Register Image to Map…"), lambda: self._open_register({}))
+        self._add_entry(tr("Open the Sample…"), self._open_sample)
+        self._add_entry(tr("Add the Example Models"), self._add_models)
 
     def unload(self) -> None:
         while self.actions:
@@ -48,7 +44,13 @@ class Plugin:
             QgsApplication.processingRegistry().removeProvider(self.provider)
             self.provider = None
 
-    def _open_register(self, parameters: dict[str, Any]) -> None:
+    def _add_entry(self, title: str, do: Callable[[], None]) -> None:
+        action = QAction(icon("registration"), title, self.iface.mainWindow())
+        action.triggered.connect(lambda _checked: do())
+        self.iface.addPluginToRasterMenu(_MENU, action)
+        self.actions.append(action)
+
+    def _open_register(self, parameters: dict[str, object]) -> None:
         import processing
 
         self.dialog = processing.createAlgorithmDialog("arsim:register", parameters)
@@ -60,9 +62,12 @@ class Plugin:
         folder = shutil.copytree(Path(image).parent, Path(tempfile.mkdtemp(prefix="arsim-"), "sample"))
         raster = QgsRasterLayer(str(folder / Path(image).name), tr("Scandinavia, misplaced"))
         layers = [QgsVectorLayer(str(folder / Path(source).name), source.rpartition("=")[2]) for source in maps]
-        QgsProject.instance().addMapLayer(raster)
-        for layer in layers:
-            _styles.highlighted(layer)
+        if not missing_dependencies():  # else the styles cannot load, and the tool will say what is missing
+            from arsim_qgis.layers import style_highlighted
+
+            for layer in layers:
+                style_highlighted(layer)
+        for layer in (raster, *layers):
             QgsProject.instance().addMapLayer(layer)
         self.iface.setActiveLayer(raster)
         self.iface.zoomToActiveLayer()

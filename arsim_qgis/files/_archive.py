@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 
 from arsim_core import ArsimError, Refusal, rectify, register
 from arsim_core.base import Progress, silent
-from arsim_qgis.files._raster import RasterFile
+from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._raster import RasterFile, traits_of
 from arsim_qgis.files._raster_output import write_raster
 from arsim_qgis.files._staging import Staging
 from arsim_qgis.files._vector import map_files
 
-Paths = Sequence["str | os.PathLike[str]"]
+_RECORD_VERSION = 1
 
 
 class Verdict(NamedTuple):
@@ -34,9 +35,9 @@ class Verdict(NamedTuple):
 
 
 def register_scenes(
-    scenes: Paths,
-    maps: Paths,
-    folder: str | os.PathLike[str],
+    scenes: Sequence[FilePath],
+    maps: Sequence[FilePath],
+    folder: FilePath,
     *,
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -47,76 +48,86 @@ def register_scenes(
     One bad scene does not stop the rest. Each verdict is kept beside its output, and a later call skips the scenes
     that were registered or refused, unless the scene, the map or the options have changed.
     """
-    scenes, maps = (
-        [os.fspath(path) for path in ([paths] if isinstance(paths, (str, os.PathLike)) else paths)]
-        for paths in (scenes, maps)
-    )
-    stems = [Path(scene).stem for scene in scenes]
-    if twice := [stem for stem, count in Counter(stems).items() if count > 1]:
-        raise ArsimError(
-            f"Several scenes are named {twice[0]}, and would share one output. Give each name its own call."
-        )
+    scene_paths, map_paths = _as_strings(scenes), _as_strings(maps)
+    _refuse_shared_names(scene_paths)
     verdicts: dict[str, Verdict] = {}
-    with nullcontext(executor) if executor else ThreadPoolExecutor(1) as workers:
-        tasks = {
-            workers.submit(
-                _register_scene, str(scene), list(map(str, maps)), Path(folder).absolute() / stem, options
-            ): str(scene)
-            for scene, stem in zip(scenes, stems)
-        }
+    # Unlike `Workers.map`, this outlives a failed task, and a slow scene does not hold up those behind it.
+    with nullcontext(executor) if executor else ThreadPoolExecutor(1) as pool:
+        tasks = {}
+        for scene in scene_paths:
+            stem = Path(folder).absolute() / Path(scene).stem
+            tasks[pool.submit(_verdict_on, scene, map_paths, stem, options)] = scene
         try:
             for task in as_completed(tasks):
+                scene = tasks[task]
                 error = task.exception()  # such as a scene that kills every worker it is given to
-                verdicts[tasks[task]] = (
-                    Verdict(tasks[task], "failed", str(error) or repr(error)) if error else task.result()
-                )
+                verdicts[scene] = Verdict(scene, "failed", str(error) or repr(error)) if error else task.result()
                 progress(len(verdicts) / len(tasks))
         finally:
             for task in tasks:
                 task.cancel()
-    return [verdicts[str(scene)] for scene in scenes]
+    return [verdicts[scene] for scene in scene_paths]
 
 
-def _register_scene(scene: str, maps: list[str], stem: Path, options: dict[str, Any]) -> Verdict:
-    output, record = Path(f"{stem}.tif"), Path(f"{stem}.json")
+def _as_strings(paths: FilePath | Sequence[FilePath]) -> list[str]:
+    if isinstance(paths, (str, os.PathLike)):
+        paths = [paths]
+    return [os.fspath(path) for path in paths]
+
+
+def _refuse_shared_names(scenes: list[str]) -> None:
+    for stem, count in Counter(Path(scene).stem for scene in scenes).items():
+        if count > 1:
+            raise ArsimError(
+                f"Several scenes are named {stem}, and would share one output. Give each name its own call."
+            )
+
+
+def _verdict_on(scene: str, maps: list[str], stem: Path, options: dict[str, Any]) -> Verdict:
+    """The recorded verdict if it still holds, or else a new one."""
+    record = Path(f"{stem}.json")
     inputs = {"files": [_stamp(path) for path in (scene, *maps)], "options": options}
-    if earlier := _earlier(record, inputs):
-        return earlier
+    if recorded := _recorded(record, inputs):
+        return recorded
+    verdict = _register_scene(scene, maps, f"{stem}.tif", options)
+    text = json.dumps({"version": _RECORD_VERSION, "inputs": inputs, **verdict._asdict()}, indent=1)
+    with Staging() as staging:
+        Path(staging.path_for(record)).write_text(text, "utf-8")
+    return verdict
+
+
+def _register_scene(scene: str, maps: list[str], output: str, options: dict[str, Any]) -> Verdict:
     image = RasterFile(scene)
     if not image.is_placed or not image.crs:
         raise ArsimError("The image has no georeferencing, or no CRS.")
     try:
         result = register(image, map_files(maps, image.crs), **options)
     except Refusal as refusal:
-        verdict = Verdict(scene, "refused", str(refusal))
-    else:
-        write_raster(
-            rectify(image, result.placement, resampling="nearest" if image._holds_classes else "cubic"),
-            output,
-            like=image,
-        )
-        used = int(result.points.used.sum())
-        verdict = Verdict(
-            scene, "registered", " ".join(result.warnings), str(output), result.model, result.error_px, used
-        )
-    with Staging() as staging:
-        Path(staging.path_for(record)).write_text(
-            json.dumps({"version": 1, "inputs": inputs, **verdict._asdict()}, indent=1), "utf-8"
-        )
-    return verdict
+        return Verdict(scene, "refused", str(refusal))
+    resampling = "nearest" if traits_of(image).holds_classes else "cubic"
+    write_raster(rectify(image, result.placement, resampling=resampling), output, like=image)
+    return Verdict(
+        scene,
+        "registered",
+        message=" ".join(result.warnings),
+        output=output,
+        model=result.model,
+        error_px=result.error_px,
+        points=int(result.points.used.sum()),
+    )
 
 
-def _earlier(record: Path, inputs: dict[str, Any]) -> Verdict | None:
+def _recorded(record: Path, inputs: dict[str, Any]) -> Verdict | None:
     try:
         stored = json.loads(record.read_text("utf-8"))
         verdict = Verdict(*(stored[field] for field in Verdict._fields))
-        return (
-            verdict if stored["inputs"] == inputs and (not verdict.output or os.path.exists(verdict.output)) else None
-        )
+        is_output_gone = verdict.output and not os.path.exists(verdict.output)
+        return verdict if stored["inputs"] == inputs and not is_output_gone else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
-def _stamp(source: str) -> list[Any]:
+def _stamp(source: str) -> list[str | int]:
+    """What tells that a file has changed."""
     path = Path(source.partition("|")[0])
     return [source, path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else [source]

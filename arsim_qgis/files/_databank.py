@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,43 +14,51 @@ from osgeo import gdal, ogr
 from arsim_core import ArsimError, DataBank, MapObjects
 from arsim_core.base import Progress, silent, stage
 from arsim_core.databank import OUTSIDE, Edges
-from arsim_qgis.files._gdal import checked, reference
+from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._staging import Staging
 
-CLASS_FIELD, FEATURE_FIELD, MAP_TABLES = "class", "feature", ("regions", "skeletons")
+CLASS_FIELD = "class"
+MAP_TABLES = "regions", "skeletons"  # those that serve as a map
+DATABANK_TABLES = (*MAP_TABLES, "borders", "nodes")
 
-_VERSION, _VERSION_KEY, _CHANGES_KEY = 1, "ARSIM_DATABANK_VERSION", "ARSIM_CHANGES"
-_LINKS = "from_node", "to_node", "left_region", "right_region"
+_VERSION = 1
+_VERSION_KEY = "ARSIM_DATABANK_VERSION"
+_CHANGES_KEY = "ARSIM_CHANGES"
+_FEATURE_FIELD = "feature"
+_OBJECT_FIELDS = CLASS_FIELD, _FEATURE_FIELD
+_LINK_FIELDS = "from_node", "to_node", "left_region", "right_region"
+_BOUNDS_FIELDS = "min_x", "min_y", "max_x", "max_y"
 _FIELD_TYPES = {"i": ogr.OFTInteger64, "f": ogr.OFTReal, "O": ogr.OFTString}
+_ROWS_PER_REPORT = 2000  # of progress: often enough for a cancel, and too seldom to cost time
 
 
-def write_databank(bank: DataBank, path: str | os.PathLike[str], crs: str = "", *, progress: Progress = silent) -> None:
+class _Table(NamedTuple):
+    shapes: np.ndarray
+    columns: Mapping[str, np.ndarray]
+
+
+def write_databank(bank: DataBank, path: FilePath, crs: str = "", *, progress: Progress = silent) -> None:
     """Whole or not at all. In the file, everything is numbered from 1, and region 0 is the outside."""
-
-    def links(edges: Edges) -> dict[str, np.ndarray]:
-        return {name: ids + 1 for name, ids in zip(_LINKS, (edges.start, edges.end, edges.left, edges.right))}
-
-    def described(objects: MapObjects) -> dict[str, np.ndarray]:
-        window = dict(zip(("min_x", "min_y", "max_x", "max_y"), shapely.bounds(objects.geometry).T))
-        return {CLASS_FIELD: objects.layer, FEATURE_FIELD: objects.feature, **window}
-
-    islands = {"islands": shapely.get_num_interior_rings(bank.regions.geometry)}
-    tables = {
-        "regions": (ogr.wkbPolygon, bank.regions.geometry, {**described(bank.regions), **islands}),
-        "skeletons": (ogr.wkbLineString, bank.skeletons.geometry, {**described(bank.lines), **links(bank.skeletons)}),
-        "borders": (ogr.wkbLineString, bank.borders.geometry, links(bank.borders)),
-        "nodes": (ogr.wkbPoint, shapely.points(bank.nodes), {}),
-    }
+    islands = shapely.get_num_interior_rings(bank.regions.geometry)
+    regions = _Table(bank.regions.geometry, {**_object_columns(bank.regions), "islands": islands})
+    skeletons = _Table(bank.skeletons.geometry, {**_object_columns(bank.lines), **_link_columns(bank.skeletons)})
+    tables = [
+        ("regions", ogr.wkbPolygon, regions),
+        ("skeletons", ogr.wkbLineString, skeletons),
+        ("borders", ogr.wkbLineString, _Table(bank.borders.geometry, _link_columns(bank.borders))),
+        ("nodes", ogr.wkbPoint, _Table(shapely.points(bank.nodes), {})),
+    ]
     with Staging() as staging, checked(f"write {path}"):
         dataset = ogr.GetDriverByName("GPKG").CreateDataSource(staging.path_for(path))
         dataset.SetMetadata({_VERSION_KEY: str(_VERSION), _CHANGES_KEY: json.dumps(bank.changes)})
-        for index, (name, (kind, shapes, columns)) in enumerate(tables.items()):
-            layer = dataset.CreateLayer(name, reference(crs) if crs else None, kind)
-            _fill(layer, shapes, columns, stage(progress, index / 4, (index + 1) / 4))
-        del layer, dataset
+        for index, (name, kind, table) in enumerate(tables):
+            layer = dataset.CreateLayer(name, spatial_reference(crs) if crs else None, kind)
+            _fill(layer, table, stage(progress, index / len(tables), (index + 1) / len(tables)))
+        del layer, dataset  # closes the file before it is moved
 
 
-def read_databank(path: str | os.PathLike[str]) -> tuple[DataBank, str]:
+def read_databank(path: FilePath) -> tuple[DataBank, str]:
     """The bank, and its CRS as WKT."""
     path = os.fspath(path)
     if not is_databank(path):
@@ -58,20 +66,12 @@ def read_databank(path: str | os.PathLike[str]) -> tuple[DataBank, str]:
     with checked(f"read the data bank {path}, which is damaged"):
         dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
         try:
-            points, _ = _table(dataset, "nodes", ())
-            regions = MapObjects(*_objects(*_table(dataset, "regions", (CLASS_FIELD, FEATURE_FIELD))))
-            shapes, columns = _table(dataset, "skeletons", (CLASS_FIELD, FEATURE_FIELD, *_LINKS))
-            lines, skeletons = (
-                MapObjects(*_objects(shapes, columns)),
-                _edges(shapes, columns[2:], len(points), len(regions)),
-            )
-            borders = _edges(*_table(dataset, "borders", _LINKS), len(points), len(regions))
-            changes = json.loads(dataset.GetMetadataItem(_CHANGES_KEY))
+            bank = _read_bank(dataset)
         except (KeyError, ValueError, TypeError) as error:
             raise ArsimError(f"The data bank {path} is damaged ({error}). Build it again from the map.") from None
         system = dataset.GetLayerByName("regions").GetSpatialRef()
         crs = system.ExportToWkt() if system and not system.GetName().startswith("Undefined") else ""
-    return DataBank(shapely.get_coordinates(points), borders, regions, skeletons, lines, changes), crs
+    return bank, crs
 
 
 def is_databank(path: str) -> bool:
@@ -87,46 +87,70 @@ def is_databank(path: str) -> bool:
             raise ArsimError(
                 f"The data bank {path} has format version {version}, from a newer ARSIM. Update the plugin."
             )
-        lacking = [name for name in (*MAP_TABLES, "borders", "nodes") if dataset.GetLayerByName(name) is None]
+        lacking = [name for name in DATABANK_TABLES if dataset.GetLayerByName(name) is None]
     if lacking:
         raise ArsimError(f"The data bank {path} is damaged: it lacks its {lacking[0]}. Build it again from the map.")
     return True
 
 
-def _fill(layer: Any, shapes: np.ndarray, columns: Mapping[str, np.ndarray], progress: Progress) -> None:
-    for name, column in columns.items():
+def _object_columns(objects: MapObjects) -> dict[str, np.ndarray]:
+    bounds = dict(zip(_BOUNDS_FIELDS, shapely.bounds(objects.geometry).T))
+    return {CLASS_FIELD: objects.layer, _FEATURE_FIELD: objects.feature, **bounds}
+
+
+def _link_columns(edges: Edges) -> dict[str, np.ndarray]:
+    links = edges.start, edges.end, edges.left, edges.right
+    return {name: indices + 1 for name, indices in zip(_LINK_FIELDS, links)}
+
+
+def _fill(layer: ogr.Layer, table: _Table, progress: Progress) -> None:
+    for name, column in table.columns.items():
         layer.CreateField(ogr.FieldDefn(name, _FIELD_TYPES[column.dtype.kind]))
     feature = ogr.Feature(layer.GetLayerDefn())
     setters = {"i": feature.SetFieldInteger64, "f": feature.SetField, "O": feature.SetFieldString}
-    fields = [(setters[column.dtype.kind], index, column.tolist()) for index, column in enumerate(columns.values())]
+    fields = [(setters[column.dtype.kind], column.tolist()) for column in table.columns.values()]
     layer.StartTransaction()
-    for row, wkb in enumerate(shapely.to_wkb(shapes, output_dimension=2)):
-        if not row % 2000:
-            progress(row / len(shapes))
+    for row, wkb in enumerate(shapely.to_wkb(table.shapes, output_dimension=2)):
+        if row % _ROWS_PER_REPORT == 0:
+            progress(row / len(table.shapes))
         feature.SetFID(row + 1)
         feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(wkb))
-        for put, index, values in fields:
-            put(index, values[row])
+        for index, (set_field, values) in enumerate(fields):
+            set_field(index, values[row])
         layer.CreateFeature(feature)
     layer.CommitTransaction()
 
 
-def _table(dataset: Any, name: str, fields: tuple[str, ...]) -> tuple[np.ndarray, list[list[Any]]]:
+def _read_bank(dataset: gdal.Dataset) -> DataBank:
+    nodes = _read_table(dataset, "nodes", ()).shapes
+    regions = _objects(_read_table(dataset, "regions", _OBJECT_FIELDS))
+    skeleton_table = _read_table(dataset, "skeletons", _OBJECT_FIELDS + _LINK_FIELDS)
+    skeletons = _edges(skeleton_table, len(nodes), len(regions))
+    borders = _edges(_read_table(dataset, "borders", _LINK_FIELDS), len(nodes), len(regions))
+    changes = json.loads(dataset.GetMetadataItem(_CHANGES_KEY))
+    return DataBank(shapely.get_coordinates(nodes), borders, regions, skeletons, _objects(skeleton_table), changes)
+
+
+def _read_table(dataset: gdal.Dataset, name: str, fields: tuple[str, ...]) -> _Table:
     shapes, rows = [], []
-    for number, feature in enumerate(dataset.GetLayerByName(name), 1):
+    for number, feature in enumerate(dataset.GetLayerByName(name), start=1):
         if feature.GetFID() != number or feature.GetGeometryRef() is None:
             raise ValueError(f"number {number} of its {name} is gone")
         shapes.append(bytes(feature.GetGeometryRef().ExportToWkb()))
         rows.append([feature.GetField(field) for field in fields])
-    return shapely.from_wkb(np.array(shapes, object)), [[row[index] for row in rows] for index in range(len(fields))]
+    columns = {field: np.array([row[index] for row in rows], object) for index, field in enumerate(fields)}
+    return _Table(shapely.from_wkb(np.array(shapes, object)), columns)
 
 
-def _objects(shapes: np.ndarray, columns: list[list[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return shapes, np.array(columns[0], object), np.array(columns[1], np.int64)
+def _objects(table: _Table) -> MapObjects:
+    return MapObjects(table.shapes, table.columns[CLASS_FIELD], table.columns[_FEATURE_FIELD].astype(np.int64))
 
 
-def _edges(shapes: np.ndarray, columns: list[list[Any]], nodes: int, regions: int) -> Edges:
-    links = np.array(columns, np.int64).reshape(4, -1) - 1
-    if not ((links >= np.c_[[0, 0, OUTSIDE, OUTSIDE]]) & (links < np.c_[[nodes, nodes, regions, regions]])).all():
+def _edges(table: _Table, node_count: int, region_count: int) -> Edges:
+    links = np.array([table.columns[field] for field in _LINK_FIELDS], np.int64) - 1
+    nodes, regions = links[:2], links[2:]
+    nodes_exist = ((nodes >= 0) & (nodes < node_count)).all()
+    regions_exist = ((regions >= OUTSIDE) & (regions < region_count)).all()
+    if not (nodes_exist and regions_exist):
         raise ValueError("a line refers to a node or a region that is gone")
-    return Edges(shapes, *links)
+    return Edges(table.shapes, *links)

@@ -1,21 +1,27 @@
-"""GDAL's errors as ARSIM's, whether or not another plugin has switched its exceptions on."""
+"""Calling GDAL: its errors as ARSIM's, whether or not its exceptions are switched on; its options; its CRSs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError
+
+_QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page
 
 
 @contextmanager
 def checked(doing: str) -> Iterator[None]:
     """Raises if GDAL fails on this thread in the block. `doing` ends the sentence "Could not ..."."""
     failures: list[str] = []
-    gdal.PushErrorHandler(lambda level, number, text: failures.append(text) if level >= gdal.CE_Failure else None)
+
+    def note(level: int, number: int, text: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(text)
+
+    gdal.PushErrorHandler(note)
     try:
         yield
     except (RuntimeError, OSError) as error:
@@ -42,10 +48,10 @@ def configured(**options: str) -> Iterator[None]:
             gdal.SetThreadLocalConfigOption(name, earlier)
 
 
-def reference(crs: str) -> Any:
+def spatial_reference(crs: str) -> osr.SpatialReference:
     """The horizontal part of a CRS, with x east and y north."""
     system = osr.SpatialReference()
-    with checked(f"understand the CRS {crs[:60]!r}"):
+    with checked(f"understand the CRS {crs[:_QUOTED_CHARACTERS]!r}"):
         system.SetFromUserInput(crs)
     if system.IsCompound():
         system.StripVertical()

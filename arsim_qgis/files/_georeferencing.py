@@ -1,61 +1,76 @@
-"""Where a raster file says that it lies: by its header, its ground control points or its RPCs."""
+"""Where a raster file says that it lies: by its geotransform, its RPCs or its ground control points."""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, Placement
-from arsim_qgis.files._gdal import checked, reference
+from arsim_qgis.files._gdal import checked, spatial_reference
 
 UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
 """How QGIS and its Georeferencer show a raster without georeferencing."""
 
+_GDAL_DEFAULT = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+_GCPS_FOR_AFFINE = 2  # the fewest of which GDAL makes a geotransform
+_GCPS_FOR_POLYNOMIAL = 6  # the terms of a polynomial of degree 2
+_POLISHING_STEPS = 2
 
-def georeferencing(dataset: Any, path: str, elevation: str | None) -> tuple[Placement | None, str]:
+
+def georeferencing(dataset: gdal.Dataset, path: str, elevation: str | None) -> tuple[Placement | None, str]:
     """The placement, or None, and the CRS as WKT, or ""."""
-    header = dataset.GetGeoTransform(can_return_null=True)
-    if header and (header not in ((0, 1, 0, 0, 0, 1), UNPLACED) or dataset.GetProjection()):
-        return AffinePlacement(header), dataset.GetProjection()
+    geotransform = dataset.GetGeoTransform(can_return_null=True)
+    if geotransform and (geotransform not in (_GDAL_DEFAULT, UNPLACED) or dataset.GetProjection()):
+        return AffinePlacement(geotransform), dataset.GetProjection()
     if dataset.GetMetadata("RPC"):
-        height = float(dataset.GetMetadataItem("HEIGHT_OFF", "RPC").split()[0])
-        ground = [f"RPC_DEM={elevation}", f"RPC_DEM_MISSING_VALUE={height}"] if elevation else [f"RPC_HEIGHT={height}"]
-        return _Transformed(path, ["METHOD=RPC", *ground]), reference("EPSG:4326").ExportToWkt()
-    if dataset.GetGCPCount() >= 2:
-        header = gdal.GCPsToGeoTransform(dataset.GetGCPs(), int(dataset.GetGCPCount() < 6))
-        placement = AffinePlacement(header) if header else _Transformed(path, ["METHOD=GCP_POLYNOMIAL"])
-        return placement, dataset.GetGCPProjection()
+        return _by_rpcs(dataset, path, elevation), spatial_reference("EPSG:4326").ExportToWkt()
+    if dataset.GetGCPCount() >= _GCPS_FOR_AFFINE:
+        return _by_gcps(dataset, path), dataset.GetGCPProjection()
     return None, ""
 
 
+def _by_rpcs(dataset: gdal.Dataset, path: str, elevation: str | None) -> Placement:
+    mean_height = float(dataset.GetMetadataItem("HEIGHT_OFF", "RPC").split()[0])
+    if elevation:
+        return _Transformed(path, ["METHOD=RPC", f"RPC_DEM={elevation}", f"RPC_DEM_MISSING_VALUE={mean_height}"])
+    return _Transformed(path, ["METHOD=RPC", f"RPC_HEIGHT={mean_height}"])
+
+
+def _by_gcps(dataset: gdal.Dataset, path: str) -> Placement:
+    may_approximate = dataset.GetGCPCount() < _GCPS_FOR_POLYNOMIAL
+    geotransform = gdal.GCPsToGeoTransform(dataset.GetGCPs(), int(may_approximate))
+    return AffinePlacement(geotransform) if geotransform else _Transformed(path, ["METHOD=GCP_POLYNOMIAL"])
+
+
 class _Transformed(Placement):
-    """GDAL's transformer. Its way back is only approximate, so `to_map` polishes it."""
+    """GDAL's transformer. Its two directions agree only roughly, so `to_map` polishes by fixed-point iteration."""
 
     def __init__(self, path: str, options: list[str]) -> None:
-        self._path, self._options = path, options
+        self._path = path
+        self._options = options
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[str, list[str]]]:
         return type(self), (self._path, self._options)
 
     @cached_property
-    def _transformer(self) -> Any:
+    def _transformer(self) -> gdal.Transformer:
         with checked(f"use the georeferencing of {self._path}"):
             return gdal.Transformer(gdal.Open(self._path), None, self._options)
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
-        return self._through(xy, 1)
+        return self._transformed(xy, into_pixels=True)
 
     def to_map(self, colrow: np.ndarray) -> np.ndarray:
-        first = xy = self._through(colrow, 0)
-        for _ in range(2):
-            xy = xy + np.nan_to_num(first - self._through(self._through(xy, 1), 0))
+        first = xy = self._transformed(colrow, into_pixels=False)
+        for _ in range(_POLISHING_STEPS):
+            round_trip = self._transformed(self.to_pixels(xy), into_pixels=False)
+            xy = xy + np.nan_to_num(first - round_trip)
         return xy
 
-    def _through(self, points: np.ndarray, backward: int) -> np.ndarray:
+    def _transformed(self, points: np.ndarray, *, into_pixels: bool) -> np.ndarray:
         if not len(points):
             return np.empty((0, 2))
-        moved, succeeded = self._transformer.TransformPoints(backward, np.asarray(points, float).tolist())
+        moved, succeeded = self._transformer.TransformPoints(int(into_pixels), np.asarray(points, float).tolist())
         return np.where(np.array(succeeded, bool)[:, None], np.array(moved)[:, :2], np.nan)

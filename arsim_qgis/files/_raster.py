@@ -1,4 +1,7 @@
-"""A raster file as the engine's image."""
+"""A raster file as the engine's image.
+
+Every public member of `RasterFile` is promised to users. What only the plugin needs of it is a function here.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,7 @@ import copy
 import os
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +19,12 @@ from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
 from arsim_core.image import MOST_ANALYSED_BANDS, Patch
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
+from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._raster_traits import RasterTraits, bands_of
+
+_PALETTE_BANDS = [0, 0, 0]  # a palette's one band, read once for each of red, green and blue
+_NEAR_LARGEST = 0.999  # share of the largest float, beyond which a nodata value is that float after rounding
+_LISTED_SUBDATASETS = 6  # enough to show the form of their names in a message
 
 
 class RasterFile(Image):
@@ -23,27 +33,21 @@ class RasterFile(Image):
     `crs` is WKT, and overrides the file's own. `elevation` is the path of a height model for a file with RPCs.
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, crs: str | None = None, elevation: str | None = None) -> None:
+    def __init__(self, path: FilePath, *, crs: str | None = None, elevation: str | None = None) -> None:
         self.path = os.fspath(path)
         self._lock = threading.Lock()
+        self._dataset: gdal.Dataset | None = None
         with checked(f"read {self.path}"):
-            dataset = self._dataset = self._open()
-            bands = [dataset.GetRasterBand(i + 1) for i in range(dataset.RasterCount)]
+            dataset = self._opened()
             placement, own_crs = georeferencing(dataset, self.path, elevation)
             self.crs: str = crs or own_crs
             self.is_placed = placement is not None
             self.placement = placement or AffinePlacement(UNPLACED)
-            self.shape = len(bands), dataset.RasterYSize, dataset.RasterXSize
-            self.dtype = np.result_type(*map(_dtype, bands))
+            self.shape = dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize
+            self.dtype = np.result_type(*map(_dtype, bands_of(dataset)))
             if self.dtype.kind == "c":
                 raise ArsimError(f"{self.path} holds complex numbers. Make an amplitude image of it first.")
-            self._files: list[str] = dataset.GetFileList() or []
-            self._nodata = [band.GetNoDataValue() for band in bands]
-            self._alpha = next((index for index, band in enumerate(bands) if index and _is_true_alpha(band)), None)
-            self._has_mask = bands[0].GetMaskFlags() & ~gdal.GMF_NODATA == gdal.GMF_PER_DATASET
-            table = bands[0].GetColorTable()
-            self._palette = np.array([table.GetColorEntry(i)[:3] for i in range(table.GetCount())]) if table else None
-            self._holds_classes = bool(table or bands[0].GetCategoryNames() or _has_class_table(bands[0]))
+            self._traits = RasterTraits.read(dataset)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_lock": None, "_dataset": None}
@@ -52,76 +56,101 @@ class RasterFile(Image):
         vars(self).update(state, _lock=threading.Lock())
 
     def __repr__(self) -> str:
-        return f"<{self.path}: {self.shape[2]} x {self.shape[1]} px, {self.shape[0]} bands of {self.dtype}>"
-
-    def _placed(self, placement: Placement, crs: str) -> RasterFile:
-        """The same file under other georeferencing."""
-        other = copy.copy(self)
-        other.placement, other.crs, other.is_placed = placement, crs, True
-        return other
+        count, height, width = self.shape
+        return f"<{self.path}: {width} x {height} px, {count} bands of {self.dtype}>"
 
     @property
     def analysed_bands(self) -> list[int]:
-        bands = [band for band in range(self.shape[0]) if band != self._alpha]
-        return [
-            bands[i] for i in np.linspace(0, len(bands) - 1, min(len(bands), MOST_ANALYSED_BANDS)).round().astype(int)
-        ]
+        bands = [band for band in range(self.shape[0]) if band != self._traits.alpha_band]
+        chosen = np.linspace(0, len(bands) - 1, min(len(bands), MOST_ANALYSED_BANDS))
+        return [bands[index] for index in chosen.round().astype(int)]
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
-        return self._read(window, bands, 1)
+        return self._read(window, bands, step=1)
 
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
-        # A palette's numbers mean nothing; its colours do.
-        return super().read(
-            window, factor=factor, bands=[0] * 3 if bands is None and self._palette is not None else bands
-        )
+        if bands is None and self._traits.palette is not None:  # its numbers mean nothing; its colours do
+            bands = _PALETTE_BANDS
+        return super().read(window, factor=factor, bands=bands)
 
     def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
-        skipped = max(step for step in (1, *self._overviews()) if factor % step == 0)
-        raw, holds_data = self._read(Window(*(factor * side for side in window)), bands, skipped)
-        if self._palette is not None and list(bands) == [0] * 3:
-            raw = np.moveaxis(self._palette.take(raw[0], axis=0, mode="clip"), -1, 0)
-        return Patch.of(raw, holds_data).reduced(factor // skipped)
+        step = max(overview for overview in (1, *self._overview_factors()) if factor % overview == 0)
+        in_full_pixels = Window(*(factor * side for side in window))
+        raw, holds_data = self._read(in_full_pixels, bands, step=step)
+        palette = self._traits.palette
+        if palette is not None and list(bands) == _PALETTE_BANDS:
+            raw = np.moveaxis(palette.take(raw[0], axis=0, mode="clip"), -1, 0)
+        return Patch.of(raw, holds_data).reduced(factor // step)
 
-    def _overviews(self) -> list[int]:
+    def _overview_factors(self) -> list[int]:
         with self._lock, checked(f"read {self.path}"):
-            self._dataset = self._dataset or self._open()
-            band = self._dataset.GetRasterBand(1)
+            band = self._opened().GetRasterBand(1)
             return [round(band.XSize / band.GetOverview(i).XSize) for i in range(band.GetOverviewCount())]
 
-    def _read(self, window: Window, bands: Sequence[int], step: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """With a `step` above 1, from an overview."""
-        wanted = [*bands] if self._alpha is None else [*bands, self._alpha]
-        values = np.empty((len(wanted), window.height // step, window.width // step), self.dtype)
-        window = Window(*map(int, window))
-        # One handle for all threads, so that they share its cache and each block is unpacked once.
-        with self._lock, checked(f"read {self.path}, which may be cut off or damaged"):
-            self._dataset = self._dataset or self._open()
-            buffer = values.view(np.uint8) if self.dtype == np.int8 and not hasattr(gdal, "GDT_Int8") else values
-            target = buffer if len(wanted) > 1 else buffer[0]
-            self._dataset.ReadAsArray(*window, buf_obj=target, band_list=[band + 1 for band in wanted])
-            valid = np.ones((1, 1, 1), bool)
-            if self._has_mask:
-                valid = (
-                    self._dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window, *values.shape[:0:-1])[None] > 0
-                )
-        if self._alpha is not None:
-            values, valid = values[:-1], valid & (values[-1:] > 0)
+    def _read(self, window: Window, bands: Sequence[int], *, step: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The values, and which of them hold data. With a `step` above 1, from an overview."""
+        alpha_band = self._traits.alpha_band
+        if alpha_band is None:
+            values, valid = self._read_with_mask(window, bands, step)
+        else:
+            values, valid = self._read_with_mask(window, [*bands, alpha_band], step)
+            valid = valid & (values[-1:] > 0)
+            values = values[:-1]
         if self.dtype.kind == "f":
             valid = valid & np.isfinite(values)
-        if any(self._nodata[band] is not None for band in bands):
-            valid = valid & np.stack([_differs(plane, self._nodata[band]) for plane, band in zip(values, bands)])
+        nodata = [self._traits.nodata[band] for band in bands]
+        if any(value is not None for value in nodata):
+            valid = valid & np.stack(list(map(_differs, values, nodata)))
         return values, None if valid.all() else valid
 
-    def _open(self) -> Any:
-        dataset = gdal.Open(self.path)
-        if not dataset.RasterCount:
-            parts = ", ".join(name for name, _ in dataset.GetSubDatasets()[:6])
-            raise ArsimError(f"{self.path} has no bands of its own. Choose one of its subdatasets: {parts}")
-        return dataset
+    def _read_with_mask(self, window: Window, bands: Sequence[int], step: int) -> tuple[np.ndarray, np.ndarray]:
+        window = Window(*map(int, window))
+        height, width = window.height // step, window.width // step
+        values = np.empty((len(bands), height, width), self.dtype)
+        buffer = values if len(bands) > 1 else values[0]
+        if self.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
+            buffer = buffer.view(np.uint8)
+        # One handle for all threads, so that they share its cache and each block is unpacked once.
+        with self._lock, checked(f"read {self.path}, which may be cut off or damaged"):
+            dataset = self._opened()
+            dataset.ReadAsArray(*window, buf_obj=buffer, band_list=[band + 1 for band in bands])
+            if not self._traits.has_mask:
+                return values, np.ones((1, 1, 1), bool)
+            mask = dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window, width, height)
+            return values, mask[None] > 0
+
+    def _opened(self) -> gdal.Dataset:
+        """A copy, as on a cluster's worker, opens the file when it first needs it."""
+        if self._dataset is None:
+            dataset = gdal.Open(self.path)
+            if not dataset.RasterCount:
+                parts = ", ".join(name for name, _ in dataset.GetSubDatasets()[:_LISTED_SUBDATASETS])
+                raise ArsimError(f"{self.path} has no bands of its own. Choose one of its subdatasets: {parts}")
+            self._dataset = dataset
+        return self._dataset
 
 
-def _dtype(band: Any) -> np.dtype:
+def traits_of(image: RasterFile) -> RasterTraits:
+    return image._traits
+
+
+def with_placement(image: RasterFile, placement: Placement, crs: str) -> RasterFile:
+    """The same file under other georeferencing."""
+    other = copy.copy(image)
+    other.placement = placement
+    other.crs = crs
+    other.is_placed = True
+    return other
+
+
+def with_nodata(image: RasterFile, nodata: Sequence[float | None]) -> RasterFile:
+    """The same file with these nodata values, one for each band."""
+    other = copy.copy(image)
+    other._traits = replace(image._traits, nodata=tuple(nodata))
+    return other
+
+
+def _dtype(band: gdal.Band) -> np.dtype:
     if band.DataType == gdal.GDT_Byte and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
         return np.dtype(np.int8)
     return np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
@@ -130,20 +159,9 @@ def _dtype(band: Any) -> np.dtype:
 def _differs(plane: np.ndarray, nodata: float | None) -> np.ndarray:
     if nodata is None:
         return np.ones(plane.shape, bool)
-    if plane.dtype.kind == "f":  # a header's text rounds the least float, the usual nodata
-        largest = float(np.finfo(plane.dtype).max)
-        return np.abs(plane) < 0.999 * largest if abs(nodata) > 0.999 * largest else plane != plane.dtype.type(nodata)
-    return plane != nodata
-
-
-def _is_true_alpha(band: Any) -> bool:
-    """Near infrared is often tagged as alpha. True alpha is mostly opaque or clear."""
-    if band.GetColorInterpretation() != gdal.GCI_AlphaBand:
-        return False
-    lines = np.concatenate([band.ReadAsArray(0, band.YSize * k // 8, band.XSize, 1) for k in (1, 3, 4, 5, 7)])
-    return bool(((lines == 0) | (lines == lines.max())).mean() > 0.7)
-
-
-def _has_class_table(band: Any) -> bool:
-    table = band.GetDefaultRAT()
-    return bool(table) and table.GetTableType() == gdal.GRTT_THEMATIC and table.GetColOfUsage(gdal.GFU_Name) >= 0
+    if plane.dtype.kind != "f":
+        return plane != nodata
+    limit = _NEAR_LARGEST * float(np.finfo(plane.dtype).max)
+    if abs(nodata) > limit:  # the least float is the usual nodata, and a file states it as rounded text
+        return np.abs(plane) < limit
+    return plane != plane.dtype.type(nodata)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from arsim_core import ArsimError
+from arsim_qgis.files._paths import FilePath
 
 _STALE_ENDINGS = ".aux.xml", ".ovr", ".msk", "-wal", "-shm"  # of an earlier file, they would misdescribe the new one
 _STALE_INDEXES = ".qix", ".sbn", ".sbx"
@@ -21,7 +22,7 @@ class Staging:
         self._inputs = [path for path in inputs if os.path.isfile(path)]
         self._folders: dict[Path, Path] = {}
 
-    def path_for(self, destination: str | os.PathLike[str]) -> str:
+    def path_for(self, destination: FilePath) -> str:
         """Where to write meanwhile. Side files written beside it go along."""
         target = Path(destination).absolute()
         if target.is_dir():
@@ -36,7 +37,7 @@ class Staging:
                 raise ArsimError(f"Could not write in the folder {target.parent}: {error.strerror}.") from None
         return str(self._folders[target] / target.name)
 
-    def scratch_for(self, destination: str | os.PathLike[str], name: str) -> str:
+    def scratch_for(self, destination: FilePath, name: str) -> str:
         """A path on the destination's disk for a file that is thrown away."""
         folder = Path(self.path_for(destination)).with_name(".scratch")
         folder.mkdir(exist_ok=True)
@@ -45,7 +46,8 @@ class Staging:
     def commit(self) -> None:
         """Moves what has been written so far."""
         for target, folder in self._folders.items():
-            files = sorted((path for path in folder.iterdir() if path.is_file()), key=lambda p: p.name != target.name)
+            files = [path for path in folder.iterdir() if path.is_file()]
+            files.sort(key=lambda path: path.name != target.name)  # the new side files come after the stale ones go
             try:
                 for staged in files:
                     os.replace(staged, target.parent / staged.name)
@@ -67,6 +69,8 @@ class Staging:
 
 
 def _remove_side_files(target: Path) -> None:
-    indexes = [target.with_suffix(ending) for ending in _STALE_INDEXES if target.suffix.lower() == ".shp"]
-    for path in (*(Path(f"{target}{ending}") for ending in _STALE_ENDINGS), *indexes):
+    stale = [Path(f"{target}{ending}") for ending in _STALE_ENDINGS]
+    if target.suffix.lower() == ".shp":
+        stale += [target.with_suffix(ending) for ending in _STALE_INDEXES]
+    for path in stale:
         path.unlink(missing_ok=True)

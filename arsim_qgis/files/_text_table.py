@@ -15,7 +15,11 @@ from typing import NamedTuple
 from arsim_core import ArsimError
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's error, such as #N/A
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_DELIMITERS = ",;\t| "
+_END_OF_FILE = "\x1a"  # as DOS programs write it
+_HEADER_WITHIN_LINES = 200  # room for any title and notes, without searching all of a file that is no table
+_SNIFFED_BYTES = 200  # of Latin text in UTF-16, every other one is zero
 
 
 class Table(NamedTuple):
@@ -26,31 +30,29 @@ class Table(NamedTuple):
 
 def read_table(path: str, is_header: Callable[[list[str]], bool]) -> Table | None:
     """Finds the header, whatever stands above it and whatever parts its cells. None if there is none."""
+    lines = _lines(path)
     try:
-        lines = re.split(r"\r\n|\r|\n", _decoded(Path(path).read_bytes()).replace("\0", "").rstrip("\x1a"))
-    except (OSError, UnicodeError) as error:
-        raise ArsimError(f"Could not read {path}: {getattr(error, 'strerror', error)}.") from None
-    try:
-        for number, line in enumerate(lines[:200]):
-            for delimiter in ",;\t| ":
+        for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+            for delimiter in _DELIMITERS:
                 columns = [re.sub(r"[\W_]", "", cell.lower()) for cell in _cells([line], delimiter)[0]]
                 if is_header(columns):
-                    rows = enumerate(_cells(lines[number + 1 :], delimiter), number + 2)
-                    kept = [(at, row) for at, row in rows if any(row) and not _COMMENT.match(row[0])]
-                    return Table(lines[:number], columns, kept)
+                    rows = enumerate(_cells(lines[index + 1 :], delimiter), start=index + 2)
+                    kept = [(number, row) for number, row in rows if any(row) and not _COMMENT.match(row[0])]
+                    return Table(lines[:index], columns, kept)
     except csv.Error as error:
         raise ArsimError(f"{path} is not a table in text: {error}.") from None
     return None
 
 
-def thousands_mark(cells: Iterable[str]) -> str:
-    """The mark that some number shows beyond doubt to part thousands, as in 1,234,567 or 1.234,5; or ""."""
-    return next(
-        (match[1] for cell in cells if (match := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}[.,][\d.,]+", cell))), ""
-    )
+def thousands_separator(cells: Iterable[str]) -> str:
+    """The one that some number shows without ambiguity, as 1,234,567 or 1.234,5 do; or ""."""
+    for cell in cells:
+        if match := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}[.,][\d.,]+", cell):
+            return match[1]
+    return ""
 
 
-def number(text: str, thousands: str = "") -> float:
+def parse_number(text: str, thousands: str = "") -> float:
     """With a decimal point or comma. Raises ValueError for what is no finite number."""
     text = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
     if thousands and re.fullmatch(rf"[+-]?\d{{1,3}}(\{thousands}\d{{3}})+([^\d{thousands}]\d*)?", text):
@@ -61,11 +63,21 @@ def number(text: str, thousands: str = "") -> float:
     return value
 
 
+def _lines(path: str) -> list[str]:
+    try:
+        text = _decoded(Path(path).read_bytes())
+    except (OSError, UnicodeError) as error:
+        raise ArsimError(f"Could not read {path}: {getattr(error, 'strerror', error)}.") from None
+    text = text.replace("\0", "").rstrip(_END_OF_FILE)
+    return re.split(r"\r\n|\r|\n", text)
+
+
 def _decoded(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+    for byte_order_mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(byte_order_mark):
             return data.decode(encoding)
-    if data[:200].count(0) > len(data[:200]) / 4:
+    start = data[:_SNIFFED_BYTES]
+    if start.count(0) > len(start) / 4:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
     try:
         return data.decode("utf-8").lstrip("\ufeff")

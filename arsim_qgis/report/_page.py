@@ -3,144 +3,177 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from html import escape
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from arsim_core import ControlPoints, Refusal, Registration, Window
+from arsim_core import ControlPoints, Placement, Refusal, Registration, Window
 from arsim_core.objects import MapSource
-from arsim_qgis.files._gdal import reference
-from arsim_qgis.files._raster import RasterFile
-from arsim_qgis.report._figures import length, metres_per_pixel, summary, unsupported
-from arsim_qgis.report._pictures import BAD, GOOD, Painter, arrows, crosses, scatter, shaded, svg
+from arsim_qgis.files import RasterFile, spatial_reference
+from arsim_qgis.report._html import document, figure, paragraph, section, side_by_side, table, verdict
+from arsim_qgis.report._painter import Painter
+from arsim_qgis.report._summary import fit_summary, length_text, metres_per_pixel, support_summary
+from arsim_qgis.report._svg import arrows, crosses, picture, residual_plot, shaded
 
-_STYLE = f"""
-body {{ font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }}
-h1 {{ font-size: 1.6em; overflow-wrap: anywhere }} h2 {{ font-size: 1.2em; margin-top: 1.8em }}
-.verdict {{ font-size: 1.1em; padding: .8em 1em; border-left: 6px solid {GOOD}; background: #f3f6f6 }}
-.refused {{ border-color: {BAD} }}
-.row {{ display: flex; gap: 1em }} figure {{ flex: 1; margin: 0; max-width: 50% }} svg {{ width: 100%; display: block }}
-figcaption {{ font-size: .85em; color: #555; overflow-wrap: anywhere }}
-table {{ border-collapse: collapse }}
-td, th {{ padding: .3em 1.2em .3em 0; border-bottom: 1px solid #ddd; text-align: left }}
-"""
-_CHIPS = 6
+_CHIPS = 6  # as many as fit side by side
+_CHIP_CROSS = 3  # image pixels
+_PIXELS_PER_SCORE = 0.1  # what a unit of score makes up for in the residual, in ranking the best points
+
+# Sizes as shares of the picture's width, so that they show alike on any image.
+_OUTLIER_CROSS = 1 / 110
+_REFUSED_CROSS = 1 / 120
+_ARROW_HEAD = 1 / 80
+_LONG_ARROW = 1 / 25
+
+_LONG_QUANTILE = 0.9  # of the arrows' lengths: a few very long ones must not shrink the rest
+_SHORTEST_LONG_ARROW = 0.01  # image pixels; keeps the magnification finite for a perfect fit
+_MAGNIFICATIONS = 1, 2, 5, 10, 20, 50, 100, 200, 500
+_MOST_ARROWS = 400  # more would hide the image
+
+_ABOUT_THE_ERROR = (
+    "The error is estimated from neighbourhoods that were left out of the fit. "
+    "It does not include an error that the whole map has."
+)
 
 
 def report_page(
     image: RasterFile,
     source: MapSource,
     outcome: Registration | Refusal,
-    settings: Mapping[str, Any],
-    beat: Callable[[], None],
+    *,
+    options: Mapping[str, Any],
+    poll: Callable[[], None],
 ) -> str:
-    painter = Painter(image, source, beat)
-    frame = Window(*(painter.factor * side for side in painter.window))
-    before = _figure(svg(painter.overview(image.placement), frame), "Before: the map where the header puts it.")
+    """The page as HTML. `options` are those that `register` was given, and `poll` raises to cancel."""
+    painter = Painter(image, source, poll)
+    before = _map_figure(painter, image.placement, "Before: the map where the image's georeferencing puts it.")
     if isinstance(outcome, Refusal):
-        tried = svg(painter.overview(), frame, crosses(outcome.points.colrow, frame.width / 120, BAD))
-        body = f'<p class="verdict refused"><b>Refused.</b> {escape(str(outcome))}</p>'
-        body += _row(before, _figure(tried, "The points of the best match, which did not convince."))
+        parts = _refusal_parts(outcome, painter, before)
     else:
-        body = _result(image, painter, frame, outcome, before)
-    checks = [(check.name, "passed" if check.passed else "FAILED", check.detail) for check in outcome.checks]
-    title = escape(f"Registration of {Path(image.path).name}")
-    return (
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width">'
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>{body}"
-        f"<h2>Checks</h2>{_table(('Check', 'Result', 'What was measured'), checks)}"
-        f"<h2>Success by layer</h2>{_by_layer(outcome.points)}"
-        f"<h2>Model and settings</h2>{_table((), _settings(image, outcome, settings))}</body></html>"
-    )
+        parts = [_result_summary(outcome, image), *_result_pictures(outcome, image, painter, before)]
+    parts += [
+        section("Checks", _checks_table(outcome)),
+        section("Success by layer", _layers_table(outcome.points)),
+        section("Model and settings", _settings_table(image, outcome, options)),
+    ]
+    return document(f"Registration of {Path(image.path).name}", parts)
 
 
-def _result(image: RasterFile, painter: Painter, frame: Window, result: Registration, before: str) -> str:
-    metres = metres_per_pixel(image, result.placement)
-    points = result.points[np.isfinite(result.points.residual).all(axis=1)]
-    used, size = points[points.used], frame.width / 110
-    correction = image.placement.to_pixels(used.xy) - used.colrow
-    moved = np.sqrt((correction**2).sum(axis=1).mean())
-    bare = shaded(shapely.box(*frame.bounds).difference(result.support))
-    rejected = crosses(points.colrow[~points.used], size, BAD)
-    (gain, drawn), (zoom, left) = (_enlarged(used.colrow, moves, frame) for moves in (correction, used.residual))
-    dots, rim = scatter(points.residual, points.used, result.ce90_px)
-    ranked = used[np.argsort(np.hypot(*used.residual.T) - used.score / 10)]
-    worst = used[np.argsort(-np.hypot(*used.residual.T))]
-    notes = " ".join([unsupported(result, image), *result.warnings])
-    return (
-        f'<p class="verdict"><b>Registered.</b> The image lay {length(moved, metres)} off. '
-        f"{escape(summary(result, metres))}</p><p>{escape(notes)} The error is estimated from neighbourhoods that were "
-        "left out of the fit. It does not include an error that the whole map has.</p>"
-        "<h2>The map over the image</h2>"
-        + _row(before, _figure(svg(painter.overview(result.placement), frame), "After: the map where it was found."))
-        + "<h2>Correction and residuals</h2>"
-        + _row(
-            _figure(
-                svg(painter.overview(), frame, bare + drawn), f"The correction, times {gain:g}. Shaded: no support."
-            ),
-            _figure(svg(painter.overview(), frame, left + rejected), f"Residuals, times {zoom:g}. Crosses: outvoted."),
-            _figure(dots, f"Residuals, to {rim:g} px at the rim. The circle is the result's CE90."),
-        )
-        + f"<h2>The best points</h2>{_chips(painter, result, ranked[:_CHIPS])}"
-        + f"<h2>The worst points that were used</h2>{_chips(painter, result, worst[:_CHIPS])}"
-    )
+def _refusal_parts(refusal: Refusal, painter: Painter, before: str) -> list[str]:
+    drawing = crosses(refusal.points.colrow, size=painter.frame.width * _REFUSED_CROSS)
+    tried = _drawn_figure(painter, drawing, "The points of the best match, which did not convince.")
+    return [verdict(str(refusal), is_refusal=True), side_by_side(before, tried)]
 
 
-def _enlarged(places: np.ndarray, moves: np.ndarray, frame: Window) -> tuple[float, str]:
-    wanted = frame.width / 25 / max(np.quantile(np.hypot(*moves.T), 0.9), 0.01)
-    gain = max(factor for factor in (1, 2, 5, 10, 20, 50, 100, 200, 500) if factor <= max(wanted, 1))
-    some = slice(None, None, len(places) // 400 + 1)
-    return gain, arrows(places[some], moves[some] * gain, frame.width / 80, "#023e8a")
+def _result_summary(result: Registration, image: RasterFile) -> str:
+    pixel_metres = metres_per_pixel(image, result.placement)
+    points = _with_residuals(result.points)
+    offset = length_text(_rms(_corrections(points[points.used], image)), pixel_metres)
+    headline = verdict(f"The image lay {offset} off. {fit_summary(result, pixel_metres)}", is_refusal=False)
+    return headline + paragraph(support_summary(result, image), *result.warnings, _ABOUT_THE_ERROR)
 
 
-def _chips(painter: Painter, result: Registration, points: ControlPoints) -> str:
-    figures = []
-    for colrow, layer, feature, residual in zip(points.colrow, points.layer, points.feature, points.residual):
-        picture = svg(*painter.chip(colrow, result.placement), crosses(colrow[None], 3, BAD))
-        figures.append(_figure(picture, f"{layer}, feature {feature}: {np.hypot(*residual):.2f} px"))
-    return _row(*figures)
-
-
-def _by_layer(points: ControlPoints) -> str:
-    rows = []
-    for layer in dict.fromkeys(points.layer):
-        own = points[points.layer == layer]
-        residual = f"{np.sqrt((own.residual[own.used] ** 2).sum(axis=1).mean()):.2f} px" if own.used.any() else ""
-        reasons = "; ".join(f"{count} {reason}" for reason, count in Counter(own.reason[~own.used]).most_common())
-        rows.append((layer, len(own), f"{own.used.sum()} ({own.used.mean():.0%})", residual, reasons))
-    return _table(("Layer", "Pieces", "Used", "RMS residual", "Rejected"), rows)
-
-
-def _settings(image: RasterFile, outcome: Registration | Refusal, settings: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    limit = settings["max_error_px"]
+def _result_pictures(result: Registration, image: RasterFile, painter: Painter, before: str) -> list[str]:
+    points = _with_residuals(result.points)
+    used = points[points.used]
+    after = _map_figure(painter, result.placement, "After: the map where it was found.")
+    correction = _correction_figure(painter, used, _corrections(used, image), result.support)
+    plot, rim = residual_plot(points.residual, points.used, result.ce90_px)
+    plotted = figure(plot, f"Residuals, to {rim:g} px at the rim. The circle is the result's CE90.")
+    residuals = np.hypot(*used.residual.T)
+    best_first = used[np.argsort(residuals - used.score * _PIXELS_PER_SCORE)]
+    worst_first = used[np.argsort(-residuals)]
     return [
-        ("Image", f"{image.shape[2]} by {image.shape[1]} px, {image.shape[0]} bands of {image.dtype}"),
-        ("CRS", reference(image.crs).GetName() if image.crs else "none"),
-        ("Model asked for", settings["model"]),
-        ("Model fitted", getattr(outcome, "model", "none")),
-        (
-            "Search",
-            "{max_shift:.0%} of the image, {max_rotation:g} degrees, {max_scale:.0%} of scale".format(**settings),
-        ),
-        ("Largest error to accept", "any" if limit is None else f"{limit:g} px"),
+        section("The map over the image", side_by_side(before, after)),
+        section("Correction and residuals", side_by_side(correction, _residuals_figure(painter, points), plotted)),
+        section("The best points", _chips(painter, result.placement, best_first[:_CHIPS])),
+        section("The worst points that were used", _chips(painter, result.placement, worst_first[:_CHIPS])),
     ]
 
 
-def _figure(picture: str, caption: str) -> str:
-    return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
+def _with_residuals(points: ControlPoints) -> ControlPoints:
+    return points[np.isfinite(points.residual).all(axis=1)]
 
 
-def _row(*figures: str) -> str:
-    return f'<div class="row">{"".join(figures)}</div>'
+def _corrections(points: ControlPoints, image: RasterFile) -> np.ndarray:
+    """From where each point shows in the image to where the image's georeferencing has it, in pixels."""
+    return image.placement.to_pixels(points.xy) - points.colrow
 
 
-def _table(titles: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    def line(tag: str, cells: Iterable[Any]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+def _rms(vectors: np.ndarray) -> float:
+    return float(np.sqrt((vectors**2).sum(axis=1).mean()))
 
-    return f"<table>{line('th', titles)}{''.join(line('td', row) for row in rows)}</table>"
+
+def _map_figure(painter: Painter, placement: Placement, caption: str) -> str:
+    return figure(picture(painter.overview(placement), painter.frame), caption)
+
+
+def _drawn_figure(painter: Painter, drawing: str, caption: str) -> str:
+    return figure(picture(painter.backdrop(), painter.frame, drawing), caption)
+
+
+def _correction_figure(painter: Painter, used: ControlPoints, moves: np.ndarray, support: shapely.Geometry) -> str:
+    unsupported = shapely.box(*painter.frame.bounds).difference(support)
+    drawing, times = _magnified_arrows(used.colrow, moves, painter.frame)
+    caption = f"The correction, times {times:g}. Shaded: no support."
+    return _drawn_figure(painter, shaded(unsupported) + drawing, caption)
+
+
+def _residuals_figure(painter: Painter, points: ControlPoints) -> str:
+    used, rejected = points[points.used], points[~points.used]
+    drawing, times = _magnified_arrows(used.colrow, used.residual, painter.frame)
+    drawing += crosses(rejected.colrow, size=painter.frame.width * _OUTLIER_CROSS)
+    return _drawn_figure(painter, drawing, f"Residuals, times {times:g}. Crosses: outliers.")
+
+
+def _magnified_arrows(places: np.ndarray, moves: np.ndarray, frame: Window) -> tuple[str, float]:
+    """The drawing, and the round factor by which its arrows are too long."""
+    long_move = max(np.quantile(np.hypot(*moves.T), _LONG_QUANTILE), _SHORTEST_LONG_ARROW)
+    wanted = frame.width * _LONG_ARROW / long_move
+    times = max((factor for factor in _MAGNIFICATIONS if factor <= wanted), default=1)
+    step = len(places) // _MOST_ARROWS + 1
+    return arrows(places[::step], moves[::step] * times, head=frame.width * _ARROW_HEAD), times
+
+
+def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str:
+    figures = []
+    for colrow, layer, feature, residual in zip(points.colrow, points.layer, points.feature, points.residual):
+        pixels, window = painter.chip(colrow, placement)
+        chip = picture(pixels, window, crosses(colrow[None], size=_CHIP_CROSS))
+        figures.append(figure(chip, f"{layer}, feature {feature}: {np.hypot(*residual):.2f} px"))
+    return side_by_side(*figures)
+
+
+def _checks_table(outcome: Registration | Refusal) -> str:
+    rows = [(check.name, "passed" if check.passed else "FAILED", check.detail) for check in outcome.checks]
+    return table(("Check", "Result", "What was measured"), rows)
+
+
+def _layers_table(points: ControlPoints) -> str:
+    rows = []
+    for layer in dict.fromkeys(points.layer):
+        own = points[points.layer == layer]
+        used = f"{own.used.sum()} ({own.used.mean():.0%})"
+        residual = f"{_rms(own.residual[own.used]):.2f} px" if own.used.any() else ""
+        reasons = Counter(own.reason[~own.used]).most_common()
+        rejected = "; ".join(f"{count} {reason}" for reason, count in reasons)
+        rows.append((layer, len(own), used, residual, rejected))
+    return table(("Layer", "Pieces", "Used", "RMS residual", "Rejected"), rows)
+
+
+def _settings_table(image: RasterFile, outcome: Registration | Refusal, options: Mapping[str, Any]) -> str:
+    count, height, width = image.shape
+    search = "{max_shift:.0%} of the image, {max_rotation:g} degrees, {max_scale:.0%} of scale".format(**options)
+    limit = options["max_error_px"]
+    rows = [
+        ("Image", f"{width} by {height} px, {count} bands of {image.dtype}"),
+        ("CRS", spatial_reference(image.crs).GetName() if image.crs else "none"),
+        ("Model asked for", options["model"]),
+        ("Model fitted", "none" if isinstance(outcome, Refusal) else outcome.model),
+        ("Search", search),
+        ("Largest error to accept", "any" if limit is None else f"{limit:g} px"),
+    ]
+    return table((), rows)

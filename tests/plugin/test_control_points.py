@@ -4,8 +4,7 @@ from osgeo import gdal
 from qgis.core import QgsFeatureRequest, QgsProcessingException, QgsVectorLayer
 
 from arsim_core import ArsimError
-from arsim_qgis.files import RasterFile
-from arsim_qgis.files._points import read_points
+from arsim_qgis.files import RasterFile, read_points
 from tests import files
 
 PLAIN = "mapX,mapY,sourceX,sourceY,enable\n500105.5,5299800.25,500100,5299795,1\n502000,5297000,502010,5296990,0\n"

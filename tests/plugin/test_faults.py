@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from arsim_core.base import compiled
-from arsim_qgis import _settings
+from arsim_qgis.tools import _dependencies, _settings
 
 
 @pytest.fixture
@@ -81,15 +81,15 @@ def test_an_output_that_is_an_input(name, run, scene, tmp_path):
 
 
 def test_a_dependency_that_is_too_old(run, scene, outputs, monkeypatch):
-    monkeypatch.setitem(_settings._NEEDED, "shapely", (99, 0))
+    monkeypatch.setitem(_dependencies._NEEDED, "shapely", (99, 0))
     with pytest.raises(QgsProcessingException, match=r'pip install .*"shapely>=99.0"'):
         run("register", INPUT=scene.image, MAP=[scene.map], **outputs)
 
 
 def test_the_setting_turns_numba_off(qgis):
     for allowed in (False, True):
-        QgsSettings().setValue(f"Processing/Configuration/{_settings.USE_NUMBA}", allowed)
-        _settings.apply_settings()
+        QgsSettings().setValue("Processing/Configuration/ARSIM_USE_NUMBA", allowed)
+        _settings.apply_numba_setting()
         assert compiled() == allowed
 
 

@@ -8,12 +8,15 @@ PAGE = Path(__file__).parents[2] / "docs" / "tools.md"
 
 
 def reference():
-    from arsim_qgis._algorithms import databank, lines, recognition, registration
+    from arsim_qgis.tools import Provider
 
+    groups = {}
+    for tool in Provider.TOOLS:
+        algorithm = tool().create()
+        groups.setdefault(algorithm.group(), []).append(_tool(algorithm))
     text = ["# Tools\n\n`make docs` writes this page from the algorithms. A choice is given by its number."]
-    for group in (registration, databank, recognition, lines):
-        text.append(f"## {group.ALGORITHMS[0]().group()}")
-        text += [_tool(algorithm().create()) for algorithm in group.ALGORITHMS]
+    for title, tools in groups.items():
+        text += [f"## {title}", *tools]
     return "\n\n".join(text) + "\n"
 
 

@@ -1,0 +1,162 @@
+"""QGIS vector layers as the engine's map."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsMapLayer,
+    QgsProviderRegistry,
+    QgsRectangle,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
+)
+
+from arsim_core import ArsimError
+from arsim_core.base import Bounds
+from arsim_core.objects import Layer, LayeredMap
+from arsim_qgis.files import CLASS_FIELD, MAP_TABLES, is_databank
+from arsim_qgis.layers._compat import GeometryType, WkbType
+from arsim_qgis.layers._crs import Reprojection
+from arsim_qgis.layers._features import FEATURES_PER_POLL
+
+_OUTLINED = GeometryType.LINE, GeometryType.POLYGON, GeometryType.MIXED
+_PLAIN_TYPES = {WkbType.LineString, WkbType.Polygon, WkbType.MultiLineString, WkbType.MultiPolygon}
+
+
+def file_of(layer: QgsMapLayer) -> str:
+    """The path behind a layer, or ""."""
+    return _source_part(layer, "path")
+
+
+def _source_part(layer: QgsMapLayer, key: str) -> str:
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return str(parts.get(key) or "")
+
+
+class MapLayer:
+    """A layer as it stands, with its filter and its unsaved edits. Make it on the main thread; read it on any.
+
+    Its features are of one class, named after the layer. Those of a data bank have their class in a field.
+    """
+
+    def __init__(self, layer: QgsMapLayer, *, in_databank: bool = False, needs_outlines: bool = True) -> None:
+        self.path = file_of(layer)
+        self.name: str = layer.name()
+        if Path(self.path).stem == self.name:  # a layer that Processing loads from a path is named after its file
+            self.name = _source_part(layer, "layerName") or self.name
+        if not isinstance(layer, QgsVectorLayer):
+            raise ArsimError(
+                f"The layer {self.name} is a picture or a web map, so it has no outlines to match. Use line or "
+                "polygon layers. A scanned map can be traced first, with 'Trace a raster map'."
+            )
+        if needs_outlines and layer.geometryType() not in _OUTLINED:
+            raise ArsimError(
+                f"The layer {self.name} has no lines or polygons. Points have no shape to find in an image. "
+                "Take it out of the map layers."
+            )
+        self.crs = layer.crs()
+        self.fields = layer.fields()
+        self.extent = layer.extent()
+        self.wkb_type = layer.wkbType()
+        self.geometry_type = layer.geometryType()
+        self.has_class_field = in_databank and CLASS_FIELD in self.fields.names()
+        self._class_index = self.fields.indexOf(CLASS_FIELD)
+        self.source = QgsVectorLayerFeatureSource(layer)
+        self._layer = layer  # a source does not outlive some providers
+
+    @classmethod
+    def all_of(cls, layers: Sequence[QgsMapLayer]) -> list[MapLayer]:
+        """Each with a name of its own. A data bank that is given as a whole file stands for its map layers."""
+        found = []
+        for layer in layers:
+            path = file_of(layer)
+            if not is_databank(path):
+                found.append(cls(layer))
+            elif "|" not in layer.source():
+                tables = (QgsVectorLayer(f"{path}|layername={table}", table) for table in MAP_TABLES)
+                found += [cls(table, in_databank=True) for table in tables]
+            elif layer.geometryType() in _OUTLINED or len(layers) == 1:  # its nodes are skipped, unless they are all
+                found.append(cls(layer, in_databank=True))
+        for index, layer in enumerate(found):
+            if layer.name in [earlier.name for earlier in found[:index]]:
+                layer.name += f" ({index + 1})"
+        return found
+
+    def class_of(self, feature: QgsFeature) -> str:
+        return str(feature[self._class_index]) if self.has_class_field else self.name
+
+    def outlines(self, box: Bounds | None) -> Iterator[QgsFeature]:
+        """The features that reach into `box`, with no attribute but their class."""
+        request = QgsFeatureRequest().setSubsetOfAttributes([self._class_index] if self.has_class_field else [])
+        if box:
+            request.setFilterRect(QgsRectangle(*box))
+        return self.source.getFeatures(request)
+
+    def bounds(self) -> Bounds | None:
+        """None for an empty layer."""
+        first = next(self.source.getFeatures(QgsFeatureRequest().setLimit(1)), None)
+        box = self.extent
+        return None if first is None else (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+
+
+def layer_map(
+    layers: Sequence[MapLayer],
+    crs: QgsCoordinateReferenceSystem,
+    context: QgsCoordinateTransformContext,
+    *,
+    poll: Callable[[], None],
+) -> LayeredMap:
+    """The layers as one map in `crs`. `poll` is called while they are read, and raises to cancel."""
+    return LayeredMap([_Reader(layer, crs, context, poll) for layer in layers], is_geographic=crs.isGeographic())
+
+
+class _Reader(Layer):
+    def __init__(
+        self,
+        layer: MapLayer,
+        crs: QgsCoordinateReferenceSystem,
+        context: QgsCoordinateTransformContext,
+        poll: Callable[[], None],
+    ) -> None:
+        is_drawing = Path(layer.path).suffix.lower() == ".dxf"  # it cannot state a CRS, so it takes the image's
+        if crs.isValid() and not layer.crs.isValid() and not is_drawing:
+            raise ArsimError(f"The layer {layer.name} has no CRS. Set one in its properties, under Source.")
+        self._layer = layer
+        self._poll = poll
+        self.name = layer.name
+        self.is_geographic = layer.crs.isGeographic()
+        self.extent = layer.bounds()
+        into_map = Reprojection(layer.crs, crs, context)
+        self.into_map = None if into_map.is_identity else into_map
+        self.from_map = None if into_map.is_identity else Reprojection(crs, layer.crs, context)
+
+    def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
+        for count, feature in enumerate(self._layer.outlines(box)):
+            if count % FEATURES_PER_POLL == 0:
+                self._poll()
+            shape = feature.geometry()
+            if shape.isNull() or (min_size and _size(shape) < min_size):
+                continue
+            yield _plain_wkb(shape), self._layer.class_of(feature), feature.id()
+
+
+def _size(geometry: QgsGeometry) -> float:
+    box = geometry.boundingBox()
+    return max(box.width(), box.height())
+
+
+def _plain_wkb(geometry: QgsGeometry) -> bytes:
+    """In two dimensions, and with curves as chains of straight pieces."""
+    if geometry.wkbType() in _PLAIN_TYPES:
+        return bytes(geometry.asWkb())
+    shape = geometry.constGet().segmentize()
+    shape.dropZValue()
+    shape.dropMValue()
+    return bytes(shape.asWkb())

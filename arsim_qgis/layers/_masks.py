@@ -1,0 +1,66 @@
+"""An image without the parts that the user masked."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import QgsCoordinateTransformContext
+
+from arsim_core import Grid, Image, Placement, Window, rectify
+from arsim_core.image import Screened
+from arsim_core.objects import MapSource, in_pixels, mask
+from arsim_qgis.files import RasterFile
+from arsim_qgis.layers._crs import Reprojected, crs_of
+
+_PIXELS_AS_MAP = 0, 1, 0, 0, 0, 1  # a geotransform
+
+
+def behind_polygons(image: Image, polygons: MapSource) -> Image:
+    """The image without what the polygons cover, as its georeferencing places it."""
+    objects = in_pixels(polygons, image.placement, image.frame.bounds)
+    regions = objects[objects.is_region]
+
+    def hidden(window: Window, factor: int) -> np.ndarray:
+        near = regions.within(_in_full_pixels(window, factor).bounds)
+        return mask(near.moved(lambda points: points / factor).geometry, window)
+
+    return Screened(image, hidden)
+
+
+def behind_raster(image: RasterFile, cover: RasterFile, context: QgsCoordinateTransformContext) -> Image:
+    """The image without the pixels where `cover`, on any grid, holds data other than 0."""
+    placement = image.placement
+    if cover.is_placed:
+        placement = Reprojected(cover.placement, crs_of(cover), crs_of(image), context)
+    grid = Grid(_PIXELS_AS_MAP, image.frame.width, image.frame.height)
+    aligned = rectify(cover, _FromPixels(image.placement, placement), grid=grid, resampling="nearest")
+    return Screened(image, lambda window, factor: _covered(aligned, window, factor))
+
+
+def _covered(aligned: Image, window: Window, factor: int) -> np.ndarray:
+    """A reduced pixel is covered if any part of it is."""
+    covered = np.zeros((window.height, window.width), bool)
+    inside = window.clipped(Window(0, 0, aligned.frame.width // factor, aligned.frame.height // factor))
+    if inside.is_empty:
+        return covered
+    values, valid = aligned.read_raw(_in_full_pixels(inside, factor), [0])
+    is_set = values[0] != 0
+    if valid is not None:
+        is_set &= valid[0]
+    blocks = is_set.reshape(inside.height, factor, inside.width, factor)
+    covered[inside.slices_in(window)] = blocks.any(axis=(1, 3))
+    return covered
+
+
+def _in_full_pixels(window: Window, factor: int) -> Window:
+    return Window(*(factor * side for side in window))
+
+
+class _FromPixels(Placement):
+    """Takes one image's pixel positions for the map of another."""
+
+    def __init__(self, first: Placement, second: Placement) -> None:
+        self._first = first
+        self._second = second
+
+    def to_pixels(self, xy: np.ndarray) -> np.ndarray:
+        return self._second.to_pixels(self._first.to_map(xy))

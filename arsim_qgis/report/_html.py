@@ -1,0 +1,61 @@
+"""The report's HTML and its style sheet. Titles, captions and cells are escaped here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+
+from arsim_qgis.report._svg import BAD_COLOUR, GOOD_COLOUR
+
+_STYLE = f"""
+body {{ font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }}
+h1 {{ font-size: 1.6em; overflow-wrap: anywhere }} h2 {{ font-size: 1.2em; margin-top: 1.8em }}
+.verdict {{ font-size: 1.1em; padding: .8em 1em; border-left: 6px solid {GOOD_COLOUR}; background: #f3f6f6 }}
+.refused {{ border-color: {BAD_COLOUR} }}
+.row {{ display: flex; gap: 1em }} figure {{ flex: 1; margin: 0; max-width: 50% }} svg {{ width: 100%; display: block }}
+figcaption {{ font-size: .85em; color: #555; overflow-wrap: anywhere }}
+table {{ border-collapse: collapse }}
+td, th {{ padding: .3em 1.2em .3em 0; border-bottom: 1px solid #ddd; text-align: left }}
+"""
+
+
+def document(title: str, parts: Iterable[str]) -> str:
+    title = escape(title)
+    return (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
+        f"<title>{title}</title><style>{_STYLE}</style></head>"
+        f"<body><h1>{title}</h1>{''.join(parts)}</body></html>"
+    )
+
+
+def verdict(text: str, *, is_refusal: bool) -> str:
+    if is_refusal:
+        return f'<p class="verdict refused"><b>Refused.</b> {escape(text)}</p>'
+    return f'<p class="verdict"><b>Registered.</b> {escape(text)}</p>'
+
+
+def paragraph(*sentences: str) -> str:
+    return f"<p>{escape(' '.join(sentences))}</p>"
+
+
+def section(title: str, content: str) -> str:
+    return f"<h2>{escape(title)}</h2>{content}"
+
+
+def figure(picture: str, caption: str) -> str:
+    return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def side_by_side(*figures: str) -> str:
+    return f'<div class="row">{"".join(figures)}</div>'
+
+
+def table(titles: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    body = "".join(_table_row("td", row) for row in rows)
+    return f"<table>{_table_row('th', titles)}{body}</table>"
+
+
+def _table_row(tag: str, cells: Iterable[object]) -> str:
+    content = "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
+    return f"<tr>{content}</tr>"

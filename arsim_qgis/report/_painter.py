@@ -1,0 +1,92 @@
+"""The pixels of the report's pictures: the image, with the map painted over it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+import shapely
+
+from arsim_core import Image, Placement, Window
+from arsim_core.base import Tiling
+from arsim_core.image import reduced_frame
+from arsim_core.objects import MapSource, mask
+
+_OVERVIEW_SIDE = 900  # pixels at most: more than the page gives a picture
+_STRIP_ROWS = 256  # of the full image, read between two chances to cancel
+_CHIP_SIDE = 48  # image pixels around a control point
+_CHIP_ZOOM = 3  # so that the map's line is thinner than an image pixel
+_STRETCH_PERCENTILES = 1, 99  # a few extreme pixels must not set the contrast
+_GAMMA = 0.8  # lightens the shadows
+_BRIGHTEST, _NO_DATA = 235, 255  # grey levels: only what holds no data is white
+_PALE_BLACK = 110  # grey level of black in the backdrop, on which dark arrows must show
+_MIN_OBJECT_SIZE = 3  # picture pixels; a smaller object would be a blot
+_MAP_COLOUR = np.array([255, 214, 10])
+
+
+class Painter:
+    """Paints windows of one image, all with the same contrast, as bytes (colour, row, col)."""
+
+    def __init__(self, image: Image, source: MapSource, poll: Callable[[], None]) -> None:
+        self._image = image
+        self._source = source
+        self._poll = poll
+        self._factor = max(ceil(max(image.shape[1:]) / _OVERVIEW_SIDE), 1)
+        self._reduced = reduced_frame(image, self._factor)
+        values, valid = self._read_overview()
+        self._stretch = np.percentile(values[:, valid], _STRETCH_PERCENTILES, axis=1)[..., None, None]
+        self._overview = self._coloured(values, valid)
+
+    @property
+    def frame(self) -> Window:
+        """What the overview and the backdrop show, in the image's pixels."""
+        return Window(*(self._factor * side for side in self._reduced))
+
+    def overview(self, placement: Placement) -> np.ndarray:
+        """The whole image, and over it the map as `placement` puts it."""
+        return self._with_map(self._overview, placement, self._reduced, self._factor)
+
+    def backdrop(self) -> np.ndarray:
+        """The whole image, pale enough to draw on."""
+        return self._overview // 2 + _PALE_BLACK
+
+    def chip(self, colrow: np.ndarray, placement: Placement) -> tuple[np.ndarray, Window]:
+        """The enlarged surroundings of a place with the map over them, and their window in the image."""
+        col, row = (int(position) - _CHIP_SIDE // 2 for position in colrow)
+        window = Window(col, row, _CHIP_SIDE, _CHIP_SIDE)
+        values, valid = self._image.read(window)
+        enlarged = self._coloured(values[:3], valid).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
+        enlarged_window = Window(*(_CHIP_ZOOM * side for side in window))
+        return self._with_map(enlarged, placement, enlarged_window, 1 / _CHIP_ZOOM), window
+
+    def _read_overview(self) -> tuple[np.ndarray, np.ndarray]:
+        values, valid = [], []
+        for strip in Tiling.strips(self._reduced, _STRIP_ROWS // self._factor):
+            self._poll()
+            patch = self._image.read(strip, factor=self._factor)
+            values.append(patch.values[:3])
+            valid.append(patch.valid)
+        return np.concatenate(values, axis=1), np.concatenate(valid)
+
+    def _coloured(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+        low, high = self._stretch
+        span = np.maximum(high - low, 1e-30)  # a constant band has none
+        shares = np.clip((values - low) / span, 0, 1)
+        shades = np.where(valid, shares**_GAMMA * _BRIGHTEST, _NO_DATA).astype(np.uint8)
+        return shades if len(shades) == 3 else shades[[0, 0, 0]]
+
+    def _with_map(self, picture: np.ndarray, placement: Placement, window: Window, factor: float) -> np.ndarray:
+        """`window` counts the picture's pixels, each of which spans `factor` of the image's."""
+        self._poll()
+        left, top, right, bottom = (factor * side for side in window.bounds)
+        bounds = placement.map_bounds((left, top, right, bottom))
+        min_size = _MIN_OBJECT_SIZE * (bounds[3] - bounds[1]) / window.height
+        objects = self._source.within(bounds, min_size=min_size)
+        shapes = objects.moved(lambda xy: np.nan_to_num(placement.to_pixels(xy)) / factor).geometry
+        outlines = np.where(objects.is_region, shapely.boundary(shapes), shapes)
+        on_outline = mask(outlines, window)
+        painted = picture.copy()
+        # A quarter of the image shows through.
+        painted[:, on_outline] = picture[:, on_outline] // 4 + (_MAP_COLOUR[:, None] * 3 // 4).astype(np.uint8)
+        return painted

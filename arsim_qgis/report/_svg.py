@@ -1,0 +1,90 @@
+"""The report's pictures as SVG: pixels embedded as JPEG, and what is drawn over them."""
+
+from __future__ import annotations
+
+import base64
+import uuid
+
+import numpy as np
+import shapely
+from osgeo import gdal, gdal_array
+
+from arsim_core import Window
+from arsim_qgis.files import checked
+
+GOOD_COLOUR = "#00b894"
+BAD_COLOUR = "#e63946"
+
+_ARROW_COLOUR = "#023e8a"
+_BARB_SLOPE = 0.45  # half the width of an arrow's head, as a share of its length
+_PLOT_RADIUS = 100  # from the residual plot's centre to its rim, in its own units
+_PLOT_ROOM = 1.2  # the rim lies at least so many times as far out as what must show
+_RIM_STEP = 0.5  # pixels: the rim is at a round residual
+
+
+def picture(pixels: np.ndarray, window: Window, drawing: str = "") -> str:
+    """The pixels stretched over `window`, under a drawing that is in the image's pixel positions."""
+    box = f'x="{window.col}" y="{window.row}" width="{window.width}" height="{window.height}"'
+    source = f"data:image/jpeg;base64,{base64.b64encode(_jpeg(pixels)).decode()}"
+    view = " ".join(map(str, window))
+    return f'<svg viewBox="{view}" role="img"><image {box} preserveAspectRatio="none" href="{source}"/>{drawing}</svg>'
+
+
+def arrows(starts: np.ndarray, moves: np.ndarray, *, head: float) -> str:
+    """A head is `head` long, or half of a short arrow."""
+    tails, shafts = starts @ (1, 1j), moves @ (1, 1j)  # as complex numbers, which turn by multiplication
+    tips = tails + shafts
+    lengths = np.abs(shafts)
+    back = -shafts / np.maximum(lengths, 1e-9) * np.minimum(lengths / 2, head)
+    left, right = (tips + back * complex(1, side * _BARB_SLOPE) for side in (1, -1))
+    strokes = []
+    for corners in zip(tails, tips, left, tips, right):
+        strokes.append("M" + " ".join(f"{corner.real:.1f},{corner.imag:.1f}" for corner in corners))
+    return _path("".join(strokes), _ARROW_COLOUR)
+
+
+def crosses(places: np.ndarray, *, size: float) -> str:
+    side = f"{size:.2f}"
+    diagonals = f"l{side},{side}m0,-{side}l-{side},{side}"
+    return _path("".join(f"M{x:.1f},{y:.1f}{diagonals}" for x, y in places - size / 2), BAD_COLOUR)
+
+
+def shaded(area: shapely.Geometry) -> str:
+    outline = ""
+    for ring in shapely.get_rings(shapely.get_parts(area)):
+        outline += "M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in shapely.get_coordinates(ring)) + "z"
+    return f'<path d="{outline}" fill="#000" fill-opacity=".3" fill-rule="evenodd"/>'
+
+
+def residual_plot(residuals: np.ndarray, used: np.ndarray, ce90: float) -> tuple[str, float]:
+    """The residuals as dots around a circle of radius `ce90`; and the residual at the plot's rim."""
+    ce90 = np.nan_to_num(ce90)
+    reach = max(np.abs(residuals[used]).max(initial=0), ce90)
+    rim = float((np.floor(reach * _PLOT_ROOM / _RIM_STEP) + 1) * _RIM_STEP)
+    radius = _PLOT_RADIUS
+    places = (residuals * radius / rim).clip(1 - radius, radius - 1)  # outliers gather at the rim
+    dots = "".join(
+        f'<circle cx="{x:.1f}" cy="{y:.1f}" r="1.3" fill="{colour}" fill-opacity=".7"/>'
+        for (x, y), colour in zip(places, np.where(used, GOOD_COLOUR, BAD_COLOUR))
+    )
+    circle = f'<circle r="{ce90 * radius / rim:.1f}" fill="none" stroke="#222" stroke-width=".6"/>'
+    axes = f"M-{radius},0H{radius}M0,-{radius}V{radius}"
+    border = f"M-{radius},-{radius}H{radius}V{radius}H-{radius}z"
+    half = radius + 1  # with room for the border's stroke
+    view = f"-{half} -{half} {2 * half} {2 * half}"
+    return f'<svg viewBox="{view}" role="img">{_path(axes + border, "#bbb")}{dots}{circle}</svg>', rim
+
+
+def _path(steps: str, colour: str) -> str:
+    return f'<path d="{steps}" fill="none" stroke="{colour}" stroke-width="1.3" vector-effect="non-scaling-stroke"/>'
+
+
+def _jpeg(pixels: np.ndarray) -> bytes:
+    name = f"/vsimem/{uuid.uuid4().hex}.jpg"
+    with checked("draw the report"):
+        gdal.GetDriverByName("JPEG").CreateCopy(name, gdal_array.OpenArray(pixels), options=["QUALITY=88"])
+        handle = gdal.VSIFOpenL(name, "rb")
+        data = bytes(gdal.VSIFReadL(1, gdal.VSIStatL(name).size, handle))
+        gdal.VSIFCloseL(handle)
+        gdal.Unlink(name)
+    return data

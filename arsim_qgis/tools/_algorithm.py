@@ -1,0 +1,120 @@
+"""What all tools share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Union
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from arsim_qgis.tools._dependencies import missing_dependencies
+from arsim_qgis.tools._resources import icon, tr
+from arsim_qgis.tools._values import Parameters, Values
+
+if TYPE_CHECKING:
+    from arsim_qgis.tools._job import Job
+
+Declarations = list[Union[QgsProcessingParameterDefinition, QgsProcessingOutputDefinition]]
+Results = dict[str, Any]
+
+GROUPS = {
+    "registration": "Registration",
+    "databank": "Map data bank",
+    "recognition": "Preprocessing and recognition",
+    "lines": "Lines and map revision",
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A tool declares its parameters; `execute` reads inputs, calls the engine and writes outputs."""
+
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[str]  # a key of GROUPS, and the name of an icon
+    HELP: ClassVar[str]
+    TAGS: ClassVar[str]  # separated by commas
+
+    def declare(self) -> Declarations:
+        """The tool's parameters, and its outputs that are plain values."""
+        raise NotImplementedError
+
+    def execute(self, job: Job) -> Results:
+        """Returns the results by output name. An `ArsimError` becomes a refusal in its words."""
+        raise NotImplementedError
+
+    def adjusted(self, parameters: Parameters) -> Parameters:
+        """A tool's chance to rewrite what it was given, before QGIS checks it."""
+        return parameters
+
+    def icon(self) -> QIcon:
+        return icon(self.GROUP)
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return tr(self.TITLE)
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return tr(GROUPS[self.GROUP])
+
+    def shortHelpString(self) -> str:
+        return tr(self.HELP)
+
+    def tags(self) -> list[str]:
+        return [tag.strip() for tag in tr(self.TAGS).split(",")]
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        for declared in self.declare():
+            if isinstance(declared, QgsProcessingOutputDefinition):
+                self.addOutput(declared)
+            else:
+                self.addParameter(declared)
+
+    def checkParameterValues(self, parameters: Parameters, context: QgsProcessingContext) -> tuple[bool, str]:
+        return super().checkParameterValues(self.adjusted(parameters), context)
+
+    def prepareAlgorithm(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> bool:
+        """Runs on the main thread. QGIS would hide a refusal's words here, so it waits for `processAlgorithm`."""
+        self._refusal = missing_dependencies()
+        if not self._refusal:
+            from arsim_core import ArsimError
+            from arsim_qgis.tools._snapshot import Snapshot
+
+            try:
+                self._snapshot = Snapshot(Values(self, self.adjusted(parameters), context))
+            except ArsimError as error:
+                self._refusal = str(error)
+        return True
+
+    def processAlgorithm(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> Results:
+        if self._refusal:
+            raise QgsProcessingException(self._refusal)
+        from arsim_core import ArsimError
+        from arsim_qgis.tools._job import running
+
+        values = Values(self, self.adjusted(parameters), context)
+        try:
+            with running(values, self._snapshot, feedback or QgsProcessingFeedback()) as job:
+                return self.execute(job)
+        except ArsimError as error:
+            refusal = str(error)
+        # Raised out here, it carries no traceback of the engine into the log.
+        raise QgsProcessingException(refusal)

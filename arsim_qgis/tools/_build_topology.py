@@ -1,0 +1,66 @@
+"""The map as a planar graph."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProcessingOutputMultipleLayers
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._resources import tr
+
+if TYPE_CHECKING:
+    from arsim_qgis.tools._job import Job
+
+_WRITING_STARTS = 0.6  # share of the progress bar
+
+
+class BuildTopology(Algorithm):
+    ID = "buildtopology"
+    TITLE = "Build topology"
+    GROUP = "databank"
+    TAGS = "data bank, planar graph, nodes, borders, regions, snap, clean, repair"
+    HELP = (
+        "Makes one planar graph of any line and polygon layers: nodes, borders with the regions on their left and "
+        "right, regions with their islands, and skeletons with the regions that they cross.\n\n"
+        "Slivers, overlaps, dangles and invalid rings are mended, and the log says how many. The layers regions and "
+        "skeletons serve as the map in all other tools."
+    )
+
+    def declare(self) -> Declarations:
+        tolerance = (
+            "What is nearer than this, in the first layer's units, is snapped. By default 1 % of the median segment."
+        )
+        return [
+            p.map_layers("Line and polygon layers. The data bank takes the CRS of the first."),
+            *p.advanced(p.number("TOLERANCE", "Tolerance", tolerance)),
+            p.file_output("DATABANK", "Data bank", "A GeoPackage with four layers.", kinds="GeoPackage (*.gpkg)"),
+            QgsProcessingOutputMultipleLayers("LAYERS", tr("The data bank's map layers")),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import ArsimError, build_databank
+        from arsim_core.base import interruptible, stage
+        from arsim_qgis.files import DATABANK_TABLES, MAP_TABLES, write_databank
+        from arsim_qgis.layers import wkt_of
+
+        path, staged = job.outputs.file("DATABANK")
+        if not path.lower().endswith(".gpkg"):
+            raise ArsimError("A data bank is a GeoPackage. Name a file that ends in .gpkg.")
+        crs = job.inputs.map_crs()
+        objects = job.inputs.map_in(crs).everything()
+        tolerance = job.values.optional_number("TOLERANCE")
+        bank = interruptible(
+            lambda progress: build_databank(objects, tolerance=tolerance, progress=progress),
+            stage(job.feedback.progress, 0, _WRITING_STARTS),
+        )
+        write_databank(bank, staged, wkt_of(crs), progress=stage(job.feedback.progress, _WRITING_STARTS, 1))
+
+        mended = ", ".join(f"{count} {what}" for what, count in bank.changes.items())
+        job.feedback.log(f"{str(bank).strip('<>')}.")
+        job.feedback.log(f"Mended: {mended or 'nothing'}.")
+        sources = {table: f"{path}|layername={table}" for table in DATABANK_TABLES}
+        for table, source in sources.items():
+            job.outputs.load_on_completion(source, table)
+        return {"DATABANK": path, "LAYERS": [sources[table] for table in MAP_TABLES]}

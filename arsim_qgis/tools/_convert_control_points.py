@@ -1,0 +1,49 @@
+"""Control points to and from other programs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import arsim_qgis.tools._parameters as p
+import arsim_qgis.tools._registration_parameters as shared
+from arsim_qgis.tools._algorithm import Declarations, Results
+from arsim_qgis.tools._compat import POINTS
+
+if TYPE_CHECKING:
+    from arsim_qgis.tools._job import Job
+
+
+class ConvertControlPoints(shared.TakesControlPoints):
+    ID = "convertcontrolpoints"
+    TITLE = "Convert control points"
+    GROUP = "registration"
+    TAGS = "import, export, georeferencer, points, gcp, gdal, csv"
+    HELP = (
+        "Takes control points from a layer or a file, and writes them for the QGIS Georeferencer, for GDAL, or as a "
+        "layer. Fix a point by hand there, and rectify again."
+    )
+
+    def declare(self) -> Declarations:
+        editable = "A layer that you can edit."
+        points = "Load it with File > Load GCP Points."
+        gcps = "A VRT that carries the used points, for gdalwarp."
+        return [
+            p.image("The image that the points were measured in."),
+            *shared.given_points(),
+            p.vector_output("OUTPUT", "Control-point layer", editable, holds=POINTS, optional=True),
+            p.file_output("POINTS", "Georeferencer points", points, kinds="Points (*.points)", optional=True),
+            p.file_output("GCPS", "Image with GCPs", gcps, kinds="VRT (*.vrt)", optional=True),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_qgis.files import write_gcps, write_points
+
+        image = job.inputs.image()
+        points = job.inputs.control_points(image)
+        results = {"OUTPUT": job.outputs.write_control_points("OUTPUT", points, image)}
+        for name, write in (("POINTS", write_points), ("GCPS", write_gcps)):
+            if job.values.has(name):
+                path, staged = job.outputs.file(name)
+                write(staged, points, image)
+                results[name] = path
+        return results

@@ -1,0 +1,90 @@
+"""The 1981 report's line extraction."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._compat import LINES
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from arsim_qgis.files import RasterFile
+    from arsim_qgis.tools._job import Job
+
+PRESETS = {"roads": "Roads", "rivers": "Rivers", "railways": "Railways", "highways": "Multi-lane highways"}
+POLARITIES = {"auto": "Automatic", "bright": "Bright on dark", "dark": "Dark on bright"}
+
+
+class ExtractLines(Algorithm):
+    ID = "extractlines"
+    TITLE = "Extract lines"
+    GROUP = "lines"
+    TAGS = "roads, rivers, railways, highways, centre lines, vectorize, trace"
+    HELP = (
+        "Finds roads, rivers or railways in an image, as a network of centre lines with width, contrast and "
+        "confidence. Give only their widths: their appearance is learned from the image itself."
+    )
+
+    def declare(self) -> Declarations:
+        narrowest = "Of the narrowest lines to find."
+        widest = "Of the widest; for highways, of one carriageway."
+        preset = "Sets how sharply lines may curve, and their usual appearance."
+        known = "Lines of this kind that are known, to learn their appearance from."
+        return [
+            p.image("An aerial or satellite image, with any bands."),
+            p.number("MIN_WIDTH", "Least width (pixels)", narrowest, default=3, least=0.1, most=500),
+            p.number("MAX_WIDTH", "Greatest width (pixels)", widest, default=12, least=0.1, most=500),
+            p.choice("PRESET", "Kind of line", preset, PRESETS),
+            p.map_layers(known, label="Known lines", optional=True),
+            *p.advanced(
+                p.choice("POLARITY", "Polarity", "Automatic also finds lines that differ only in colour.", POLARITIES),
+                p.bands(),
+                p.optional_points("START_POINTS", "Starting points", "Only the lines through these points are traced."),
+            ),
+            p.vector_output("OUTPUT", "Lines", "From junction to junction.", holds=LINES),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import extract_lines
+        from arsim_qgis.layers import Features, WkbType, crs_of, style_highlighted
+
+        values = job.values
+        image = job.inputs.image()
+        lines = extract_lines(
+            image,
+            values.number("MIN_WIDTH"),
+            values.number("MAX_WIDTH"),
+            preset=values.choice("PRESET", PRESETS),
+            polarity=values.choice("POLARITY", POLARITIES),
+            bands=values.bands("BANDS"),
+            known=job.inputs.map_over(image) if values.has("MAP") else None,
+            starts=_starting_points(job, image) if values.has("START_POINTS") else None,
+            executor=job.executor,
+            progress=job.feedback.progress,
+        )
+        job.feedback.log(f"{len(lines)} lines were found.")
+        columns = {
+            "width": lines.width,
+            "contrast": lines.contrast,
+            "confidence": lines.confidence,
+            "carriageways": lines.carriageways,
+        }
+        features = Features.of(lines.geometry, columns, wkb_type=WkbType.LineString, crs=crs_of(image))
+        return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}
+
+
+def _starting_points(job: Job, image: RasterFile) -> np.ndarray:
+    """In the image's CRS."""
+    import numpy as np
+
+    from arsim_qgis.layers import Reprojection, crs_of
+
+    source = job.values.source("START_POINTS")
+    places = []
+    for feature in source.getFeatures():
+        places += [(vertex.x(), vertex.y()) for vertex in feature.geometry().vertices()]
+    into_image_crs = Reprojection(source.sourceCrs(), crs_of(image), job.inputs.transform_context)
+    return into_image_crs(np.reshape(places, (-1, 2)))

@@ -1,0 +1,56 @@
+"""A running tool's progress, its log, and the user's cancel."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from qgis.core import QgsProcessingFeedback
+
+from arsim_core import ArsimError
+
+
+class Feedback:
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback = feedback
+
+    def progress(self, share: float) -> None:
+        """The engine's progress callback."""
+        self.poll()
+        self._feedback.setProgress(100 * share)
+
+    def poll(self) -> None:
+        """Raises if the user has cancelled."""
+        if self._feedback.isCanceled():
+            raise ArsimError("Cancelled. Nothing was written.")
+
+    def log(self, message: str) -> None:
+        self._feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        self._feedback.pushWarning(message)
+
+
+@contextmanager
+def engine_log_to(feedback: Feedback) -> Iterator[None]:
+    """Within the block, what the engine logs shows in the tool's log."""
+    logger, handler = logging.getLogger("arsim"), _Relay(feedback)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Relay(logging.Handler):
+    def __init__(self, feedback: Feedback) -> None:
+        super().__init__()
+        self._feedback = feedback
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            self._feedback.warn(record.getMessage())
+        else:
+            self._feedback.log(record.getMessage())

@@ -1,0 +1,63 @@
+"""One run of a tool: what `execute` is given, and what is set up and cleared away around it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from qgis.core import QgsApplication, QgsProcessingFeedback
+
+from arsim_core.base import compiled, one_blas_thread
+from arsim_qgis.files import Staging
+from arsim_qgis.tools._dependencies import how_to_install
+from arsim_qgis.tools._feedback import Feedback, engine_log_to
+from arsim_qgis.tools._inputs import Inputs
+from arsim_qgis.tools._outputs import Outputs, Threads
+from arsim_qgis.tools._settings import apply_numba_setting
+from arsim_qgis.tools._snapshot import Snapshot
+from arsim_qgis.tools._values import Values
+
+
+@dataclass(frozen=True)
+class Job:
+    values: Values  # numbers, choices and the other plain parameters
+    inputs: Inputs  # images, maps and control points
+    outputs: Outputs
+    feedback: Feedback
+    threads: Threads
+
+    @property
+    def executor(self) -> Executor:
+        return self.threads.executor
+
+
+@contextmanager
+def running(values: Values, snapshot: Snapshot, qgis_feedback: QgsProcessingFeedback) -> Iterator[Job]:
+    """Files that are written in the block appear when it succeeds, and not at all otherwise."""
+    feedback = Feedback(qgis_feedback)
+    staging = Staging(snapshot.files)
+    threads = _new_threads()
+    outputs = Outputs(values, staging, feedback, threads)
+    try:
+        with staging, one_blas_thread(), threads.executor, engine_log_to(feedback):
+            outputs.check()
+            if apply_numba_setting() and not compiled():
+                feedback.log(f"ARSIM runs without numba, which would make it faster. {how_to_install('numba')}")
+            yield Job(values, Inputs(values, snapshot, feedback), outputs, feedback, threads)
+            feedback.progress(1)  # the last chance to cancel
+    except BaseException:
+        outputs.withdraw()
+        raise
+    finally:
+        values.release()
+        snapshot.release()
+
+
+def _new_threads() -> Threads:
+    """As many as the user allows QGIS, or else one for each core."""
+    allowed = QgsApplication.maxThreads()
+    size = allowed if allowed > 0 else os.cpu_count() or 1
+    return Threads(ThreadPoolExecutor(size), size)

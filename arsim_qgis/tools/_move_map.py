@@ -1,0 +1,66 @@
+"""The reverse direction (the 1978 paper): the map moves onto the image."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProcessingParameterVectorLayer
+
+import arsim_qgis.tools._parameters as p
+import arsim_qgis.tools._registration_parameters as shared
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+
+if TYPE_CHECKING:
+    from arsim_qgis.tools._job import Job
+
+
+_SEARCH_ENDS = 0.8  # share of the progress bar; the rest is for moving the features
+
+
+class MoveMap(Algorithm):
+    ID = "movemap"
+    TITLE = "Move map onto image"
+    GROUP = "recognition"
+    TAGS = "align vector, conflate, shift layer, reverse, register"
+    HELP = (
+        "For an image that is right and a vector layer that lies a little wrong: moves the layer onto the image, with "
+        "its attributes. All vertices follow one smooth warp, so shared borders stay shared.\n\n"
+        "To move several layers alike, run it for each of them with the same layers to match."
+    )
+
+    def declare(self) -> Declarations:
+        return [
+            p.image("The image that is right."),
+            p.explained(
+                QgsProcessingParameterVectorLayer("LAYER", "Layer to move"),
+                "Points, lines or polygons. It is not changed.",
+            ),
+            p.map_layers(
+                "Layers that lie wrong in the same way and show in the image. By default the layer to move.",
+                label="Layers to match",
+                optional=True,
+            ),
+            *p.advanced(*shared.search_range()),
+            p.vector_output("OUTPUT", "Moved layer", "In the layer's own CRS."),
+            *shared.figures(),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import register
+        from arsim_core.base import stage
+        from arsim_qgis.layers import Reprojected, crs_of, moved_features
+        from arsim_qgis.tools._search import announce, search_options
+
+        image = job.inputs.image()
+        layer = job.inputs.map_layers("LAYER")[0]
+        to_match = job.inputs.map_over(image, "MAP" if job.values.has("MAP") else "LAYER")
+        progress = stage(job.feedback.progress, 0, _SEARCH_ENDS)
+        result = register(image, to_match, **search_options(job.values), executor=job.executor, progress=progress)
+
+        # A vertex goes to the pixel that shows it, and from there to where the image says that this pixel lies.
+        crs, context = crs_of(image), job.inputs.transform_context
+        found = Reprojected(result.placement, crs, layer.crs, context)
+        stated = Reprojected(image.placement, crs, layer.crs, context)
+        features = moved_features(layer, lambda xy: stated.to_map(found.to_pixels(xy)))
+        output = job.outputs.write_features("OUTPUT", features)
+        return {**announce(result, image, job.feedback), "OUTPUT": output}

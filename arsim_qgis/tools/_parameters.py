@@ -1,0 +1,119 @@
+"""Short ways to declare parameters. Each takes its help, which the dialog and the reference both show."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from qgis.core import (
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+from qgis.core import QgsProcessingParameterDefinition as Parameter
+
+from arsim_qgis.tools._compat import ADVANCED, ANY_GEOMETRY, DOUBLE, INTEGER, POINTS
+from arsim_qgis.tools._resources import tr
+
+UNBOUNDED = 1e12
+"""As the limit of a number that has none: beyond any real value."""
+
+_LARGEST_INTEGER = 2**31 - 1  # of Qt
+_DECIMALS = 1  # that the dialog shows of pixels, degrees and per cent
+_MAP_UNIT_DECIMALS = 6  # and of a length in the map's units, which may be degrees
+
+
+def explained(parameter: Parameter, help: str) -> Parameter:
+    """Any parameter of QGIS, with its label translated and its help."""
+    parameter.setDescription(tr(parameter.description()))
+    parameter.setHelp(tr(help))
+    return parameter
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | ADVANCED)
+    return list(parameters)
+
+
+def image(help: str, *, name: str = "INPUT", label: str = "Image", optional: bool = False) -> Parameter:
+    return explained(QgsProcessingParameterRasterLayer(name, label, optional=optional), help)
+
+
+def bands() -> Parameter:
+    parameter = QgsProcessingParameterBand(
+        "BANDS", "Bands", parentLayerParameterName="INPUT", optional=True, allowMultiple=True
+    )
+    return explained(parameter, "By default all, or eight spread over many.")
+
+
+def map_layers(help: str, *, label: str = "Map layers", optional: bool = False) -> Parameter:
+    return explained(QgsProcessingParameterMultipleLayers("MAP", label, ANY_GEOMETRY, optional=optional), help)
+
+
+def optional_points(name: str, label: str, help: str) -> Parameter:
+    return explained(QgsProcessingParameterFeatureSource(name, label, [POINTS], optional=True), help)
+
+
+def optional_text(name: str, label: str, help: str) -> Parameter:
+    return explained(QgsProcessingParameterString(name, label, optional=True), help)
+
+
+def number(
+    name: str,
+    label: str,
+    help: str,
+    *,
+    default: float | None = None,
+    least: float = 0,
+    most: float = UNBOUNDED,
+    whole: bool = False,
+) -> Parameter:
+    """Optional where it has no default."""
+    parameter = QgsProcessingParameterNumber(
+        name,
+        label,
+        type=INTEGER if whole else DOUBLE,
+        defaultValue=default,
+        optional=default is None,
+        minValue=least,
+        maxValue=min(most, _LARGEST_INTEGER) if whole else most,
+    )
+    if default is not None:
+        decimals = _DECIMALS if least or default else _MAP_UNIT_DECIMALS  # all zeros give no hint of a scale
+        parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
+    return explained(parameter, help)
+
+
+def flag(name: str, label: str, help: str) -> Parameter:
+    return explained(QgsProcessingParameterBoolean(name, label, defaultValue=False), help)
+
+
+def choice(name: str, label: str, help: str, labels: Mapping[str, str]) -> Parameter:
+    """`labels` maps the engine's names to the user's. The first is the default; stored models rely on the order."""
+    options = [tr(text) for text in labels.values()]
+    return explained(QgsProcessingParameterEnum(name, label, options, defaultValue=0), help)
+
+
+def raster_output(name: str, label: str, help: str) -> Parameter:
+    return explained(QgsProcessingParameterRasterDestination(name, label), help)
+
+
+def file_output(
+    name: str, label: str, help: str, *, kinds: str, optional: bool = False, by_default: bool = True
+) -> Parameter:
+    """`kinds` is the filter of the file dialog."""
+    parameter = QgsProcessingParameterFileDestination(name, label, kinds, optional=optional, createByDefault=by_default)
+    return explained(parameter, help)
+
+
+def vector_output(name: str, label: str, help: str, *, holds: int = ANY_GEOMETRY, optional: bool = False) -> Parameter:
+    """`holds` may also be POINTS, LINES or POLYGONS of `_compat`."""
+    return explained(QgsProcessingParameterFeatureSink(name, label, holds, optional=optional), help)

@@ -1,0 +1,167 @@
+"""The data bank's queries: the 1980 report's RAND and MASS."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingParameterExpression,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterPoint,
+)
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+
+if TYPE_CHECKING:
+    import numpy as np
+    import shapely
+
+    from arsim_core import DataBank, MapObjects
+    from arsim_qgis.tools._job import Job
+
+QUERIES = {
+    "measures": "Each chosen object, with its measures (MASS)",
+    "union": "The union of the chosen objects",
+    "boundary": "The boundary of the chosen regions (RAND)",
+    "enclosed": "The area around a point, bounded by the chosen objects (RAND)",
+    "neighbours": "The neighbours of the chosen regions",
+    "intersection": "What the chosen and the other objects have in common",
+    "difference": "The chosen objects without the others",
+    "symmetric_difference": "What is in the chosen or the other objects, but not in both",
+}
+
+
+class QueryDataBank(Algorithm):
+    ID = "querydatabank"
+    TITLE = "Query data bank"
+    GROUP = "databank"
+    TAGS = "boundary, union, neighbours, area, perimeter, centroid, rand, mass"
+    HELP = (
+        "Answers a question about the regions and skeletons of a data bank. Each answer comes with its area, "
+        "perimeter, centre of gravity, window, compactness and number of islands."
+    )
+
+    def declare(self) -> Declarations:
+        bank = QgsProcessingParameterFile("DATABANK", "Data bank", extension="gpkg")
+        chosen = QgsProcessingParameterExpression("CHOSEN", "Chosen objects", optional=True)
+        others = QgsProcessingParameterExpression("OTHERS", "Other objects", optional=True)
+        point = QgsProcessingParameterPoint("POINT", "Point", optional=True)
+        fields = "An expression over kind ('region' or 'skeleton'), fid, class and feature, such as class = 'lakes'."
+        width = "In the map's units, for the union and the set operations."
+        return [
+            p.explained(bank, "From 'Build topology'."),
+            p.choice("QUERY", "Query", "What to find.", QUERIES),
+            p.explained(chosen, f"{fields} By default all."),
+            p.explained(others, "Likewise, for the set operations."),
+            p.explained(point, "A place within the enclosed area."),
+            p.number("WIDTH", "Width of skeletons", width, default=0),
+            p.vector_output("OUTPUT", "Answer", "Its objects, with their measures."),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import measures
+        from arsim_qgis.files import read_databank
+        from arsim_qgis.layers import Features, WkbType, style_highlighted
+
+        bank, wkt = read_databank(job.values.file("DATABANK"))
+        crs = QgsCoordinateReferenceSystem.fromWkt(wkt)
+        query = job.values.choice("QUERY", QUERIES)
+        answer = _Questions(job, bank, crs).answer(query)
+        is_linear = query == "boundary" or (len(answer) > 0 and not answer.is_region.any())
+        wkb_type = WkbType.MultiLineString if is_linear else WkbType.MultiPolygon
+        columns = {"class": answer.layer, "feature": answer.feature, **measures(answer.geometry)}
+        features = Features.of(answer.geometry, columns, wkb_type=wkb_type, crs=crs)
+        return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}
+
+
+class _Questions:
+    """Answers queries about the regions and the skeletons that the user chose."""
+
+    def __init__(self, job: Job, bank: DataBank, crs: QgsCoordinateReferenceSystem) -> None:
+        self._job = job
+        self._bank = bank
+        self._crs = crs
+        self._regions, self._skeletons = self._selection("CHOSEN")
+
+    def answer(self, query: str) -> MapObjects:
+        import numpy as np
+
+        from arsim_core import MapObjects
+
+        if query == "measures":
+            return self._chosen_objects()
+        if query == "neighbours":
+            return self._bank.regions[self._bank.neighbours(self._regions)]
+        shape = self._shape(query)
+        # `MapObjects.of` would split the answer into its parts.
+        whole = MapObjects(np.array([shape], object), np.array([query], object), np.array([-1]))
+        return whole[:0] if shape.is_empty else whole
+
+    def _chosen_objects(self) -> MapObjects:
+        if not self._regions.any():
+            return self._bank.lines[self._skeletons]
+        if self._skeletons.any():
+            self._job.feedback.warn(
+                "A layer holds one kind of object, so only regions are listed. Choose kind = 'skeleton' for lines."
+            )
+        return self._bank.regions[self._regions]
+
+    def _shape(self, query: str) -> shapely.Geometry:
+        if query == "boundary":
+            return self._bank.boundary(self._regions)
+        if query == "enclosed":
+            return self._enclosed()
+        if query == "union":
+            return self._area(self._regions, self._skeletons)
+        return self._set_operation(query)
+
+    def _enclosed(self) -> shapely.Geometry:
+        import numpy as np
+
+        from arsim_core import ArsimError
+
+        if not self._job.values.has("POINT"):
+            raise ArsimError("This query needs a point within the area.")
+        point = self._job.values.point("POINT", self._crs)
+        is_chosen = np.append(self._regions, False)  # the last entry stands for the outside
+        borders = is_chosen[self._bank.borders.left] | is_chosen[self._bank.borders.right]
+        return self._bank.enclosed(point.x(), point.y(), borders=borders, skeletons=self._skeletons)
+
+    def _set_operation(self, name: str) -> shapely.Geometry:
+        """`name` is that of shapely's function. Lines and points where the two areas only touch are left out."""
+        import shapely
+
+        from arsim_core import ArsimError, MapObjects
+
+        if not self._job.values.has("OTHERS"):
+            raise ArsimError("A set operation needs the other objects too.")
+        chosen = self._area(self._regions, self._skeletons)
+        others = self._area(*self._selection("OTHERS"))
+        parts = MapObjects.of(getattr(shapely, name)(chosen, others))
+        return shapely.MultiPolygon(list(parts.geometry[parts.is_region]))
+
+    def _area(self, regions: np.ndarray, skeletons: np.ndarray) -> shapely.Geometry:
+        return self._bank.area(regions, skeletons, width=self._job.values.number("WIDTH"))
+
+    def _selection(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """For which regions, and for which skeletons, the parameter's expression is true."""
+        expression = self._job.values.expression(name) or "true"
+        regions = self._satisfying(expression, "region", self._bank.regions)
+        skeletons = self._satisfying(expression, "skeleton", self._bank.lines)
+        return regions, skeletons
+
+    def _satisfying(self, expression: str, kind: str, objects: MapObjects) -> np.ndarray:
+        import numpy as np
+
+        from arsim_qgis.layers import Features, WkbType
+
+        columns = {
+            "kind": np.full(len(objects), kind, object),
+            "fid": np.arange(len(objects)) + 1,
+            "class": objects.layer,
+            "feature": objects.feature,
+        }
+        features = Features.of(objects.geometry, columns, wkb_type=WkbType.Unknown, crs=self._crs)
+        return features.satisfy(expression, poll=self._job.feedback.poll)

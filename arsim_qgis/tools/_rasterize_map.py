@@ -1,0 +1,66 @@
+"""The 1980 report's TRAPOL and POLBIN."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from arsim_core import MapObjects
+    from arsim_qgis.tools._job import Job
+
+KINDS = {
+    "mask": "Mask: 1 on any object",
+    "classes": "Classes: 1, 2, 3 by layer",
+    "choropleth": "Choropleth: a field's value",
+}
+
+
+class RasterizeMap(Algorithm):
+    ID = "rasterizemap"
+    TITLE = "Map on an image's grid"
+    GROUP = "databank"
+    TAGS = "rasterize, mask, choropleth, classes, polbin, trapol"
+    HELP = "Draws the map on the pixels of an image, with lines as wide as you ask. Lines lie on top of polygons."
+
+    def declare(self) -> Declarations:
+        width = "A line takes the pixels within half of it."
+        return [
+            p.image("The image whose grid the output takes."),
+            p.map_layers("Line and polygon layers, in any CRS."),
+            p.choice("KIND", "Values", "The log lists the number of each class.", KINDS),
+            p.optional_text("FIELD", "Field", "The name of a numeric field, for a choropleth."),
+            p.number("WIDTH", "Width of lines (pixels)", width, default=1, least=0.1, most=1000),
+            p.raster_output("OUTPUT", "Map raster", "One band."),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import map_image
+        from arsim_qgis.layers import Attributes
+
+        image = job.inputs.image()
+        objects = job.inputs.map_over(image).within(image.placement.map_bounds(image.frame.bounds))
+        kind = job.values.choice("KIND", KINDS)
+        values = None
+        if kind == "classes":
+            values = _class_numbers(job, objects)
+        elif kind == "choropleth":
+            attributes = Attributes(job.inputs.map_layers())
+            values = attributes.numbers(job.values.text("FIELD"), objects.layer, objects.feature)
+        drawn = map_image(objects, image, values, width=job.values.number("WIDTH"))
+        return {"OUTPUT": job.outputs.write_raster("OUTPUT", drawn, crs=image.crs)}
+
+
+def _class_numbers(job: Job, objects: MapObjects) -> np.ndarray:
+    """Logs the legend. A layer keeps its number even if none of its objects lies on the image."""
+    import numpy as np
+
+    layer_names = [layer.name for layer in job.inputs.map_layers() if not layer.has_class_field]
+    names = dict.fromkeys([*layer_names, *objects.layer])
+    numbers = {name: number for number, name in enumerate(names, start=1)}
+    job.feedback.log(", ".join(f"{number}: {name}" for name, number in numbers.items()))
+    return np.array([numbers[name] for name in objects.layer], np.uint16)

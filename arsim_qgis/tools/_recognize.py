@@ -1,0 +1,161 @@
+"""The 1980 report's recognition procedures, and the 1996 paper's."""
+
+from __future__ import annotations
+
+from collections import Counter
+from math import ceil
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._compat import POINTS
+
+if TYPE_CHECKING:
+    from arsim_core import Experience, Recognition
+    from arsim_qgis.files import RasterFile
+    from arsim_qgis.layers import Features
+    from arsim_qgis.tools._job import Job
+
+METHODS = {
+    "auto": "Automatic",
+    "shift": "Mask correlation (SHIFT)",
+    "thresh": "Thresholding (THRESH)",
+    "adapt": "Region growing (ADAPT)",
+    "plane": "Plane-fitting region growth (1978)",
+    "lindet": "Line search (LINDET, LISU)",
+    "edges": "Edge-direction matching of buildings (1996)",
+}
+MEASURES = {
+    "coco": "Coefficient of correlation (coco)",
+    "cross": "Cross-correlation (cross)",
+    "bicoco": "Binary coefficient of correlation (bicoco)",
+    "bicross": "Binary cross-correlation (bicross)",
+}
+COSTS = {"power": "A power of the grey value", "linear": "Linear in the grey value (Martelli)"}
+HEURISTICS = {
+    "distance": "Distance to the goal",
+    "none": "None (dynamic programming)",
+    "limited": "Limited backtracking",
+}
+
+
+class Recognize(Algorithm):
+    ID = "recognize"
+    TITLE = "Recognise map objects"
+    GROUP = "recognition"
+    TAGS = "find, detect, lakes, buildings, outlines, shift, thresh, adapt, lindet, verify"
+    HELP = (
+        "Looks for each object of the map near its place in the image, and gives its outline, its scores, a verdict, "
+        "and control points. An object that was not found is listed with the reason.\n\n"
+        "For an image that lies more than a dozen pixels off, run 'Register image to map' first."
+    )
+
+    def declare(self) -> Declarations:
+        offset = "How far from its place an object may lie."
+        objects = "Takes only the best by class, size, contrast and experience."
+        preprocessing = (
+            "One of auto, length, components, compress, texture and nagao; or one for each class, as in "
+            "lakes=compress; towns=texture. The default, auto, finds the best mix of bands for each object."
+        )
+        patterns = "A row for each object: polygons, or outlines if the map has lines."
+        points = "Centres of gravity, thirds, corners and junctions."
+        return [
+            p.image("The image in which to look. It is not changed."),
+            p.map_layers("The lakes, buildings, rivers or other objects to look for."),
+            p.choice("METHOD", "Method", "Automatic picks one for each object.", METHODS),
+            *p.advanced(
+                p.number("MAX_OFFSET", "Largest offset (pixels)", offset, default=12, least=1, most=100, whole=True),
+                p.number("MAX_OBJECTS", "Most objects", objects, least=1, whole=True),
+                p.optional_text("PREPROCESSING", "Preprocessing", preprocessing),
+                p.choice("MEASURE", "Measure of SHIFT", "The correlation between mask and image.", MEASURES),
+                p.choice("COST", "Cost of LINDET", "What a pixel costs the path.", COSTS),
+                p.choice("HEURISTIC", "Heuristic of LINDET", "How the search is directed.", HEURISTICS),
+            ),
+            p.vector_output("OUTPUT", "Patterns", patterns),
+            p.vector_output("CONTROL_POINTS", "Control points", points, holds=POINTS, optional=True),
+            p.file_output(
+                "EXPERIENCE",
+                "Experience file",
+                "Read if it exists, and written with this run added. Without it, nothing is remembered.",
+                kinds="JSON files (*.json)",
+                optional=True,
+                by_default=False,
+            ),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import recognize
+        from arsim_qgis.layers import style_by_verdict
+
+        values, outputs = job.values, job.outputs
+        image = job.inputs.image()
+        found = recognize(
+            image,
+            job.inputs.map_over(image),
+            method=values.choice("METHOD", METHODS),
+            max_offset=ceil(values.number("MAX_OFFSET")),
+            measure=values.choice("MEASURE", MEASURES),
+            cost=values.choice("COST", COSTS),
+            heuristic=values.choice("HEURISTIC", HEURISTICS),
+            preprocessing=_preprocessing(values.text("PREPROCESSING")),
+            max_objects=values.whole_number("MAX_OBJECTS") if values.has("MAX_OBJECTS") else None,
+            experience=_stored_experience(outputs.file("EXPERIENCE").path) if values.has("EXPERIENCE") else None,
+            executor=job.executor,
+            progress=job.feedback.progress,
+        )
+        verdicts = Counter(found.verdict).most_common()
+        job.feedback.log(", ".join(f"{count} {verdict}" for verdict, count in verdicts) + ".")
+        results = {
+            "OUTPUT": outputs.write_features("OUTPUT", _patterns(found, image), style=style_by_verdict),
+            "CONTROL_POINTS": outputs.write_control_points("CONTROL_POINTS", found.points, image),
+        }
+        if values.has("EXPERIENCE"):
+            results["EXPERIENCE"] = outputs.write_text("EXPERIENCE", found.experience.to_json())
+        return results
+
+
+def _preprocessing(text: str) -> str | dict[str, str]:
+    """One name for all classes, or from "class=name; class=name" one for each."""
+    if "=" not in text:
+        return text.strip().lower() or "auto"
+    pairs = (part.rpartition("=") for part in text.split(";") if part.strip())
+    return {layer.strip(): name.strip().lower() for layer, _, name in pairs}
+
+
+def _stored_experience(path: str) -> Experience | None:
+    from arsim_core import Experience
+    from arsim_qgis.files import checked
+
+    with checked(f"read {path}"):
+        stored = Path(path).read_bytes() if Path(path).is_file() else b""
+    return Experience.from_json(stored) if stored.strip() else None
+
+
+def _patterns(found: Recognition, image: RasterFile) -> Features:
+    """What was not found is shown where the map has it. A layer holds one kind, so among lines a region is a line."""
+    import numpy as np
+    import shapely
+
+    from arsim_qgis.layers import Features, WkbType, crs_of
+
+    objects = found.objects
+    shapes = np.where(shapely.is_missing(found.pattern), objects.geometry, found.pattern)
+    wkb_type = WkbType.MultiPolygon
+    if not objects.is_region.all():
+        shapes = np.where(objects.is_region, shapely.boundary(shapes), shapes)
+        wkb_type = WkbType.MultiLineString
+    columns = {
+        "layer": objects.layer,
+        "feature": objects.feature,
+        "offset_col": found.offset[:, 0],
+        "offset_row": found.offset[:, 1],
+        "method": found.method,
+        "verdict": found.verdict,
+        "reason": found.reason,
+        "score": found.score,
+        "similarity": found.similarity,
+        "contrast": found.contrast,
+        "rank": found.rank,
+    }
+    return Features.of(shapes, columns, wkb_type=wkb_type, crs=crs_of(image))

@@ -1,0 +1,47 @@
+"""REGISTER and RECTIFY in one step."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import arsim_qgis.tools._parameters as p
+import arsim_qgis.tools._registration_parameters as shared
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+
+if TYPE_CHECKING:
+    from arsim_qgis.tools._job import Job
+
+_SEARCH_ENDS, _RASTER_ENDS = 0.4, 0.97  # shares of the progress bar; the rest is for the points and the report
+
+
+class Register(Algorithm):
+    ID = "register"
+    TITLE = "Register image to map"
+    GROUP = "registration"
+    TAGS = "georeference, coregister, align, rectify, warp, control points, gcp, satellite, aerial"
+    HELP = (
+        "Finds the map's shores, roads, fields and buildings in an image that lies a little wrong, and writes the "
+        "image where it belongs. It needs no reference raster and no clicks.\n\n"
+        "The report says how good the result is. Where the match is uncertain, the tool refuses and says why."
+    )
+
+    def declare(self) -> Declarations:
+        return [
+            *shared.image_and_map(),
+            *p.advanced(*shared.search(), *shared.output_options()),
+            shared.rectified(),
+            shared.found_points(optional=True),
+            shared.report(),
+            *shared.figures(),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core.base import stage
+        from arsim_qgis.tools._rectified_output import write_rectified
+        from arsim_qgis.tools._search import Search
+
+        progress = job.feedback.progress
+        search = Search(job)
+        result = search.run(stage(progress, 0, _SEARCH_ENDS))
+        output = write_rectified(job, search.image, result, stage(progress, _SEARCH_ENDS, _RASTER_ENDS))
+        return {"OUTPUT": output, **search.write(result)}

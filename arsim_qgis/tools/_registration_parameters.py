@@ -1,0 +1,148 @@
+"""The parameters that the tools which register share, and the labels of the models."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsProcessingOutputDefinition,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterMapLayer,
+)
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm
+from arsim_qgis.tools._compat import POINTS
+from arsim_qgis.tools._resources import tr
+from arsim_qgis.tools._values import Parameters
+
+MODELS = {
+    "auto": "Automatic",
+    "shift": "Shift",
+    "similarity": "Similarity (Helmert)",
+    "affine": "Affine",
+    "projective": "Projective",
+    "polynomial2": "Polynomial of degree 2",
+    "polynomial3": "Polynomial of degree 3",
+    "spline": "Smoothing spline (thin plate)",
+}
+RESAMPLINGS = {"cubic": "Cubic", "bilinear": "Bilinear", "nearest": "Nearest", "none": "None: correct the header only"}
+
+_POINT_FILE_ENDINGS = ".points", ".csv", ".txt"
+
+
+class TakesControlPoints(Algorithm):
+    """Lets a script name a .points or CSV file where the layer is asked for."""
+
+    def adjusted(self, parameters: Parameters) -> Parameters:
+        given = parameters.get("CONTROL_POINTS")
+        if isinstance(given, str) and given.lower().endswith(_POINT_FILE_ENDINGS):
+            return {**parameters, "CONTROL_POINTS": None, "POINTS_FILE": given}
+        return parameters
+
+
+def image_and_map() -> list[p.Parameter]:
+    return [
+        p.image("The satellite or aerial image that lies a little wrong. It is not changed."),
+        p.map_layers("Line and polygon layers that are right, in any CRS: shores, roads, fields, buildings."),
+    ]
+
+
+def given_points(
+    *, layer: str = "CONTROL_POINTS", file: str = "POINTS_FILE", label: str = "Control points"
+) -> list[p.Parameter]:
+    patterns = " ".join(f"*{ending}" for ending in _POINT_FILE_ENDINGS)
+    kinds = f"Control points ({patterns})"
+    return [
+        p.optional_points(
+            layer, label, "Points at their places on the map, with their places in the image in the fields col and row."
+        ),
+        p.explained(
+            QgsProcessingParameterFile(file, f"{label} from a file", optional=True, fileFilter=kinds),
+            "A .points file of the Georeferencer, or a CSV file, in place of the layer.",
+        ),
+    ]
+
+
+def model() -> p.Parameter:
+    help = "How the image may be moved and warped. Automatic takes the least freedom that the points support."
+    return p.choice("MODEL", "Model", help, MODELS)
+
+
+def elevation() -> p.Parameter:
+    help = "Heights of the ground, for an image placed by RPCs."
+    return p.image(help, name="ELEVATION", label="Elevation model", optional=True)
+
+
+def search_range() -> list[p.Parameter]:
+    """What `search_options` reads."""
+    shift = "How far off the image may lie, as a share of its shorter side."
+    rotation = "How far the image may be turned."
+    scale = "How much too large or too small it may be."
+    return [
+        p.number("MAX_SHIFT", "Largest shift (% of the image)", shift, default=25, most=100),
+        p.number("MAX_ROTATION", "Largest rotation (degrees)", rotation, default=12, most=180),
+        p.number("MAX_SCALE", "Largest error of scale (%)", scale, default=12, most=50),
+        model(),
+        p.number("MAX_ERROR", "Largest error to accept (pixels)", "A result with a larger estimated error is refused."),
+    ]
+
+
+def search() -> list[p.Parameter]:
+    """What `Search` reads."""
+    return [
+        *search_range(),
+        p.explained(
+            QgsProcessingParameterMapLayer("MASK", "Mask", optional=True),
+            "Parts of the image to ignore, as it lies now: polygons, or a raster on any grid that is not 0 there.",
+        ),
+        p.explained(
+            QgsProcessingParameterExtent("ROUGH_EXTENT", "Rough extent", optional=True),
+            "For an image without georeferencing: about where it lies, with north up.",
+        ),
+        *given_points(layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE", label="Rough points"),
+        elevation(),
+    ]
+
+
+def output_options() -> list[p.Parameter]:
+    """What `write_rectified` reads."""
+    resampling = (
+        "Palettes and classes always take the nearest pixel. None keeps the pixels and corrects the georeferencing, "
+        "in a GeoTIFF or a VRT; it needs a model no freer than affine."
+    )
+    grid = "A raster whose CRS, extent and pixels the output takes."
+    options = "GDAL's options for the output's format, such as COMPRESS=ZSTD, parted by spaces or |."
+    return [
+        p.choice("RESAMPLING", "Resampling", resampling, RESAMPLINGS),
+        p.explained(QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True), "By default the image's."),
+        p.number("PIXEL_SIZE", "Output pixel size", "In the units of the output's CRS. By default the image's."),
+        p.image(grid, name="TARGET_GRID", label="Output grid", optional=True),
+        p.flag("CLOUD_OPTIMIZED", "Cloud-Optimised GeoTIFF", "Adds overviews, and orders the file for the web."),
+        p.optional_text("OPTIONS", "Creation options", options),
+    ]
+
+
+def rectified() -> p.Parameter:
+    return p.raster_output("OUTPUT", "Rectified image", "The image where it belongs, with all its bands.")
+
+
+def found_points(*, optional: bool = False) -> p.Parameter:
+    help = "Each at its place on the map, with its place in the image, and the reason if it was rejected."
+    return p.vector_output("CONTROL_POINTS", "Control points", help, holds=POINTS, optional=optional)
+
+
+def report() -> p.Parameter:
+    help = "One page that shows how good the result is, or why it was refused."
+    return p.file_output("REPORT", "Report", help, kinds="HTML files (*.html)", optional=True)
+
+
+def figures() -> list[QgsProcessingOutputDefinition]:
+    """What `announce` gives."""
+    return [
+        QgsProcessingOutputNumber("ERROR_PX", tr("Estimated error (pixels)")),
+        QgsProcessingOutputNumber("ERROR_M", tr("Estimated error (metres)")),
+        QgsProcessingOutputString("FITTED_MODEL", tr("Model that was fitted")),
+    ]

@@ -1,0 +1,139 @@
+"""The search as the tools run it: a first placement, the mask, the log, the points and the report."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+
+from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image, Refusal, Registration, fit, register
+from arsim_core.base import Progress
+from arsim_qgis.files import RasterFile, with_placement
+from arsim_qgis.layers import behind_polygons, behind_raster, crs_of, image_of, wkt_of
+from arsim_qgis.report import fit_summary, metres_per_pixel, report_page, support_summary
+from arsim_qgis.tools._algorithm import Results
+from arsim_qgis.tools._feedback import Feedback
+from arsim_qgis.tools._job import Job
+from arsim_qgis.tools._registration_parameters import MODELS
+from arsim_qgis.tools._values import Values
+
+_EVIDENCE_TITLES = {"CONTROL_POINTS": "control points", "REPORT": "report"}
+
+
+class SearchOptions(TypedDict):
+    """Arguments of the engine's `register`."""
+
+    max_shift: float
+    max_rotation: float
+    max_scale: float
+    model: str
+    max_error_px: float | None
+
+
+class Search:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.image = _roughly_placed(job, job.inputs.image())
+        self._map = job.inputs.map_over(self.image)
+        self._options = search_options(job.values)
+
+    def run(self, progress: Progress) -> Registration:
+        """A refusal that came as far as the checks leaves its points and its report."""
+        image = _masked(self._job, self.image)
+        try:
+            return register(image, self._map, **self._options, executor=self._job.executor, progress=progress)
+        except Refusal as refusal:
+            if refusal.checks:
+                self._keep_evidence(refusal)
+            raise
+
+    def write(self, result: Registration) -> Results:
+        """Logs the result, and writes its points and its report."""
+        return {**announce(result, self.image, self._job.feedback), **self._write_evidence(result)}
+
+    def _write_evidence(self, outcome: Registration | Refusal) -> Results:
+        job = self._job
+        written = {"CONTROL_POINTS": job.outputs.write_control_points("CONTROL_POINTS", outcome.points, self.image)}
+        if job.values.has("REPORT"):
+            page = report_page(self.image, self._map, outcome, options=self._options, poll=job.feedback.poll)
+            written["REPORT"] = job.outputs.write_text("REPORT", page)
+        return written
+
+    def _keep_evidence(self, refusal: Refusal) -> None:
+        written = self._write_evidence(refusal)
+        files = {name: path for name, path in written.items() if path and Path(path).is_absolute()}
+        for name, path in files.items():
+            self._job.feedback.log(f"To see why, open the {_EVIDENCE_TITLES[name]}: {path}")
+        self._job.outputs.keep(list(files.values()))
+
+
+def search_options(values: Values) -> SearchOptions:
+    return SearchOptions(
+        max_shift=values.number("MAX_SHIFT") / 100,
+        max_rotation=values.number("MAX_ROTATION"),
+        max_scale=values.number("MAX_SCALE") / 100,
+        model=values.choice("MODEL", MODELS),
+        max_error_px=values.optional_number("MAX_ERROR"),
+    )
+
+
+def announce(result: Registration, image: RasterFile, feedback: Feedback) -> Results:
+    """Logs the result, and returns its figures."""
+    pixel_metres = metres_per_pixel(image, result.placement)
+    feedback.log(fit_summary(result, pixel_metres))
+    feedback.log(support_summary(result, image))
+    for warning in result.warnings:
+        feedback.warn(warning)
+    error_m = result.error_px * pixel_metres
+    return {
+        "ERROR_PX": None if np.isnan(result.error_px) else result.error_px,
+        "ERROR_M": None if np.isnan(error_m) else error_m,
+        "FITTED_MODEL": result.model,
+    }
+
+
+def placed_by_points(image: RasterFile, points: ControlPoints) -> RasterFile:
+    """The image under the simple placement that two or more points give."""
+    if len(np.unique(points.colrow[points.used], axis=0)) < 2:
+        raise ArsimError("An image without georeferencing needs two or more control points, at different places.")
+    # Degrees are not square, so there a similarity would be wrong.
+    model = "affine" if crs_of(image).isGeographic() else "similarity"
+    return with_placement(image, fit(points, image, model=model).placement, image.crs)
+
+
+def _roughly_placed(job: Job, image: RasterFile) -> RasterFile:
+    """The image where the user's hints put it, if there are any."""
+    if job.values.has("ROUGH_POINTS") or job.values.has("ROUGH_POINTS_FILE"):
+        points = job.inputs.control_points(image, layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE")
+        image.crs = image.crs or wkt_of(job.inputs.map_crs())
+        return placed_by_points(image, points)
+    if job.values.has("ROUGH_EXTENT"):
+        return _placed_by_extent(job, image)
+    return image
+
+
+def _placed_by_extent(job: Job, image: RasterFile) -> RasterFile:
+    crs = job.values.extent_crs("ROUGH_EXTENT")
+    if not crs.isValid():
+        crs = job.inputs.map_crs()
+    box = job.values.extent("ROUGH_EXTENT", crs)
+    if box.isEmpty():
+        raise ArsimError("The rough extent has no area. Draw it around where the image lies.")
+    _, height, width = image.shape
+    pixel_width, pixel_height = box.width() / width, box.height() / height
+    if not crs.isGeographic():  # a scan's pixels are square, however the extent was drawn
+        pixel_width = pixel_height = np.sqrt(pixel_width * pixel_height)
+    west = box.center().x() - pixel_width * width / 2
+    north = box.center().y() + pixel_height * height / 2
+    placement = AffinePlacement((west, pixel_width, 0, north, 0, -pixel_height))
+    return with_placement(image, placement, wkt_of(crs))
+
+
+def _masked(job: Job, image: RasterFile) -> Image:
+    if not job.values.has("MASK"):
+        return image
+    if job.inputs.map_layers("MASK"):
+        return behind_polygons(image, job.inputs.map_in(crs_of(image), "MASK"))
+    cover = image_of(job.values.layer("MASK"))
+    return behind_raster(image, cover, job.inputs.transform_context)

@@ -1,0 +1,61 @@
+"""A scanned or classified raster as the map (the 1996 paper)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import arsim_qgis.tools._parameters as p
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._compat import POLYGONS
+
+if TYPE_CHECKING:
+    from arsim_qgis.tools._job import Job
+
+KINDS = {
+    "auto": "Automatic",
+    "scanned": "Scanned map: solid dark objects",
+    "classified": "Classified raster: each value but 0",
+}
+
+
+class TraceMap(Algorithm):
+    ID = "tracemap"
+    TITLE = "Trace a raster map"
+    GROUP = "databank"
+    TAGS = "scanned map, classified, polygonize, vectorize, buildings"
+    HELP = (
+        "Labels the objects of a raster map, drops lettering and clutter by size, and traces the rest. "
+        "The result serves as a map."
+    )
+
+    def declare(self) -> Declarations:
+        width = "In a scan, thinner ink is lettering or a line."
+        return [
+            p.image("A georeferenced scan, or a classified raster.", label="Raster map"),
+            p.choice("KIND", "Kind of raster", "Automatic takes one band with 3 to 64 values for classified.", KINDS),
+            p.number("MIN_AREA", "Least area (pixels)", "Smaller patches are clutter.", default=40),
+            p.number("MIN_WIDTH", "Least width (pixels)", width, default=3, least=1, most=100, whole=True),
+            p.vector_output("OUTPUT", "Traced map", "Polygons, with their value in the field class.", holds=POLYGONS),
+        ]
+
+    def execute(self, job: Job) -> Results:
+        from arsim_core import MapObjects, trace_map
+        from arsim_core.base import Progress, interruptible
+        from arsim_qgis.files import traits_of
+        from arsim_qgis.layers import Features, WkbType, crs_of, style_highlighted
+
+        image = job.inputs.image()
+        kind = job.values.choice("KIND", KINDS)
+        if kind == "auto" and traits_of(image).holds_classes:
+            kind = "classified"
+        classified = None if kind == "auto" else kind == "classified"
+        min_area = job.values.number("MIN_AREA")
+        min_width = job.values.whole_number("MIN_WIDTH")
+
+        def trace(progress: Progress) -> MapObjects:
+            return trace_map(image, classified=classified, min_area=min_area, min_width=min_width, progress=progress)
+
+        objects = interruptible(trace, job.feedback.progress)
+        job.feedback.log(f"{len(objects)} objects were traced.")
+        features = Features.of(objects.geometry, {"class": objects.layer}, wkb_type=WkbType.Polygon, crs=crs_of(image))
+        return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}

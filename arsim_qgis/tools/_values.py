@@ -1,0 +1,135 @@
+"""What the user gave for a tool's parameters, by type."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureSink,
+    QgsFields,
+    QgsMapLayer,
+    QgsPointXY,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterDefinition,
+    QgsProperty,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+)
+
+Parameters = dict[str, Any]
+"""By name, in any of the forms that Processing accepts."""
+
+
+class Values:
+    """Each method takes a parameter's name. One that was left out gives its default."""
+
+    def __init__(self, tool: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> None:
+        self._tool = tool
+        self._parameters = parameters
+        self.context = context
+
+    def release(self) -> None:
+        """The context's layers keep their files open, and must not wait for the garbage collector."""
+        self._parameters = {}
+        self.context = None
+
+    def has(self, name: str) -> bool:
+        """Whether the tool has such a parameter, and it was given."""
+        value = self._parameters.get(name)
+        is_empty = isinstance(value, (str, list)) and not value
+        if value is None or is_empty or str(value) == "NULL":
+            return False
+        return self._tool.parameterDefinition(name) is not None
+
+    def given(self) -> list[QgsProcessingParameterDefinition]:
+        """The parameters that were given, inputs and outputs."""
+        return [definition for definition in self._tool.parameterDefinitions() if self.has(definition.name())]
+
+    def kind(self, name: str) -> str:
+        """Processing's name for the parameter's type, such as "sink"."""
+        return self._tool.parameterDefinition(name).type()
+
+    def flag(self, name: str) -> bool:
+        return self._tool.parameterAsBoolean(self._parameters, name, self.context)
+
+    def number(self, name: str) -> float:
+        return self._tool.parameterAsDouble(self._parameters, name, self.context)
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.has(name) else None
+
+    def whole_number(self, name: str) -> int:
+        return int(self.number(name))
+
+    def text(self, name: str) -> str:
+        return self._tool.parameterAsString(self._parameters, name, self.context)
+
+    def expression(self, name: str) -> str:
+        return self._tool.parameterAsExpression(self._parameters, name, self.context)
+
+    def choice(self, name: str, labels: Mapping[str, str]) -> str:
+        """The key of the label that was chosen."""
+        return list(labels)[self._tool.parameterAsEnum(self._parameters, name, self.context)]
+
+    def bands(self, name: str) -> list[int] | None:
+        """Counted from 0; None if none were chosen."""
+        if not self.has(name):
+            return None
+        return [band - 1 for band in self._tool.parameterAsInts(self._parameters, name, self.context)]
+
+    def crs(self, name: str) -> QgsCoordinateReferenceSystem:
+        return self._tool.parameterAsCrs(self._parameters, name, self.context)
+
+    def extent_crs(self, name: str) -> QgsCoordinateReferenceSystem:
+        return self._tool.parameterAsExtentCrs(self._parameters, name, self.context)
+
+    def extent(self, name: str, crs: QgsCoordinateReferenceSystem) -> QgsRectangle:
+        return self._tool.parameterAsExtent(self._parameters, name, self.context, crs)
+
+    def point(self, name: str, crs: QgsCoordinateReferenceSystem) -> QgsPointXY:
+        return self._tool.parameterAsPoint(self._parameters, name, self.context, crs)
+
+    def file(self, name: str) -> str:
+        return self._tool.parameterAsFile(self._parameters, name, self.context)
+
+    def layer(self, name: str) -> QgsMapLayer | None:
+        return self._tool.parameterAsLayer(self._parameters, name, self.context)
+
+    def layers(self, name: str) -> list[QgsMapLayer]:
+        return self._tool.parameterAsLayerList(self._parameters, name, self.context)
+
+    def raster_layer(self, name: str) -> QgsRasterLayer:
+        return self._tool.parameterAsRasterLayer(self._parameters, name, self.context)
+
+    def vector_layer(self, name: str) -> QgsVectorLayer:
+        return self._tool.parameterAsVectorLayer(self._parameters, name, self.context)
+
+    def source(self, name: str) -> QgsProcessingFeatureSource:
+        return self._tool.parameterAsSource(self._parameters, name, self.context)
+
+    def output_path(self, name: str) -> str:
+        """For a temporary file, QGIS makes up a new name each time it is asked."""
+        if self.kind(name) == "fileDestination":
+            return self._tool.parameterAsFileOutput(self._parameters, name, self.context)
+        return self._tool.parameterAsOutputLayer(self._parameters, name, self.context)
+
+    def sink_text(self, name: str) -> str:
+        """A vector output as the user wrote it, before QGIS makes anything of it."""
+        value = self._parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        if isinstance(value, QgsProperty):
+            value, _ = value.valueAsString(self.context.expressionContext())
+        return str(value)
+
+    def sink(
+        self, name: str, *, fields: QgsFields, wkb_type: int, crs: QgsCoordinateReferenceSystem
+    ) -> tuple[QgsFeatureSink, str]:
+        """Creates a vector output, and gives it with its id."""
+        return self._tool.parameterAsSink(self._parameters, name, self.context, fields, wkb_type, crs)
