@@ -7,7 +7,8 @@ from osgeo import gdal, gdal_array, ogr, osr
 from arsim_core import AffinePlacement
 
 CRS = "EPSG:32633"
-HEADER = (500000.0, 10.0, 0.0, 5300000.0, 0.0, -10.0)
+GEOTRANSFORM = (500000.0, 10.0, 0.0, 5300000.0, 0.0, -10.0)
+HEADER = GEOTRANSFORM
 
 
 def system(crs):
@@ -17,24 +18,24 @@ def system(crs):
     return reference
 
 
-def write_image(path, values, header=HEADER, crs=CRS, *, nodata=None, options=(), edit=None):
+def write_image(path, values, geotransform=GEOTRANSFORM, crs=CRS, *, nodata=None, options=(), edit=None):
     kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
     dataset = gdal.GetDriverByName("GTiff").Create(str(path), *values.shape[:0:-1], len(values), kind, list(options))
     for index, band in enumerate(values, 1):
         dataset.GetRasterBand(index).WriteArray(band)
         if nodata is not None:
             dataset.GetRasterBand(index).SetNoDataValue(nodata)
-    if header:
-        dataset.SetGeoTransform(header)
-    if header and crs:
+    if geotransform:
+        dataset.SetGeoTransform(geotransform)
+    if geotransform and crs:
         dataset.SetProjection(system(crs).ExportToWkt())
     if edit:
         edit(dataset)
     return str(path)
 
 
-def on_map(shapes, header=HEADER):
-    return shapely.transform(shapes, AffinePlacement(header).to_map)
+def on_map(shapes, geotransform=GEOTRANSFORM):
+    return shapely.transform(shapes, AffinePlacement(geotransform).to_map)
 
 
 def write_layer(path, shapes, crs=CRS, *, name="lakes", **columns):
@@ -69,10 +70,10 @@ def read_layer(path):
     }
 
 
-def on_grid(path, header=HEADER, size=320, crs=CRS):
+def on_grid(path, geotransform=GEOTRANSFORM, size=320, crs=CRS):
     """A raster's first band on a grid, by GDAL's own warper; NaN where it holds no data."""
     target = gdal.GetDriverByName("MEM").Create("", size, size, 1, gdal.GDT_Float32)
-    target.SetGeoTransform(header)
+    target.SetGeoTransform(geotransform)
     target.SetProjection(system(crs).ExportToWkt())
     target.GetRasterBand(1).SetNoDataValue(np.nan)
     target.GetRasterBand(1).Fill(np.nan)

@@ -52,21 +52,40 @@ def test_the_zip_registers_the_sample_through_qgis_process(tmp_path):
     ]
     for command in (["plugins", "enable", "arsim_qgis"], ["run", "arsim:register", *inputs]):
         done = subprocess.run([program, *command], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
     assert "estimated error" in done.stdout and (tmp_path / "out.tif").exists(), done.stdout + done.stderr
 
 
-def test_loading_the_plugin_does_not_load_the_engine():
-    code = "import sys, arsim_qgis._plugin; print({'arsim_core', 'scipy', 'numba'} & set(sys.modules))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=package.ROOT).stdout
-        == "set()\n"
-    )
+LOAD_THE_PLUGIN = """
+import os, sys
+from qgis.core import QgsApplication
+import arsim_qgis
+
+application = QgsApplication([], False)
+plugin = arsim_qgis.classFactory(None)
+plugin.initProcessing()
+loaded = {"arsim_core", "scipy", "numba", "shapely"} & set(sys.modules)
+print(len(plugin.provider.algorithms()) > 0, sorted(loaded), flush=True)
+os._exit(0)
+"""
+
+
+def test_loading_the_plugin_does_not_load_the_engine(tmp_path):
+    environment = {**os.environ, "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
+    command = [sys.executable, "-c", LOAD_THE_PLUGIN]
+    done = subprocess.run(command, cwd=package.ROOT, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "True []\n"), done.stderr
 
 
 def test_every_parameter_has_help_and_the_reference_is_current(qgis):
     tools = qgis.processingRegistry().providerById("arsim").algorithms()
-    assert all(parameter.help() for tool in tools for parameter in tool.parameterDefinitions())
+    helps = [parameter.help() for tool in tools for parameter in tool.parameterDefinitions()]
+    assert helps and all(helps)
     assert reference.PAGE.read_text("utf-8") == reference.reference(), "run make docs"
+
+
+def test_the_manual_has_examples():
+    assert EXAMPLES
 
 
 @pytest.mark.parametrize("example", EXAMPLES)

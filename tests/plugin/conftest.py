@@ -1,11 +1,11 @@
-"""One drawn scene as files, and what its clean form gives."""
+"""Drawn scenes as files, and what the clean form of one gives."""
 
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import shapely
-from qgis.core import QgsProcessingFeedback
+from qgis.core import QgsProcessingFeedback, QgsProject
 
 from tests import files, scenes
 
@@ -29,13 +29,17 @@ def log(qgis):
     return Log()
 
 
+@pytest.fixture
+def project(qgis):
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
 @pytest.fixture(scope="session")
 def scene(qgis, tmp_path_factory):
-    folder, lakes, move = (
-        tmp_path_factory.mktemp("scene"),
-        scenes.lakes(1),
-        scenes.distortion(1, shift=6, turn=0.7, scale=0.008),
-    )
+    folder = tmp_path_factory.mktemp("scene")
+    lakes = scenes.lakes(1)
+    move = scenes.distortion(1, shift=6, turn=0.7, scale=0.008)
     values = scenes.draw(shapely.transform(lakes, move)).clip(1, 254).astype(np.uint8)
     return SimpleNamespace(
         lakes=lakes,
@@ -44,6 +48,19 @@ def scene(qgis, tmp_path_factory):
         image=files.write_image(folder / "image.tif", values),
         map=files.write_layer(folder / "lakes.gpkg", files.on_map(lakes), depth=np.arange(len(lakes)) + 0.5),
     )
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    """An image of eight roads, a map of seven of them, and all eight as geometries."""
+    folder, roads = tmp_path_factory.mktemp("town"), shapely.clip_by_rect(scenes.roads(1, 400, 8), 0, 0, 400, 400)
+    image = files.write_image(
+        folder / "a.tif", scenes.draw(shapely.transform(roads, lambda p: p + np.array([2, -3])), 400, width=4)
+    )
+    old = files.write_layer(
+        folder / "m.gpkg", files.on_map(roads[:7]), name="roads", status=list("abcdefg"), lanes=range(7)
+    )
+    return image, old, files.on_map(roads)
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from tests.tools import headless
 
 
 def errors(image, points):
-    """The RMS error of the header and of the result, in pixels, against the publisher's georeferencing."""
+    """The RMS error before and after, in pixels, against the publisher's georeferencing."""
     dataset = gdal.Open(image)
     truth = AffinePlacement([float(term) for term in dataset.GetMetadataItem("TRUE_GEOTRANSFORM").split()])
     used = [feature for feature in points.getFeatures() if feature["used"]]

@@ -7,6 +7,11 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 
 
+def _is_shipped(path):
+    """Not what Python and QGIS leave beside the files that they read."""
+    return path.is_file() and "__pycache__" not in path.parts and not path.name.endswith((".aux.xml", "-wal", "-shm"))
+
+
 def build(folder):
     metadata = configparser.ConfigParser(interpolation=None)
     metadata.read(ROOT / "metadata.txt", "utf-8")
@@ -16,13 +21,8 @@ def build(folder):
         for name in ("metadata.txt", "LICENSE"):
             archive.write(ROOT / name, f"arsim_qgis/{name}")
         for package, place in (("arsim_qgis", ""), ("arsim_core", "arsim_qgis/_bundled/")):
-            for file in sorted((ROOT / package).rglob("*")):
-                if (
-                    file.is_file()
-                    and "__pycache__" not in file.parts
-                    and not file.name.endswith((".aux.xml", "-wal", "-shm"))
-                ):
-                    archive.write(file, place + file.relative_to(ROOT).as_posix())
+            for file in filter(_is_shipped, sorted((ROOT / package).rglob("*"))):
+                archive.write(file, place + file.relative_to(ROOT).as_posix())
     return path
 
 

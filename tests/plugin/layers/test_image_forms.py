@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException, QgsRasterLayer
 
 from tests import files
 
-WEST, NORTH = files.HEADER[0], files.HEADER[3]
+WEST, NORTH = files.GEOTRANSFORM[0], files.GEOTRANSFORM[3]
 
 
 def translated(name, **options):
@@ -40,9 +40,9 @@ def palette(dataset):
     dataset.GetRasterBand(1).SetColorTable(table)
 
 
-def gcps(bend):
+def gcps(bulge):
     places = [(col, row) for col in (0, 160, 320) for row in (0, 160, 320)]
-    points = [gdal.GCP(WEST + 10 * col + bend * (row == 160), NORTH - 10 * row, 0, col, row) for col, row in places]
+    points = [gdal.GCP(WEST + 10 * col + bulge * (row == 160), NORTH - 10 * row, 0, col, row) for col, row in places]
     return lambda dataset: dataset.SetGCPs(points, files.system(files.CRS).ExportToWkt())
 
 
@@ -81,15 +81,15 @@ def with_overviews(folder, scene):
 
 
 FORMS = {
-    "turned": changed(lambda v: np.rot90(v, axes=(1, 2)), header=(WEST + 3200, 0, -10, NORTH, -10, 0)),
-    "south up": changed(lambda v: v[:, ::-1], header=(WEST, 10, 0, NORTH - 3200, 0, 10)),
-    "oblong pixels": changed(lambda v: v.repeat(2, axis=2), header=(WEST, 5, 0, NORTH, 0, -10)),
-    "gcps": changed(lambda v: v, header=None, edit=gcps(0)),
-    "bent gcps": changed(lambda v: v, header=None, edit=gcps(30)),
-    "rpcs": changed(lambda v: v, header=None, edit=rpcs),
+    "turned": changed(lambda v: np.rot90(v, axes=(1, 2)), geotransform=(WEST + 3200, 0, -10, NORTH, -10, 0)),
+    "south up": changed(lambda v: v[:, ::-1], geotransform=(WEST, 10, 0, NORTH - 3200, 0, 10)),
+    "oblong pixels": changed(lambda v: v.repeat(2, axis=2), geotransform=(WEST, 5, 0, NORTH, 0, -10)),
+    "gcps": changed(lambda v: v, geotransform=None, edit=gcps(0)),
+    "warped gcps": changed(lambda v: v, geotransform=None, edit=gcps(30)),
+    "rpcs": changed(lambda v: v, geotransform=None, edit=rpcs),
     "compound crs": changed(lambda v: v, crs="EPSG:32633+5773"),
     "custom crs": changed(
-        lambda v: v, header=(0, *files.HEADER[1:]), crs="+proj=tmerc +lon_0=15 +k=0.9996 +datum=WGS84"
+        lambda v: v, geotransform=(0, *files.GEOTRANSFORM[1:]), crs="+proj=tmerc +lon_0=15 +k=0.9996 +datum=WGS84"
     ),
     "int16": changed(lambda v: v.astype(np.int16) * 90 - 9000),
     "uint32": changed(lambda v: v.astype(np.uint32) * 10**6),
@@ -135,15 +135,15 @@ def test_radar_power_gives_what_decibels_give(run, scene, tmp_path, offset_from_
 @pytest.mark.parametrize("west", [179.9, 200.0, -30.0], ids=["antimeridian", "0 to 360", "degrees"])
 @pytest.mark.parametrize("map_crs", ["EPSG:4326", "EPSG:4269"])
 def test_longitudes(west, map_crs, run, scene, clean, tmp_path):
-    header = (west, 0.001, 0, 50, 0, -0.001)
-    lakes = files.on_map(scene.lakes, header)
+    geotransform = (west, 0.001, 0, 50, 0, -0.001)
+    lakes = files.on_map(scene.lakes, geotransform)
     lakes = [shapely.transform(lake, lambda p, lake=lake: p - (360 * (lake.centroid.x > 180), 0)) for lake in lakes]
     image, layer = (
-        files.write_image(tmp_path / "a.tif", scene.values, header, "EPSG:4326"),
+        files.write_image(tmp_path / "a.tif", scene.values, geotransform, "EPSG:4326"),
         files.write_layer(tmp_path / "m.gpkg", lakes, map_crs),
     )
     output = run("register", INPUT=image, MAP=[layer], OUTPUT=tmp_path / "b.tif")["OUTPUT"]
-    assert np.nanmean(np.abs(files.on_grid(output, header, crs="EPSG:4326") - files.on_grid(clean["OUTPUT"]))) < 1
+    assert np.nanmean(np.abs(files.on_grid(output, geotransform, crs="EPSG:4326") - files.on_grid(clean["OUTPUT"]))) < 1
 
 
 def test_no_georeferencing(run, scene, tmp_path, offset_from_clean):
@@ -163,7 +163,7 @@ def test_no_georeferencing(run, scene, tmp_path, offset_from_clean):
 
 
 def test_no_crs(run, scene, tmp_path):
-    with pytest.raises(QgsProcessingException, match="no CRS"):
+    with pytest.raises(QgsProcessingException, match="The image has no CRS"):
         run(
             "register",
             INPUT=files.write_image(tmp_path / "a.tif", scene.values, crs=None),

@@ -3,6 +3,7 @@
 import os
 import signal
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -47,25 +48,29 @@ def test_a_second_run_skips_what_is_finished(archive, scene):
     assert [os.stat(row.output).st_mtime_ns == stamp for row, stamp in zip(first, stamps)] == [False, True, True, True]
 
 
-def test_the_engines_tasks_travel(client, scene):
+@pytest.fixture
+def cluster(client):
+    """Its executor, which counts what it is given."""
+    return mock.Mock(wraps=client.get_executor(pure=False))
+
+
+def test_the_engines_tasks_travel(cluster, scene):
     image = RasterFile(scene.image)
-    here, there = (
-        register(image, map_files([scene.map], image.crs), executor=on)
-        for on in (None, client.get_executor(pure=False))
-    )
+    here = register(image, map_files([scene.map], image.crs))
+    there = register(image, map_files([scene.map], image.crs), executor=cluster)
+    assert cluster.submit.called
     np.testing.assert_array_equal(here.points.colrow, there.points.colrow)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same(client, archive, scene, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_same(client, cluster, archive, scene, tmp_path):
     workers = list(client.run(os.getpid).values())
 
     def lose_one(share):
         if len(workers) == 2:
             os.kill(workers.pop(), signal.SIGKILL)
 
-    table = register_scenes(
-        archive[0], [scene.map], tmp_path, executor=client.get_executor(pure=False), progress=lose_one
-    )
+    table = register_scenes(archive[0], [scene.map], tmp_path, executor=cluster, progress=lose_one)
+    assert len(workers) == 1 and cluster.submit.call_count == len(table)
     assert [row._replace(output=None) for row in table] == [row._replace(output=None) for row in archive[1]]
     for ours, theirs in zip(table[:4], archive[1]):
         np.testing.assert_array_equal(gdal.Open(ours.output).ReadAsArray(), gdal.Open(theirs.output).ReadAsArray())

@@ -78,6 +78,7 @@ def test_an_output_that_is_an_input(name, run, scene, tmp_path):
     with pytest.raises(QgsProcessingException, match="also an input"):
         run("register", INPUT=image, MAP=[layer], **{"OUTPUT": tmp_path / "b.tif", name: f"{tmp_path}/./{target.name}"})
     assert Path(image).read_bytes() == Path(scene.image).read_bytes()
+    assert Path(layer).read_bytes() == Path(scene.map).read_bytes()
 
 
 def test_a_dependency_that_is_too_old(run, scene, outputs, monkeypatch):
@@ -96,10 +97,8 @@ def test_the_setting_turns_numba_off(qgis):
 def test_a_refusal_does_not_load_an_earlier_result(qgis, scene, outputs):
     import processing
 
-    context, output = (
-        QgsProcessingContext(),
-        QgsProcessingOutputLayerDefinition(str(outputs["OUTPUT"]), QgsProject.instance()),
-    )
+    context = QgsProcessingContext()
+    output = QgsProcessingOutputLayerDefinition(str(outputs["OUTPUT"]), QgsProject.instance())
     parameters = {"INPUT": scene.image, "MAP": [scene.map], "MAX_ERROR": 0.0001, "OUTPUT": output}
     with pytest.raises(QgsProcessingException, match="not exact enough"):
         processing.run("arsim:register", parameters, context=context)

@@ -110,7 +110,7 @@ def without_crs(folder, scene):
         (lambda folder, scene: QgsVectorLayer(f"Polygon?crs={files.CRS}", "none", "memory"), "map is empty"),
         (changed(lambda lakes: shapely.transform(lakes, lambda points: points + 90000)), "do not overlap"),
         (changed(lambda _: files.on_map(scenes.lakes(9))), "No convincing match"),
-        (without_crs, "no CRS"),
+        (without_crs, "The layer .* has no CRS"),
     ],
 )
 def test_a_map_that_cannot_serve(make, cause, run, scene, tmp_path):

@@ -1,0 +1,12 @@
+"""The tools offer all that the engine can do, and nothing else."""
+
+import arsim_core
+from arsim_qgis.tools import _preprocess, _registration_parameters
+
+
+def test_every_model_has_a_label():
+    assert set(_registration_parameters.MODELS) == {"auto", *arsim_core.MODELS}
+
+
+def test_every_preprocessing_has_a_label():
+    assert set(_preprocess.METHODS) == set(arsim_core.PREPROCESSINGS)
