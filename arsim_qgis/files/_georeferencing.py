@@ -16,7 +16,7 @@ UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
 _GDAL_DEFAULT = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _GCPS_FOR_AFFINE = 2  # the fewest of which GDAL makes a geotransform
 _GCPS_FOR_POLYNOMIAL = 6  # the terms of a polynomial of degree 2
-_POLISHING_STEPS = 2
+_POLISHING_STEPS = 2  # few, since the two directions differ little and the iteration then converges fast
 
 
 def georeferencing(dataset: gdal.Dataset, path: str, elevation: str | None) -> tuple[Placement | None, str]:

@@ -22,8 +22,7 @@ class ReviseMap(Algorithm):
     TAGS = "change detection, update, new roads, missing, buildings, built-up"
     HELP = (
         "Tells of each stretch of road and each building whether the image confirms it, and finds new ones that look "
-        "like the confirmed. Sort by confidence to review the least certain first. The map is not "
-        "changed.\n\n"
+        "like the confirmed. Sort by confidence to review the least certain first. The map is not changed.\n\n"
         "The image must fit the map to within 10 pixels. If it does not, run 'Register image to map' first."
     )
 
