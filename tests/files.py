@@ -8,7 +8,6 @@ from arsim_core import AffinePlacement
 
 CRS = "EPSG:32633"
 GEOTRANSFORM = (500000.0, 10.0, 0.0, 5300000.0, 0.0, -10.0)
-HEADER = GEOTRANSFORM
 
 
 def system(crs):

@@ -49,7 +49,7 @@ def mosaic(folder, side, shapes_of, bands=4, **drawing):
         for piece in pieces
     ]
     dataset = gdal.GetDriverByName("GTiff").Create(f"{folder}/image.tif", side, side, bands, gdal.GDT_UInt16, TIFF)
-    dataset.SetGeoTransform((files.HEADER[0] + 330, 10.002, 0.004, files.HEADER[3] - 220, 0.003, -10))
+    dataset.SetGeoTransform((files.GEOTRANSFORM[0] + 330, 10.002, 0.004, files.GEOTRANSFORM[3] - 220, 0.003, -10))
     dataset.SetProjection(files.system(files.CRS).ExportToWkt())
     rng, shapes = np.random.default_rng(0), []
     for corner in np.mgrid[0:side:512, 0:side:512].reshape(2, -1).T[:, ::-1].tolist():
