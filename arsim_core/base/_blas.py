@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,29 +21,39 @@ _lock = threading.Lock()
 _held: list[int] = []  # the earlier thread count, once for each block under way
 
 
+class _Controls(NamedTuple):
+    get_threads: Callable[[], int]
+    set_threads: Callable[[int], None]
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    get_threads, set_threads = _controls()
+    """Blocks may overlap, also on several threads. The last one to end restores the earlier count."""
+    controls = _controls()
     with _lock:
-        _held.append(_held[0] if _held else get_threads())
-        set_threads(1)
+        _held.append(_held[0] if _held else controls.get_threads())
+        controls.set_threads(1)
     try:
         yield
     finally:
         with _lock:
             earlier = _held.pop()
             if not _held:
-                set_threads(earlier)
+                controls.set_threads(earlier)
 
 
 @cache
-def _controls() -> tuple[Any, Any]:
+def _controls() -> _Controls:
+    """Those of the OpenBLAS that numpy uses. With another BLAS, controls that do nothing."""
     folder = Path(np.__file__).parent
-    for path in (*folder.glob("*core/_multiarray_umath*"), *folder.parent.glob("numpy*/*openblas*")):
+    linked = folder.glob("*core/_multiarray_umath*")
+    bundled = folder.parent.glob("numpy*/*openblas*")
+    for path in (*linked, *bundled):
+        # Wheels give the functions a prefix or a suffix, so that they do not clash with another OpenBLAS.
         for prefix, suffix in product(("", "scipy_"), ("", "64_")):
             with suppress(OSError, AttributeError):
                 library = ctypes.CDLL(str(path))
-                return library[f"{prefix}openblas_get_num_threads{suffix}"], library[
-                    f"{prefix}openblas_set_num_threads{suffix}"
-                ]
-    return (lambda: 1), (lambda count: None)
+                get_threads = library[f"{prefix}openblas_get_num_threads{suffix}"]
+                set_threads = library[f"{prefix}openblas_set_num_threads{suffix}"]
+                return _Controls(get_threads, set_threads)
+    return _Controls(get_threads=lambda: 1, set_threads=lambda count: None)

@@ -14,6 +14,9 @@ log = logging.getLogger("arsim")
 NO_NUMBA = "ARSIM_NO_NUMBA"
 """An environment variable, so that worker processes inherit it. Any value but "" and "0" turns numba off."""
 
+# numba may reorder and fuse arithmetic, but must keep NaN and infinity, which mark nodata.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
 
 def compiled() -> bool:
     """Whether kernels run compiled. Imports numba unless it is turned off."""
@@ -33,6 +36,8 @@ def _numba() -> Any:
         return None
 
     class Announcer(event.Listener):
+        """Tells the user why the first run pauses."""
+
         def on_start(self, compilation: Any) -> None:
             function = compilation.data["dispatcher"].py_func
             if function.__module__.startswith("arsim_core"):
@@ -54,14 +59,17 @@ class Kernel:
         update_wrapper(self, loop)
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._dispatcher if compiled() else self.twin)(*arguments)
+        if compiled():
+            return self._dispatcher(*arguments)
+        return self.twin(*arguments)
 
     def __reduce__(self) -> str:
+        """Pickles by name, as a function does."""
         return self.loop.__qualname__
 
     @cached_property
     def _dispatcher(self) -> Any:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+        options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
         try:
             return _numba().njit(cache=True, **options)(self.loop)
         except RuntimeError:  # neither the plugin's folder nor the user's cache can be written

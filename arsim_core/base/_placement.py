@@ -14,6 +14,9 @@ Bounds = tuple[float, float, float, float]
 GeoTransform = tuple[float, float, float, float, float, float]
 """In GDAL's order: x = t[0] + col * t[1] + row * t[2], y = t[3] + col * t[4] + row * t[5]."""
 
+# Points along each side of a lattice: enough to follow a side that a projection curves. Odd, so one is the centre.
+_LATTICE_SIDE = 17
+
 
 class Placement:
     """Takes map positions (x, y) to pixel positions (col, row) and back, as arrays of shape (n, 2).
@@ -23,7 +26,7 @@ class Placement:
 
     @property
     def geotransform(self) -> GeoTransform | None:
-        """The placement as a file header, or None where no header can express it."""
+        """The placement as a geotransform, or None if it is not affine."""
         return None
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
@@ -34,11 +37,11 @@ class Placement:
 
     def map_bounds(self, pixels: Bounds) -> Bounds:
         """The map window around a box of pixels."""
-        return _bounds_through(self.to_map(lattice(pixels)))
+        return _bounds_around(self.to_map(lattice(pixels)))
 
     def pixel_bounds(self, window: Bounds) -> Bounds:
         """The box of pixels around a map window."""
-        return _bounds_through(self.to_pixels(lattice(window)))
+        return _bounds_around(self.to_pixels(lattice(window)))
 
 
 class AffinePlacement(Placement):
@@ -49,32 +52,40 @@ class AffinePlacement(Placement):
         if terms.shape != (6,) or not np.isfinite(terms).all() or terms[1] * terms[5] == terms[2] * terms[4]:
             raise ArsimError(f"A geotransform is six finite numbers that give a pixel an area, not {geotransform}.")
         self._terms = terms.reshape(2, 3)
-        self._inverse = np.linalg.inv(self._terms[:, 1:])
+        self._origin = self._terms[:, 0]
+        self._matrix = self._terms[:, 1:]
+        self._inverse = np.linalg.inv(self._matrix)
 
     @property
     def geotransform(self) -> GeoTransform:
         return tuple(self._terms.ravel().tolist())
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
-        return (np.asarray(xy) - self._terms[:, 0]) @ self._inverse.T
+        return (np.asarray(xy) - self._origin) @ self._inverse.T
 
     def to_map(self, colrow: np.ndarray) -> np.ndarray:
-        return np.asarray(colrow) @ self._terms[:, 1:].T + self._terms[:, 0]
+        return np.asarray(colrow) @ self._matrix.T + self._origin
 
 
 def lattice(box: Bounds) -> np.ndarray:
-    return np.stack(np.meshgrid(np.linspace(box[0], box[2], 17), np.linspace(box[1], box[3], 17)), -1).reshape(-1, 2)
-
-
-def _bounds_through(points: np.ndarray) -> Bounds:
-    points = points[np.isfinite(points).all(axis=1)]
-    if not len(points):
-        raise ArsimError("The image's georeferencing places none of it on the map. Check its header and its CRS.")
-    return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+    """Points (n, 2) evenly over a box, row by row, with its corners. The middle one is its centre."""
+    min_x, min_y, max_x, max_y = box
+    x, y = np.meshgrid(np.linspace(min_x, max_x, _LATTICE_SIDE), np.linspace(min_y, max_y, _LATTICE_SIDE))
+    return np.column_stack([x.ravel(), y.ravel()])
 
 
 def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
     """With longitudes taken round the globe to within 180 degrees of `longitude`. None leaves them."""
     if longitude is None:
         return points
-    return points - np.rint((points[:, :1] - longitude) / 360) * (360, 0)
+    turns = np.rint((points[:, :1] - longitude) / 360)
+    return points - turns * (360, 0)
+
+
+def _bounds_around(points: np.ndarray) -> Bounds:
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        raise ArsimError("The image's georeferencing places none of it on the map. Check it, and the image's CRS.")
+    min_x, min_y = points.min(axis=0).tolist()
+    max_x, max_y = points.max(axis=0).tolist()
+    return min_x, min_y, max_x, max_y

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from arsim_core.base._errors import ArsimError
 
@@ -27,42 +27,46 @@ class ControlPoints:
     @classmethod
     def of(
         cls,
-        xy: Any,
-        colrow: Any,
+        xy: ArrayLike,
+        colrow: ArrayLike,
         *,
-        covariance: Any = ((1.0, 0.0), (0.0, 1.0)),
-        layer: Any = "",
-        feature: Any = -1,
-        score: Any = np.nan,
-        residual: Any = np.nan,
-        reason: Any = "",
+        covariance: ArrayLike = ((1.0, 0.0), (0.0, 1.0)),
+        layer: ArrayLike = "",
+        feature: ArrayLike = -1,
+        score: ArrayLike = np.nan,
+        residual: ArrayLike = np.nan,
+        reason: ArrayLike = "",
     ) -> ControlPoints:
         """Each option is one value for all points, or one for each."""
-        xy, colrow = (np.array(positions, float).reshape(-1, 2) for positions in (xy, colrow))
+        xy = np.array(xy, float).reshape(-1, 2)
+        colrow = np.array(colrow, float).reshape(-1, 2)
         if len(xy) != len(colrow):
             raise ArsimError(f"There are {len(xy)} places on the map for {len(colrow)} places in the image.")
 
-        def column(values: Any, dtype: type, *shape: int) -> np.ndarray:
+        def column(values: ArrayLike, dtype: type, *shape: int) -> np.ndarray:
             return np.broadcast_to(np.asarray(values, dtype), (len(xy), *shape)).copy()
 
         return cls(
-            xy,
-            colrow,
-            column(covariance, float, 2, 2),
-            column(layer, object),
-            column(feature, np.int64),
-            column(score, float),
-            column(residual, float, 2),
-            column(reason, object),
+            xy=xy,
+            colrow=colrow,
+            covariance=column(covariance, float, 2, 2),
+            layer=column(layer, object),
+            feature=column(feature, np.int64),
+            score=column(score, float),
+            residual=column(residual, float, 2),
+            reason=column(reason, object),
         )
 
     @classmethod
     def joined(cls, parts: Sequence[ControlPoints]) -> ControlPoints:
+        """The points of all parts, in their order."""
         parts = [cls.of([], []), *parts]
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        columns = [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)]
+        return cls(*columns)
 
     @property
     def used(self) -> np.ndarray:
+        """Which points were not rejected."""
         return np.asarray(self.reason == "", bool)
 
     def __len__(self) -> int:

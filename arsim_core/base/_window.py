@@ -20,11 +20,16 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, bounds: Sequence[float]) -> Window:
-        col, row = int(np.floor(bounds[0])), int(np.floor(bounds[1]))
-        return cls(col, row, max(int(np.ceil(bounds[2])) - col, 1), max(int(np.ceil(bounds[3])) - row, 1))
+        """The least window that holds a box of pixel positions, and at least one pixel."""
+        left, top, right, bottom = bounds[:4]
+        col, row = int(np.floor(left)), int(np.floor(top))
+        width = int(np.ceil(right)) - col
+        height = int(np.ceil(bottom)) - row
+        return cls(col, row, max(width, 1), max(height, 1))
 
     @classmethod
     def spanning(cls, windows: Sequence[Window]) -> Window:
+        """The least window that holds them all."""
         bounds = np.array([window.bounds for window in windows])
         return cls.around([*bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0)])
 
@@ -37,11 +42,14 @@ class Window(NamedTuple):
         return self.width <= 0 or self.height <= 0
 
     def grown(self, margin: int) -> Window:
+        """With `margin` more pixels on each side."""
         return Window(self.col - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
 
     def clipped(self, frame: Window) -> Window:
+        """The part within `frame`, which may be empty."""
         col, row = max(self.col, frame.col), max(self.row, frame.row)
-        right, bottom = min(self.bounds[2], frame.bounds[2]), min(self.bounds[3], frame.bounds[3])
+        right = min(self.col + self.width, frame.col + frame.width)
+        bottom = min(self.row + self.height, frame.row + frame.height)
         return Window(col, row, max(int(right) - col, 0), max(int(bottom) - row, 0))
 
     def slices_in(self, outer: Window) -> tuple[slice, slice]:
@@ -50,7 +58,7 @@ class Window(NamedTuple):
         return slice(row, row + self.height), slice(col, col + self.width)
 
     def tiles(self, width: int, height: int | None = None) -> Iterator[Window]:
-        """Row by row."""
+        """Row by row; squares unless `height` is given. Those at the right and lower rim may be smaller."""
         height = height or width
         for row in range(self.row, self.row + self.height, height):
             for col in range(self.col, self.col + self.width, width):

@@ -1,5 +1,12 @@
-"""Preprocessing: edge operators, band compression, smoothing and line filters."""
+"""Pixels: where they come from, and the filters that work on them.
 
+- `Image` is the source that is read window by window, as a `Patch`; `ArrayImage` and `as_image` make one of an array.
+- `Screened`, `for_analysis` and `with_bands` hide parts or bands of an image from analysis.
+- `Pyramid` holds reduced levels, and `profiles` samples across lines.
+- The rest are filters on arrays: edge operators, band compression, smoothing, line filters and thinning.
+"""
+
+from arsim_core.image._array_image import ArrayImage, ImageLike, as_image
 from arsim_core.image._bands import (
     cluster_centres,
     clusters,
@@ -11,11 +18,12 @@ from arsim_core.image._bands import (
 )
 from arsim_core.image._edges import difference, laplace, roberts, rosenfeld, sobel, thin_sobel
 from arsim_core.image._line_filters import match_line_templates, original_minus_median, remove_specks
-from arsim_core.image._masks import Screened, for_analysis
+from arsim_core.image._masks import Screened, for_analysis, with_bands
+from arsim_core.image._patch import Patch
 from arsim_core.image._profiles import profiles
 from arsim_core.image._pyramid import Pyramid, crop, reduced_frame, stacked
 from arsim_core.image._smoothing import nagao_matsuyama, texture
-from arsim_core.image._source import MOST_ANALYSED_BANDS, ArrayImage, Image, ImageLike, Patch, as_image, with_bands
+from arsim_core.image._source import MOST_ANALYSED_BANDS, Image
 from arsim_core.image._thinning import neighbour_codes, simple_codes, thin
 
 __all__ = [

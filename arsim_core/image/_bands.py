@@ -5,56 +5,85 @@ from __future__ import annotations
 import numpy as np
 from scipy.cluster.vq import vq
 
-from arsim_core.base import ArsimError
+from arsim_core.base import EPSILON, TINY, ArsimError
+
+_WHITE = 255  # the top of a result that is meant for the screen
+_STRETCH_PERCENTILES = 2, 98  # as in QGIS's cumulative count cut
+_COMPRESSION_PERCENTILES = 10, 90  # a sample polygon holds some pixels of other classes, which must not set the range
+_KMEANS_ROUNDS = 25  # a fixed number bounds the time
+_OTSU_BINS = 256  # as many as 8 bits have grey values
 
 
 def stretch(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
-    """Each band from its 2nd to its 98th percentile, as 0 to 255."""
-    low, high = np.percentile(sample, [2, 98], axis=1)
-    return (np.clip((values.T - low) / np.maximum(high - low, 1e-30), 0, 1) * 255).T
+    """A linear contrast stretch: each band from its 2nd to its 98th percentile, as 0 to 255."""
+    low, high = np.percentile(sample, _STRETCH_PERCENTILES, axis=1)
+    share = (values.T - low) / np.maximum(high - low, TINY)
+    return (np.clip(share, 0, 1) * _WHITE).T
 
 
 def vector_length(values: np.ndarray) -> np.ndarray:
+    """The Euclidean length of each pixel's vector of bands."""
     return np.sqrt((values.astype(float) ** 2).sum(axis=0))
 
 
 def principal_components(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """By falling variance, each signed so that it grows with the band that weighs most in it."""
-    axes = np.linalg.eigh(np.atleast_2d(np.cov(sample)))[1][:, ::-1]
-    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
-    return ((values.T - sample.mean(axis=1)) @ axes).T
+    _, rising_axes = np.linalg.eigh(np.atleast_2d(np.cov(sample)))
+    axes = rising_axes[:, ::-1]
+    heaviest_band = np.abs(axes).argmax(axis=0)
+    axes = axes * np.sign(axes[heaviest_band, np.arange(len(axes))])
+    centred = values.T - sample.mean(axis=1)
+    return (centred @ axes).T
 
 
 def cluster_centres(sample: np.ndarray, count: int) -> np.ndarray:
-    """By k-means, from seeds spread along the first principal component, so that runs repeat."""
-    points = sample.T[np.argsort(principal_components(sample, sample)[0], kind="stable")].astype(float)
-    centres = np.array([part.mean(axis=0) for part in np.array_split(points, min(count, len(points)))])
-    for _ in range(25):
-        nearest = vq(points, centres)[0]
+    """The centres (cluster, band) by k-means (Lloyd's algorithm), darkest first.
+
+    The seeds are spread along the first principal component, so that runs repeat.
+    """
+    first_component = principal_components(sample, sample)[0]
+    points = sample.T[np.argsort(first_component, kind="stable")].astype(float)
+    seed_groups = np.array_split(points, min(count, len(points)))
+    centres = np.array([group.mean(axis=0) for group in seed_groups])
+    for _ in range(_KMEANS_ROUNDS):
+        nearest, _ = vq(points, centres)
         for index in range(len(centres)):
             members = points[nearest == index]
-            centres[index] = members.mean(axis=0) if len(members) else points[vq(points, centres)[1].argmax()]
+            if len(members):
+                centres[index] = members.mean(axis=0)
+            else:  # an empty cluster starts again at the point that is served worst
+                _, distance = vq(points, centres)
+                centres[index] = points[distance.argmax()]
     return centres[np.argsort(centres.sum(axis=1))]
 
 
 def clusters(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """From 1 for the darkest."""
-    return vq(values.reshape(len(values), -1).T.astype(float), centres)[0].reshape(values.shape[1:]) + 1
+    """The number of each pixel's nearest centre, from 1."""
+    points = values.reshape(len(values), -1).T.astype(float)
+    nearest, _ = vq(points, centres)
+    return nearest.reshape(values.shape[1:]) + 1
 
 
 def compressed(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """Eq. 5.25: the bands' product, so scaled that the middle 80 % of the sample's values span 0 to 255."""
     if not sample.size:
         raise ArsimError("The compression needs sample polygons over valid pixels of the image.")
-    least, most = np.percentile(sample, [10, 90], axis=1).prod(axis=1)
-    return np.clip((values.astype(float).prod(axis=0) - least) * 255 / ((most - least) or 1e-30), 0, 255)
+    least, most = np.percentile(sample, _COMPRESSION_PERCENTILES, axis=1).prod(axis=1)
+    product = values.astype(float).prod(axis=0)
+    span = (most - least) or TINY
+    return np.clip((product - least) * _WHITE / span, 0, _WHITE)
 
 
 def otsu(values: np.ndarray) -> float:
-    """The threshold that parts the values best into two groups."""
+    """Otsu's threshold: the one with the greatest variance between the values below and those above it."""
     if not values.size or not np.ptp(values):
         return float(values.max(initial=0))
-    counts, edges = np.histogram(values, 256)
-    below, moment = np.cumsum(counts)[:-1] / values.size, np.cumsum(counts * edges[1:]) / values.size
-    between = (moment[-1] * below - moment[:-1]) ** 2 / (below * (1 - below))
-    return float(edges[1:-1][between >= between.max() * (1 - 1e-9)].mean())
+    counts, edges = np.histogram(values, _OTSU_BINS)
+    thresholds = edges[1:-1]
+    share_below = np.cumsum(counts)[:-1] / values.size
+    moments = np.cumsum(counts * edges[1:]) / values.size
+    mean, moment_below = moments[-1], moments[:-1]
+    between = (mean * share_below - moment_below) ** 2 / (share_below * (1 - share_below))
+    # All thresholds in a gap between the two groups are equally good, so take its middle.
+    is_best = between >= between.max() * (1 - EPSILON)
+    return float(thresholds[is_best].mean())

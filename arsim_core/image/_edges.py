@@ -3,48 +3,55 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
+
+_TIE = 1e-6  # relative: strengths this close are equal but for the rounding of float32
 
 
 def difference(band: np.ndarray) -> np.ndarray:
-    """OP1, from each pixel to the one on its right."""
-    return np.abs(_weighed(band, [[0, 1, -1]]))
+    """OP1: the difference from each pixel to the one on its right."""
+    return np.abs(_filtered(band, [[0, 1, -1]]))
 
 
 def laplace(band: np.ndarray) -> np.ndarray:
-    """OP2."""
+    """OP2: the Laplacian, from the four neighbours."""
     return np.abs(ndimage.laplace(band, mode="nearest"))
 
 
 def rosenfeld(band: np.ndarray) -> np.ndarray:
-    """OP3, with arms of three pixels."""
+    """OP3: the difference between the means of two arms of three pixels, across and down."""
     arms = np.array([[1, 1, 1, 0, -1, -1, -1]]) / 3
-    return np.abs(_weighed(band, arms)) + np.abs(_weighed(band, arms.T))
+    return np.abs(_filtered(band, arms)) + np.abs(_filtered(band, arms.T))
 
 
 def roberts(band: np.ndarray) -> np.ndarray:
-    """OP4."""
-    return np.hypot(
-        _weighed(band, [[0, 0, 0], [0, 1, 0], [0, 0, -1]]), _weighed(band, [[0, 0, 0], [0, 0, -1], [0, 1, 0]])
-    )
+    """OP4: the Roberts cross, the gradient from the two diagonals of a square of four pixels."""
+    falling = _filtered(band, [[0, 0, 0], [0, 1, 0], [0, 0, -1]])
+    rising = _filtered(band, [[0, 0, 0], [0, 0, -1], [0, 1, 0]])
+    return np.hypot(falling, rising)
 
 
 def sobel(band: np.ndarray) -> np.ndarray:
     """The strength, and the direction towards the brighter side in degrees, clockwise from the image's top."""
-    right, down = (ndimage.sobel(band, axis, mode="nearest") for axis in (1, 0))
-    return np.stack([np.hypot(right, down), np.degrees(np.arctan2(right, -down)) % 360])
+    right = ndimage.sobel(band, axis=1, mode="nearest")
+    down = ndimage.sobel(band, axis=0, mode="nearest")
+    direction = np.degrees(np.arctan2(right, -down)) % 360
+    return np.stack([np.hypot(right, down), direction])
 
 
 def thin_sobel(band: np.ndarray) -> np.ndarray:
-    """`sobel` with the strength set to 0 wherever it is not the greatest across the edge."""
+    """`sobel` with non-maximum suppression: the strength is 0 wherever it is not the greatest across the edge."""
     strength, direction = sobel(band)
-    across = np.stack([-np.cos(np.radians(direction)), np.sin(np.radians(direction))])
-    ahead, behind = (
-        ndimage.map_coordinates(strength, np.indices(band.shape) + side * across, order=1, mode="nearest")
-        for side in (1, -1)
-    )
-    return np.stack([strength * ((strength >= ahead * (1 - 1e-6)) & (strength > behind * (1 + 1e-6))), direction])
+    angle = np.radians(direction)
+    across = np.stack([-np.cos(angle), np.sin(angle)])  # (row, col)
+    pixels = np.indices(band.shape)
+    ahead = ndimage.map_coordinates(strength, pixels + across, order=1, mode="nearest")
+    behind = ndimage.map_coordinates(strength, pixels - across, order=1, mode="nearest")
+    # Of two equal pixels, as on both sides of a sharp step, the one on the darker side stays.
+    is_greatest = (strength >= ahead * (1 - _TIE)) & (strength > behind * (1 + _TIE))
+    return np.stack([strength * is_greatest, direction])
 
 
-def _weighed(band: np.ndarray, weights: object) -> np.ndarray:
+def _filtered(band: np.ndarray, weights: ArrayLike) -> np.ndarray:
     return ndimage.correlate(band, np.array(weights, float), mode="nearest")

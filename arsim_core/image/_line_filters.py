@@ -1,4 +1,4 @@
-"""The 1992 paper's filters for bright lines on a darker ground. For dark lines, negate the band."""
+"""The filters for bright lines on a darker ground (the 1992 paper, 3.1). For dark lines, negate the band."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ def _templates() -> np.ndarray:
     """Every smooth line of three pixels through the centre, weighed against the pixels on both its sides."""
     upright = []
     for top, bottom in product((-1, 0, 1), repeat=2):
-        if top * bottom < 1:  # a line that turns back is not smooth
-            template = np.zeros((5, 5), np.float32)
-            for row, col in ((1, 2 + top), (2, 2), (3, 2 + bottom)):
-                template[row, col - 1 : col + 2] = -1 / 6, 1 / 3, -1 / 6
-            upright.append(template)
-    return np.stack([*upright, *(template.T for template in upright)])
+        if top == bottom != 0:  # a line that turns back is not smooth
+            continue
+        template = np.zeros((5, 5), np.float32)
+        for row, col in ((1, 2 + top), (2, 2), (3, 2 + bottom)):
+            template[row, col - 1 : col + 2] = -1 / 6, 1 / 3, -1 / 6
+        upright.append(template)
+    lying = [template.T for template in upright]
+    return np.stack(upright + lying)
 
 
 TEMPLATES = _templates()
@@ -42,5 +44,6 @@ def remove_specks(binary: np.ndarray) -> np.ndarray:
     """The clean-up of a thresholded line image: isolated pixels and pairs of pixels go. Reaches 2 pixels."""
     binary = np.asarray(binary, bool)
     block = np.ones((3, 3), np.uint8)
-    has_two_neighbours = binary & (ndimage.correlate(binary.astype(np.uint8), block, mode="constant") > 2)
+    count_in_block = ndimage.correlate(binary.astype(np.uint8), block, mode="constant")
+    has_two_neighbours = binary & (count_in_block > 2)
     return binary & ndimage.binary_dilation(has_two_neighbours, block)

@@ -1,0 +1,69 @@
+"""Arrays as images."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol, Union
+
+import numpy as np
+
+from arsim_core.base import AffinePlacement, ArsimError, Window
+from arsim_core.image._source import Image
+
+
+class SliceableArray(Protocol):
+    """An array of numpy, xarray, Dask or Zarr."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, where: Any, /) -> Any: ...
+
+
+ImageLike = Union[Image, SliceableArray]
+"""An `Image`, or a bare array whose map positions are its pixel positions."""
+
+
+class ArrayImage(Image):
+    """Any array that can be sliced (numpy, xarray, Dask, Zarr), as (row, col) or (band, row, col).
+
+    Without a geotransform, map positions are pixel positions. NaN and infinity never hold data.
+    """
+
+    def __init__(
+        self, array: SliceableArray, geotransform: Sequence[float] | None = None, *, nodata: float | None = None
+    ) -> None:
+        if len(getattr(array, "shape", ())) not in (2, 3) or 0 in array.shape:
+            raise ArsimError("An image is an array of shape (row, col) or (band, row, col), with at least one pixel.")
+        self.dtype = np.dtype(array.dtype)
+        if self.dtype.kind not in "buif":
+            raise ArsimError(f"An image holds real numbers, not {self.dtype}.")
+        self._array = array
+        self._nodata = nodata
+        self._has_band_axis = len(array.shape) == 3
+        height, width = array.shape[-2:]
+        self.shape = (array.shape[0] if self._has_band_axis else 1, height, width)
+        self.placement = AffinePlacement() if geotransform is None else AffinePlacement(geotransform)
+
+    def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
+        planes = [self._plane(window, band) for band in bands]
+        values = np.stack([np.asarray(plane) for plane in planes])
+        gaps = np.stack([np.ma.getmaskarray(plane) for plane in planes])
+        if self.dtype.kind == "f":
+            gaps |= ~np.isfinite(values)
+        if self._nodata is not None:
+            gaps |= values == self._nodata
+        return values, ~gaps if gaps.any() else None
+
+    def _plane(self, window: Window, band: int) -> np.ndarray:
+        """A masked array keeps its mask."""
+        rows, cols = window.slices_in(self.frame)
+        return np.asanyarray(self._array[band, rows, cols] if self._has_band_axis else self._array[rows, cols])
+
+
+def as_image(image: ImageLike) -> Image:
+    """Lets a bare array stand for an image whose map positions are its pixel positions."""
+    return image if isinstance(image, Image) else ArrayImage(image)
