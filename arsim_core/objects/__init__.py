@@ -1,4 +1,12 @@
-"""Objects."""
+"""The map as classes of shapely geometries, and the ways between geometries and pixels.
+
+- `MapSource` is a map that is loaded window by window: `MapObjects` in memory, `LayeredMap` from `Layer`s in any CRS.
+  `as_map` makes one of bare geometries, and `in_pixels` brings a part of one onto an image.
+- `Outlines` gives `EdgeSamples`: points with normals, the map's side of every match.
+- `mask`, `paint`, `coverage` and `map_image` draw geometries; `trace` and `trace_map` find them in a raster.
+- `single_parts`, `segments`, `border_segments` and `stretch_of` take geometries apart.
+- `scaled` and `shifted` move them.
+"""
 
 from arsim_core.objects._drawing import coverage, mask, paint
 from arsim_core.objects._geometry import (
@@ -11,8 +19,9 @@ from arsim_core.objects._geometry import (
     stretch_of,
 )
 from arsim_core.objects._layers import Layer, LayeredMap, Move
+from arsim_core.objects._map_image import map_image
 from arsim_core.objects._objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
-from arsim_core.objects._raster_maps import map_image, trace_map
+from arsim_core.objects._raster_map import trace_map
 from arsim_core.objects._samples import EdgeSamples, Outlines
 from arsim_core.objects._tracing import trace
 

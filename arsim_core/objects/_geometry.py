@@ -1,57 +1,92 @@
-"""Geometries and ragged lists as flat arrays, so that numpy does the loops."""
+"""Geometries taken apart into flat arrays, so that numpy does the loops."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Union
+from typing import NamedTuple, Union
 
 import numpy as np
 import shapely
 
-from arsim_core.base import starts
+from arsim_core.base import lengths, starts
 
 Geometries = Union[shapely.Geometry, Sequence[shapely.Geometry], np.ndarray]
 """One shapely geometry, or many."""
 
 
-def single_parts(geometries: Any) -> tuple[np.ndarray, np.ndarray]:
+class Segments(NamedTuple):
+    """Straight pieces, in the order of their lines."""
+
+    start: np.ndarray  # (n, 2)
+    end: np.ndarray  # (n, 2)
+    source: np.ndarray  # the index of the geometry that each is part of
+
+
+def geometry_array(geometries: Geometries) -> np.ndarray:
+    """A new array, also for one geometry."""
+    return np.atleast_1d(np.array(geometries, object))
+
+
+def box_sizes(geometries: np.ndarray) -> np.ndarray:
+    """The longer side of each geometry's bounding box."""
+    boxes = shapely.bounds(geometries)
+    return (boxes[:, 2:] - boxes[:, :2]).max(axis=1, initial=0)
+
+
+def single_parts(geometries: Geometries) -> tuple[np.ndarray, np.ndarray]:
     """The polygons and lines in any geometries, and the position of the geometry that each came from."""
-    parts = np.atleast_1d(np.array(geometries, object))
+    parts = geometry_array(geometries)
     source = np.arange(len(parts))
-    while (whole := shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        count = np.where(whole, shapely.get_num_geometries(parts), 1)
-        pieces = shapely.get_parts(parts[whole])
+    while (is_whole := _is_collection(parts)).any():  # collections may be nested
+        count = np.where(is_whole, shapely.get_num_geometries(parts), 1)
+        pieces = shapely.get_parts(parts[is_whole])
         parts, source = np.repeat(parts, count), np.repeat(source, count)
-        parts[np.repeat(whole, count)] = pieces
-    kept = (shapely.get_dimensions(parts) > 0) & ~shapely.is_empty(parts)
-    return parts[kept], source[kept]
+        parts[np.repeat(is_whole, count)] = pieces
+    has_outline = (shapely.get_dimensions(parts) > 0) & ~shapely.is_empty(parts)
+    return parts[has_outline], source[has_outline]
 
 
-def segments(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The start and the end (n, 2) of each straight piece of lines or rings, and the line that it is part of."""
+def _is_collection(geometries: np.ndarray) -> np.ndarray:
+    """True for multipart geometries too."""
+    return shapely.get_type_id(geometries) >= shapely.GeometryType.MULTIPOINT
+
+
+def segments(lines: np.ndarray) -> Segments:
+    """The straight pieces of lines or rings."""
     points, line = shapely.get_coordinates(lines, return_index=True)
-    start = np.flatnonzero(line[1:] == line[:-1])
-    return points[start], points[start + 1], line[start]
+    first = np.flatnonzero(line[1:] == line[:-1])
+    return Segments(points[first], points[first + 1], line[first])
 
 
-def border_segments(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`segments` of the rings of polygons, directed so that the inside lies to the left where y points up."""
+def has_inside_on_the_right(rings: np.ndarray, polygon: np.ndarray) -> np.ndarray:
+    """For what `shapely.get_rings` gives: the clockwise shells and the counterclockwise holes, with y pointing up."""
+    is_shell = starts(polygon)
+    return shapely.is_ccw(rings) != is_shell
+
+
+def border_segments(polygons: np.ndarray) -> Segments:
+    """The segments of the rings of polygons, directed so that the inside lies to the left where y points up."""
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     start, end, ring = segments(rings)
-    backward = (shapely.is_ccw(rings) != starts(polygon))[ring]
-    order = np.arange(len(ring))
-    order[backward] = (np.searchsorted(ring, ring) + np.searchsorted(ring, ring, "right") - 1 - order)[backward]
-    backward = backward[:, None]
-    return np.where(backward, end, start)[order], np.where(backward, start, end)[order], polygon[ring]
+    is_backward = has_inside_on_the_right(rings, polygon)[ring]
+    # A backward ring has each of its segments turned, and their order reversed.
+    position = np.arange(len(ring))
+    first_of_ring = np.searchsorted(ring, ring)
+    last_of_ring = np.searchsorted(ring, ring, "right") - 1
+    order = np.where(is_backward, first_of_ring + last_of_ring - position, position)
+    new_start = np.where(is_backward[:, None], end, start)
+    new_end = np.where(is_backward[:, None], start, end)
+    return Segments(new_start[order], new_end[order], polygon[ring])
 
 
 def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.LineString:
-    """The part between two shares of its length."""
+    """The part between two shares of its length. It stands for shapely's `substring`, which needs a newer GEOS."""
     points = shapely.get_coordinates(line)
-    passed = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
-    start, end = start * passed[-1], end * passed[-1]
-    at = np.r_[start, passed[(passed > start) & (passed < end)], end]
-    return shapely.linestrings(np.column_stack([np.interp(at, passed, axis) for axis in points.T]))
+    passed = np.r_[0, np.cumsum(lengths(np.diff(points, axis=0)))]
+    first, last = start * passed[-1], end * passed[-1]
+    distances = np.r_[first, passed[(passed > first) & (passed < last)], last]
+    x, y = (np.interp(distances, passed, axis) for axis in points.T)
+    return shapely.linestrings(np.column_stack([x, y]))
 
 
 def scaled(geometries: Geometries, factor: float) -> np.ndarray:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from arsim_core.base import ArsimError, Bounds, lattice, unwrapped
+from arsim_core.objects._geometry import box_sizes
 from arsim_core.objects._objects import MapObjects
 from arsim_core.objects._repair import from_wkb, moved_where_possible
 
@@ -16,6 +17,17 @@ Move = Callable[[np.ndarray], np.ndarray]
 """Takes positions (n, 2) into another CRS; those that it cannot show become NaN."""
 
 _EVERYWHERE = -1e300, -1e300, 1e300, 1e300
+_FULL_TURN = 360  # degrees of longitude
+_WIDEST_EXTENT = 20  # degrees of longitude: a projection such as UTM may tear a wider extent apart
+
+# A box is reprojected by a lattice of points, and its sides may bulge between them. So it is widened.
+_EXTENT_MARGIN_PARTS = 100  # by one part in so many, for a layer's extent
+_WINDOW_MARGIN_PARTS = 50  # and for a window, where a miss would lose objects
+
+_SIZE_ALLOWANCE = 2  # a layer's own size filter is so many times laxer, since sizes differ between CRSs
+_VAST = 4  # in sides of the box: a larger object is cut before it is reprojected
+_CUT_MARGIN = 0.5  # in sides of the box: the cut makes a false border, which must lie well outside
+_CUT_SEGMENTS = 20  # to a side of the box: short enough that the cut stays outside when a projection bends it
 
 
 class Layer:
@@ -32,8 +44,15 @@ class Layer:
         raise NotImplementedError
 
 
+class _Query(NamedTuple):
+    """A part of a layer that a window of the map needs."""
+
+    box: Bounds | None  # in the layer's CRS; None for all of the layer
+    turn: float = 0  # degrees that were added to the window's longitudes, to meet the layer's
+
+
 class LayeredMap:
-    """A `MapSource`."""
+    """A `MapSource`. `is_geographic` tells whether the map's own CRS is in degrees."""
 
     def __init__(self, layers: Sequence[Layer], *, is_geographic: bool) -> None:
         if not layers:
@@ -42,80 +61,107 @@ class LayeredMap:
 
     @property
     def bounds(self) -> Bounds | None:
-        corners = []
+        lattices = []
         for layer in self._layers:
             if layer.extent is None:
                 continue
-            # Projections tear wide extents apart.
-            if layer.into_map and layer.is_geographic and layer.extent[2] - layer.extent[0] > 20:
+            west, _, east, _ = layer.extent
+            if layer.into_map and layer.is_geographic and east - west > _WIDEST_EXTENT:
                 return _EVERYWHERE
-            corners.append((layer.into_map or np.asarray)(lattice(layer.extent)))
-        if not corners:
+            places = lattice(layer.extent)
+            lattices.append(layer.into_map(places) if layer.into_map else places)
+        if not lattices:
             return None
-        low, high = np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))
-        margin = (high - low) / 100 + (360 * self._is_geographic, 0)  # degrees come round again
-        return (*(low - margin).tolist(), *(high + margin).tolist()) if np.isfinite(margin).all() else _EVERYWHERE
+        places = np.concatenate(lattices)
+        low, high = places.min(axis=0), places.max(axis=0)
+        margin = (high - low) / _EXTENT_MARGIN_PARTS
+        if not np.isfinite(margin).all():
+            return _EVERYWHERE
+        if self._is_geographic:  # longitudes come round again
+            margin[0] += _FULL_TURN
+        return (*(low - margin).tolist(), *(high + margin).tolist())
 
     def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
+        west, _, east, _ = window
+        longitude = (west + east) / 2 if self._is_geographic else None
         parts = []
         for layer in self._layers:
-            for box, turn in _boxes(layer, window):
-                scale = (box[3] - box[1]) / ((window[3] - window[1]) or 1) if box else 0
-                objects = _read(layer, box, min_size * scale / 2)
-                middle = (window[0] + window[2]) / 2 if self._is_geographic else None
-                parts.append(_moved(_cut_to(objects, box) if box else objects, layer, turn, middle))
+            for box, turn in _queries(layer, window):
+                if box is None:
+                    objects = _read(layer)
+                else:
+                    layer_units = _height(box) / (_height(window) or 1)  # to one unit of the map
+                    objects = _cut_to(_read(layer, box, min_size * layer_units / _SIZE_ALLOWANCE), box)
+                parts.append(_into_map(objects, layer, turn=turn, longitude=longitude))
         return MapObjects.joined(parts).within(window, min_size=min_size)
 
     def everything(self) -> MapObjects:
-        return MapObjects.joined([_moved(_read(layer, None, 0), layer, 0, None) for layer in self._layers])
+        """All objects, uncut."""
+        return MapObjects.joined([_into_map(_read(layer), layer) for layer in self._layers])
 
 
-def _read(layer: Layer, box: Bounds | None, min_size: float) -> MapObjects:
+def _queries(layer: Layer, window: Bounds) -> list[_Query]:
+    """The window in the layer's CRS. It may meet a layer in degrees on both sides of the antimeridian."""
+    if layer.extent is None:
+        return []
+    places = lattice(window)
+    if layer.from_map:
+        places = layer.from_map(places)
+    is_unprojected = layer.is_geographic and layer.from_map is not None
+    if is_unprojected:
+        centre_longitude, _ = places[len(places) // 2]
+        places = unwrapped(places, centre_longitude)
+    low, high = places.min(axis=0), places.max(axis=0)
+    holds_a_pole = is_unprojected and high[0] - low[0] > _FULL_TURN / 2
+    if holds_a_pole or not np.isfinite(places).all():
+        return [_Query(None)]
+
+    margin = (high - low) / _WINDOW_MARGIN_PARTS
+    west, south = low - margin
+    east, north = high + margin
+    queries = [_Query((west, south, east, north))]
+    if layer.is_geographic:
+        layer_west, _, layer_east, _ = layer.extent
+        for turn in (-_FULL_TURN, _FULL_TURN):
+            if west + turn < layer_east and east + turn > layer_west:
+                queries.append(_Query((west + turn, south, east + turn, north), turn))
+    return queries
+
+
+def _read(layer: Layer, box: Bounds | None = None, min_size: float = 0) -> MapObjects:
     rows = list(layer.features(box, min_size))
     shapes, classes, ids = zip(*rows) if rows else ((), (), ())
     return MapObjects.of(from_wkb(shapes), layer=classes, feature=np.array(ids, np.int64))
 
 
-def _moved(objects: MapObjects, layer: Layer, turn: float, middle: float | None) -> MapObjects:
-    if layer.into_map is None:
-        return objects.moved(partial(np.add, (-turn, 0))) if turn else objects
+def _into_map(objects: MapObjects, layer: Layer, *, turn: float = 0, longitude: float | None = None) -> MapObjects:
+    """In the map's CRS. On a map in degrees, on the same turn round the globe as the window about `longitude`."""
     into_map = layer.into_map
-    moved = moved_where_possible(objects.geometry, lambda points: unwrapped(into_map(points), middle))
+    if into_map is None:
+        return objects.moved(lambda points: points + np.array([-turn, 0])) if turn else objects
+    moved = moved_where_possible(objects.geometry, lambda points: unwrapped(into_map(points), longitude))
     return MapObjects.of(moved, layer=objects.layer, feature=objects.feature)
-
-
-def _boxes(layer: Layer, window: Bounds) -> Iterator[tuple[Bounds | None, float]]:
-    """The window in the layer's CRS, or None if it has no such shape; once for each turn round the globe."""
-    if layer.extent is None:
-        return
-    places = (layer.from_map or np.asarray)(lattice(window))
-    if layer.is_geographic and layer.from_map:
-        places = unwrapped(places, places[len(places) // 2, 0])
-    low, high = places.min(axis=0), places.max(axis=0)
-    holds_a_pole = layer.is_geographic and layer.from_map and high[0] - low[0] > 180
-    if holds_a_pole or not np.isfinite(places).all():
-        yield None, 0
-        return
-    low, high = low - (high - low) / 50, high + (high - low) / 50
-    for turn in (0, -360, 360) if layer.is_geographic else (0,):
-        box = low[0] + turn, low[1], high[0] + turn, high[1]
-        if not turn or (box[0] < layer.extent[2] and box[2] > layer.extent[0]):
-            yield box, turn
 
 
 def _cut_to(objects: MapObjects, box: Bounds) -> MapObjects:
     """Cuts off what reaches far beyond the box, as a continent does, which another CRS might not show."""
-    size = max(box[2] - box[0], box[3] - box[1])
-    wide = np.add(box, np.array([-1, -1, 1, 1]) * size / 2)
-    extents = shapely.bounds(objects.geometry)
-    is_vast = (extents[:, 2:] - extents[:, :2]).max(axis=1, initial=0) > 4 * size
+    west, south, east, north = box
+    side = max(east - west, north - south)
+    is_vast = box_sizes(objects.geometry) > _VAST * side
     if not is_vast.any():
         return objects
+    margin = _CUT_MARGIN * side
+    wider = west - margin, south - margin, east + margin, north + margin
     geometry = objects.geometry.copy()
     for index in np.flatnonzero(is_vast):
         try:
-            cut = shapely.clip_by_rect(geometry[index], *wide)
+            cut = shapely.clip_by_rect(geometry[index], *wider)
         except shapely.errors.GEOSException:  # an invalid ring
-            cut = shapely.make_valid(geometry[index]).intersection(shapely.box(*wide))
-        geometry[index] = shapely.segmentize(cut, size / 20)
+            cut = shapely.make_valid(geometry[index]).intersection(shapely.box(*wider))
+        geometry[index] = shapely.segmentize(cut, side / _CUT_SEGMENTS)
     return MapObjects.of(geometry, layer=objects.layer, feature=objects.feature)
+
+
+def _height(box: Bounds) -> float:
+    _, south, _, north = box
+    return north - south

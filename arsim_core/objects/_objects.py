@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, Union, runtime_checkable
+from typing import Protocol, Union, runtime_checkable
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from arsim_core.base import Bounds, Placement
-from arsim_core.objects._geometry import Geometries
+from arsim_core.objects._geometry import Geometries, box_sizes, geometry_array, single_parts
 
 EMPTY_MAP = "The map is empty: it has no lines or polygons. Check the layers and their filters."
 NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and that they show one place."
@@ -41,25 +42,26 @@ class MapObjects:
     feature: np.ndarray  # the id of the feature that it came from; the parts of one feature share it
 
     @classmethod
-    def of(cls, geometries: Any, *, layer: Any = "map", feature: Any = None) -> MapObjects:
+    def of(cls, geometries: Geometries, *, layer: ArrayLike = "map", feature: ArrayLike | None = None) -> MapObjects:
         """Splits shapely geometries into their polygons and lines, and drops points and empty ones.
 
         `layer` is one class for all, or one for each. `feature` defaults to the position in `geometries`.
         """
-        geometries = np.atleast_1d(np.array(geometries, object))
+        geometries = geometry_array(geometries)
         layers = np.broadcast_to(np.asarray(layer, object), geometries.shape)
         features = np.arange(len(geometries)) if feature is None else np.broadcast_to(feature, geometries.shape)
-        source = np.arange(len(geometries))
-        while (shapely.get_type_id(geometries) >= shapely.GeometryType.MULTIPOINT).any():
-            geometries, whole = shapely.get_parts(geometries, return_index=True)
-            source = source[whole]
-        kept = (shapely.get_dimensions(geometries) > 0) & ~shapely.is_empty(geometries)
-        return cls(geometries[kept], layers[source[kept]], np.asarray(features, np.int64)[source[kept]])
+        parts, source = single_parts(geometries)
+        return cls(parts, layers[source], np.asarray(features, np.int64)[source])
 
     @classmethod
     def joined(cls, parts: Sequence[MapObjects]) -> MapObjects:
+        """The objects of all parts, in their order."""
         parts = [cls.of([]), *parts]
-        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("geometry", "layer", "feature")))
+        return cls(
+            geometry=np.concatenate([part.geometry for part in parts]),
+            layer=np.concatenate([part.layer for part in parts]),
+            feature=np.concatenate([part.feature for part in parts]),
+        )
 
     @property
     def is_region(self) -> np.ndarray:
@@ -70,9 +72,9 @@ class MapObjects:
         return tuple(shapely.total_bounds(self.geometry).tolist()) if len(self) else None
 
     def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
+        """The objects whose boxes reach into `window` and are at least `min_size` wide or high, in their order."""
         near = self[np.sort(self._index.query(shapely.box(*window)))]
-        boxes = shapely.bounds(near.geometry)
-        return near[(boxes[:, 2:] - boxes[:, :2]).max(axis=1, initial=0) >= min_size]
+        return near[box_sizes(near.geometry) >= min_size]
 
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> MapObjects:
         """With every vertex put through `move` (TRAPOL), such as a placement's `to_pixels`."""

@@ -7,6 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import shapely
 
+_LEAST_LINE_POINTS = 2
+_LEAST_RING_POINTS = 4  # a triangle, and its first corner again
+
 
 def from_wkb(shapes: Sequence[bytes]) -> np.ndarray:
     """Unclosed rings are closed where shapely can; what it cannot read at all becomes None."""
@@ -18,19 +21,30 @@ def moved_where_possible(geometries: np.ndarray, move: Callable[[np.ndarray], np
     """Single lines and polygons with their vertices moved, less the vertices that `move` turns into NaN."""
     points, owner = shapely.get_coordinates(geometries, return_index=True)
     moved = move(points)
-    lost = ~np.isfinite(moved).all(axis=1)
-    result = shapely.set_coordinates(np.array(geometries, object), np.where(lost[:, None], 0, moved))
-    for index in np.unique(owner[lost]):
+    is_lost = ~np.isfinite(moved).all(axis=1)
+    result = shapely.set_coordinates(np.array(geometries, object), np.where(is_lost[:, None], 0, moved))
+    for index in np.unique(owner[is_lost]):
+        geometry = geometries[index]
         first = np.searchsorted(owner, index)
-        if shapely.get_dimensions(geometries[index]) == 1:
-            line = moved[first : first + shapely.get_num_coordinates(geometries[index])]
-            runs = np.split(line, np.flatnonzero(np.isnan(line[:, 0])))
-            result[index] = shapely.MultiLineString([kept for run in runs if len(kept := _finite(run)) > 1])
-            continue
-        ends = np.cumsum(shapely.get_num_coordinates(shapely.get_rings(geometries[index])))
-        shell, *holes = map(_finite, np.split(moved[first : first + ends[-1]], ends[:-1]))
-        result[index] = shapely.Polygon(shell, [hole for hole in holes if len(hole) > 3]) if len(shell) > 3 else None
+        vertices = moved[first : first + shapely.get_num_coordinates(geometry)]
+        is_line = shapely.get_dimensions(geometry) == 1
+        result[index] = _line_with_gaps(vertices) if is_line else _polygon_with_shortcuts(geometry, vertices)
     return result
+
+
+def _line_with_gaps(vertices: np.ndarray) -> shapely.MultiLineString:
+    """The line breaks at each lost vertex."""
+    runs = [_finite(run) for run in np.split(vertices, np.flatnonzero(np.isnan(vertices[:, 0])))]
+    return shapely.MultiLineString([run for run in runs if len(run) >= _LEAST_LINE_POINTS])
+
+
+def _polygon_with_shortcuts(polygon: shapely.Polygon, vertices: np.ndarray) -> shapely.Polygon | None:
+    """The rings pass by each lost vertex. None if too little is left of the outer one."""
+    ring_ends = np.cumsum(shapely.get_num_coordinates(shapely.get_rings(polygon)))
+    shell, *holes = (_finite(ring) for ring in np.split(vertices, ring_ends[:-1]))
+    if len(shell) < _LEAST_RING_POINTS:
+        return None
+    return shapely.Polygon(shell, [hole for hole in holes if len(hole) >= _LEAST_RING_POINTS])
 
 
 def _finite(points: np.ndarray) -> np.ndarray:

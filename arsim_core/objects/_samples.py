@@ -7,7 +7,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 import shapely
 
-from arsim_core.base import Bounds, spread, starts
+from arsim_core.base import TINY, Bounds, lengths, spread, starts
+from arsim_core.objects._geometry import has_inside_on_the_right
+
+_SHORTEST_RUN = 1 / 8  # of the spacing: a small object still gets one sample, but a speck must not weigh as much
+_LEAST_LENGTH = 1e-12  # pixels: stands for the length 0 of a repeated vertex, or of a chord round a whole ring
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,29 +31,33 @@ class EdgeSamples:
 
 
 class Outlines:
-    """The rings and lines of single geometries, measured once so that they can be sampled at any spacing."""
+    """The rings and lines of single geometries, measured once so that they can be sampled at any spacing.
+
+    All segments are laid end to end on one scale of arc length. A run is a stretch of them without a break: an
+    outline breaks where it leaves `bounds`, and at a vertex that is not finite.
+    """
 
     def __init__(self, geometries: np.ndarray, bounds: Bounds | None = None) -> None:
-        is_region = shapely.get_dimensions(geometries) == 2
-        rings, polygon = shapely.get_rings(geometries[is_region], return_index=True)
-        lines = np.concatenate([rings, geometries[~is_region]])
-        source = np.concatenate([np.flatnonzero(is_region)[polygon], np.flatnonzero(~is_region)])
-        side = np.ones(len(lines))
-        side[: len(rings)][shapely.is_ccw(rings) != starts(polygon)] = -1
+        lines, source, side = _rings_and_lines(geometries)
         points, line = shapely.get_coordinates(lines, return_index=True)
-        joined = (line[1:] == line[:-1]) & np.isfinite(points[1:] + points[:-1]).all(axis=1)
-        first = np.flatnonzero(joined)
-        start, end, line = points[first], points[first + 1], line[first]
+        is_segment = (line[1:] == line[:-1]) & np.isfinite(points[1:] + points[:-1]).all(axis=1)
+        first_vertex = np.flatnonzero(is_segment)
+        start, end = points[first_vertex], points[first_vertex + 1]
         if bounds is not None:
-            start, end, inside = _clipped(start, end, bounds)
-            start, end, line, first = start[inside], end[inside], line[inside], first[inside]
-        self._start, self._step = start, end - start
-        self._passed = np.r_[0, np.cumsum(np.hypot(*self._step.T))]
-        # A run is a stretch without a break.
-        begins = starts(first - np.arange(len(first)))
-        begins[1:] |= (start[1:] != end[:-1]).any(axis=1)
-        self._runs = np.r_[np.flatnonzero(begins), len(first)]
-        self._source, self._side = source[line[begins]], side[line[begins]]
+            start, end, is_inside = _clipped(start, end, bounds)
+            start, end, first_vertex = start[is_inside], end[is_inside], first_vertex[is_inside]
+
+        self._start = start
+        self._step = end - start
+        self._passed = np.r_[0, np.cumsum(lengths(self._step))]  # the arc length at each segment's start
+
+        skipped_vertices = first_vertex - np.arange(len(first_vertex))
+        begins_run = starts(skipped_vertices)
+        begins_run[1:] |= (start[1:] != end[:-1]).any(axis=1)
+        self._run_limits = np.r_[np.flatnonzero(begins_run), len(start)]  # each run's first segment, then the end
+        line_of_run = line[first_vertex[begins_run]]
+        self._source = source[line_of_run]
+        self._side = side[line_of_run]
 
     @property
     def length(self) -> float:
@@ -58,29 +66,55 @@ class Outlines:
     def sample(self, spacing: float, *, reach: float | None = None) -> EdgeSamples:
         """A point about every `spacing`, with the normal of the chord over `reach` to both sides."""
         reach = reach or spacing
-        begin, length = self._passed[self._runs[:-1]], np.diff(self._passed[self._runs])
-        count = np.rint(length / spacing).astype(np.int64)
-        count[(count == 0) & (length > spacing / 8)] = 1
-        number, run = spread(np.zeros_like(count), count)
-        along = (number + 0.5) * length[run] / count[run]
-        before, after = np.maximum(along - reach, 0), np.minimum(along + reach, length[run])
-        chord = self._at(begin[run] + after, run) - self._at(begin[run] + before, run)
-        span = np.maximum(np.hypot(*chord.T), 1e-12)
-        normal = chord[:, ::-1] * (-1, 1) * (self._side[run] / span)[:, None]
-        straightness = span / np.maximum(after - before, spacing)
-        return EdgeSamples(self._at(begin[run] + along, run), normal, straightness, self._source[run])
+        run_begin = self._passed[self._run_limits[:-1]]
+        run_length = np.diff(self._passed[self._run_limits])
+        count = np.rint(run_length / spacing).astype(np.int64)
+        count[(count == 0) & (run_length > spacing * _SHORTEST_RUN)] = 1
 
-    def _at(self, distance: np.ndarray, run: np.ndarray) -> np.ndarray:
-        segment = np.clip(np.searchsorted(self._passed, distance) - 1, self._runs[run], self._runs[run + 1] - 1)
-        share = (distance - self._passed[segment]) / np.maximum(np.diff(self._passed)[segment], 1e-12)
+        number, run = spread(np.zeros_like(count), count)
+        begin, length = run_begin[run], run_length[run]
+        along = (number + 0.5) * length / count[run]
+        before = np.maximum(along - reach, 0)
+        after = np.minimum(along + reach, length)
+
+        chord = self._at(begin + after, run) - self._at(begin + before, run)
+        chord_length = np.maximum(lengths(chord), _LEAST_LENGTH)
+        to_the_left = chord[:, ::-1] * (-1, 1)
+        return EdgeSamples(
+            position=self._at(begin + along, run),
+            normal=to_the_left * (self._side[run] / chord_length)[:, None],
+            straightness=chord_length / np.maximum(after - before, spacing),
+            source=self._source[run],
+        )
+
+    def _at(self, arc_length: np.ndarray, run: np.ndarray) -> np.ndarray:
+        """The positions (n, 2). `run` tells which is meant where one run ends and the next begins."""
+        segment = np.searchsorted(self._passed, arc_length) - 1
+        segment = np.clip(segment, self._run_limits[run], self._run_limits[run + 1] - 1)
+        segment_length = np.maximum(np.diff(self._passed)[segment], _LEAST_LENGTH)
+        share = (arc_length - self._passed[segment]) / segment_length
         return self._start[segment] + share[:, None] * self._step[segment]
 
 
+def _rings_and_lines(geometries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The outlines; the geometry of each; and the side of its normals, 1 for the left and -1 for the right."""
+    is_region = shapely.get_dimensions(geometries) == 2
+    rings, polygon = shapely.get_rings(geometries[is_region], return_index=True)
+    lines = np.concatenate([rings, geometries[~is_region]])
+    source = np.concatenate([np.flatnonzero(is_region)[polygon], np.flatnonzero(~is_region)])
+    side = np.ones(len(lines))
+    side[np.flatnonzero(has_inside_on_the_right(rings, polygon))] = -1
+    return lines, source, side
+
+
 def _clipped(start: np.ndarray, end: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Segments cut to a box (after Liang and Barsky), and which of them reach into it."""
+    """Segments cut to a box (Liang-Barsky clipping): their new starts and ends, and which of them reach into it."""
     step = end - start
-    safe = np.where(step == 0, 1e-30, step)
-    low, high = (bounds[:2] - start) / safe, (bounds[2:] - start) / safe
-    enters = np.clip(np.minimum(low, high).max(axis=1, initial=0), 0, 1)[:, None]
-    leaves = np.clip(np.maximum(low, high).min(axis=1, initial=1), 0, 1)[:, None]
-    return start + enters * step, np.where(leaves == 1, end, start + leaves * step), (enters < leaves)[:, 0]
+    divisor = np.where(step == 0, TINY, step)
+    # The shares of each segment at which it meets the box's least and greatest x and y.
+    at_least = (bounds[:2] - start) / divisor
+    at_greatest = (bounds[2:] - start) / divisor
+    enters = np.clip(np.minimum(at_least, at_greatest).max(axis=1, initial=0), 0, 1)[:, None]
+    leaves = np.clip(np.maximum(at_least, at_greatest).min(axis=1, initial=1), 0, 1)[:, None]
+    new_end = np.where(leaves == 1, end, start + leaves * step)  # an uncut end must still equal the next start
+    return start + enters * step, new_end, (enters < leaves)[:, 0]

@@ -1,6 +1,8 @@
-"""Rasters of labels as polygons."""
+"""Rasters of labels as polygons, by crack following: the walk along the sides between pixels, for all at once."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -13,6 +15,18 @@ from arsim_core.base import Window, starts
 _SIDE_END = np.array([(1, 0), (1, 1), (0, 1), (0, 0)], float)
 _SIDE_MIDDLE = np.array([(0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5)])
 
+_BEYOND = -1  # the patch number of the rim that is laid around the raster
+
+
+class _Cracks(NamedTuple):
+    """The pixel sides on the outlines of all patches, ring by ring and in walking order."""
+
+    pixel: np.ndarray  # a flat index
+    side: np.ndarray  # 0 to 3
+    ring: np.ndarray
+    turns: np.ndarray  # whether the outline turns at its end
+    forks: np.ndarray  # whether three or more borders meet at its end, or the raster has a corner there
+
 
 def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """A valid polygon (col, row) for each 4-connected patch of one label other than 0, and that label.
@@ -23,69 +37,108 @@ def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = Fa
     labels = np.asarray(labels)
     if not labels.any():
         return np.empty(0, object), labels.ravel()[:0]
-    patches = np.pad(label_patches(labels), 1, constant_values=-1)
-    side, ring, turns, forks = _walk(patches)
-    row, col = np.divmod(side // 4, patches.shape[1])
-    corner = np.column_stack([col, row]) + (window[:2] if window else np.zeros(2)) - 1
-    if smooth:
-        points = np.stack([corner + _SIDE_MIDDLE[side % 4], corner + _SIDE_END[side % 4]], axis=1)
-        kept = np.column_stack([turns | np.roll(turns, 1) | starts(ring), forks])
-        rings = shapely.linearrings(points[kept], indices=np.column_stack([ring, ring])[kept])
-    else:
-        rings = shapely.linearrings((corner + _SIDE_END[side % 4])[turns | forks], indices=ring[turns | forks])
-    first = np.flatnonzero(starts(ring))
-    patch = patches[row[first], col[first]]
+    patches = np.pad(label_patches(labels), 1, constant_values=_BEYOND)
+    cracks = _follow_cracks(patches)
+    row, col = np.divmod(cracks.pixel, patches.shape[1])
+    row, col = row - 1, col - 1  # without the rim
+    origin = (window.col, window.row) if window else (0, 0)
+    corner = np.column_stack([col, row]) + origin
+    rings = _smooth_rings(cracks, corner) if smooth else _stepped_rings(cracks, corner)
+
+    first_crack = np.flatnonzero(starts(cracks.ring))
+    patch = patches.ravel()[cracks.pixel[first_crack]]
     order = np.argsort(patch, kind="stable")  # a patch's first ring is its outer one
-    outer = first[order[starts(patch[order])]]
-    return shapely.polygons(rings[order], indices=patch[order] - 1), labels[row[outer] - 1, col[outer] - 1]
+    polygons = shapely.polygons(rings[order], indices=patch[order] - 1)
+    on_outer_ring = first_crack[order[starts(patch[order])]]
+    return polygons, labels[row[on_outer_ring], col[on_outer_ring]]
 
 
 def label_patches(labels: np.ndarray) -> np.ndarray:
-    """Numbers the 4-connected patches of equal labels from 1, and leaves 0 as it is."""
-    begins = np.ones(labels.shape, bool)
-    begins[:, 1:] = labels[:, 1:] != labels[:, :-1]
-    run = np.cumsum(begins, dtype=np.int32).reshape(labels.shape) - 1
-    joined = (labels[1:] == labels[:-1]) & (begins[1:] | begins[:-1])
-    count, patch = csgraph.connected_components(_graph(run[1:][joined], run[:-1][joined], run[-1, -1] + 1), False)
-    counted = np.zeros(count, bool)
-    counted[patch] = labels[begins] != 0
-    return (np.cumsum(counted, dtype=np.int32) * counted)[patch][run]
+    """Numbers the 4-connected patches of equal labels from 1, and leaves 0 as it is.
 
-
-def _graph(source: np.ndarray, target: np.ndarray, size: int) -> sparse.csr_matrix:
-    return sparse.csr_matrix((np.ones(len(source)), (source, target)), (size, size))
-
-
-def _walk(patches: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The outer sides (4 * pixel + side) of all patches, ring by ring and in walking order.
-
-    With each come its ring, and whether the outline turns at its end, and whether it forks there.
+    Connected-component labelling by runs: a run of equal labels in a row is linked to those that it touches below.
     """
-    flat, steps = patches.ravel(), np.array([1, patches.shape[1], -1, -patches.shape[1]])
-    inside = flat > 0
-    side = np.sort(
-        np.concatenate([4 * np.flatnonzero(inside & (flat != np.roll(flat, -steps[k - 1]))) + k for k in range(4)])
-    )
-    pixel, k = np.divmod(side, 4)
-    ahead, across = pixel + steps[k], pixel + steps[k] + steps[k - 1]
-    own, beside = flat[pixel], flat[pixel + steps[k - 1]]
+    begins_run = np.ones(labels.shape, bool)
+    begins_run[:, 1:] = labels[:, 1:] != labels[:, :-1]
+    run = np.cumsum(begins_run, dtype=np.int32).reshape(labels.shape) - 1
+    # Two runs that touch are linked once, where the later of them begins.
+    is_link = (labels[1:] == labels[:-1]) & (begins_run[1:] | begins_run[:-1])
+    links = _graph(run[1:][is_link], run[:-1][is_link], size=run[-1, -1] + 1)
+    count, patch_of_run = csgraph.connected_components(links, directed=False)
+    is_numbered = np.zeros(count, bool)
+    is_numbered[patch_of_run] = labels[begins_run] != 0
+    number = np.cumsum(is_numbered, dtype=np.int32) * is_numbered
+    return number[patch_of_run][run]
+
+
+def _stepped_rings(cracks: _Cracks, corner: np.ndarray) -> np.ndarray:
+    """`corner` is the upper left one of each crack's pixel."""
+    ends = corner + _SIDE_END[cracks.side]
+    is_vertex = cracks.turns | cracks.forks
+    return shapely.linearrings(ends[is_vertex], indices=cracks.ring[is_vertex])
+
+
+def _smooth_rings(cracks: _Cracks, corner: np.ndarray) -> np.ndarray:
+    """Through the middles of the sides before and after each turn, and through the forks, which neighbours share."""
+    middles = corner + _SIDE_MIDDLE[cracks.side]
+    ends = corner + _SIDE_END[cracks.side]
+    is_beside_a_turn = cracks.turns | np.roll(cracks.turns, 1) | starts(cracks.ring)
+    is_vertex = np.column_stack([is_beside_a_turn, cracks.forks])
+    points = np.stack([middles, ends], axis=1)
+    ring = np.column_stack([cracks.ring, cracks.ring])
+    return shapely.linearrings(points[is_vertex], indices=ring[is_vertex])
+
+
+def _follow_cracks(patches: np.ndarray) -> _Cracks:
+    """Finds the crack that follows each one, from the pixels around its end. The rings are the cycles of that.
+
+    A crack's number is 4 * pixel + side.
+    """
+    patch_at = patches.ravel()
+    forward = np.array([1, patches.shape[1], -1, -patches.shape[1]])  # by side: the step to the next pixel of the walk
+    outward = np.roll(forward, 1)  # by side: the step across it
+    is_inside = patch_at > 0
+    by_side = []
+    for side in range(4):
+        is_on_outline = is_inside & (patch_at != np.roll(patch_at, -outward[side]))
+        by_side.append(4 * np.flatnonzero(is_on_outline) + side)
+    crack = np.sort(np.concatenate(by_side))
+
+    pixel, side = np.divmod(crack, 4)
+    pixel_ahead = pixel + forward[side]
+    pixel_diagonal = pixel_ahead + outward[side]
+    own, beside = patch_at[pixel], patch_at[pixel + outward[side]]
+    ahead, diagonal = patch_at[pixel_ahead], patch_at[pixel_diagonal]
+
+    turning_left = 4 * pixel_diagonal + (side - 1) % 4
+    going_on = 4 * pixel_ahead + side
+    turning_right = 4 * pixel + (side + 1) % 4
     # Where a patch touches itself at a corner the walk crosses over, so that no ring touches itself.
-    following = np.select(
-        [flat[across] == own, flat[ahead] == own], [4 * across + (k - 1) % 4, 4 * ahead + k], 4 * pixel + (k + 1) % 4
-    )
-    borders = (own != flat[ahead]).astype(int) + (flat[ahead] != flat[across]) + (flat[across] != beside)
-    forks = (borders > 1) | ((beside < 0) & (flat[ahead] < 0))
-    order, ring = _cycles(np.searchsorted(side, following))
-    return side[order], ring, (following % 4 != k)[order], forks[order]
+    following = np.select([diagonal == own, ahead == own], [turning_left, going_on], turning_right)
+    turns = following % 4 != side
+
+    other_borders = (own != ahead).astype(int) + (ahead != diagonal) + (diagonal != beside)
+    is_raster_corner = (beside == _BEYOND) & (ahead == _BEYOND)
+    forks = (other_borders > 1) | is_raster_corner
+
+    order, ring = _cycles(np.searchsorted(crack, following))
+    return _Cracks(pixel[order], side[order], ring, turns[order], forks[order])
 
 
 def _cycles(following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A permutation's elements cycle by cycle, each from its least element, and their cycles."""
-    elements = np.arange(len(following))
-    cycle = csgraph.connected_components(_graph(elements, following, len(elements)), False)[1]
-    first = np.sort(np.unique(cycle, return_index=True)[1])
+    count = len(following)
+    elements = np.arange(count)
+    _, cycle = csgraph.connected_components(_graph(elements, following, size=count), directed=False)
+    _, least = np.unique(cycle, return_index=True)
+    least = np.sort(least)
     # Each cycle's last element is led on to the next cycle, which makes one path of them all.
     entry = elements.copy()
-    entry[first] = np.roll(first, -1)
-    order = csgraph.breadth_first_order(_graph(elements, entry[following], len(elements)), 0, True, False)
+    entry[least] = np.roll(least, -1)
+    path = _graph(elements, entry[following], size=count)
+    order = csgraph.breadth_first_order(path, 0, directed=True, return_predecessors=False)
     return order, np.cumsum(starts(cycle[order])) - 1
+
+
+def _graph(source: np.ndarray, target: np.ndarray, *, size: int) -> sparse.csr_matrix:
+    return sparse.csr_matrix((np.ones(len(source)), (source, target)), (size, size))
