@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from arsim_core.base import ArsimError, Bounds
 from arsim_core.objects import MapObjects
 
 OUTSIDE = -1
-"""Stands for a region where the map has none."""
+"""Stands for a region where the map has none. As an index it takes the last entry, which tables keep for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Edges:
     """Lines from node to node, a column to each property. Left and right are as seen with y pointing up."""
 
     geometry: np.ndarray
-    start: np.ndarray
+    start: np.ndarray  # a node
     end: np.ndarray
     left: np.ndarray  # a region, or OUTSIDE; a skeleton that crosses a region has it on both sides
     right: np.ndarray
@@ -52,39 +52,47 @@ class DataBank:
     def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
         return self._objects.within(window, min_size=min_size)
 
-    def boundary(self, regions: Any) -> shapely.Geometry:
+    def boundary(self, regions: ArrayLike) -> shapely.Geometry:
         """The border lines around one region or the union of several, without those between them (RAND)."""
-        chosen = self._chosen(regions)
-        outer = self.borders.geometry[chosen[self.borders.left] != chosen[self.borders.right]]
-        return shapely.line_merge(shapely.MultiLineString(list(outer)))
+        is_chosen = self._is_chosen(regions)
+        is_outer = is_chosen[self.borders.left] != is_chosen[self.borders.right]
+        return shapely.line_merge(shapely.MultiLineString(list(self.borders.geometry[is_outer])))
 
-    def area(self, regions: Any = (), skeletons: Any = (), *, width: float = 0) -> shapely.Geometry:
+    def area(self, regions: ArrayLike = (), skeletons: ArrayLike = (), *, width: float = 0) -> shapely.Geometry:
         """The union of regions and of skeletons drawn `width` wide. Combine such areas by shapely's set operations."""
-        widened = shapely.buffer(self.skeletons.geometry[_positions(skeletons, len(self.skeletons))], width / 2)
-        return shapely.union_all(np.concatenate([self.regions.geometry[self._chosen(regions)[:-1]], widened]))
+        widened = shapely.buffer(_lines_of(self.skeletons, skeletons), width / 2)
+        polygons = self.regions.geometry[self._is_chosen(regions)[:OUTSIDE]]
+        return shapely.union_all(np.concatenate([polygons, widened]))
 
-    def enclosed(self, x: float, y: float, *, borders: Any = None, skeletons: Any = None) -> shapely.Polygon:
+    def enclosed(
+        self, x: float, y: float, *, borders: ArrayLike | None = None, skeletons: ArrayLike | None = None
+    ) -> shapely.Polygon:
         """The area around a place that is bounded by these borders and skeletons, by default all (RAND)."""
-        parts = ((self.borders, borders), (self.skeletons, skeletons))
-        lines = np.concatenate([e.geometry if at is None else e.geometry[_positions(at, len(e))] for e, at in parts])
-        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(lines))))
+        border_lines = self.borders.geometry if borders is None else _lines_of(self.borders, borders)
+        skeleton_lines = self.skeletons.geometry if skeletons is None else _lines_of(self.skeletons, skeletons)
+        noded = shapely.get_parts(shapely.union_all(np.concatenate([border_lines, skeleton_lines])))
+        faces = shapely.get_parts(shapely.polygonize(noded))
         around = faces[shapely.intersects_xy(faces, x, y)]
         if not len(around):
             raise ArsimError(f"The chosen lines do not close around the place ({x:g}, {y:g}).")
         return around[0]
 
-    def neighbours(self, regions: Any) -> np.ndarray:
+    def neighbours(self, regions: ArrayLike) -> np.ndarray:
         """The other regions that share a border with any of these."""
-        chosen, left, right = self._chosen(regions), self.borders.left, self.borders.right
-        return np.setdiff1d(np.r_[right[chosen[left]], left[chosen[right]]], np.r_[np.flatnonzero(chosen), OUTSIDE])
+        is_chosen = self._is_chosen(regions)
+        left, right = self.borders.left, self.borders.right
+        opposite = np.r_[right[is_chosen[left]], left[is_chosen[right]]]
+        return np.setdiff1d(opposite, np.r_[np.flatnonzero(is_chosen), OUTSIDE])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, DataBank):
             return NotImplemented
-        tables = [(getattr(self, name), getattr(other, name)) for name in ("borders", "regions", "skeletons", "lines")]
-        columns = [(getattr(a, field.name), getattr(b, field.name)) for a, b in tables for field in fields(a)]
         return (
-            all(np.array_equal(a, b) for a, b in [(self.nodes, other.nodes), *columns])
+            np.array_equal(self.nodes, other.nodes)
+            and _equal_tables(self.borders, other.borders)
+            and _equal_tables(self.regions, other.regions)
+            and _equal_tables(self.skeletons, other.skeletons)
+            and _equal_tables(self.lines, other.lines)
             and self.changes == other.changes
         )
 
@@ -96,29 +104,23 @@ class DataBank:
     def _objects(self) -> MapObjects:
         return MapObjects.joined([self.regions, self.lines])
 
-    def _chosen(self, regions: Any) -> np.ndarray:
+    def _is_chosen(self, regions: ArrayLike) -> np.ndarray:
         """By region, with a last entry for `OUTSIDE`."""
-        chosen = np.zeros(len(self.regions) + 1, bool)
-        chosen[_positions(regions, len(self.regions))] = True
-        return chosen
+        is_chosen = np.zeros(len(self.regions) + 1, bool)
+        is_chosen[_positions(regions, len(self.regions))] = True
+        return is_chosen
 
 
-def measures(geometries: Any) -> dict[str, np.ndarray]:
-    """MASS: area, perimeter (a line's length), centre of gravity, window, compactness and number of islands."""
-    shapes = np.atleast_1d(np.array(geometries, object))
-    area, perimeter = shapely.area(shapes), shapely.length(shapes)
-    parts, whole = shapely.get_parts(shapes, return_index=True)
-    return {
-        "area": area,
-        "perimeter": perimeter,
-        **dict(zip(("centre_x", "centre_y"), shapely.bounds(shapely.centroid(shapes)).T)),
-        **dict(zip(("min_x", "min_y", "max_x", "max_y"), shapely.bounds(shapes).T)),
-        "compactness": 4 * np.pi * area / np.maximum(perimeter, 1e-150) ** 2,
-        "islands": np.bincount(whole, shapely.get_num_interior_rings(parts), len(shapes)).astype(np.int64),
-    }
+def _lines_of(edges: Edges, chosen: ArrayLike) -> np.ndarray:
+    return edges.geometry[_positions(chosen, len(edges))]
 
 
-def _positions(chosen: Any, count: int) -> np.ndarray:
+def _equal_tables(one: Edges | MapObjects, other: Edges | MapObjects) -> bool:
+    return all(np.array_equal(getattr(one, field.name), getattr(other, field.name)) for field in fields(one))
+
+
+def _positions(chosen: ArrayLike, count: int) -> np.ndarray:
+    """In a table of `count` rows, from one position, several, or a mask."""
     positions = np.atleast_1d(np.asarray(chosen))
     positions = np.flatnonzero(positions) if positions.dtype == bool else positions.astype(np.int64)
     if not ((positions >= 0) & (positions < count)).all():

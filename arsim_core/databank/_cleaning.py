@@ -1,47 +1,122 @@
-"""Makes what is meant to meet, meet."""
+"""Before the overlay: makes what is meant to meet, meet, and repairs invalid polygons."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from arsim_core.base import distinct
+from arsim_core.base import ArsimError, distinct, lengths
+from arsim_core.objects import MapObjects, single_parts
+
+EXTENSION_PARTS = 1000
+"""An extended line crosses its target by one part in so many of the tolerance, lest rounding leave it short."""
+
+_FIRST, _LAST = 0, -1  # a line's ends, as indices of its vertices
 
 
-def snap_vertices(geometries: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
-    """Moves vertices onto an earlier one within the tolerance, never in chains. Also returns how many moved."""
+class CleanMap(NamedTuple):
+    areas: MapObjects
+    lines: MapObjects
+    changes: dict[str, int]  # how often each kind of fault was mended
+
+
+def cleaned(objects: MapObjects, tolerance: float) -> CleanMap:
+    geometry, snapped = _snap_vertices(objects.geometry, tolerance)
+    is_region = objects.is_region
+    is_invalid = is_region & ~shapely.is_valid(geometry)
+    geometry[is_invalid] = shapely.make_valid(geometry[is_invalid])
+
+    # Snapping and repair can collapse a polygon to a line, and a line to a point.
+    parts, source = single_parts(geometry)
+    keeps_its_kind = (shapely.get_dimensions(parts) == 2) == is_region[source]
+    is_kept = keeps_its_kind & (shapely.length(parts) > 0)
+    kept = replace(objects[source[is_kept]], geometry=parts[is_kept])
+    if not len(kept):
+        raise ArsimError("Nothing is left of the map at this tolerance. Choose a smaller one.")
+
+    areas, lines = kept[kept.is_region], kept[~kept.is_region]
+    longer, extended = _extend_undershoots(lines.geometry, areas.geometry, tolerance)
+    changes = {
+        "vertices snapped": snapped,
+        "invalid polygons repaired": int(is_invalid.sum()),
+        "collapsed objects dropped": len(objects) - len(np.unique(source[is_kept])),
+        "undershoots extended": extended,
+    }
+    return CleanMap(areas, replace(lines, geometry=longer), changes)
+
+
+def _snap_vertices(geometries: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
+    """A copy in which vertices have moved onto an earlier one within the tolerance, and how many moved.
+
+    A vertex that may move is no target, so that none travels along a chain of them.
+    """
     vertices, index = distinct(shapely.get_coordinates(geometries))
     earlier, later = KDTree(vertices).query_pairs(tolerance, output_type="ndarray").T
     stays = np.ones(len(vertices), bool)
     stays[later] = False
+    is_snap = stays[earlier]
     target = np.arange(len(vertices))
-    target[later[stays[earlier]]] = earlier[stays[earlier]]
+    target[later[is_snap]] = earlier[is_snap]
     moved = int((target != np.arange(len(vertices))).sum())
-    return shapely.set_coordinates(geometries.copy(), vertices[target[index]]) if moved else geometries, moved
+    if not moved:
+        return geometries.copy(), 0
+    return shapely.set_coordinates(geometries.copy(), vertices[target[index]]), moved
 
 
-def extend_undershoots(lines: np.ndarray, outlines: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
-    """Draws on each loose end that stops just short of another outline, so far that noding makes a junction.
+def _extend_undershoots(lines: np.ndarray, polygons: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
+    """Extends each loose end that stops just short of another outline, so far that the overlay makes a junction.
 
-    `outlines` starts with `lines`. Also returns how many ends were drawn on.
+    Also returns how many ends were extended.
     """
-    lines, tree, count = lines.copy(), shapely.STRtree(outlines), 0
-    for end in (0, -1):
-        tips = shapely.get_point(lines, end)
-        line, other = tree.query(tips, "dwithin", distance=tolerance)
-        line, other = line[line != other], other[line != other]
-        gap = shapely.distance(tips[line], outlines[other])
-        order = np.lexsort([gap, line])
-        nearest = order[np.unique(line[order], return_index=True)[1]]
-        for pair in nearest[~shapely.intersects(lines[line[nearest]], outlines[other[nearest]]) | (gap[nearest] > 0)]:
-            tip, foot = shapely.get_coordinates(shapely.shortest_line(tips[line[pair]], outlines[other[pair]]))
-            step = foot - tip
-            crosses = shapely.intersection(lines[line[pair]], outlines[other[pair]]).distance(tips[line[pair]])
-            if crosses <= tolerance or not step.any():  # an overshoot, which is trimmed later
-                continue
-            beyond = foot + step / np.hypot(*step) * tolerance / 1000
-            points = shapely.get_coordinates(lines[line[pair]])
-            lines[line[pair]] = shapely.LineString([beyond, *points] if end == 0 else [*points, beyond])
-            count += 1
+    if not len(lines):
+        return lines, 0
+    outlines = shapely.STRtree(np.concatenate([lines, shapely.boundary(polygons)]))
+    lines = lines.copy()
+    count = 0
+    for end in (_FIRST, _LAST):
+        for index, target in zip(*_near_misses(lines, end, outlines, tolerance)):
+            longer = _extended(lines[index], end, target, tolerance)
+            if longer is not None:
+                lines[index] = longer
+                count += 1
     return lines, count
+
+
+def _near_misses(
+    lines: np.ndarray, end: int, outlines: shapely.STRtree, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the lines whose end lies near another outline but not on it, and the nearest outline of each.
+
+    `outlines` starts with the lines.
+    """
+    tips = shapely.get_point(lines, end)
+    line, outline = outlines.query(tips, "dwithin", distance=tolerance)
+    is_another = line != outline
+    line, target = line[is_another], outlines.geometries[outline[is_another]]
+    gap = shapely.distance(tips[line], target)
+    by_gap = np.lexsort([gap, line])
+    _, first_of_line = np.unique(line[by_gap], return_index=True)
+    nearest = by_gap[first_of_line]
+    line, target, gap = line[nearest], target[nearest], gap[nearest]
+    # A distance can be rounded to 0 where the two do not meet.
+    is_miss = (gap > 0) | ~shapely.intersects(lines[line], target)
+    return line[is_miss], target[is_miss]
+
+
+def _extended(
+    line: shapely.LineString, end: int, target: shapely.Geometry, tolerance: float
+) -> shapely.LineString | None:
+    """With one more vertex, just beyond the target. None for an overshoot, which is trimmed after the overlay."""
+    tip = shapely.get_point(line, end)
+    tip_position, foot = shapely.get_coordinates(shapely.shortest_line(tip, target))
+    step = foot - tip_position
+    is_overshoot = shapely.intersection(line, target).distance(tip) <= tolerance
+    if is_overshoot or not step.any():
+        return None
+    beyond = foot + step / lengths(step) * tolerance / EXTENSION_PARTS
+    points = shapely.get_coordinates(line)
+    return shapely.LineString([beyond, *points] if end == _FIRST else [*points, beyond])

@@ -1,0 +1,73 @@
+"""From the overlay's faces to regions.
+
+A face's owner is the polygon of the map that it belongs to. A table by face has one more entry, for `OUTSIDE`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from arsim_core.base import starts
+from arsim_core.databank._bank import OUTSIDE
+from arsim_core.databank._overlay import Overlay
+from arsim_core.objects import MapObjects
+
+
+def face_owners(faces: np.ndarray, areas: MapObjects) -> tuple[np.ndarray, int]:
+    """The smallest polygon over each face, and how many faces lie under several."""
+    inner_points = shapely.STRtree(shapely.point_on_surface(faces))
+    polygon, face = inner_points.query(areas.geometry, "intersects")
+    smallest_last = np.argsort(-shapely.area(areas.geometry)[polygon], kind="stable")
+    owner = np.full(len(faces) + 1, OUTSIDE)
+    owner[face[smallest_last]] = polygon[smallest_last]  # the last assignment holds
+    return owner, int((np.bincount(face) > 1).sum())
+
+
+def without_slivers(overlay: Overlay, owner: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
+    """A gap or a splinter thinner than the tolerance goes to the neighbour across its longest segment.
+
+    A polygon that is thin all over is meant so, and stays. Also returns how many faces changed their owner.
+    """
+    # A long strip is twice its area over its perimeter wide.
+    is_thin = np.append(2 * shapely.area(overlay.faces) < tolerance * shapely.length(overlay.faces), False)
+    is_gap = owner == OUTSIDE
+    owner_has_body = np.isin(owner, owner[~is_thin])
+    is_sliver = is_thin & (is_gap | owner_has_body)
+    can_take = ~is_thin & ~is_gap
+
+    # Each segment, seen from both its sides.
+    face = np.r_[overlay.left, overlay.right]
+    neighbour = np.r_[overlay.right, overlay.left]
+    length = np.r_[overlay.length, overlay.length]
+    contacts = np.flatnonzero(is_sliver[face] & can_take[neighbour])
+    longest_last = contacts[np.argsort(length[contacts], kind="stable")]
+    merged = owner.copy()
+    merged[face[longest_last]] = owner[neighbour[longest_last]]  # the last assignment holds
+    return merged, int((merged != owner).sum())
+
+
+def joined_faces(overlay: Overlay, owner: np.ndarray, areas: MapObjects) -> tuple[np.ndarray, MapObjects]:
+    """Each face's region, and the regions: the connected faces of one owner, in the order of the owners."""
+    is_inner = (owner[overlay.left] == owner[overlay.right]) & (owner[overlay.left] != OUTSIDE)
+    pairs = overlay.left[is_inner], overlay.right[is_inner]
+    links = sparse.coo_matrix((np.ones(is_inner.sum()), pairs), (len(owner), len(owner)))
+    _, component = csgraph.connected_components(links, directed=False)
+
+    owned = np.flatnonzero(owner != OUTSIDE)
+    owned = owned[np.lexsort([component[owned], owner[owned]])]
+    begins_region = starts(component[owned])
+    region = np.full(len(owner), OUTSIDE)
+    region[owned] = np.cumsum(begins_region) - 1
+
+    first = np.flatnonzero(begins_region)
+    beyond = np.r_[first[1:], len(owned)]
+    geometry = overlay.faces[owned[first]]
+    for index in np.flatnonzero(beyond - first > 1):
+        members = owned[first[index] : beyond[index]]
+        geometry[index] = shapely.union_all(overlay.faces[members])
+    return region, replace(areas[owner[owned[first]]], geometry=geometry)
