@@ -2,81 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import ArsimError, Window
-from arsim_core.image import (
-    Image,
-    as_image,
-    cluster_centres,
-    clusters,
-    compressed,
-    difference,
-    laplace,
-    match_line_templates,
-    nagao_matsuyama,
-    original_minus_median,
-    otsu,
-    principal_components,
-    remove_specks,
-    roberts,
-    rosenfeld,
-    sobel,
-    stretch,
-    texture,
-    thin,
-    thin_sobel,
-    vector_length,
-)
-from arsim_core.objects import as_map, mask
+from arsim_core.base import ArsimError, Tiling, Window
+from arsim_core.image import Image, ImageLike, as_image, otsu
+from arsim_core.objects import MapLike, as_map, in_pixels, mask
+from arsim_core.preprocessing._methods import METHODS, Settings
 
-_THINNING_STEPS = 32
-
-
-class _Method(NamedTuple):
-    apply: Callable[[np.ndarray, _Preprocessed], np.ndarray]
-    reach: int = 0  # how far, in pixels, a result depends on its surroundings
-    bands: int = 1  # of the result; 0 for as many as are read
-    is_multispectral: bool = False
-
-
-_METHODS = {
-    "sobel": _Method(lambda v, p: sobel(v[0]), 1, 2),
-    "thin_sobel": _Method(lambda v, p: thin_sobel(v[0]), 3, 2),
-    "difference": _Method(lambda v, p: difference(v[0]), 1),
-    "laplace": _Method(lambda v, p: laplace(v[0]), 1),
-    "rosenfeld": _Method(lambda v, p: rosenfeld(v[0]), 3),
-    "roberts": _Method(lambda v, p: roberts(v[0]), 1),
-    "nagao": _Method(lambda v, p: np.stack([nagao_matsuyama(band, passes=3) for band in v]), 6, 0, True),
-    "stretch": _Method(lambda v, p: stretch(v, p.sample), 0, 0, True),
-    "ratio": _Method(lambda v, p: np.divide(v[0], v[1], out=np.full_like(v[0], np.nan), where=v[1] != 0), 0, 1, True),
-    "length": _Method(lambda v, p: vector_length(v), 0, 1, True),
-    "components": _Method(lambda v, p: principal_components(v, p.sample), 0, 0, True),
-    "clusters": _Method(lambda v, p: clusters(v, p.centres), 0, 1, True),
-    "compress": _Method(lambda v, p: compressed(v, p.sample), 0, 1, True),
-    "texture": _Method(lambda v, p: texture(v[0], size=p.size)),
-    "thinning": _Method(lambda v, p: thin(v[0] > p.threshold, steps=_THINNING_STEPS), 2 * _THINNING_STEPS),
-    "minus_median": _Method(lambda v, p: original_minus_median(v[0], size=p.size)),
-    "templates": _Method(lambda v, p: match_line_templates(v[0]), 2),
-    "clean_up": _Method(lambda v, p: remove_specks(v[0] > p.threshold), 2),
-}
-PREPROCESSINGS = tuple(_METHODS)
+_MOST_SAMPLE_TILES = 64  # bounds what is read of a large image before its first window
+_SAMPLE_TILE_SIDE = 128  # pixels: with 64 tiles, the sample is the whole of an image of up to 1024 x 1024
+_POLYGON_TILE_SIDE = 256  # pixels: larger, since the polygons cover only a part of a tile
 
 
 def preprocess(
-    image: Any,
+    image: ImageLike,
     method: str,
     *,
     bands: Sequence[int] | None = None,
     size: int = 5,
     count: int = 6,
     threshold: float | None = None,
-    samples: Any = None,
+    samples: MapLike | None = None,
 ) -> Image:
     """An image of floats on the same grid, computed as it is read. `method` is one of `PREPROCESSINGS`.
 
@@ -85,74 +34,74 @@ def preprocess(
     `threshold`, by default Otsu's. "compress" needs `samples`: polygons of the class that it is to bring out.
     """
     image = as_image(image)
-    if method not in _METHODS:
-        raise ArsimError(f"The preprocessing is one of {', '.join(_METHODS)}, not {method!r}.")
+    if method not in METHODS:
+        raise ArsimError(f"The preprocessing is one of {', '.join(METHODS)}, not {method!r}.")
     bands = list(bands or image.analysed_bands)
     if not all(0 <= band < image.shape[0] for band in bands):
         raise ArsimError(f"The image has {image.shape[0]} bands, and not all of those that were chosen.")
     if method == "ratio" and len(bands) < 2:
         raise ArsimError("A ratio needs two bands.")
-    if method == "compress" and samples is None:
-        raise ArsimError("The compression needs sample polygons of the class that it is to bring out.")
-    sample = _under(image, bands, samples) if method == "compress" else survey(image, bands)
-    if not sample.size and method != "compress":
-        raise ArsimError("The image holds no data: all its pixels are nodata.")
-    return _Preprocessed(image, method, bands, sample, int(size), int(count), threshold)
+    if method == "compress":
+        if samples is None:
+            raise ArsimError("The compression needs sample polygons of the class that it is to bring out.")
+        sample = _sample_under(image, bands, samples)
+    else:
+        sample = _sample_all_over(image, bands)
+        if not sample.size:
+            raise ArsimError("The image holds no data: all its pixels are nodata.")
+    if threshold is None:
+        threshold = otsu(sample.mean(axis=0))
+    settings = Settings(sample=sample, size=int(size), cluster_count=int(count), threshold=threshold)
+    return _Preprocessed(image, method, bands=bands, settings=settings)
 
 
-def survey(image: Image, bands: Sequence[int]) -> np.ndarray:
-    """Valid values (band, pixel): of the whole of a small image, or of chips all over a large one."""
-    tiles = list(image.frame.tiles(128))
-    chosen = np.random.default_rng(0).permutation(len(tiles))[:64]
-    return np.concatenate(
-        [patch.values[:, patch.valid] for patch in (image.read(tiles[i], bands=bands) for i in chosen)], axis=1
-    )
+def _sample_all_over(image: Image, bands: Sequence[int]) -> np.ndarray:
+    """Valid values (band, pixel): of the whole of a small image, or of random tiles of a large one."""
+    tiles = list(Tiling.squares(image.frame, _SAMPLE_TILE_SIDE))
+    shuffled = np.random.default_rng(0).permutation(len(tiles))  # seeded, so that runs repeat
+    parts = []
+    for index in shuffled[:_MOST_SAMPLE_TILES]:
+        values, valid = image.read(tiles[index], bands=bands)
+        parts.append(values[:, valid])
+    return np.concatenate(parts, axis=1)
 
 
-def _under(image: Image, bands: Sequence[int], samples: Any) -> np.ndarray:
-    objects = as_map(samples).within(image.placement.map_bounds(image.frame.bounds)).moved(image.placement.to_pixels)
+def _sample_under(image: Image, bands: Sequence[int], samples: MapLike) -> np.ndarray:
+    """Valid values (band, pixel) under the sample polygons, in an even choice of the tiles that hold some."""
+    geometries = in_pixels(as_map(samples), image.placement, image.frame.bounds).geometry
+    tiles = Tiling.squares(image.frame, _POLYGON_TILE_SIDE).with_geometries(geometries)
+    step = len(tiles) // _MOST_SAMPLE_TILES + 1
     parts = [np.empty((len(bands), 0), np.float32)]
-    tiles = [(tile, near) for tile in image.frame.tiles(256) if len(near := objects.within(tile.bounds))]
-    for tile, near in tiles[:: len(tiles) // 64 + 1]:
+    for tile, members in tiles[::step]:
         values, valid = image.read(tile, bands=bands)
-        parts.append(values[:, valid & mask(near.geometry, tile)])
+        parts.append(values[:, valid & mask(geometries[members], tile)])
     return np.concatenate(parts, axis=1)
 
 
 class _Preprocessed(Image):
-    sample: np.ndarray
-    size: int
-    threshold: float
-
-    def __init__(
-        self,
-        image: Image,
-        method: str,
-        bands: list[int],
-        sample: np.ndarray,
-        size: int,
-        count: int,
-        threshold: float | None,
-    ) -> None:
-        self._image, self._name, self._bands, self._count = image, method, bands, count
-        self.sample, self.size = sample, size
-        self.threshold = otsu(sample.mean(axis=0)) if threshold is None else threshold
-        self.shape = (_METHODS[method].bands or len(bands), *image.shape[1:])
+    def __init__(self, image: Image, method: str, *, bands: list[int], settings: Settings) -> None:
+        self._image, self._bands, self._settings = image, bands, settings
+        self._method_name = method  # a `Method` itself does not pickle
+        self.shape = (METHODS[method].band_count or len(bands), image.frame.height, image.frame.width)
         self.dtype, self.placement = np.dtype(np.float32), image.placement
 
-    @cached_property
-    def centres(self) -> np.ndarray:
-        return cluster_centres(self.sample[:, :: self.sample.shape[1] // 50_000 + 1], self._count)
-
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
-        method = _METHODS[self._name]
-        wider = window.grown(2 * max(method.reach, self.size)).clipped(self._image.frame)
+        method = METHODS[self._method_name]
+        # Twice the reach: nodata within the reach is filled from data that may lie as far again.
+        halo = 2 * max(method.reach, self._settings.size)
+        wider = window.grown(halo).clipped(self._image.frame)
         values, valid = self._image.read(wider, bands=self._bands)
-        if valid.any() and not valid.all():  # the nearest data stands in for nodata, which would make an edge
-            values = values[
-                (slice(None), *ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
-            ]
-        result = method.apply(values if method.is_multispectral else values.mean(axis=0, keepdims=True), self)
+        values = _filled(values, valid)
+        result = method.apply(values if method.is_multispectral else values.mean(axis=0), self._settings)
+        result = np.reshape(result, (-1, wider.height, wider.width))
         rows, cols = window.slices_in(wider)
-        result = np.reshape(result, (-1, *valid.shape))[list(bands), rows, cols].astype(np.float32)
+        result = result[list(bands), rows, cols].astype(np.float32)
         return result, valid[rows, cols] & np.isfinite(result)
+
+
+def _filled(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """With the nearest data in place of nodata, which would make an edge."""
+    if valid.all() or not valid.any():
+        return values
+    rows, cols = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
+    return values[:, rows, cols]

@@ -1,6 +1,9 @@
-"""Resampling by anchor grid."""
+"""Puts an image onto a map grid, by an anchor grid and resampling (the 1980 report, chapter 7).
 
-from arsim_core.rectification._anchors import Grid
+`rectify` gives the image that is resampled as it is read. `Grid` says where the output's pixels lie.
+"""
+
+from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._rectify import rectify
 
 __all__ = ["Grid", "rectify"]

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from arsim_core.base import AffinePlacement, ArsimError, Placement, Window
-from arsim_core.image import Image, as_image
-from arsim_core.rectification._anchors import Anchors, Grid
+from arsim_core.base import AffinePlacement, ArsimError, Placement, Tiling, Window
+from arsim_core.image import Image, ImageLike, as_image
+from arsim_core.rectification._anchors import Anchors
+from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._resampling import REACH, RESAMPLINGS, resample
 
-_MOST_SOURCE_VALUES = 2**23
+_MOST_SOURCE_VALUES = 2**23  # read for one window: 32 MB as float32. A window that needs more is quartered.
+_RIM = 2 * REACH  # pixels of nodata around a source that the image's edge cuts short: room for a kernel outside it
 
 
-def rectify(image: Any, placement: Placement, *, grid: Grid | None = None, resampling: str = "cubic") -> Image:
+def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None, resampling: str = "cubic") -> Image:
     """The image where `placement` puts it, north up. Nothing is computed until the result is read, window by window.
 
     `grid` defaults to the image's own pixels, extended to cover it. `resampling` is "cubic", "bilinear" or "nearest".
@@ -24,13 +25,15 @@ def rectify(image: Any, placement: Placement, *, grid: Grid | None = None, resam
     if resampling not in RESAMPLINGS:
         raise ArsimError(f"The resampling is one of {', '.join(RESAMPLINGS)}, not {resampling!r}.")
     method = "nearest" if image.dtype.kind == "b" else resampling
-    return _Rectified(image, placement, grid or Grid.around(image, placement), method)
+    return _Rectified(image, placement, grid=grid or Grid.around(image, placement), method=method)
 
 
 class _Rectified(Image):
-    def __init__(self, image: Image, placement: Placement, grid: Grid, method: str) -> None:
-        self._image, self._anchors, self._method = image, Anchors(grid, placement), method
-        self.shape, self.dtype = (image.shape[0], grid.height, grid.width), image.dtype
+    def __init__(self, image: Image, placement: Placement, *, grid: Grid, method: str) -> None:
+        self._image, self._method = image, method
+        self._anchors = Anchors(grid, placement)
+        self.shape = (image.shape[0], grid.height, grid.width)
+        self.dtype = image.dtype
         self.placement = AffinePlacement(grid.geotransform)
 
     @property
@@ -40,31 +43,56 @@ class _Rectified(Image):
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         shape = len(bands), window.height, window.width
         needed = self._anchors.source_of(window).grown(REACH)
-        inside = needed.clipped(self._image.frame)
-        if inside.is_empty:
-            return np.zeros(shape, self.dtype), np.zeros((1, *shape[1:]), bool)
-        if inside.width * inside.height * len(bands) > _MOST_SOURCE_VALUES and max(shape[1:]) > 1:
+        source = needed.clipped(self._image.frame)
+        if source.is_empty:
+            return np.zeros(shape, self.dtype), np.zeros((1, window.height, window.width), bool)
+        is_divisible = max(window.width, window.height) > 1
+        if source.width * source.height * len(bands) > _MOST_SOURCE_VALUES and is_divisible:
             return self._in_quarters(window, bands)
-        values, valid = self._image.read_raw(inside, bands)
-        origin = inside.col, inside.row
-        if inside != needed:
-            rim = ((0, 0), (2 * REACH, 2 * REACH), (2 * REACH, 2 * REACH))
-            valid = np.pad(np.ones((1, *values.shape[1:]), bool) if valid is None else valid, rim)
-            values, origin = np.pad(values, rim), (inside.col - 2 * REACH, inside.row - 2 * REACH)
-        cols, rows = self._anchors.positions(window, origin).reshape(2, -1)
-        # What lies far outside, or nowhere, is sent to the rim, which holds no data.
-        cols, rows = (np.fmin(np.fmax(a, 1), side - 3) for a, side in zip((cols, rows), values.shape[:0:-1]))
-        if valid is None or (valid == valid[0]).all():
-            mixed, holds = resample(values, None if valid is None else valid[0], cols, rows, self._method)
-            return mixed.reshape(shape), None if holds is None else holds.reshape(1, *shape[1:])
-        each = [resample(band[None], own, cols, rows, self._method) for band, own in zip(values, valid)]
-        return np.reshape([part[0] for part in each], shape), np.array([part[1] for part in each]).reshape(shape)
+
+        values, valid = self._image.read_raw(source, bands)
+        if source != needed:
+            values, valid = _with_rim(values, valid)
+            source = source.grown(_RIM)
+        cols, rows = self._anchors.positions(window, (source.col, source.row)).reshape(2, -1)
+        cols = _kept_inside(cols, source.width)
+        rows = _kept_inside(rows, source.height)
+        resampled, holds_data = _resample_bands(values, valid, cols, rows, method=self._method)
+        if holds_data is not None:
+            holds_data = holds_data.reshape(-1, window.height, window.width)
+        return resampled.reshape(shape), holds_data
 
     def _in_quarters(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         values = np.empty((len(bands), window.height, window.width), self.dtype)
         valid = np.empty(values.shape, bool)
-        for part in window.tiles(-(-window.width // 2), -(-window.height // 2)):
-            where = (slice(None), *part.slices_in(window))
-            values[where], holds = self.read_raw(part, bands)
-            valid[where] = True if holds is None else holds
+        for quarter in Tiling.grid(window, across=2, down=2):
+            rows, cols = quarter.slices_in(window)
+            values[:, rows, cols], holds_data = self.read_raw(quarter, bands)
+            valid[:, rows, cols] = True if holds_data is None else holds_data
         return values, valid
+
+
+def _with_rim(values: np.ndarray, valid: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    if valid is None:
+        valid = np.ones((1, *values.shape[1:]), bool)
+    rim = (0, 0), (_RIM, _RIM), (_RIM, _RIM)
+    return np.pad(values, rim), np.pad(valid, rim)
+
+
+def _kept_inside(positions: np.ndarray, side: int) -> np.ndarray:
+    """What lies far outside, or nowhere (NaN), is sent to the rim, which holds no data."""
+    # The cubic kernel reads one pixel before a position, and two after it.
+    return np.fmin(np.fmax(positions, 1), side - 3)
+
+
+def _resample_bands(
+    values: np.ndarray, valid: np.ndarray | None, cols: np.ndarray, rows: np.ndarray, *, method: str
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """`resample` with a mask (band, row, col): all bands at once if they share it, else one by one."""
+    if valid is None:
+        return resample(values, None, cols, rows, method=method)
+    if (valid == valid[0]).all():
+        return resample(values, valid[0], cols, rows, method=method)
+    each = [resample(band[None], mask, cols, rows, method=method) for band, mask in zip(values, valid)]
+    resampled, holds_data = zip(*each)
+    return np.concatenate(resampled), np.stack(holds_data)

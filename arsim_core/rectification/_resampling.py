@@ -10,69 +10,95 @@ RESAMPLINGS = ("cubic", "bilinear", "nearest")
 REACH = 3
 """How many pixels an array must hold beyond the positions that are read."""
 
-_CHUNK = 2**14
+_CHUNK = 2**14  # positions that numpy takes at once, so that its temporary arrays stay in the CPU's cache
 
 
 def resample(
-    values: np.ndarray, valid: np.ndarray | None, cols: np.ndarray, rows: np.ndarray, method: str
+    values: np.ndarray, valid: np.ndarray | None, cols: np.ndarray, rows: np.ndarray, *, method: str
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Values (band, position) of the same type, and which hold data: those whose nearest pixel does.
 
     `valid` is (row, col). Beside nodata only valid neighbours are mixed, so it never bleeds.
     """
-    width = values.shape[2]
-    flat = np.ascontiguousarray(values).reshape(len(values), -1)
-    if method == "nearest" or valid is not None:
-        nearest = (rows + 0.5).astype(np.int32) * width + (cols + 0.5).astype(np.int32)
-    holds = None if valid is None else valid.ravel().take(nearest)
+    band_count, _, width = values.shape
+    flat = np.ascontiguousarray(values).reshape(band_count, -1)
     if method == "nearest":
-        return flat.take(nearest, axis=1), holds
-    exact = np.float32 if values.dtype.itemsize <= 2 or values.dtype == np.float32 else np.float64
-    source = flat.astype(exact)
+        nearest = _nearest_pixels(cols, rows, width)
+        return flat.take(nearest, axis=1), None if valid is None else valid.ravel().take(nearest)
+
+    source = flat.astype(_float_type_for(values.dtype))
     if valid is not None:
-        source[:, ~valid.ravel()] = np.nan
-    mixed = np.empty((len(values), len(cols)), exact)
+        source[:, ~valid.ravel()] = np.nan  # which shows in every mix that touches it
+    mixed = np.empty((band_count, len(cols)), source.dtype)
     _convolve(mixed, source, width, cols, rows, method == "cubic")
-    if holds is not None:
-        beside = np.flatnonzero(holds & np.isnan(mixed[0]))
-        mixed[:, beside] = _among_valid(source, width, cols[beside], rows[beside])
-        mixed[:, ~holds] = 0
-    if values.dtype.kind == "f":
-        return mixed.astype(values.dtype, copy=False), holds
-    limits = np.iinfo(values.dtype)
-    top = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    return np.rint(mixed.clip(limits.min, top, out=mixed), out=mixed).astype(values.dtype), holds
+    if valid is None:
+        return _as_type(mixed, values.dtype), None
+
+    holds_data = valid.ravel().take(_nearest_pixels(cols, rows, width))
+    beside_nodata = np.flatnonzero(holds_data & np.isnan(mixed[0]))
+    mixed[:, beside_nodata] = _bilinear_among_valid(source, width, cols[beside_nodata], rows[beside_nodata])
+    mixed[:, ~holds_data] = 0
+    return _as_type(mixed, values.dtype), holds_data
 
 
-def _among_valid(source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _nearest_pixels(cols: np.ndarray, rows: np.ndarray, width: int) -> np.ndarray:
+    """As flat indices."""
+    return (rows + 0.5).astype(np.int32) * width + (cols + 0.5).astype(np.int32)
+
+
+def _float_type_for(dtype: np.dtype) -> type:
+    """The smaller one, if it holds every value exactly."""
+    return np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
+
+
+def _as_type(mixed: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Whole numbers are rounded, and clipped since the cubic overshoots. `mixed` is overwritten."""
+    if dtype.kind == "f":
+        return mixed.astype(dtype, copy=False)
+    limits = np.iinfo(dtype)
+    # As a float, the greatest 64-bit integer is rounded up, to a value that no longer fits.
+    greatest = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
+    mixed.clip(limits.min, greatest, out=mixed)
+    return np.rint(mixed, out=mixed).astype(dtype)
+
+
+def _bilinear_among_valid(source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Normalised convolution: the weights of those of the four neighbours that are not NaN are scaled to sum to 1."""
     col, row = cols.astype(np.int64), rows.astype(np.int64)
     u, v = cols - col, rows - row
     weights = np.stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
-    taps = source[:, row * width + col + np.array([0, 1, width, width + 1])[:, None]]
-    return np.nansum(taps * weights, axis=1) / (weights * ~np.isnan(taps[0])).sum(axis=0)
+    steps = np.array([0, 1, width, width + 1])
+    neighbours = source[:, row * width + col + steps[:, None]]  # (band, neighbour, position)
+    valid_weight = (weights * ~np.isnan(neighbours[0])).sum(axis=0)
+    return np.nansum(neighbours * weights, axis=1) / valid_weight
+
+
+def _tap_weights(fraction: np.ndarray, cubic: bool) -> list[np.ndarray]:
+    """Along one axis, for positions that lie `fraction` beyond a pixel: of two pixels, or of four."""
+    rest = 1 - fraction
+    if not cubic:
+        return [rest, fraction]
+    sag = -0.5 * fraction * rest
+    return [sag * rest, rest + sag * (3 * fraction - 2), fraction + sag * (1 - 3 * fraction), sag * fraction]
 
 
 def _convolve_by_numpy(
     mixed: np.ndarray, source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool
 ) -> None:
-    def weights(t: np.ndarray) -> list[np.ndarray]:
-        s = 1 - t
-        if not cubic:
-            return [s, t]
-        sag = -0.5 * t * s
-        return [sag * s, s + sag * (3 * t - 2), t + sag * (1 - 3 * t), sag * t]
-
+    taps_before = 1 if cubic else 0
     for start in range(0, len(cols), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        col, row = np.floor(cols[part]), np.floor(rows[part])
-        across, down = (weights((a[part] - whole).astype(mixed.dtype)) for a, whole in ((cols, col), (rows, row)))
-        first = (row.astype(np.intp) - cubic) * width + col.astype(np.intp) - cubic
-        for band, target in zip(source, mixed[:, part]):
+        chunk = slice(start, start + _CHUNK)
+        col, row = np.floor(cols[chunk]), np.floor(rows[chunk])
+        across = _tap_weights((cols[chunk] - col).astype(mixed.dtype), cubic)
+        down = _tap_weights((rows[chunk] - row).astype(mixed.dtype), cubic)
+        first_tap = (row.astype(np.intp) - taps_before) * width + col.astype(np.intp) - taps_before
+        for band, target in zip(source, mixed[:, chunk]):
             target[:] = 0
             for j, row_weight in enumerate(down):
-                line = band[j * width :].take(first, mode="wrap") * across[0]
+                # The band is shifted and not the indices, which saves an array for each tap.
+                line = band[j * width :].take(first_tap, mode="wrap") * across[0]
                 for i in range(1, len(across)):
-                    tap = band[j * width + i :].take(first, mode="wrap")
+                    tap = band[j * width + i :].take(first_tap, mode="wrap")
                     line += np.multiply(tap, across[i], out=tap)
                 target += np.multiply(line, row_weight, out=line)
 
@@ -81,7 +107,11 @@ def _convolve_by_numpy(
 def _convolve(
     mixed: np.ndarray, source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool
 ) -> None:
-    """Keys's cubic with a = -0.5, as in GDAL, or the bilinear mix."""
+    """Fills `mixed` (band, position) from `source` (band, flat pixel), whose rows are `width` long.
+
+    By Keys's cubic convolution with a = -0.5, as in GDAL, or else bilinearly. The weights are those of `_tap_weights`.
+    """
+    # Typed constants keep the arithmetic in float32. Unsigned indices spare numba the test for negative ones.
     one, two, three, half = np.float32(1), np.float32(2), np.float32(3), np.float32(0.5)
     k1, k2, k3, stride = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(width)
     for point in range(len(cols)):
@@ -95,12 +125,20 @@ def _convolve(
                 mixed[band, point] = top * (one - v) + low * v
             continue
         sag = -half * u * (one - u)
-        a0, a1, a2, a3 = sag * (one - u), one - u + sag * (three * u - two), u + sag * (one - three * u), sag * u
+        a0 = sag * (one - u)
+        a1 = one - u + sag * (three * u - two)
+        a2 = u + sag * (one - three * u)
+        a3 = sag * u
         sag = -half * v * (one - v)
-        down = sag * (one - v), one - v + sag * (three * v - two), v + sag * (one - three * v), sag * v
+        down = (
+            sag * (one - v),
+            one - v + sag * (three * v - two),
+            v + sag * (one - three * v),
+            sag * v,
+        )
         for band in range(len(source)):
             at = np.uint64((row - 1) * width + col - 1)
-            total = source[band, at] * np.float32(0)
+            total = source[band, at] * np.float32(0)  # a zero of the source's type
             for j in range(4):
                 line = source[band, at] * a0 + source[band, at + k1] * a1
                 total += (line + source[band, at + k2] * a2 + source[band, at + k3] * a3) * down[j]

@@ -1,0 +1,103 @@
+"""The methods of preprocessing, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from arsim_core.image import (
+    cluster_centres,
+    clusters,
+    compressed,
+    difference,
+    laplace,
+    match_line_templates,
+    nagao_matsuyama,
+    original_minus_median,
+    principal_components,
+    remove_specks,
+    roberts,
+    rosenfeld,
+    sobel,
+    stretch,
+    texture,
+    thin,
+    thin_sobel,
+    vector_length,
+)
+
+_NAGAO_PASSES = 3  # one pass leaves noise; each further one costs as much again
+_THINNING_STEPS = 32  # thins objects up to 64 pixels wide. A limit bounds the halo that a window needs.
+_MOST_CLUSTERED = 50_000  # pixels of the sample: plenty for a few centres, and it bounds the time of k-means
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """What is the same for all windows of an image, so that they fit together."""
+
+    sample: np.ndarray  # values (band, pixel) from all over the image, or from under the sample polygons
+    size: int  # pixels a side of a moving window
+    cluster_count: int
+    threshold: float
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        step = self.sample.shape[1] // _MOST_CLUSTERED + 1
+        return cluster_centres(self.sample[:, ::step], self.cluster_count)
+
+
+class Method(NamedTuple):
+    """`apply` takes the mean band (row, col), or if it is multispectral all bands (band, row, col)."""
+
+    apply: Callable[[np.ndarray, Settings], np.ndarray]
+    reach: int = 0  # how far, in pixels, a result depends on its surroundings, apart from `Settings.size`
+    band_count: int | None = 1  # of the result; None for as many as are read
+    is_multispectral: bool = False
+
+
+def _smoothed(bands: np.ndarray, _: Settings) -> np.ndarray:
+    return np.stack([nagao_matsuyama(band, passes=_NAGAO_PASSES) for band in bands])
+
+
+def _stretched(bands: np.ndarray, settings: Settings) -> np.ndarray:
+    return stretch(bands, settings.sample)
+
+
+def _ratio(bands: np.ndarray, _: Settings) -> np.ndarray:
+    numerator, denominator = bands[:2]
+    return np.divide(numerator, denominator, out=np.full_like(numerator, np.nan), where=denominator != 0)
+
+
+def _components(bands: np.ndarray, settings: Settings) -> np.ndarray:
+    return principal_components(bands, settings.sample)
+
+
+def _thinned(band: np.ndarray, settings: Settings) -> np.ndarray:
+    return thin(band > settings.threshold, steps=_THINNING_STEPS)
+
+
+METHODS = {
+    "sobel": Method(lambda band, _: sobel(band), reach=1, band_count=2),
+    "thin_sobel": Method(lambda band, _: thin_sobel(band), reach=3, band_count=2),
+    "difference": Method(lambda band, _: difference(band), reach=1),
+    "laplace": Method(lambda band, _: laplace(band), reach=1),
+    "rosenfeld": Method(lambda band, _: rosenfeld(band), reach=3),
+    "roberts": Method(lambda band, _: roberts(band), reach=1),
+    "nagao": Method(_smoothed, reach=2 * _NAGAO_PASSES, band_count=None, is_multispectral=True),
+    "stretch": Method(_stretched, band_count=None, is_multispectral=True),
+    "ratio": Method(_ratio, is_multispectral=True),
+    "length": Method(lambda bands, _: vector_length(bands), is_multispectral=True),
+    "components": Method(_components, band_count=None, is_multispectral=True),
+    "clusters": Method(lambda bands, settings: clusters(bands, settings.centres), is_multispectral=True),
+    "compress": Method(lambda bands, settings: compressed(bands, settings.sample), is_multispectral=True),
+    "texture": Method(lambda band, settings: texture(band, size=settings.size)),
+    "thinning": Method(_thinned, reach=2 * _THINNING_STEPS),
+    "minus_median": Method(lambda band, settings: original_minus_median(band, size=settings.size)),
+    "templates": Method(lambda band, _: match_line_templates(band), reach=2),
+    "clean_up": Method(lambda band, settings: remove_specks(band > settings.threshold), reach=2),
+}
+PREPROCESSINGS = tuple(METHODS)

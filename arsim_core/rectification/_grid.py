@@ -1,0 +1,59 @@
+"""The output's pixels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement
+from arsim_core.image import Image
+
+_MOST_PIXELS = 2**40  # a terabyte at one byte each: a grid that large comes from a wrong pixel size or CRS
+_MOST_SIDE = 2**31  # pixels: GDAL counts them in a 32-bit integer
+_MOST_SCALE_CHANGE = 1.25  # either way: beyond it, the image's own pixel size would lose or blow up its detail
+
+
+class Grid(NamedTuple):
+    """Pixels on the map."""
+
+    geotransform: GeoTransform
+    width: int
+    height: int
+
+    @classmethod
+    def covering(cls, bounds: Bounds, size: tuple[float, float], origin: tuple[float, float] = (0, 0)) -> Grid:
+        """North-up pixels of `size` that line up with `origin`, and whose centres fill `bounds`."""
+        corners = (np.reshape(bounds, (2, 2)) - origin) / size  # in pixels from the origin
+        sides = np.ptp(corners, axis=0)
+        is_feasible = np.min(size) > 0 and sides.prod() < _MOST_PIXELS and sides.max() < _MOST_SIDE
+        if not is_feasible:
+            raise ArsimError("The output would be too large. Check its pixel size and CRS, and the control points.")
+        (west, south), (east, north) = np.rint(corners).tolist()
+        origin_x, origin_y = origin
+        size_x, size_y = size
+        geotransform = origin_x + west * size_x, size_x, 0.0, origin_y + north * size_y, 0.0, -size_y
+        return cls(geotransform, width=max(int(east - west), 1), height=max(int(north - south), 1))
+
+    @classmethod
+    def around(cls, image: Image, placement: Placement, *, size: float | None = None, native: bool = True) -> Grid:
+        """A north-up grid for the placed image. With `native`, it goes on with the image's own where that is one."""
+        bounds = placement.map_bounds(image.frame.bounds)
+        placed_size = _central_pixel_size(image, placement)
+        geotransform = image.placement.geotransform
+        if size is None and native and geotransform:
+            origin_x, x_per_col, x_per_row, origin_y, y_per_col, y_per_row = geotransform
+            is_upright = not x_per_row and not y_per_col
+            scale_change = np.sqrt(abs(x_per_col * y_per_row)) / placed_size
+            if is_upright and 1 / _MOST_SCALE_CHANGE < scale_change < _MOST_SCALE_CHANGE:
+                return cls.covering(bounds, (abs(x_per_col), abs(y_per_row)), (origin_x, origin_y))
+        size = size or placed_size
+        return cls.covering(bounds, (size, size))
+
+
+def _central_pixel_size(image: Image, placement: Placement) -> float:
+    """The side of a square on the map that is as large as the image's middle pixel."""
+    middle = np.array([image.frame.width, image.frame.height]) / 2
+    corner, right, below = placement.to_map(middle + np.array([(0, 0), (1, 0), (0, 1)]))
+    area = abs(np.linalg.det([right - corner, below - corner]))
+    return float(np.sqrt(area))
