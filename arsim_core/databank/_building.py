@@ -70,5 +70,5 @@ def _all_objects(objects: MapLike) -> MapObjects:
 
 
 def _median_segment(geometries: np.ndarray) -> float:
-    """The median, over the geometries, of the length to a vertex."""
+    """Roughly: the median, over the geometries, of their length per vertex."""
     return float(np.median(shapely.length(geometries) / shapely.get_num_coordinates(geometries)))
