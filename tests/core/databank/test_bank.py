@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -5,9 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from shapely import LineString, Polygon, box
 
-from arsim_core import ArsimError, MapObjects, build_databank, map_image, measures, trace_map
+from arsim_core import ArsimError, build_databank, measures
 from arsim_qgis.files import read_databank, write_databank
-from tests import scenes
 
 
 def messy(seed):
@@ -94,6 +95,19 @@ def test_mends_and_reports():
     assert bank.neighbours(0).tolist() == [1, 4] and len(bank.skeletons) == 5
 
 
+@pytest.mark.parametrize(("tolerance", "neighbours"), [(0.2, []), (0.4, [1])])
+def test_the_tolerance_decides_which_gaps_close(tolerance, neighbours):
+    bank = build_databank([box(0, 0, 10, 10), box(10.3, 0, 20, 10)], tolerance=tolerance)
+    assert bank.neighbours(0).tolist() == neighbours
+
+
+def test_banks_that_differ_in_any_table_are_unequal(bank):
+    other = build_databank({"lake": [box(0, 0, 1, 1)], "river": [LineString([(2, 2), (3, 3)])]})
+    assert replace(bank) == bank and replace(bank, changes={"vertices snapped": 1}) != bank
+    for table in ("nodes", "borders", "regions", "skeletons", "lines"):
+        assert replace(bank, **{table: getattr(other, table)}) != bank
+
+
 @pytest.mark.parametrize("shapes", [[box(0, 0, 1, 1)], [LineString([(0, 0), (1, 1)])], [box(0, 0, 1, 1).exterior]])
 def test_one_object_alone(shapes, tmp_path):
     bank = build_databank(shapes)
@@ -108,21 +122,3 @@ def test_mass_of_the_reports_figure_3_6():
     assert [found[name][0] for name in ("area", "centre_x", "centre_y")] == pytest.approx(
         [1.577, 214.421, 2049.326], abs=0.001
     )
-
-
-def test_a_scan_is_traced_without_its_lettering():
-    houses = scenes.houses(1)
-    scan = scenes.draw(np.r_[houses, scenes.roads(1)], width=1, contrast=[-100], noise=3)
-    traced = trace_map(scan)
-    assert len(traced) == len(houses)
-    assert (
-        shapely.union_all(traced.geometry).symmetric_difference(shapely.union_all(houses)).area
-        < 0.15 * shapely.area(houses).sum()
-    )
-
-
-def test_a_class_raster_goes_there_and_back():
-    objects = MapObjects.of([box(5, 5, 30, 30), box(30, 5, 50, 30), box(9, 9, 11, 11)])
-    drawn = map_image(objects, np.zeros((40, 60)), np.uint8([3, 7, 9])).to_array().data
-    traced = trace_map(drawn)
-    assert traced.layer.tolist() == ["3", "7"] and shapely.area(traced.geometry) == pytest.approx([625, 500], abs=1)

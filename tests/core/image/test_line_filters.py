@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from arsim_core.image._line_filters import TEMPLATES, match_line_templates, original_minus_median, remove_specks
+from arsim_core.image import match_line_templates, original_minus_median, remove_specks
+from arsim_core.image._line_filters import TEMPLATES
 
 
 def test_there_are_fourteen_templates_blind_to_a_flat_ground():
@@ -24,6 +25,13 @@ def test_a_line_gives_its_contrast(line_filter, slope):
 
 def test_the_median_keeps_a_step_so_the_difference_is_blind_to_it():
     assert not original_minus_median(np.tile(np.arange(20) > 9, (20, 1))).any()
+
+
+@pytest.mark.parametrize(("size", "contrast"), [(5, 0), (7, 30)])
+def test_the_median_removes_only_lines_narrower_than_half_its_size(size, contrast):
+    band = np.zeros((20, 20))
+    band[:, 9:12] = 30
+    assert original_minus_median(band, size=size)[10, 10] == contrast
 
 
 def test_the_clean_up_removes_just_the_groups_of_one_and_two():

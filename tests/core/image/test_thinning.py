@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from arsim_core.image._thinning import thin
+from arsim_core.image import thin
 
 
 def parts_and_gaps(mask):
@@ -22,3 +22,9 @@ def test_a_bar_thins_to_its_middle():
     mask = np.zeros((11, 40), bool)
     mask[3:8, 5:35] = True
     assert np.array_equal(np.argwhere(thin(mask)), [(5, col) for col in range(7, 33)])
+
+
+def test_each_step_peels_one_pixel_from_every_side():
+    mask = np.zeros((15, 40), bool)
+    mask[3:12, 5:35] = True
+    assert np.flatnonzero(thin(mask, steps=2)[:, 20]).tolist() == [5, 6, 7, 8, 9]

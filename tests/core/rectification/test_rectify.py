@@ -15,23 +15,24 @@ def picture(dtype=np.float32, shape=(2, 90, 110)):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.uint32, np.float32, np.float64])
-def test_the_right_header_changes_nothing(method, dtype):
+def test_the_right_geotransform_changes_nothing(method, dtype):
     result = rectify(ArrayImage(picture(dtype), NORTH_UP), AffinePlacement(NORTH_UP), resampling=method)
     assert result.placement.geotransform == NORTH_UP and result.to_array().dtype == dtype
     np.testing.assert_array_equal(result.to_array().filled(0), picture(dtype))
 
 
-@pytest.mark.parametrize("numba", ["0", "1"])
+@pytest.mark.parametrize("no_numba", ["0", "1"])
 @pytest.mark.parametrize(("method", "gdal_name"), list(zip(METHODS, ("cubic", "bilinear", "near"))))
-def test_agrees_with_gdal(method, gdal_name, numba, monkeypatch):
-    monkeypatch.setenv("ARSIM_NO_NUMBA", numba)
+def test_agrees_with_gdal(method, gdal_name, no_numba, monkeypatch):
+    monkeypatch.setenv("ARSIM_NO_NUMBA", no_numba)
     ours = rectify(picture(), AffinePlacement(TURNED), grid=Grid((130, 1, 0, 880, 0, -1), 150, 130), resampling=method)
     source = gdal_array.OpenArray(picture())
     source.SetGeoTransform(TURNED)
     theirs = gdal.Warp(
         "", source, format="MEM", outputBounds=(130, 750, 280, 880), xRes=1, yRes=1, resampleAlg=gdal_name
     )
-    assert (np.abs(ours.to_array() - theirs.ReadAsArray()) < 0.01).mean() > 0.9995
+    agrees = np.abs(ours.to_array().filled(np.nan) - theirs.ReadAsArray()) < 0.01
+    assert agrees.mean() > 0.9995
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -39,6 +40,7 @@ def test_nodata_never_bleeds_and_zero_stays_valid(method):
     values = np.zeros((2, 60, 60), np.int16)
     values[0, 20:30, 20:30] = values[1, 40:50, 5:15] = -9999
     result = rectify(ArrayImage(values, NORTH_UP, nodata=-9999), AffinePlacement(TURNED), resampling=method).to_array()
+    assert result.count() == pytest.approx((values == 0).sum(), rel=0.02)
     assert not result.compressed().any()
     assert result.mask[:, 0, 0].all() and (result.mask[0] != result.mask[1]).sum() == pytest.approx(200, abs=15)
 

@@ -38,20 +38,35 @@ def test_band_compression():
     assert result(image, "ratio")[0, 0, -1] == 0.75 and result(image, "length")[0, 0, -1] == 5
     np.testing.assert_allclose(result(image, "components")[:, 0, -1], [1.5, 0], atol=1e-5)
     np.testing.assert_array_equal(result(image, "clusters", count=2)[0], 1 + (STEP > 20))
-    ramp = np.tile(np.arange(101.0), (5, 1))
-    np.testing.assert_allclose(
-        result(ramp, "compress", samples=[shapely.box(0, 0, 101, 5)])[0, 0, [5, 50, 95]], [0, 127.5, 255]
-    )
+
+
+def test_the_compression_spans_the_values_under_the_samples():
+    ramp = np.tile(np.arange(200.0), (5, 1))
+    compressed = result(ramp, "compress", samples=[shapely.box(0, 0, 101, 5)])
+    np.testing.assert_allclose(compressed[0, 0, [5, 50, 95, 150]], [0, 127.5, 255, 255])
+
+
+@pytest.mark.parametrize("size", [3, 7])
+def test_texture_shows_where_its_window_holds_the_step(size):
+    assert (result(STEP, "texture", size=size)[0, 10] > 1).sum() == size - 1
+
+
+@pytest.mark.parametrize(("threshold", "share"), [(None, 0.5), (5, 1), (50, 0)])
+def test_the_clean_up_takes_what_lies_above_the_threshold(threshold, share):
+    assert result(STEP, "clean_up", threshold=threshold).mean() == share
 
 
 @pytest.mark.parametrize("method", PREPROCESSINGS)
 def test_windows_have_no_seams(method):
     lakes = scenes.lakes(1, 160, 9)
-    image = preprocess(scenes.draw(lakes, 160), method, samples=lakes)
+    # The halo grows with the size too, which would hide a reach that is too short.
+    size = 7 if method in ("texture", "minus_median") else 1
+    image = preprocess(scenes.draw(lakes, 160), method, samples=lakes, size=size)
     window = Window(70, 60, 30, 40)
-    np.testing.assert_allclose(
-        image.read_raw(window, [0])[0][0], image.to_array()[0][window.slices_in(image.frame)], atol=1e-3
-    )
+    part, _ = image.read_raw(window, [0])
+    expected = image.to_array().data[0][window.slices_in(image.frame)]
+    assert np.ptp(expected) > 0
+    np.testing.assert_allclose(part[0], expected, atol=1e-3)
 
 
 def test_nodata_makes_no_edge():
@@ -61,8 +76,14 @@ def test_nodata_makes_no_edge():
 
 
 @pytest.mark.parametrize(
-    ("method", "options"), [("blur", {}), ("ratio", {}), ("compress", {}), ("sobel", {"bands": [3]})]
+    ("method", "options", "cause"),
+    [
+        ("blur", {}, "not 'blur'"),
+        ("ratio", {}, "needs two bands"),
+        ("compress", {}, "needs sample polygons"),
+        ("sobel", {"bands": [3]}, "has 1 bands"),
+    ],
 )
-def test_bad_requests(method, options):
-    with pytest.raises(ArsimError):
+def test_bad_requests(method, options, cause):
+    with pytest.raises(ArsimError, match=cause):
         preprocess(STEP, method, **options)
