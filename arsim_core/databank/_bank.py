@@ -72,7 +72,8 @@ class DataBank:
         skeleton_lines = self.skeletons.geometry if skeletons is None else _lines_of(self.skeletons, skeletons)
         noded = shapely.get_parts(shapely.union_all(np.concatenate([border_lines, skeleton_lines])))
         faces = shapely.get_parts(shapely.polygonize(noded))
-        around = faces[shapely.intersects_xy(faces, x, y)]
+        # Not `intersects_xy`, which crashes where shapely's wheel calls QGIS's older GEOS.
+        around = faces[shapely.intersects(faces, shapely.Point(x, y))]
         if not len(around):
             raise ArsimError(f"The chosen lines do not close around the place ({x:g}, {y:g}).")
         return around[0]
@@ -116,7 +117,19 @@ def _lines_of(edges: Edges, chosen: ArrayLike) -> np.ndarray:
 
 
 def _equal_tables(one: Edges | MapObjects, other: Edges | MapObjects) -> bool:
-    return all(np.array_equal(getattr(one, field.name), getattr(other, field.name)) for field in fields(one))
+    names = [field.name for field in fields(one) if field.name != "geometry"]
+    has_equal_columns = all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
+    return has_equal_columns and _equal_geometries(one.geometry, other.geometry)
+
+
+def _equal_geometries(one: np.ndarray, other: np.ndarray) -> bool:
+    """Not by `==`, which crashes where shapely's wheel calls QGIS's older GEOS."""
+    if len(one) != len(other) or not shapely.equals_exact(one, other).all():
+        return False
+    # `equals_exact` looks at x and y alone.
+    vertices = shapely.get_coordinates(one, include_z=True)
+    other_vertices = shapely.get_coordinates(other, include_z=True)
+    return np.array_equal(vertices, other_vertices, equal_nan=True)
 
 
 def _positions(chosen: ArrayLike, count: int) -> np.ndarray:

@@ -50,7 +50,8 @@ class Image:
         bands = self.analysed_bands if bands is None else bands
         values = np.zeros((len(bands), window.height, window.width), np.float32)
         valid = np.zeros((window.height, window.width), bool)
-        whole_blocks = Window(0, 0, self.frame.width // factor, self.frame.height // factor)
+        _, height, width = self.shape
+        whole_blocks = Window(0, 0, width // factor, height // factor)
         inside = window.clipped(whole_blocks)
         if inside.is_empty:
             return Patch(values, valid)

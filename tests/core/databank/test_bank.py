@@ -35,7 +35,8 @@ def test_the_graphs_invariants(seed, tmp_path):
     parts = csgraph.connected_components(
         sparse.coo_matrix((np.ones(len(start)), (start, end)), (len(bank.nodes),) * 2)
     )[0]
-    edges = shapely.from_wkb(list(set(shapely.to_wkb(shapely.normalize(lines)))))  # a border may be a skeleton too
+    # A border may be a skeleton too.
+    edges = shapely.from_wkb(list(set(shapely.to_wkb(shapely.normalize(lines), output_dimension=2))))
     assert len(bank.nodes) - len(edges) + len(shapely.get_parts(shapely.polygonize(edges))) == parts  # Euler
     np.testing.assert_array_equal(shapely.get_coordinates(shapely.get_point(lines, 0)), bank.nodes[start])
     np.testing.assert_array_equal(shapely.get_coordinates(shapely.get_point(lines, -1)), bank.nodes[end])
@@ -106,6 +107,8 @@ def test_banks_that_differ_in_any_table_are_unequal(bank):
     assert replace(bank) == bank and replace(bank, changes={"vertices snapped": 1}) != bank
     for table in ("nodes", "borders", "regions", "skeletons", "lines"):
         assert replace(bank, **{table: getattr(other, table)}) != bank
+    for regions in (shapely.reverse(bank.regions.geometry), shapely.force_3d(bank.regions.geometry)):
+        assert replace(bank, regions=replace(bank.regions, geometry=regions)) != bank
 
 
 @pytest.mark.parametrize("shapes", [[box(0, 0, 1, 1)], [LineString([(0, 0), (1, 1)])], [box(0, 0, 1, 1).exterior]])

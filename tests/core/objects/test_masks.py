@@ -24,7 +24,7 @@ def burnt_by_gdal(geometries, window):
     layer.CreateField(ogr.FieldDefn("value", ogr.OFTInteger))
     for value, geometry in enumerate(geometries, 1):
         feature = ogr.Feature(layer.GetLayerDefn())
-        feature.SetGeometry(ogr.CreateGeometryFromWkb(geometry.wkb))
+        feature.SetGeometry(ogr.CreateGeometryFromWkb(shapely.to_wkb(geometry, output_dimension=2)))
         feature["value"] = value
         layer.CreateFeature(feature)
     gdal.RasterizeLayer(raster, [1], layer, options=["ATTRIBUTE=value"])

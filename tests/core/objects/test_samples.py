@@ -11,7 +11,7 @@ FRAME = shapely.box(0, 0, 40, 40).difference(shapely.box(10, 10, 30, 30))
 def test_normals_point_inside_on_shells_and_holes(region):
     samples = Outlines(np.array([region])).sample(2)
     assert len(samples) == region.length / 2
-    assert shapely.contains_xy(region, *(samples.position + samples.normal / 2).T).all()
+    assert shapely.contains(region, shapely.points(samples.position + samples.normal / 2)).all()
 
 
 def test_a_line_breaks_where_it_leaves_the_bounds():
