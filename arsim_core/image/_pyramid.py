@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
-from arsim_core.image._source import Image, Patch
+from arsim_core.image._patch import Patch
+from arsim_core.image._source import Image
 
 
 def reduced_frame(image: Image, factor: int) -> Window:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.image._source import Patch
+from arsim_core.image._patch import Patch
 
 _MOST_COMPONENTS = 4  # each costs as much as a band, and later ones are mostly noise
 _SAMPLE_PIXELS = 2**15  # plenty for the covariance of up to eight bands
