@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup demo test test-plugin test-rest lint zip wheel docs bench accuracy
+.PHONY: setup demo test test-plugin test-rest lint zip wheel docs surface bench accuracy
 
 setup: .venv/ready
 
@@ -34,6 +34,9 @@ wheel: setup
 
 docs: setup
 	$(PYTHON) -m tests.tools.reference
+
+surface: setup
+	$(PYTHON) -m tests.surface
 
 bench: setup
 	$(PYTHON) -m tests.benchmarks.speed

@@ -23,13 +23,12 @@ from arsim_core.image._patch import Patch
 from arsim_core.image._profiles import interleaved, on_data, profiles
 from arsim_core.image._pyramid import Pyramid, crop, reduced_frame, stacked
 from arsim_core.image._smoothing import nagao_matsuyama, texture
-from arsim_core.image._source import MOST_ANALYSED_BANDS, Image
+from arsim_core.image._source import Image, even_choice, read_in_strips
 from arsim_core.image._stencils import binomial, central_difference, eroded
 from arsim_core.image._thinning import neighbour_codes, simple_codes, thin
 from arsim_core.image._whitening import Whitening
 
 __all__ = [
-    "MOST_ANALYSED_BANDS",
     "ArrayImage",
     "Image",
     "ImageLike",
@@ -46,6 +45,7 @@ __all__ = [
     "crop",
     "difference",
     "eroded",
+    "even_choice",
     "for_analysis",
     "interleaved",
     "laplace",
@@ -57,6 +57,7 @@ __all__ = [
     "otsu",
     "principal_components",
     "profiles",
+    "read_in_strips",
     "reduced_frame",
     "remove_specks",
     "roberts",

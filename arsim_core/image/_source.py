@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from arsim_core.base import Placement, Tiling, Window
 from arsim_core.image._patch import Patch
 
-MOST_ANALYSED_BANDS = 8
-"""Time and memory grow with each band, and the neighbouring bands of a hyperspectral image are much alike."""
-
+_MOST_ANALYSED_BANDS = 8  # time and memory grow with each, and a hyperspectral image's neighbouring bands are alike
 _STRIP_PIXELS = 2**22  # stored pixels that are read at once: 16 MB a band, as floats
 
 
@@ -38,9 +36,7 @@ class Image:
     @property
     def analysed_bands(self) -> list[int]:
         """The bands that `read` gives by default: all, or an even choice among many."""
-        count = self.shape[0]
-        evenly = np.linspace(0, count - 1, min(count, MOST_ANALYSED_BANDS))
-        return evenly.round().astype(int).tolist()
+        return even_choice(range(self.shape[0]))
 
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
         """Pixels for analysis, from the image reduced `factor` times. `window` counts those reduced pixels.
@@ -48,26 +44,37 @@ class Image:
         What lies outside the image is not valid.
         """
         bands = self.analysed_bands if bands is None else bands
-        values = np.zeros((len(bands), window.height, window.width), np.float32)
-        valid = np.zeros((window.height, window.width), bool)
-        _, height, width = self.shape
-        whole_blocks = Window(0, 0, width // factor, height // factor)
-        inside = window.clipped(whole_blocks)
-        if inside.is_empty:
-            return Patch(values, valid)
-        for strip in Tiling.strips(inside, _STRIP_PIXELS // (inside.width * factor**2)):
-            rows, cols = strip.slices_in(window)
-            values[:, rows, cols], valid[rows, cols] = self._read_reduced(strip, factor, bands)
-        return Patch(values, valid)
 
-    def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
-        """`read` for a window inside the image. A subclass that has overviews can do better."""
-        stored = Window(*(factor * side for side in window))
-        raw, holds_data = self.read_raw(stored, bands)
-        return Patch.of(raw, holds_data).reduced(factor)
+        def read_inside(strip: Window) -> Patch:
+            stored = Window(*(factor * side for side in strip))
+            return Patch.of(*self.read_raw(stored, bands)).reduced(factor)
+
+        return read_in_strips(read_inside, window, frame=self.frame, factor=factor, band_count=len(bands))
 
     def to_array(self) -> np.ma.MaskedArray:
         """All stored values (band, row, col), masked where they hold no data."""
         values, holds_data = self.read_raw(self.frame, range(self.shape[0]))
         gaps = False if holds_data is None else np.broadcast_to(~holds_data, values.shape)
         return np.ma.masked_array(values, gaps)
+
+
+def even_choice(bands: Sequence[int]) -> list[int]:
+    """As many of the bands as are analysed at most, evenly spread."""
+    chosen = np.linspace(0, len(bands) - 1, min(len(bands), _MOST_ANALYSED_BANDS))
+    return [bands[index] for index in chosen.round().astype(int)]
+
+
+def read_in_strips(
+    read_inside: Callable[[Window], Patch], window: Window, *, frame: Window, factor: int, band_count: int
+) -> Patch:
+    """`Image.read`, from a function that reads a small window inside the reduced image, as from an overview."""
+    values = np.zeros((band_count, window.height, window.width), np.float32)
+    valid = np.zeros((window.height, window.width), bool)
+    whole_blocks = Window(0, 0, frame.width // factor, frame.height // factor)
+    inside = window.clipped(whole_blocks)
+    if inside.is_empty:
+        return Patch(values, valid)
+    for strip in Tiling.strips(inside, _STRIP_PIXELS // (inside.width * factor**2)):
+        rows, cols = strip.slices_in(window)
+        values[:, rows, cols], valid[rows, cols] = read_inside(strip)
+    return Patch(values, valid)

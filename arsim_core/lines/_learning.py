@@ -28,7 +28,7 @@ _LONG = 15  # widths: a line as long as this, or as the median one, is trained o
 _TRIAL_WIDTHS, _TRIAL_STRETCH = 1.3, 2
 _CLUTTER_QUANTILE, _LINE_QUANTILE = 0.75, 0.995  # of its response: most pixels are no line, and few are a line's middle
 _MOST_OVER_CLUTTER = 30  # a clean image is credited with no more
-_FAVOUR = 1.3  # on a mix that includes the preset's usual look, so that the wanted one of two kinds of line wins
+_FAVOUR = 1.3  # on a mix with the preset's usual appearance, so that the wanted one of two kinds of line wins
 _STRONG_OVER_CLUTTER = 2.7  # so many times the clutter's response starts a line
 
 _SURROUNDINGS = 6  # widths, over which a mix's local mean is taken
@@ -39,7 +39,7 @@ _LEAST_WEIGHT = 1e-3  # of valid pixels in a mean
 class _Mix(NamedTuple):
     """A plain mix of bands in which lines may be bright."""
 
-    name: str  # a polarity, a preset's usual look, or ""
+    name: str  # a polarity, a preset's usual appearance, or ""
     planes: list[np.ndarray]  # one for each training area
 
 

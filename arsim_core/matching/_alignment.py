@@ -32,7 +32,7 @@ _ON_EDGE = 1.5  # px: a sample nearer than this lies on its edge
 
 _REWEIGHTINGS = 3
 _FIRST_SD, _LEAST_SD = 0.5, 0.15  # px, of an edge's position: what is assumed, and the best that is believed
-_CAUCHY_SCALE = 2.5  # in standard deviations: the usual tuning of Cauchy's weight function
+_CAUCHY_SCALE = 2.5  # in standard deviations: near the usual tuning of Cauchy's weight function
 _LEAST_WEIGHT = 1e-6
 _SHARED_PIXELS = 2  # neighbouring samples share their pixels, so two are worth one independent observation
 

@@ -24,7 +24,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _EDGES_IN_LINES = 0.3  # their weight beside the ridges: a mapped line may be a shore, or one side of a wide road
-_LEAST_STRIP = 8 * FIELD_REACH  # rows, so that the halo adds a quarter to the work at most
+_LEAST_STRIP = 8 * FIELD_REACH  # rows, so that the halo adds little to the work
 
 
 class Features:

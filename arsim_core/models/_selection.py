@@ -27,12 +27,12 @@ _SAVING, _SIGNIFICANT_SAVING = 0.35, 0.12
 _SIGNIFICANT = 2  # standard errors
 
 # A freer model may be so many times as uncertain as the affine one, or up to so many pixels. Beyond that, it must
-# lower the points' scatter to this share.
+# lower the robust scale to this share.
 _MORE_UNCERTAIN, _HARMLESS_PX, _MUCH_CLOSER = 2, 0.63, 0.5
 
 _SAME_PX = 0.05  # a simpler model that differs less from the affine one says the same: that is how well matches repeat
 _LOOSE_PX = 3.0  # points that leave a corner of the image this uncertain do not justify the affine parameters
-_MORE_SCATTER = 1.5  # times the best model's, which a simpler one may then have
+_LARGER_SCALE = 1.5  # times the best model's, which a simpler one may then have
 
 
 def first_fit(observations: Observations, frame: Window) -> Adjustment:
@@ -125,7 +125,7 @@ def _is_worth_its_risk(freer: Adjustment, affine: Adjustment, places: np.ndarray
 
 def _is_as_good(simpler: Adjustment, affine: Adjustment, scale: float) -> bool:
     predicts_as_well = _losses(simpler, scale).sum() < _AS_GOOD * _losses(affine, scale).sum()
-    return predicts_as_well and simpler.scale < _MORE_SCATTER * scale
+    return predicts_as_well and simpler.scale < _LARGER_SCALE * scale
 
 
 def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Model], str]:

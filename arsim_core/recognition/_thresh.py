@@ -21,5 +21,5 @@ def threshold_region(band: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return without_specks(ndimage.binary_propagation(alike & expected, mask=alike), expected)
 
 
-# Noise that takes half the pixels already reaches about 0.6.
+# Noise that takes half the pixels already reaches about a half.
 THRESH = Recognizer("thresh", partial(segmented, threshold_region), least_similarity=0.75, for_lines=False)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+import arsim_core.registration._limits as limits
 from arsim_core.base import lengths
 from arsim_core.models import Adjustment, rms_uncertainty, smooth_spline
-from arsim_core.registration import _limits as limits
 from arsim_core.registration._peak_test import PeakQuality
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
@@ -20,7 +20,7 @@ def acceptance_checks(candidate: Candidate, others: list[Candidate]) -> tuple[Ch
         _clear_peak(peak),
         _halves_agree(peak),
         _no_slip(peak),
-        _no_rival(candidate, others),
+        _no_second_match(candidate, others),
         _affine_or_warped(candidate),
         _points_hold_the_image(candidate.finest),
     )
@@ -50,13 +50,13 @@ def _no_slip(peak: PeakQuality) -> Check:
     return Check("No slip", peak.second_peak <= limits.MOST_SECOND_PEAK, detail)
 
 
-def _no_rival(candidate: Candidate, others: list[Candidate]) -> Check:
+def _no_second_match(candidate: Candidate, others: list[Candidate]) -> Check:
     share = max((_relative_support(other, candidate) for other in others), default=0.0)
     detail = (
         f"The best other placement matches {share:.0%} as well as this one; "
-        f"it must stay under {limits.MOST_RIVAL_SUPPORT:.0%}."
+        f"it must stay under {limits.MOST_SECOND_SUPPORT:.0%}."
     )
-    return Check("No rival", share < limits.MOST_RIVAL_SUPPORT, detail)
+    return Check("No second match", share < limits.MOST_SECOND_SUPPORT, detail)
 
 
 def _relative_support(other: Candidate, candidate: Candidate) -> float:
@@ -82,7 +82,7 @@ def _affine_or_warped(candidate: Candidate) -> Check:
     elif candidate.finest.fit.warp.is_affine:
         detail = "The control points show no local warping of the image."
     else:
-        detail = f"The image is warped: a warped fit agrees with {candidate.gain:.2f} times as much of the map."
+        detail = "The control points show that the image is warped."
     return Check("Affine or warped", apart <= limit, detail)
 
 

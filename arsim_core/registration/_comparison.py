@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+import arsim_core.registration._limits as limits
 from arsim_core.matching import find_peaks, offset_lengths, outline_surfaces, standardised
 from arsim_core.models import Adjustment, Affine, Observations, consensus, neighbourhoods, smooth_spline
-from arsim_core.registration import _limits as limits
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._solution import Solution, solve
 

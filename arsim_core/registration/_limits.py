@@ -1,7 +1,7 @@
 """Every number that decides between accepting a registration and refusing it.
 
-Those marked *empirical* were set by trials on real scenes, and not derived: they lie between what right and wrong
-placements reached there. docs/accuracy.md gives the margins. Move one only with those trials, and a fresh seed.
+Those marked *empirical* were set by trials on real scenes. They are not derived, nor calibrated to a rate of false
+alarms. docs/accuracy.md gives the main margins. Move one only with those trials, and check it on a fresh seed.
 "Level pixels" are those of the pyramid level on which a thing is measured.
 """
 
@@ -40,10 +40,10 @@ LEAST_VOTE = 5.7
 """In standard deviations. The best of a million normal deviates is near 4.9, and above this once in 170 times."""
 
 MOST_HYPOTHESES = 3
-"""How many of one vote's hypotheses are refined, at most: the winner, and two that might rival it."""
+"""How many of one vote's hypotheses are refined, at most: the winner, and two to test it against."""
 
 CLOSE_VOTE, CLOSE_VOTE_ONCE_CONVINCED = 0.85, 0.7
-"""The share of the best vote that another needs to be refined. A convincing result must face more rivals. Empirical."""
+"""The share of the best vote that another needs to be refined. A convincing result is tested against more. Empirical."""
 
 HOPELESS_AT_FIRST, HOPELESS = 4.5, 0.75 * LEAST_PEAK
 """Peak-to-sidelobe ratios below which a candidate is given up, at its first level and later. Empirical."""
@@ -59,7 +59,7 @@ SAME_PLACEMENT = 2.5
 NEARLY_AS_CLEAR = 0.8
 """Peaks level off. So among the candidates with this share of the best one's margin, support decides. Empirical."""
 
-MOST_RIVAL_SUPPORT = 0.8
+MOST_SECOND_SUPPORT = 0.8
 """What another placement, unless hopeless, may have of this one's support. Empirical."""
 
 # Affine or warped. The gain is the non-rigid solution's cross-validated support over the affine one's. Freedom alone

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+import arsim_core.registration._limits as limits
 from arsim_core.base import EPSILON
 from arsim_core.matching import (
     border_polarity,
@@ -17,7 +18,6 @@ from arsim_core.matching import (
     second_peak_ratio,
 )
 from arsim_core.models import Adjustment
-from arsim_core.registration import _limits as limits
 from arsim_core.registration._level import Level, MapSamples
 
 _CUTS = (1, 0), (0, 1), (1, 1), (1, -1)  # the map is halved across each of these directions

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import arsim_core.registration._limits as limits
 from arsim_core.models import Affine, smooth_spline
-from arsim_core.registration import _limits as limits
 from arsim_core.registration._comparison import Comparison, compare
 from arsim_core.registration._level import Level
 from arsim_core.registration._peak_test import PeakQuality

@@ -18,7 +18,7 @@ from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._limits import SURFACE_RADIUS
 
-_WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 200 MB
+_WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 300 MB
 _RIM = 8  # px of map beyond the search range, for what the refinement adds to it
 _LEAST_OBJECT = 2  # level pixels: in a huge image, the whole map is loaded without smaller objects
 _FAR = 1e9  # px: beyond any image, and safe to cast to an integer
@@ -34,7 +34,7 @@ _EVENLY_CHOSEN = 200  # tiles; where the map is so sparse that these do not suff
 
 
 class MapClass(NamedTuple):
-    """A layer's regions and its lines look different, so each are a class."""
+    """A layer's regions and its lines look different, so they are two classes."""
 
     layer: str
     is_region: bool

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+import arsim_core.registration._limits as limits
 from arsim_core.base import ArsimError, lengths
 from arsim_core.models import IDENTITY, Warp
-from arsim_core.registration import _limits as limits
 from arsim_core.registration._level import Level
 from arsim_core.registration._refinement import Candidate, refine
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._vote import Hypothesis, SearchRange, vote
 
 # Lengths are in level pixels.
-_TOP_SIDE = 260  # of the level at which the whole image votes: a vote's work grows with the fourth power of it
+_TOP_SIDE = 260  # of the level at which the whole image votes: a vote's work grows steeply with it
 _LEAST_SIDE = 70  # of a still coarser level, below which too little of the map is left
 _USUAL_ROTATION, _USUAL_SCALE = 0.045, 0.025  # 2.6 degrees and 2.5 %: most images lie within, and it is quick to try
 

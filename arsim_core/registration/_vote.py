@@ -32,7 +32,7 @@ _VOTER_BLOCK = 2 * _PIECE_SIDES[0]
 _GOLDEN_RATIO = 0.6180339887  # its multiples, modulo 1, choose evenly among the blocks
 _WELL_COVERED = 0.2  # with this share of the map on the image, only half the range around the image is asked
 
-_SHIFTS_KEPT = 2  # of each rotation and scale: the best, and a rival
+_SHIFTS_KEPT = 2  # of each rotation and scale: the best, and the second peak
 _VOTES_READ = 160  # of the best, among which distinct ones are sought: most are one peak's neighbours
 _LEAST_TASKS, _SIMILARITIES_PER_TASK = 4, 64
 

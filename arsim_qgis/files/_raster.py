@@ -10,13 +10,14 @@ import os
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from osgeo import gdal, gdal_array
 
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
-from arsim_core.image import MOST_ANALYSED_BANDS, Patch
+from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 from arsim_qgis.files._paths import FilePath
@@ -61,19 +62,19 @@ class RasterFile(Image):
 
     @property
     def analysed_bands(self) -> list[int]:
-        bands = [band for band in range(self.shape[0]) if band != self._traits.alpha_band]
-        chosen = np.linspace(0, len(bands) - 1, min(len(bands), MOST_ANALYSED_BANDS))
-        return [bands[index] for index in chosen.round().astype(int)]
+        return even_choice([band for band in range(self.shape[0]) if band != self._traits.alpha_band])
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         return self._read(window, bands, step=1)
 
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
-        if bands is None and self._traits.palette is not None:  # its numbers mean nothing; its colours do
-            bands = _PALETTE_BANDS
-        return super().read(window, factor=factor, bands=bands)
+        if bands is None:  # a palette's numbers mean nothing; its colours do
+            bands = self.analysed_bands if self._traits.palette is None else _PALETTE_BANDS
+        read_inside = partial(self._read_reduced, factor=factor, bands=bands)
+        return read_in_strips(read_inside, window, frame=self.frame, factor=factor, band_count=len(bands))
 
     def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
+        """From the coarsest overview that serves."""
         step = max(overview for overview in (1, *self._overview_factors()) if factor % overview == 0)
         in_full_pixels = Window(*(factor * side for side in window))
         raw, holds_data = self._read(in_full_pixels, bands, step=step)

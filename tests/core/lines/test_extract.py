@@ -64,10 +64,28 @@ def test_a_highway_gives_its_two_carriageways():
 
 
 @pytest.mark.parametrize("image", [scenes.draw([]), np.zeros((90, 90)), np.full((90, 90), np.nan), np.ones((3, 3))])
-def test_no_lines_is_no_error(image):
-    assert len(extract_lines(image, 3, 8)) == 0
+@pytest.mark.parametrize("preset", ["roads", "highways"])
+def test_no_lines_is_no_error(image, preset):
+    assert len(extract_lines(image, 3, 8, preset=preset)) == 0
 
 
-def test_bad_widths():
-    with pytest.raises(ArsimError, match="widths"):
-        extract_lines(np.zeros((90, 90)), 8, 3)
+def test_only_the_chosen_bands_are_read():
+    image = np.concatenate([scenes.draw(part, width=4, contrast=[60]) for part in (ROADS[:3], ROADS[3:])])
+    for band, shown in enumerate((ROADS[:3], ROADS[3:])):
+        lines = extract_lines(image, 3, 6, bands=[band]).geometry
+        assert scenes.share_near(lines, shown, 2) > 0.9 and scenes.share_near(shown, lines, 2) > 0.9
+
+
+def test_a_railway_is_followed_across_a_longer_gap_than_a_road():
+    track = shapely.LineString([(0, 60), (600, 90)]).difference(shapely.box(270, 0, 345, 150))
+    image = scenes.draw([track], (150, 600), width=4)
+    assert [len(extract_lines(image, 3, 6, preset=preset)) for preset in ("roads", "railways")] == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"min_width": 9}, "widths"), ({"preset": "paths"}, "preset"), ({"polarity": "both"}, "polarity")],
+)
+def test_bad_options(options, cause):
+    with pytest.raises(ArsimError, match=cause):
+        extract_lines(np.zeros((90, 90)), **{"min_width": 3, "max_width": 8, **options})

@@ -4,7 +4,8 @@ import shapely
 from shapely import LineString, Point, Polygon, affinity, box
 
 from arsim_core import ArsimError, Experience, Window, recognize
-from arsim_core.matching import correlations
+from arsim_core.matching import HEURISTICS
+from arsim_core.matching._path_search import least_cost_path
 from arsim_core.objects import coverage
 from tests import scenes
 
@@ -65,25 +66,66 @@ def test_lindet_beats_the_reports_figure(options):
         assert (found.verdict == "verified").all() and error < 0.35 and len(found.points) >= 6
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        *({"measure": m} for m in ("cross", "bicoco", "bicross")),
-        *({"preprocessing": {"map": p}} for p in ("length", "components", "compress", "nagao")),
-    ],
-)
-def test_each_measure_and_preprocessing(options):
-    found, error = synthetic(SHAPES, 10, 1, "shift", **options)
-    assert (found.verdict == "verified").all() and error < 0.5
+def test_in_heavy_noise_the_line_cost_changes_the_course():
+    power, linear = (synthetic(LINES, 120, 1, "lindet", cost=cost)[0].pattern for cost in ("power", "linear"))
+    assert shapely.hausdorff_distance(power, linear).max() > 0.1
 
 
-def test_the_coefficient_of_correlation_is_pearsons():
-    band, cover = np.random.default_rng(0).normal(size=(40, 40)), np.zeros((40, 40))
-    cover[15:25, 16:22] = 1
-    expected = np.corrcoef(band[13:31, 11:25].ravel(), cover[11:29, 12:26].ravel())[0, 1]
-    assert correlations(band[None], np.ones((40, 40), bool), cover, 3)[0, 3 + 2, 3 - 1] == pytest.approx(
-        expected, abs=1e-4
-    )
+@pytest.mark.parametrize("heuristic", HEURISTICS)
+def test_the_heuristic_reaches_the_path_search(heuristic, monkeypatch):
+    """Two of the three find the same path by design, so the result cannot tell."""
+    asked = []
+
+    def recorded(*arguments, heuristic):
+        asked.append(heuristic)
+        return least_cost_path(*arguments, heuristic=heuristic)
+
+    monkeypatch.setattr("arsim_core.matching._path_search.least_cost_path", recorded)
+    synthetic(LINES, 10, 1, "lindet", heuristic=heuristic)
+    assert asked == [heuristic] * len(LINES)
+
+
+def test_each_measure_finds_the_objects_by_its_own_figure():
+    similarities = set()
+    for measure in ("coco", "cross", "bicoco", "bicross"):
+        found, error = synthetic(SHAPES, 10, 1, "shift", measure=measure)
+        assert (found.verdict == "verified").all() and error < 0.5
+        similarities.add(found.similarity.mean().round(4))
+    assert len(similarities) == 4
+
+
+def test_each_preprocessing_gives_its_own_contrast_to_its_own_class():
+    lakes = scenes.lakes(1, count=8)
+    image, layers = scenes.draw(lakes, contrast=(70, 50, 30)), {"a": lakes[:4], "b": lakes[4:]}
+    names = "auto", "length", "components", "compress", "texture", "nagao"
+    results = {name: recognize(image, layers, preprocessing={"a": name}) for name in names}
+    assert len({found.contrast[:4].mean().round(4) for found in results.values()}) == len(names)
+    assert len({tuple(found.contrast[4:]) for found in results.values()}) == 1
+    assert all((found.verdict == "verified").all() for name, found in results.items() if name != "texture")
+    for_all = recognize(image, layers, preprocessing="nagao").contrast
+    assert (for_all[:4] == results["nagao"].contrast[:4]).all() and (for_all[4:] != results["auto"].contrast[4:]).all()
+
+
+@pytest.mark.parametrize("method", ["thresh", "adapt", "plane"])
+def test_a_segmented_pattern_shows_a_bay_that_the_map_lacks(method):
+    lake, bay = box(40, 40, 90, 80), box(58, 40, 70, 43)
+    pattern = recognize(scenes.draw([lake.difference(bay)], 130, noise=2), [lake], method=method).pattern[0]
+    assert pattern.intersection(bay).area < 0.25 * bay.area
+    assert pattern.intersection(lake).area > 0.95 * lake.area
+
+
+def test_lindets_pattern_follows_a_detour_that_the_map_lacks():
+    cols = np.arange(20.0, 230)
+    shown = LineString(np.column_stack([cols, 60 + 2.5 * np.exp(-(((cols - 125) / 12) ** 2))]))
+    found = recognize(scenes.draw([shown], (120, 250), width=2), [LineString([(20, 60), (229, 60)])], method="lindet")
+    assert found.pattern[0].distance(Point(125, 62.5)) < 0.6
+
+
+def test_the_largest_offset():
+    houses = scenes.houses(1, 200, step=50)
+    image = scenes.draw(shapely.transform(houses, lambda points: points + np.array([16, 0])), 200)
+    assert (recognize(image, houses, max_offset=18).verdict == "verified").all()
+    assert (recognize(image, houses, max_offset=4).verdict != "verified").all()
 
 
 def test_junctions_are_control_points():

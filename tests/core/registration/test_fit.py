@@ -33,7 +33,7 @@ def test_each_model_recovers_its_truth_despite_blunders(name, asked):
     assert result.model == name or (asked == "auto" and name in MODELS[4:])
 
 
-def test_away_from_the_points_a_bend_fades():
+def test_away_from_the_points_a_polynomial_fades():
     xy, colrow = points_of("polynomial3")
     placement = fit(ControlPoints.of(xy, colrow), IMAGE, model="polynomial3").placement
     far = placement.to_pixels(np.array([(2000.0, 2000), (3000, 3000), (4000, 4000)]))

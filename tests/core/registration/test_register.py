@@ -6,6 +6,7 @@ import shapely
 
 from arsim_core import AffinePlacement, ArrayImage, ArsimError, Image, MapObjects, Refusal, register
 from arsim_core.objects import coverage
+from arsim_core.registration import _limits
 from tests import scenes
 
 LAKES = scenes.lakes(1)
@@ -29,7 +30,7 @@ def test_a_pure_shift_gets_the_least_freedom():
     assert register(planted(turn=0, scale=0)[0], LAKES).model == "shift"
 
 
-def test_follows_a_bend_and_knows_its_error():
+def test_follows_a_warp_and_knows_its_error():
     image, move = planted(bend=3)
     result = register(image, LAKES)
     error = scenes.error_of(result.placement, move, LAKES)
@@ -39,11 +40,25 @@ def test_follows_a_bend_and_knows_its_error():
     np.testing.assert_allclose(result.placement.to_pixels(result.placement.to_map(corners)), corners, atol=1e-4)
 
 
-def test_the_search_can_be_widened_and_narrowed():
-    image, move = planted(turn=50)
-    assert scenes.error_of(register(image, LAKES, max_rotation=60, max_shift=0.1).placement, move, LAKES) < 0.1
-    with pytest.raises(Refusal):
-        register(planted(shift=60)[0], LAKES, max_shift=0.02, max_rotation=2, max_scale=0.02)
+@pytest.mark.parametrize(
+    ("wrong", "option", "too_narrow", "wide_enough"),
+    [
+        ({"shift": 60}, "max_shift", 0.02, 0.25),
+        ({"turn": 50}, "max_rotation", 12, 60),
+        ({"scale": 0.3}, "max_scale", 0.02, 0.35),
+    ],
+)
+def test_the_search_can_be_widened_and_narrowed(wrong, option, too_narrow, wide_enough):
+    image, move = planted(**wrong)
+    others = {"max_shift": 0.1}
+    result = register(image, LAKES, **{**others, option: wide_enough})
+    assert scenes.error_of(result.placement, move, LAKES) < 0.15
+    with pytest.raises(Refusal, match="No convincing match"):
+        register(image, LAKES, **{**others, option: too_narrow})
+
+
+def test_the_model_can_be_chosen():
+    assert register(planted(turn=0, scale=0)[0], LAKES, model="projective").model == "projective"
 
 
 def test_clouds_give_no_evidence():
@@ -51,7 +66,7 @@ def test_clouds_give_no_evidence():
     assert scenes.error_of(register(scenes.clouded(image, 0.45, 1), LAKES).placement, move, LAKES) < 0.2
 
 
-def test_misplaced_features_are_outvoted_and_marked():
+def test_misplaced_features_are_rejected_as_outliers():
     image, move = planted()
     stale = LAKES.copy()
     stale[:12] = shapely.transform(LAKES[:12], lambda points: points + np.array([3.5, -2.5]))
@@ -59,6 +74,7 @@ def test_misplaced_features_are_outvoted_and_marked():
     assert scenes.error_of(result.placement, move, LAKES) < 0.12
     misplaced = result.points.feature < 12
     assert result.points.used[misplaced].mean() < 0.2 < 0.8 < result.points.used[~misplaced].mean()
+    assert any(reason.startswith("outlier") for reason in result.points.reason[misplaced])
 
 
 @pytest.mark.parametrize("width", [1.5, 5, 12])
@@ -106,8 +122,29 @@ def test_refuses_with_the_cause(image, shapes, cause):
 
 def test_a_repeating_pattern_is_not_matched_one_period_off():
     grid = np.array([shapely.box(x, y, x + 14, y + 9) for x in range(-120, 440, 28) for y in range(-120, 440, 24)])
-    with pytest.raises(Refusal):
+    with pytest.raises(Refusal) as refusal:
         register(planted(grid, shift=25, turn=0, scale=0)[0], grid)
+    assert {check.name for check in refusal.value.checks if not check.passed} & {"No slip", "No second match"}
+
+
+@pytest.mark.parametrize(
+    ("check", "out_of_reach"),
+    [
+        ("Clear peak", {"LEAST_PEAK": 1e3}),
+        ("Halves agree", {"LEAST_HALF_PEAK": 1e3}),
+        ("No slip", {"MOST_SECOND_PEAK": 1e-3}),
+        ("No second match", {"MOST_SECOND_SUPPORT": 0}),
+        ("Affine or warped", {"WARP_POSSIBLE": 0, "MOST_DISAGREEMENT": 1e-3}),
+        ("Points hold the image", {"MOST_UNCERTAINTY": 1e-3}),
+    ],
+)
+def test_each_check_refuses_by_its_own_limit(check, out_of_reach, monkeypatch):
+    for name, value in out_of_reach.items():
+        monkeypatch.setattr(_limits, name, value)
+    with pytest.raises(Refusal) as refusal:
+        register(planted()[0], LAKES, max_shift=0.05, max_rotation=2, max_scale=0.02)
+    (failed,) = (found for found in refusal.value.checks if not found.passed)
+    assert failed.name == check and failed.detail in str(refusal.value)
 
 
 def test_the_largest_error_to_accept():
@@ -117,10 +154,20 @@ def test_the_largest_error_to_accept():
     assert pickle.loads(pickle.dumps(refusal.value)).checks == refusal.value.checks
 
 
-def test_bad_options():
-    for options in ({"model": "rubber"}, {"max_shift": 2}, {"max_rotation": -1}):
-        with pytest.raises(ArsimError):
-            register(np.zeros((64, 64)), LAKES, **options)
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"model": "rubber"}, "The model is one of"),
+        ({"max_shift": 2}, "The search covers"),
+        ({"max_rotation": -1}, "The search covers"),
+        ({"max_scale": 0.6}, "The search covers"),
+        ({"max_shift": 1, "max_rotation": 180, "max_scale": 0.5}, "too wide"),
+    ],
+)
+def test_a_bad_option_is_named_and_is_no_refusal(options, cause):
+    with pytest.raises(ArsimError, match=cause) as error:
+        register(planted()[0], LAKES, **options)
+    assert not isinstance(error.value, Refusal)
 
 
 class Drawn(Image):
@@ -154,6 +201,8 @@ def test_a_map_of_one_corner():
 
 
 def test_without_numba_the_points_are_the_same(monkeypatch):
+    pytest.importorskip("numba")
+    monkeypatch.delenv("ARSIM_NO_NUMBA", raising=False)
     image = planted(np.concatenate([LAKES, scenes.roads(1)]))[0]
     shapes = {"lakes": LAKES, "roads": scenes.roads(1)}
     compiled = register(image, shapes).points
@@ -170,9 +219,14 @@ def test_any_array_that_can_be_sliced():
     np.testing.assert_array_equal(lazy.points.colrow, register(image, LAKES).points.colrow)
 
 
-def test_a_cancel_passes_through():
-    def cancel(share):
-        raise KeyboardInterrupt
+def test_a_cancel_stops_the_search():
+    shares = []
+
+    def cancel_at_the_third(share):
+        shares.append(share)
+        if len(shares) == 3:
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        register(planted()[0], LAKES, progress=cancel)
+        register(planted()[0], LAKES, progress=cancel_at_the_third)
+    assert len(shares) == 3 and max(shares) < 0.1

@@ -65,3 +65,17 @@ def test_an_image_that_does_not_fit_points_to_register():
 def test_an_image_with_no_lines_has_no_new_ones():
     lines = revise(np.full((400, 400), 9.0), ROADS).lines
     assert scenes.share_near(ROADS, of(lines, "missing"), 0.1) > 0.99 and "new" not in lines.status
+
+
+def test_the_tolerance_says_how_far_beside_its_place_a_line_may_run():
+    image, mapped = scenes.draw(ROADS, 400, width=5), [*ROADS[:5], shifted(ROADS[5], (0, 9))]
+    for tolerance, status in ((2, "missing"), (12, "confirmed")):
+        lines = revise(image, mapped, tolerance=tolerance).lines
+        assert scenes.share_near(mapped[5:], of(lines, status), 0.1) > 0.6
+
+
+def test_the_pixel_size_tells_buildings_from_areas():
+    houses = scenes.houses(1, 200)
+    for metres, kind in ((1, "building"), (30, "area")):
+        areas = revise(scenes.draw(houses, 200), houses, metres_per_pixel=metres).areas
+        assert set(areas.kind[areas.feature >= 0]) == {kind}

@@ -1,7 +1,8 @@
 """The tools offer all that the engine can do, and nothing else."""
 
 import arsim_core
-from arsim_qgis.tools import _preprocess, _registration_parameters
+from arsim_core.recognition import METHODS
+from arsim_qgis.tools import _preprocess, _recognize, _registration_parameters
 
 
 def test_every_model_has_a_label():
@@ -10,3 +11,7 @@ def test_every_model_has_a_label():
 
 def test_every_preprocessing_has_a_label():
     assert set(_preprocess.METHODS) == set(arsim_core.PREPROCESSINGS)
+
+
+def test_every_recogniser_has_a_label():
+    assert tuple(_recognize.METHODS) == METHODS

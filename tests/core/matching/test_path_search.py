@@ -38,3 +38,22 @@ def test_a_wall_leaves_no_path():
     costs[:, 2] = np.inf
     path, total = least_cost_path(costs, (0, 0), (4, 4))
     assert (len(path), total) == (0, np.inf)
+
+
+@pytest.mark.parametrize("cost", COSTS)
+def test_the_lines_own_pixels_cost_1_and_the_power_makes_the_others_cost_its_length(cost):
+    strength = np.random.default_rng(0).normal(0, 15, (20, 100))
+    strength[10] += 150
+    costs = line_costs(strength, np.ones(strength.shape, bool), 100, cost=cost)
+    off_line = np.delete(costs, 10, axis=0).mean()
+    assert costs[10].mean() == pytest.approx(1)
+    assert 70 < off_line < 140 if cost == "power" else off_line < 10
+
+
+def test_limited_backtracking_stays_on_the_path_that_leads():
+    costs = np.full((3, 20), np.inf)
+    costs[0], costs[2] = 1, 1
+    costs[0, 15], costs[2, 0] = 50, 40  # the upper lane is dear late, and the lower one a little less so at once
+    cols = np.indices(costs.shape)[1]
+    lanes = {name: least_cost_path(costs, cols == 0, cols == 19, heuristic=name)[0][0, 1] for name in HEURISTICS}
+    assert lanes == {"distance": 2, "none": 2, "limited": 0}

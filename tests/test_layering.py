@@ -1,0 +1,152 @@
+"""The import rules of docs/developing.md, held on the source of both trees. Late imports count like any other."""
+
+import ast
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+ENGINE = (
+    "base image objects databank matching models registration rectification recognition preprocessing lines revision"
+)
+PLUGIN = "files report layers tools"
+
+# Each may import only from those before it.
+ORDER = [
+    *(f"arsim_core.{name}" for name in ENGINE.split()),
+    "arsim_core",
+    *(f"arsim_qgis.{name}" for name in PLUGIN.split()),
+    "arsim_qgis",
+]
+FIRST_TO_IMPORT = {"osgeo": "arsim_qgis.files", "qgis": "arsim_qgis.layers", "processing": "arsim_qgis.layers"}
+NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
+
+
+class Module(NamedTuple):
+    package: str
+    tree: ast.Module
+
+
+def parsed(sources):
+    """From the texts by path, such as "arsim_core/base/_window.py", to the modules by name."""
+    modules = {}
+    for path, text in sources.items():
+        package, _, stem = path.removesuffix(".py").replace("/", ".").rpartition(".")
+        modules[package if stem == "__init__" else f"{package}.{stem}"] = Module(package, ast.parse(text))
+    return modules
+
+
+def imports(module, modules):
+    """Each imported module, with the name that is taken from it, if any."""
+    for node in ast.walk(module.tree):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, None) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = "." * node.level + (node.module or "")
+            for alias in node.names:
+                submodule = f"{source}.{alias.name}"
+                yield (submodule, None) if submodule in modules else (source, alias.name)
+
+
+def offered(init):
+    """The names in `__all__`, and those that are imported `as` themselves."""
+    names = set()
+    for node in init.tree.body:
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
+            names |= set(ast.literal_eval(node.value))
+        elif isinstance(node, ast.ImportFrom):
+            names |= {alias.name for alias in node.names if alias.asname == alias.name}
+    return names
+
+
+def import_faults(module, modules):
+    rank = ORDER.index(module.package)
+    for source, name in imports(module, modules):
+        library = source.partition(".")[0]
+        if not library:
+            yield "uses a relative import"
+        elif library in FIRST_TO_IMPORT and rank < ORDER.index(FIRST_TO_IMPORT[library]):
+            yield f"must do without {library}"
+        elif name and name.startswith("_") and source in modules:
+            yield f"imports the private name {name}"
+        elif source in modules and modules[source].package != module.package:
+            if modules[source].package not in ORDER[:rank]:
+                yield f"imports {source}, which lies after it"
+            elif source != modules[source].package:
+                yield f"imports the private module {source}"
+            elif name not in offered(modules[source]):
+                yield f"takes from {source} what that does not offer"
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_METHODS
+
+
+def attribute_faults(module):
+    """A private attribute belongs to the file that defines it, and so does one that a subclass would override."""
+    nodes = list(ast.walk(module.tree))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute) and is_private(node.attr)]
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+    own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"}
+    return [f"uses the private attribute {node.attr}" for node in attributes if node.attr not in own]
+
+
+def faults(modules):
+    found = []
+    for name, module in modules.items():
+        if module.package not in ORDER:
+            found.append(f"{name} lies in a package that has no place in the order")
+            continue
+        found += [f"{name} {fault}" for fault in (*import_faults(module, modules), *attribute_faults(module))]
+        if name == module.package and not (ast.get_docstring(module.tree) and offered(module)):
+            found.append(f"{name} does not say what it does and offers")
+    graph = {name: {source for source, _ in imports(module, modules)} for name, module in modules.items()}
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        found.append(f"a circle: {' > '.join(reversed(error.args[1]))}")
+    return found
+
+
+@pytest.fixture(scope="module")
+def modules():
+    paths = [*ROOT.glob("arsim_core/**/*.py"), *ROOT.glob("arsim_qgis/**/*.py")]
+    return parsed({path.relative_to(ROOT).as_posix(): path.read_text("utf-8") for path in paths})
+
+
+def test_the_source_keeps_the_rules(modules):
+    assert set(ORDER) <= set(modules)
+    assert faults(modules) == []
+
+
+def test_the_manual_shows_the_packages_in_this_order():
+    page = (ROOT / "docs" / "developing.md").read_text("utf-8")
+    shown = [line.split()[0] for line in page.splitlines() if line.startswith("  ") and line.split()[0].endswith("/")]
+    assert shown == [f"{name}/" for name in (*ENGINE.split(), *PLUGIN.split())]
+
+
+@pytest.mark.parametrize(
+    ("path", "text", "fault"),
+    [
+        ("arsim_core/image/_x.py", "from arsim_core.objects import mask", "lies after it"),
+        ("arsim_core/image/_x.py", "def f():\n import arsim_core", "lies after it"),
+        ("arsim_qgis/files/_x.py", "from arsim_qgis.tools import tr", "lies after it"),
+        ("arsim_core/lines/_x.py", "from arsim_core.image._source import Image", "private module"),
+        ("arsim_core/lines/_x.py", "from arsim_core.image import _source", "private module"),
+        ("arsim_qgis/tools/_x.py", "import arsim_core.base._window as window", "private module"),
+        ("arsim_core/lines/_x.py", "from arsim_core.lines._ridges import _padding", "private name"),
+        ("arsim_core/lines/_x.py", "from arsim_core.image import np", "does not offer"),
+        ("arsim_core/lines/_x.py", "from ..image import Image", "relative"),
+        ("arsim_qgis/tools/_x.py", "def f(image):\n return image._traits", "private attribute"),
+        ("arsim_core/revision/_x.py", "from osgeo import gdal", "without osgeo"),
+        ("arsim_qgis/report/_x.py", "from qgis.core import Qgis", "without qgis"),
+        ("arsim_core/registration/_limits.py", "if False:\n import arsim_core.registration._scene", "a circle"),
+        ("arsim_core/extras/__init__.py", "", "no place in the order"),
+    ],
+)
+def test_a_breach_is_found(modules, path, text, fault):
+    (found,) = faults(modules | parsed({path: text}))
+    assert fault in found
