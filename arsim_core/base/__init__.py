@@ -29,11 +29,13 @@ from arsim_core.base._tasks import (
     workers_for,
 )
 from arsim_core.base._tiling import TILE_SIDE, Tiling
-from arsim_core.base._window import Window
+from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, enlarged
 
 __all__ = [
     "EPSILON",
+    "FAR",
     "NO_NUMBA",
+    "SAME_PLACE_DECIMALS",
     "TILE_SIDE",
     "TINY",
     "AffinePlacement",
@@ -49,6 +51,7 @@ __all__ = [
     "cell_numbers",
     "compiled",
     "distinct",
+    "enlarged",
     "farthest_points",
     "group_sums",
     "interruptible",

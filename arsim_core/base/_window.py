@@ -9,6 +9,12 @@ import numpy as np
 
 from arsim_core.base._placement import Bounds
 
+FAR = 1e9
+"""In pixels: outside any image, and still a 32-bit integer."""
+
+SAME_PLACE_DECIMALS = 6
+"""Pixel positions that agree to so many decimals differ by rounding alone."""
+
 
 class Window(NamedTuple):
     """A box of whole pixels."""
@@ -63,3 +69,8 @@ class Window(NamedTuple):
         for row in range(self.row, self.row + self.height, height):
             for col in range(self.col, self.col + self.width, width):
                 yield Window(col, row, width, height).clipped(self)
+
+
+def enlarged(window: Window, factor: int) -> Window:
+    """A window of the image reduced `factor` times, in the image's own pixels."""
+    return Window(*(factor * side for side in window))

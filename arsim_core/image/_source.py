@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arsim_core.base import Placement, Tiling, Window
+from arsim_core.base import Placement, Tiling, Window, enlarged
 from arsim_core.image._patch import Patch
 
 _MOST_ANALYSED_BANDS = 8  # time and memory grow with each, and a hyperspectral image's neighbouring bands are alike
@@ -46,7 +46,7 @@ class Image:
         bands = self.analysed_bands if bands is None else bands
 
         def read_inside(strip: Window) -> Patch:
-            stored = Window(*(factor * side for side in strip))
+            stored = enlarged(strip, factor)
             return Patch.of(*self.read_raw(stored, bands)).reduced(factor)
 
         return read_in_strips(read_inside, window, frame=self.frame, factor=factor, band_count=len(bands))

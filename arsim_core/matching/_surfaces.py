@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from arsim_core.base import cell_numbers, group_sums, kernel_with, starts
+from arsim_core.base import FAR, cell_numbers, group_sums, kernel_with, starts
 from arsim_core.matching._orientation import OrientationField
 from arsim_core.matching._template import Template
-
-_FAR = 1e6  # px: beyond any raster that is held whole, and safe to cast to an integer
 
 # Without numba, how many taps are gathered at once. Large surfaces must fit the cache; small ones need few calls.
 _GATHERED_SCORES, _SMALL_SURFACE, _GATHERED_SMALL_SURFACES = 2**17, 24**2, 2048
@@ -40,7 +38,7 @@ def score_surfaces(field: OrientationField, template: Template, radius: int, *, 
         return surfaces
     taps = _Taps(template.position, field.vectors_of(template.normal) * template.weight[:, None], template.piece)
     taps = _bilinear(taps) if subpixel else _merged(taps)
-    pixels = np.floor(np.clip(taps.position, -_FAR, _FAR)).astype(np.int64)
+    pixels = np.floor(np.clip(taps.position, -FAR, FAR)).astype(np.int64)
     _, height, width = field.planes.shape
     near = np.flatnonzero(((pixels >= -radius) & (pixels < (width + radius, height + radius))).all(axis=1))
     order = near[np.argsort(taps.piece[near], kind="stable")]

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import shapely
 
-from arsim_core.base import Tiling, Window, Workers
+from arsim_core.base import Tiling, Window, Workers, enlarged
 from arsim_core.image import Image, Patch, Whitening, reduced_frame, stacked
 from arsim_core.matching._appearance import AppearanceModel
 from arsim_core.matching._perceptron import Perceptron
@@ -122,6 +122,6 @@ def even_factor(wanted: float) -> int:
 def _read_planes(image: Image, window: Window, factor: int, whitening: Whitening) -> Patch:
     """Appearance planes of the image reduced `factor` times. Texture is measured a level finer, where there is one."""
     finer = 2 if factor % 2 == 0 else 1
-    patch = image.read(Window(*(finer * side for side in window)), factor=factor // finer)
+    patch = image.read(enlarged(window, finer), factor=factor // finer)
     planes = np.ascontiguousarray(appearance_planes(patch, whitening)[:-1])
     return Patch(planes, patch.valid).reduced(finer)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core.base import Bounds, Window, lengths, total_variance
+from arsim_core.base import SAME_PLACE_DECIMALS, Bounds, Window, lengths, total_variance
 from arsim_core.models._adjustment import Adjustment, consensus
 from arsim_core.models._catalogue import MODEL_NAMED
 from arsim_core.models._error import rms_uncertainty
@@ -13,7 +13,6 @@ from arsim_core.models._model import Model
 from arsim_core.models._observations import Observations
 from arsim_core.models._spline import Spline, smooth_spline
 
-_SAME_PLACE_DECIMALS = 6  # of a pixel
 _COLLINEAR = 0.01  # points whose width is a smaller share of their length lie on a line
 _REDUNDANCY = 2.5  # Automatic tries a model only with so many times the points that it needs
 _POINTS_FOR_A_FIRST_SPLINE = 3 * Spline.least_points  # with fewer, it would follow the blunders
@@ -131,7 +130,7 @@ def _is_as_good(simpler: Adjustment, affine: Adjustment, scale: float) -> bool:
 def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Model], str]:
     """The freest model up to `wanted` that the points can fix, and the cause if it is a simpler one."""
     sides = observations.nominal, observations.found
-    count = min(len(np.unique(positions.round(_SAME_PLACE_DECIMALS), axis=0)) for positions in sides)
+    count = min(len(np.unique(positions.round(SAME_PLACE_DECIMALS), axis=0)) for positions in sides)
     model, cause = wanted, ""
     while count < model.least_points:
         model, cause = model.simpler, f"{count} distinct control points are too few for the {wanted.name} model"

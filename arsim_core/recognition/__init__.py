@@ -7,6 +7,7 @@ objects (`_selection`), and has a `Recognizer` find each one's pattern (`_patter
 
 from arsim_core.recognition._catalogue import METHODS
 from arsim_core.recognition._experience import Experience
-from arsim_core.recognition._recognize import Recognition, recognize
+from arsim_core.recognition._recognize import recognize
+from arsim_core.recognition._result import Recognition
 
 __all__ = ["METHODS", "Experience", "Recognition", "recognize"]

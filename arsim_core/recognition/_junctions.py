@@ -12,7 +12,7 @@ from arsim_core.base import ControlPoints
 from arsim_core.recognition._patterns import Pattern
 
 _MOST_SD = 0.5  # px: lines that meet at a flat angle fix their junction worse
-_SAME_PLACE_DECIMALS = 3  # of a pixel
+_JUNCTION_DECIMALS = 3  # of a pixel: crossings that agree so far are one junction
 
 
 def junction_points(geometries: np.ndarray, lines: Mapping[int, Pattern]) -> Iterator[tuple[int, ControlPoints]]:
@@ -40,6 +40,6 @@ def _junctions(geometries: np.ndarray, lines: np.ndarray) -> dict[tuple[float, f
     meeting = defaultdict(set)
     for crossing, members in zip(crossings, pairs.T[pair]):
         if crossing.geom_type == "Point":
-            place = round(crossing.x, _SAME_PLACE_DECIMALS), round(crossing.y, _SAME_PLACE_DECIMALS)
+            place = round(crossing.x, _JUNCTION_DECIMALS), round(crossing.y, _JUNCTION_DECIMALS)
             meeting[place].update(members.tolist())
     return meeting

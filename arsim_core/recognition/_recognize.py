@@ -4,52 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, ControlPoints, Progress, silent, workers_for
+from arsim_core.base import ArsimError, Progress, silent, workers_for
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.matching import COSTS, HEURISTICS
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map
 from arsim_core.recognition._catalogue import METHODS, RECOGNIZERS
 from arsim_core.recognition._compressions import COMPRESSIONS
-from arsim_core.recognition._experience import Experience, with_outcomes
-from arsim_core.recognition._junctions import junction_points
+from arsim_core.recognition._experience import Experience
 from arsim_core.recognition._locating import locate
-from arsim_core.recognition._patterns import Pattern, Request, find_patterns
+from arsim_core.recognition._patterns import Request, find_patterns
 from arsim_core.recognition._recognizer import Recognizer, Settings
+from arsim_core.recognition._result import Findings, Recognition, recognition_of
 from arsim_core.recognition._scoring import LEAST_OUTLINE, score_objects
 from arsim_core.recognition._selection import automatic_recognizers, ranks
 from arsim_core.recognition._shift import MEASURES
-from arsim_core.recognition._verification import NOT_FOUND, VERIFIED, verify
 
 _MOST_OFFSET = 100  # px: farther off, a single object finds too many like it
 _MOST_SCORES = 2e8  # of all surfaces together: 800 MB
-_LEAST_SD = 0.05  # px: no control point is better than this, whatever its alignment says
-
-
-@dataclass(frozen=True, eq=False)
-class Recognition:
-    """A row for each object of the map that reaches the image, a column to each property."""
-
-    objects: MapObjects
-    pattern: np.ndarray  # the outline that the image shows, placed by the image's georeferencing; None if not found
-    method: np.ndarray
-    verdict: np.ndarray  # "verified", "rejected" or "not found"
-    reason: np.ndarray  # "" if verified
-    offset: np.ndarray  # (n, 2), from the object to its pattern, in pixels
-    score: np.ndarray  # the height of the object's peak, in standard deviations
-    similarity: np.ndarray  # of object and pattern, from 0 to 1
-    contrast: np.ndarray  # in standard deviations
-    rank: np.ndarray  # from 1 for the most promising
-    points: ControlPoints
-    experience: Experience  # with this run added
-
-    def __repr__(self) -> str:
-        return f"<{(self.verdict == VERIFIED).sum()} of {len(self.objects)} objects verified>"
 
 
 def recognize(
@@ -105,38 +81,8 @@ def recognize(
         requests = {index: request(index) for index in np.flatnonzero(obstacle == "").tolist()}
         patterns = find_patterns(image, requests, Settings(measure, cost, heuristic), finding)
     obstacle[[index for index in requests if index not in patterns]] = "no contrast to its surroundings"
-
-    count = len(placed)
-    offset = _column(count, {index: pattern.offset for index, pattern in patterns.items()}, (np.nan, np.nan))
-    verdict, reason = verify([patterns.get(index) for index in range(count)], offset, located, scores.strength)
-    reason = np.where(obstacle == "", reason, obstacle)
-    offset[verdict == NOT_FOUND] = np.nan
-    shown = {index: pattern for index, pattern in patterns.items() if verdict[index] != NOT_FOUND}
-    outlines = _column(count, {index: pattern.outline for index, pattern in shown.items()}, None)
-    owner, points = _control_points(placed, shown, verdict == VERIFIED)
-    outcomes = ((str(placed.layer[i]), p.recognizer.name, verdict[i] == VERIFIED) for i, p in patterns.items())
-    return Recognition(
-        objects=mapped,
-        pattern=shapely.transform(outlines, image.placement.to_map),
-        method=_column(count, {index: pattern.recognizer.name for index, pattern in patterns.items()}, ""),
-        verdict=verdict,
-        reason=reason,
-        offset=offset,
-        score=located.score,
-        similarity=_column(count, {index: pattern.similarity for index, pattern in patterns.items()}, np.nan),
-        contrast=_column(count, {index: pattern.contrast for index, pattern in patterns.items()}, np.nan),
-        rank=rank,
-        points=ControlPoints.of(
-            image.placement.to_map(points.xy),
-            points.colrow,
-            covariance=points.covariance + _LEAST_SD**2 * np.eye(2),
-            layer=placed.layer[owner],
-            feature=placed.feature[owner],
-            score=located.score[owner],
-            reason=reason[owner],
-        ),
-        experience=with_outcomes(experience, outcomes),
-    )
+    findings = Findings(mapped, placed, scores.strength, located, rank, obstacle, patterns)
+    return recognition_of(findings, image.placement, experience)
 
 
 def _check_choices(known: Collection[str], *given: str) -> None:
@@ -171,24 +117,3 @@ def _obstacles(placed: MapObjects, recognizer: Recognizer | None, length: np.nda
     obstacle[length < LEAST_OUTLINE] = "its outline is outside the image or on nodata"
     obstacle[shapely.length(placed.geometry) < LEAST_OUTLINE] = "too small"
     return obstacle
-
-
-def _column(count: int, values: Mapping[int, object], missing: object) -> np.ndarray:
-    """A row for each object, from the values of some."""
-    is_number = isinstance(missing, (float, tuple))
-    return np.array([values.get(index, missing) for index in range(count)], float if is_number else object)
-
-
-def _control_points(
-    placed: MapObjects, patterns: Mapping[int, Pattern], is_verified: np.ndarray
-) -> tuple[np.ndarray, ControlPoints]:
-    """Which object gave each point, and the points, with nominal pixel positions for map positions."""
-    parts = [
-        (index, replace(pattern.points, xy=pattern.points.xy - pattern.start))
-        for index, pattern in patterns.items()
-        if not pattern.outline.is_empty
-    ]
-    is_verified_line = is_verified & ~placed.is_region
-    parts += junction_points(placed.geometry, {i: pattern for i, pattern in patterns.items() if is_verified_line[i]})
-    owner = np.array([index for index, points in parts for _ in range(len(points))], int)
-    return owner, ControlPoints.joined([points for _, points in parts])

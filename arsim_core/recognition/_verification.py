@@ -14,7 +14,7 @@ VERIFIED, REJECTED, NOT_FOUND = "verified", "rejected", "not found"
 
 # Below either, nothing shows. Both are low, since the neighbours must still agree.
 _LEAST_SCORE = 2.0  # the peak, in standard deviations of its surface
-_LEAST_STRENGTH = 0.04  # the edge score for each pixel of outline; a sharp edge gives about 0.5
+_LEAST_STRENGTH = 0.04  # the edge score for each pixel of outline; a sharp edge gives about 0.7
 
 # With both, an object can stand alone. Both are high, since any outline finds something like itself in a busy image.
 _CLEAR_OUTLINE = 0.85  # the share of it that lies on an edge

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import AffinePlacement, Placement, Window
+from arsim_core.base import FAR, AffinePlacement, Placement, Window
 from arsim_core.rectification._grid import Grid
 
 _TOLERANCE = 0.01  # pixels that the interpolation may be off: far below the error of any registration
@@ -16,7 +16,6 @@ _FIRST_STEP = 256  # output pixels between anchors: a power of 2, since it is ha
 _RIM_STEP = 8  # output pixels between anchors where some have no place: the cells around those are lost
 _MOST_ANCHORS = 2**21  # they take 32 MB
 _POINTS_AT_ONCE = 2**15  # bounds the memory of a placement that needs a row of terms for each point
-_FARTHEST = 1e9  # pixels: outside any image, and still a 32-bit integer
 
 
 class Anchors:
@@ -79,7 +78,7 @@ class Anchors:
         rows = self._stops(window.row, window.height)
         stops = np.meshgrid(rows, cols)
         positions = np.stack([ndimage.map_coordinates(axis, stops, order=1) for axis in self._lattice])
-        known = positions[:, np.isfinite(positions).all(axis=0)].clip(-_FARTHEST, _FARTHEST)
+        known = positions[:, np.isfinite(positions).all(axis=0)].clip(-FAR, FAR)
         if not known.size:
             return Window(0, 0, 0, 0)
         return Window.around([*known.min(axis=1), *(known.max(axis=1) + 1)])

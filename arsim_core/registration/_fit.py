@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, ControlPoints, Window, one_blas_thread, renumbered
+from arsim_core.base import SAME_PLACE_DECIMALS, ArsimError, ControlPoints, Window, one_blas_thread, renumbered
 from arsim_core.image import Image, ImageLike, as_image
 from arsim_core.models import (
     CE90_PER_RMS,
@@ -25,7 +25,6 @@ _OUTLIER = "outlier: disagrees with the other points"
 _DUPLICATE = "doubles another point"
 _INCOMPLETE = "has no usable position"
 
-_SAME_PLACE_DECIMALS = 6  # of a pixel
 _FLATTENED = 1e-3  # a fit that stretches one direction by less than this share of the other has collapsed
 
 # Sparse points vouch farther than `NEAR`: for this share of their usual spacing, as if there were at least so many.
@@ -91,7 +90,7 @@ def _screened(points: ControlPoints, nominal: np.ndarray) -> tuple[ControlPoints
     is_complete = np.isfinite(positions).all(axis=1) & np.isfinite(points.covariance).all(axis=(1, 2))
     reason = np.where(points.used & ~is_complete, _INCOMPLETE, points.reason)
     used = np.flatnonzero(reason == "")
-    _, first = np.unique(positions[used].round(_SAME_PLACE_DECIMALS), axis=0, return_index=True)
+    _, first = np.unique(positions[used].round(SAME_PLACE_DECIMALS), axis=0, return_index=True)
     reason[np.delete(used, first)] = _DUPLICATE
     return replace(points, reason=reason), len(used) - len(first)
 

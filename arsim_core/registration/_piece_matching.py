@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from arsim_core.base import EPSILON, cell_numbers, group_sums, lengths, mahalanobis, total_variance
+from arsim_core.base import EPSILON, SAME_PLACE_DECIMALS, cell_numbers, group_sums, lengths, mahalanobis, total_variance
 from arsim_core.matching import Peaks, Template, blended_surfaces, find_peaks, surface_offsets
 from arsim_core.models import Observations, Warp
 from arsim_core.registration._level import Level, MapSamples
@@ -29,7 +29,6 @@ _GOOD_QUANTILE, _POOR_SHARE = 0.8, 0.2  # a neighbourhood is poor if it shows le
 _MAP_SD = 0.25  # across an outline: the map's own error, which no score can make up for
 _ALONG_LINE = 0.002  # the least share of a piece's outline that is taken to face each way; √ of it is 2.6 degrees
 _LEAST_EXCESS, _LEAST_INFORMATION = 0.01, 1e-3  # keep the covariance of a flat or faint peak finite
-_SAME_PLACE_DECIMALS = 6  # so that rounding does not choose between two samples equally near
 
 
 class Guess(Protocol):
@@ -95,7 +94,7 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
 def _middle_samples(samples: MapSamples, piece: np.ndarray, length: np.ndarray) -> MapSamples:
     """The sample that is nearest to each piece's centre of gravity, so that a control point lies on the map's line."""
     centre = group_sums(piece, samples.nominal * samples.weight[:, None]) / length[:, None]
-    distance = lengths(samples.nominal - centre[piece]).round(_SAME_PLACE_DECIMALS)
+    distance = lengths(samples.nominal - centre[piece]).round(SAME_PLACE_DECIMALS)  # so that ties repeat
     order = np.lexsort([distance, piece])
     return samples[order[np.searchsorted(piece[order], np.arange(len(length)))]]
 

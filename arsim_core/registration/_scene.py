@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Bounds, Tiling, Window, Workers, cell_numbers, farthest_points
+from arsim_core.base import FAR, Bounds, Tiling, Window, Workers, cell_numbers, enlarged, farthest_points
 from arsim_core.image import Image, Patch, Pyramid, stacked
 from arsim_core.matching import Features
 from arsim_core.models import IDENTITY, Warp
@@ -21,7 +21,6 @@ from arsim_core.registration._limits import SURFACE_RADIUS
 _WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 300 MB
 _RIM = 8  # px of map beyond the search range, for what the refinement adds to it
 _LEAST_OBJECT = 2  # level pixels: in a huge image, the whole map is loaded without smaller objects
-_FAR = 1e9  # px: beyond any image, and safe to cast to an integer
 _CELL, _MOST_IN_CELL = 2, 2.5  # level pixels: where a cell has more outline, it says no more than its pixels can
 
 _AREA_SIDE = 144  # level pixels: three pieces a side
@@ -92,7 +91,7 @@ class Scene:
         bounds = self._overlap() if self.is_huge else self._whole_map.objects.bounds
         if bounds is None:
             return Window(0, 0, 0, 0)
-        return Window.around(np.clip(np.nan_to_num(bounds), -_FAR, _FAR).tolist()).clipped(self._domain)
+        return Window.around(np.clip(np.nan_to_num(bounds), -FAR, FAR).tolist()).clipped(self._domain)
 
     def _overlap(self) -> Bounds | None:
         """Of the map's extent with the image and its margin, without loading the map."""
@@ -141,7 +140,7 @@ class Scene:
         for tile in _in_even_order(Tiling.squares(reachable, _AREA_SIDE * factor)):
             col, row = warp(_centre(tile)[None])[0] / factor
             window = Window(int(col) - side // 2, int(row) - side // 2, side, side)
-            middle_third = Window(*(factor * number for number in window.grown(-side // 3)))
+            middle_third = enlarged(window.grown(-side // 3), factor)
             if middle_third.clipped(self.frame).is_empty:
                 continue
             loaded = self._load(tile.bounds)

@@ -17,6 +17,7 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
+from arsim_core.base import enlarged
 from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
@@ -76,7 +77,7 @@ class RasterFile(Image):
     def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
         """From the coarsest overview that serves."""
         step = max(overview for overview in (1, *self._overview_factors()) if factor % overview == 0)
-        in_full_pixels = Window(*(factor * side for side in window))
+        in_full_pixels = enlarged(window, factor)
         raw, holds_data = self._read(in_full_pixels, bands, step=step)
         palette = self._traits.palette
         if palette is not None and list(bands) == _PALETTE_BANDS:

@@ -6,6 +6,7 @@ import numpy as np
 from qgis.core import QgsCoordinateTransformContext
 
 from arsim_core import Grid, Image, Placement, Window, rectify
+from arsim_core.base import enlarged
 from arsim_core.image import Screened
 from arsim_core.objects import MapSource, in_pixels, mask
 from arsim_qgis.files import RasterFile
@@ -20,7 +21,7 @@ def behind_polygons(image: Image, polygons: MapSource) -> Image:
     regions = objects[objects.is_region]
 
     def hidden(window: Window, factor: int) -> np.ndarray:
-        near = regions.within(_in_full_pixels(window, factor).bounds)
+        near = regions.within(enlarged(window, factor).bounds)
         return mask(near.moved(lambda points: points / factor).geometry, window)
 
     return Screened(image, hidden)
@@ -42,17 +43,13 @@ def _covered(aligned: Image, window: Window, factor: int) -> np.ndarray:
     inside = window.clipped(Window(0, 0, aligned.frame.width // factor, aligned.frame.height // factor))
     if inside.is_empty:
         return covered
-    values, valid = aligned.read_raw(_in_full_pixels(inside, factor), [0])
+    values, valid = aligned.read_raw(enlarged(inside, factor), [0])
     is_set = values[0] != 0
     if valid is not None:
         is_set &= valid[0]
     blocks = is_set.reshape(inside.height, factor, inside.width, factor)
     covered[inside.slices_in(window)] = blocks.any(axis=(1, 3))
     return covered
-
-
-def _in_full_pixels(window: Window, factor: int) -> Window:
-    return Window(*(factor * side for side in window))
 
 
 class _FromPixels(Placement):

@@ -57,7 +57,7 @@ class Painter:
         window = Window(col, row, _CHIP_SIDE, _CHIP_SIDE)
         values, valid = self._image.read(window)
         enlarged = self._coloured(values[:3], valid).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
-        enlarged_window = Window(*(_CHIP_ZOOM * side for side in window))
+        enlarged_window = enlarged(window, _CHIP_ZOOM)
         return self._with_map(enlarged, placement, enlarged_window, 1 / _CHIP_ZOOM), window
 
     def _read_overview(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,108 @@
+"""What a recognition gives, and how it is put together from what was found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from arsim_core.base import ControlPoints, Placement
+from arsim_core.objects import MapObjects
+from arsim_core.recognition._experience import Experience, with_outcomes
+from arsim_core.recognition._junctions import junction_points
+from arsim_core.recognition._locating import Locations
+from arsim_core.recognition._patterns import Pattern
+from arsim_core.recognition._verification import NOT_FOUND, VERIFIED, verify
+
+_LEAST_SD = 0.05  # px: no control point is better than this, whatever its alignment says
+
+
+@dataclass(frozen=True, eq=False)
+class Recognition:
+    """A row for each object of the map that reaches the image, a column to each property."""
+
+    objects: MapObjects
+    pattern: np.ndarray  # the outline that the image shows, placed by the image's georeferencing; None if not found
+    method: np.ndarray
+    verdict: np.ndarray  # "verified", "rejected" or "not found"
+    reason: np.ndarray  # "" if verified
+    offset: np.ndarray  # (n, 2), from the object to its pattern, in pixels
+    score: np.ndarray  # the height of the object's peak, in standard deviations
+    similarity: np.ndarray  # of object and pattern, from 0 to 1
+    contrast: np.ndarray  # in standard deviations
+    rank: np.ndarray  # from 1 for the most promising
+    points: ControlPoints
+    experience: Experience  # with this run added
+
+    def __repr__(self) -> str:
+        return f"<{(self.verdict == VERIFIED).sum()} of {len(self.objects)} objects verified>"
+
+
+class Findings(NamedTuple):
+    """A row for each object, before verification."""
+
+    mapped: MapObjects
+    placed: MapObjects  # in nominal pixels
+    strength: np.ndarray  # of its edges
+    located: Locations
+    rank: np.ndarray
+    obstacle: np.ndarray  # why it has no pattern; "" if it has one
+    patterns: Mapping[int, Pattern]  # by row
+
+
+def recognition_of(findings: Findings, placement: Placement, experience: Experience) -> Recognition:
+    placed, located = findings.placed, findings.located
+    patterns = [findings.patterns.get(index) for index in range(len(placed))]
+
+    def column(value: Callable[[Pattern], object], missing: object = np.nan, dtype: type = float) -> np.ndarray:
+        return np.array([value(pattern) if pattern else missing for pattern in patterns], dtype)
+
+    offset = column(lambda pattern: pattern.offset, (np.nan, np.nan))
+    outline = column(lambda pattern: pattern.outline, None, object)
+    method = column(lambda pattern: pattern.recognizer.name, "", object)
+    verdict, reason = verify(patterns, offset, located, findings.strength)
+    reason = np.where(findings.obstacle == "", reason, findings.obstacle)
+    offset[verdict == NOT_FOUND], outline[verdict == NOT_FOUND] = np.nan, None
+    owner, points = _control_points(placed, findings.patterns, verdict)
+    outcomes = ((str(placed.layer[row]), method[row], verdict[row] == VERIFIED) for row in findings.patterns)
+    return Recognition(
+        objects=findings.mapped,
+        pattern=shapely.transform(outline, placement.to_map),
+        method=method,
+        verdict=verdict,
+        reason=reason,
+        offset=offset,
+        score=located.score,
+        similarity=column(lambda pattern: pattern.similarity),
+        contrast=column(lambda pattern: pattern.contrast),
+        rank=findings.rank,
+        points=replace(
+            points,
+            xy=placement.to_map(points.xy),
+            covariance=points.covariance + _LEAST_SD**2 * np.eye(2),
+            layer=placed.layer[owner],
+            feature=placed.feature[owner],
+            score=located.score[owner],
+            reason=reason[owner],
+        ),
+        experience=with_outcomes(experience, outcomes),
+    )
+
+
+def _control_points(
+    placed: MapObjects, patterns: Mapping[int, Pattern], verdict: np.ndarray
+) -> tuple[np.ndarray, ControlPoints]:
+    """Which object gave each point, and the points, with nominal pixel positions for map positions."""
+    parts = [
+        (row, replace(pattern.points, xy=pattern.points.xy - pattern.start))
+        for row, pattern in patterns.items()
+        if verdict[row] != NOT_FOUND and not pattern.outline.is_empty
+    ]
+    is_verified_line = (verdict == VERIFIED) & ~placed.is_region
+    lines = {row: pattern for row, pattern in patterns.items() if is_verified_line[row]}
+    parts += junction_points(placed.geometry, lines)
+    owner = np.array([row for row, points in parts for _ in range(len(points))], int)
+    return owner, ControlPoints.joined([points for _, points in parts])
