@@ -18,7 +18,7 @@ from arsim_core.lines._ridges import LENIENCE, Contrast, Ridges, ridge_contrast,
 from arsim_core.matching import ProbabilityMap, TrainingAreas, split_planes
 from arsim_core.objects import mask, shifted
 
-_CORE, _LEAST_CORE_PX = 0.7, 1.2  # the share of a line's width that is sampled: its rim is mixed with the verge
+_CORE = 0.7  # the share of a line's width that is sampled: its rim is mixed with the verge
 _CLEARANCE = 1.3  # times the greatest width, and a pixel, are left out of the background
 
 _ROUNDS = 3  # of self-training
@@ -58,7 +58,7 @@ def learn_known_lines(
     ignored: Sequence[np.ndarray] = (),
 ) -> ProbabilityMap | None:
     """In the run's pixels. The background is sampled away from `mapped`, by default `lines`, and from `ignored`."""
-    core, clearance = max(_CORE * run.width, _LEAST_CORE_PX), _CLEARANCE * run.most + 1
+    core, clearance = _CORE * run.width, _CLEARANCE * run.most + 1
     members = [mask(lines, window, width=core) for window in areas.windows]
     background = [~mask(lines if mapped is None else mapped, window, width=clearance) for window in areas.windows]
     for where, left_out in zip(background, ignored):

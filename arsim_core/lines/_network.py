@@ -16,7 +16,7 @@ from arsim_core.objects import Outlines, single_parts, stretch_of
 # What a line must be worth to stay: its length in widths, times its mean strength.
 _STUB = 3  # a loose end, or a group that hangs on a known line; a driveway has less
 _STRAY = 8  # a group on its own; a roof or a hedge has less
-_PRUNINGS = 3  # taking a stub away can leave another
+_PRUNINGS = 2  # taking a stub away can leave another
 
 _JOIN = 1.6  # widths within which an end is joined to a line: a follower stops at the rim of what is taken
 _LOOP = 4  # such reaches behind its tip, from which on a line may join itself

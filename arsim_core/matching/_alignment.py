@@ -33,7 +33,6 @@ _ON_EDGE = 1.5  # px: a sample nearer than this lies on its edge
 _REWEIGHTINGS = 3
 _FIRST_SD, _LEAST_SD = 0.5, 0.15  # px, of an edge's position: what is assumed, and the best that is believed
 _CAUCHY_SCALE = 2.5  # in standard deviations: near the usual tuning of Cauchy's weight function
-_LEAST_WEIGHT = 1e-6
 _SHARED_PIXELS = 2  # neighbouring samples share their pixels, so two are worth one independent observation
 
 # In the chip's band, in which the object is 1 and its background 0.
@@ -123,7 +122,7 @@ def _robust_fit(
         information = weighted @ design / variance + _PRIOR_INFORMATION
         return np.linalg.solve(information, weighted @ observed / variance), information
 
-    weight = first_weight + _LEAST_WEIGHT
+    weight = first_weight
     for _ in range(_REWEIGHTINGS):
         parameters, _ = solved(weight, _FIRST_SD**2)
         residual = observed - design @ parameters

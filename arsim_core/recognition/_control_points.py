@@ -17,7 +17,6 @@ _CORNER_TURNS = 50, 135  # degrees: a flatter corner can slide along its legs, a
 _CORNER_SD = 0.3  # px, at most
 _CORNER_RESIDUAL, _LINE_RESIDUAL = 0.8, 2  # px within which the image's edge must lie near a corner, or a line's third
 _MOSTLY = 0.6  # the share of the outline near a point, for which that must hold
-_LEAST_RADIUS = 2  # px, so that a point has some samples near it
 
 
 def points_of(target: Target, detection: Detection) -> ControlPoints:
@@ -65,6 +64,6 @@ def _sharp_turns(line: shapely.Geometry) -> np.ndarray:
 
 def _shows(points: np.ndarray, alignment: Alignment, *, radius: float, residual: float) -> np.ndarray:
     """Whether most of the outline within `radius` of each point lies within `residual` of its edge."""
-    near = lengths(alignment.places - points[:, None]) < max(radius, _LEAST_RADIUS)
+    near = lengths(alignment.places - points[:, None]) < radius
     on_edge = np.abs(alignment.residual) < residual
     return (near & on_edge).sum(axis=1) > _MOSTLY * near.sum(axis=1)

@@ -42,8 +42,8 @@ LEAST_VOTE = 5.7
 MOST_HYPOTHESES = 3
 """How many of one vote's hypotheses are refined, at most: the winner, and two to test it against."""
 
-CLOSE_VOTE, CLOSE_VOTE_ONCE_CONVINCED = 0.85, 0.7
-"""The share of the best vote that another needs to be refined. A convincing result meets more of them. Empirical."""
+CLOSE_VOTE = 0.7
+"""The share of the best vote that another needs to be refined too, even if the best one convinces. Empirical."""
 
 HOPELESS_AT_FIRST, HOPELESS = 4.5, 0.75 * LEAST_PEAK
 """Peak-to-sidelobe ratios below which a candidate is given up, at its first level and later. Empirical."""

@@ -13,9 +13,6 @@ from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._solution import Solution, solve
 
-_MORE_SUPPORT = 1.1  # times an earlier candidate's, with which one in the same place is still worth refining
-_OPEN_GAINS = 1.03, 2  # outside these, at half size, the full size need not try the solution that has lost
-
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -72,7 +69,9 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
         if level.factor == 1 or is_hopeless:
             return candidate
 
-        is_decided = level.factor == 2 and not is_first and not _OPEN_GAINS[0] < candidate.gain < _OPEN_GAINS[1]
+        # The full size costs most, and need not try a solution that has clearly lost.
+        is_open = limits.WARP_HINTED < candidate.gain < limits.WARP_PROVED
+        is_decided = level.factor == 2 and not is_first and not is_open
         guesses = {model: solution.fit for model, solution in solved.items() if solution is best or not is_decided}
         if not level.is_whole:
             level.features.forget()
@@ -88,6 +87,4 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
 def _joins(solution: Solution, candidate: Candidate) -> bool:
     factor = solution.level.factor
     other = candidate.at(factor)
-    return (
-        other is not None and solution.distance_to(other) < factor and solution.support < _MORE_SUPPORT * other.support
-    )
+    return other is not None and solution.distance_to(other) < factor

@@ -31,7 +31,6 @@ _FINE_BUDGET = 1e4  # its shift times the root of its samples, so that its work 
 _FINE_SWING = 20  # how far rotation and scale may move the map's corners in it
 
 _SAME_HYPOTHESIS = 1.5  # in its standard deviations: one that lies nearer to a candidate would only lead there again
-_WARPED_SHARE = 0.2  # of a warped candidate's points, that need lie so near: a similarity fits only a part of it
 
 
 class _Attempt(NamedTuple):
@@ -49,28 +48,22 @@ def search(scene: Scene, extent: SearchRange) -> list[Candidate]:
         # Polarity takes long to learn, and most images do not need it.
         hypotheses = vote(attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
         for hypothesis in hypotheses:
-            share = limits.CLOSE_VOTE_ONCE_CONVINCED if _convinces(found) else limits.CLOSE_VOTE
-            if hypothesis.height < max(limits.LEAST_VOTE, share * hypotheses[0].height):
+            if hypothesis.height < max(limits.LEAST_VOTE, limits.CLOSE_VOTE * hypotheses[0].height):
                 break
             if any(_leads_to(hypothesis, candidate) for candidate in found):
                 continue
             if candidate := refine(scene, attempt.level, hypothesis, found):
                 found.append(candidate)
-        if _convinces(found):
+        if any(candidate.peak.convinces for candidate in found):
             break
     return _ranked(found)
-
-
-def _convinces(found: list[Candidate]) -> bool:
-    return any(candidate.peak.convinces for candidate in found)
 
 
 def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
     fit = candidate.finest.fit
     places = fit.observations.nominal
     distance = lengths(fit.warp(places) - hypothesis.warp(places))
-    share = _WARPED_SHARE if candidate.peak.convinces and not fit.warp.is_affine else 0.5
-    return bool(np.quantile(distance, share) < _SAME_HYPOTHESIS * hypothesis.sd)
+    return bool(np.median(distance) < _SAME_HYPOTHESIS * hypothesis.sd)
 
 
 def _ranked(found: list[Candidate]) -> list[Candidate]:
