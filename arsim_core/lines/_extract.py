@@ -94,7 +94,8 @@ def extract_lines(
         sections_of = partial(mean_sections, image, widest=widest, workers=workers.stage(_TRACING, 1))
         if is_highway:
             lines, width, contrast, count = carriageways(found, sections_of, min_width, max_width)
-            confidence = confidence[shapely.STRtree(found).nearest(lines)]
+            middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+            confidence = confidence[shapely.STRtree(found).nearest(middles)]
         else:
             measures = [measure_section(section, min_width, max_width) for section in sections_of(found)]
             width, contrast = np.reshape(measures, (-1, 2)).T

@@ -44,12 +44,13 @@ def _sections(image: Image, reach: int, samples: EdgeSamples) -> np.ndarray:
 def measure_section(section: np.ndarray, least: float, most: float) -> Measure:
     """By the box, of `least` to `most` pixels, that differs most from its flanks."""
     distance = np.abs(np.arange(len(section)) - len(section) // 2)
-    best, best_merit = Measure(float(least), 0.0), -1.0
-    for width in np.arange(max(least, 1), most + _WIDTH_STEP, _WIDTH_STEP):
-        on_line = np.clip(width / 2 + 0.5 - distance, 0, 1)
-        on_flank = np.clip(np.minimum(distance - width / 2, width + _FLANK - distance) + 0.5, 0, 1)
-        step = np.average(section, axis=0, weights=on_line) - np.average(section, axis=0, weights=on_flank + EPSILON)
-        merit = float(np.linalg.norm(step) * width**_WIDER)
-        if merit > best_merit:
-            best, best_merit = Measure(float(width), float(step.mean())), merit
-    return best
+    widths = np.arange(max(least, 1), most + _WIDTH_STEP, _WIDTH_STEP)
+    if not len(widths):  # all are under a pixel
+        return Measure(float(least), 0.0)
+    half = widths[:, None] / 2
+    on_line = np.clip(half + 0.5 - distance, 0, 1)
+    on_flank = np.clip(np.minimum(distance - half, 2 * half + _FLANK - distance) + 0.5, 0, 1) + EPSILON
+    line, flank = (weights @ section / weights.sum(axis=1, keepdims=True) for weights in (on_line, on_flank))
+    step = line - flank
+    best = (np.linalg.norm(step, axis=1) * widths**_WIDER).argmax()
+    return Measure(float(widths[best]), float(step[best].mean()))

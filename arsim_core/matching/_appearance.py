@@ -44,12 +44,12 @@ class LinearDiscriminant(AppearanceModel):
     separation: float  # the Mahalanobis distance between the class and its background
 
     @classmethod
-    def fit(cls, members: np.ndarray, background: np.ndarray) -> LinearDiscriminant:
+    def fit(cls, members: np.ndarray, background: np.ndarray, *, shrinkage: float = _SHRINKAGE) -> LinearDiscriminant:
         members, background = members.astype(float), background.astype(float)
         own, other = members.mean(axis=1), background.mean(axis=1)
         step = own - other
         pooled = np.atleast_2d(np.cov(members) + np.cov(background)) / 2
-        weights = _solved(pooled + np.outer(step, step) / _MOST_SEPARATION**2, step, _SHRINKAGE)
+        weights = _solved(pooled + np.outer(step, step) / _MOST_SEPARATION**2, step, shrinkage)
         return cls(weights, float(-weights @ (own + other) / 2), float(np.sqrt(max(weights @ step, 0))))
 
     @classmethod

@@ -13,6 +13,7 @@ from arsim_core.matching._template import Template
 
 _CORE_WINDOW = 5  # px: the rim that this takes off a region is left out of its training samples
 _LEAST_SHARE, _LEAST_PIXELS = 0.03, 10  # of the image, that each side must cover: less may be all misplacement
+_REGION_SHRINKAGE = 0.002  # thousands of pixels fix a covariance well
 
 
 def border_polarity(appearance: np.ndarray, borders: Template) -> OrientationField:
@@ -30,7 +31,7 @@ def region_polarity(appearance: np.ndarray, inside: np.ndarray) -> OrientationFi
     outside = usable & ~inside
     if min(core.sum(), outside.sum()) < _LEAST_SHARE * usable.sum() + _LEAST_PIXELS:
         return None
-    model = LinearDiscriminant.fit(planes[:, core], planes[:, outside])
+    model = LinearDiscriminant.fit(planes[:, core], planes[:, outside], shrinkage=_REGION_SHRINKAGE)
     return _towards_members(appearance, model)
 
 

@@ -77,6 +77,9 @@ WARP_POSSIBLE_IF_UNCONVINCING = 0.95
 WARP_HINTED = 1.04
 """From this gain on, they must at least agree where there are no points, since a warp may have hidden those."""
 
+WARP_RULED_OUT, AFFINE_RULED_OUT = 1.03, 2
+"""Beyond these gains at half size, the solution that has lost is not tried at full size, which costs most."""
+
 HARMLESS_WARP_UNCERTAINTY = 0.6
 """In level pixels: a possible warp is taken if it is fixed this well, and is the same placement as the affine one."""
 

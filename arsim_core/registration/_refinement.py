@@ -69,8 +69,7 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
         if level.factor == 1 or is_hopeless:
             return candidate
 
-        # The full size costs most, and need not try a solution that has clearly lost.
-        is_open = limits.WARP_HINTED < candidate.gain < limits.WARP_PROVED
+        is_open = limits.WARP_RULED_OUT < candidate.gain < limits.AFFINE_RULED_OUT
         is_decided = level.factor == 2 and not is_first and not is_open
         guesses = {model: solution.fit for model, solution in solved.items() if solution is best or not is_decided}
         if not level.is_whole:
