@@ -101,8 +101,9 @@ def _best_mix(areas: TrainingAreas, run: Run, polarity: str, workers: Workers) -
         workers.poll()
         contrasts = [ridge_contrast(plane, narrow, stretch=_TRIAL_STRETCH, lenience=lenience) for plane in planes]
         values = np.concatenate([found.contrast[where] for found, where in zip(contrasts, usable)])
-        clutter = max(float(np.quantile(values, _CLUTTER_QUANTILE)), float(values.max()) / _MOST_OVER_CLUTTER, EPSILON)
-        return _Trial(float(np.quantile(values, _LINE_QUANTILE)) / clutter * favour, clutter, contrasts)
+        clutter, on_lines = np.quantile(values, [_CLUTTER_QUANTILE, _LINE_QUANTILE]).tolist()
+        clutter = max(clutter, float(values.max()) / _MOST_OVER_CLUTTER, EPSILON)
+        return _Trial(on_lines / clutter * favour, clutter, contrasts)
 
     mixes = [
         _Mix(mix.name, [_levelled(plane, patch.valid, run) for plane, patch in zip(mix.planes, areas.patches)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from arsim_core.base import kernel
 
-_OTHER, _FALLS, _RISES, _LEVEL = 0, 1, 2, 3  # the report's digits
+_FALLS, _RISES, _LEVEL = 1, 2, 3  # the report's digits
 _TOP = 10 * _FALLS + _FALLS
 _SHARPNESS = 4  # the power of its height by which a point counts, so that a top's middle is near its highest point
 
@@ -19,26 +19,23 @@ def characteristics(profile: np.ndarray, variance: float, reach: int) -> np.ndar
     its side, and 0 is anything else, or that the profile ends.
     """
     codes = np.zeros(len(profile), np.int64)
-    for point in range(len(profile)):
-        codes[point] = 10 * _digit(profile, point, -1, variance, reach) + _digit(profile, point, 1, variance, reach)
+    for side, place_value in ((-1, 10), (1, 1)):
+        for point in range(max(-side * reach, 0), len(profile) - max(side * reach, 0)):
+            own, change, lowest, highest = profile[point], 0.0, 0.0, 0.0
+            for step in range(1, reach + 1):
+                change = profile[point + side * step] - own
+                if change < lowest:
+                    lowest = change
+                elif change > highest:
+                    highest = change
+            falls, rises = lowest <= -variance, highest >= variance
+            if change <= -variance and not rises:
+                codes[point] += place_value * _FALLS
+            elif change >= variance and not falls:
+                codes[point] += place_value * _RISES
+            elif not rises and not falls:
+                codes[point] += place_value * _LEVEL
     return codes
-
-
-@kernel
-def _digit(profile: np.ndarray, point: int, side: int, variance: float, reach: int) -> int:
-    if not 0 <= point + side * reach < len(profile):
-        return _OTHER
-    rises = falls = False
-    change = 0.0
-    for step in range(1, reach + 1):
-        change = profile[point + side * step] - profile[point]
-        rises = rises or change >= variance
-        falls = falls or change <= -variance
-    if change <= -variance and not rises:
-        return _FALLS
-    if change >= variance and not falls:
-        return _RISES
-    return _OTHER if rises or falls else _LEVEL
 
 
 @kernel

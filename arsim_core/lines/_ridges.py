@@ -89,11 +89,14 @@ def ridge_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1, lenience:
     count = 1 + int(np.log(run.most / run.least) / _WIDTH_STEP)
     for width in np.geomspace(max(run.least, _LEAST_SPAN), max(run.most, _LEAST_SPAN), count):
         blurred = ndimage.gaussian_filter(plane, width / 4, mode="nearest", truncate=_BLUR_REACH)
-        padded = np.pad(blurred, padding, mode="edge")
+        doublings = ceil(np.log2(length / max(width / 2, _LEAST_SPAN)))
+        padded = np.pad(blurred, padding, mode="edge") / 2**doublings  # so that the filter's sums are means
         for turn in range(_DIRECTIONS):
-            line = _LineFilter(width, length, np.pi * turn / _DIRECTIONS, lenience)
+            line = _LineFilter(width, length, doublings, np.pi * turn / _DIRECTIONS, lenience)
             contrast = line.applied(padded, padding)
-            np.copyto(best.direction, turn * HALF_TURN // _DIRECTIONS, where=contrast > best.contrast)
+            # A product with the mask is much faster than an assignment under it.
+            change = np.uint8(turn * HALF_TURN // _DIRECTIONS) - best.direction
+            np.add(best.direction, change * (contrast > best.contrast), out=best.direction)
             np.maximum(best.contrast, contrast, out=best.contrast)
     return best
 
@@ -105,15 +108,14 @@ def _padding(length: float, width: float) -> int:
 class _LineFilter(NamedTuple):
     width: float
     length: float
+    doublings: int  # each sum of two shifted copies doubles the length, so 2ⁿ pixels take n additions
     angle: float
     lenience: float
 
     def applied(self, padded: np.ndarray, padding: int) -> np.ndarray:
         """Without the padding. It works on the flat array, in which a shift in any direction is a slice."""
         stride, cos, sin = padded.shape[1], np.cos(self.angle), np.sin(self.angle)
-        # Each sum of two shifted copies doubles the length, so a mean over 2ⁿ pixels takes n additions.
-        doublings = ceil(np.log2(self.length / max(self.width / 2, _LEAST_SPAN)))
-        steps = np.rint(np.outer(self.length / 2 ** np.arange(doublings, 0, -1), (sin, cos))).astype(int)
+        steps = np.rint(np.outer(self.length / 2 ** np.arange(self.doublings, 0, -1), (sin, cos))).astype(int)
         steps[-1] += steps.sum(axis=0) % 2 * np.sign(steps[-1])  # so that the middle is a whole pixel
         along = padded.ravel()
         for step in np.abs(steps @ (stride, 1)):
@@ -122,10 +124,13 @@ class _LineFilter(NamedTuple):
         flank = _FLANK_WIDTHS * self.width + _FLANK_PX
         side = abs(round(flank * cos) * stride - round(flank * sin))
         left, right = along[: -2 * side], along[2 * side :]
-        contrast = along[side:-side] - np.maximum(left, right)
+        contrast = np.maximum(left, right)
+        np.subtract(along[side:-side], contrast, out=contrast)
         if self.lenience:
-            contrast += self.lenience * np.abs(left - right)
+            unevenness = left - right
+            np.abs(unevenness, out=unevenness)
+            contrast += np.multiply(unevenness, self.lenience, out=unevenness)
 
         first = padding * stride + padding - (padded.size - len(contrast)) // 2
         rows, cols = (side - 2 * padding for side in padded.shape)
-        return sliding_window_view(contrast[first:], cols)[::stride][:rows] / 2**doublings
+        return sliding_window_view(contrast[first:], cols)[::stride][:rows]
