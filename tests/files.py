@@ -41,7 +41,10 @@ def write_layer(path, shapes, crs=CRS, *, name="lakes", **columns):
     """A GeoPackage of shapely geometries or WKT."""
     dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
     geometries = [
-        ogr.CreateGeometryFromWkt(s) if isinstance(s, str) else s and ogr.CreateGeometryFromWkb(s.wkb) for s in shapes
+        ogr.CreateGeometryFromWkt(s)
+        if isinstance(s, str)
+        else s and ogr.CreateGeometryFromWkb(shapely.to_wkb(s, output_dimension=3))
+        for s in shapes
     ]
     kinds = {geometry.GetGeometryType() for geometry in geometries if geometry}
     layer = dataset.CreateLayer(name, system(crs), kinds.pop() if len(kinds) == 1 else ogr.wkbUnknown)

@@ -59,12 +59,14 @@ def test_the_zip_registers_the_sample_through_qgis_process(tmp_path):
 LOAD_THE_PLUGIN = """
 import os, sys
 from qgis.core import QgsApplication
+
+by_qgis = set(sys.modules)  # newer ones load shapely themselves
 import arsim_qgis
 
 application = QgsApplication([], False)
 plugin = arsim_qgis.classFactory(None)
 plugin.initProcessing()
-loaded = {"arsim_core", "scipy", "numba", "shapely"} & set(sys.modules)
+loaded = {"arsim_core", "scipy", "numba", "shapely"} & (set(sys.modules) - by_qgis)
 print(len(plugin.provider.algorithms()) > 0, sorted(loaded), flush=True)
 os._exit(0)
 """

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from arsim_core import Image, Placement, Window
-from arsim_core.base import Tiling
+from arsim_core.base import Tiling, enlarged
 from arsim_core.image import reduced_frame
 from arsim_core.objects import MapSource, mask
 
@@ -56,9 +56,8 @@ class Painter:
         col, row = (int(position) - _CHIP_SIDE // 2 for position in colrow)
         window = Window(col, row, _CHIP_SIDE, _CHIP_SIDE)
         values, valid = self._image.read(window)
-        enlarged = self._coloured(values[:3], valid).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
-        enlarged_window = enlarged(window, _CHIP_ZOOM)
-        return self._with_map(enlarged, placement, enlarged_window, 1 / _CHIP_ZOOM), window
+        pixels = self._coloured(values[:3], valid).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
+        return self._with_map(pixels, placement, enlarged(window, _CHIP_ZOOM), 1 / _CHIP_ZOOM), window
 
     def _read_overview(self) -> tuple[np.ndarray, np.ndarray]:
         values, valid = [], []

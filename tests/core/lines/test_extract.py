@@ -77,9 +77,10 @@ def test_only_the_chosen_bands_are_read():
 
 
 def test_a_railway_is_followed_across_a_longer_gap_than_a_road():
-    track = shapely.LineString([(0, 60), (600, 90)]).difference(shapely.box(270, 0, 345, 150))
-    image = scenes.draw([track], (150, 600), width=4)
-    assert [len(extract_lines(image, 3, 6, preset=preset)) for preset in ("roads", "railways")] == [2, 1]
+    gap = shapely.box(270, 0, 330, 300)
+    tracks = [shapely.LineString([(0, y), (600, y + 30)]).difference(gap) for y in (40, 120, 200)]
+    image = scenes.draw(tracks, (270, 600), width=4)
+    assert [len(extract_lines(image, 3, 6, preset=name, known=tracks)) for name in ("roads", "railways")] == [6, 3]
 
 
 @pytest.mark.parametrize(
