@@ -17,9 +17,11 @@ def system(crs):
     return reference
 
 
-def write_image(path, values, geotransform=GEOTRANSFORM, crs=CRS, *, nodata=None, options=(), edit=None):
+def write_image(path, values, geotransform=GEOTRANSFORM, crs=CRS, *, nodata=None, options=(), palette=None, edit=None):
     kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
     dataset = gdal.GetDriverByName("GTiff").Create(str(path), *values.shape[:0:-1], len(values), kind, list(options))
+    if palette:  # before the pixels, as newer GDALs demand
+        dataset.GetRasterBand(1).SetColorTable(palette)
     for index, band in enumerate(values, 1):
         dataset.GetRasterBand(index).WriteArray(band)
         if nodata is not None:

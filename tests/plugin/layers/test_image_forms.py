@@ -33,11 +33,11 @@ def masked(dataset):
     dataset.GetRasterBand(1).GetMaskBand().WriteArray(framed(np.full((1, 320, 320), 255, np.uint8), 0)[0])
 
 
-def palette(dataset):
+def palette():
     table = gdal.ColorTable()
     for index in range(256):
         table.SetColorEntry(index, (index, index // 2, 255 - index, 255))
-    dataset.GetRasterBand(1).SetColorTable(table)
+    return table
 
 
 def gcps(bulge):
@@ -102,7 +102,7 @@ FORMS = {
     "alpha": changed(lambda v: np.r_[v, framed(np.full_like(v[:1], 255), 0)], edit=alpha),
     "infrared as alpha": changed(lambda v: np.r_[v, v[:1] // 2], edit=alpha),
     "mask band": changed(lambda v: v, edit=masked),
-    "palette": changed(lambda v: v[:1], edit=palette, options=["PHOTOMETRIC=PALETTE"]),
+    "palette": changed(lambda v: v[:1], palette=palette(), options=["PHOTOMETRIC=PALETTE"]),
     "200 bands": changed(lambda v: v[np.arange(200) % 3]),
     "overviews": with_overviews,
     "png and world file": world_file("a.png"),
@@ -207,7 +207,7 @@ def test_what_describes_a_band_survives(rectified, scene):
 
 def test_classes_and_colours_survive(rectified, scene):
     dataset = rectified(
-        np.where(scene.values[:1] > 150, 200, 10).astype(np.uint8), edit=palette, options=["PHOTOMETRIC=PALETTE"]
+        np.where(scene.values[:1] > 150, 200, 10).astype(np.uint8), palette=palette(), options=["PHOTOMETRIC=PALETTE"]
     )
     band = dataset.GetRasterBand(1)
     assert set(np.unique(band.ReadAsArray()[10:-10, 10:-10])) == {10, 200}
