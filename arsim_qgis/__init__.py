@@ -8,6 +8,7 @@ layers in and out), `tools` (the Processing algorithms). Above them stand `_plug
 
 from __future__ import annotations
 
+import importlib
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,6 +29,17 @@ if _BUNDLED.is_dir() and str(_BUNDLED) not in sys.path:
 
 def classFactory(iface: QgisInterface | None) -> Plugin:
     """QGIS's entry point. Without a GUI, `iface` is None."""
+    _forget_earlier_engine()
     from arsim_qgis._plugin import Plugin
 
     return Plugin(iface)
+
+
+def _forget_earlier_engine() -> None:
+    """On an upgrade QGIS unloads this package alone, and the engine that came with the old one would stay."""
+    engine_file = getattr(sys.modules.get("arsim_core"), "__file__", None) or ""
+    is_in_use = "arsim_qgis.files" in sys.modules  # by this very load, as in a script
+    if _BUNDLED.name in Path(engine_file).parts and not is_in_use:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "arsim_core"]:
+            del sys.modules[name]
+        importlib.invalidate_caches()

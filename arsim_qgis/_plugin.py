@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import html
 import shutil
-import tempfile
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import Qgis, QgsApplication, QgsProcessingUtils, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QAction
 
 from arsim_qgis._console import sample
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from qgis.gui import QgisInterface
 
 _MENU = "&ARSIM"
+_UNTIL_CLOSED = 0  # seconds that a message shows
 
 
 class Plugin:
@@ -36,6 +38,9 @@ class Plugin:
         self._add_entry(tr("Register Image to Map…"), lambda: self._open_register({}))
         self._add_entry(tr("Open the Sample…"), self._open_sample)
         self._add_entry(tr("Add the Example Models"), self._add_models)
+        if lacking := missing_dependencies():
+            text = html.escape(lacking, quote=False).replace("\n", "<br>")
+            self.iface.messageBar().pushMessage("ARSIM", text, Qgis.MessageLevel.Warning, _UNTIL_CLOSED)
 
     def unload(self) -> None:
         while self.actions:
@@ -59,7 +64,7 @@ class Plugin:
     def _open_sample(self) -> None:
         """From a copy, since QGIS writes beside what it opens."""
         image, maps = sample()
-        folder = shutil.copytree(Path(image).parent, Path(tempfile.mkdtemp(prefix="arsim-"), "sample"))
+        folder = shutil.copytree(Path(image).parent, Path(QgsProcessingUtils.tempFolder(), f"arsim-{uuid.uuid4().hex}"))
         raster = QgsRasterLayer(str(folder / Path(image).name), tr("Scandinavia, misplaced"))
         layers = [QgsVectorLayer(str(folder / Path(source).name), source.rpartition("=")[2]) for source in maps]
         if not missing_dependencies():  # else the styles cannot load, and the tool will say what is missing

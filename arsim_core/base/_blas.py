@@ -7,6 +7,7 @@ which on a busy machine makes a registration ten times slower.
 from __future__ import annotations
 
 import ctypes
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+# Stubs and import libraries have like names. Asked to load one, Windows stops the program with a dialog.
+_LIBRARY = re.compile(r".*\.(pyd|dll|dylib|so(\.\d+)*)")
 
 _lock = threading.Lock()
 _held: list[int] = []  # the earlier thread count, once for each block under way
@@ -48,7 +52,8 @@ def _controls() -> _Controls:
     folder = Path(np.__file__).parent
     linked = folder.glob("*core/_multiarray_umath*")
     bundled = folder.parent.glob("numpy*/*openblas*")
-    for path in (*linked, *bundled):
+    libraries = [path for path in (*linked, *bundled) if _LIBRARY.fullmatch(path.name) and path.is_file()]
+    for path in libraries:
         # Wheels give the functions a prefix or a suffix, so that they do not clash with another OpenBLAS.
         for prefix, suffix in product(("", "scipy_"), ("", "64_")):
             with suppress(OSError, AttributeError):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import importlib.util
 import logging
 import os
+import threading
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
 from typing import Any
@@ -17,22 +17,23 @@ NO_NUMBA = "ARSIM_NO_NUMBA"
 # numba may reorder and fuse arithmetic, but must keep NaN and infinity, which mark nodata.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
+_compiler_failed = threading.Event()
+
 
 def compiled() -> bool:
     """Whether kernels run compiled. Imports numba unless it is turned off."""
-    return os.environ.get(NO_NUMBA, "") in ("", "0") and _numba() is not None
+    return os.environ.get(NO_NUMBA, "") in ("", "0") and not _compiler_failed.is_set() and _numba() is not None
 
 
 @cache
 def _numba() -> Any:
     # Imported late: it takes long, and crashes some builds of QGIS.
-    if importlib.util.find_spec("numba") is None:
-        return None
     try:
         import numba
         from numba.core import event
-    except ImportError as error:
-        log.warning("numba is installed but does not load (%s), so ARSIM runs without it.", error)
+    except Exception as error:  # a broken installation raises OSError, SystemError and more
+        if not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
+            log.warning("numba is installed but does not load (%s), so ARSIM runs without it.", error)
         return None
 
     class Announcer(event.Listener):
@@ -60,7 +61,13 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         if compiled():
-            return self._dispatcher(*arguments)
+            try:
+                return self._dispatcher(*arguments)
+            except MemoryError:
+                raise
+            except Exception as error:  # a kernel raises nothing of its own, so the compiler or its cache is broken
+                _compiler_failed.set()
+                log.warning("numba loads but does not work (%s), so ARSIM runs without it.", error)
         return self.twin(*arguments)
 
     def __reduce__(self) -> str:

@@ -123,7 +123,7 @@ def _recorded(record: Path, inputs: dict[str, Any]) -> Verdict | None:
         verdict = Verdict(*(stored[field] for field in Verdict._fields))
         is_output_gone = verdict.output and not os.path.exists(verdict.output)
         return verdict if stored["inputs"] == inputs and not is_output_gone else None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
 
 

@@ -67,7 +67,7 @@ def read_databank(path: FilePath) -> tuple[DataBank, str]:
         dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
         try:
             bank = _read_bank(dataset)
-        except (KeyError, ValueError, TypeError) as error:
+        except (KeyError, ValueError, TypeError, RecursionError) as error:
             raise ArsimError(f"The data bank {path} is damaged ({error}). Build it again from the map.") from None
         system = dataset.GetLayerByName("regions").GetSpatialRef()
         crs = system.ExportToWkt() if system and not system.GetName().startswith("Undefined") else ""

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import json
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError
 
 _QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page
+
+_shared_options = threading.RLock()
 
 
 @contextmanager
@@ -37,15 +41,19 @@ def checked(doing: str) -> Iterator[None]:
 
 @contextmanager
 def configured(**options: str) -> Iterator[None]:
-    """GDAL's options, for this thread alone."""
-    before = {name: gdal.GetThreadLocalConfigOption(name, None) for name in options}
-    for name, value in options.items():
-        gdal.SetThreadLocalConfigOption(name, value)
-    try:
-        yield
-    finally:
-        for name, earlier in before.items():
-            gdal.SetThreadLocalConfigOption(name, earlier)
+    """GDAL's options, for this thread alone. Before GDAL 3.4 they hold for all, so there the blocks take turns."""
+    is_by_thread = hasattr(gdal, "SetThreadLocalConfigOption")
+    get_option = gdal.GetThreadLocalConfigOption if is_by_thread else gdal.GetConfigOption
+    set_option = gdal.SetThreadLocalConfigOption if is_by_thread else gdal.SetConfigOption
+    with nullcontext() if is_by_thread else _shared_options:
+        before = {name: get_option(name, None) for name in options}
+        for name, value in options.items():
+            set_option(name, value)
+        try:
+            yield
+        finally:
+            for name, earlier in before.items():
+                set_option(name, earlier)
 
 
 def spatial_reference(crs: str) -> osr.SpatialReference:
@@ -53,7 +61,8 @@ def spatial_reference(crs: str) -> osr.SpatialReference:
     system = osr.SpatialReference()
     with checked(f"understand the CRS {crs[:_QUOTED_CHARACTERS]!r}"):
         system.SetFromUserInput(crs)
-    if system.IsCompound():
-        system.StripVertical()
+    if system.IsCompound():  # `StripVertical` needs GDAL 3.6
+        whole = json.loads(system.ExportToPROJJSON())
+        system.SetFromUserInput(json.dumps(whole.get("source_crs", whole)["components"][0]))
     system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return system

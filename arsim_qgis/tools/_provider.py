@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from arsim_qgis.tools._algorithm import Algorithm
 from arsim_qgis.tools._build_topology import BuildTopology
 from arsim_qgis.tools._convert_control_points import ConvertControlPoints
+from arsim_qgis.tools._dependencies import missing_dependencies
 from arsim_qgis.tools._extract_lines import ExtractLines
 from arsim_qgis.tools._find_control_points import FindControlPoints
 from arsim_qgis.tools._move_map import MoveMap
@@ -52,6 +53,10 @@ class Provider(QgsProcessingProvider):
 
     def icon(self) -> QIcon:
         return icon("registration")
+
+    def warningMessage(self) -> str:
+        """QGIS shows it at the top of each tool's dialog."""
+        return missing_dependencies()
 
     def load(self) -> bool:
         add_settings(self.name(), self.icon())
