@@ -1,6 +1,7 @@
 """The anchor grid, which ties the output's pixels to the image (the 1980 report, chapter 7).
 
 The placement is computed exactly only at the anchors, a lattice of output pixels, and bilinearly between them.
+Where it jumps, as at the seam of an image of the whole globe, it is computed for each pixel.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ _TOLERANCE = 0.01  # pixels that the interpolation may be off: far below the err
 _FIRST_STEP = 256  # output pixels between anchors: a power of 2, since it is halved until the tolerance is met
 _RIM_STEP = 8  # output pixels between anchors where some have no place: the cells around those are lost
 _MOST_ANCHORS = 2**21  # they take 32 MB
+_JUMP = 0.1  # of a cell's extent in the image: across a jump the middle is off by a quarter of it, and else by far less
 _POINTS_AT_ONCE = 2**15  # bounds the memory of a placement that needs a row of terms for each point
 
 
@@ -27,29 +29,36 @@ class Anchors:
     def __init__(self, grid: Grid, placement: Placement) -> None:
         to_map = AffinePlacement(grid.geotransform).to_map
 
-        def exact(cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            """The image positions (2, row, col) of these output pixels."""
-            centres = np.stack(np.meshgrid(cols, rows), axis=-1).reshape(-1, 2) + 0.5
+        def exact(pixels: np.ndarray) -> np.ndarray:
+            """The image positions (2, ...) of output pixels (2, ...)."""
+            centres = pixels.reshape(2, -1).T + 0.5
             batches = np.array_split(centres, len(centres) // _POINTS_AT_ONCE + 1)
             positions = np.concatenate([placement.to_pixels(to_map(batch)) for batch in batches]) - 0.5
-            return positions.T.reshape(2, len(rows), len(cols))
+            return positions.T.reshape(pixels.shape)
 
         step = _FIRST_STEP
+        while (grid.width // step) * (grid.height // step) > _MOST_ANCHORS:
+            step *= 2
         while True:
-            cols = np.arange(grid.width // step + 2) * step
-            rows = np.arange(grid.height // step + 2) * step
-            lattice = exact(cols, rows)
+            anchors = np.indices((grid.height // step + 2, grid.width // step + 2))[::-1] * step
+            lattice = exact(anchors)
             # Checked in the middle of each cell, which is farthest from the anchors.
-            interpolated = (lattice[:, 1:, 1:] + lattice[:, :-1, :-1] + lattice[:, 1:, :-1] + lattice[:, :-1, 1:]) / 4
-            error = np.abs(exact(cols[:-1] + step / 2, rows[:-1] + step / 2) - interpolated)
+            corners = lattice[:, 1:, 1:], lattice[:, :-1, :-1], lattice[:, 1:, :-1], lattice[:, :-1, 1:]
+            error = np.abs(exact(anchors[:, :-1, :-1] + step / 2) - sum(corners) / 4).max(axis=0)
             is_accurate = not (error > _TOLERANCE).any()
             has_fine_rim = np.isfinite(error).all() or step <= _RIM_STEP
-            can_be_halved = step > 1 and 4 * len(cols) * len(rows) <= _MOST_ANCHORS
+            can_be_halved = step > 1 and 2 * anchors.size <= _MOST_ANCHORS
             if (is_accurate and has_fine_rim) or not can_be_halved:
                 break
             step //= 2
         self._step = step
         self._lattice = lattice
+
+        extent = np.maximum(np.abs(corners[0] - corners[1]), np.abs(corners[2] - corners[3])).max(axis=0)
+        torn_cells = np.argwhere(error > np.maximum(_JUMP * extent, _TOLERANCE))[: _MOST_ANCHORS // step**2, ::-1]
+        in_cell = np.indices((step, step) if len(torn_cells) else (0, 0)).reshape(2, 1, -1)
+        self._torn_pixels = (torn_cells.T[..., None] * step + in_cell).reshape(2, -1)
+        self._torn_positions = exact(self._torn_pixels) if len(torn_cells) else np.empty((2, 0))
 
     def positions(self, window: Window, origin: tuple[int, int]) -> np.ndarray:
         """The image's (col, row) under each pixel of an output window, as float32 (2, row, col).
@@ -70,7 +79,10 @@ class Anchors:
         in_cells = np.diff(on_columns)[..., None] * shares
         in_cells += on_columns[..., :-1, None]
         skipped = window.col - first * step
-        return in_cells.reshape(2, window.height, -1)[..., skipped : skipped + window.width]
+        positions = in_cells.reshape(2, window.height, -1)[..., skipped : skipped + window.width]
+        (cols, rows), exact = self._torn_in(window)
+        positions[:, rows, cols] = exact - np.reshape(origin, (2, 1))
+        return positions
 
     def source_of(self, window: Window) -> Window:
         """The image's pixels under an output window."""
@@ -78,10 +90,17 @@ class Anchors:
         rows = self._stops(window.row, window.height)
         stops = np.meshgrid(rows, cols)
         positions = np.stack([ndimage.map_coordinates(axis, stops, order=1) for axis in self._lattice])
+        positions = np.hstack([positions.reshape(2, -1), self._torn_in(window)[1]])
         known = positions[:, np.isfinite(positions).all(axis=0)].clip(-FAR, FAR)
         if not known.size:
             return Window(0, 0, 0, 0)
         return Window.around([*known.min(axis=1), *(known.max(axis=1) + 1)])
+
+    def _torn_in(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The window's own pixels (2, n) in cells with a jump, and their image positions."""
+        pixels = self._torn_pixels - np.reshape(window[:2], (2, 1))
+        is_inside = ((pixels >= 0) & (pixels < np.reshape(window[2:], (2, 1)))).all(axis=0)
+        return pixels[:, is_inside], self._torn_positions[:, is_inside]
 
     def _stops(self, start: int, count: int) -> np.ndarray:
         """Where a position can be extreme in a range of pixels: at its ends and at the anchors. In steps."""

@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement
+from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement, Window, lattice
 from arsim_core.image import Image
 
 _MOST_PIXELS = 2**40  # a terabyte at one byte each: a grid that large comes from a wrong pixel size or CRS
 _MOST_SIDE = 2**31  # pixels: GDAL counts them in a 32-bit integer
-_MOST_SCALE_CHANGE = 1.25  # either way: beyond it, the image's own pixel size would lose or blow up its detail
+_MOST_REFINEMENT = 1000  # times finer than the image: more comes from degrees typed as metres, which makes 100,000
+_UNUSUAL_SIZE = 2  # times the median pixel's, either way: a middle pixel beyond it lies at a pole
+
+MOST_SCALE_CHANGE = 1.25
+"""Either way: within it, pixels count as being of the image's size, and neither lose nor blow up its detail."""
 
 
 class Grid(NamedTuple):
@@ -39,21 +43,31 @@ class Grid(NamedTuple):
     def around(cls, image: Image, placement: Placement, *, size: float | None = None, native: bool = True) -> Grid:
         """A north-up grid for the placed image. With `native`, it goes on with the image's own where that is one."""
         bounds = placement.map_bounds(image.frame.bounds)
-        placed_size = _central_pixel_size(image, placement)
+        placed_size = _pixel_size(image.frame, placement)
         geotransform = image.placement.geotransform
         if size is None and native and geotransform:
             origin_x, x_per_col, x_per_row, origin_y, y_per_col, y_per_row = geotransform
             is_upright = not x_per_row and not y_per_col
             scale_change = np.sqrt(abs(x_per_col * y_per_row)) / placed_size
-            if is_upright and 1 / _MOST_SCALE_CHANGE < scale_change < _MOST_SCALE_CHANGE:
+            if is_upright and 1 / MOST_SCALE_CHANGE < scale_change < MOST_SCALE_CHANGE:
                 return cls.covering(bounds, (abs(x_per_col), abs(y_per_row)), (origin_x, origin_y))
-        size = size or placed_size
-        return cls.covering(bounds, (size, size))
+        if not size:
+            return cls.covering(bounds, (placed_size, placed_size))
+        grid = cls.covering(bounds, (size, size))
+        is_one_pixel = grid.width * grid.height == 1 < image.frame.width * image.frame.height
+        if is_one_pixel or size * _MOST_REFINEMENT < placed_size:
+            raise ArsimError(
+                f"A pixel size of {size:g} gives an output of {grid.width:,} by {grid.height:,} px. It is in the units "
+                f"of the output's CRS, in which the image's own pixel is {placed_size:.3g}."
+            )
+        return grid
 
 
-def _central_pixel_size(image: Image, placement: Placement) -> float:
-    """The side of a square on the map that is as large as the image's middle pixel."""
-    middle = np.array([image.frame.width, image.frame.height]) / 2
-    corner, right, below = placement.to_map(middle + np.array([(0, 0), (1, 0), (0, 1)]))
-    area = abs(np.linalg.det([right - corner, below - corner]))
-    return float(np.sqrt(area))
+def _pixel_size(frame: Window, placement: Placement) -> float:
+    """The side of a square on the map that is as large as the image's middle pixel, or else as its median one."""
+    places = lattice(frame.bounds)
+    corner, right, below = (placement.to_map(places + step) for step in np.array([(0, 0), (1, 0), (0, 1)]))
+    (x_per_col, y_per_col), (x_per_row, y_per_row) = (right - corner).T, (below - corner).T
+    sizes = np.sqrt(np.abs(x_per_col * y_per_row - x_per_row * y_per_col))
+    middle, median = sizes[len(sizes) // 2], np.nanmedian(sizes)
+    return float(middle if median / _UNUSUAL_SIZE < middle < median * _UNUSUAL_SIZE else median)

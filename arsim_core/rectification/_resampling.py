@@ -6,7 +6,7 @@ import numpy as np
 
 from arsim_core.base import kernel_with
 
-RESAMPLINGS = ("cubic", "bilinear", "nearest")
+RESAMPLINGS = ("cubic", "bilinear", "nearest", "mode")
 REACH = 3
 """How many pixels an array must hold beyond the positions that are read."""
 
@@ -22,7 +22,7 @@ def resample(
     """
     band_count, _, width = values.shape
     flat = np.ascontiguousarray(values).reshape(band_count, -1)
-    if method == "nearest":
+    if method in ("nearest", "mode"):
         nearest = _nearest_pixels(cols, rows, width)
         return flat.take(nearest, axis=1), None if valid is None else valid.ravel().take(nearest)
 
@@ -30,15 +30,20 @@ def resample(
     if valid is not None:
         source[:, ~valid.ravel()] = np.nan  # which shows in every mix that touches it
     mixed = np.empty((band_count, len(cols)), source.dtype)
+    # The weights take the positions' type, and must sum to 1 as exactly as the values are known.
+    cols, rows = cols.astype(source.dtype, copy=False), rows.astype(source.dtype, copy=False)
     _convolve(mixed, source, width, cols, rows, method == "cubic")
-    if valid is None:
-        return _as_type(mixed, values.dtype), None
-
-    holds_data = valid.ravel().take(_nearest_pixels(cols, rows, width))
-    beside_nodata = np.flatnonzero(holds_data & np.isnan(mixed[0]))
-    mixed[:, beside_nodata] = _bilinear_among_valid(source, width, cols[beside_nodata], rows[beside_nodata])
-    mixed[:, ~holds_data] = 0
-    return _as_type(mixed, values.dtype), holds_data
+    holds_data = None
+    if valid is not None:
+        holds_data = valid.ravel().take(_nearest_pixels(cols, rows, width))
+        beside_nodata = np.flatnonzero(holds_data & np.isnan(mixed[0]))
+        mixed[:, beside_nodata] = _bilinear_among_valid(source, width, cols[beside_nodata], rows[beside_nodata])
+        mixed[:, ~holds_data] = 0
+    resampled = as_type(mixed, values.dtype)
+    if values.dtype.kind != "f" and values.dtype.itemsize == 8:  # no float holds their last digits
+        nearest = flat.take(_nearest_pixels(cols, rows, width), axis=1)
+        resampled = np.where(resampled == as_type(nearest.astype(float), values.dtype), nearest, resampled)
+    return resampled, holds_data
 
 
 def _nearest_pixels(cols: np.ndarray, rows: np.ndarray, width: int) -> np.ndarray:
@@ -51,7 +56,7 @@ def _float_type_for(dtype: np.dtype) -> type:
     return np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
 
 
-def _as_type(mixed: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def as_type(mixed: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Whole numbers are rounded, and clipped since the cubic overshoots. `mixed` is overwritten."""
     if dtype.kind == "f":
         return mixed.astype(dtype, copy=False)

@@ -3,7 +3,18 @@ import pytest
 from osgeo import gdal, gdal_array
 from scipy import ndimage
 
-from arsim_core import AffinePlacement, ArrayImage, ArsimError, ControlPoints, Grid, Image, Window, fit, rectify
+from arsim_core import (
+    AffinePlacement,
+    ArrayImage,
+    ArsimError,
+    ControlPoints,
+    Grid,
+    Image,
+    Placement,
+    Window,
+    fit,
+    rectify,
+)
 
 NORTH_UP, TURNED = (100, 2, 0, 900, 0, -2), (103.3, 1.97, 0.21, 897.1, 0.19, -2.02)
 METHODS = "cubic", "bilinear", "nearest"
@@ -71,3 +82,63 @@ def test_a_side_above_32767():
 def test_an_absurd_grid_is_refused_at_once():
     with pytest.raises(ArsimError, match="too large"):
         Grid.around(ArrayImage(picture(), NORTH_UP), AffinePlacement(NORTH_UP), size=1e-7)
+
+
+@pytest.mark.parametrize("size", [1000, 0.001])
+def test_a_pixel_size_in_the_wrong_unit_is_refused(size):
+    with pytest.raises(ArsimError, match="own pixel is 2"):
+        Grid.around(ArrayImage(picture(), NORTH_UP), AffinePlacement(NORTH_UP), size=size)
+
+
+@pytest.mark.parametrize("no_numba", ["0", "1"])
+@pytest.mark.parametrize("method", METHODS)
+def test_small_differences_on_a_large_value_survive(method, no_numba, monkeypatch):
+    monkeypatch.setenv("ARSIM_NO_NUMBA", no_numba)
+    small = picture(np.float64) * 1e-6
+    plain, lifted = (rectify(v, AffinePlacement(TURNED), resampling=method).to_array() for v in (small, small + 1e6))
+    assert np.abs(lifted - 1e6 - plain).max() < 1e-8
+
+
+@pytest.mark.parametrize("method", ["cubic", "bilinear"])
+def test_a_coarser_pixel_is_the_mean_of_its_ground(method):
+    values = np.ma.masked_array(np.random.default_rng(0).uniform(0, 200, (2, 90, 110)))
+    values[0, 10:32, 20:43] = np.ma.masked
+    grid = Grid((100, 10, 0, 900, 0, -6), 22, 30)
+    result = rectify(ArrayImage(values, NORTH_UP), AffinePlacement(NORTH_UP), grid=grid, resampling=method).to_array()
+    means = values.reshape(2, 30, 3, 22, 5).mean(axis=(2, 4))
+    np.testing.assert_allclose(result.filled(-1), means.filled(-1), atol=0.01)
+
+
+def test_a_coarser_pixel_by_nearest_is_its_centre():
+    grid = Grid((100, 10, 0, 900, 0, -10), 22, 18)
+    result = rectify(picture(), AffinePlacement(NORTH_UP), grid=grid, resampling="nearest")
+    np.testing.assert_array_equal(result.to_array(), picture()[:, 2::5, 2::5])
+
+
+def test_a_coarser_pixel_of_classes_is_the_commonest():
+    codes = np.random.default_rng(0).choice([0, 10, 50, 90], (90, 110))
+    grid = Grid((100, 10, 0, 900, 0, -10), 22, 18)
+    image = ArrayImage(codes, nodata=0)
+    (result,) = rectify(image, AffinePlacement(NORTH_UP), grid=grid, resampling="mode").to_array()
+    blocks = codes.reshape(18, 5, 22, 5)
+    most = np.max([(blocks == code).sum(axis=(1, 3)) for code in (10, 50, 90)], axis=0)
+    np.testing.assert_array_equal((blocks == result[:, None, :, None]).sum(axis=(1, 3)), most)
+    assert result.all()
+
+
+def test_a_tie_between_classes_favours_no_code():
+    codes = np.random.default_rng(0).integers(1, 3, (200, 200))
+    result = rectify(codes, AffinePlacement(), grid=Grid((0, 2, 0, 0, 0, 2), 100, 100), resampling="mode")
+    assert result.to_array().mean() == pytest.approx(1.5, abs=0.02)
+
+
+def test_nothing_is_smeared_across_a_seam():
+    class RoundTheGlobe(Placement):
+        def to_pixels(self, xy):
+            return np.column_stack([(xy[:, 0] + xy[:, 1] / 3) % 3000, xy[:, 1]])
+
+    ramp = np.broadcast_to(np.arange(3000.0), (2000, 3000))
+    result = rectify(ramp, RoundTheGlobe(), grid=Grid((1500, 1, 0, 0, 0, 1), 3000, 2000), resampling="nearest")
+    values, _ = result.read_raw(Window(1100, 900, 200, 100), [0])
+    rows, cols = np.indices((100, 200)) + 0.5
+    np.testing.assert_array_equal(values[0], np.floor((2600 + cols + (900 + rows) / 3) % 3000))
