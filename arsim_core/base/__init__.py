@@ -18,7 +18,7 @@ from arsim_core.base._blas import one_blas_thread
 from arsim_core.base._errors import ArsimError
 from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with
 from arsim_core.base._placement import AffinePlacement, Bounds, GeoTransform, Placement, lattice, unwrapped
-from arsim_core.base._points import ControlPoints
+from arsim_core.base._points import ControlPoints, check_point_count
 from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, total_variance, weighted_quantile
 from arsim_core.base._tasks import (
     Progress,
@@ -49,6 +49,7 @@ __all__ = [
     "Window",
     "Workers",
     "cell_numbers",
+    "check_point_count",
     "compiled",
     "distinct",
     "enlarged",

@@ -10,6 +10,14 @@ from numpy.typing import ArrayLike
 
 from arsim_core.base._errors import ArsimError
 
+_MOST_POINTS = 100_000  # far more than any model needs, and still read and fitted in seconds
+
+
+def check_point_count(count: int) -> None:
+    """For those who read or fit control points, before they begin."""
+    if count > _MOST_POINTS:
+        raise ArsimError(f"There may be {_MOST_POINTS:,} control points, and these are {count:,}. Thin them out.")
+
 
 @dataclass(frozen=True, eq=False)
 class ControlPoints:

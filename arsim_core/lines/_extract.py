@@ -12,11 +12,11 @@ import shapely
 from numpy.typing import ArrayLike
 
 from arsim_core.base import ArsimError, Progress, Workers, silent, workers_for
-from arsim_core.image import Image, ImageLike, for_analysis, with_bands
+from arsim_core.image import Image, ImageLike, as_image, for_analysis, with_bands
 from arsim_core.lines._highways import carriageways, highway_run
 from arsim_core.lines._learning import learn_known_lines, learn_unknown_lines
 from arsim_core.lines._presets import PRESETS, Run, runs_for
-from arsim_core.lines._ridges import ridges_of_image
+from arsim_core.lines._ridges import check_size, ridges_of_image
 from arsim_core.lines._sections import mean_sections, measure_section
 from arsim_core.lines._tracing import trace_lines
 from arsim_core.matching import ProbabilityMap, TrainingAreas
@@ -64,7 +64,7 @@ def extract_lines(
     `preset` is "roads", "rivers", "railways" or "highways", and `polarity` "auto", "bright" or "dark". `known` is a
     map with some such lines to learn from. With `starts`, map positions (x, y), only the lines there are traced.
     """
-    image = with_bands(for_analysis(image), bands)
+    image = as_image(image)
     if preset not in PRESETS or polarity not in _POLARITIES:
         raise ArsimError(
             f"The preset is one of {', '.join(PRESETS)}, and the polarity one of {', '.join(_POLARITIES)}."
@@ -81,7 +81,9 @@ def extract_lines(
         if is_highway
         else runs_for(min_width, max_width, PRESETS[preset], side)
     )
+    check_size(image.frame, runs[-1])
 
+    image = with_bands(for_analysis(image), bands)  # the first to read pixels, so it comes after the limits
     found, confidence, clearance = np.empty(0, object), np.empty(0), np.empty(0)
     with workers_for(executor, progress) as workers:
         for run, part in zip(runs, workers.stage(0, _TRACING).stages(len(runs))):

@@ -60,13 +60,16 @@ class Contrast(NamedTuple):
         return Ridges(np.clip(self.contrast * (FULL * gain), 0, FULL).astype(np.uint8), self.direction)
 
 
+def check_size(frame: Window, run: Run) -> None:
+    """Refuses an image whose ridges would not fit in memory."""
+    most = _MOST_PIXELS * run.factor**2
+    if frame.width * frame.height > most:
+        raise ArsimError(f"At these widths the image may have {most:,} pixels. Cut it into parts.")
+
+
 def ridges_of_image(probabilities: ProbabilityMap, run: Run, workers: Workers) -> Ridges:
     """For the whole image, so that lines are followed across tiles without seams."""
     frame = probabilities.frame
-    if frame.width * frame.height > _MOST_PIXELS:
-        raise ArsimError(
-            f"At these widths the image may have {_MOST_PIXELS * run.factor**2:,} pixels. Cut it into parts."
-        )
     halo = _padding(run.preset.straight * run.width, run.most) + int(run.most) + 2  # and the blur's reach
     return Ridges(*Tiling(frame).mosaic(partial(_ridges_in, probabilities, run), workers, halo=halo))
 

@@ -7,6 +7,7 @@ good the result is.
 """
 
 from arsim_core.models._adjustment import Adjustment, consensus
+from arsim_core.models._blunders import blunders
 from arsim_core.models._catalogue import MODELS, check_model
 from arsim_core.models._error import CE90_PER_RMS, estimated_error, rms_uncertainty
 from arsim_core.models._linear import Affine
@@ -27,6 +28,7 @@ __all__ = [
     "Observations",
     "Warp",
     "WarpedPlacement",
+    "blunders",
     "check_model",
     "choose_model",
     "consensus",

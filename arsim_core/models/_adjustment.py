@@ -42,7 +42,7 @@ class Adjustment:
         """
         observations = model.observations
         design, moves = _whitened_system(model)
-        limit = _OUTLIER * (1 + _FEW_POINTS / len(observations))
+        limit = _outlier_limit(len(observations))
         scale = observations.robust_scale(distance)
         for _ in range(rounds):
             biweight = np.maximum(1 - (distance / (limit * scale)) ** 2, 0) ** 2
@@ -78,6 +78,11 @@ class Adjustment:
         design = self.model.design_at(nominal, self.warp(nominal))
         unexpressed = self.prior_sd**2 * self.model.truncation_variance(nominal)
         return _propagated(design, self.covariance) + unexpressed[:, None, None] * np.eye(2)
+
+    def rejects(self, others: Observations) -> np.ndarray:
+        """Which of some observations that took no part in the fit it would take for outliers."""
+        distance = others.distance(others.found - self.warp(others.nominal))
+        return ~(distance < _outlier_limit(len(self.observations)) * self.scale)
 
     @cached_property
     def held_out(self) -> np.ndarray:
@@ -117,6 +122,10 @@ def consensus(model: Model) -> np.ndarray:
     scale = max(np.sort(distances, axis=1)[:, (count + size) // 2].min(), LEAST_SCALE)
     support = (observations.weight * np.exp(-((distances / scale) ** 2))).sum(axis=1)
     return distances[support.argmax()]
+
+
+def _outlier_limit(count: int) -> float:
+    return _OUTLIER * (1 + _FEW_POINTS / count)
 
 
 def _whitened_system(model: Model) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,8 @@ def trace_map(
     band_count, height, width = image.shape
     if height * width > _MOST_PIXELS:
         raise ArsimError(f"A raster map may have {_MOST_PIXELS:,} pixels. Clip it to the image's surroundings.")
-    (band,), valid = image.read(image.frame, bands=[0])
+    (band,), holds_data = image.read_raw(image.frame, [0])  # as stored: a float32 would merge long codes
+    valid = np.ones(band.shape, bool) if holds_data is None else np.broadcast_to(holds_data[0], band.shape)
     classes = np.unique(band[valid])
     if classified is None:
         classified = band_count == 1 and 2 < len(classes) <= _MOST_CLASSES
@@ -46,8 +47,13 @@ def trace_map(
     labels = _sieved(labels, min_area)
     progress(0.7)
     polygons, numbers = trace(labels, smooth=True)
-    names = [f"{classes[number - 1]:g}" if classified else "ink" for number in numbers]
+    names = [_class_name(classes[number - 1]) if classified else "ink" for number in numbers]
     return MapObjects.of(polygons, layer=names).moved(image.placement.to_map)
+
+
+def _class_name(code: np.generic) -> str:
+    """With all its digits, and a whole number without a point."""
+    return str(int(code)) if code == int(code) else str(code)
 
 
 def _solid_ink(image: Image, min_width: int) -> np.ndarray:

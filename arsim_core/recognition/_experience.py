@@ -33,7 +33,7 @@ class Experience:
             }
             if not all(0 <= verified <= tried for methods in counts.values() for tried, verified in methods.values()):
                 raise ValueError(counts)
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
             raise ArsimError("The experience file is damaged, or is another kind of file. Name a new one.") from None
         return cls(counts)
 

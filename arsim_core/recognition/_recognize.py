@@ -49,7 +49,6 @@ def recognize(
     `heuristic` are LINDET's. `preprocessing` is one choice for all classes, or a dict by class. With `max_objects`,
     only the most promising are recognised.
     """
-    image, experience = for_analysis(image), experience or Experience()
     by_class = preprocessing if isinstance(preprocessing, Mapping) else {}
     for_others = "auto" if isinstance(preprocessing, Mapping) else preprocessing or "auto"
     _check_choices(METHODS, method)
@@ -61,6 +60,7 @@ def recognize(
         raise ArsimError(
             f"The largest offset is 1 to {_MOST_OFFSET} px. For an image that lies farther off, use Register."
         )
+    image, experience = for_analysis(image), experience or Experience()
     recognizer, radius = RECOGNIZERS.get(method), ceil(max_offset) + 1
     mapped, placed = _objects_over(image, as_map(objects), radius)
 

@@ -7,8 +7,8 @@ against `_limits`, which holds every number that decides between a result and a 
 `fit` gives the same `Registration` from control points that come from elsewhere.
 """
 
-from arsim_core.registration._fit import fit
+from arsim_core.registration._fit import fit, rough_placement
 from arsim_core.registration._register import register
 from arsim_core.registration._result import Check, Refusal, Registration
 
-__all__ = ["Check", "Refusal", "Registration", "fit", "register"]
+__all__ = ["Check", "Refusal", "Registration", "fit", "register", "rough_placement"]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
-from arsim_core.image import ImageLike, for_analysis
+from arsim_core.image import ImageLike, as_image, for_analysis
 from arsim_core.models import check_model, choose_model
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
 from arsim_core.registration._acceptance import acceptance_checks
@@ -51,11 +51,12 @@ def register(
     of them by class, in the image's CRS. The georeferencing may be wrong by `max_shift` of the image's shorter side,
     by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
     """
-    image, source = for_analysis(image), as_map(objects)
+    image, source = as_image(image), as_map(objects)
     check_model(model)
     extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
     if source.bounds is None:
         raise Refusal(EMPTY_MAP)
+    image = for_analysis(image)  # the first to read pixels, so it comes after the limits
     with workers_for(executor, _open_ended(progress)) as workers:
         scene = Scene(image, source, _map_margin(image.frame, extent), workers)
         if scene.mapped.is_empty:
@@ -71,7 +72,7 @@ def register(
 
     is_warped = not solution.fit.warp.is_affine
     fit, warnings = choose_model(solution.fit, model, image.frame, solution.places, is_warped=is_warped)
-    result = registration_of(fit, points, image, places=solution.places, warnings=warnings)
+    result = registration_of(fit, points, image, fit.weight == 0, places=solution.places, warnings=warnings)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
         checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))

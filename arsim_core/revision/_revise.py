@@ -34,10 +34,10 @@ def revise(
 
     A line may run `tolerance` pixels beside its mapped place. `metres_per_pixel` tells buildings from larger areas.
     """
-    image, source = for_analysis(image), as_map(objects)
     if not 0 < tolerance <= _MOST_TOLERANCE:
         raise ArsimError(f"The tolerance is above 0 and at most {_MOST_TOLERANCE} px, not {tolerance}.")
-    placed = _objects_over(image, source)
+    image = for_analysis(image)
+    placed = _objects_over(image, as_map(objects))
     lines: list[Changes] = []
     areas: list[Changes] = []
     with workers_for(executor, progress) as workers:

@@ -23,3 +23,8 @@ def test_a_class_raster_goes_there_and_back():
     drawn = map_image(objects, np.zeros((40, 60)), np.uint8([3, 7, 9])).to_array().data
     traced = trace_map(drawn)
     assert traced.layer.tolist() == ["3", "7"] and shapely.area(traced.geometry) == pytest.approx([625, 500], abs=1)
+
+
+def test_long_codes_stay_apart():
+    codes = 2**53 + np.arange(90) // 30 + np.zeros((40, 1), np.int64)
+    assert sorted(trace_map(codes).layer) == ["9007199254740992", "9007199254740993", "9007199254740994"]

@@ -1,9 +1,12 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
-from arsim_core import MODELS, ArsimError, ControlPoints, fit
+from arsim_core import MODELS, ArrayImage, ArsimError, ControlPoints, fit
 
 IMAGE = np.zeros((400, 500))
+PLACED = ArrayImage(IMAGE, (500000, 30, 0, 5700000, 0, -30))
 TRUTHS = {
     "shift": lambda x, y: (x + 4, y - 7),
     "similarity": lambda x, y: (1.02 * x - 0.05 * y + 4, 0.05 * x + 1.02 * y),
@@ -94,3 +97,72 @@ def test_the_standard_deviation_of_the_reports_figure_8_7():
     errors = [(0.692, -0.157), (-0.760, 0.347), (0.178, -0.400), (-0.887, 0.404), (0.777, -0.194)]
     residual = fit(ControlPoints.of(places, places + errors), IMAGE, model="affine").points.residual
     assert np.sqrt((residual**2).sum() / (5 - 3)) == pytest.approx(1.221, abs=0.003)
+
+
+def clicked(count, seed):
+    """Points around the image, as exact as a mouse makes them, on a map in metres."""
+    rng = np.random.default_rng(seed)
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False) + rng.uniform(0, 0.6, count)
+    colrow = (250, 200) + np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(130, 190, (count, 1))
+    return PLACED.placement.to_map(colrow + np.array([7, -5])), colrow + rng.normal(0, 0.3, colrow.shape)
+
+
+@pytest.mark.parametrize("count", [4, 5, 6, 7, 8, 12, 30])
+@pytest.mark.parametrize("fault", ["a digit less", "a wrong digit", "totals", "x for y"])
+def test_one_typo_is_outvoted_and_leaves_the_error_alone(count, fault):
+    for seed in range(5):
+        xy, colrow = clicked(count, seed)
+        sound = fit(ControlPoints.of(xy[1:], colrow[1:]), PLACED)
+        xy[0], colrow[0] = {
+            "a digit less": (xy[0] / (1, 10), colrow[0]),
+            "a wrong digit": (xy[0] + (9000, 0), colrow[0]),
+            "totals": (xy[1:].sum(axis=0), colrow[1:].sum(axis=0)),
+            "x for y": (xy[0, ::-1], colrow[0]),
+        }[fault]
+        result = fit(ControlPoints.of(xy, colrow), PLACED)
+        assert not result.points.used[0]
+        assert np.abs(result.placement.to_pixels(xy[1:]) - sound.placement.to_pixels(xy[1:])).max() < 0.3
+        assert result.error_px == pytest.approx(sound.error_px, abs=0.2, nan_ok=True)
+
+
+@pytest.mark.parametrize("metres", [100, 300, 1000, 3000])
+def test_a_small_typo_among_four_is_outvoted_or_shows_in_the_error(metres):
+    for seed in range(10):
+        xy, colrow = clicked(4, seed)
+        with suppress(ArsimError):
+            result = fit(ControlPoints.of(xy + np.eye(4, 2) * (metres, 0), colrow), PLACED)
+            miss = np.sqrt(((result.placement.to_pixels(xy) - colrow) ** 2).sum(axis=1).mean())
+            assert miss < result.error_px if result.points.used.all() else miss < 2
+
+
+@pytest.mark.parametrize(("count", "wrong"), [(3, 1), (4, 2), (6, 3)])
+def test_typos_without_a_majority_against_them_are_refused(count, wrong):
+    for seed in range(5):
+        xy, colrow = clicked(count, seed)
+        xy[:wrong] += np.random.default_rng(seed).uniform(2e5, 9e5, (wrong, 2))
+        with pytest.raises(ArsimError, match="typing error"):
+            fit(ControlPoints.of(xy, colrow), PLACED)
+
+
+@pytest.mark.parametrize("count", [4, 5, 6])
+@pytest.mark.parametrize("truth", ["affine", "spline"])
+def test_few_sound_points_are_not_outvoted(count, truth):
+    for seed in range(30):
+        colrow = clicked(count, seed)[1]
+        moved = np.column_stack(TRUTHS[truth](*colrow.T)) + np.random.default_rng(seed).normal(0, 1, colrow.shape)
+        assert fit(ControlPoints.of(colrow, moved), IMAGE).points.used.all()
+
+
+def test_many_points_are_all_judged_and_lone_ones_still_count():
+    xy, colrow = points_of("affine", 30_000, 0.3)
+    xy[3:] = xy[3:] / (50, 2)  # all but three lie in a narrow strip, which alone would fix little
+    colrow = np.column_stack(TRUTHS["affine"](*xy.T)) + np.random.default_rng(0).normal(0, 0.3, xy.shape)
+    colrow[-2000:] += 9
+    result = fit(ControlPoints.of(xy, colrow), IMAGE, model="affine")
+    assert not result.points.used[-2000:].any() and result.points.used[:-2000].mean() > 0.999
+    assert np.abs(result.points.residual[:3]).max() < 0.7
+
+
+def test_too_many_points_are_refused():
+    with pytest.raises(ArsimError, match="100,000 control points"):
+        fit(ControlPoints.of(*points_of("shift", 100_001)), IMAGE)

@@ -1,0 +1,67 @@
+"""Blunders that must go before a robust fit begins: those among few points, and those far off."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from math import comb
+
+import numpy as np
+from scipy import special
+
+from arsim_core.base import Window, lengths
+from arsim_core.models._catalogue import MODEL_NAMED
+from arsim_core.models._linear import Affine, Similarity
+from arsim_core.models._model import Model
+from arsim_core.models._observations import Observations
+from arsim_core.models._selection import first_fit
+
+_FEW_POINTS = 8  # among more, a consensus outvotes two blunders
+_MOST_DROPPED = 2  # so few points have no majority against more
+_FALSE_ALARMS = 0.002  # the share of sound sets of points that one test may rob of some
+_LEAST_VARIANCE = 0.25  # of the stated one: a few points that agree better than this do so by luck
+_CLEARLY_WORSE = 10  # times the best choice's sum of squares, which any other choice of points to drop must leave
+
+
+def blunders(observations: Observations, wanted: str, frame: Window) -> np.ndarray:
+    """Which observations to leave out, where the model named `wanted` is to be fitted.
+
+    A fit passes close by each of a few points, and one far point sets the scale of all its terms. So neither shows
+    in its residuals as it should.
+    """
+    is_blunder = np.zeros(len(observations), bool)
+    needed = Affine.least_points if wanted == "auto" else MODEL_NAMED[wanted].least_points
+    if max(needed, Affine.least_points) < len(observations) <= _FEW_POINTS:
+        is_blunder[_outvoted(observations)] = True
+    start = first_fit(observations[~is_blunder], frame)
+    is_far = (start.weight == 0) & (lengths(start.residual) > np.hypot(frame.width, frame.height))
+    is_blunder[~is_blunder] = is_far
+    return is_blunder
+
+
+def _outvoted(observations: Observations) -> list[int]:
+    """The points without which the others agree far better than chance allows, by an F-test (data snooping).
+
+    The others may agree on a similarity, which lets three points outvote a fourth.
+    """
+    count = len(observations)
+    of_all = _sum_of_squares(Affine, observations)
+    best: list[int] = []
+    least_alarms = _FALSE_ALARMS
+    for model in (Similarity, Affine):
+        for size in range(1, min(_MOST_DROPPED, count - model.least_points - 1, (count - 1) // 2) + 1):
+            choices = [list(choice) for choice in combinations(range(count), size)]
+            freedom = 2 * (count - size - model.least_points)
+            squares = [_sum_of_squares(model, observations[np.delete(np.arange(count), choice)]) for choice in choices]
+            first, second = np.sort(np.maximum(squares, _LEAST_VARIANCE * freedom))[:2]
+            alarms = comb(count, size) * special.betainc(freedom / 2, size, first / max(of_all, first))
+            if alarms < least_alarms and second > _CLEARLY_WORSE * first:
+                best, least_alarms = choices[int(np.argmin(squares))], alarms
+    return best
+
+
+def _sum_of_squares(model: type[Model], observations: Observations) -> float:
+    """Of the residuals of a plain least-squares fit, in units of their standard deviations."""
+    design = (observations.whitener @ model(observations).design).reshape(2 * len(observations), -1)
+    moves = observations.whitened(observations.moves).ravel()
+    residual = moves - design @ np.linalg.lstsq(design, moves, rcond=None)[0]
+    return float(residual @ residual)
