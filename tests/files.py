@@ -1,5 +1,9 @@
 """Drawn scenes as files."""
 
+import resource
+import signal
+from contextlib import contextmanager
+
 import numpy as np
 import shapely
 from osgeo import gdal, gdal_array, ogr, osr
@@ -83,3 +87,47 @@ def on_grid(path, geotransform=GEOTRANSFORM, size=320, crs=CRS):
     target.GetRasterBand(1).Fill(np.nan)
     gdal.Warp(target, gdal.Translate("", str(path), format="VRT", bandList=[1]), resampleAlg="cubic", errorThreshold=0)
     return target.ReadAsArray()
+
+
+def exact_points(image, count=7):
+    """Rows of x, y, col, row that agree with a raster's own georeferencing."""
+    dataset = gdal.Open(str(image))
+    shares = [(0.1, 0.1), (0.9, 0.12), (0.88, 0.9), (0.12, 0.85), (0.5, 0.45), (0.3, 0.65), (0.7, 0.3)][:count]
+    colrow = np.multiply(shares, (dataset.RasterXSize, dataset.RasterYSize))
+    return np.hstack([AffinePlacement(dataset.GetGeoTransform()).to_map(colrow), colrow])
+
+
+def write_points(path, rows, header="x,y,col,row"):
+    path.write_text("\n".join([header, *(",".join(map(repr, row)) for row in np.asarray(rows).tolist())]))
+    return str(path)
+
+
+def turned(rows):
+    """The points, as if the image lay a little turned."""
+    return np.hstack([rows[:, :2], rows[:, 2:] @ [[1, -0.02], [0.02, 1]]])
+
+
+def read_image(path):
+    """All bands, masked where GDAL or QGIS shows nothing."""
+    dataset = gdal.Open(str(path))
+    values = dataset.ReadAsArray().reshape(dataset.RasterCount, dataset.RasterYSize, -1)
+    bands = [dataset.GetRasterBand(index + 1) for index in range(len(values))]
+    gaps = [(band.GetMaskBand().ReadAsArray() == 0) | (v == band.GetNoDataValue()) for band, v in zip(bands, values)]
+    return np.ma.masked_array(values, gaps)
+
+
+def contents(folder):
+    """Of all files below it, by name."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@contextmanager
+def full_disk(size):
+    """No file can grow beyond this size."""
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)

@@ -5,27 +5,46 @@ registration of many scenes. The names that are imported `as` themselves serve t
 files of control points, staged outputs, GDAL's errors and CRSs, and what a raster file says of itself.
 """
 
+from arsim_qgis.files._applied_points import check_not_applied as check_not_applied
+from arsim_qgis.files._applied_points import with_applied_points as with_applied_points
 from arsim_qgis.files._archive import Verdict, register_scenes
+from arsim_qgis.files._containers import contents_of as contents_of
+from arsim_qgis.files._containers import is_database as is_database
+from arsim_qgis.files._containers import table_names as table_names
 from arsim_qgis.files._databank import CLASS_FIELD as CLASS_FIELD
 from arsim_qgis.files._databank import DATABANK_TABLES as DATABANK_TABLES
 from arsim_qgis.files._databank import MAP_TABLES as MAP_TABLES
+from arsim_qgis.files._databank import check_room_for_databank as check_room_for_databank
 from arsim_qgis.files._databank import is_databank as is_databank
 from arsim_qgis.files._databank import read_databank, write_databank
 from arsim_qgis.files._gdal import checked as checked
+from arsim_qgis.files._gdal import open_if_possible as open_if_possible
 from arsim_qgis.files._gdal import spatial_reference as spatial_reference
-from arsim_qgis.files._points import SWITCHED_OFF as SWITCHED_OFF
-from arsim_qgis.files._points import is_switched_on as is_switched_on
+from arsim_qgis.files._guard import Source as Source
+from arsim_qgis.files._memory_files import written_through_memory as written_through_memory
+from arsim_qgis.files._point_fields import grid_text as grid_text
+from arsim_qgis.files._point_fields import points_of_fields as points_of_fields
+from arsim_qgis.files._point_readings import GivenPoints as GivenPoints
+from arsim_qgis.files._point_readings import settled as settled
+from arsim_qgis.files._points import points_of_table as points_of_table
 from arsim_qgis.files._points import read_points as read_points
-from arsim_qgis.files._points import write_gcps as write_gcps
-from arsim_qgis.files._points import write_points as write_points
+from arsim_qgis.files._points_output import write_gcps as write_gcps
+from arsim_qgis.files._points_output import write_points as write_points
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster import traits_of as traits_of
-from arsim_qgis.files._raster import with_nodata as with_nodata
 from arsim_qgis.files._raster import with_placement as with_placement
+from arsim_qgis.files._raster import with_traits as with_traits
+from arsim_qgis.files._raster_formats import RasterFormat as RasterFormat
+from arsim_qgis.files._raster_formats import driver_for as driver_for
+from arsim_qgis.files._raster_output import stage_raster as stage_raster
+from arsim_qgis.files._raster_output import stage_with_geotransform as stage_with_geotransform
 from arsim_qgis.files._raster_output import write_raster
-from arsim_qgis.files._raster_output import write_with_geotransform as write_with_geotransform
+from arsim_qgis.files._raster_traits import Range as Range
+from arsim_qgis.files._raster_traits import as_stored as as_stored
+from arsim_qgis.files._secrets import without_secrets as without_secrets
 from arsim_qgis.files._staging import Staging as Staging
-from arsim_qgis.files._text_table import parse_number as parse_number
+from arsim_qgis.files._text_table import Table as Table
+from arsim_qgis.files._text_table import column_name as column_name
 from arsim_qgis.files._vector import map_files
 
 __all__ = ["RasterFile", "Verdict", "map_files", "read_databank", "register_scenes", "write_databank", "write_raster"]

@@ -7,12 +7,13 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from arsim_core import ArsimError, Refusal, rectify, register
 from arsim_core.base import Progress, silent
+from arsim_qgis.files._guard import Guard, Source
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster import RasterFile, traits_of
 from arsim_qgis.files._raster_output import write_raster
@@ -50,19 +51,25 @@ def register_scenes(
     """
     scene_paths, map_paths = _as_strings(scenes), _as_strings(maps)
     _refuse_shared_names(scene_paths)
+    guard = Guard(Source(source.partition("|")[0]) for source in (*scene_paths, *map_paths))
     verdicts: dict[str, Verdict] = {}
     # Unlike `Workers.map`, this outlives a failed task, and a slow scene does not hold up those behind it.
     with nullcontext(executor) if executor else ThreadPoolExecutor(1) as pool:
         tasks = {}
         for scene in scene_paths:
             stem = Path(folder).absolute() / Path(scene).stem
-            tasks[pool.submit(_verdict_on, scene, map_paths, stem, options)] = scene
+            try:
+                _check_outputs(stem, guard)
+            except ArsimError as refusal:
+                verdicts[scene] = Verdict(scene, "failed", str(refusal))
+            else:
+                tasks[pool.submit(_verdict_on, scene, map_paths, stem, options)] = scene
         try:
             for task in as_completed(tasks):
                 scene = tasks[task]
                 error = task.exception()  # such as a scene that kills every worker it is given to
                 verdicts[scene] = Verdict(scene, "failed", str(error) or repr(error)) if error else task.result()
-                progress(len(verdicts) / len(tasks))
+                progress(len(verdicts) / len(scene_paths))
         finally:
             for task in tasks:
                 task.cancel()
@@ -81,6 +88,15 @@ def _refuse_shared_names(scenes: list[str]) -> None:
             raise ArsimError(
                 f"Several scenes are named {stem}, and would share one output. Give each name its own call."
             )
+
+
+def _check_outputs(stem: Path, guard: Guard) -> None:
+    guard.check_file(Path(f"{stem}.tif"))
+    record = Path(f"{stem}.json")
+    guard.check_file(record)
+    with suppress(OSError, ValueError, TypeError, RecursionError):  # a damaged record is simply replaced
+        if "verdict" not in json.loads(record.read_text("utf-8")):
+            raise ArsimError(f"{record} is no record of ARSIM's, and would be lost. Name another folder.")
 
 
 def _verdict_on(scene: str, maps: list[str], stem: Path, options: dict[str, Any]) -> Verdict:
@@ -104,7 +120,7 @@ def _register_scene(scene: str, maps: list[str], output: str, options: dict[str,
         result = register(image, map_files(maps, image.crs), **options)
     except Refusal as refusal:
         return Verdict(scene, "refused", str(refusal))
-    resampling = "nearest" if traits_of(image).holds_classes else "cubic"
+    resampling = "mode" if traits_of(image).holds_classes else "cubic"
     write_raster(rectify(image, result.placement, resampling=resampling), output, like=image)
     return Verdict(
         scene,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from osgeo import gdal, ogr
 from arsim_core import ArsimError, DataBank, MapObjects
 from arsim_core.base import Progress, silent, stage
 from arsim_core.databank import OUTSIDE, Edges
+from arsim_qgis.files._containers import contents_of
 from arsim_qgis.files._gdal import checked, spatial_reference
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._staging import Staging
@@ -49,6 +51,7 @@ def write_databank(bank: DataBank, path: FilePath, crs: str = "", *, progress: P
         ("borders", ogr.wkbLineString, _Table(bank.borders.geometry, _link_columns(bank.borders))),
         ("nodes", ogr.wkbPoint, _Table(shapely.points(bank.nodes), {})),
     ]
+    check_room_for_databank(path)
     with Staging() as staging, checked(f"write {path}"):
         dataset = ogr.GetDriverByName("GPKG").CreateDataSource(staging.path_for(path))
         dataset.SetMetadata({_VERSION_KEY: str(_VERSION), _CHANGES_KEY: json.dumps(bank.changes)})
@@ -56,6 +59,13 @@ def write_databank(bank: DataBank, path: FilePath, crs: str = "", *, progress: P
             layer = dataset.CreateLayer(name, spatial_reference(crs) if crs else None, kind)
             _fill(layer, table, stage(progress, index / len(tables), (index + 1) / len(tables)))
         del layer, dataset  # closes the file before it is moved
+
+
+def check_room_for_databank(path: FilePath) -> None:
+    """It may join other tables in a GeoPackage, or replace an earlier bank, but not a user's table of a like name."""
+    taken = contents_of(Path(path)) & set(DATABANK_TABLES)
+    if taken and not gdal.OpenEx(os.fspath(path)).GetMetadataItem(_VERSION_KEY):
+        raise ArsimError(f"{path} has a table named {min(taken)}, which a data bank would replace. Name another file.")
 
 
 def read_databank(path: FilePath) -> tuple[DataBank, str]:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import json
+import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 
+import numpy as np
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError
+from arsim_core.objects import Move
+from arsim_qgis.files._secrets import without_secrets
 
 _QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page
+_CUT_OFF = re.compile("premature end|bad huffman code", re.IGNORECASE)  # libjpeg only warns, and goes on with grey
 
 _shared_options = threading.RLock()
 
@@ -22,7 +27,7 @@ def checked(doing: str) -> Iterator[None]:
     failures: list[str] = []
 
     def note(level: int, number: int, text: str) -> None:
-        if level >= gdal.CE_Failure:
+        if level >= gdal.CE_Failure or (level == gdal.CE_Warning and _CUT_OFF.search(text)):
             failures.append(text)
 
     gdal.PushErrorHandler(note)
@@ -36,7 +41,32 @@ def checked(doing: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if failures:
-        raise ArsimError(f"Could not {doing}: {' '.join(failures[0].split())}")
+        raise ArsimError(without_secrets(f"Could not {doing}: {' '.join(failures[0].split())}"))
+
+
+def open_if_possible(name: str, flags: int = gdal.OF_RASTER | gdal.OF_VECTOR) -> gdal.Dataset | None:
+    """For a file that may well be no dataset."""
+    with quiet(), suppress(RuntimeError):
+        return gdal.OpenEx(name, flags)
+    return None
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """For failures that are expected."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        yield
+    finally:
+        gdal.PopErrorHandler()
+
+
+def close(dataset: gdal.Dataset) -> None:
+    """At once, even where a traceback still refers to it."""
+    if hasattr(dataset, "Close"):
+        dataset.Close()
+    else:
+        dataset.__swig_destroy__(dataset)
 
 
 @contextmanager
@@ -66,3 +96,23 @@ def spatial_reference(crs: str) -> osr.SpatialReference:
         system.SetFromUserInput(json.dumps(whole.get("source_crs", whole)["components"][0]))
     system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return system
+
+
+def reprojection(source: osr.SpatialReference, target: osr.SpatialReference) -> Move:
+    """Positions that the target cannot show become NaN."""
+    transformation = osr.CoordinateTransformation(source, target)
+
+    def transformed(points: np.ndarray) -> np.ndarray:
+        try:
+            return np.reshape(transformation.TransformPoints(points.tolist()), (-1, 3))[:, :2]
+        except RuntimeError:  # with GDAL's exceptions on, one lost point fails them all
+            if len(points) == 1:
+                return np.full((1, 2), np.nan)
+            return np.concatenate([transformed(half) for half in np.array_split(points, 2)])
+
+    def move(points: np.ndarray) -> np.ndarray:
+        with quiet():
+            moved = transformed(points) if len(points) else points
+        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
+
+    return move

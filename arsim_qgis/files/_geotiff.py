@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from osgeo import gdal, gdal_array
 
-from arsim_core import Image, Window
+from arsim_core import ArsimError, Image, Window
 from arsim_core.base import Tiling, Workers
-from arsim_qgis.files._gdal import configured
-from arsim_qgis.files._raster import RasterFile, traits_of
-from arsim_qgis.files._raster_traits import bands_of
+from arsim_qgis.files._class_tables import class_table
+from arsim_qgis.files._gdal import close, configured
+from arsim_qgis.files._output_nodata import Storage, storage_for
+from arsim_qgis.files._raster_formats import RasterFormat
+from arsim_qgis.files._raster_traits import RasterTraits, bands_of
 
 _BLOCK_SIDE = 256  # pixels: GDAL's default for a tiled GeoTIFF. A tile is a row of whole blocks.
 _MOST_BLOCKS_PER_TILE = 4  # several, to share the cost of a task
@@ -20,51 +24,58 @@ _FLUSH_BYTES = 2**23  # blocks left in GDAL's cache would be packed by whichever
 _VALID = np.uint8(255)  # in a mask band
 _RGB = [gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand]
 _PLAIN_BAND = {"Scale": 1, "Offset": 0, "UnitType": "", "CategoryNames": None}  # what need not be written
+# Metadata that speaks of the input's grid and gaps, and would misdescribe the output's.
+_STALE = "AREA_OR_POINT", "NODATA_VALUES", "EXIF_Orientation", "EXIF_PixelXDimension", "EXIF_PixelYDimension"
 
 
 def write_geotiff(
-    image: Image, path: str, *, like: RasterFile | None, crs: str, options: list[str], workers: Workers
+    image: Image, path: str, *, like: RasterTraits | None, crs: str, tiff: RasterFormat, workers: Workers
 ) -> None:
-    """Nodata, band names, scales and colours come from `like`."""
-    with configured(GDAL_TIFF_INTERNAL_MASK="YES"):
-        dataset = _create(path, image, like, options)
+    """Nodata, band names, scales, colours and classes come from `like`. Refuses an image that holds no data."""
+    storage = storage_for(image, like, _tiling(image), workers.unmetered)
+    source = like.source.open() if like else None
+    dataset = _create(path, image, storage.dtype, source, tiff.geotiff_options(storage.dtype))
+    try:
         dataset.SetProjection(crs)
-        try:
-            _fill(dataset, image, like, workers)
-        finally:
-            _close(dataset)
+        if source and like:
+            _describe(dataset, source, like)
+        names_classes = _names_classes(dataset)
+        count = _fill(dataset, image, storage, workers)
+    finally:
+        close(dataset)
+    if count == 0 or (count == 1 and source and source.RasterXSize * source.RasterYSize > 1):
+        raise ArsimError(
+            f"The output would hold {'one pixel' if count else 'no data'}. Check that its grid, CRS and pixel size "
+            "suit the image, and that the image is not all nodata."
+        )
+    if names_classes and not _names_classes(gdal.Open(path)):
+        raise OSError("the side file with the names of its classes was not saved")
 
 
-def _close(dataset: gdal.Dataset) -> None:
-    """At once, even where a traceback still refers to it."""
-    if hasattr(dataset, "Close"):
-        dataset.Close()
-    else:
-        dataset.__swig_destroy__(dataset)
-
-
-def _create(path: str, image: Image, like: RasterFile | None, options: list[str]) -> gdal.Dataset:
+def _create(path: str, image: Image, dtype: np.dtype, source: gdal.Dataset | None, options: list[str]) -> gdal.Dataset:
     count, height, width = image.shape
-    source = gdal.Open(like.path) if like else None
-    colours = [source.GetRasterBand(i + 1).GetColorInterpretation() for i in range(count)] if source else []
+    colours = [band.GetColorInterpretation() for band in bands_of(source)[:count]] if source else []
     if colours[:1] != [gdal.GCI_PaletteIndex]:
         # Left to itself, GDAL takes any fourth band of bytes for alpha.
         options = [*options, "PHOTOMETRIC=RGB" if colours[:3] == _RGB else "PHOTOMETRIC=MINISBLACK"]
-    kind = gdal_array.NumericTypeCodeToGDALTypeCode(np.uint8 if image.dtype.kind == "b" else image.dtype.type)
-    if image.dtype == np.int8 and kind == gdal.GDT_Byte:
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(dtype.type)
+    if dtype == np.int8 and kind == gdal.GDT_Byte:
         options = [*options, "PIXELTYPE=SIGNEDBYTE"]
     dataset = gdal.GetDriverByName("GTiff").Create(path, width, height, count, kind, options)
     dataset.SetGeoTransform(image.placement.geotransform)
-    if source and like:
-        _describe(dataset, source, traits_of(like).alpha_band)
     return dataset
 
 
-def _describe(dataset: gdal.Dataset, source: gdal.Dataset, alpha_band: int | None) -> None:
-    metadata = source.GetMetadata()
-    dataset.SetMetadata({key: metadata[key] for key in metadata if key != "AREA_OR_POINT" and "#" not in key})
+def _describe(dataset: gdal.Dataset, source: gdal.Dataset, like: RasterTraits) -> None:
+    dataset.SetMetadata({key: value for key, value in like.metadata.items() if key not in _STALE and "#" not in key})
     for index, (band, original) in enumerate(zip(bands_of(dataset), bands_of(source))):
-        _describe_band(band, original, is_alpha=index == alpha_band)
+        _describe_band(band, original, is_alpha=index == like.alpha_band)
+        if table := class_table(source, original):
+            band.SetDefaultRAT(table)
+
+
+def _names_classes(dataset: gdal.Dataset) -> bool:
+    return any(band.GetDefaultRAT() or band.GetCategoryNames() for band in bands_of(dataset))
 
 
 def _describe_band(band: gdal.Band, original: gdal.Band, *, is_alpha: bool) -> None:
@@ -83,30 +94,41 @@ def _describe_band(band: gdal.Band, original: gdal.Band, *, is_alpha: bool) -> N
             getattr(band, f"Set{name}")(value)
 
 
-def _fill(dataset: gdal.Dataset, image: Image, like: RasterFile | None, workers: Workers) -> None:
+def _fill(dataset: gdal.Dataset, image: Image, storage: Storage, workers: Workers) -> int:
+    """Returns how many pixels hold data."""
     bands = bands_of(dataset)
-    nodata = _nodata(image, like)
-    mask = None
-    if nodata is not None:
+    if storage.nodata is not None:
         for band in bands:
-            band.SetNoDataValue(nodata)
-    elif like and traits_of(like).alpha_band is None:
-        # No value is free to mean nodata: a true 0 must stay valid.
-        dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
-        mask = bands[0].GetMaskBand()
-        bands.append(mask)
+            band.SetNoDataValue(storage.nodata)
+    may_need_mask = storage.nodata is None and storage.alpha_band is None  # a true 0 must stay valid
+    mask = None
     tiling = _tiling(image)
-    tiles = workers.map(partial(_tile, image, nodata), tiling, count=len(tiling))
-    cached_bytes = 0
-    for window, (values, valid) in zip(tiling, tiles):
+    tiles = workers.map(partial(_tile, image, storage), tiling, count=len(tiling))
+    cached_bytes = count = 0
+    for index, (window, (values, valid)) in enumerate(zip(tiling, tiles)):
+        if may_need_mask and not mask and not valid.all():
+            mask = _new_mask(dataset, valid_in=islice(tiling, index))
+            bands.append(mask)
         dataset.WriteRaster(*window, memoryview(values).cast("B"))
         if mask:
-            mask.WriteRaster(*window, valid.tobytes())
+            mask.WriteRaster(*window, (valid * _VALID).tobytes())
+        count += np.count_nonzero(valid)
         cached_bytes += values.nbytes
         if cached_bytes > _FLUSH_BYTES:
             cached_bytes = 0
             for band in bands:
                 band.FlushCache()
+    return count
+
+
+def _new_mask(dataset: gdal.Dataset, *, valid_in: Iterable[Window]) -> gdal.Band:
+    dataset.FlushCache()
+    with configured(GDAL_TIFF_INTERNAL_MASK="YES"):
+        dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
+    mask = dataset.GetRasterBand(1).GetMaskBand()
+    for window in valid_in:
+        mask.WriteRaster(*window, np.full(window.width * window.height, _VALID).tobytes())
+    return mask
 
 
 def _tiling(image: Image) -> Tiling:
@@ -115,31 +137,7 @@ def _tiling(image: Image) -> Tiling:
     return Tiling(image.frame, width=blocks * _BLOCK_SIDE, height=_BLOCK_SIDE)
 
 
-def _nodata(image: Image, like: RasterFile | None) -> float | None:
-    """A GeoTIFF has one for all bands."""
-    by_band = traits_of(like).nodata if like else ()
-    declared = next((value for value in by_band if value is not None), None)
-    if image.dtype.kind == "f":
-        return np.nan if declared is None else declared
-    if declared is None:
-        return None
-    limits = np.iinfo(image.dtype)
-    return declared if limits.min <= declared <= limits.max else None
-
-
-def _tile(image: Image, nodata: float | None, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The values to store, and their mask band."""
+def _tile(image: Image, storage: Storage, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The values to store, and which pixels hold data in any band."""
     values, valid = image.read_raw(window, range(image.shape[0]))
-    if nodata is not None and not np.isnan(nodata):
-        values[values == nodata] = _next_to(nodata, values.dtype)  # interpolation can hit it by chance
-    if valid is None:
-        return np.ascontiguousarray(values), np.full(values.shape[1:], _VALID)
-    np.copyto(values, values.dtype.type(nodata or 0), where=~valid)
-    return np.ascontiguousarray(values), valid.any(axis=0) * _VALID
-
-
-def _next_to(nodata: float, dtype: np.dtype) -> float:
-    if dtype.kind == "f":
-        towards = 1 if nodata == 0 else 0
-        return np.nextafter(dtype.type(nodata), dtype.type(towards))
-    return nodata + 1 if nodata < np.iinfo(dtype).max else nodata - 1
+    return storage.stored(values, valid), np.ones(values.shape[1:], bool) if valid is None else valid.any(axis=0)

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from osgeo import gdal, gdal_array
+from osgeo import gdal
 
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
 from arsim_core.base import enlarged
@@ -22,7 +22,10 @@ from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 from arsim_qgis.files._paths import FilePath
-from arsim_qgis.files._raster_traits import RasterTraits, bands_of
+from arsim_qgis.files._raster_source import RasterSource
+from arsim_qgis.files._raster_traits import Range, RasterTraits, bands_of, dtype_of
+from arsim_qgis.files._raw_formats import check_whole
+from arsim_qgis.files._secrets import without_secrets
 
 _PALETTE_BANDS = [0, 0, 0]  # a palette's one band, read once for each of red, green and blue
 _NEAR_LARGEST = 0.999  # share of the largest float, beyond which a nodata value is that float after rounding
@@ -33,23 +36,28 @@ class RasterFile(Image):
     """Anything that GDAL opens. It travels as its path.
 
     `crs` is WKT, and overrides the file's own. `elevation` is the path of a height model for a file with RPCs.
+    `open_options` are GDAL's, as NAME=VALUE.
     """
 
-    def __init__(self, path: FilePath, *, crs: str | None = None, elevation: str | None = None) -> None:
+    def __init__(
+        self, path: FilePath, *, crs: str | None = None, elevation: str | None = None, open_options: Sequence[str] = ()
+    ) -> None:
         self.path = os.fspath(path)
+        self._source = RasterSource(self.path, tuple(open_options))
         self._lock = threading.Lock()
         self._dataset: gdal.Dataset | None = None
         with checked(f"read {self.path}"):
             dataset = self._opened()
-            placement, own_crs = georeferencing(dataset, self.path, elevation)
+            placement, own_crs = georeferencing(dataset, self._source, elevation)
             self.crs: str = crs or own_crs
             self.is_placed = placement is not None
             self.placement = placement or AffinePlacement(UNPLACED)
             self.shape = dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize
-            self.dtype = np.result_type(*map(_dtype, bands_of(dataset)))
+            self.dtype = np.result_type(*map(dtype_of, bands_of(dataset)))
             if self.dtype.kind == "c":
-                raise ArsimError(f"{self.path} holds complex numbers. Make an amplitude image of it first.")
-            self._traits = RasterTraits.read(dataset)
+                raise ArsimError(f"{self._source} holds complex numbers. Make an amplitude image of it first.")
+            self._traits = RasterTraits.read(dataset, self._source)
+            check_whole(dataset)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_lock": None, "_dataset": None}
@@ -59,7 +67,7 @@ class RasterFile(Image):
 
     def __repr__(self) -> str:
         count, height, width = self.shape
-        return f"<{self.path}: {width} x {height} px, {count} bands of {self.dtype}>"
+        return f"<{self._source}: {width} x {height} px, {count} bands of {self.dtype}>"
 
     @property
     def analysed_bands(self) -> list[int]:
@@ -85,6 +93,8 @@ class RasterFile(Image):
         return Patch.of(raw, holds_data).reduced(factor // step)
 
     def _overview_factors(self) -> list[int]:
+        if self._traits.holds_classes:  # their overviews are often averaged, which makes other classes of them
+            return []
         with self._lock, checked(f"read {self.path}"):
             band = self._opened().GetRasterBand(1)
             return [round(band.XSize / band.GetOverview(i).XSize) for i in range(band.GetOverviewCount())]
@@ -96,13 +106,16 @@ class RasterFile(Image):
             values, valid = self._read_with_mask(window, bands, step)
         else:
             values, valid = self._read_with_mask(window, [*bands, alpha_band], step)
-            valid = valid & (values[-1:] > 0)
+            valid = valid[: len(bands)] & (values[-1:] > 0)
             values = values[:-1]
         if self.dtype.kind == "f":
             valid = valid & np.isfinite(values)
-        nodata = [self._traits.nodata[band] for band in bands]
+        nodata = [None if band == alpha_band else self._traits.nodata[band] for band in bands]
         if any(value is not None for value in nodata):
             valid = valid & np.stack(list(map(_differs, values, nodata)))
+        ranges = [self._traits.more_nodata[band] for band in bands]
+        if any(ranges):
+            valid = valid & np.stack(list(map(_lies_outside, values, ranges)))
         return values, None if valid.all() else valid
 
     def _read_with_mask(self, window: Window, bands: Sequence[int], step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -116,18 +129,21 @@ class RasterFile(Image):
         with self._lock, checked(f"read {self.path}, which may be cut off or damaged"):
             dataset = self._opened()
             dataset.ReadAsArray(*window, buf_obj=buffer, band_list=[band + 1 for band in bands])
-            if not self._traits.has_mask:
+            if not self._traits.has_mask and not self._traits.has_band_masks:
                 return values, np.ones((1, 1, 1), bool)
-            mask = dataset.GetRasterBand(1).GetMaskBand().ReadAsArray(*window, width, height)
-            return values, mask[None] > 0
+            masks = [dataset.GetRasterBand(band + 1).GetMaskBand() for band in bands]
+            masks = masks if self._traits.has_band_masks else masks[:1]
+            return values, np.stack([mask.ReadAsArray(*window, width, height) for mask in masks]) > 0
 
     def _opened(self) -> gdal.Dataset:
         """A copy, as on a cluster's worker, opens the file when it first needs it."""
         if self._dataset is None:
-            dataset = gdal.Open(self.path)
+            dataset = self._source.open()
             if not dataset.RasterCount:
                 parts = ", ".join(name for name, _ in dataset.GetSubDatasets()[:_LISTED_SUBDATASETS])
-                raise ArsimError(f"{self.path} has no bands of its own. Choose one of its subdatasets: {parts}")
+                raise ArsimError(
+                    without_secrets(f"{self.path} has no bands of its own. Choose one of its subdatasets: {parts}")
+                )
             self._dataset = dataset
         return self._dataset
 
@@ -145,24 +161,25 @@ def with_placement(image: RasterFile, placement: Placement, crs: str) -> RasterF
     return other
 
 
-def with_nodata(image: RasterFile, nodata: Sequence[float | None]) -> RasterFile:
-    """The same file with these nodata values, one for each band."""
+def with_traits(image: RasterFile, **changes: Any) -> RasterFile:
+    """The same file, as if it said something else of itself. The names are those of `RasterTraits`."""
     other = copy.copy(image)
-    other._traits = replace(image._traits, nodata=tuple(nodata))
+    other._traits = replace(image._traits, **changes)
     return other
 
 
-def _dtype(band: gdal.Band) -> np.dtype:
-    if band.DataType == gdal.GDT_Byte and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
-        return np.dtype(np.int8)
-    return np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
+def _lies_outside(plane: np.ndarray, ranges: Sequence[Range]) -> np.ndarray:
+    outside = np.ones(plane.shape, bool)
+    for least, greatest in ranges:
+        outside &= (plane < least) | (plane > greatest)
+    return outside
 
 
 def _differs(plane: np.ndarray, nodata: float | None) -> np.ndarray:
     if nodata is None:
         return np.ones(plane.shape, bool)
     if plane.dtype.kind != "f":
-        return plane != nodata
+        return plane != plane.dtype.type(nodata)
     limit = _NEAR_LARGEST * float(np.finfo(plane.dtype).max)
     if abs(nodata) > limit:  # the least float is the usual nodata, and a file states it as rounded text
         return np.abs(plane) < limit

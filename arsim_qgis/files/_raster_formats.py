@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +11,29 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import ArsimError
-from arsim_core.base import Progress
+from arsim_core.base import Progress, stage
+from arsim_qgis.files._copy_check import what_is_lost
 from arsim_qgis.files._gdal import configured
 from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._raster_traits import dtype_of
 
 _GEOTIFF_DEFAULTS = {"TILED": "YES", "COMPRESS": "DEFLATE", "ZLEVEL": "1", "BIGTIFF": "IF_SAFER"}
 _TAKE_A_PREDICTOR = "DEFLATE", "LZW", "ZSTD"
 _INTEGER_PREDICTOR, _FLOAT_PREDICTOR = "2", "3"
+# Left to themselves, these drivers compress with a loss.
+_FAITHFUL = {
+    "GPKG": ["TILE_FORMAT=PNG"],
+    "JP2OpenJPEG": ["REVERSIBLE=YES", "QUALITY=100"],
+    "JPEG": ["QUALITY=95"],
+    "WEBP": ["LOSSLESS=YES"],
+}
+_ASKS_FOR_LOSS = re.compile(
+    r"(COMPRESS|TILE_FORMAT)=.*(JPEG|WEBP|JXL|PNG8|AUTO)|(QUALITY|MAX_Z_ERROR|DISCARD_LSB|\w*PRECISION|SIGNIFICANT_DIGITS)="
+    r"|(LOSSLESS|REVERSIBLE)=(NO|FALSE|OFF)",
+    re.IGNORECASE,
+)
+_KEEP_ALL = "GTiff", "VRT"  # their copies need no check
+_CHECK_STARTS = 0.7  # share of a copy's progress
 
 
 @dataclass(frozen=True)
@@ -24,6 +41,12 @@ class RasterFormat:
     driver: str  # GDAL's short name
     options: Sequence[str] = ()  # the user's, as NAME=VALUE
     threads: int | None = None  # for the compression; None takes all cores
+    has_codes: bool = False  # overviews then take the commonest value
+
+    @property
+    def is_lossy(self) -> bool:
+        """By its nature, or by the user's choice."""
+        return self.driver == "JPEG" or any(map(_ASKS_FOR_LOSS.match, self.options))
 
     def geotiff_options(self, dtype: np.dtype) -> list[str]:
         """The defaults for a GeoTIFF, overridden by the user's options."""
@@ -37,9 +60,20 @@ class RasterFormat:
             defaults["PREDICTOR"] = _FLOAT_PREDICTOR if dtype.kind == "f" else _INTEGER_PREDICTOR
         return [f"{name}={value}" for name, value in {**defaults, **chosen}.items()]
 
-    def copy(self, source: gdal.Dataset, target: str, dtype: np.dtype, progress: Progress) -> None:
-        """Writes `source` in this format."""
-        options = self._copy_options(source, dtype)
+    def copy(self, source: gdal.Dataset, target: str, progress: Progress, *, part: str = "") -> None:
+        """Writes `source` in this format, or refuses if that changes it. `part` is its name within a container."""
+        self._create_copy(source, target, stage(progress, 0, _CHECK_STARTS))
+        if self.driver in _KEEP_ALL:
+            return
+        copy = gdal.Open(part or target)
+        lost = what_is_lost(source, copy, is_lossy=self.is_lossy, progress=stage(progress, _CHECK_STARTS, 1))
+        if lost:
+            raise ArsimError(
+                f"The format {self.driver} cannot hold this image: it would not keep {lost}. Name a .tif file."
+            )
+
+    def _create_copy(self, source: gdal.Dataset, target: str, progress: Progress) -> None:
+        options = self._copy_options(source)
         stops: list[Exception] = []
 
         def go_on(share: float, *_: object) -> bool:
@@ -60,14 +94,16 @@ class RasterFormat:
     def _thread_count(self) -> str:
         return str(self.threads or "ALL_CPUS")
 
-    def _copy_options(self, source: gdal.Dataset, dtype: np.dtype) -> list[str]:
+    def _copy_options(self, source: gdal.Dataset) -> list[str]:
         if self.driver == "GTiff":
-            return self.geotiff_options(dtype)
+            return self.geotiff_options(dtype_of(source.GetRasterBand(1)))
         options = list(self.options)  # they come first, since GDAL takes the first of two
+        if self.driver == "JPEG" or not self.is_lossy:
+            options += _FAITHFUL.get(self.driver, [])
         if self.driver == "COG":
             options += ["COMPRESS=DEFLATE", "BIGTIFF=IF_SAFER", f"NUM_THREADS={self._thread_count}"]
-            if source.GetRasterBand(1).GetColorTable():
-                options.append("RESAMPLING=NEAREST")
+            if self.has_codes:
+                options.append("RESAMPLING=MODE")
         return options
 
 

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from osgeo import gdal
 
-from arsim_core import ArsimError, Image
+from arsim_core import AffinePlacement, ArsimError, Image
 from arsim_core.base import GeoTransform, Progress, silent, stage, workers_for
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._geotiff import write_geotiff
-from arsim_qgis.files._paths import FilePath, absolute
-from arsim_qgis.files._raster import RasterFile, traits_of
+from arsim_qgis.files._guard import Source
+from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._raster import RasterFile, traits_of, with_placement
+from arsim_qgis.files._raster_copies import copy_raster, virtual_copy
 from arsim_qgis.files._raster_formats import RasterFormat, driver_for
+from arsim_qgis.files._raster_traits import bands_of
 from arsim_qgis.files._staging import Staging
 
 _COPY_STARTS = 0.6  # share of the progress, where the GeoTIFF is then copied into another format
@@ -36,43 +40,62 @@ def write_raster(
     Nodata, band names, scales, colours and by default the CRS come from `like`. `options` are GDAL's NAME=VALUE.
     """
     wanted = RasterFormat(driver_for(path, cloud_optimized=cloud_optimized), options, threads)
+    with Staging(Source(file.path) for file in (like, image) if isinstance(file, RasterFile)) as staging:
+        stage_raster(staging, image, path, wanted, like=like, crs=crs, executor=executor, progress=progress)
+
+
+def stage_raster(
+    staging: Staging,
+    image: Image,
+    path: FilePath,
+    wanted: RasterFormat,
+    *,
+    like: RasterFile | None = None,
+    crs: str | None = None,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> str:
+    """`write_raster` as one of several outputs. Returns the name by which GDAL will open it."""
     if wanted.driver == "VRT":
         raise ArsimError("A VRT holds no pixels. Name a .tif file, or choose output without resampling.")
+    traits = traits_of(like) if like else None
     if crs is None:
         crs = like.crs if like else ""
 
-    def write_tiff(target: str, tiff_format: RasterFormat, progress: Progress) -> None:
-        creation = tiff_format.geotiff_options(image.dtype)
+    def write_tiff(target: str, tiff: RasterFormat, progress: Progress) -> None:
         with checked(f"write {path}"), workers_for(executor, progress) as workers:
-            write_geotiff(image, target, like=like, crs=crs, options=creation, workers=workers)
+            write_geotiff(image, target, like=traits, crs=crs, tiff=tiff, workers=workers)
 
-    with Staging(traits_of(like).files if like else ()) as staging:
-        target = staging.path_for(path)
-        if wanted.driver == "GTiff":
-            write_tiff(target, wanted, progress)
-        else:  # many formats can be written only as a copy of a whole raster
-            scratch = staging.scratch_for(path, "pixels.tif")
-            write_tiff(scratch, RasterFormat("GTiff", threads=threads), stage(progress, 0, _COPY_STARTS))
-            with checked(f"write {path}"):
-                wanted.copy(gdal.Open(scratch), target, image.dtype, stage(progress, _COPY_STARTS, 1))
+    if wanted.driver == "GTiff":
+        write_tiff(staging.path_for(path), wanted, progress)
+        return str(path)
+    # Many formats can be written only as a copy of a whole raster.
+    scratch = staging.scratch_for(path, "pixels.tif")
+    write_tiff(scratch, RasterFormat("GTiff", threads=wanted.threads), stage(progress, 0, _COPY_STARTS))
+    wanted = replace(wanted, has_codes=wanted.has_codes or bool(traits and traits.holds_classes))
+    with checked(f"write {path}"):
+        return copy_raster(staging, gdal.Open(scratch), path, wanted, stage(progress, _COPY_STARTS, 1))
 
 
-def write_with_geotransform(
+def stage_with_geotransform(
+    staging: Staging,
     image: RasterFile,
     geotransform: GeoTransform,
     path: FilePath,
+    wanted: RasterFormat,
     *,
-    cloud_optimized: bool = False,
-    options: Sequence[str] = (),
-    threads: int | None = None,
     progress: Progress = silent,
-) -> None:
+) -> str:
     """The same pixels under corrected georeferencing: as a copy, or as a VRT that refers to the image."""
-    with Staging(traits_of(image).files) as staging, checked(f"write {path}"):
-        virtual = gdal.Translate("", absolute(image.path), options=["-of", "VRT", "-nogcp"])
-        virtual.SetMetadata({}, "RPC")
-        virtual.SetGeoTransform(geotransform)
-        virtual.SetProjection(image.crs)
-        target = staging.path_for(path)
-        wanted = RasterFormat(driver_for(path, cloud_optimized=cloud_optimized), options, threads)
-        wanted.copy(virtual, target, image.dtype, progress)
+    traits = traits_of(image)
+    with checked(f"write {path}"):
+        source = traits.source.open()
+        is_uniform = len({(band.DataType, str(nodata)) for band, nodata in zip(bands_of(source), traits.nodata)}) == 1
+        is_plain = is_uniform and not any(traits.more_nodata) and not traits.has_band_masks
+        if wanted.driver == "VRT" or is_plain:
+            virtual = virtual_copy(source, traits, is_final=wanted.driver == "VRT")
+            virtual.SetGeoTransform(geotransform)
+            virtual.SetProjection(image.crs)
+            return copy_raster(staging, virtual, path, replace(wanted, has_codes=traits.holds_classes), progress)
+    placed = with_placement(image, AffinePlacement(geotransform), image.crs)
+    return stage_raster(staging, placed, path, wanted, like=image, progress=progress)

@@ -2,37 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, gdal_array
+
+from arsim_qgis.files._class_tables import holds_classes
+from arsim_qgis.files._raster_source import RasterSource
 
 _WORLD_FILE_ENDINGS = ".wld", ".pgw", ".pngw", ".jgw", ".jpgw", ".jpw", ".tfw", ".tifw", ".j2w"
 _ALPHA_SAMPLE_ROWS = 1, 3, 4, 5, 7  # in eighths of the height: a few rows are cheap to read in a file of any size
 _MIN_OPAQUE_OR_CLEAR = 0.7  # share of a true alpha band's pixels; the rest leaves room for a feathered rim
 
 
+Range = tuple[float, float]
+"""The least and the greatest value, which both belong to it."""
+
+
 @dataclass(frozen=True, eq=False)
 class RasterTraits:
-    files: tuple[str, ...]  # all that GDAL reads for the raster, with its side files
+    source: RasterSource
+    files: tuple[str, ...]  # the raster's own, with its side files
+    metadata: Mapping[str, str]
     nodata: tuple[float | None, ...]  # by band
+    more_nodata: tuple[tuple[Range, ...], ...]  # by band: what a user has set beside it
     alpha_band: int | None  # counted from 0
     has_mask: bool  # one for all bands, other than nodata and alpha
+    has_band_masks: bool  # one for each
     palette: np.ndarray | None  # (entry, 3): red, green and blue
     holds_classes: bool  # its values are codes, which must not be interpolated
 
     @classmethod
-    def read(cls, dataset: gdal.Dataset) -> RasterTraits:
+    def read(cls, dataset: gdal.Dataset, source: RasterSource) -> RasterTraits:
         bands = bands_of(dataset)
         first = bands[0]
-        palette = _palette(first)
+        is_by_colour = first.GetMaskFlags() == gdal.GMF_PER_DATASET | gdal.GMF_NODATA  # in all bands at once
         return cls(
+            source=source,
             files=tuple(dataset.GetFileList() or ()),
-            nodata=tuple(band.GetNoDataValue() for band in bands),
+            metadata=dataset.GetMetadata(),
+            nodata=tuple(None if is_by_colour else as_stored(band.GetNoDataValue(), dtype_of(band)) for band in bands),
+            more_nodata=((),) * len(bands),
             alpha_band=next((index for index in range(1, len(bands)) if _is_true_alpha(bands[index])), None),
             has_mask=(first.GetMaskFlags() & ~gdal.GMF_NODATA) == gdal.GMF_PER_DATASET,
-            palette=palette,
-            holds_classes=palette is not None or bool(first.GetCategoryNames()) or _has_class_table(first),
+            has_band_masks=any(not band.GetMaskFlags() for band in bands),
+            palette=_palette(first),
+            holds_classes=any(holds_classes(dataset, band) for band in bands),
         )
 
     @property
@@ -43,6 +59,22 @@ class RasterTraits:
 def bands_of(dataset: gdal.Dataset) -> list[gdal.Band]:
     """They are valid only while the dataset lives."""
     return [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
+
+
+def dtype_of(band: gdal.Band) -> np.dtype:
+    if band.DataType == gdal.GDT_Byte and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
+        return np.dtype(np.int8)
+    return np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
+
+
+def as_stored(value: float | None, dtype: np.dtype) -> float | None:
+    """A nodata value as a pixel of this type holds it; None if none can."""
+    if value is None or dtype.kind not in "iuf":
+        return None
+    if dtype.kind == "f":
+        return value if abs(value) > float(np.finfo(dtype).max) else float(dtype.type(value))
+    limits = np.iinfo(dtype)
+    return int(value) if limits.min <= value <= limits.max and value == int(value) else None
 
 
 def _palette(band: gdal.Band) -> np.ndarray | None:
@@ -60,8 +92,3 @@ def _is_true_alpha(band: gdal.Band) -> bool:
     sample = np.concatenate([band.ReadAsArray(0, row, band.XSize, 1) for row in rows])
     is_opaque_or_clear = (sample == 0) | (sample == sample.max())
     return bool(is_opaque_or_clear.mean() > _MIN_OPAQUE_OR_CLEAR)
-
-
-def _has_class_table(band: gdal.Band) -> bool:
-    table = band.GetDefaultRAT()
-    return bool(table) and table.GetTableType() == gdal.GRTT_THEMATIC and table.GetColOfUsage(gdal.GFU_Name) >= 0

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from arsim_core import ArsimError
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's error, such as #N/A
+_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d*)?")
 _BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _DELIMITERS = ",;\t| "
 _END_OF_FILE = "\x1a"  # as DOS programs write it
@@ -27,15 +28,32 @@ class Table(NamedTuple):
     columns: list[str]  # in lower case, and only their letters and digits
     rows: list[tuple[int, list[str]]]  # with their line numbers
 
+    def column(self, name: str) -> list[str]:
+        """Its cells; empty ones for a column that is not there."""
+        if name not in self.columns:
+            return [""] * len(self.rows)
+        index = self.columns.index(name)
+        return [row[index] if index < len(row) else "" for _, row in self.rows]
 
-def read_table(path: str, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """Finds the header, whatever stands above it and whatever parts its cells. None if there is none."""
+
+def column_name(title: str) -> str:
+    return re.sub(r"[\W_]", "", title.lower())
+
+
+def read_table(
+    path: str, is_header: Callable[[list[str]], bool], *, check_length: Callable[[int], None]
+) -> Table | None:
+    """Finds the header, whatever stands above it and whatever parts its cells. None if there is none.
+
+    `check_length` is told how many rows there are, before they are parsed.
+    """
     lines = _lines(path)
     try:
         for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
             for delimiter in _DELIMITERS:
-                columns = [re.sub(r"[\W_]", "", cell.lower()) for cell in _cells([line], delimiter)[0]]
+                columns = [column_name(cell) for cell in _cells([line], delimiter)[0]]
                 if is_header(columns):
+                    check_length(sum(bool(row.strip(_DELIMITERS)) for row in lines[index + 1 :]))
                     rows = enumerate(_cells(lines[index + 1 :], delimiter), start=index + 2)
                     kept = [(number, row) for number, row in rows if any(row) and not _COMMENT.match(row[0])]
                     return Table(lines[:index], columns, kept)
@@ -54,6 +72,8 @@ def thousands_separator(cells: Iterable[str]) -> str:
 
 def parse_number(text: str, thousands: str = "") -> float:
     """With a decimal point or comma. Raises ValueError for what is no finite number."""
+    if not thousands and _PLAIN_NUMBER.fullmatch(text):  # most are, and the rest takes ten times as long
+        return float(text)
     text = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
     if thousands and re.fullmatch(rf"[+-]?\d{{1,3}}(\{thousands}\d{{3}})+([^\d{thousands}]\d*)?", text):
         text = text.replace(thousands, "")

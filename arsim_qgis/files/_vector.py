@@ -5,14 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-from osgeo import gdal, ogr, osr
+from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
-from arsim_core.objects import Layer, LayeredMap, Move
-from arsim_qgis.files._databank import CLASS_FIELD, MAP_TABLES, is_databank
-from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_core.objects import Layer, LayeredMap
+from arsim_qgis.files._databank import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
+from arsim_qgis.files._gdal import checked, reprojection, spatial_reference
 from arsim_qgis.files._paths import FilePath
 
 _NO_OUTLINES = ogr.wkbNone, ogr.wkbPoint, ogr.wkbMultiPoint
@@ -41,14 +40,17 @@ def _layers_of(path: str, name: str, crs: str) -> list[Layer]:
     if not tables:
         named = f" named {name}" if name else ""
         raise ArsimError(f"{path} has no line or polygon layer{named}. Points have no shape to find.")
-    return [_FileLayer(dataset, table, crs, in_databank=in_databank) for table in tables]
+    return [
+        _FileLayer(dataset, table, crs, in_databank=in_databank and table.GetName() in DATABANK_TABLES)
+        for table in tables
+    ]
 
 
 class _FileLayer(Layer):
     def __init__(self, dataset: gdal.Dataset, table: ogr.Layer, crs: str, *, in_databank: bool) -> None:
         self._dataset = dataset  # a table does not outlive it
         self._table = table
-        self._in_databank = in_databank
+        self._has_class_field = in_databank and table.FindFieldIndex(CLASS_FIELD, True) >= 0
         self.name = table.GetName()
         own = table.GetSpatialRef()
         if crs and own is None:
@@ -60,8 +62,8 @@ class _FileLayer(Layer):
         if crs:
             target = spatial_reference(crs)
             if not own.IsSame(target, ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]):
-                self.into_map = _reprojection(own, target)
-                self.from_map = _reprojection(target, own)
+                self.into_map = reprojection(own, target)
+                self.from_map = reprojection(target, own)
 
     def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
         if box:
@@ -76,27 +78,5 @@ class _FileLayer(Layer):
             if max(east - west, north - south) >= min_size:
                 plain = shape.GetLinearGeometry()
                 plain.FlattenTo2D()
-                class_name = feature[CLASS_FIELD] if self._in_databank else self.name
-                yield bytes(plain.ExportToWkb()), class_name, feature.GetFID()
-
-
-def _reprojection(source: osr.SpatialReference, target: osr.SpatialReference) -> Move:
-    transformation = osr.CoordinateTransformation(source, target)
-
-    def transformed(points: np.ndarray) -> np.ndarray:
-        try:
-            return np.reshape(transformation.TransformPoints(points.tolist()), (-1, 3))[:, :2]
-        except RuntimeError:  # with GDAL's exceptions on, one lost point fails them all
-            if len(points) == 1:
-                return np.full((1, 2), np.nan)
-            return np.concatenate([transformed(half) for half in np.array_split(points, 2)])
-
-    def move(points: np.ndarray) -> np.ndarray:
-        gdal.PushErrorHandler("CPLQuietErrorHandler")
-        try:
-            moved = transformed(points) if len(points) else points
-        finally:
-            gdal.PopErrorHandler()
-        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
-
-    return move
+                class_name = feature[CLASS_FIELD] if self._has_class_field else None
+                yield bytes(plain.ExportToWkb()), class_name or self.name, feature.GetFID()

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsField, QgsFields
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from arsim_core import ArsimError
-from arsim_qgis.layers._compat import new_field
+from arsim_qgis.layers._compat import is_null, new_field
 from arsim_qgis.layers._map_layers import MapLayer
 
 _MIXED = "text"  # the type name of a field that is text because its layers give it different types
@@ -50,16 +51,26 @@ class Attributes:
             raise ArsimError(f"The map has no numeric field {name!r}. Its fields are: {', '.join(self._fields)}.")
         index = list(self._fields).index(name.lower())
         values = (row[index] for row in self.rows(classes, ids))
-        return np.array([value if isinstance(value, (int, float)) else np.nan for value in values], np.float32)
+        numbers = np.array([value if isinstance(value, (int, float)) else np.nan for value in values], float)
+        fit_float32 = np.array_equal(numbers.astype(np.float32), numbers, equal_nan=True)
+        return numbers.astype(np.float32) if fit_float32 else numbers
 
     def _row(self, feature: QgsFeature, index_of: dict[str, int]) -> list[object]:
         row = []
         for name, field in self._fields.items():
             value = feature[index_of[name]] if name in index_of else None
-            if value is not None and field.typeName() == _MIXED:
-                value = str(value)
+            if is_null(value):
+                value = None
+            elif field.typeName() == _MIXED:
+                value = _as_text(value)
             row.append(value)
         return row
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, (QDate, QTime, QDateTime)):
+        return str(value.toString(Qt.DateFormat.ISODate))
+    return str(value)
 
 
 def _joined_fields(layers: Sequence[MapLayer]) -> dict[str, QgsField]:

@@ -41,3 +41,8 @@ def new_field(name: str, kind: type) -> QgsField:
         types = QtCore.QVariant.Type
         text = types.String
     return QgsField(name, {bool: types.Bool, int: types.LongLong, float: types.Double, str: text}[kind])
+
+
+def is_null(value: object) -> bool:
+    """On QGIS 3 an empty attribute is a null QVariant, which is not None and prints as NULL."""
+    return value is None or (isinstance(value, QtCore.QVariant) and value.isNull())

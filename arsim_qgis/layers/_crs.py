@@ -13,7 +13,7 @@ from qgis.core import (
     QgsGeometry,
 )
 
-from arsim_core.base import Placement, unwrapped
+from arsim_core.base import Placement, Window, unwrapped
 from arsim_qgis.files import RasterFile, spatial_reference
 from arsim_qgis.layers._compat import WKT_FOR_GDAL
 
@@ -62,11 +62,12 @@ class Reprojection:
 
 
 class Reprojected(Placement):
-    """A placement in the CRS `own`, as seen from the CRS `other`."""
+    """A placement in the CRS `own`, as seen from the CRS `other`. `frame` is the image's."""
 
     def __init__(
         self,
         placement: Placement,
+        frame: Window,
         own: QgsCoordinateReferenceSystem,
         other: QgsCoordinateReferenceSystem,
         context: QgsCoordinateTransformContext,
@@ -74,7 +75,8 @@ class Reprojected(Placement):
         self._placement = placement
         self._out = Reprojection(own, other, context)
         self._back = Reprojection(other, own, context)
-        self._longitude = placement.to_map(np.zeros((1, 2)))[0, 0] if own.isGeographic() else None
+        centre = np.array([[frame.width, frame.height]]) / 2
+        self._longitude = placement.to_map(centre)[0, 0] if own.isGeographic() else None
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
         return self._placement.to_pixels(unwrapped(self._back(xy), self._longitude))

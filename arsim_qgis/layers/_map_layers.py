@@ -12,7 +12,6 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsGeometry,
     QgsMapLayer,
-    QgsProviderRegistry,
     QgsRectangle,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -21,23 +20,14 @@ from qgis.core import (
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap
-from arsim_qgis.files import CLASS_FIELD, MAP_TABLES, is_databank
-from arsim_qgis.layers._compat import GeometryType, WkbType
+from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
+from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection
 from arsim_qgis.layers._features import FEATURES_PER_POLL
+from arsim_qgis.layers._sources import file_of, source_parts
 
 _OUTLINED = GeometryType.LINE, GeometryType.POLYGON, GeometryType.MIXED
 _PLAIN_TYPES = {WkbType.LineString, WkbType.Polygon, WkbType.MultiLineString, WkbType.MultiPolygon}
-
-
-def file_of(layer: QgsMapLayer) -> str:
-    """The path behind a layer, or ""."""
-    return _source_part(layer, "path")
-
-
-def _source_part(layer: QgsMapLayer, key: str) -> str:
-    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    return str(parts.get(key) or "")
 
 
 class MapLayer:
@@ -50,7 +40,7 @@ class MapLayer:
         self.path = file_of(layer)
         self.name: str = layer.name()
         if Path(self.path).stem == self.name:  # a layer that Processing loads from a path is named after its file
-            self.name = _source_part(layer, "layerName") or self.name
+            self.name = source_parts(layer).get("layerName") or self.name
         if not isinstance(layer, QgsVectorLayer):
             raise ArsimError(
                 f"The layer {self.name} is a picture or a web map, so it has no outlines to match. Use line or "
@@ -77,10 +67,11 @@ class MapLayer:
         found = []
         for layer in layers:
             path = file_of(layer)
-            if not is_databank(path):
+            table = source_parts(layer).get("layerName")
+            if not is_databank(path) or (table and table not in DATABANK_TABLES):
                 found.append(cls(layer))
             elif "|" not in layer.source():
-                tables = (QgsVectorLayer(f"{path}|layername={table}", table) for table in MAP_TABLES)
+                tables = (QgsVectorLayer(f"{path}|layername={name}", name) for name in MAP_TABLES)
                 found += [cls(table, in_databank=True) for table in tables]
             elif layer.geometryType() in _OUTLINED or len(layers) == 1:  # its nodes are skipped, unless they are all
                 found.append(cls(layer, in_databank=True))
@@ -90,7 +81,8 @@ class MapLayer:
         return found
 
     def class_of(self, feature: QgsFeature) -> str:
-        return str(feature[self._class_index]) if self.has_class_field else self.name
+        value = feature[self._class_index] if self.has_class_field else None
+        return self.name if is_null(value) else str(value)
 
     def outlines(self, box: Bounds | None) -> Iterator[QgsFeature]:
         """The features that reach into `box`, with no attribute but their class."""

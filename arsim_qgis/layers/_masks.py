@@ -31,7 +31,7 @@ def behind_raster(image: RasterFile, cover: RasterFile, context: QgsCoordinateTr
     """The image without the pixels where `cover`, on any grid, holds data other than 0."""
     placement = image.placement
     if cover.is_placed:
-        placement = Reprojected(cover.placement, crs_of(cover), crs_of(image), context)
+        placement = Reprojected(cover.placement, cover.frame, crs_of(cover), crs_of(image), context)
     grid = Grid(_PIXELS_AS_MAP, image.frame.width, image.frame.height)
     aligned = rectify(cover, _FromPixels(image.placement, placement), grid=grid, resampling="nearest")
     return Screened(image, lambda window, factor: _covered(aligned, window, factor))

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsMapLayer, QgsRasterDataProvider, QgsRasterLayer
+import numpy as np
+from qgis.core import QgsMapLayer, QgsRasterDataProvider, QgsRasterLayer, QgsRasterRange
 
 from arsim_core import ArsimError
-from arsim_qgis.files import RasterFile, traits_of, with_nodata
+from arsim_qgis.files import Range, RasterFile, as_stored, traits_of, with_traits
 from arsim_qgis.layers._crs import wkt_of
+from arsim_qgis.layers._sources import gdal_name, source_parts
+
+_BOUNDS = QgsRasterRange.BoundsType
 
 
 def image_of(layer: QgsMapLayer | None, *, elevation: str | None = None) -> RasterFile:
@@ -20,13 +24,36 @@ def image_of(layer: QgsMapLayer | None, *, elevation: str | None = None) -> Rast
         raise ArsimError(f"The layer {layer.name()} is a web layer, not a file. Export it as a GeoTIFF first.")
     provider = layer.dataProvider()
     users_crs = wkt_of(layer.crs()) if layer.crs() != provider.crs() else None
-    image = RasterFile(layer.source(), crs=users_crs, elevation=elevation)
-    own = traits_of(image).nodata
-    nodata = tuple(_users_nodata(provider, band) if value is None else value for band, value in enumerate(own))
-    return image if nodata == own else with_nodata(image, nodata)
+    options = source_parts(layer).get("openOptions", ())
+    image = RasterFile(gdal_name(layer), crs=users_crs, elevation=elevation, open_options=options)
+    by_band = [_nodata(provider, band, own, image.dtype) for band, own in enumerate(traits_of(image).nodata, start=1)]
+    nodata, more_nodata = zip(*by_band)
+    return with_traits(image, nodata=nodata, more_nodata=more_nodata)
 
 
-def _users_nodata(provider: QgsRasterDataProvider, band: int) -> float | None:
-    """Only a single value counts, and no range. `band` counts from 0."""
-    ranges = provider.userNoDataValues(band + 1) if band < provider.bandCount() else []
-    return ranges[0].min() if ranges and ranges[0].min() == ranges[0].max() else None
+def _nodata(
+    provider: QgsRasterDataProvider, band: int, own: float | None, dtype: np.dtype
+) -> tuple[float | None, tuple[Range, ...]]:
+    """The band's nodata value, which the user may have switched off or set, and any further ones."""
+    if band > provider.bandCount():
+        return own, ()
+    if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band):
+        own = None
+    ranges = tuple(_closed(values, dtype) for values in provider.userNoDataValues(band))
+    if own is None and len(ranges) == 1 and ranges[0][0] == ranges[0][1]:
+        return as_stored(ranges[0][0], dtype), ()
+    return own, ranges
+
+
+def _closed(values: QgsRasterRange, dtype: np.dtype) -> Range:
+    """With both its ends, as a pixel holds them. An end that is NaN is open."""
+    is_float = dtype.kind == "f"
+    limits = np.finfo(dtype) if is_float else np.iinfo(dtype)
+    least, greatest = np.fmax(values.min(), limits.min), np.fmin(values.max(), limits.max)
+    if is_float:
+        least, greatest = dtype.type(least), dtype.type(greatest)
+    if values.bounds() in (_BOUNDS.IncludeMax, _BOUNDS.Exclusive) and not np.isnan(values.min()):
+        least = np.nextafter(least, type(least)(np.inf))
+    if values.bounds() in (_BOUNDS.IncludeMin, _BOUNDS.Exclusive) and not np.isnan(values.max()):
+        greatest = np.nextafter(greatest, type(greatest)(-np.inf))
+    return (float(least), float(greatest)) if is_float else (float(np.ceil(least)), float(np.floor(greatest)))

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
     QgsVectorFileWriter,
-    QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt import sip
 
 from arsim_core import ArsimError
-from arsim_qgis.layers._features import FEATURES_PER_POLL, Features
+from arsim_qgis.files import written_through_memory
+from arsim_qgis.layers._compat import WkbType, new_field
+from arsim_qgis.layers._crs import wkt_of
+from arsim_qgis.layers._features import FEATURES_PER_POLL, Features, Row
 
-_SPREADSHEETS = ".csv", ".tsv"
+_TABLES = "CSV", "XLSX", "ODS"  # drivers
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 
 
@@ -28,23 +34,30 @@ def vector_driver(path: str) -> str:
 
 
 def write_vector_file(
-    features: Features, path: str, *, shown_as: str, context: QgsCoordinateTransformContext, poll: Callable[[], None]
-) -> None:
-    """In the format that the path's ending names. Messages call the file `shown_as`."""
+    features: Features,
+    path: str,
+    *,
+    table: str,
+    shown_as: str,
+    context: QgsCoordinateTransformContext,
+    poll: Callable[[], None],
+) -> int:
+    """In the format that the path's ending names. Messages call the file `shown_as`. Returns the count of features."""
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = vector_driver(path)
+    options.layerName = table
     options.fileEncoding = "UTF-8"
-    options.layerOptions = ["GEOMETRY=AS_WKT"] if options.driverName == "CSV" else []
-    writer = QgsVectorFileWriter.create(path, features.fields, features.wkb_type, features.crs, context, options)
-    if writer.hasError():
-        raise ArsimError(f"Could not write {shown_as}: {writer.errorMessage()}")
-    if path.lower().endswith(_SPREADSHEETS):
-        rows = ((geometry, list(map(_never_a_formula, values))) for geometry, values in features.rows)
-        features = replace(features, rows=rows)
-    count = fill_sink(features, writer, shown_as=shown_as, poll=poll)
-    del writer  # closes the file, and does not tell if that fails
-    if count and _reads_as_empty(path):
-        raise ArsimError(f"Could not write {shown_as}. Is the disk full?")
+    if options.driverName in _TABLES:
+        features = _as_table(features, is_text=options.driverName == "CSV")
+        options.layerOptions = ["SEPARATOR=TAB"] if path.lower().endswith(".tsv") else []
+    with written_through_memory(path, shown_as=shown_as) as name:
+        writer = QgsVectorFileWriter.create(name, features.fields, features.wkb_type, features.crs, context, options)
+        try:
+            if writer.hasError():
+                raise ArsimError(f"Could not write {shown_as}: {writer.errorMessage()}")
+            return fill_sink(features, writer, shown_as=shown_as, poll=poll)
+        finally:
+            sip.delete(writer)  # closes the file
 
 
 def fill_sink(features: Features, sink: QgsFeatureSink, *, shown_as: str, poll: Callable[[], None]) -> int:
@@ -64,9 +77,23 @@ def fill_sink(features: Features, sink: QgsFeatureSink, *, shown_as: str, poll: 
     return count
 
 
-def _reads_as_empty(path: str) -> bool:
-    layer = QgsVectorLayer(path)
-    return layer.featureCount() in (0, -1) and not any(layer.getFeatures())  # -1 is an unknown count
+def _as_table(features: Features, *, is_text: bool) -> Features:
+    """For a format without geometries: each as WKT in the first column, and their CRS in the last."""
+    names = {name.lower() for name in features.fields.names()}
+    crs = features.crs.authid() if features.crs.authid().startswith("EPSG:") else wkt_of(features.crs)
+    last = {"crs": crs} if crs and "crs" not in names else {}
+    fields = QgsFields()
+    for field in (new_field("WKT", str), *features.fields, *(new_field(name, str) for name in last)):
+        renamed = QgsField(field)
+        if fields.lookupField(field.name()) >= 0:
+            renamed.setName(f"map_{field.name()}")
+        fields.append(renamed)
+
+    def cells(geometry: QgsGeometry, values: list[object]) -> Row:
+        own = map(_never_a_formula, values) if is_text else values
+        return QgsGeometry(), [None if geometry.isNull() else geometry.asWkt().upper(), *own, *last.values()]
+
+    return Features(WkbType.NoGeometry, features.crs, fields, starmap(cells, features.rows))
 
 
 def _never_a_formula(value: object) -> object:

@@ -12,7 +12,7 @@ import shapely
 
 from arsim_core import ControlPoints, Placement, Refusal, Registration, Window
 from arsim_core.objects import MapSource
-from arsim_qgis.files import RasterFile, spatial_reference
+from arsim_qgis.files import RasterFile, spatial_reference, traits_of
 from arsim_qgis.report._html import document, figure, paragraph, section, side_by_side, table, verdict
 from arsim_qgis.report._painter import Painter
 from arsim_qgis.report._summary import fit_summary, length_text, metres_per_pixel, support_summary
@@ -59,7 +59,7 @@ def report_page(
         section("Success by layer", _layers_table(outcome.points)),
         section("Model and settings", _settings_table(image, outcome, options)),
     ]
-    return document(f"Registration of {Path(image.path).name}", parts)
+    return document(f"Registration of {Path(str(traits_of(image).source)).name}", parts)
 
 
 def _refusal_parts(refusal: Refusal, painter: Painter, before: str) -> list[str]:

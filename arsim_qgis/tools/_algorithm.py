@@ -94,12 +94,13 @@ class Algorithm(QgsProcessingAlgorithm):
         self._refusal = missing_dependencies()
         if not self._refusal:
             from arsim_core import ArsimError
+            from arsim_qgis.files import without_secrets
             from arsim_qgis.tools._snapshot import Snapshot
 
             try:
                 self._snapshot = Snapshot(Values(self, self.adjusted(parameters), context))
             except ArsimError as error:
-                self._refusal = str(error)
+                self._refusal = without_secrets(str(error))
         return True
 
     def processAlgorithm(
@@ -108,6 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
         if self._refusal:
             raise QgsProcessingException(self._refusal)
         from arsim_core import ArsimError
+        from arsim_qgis.files import without_secrets
         from arsim_qgis.tools._job import running
 
         values = Values(self, self.adjusted(parameters), context)
@@ -115,6 +117,6 @@ class Algorithm(QgsProcessingAlgorithm):
             with running(values, self._snapshot, feedback or QgsProcessingFeedback()) as job:
                 return self.execute(job)
         except ArsimError as error:
-            refusal = str(error)
+            refusal = without_secrets(str(error))
         # Raised out here, it carries no traceback of the engine into the log.
         raise QgsProcessingException(refusal)

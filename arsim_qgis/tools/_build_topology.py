@@ -42,12 +42,13 @@ class BuildTopology(Algorithm):
     def execute(self, job: Job) -> Results:
         from arsim_core import ArsimError, build_databank
         from arsim_core.base import interruptible, stage
-        from arsim_qgis.files import DATABANK_TABLES, MAP_TABLES, write_databank
+        from arsim_qgis.files import DATABANK_TABLES, MAP_TABLES, check_room_for_databank, write_databank
         from arsim_qgis.layers import wkt_of
 
         path, staged = job.outputs.file("DATABANK")
         if not path.lower().endswith(".gpkg"):
             raise ArsimError("A data bank is a GeoPackage. Name a file that ends in .gpkg.")
+        check_room_for_databank(path)
         crs = job.inputs.map_crs()
         objects = job.inputs.map_in(crs).everything()
         tolerance = job.values.optional_number("TOLERANCE")

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from qgis.core import QgsProcessingFeedback
 
 from arsim_core import ArsimError
+from arsim_qgis.files import without_secrets
 
 
 class Feedback:
@@ -26,10 +27,10 @@ class Feedback:
             raise ArsimError("Cancelled. Nothing was written.")
 
     def log(self, message: str) -> None:
-        self._feedback.pushInfo(message)
+        self._feedback.pushInfo(without_secrets(message))
 
     def warn(self, message: str) -> None:
-        self._feedback.pushWarning(message)
+        self._feedback.pushWarning(without_secrets(message))
 
 
 @contextmanager

@@ -6,13 +6,14 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContex
 
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.objects import LayeredMap
-from arsim_qgis.files import RasterFile, read_points, traits_of
+from arsim_qgis.files import GivenPoints, RasterFile, check_not_applied, read_points, settled, traits_of
 from arsim_qgis.layers import (
     MapLayer,
     Style,
     WkbType,
     crs_of,
     file_of,
+    gdal_name,
     image_of,
     in_image_crs,
     layer_map,
@@ -21,6 +22,7 @@ from arsim_qgis.layers import (
     wkt_of,
 )
 from arsim_qgis.tools._feedback import Feedback
+from arsim_qgis.tools._registration_parameters import is_points_file
 from arsim_qgis.tools._snapshot import Snapshot
 from arsim_qgis.tools._values import Values
 
@@ -41,7 +43,7 @@ class Inputs:
     def image(self, name: str = "INPUT") -> RasterFile:
         """Over the tool's elevation model, if it was given one."""
         values = self._values
-        elevation = values.raster_layer("ELEVATION").source() if values.has("ELEVATION") else None
+        elevation = gdal_name(values.raster_layer("ELEVATION")) if values.has("ELEVATION") else None
         return image_of(values.raster_layer(name), elevation=elevation)
 
     def image_style(self, name: str = "INPUT") -> Style:
@@ -75,26 +77,32 @@ class Inputs:
             image.crs = wkt_of(map_crs)
         return self.map_in(crs_of(image), name)
 
-    def control_points(
-        self, image: RasterFile, *, layer: str = "CONTROL_POINTS", file: str = "POINTS_FILE"
-    ) -> ControlPoints:
-        """From the parameter `file`, or else `layer`, in the image's CRS. An image without one is given the points'."""
-        points, crs = self._points_as_given(image, layer, file)
+    def control_points(self, image: RasterFile) -> ControlPoints:
+        """In the image's CRS. An image without one is given the points'."""
+        points = self._in_crs_of(image, *settled(self._given_points(image, "CONTROL_POINTS", "POINTS_FILE"), image))
+        check_not_applied(points, image)
+        return points
+
+    def rough_points(self, image: RasterFile) -> ControlPoints:
+        """Likewise, those from which a search starts."""
+        given = self._given_points(image, "ROUGH_POINTS", "ROUGH_POINTS_FILE")
+        return self._in_crs_of(image, *settled(given, image, are_rough=True))
+
+    def _in_crs_of(self, image: RasterFile, points: ControlPoints, wkt: str) -> ControlPoints:
         if not image.crs or not image.is_placed:
-            image.crs = wkt_of(crs) or image.crs
+            image.crs = wkt or image.crs
+        crs = crs_of(image) if wkt == image.crs else QgsCoordinateReferenceSystem.fromWkt(wkt)
         return in_image_crs(points, crs, image, self.transform_context)
 
-    def _points_as_given(
-        self, image: RasterFile, layer: str, file: str
-    ) -> tuple[ControlPoints, QgsCoordinateReferenceSystem]:
+    def _given_points(self, image: RasterFile, layer: str, file: str) -> GivenPoints:
+        """From the parameter `file`, or else `layer`."""
         values = self._values
-        path = values.file(file) if values.has(file) else ""
-        if not path:
-            source = values.source(layer) if values.has(layer) else None
-            if source is None:
-                raise ArsimError("No control points were given. Choose a layer of them, or a .points or CSV file.")
-            if source.wkbType() != WkbType.NoGeometry:
-                return points_of_layer(source, image), source.sourceCrs()
-            path = file_of(values.vector_layer(layer))  # a table that QGIS has loaded, such as a CSV file
-        points, wkt = read_points(path, image)
-        return points, QgsCoordinateReferenceSystem.fromWkt(wkt)
+        if values.has(file):
+            return read_points(values.file(file), image)
+        source = values.source(layer) if values.has(layer) else None
+        if source is None:
+            raise ArsimError("No control points were given. Choose a layer of them, or a .points or CSV file.")
+        path = file_of(values.layer(layer))
+        is_text_table = source.wkbType() == WkbType.NoGeometry and is_points_file(path)
+        # QGIS knows less of how such files are saved.
+        return read_points(path, image) if is_text_table else points_of_layer(source, image)

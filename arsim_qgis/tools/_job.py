@@ -38,12 +38,12 @@ class Job:
 def running(values: Values, snapshot: Snapshot, qgis_feedback: QgsProcessingFeedback) -> Iterator[Job]:
     """Files that are written in the block appear when it succeeds, and not at all otherwise."""
     feedback = Feedback(qgis_feedback)
-    staging = Staging(snapshot.files)
+    staging = Staging(snapshot.sources)
     threads = _new_threads()
     outputs = Outputs(values, staging, feedback, threads)
     try:
         with staging, one_blas_thread(), threads.executor, engine_log_to(feedback):
-            outputs.check()
+            outputs.check(snapshot.database_tables)
             if apply_numba_setting() and not compiled():
                 feedback.log(f"ARSIM runs without numba, which would make it faster. {how_to_install('numba')}")
             yield Job(values, Inputs(values, snapshot, feedback), outputs, feedback, threads)

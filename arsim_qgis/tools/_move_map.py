@@ -59,8 +59,8 @@ class MoveMap(Algorithm):
 
         # A vertex goes to the pixel that shows it, and from there to where the image says that this pixel lies.
         crs, context = crs_of(image), job.inputs.transform_context
-        found = Reprojected(result.placement, crs, layer.crs, context)
-        stated = Reprojected(image.placement, crs, layer.crs, context)
+        found = Reprojected(result.placement, image.frame, crs, layer.crs, context)
+        stated = Reprojected(image.placement, image.frame, crs, layer.crs, context)
         features = moved_features(layer, lambda xy: stated.to_map(found.to_pixels(xy)))
         output = job.outputs.write_features("OUTPUT", features)
         return {**announce(result, image, job.feedback), "OUTPUT": output}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import NamedTuple
@@ -11,17 +11,29 @@ from typing import NamedTuple
 from qgis.core import QgsProcessingContext
 
 from arsim_core import ArsimError, ControlPoints, Image, rectify
-from arsim_qgis.files import RasterFile, Staging, checked, write_raster
+from arsim_core.base import GeoTransform, Progress
+from arsim_qgis.files import (
+    RasterFile,
+    RasterFormat,
+    Staging,
+    checked,
+    contents_of,
+    driver_for,
+    is_database,
+    stage_raster,
+    stage_with_geotransform,
+)
 from arsim_qgis.layers import (
     Features,
     Style,
     control_point_features,
+    database_table,
     fill_sink,
     style_control_points,
     style_on_loading,
-    vector_driver,
     write_vector_file,
 )
+from arsim_qgis.tools._destinations import Sink, provider_of, sink_of
 from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._values import Values
 
@@ -47,14 +59,24 @@ class Outputs:
         self._paths: dict[str, str] = {}  # by name, so that a temporary file is named only once
         self._kept: set[str] = set()
 
-    def check(self) -> None:
-        """Refuses bad outputs before any work is done."""
-        names = [definition.name() for definition in self._values.given() if definition.isDestination()]
-        paths = [os.path.abspath(path) for path in map(self._path, names) if path]
-        for path in paths:
-            if paths.count(path) > 1:
-                raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
-            self._staging.path_for(path)
+    def check(self, input_tables: Collection[tuple[str, ...]]) -> None:
+        """Refuses bad outputs before any work is done. `input_tables` are those on database servers."""
+        taken = set()
+        for name in (definition.name() for definition in self._values.given() if definition.isDestination()):
+            path, table = sink = self._sink(name)
+            if path:
+                # Whatever their letter case, as on Windows and macOS.
+                place = os.path.realpath(path).lower(), (table or Path(path).stem).lower()
+                if place in taken:
+                    raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
+                taken.add(place)
+                self._staged(sink)
+            elif (
+                on_server := database_table(*provider_of(self._values.sink_text(name)))
+            ) and on_server in input_tables:
+                raise ArsimError(
+                    f"The table {on_server[-1]} is also an input, and inputs are never changed. Name another."
+                )
 
     def file(self, name: str) -> OutputFile:
         """For a tool that writes a file by its own means."""
@@ -67,32 +89,59 @@ class Outputs:
             Path(staged).write_text(text, "utf-8")
         return path
 
-    def write_raster(self, name: str, image: Image, *, crs: str) -> str:
+    def write_raster(
+        self,
+        name: str,
+        image: Image,
+        *,
+        crs: str,
+        like: RasterFile | None = None,
+        wanted: RasterFormat | None = None,
+        progress: Progress | None = None,
+    ) -> str:
         """In the image's own pixels; north up, if no geotransform can place those."""
-        path, staged = self.file(name)
+        path = self._destination(name)
         if image.placement.geotransform is None:
             image = rectify(image, image.placement, resampling="nearest")
         executor, size = self._threads
-        write_raster(image, staged, crs=crs, threads=size, executor=executor, progress=self._feedback.progress)
-        return path
+        wanted = wanted or RasterFormat(driver_for(path, cloud_optimized=False), threads=size)
+        progress = progress or self._feedback.progress
+        source = stage_raster(
+            self._staging, image, path, wanted, like=like, crs=crs, executor=executor, progress=progress
+        )
+        return self._loaded_as(name, source)
+
+    def write_with_geotransform(
+        self, name: str, image: RasterFile, geotransform: GeoTransform, wanted: RasterFormat, progress: Progress
+    ) -> str:
+        path = self._destination(name)
+        source = stage_with_geotransform(self._staging, image, geotransform, path, wanted, progress=progress)
+        return self._loaded_as(name, source)
 
     def write_features(self, name: str, features: Features, *, style: Style | None = None) -> str | None:
         """None for an optional output that was left out."""
         if not self._values.has(name):
             return None
         poll = self._feedback.poll
-        if vector_driver(self._path(name)):
-            destination, staged = self.file(name)
+        path, table = sink = self._sink(name)
+        if path and not self._values.appends(name):
+            own_table = table or Path(path).stem
             context = self._values.context.transformContext()
-            write_vector_file(features, staged, shown_as=destination, context=context, poll=poll)
+            count = write_vector_file(
+                features, self._staged(sink), table=own_table, shown_as=path, context=context, poll=poll
+            )
+            is_one_of_several = table or (is_database(Path(path)) and contents_of(Path(path)) - {own_table.lower()})
+            source = self._loaded_as(name, f"{path}|layername={own_table}" if is_one_of_several else path)
         else:
-            sink, destination = self._values.sink(
+            qgis_sink, source = self._values.sink(
                 name, fields=features.fields, wkb_type=features.wkb_type, crs=features.crs
             )
-            fill_sink(features, sink, shown_as=destination, poll=poll)
+            count = fill_sink(features, qgis_sink, shown_as=source, poll=poll)
+        if not count:
+            self._feedback.warn(f"The output {name} is empty.")
         if style:
-            self.style(destination, style)
-        return destination
+            self.style(source, style)
+        return source
 
     def write_control_points(self, name: str, points: ControlPoints, image: RasterFile) -> str | None:
         return self.write_features(name, control_point_features(points, image), style=style_control_points)
@@ -119,22 +168,31 @@ class Outputs:
         waiting = context.layersToLoadOnCompletion()
         context.setLayersToLoadOnCompletion({key: waiting[key] for key in waiting if key not in unwritten})
 
-    def _path(self, name: str) -> str:
-        """That of an output's file; "" if it goes to memory, a database or one table of a file."""
-        if self._values.kind(name) == "sink":
-            text = self._values.sink_text(name)
-            if not _is_file(text) or not Path(text).suffix:
-                return ""
-        destination = self._destination(name)
-        return destination if _is_file(destination) else ""
+    def _sink(self, name: str) -> Sink:
+        return (
+            sink_of(self._values.sink_text(name))
+            if self._values.kind(name) == "sink"
+            else Sink(self._destination(name))
+        )
+
+    def _staged(self, sink: Sink) -> str:
+        if sink.table and is_database(Path(sink.path)):
+            return self._staging.path_for_table(*sink)
+        return self._staging.path_for(sink.path)
 
     def _destination(self, name: str) -> str:
         if name not in self._paths:
             self._paths[name] = self._values.output_path(name)
         return self._paths[name]
 
-
-def _is_file(destination: str) -> bool:
-    """Not if it starts with a provider, as in "memory:". A single letter is a drive of Windows."""
-    scheme, colon, _ = destination.partition(":")
-    return not (colon and scheme.isalpha() and len(scheme) > 1)
+    def _loaded_as(self, name: str, source: str) -> str:
+        """Has QGIS load an output by the name that it has come to have, such as that of a table among others."""
+        context = self._values.context
+        destination = self._destination(name)
+        waiting = context.layersToLoadOnCompletion()
+        if source != destination and destination in waiting:
+            context.setLayersToLoadOnCompletion(
+                {source if key == destination else key: waiting[key] for key in waiting}
+            )
+        self._paths[name] = source
+        return source

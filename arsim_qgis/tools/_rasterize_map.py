@@ -39,11 +39,21 @@ class RasterizeMap(Algorithm):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_core import map_image
+        import shapely
+
+        from arsim_core import ArsimError, map_image
+        from arsim_core.objects import EMPTY_MAP, NO_OVERLAP
         from arsim_qgis.layers import Attributes
 
         image = job.inputs.image()
-        objects = job.inputs.map_over(image).within(image.placement.map_bounds(image.frame.bounds))
+        source, window = job.inputs.map_over(image), image.placement.map_bounds(image.frame.bounds)
+        objects = source.within(window)
+        if not len(objects):
+            if source.bounds is None:
+                raise ArsimError(EMPTY_MAP)
+            if not shapely.box(*source.bounds).intersects(shapely.box(*window)):
+                raise ArsimError(NO_OVERLAP)
+            job.feedback.warn("No object of the map lies on the image, so the raster shows none.")
         kind = job.values.choice("KIND", KINDS)
         values = None
         if kind == "classes":

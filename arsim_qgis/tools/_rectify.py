@@ -9,6 +9,7 @@ import arsim_qgis.tools._registration_parameters as shared
 from arsim_qgis.tools._algorithm import Declarations, Results
 
 if TYPE_CHECKING:
+    from arsim_core import Placement
     from arsim_qgis.tools._job import Job
 
 
@@ -38,8 +39,18 @@ class Rectify(shared.TakesControlPoints):
 
         image = job.inputs.image()
         points = job.inputs.control_points(image)
-        if not image.is_placed:
+        was_placed = image.is_placed
+        if not was_placed:
             image = placed_by_points(image, points)
         result = fit(points, image, model=job.values.choice("MODEL", shared.MODELS))
         figures = announce(result, image, job.feedback)
+        if was_placed and _handedness(image.placement) != _handedness(result.placement):
+            job.feedback.warn("The control points mirror the image. Check that their rows count down from the top.")
         return {**figures, "OUTPUT": write_rectified(job, image, result, job.feedback.progress)}
+
+
+def _handedness(placement: Placement) -> bool:
+    import numpy as np
+
+    corner, right, below = placement.to_map(np.array([(0.0, 0), (1, 0), (0, 1)]))
+    return bool(np.linalg.det([right - corner, below - corner]) > 0)

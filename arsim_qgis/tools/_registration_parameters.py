@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 from qgis.core import (
     QgsProcessingOutputDefinition,
     QgsProcessingOutputNumber,
@@ -30,7 +32,16 @@ MODELS = {
 }
 RESAMPLINGS = {"cubic": "Cubic", "bilinear": "Bilinear", "nearest": "Nearest", "none": "None: correct the header only"}
 
-_POINT_FILE_ENDINGS = ".points", ".csv", ".txt"
+_TEXT_ENDINGS = ".points", ".csv", ".tsv", ".txt"
+_VRT_START = 1000  # bytes, within which a VRT tells whether it is a raster or a layer
+
+
+def is_points_file(path: str) -> bool:
+    """Whether it is a table in text, or a raster's VRT, which may carry GCPs."""
+    if path.lower().endswith(".vrt") and os.path.isfile(path):
+        with open(path, "rb") as file:
+            return b"<VRTDataset" in file.read(_VRT_START)
+    return path.lower().endswith(_TEXT_ENDINGS)
 
 
 class TakesControlPoints(Algorithm):
@@ -38,7 +49,7 @@ class TakesControlPoints(Algorithm):
 
     def adjusted(self, parameters: Parameters) -> Parameters:
         given = parameters.get("CONTROL_POINTS")
-        if isinstance(given, str) and given.lower().endswith(_POINT_FILE_ENDINGS):
+        if isinstance(given, str) and is_points_file(given):
             return {**parameters, "CONTROL_POINTS": None, "POINTS_FILE": given}
         return parameters
 
@@ -53,7 +64,7 @@ def image_and_map() -> list[p.Parameter]:
 def given_points(
     *, layer: str = "CONTROL_POINTS", file: str = "POINTS_FILE", label: str = "Control points"
 ) -> list[p.Parameter]:
-    patterns = " ".join(f"*{ending}" for ending in _POINT_FILE_ENDINGS)
+    patterns = " ".join(f"*{ending}" for ending in (*_TEXT_ENDINGS, ".vrt"))
     kinds = f"Control points ({patterns})"
     return [
         p.optional_points(
@@ -61,7 +72,7 @@ def given_points(
         ),
         p.explained(
             QgsProcessingParameterFile(file, f"{label} from a file", optional=True, fileFilter=kinds),
-            "A .points file of the Georeferencer, or a CSV file, in place of the layer.",
+            "A .points file of the Georeferencer, a CSV file, or a VRT with GCPs, in place of the layer.",
         ),
     ]
 
@@ -110,8 +121,9 @@ def search() -> list[p.Parameter]:
 def output_options() -> list[p.Parameter]:
     """What `write_rectified` reads."""
     resampling = (
-        "Palettes and classes always take the nearest pixel. None keeps the pixels and corrects the georeferencing, "
-        "in a GeoTIFF or a VRT; it needs a model no freer than affine."
+        "Except with Nearest, a coarser pixel takes the mean of its ground. Palettes and classes are never mixed: they "
+        "take the commonest value. None keeps the pixels and corrects the georeferencing, in a GeoTIFF or a VRT; it "
+        "needs a model no freer than affine."
     )
     grid = "A raster whose CRS, extent and pixels the output takes."
     options = "GDAL's options for the output's format, such as COMPRESS=ZSTD, parted by spaces or |."

@@ -7,8 +7,9 @@ from typing import TypedDict
 
 import numpy as np
 
-from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image, Refusal, Registration, fit, register
+from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image, Refusal, Registration, register
 from arsim_core.base import Progress
+from arsim_core.registration import rough_placement
 from arsim_qgis.files import RasterFile, with_placement
 from arsim_qgis.layers import behind_polygons, behind_raster, crs_of, image_of, wkt_of
 from arsim_qgis.report import fit_summary, metres_per_pixel, report_page, support_summary
@@ -99,13 +100,13 @@ def placed_by_points(image: RasterFile, points: ControlPoints) -> RasterFile:
         raise ArsimError("An image without georeferencing needs two or more control points, at different places.")
     # Degrees are not square, so there a similarity would be wrong.
     model = "affine" if crs_of(image).isGeographic() else "similarity"
-    return with_placement(image, fit(points, image, model=model).placement, image.crs)
+    return with_placement(image, rough_placement(points, image, model=model), image.crs)
 
 
 def _roughly_placed(job: Job, image: RasterFile) -> RasterFile:
     """The image where the user's hints put it, if there are any."""
     if job.values.has("ROUGH_POINTS") or job.values.has("ROUGH_POINTS_FILE"):
-        points = job.inputs.control_points(image, layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE")
+        points = job.inputs.rough_points(image)
         image.crs = image.crs or wkt_of(job.inputs.map_crs())
         return placed_by_points(image, points)
     if job.values.has("ROUGH_EXTENT"):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from qgis.core import QgsMapLayer, QgsRasterRenderer, QgsVectorLayer
 
-from arsim_qgis.layers import MapLayer, file_of
+from arsim_qgis.files import Source
+from arsim_qgis.layers import MapLayer, database_table, origins, source_of
 from arsim_qgis.tools._values import Values
 
 _SINGLE_LAYERS = "raster", "source", "vector", "layer"  # Processing's names for types of parameters
@@ -12,17 +13,19 @@ _SINGLE_LAYERS = "raster", "source", "vector", "layer"  # Processing's names for
 
 class Snapshot:
     def __init__(self, values: Values) -> None:
-        self.files: list[str] = []  # behind all inputs; no output may replace one
+        self.sources: list[Source] = []  # the files behind all inputs; no output may change one
+        self.database_tables: set[tuple[str, ...]] = set()  # and those on servers
         self.map_layers: dict[str, list[MapLayer]] = {}  # by parameter
         self.renderers: dict[str, QgsRasterRenderer] = {}  # by parameter
         for definition in values.given():
             name, kind = definition.name(), definition.type()
             if kind == "file":
-                self.files.append(values.file(name))
+                self.sources.append(Source(values.file(name)))
             elif kind == "multilayer":
                 layers = values.layers(name)
                 self.map_layers[name] = MapLayer.all_of(layers)
-                self.files += map(file_of, layers)
+                for layer in layers:
+                    self._note_origins(layer)
             elif kind in _SINGLE_LAYERS and (layer := values.layer(name)):
                 self._take_layer(name, kind, layer)
 
@@ -31,8 +34,13 @@ class Snapshot:
         self.map_layers = {}
         self.renderers = {}
 
+    def _note_origins(self, layer: QgsMapLayer) -> None:
+        for provider, source in origins(layer):
+            self.sources.append(source_of(provider, source))
+            self.database_tables.add(database_table(provider, source))
+
     def _take_layer(self, name: str, kind: str, layer: QgsMapLayer) -> None:
-        self.files.append(file_of(layer))
+        self._note_origins(layer)
         if kind == "raster" and layer.renderer():
             self.renderers[name] = layer.renderer().clone()
         elif kind == "vector":

@@ -39,7 +39,7 @@ class TraceMap(Algorithm):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_core import MapObjects, trace_map
+        from arsim_core import ArsimError, MapObjects, trace_map
         from arsim_core.base import Progress, interruptible
         from arsim_qgis.files import traits_of
         from arsim_qgis.layers import Features, WkbType, crs_of, style_highlighted
@@ -56,6 +56,8 @@ class TraceMap(Algorithm):
             return trace_map(image, classified=classified, min_area=min_area, min_width=min_width, progress=progress)
 
         objects = interruptible(trace, job.feedback.progress)
+        if not len(objects):
+            raise ArsimError("The raster map shows no object. Lower the least area or width, or choose another kind.")
         job.feedback.log(f"{len(objects)} objects were traced.")
         features = Features.of(objects.geometry, {"class": objects.layer}, wkb_type=WkbType.Polygon, crs=crs_of(image))
         return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}

@@ -14,12 +14,12 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterDefinition,
     QgsProperty,
     QgsRasterLayer,
     QgsRectangle,
-    QgsVectorLayer,
 )
 
 Parameters = dict[str, Any]
@@ -99,6 +99,10 @@ class Values:
         return self._tool.parameterAsFile(self._parameters, name, self.context)
 
     def layer(self, name: str) -> QgsMapLayer | None:
+        """Also the one behind a source that is given as its selected features."""
+        value = self._parameters.get(name)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            return self._tool.parameterAsLayer({name: value.source}, name, self.context)
         return self._tool.parameterAsLayer(self._parameters, name, self.context)
 
     def layers(self, name: str) -> list[QgsMapLayer]:
@@ -106,9 +110,6 @@ class Values:
 
     def raster_layer(self, name: str) -> QgsRasterLayer:
         return self._tool.parameterAsRasterLayer(self._parameters, name, self.context)
-
-    def vector_layer(self, name: str) -> QgsVectorLayer:
-        return self._tool.parameterAsVectorLayer(self._parameters, name, self.context)
 
     def source(self, name: str) -> QgsProcessingFeatureSource:
         return self._tool.parameterAsSource(self._parameters, name, self.context)
@@ -127,6 +128,11 @@ class Values:
         if isinstance(value, QgsProperty):
             value, _ = value.valueAsString(self.context.expressionContext())
         return str(value)
+
+    def appends(self, name: str) -> bool:
+        """Whether the user chose "Append to Layer" for a vector output."""
+        value = self._parameters.get(name)
+        return isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
 
     def sink(
         self, name: str, *, fields: QgsFields, wkb_type: int, crs: QgsCoordinateReferenceSystem

@@ -90,3 +90,16 @@ def offset_from_clean(clean):
         )
 
     return offset
+
+
+@pytest.fixture
+def rectify(run, tmp_path):
+    """Runs Rectify into the test's folder. By default its points leave the image where it lies."""
+
+    def rectify(image, name="out.tif", feedback=None, *, rows=None, **parameters):
+        if not {"POINTS_FILE", "CONTROL_POINTS"} & set(parameters):
+            rows = files.exact_points(image) if rows is None else rows
+            parameters["POINTS_FILE"] = files.write_points(tmp_path / "given.csv", rows)
+        return run("rectify", feedback, INPUT=image, OUTPUT=tmp_path / name, **parameters)["OUTPUT"]
+
+    return rectify

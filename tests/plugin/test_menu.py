@@ -9,10 +9,9 @@ from arsim_qgis.tools import _dependencies
 
 
 @pytest.mark.parametrize("shapely_is_too_old", [False, True])
-def test_the_sample_opens_with_its_dialog(shapely_is_too_old, project, monkeypatch, tmp_path):
+def test_the_sample_opens_with_its_dialog(shapely_is_too_old, project, monkeypatch):
     import processing
 
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setattr(processing, "createAlgorithmDialog", mock.Mock())
     if shapely_is_too_old:
         monkeypatch.setitem(_dependencies._NEEDED, "shapely", (99, 0))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arsim_core import ArsimError
-from arsim_qgis.files import RasterFile, read_points
+from arsim_qgis.files import RasterFile, read_points, settled
 
 PLAIN = "mapX,mapY,sourceX,sourceY,enable\n500105.5,5299800.25,500100,5299795,1\n502000,5297000,502010,5296990,0\n"
 SAVED = {
@@ -26,7 +26,8 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_files_as_people_save_them(form, scene, tmp_path):
     (tmp_path / "a.points").write_bytes(SAVED[form])
-    points, _ = read_points(str(tmp_path / "a.points"), RasterFile(scene.image))
+    image = RasterFile(scene.image)
+    points, _ = settled(read_points(str(tmp_path / "a.points"), image), image)
     assert points.xy.tolist() == [[500105.5, 5299800.25], [502000, 5297000]] and points.used.tolist() == [True, False]
     np.testing.assert_allclose(points.colrow, [(10, 20.5), (201, 301)])
 

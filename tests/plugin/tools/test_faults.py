@@ -1,11 +1,12 @@
 """Outputs appear whole or not at all, and inputs are never changed."""
 
-import resource
+import os
 import shutil
-import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
@@ -17,6 +18,7 @@ from qgis.core import (
 
 from arsim_core.base import compiled
 from arsim_qgis.tools import _dependencies, _settings
+from tests import files
 
 
 @pytest.fixture
@@ -45,25 +47,81 @@ def test_a_cancel(percent, run, scene, outputs):
 
 
 def test_a_full_disk(run, scene, clean, outputs):
-    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, limits[1]))
-    try:
+    with files.full_disk(60_000):
         with pytest.raises(QgsProcessingException, match="Could not write"):
             run("rectify", INPUT=scene.image, CONTROL_POINTS=clean["CONTROL_POINTS"], OUTPUT=outputs["OUTPUT"])
         with pytest.raises(QgsProcessingException, match="Could not write"):
             run("findcontrolpoints", INPUT=scene.image, MAP=[scene.map], CONTROL_POINTS=outputs["CONTROL_POINTS"])
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
 
 
-def test_a_truncated_input(run, scene, tmp_path, outputs):
-    from osgeo import gdal
+@pytest.mark.parametrize("ending", ["gpkg", "shp", "geojson", "csv", "fgb", "kml"])
+def test_a_vector_output_that_lacks_its_last_bytes(ending, run, scene, clean, tmp_path):
+    given = {"INPUT": scene.image, "CONTROL_POINTS": clean["CONTROL_POINTS"], "OUTPUT": tmp_path / f"a.{ending}"}
+    run("convertcontrolpoints", **given)
+    whole = files.contents(tmp_path)
+    with files.full_disk(max(map(len, whole.values())) - 3), pytest.raises(QgsProcessingException, match="not write"):
+        run("convertcontrolpoints", **given)
+    assert files.contents(tmp_path) == whole
 
-    gdal.Translate(str(tmp_path / "cut.tif"), scene.image)
-    (tmp_path / "cut.tif").write_bytes((tmp_path / "cut.tif").read_bytes()[:150_000])
+
+@pytest.mark.parametrize("ending", ["tif", "png", "jpg", "bil", "img", "jp2"])
+def test_a_raster_output_that_lacks_its_last_bytes(ending, run, scene, clean, tmp_path):
+    given = {"INPUT": scene.image, "CONTROL_POINTS": clean["CONTROL_POINTS"], "OUTPUT": tmp_path / f"a.{ending}"}
+    run("rectify", **given)
+    whole = files.contents(tmp_path)
+    with files.full_disk(max(map(len, whole.values())) - 300), pytest.raises(QgsProcessingException):
+        run("rectify", **given)
+    assert files.contents(tmp_path) == whole
+
+
+@pytest.mark.parametrize("through_vrt", [False, True])
+@pytest.mark.parametrize("name", ["a.tif", "a.jpg", "a.png", "a.dat", "a.bil", "a.ers"])
+def test_a_truncated_input(name, through_vrt, run, scene, tmp_path, outputs):
+    image = tmp_path / name
+    gdal.Translate(str(image), scene.image, format="ENVI" if name == "a.dat" else None)
+    if through_vrt:
+        gdal.Translate(str(tmp_path / "a.vrt"), str(image))
+    pixels = image.with_suffix("") if name == "a.ers" else image
+    os.truncate(pixels, pixels.stat().st_size * 9 // 10)
     with pytest.raises(QgsProcessingException, match="cut off or damaged"):
-        run("register", INPUT=tmp_path / "cut.tif", MAP=[scene.map], **outputs)
+        run("register", INPUT=tmp_path / "a.vrt" if through_vrt else image, MAP=[scene.map], **outputs)
+
+
+@pytest.mark.parametrize(
+    ("geotransform", "side", "cause"),
+    [((900000, 10, 0, 5300000, 0, -10), 50, "no data"), ((490000, 50000, 0, 5310000, 0, -50000), 3, "one pixel")],
+)
+def test_an_output_that_shows_nothing(geotransform, side, cause, rectify, scene, tmp_path, outputs):
+    grid = files.write_image(tmp_path / "grid.tif", np.zeros((1, side, side), np.uint8), geotransform)
+    with pytest.raises(QgsProcessingException, match=cause):
+        rectify(scene.image, outputs["OUTPUT"], TARGET_GRID=grid)
+
+
+def test_a_map_that_is_drawn_far_from_the_image(run, scene, tmp_path, outputs):
+    image = files.write_image(tmp_path / "far.tif", scene.values, (900000, 10, 0, 5300000, 0, -10))
+    with pytest.raises(QgsProcessingException, match="overlap"):
+        run("rasterizemap", INPUT=image, MAP=[scene.map], OUTPUT=outputs["OUTPUT"])
+
+
+@pytest.mark.parametrize("since_percent", [0, 50])
+@pytest.mark.parametrize("name", ["OUTPUT", "CONTROL_POINTS", "REPORT"])
+def test_one_locked_output_holds_back_all(name, since_percent, run, scene, outputs, monkeypatch):
+    """Windows lets nobody rename, replace or remove a file that is open."""
+    feedback = QgsProcessingFeedback()
+
+    def unless_locked(action):
+        def guarded(*paths, **options):
+            if feedback.progress() >= since_percent and outputs[name] in map(Path, paths):
+                raise PermissionError(13, "Access is denied")
+            return action(*paths, **options)
+
+        return guarded
+
+    for action in ("rename", "replace", "unlink"):
+        monkeypatch.setattr(os, action, unless_locked(getattr(os, action)))
+    with pytest.raises(QgsProcessingException, match=f"{outputs[name].name}: Access is denied. If it is open in QGIS"):
+        run("register", feedback, INPUT=scene.image, MAP=[scene.map], **outputs)
+    assert since_percent or name == "CONTROL_POINTS" or feedback.progress() == 0
 
 
 def test_a_folder_that_cannot_be_written(run, scene, outputs):

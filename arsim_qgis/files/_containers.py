@@ -1,0 +1,105 @@
+"""Files that hold several tables or rasters, of which an output is only one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from osgeo import gdal, ogr
+
+from arsim_qgis.files._gdal import checked, close, open_if_possible, quiet
+
+_DATABASES = ".gpkg", ".sqlite", ".db"  # a table can be added to them, whole or not at all
+_CONTAINERS = *_DATABASES, ".xlsx", ".ods", ".kml", ".kmz", ".gml", ".nc", ".h5"
+
+
+def is_database(path: Path) -> bool:
+    return path.suffix.lower() in _DATABASES
+
+
+def contents_of(path: Path) -> set[str]:
+    """The names of a container's tables and rasters, in lower case; none for any other file."""
+    if path.suffix.lower() not in _CONTAINERS or not os.path.isfile(path):
+        return set()
+    dataset = open_if_possible(str(path))
+    if dataset is None:
+        return set()
+    names = [*table_names(dataset), *(name.rpartition(":")[2] for name, _ in dataset.GetSubDatasets())]
+    if dataset.GetDriver().ShortName == "GPKG":  # a lone raster is no subdataset
+        names += _column(dataset, "SELECT table_name FROM gpkg_contents")
+    return {name.lower() for name in names}
+
+
+def table_names(dataset: gdal.Dataset) -> list[str]:
+    return [dataset.GetLayer(index).GetName() for index in range(dataset.GetLayerCount())]
+
+
+def is_view(path: Path, table: str) -> bool:
+    """Whether a database's table is made of others."""
+    dataset = open_if_possible(str(path), gdal.OF_VECTOR)
+    views = _column(dataset, "SELECT name FROM sqlite_master WHERE type = 'view'") if dataset else []
+    return table.lower() in map(str.lower, views)
+
+
+def add_tables(additions: Sequence[tuple[Path, Path]]) -> None:
+    """Copies the tables of each file into its database, in place of those of their names: all of them, or none.
+
+    The database stays where it is, since QGIS may have it open.
+    """
+    with ExitStack() as transactions:
+        for database in dict.fromkeys(database for _, database in additions):
+            dataset = transactions.enter_context(_transaction(database))
+            with checked(f"write into {database}"):
+                for file, _ in filter(lambda addition: addition[1] == database, additions):
+                    _copy_tables(gdal.OpenEx(str(file), gdal.OF_VECTOR), dataset)
+
+
+@contextmanager
+def _transaction(database: Path) -> Iterator[gdal.Dataset]:
+    with checked(f"write into {database}"):
+        dataset = gdal.OpenEx(str(database), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        dataset.StartTransaction()
+    is_done = False
+    try:
+        yield dataset
+        with checked(f"write into {database}"):
+            dataset.CommitTransaction()
+        is_done = True
+    finally:
+        with quiet(), suppress(RuntimeError):
+            if not is_done:
+                dataset.RollbackTransaction()
+            close(dataset)
+
+
+def _copy_tables(source: gdal.Dataset, target: gdal.Dataset) -> None:
+    for name in table_names(source):
+        present = [other.lower() for other in table_names(target)]
+        if name.lower() in present:
+            target.DeleteLayer(present.index(name.lower()))
+        table = source.GetLayerByName(name)
+        options = [f"FID={table.GetFIDColumn()}"]
+        if table.GetGeometryColumn():
+            options.append(f"GEOMETRY_NAME={table.GetGeometryColumn()}")
+        # Not by `CopyLayer`, which has transactions of its own and numbers the rows anew.
+        copy = target.CreateLayer(name, table.GetSpatialRef(), table.GetGeomType(), options)
+        copy.CreateFields(table.schema)
+        for feature in table:
+            row = ogr.Feature(copy.GetLayerDefn())
+            row.SetFrom(feature)
+            row.SetFID(feature.GetFID())
+            copy.CreateFeature(row)
+        copy.SyncToDisk()
+    for key, value in source.GetMetadata().items():
+        target.SetMetadataItem(key, value)
+    target.FlushCache()
+
+
+def _column(dataset: gdal.Dataset, query: str) -> list[str]:
+    rows = dataset.ExecuteSQL(query)
+    try:
+        return [row.GetField(0) for row in rows]
+    finally:
+        dataset.ReleaseResultSet(rows)

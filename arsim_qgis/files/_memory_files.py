@@ -1,0 +1,43 @@
+"""Files that GDAL writes in memory and Python saves, since GDAL's vector drivers do not tell when a disk is full."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from osgeo import gdal
+
+from arsim_core import ArsimError
+
+_CHUNK_BYTES = 2**24
+
+
+@contextmanager
+def written_through_memory(path: str, *, shown_as: str) -> Iterator[str]:
+    """Gives the name to write to. What the block has written and closed there is then saved, with its side files."""
+    target, memory = Path(path), f"/vsimem/arsim-{uuid.uuid4().hex}"
+    gdal.Mkdir(memory, 0o755)
+    try:
+        yield f"{memory}/{target.name}"
+        for name in gdal.ReadDirRecursive(memory) or ():
+            if not name.endswith("/"):
+                _save(f"{memory}/{name}", target.parent / name)
+    except OSError as error:
+        raise ArsimError(f"Could not write {shown_as}: {error.strerror}.") from None
+    finally:
+        gdal.RmdirRecursive(memory)
+    if not target.exists():
+        raise ArsimError(f"Could not write {shown_as}: its format takes another ending.")
+
+
+def _save(name: str, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    handle = gdal.VSIFOpenL(name, "rb")
+    try:
+        with path.open("wb") as file:
+            while chunk := gdal.VSIFReadL(1, _CHUNK_BYTES, handle):
+                file.write(chunk)
+    finally:
+        gdal.VSIFCloseL(handle)

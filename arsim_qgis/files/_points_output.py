@@ -1,0 +1,40 @@
+"""Control points for other programs: as the Georeferencer's `.points` file, and as GDAL's GCPs."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+
+from arsim_core import ControlPoints
+from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_qgis.files._raster import RasterFile, traits_of
+from arsim_qgis.files._raster_copies import check_no_secrets
+
+
+def write_points(path: str, points: ControlPoints, image: RasterFile) -> None:
+    """For the Georeferencer, whose source positions are the image's own map positions, or column and minus row."""
+    lines = []
+    if image.crs:
+        wkt = spatial_reference(image.crs).ExportToWkt(["FORMAT=WKT2"])
+        lines.append(f"#CRS: {' '.join(wkt.split())}")
+    lines.append("mapX,mapY,sourceX,sourceY,enable,dX,dY,residual")
+    source = image.placement.to_map(points.colrow)
+    dx, dy = np.nan_to_num(points.residual).T
+    for row in np.column_stack([points.xy, source, points.used, dx, -dy, np.hypot(dx, dy)]):
+        lines.append(",".join(f"{value:.17g}" for value in row))
+    with checked(f"write {Path(path).name}"):
+        Path(path).write_text("\n".join(lines) + "\n", "utf-8")
+
+
+def write_gcps(path: str, points: ControlPoints, image: RasterFile) -> None:
+    """A VRT of the image that is placed by the used points alone, for gdalwarp."""
+    check_no_secrets(traits_of(image))
+    used = points[points.used]
+    gcps = [gdal.GCP(x, y, 0, col, row) for (x, y), (col, row) in zip(used.xy.tolist(), used.colrow.tolist())]
+    with checked(f"write {Path(path).name}"):
+        source = traits_of(image).source.open()
+        placed = gdal.Translate("", source, format="VRT", GCPs=gcps, outputSRS=image.crs or None)
+        placed.SetMetadata({}, "RPC")
+        gdal.GetDriverByName("VRT").CreateCopy(path, placed)

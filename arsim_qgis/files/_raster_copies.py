@@ -1,0 +1,93 @@
+"""A dataset of GDAL's as an output: in another format, in a GeoPackage beside others, or as a VRT."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from osgeo import gdal
+
+from arsim_core import ArsimError
+from arsim_core.base import Progress
+from arsim_qgis.files._class_tables import class_table
+from arsim_qgis.files._containers import contents_of, table_names
+from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._raster_formats import RasterFormat
+from arsim_qgis.files._raster_traits import RasterTraits, bands_of
+from arsim_qgis.files._staging import Staging
+
+log = logging.getLogger("arsim")
+
+
+def copy_raster(
+    staging: Staging, source: gdal.Dataset, path: FilePath, wanted: RasterFormat, progress: Progress
+) -> str:
+    """Returns the name by which GDAL will open it."""
+    target = staging.path_for(path)
+    if wanted.driver == "JPEG":
+        log.warning("JPEG changes the pixels' values a little. Name a .tif or .png file to keep them.")
+        source = _with_mask_for_nodata(source)
+    if wanted.driver == "GPKG":
+        named = (option.partition("=")[2] for option in wanted.options if option.upper().startswith("RASTER_TABLE="))
+        table = next(named, Path(path).stem)
+        if contents_of(Path(path)) - {table.lower()}:
+            _copy_container(Path(path), target, without=table)
+            wanted = replace(wanted, options=[*wanted.options, "APPEND_SUBDATASET=YES", f"RASTER_TABLE={table}"])
+            wanted.copy(source, target, progress, part=f"GPKG:{target}:{table}")
+            return f"GPKG:{path}:{table}"
+    wanted.copy(source, target, progress)
+    return str(path)
+
+
+def virtual_copy(source: gdal.Dataset, traits: RasterTraits, *, is_final: bool) -> gdal.Dataset:
+    """A VRT without GCPs and RPCs, and with what the user has set. With `is_final`, it is to be saved as a VRT."""
+    if is_final:
+        check_no_secrets(traits)
+        if any(traits.more_nodata):
+            raise ArsimError("A VRT cannot hold the further nodata values that were set in QGIS. Name a .tif file.")
+    virtual = gdal.Translate("", source, options=["-of", "VRT", "-nogcp"])
+    virtual.SetMetadata({key: value for key, value in traits.metadata.items() if key != "EXIF_Orientation"})
+    for domain in ("RPC", "EXIF", "xml:XMP"):
+        virtual.SetMetadata({}, domain)
+    for band, original, nodata in zip(bands_of(virtual), bands_of(source), traits.nodata):
+        if nodata is not None:
+            band.SetNoDataValue(nodata)
+        elif "NODATA_VALUES" not in traits.metadata:
+            band.DeleteNoDataValue()
+        if not band.GetDefaultRAT() and (table := class_table(source, original)):
+            band.SetDefaultRAT(table)
+    return virtual
+
+
+def check_no_secrets(traits: RasterTraits) -> None:
+    """For a VRT that is to be saved, since it names its source."""
+    if str(traits.source) != traits.source.path:
+        raise ArsimError("A VRT would show the credentials in the image's address. Save the image as a file first.")
+
+
+def _with_mask_for_nodata(source: gdal.Dataset) -> gdal.Dataset:
+    """A lossy format would miss the nodata value in the gaps, and hit it among the data."""
+    nodata = [band.GetNoDataValue() for band in bands_of(source)]
+    if None in nodata:
+        return source
+    by_colour = gdal.Translate("", source, format="VRT", noData="none")
+    by_colour.SetMetadataItem("NODATA_VALUES", " ".join(map(str, nodata)))
+    masked = gdal.Translate("", by_colour, format="VRT", maskBand="mask,1")
+    masked.SetMetadataItem("NODATA_VALUES", None)
+    masked.sources = by_colour, source  # they must live as long
+    return masked
+
+
+def _copy_container(path: Path, target: str, *, without: str) -> None:
+    """GDAL cannot add a raster in one transaction, so it is added to a copy."""
+    if os.path.exists(f"{path}-wal"):
+        raise ArsimError(f"{path} is open in QGIS or another program. Close it there, or name another file.")
+    shutil.copy(path, target)
+    if without.lower() in contents_of(path):
+        dataset = gdal.OpenEx(target, gdal.OF_UPDATE)
+        if without.lower() in map(str.lower, table_names(dataset)):
+            raise ArsimError(f"{path} has a table named {without}. Name another with the option RASTER_TABLE=name.")
+        dataset.ExecuteSQL(f"DELLAYER:{without}")

@@ -1,0 +1,57 @@
+"""The files beside a dataset that describe it, and that GDAL finds by their names."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from pathlib import Path
+
+from osgeo import gdal
+
+from arsim_qgis.files._file_lists import files_read_by
+from arsim_qgis.files._gdal import open_if_possible
+
+# Added to the whole name: metadata, overviews, masks, tables of classes, and SQLite's journals.
+_AFTER_NAME = ".aux.xml", ".aux", ".ovr", ".msk", ".msk.ovr", ".vat.dbf", ".vat.cpg", "-wal", "-shm", "-journal"
+# In place of the ending, by that ending.
+_AFTER_STEM = {
+    ".shp": (".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"),
+    ".csv": (".prj", ".csvt"),
+    ".tsv": (".prj", ".csvt"),
+    ".gml": (".xsd", ".gfs"),
+    ".tab": (".ind",),
+    ".asc": (".prj",),
+    ".bil": (".prj", ".stx", ".clr", ".blw"),
+    ".img": (".rrd",),
+}
+_TAKE_A_WORLD_FILE = ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".gif", ".bmp", ".jp2", ".webp"
+
+
+def side_files_of(path: Path) -> list[Path]:
+    """Those that lie there now. They would misdescribe a new file of this name."""
+    ending = path.suffix.lower()
+    after_stem = _AFTER_STEM.get(ending, ())
+    if ending in _TAKE_A_WORLD_FILE:
+        after_stem = f".{ending[1]}{ending[-1]}w", f"{ending}w", ".wld", ".aux"
+    # GDAL finds them whatever their letter case.
+    names = {f"{path.name}{end}".lower() for end in _AFTER_NAME} | {f"{path.stem}{end}".lower() for end in after_stem}
+    return [
+        other for other in path.parent.iterdir() if other.name.lower() in names and other.name.startswith(path.stem)
+    ]
+
+
+def side_files_of_namesakes(path: Path, *, ignored: Collection[Path]) -> dict[Path, Path]:
+    """Those of other datasets that differ from `path` by their ending alone, each with its owner."""
+    owners = {}
+    for other in path.parent.iterdir():
+        if other.stem == path.stem and other != path and other not in ignored:
+            files = files_read_by(str(other))
+            if _is_unplaced_raster(other):  # it would take this for its own
+                files.add(other.with_suffix(".wld"))
+            if path not in files:
+                owners.update(dict.fromkeys(files - {other}, other))
+    return owners
+
+
+def _is_unplaced_raster(path: Path) -> bool:
+    dataset = open_if_possible(str(path), gdal.OF_RASTER) if path.suffix.lower() in _TAKE_A_WORLD_FILE else None
+    return dataset is not None and dataset.GetGeoTransform(can_return_null=True) is None

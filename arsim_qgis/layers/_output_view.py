@@ -1,0 +1,75 @@
+"""An image as an output's CRS shows it, where that goes round the globe: at the antimeridian and at the poles."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
+
+from arsim_core.base import Bounds, Placement, Window, lattice, lengths
+from arsim_qgis.layers._crs import Reprojected, Reprojection
+
+_QUARTERS = np.array([-135, -45, 45, 135])  # longitudes, of which at most one pair has the map's edge between them
+_PROBE_LATITUDES = 0, 60
+_SAME_PERIOD = 1e-3  # relative: a change of datum moves longitudes by less
+_RIM_POINTS = 512  # along each side: near a pole, a side's latitude peaks between any few points
+
+
+class OutputView(Reprojected):
+    """In degrees or in a cylindrical projection, its map positions run on across the antimeridian, in one piece."""
+
+    def __init__(
+        self,
+        placement: Placement,
+        frame: Window,
+        own: QgsCoordinateReferenceSystem,
+        other: QgsCoordinateReferenceSystem,
+        context: QgsCoordinateTransformContext,
+    ) -> None:
+        super().__init__(placement, frame, own, other, context)
+        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
+        self._from_degrees = Reprojection(degrees, other, context)
+        self._in_degrees = Reprojected(placement, frame, own, degrees, context)
+        self._period = 360 if other.isGeographic() else _period(self._from_degrees)
+        self._middle = super().to_map(np.array([[frame.width, frame.height]]) / 2)[0, 0]
+        # Such as Mercator's, which end short of the poles.
+        usable = other.bounds()
+        self._last_latitudes = (
+            (-90, 90) if other.isGeographic() or usable.isEmpty() else (usable.yMinimum(), usable.yMaximum())
+        )
+
+    def to_map(self, colrow: np.ndarray) -> np.ndarray:
+        xy = super().to_map(colrow)
+        if not self._period or np.isnan(self._middle):
+            return xy
+        return xy - np.rint((xy[:, :1] - self._middle) / self._period) * (self._period, 0)
+
+    def map_bounds(self, pixels: Bounds) -> Bounds:
+        if not self._period:
+            return super().map_bounds(pixels)
+        xy = self.to_map(np.vstack([lattice(pixels), _rim(pixels)]))
+        xy = np.vstack([xy[np.isfinite(xy).all(axis=1)], np.reshape(super().map_bounds(pixels), (2, 2))])
+        (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
+        for pole, latitude in zip((-90, 90), self._last_latitudes):
+            around = self._in_degrees.to_pixels(np.column_stack([_QUARTERS, np.full(len(_QUARTERS), pole)]))
+            is_inside = ((around > np.subtract(pixels[:2], 1)) & (around < np.add(pixels[2:], 1))).all(axis=1)
+            if is_inside.any():
+                edge = self._from_degrees(np.array([(0, latitude)]))[0, 1]
+                south, north = (edge, north) if pole < 0 else (south, edge)
+            if is_inside.all() and lengths(around - around[0]).max() < 1:  # a point, with all longitudes around it
+                west, east = -self._period / 2, self._period / 2
+        return float(west), float(south), float(east), float(north)
+
+
+def _period(from_degrees: Reprojection) -> float:
+    """How far x runs once round the globe, if that is the same at all latitudes; else 0."""
+    periods = []
+    for latitude in _PROBE_LATITUDES:
+        x = from_degrees(np.column_stack([_QUARTERS, np.full(len(_QUARTERS), latitude)]))[:, 0]
+        periods.append(len(_QUARTERS) * np.median(np.diff(x)))
+    return float(periods[0]) if periods[0] > 0 and abs(periods[1] / periods[0] - 1) < _SAME_PERIOD else 0
+
+
+def _rim(box: Bounds) -> np.ndarray:
+    left, top, right, bottom = box
+    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
+    return np.linspace(corners, np.roll(corners, -1, axis=0), _RIM_POINTS).reshape(-1, 2)

@@ -1,0 +1,85 @@
+"""What lies behind a layer: its file, its table, and the layers that it is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsMapLayer,
+    QgsProject,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsVirtualLayerDefinition,
+)
+from qgis.PyQt.QtCore import QUrl
+
+from arsim_qgis.files import DATABANK_TABLES, Source, is_database, open_if_possible, table_names
+
+_ACCESS = "openOptions", "credentialOptions", "authcfg"  # parts of a source that are no part of its name for GDAL
+
+
+def source_parts(layer: QgsMapLayer) -> dict[str, Any]:
+    """As the layer's provider takes its source apart. The whole may hold credentials, and must not be shown."""
+    return _decoded(layer.providerType(), layer.source())
+
+
+def file_of(layer: QgsMapLayer) -> str:
+    """The path behind a layer, or ""."""
+    return str(source_parts(layer).get("path") or "")
+
+
+def gdal_name(layer: QgsMapLayer) -> str:
+    """What GDAL opens for a raster layer. QGIS has already told it the credentials of a bucket."""
+    parts = _decoded("gdal", layer.dataProvider().dataSourceUri(True))
+    if not any(key in parts for key in _ACCESS):
+        return str(layer.dataProvider().dataSourceUri(True) if "authcfg=" in layer.source() else layer.source())
+    return str(QgsProviderRegistry.instance().encodeUri("gdal", {k: v for k, v in parts.items() if k not in _ACCESS}))
+
+
+def database_table(provider: str, source: str) -> tuple[str, ...]:
+    """What tells a table of a database server from all others. Empty for any other source."""
+    uri = QgsDataSourceUri(source)
+    return (provider, uri.service(), uri.host(), uri.database(), uri.schema(), uri.table()) if uri.table() else ()
+
+
+def origins(layer: QgsMapLayer) -> Iterator[tuple[str, str]]:
+    """The provider and the source of the layer, and of all that it joins or queries."""
+    yield layer.providerType(), layer.source()
+    if not isinstance(layer, QgsVectorLayer):
+        return
+    parts = [join.joinLayer() for join in layer.vectorJoins()]
+    if layer.providerType() == "virtual":
+        project = layer.project() or QgsProject.instance()
+        parts += [project.mapLayer(dependency.layerId()) for dependency in layer.dependencies()]
+        for part in QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(layer.source().encode())).sourceLayers():
+            if part.isReferenced():
+                parts.append(project.mapLayer(part.reference()))
+            else:
+                yield part.provider(), part.source()
+    for part in filter(None, parts):
+        yield from origins(part)
+
+
+def source_of(provider: str, source: str) -> Source:
+    """For the guard of the inputs."""
+    parts = _decoded(provider, source)
+    path = f"{parts.get('vsiPrefix') or ''}{parts.get('path') or ''}"
+    if provider == "gdal":
+        return Source(path, tables=(str(parts.get("layerName") or ""),))
+    is_query = str(parts.get("subset") or "").lstrip().lower().startswith("select")
+    if is_query or not is_database(Path(path)):
+        return Source(path)
+    if parts.get("layerName"):
+        return Source(path, tables=(parts["layerName"],))
+    dataset = open_if_possible(path)
+    index = int(parts.get("layerId") or 0)
+    # A data bank that is given as a whole file stands for several.
+    return Source(path, tables=(*table_names(dataset)[index : index + 1], *DATABANK_TABLES) if dataset else None)
+
+
+def _decoded(provider: str, source: str) -> dict[str, Any]:
+    parts = QgsProviderRegistry.instance().decodeUri(provider, source)
+    return {key: value for key, value in parts.items() if value}
