@@ -113,7 +113,7 @@ def read_image(path):
     values = dataset.ReadAsArray().reshape(dataset.RasterCount, dataset.RasterYSize, -1)
     bands = [dataset.GetRasterBand(index + 1) for index in range(len(values))]
     gaps = [(band.GetMaskBand().ReadAsArray() == 0) | (v == band.GetNoDataValue()) for band, v in zip(bands, values)]
-    return np.ma.masked_array(values, gaps)
+    return np.ma.masked_array(values, gaps | np.isnan(values))
 
 
 def contents(folder):

@@ -42,9 +42,14 @@ class Anchors:
         while True:
             anchors = np.indices((grid.height // step + 2, grid.width // step + 2))[::-1] * step
             lattice = exact(anchors)
-            # Checked in the middle of each cell, which is farthest from the anchors.
-            corners = lattice[:, 1:, 1:], lattice[:, :-1, :-1], lattice[:, 1:, :-1], lattice[:, :-1, 1:]
-            error = np.abs(exact(anchors[:, :-1, :-1] + step / 2) - sum(corners) / 4).max(axis=0)
+            # Checked in the middle of each cell and of two sides. In the middle alone, a conformal map's errors cancel.
+            corners = lattice[:, :-1, :-1], lattice[:, :-1, 1:], lattice[:, 1:, :-1], lattice[:, 1:, 1:]
+            between = {(1, 1): sum(corners) / 4, (1, 0): sum(corners[:2]) / 2, (0, 1): sum(corners[::2]) / 2}
+            misses = (
+                exact(anchors[:, :-1, :-1] + np.reshape(halves, (2, 1, 1)) * step / 2) - interpolated
+                for halves, interpolated in between.items()
+            )
+            error = np.max([np.abs(miss).max(axis=0) for miss in misses], axis=0)
             is_accurate = not (error > _TOLERANCE).any()
             has_fine_rim = np.isfinite(error).all() or step <= _RIM_STEP
             can_be_halved = step > 1 and 2 * anchors.size <= _MOST_ANCHORS
@@ -54,7 +59,7 @@ class Anchors:
         self._step = step
         self._lattice = lattice
 
-        extent = np.maximum(np.abs(corners[0] - corners[1]), np.abs(corners[2] - corners[3])).max(axis=0)
+        extent = np.maximum(np.abs(corners[0] - corners[3]), np.abs(corners[1] - corners[2])).max(axis=0)
         torn_cells = np.argwhere(error > np.maximum(_JUMP * extent, _TOLERANCE))[: _MOST_ANCHORS // step**2, ::-1]
         in_cell = np.indices((step, step) if len(torn_cells) else (0, 0)).reshape(2, 1, -1)
         self._torn_pixels = (torn_cells.T[..., None] * step + in_cell).reshape(2, -1)

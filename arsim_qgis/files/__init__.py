@@ -28,6 +28,7 @@ from arsim_qgis.files._point_readings import GivenPoints as GivenPoints
 from arsim_qgis.files._point_readings import settled as settled
 from arsim_qgis.files._points import points_of_table as points_of_table
 from arsim_qgis.files._points import read_points as read_points
+from arsim_qgis.files._points import stated_crs as stated_crs
 from arsim_qgis.files._points_output import write_gcps as write_gcps
 from arsim_qgis.files._points_output import write_points as write_points
 from arsim_qgis.files._raster import RasterFile

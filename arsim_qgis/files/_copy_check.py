@@ -65,9 +65,11 @@ def _read(dataset: gdal.Dataset, window: Window, count: int) -> tuple[np.ndarray
     values = dataset.ReadAsArray(*window).reshape(-1, window.height, window.width)[:count]
     valid = np.isfinite(values)
     for band, plane, is_valid in zip(bands_of(dataset), values, valid):
-        if band.GetMaskFlags() not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):
+        flags = band.GetMaskFlags()
+        if flags != gdal.GMF_ALL_VALID:
             is_valid &= band.GetMaskBand().ReadAsArray(*window) > 0
-        if (nodata := as_stored(band.GetNoDataValue(), plane.dtype)) is not None:
+        nodata = as_stored(band.GetNoDataValue(), plane.dtype)
+        if nodata is not None and flags not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):  # beside a mask
             is_valid &= plane != plane.dtype.type(nodata)
         if _is_alpha(band):
             is_valid &= plane > 0

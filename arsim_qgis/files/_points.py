@@ -45,7 +45,7 @@ def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenP
     for line, row in table.rows:
         if any(row[len(table.columns) :]):
             raise ArsimError(f"Line {line} of {shown_as} has more cells than the header. Are its decimals commas?")
-    crs = _stated_crs(table)
+    crs = stated_crs(table)
     if not on_map:  # as ARSIM writes them
         points, is_from_other_grid = points_of_fields(table, _wkt_positions(table, shown_as), image)
         return GivenPoints(points, crs, may_lie_off_image=is_from_other_grid)
@@ -110,7 +110,7 @@ def _wkt_positions(table: Table, shown_as: str) -> np.ndarray:
     return np.reshape(positions, (-1, 2))
 
 
-def _stated_crs(table: Table) -> str:
+def stated_crs(table: Table) -> str:
     """In a line above the header, or in a column. As WKT, or ""."""
     crs = next((match[1] for match in map(_CRS_LINE.match, table.preamble) if match), "")
     if '""' in crs:  # a spreadsheet has spread it over cells, and doubled its quotes

@@ -31,6 +31,7 @@ def copy_raster(
         log.warning("JPEG changes the pixels' values a little. Name a .tif or .png file to keep them.")
         source = _with_mask_for_nodata(source)
     if wanted.driver == "GPKG":
+        source = _with_alpha_for_mask(source)
         named = (option.partition("=")[2] for option in wanted.options if option.upper().startswith("RASTER_TABLE="))
         table = next(named, Path(path).stem)
         if contents_of(Path(path)) - {table.lower()}:
@@ -79,6 +80,18 @@ def _with_mask_for_nodata(source: gdal.Dataset) -> gdal.Dataset:
     masked.SetMetadataItem("NODATA_VALUES", None)
     masked.sources = by_colour, source  # they must live as long
     return masked
+
+
+def _with_alpha_for_mask(source: gdal.Dataset) -> gdal.Dataset:
+    """For a format whose grey and colour pictures know no other gaps."""
+    band = source.GetRasterBand(1)
+    is_picture = source.RasterCount in (1, 3) and band.DataType == gdal.GDT_Byte and not band.GetColorTable()
+    if not is_picture or band.GetMaskFlags() != gdal.GMF_PER_DATASET:
+        return source
+    with_alpha = gdal.Translate("", source, format="VRT", bandList=[*range(1, source.RasterCount + 1), "mask"])
+    with_alpha.GetRasterBand(with_alpha.RasterCount).SetColorInterpretation(gdal.GCI_AlphaBand)
+    with_alpha.sources = (source,)  # it must live as long
+    return with_alpha
 
 
 def _copy_container(path: Path, target: str, *, without: str) -> None:

@@ -65,6 +65,8 @@ class RasterFormat:
         self._create_copy(source, target, stage(progress, 0, _CHECK_STARTS))
         if self.driver in _KEEP_ALL:
             return
+        if not part:
+            _complete_mask(source, target)
         copy = gdal.Open(part or target)
         lost = what_is_lost(source, copy, is_lossy=self.is_lossy, progress=stage(progress, _CHECK_STARTS, 1))
         if lost:
@@ -105,6 +107,23 @@ class RasterFormat:
             if self.has_codes:
                 options.append("RESAMPLING=MODE")
         return options
+
+
+def _complete_mask(source: gdal.Dataset, target: str) -> None:
+    """As a side file, where the driver has dropped it."""
+    band, copy = source.GetRasterBand(1), gdal.Open(target)
+    if band.GetMaskFlags() != gdal.GMF_PER_DATASET or not copy.RasterCount:
+        return
+    if copy.GetRasterBand(1).GetMaskFlags() != gdal.GMF_PER_DATASET:
+        flags = [f"INTERNAL_MASK_FLAGS_{index + 1}={gdal.GMF_PER_DATASET}" for index in range(copy.RasterCount)]
+        gdal.Translate(
+            f"{target}.msk",
+            source,
+            format="GTiff",
+            bandList=["mask"],
+            metadataOptions=flags,
+            creationOptions=["COMPRESS=DEFLATE"],
+        )
 
 
 def driver_for(path: FilePath, *, cloud_optimized: bool) -> str:

@@ -10,7 +10,16 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContex
 
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.base import check_point_count, unwrapped
-from arsim_qgis.files import GivenPoints, RasterFile, Table, column_name, grid_text, points_of_fields, points_of_table
+from arsim_qgis.files import (
+    GivenPoints,
+    RasterFile,
+    Table,
+    column_name,
+    grid_text,
+    points_of_fields,
+    points_of_table,
+    stated_crs,
+)
 from arsim_qgis.layers._compat import WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection, crs_of, wkt_of
 from arsim_qgis.layers._features import Features
@@ -55,7 +64,7 @@ def points_of_layer(source: QgsFeatureSource, image: RasterFile) -> GivenPoints:
     if not {"col", "row"} <= set(columns):
         raise ArsimError("The control points need the fields col and row, with their places in the image.")
     points, is_from_other_grid = points_of_fields(table, np.reshape(positions, (-1, 2)), image)
-    return GivenPoints(points, wkt_of(source.sourceCrs()), may_lie_off_image=is_from_other_grid)
+    return GivenPoints(points, wkt_of(source.sourceCrs()) or stated_crs(table), may_lie_off_image=is_from_other_grid)
 
 
 def in_image_crs(

@@ -22,7 +22,7 @@ from arsim_qgis.layers import (
     wkt_of,
 )
 from arsim_qgis.tools._feedback import Feedback
-from arsim_qgis.tools._registration_parameters import is_points_file
+from arsim_qgis.tools._point_files import is_points_file
 from arsim_qgis.tools._snapshot import Snapshot
 from arsim_qgis.tools._values import Values
 

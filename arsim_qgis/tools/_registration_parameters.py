@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 from qgis.core import (
     QgsProcessingOutputDefinition,
     QgsProcessingOutputNumber,
@@ -17,6 +15,7 @@ from qgis.core import (
 import arsim_qgis.tools._parameters as p
 from arsim_qgis.tools._algorithm import Algorithm
 from arsim_qgis.tools._compat import POINTS
+from arsim_qgis.tools._point_files import POINT_FILE_ENDINGS, is_points_file
 from arsim_qgis.tools._resources import tr
 from arsim_qgis.tools._values import Parameters
 
@@ -31,17 +30,6 @@ MODELS = {
     "spline": "Smoothing spline (thin plate)",
 }
 RESAMPLINGS = {"cubic": "Cubic", "bilinear": "Bilinear", "nearest": "Nearest", "none": "None: correct the header only"}
-
-_TEXT_ENDINGS = ".points", ".csv", ".tsv", ".txt"
-_VRT_START = 1000  # bytes, within which a VRT tells whether it is a raster or a layer
-
-
-def is_points_file(path: str) -> bool:
-    """Whether it is a table in text, or a raster's VRT, which may carry GCPs."""
-    if path.lower().endswith(".vrt") and os.path.isfile(path):
-        with open(path, "rb") as file:
-            return b"<VRTDataset" in file.read(_VRT_START)
-    return path.lower().endswith(_TEXT_ENDINGS)
 
 
 class TakesControlPoints(Algorithm):
@@ -64,7 +52,7 @@ def image_and_map() -> list[p.Parameter]:
 def given_points(
     *, layer: str = "CONTROL_POINTS", file: str = "POINTS_FILE", label: str = "Control points"
 ) -> list[p.Parameter]:
-    patterns = " ".join(f"*{ending}" for ending in (*_TEXT_ENDINGS, ".vrt"))
+    patterns = " ".join(f"*{ending}" for ending in POINT_FILE_ENDINGS)
     kinds = f"Control points ({patterns})"
     return [
         p.optional_points(

@@ -142,3 +142,17 @@ def test_nothing_is_smeared_across_a_seam():
     values, _ = result.read_raw(Window(1100, 900, 200, 100), [0])
     rows, cols = np.indices((100, 200)) + 0.5
     np.testing.assert_array_equal(values[0], np.floor((2600 + cols + (900 + rows) / 3) % 3000))
+
+
+def test_a_conformal_bend_is_followed():
+    class Bent(Placement):
+        def to_pixels(self, xy):
+            z = xy @ (1, 1j)
+            return np.column_stack([(z + 1e-4 * z**2).real, (z + 1e-4 * z**2).imag])
+
+    ramp = np.indices((300, 300))[::-1] + 0.5
+    values, _ = rectify(ramp, Bent(), grid=Grid((20, 1, 0, 20, 0, 1), 250, 250)).read_raw(
+        Window(0, 0, 250, 250), [0, 1]
+    )
+    centres = np.indices((250, 250))[::-1].reshape(2, -1).T + 20.5
+    np.testing.assert_allclose(values.reshape(2, -1).T, Bent().to_pixels(centres), atol=0.02)

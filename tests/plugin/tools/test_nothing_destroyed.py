@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
+    QgsRasterLayer,
     QgsRemappingSinkDefinition,
     QgsVectorLayer,
 )
@@ -57,7 +58,7 @@ def test_the_file_behind_an_image(form, rectify, scene, tmp_path):
     if form == "link":
         os.link(source, source := str(tmp_path / "b.tif"))
     with refused(tmp_path, "also an input"):
-        rectify(source, name)
+        rectify(QgsRasterLayer(source), name, rows=files.exact_points(scene.image))
 
 
 @pytest.mark.parametrize("is_input", [True, False])
@@ -117,7 +118,13 @@ def test_the_table_of_a_shapefile_and_an_archive(run, scene, tmp_path):
             archive.write(path, path.name)
     for layer, output in ((tmp_path / "map.shp", "map.dbf"), (f"/vsizip/{tmp_path}/map.zip/map.shp", "map.zip")):
         with refused(tmp_path, "also an input"):
-            run("findcontrolpoints", INPUT=scene.image, MAP=[layer], CONTROL_POINTS="memory:", REPORT=tmp_path / output)
+            run(
+                "findcontrolpoints",
+                INPUT=scene.image,
+                MAP=[QgsVectorLayer(str(layer))],
+                CONTROL_POINTS="memory:",
+                REPORT=tmp_path / output,
+            )
 
 
 def test_the_layer_behind_selected_points(convert, clean, tmp_path):
@@ -163,7 +170,10 @@ def test_a_table_that_does_not_fit_on_the_disk_changes_nothing(run, scene, tmp_p
     points = files.write_points(tmp_path / "a.csv", np.hstack([rows * (10, -10) + (500000, 5300000), rows]))
     given = {"INPUT": scene.image, "POINTS_FILE": points}
     alone = run("convertcontrolpoints", **given, OUTPUT=tmp_path / "alone.gpkg")["OUTPUT"]
-    with files.full_disk(os.path.getsize(alone) + 100), pytest.raises(QgsProcessingException, match="write into"):
+    with (
+        files.full_disk(max(map(os.path.getsize, (alone, path))) + 100),
+        pytest.raises(QgsProcessingException, match="write into"),
+    ):
         run("convertcontrolpoints", **given, OUTPUT=path, POINTS=tmp_path / "a.points")
     assert tables(path) == dict.fromkeys(["lakes", "project"], len(scene.lakes))
     assert not (tmp_path / "a.points").exists()

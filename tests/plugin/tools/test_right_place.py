@@ -35,7 +35,7 @@ def assert_placed(path, wanted=TRUE):
         ("x,y,col,row", True, [0, 1], "longitude and latitude"),
         ("x,y,col,row", True, [1, 0], "latitude and longitude"),
         ("#CRS: EPSG:32633\nx,y,col,row", True, [0, 1], "longitude and latitude"),
-        ("#CRS: EPSG:4326\nx,y,col,row", False, [0, 1], "the image's CRS"),
+        ("#CRS: EPSG:4326\nx,y,col,row", False, [0, 1], "positions in the image's CRS"),
         ("lon,lat,col,row", False, [0, 1], ""),
         ("x,y,col,row", False, [1, 0], "y and x"),
     ],
@@ -119,11 +119,14 @@ def written(run, image, rows, path):
 @pytest.mark.parametrize("is_placed", [True, False])
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_every_file_of_points_is_read_back(ending, is_placed, run, rectify, scene, rows, tmp_path):
+    is_placed |= ending == "kml"  # it holds degrees alone, which a scan would then be put into
     image = scene.image if is_placed else files.write_image(tmp_path / "scan.tif", scene.values, None)
     rows = np.column_stack([rows, np.arange(7) < 3])
     rows[3:, 0] += 30  # they are switched off, and would win
     path = written(run, image, rows, tmp_path / f"a.{ending}")
-    forms = [{"CONTROL_POINTS": path}, {"POINTS_FILE": path}]
+    forms = [{"CONTROL_POINTS": path}]
+    if ending in ("csv", "points", "vrt"):
+        forms.append({"POINTS_FILE": path})
     if ending == "csv":
         forms.append({"CONTROL_POINTS": QgsVectorLayer(path)})
     for form in forms:
