@@ -40,8 +40,9 @@ def what_is_lost(source: gdal.Dataset, copy: gdal.Dataset, *, is_lossy: bool, pr
         (wanted, valid), (found, found_valid) = _read(source, strip, len(pairs)), _read(copy, strip, len(pairs))
         if not is_lossy and not _are_equal(wanted[valid], found[valid]):
             return values
-        # A format with one mask for all bands shows the gap of a single band as data, but keeps its value.
-        if (valid & ~found_valid).any() or (found_valid.any(axis=0) & ~valid.any(axis=0)).any():
+        if is_lossy:
+            valid, found_valid = valid.any(axis=0), found_valid.any(axis=0)
+        if (valid != found_valid).any():
             return "its nodata"
     return ""
 

@@ -17,6 +17,7 @@ from arsim_qgis.files._secrets import without_secrets
 
 _QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page
 _CUT_OFF = re.compile("premature end|bad huffman code", re.IGNORECASE)  # libjpeg only warns, and goes on with grey
+_STAGING_FOLDER = re.compile(r"\.arsim-\w+[\\/]")  # where an output is written meanwhile, which tells a user nothing
 
 _shared_options = threading.RLock()
 
@@ -41,7 +42,8 @@ def checked(doing: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if failures:
-        raise ArsimError(without_secrets(f"Could not {doing}: {' '.join(failures[0].split())}"))
+        cause = _STAGING_FOLDER.sub("", " ".join(failures[0].split()))
+        raise ArsimError(without_secrets(f"Could not {doing}: {cause}"))
 
 
 def open_if_possible(name: str, flags: int = gdal.OF_RASTER | gdal.OF_VECTOR) -> gdal.Dataset | None:

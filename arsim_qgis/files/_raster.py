@@ -28,7 +28,7 @@ from arsim_qgis.files._raw_formats import check_whole
 from arsim_qgis.files._secrets import without_secrets
 
 _PALETTE_BANDS = [0, 0, 0]  # a palette's one band, read once for each of red, green and blue
-_NEAR_LARGEST = 0.999  # share of the largest float, beyond which a nodata value is that float after rounding
+_HUGE, _ROUNDING = 1e30, 1e-3  # no measurement is that large, and four digits are the fewest that files give of it
 _LISTED_SUBDATASETS = 6  # enough to show the form of their names in a message
 
 
@@ -180,7 +180,6 @@ def _differs(plane: np.ndarray, nodata: float | None) -> np.ndarray:
         return np.ones(plane.shape, bool)
     if plane.dtype.kind != "f":
         return plane != plane.dtype.type(nodata)
-    limit = _NEAR_LARGEST * float(np.finfo(plane.dtype).max)
-    if abs(nodata) > limit:  # the least float is the usual nodata, and a file states it as rounded text
-        return np.abs(plane) < limit
+    if abs(nodata) > _HUGE and np.isfinite(nodata):  # such as the least float, which a file states as rounded text
+        return np.abs(plane / plane.dtype.type(nodata) - 1) > _ROUNDING
     return plane != plane.dtype.type(nodata)

@@ -72,7 +72,8 @@ def as_stored(value: float | None, dtype: np.dtype) -> float | None:
     if value is None or dtype.kind not in "iuf":
         return None
     if dtype.kind == "f":
-        return value if abs(value) > float(np.finfo(dtype).max) else float(dtype.type(value))
+        largest = float(np.finfo(dtype).max)
+        return float(dtype.type(np.clip(value, -largest, largest))) if np.isfinite(value) else value
     limits = np.iinfo(dtype)
     return int(value) if limits.min <= value <= limits.max and value == int(value) else None
 
