@@ -1,7 +1,7 @@
 """The Processing provider `arsim`: a file for each tool, and what runs one.
 
 - `_provider` lists the tools. Each is an `Algorithm`, which declares its `_parameters` and executes a `Job`.
-- A job has `_inputs`, `_outputs`, `_feedback` and threads.
+- A job has `_inputs`, `_outputs`, `_feedback` and threads. `_destinations` tells where a vector output goes.
 - `_registration_parameters`, `_search` and `_rectified_output` are shared by the tools that register.
 
 The tools are loaded when QGIS starts, which must stay fast and must work with a library missing. So they import the
