@@ -112,8 +112,15 @@ def read_image(path):
     dataset = gdal.Open(str(path))
     values = dataset.ReadAsArray().reshape(dataset.RasterCount, dataset.RasterYSize, -1)
     bands = [dataset.GetRasterBand(index + 1) for index in range(len(values))]
-    gaps = [(band.GetMaskBand().ReadAsArray() == 0) | (v == band.GetNoDataValue()) for band, v in zip(bands, values)]
+    gaps = [(band.GetMaskBand().ReadAsArray() == 0) | _is_nodata(v, band) for band, v in zip(bands, values)]
     return np.ma.masked_array(values, gaps | np.isnan(values))
+
+
+def _is_nodata(values, band):
+    nodata = band.GetNoDataValue()
+    if nodata is not None and values.dtype == np.float64:  # a VRT rounds it to 16 digits
+        return np.isclose(values, nodata, rtol=1e-15, atol=0)
+    return values == nodata
 
 
 def contents(folder):

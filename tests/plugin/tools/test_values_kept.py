@@ -108,6 +108,14 @@ def test_nodata_that_is_switched_off_in_qgis(resampling, rectify, tmp_path):
     assert files.read_image(rectify(layer, rows=files.exact_points(image), RESAMPLING=resampling)).count() == 1600
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_least_float_is_nodata_though_its_file_rounds_it(dtype, rectify, tmp_path):
+    values = np.random.default_rng(0).choice([np.finfo(np.float32).min, 5, 5], (1, 40, 50)).astype(dtype)
+    image = files.write_image(tmp_path / "in.tif", values, nodata=-3.40282e38)
+    found = files.read_image(rectify(image, rows=files.turned(files.exact_points(image))))
+    np.testing.assert_allclose(found.compressed(), 5, rtol=1e-6)
+
+
 def test_a_transparent_colour_hides_only_that_colour(rectify, tmp_path):
     values = np.random.default_rng(0).choice([0, 200], (3, 40, 40)).astype(np.uint8)
     gdal.Translate(str(tmp_path / "in.png"), files.write_image(tmp_path / "in.tif", values, nodata=0))
