@@ -4,9 +4,10 @@ Promised to users are the names in `__all__`: rasters in and out, vector files a
 registration of many scenes. The names that are imported `as` themselves serve the rest of the plugin, and may change:
 files of control points, staged outputs, GDAL's errors and CRSs, and what a raster file says of itself.
 
-- Every output goes through `_staging`. It asks `_guard` what the inputs read, knows `_side_files` and `_containers`, and
-  ends in `_moves`.
-- `_raster` reads an image, and `_raster_output` writes one: as a `_geotiff`, or as a copy that `_copy_check` reads back.
+- Every output goes through `_staging`. It asks `_guard` what the inputs read, knows `_side_files` and `_containers`,
+  and ends in `_moves`.
+- `_raster` reads an image, and `_raster_output` writes one: as a `_geotiff`, or as a copy that `_copy_check` reads
+  back.
 - `_points` reads control points as they are written, and `_point_readings` settles how they are meant.
 """
 

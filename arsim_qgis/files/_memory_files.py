@@ -21,9 +21,10 @@ def written_through_memory(path: str, *, shown_as: str) -> Iterator[str]:
     gdal.Mkdir(memory, 0o755)
     try:
         yield f"{memory}/{target.name}"
-        for name in gdal.ReadDirRecursive(memory) or ():
-            if not name.endswith("/"):
-                _save(f"{memory}/{name}", target.parent / name)
+        names = [name for name in gdal.ReadDirRecursive(memory) or () if not name.endswith("/")]
+        for name in names:
+            was_renamed = len(names) == 1 and name.startswith(f"{target.name}.")  # QGIS makes a.json a.json.geojson
+            _save(f"{memory}/{name}", target if was_renamed else target.parent / name)
     except OSError as error:
         raise ArsimError(f"Could not write {shown_as}: {error.strerror}.") from None
     finally:

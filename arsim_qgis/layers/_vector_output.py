@@ -30,7 +30,8 @@ _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 
 def vector_driver(path: str) -> str:
     """The name of the format that the path's ending stands for, or ""."""
-    return QgsVectorFileWriter.driverForExtension(Path(path).suffix)
+    suffix = Path(path).suffix.lower()
+    return "MapInfo MIF" if suffix == ".mif" else QgsVectorFileWriter.driverForExtension(suffix)  # which would be TAB
 
 
 def write_vector_file(

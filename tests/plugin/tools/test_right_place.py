@@ -108,6 +108,7 @@ def test_an_old_file_that_falls_on_the_image_both_ways(meant, rectify, tmp_path)
 
 
 ENDINGS = ["gpkg", "shp", "geojson", "csv", "xlsx", "ods", "gml", "kml", "fgb", "sqlite", "tab", "points", "vrt"]
+ENDINGS += ["json", "geojsonl", "db", "mif"]  # which QGIS would give a second ending
 
 
 def written(run, image, rows, path):
@@ -119,7 +120,7 @@ def written(run, image, rows, path):
 @pytest.mark.parametrize("is_placed", [True, False])
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_every_file_of_points_is_read_back(ending, is_placed, run, rectify, scene, rows, tmp_path):
-    is_placed |= ending == "kml"  # it holds degrees alone, which a scan would then be put into
+    is_placed |= ending in ("kml", "geojsonl")  # they hold degrees alone, which a scan would then be put into
     image = scene.image if is_placed else files.write_image(tmp_path / "scan.tif", scene.values, None)
     rows = np.column_stack([rows, np.arange(7) < 3])
     rows[3:, 0] += 30  # they are switched off, and would win
