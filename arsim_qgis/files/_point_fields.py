@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
 from arsim_qgis.files._raster import RasterFile
-from arsim_qgis.files._text_table import Table, parse_number
+from arsim_qgis.files._text_table import Table, parse_number, thousands_separator
 
 SWITCHED_OFF = "switched off"
 """The reason of a point that the user rejected."""
@@ -32,19 +34,20 @@ def grid_text(image: RasterFile) -> str:
 
 def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[ControlPoints, bool]:
     """The points in the pixels of `image`, and whether they were measured in others. Only col and row are needed."""
+    thousands = thousands_separator(table.column("col") + table.column("row"))
+
+    def number(text: str) -> float:
+        return parse_number(text, thousands) if text else np.nan
 
     def numbers(*names: str) -> np.ndarray:
         """(point, name); NaN where there is none."""
-        return np.array([[parse_number(text) if text else np.nan for text in table.column(name)] for name in names]).T
+        return np.array([_parsed(table, name, number) for name in names]).T
 
-    try:
-        stated = numbers("col", "row")
-        covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
-        feature, score = numbers("feature", "score").T
-        residual = numbers("rescol", "resrow")
-        used = [is_switched_on(text) for text in table.column("used")]
-    except ValueError as error:
-        raise ArsimError(f"A control point has a value that cannot be read: {error}.") from None
+    stated = numbers("col", "row")
+    covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
+    feature, score = numbers("feature", "score").T
+    residual = numbers("rescol", "resrow")
+    used = _parsed(table, "used", is_switched_on)
     colrow, grids = stated.copy(), np.array(table.column("imagegrid"), object)
     for grid in set(grids) - {""}:
         colrow[grids == grid], scale = _regridded(stated[grids == grid], grid, image)
@@ -60,6 +63,16 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)
+
+
+def _parsed(table: Table, name: str, parse: Callable[[str], float]) -> list[float]:
+    values = []
+    for (line, _), text in zip(table.rows, table.column(name)):
+        try:
+            values.append(parse(text))
+        except ValueError:
+            raise ArsimError(f"The control points' {name} cannot be read in line {line}: {text!r}.") from None
+    return values
 
 
 def _covariances(terms: np.ndarray) -> np.ndarray:

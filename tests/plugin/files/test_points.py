@@ -32,6 +32,11 @@ def test_files_as_people_save_them(form, scene, tmp_path):
     np.testing.assert_allclose(points.colrow, [(10, 20.5), (201, 301)])
 
 
+def test_its_own_file_with_thousands_marked(scene, tmp_path):
+    (tmp_path / "a.csv").write_text("WKT;col;row\nPOINT (1 2);1.439,5;2.000")
+    assert read_points(str(tmp_path / "a.csv"), RasterFile(scene.image)).points.colrow.tolist() == [[1439.5, 2000]]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -39,6 +44,7 @@ def test_files_as_people_save_them(form, scene, tmp_path):
         (PLAIN + "#N/A,2,3,4,1", "Line 4"),
         (PLAIN + "nan,2,3,4,1", "Line 4"),
         (PLAIN + "1,5,2,5,3,4,1", "decimals"),
+        ("WKT,col,row\nPOINT (1 2),3,4\nPOINT (5 6),7,n/a", "row cannot be read in line 3: 'n/a'"),
     ],
 )
 def test_a_bad_file_names_the_cause(text, cause, scene, tmp_path):
