@@ -16,7 +16,7 @@ from arsim_core import ArsimError, DataBank, MapObjects
 from arsim_core.base import Progress, silent, stage
 from arsim_core.databank import OUTSIDE, Edges
 from arsim_qgis.files._containers import contents_of
-from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_qgis.files._gdal import checked, close, spatial_reference
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._staging import Staging
 
@@ -54,11 +54,13 @@ def write_databank(bank: DataBank, path: FilePath, crs: str = "", *, progress: P
     check_room_for_databank(path)
     with Staging() as staging, checked(f"write {path}"):
         dataset = ogr.GetDriverByName("GPKG").CreateDataSource(staging.path_for(path))
-        dataset.SetMetadata({_VERSION_KEY: str(_VERSION), _CHANGES_KEY: json.dumps(bank.changes)})
-        for index, (name, kind, table) in enumerate(tables):
-            layer = dataset.CreateLayer(name, spatial_reference(crs) if crs else None, kind)
-            _fill(layer, table, stage(progress, index / len(tables), (index + 1) / len(tables)))
-        del layer, dataset  # closes the file before it is moved
+        try:
+            dataset.SetMetadata({_VERSION_KEY: str(_VERSION), _CHANGES_KEY: json.dumps(bank.changes)})
+            for index, (name, kind, table) in enumerate(tables):
+                layer = dataset.CreateLayer(name, spatial_reference(crs) if crs else None, kind)
+                _fill(layer, table, stage(progress, index / len(tables), (index + 1) / len(tables)))
+        finally:
+            close(dataset)
 
 
 def check_room_for_databank(path: FilePath) -> None:

@@ -64,11 +64,15 @@ def quiet() -> Iterator[None]:
 
 
 def close(dataset: gdal.Dataset) -> None:
-    """At once, even where a traceback still refers to it."""
-    if hasattr(dataset, "Close"):
-        dataset.Close()
-    else:
+    """At once, even where a traceback still refers to it. Left to Python, a failure to write its end is lost."""
+    if not hasattr(dataset, "Close"):
         dataset.__swig_destroy__(dataset)
+        return
+    try:
+        dataset.Close()
+    except RuntimeError:
+        dataset.thisown = False  # GDAL has freed it all the same, and a second time would crash QGIS
+        raise
 
 
 @contextmanager

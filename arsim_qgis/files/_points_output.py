@@ -8,7 +8,7 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import ControlPoints
-from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_qgis.files._gdal import checked, close, spatial_reference
 from arsim_qgis.files._raster import RasterFile, traits_of
 from arsim_qgis.files._raster_copies import check_no_secrets
 
@@ -37,4 +37,4 @@ def write_gcps(path: str, points: ControlPoints, image: RasterFile) -> None:
         source = traits_of(image).source.open()
         placed = gdal.Translate("", source, format="VRT", GCPs=gcps, outputSRS=image.crs or None)
         placed.SetMetadata({}, "RPC")
-        gdal.GetDriverByName("VRT").CreateCopy(path, placed)
+        close(gdal.GetDriverByName("VRT").CreateCopy(path, placed))

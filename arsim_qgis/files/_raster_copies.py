@@ -14,6 +14,7 @@ from arsim_core import ArsimError
 from arsim_core.base import Progress
 from arsim_qgis.files._class_tables import class_table
 from arsim_qgis.files._containers import contents_of, table_names
+from arsim_qgis.files._gdal import close
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster_formats import RasterFormat
 from arsim_qgis.files._raster_traits import RasterTraits, bands_of
@@ -104,3 +105,4 @@ def _copy_container(path: Path, target: str, *, without: str) -> None:
         if without.lower() in map(str.lower, table_names(dataset)):
             raise ArsimError(f"{path} has a table named {without}. Name another with the option RASTER_TABLE=name.")
         dataset.ExecuteSQL(f"DELLAYER:{without}")
+        close(dataset)

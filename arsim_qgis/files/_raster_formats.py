@@ -13,7 +13,7 @@ from osgeo import gdal
 from arsim_core import ArsimError
 from arsim_core.base import Progress, stage
 from arsim_qgis.files._copy_check import what_is_lost
-from arsim_qgis.files._gdal import configured
+from arsim_qgis.files._gdal import close, configured
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster_traits import dtype_of
 
@@ -87,7 +87,8 @@ class RasterFormat:
 
         try:
             with configured(GDAL_TIFF_INTERNAL_MASK="YES"):
-                gdal.GetDriverByName(self.driver).CreateCopy(target, source, strict=0, options=options, callback=go_on)
+                driver = gdal.GetDriverByName(self.driver)
+                close(driver.CreateCopy(target, source, strict=0, options=options, callback=go_on))
         finally:
             if stops:
                 raise stops[0]
@@ -116,7 +117,7 @@ def _complete_mask(source: gdal.Dataset, target: str) -> None:
         return
     if copy.GetRasterBand(1).GetMaskFlags() != gdal.GMF_PER_DATASET:
         flags = [f"INTERNAL_MASK_FLAGS_{index + 1}={gdal.GMF_PER_DATASET}" for index in range(copy.RasterCount)]
-        gdal.Translate(
+        mask = gdal.Translate(
             f"{target}.msk",
             source,
             format="GTiff",
@@ -124,6 +125,7 @@ def _complete_mask(source: gdal.Dataset, target: str) -> None:
             metadataOptions=flags,
             creationOptions=["COMPRESS=DEFLATE"],
         )
+        close(mask)
 
 
 def driver_for(path: FilePath, *, cloud_optimized: bool) -> str:

@@ -147,6 +147,7 @@ def test_the_step_on_macos(interpreter, old_libraries, tmp_path, monkeypatch):
     monkeypatch.setattr(
         _dependencies, "sys", SimpleNamespace(platform="darwin", executable=programs / "QGIS", prefix="")
     )
+    monkeypatch.setattr(_dependencies, "find_spec", {"pip": "is there"}.get)
     command = shlex.split(re.search("run: (.*)", _dependencies.missing_dependencies())[1])
     folder = str(Path(QgsApplication.qgisSettingsDirPath(), "python"))
     options = ["--upgrade", "--target", folder, "--no-deps"]

@@ -1,5 +1,6 @@
 """Outputs appear whole or not at all, and inputs are never changed."""
 
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -71,6 +72,15 @@ def test_a_raster_output_that_lacks_its_last_bytes(ending, run, scene, clean, tm
     whole = files.contents(tmp_path)
     with files.full_disk(max(map(len, whole.values())) - 300), pytest.raises(QgsProcessingException):
         run("rectify", **given)
+    gc.collect()  # it would free a dataset again, if GDAL's failure to close had left it owned
+    assert files.contents(tmp_path) == whole
+
+
+def test_a_data_bank_that_lacks_its_last_bytes(run, scene, tmp_path):
+    run("buildtopology", MAP=[scene.map], DATABANK=tmp_path / "a.gpkg")
+    whole = files.contents(tmp_path)
+    with files.full_disk(max(map(len, whole.values())) - 3), pytest.raises(QgsProcessingException, match="not write"):
+        run("buildtopology", MAP=[scene.map], DATABANK=tmp_path / "a.gpkg")
     assert files.contents(tmp_path) == whole
 
 
