@@ -18,7 +18,7 @@ def holds_classes(dataset: gdal.Dataset, band: gdal.Band) -> bool:
     if band.GetColorTable() or band.GetCategoryNames() or band.GetMetadataItem("LAYER_TYPE") == "thematic":
         return True
     table = band.GetDefaultRAT()
-    if not table:
+    if _dbf_of(dataset) or not table:
         return bool(_dbf_of(dataset))
     usages = map(table.GetUsageOfCol, range(table.GetColumnCount()))
     return table.GetTableType() == gdal.GRTT_THEMATIC and any(usage not in _STATISTICS for usage in usages)
@@ -30,7 +30,7 @@ def class_table(dataset: gdal.Dataset, band: gdal.Band) -> gdal.RasterAttributeT
     if not table:
         path = _dbf_of(dataset)
         return _from_dbf(path) if path else None
-    usages = {column: table.GetUsageOfCol(column) for column in range(table.GetColumnCount())}
+    usages = {column: _usage(table, column) for column in range(table.GetColumnCount())}
     if all(usage in _STATISTICS for usage in usages.values()):
         return None
     kept = [column for column, usage in usages.items() if usage != gdal.GFU_PixelCount]
@@ -43,6 +43,11 @@ def class_table(dataset: gdal.Dataset, band: gdal.Band) -> gdal.RasterAttributeT
         copy.SetLinearBinning(first, step)
     copy.SetTableType(table.GetTableType())
     return copy
+
+
+def _usage(table: gdal.RasterAttributeTable, column: int) -> int:
+    is_esris_count = table.GetNameOfCol(column).lower() == "count"  # which GDAL takes for a generic column
+    return gdal.GFU_PixelCount if is_esris_count else table.GetUsageOfCol(column)
 
 
 def _dbf_of(dataset: gdal.Dataset) -> str:

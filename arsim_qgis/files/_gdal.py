@@ -71,7 +71,8 @@ def close(dataset: gdal.Dataset) -> None:
     try:
         dataset.Close()
     except RuntimeError:
-        dataset.thisown = False  # GDAL has freed it all the same, and a second time would crash QGIS
+        if dataset.this is not None:  # GDAL 3.10 has freed it but still owns it, and a second time would crash QGIS
+            dataset.thisown = False
         raise
 
 

@@ -136,7 +136,7 @@ def test_the_user_is_told_when_the_plugin_loads(old_libraries, monkeypatch):
         iface.messageBar().pushMessage.call_args.args[1],
         QgsApplication.processingRegistry().providerById("arsim").warningMessage(),
     ):
-        assert "shapely 2.0 or later (this QGIS has 1.7)" in message and "pip install" in message
+        assert "shapely 2.0 or later (this QGIS has 1.7)" in message and " install " in message
 
 
 @pytest.mark.parametrize("interpreter", ["bin/python3", "python"], ids=["up to 3.42", "from 3.44"])

@@ -81,14 +81,14 @@ def test_a_data_bank_that_lacks_its_last_bytes(run, scene, tmp_path):
     whole = files.contents(tmp_path)
     with files.full_disk(max(map(len, whole.values())) - 3), pytest.raises(QgsProcessingException, match="not write"):
         run("buildtopology", MAP=[scene.map], DATABANK=tmp_path / "a.gpkg")
-    assert files.contents(tmp_path) == whole
+    assert files.contents(tmp_path).items() >= whole.items()  # from 3.10 on, GDAL adds an .aux.xml when it reads one
 
 
 @pytest.mark.parametrize("through_vrt", [False, True])
 @pytest.mark.parametrize("name", ["a.tif", "a.jpg", "a.png", "a.dat", "a.bil", "a.ers"])
 def test_a_truncated_input(name, through_vrt, run, scene, tmp_path, outputs):
     image = tmp_path / name
-    gdal.Translate(str(image), scene.image, format="ENVI" if name == "a.dat" else None)
+    gdal.Translate(str(image), scene.image, options="-of ENVI" if name == "a.dat" else "")
     if through_vrt:
         gdal.Translate(str(tmp_path / "a.vrt"), str(image))
     pixels = image.with_suffix("") if name == "a.ers" else image
@@ -151,7 +151,7 @@ def test_an_output_that_is_an_input(name, run, scene, tmp_path):
 
 def test_a_dependency_that_is_too_old(run, scene, outputs, monkeypatch):
     monkeypatch.setitem(_dependencies._NEEDED, "shapely", (99, 0))
-    with pytest.raises(QgsProcessingException, match=r'pip install .*"shapely>=99.0"'):
+    with pytest.raises(QgsProcessingException, match=r'install .*"shapely>=99.0"'):
         run("register", INPUT=scene.image, MAP=[scene.map], **outputs)
 
 

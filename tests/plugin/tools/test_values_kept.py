@@ -137,6 +137,7 @@ def class_raster(folder, kind):
     (folder / "table.csv").write_text(
         "Value,Count,Cover\n" + "\n".join(",".join(map(str, row)) for row in rows), "utf-8"
     )
+    (folder / "table.csvt").write_text("Integer,Real,String")
     gdal.VectorTranslate(str(folder / "in.tif.vat.dbf"), str(folder / "table.csv"), format="ESRI Shapefile")
     return files.write_image(folder / "in.tif", codes)
 
