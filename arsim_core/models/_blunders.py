@@ -15,7 +15,7 @@ from arsim_core.models._model import Model
 from arsim_core.models._observations import Observations
 from arsim_core.models._selection import first_fit
 
-_FEW_POINTS = 8  # among more, a consensus outvotes two blunders
+_FEW_POINTS = 8  # among more, the robust fit finds two blunders by itself
 _MOST_DROPPED = 2  # so few points have no majority against more
 _FALSE_ALARMS = 0.002  # the share of sound sets of points that one test may rob of some
 _LEAST_VARIANCE = 0.25  # of the stated one: a few points that agree better than this do so by luck
@@ -31,17 +31,17 @@ def blunders(observations: Observations, wanted: str, frame: Window) -> np.ndarr
     is_blunder = np.zeros(len(observations), bool)
     needed = Affine.least_points if wanted == "auto" else MODEL_NAMED[wanted].least_points
     if max(needed, Affine.least_points) < len(observations) <= _FEW_POINTS:
-        is_blunder[_outvoted(observations)] = True
+        is_blunder[_outliers_among_few(observations)] = True
     start = first_fit(observations[~is_blunder], frame)
     is_far = (start.weight == 0) & (lengths(start.residual) > np.hypot(frame.width, frame.height))
     is_blunder[~is_blunder] = is_far
     return is_blunder
 
 
-def _outvoted(observations: Observations) -> list[int]:
-    """The points without which the others agree far better than chance allows, by an F-test (data snooping).
+def _outliers_among_few(observations: Observations) -> list[int]:
+    """The points without which the others agree significantly better, by an F-test (data snooping).
 
-    The others may agree on a similarity, which lets three points outvote a fourth.
+    The others may agree on a similarity, so that three points can show a fourth to be an outlier.
     """
     count = len(observations)
     of_all = _sum_of_squares(Affine, observations)

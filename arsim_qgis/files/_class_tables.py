@@ -9,6 +9,7 @@ from osgeo import gdal, ogr
 from arsim_qgis.files._gdal import open_if_possible
 
 _STATISTICS = gdal.GFU_PixelCount, gdal.GFU_Min, gdal.GFU_Max, gdal.GFU_MinMax  # all that a histogram's table has
+_ESRI_COUNT = "count"  # the column that counts pixels, which GDAL takes for a generic one
 _DBF_USAGES = {"value": gdal.GFU_MinMax, "red": gdal.GFU_Red, "green": gdal.GFU_Green, "blue": gdal.GFU_Blue}
 _DBF_TYPES = {ogr.OFTInteger: gdal.GFT_Integer, ogr.OFTInteger64: gdal.GFT_Real, ogr.OFTReal: gdal.GFT_Real}
 
@@ -17,9 +18,11 @@ def holds_classes(dataset: gdal.Dataset, band: gdal.Band) -> bool:
     """Whether the file says that the band's values are codes."""
     if band.GetColorTable() or band.GetCategoryNames() or band.GetMetadataItem("LAYER_TYPE") == "thematic":
         return True
+    if _dbf_of(dataset):
+        return True
     table = band.GetDefaultRAT()
-    if _dbf_of(dataset) or not table:
-        return bool(_dbf_of(dataset))
+    if not table:
+        return False
     usages = map(table.GetUsageOfCol, range(table.GetColumnCount()))
     return table.GetTableType() == gdal.GRTT_THEMATIC and any(usage not in _STATISTICS for usage in usages)
 
@@ -46,8 +49,7 @@ def class_table(dataset: gdal.Dataset, band: gdal.Band) -> gdal.RasterAttributeT
 
 
 def _usage(table: gdal.RasterAttributeTable, column: int) -> int:
-    is_esris_count = table.GetNameOfCol(column).lower() == "count"  # which GDAL takes for a generic column
-    return gdal.GFU_PixelCount if is_esris_count else table.GetUsageOfCol(column)
+    return gdal.GFU_PixelCount if table.GetNameOfCol(column).lower() == _ESRI_COUNT else table.GetUsageOfCol(column)
 
 
 def _dbf_of(dataset: gdal.Dataset) -> str:
@@ -60,7 +62,7 @@ def _from_dbf(path: str) -> gdal.RasterAttributeTable | None:
     dataset = open_if_possible(path, gdal.OF_VECTOR)
     if dataset is None:
         return None
-    fields = [field for field in dataset.GetLayer().schema if field.name.lower() != "count"]
+    fields = [field for field in dataset.GetLayer().schema if field.name.lower() != _ESRI_COUNT]
     columns = [
         (field.name, _DBF_TYPES.get(field.type, gdal.GFT_String), _DBF_USAGES.get(field.name.lower(), gdal.GFU_Generic))
         for field in fields

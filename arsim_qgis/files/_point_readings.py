@@ -18,7 +18,7 @@ log = logging.getLogger("arsim")
 _OFF_IMAGE = "lies outside the image"
 
 _ON_IMAGE = 0.55  # from the centre, as a share of the side: a point may be set a little beyond the rim
-_WITNESSES = 200  # points, evenly chosen: enough for a median
+_SAMPLE_SIZE = 200  # points, evenly chosen: enough for a median
 _NEAR = 3  # in diagonals of the image: georeferencing that is farther off says nothing of how points are meant
 _CLEARLY_NEARER = 5  # times: a wrong reading is off by much of the image, and wrong georeferencing by a small part
 _OTHER_CRS_METRES = 1e5  # UTM zones lie farther apart than this, and no datum or sensor errs so much
@@ -59,22 +59,22 @@ def settled(given: GivenPoints, image: RasterFile, *, are_rough: bool = False) -
     counted = np.flatnonzero(points.used & np.isfinite(np.hstack([points.xy, points.colrow])).all(axis=1))
     if not len(counted):
         return points, given.crs
-    witnesses = counted[:: len(counted) // _WITNESSES + 1]
-    xy = points.xy[witnesses]
+    sample = counted[:: len(counted) // _SAMPLE_SIZE + 1]
+    xy = points.xy[sample]
     readings = _map_readings(given, xy, image)
     nominal = [_nominal(reading, xy, image) for reading in readings]
 
-    colrow = _places(given, witnesses, nominal, image)
-    misfits = [_misfit(colrow[witnesses], positions) for positions in nominal]
-    best = int(np.argmin(misfits))
-    if not (misfits[best] < _NEAR * _diagonal(image) and misfits[best] * _CLEARLY_NEARER < misfits[0]):
+    colrow = _places(given, sample, nominal, image)
+    distances = [_median_distance(colrow[sample], positions) for positions in nominal]
+    best = int(np.argmin(distances))
+    if not (distances[best] < _NEAR * _diagonal(image) and distances[best] * _CLEARLY_NEARER < distances[0]):
         best = 0
     reading = readings[best]
     if reading.name:
         log.warning("The control points lie near the image only as %s, so they were read that way.", reading.name)
-    _check_units(reading, xy, colrow[witnesses], nominal[best], image)
+    _check_units(reading, xy, colrow[sample], nominal[best], image)
     if not are_rough and _has_real_place(image):
-        _check_move(colrow[witnesses], nominal[best], image, is_crs_known=bool(given.crs or reading.crs != image.crs))
+        _check_move(colrow[sample], nominal[best], image, is_crs_known=bool(given.crs or reading.crs != image.crs))
 
     is_off = points.used & np.isfinite(colrow).all(axis=1) & ~_on_image(colrow, image) & (not given.may_lie_off_image)
     reason = np.where(is_off, _OFF_IMAGE, points.reason)
@@ -107,22 +107,24 @@ def _nominal(reading: _Reading, xy: np.ndarray, image: RasterFile) -> np.ndarray
     return image.placement.to_pixels(xy)
 
 
-def _places(given: GivenPoints, witnesses: np.ndarray, nominal: list[np.ndarray], image: RasterFile) -> np.ndarray:
+def _places(given: GivenPoints, sample: np.ndarray, nominal: list[np.ndarray], image: RasterFile) -> np.ndarray:
     """Of the readings that fall on the image, the one that agrees with its georeferencing."""
     least_share = 0 if given.may_lie_off_image else 0.5
     possible: list[np.ndarray] = []
     for places in (given.points.colrow, *given.other_places):
         is_new = not any(np.allclose(places, other, atol=0.01) for other in possible)
-        if is_new and _on_image(places[witnesses], image).mean() >= max(least_share, 1 / len(witnesses)):
+        if is_new and _on_image(places[sample], image).mean() >= max(least_share, 1 / len(sample)):
             possible.append(places)
     if not possible:
         raise ArsimError(
             f"The control points' places in the image lie outside its {image.frame.width} by {image.frame.height} px. "
             "Were they measured in another image?"
         )
-    misfits = np.array([min(_misfit(places[witnesses], positions) for positions in nominal) for places in possible])
-    if len(possible) == 1 or np.sort(misfits)[0] * _CLEARLY_NEARER < np.sort(misfits)[1]:
-        return possible[misfits.argmin()]
+    distances = np.array(
+        [min(_median_distance(places[sample], positions) for positions in nominal) for places in possible]
+    )
+    if len(possible) == 1 or np.sort(distances)[0] * _CLEARLY_NEARER < np.sort(distances)[1]:
+        return possible[distances.argmin()]
     if given.are_places_equally_likely and image.is_placed:
         raise ArsimError(
             "The columns pixelX and pixelY fall on this image both as pixels and as its own map positions. Rename them "
@@ -149,9 +151,9 @@ def _check_units(reading: _Reading, xy: np.ndarray, colrow: np.ndarray, nominal:
 
 
 def _check_move(colrow: np.ndarray, nominal: np.ndarray, image: RasterFile, *, is_crs_known: bool) -> None:
-    misfit = _misfit(colrow, nominal)
-    if image.crs and _NEAR * _diagonal(image) < misfit < np.inf:
-        metres = misfit * _pixel_metres(image)
+    distance = _median_distance(colrow, nominal)
+    if image.crs and _NEAR * _diagonal(image) < distance < np.inf:
+        metres = distance * _pixel_metres(image)
         moved = f"The control points move the image by {metres / 1000:,.1f} km."
         if metres > _OTHER_CRS_METRES and not is_crs_known:
             raise ArsimError(f"{moved} Are they in another CRS? State theirs in a first line such as #CRS: EPSG:25832")
@@ -171,7 +173,7 @@ def _has_real_place(image: RasterFile) -> bool:
     return image.is_placed and not (abs(origin_x) <= 0.5 and x_per_col == 1)
 
 
-def _misfit(colrow: np.ndarray, nominal: np.ndarray) -> float:
+def _median_distance(colrow: np.ndarray, nominal: np.ndarray) -> float:
     return float(np.median(np.nan_to_num(lengths(colrow - nominal), nan=np.inf, posinf=np.inf)))
 
 

@@ -102,7 +102,9 @@ def _copy_container(path: Path, target: str, *, without: str) -> None:
     shutil.copy(path, target)
     if without.lower() in contents_of(path):
         dataset = gdal.OpenEx(target, gdal.OF_UPDATE)
-        if without.lower() in map(str.lower, table_names(dataset)):
-            raise ArsimError(f"{path} has a table named {without}. Name another with the option RASTER_TABLE=name.")
-        dataset.ExecuteSQL(f"DELLAYER:{without}")
-        close(dataset)
+        try:
+            if without.lower() in map(str.lower, table_names(dataset)):
+                raise ArsimError(f"{path} has a table named {without}. Name another with the option RASTER_TABLE=name.")
+            dataset.ExecuteSQL(f"DELLAYER:{without}")
+        finally:
+            close(dataset)

@@ -31,7 +31,9 @@ _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 def vector_driver(path: str) -> str:
     """The name of the format that the path's ending stands for, or ""."""
     suffix = Path(path).suffix.lower()
-    return "MapInfo MIF" if suffix == ".mif" else QgsVectorFileWriter.driverForExtension(suffix)  # which would be TAB
+    if suffix == ".mif":  # QGIS would choose the driver that writes MapInfo's TAB
+        return "MapInfo MIF"
+    return QgsVectorFileWriter.driverForExtension(suffix)
 
 
 def write_vector_file(

@@ -128,6 +128,7 @@ def old_libraries(qgis, monkeypatch):
 
 
 def test_the_user_is_told_when_the_plugin_loads(old_libraries, monkeypatch):
+    monkeypatch.setattr("sys.prefix", "/usr")  # under conda, the step is another
     iface = mock.Mock(mainWindow=lambda: None)
     plugin = arsim_qgis.classFactory(iface)
     monkeypatch.setattr(plugin, "initProcessing", lambda: None)  # the provider is registered already
@@ -136,7 +137,14 @@ def test_the_user_is_told_when_the_plugin_loads(old_libraries, monkeypatch):
         iface.messageBar().pushMessage.call_args.args[1],
         QgsApplication.processingRegistry().providerById("arsim").warningMessage(),
     ):
-        assert "shapely 2.0 or later (this QGIS has 1.7)" in message and " install " in message
+        assert "shapely 2.0 or later (this QGIS has 1.7)" in message and "pip install" in message
+
+
+def test_the_step_under_conda(old_libraries, tmp_path, monkeypatch):
+    (tmp_path / "conda-meta").mkdir()
+    monkeypatch.setattr("sys.prefix", str(tmp_path))
+    step = f'conda install -p "{tmp_path}" -c conda-forge "scipy>=1.6" "shapely>=2.0"\n'
+    assert step in _dependencies.missing_dependencies()
 
 
 @pytest.mark.parametrize("interpreter", ["bin/python3", "python"], ids=["up to 3.42", "from 3.44"])

@@ -145,14 +145,14 @@ def test_nothing_is_smeared_across_a_seam():
 
 
 def test_a_conformal_bend_is_followed():
-    class Bent(Placement):
+    class NonRigid(Placement):
         def to_pixels(self, xy):
             z = xy @ (1, 1j)
             return np.column_stack([(z + 1e-4 * z**2).real, (z + 1e-4 * z**2).imag])
 
     ramp = np.indices((300, 300))[::-1] + 0.5
-    values, _ = rectify(ramp, Bent(), grid=Grid((20, 1, 0, 20, 0, 1), 250, 250)).read_raw(
+    values, _ = rectify(ramp, NonRigid(), grid=Grid((20, 1, 0, 20, 0, 1), 250, 250)).read_raw(
         Window(0, 0, 250, 250), [0, 1]
     )
     centres = np.indices((250, 250))[::-1].reshape(2, -1).T + 20.5
-    np.testing.assert_allclose(values.reshape(2, -1).T, Bent().to_pixels(centres), atol=0.02)
+    np.testing.assert_allclose(values.reshape(2, -1).T, NonRigid().to_pixels(centres), atol=0.02)

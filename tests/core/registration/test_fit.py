@@ -109,7 +109,7 @@ def clicked(count, seed):
 
 @pytest.mark.parametrize("count", [4, 5, 6, 7, 8, 12, 30])
 @pytest.mark.parametrize("fault", ["a digit less", "a wrong digit", "totals", "x for y"])
-def test_one_typo_is_outvoted_and_leaves_the_error_alone(count, fault):
+def test_one_typo_is_rejected_and_leaves_the_error_alone(count, fault):
     for seed in range(5):
         xy, colrow = clicked(count, seed)
         sound = fit(ControlPoints.of(xy[1:], colrow[1:]), PLACED)
@@ -126,7 +126,7 @@ def test_one_typo_is_outvoted_and_leaves_the_error_alone(count, fault):
 
 
 @pytest.mark.parametrize("metres", [100, 300, 1000, 3000])
-def test_a_small_typo_among_four_is_outvoted_or_shows_in_the_error(metres):
+def test_a_small_typo_among_four_is_rejected_or_shows_in_the_error(metres):
     for seed in range(10):
         xy, colrow = clicked(4, seed)
         with suppress(ArsimError):
@@ -146,7 +146,7 @@ def test_typos_without_a_majority_against_them_are_refused(count, wrong):
 
 @pytest.mark.parametrize("count", [4, 5, 6])
 @pytest.mark.parametrize("truth", ["affine", "spline"])
-def test_few_sound_points_are_not_outvoted(count, truth):
+def test_few_sound_points_are_not_rejected(count, truth):
     for seed in range(30):
         colrow = clicked(count, seed)[1]
         moved = np.column_stack(TRUTHS[truth](*colrow.T)) + np.random.default_rng(seed).normal(0, 1, colrow.shape)

@@ -81,7 +81,16 @@ def test_a_data_bank_that_lacks_its_last_bytes(run, scene, tmp_path):
     whole = files.contents(tmp_path)
     with files.full_disk(max(map(len, whole.values())) - 3), pytest.raises(QgsProcessingException, match="not write"):
         run("buildtopology", MAP=[scene.map], DATABANK=tmp_path / "a.gpkg")
-    assert files.contents(tmp_path).items() >= whole.items()  # from 3.10 on, GDAL adds an .aux.xml when it reads one
+    (tmp_path / "a.gpkg.aux.xml").unlink(missing_ok=True)  # GDAL 3.10 and later leave it when they read a data bank
+    assert files.contents(tmp_path) == whole
+
+
+@pytest.mark.parametrize("ending", ["dxf", "gpx", "dgn"])
+def test_a_format_that_cannot_hold_the_fields(ending, run, scene, clean, tmp_path):
+    given = {"INPUT": scene.image, "CONTROL_POINTS": clean["CONTROL_POINTS"], "OUTPUT": tmp_path / f"a.{ending}"}
+    with pytest.raises(QgsProcessingException, match="Could not write"):
+        run("convertcontrolpoints", **given)
+    assert not files.contents(tmp_path)
 
 
 @pytest.mark.parametrize("through_vrt", [False, True])
@@ -151,7 +160,8 @@ def test_an_output_that_is_an_input(name, run, scene, tmp_path):
 
 def test_a_dependency_that_is_too_old(run, scene, outputs, monkeypatch):
     monkeypatch.setitem(_dependencies._NEEDED, "shapely", (99, 0))
-    with pytest.raises(QgsProcessingException, match=r'install .*"shapely>=99.0"'):
+    monkeypatch.setattr("sys.prefix", "/usr")  # under conda, the step is another
+    with pytest.raises(QgsProcessingException, match=r'pip install .*"shapely>=99.0"'):
         run("register", INPUT=scene.image, MAP=[scene.map], **outputs)
 
 

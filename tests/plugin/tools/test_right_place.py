@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from arsim_core import AffinePlacement
 from tests import files
 
-HEADER_ONLY = 3
+GEOREFERENCING_ONLY = 3
 TRUE = (500070.0, 10.0, 0.0, 5299950.0, 0.0, -10.0)
 
 
@@ -42,7 +42,7 @@ def assert_placed(path, wanted=TRUE):
 )
 def test_the_image_tells_how_positions_are_meant(header, in_degrees, order, note, rectify, scene, rows, tmp_path, log):
     points = files.write_points(tmp_path / "a.csv", (in_crs(rows) if in_degrees else rows)[:, [*order, 2, 3]], header)
-    assert_placed(rectify(scene.image, "a.tif", log, POINTS_FILE=points, RESAMPLING=HEADER_ONLY))
+    assert_placed(rectify(scene.image, "a.tif", log, POINTS_FILE=points, RESAMPLING=GEOREFERENCING_ONLY))
     assert (f"only as {note}" in log) == bool(note)
 
 
@@ -70,7 +70,7 @@ def test_metres_for_an_image_in_degrees(rectify, scene, rows, tmp_path):
 
 def test_points_with_a_crs_may_move_the_image_far(rectify, scene, rows, tmp_path, log):
     points = files.write_points(tmp_path / "a.csv", rows + np.array([2e5, 0, 0, 0]), "#CRS: EPSG:32633\nx,y,col,row")
-    output = rectify(scene.image, "a.tif", log, POINTS_FILE=points, RESAMPLING=HEADER_ONLY)
+    output = rectify(scene.image, "a.tif", log, POINTS_FILE=points, RESAMPLING=GEOREFERENCING_ONLY)
     assert_placed(output, (TRUE[0] + 2e5, *TRUE[1:]))
     assert "by 200.1 km" in log
 
@@ -90,7 +90,7 @@ def test_rows_that_count_upwards_earn_a_warning(rectify, scene, rows, log):
 @pytest.mark.parametrize("is_placed", [True, False])
 def test_a_row_of_totals(count, is_placed, rectify, scene, rows, tmp_path):
     image = scene.image if is_placed else files.write_image(tmp_path / "scan.tif", scene.values, None)
-    assert_placed(rectify(image, rows=[*rows[:count], rows[:count].sum(axis=0)], RESAMPLING=HEADER_ONLY))
+    assert_placed(rectify(image, rows=[*rows[:count], rows[:count].sum(axis=0)], RESAMPLING=GEOREFERENCING_ONLY))
 
 
 @pytest.mark.parametrize("meant", ["map positions", "minus row"])
@@ -101,7 +101,7 @@ def test_an_old_file_that_falls_on_the_image_both_ways(meant, rectify, tmp_path)
     places = AffinePlacement(stated).to_map(colrow) if meant == "map positions" else colrow * (1, -1)
     rows = np.hstack([AffinePlacement(true).to_map(colrow), places])
     points = files.write_points(tmp_path / "a.points", rows, "mapX,mapY,pixelX,pixelY")
-    assert_placed(rectify(image, POINTS_FILE=points, RESAMPLING=HEADER_ONLY), true)
+    assert_placed(rectify(image, POINTS_FILE=points, RESAMPLING=GEOREFERENCING_ONLY), true)
     files.write_points(tmp_path / "a.points", rows + np.array([100, 0, 0, 0]), "mapX,mapY,pixelX,pixelY")
     with pytest.raises(QgsProcessingException, match="both as pixels and as"):
         rectify(image, POINTS_FILE=points)
@@ -131,7 +131,7 @@ def test_every_file_of_points_is_read_back(ending, is_placed, run, rectify, scen
     if ending == "csv":
         forms.append({"CONTROL_POINTS": QgsVectorLayer(path)})
     for form in forms:
-        output = rectify(image, RESAMPLING=HEADER_ONLY, **form)
+        output = rectify(image, RESAMPLING=GEOREFERENCING_ONLY, **form)
         assert_placed(output)
         assert gdal.Open(output).GetSpatialRef().IsSame(files.system(files.CRS))
 
@@ -151,12 +151,12 @@ def test_mended_points_are_not_applied_twice_but_new_ones_are(rectify, scene, ro
     with pytest.raises(QgsProcessingException, match="already rectified"):
         rectify(once, rows=rows[1:] + np.eye(6, 4, 2))
     found_again = AffinePlacement(gdal.Open(once).GetGeoTransform()).to_pixels(rows[:, :2]) + 1
-    output = rectify(once, rows=np.hstack([rows[:, :2], found_again]), RESAMPLING=HEADER_ONLY)
+    output = rectify(once, rows=np.hstack([rows[:, :2], found_again]), RESAMPLING=GEOREFERENCING_ONLY)
     assert gdal.Open(output).GetGeoTransform()[0] == pytest.approx(gdal.Open(once).GetGeoTransform()[0] - 10)
 
 
-def test_pixels_stay_true_under_a_corrected_header(rectify, scene, rows):
-    once = rectify(scene.image, "once.tif", rows=rows, RESAMPLING=HEADER_ONLY)
+def test_pixels_stay_true_under_corrected_georeferencing(rectify, scene, rows):
+    once = rectify(scene.image, "once.tif", rows=rows, RESAMPLING=GEOREFERENCING_ONLY)
     assert_placed(rectify(once, rows=rows))
 
 

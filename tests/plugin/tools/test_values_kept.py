@@ -7,7 +7,7 @@ from qgis.core import QgsProcessingException, QgsRasterLayer, QgsRasterRange
 
 from tests import files
 
-NEAREST, HEADER_ONLY = 2, 3
+NEAREST, GEOREFERENCING_ONLY = 2, 3
 TYPES = ["uint8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"]
 TYPES += ["int64", "uint64"] * hasattr(gdal, "GDT_Int64")
 FORMATS = ["tif", "tif", "cog", "png", "img", "bil", "jp2", "nc", "gpkg", "asc", "bmp", "gif", "rst", "ers", "webp"]
@@ -77,7 +77,7 @@ def test_an_ordinary_picture_goes_into_any_ordinary_format(ending, nodata, recti
     assert ("JPEG changes" in log) == (ending == "jpg")
 
 
-@pytest.mark.parametrize("resampling", [0, HEADER_ONLY])
+@pytest.mark.parametrize("resampling", [0, GEOREFERENCING_ONLY])
 @pytest.mark.parametrize("name", ["a.png", "a.jpg"])
 def test_a_type_that_the_format_cannot_hold(name, resampling, rectify, scene, tmp_path):
     image = files.write_image(tmp_path / "in.tif", scene.values[:1] * np.int16(-40))
@@ -85,7 +85,7 @@ def test_a_type_that_the_format_cannot_hold(name, resampling, rectify, scene, tm
         rectify(image, name, RESAMPLING=resampling)
 
 
-@pytest.mark.parametrize("resampling", [0, HEADER_ONLY])
+@pytest.mark.parametrize("resampling", [0, GEOREFERENCING_ONLY])
 @pytest.mark.parametrize("own", [None, -9999])
 @pytest.mark.parametrize("ranges", [[(-30, -30)], [(-30, -30), (-20, -20)], [(np.nan, -15)]], ids=str)
 @pytest.mark.parametrize("dtype", [np.int16, np.float32])
@@ -100,7 +100,7 @@ def test_nodata_that_is_set_in_qgis(dtype, ranges, own, resampling, rectify, tmp
     assert found.tolist() == np.ma.masked_array(values, [gaps]).tolist()
 
 
-@pytest.mark.parametrize("resampling", [0, HEADER_ONLY])
+@pytest.mark.parametrize("resampling", [0, GEOREFERENCING_ONLY])
 def test_nodata_that_is_switched_off_in_qgis(resampling, rectify, tmp_path):
     image = files.write_image(tmp_path / "in.tif", np.eye(40, dtype=np.uint8)[None], nodata=0)
     layer = QgsRasterLayer(image)
@@ -167,7 +167,7 @@ def test_a_coarser_pixel_takes_the_mean_the_commonest_class_or_the_centre(rectif
         assert set(files.read_image(rectify(image, PIXEL_SIZE=30, RESAMPLING=resampling)).compressed()) == {wanted}
 
 
-@pytest.mark.parametrize("resampling", [0, HEADER_ONLY])
+@pytest.mark.parametrize("resampling", [0, GEOREFERENCING_ONLY])
 @pytest.mark.parametrize("name", ["a.jpg", "a.tif"])
 def test_no_viewer_is_told_to_turn_the_output(name, resampling, rectify, scene, tmp_path):
     gdal.Translate(str(tmp_path / "in.jpg"), scene.image, options="-mo EXIF_Orientation=6 -mo EXIF_Make=Zeiss")
