@@ -9,7 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 ENGINE = (
-    "base image objects databank matching models registration rectification recognition preprocessing lines revision"
+    "base image terrain objects databank matching models registration rectification recognition preprocessing lines "
+    "revision"
 )
 PLUGIN = "files report layers tools"
 

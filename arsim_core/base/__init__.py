@@ -17,7 +17,17 @@ from arsim_core.base._arrays import (
 from arsim_core.base._blas import one_blas_thread
 from arsim_core.base._errors import ArsimError
 from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with
-from arsim_core.base._placement import AffinePlacement, Bounds, GeoTransform, Placement, lattice, unwrapped
+from arsim_core.base._placement import (
+    AffinePlacement,
+    Bounds,
+    GeoTransform,
+    Move,
+    Placement,
+    bounds_around,
+    lattice,
+    rim,
+    unwrapped,
+)
 from arsim_core.base._points import ControlPoints, check_point_count
 from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, total_variance, weighted_quantile
 from arsim_core.base._tasks import (
@@ -29,7 +39,7 @@ from arsim_core.base._tasks import (
     workers_for,
 )
 from arsim_core.base._tiling import TILE_SIDE, Tiling
-from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, enlarged
+from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, enlarged, ninths
 
 __all__ = [
     "EPSILON",
@@ -43,11 +53,13 @@ __all__ = [
     "Bounds",
     "ControlPoints",
     "GeoTransform",
+    "Move",
     "Placement",
     "Progress",
     "Tiling",
     "Window",
     "Workers",
+    "bounds_around",
     "cell_numbers",
     "check_point_count",
     "compiled",
@@ -61,8 +73,10 @@ __all__ = [
     "lattice",
     "lengths",
     "mahalanobis",
+    "ninths",
     "one_blas_thread",
     "renumbered",
+    "rim",
     "robust_sd",
     "silent",
     "spread",

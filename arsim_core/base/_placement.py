@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,9 @@ Bounds = tuple[float, float, float, float]
 
 GeoTransform = tuple[float, float, float, float, float, float]
 """In GDAL's order: x = t[0] + col * t[1] + row * t[2], y = t[3] + col * t[4] + row * t[5]."""
+
+Move = Callable[[np.ndarray], np.ndarray]
+"""Takes positions (n, 2) into another CRS; those that it cannot show become NaN."""
 
 # Points along each side of a lattice: enough to follow a side that a projection curves. Odd, so one is the centre.
 _LATTICE_SIDE = 17
@@ -37,11 +40,11 @@ class Placement:
 
     def map_bounds(self, pixels: Bounds) -> Bounds:
         """The map window around a box of pixels."""
-        return _bounds_around(self.to_map(lattice(pixels)))
+        return bounds_around(self.to_map(lattice(pixels)))
 
     def pixel_bounds(self, window: Bounds) -> Bounds:
         """The box of pixels around a map window."""
-        return _bounds_around(self.to_pixels(lattice(window)))
+        return bounds_around(self.to_pixels(lattice(window)))
 
 
 class AffinePlacement(Placement):
@@ -74,6 +77,13 @@ def lattice(box: Bounds) -> np.ndarray:
     return np.column_stack([x.ravel(), y.ravel()])
 
 
+def rim(box: Bounds, count: int) -> np.ndarray:
+    """So many points along each side of a box."""
+    left, top, right, bottom = box
+    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
+    return np.linspace(corners, np.roll(corners, -1, axis=0), count).reshape(-1, 2)
+
+
 def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
     """With longitudes taken round the globe to within 180 degrees of `longitude`. None leaves them."""
     if longitude is None:
@@ -82,7 +92,8 @@ def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
     return points - turns * (360, 0)
 
 
-def _bounds_around(points: np.ndarray) -> Bounds:
+def bounds_around(points: np.ndarray) -> Bounds:
+    """Of those that have a place."""
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         raise ArsimError("The image's georeferencing places none of it on the map. Check it, and the image's CRS.")

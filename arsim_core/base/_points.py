@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,11 @@ class ControlPoints:
     score: np.ndarray  # how well the object matched: higher is better, NaN is unknown
     residual: np.ndarray  # (n, 2), `colrow` less the fitted position, in pixels; NaN before a fit
     reason: np.ndarray  # why the point was rejected; "" if it was not
+    height: np.ndarray = field(default_factory=lambda: np.array(np.nan))  # of the ground in metres; NaN is unknown
+
+    def __post_init__(self) -> None:
+        if not self.height.ndim:
+            object.__setattr__(self, "height", np.full(len(self.xy), self.height))
 
     @classmethod
     def of(
@@ -44,6 +49,7 @@ class ControlPoints:
         score: ArrayLike = np.nan,
         residual: ArrayLike = np.nan,
         reason: ArrayLike = "",
+        height: ArrayLike = np.nan,
     ) -> ControlPoints:
         """Each option is one value for all points, or one for each."""
         xy = np.array(xy, float).reshape(-1, 2)
@@ -63,13 +69,14 @@ class ControlPoints:
             score=column(score, float),
             residual=column(residual, float, 2),
             reason=column(reason, object),
+            height=column(height, float),
         )
 
     @classmethod
     def joined(cls, parts: Sequence[ControlPoints]) -> ControlPoints:
         """The points of all parts, in their order."""
         parts = [cls.of([], []), *parts]
-        columns = [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)]
+        columns = [np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls)]
         return cls(*columns)
 
     @property
@@ -81,7 +88,7 @@ class ControlPoints:
         return len(self.xy)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> ControlPoints:
-        return ControlPoints(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return ControlPoints(*(getattr(self, column.name)[chosen] for column in fields(self)))
 
     def __repr__(self) -> str:
         return f"<{len(self)} control points, {self.used.sum()} used>"

@@ -74,3 +74,13 @@ class Window(NamedTuple):
 def enlarged(window: Window, factor: int) -> Window:
     """A window of the image reduced `factor` times, in the image's own pixels."""
     return Window(*(factor * side for side in window))
+
+
+def ninths(frame: Window) -> dict[str, Bounds]:
+    """The parts of an image by the names that messages give them, such as "upper left"."""
+    width, height = frame.width / 3, frame.height / 3
+    return {
+        f"{down} {across}": (col * width, row * height, (col + 1) * width, (row + 1) * height)
+        for row, down in enumerate(("upper", "middle", "lower"))
+        for col, across in enumerate(("left", "centre", "right"))
+    }

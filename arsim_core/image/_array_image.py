@@ -30,11 +30,17 @@ ImageLike = Union[Image, SliceableArray]
 class ArrayImage(Image):
     """Any array that can be sliced (numpy, xarray, Dask, Zarr), as (row, col) or (band, row, col).
 
-    Without a geotransform, map positions are pixel positions. NaN and infinity never hold data.
+    Without a geotransform, map positions are pixel positions. NaN and infinity never hold data. `elevation` holds
+    the ground's heights in the map's units, on any grid.
     """
 
     def __init__(
-        self, array: SliceableArray, geotransform: Sequence[float] | None = None, *, nodata: float | None = None
+        self,
+        array: SliceableArray,
+        geotransform: Sequence[float] | None = None,
+        *,
+        nodata: float | None = None,
+        elevation: Image | None = None,
     ) -> None:
         if len(getattr(array, "shape", ())) not in (2, 3) or 0 in array.shape:
             raise ArsimError("An image is an array of shape (row, col) or (band, row, col), with at least one pixel.")
@@ -43,6 +49,7 @@ class ArrayImage(Image):
             raise ArsimError(f"An image holds real numbers, not {self.dtype}.")
         self._array = array
         self._nodata = nodata
+        self.elevation = elevation
         self._has_band_axis = len(array.shape) == 3
         height, width = array.shape[-2:]
         self.shape = (array.shape[0] if self._has_band_axis else 1, height, width)

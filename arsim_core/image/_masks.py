@@ -34,6 +34,7 @@ class Screened(Image):
     def __init__(self, image: Image, hidden: Hidden) -> None:
         self._image, self._hidden = image, hidden
         self.shape, self.dtype, self.placement = image.shape, image.dtype, image.placement
+        self.elevation = image.elevation
 
     @property
     def analysed_bands(self) -> list[int]:

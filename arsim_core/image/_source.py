@@ -19,6 +19,7 @@ class Image:
     shape: tuple[int, int, int]  # bands, rows, columns
     dtype: np.dtype
     placement: Placement
+    elevation: Image | None = None  # the ground's heights, placed on the same map, for `register` and `fit`
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         """The stored values (band, row, col) of a window inside the image, and which of them hold data.

@@ -1,21 +1,21 @@
 """Geometric models, and how they are fitted to control points, chosen among, and judged. All is in pixels.
 
 A place's *nominal* position is where the image's georeferencing puts it, and its *found* position where the image
-shows it. A `Model` is a family of `Warp`s from the one to the other; `MODELS` names them all. An `Adjustment` is the
-robust fit of one model to `Observations`. `choose_model` picks by cross-validation, and `estimated_error` says how
-good the result is.
+shows it. A `Model` is a family of `Warp`s from the one to the other; `MODELS` names them all. Those with height are
+cameras, and ask the observations' relief for it. An `Adjustment` is the robust fit of one model to `Observations`.
+`choose_model` picks by cross-validation, and `estimated_error` says how good the result is.
 """
 
-from arsim_core.models._adjustment import Adjustment, consensus
+from arsim_core.models._adjustment import Adjustment, by_consensus
 from arsim_core.models._blunders import blunders
-from arsim_core.models._catalogue import MODELS, check_model
+from arsim_core.models._catalogue import MODELS, check_model, rigid_model, smooth_spline
 from arsim_core.models._error import CE90_PER_RMS, estimated_error, rms_uncertainty
-from arsim_core.models._linear import Affine
+from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
-from arsim_core.models._selection import choose_model, first_fit
-from arsim_core.models._spline import smooth_spline
-from arsim_core.models._warp import IDENTITY, Warp, WarpedPlacement
+from arsim_core.models._parallax import parallax_sd
+from arsim_core.models._selection import choose_model, first_fit, nominal_box
+from arsim_core.models._warp import IDENTITY, Warp, corrected
 
 __all__ = [
     "CE90_PER_RMS",
@@ -26,15 +26,19 @@ __all__ = [
     "Model",
     "ModelFactory",
     "Observations",
+    "Projective",
     "Warp",
-    "WarpedPlacement",
     "blunders",
+    "by_consensus",
     "check_model",
     "choose_model",
-    "consensus",
+    "corrected",
     "estimated_error",
     "first_fit",
     "neighbourhoods",
+    "nominal_box",
+    "parallax_sd",
+    "rigid_model",
     "rms_uncertainty",
     "smooth_spline",
 ]

@@ -41,13 +41,17 @@ class Adjustment:
         It starts from a first Mahalanobis `distance` of each observation, which must be small for most good ones.
         """
         observations = model.observations
-        design, moves = _whitened_system(model)
         limit = _outlier_limit(len(observations))
         scale = observations.robust_scale(distance)
+        linear: Model | None = None
         for _ in range(rounds):
             biweight = np.maximum(1 - (distance / (limit * scale)) ** 2, 0) ** 2
             weight = observations.weight * biweight
+            model = model.linearised(weight / scale**2)
+            if model is not linear:
+                linear, (design, moves) = model, _whitened_system(model)
             matrix, vector = _normal_equations(design, moves, weight / scale**2)
+            matrix += np.diag(model.prior_information)
             prior_sd = max(_likeliest_prior_sd(matrix, vector, model.has_prior), least_prior_sd)
             covariance = _inverse(matrix, model.has_prior / prior_sd**2)
             parameters = covariance @ vector
@@ -71,7 +75,7 @@ class Adjustment:
 
     @property
     def residual(self) -> np.ndarray:
-        return self.observations.moves - self.model.design @ self.parameters
+        return self.model.moves - self.model.design @ self.parameters
 
     def covariance_at(self, nominal: np.ndarray) -> np.ndarray:
         """The covariance (n, 2, 2) of where the warp puts these places."""
@@ -93,17 +97,23 @@ class Adjustment:
         """Each point's residual under the fit without its fold. The weights stay as they are."""
         design, moves = _whitened_system(self.model)
         weight, prior = self.weight / self.scale**2, self.model.has_prior / self.prior_sd**2
+        prior += self.model.prior_information
         folds = [fold == number for number in np.unique(fold)]
         matrices, vectors = zip(*(_normal_equations(design[own], moves[own], weight[own]) for own in folds))
         all_matrices, all_vectors = sum(matrices), sum(vectors)
-        residual = self.observations.moves
+        residual = self.model.moves
         for own, matrix, vector in zip(folds, matrices, vectors):
             parameters = _inverse(all_matrices - matrix, prior) @ (all_vectors - vector)
             residual[own] -= self.model.design[own] @ parameters
         return residual
 
 
-def consensus(model: Model) -> np.ndarray:
+def by_consensus(model: Model, *, rounds: int = _ROUNDS) -> Adjustment:
+    """A fit from nothing."""
+    return Adjustment.of(model, _consensus(model), rounds=rounds)
+
+
+def _consensus(model: Model) -> np.ndarray:
     """A start for `Adjustment.of` that blunders do not spoil: the distances under the best fit to a few points.
 
     This is RANSAC, with the scale taken from the least median of all trials (LMedS).
@@ -131,7 +141,7 @@ def _outlier_limit(count: int) -> float:
 def _whitened_system(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """The design matrix and the observed moves, in units of each point's standard deviation."""
     observations = model.observations
-    return observations.whitener @ model.design, observations.whitened(observations.moves)
+    return observations.whitener @ model.design, observations.whitened(model.moves)
 
 
 def _normal_equations(design: np.ndarray, moves: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,10 @@ import numpy as np
 from scipy import special
 
 from arsim_core.base import Window, lengths
+from arsim_core.models._adjustment import Adjustment
+from arsim_core.models._cameras import AffineCamera
 from arsim_core.models._catalogue import MODEL_NAMED
+from arsim_core.models._frame_camera import FrameCamera
 from arsim_core.models._linear import Affine, Similarity
 from arsim_core.models._model import Model
 from arsim_core.models._observations import Observations
@@ -45,6 +48,8 @@ def _outliers_among_few(observations: Observations) -> list[int]:
     """
     count = len(observations)
     of_all = _sum_of_squares(Affine, observations)
+    if observations.relief:  # a point on a hilltop is no blunder
+        of_all = min(of_all, *(_camera_squares(camera(observations)) for camera in (AffineCamera, FrameCamera)))
     best: list[int] = []
     least_alarms = _FALSE_ALARMS
     for model in (Similarity, Affine):
@@ -65,3 +70,9 @@ def _sum_of_squares(model: type[Model], observations: Observations) -> float:
     moves = observations.whitened(observations.moves).ravel()
     residual = moves - design @ np.linalg.lstsq(design, moves, rcond=None)[0]
     return float(residual @ residual)
+
+
+def _camera_squares(camera: Model) -> float:
+    """The same with those of its priors, so that an absurd camera excuses nothing."""
+    fit = Adjustment.of(camera, np.zeros(len(camera.observations)), rounds=1)
+    return float((fit.observations.distance(fit.residual) ** 2).sum() + camera.prior_information @ fit.parameters**2)

@@ -1,20 +1,36 @@
-"""The models that a user can ask for."""
+"""The models that a user can ask for, and the two that the search fits."""
 
 from __future__ import annotations
 
-from arsim_core.base import ArsimError
+from arsim_core.base import ArsimError, Window
+from arsim_core.models._cameras import AffineCamera, CameraSpline, ProjectiveCamera
+from arsim_core.models._frame_camera import FrameCamera
 from arsim_core.models._linear import Affine, Projective, Shift, Similarity
-from arsim_core.models._model import Model
+from arsim_core.models._model import Model, ModelFactory
+from arsim_core.models._observations import Observations
 from arsim_core.models._polynomial import Cubic, Quadratic
 from arsim_core.models._spline import Spline
 
 # The order is that of the tools' choices, which is promised: add at the end.
-_MODELS: tuple[type[Model], ...] = Shift, Similarity, Affine, Projective, Quadratic, Cubic, Spline
+_OF_THE_PLANE = Shift, Similarity, Affine, Projective, Quadratic, Cubic, Spline
+_MODELS: tuple[type[Model], ...] = *_OF_THE_PLANE, AffineCamera, FrameCamera, CameraSpline
 
 MODEL_NAMED = {model.name: model for model in _MODELS}
 MODELS = ("auto", *MODEL_NAMED)
 
 
-def check_model(name: str) -> None:
+def check_model(name: str, *, has_elevation: bool) -> None:
     if name not in MODELS:
         raise ArsimError(f"The model is one of {', '.join(MODELS)}, not {name!r}.")
+    if name != "auto" and MODEL_NAMED[name].uses_heights and not has_elevation:
+        raise ArsimError(f"The {name} model needs the heights of the ground. Give an elevation model.")
+
+
+def rigid_model(observations: Observations) -> Model:
+    """What any view of the ground needs. It is linear, and sound on a few points."""
+    return (ProjectiveCamera if observations.relief else Affine)(observations)
+
+
+def smooth_spline(frame: Window) -> ModelFactory:
+    """That, with the stiffest spline for an image of this size."""
+    return lambda observations: (CameraSpline if observations.relief else Spline).variants(frame)[0](observations)

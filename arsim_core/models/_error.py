@@ -20,7 +20,8 @@ def estimated_error(fit: Adjustment, places: np.ndarray) -> float:
     """
     if np.count_nonzero(fit.weight) <= fit.model.least_points:
         return np.nan
-    return max(_cross_validated_error(fit), rms_uncertainty(fit, places))
+    for_want_of_heights = np.sqrt(total_variance(fit.warp.parallax_covariance(places)).mean())
+    return float(np.hypot(max(_cross_validated_error(fit), rms_uncertainty(fit, places)), for_want_of_heights))
 
 
 def rms_uncertainty(fit: Adjustment, places: np.ndarray) -> float:

@@ -41,6 +41,7 @@ class Affine(Model):
     """Freer models derive from it, and add their parameters after its six."""
 
     name, least_points = "affine", 3
+    rigid_parameters: ClassVar[int] = AFFINE_PARAMETERS  # those that come before a deformation's
     simpler: ClassVar[type[Model]] = Similarity
 
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:

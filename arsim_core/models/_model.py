@@ -15,11 +15,15 @@ from arsim_core.models._warp import Warp
 
 
 class Model(ABC):
-    """A family of warps, set up for some observations. Its move of a point must be linear in its parameters."""
+    """A family of warps, set up for some observations.
+
+    Its move of a point must be linear in its parameters, or else it must give `linearised`.
+    """
 
     name: ClassVar[str]
     least_points: ClassVar[int]  # that fix its parameters
     simpler: ClassVar[type[Model]]  # what takes its place where there are fewer
+    uses_heights: ClassVar[bool] = False
 
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
@@ -42,6 +46,20 @@ class Model(ABC):
     @cached_property
     def design(self) -> np.ndarray:
         return self.design_at(self.observations.nominal, self.observations.found)
+
+    @property
+    def moves(self) -> np.ndarray:
+        """What the design matrix times the parameters is to explain."""
+        return self.observations.moves
+
+    def linearised(self, weight: np.ndarray) -> Model:
+        """The model with a design matrix that holds near its best fit to the observations, with these weights."""
+        return self
+
+    @property
+    def prior_information(self) -> np.ndarray:
+        """For each parameter, the inverse variance of a fixed normal prior about 0; or 0, for none."""
+        return np.zeros(self.design.shape[2])
 
     @property
     def has_prior(self) -> np.ndarray:

@@ -1,13 +1,14 @@
-"""What polynomials and splines share: an affine part, and a deformation that is a sum of basis functions."""
+"""What polynomials and splines share: a rigid part, and a deformation that is a sum of basis functions."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from arsim_core.models._linear import AFFINE_PARAMETERS, Affine
+from arsim_core.models._linear import Affine
 from arsim_core.models._model import on_both_axes
 from arsim_core.models._warp import Warp
 
@@ -24,5 +25,5 @@ class NonRigid(Affine):
         return np.dstack([super().design_at(nominal, found), on_both_axes(self.basis(self.normalised(nominal)))])
 
     def warp(self, parameters: np.ndarray) -> Warp:
-        coefficients = parameters[AFFINE_PARAMETERS:].reshape(-1, 2)
-        return Warp(super().warp(parameters).matrix, partial(self.deformation, coefficients))
+        coefficients = parameters[self.rigid_parameters :].reshape(-1, 2)
+        return replace(super().warp(parameters), deformation=partial(self.deformation, coefficients))

@@ -9,9 +9,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from arsim_core.base import farthest_points, group_sums, lengths, renumbered, weighted_quantile
+from arsim_core.terrain import Relief
 
 LEAST_SCALE = 0.2
 """Of the stated standard deviations: points that agree better than this are no reason to reject others."""
+
+USUAL_LEAN = 0.4
+"""How far a pixel of height displaces a place: the tangent of 22 degrees. Satellites look up to 30 off the nadir."""
 
 _FOLDS = 14  # so many that leaving one out changes a fit little, and so few that each covers some ground
 _PIECES_PER_OBSERVATION = 6  # so many more pieces of one feature lower the weight of each by √2
@@ -27,12 +31,15 @@ class Observations:
     found: np.ndarray  # (n, 2), where the image shows it
     covariance: np.ndarray  # (n, 2, 2), of `found`
     source: np.ndarray  # equal for points that share an error of the map, as the pieces of one feature do
+    relief: Relief | None = None  # where that may displace them
 
     def __len__(self) -> int:
         return len(self.nominal)
 
     def __getitem__(self, chosen: np.ndarray) -> Observations:
-        return Observations(self.nominal[chosen], self.found[chosen], self.covariance[chosen], self.source[chosen])
+        columns = self.nominal, self.found, self.covariance, self.source
+        nominal, found, covariance, source = (column[chosen] for column in columns)
+        return Observations(nominal, found, covariance, source, self.relief)
 
     def joined(self, other: Observations) -> Observations:
         return Observations(
@@ -40,11 +47,23 @@ class Observations:
             np.concatenate([self.found, other.found]),
             np.concatenate([self.covariance, other.covariance]),
             np.concatenate([self.source, other.source]),
+            self.relief,
         )
+
+    def over(self, relief: Relief) -> Observations:
+        """A point whose height is not known counts less."""
+        displacement = USUAL_LEAN * relief.terrain.sd_at(relief.posts(self.nominal)) / relief.pixel_size
+        covariance = self.covariance + np.multiply.outer(displacement**2, np.eye(2))
+        return Observations(self.nominal, self.found, covariance, self.source, relief)
 
     @property
     def moves(self) -> np.ndarray:
         return self.found - self.nominal
+
+    @cached_property
+    def ground(self) -> tuple[np.ndarray, np.ndarray]:
+        """What `Relief.ground` gives for them; without one, level ground."""
+        return self.relief.ground(self.nominal) if self.relief else (self.nominal, np.zeros(len(self)))
 
     @cached_property
     def whitener(self) -> np.ndarray:

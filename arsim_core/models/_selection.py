@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from functools import partial, reduce
+
 import numpy as np
 
 from arsim_core.base import SAME_PLACE_DECIMALS, Bounds, Window, lengths, total_variance
-from arsim_core.models._adjustment import Adjustment, consensus
-from arsim_core.models._catalogue import MODEL_NAMED
+from arsim_core.models._adjustment import Adjustment, by_consensus
+from arsim_core.models._cameras import AffineCamera, CameraSpline, ProjectiveCamera
+from arsim_core.models._catalogue import MODEL_NAMED, smooth_spline
 from arsim_core.models._error import rms_uncertainty
-from arsim_core.models._linear import Affine, Shift, Similarity
+from arsim_core.models._frame_camera import FrameCamera
+from arsim_core.models._linear import Affine, Projective, Shift, Similarity
 from arsim_core.models._model import Model
 from arsim_core.models._observations import Observations
-from arsim_core.models._spline import Spline, smooth_spline
+from arsim_core.models._polynomial import Cubic, Quadratic
+from arsim_core.models._spline import Spline
+
+# What Automatic tries beyond the affine model, the stiffest first.
+_VIEWS: tuple[type[Model], ...] = AffineCamera, Projective, FrameCamera, ProjectiveCamera
+_DEFORMATIONS: tuple[type[Model], ...] = Quadratic, Cubic, Spline, CameraSpline
 
 _COLLINEAR = 0.01  # points whose width is a smaller share of their length lie on a line
 _REDUNDANCY = 2.5  # Automatic tries a model only with so many times the points that it needs
@@ -21,11 +30,12 @@ _WORST_DISTANCE = 8  # in robust scales: an outlier adds no more to the loss tha
 _AS_GOOD = 1.1  # a loss within this factor of the best is no worse
 _AS_GOOD_AMONG_FREER = 1.01  # a stiff model that only nearly fits goes far astray beyond the points
 
-# The share of the affine model's loss that a freer one must save: less, if the saving is significant among the folds.
+# The share of a model's loss that a freer one must save: less, if the saving is significant among the folds. Then
+# any will do for a camera, whose priors keep it from harm.
 _SAVING, _SIGNIFICANT_SAVING = 0.35, 0.12
 _SIGNIFICANT = 2  # standard errors
 
-# A freer model may be so many times as uncertain as the affine one, or up to so many pixels. Beyond that, it must
+# A freer model may be so many times as uncertain as the stiffer one, or up to so many pixels. Beyond that, it must
 # lower the robust scale to this share.
 _MORE_UNCERTAIN, _HARMLESS_PX, _MUCH_CLOSER = 2, 0.63, 0.5
 
@@ -35,26 +45,25 @@ _LARGER_SCALE = 1.5  # times the best model's, which a simpler one may then have
 
 
 def first_fit(observations: Observations, frame: Window) -> Adjustment:
-    """A fit from nothing, to start others from. It is a spline where an affine one would take a warp for blunders."""
-    model = _supported(Affine, observations)[0](observations)
-    fit = Adjustment.of(model, consensus(model))
-    if isinstance(model, Affine) and len(observations) >= _POINTS_FOR_A_FIRST_SPLINE:
+    """A fit from nothing, to start others from. It is freer where an affine one would take a warp for blunders."""
+    plain = _supported(Affine, observations)[0]
+    if plain is not Affine:
+        return by_consensus(plain(observations))
+    cameras = [view for view in _VIEWS if view.uses_heights and _is_affordable(view, observations, len(observations))]
+    fit = _best_of([by_consensus(model(observations)) for model in (Affine, *cameras)])
+    if len(observations) >= _POINTS_FOR_A_FIRST_SPLINE:
         return _best_of([fit, fit.refitted(smooth_spline(frame))])
     return fit
 
 
-def choose_model(
-    start: Adjustment, wanted: str, frame: Window, places: np.ndarray, *, is_warped: bool = False
-) -> tuple[Adjustment, list[str]]:
+def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarray) -> tuple[Adjustment, list[str]]:
     """The wanted model, or the nearest simpler one that the points support, with a warning that says why.
 
-    `places` are the nominal positions that matter. `is_warped` tells "auto" that a spline is known to be needed.
+    `places` are the nominal positions that matter.
     """
     model, cause = _supported(Affine if wanted == "auto" else MODEL_NAMED[wanted], start.observations)
-    box = _nominal_box(start.observations, frame)
-    if wanted == "auto" and is_warped:
-        model = Spline
-    elif wanted == "auto" and model is Affine:
+    box = nominal_box(start.observations, frame)
+    if wanted == "auto" and model is Affine:
         return _automatic(start, frame, box, places), []
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
     if not sound:
@@ -64,20 +73,38 @@ def choose_model(
 
 
 def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray) -> Adjustment:
-    """Affine, unless a freer model predicts clearly better, or a simpler one says the same or is safer."""
+    """Affine, unless a freer view predicts clearly better. Then a deformation must beat that one."""
+    count = np.count_nonzero(start.weight)
+    is_affordable = partial(_is_affordable, observations=start.observations, count=count)
     affine = start.refitted(Affine)
-    affordable = np.count_nonzero(start.weight) / _REDUNDANCY
-    models = [model for model in MODEL_NAMED.values() if Affine.least_points < model.least_points <= affordable]
-    freer = [_best_of(_fits(start, model, frame)) for model in models]
-    scale = min(fit.scale for fit in (affine, *freer))
-    better = [
-        fit
-        for fit in freer
-        if _predicts_better(fit, affine, scale) and not fit.warp.folds(box) and _is_worth_its_risk(fit, affine, places)
-    ]
-    if better:
-        return _best_of(better, as_good=_AS_GOOD_AMONG_FREER)
+    views = [start.refitted(model) for model in filter(is_affordable, _VIEWS)]
+    deformations = [_best_of(_fits(start, model, frame)) for model in filter(is_affordable, _DEFORMATIONS)]
+    scale = min(fit.scale for fit in (affine, *views, *deformations))
 
+    def improves(freer: Adjustment, stiffer: Adjustment) -> bool:
+        if not _predicts_better(freer, stiffer, scale) or freer.warp.folds(box):
+            return False
+        return _is_camera(type(freer.model)) or _is_worth_its_risk(freer, stiffer, places)
+
+    rigid = reduce(lambda best, view: view if improves(view, best) else best, views, affine)
+    if better := [fit for fit in deformations if improves(fit, rigid)]:
+        return _best_of(better, as_good=_AS_GOOD_AMONG_FREER)
+    return _simplest(affine, box, scale, count) if rigid is affine else rigid
+
+
+def _is_affordable(model: type[Model], observations: Observations, count: int) -> bool:
+    """Whether Automatic may try it on so many points. A camera's priors stand in for spare ones."""
+    if model.uses_heights and not observations.relief:
+        return False
+    return count >= model.least_points * (1 if _is_camera(model) else _REDUNDANCY)
+
+
+def _is_camera(model: type[Model]) -> bool:
+    return model.uses_heights and model in _VIEWS
+
+
+def _simplest(affine: Adjustment, box: Bounds, scale: float, count: int) -> Adjustment:
+    """The affine fit, unless a simpler one says the same or is safer."""
     left, top, right, bottom = box
     corners = np.array([(left, top), (right, top), (left, bottom), (right, bottom)])
     is_loose = total_variance(affine.covariance_at(corners)).max() > _LOOSE_PX**2
@@ -85,7 +112,7 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
         simpler = affine.refitted(model)
         if np.sqrt((lengths(simpler.residual - affine.residual) ** 2).mean()) < _SAME_PX:
             return simpler
-        if is_loose and affordable > Similarity.least_points and _is_as_good(simpler, affine, scale):
+        if is_loose and count > _REDUNDANCY * Similarity.least_points and _is_as_good(simpler, affine, scale):
             return simpler
     return affine
 
@@ -103,23 +130,26 @@ def _losses(fit: Adjustment, scale: float) -> np.ndarray:
 
 def _best_of(fits: list[Adjustment], *, as_good: float = _AS_GOOD) -> Adjustment:
     """The first that predicts about as well as any."""
+    if len(fits) == 1:
+        return fits[0]
     scale = min(fit.scale for fit in fits)
     losses = [_losses(fit, scale).sum() for fit in fits]
     return next(fit for fit, loss in zip(fits, losses) if loss <= as_good * min(losses))
 
 
-def _predicts_better(freer: Adjustment, affine: Adjustment, scale: float) -> bool:
+def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bool:
     """By a wide margin, or by a narrow one that a paired test over the folds bears out."""
-    losses = _losses(affine, scale)
+    losses = _losses(stiffer, scale)
     savings = losses - _losses(freer, scale)
     is_significant = savings.sum() > _SIGNIFICANT * savings.std() * np.sqrt(len(savings))
-    return savings.sum() > (_SIGNIFICANT_SAVING if is_significant else _SAVING) * losses.sum()
+    narrow = 0 if _is_camera(type(freer.model)) else _SIGNIFICANT_SAVING
+    return savings.sum() > (narrow if is_significant else _SAVING) * losses.sum()
 
 
-def _is_worth_its_risk(freer: Adjustment, affine: Adjustment, places: np.ndarray) -> bool:
+def _is_worth_its_risk(freer: Adjustment, stiffer: Adjustment, places: np.ndarray) -> bool:
     """A deformation that the points leave open where it matters must be needed badly."""
-    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(affine, places), _HARMLESS_PX)
-    return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * affine.scale
+    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(stiffer, places), _HARMLESS_PX)
+    return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * stiffer.scale
 
 
 def _is_as_good(simpler: Adjustment, affine: Adjustment, scale: float) -> bool:
@@ -132,6 +162,8 @@ def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Mo
     sides = observations.nominal, observations.found
     count = min(len(np.unique(positions.round(SAME_PLACE_DECIMALS), axis=0)) for positions in sides)
     model, cause = wanted, ""
+    if wanted.uses_heights and not observations.relief:
+        model, cause = Spline if wanted is CameraSpline else Affine, "The image's RPCs are its camera"
     while count < model.least_points:
         model, cause = model.simpler, f"{count} distinct control points are too few for the {wanted.name} model"
     if model.least_points > Similarity.least_points:
@@ -141,7 +173,7 @@ def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Mo
     return model, cause
 
 
-def _nominal_box(observations: Observations, frame: Window) -> Bounds:
+def nominal_box(observations: Observations, frame: Window) -> Bounds:
     """The nominal positions that the image really covers, by an affine fit from the found ones back."""
     terms = np.column_stack([observations.found, np.ones(len(observations))])
     back = np.linalg.lstsq(terms, -observations.moves, rcond=None)[0]

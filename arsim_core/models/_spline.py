@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from functools import cache, partial
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
 from arsim_core.base import Window, farthest_points
-from arsim_core.models._linear import AFFINE_PARAMETERS, Affine
-from arsim_core.models._model import ModelFactory
+from arsim_core.models._linear import Affine
+from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
 
@@ -27,7 +28,8 @@ class Spline(NonRigid):
     Both fade to the affine part away from the points, which a plain thin-plate spline does not.
     """
 
-    name, least_points, simpler = "spline", 5, Affine
+    name, least_points = "spline", 5
+    simpler: ClassVar[type[Model]] = Affine
 
     def __init__(self, observations: Observations, length_scale: float | None = None) -> None:
         super().__init__(observations)
@@ -46,7 +48,7 @@ class Spline(NonRigid):
 
     @property
     def has_prior(self) -> np.ndarray:
-        return np.arange(self.design.shape[2]) >= AFFINE_PARAMETERS
+        return np.arange(self.design.shape[2]) >= self.rigid_parameters
 
     def basis(self, normalised: np.ndarray) -> np.ndarray:
         return self._kernel(normalised) @ self._modes
@@ -60,11 +62,6 @@ class Spline(NonRigid):
         if self._length_scale:
             return np.exp(-0.5 * (distance / self._length_scale) ** 2)
         return np.interp(distance / _FOUNDATION, *_kelvin_table(), right=0)
-
-
-def smooth_spline(frame: Window) -> ModelFactory:
-    """The stiffest spline for an image of this size."""
-    return Spline.variants(frame)[0]
 
 
 @cache

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from arsim_core.base import EPSILON, AffinePlacement, Bounds, GeoTransform, Placement
+from arsim_core.terrain import Heights, Relief, TerrainPlacement
 
 # The inverse of a deformation, by fixed-point iteration. A damped step converges on a steep one too.
 _MOST_ITERATIONS, _DAMPING, _CONVERGED_PX = 60, 0.8, 1e-7
+
+_HORIZON = 1e-6  # the least denominator of a projection: what lies behind the camera goes far off, and is not mirrored
 
 _FOLD_LATTICE = 33  # points a side on which a warp is tested for folds: several for each knot of a spline
 _NEARLY_FOLDED = 0.1  # a cell's area, as a share of the usual one
@@ -38,10 +42,35 @@ class Warp:
 
     @property
     def is_affine(self) -> bool:
-        return self.deformation is None and not self.matrix[2, :2].any()
+        return self.is_rigid and not self.matrix[2, :2].any()
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether it is a view of the ground, with no deformation."""
+        return self.deformation is None
+
+    @property
+    def on_level_ground(self) -> Warp:
+        return self
+
+    def followed_by(self, matrix: np.ndarray) -> Warp:
+        """For a rigid one."""
+        return Warp(matrix @ self.matrix)
+
+    def rigid_part(self, points: np.ndarray) -> np.ndarray:
+        return projected(self.matrix, points)
+
+    def jacobian_at(self, point: np.ndarray) -> np.ndarray:
+        """How its matrix stretches and turns the surroundings of a place."""
+        image = self.matrix @ np.append(point, 1)
+        return (self.matrix[:2, :2] - np.outer(image[:2] / image[2], self.matrix[2, :2])) / image[2]
+
+    def parallax_covariance(self, points: np.ndarray) -> np.ndarray:
+        """The covariance (n, 2, 2) that heights which are not known add to where it puts these places."""
+        return np.zeros((len(points), 2, 2))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        moved = _project(self.matrix, points)
+        moved = self.rigid_part(points)
         return moved if self.deformation is None else moved + self.deformation(points)
 
     def interpolated(self, points: np.ndarray) -> np.ndarray:
@@ -53,25 +82,17 @@ class Warp:
         lattice = low + np.indices(shape).reshape(2, -1).T * step
         planes, indices = self.deformation(lattice).T.reshape(2, *shape), ((points - low) / step).T
         moves = [ndimage.map_coordinates(plane, indices, order=1, mode="nearest") for plane in planes]
-        return _project(self.matrix, points) + np.column_stack(moves)
+        return self.rigid_part(points) + np.column_stack(moves)
 
     def inverse(self, targets: np.ndarray) -> np.ndarray:
-        back = np.linalg.inv(self.matrix)
-        points = undeformed = _project(back, targets)
-        if self.deformation is None:
-            return points
-        for _ in range(_MOST_ITERATIONS):
-            miss = _project(back, self(points)) - undeformed
-            points = points - _DAMPING * miss
-            if not np.abs(miss).max(initial=0) > _CONVERGED_PX:
-                break
-        return points
+        back = partial(projected, np.linalg.inv(self.matrix))
+        return back(targets) if self.is_rigid else _inverted(self, back, targets)
 
     def folds(self, box: Bounds) -> bool:
         """Whether it comes near to turning any part of the box over: whether its Jacobian nears 0."""
         cols, rows = np.linspace(box[:2], box[2:], _FOLD_LATTICE).T
         lattice = np.stack(np.meshgrid(cols, rows), axis=-1)
-        moved = self(lattice.reshape(-1, 2)).reshape(lattice.shape)
+        moved = self.on_level_ground(lattice.reshape(-1, 2)).reshape(lattice.shape)
         across, down = np.diff(moved, axis=1)[1:], np.diff(moved, axis=0)[:, 1:]
         areas = across[..., 0] * down[..., 1] - across[..., 1] * down[..., 0]
         return not (areas * np.sign(np.median(areas)) > _NEARLY_FOLDED * np.median(np.abs(areas))).all()
@@ -80,9 +101,74 @@ class Warp:
 IDENTITY = Warp(np.eye(3))
 
 
-class WarpedPlacement(Placement):
-    """An image's georeferencing, corrected by a warp."""
+@dataclass(frozen=True, eq=False)
+class CameraWarp(Warp):
+    """Its matrix projects the ground at the height `level`, and each metre above that adds the column `vertical`.
 
+    The heights are those of the relief, unless `height` is set. Its inverse is onto that height, or else the level.
+    """
+
+    deformation: Callable[[np.ndarray], np.ndarray] | None = field()
+    relief: Relief = field()
+    level: float
+    vertical: np.ndarray
+    height: Heights | None = None
+
+    @property
+    def is_affine(self) -> bool:
+        return False
+
+    @property
+    def on_level_ground(self) -> CameraWarp:
+        return replace(self, height=self.level)
+
+    def followed_by(self, matrix: np.ndarray) -> Warp:
+        return replace(self, matrix=matrix @ self.matrix, vertical=matrix @ self.vertical)
+
+    def rigid_part(self, points: np.ndarray) -> np.ndarray:
+        positions, heights = self.relief.ground(points)
+        return projected(self.matrix, positions, self._lift(heights if self.height is None else self.height))
+
+    def parallax_covariance(self, points: np.ndarray) -> np.ndarray:
+        positions, heights = self.relief.ground(points)
+        sd = self.relief.terrain.sd_at(self.relief.posts(points))
+        higher, here = (projected(self.matrix, positions, self._lift(height)) for height in (heights + sd, heights))
+        return (higher - here)[:, :, None] * (higher - here)[:, None]
+
+    def inverse(self, targets: np.ndarray) -> np.ndarray:
+        if self.height is None:
+            return self.on_level_ground.inverse(targets)
+        matrix = np.linalg.inv(self.matrix)
+        lift = self._lift(self.height) @ matrix.T
+
+        def back(points: np.ndarray) -> np.ndarray:
+            depth = np.maximum(1 + lift[:, 2:], _HORIZON)
+            return projected(matrix, points) * depth - lift[:, :2]
+
+        return _inverted(self, back, targets)
+
+    def _lift(self, height: Heights) -> np.ndarray:
+        return np.reshape(height - self.level, (-1, 1)) * self.vertical
+
+
+def corrected(nominal: Placement, warp: Warp) -> Placement:
+    """An image's georeferencing, corrected by a warp."""
+    if isinstance(warp, CameraWarp):
+        return TerrainPlacement(partial(_camera_at, nominal, warp), warp.relief.terrain, warp.level)
+    if isinstance(nominal, TerrainPlacement):
+        return TerrainPlacement(partial(_sensor_at, nominal.at_height, warp), nominal.terrain, nominal.height)
+    return _WarpedPlacement(nominal, warp)
+
+
+def _camera_at(nominal: Placement, warp: CameraWarp, height: Heights) -> Placement:
+    return _WarpedPlacement(nominal, replace(warp, height=height))
+
+
+def _sensor_at(nominal_at: Callable[[Heights], Placement], warp: Warp, height: Heights) -> Placement:
+    return _WarpedPlacement(nominal_at(height), warp)
+
+
+class _WarpedPlacement(Placement):
     def __init__(self, nominal: Placement, warp: Warp) -> None:
         self._nominal, self._warp = nominal, warp
 
@@ -102,8 +188,20 @@ class WarpedPlacement(Placement):
         return self._nominal.to_map(self._warp.inverse(np.asarray(colrow, float)))
 
 
-def _project(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    moved = points @ matrix[:2, :2].T + matrix[:2, 2]
-    if not matrix[2, :2].any():
-        return moved / matrix[2, 2]
-    return moved / (points @ matrix[2, :2] + matrix[2, 2])[:, None]
+def projected(matrix: np.ndarray, points: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
+    """`lift` (n, 3) is added to the homogeneous coordinates."""
+    if lift is None and not matrix[2, :2].any():
+        return (points @ matrix[:2, :2].T + matrix[:2, 2]) / matrix[2, 2]
+    moved = points @ matrix[:, :2].T + matrix[:, 2] + (0 if lift is None else lift)
+    return moved[:, :2] / np.maximum(moved[:, 2:], _HORIZON)
+
+
+def _inverted(warp: Warp, back: Callable[[np.ndarray], np.ndarray], targets: np.ndarray) -> np.ndarray:
+    """`back` is nearly the warp's inverse."""
+    points = first = back(targets)
+    for _ in range(_MOST_ITERATIONS):
+        miss = back(warp(points)) - first
+        points = points - _DAMPING * miss
+        if not (np.abs(miss) > _CONVERGED_PX).any():
+            break
+    return points

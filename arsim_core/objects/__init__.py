@@ -18,7 +18,7 @@ from arsim_core.objects._geometry import (
     single_parts,
     stretch_of,
 )
-from arsim_core.objects._layers import Layer, LayeredMap, Move
+from arsim_core.objects._layers import Layer, LayeredMap
 from arsim_core.objects._map_image import map_image
 from arsim_core.objects._objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
 from arsim_core.objects._raster_map import trace_map
@@ -35,7 +35,6 @@ __all__ = [
     "MapLike",
     "MapObjects",
     "MapSource",
-    "Move",
     "Outlines",
     "as_map",
     "border_segments",

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Bounds, lattice, unwrapped
+from arsim_core.base import ArsimError, Bounds, Move, lattice, unwrapped
 from arsim_core.objects._geometry import box_sizes
 from arsim_core.objects._objects import MapObjects
 from arsim_core.objects._repair import from_wkb, moved_where_possible
-
-Move = Callable[[np.ndarray], np.ndarray]
-"""Takes positions (n, 2) into another CRS; those that it cannot show become NaN."""
 
 _EVERYWHERE = -1e300, -1e300, 1e300, 1e300
 _FULL_TURN = 360  # degrees of longitude

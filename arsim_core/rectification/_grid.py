@@ -8,6 +8,7 @@ import numpy as np
 
 from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement, Window, lattice
 from arsim_core.image import Image
+from arsim_core.terrain import levelled
 
 _MOST_PIXELS = 2**40  # a terabyte at one byte each: a grid that large comes from a wrong pixel size or CRS
 _MOST_SIDE = 2**31  # pixels: GDAL counts them in a 32-bit integer
@@ -43,7 +44,7 @@ class Grid(NamedTuple):
     def around(cls, image: Image, placement: Placement, *, size: float | None = None, native: bool = True) -> Grid:
         """A north-up grid for the placed image. With `native`, it goes on with the image's own where that is one."""
         bounds = placement.map_bounds(image.frame.bounds)
-        placed_size = _pixel_size(image.frame, placement)
+        placed_size = _pixel_size(image.frame, levelled(placement))
         geotransform = image.placement.geotransform
         if size is None and native and geotransform:
             origin_x, x_per_col, x_per_row, origin_y, y_per_col, y_per_row = geotransform

@@ -11,7 +11,9 @@ from arsim_core.image import Image, ImageLike, as_image
 from arsim_core.rectification._aggregation import aggregated, samples_per_pixel, subdivided
 from arsim_core.rectification._anchors import Anchors
 from arsim_core.rectification._grid import Grid
-from arsim_core.rectification._resampling import REACH, RESAMPLINGS, resample
+from arsim_core.rectification._ortho import OrthoAnchors
+from arsim_core.rectification._resampling import REACH, RESAMPLINGS, kept_inside, resample
+from arsim_core.terrain import TerrainPlacement, levelled
 
 _MOST_SOURCE_VALUES = 2**23  # read for one window: 32 MB as float32. A window that needs more is quartered.
 _MOST_SAMPLES = 2**21  # taken for one window of coarser pixels; each needs some 50 bytes on its way
@@ -35,8 +37,14 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
 class _Rectified(Image):
     def __init__(self, image: Image, placement: Placement, *, grid: Grid, method: str) -> None:
         self._image, self._method = image, method
-        self._samples = (1, 1) if method == "nearest" else samples_per_pixel(grid, placement, image.frame)
-        self._anchors = Anchors(subdivided(grid, self._samples), placement)
+        needed = samples_per_pixel(grid, levelled(placement), image.frame)
+        self._samples = (1, 1) if method == "nearest" else needed
+        fine = subdivided(grid, self._samples)
+        self._anchors = (
+            OrthoAnchors(fine, placement, image.frame, max(needed) / max(self._samples))
+            if isinstance(placement, TerrainPlacement)
+            else Anchors(fine, placement.to_pixels)
+        )
         self.shape = (image.shape[0], grid.height, grid.width)
         self.dtype = image.dtype
         self.placement = AffinePlacement(grid.geotransform)
@@ -72,8 +80,8 @@ class _Rectified(Image):
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The samples in `window`, from the image's pixels in `source`."""
         cols, rows = self._anchors.positions(window, (source.col, source.row)).reshape(2, -1)
-        cols = _kept_inside(cols, source.width)
-        rows = _kept_inside(rows, source.height)
+        cols = kept_inside(cols, source.width)
+        rows = kept_inside(rows, source.height)
         resampled, holds_data = _resample_bands(values, valid, cols, rows, method=self._method)
         shape = -1, window.height, window.width
         return resampled.reshape(shape), None if holds_data is None else holds_data.reshape(shape)
@@ -93,12 +101,6 @@ def _with_rim(values: np.ndarray, valid: np.ndarray | None) -> tuple[np.ndarray,
         valid = np.ones((1, *values.shape[1:]), bool)
     rim = (0, 0), (_RIM, _RIM), (_RIM, _RIM)
     return np.pad(values, rim), np.pad(valid, rim)
-
-
-def _kept_inside(positions: np.ndarray, side: int) -> np.ndarray:
-    """What lies far outside, or nowhere (NaN), is sent to the rim, which holds no data."""
-    # The cubic kernel reads one pixel before a position, and two after it.
-    return np.fmin(np.fmax(positions, 1), side - 3)
 
 
 def _resample_bands(

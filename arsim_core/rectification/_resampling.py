@@ -46,6 +46,12 @@ def resample(
     return resampled, holds_data
 
 
+def kept_inside(positions: np.ndarray, side: int) -> np.ndarray:
+    """What lies far outside, or nowhere (NaN), is sent to the rim, which holds no data."""
+    # The cubic kernel reads one pixel before a position, and two after it.
+    return np.fmin(np.fmax(positions, 1), side - 3)
+
+
 def _nearest_pixels(cols: np.ndarray, rows: np.ndarray, width: int) -> np.ndarray:
     """As flat indices."""
     return (rows + 0.5).astype(np.int32) * width + (cols + 0.5).astype(np.int32)

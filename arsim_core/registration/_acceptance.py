@@ -79,7 +79,7 @@ def _affine_or_warped(candidate: Candidate) -> Check:
             "The control points do not tell whether the image is warped. An affine and a warped fit may lie "
             f"{apart:.1f} px apart; {limit:.1f} px is allowed."
         )
-    elif candidate.finest.fit.warp.is_affine:
+    elif candidate.finest.fit.warp.is_rigid:
         detail = "The control points show no local warping of the image."
     else:
         detail = "The control points show that the image is warped."
@@ -92,7 +92,7 @@ def _open_disagreement(candidate: Candidate) -> float:
     if comparison is None or gain >= limits.WARP_PROVED:
         return 0.0
     if gain > (limits.WARP_POSSIBLE if candidate.peak.convinces else limits.WARP_POSSIBLE_IF_UNCONVINCING):
-        non_rigid = comparison.non_rigid if finest.fit.warp.is_affine else finest
+        non_rigid = comparison.non_rigid if finest.fit.warp.is_rigid else finest
         return float(np.hypot(finest.distance_to(comparison.loser), _uncertainty_from_strong_points(non_rigid)))
     if gain > limits.WARP_HINTED:
         return finest.distance_to(comparison.loser, finest.is_extrapolated)

@@ -1,6 +1,6 @@
-"""Is the image affine or warped? Both solutions are found, and compete on all pieces.
+"""Is the image a rigid view of the ground, or warped? Both solutions are found, and compete on all pieces.
 
-Neither can be trusted alone. A spline can explain away a misplaced feature, and an affine solution can leave out
+Neither can be trusted alone. A spline can explain away a misplaced feature, and a rigid solution can leave out
 the part of a warped image that does not suit it. So each is also restarted from what the other has found.
 """
 
@@ -13,7 +13,16 @@ from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
 from arsim_core.matching import find_peaks, offset_lengths, outline_surfaces, standardised
-from arsim_core.models import Adjustment, Affine, Observations, consensus, neighbourhoods, smooth_spline
+from arsim_core.models import (
+    Adjustment,
+    Affine,
+    ModelFactory,
+    Observations,
+    Projective,
+    by_consensus,
+    neighbourhoods,
+    smooth_spline,
+)
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._solution import Solution, solve
 
@@ -24,21 +33,21 @@ _ANCHORS = 24  # made-up points that pull lost districts to their peaks
 
 
 class Comparison(NamedTuple):
-    affine: Solution
+    rigid: Solution
     non_rigid: Solution
 
     @property
     def gain(self) -> float:
-        """The non-rigid solution's support over the affine one's."""
-        return self.non_rigid.support / self.affine.support
+        """The non-rigid solution's support over the rigid one's."""
+        return self.non_rigid.support / self.rigid.support
 
     @property
     def winner(self) -> Solution:
-        return self.non_rigid if self._is_warped else self.affine
+        return self.non_rigid if self._is_warped else self.rigid
 
     @property
     def loser(self) -> Solution:
-        return self.affine if self._is_warped else self.non_rigid
+        return self.rigid if self._is_warped else self.non_rigid
 
     @property
     def _is_warped(self) -> bool:
@@ -47,19 +56,30 @@ class Comparison(NamedTuple):
             return self.gain >= limits.WARP_PROVED
         factor = self.non_rigid.level.factor
         is_well_fixed = self.non_rigid.uncertainty < limits.HARMLESS_WARP_UNCERTAINTY * factor
-        return is_well_fixed and self.non_rigid.distance_to(self.affine) < limits.SAME_PLACEMENT * factor
+        return is_well_fixed and self.non_rigid.distance_to(self.rigid) < limits.SAME_PLACEMENT * factor
 
 
-def compare(affine: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
+def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
     """Where a warp seems possible, each solution first gets a second start."""
-    level = affine.level
-    if non_rigid.support >= limits.WARP_POSSIBLE * affine.support and (guess := _with_lost_districts(non_rigid)):
+    level = rigid.level
+
+    def may_be_warped() -> bool:
+        return non_rigid.support >= limits.WARP_POSSIBLE * rigid.support
+
+    def restarted(model: ModelFactory) -> Solution | None:
+        return solve(level, by_consensus(model(non_rigid.fit.observations), rounds=1), model, learn=learn)
+
+    if may_be_warped() and (guess := _with_lost_districts(non_rigid)):
         non_rigid = _better(non_rigid, solve(level, guess, smooth_spline(level.frame), learn=learn))
-    if non_rigid.support >= limits.WARP_POSSIBLE * affine.support:
-        # The affine one may have settled on a misplaced feature. The other's points can show the majority.
-        model = Affine(non_rigid.fit.observations)
-        affine = _better(affine, solve(level, Adjustment.of(model, consensus(model), rounds=1), Affine, learn=learn))
-    return Comparison(affine, non_rigid)
+    if may_be_warped():
+        # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
+        rigid = _better(rigid, restarted(rigid.model))
+    if may_be_warped() and rigid.model is Affine:
+        # What seems a warp may be the perspective of a tilted photograph. Then that must explain all of it.
+        tilted = restarted(Projective)
+        if tilted and limits.WARP_POSSIBLE * tilted.support > non_rigid.support:
+            rigid = _better(rigid, tilted)
+    return Comparison(rigid, non_rigid)
 
 
 def _better(first: Solution, second: Solution | None) -> Solution:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
-import shapely
 
 from arsim_core.base import (
     SAME_PLACE_DECIMALS,
@@ -21,19 +21,18 @@ from arsim_core.base import (
 )
 from arsim_core.image import Image, ImageLike, as_image
 from arsim_core.models import (
-    CE90_PER_RMS,
     Adjustment,
     Observations,
-    WarpedPlacement,
     blunders,
     check_model,
     choose_model,
-    estimated_error,
     first_fit,
+    nominal_box,
 )
-from arsim_core.registration._result import NEAR, Registration
+from arsim_core.registration._fitted import OUTLIER, Fitted
+from arsim_core.registration._result import Registration
+from arsim_core.terrain import Relief
 
-_OUTLIER = "outlier: disagrees with the other points"
 _DUPLICATE = "doubles another point"
 _INCOMPLETE = "has no usable position"
 
@@ -46,22 +45,21 @@ _MOST_FITTED = (
 )
 _CELLS_A_SIDE = 32  # of the image, from which those are taken in turn
 
-# Sparse points vouch farther than `NEAR`: for this share of their usual spacing, as if there were at least so many.
-_SPACING_SHARE, _LEAST_COUNTED = 0.6, 25
-_STEPS_IN_RADIUS = 4  # points are rounded to so coarse a grid before their circles are joined, and those drawn so
-_CLUSTERED = 0.5  # points that span a smaller share of the image earn a warning
+_MOST_ROUNDS = 8  # each rejects far fewer points than the one before
+_RELIEF_MARGIN = 1 / 8  # of the image's side, at least: for what tilt and relief add to a plane fit's footprint
 
 
 @one_blas_thread()
 def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto") -> Registration:
     """Fits a model to the used points, and rejects outliers. Too few or ill-placed points get a simpler model.
 
-    `model` is one of `MODELS`. "auto" takes the least freedom that cross-validation supports. Points that contradict
-    each other, with no majority among them, raise `ArsimError`.
+    `model` is one of `MODELS`. "auto" takes the least freedom that cross-validation supports, and tries the cameras
+    if the image has an `elevation`. Points that contradict each other, with no majority among them, raise `ArsimError`.
     """
     image = as_image(image)
-    result, adjustment = _fitted(points, image, model)
-    most, least = np.linalg.svd(adjustment.warp.matrix[:2, :2], compute_uv=False)
+    fitted = _Fitting(image, model).fitted(points)
+    result, adjustment = fitted.registration(), fitted.adjustment
+    most, least = _stretches(adjustment)
     if np.isnan(result.error_px) and adjustment.warp.is_affine and least < _SQUEEZED * most:
         raise ArsimError(
             f"The control points would stretch the image {most / least:.0f} times more one way than the other, and "
@@ -78,67 +76,79 @@ def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto") -> Regi
 @one_blas_thread()
 def rough_placement(points: ControlPoints, image: Image, *, model: str) -> Placement:
     """That of `fit`, however large its error: a start for a search, or for a freer model."""
-    return _fitted(points, image, model)[0].placement
+    return _Fitting(image, model, with_heights=False).fitted(points).placement
 
 
-def _fitted(points: ControlPoints, image: Image, model: str) -> tuple[Registration, Adjustment]:
-    check_model(model)
-    check_point_count(len(points))
-    nominal = image.placement.to_pixels(points.xy)
-    points, duplicates = _screened(points, nominal)
-    used = points[points.used]
-    if not len(used):
-        raise ArsimError("There is no control point to use. Check the layer, and its field 'used'.")
-    if not (np.linalg.eigvalsh(used.covariance) > 0).all():
-        raise ArsimError("A control point's covariance is not positive. Clear its variance fields, or correct them.")
-    observations = Observations(nominal[points.used], used.colrow, used.covariance, _sources(used))
-    sample = _even_sample(used.colrow, image.frame)
-    is_blunder = blunders(observations[sample], model, image.frame)
-    fitted = observations[sample[~is_blunder]]
-    adjustment, warnings = choose_model(first_fit(fitted, image.frame), model, image.frame, fitted.nominal)
-    if duplicates:
-        warnings.append(f"{duplicates} of the control points double another, and count once.")
-    most, least = np.linalg.svd(adjustment.warp.matrix[:2, :2], compute_uv=False)
-    if not least > _FLATTENED * most:
-        raise ArsimError(
-            "The control points contradict each other: they would flatten the image. Look for a typing error."
-        )
-    is_outlier = adjustment.rejects(observations)
-    is_outlier[sample] = True
-    is_outlier[sample[~is_blunder]] = adjustment.weight == 0
-    places = fitted.nominal[adjustment.weight > 0]
-    return registration_of(adjustment, points, image, is_outlier, places=places, warnings=warnings), adjustment
+def settled_fit(points: ControlPoints, image: Image, model: str) -> Fitted:
+    """Fitted again until it rejects no more, so that `fit` makes the very same of the points that it leaves."""
+    fitting = _Fitting(image, model)
+    for _ in range(_MOST_ROUNDS):
+        fitted = fitting.fitted(points)
+        if (fitted.points.used == points.used).all():
+            break
+        points = fitted.points
+    return fitted
 
 
-def registration_of(
-    adjustment: Adjustment,
-    points: ControlPoints,
-    image: Image,
-    is_outlier: np.ndarray,
-    *,
-    places: np.ndarray,
-    warnings: list[str],
-) -> Registration:
-    """`is_outlier` is of the used points. The error is stated for `places`, which are nominal pixel positions."""
-    placement = WarpedPlacement(image.placement, adjustment.warp)
-    reason = points.reason.copy()
-    reason[np.flatnonzero(points.used)[is_outlier]] = _OUTLIER
-    residual = np.where(points.used[:, None], points.colrow - placement.to_pixels(points.xy), np.nan)
-    points = replace(points, reason=reason, residual=residual)
-    support = _supported_area(points.colrow[points.used], image.frame)
-    if shapely.convex_hull(support).area < _CLUSTERED * image.frame.width * image.frame.height:
-        clustered = "The control points cluster in one part of the image. Elsewhere the error may be larger."
-        warnings = [*warnings, clustered]
-    error = estimated_error(adjustment, places)
-    return Registration(
-        placement=placement,
-        model=adjustment.model.name,
-        points=points,
-        error_px=error,
-        ce90_px=CE90_PER_RMS * error,
-        support=support,
-        warnings=tuple(warnings),
-    )
+class _Fitting:
+    def __init__(self, image: Image, model: str, *, with_heights: bool = True) -> None:
+        self._has_heights = with_heights and image.elevation is not None
+        check_model(model, has_elevation=self._has_heights)
+        self._image, self._frame, self._model = image, image.frame, model
+        self._relief_under = cache(partial(Relief.under, image))
+
+    def fitted(self, points: ControlPoints) -> Fitted:
+        check_point_count(len(points))
+        nominal = self._image.placement.to_pixels(points.xy)
+        points, duplicates = _screened(points, nominal)
+        used = points[points.used]
+        if not len(used):
+            raise ArsimError("There is no control point to use. Check the layer, and its field 'used'.")
+        if not (np.linalg.eigvalsh(used.covariance) > 0).all():
+            raise ArsimError(
+                "A control point's covariance is not positive. Clear its variance fields, or correct them."
+            )
+        observations = Observations(nominal[points.used], used.colrow, used.covariance, _sources(used))
+        sample = _even_sample(used.colrow, self._frame)
+        relief = self._relief_around(observations[sample])
+        if relief and relief.for_models:
+            observations = observations.over(relief)
+        is_blunder = blunders(observations[sample], self._model, self._frame)
+        sample, dropped = sample[~is_blunder], sample[is_blunder]
+        start = first_fit(observations[sample], self._frame)
+        # Rejected points count among the places: a search leaves one wherever the map has an object.
+        places = nominal[_is_inside(points.colrow, self._frame) & np.isfinite(nominal).all(axis=1) | points.used]
+        adjustment, warnings = choose_model(start, self._model, self._frame, places[:: len(places) // _MOST_FITTED + 1])
+        if duplicates:
+            warnings.append(f"{duplicates} of the control points double another, and count once.")
+        most, least = _stretches(adjustment)
+        if not least > _FLATTENED * most:
+            raise ArsimError(
+                "The control points contradict each other: they would flatten the image. Look for a typing error."
+            )
+        is_outlier = adjustment.rejects(observations)
+        is_outlier[sample], is_outlier[dropped] = adjustment.weight == 0, True
+        reason = points.reason.copy()
+        reason[np.flatnonzero(points.used)[is_outlier]] = OUTLIER
+        return Fitted(self._image, self._model, adjustment, replace(points, reason=reason), relief, warnings)
+
+    def _relief_around(self, observations: Observations) -> Relief | None:
+        """Where a plane fit puts the image. The box is rounded, so that a few points more or less give the same."""
+        if not self._has_heights:
+            return None
+        plane = first_fit(observations[~blunders(observations, "auto", self._frame)], self._frame)
+        box = np.reshape(nominal_box(plane.observations[plane.weight > 0], self._frame), (2, 2))
+        step = 2 ** np.rint(np.log2(_RELIEF_MARGIN * np.ptp(box, axis=0).max() + 1))
+        return self._relief_under((*(np.floor(box[0] / step) - 1) * step, *(np.ceil(box[1] / step) + 1) * step))
+
+
+def _stretches(adjustment: Adjustment) -> np.ndarray:
+    """The most and the least, amid the points."""
+    return np.linalg.svd(adjustment.warp.jacobian_at(adjustment.model.centre), compute_uv=False)
+
+
+def _is_inside(colrow: np.ndarray, frame: Window) -> np.ndarray:
+    return ((colrow >= 0) & (colrow <= (frame.width, frame.height))).all(axis=1)
 
 
 def _screened(points: ControlPoints, nominal: np.ndarray) -> tuple[ControlPoints, int]:
@@ -167,12 +177,3 @@ def _sources(points: ControlPoints) -> np.ndarray:
     """Equal for the points of one feature. A point without a feature stands alone."""
     layer = renumbered(points.layer.astype(str))
     return np.where(points.feature < 0, -1 - np.arange(len(points)), points.feature * (layer.max() + 1) + layer)
-
-
-def _supported_area(colrow: np.ndarray, frame: Window) -> shapely.Geometry:
-    spacing = np.sqrt(frame.width * frame.height / max(len(colrow), _LEAST_COUNTED))
-    radius = max(NEAR * min(frame.width, frame.height), _SPACING_SHARE * spacing)
-    step = radius / _STEPS_IN_RADIUS
-    centres = shapely.points(np.unique(np.rint(colrow / step), axis=0) * step)
-    circles = shapely.buffer(centres, radius, quad_segs=_STEPS_IN_RADIUS)
-    return shapely.union_all(circles).intersection(shapely.box(*frame.bounds))

@@ -12,6 +12,7 @@ from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered
 from arsim_core.matching import Features, OrientationField, Template, region_polarity
 from arsim_core.models import Warp
 from arsim_core.objects import mask, scaled
+from arsim_core.terrain import Relief
 
 _MOST_CLASSES = 4096  # only so that a class and a feature id make one number
 _LONG_FEATURE = 64  # level pixels of outline, beyond which a feature counts less than its length
@@ -68,6 +69,7 @@ class Level:
     frame: Window  # the image's own
     map_origin: np.ndarray  # in nominal pixels. Cells start there, so that a shifted image gets the same pieces.
     workers: Workers
+    relief: Relief | None  # where that may displace the samples
 
     @property
     def is_whole(self) -> bool:
@@ -81,7 +83,7 @@ class Level:
 
     def template(self, samples: MapSamples, warp: Warp, piece: np.ndarray, weight: np.ndarray) -> Template:
         """The samples where `warp` puts them in the raster."""
-        normal = samples.normal @ np.linalg.inv(warp.matrix[:2, :2])
+        normal = samples.normal @ np.linalg.inv(warp.jacobian_at(samples.nominal.mean(axis=0)))
         normal /= np.maximum(lengths(normal), EPSILON)[:, None]
         return Template(self._positions(samples, warp), normal, weight, samples.is_border, piece, piece.max() + 1)
 

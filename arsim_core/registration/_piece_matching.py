@@ -69,7 +69,8 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     template = level.template(samples, guess.warp, piece, samples.weight)
     length = template.sums() + EPSILON
     middle = _middle_samples(samples, piece, length)
-    uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2
+    unknown_parallax = guess.warp.parallax_covariance(middle.nominal) / level.factor**2
+    uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2 + unknown_parallax
     prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
     radius = _FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
     surfaces, strength = blended_surfaces(level.features, template, middle.class_index, radius, learn=learn)
@@ -83,9 +84,10 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     observations = Observations(
         nominal=middle.nominal,
         found=guess.warp(middle.nominal) + peaks.offset * level.factor,
-        covariance=covariance * level.factor**2,
+        covariance=(covariance + unknown_parallax) * level.factor**2,
         # The pieces of one area of interest share their map's local error, as those of one feature do.
         source=middle.source if level.is_whole else cell_numbers(middle.origin[:, ::-1], 1),
+        relief=level.relief,
     )
     distance = mahalanobis(peaks.offset, covariance + uncertainty)
     return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, distance, strength)

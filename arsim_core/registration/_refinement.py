@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import arsim_core.registration._limits as limits
-from arsim_core.models import Affine, smooth_spline
+from arsim_core.models import ModelFactory, rigid_model, smooth_spline
 from arsim_core.registration._comparison import Comparison, compare
 from arsim_core.registration._level import Level
 from arsim_core.registration._peak_test import PeakQuality
@@ -41,7 +41,7 @@ class Candidate:
 def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidate]) -> Candidate | None:
     """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier candidate."""
     spline = smooth_spline(scene.frame)
-    guesses = {Affine: hypothesis, spline: hypothesis}
+    guesses: dict[ModelFactory, Guess] = {rigid_model: hypothesis, spline: hypothesis}
     candidate = Candidate([], None)
     while True:
         is_first = not candidate.solutions
@@ -58,8 +58,8 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
 
         best, comparison = next(iter(solved.values())), candidate.comparison
         if len(solved) == 2:
-            comparison = compare(solved[Affine], solved[spline], learn=learn)
-            best, solved = comparison.winner, {Affine: comparison.affine, spline: comparison.non_rigid}
+            comparison = compare(*solved.values(), learn=learn)
+            best, solved = comparison.winner, {comparison.rigid.model: comparison.rigid, spline: comparison.non_rigid}
         if _shows_less(best, candidate):
             return candidate
         if any(_joins(best, other) for other in earlier):

@@ -10,10 +10,11 @@ import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.image import ImageLike, as_image, for_analysis
-from arsim_core.models import check_model, choose_model
+from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
 from arsim_core.registration._acceptance import acceptance_checks
-from arsim_core.registration._fit import registration_of
+from arsim_core.registration._fit import settled_fit
+from arsim_core.registration._heights import relief_advice, unexplained_relief
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._search import search
@@ -52,7 +53,7 @@ def register(
     by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
     """
     image, source = as_image(image), as_map(objects)
-    check_model(model)
+    check_model(model, has_elevation=image.elevation is not None)
     extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
     if source.bounds is None:
         raise Refusal(EMPTY_MAP)
@@ -68,11 +69,11 @@ def register(
     solution = candidates[0].finest
     points = _control_points(solution, scene)
     if failed := [check for check in checks if not check.passed]:
-        raise _refusal(f"No convincing match was found. {failed[0].detail} {_ADVICE}", points, checks)
+        displacement = 0 if scene.relief else unexplained_relief(solution.fit, image.frame)
+        advice = relief_advice(displacement) if displacement else _ADVICE
+        raise _refusal(f"No convincing match was found. {failed[0].detail} {advice}", points, checks)
 
-    is_warped = not solution.fit.warp.is_affine
-    fit, warnings = choose_model(solution.fit, model, image.frame, solution.places, is_warped=is_warped)
-    result = registration_of(fit, points, image, fit.weight == 0, places=solution.places, warnings=warnings)
+    result = settled_fit(points, image, model).registration(solution.places)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
         checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))

@@ -17,6 +17,7 @@ from arsim_core.models import IDENTITY, Warp
 from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._limits import SURFACE_RADIUS
+from arsim_core.terrain import Relief, levelled
 
 _WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 300 MB
 _RIM = 8  # px of map beyond the search range, for what the refinement adds to it
@@ -55,6 +56,7 @@ class Scene:
         self.has_outlines = False  # whether any level so far had some
         self._source, self._workers = source, workers
         self._domain = image.frame.grown(int(margin) + _RIM)
+        self.relief = Relief.under(image, self._domain.bounds)
         self._pyramid = Pyramid(image, _WHOLE_PIXELS, workers)
         self._levels: dict[int, Level] = {}
         origin = image.placement.to_pixels(np.zeros((1, 2)))[0]
@@ -177,12 +179,13 @@ class Scene:
             frame=self.frame,
             map_origin=self._map_origin,
             workers=self._workers,
+            relief=self.relief and self.relief.for_models,
         )
 
 
 def _pixel_size(image: Image) -> float:
     """In the map's units, in the middle of the image."""
-    middle, *beside = image.placement.to_map(_centre(image.frame) + np.array([(0, 0), (1, 0), (0, 1)]))
+    middle, *beside = levelled(image.placement).to_map(_centre(image.frame) + np.array([(0, 0), (1, 0), (0, 1)]))
     return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(beside - middle)))))
 
 

@@ -44,6 +44,11 @@ class Solution:
     matches: Matches
     fit: Adjustment  # of the matches that were found
 
+    @property
+    def model(self) -> ModelFactory:
+        """For a rigid one."""
+        return type(self.fit.model)
+
     @cached_property
     def peak(self) -> PeakQuality:
         return peak_quality(self.level, self.samples, self.fit)

@@ -100,7 +100,7 @@ def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool =
     def best_first() -> Iterator[Hypothesis]:
         for index, rank in zip(*np.unravel_index(np.argsort(-heights, axis=None)[:_VOTES_READ], heights.shape)):
             turned = Warp.similarity(similarities[index], pivot, (shifts[index, rank] + drift[index, 0]) * level.factor)
-            warp = Warp(turned.matrix @ base.matrix)
+            warp = base.followed_by(turned.matrix)
             yield Hypothesis(warp, float(heights[index, rank]), _HYPOTHESIS_SD * level.factor)
 
     return _distinct(best_first(), base.inverse(pieces.centre), pieces.length, SIDELOBE_RADIUS * level.factor)

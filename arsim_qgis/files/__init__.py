@@ -7,7 +7,7 @@ files of control points, staged outputs, GDAL's errors and CRSs, and what a rast
 - Every output goes through `_staging`. It asks `_guard` what the inputs read, knows `_side_files` and `_containers`,
   and ends in `_moves`.
 - `_raster` reads an image, and `_raster_output` writes one: as a `_geotiff`, or as a copy that `_copy_check` reads
-  back.
+  back. `_georeferencing` places it, perhaps by `_rpcs`, and `_elevation` gives the ground under it.
 - `_points` reads control points as they are written, and `_point_readings` settles how they are meant.
 """
 
@@ -38,6 +38,7 @@ from arsim_qgis.files._points import stated_crs as stated_crs
 from arsim_qgis.files._points_output import write_gcps as write_gcps
 from arsim_qgis.files._points_output import write_points as write_points
 from arsim_qgis.files._raster import RasterFile
+from arsim_qgis.files._raster import elevation_notes as elevation_notes
 from arsim_qgis.files._raster import traits_of as traits_of
 from arsim_qgis.files._raster import with_placement as with_placement
 from arsim_qgis.files._raster import with_traits as with_traits

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from arsim_core import ArsimError, ControlPoints
-from arsim_core.base import farthest_points, lengths
-from arsim_core.objects import Move
+from arsim_core.base import Move, farthest_points, lengths
 from arsim_qgis.files._raster import RasterFile, traits_of, with_traits
 
 _KEY = "ARSIM_APPLIED_POINTS"  # a metadata item: for each, its place on the map, and twice that in the input

@@ -12,7 +12,7 @@ import numpy as np
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError
-from arsim_core.objects import Move
+from arsim_core.base import Move
 from arsim_qgis.files._secrets import without_secrets
 
 _QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page

@@ -10,6 +10,7 @@ from osgeo import gdal
 from arsim_core import AffinePlacement, Placement
 from arsim_qgis.files._gdal import checked, spatial_reference
 from arsim_qgis.files._raster_source import RasterSource
+from arsim_qgis.files._rpcs import Rpcs
 
 UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
 """How QGIS and its Georeferencer show a raster without georeferencing."""
@@ -20,45 +21,37 @@ _GCPS_FOR_POLYNOMIAL = 6  # the terms of a polynomial of degree 2
 _POLISHING_STEPS = 2  # few, since the two directions differ little and the iteration then converges fast
 
 
-def georeferencing(dataset: gdal.Dataset, source: RasterSource, elevation: str | None) -> tuple[Placement | None, str]:
+def georeferencing(dataset: gdal.Dataset, source: RasterSource) -> tuple[Placement | None, str]:
     """The placement, or None, and the CRS as WKT, or ""."""
     geotransform = dataset.GetGeoTransform(can_return_null=True)
     if geotransform and (geotransform not in (_GDAL_DEFAULT, UNPLACED) or dataset.GetProjection()):
         return AffinePlacement(geotransform), dataset.GetProjection()
     if dataset.GetMetadata("RPC"):
-        return _by_rpcs(dataset, source, elevation), spatial_reference("EPSG:4326").ExportToWkt()
+        return Rpcs.read(dataset.GetMetadata("RPC"), str(source)), spatial_reference("EPSG:4326").ExportToWkt()
     if dataset.GetGCPCount() >= _GCPS_FOR_AFFINE:
         return _by_gcps(dataset, source), dataset.GetGCPProjection()
     return None, ""
 
 
-def _by_rpcs(dataset: gdal.Dataset, source: RasterSource, elevation: str | None) -> Placement:
-    mean_height = float(dataset.GetMetadataItem("HEIGHT_OFF", "RPC").split()[0])
-    if elevation:
-        return _Transformed(source, ["METHOD=RPC", f"RPC_DEM={elevation}", f"RPC_DEM_MISSING_VALUE={mean_height}"])
-    return _Transformed(source, ["METHOD=RPC", f"RPC_HEIGHT={mean_height}"])
-
-
 def _by_gcps(dataset: gdal.Dataset, source: RasterSource) -> Placement:
     may_approximate = dataset.GetGCPCount() < _GCPS_FOR_POLYNOMIAL
     geotransform = gdal.GCPsToGeoTransform(dataset.GetGCPs(), int(may_approximate))
-    return AffinePlacement(geotransform) if geotransform else _Transformed(source, ["METHOD=GCP_POLYNOMIAL"])
+    return AffinePlacement(geotransform) if geotransform else _GcpPolynomial(source)
 
 
-class _Transformed(Placement):
+class _GcpPolynomial(Placement):
     """GDAL's transformer. Its two directions agree only roughly, so `to_map` polishes by fixed-point iteration."""
 
-    def __init__(self, source: RasterSource, options: list[str]) -> None:
+    def __init__(self, source: RasterSource) -> None:
         self._source = source
-        self._options = options
 
-    def __reduce__(self) -> tuple[type, tuple[RasterSource, list[str]]]:
-        return type(self), (self._source, self._options)
+    def __reduce__(self) -> tuple[type, tuple[RasterSource]]:
+        return type(self), (self._source,)
 
     @cached_property
     def _transformer(self) -> gdal.Transformer:
         with checked(f"use the georeferencing of {self._source}"):
-            return gdal.Transformer(self._source.open(), None, self._options)
+            return gdal.Transformer(self._source.open(), None, ["METHOD=GCP_POLYNOMIAL"])
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
         return self._transformed(xy, into_pixels=True)

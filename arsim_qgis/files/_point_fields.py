@@ -45,7 +45,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
 
     stated = numbers("col", "row")
     covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
-    feature, score = numbers("feature", "score").T
+    feature, score, height = numbers("feature", "score", "height").T
     residual = numbers("rescol", "resrow")
     used = _parsed(table, "used", is_switched_on)
     colrow, grids = stated.copy(), np.array(table.column("imagegrid"), object)
@@ -60,6 +60,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         feature=np.nan_to_num(feature, nan=-1),
         score=score,
         residual=residual,
+        height=height,
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)

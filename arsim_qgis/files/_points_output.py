@@ -32,7 +32,7 @@ def write_gcps(path: str, points: ControlPoints, image: RasterFile) -> None:
     """A VRT of the image that is placed by the used points alone, for gdalwarp."""
     check_no_secrets(traits_of(image))
     used = points[points.used]
-    gcps = [gdal.GCP(x, y, 0, col, row) for (x, y), (col, row) in zip(used.xy.tolist(), used.colrow.tolist())]
+    gcps = [gdal.GCP(*terms) for terms in np.column_stack([used.xy, np.nan_to_num(used.height), used.colrow]).tolist()]
     with checked(f"write {Path(path).name}"):
         source = traits_of(image).source.open()
         placed = gdal.Translate("", source, format="VRT", GCPs=gcps, outputSRS=image.crs or None)

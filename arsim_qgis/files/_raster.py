@@ -19,12 +19,15 @@ from osgeo import gdal
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
 from arsim_core.base import enlarged
 from arsim_core.image import Patch, even_choice, read_in_strips
+from arsim_core.terrain import levelled
+from arsim_qgis.files._elevation import VOIDS, ElevationFile
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster_source import RasterSource
 from arsim_qgis.files._raster_traits import Range, RasterTraits, bands_of, dtype_of
 from arsim_qgis.files._raw_formats import check_whole
+from arsim_qgis.files._rpcs import Rpcs
 from arsim_qgis.files._secrets import without_secrets
 
 _PALETTE_BANDS = [0, 0, 0]  # a palette's one band, read once for each of red, green and blue
@@ -35,7 +38,7 @@ _LISTED_SUBDATASETS = 6  # enough to show the form of their names in a message
 class RasterFile(Image):
     """Anything that GDAL opens. It travels as its path.
 
-    `crs` is WKT, and overrides the file's own. `elevation` is the path of a height model for a file with RPCs.
+    `crs` is WKT, and overrides the file's own. `elevation` is the path of an elevation model, in any CRS.
     `open_options` are GDAL's, as NAME=VALUE.
     """
 
@@ -46,9 +49,10 @@ class RasterFile(Image):
         self._source = RasterSource(self.path, tuple(open_options))
         self._lock = threading.Lock()
         self._dataset: gdal.Dataset | None = None
+        self._elevation: ElevationFile | None = None
         with checked(f"read {self.path}"):
             dataset = self._opened()
-            placement, own_crs = georeferencing(dataset, self._source, elevation)
+            placement, own_crs = georeferencing(dataset, self._source)
             self.crs: str = crs or own_crs
             self.is_placed = placement is not None
             self.placement = placement or AffinePlacement(UNPLACED)
@@ -58,6 +62,23 @@ class RasterFile(Image):
                 raise ArsimError(f"{self._source} holds complex numbers. Make an amplitude image of it first.")
             self._traits = RasterTraits.read(dataset, self._source)
             check_whole(dataset)
+        if elevation:
+            self.elevation = RasterFile(elevation)
+
+    @property
+    def elevation(self) -> Image | None:
+        """The heights in metres, placed in this image's CRS. Set it to another `RasterFile`."""
+        return self._elevation.under(self.placement, self.frame, self.crs) if self._elevation else None
+
+    @elevation.setter
+    def elevation(self, model: Image | None) -> None:
+        if not isinstance(model, RasterFile) or not model.is_placed:
+            raise ArsimError("The elevation model must be a raster file with georeferencing.")
+        voids = ((*model._traits.more_nodata[0], *VOIDS), *model._traits.more_nodata[1:])
+        self._elevation = ElevationFile.of(with_traits(model, more_nodata=voids), model.crs, model._source)
+        sensor = levelled(self.placement)
+        if isinstance(sensor, Rpcs):
+            self.placement = self._elevation.seen_by(sensor, self.frame, self.crs)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_lock": None, "_dataset": None}
@@ -150,6 +171,15 @@ class RasterFile(Image):
 
 def traits_of(image: RasterFile) -> RasterTraits:
     return image._traits
+
+
+def elevation_notes(image: RasterFile) -> list[str]:
+    """What is assumed of the ground's heights."""
+    if image._elevation:
+        return image._elevation.notes(image.placement)
+    if isinstance(image.placement, Rpcs):
+        return [f"Without an elevation model, the RPCs take the ground as level, at {image.placement.height:,.0f} m."]
+    return []
 
 
 def with_placement(image: RasterFile, placement: Placement, crs: str) -> RasterFile:

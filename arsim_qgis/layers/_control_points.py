@@ -45,6 +45,7 @@ def control_point_features(points: ControlPoints, image: RasterFile) -> Features
         "cov_colrow": points.covariance[:, 0, 1],
         "var_row": points.covariance[:, 1, 1],
         "image_grid": np.full(len(points), grid_text(image), object),
+        "height": points.height,
     }
     return Features.of(shapely.points(points.xy), columns, wkb_type=WkbType.Point, crs=crs_of(image))
 

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 from qgis.core import QgsAbstractGeometryTransformer, QgsGeometry
 
-from arsim_core.objects import Move
+from arsim_core.base import Move
 from arsim_qgis.layers._features import Features, Row
 from arsim_qgis.layers._map_layers import MapLayer
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
-from arsim_core.base import Bounds, Placement, Window, lattice, lengths
+from arsim_core.base import Bounds, Placement, Window, lattice, lengths, rim
 from arsim_qgis.layers._crs import Reprojected, Reprojection
 
 _QUARTERS = np.array([-135, -45, 45, 135])  # longitudes, of which at most one pair has the map's edge between them
@@ -46,7 +46,7 @@ class OutputView(Reprojected):
     def map_bounds(self, pixels: Bounds) -> Bounds:
         if not self._period:
             return super().map_bounds(pixels)
-        xy = self.to_map(np.vstack([lattice(pixels), _rim(pixels)]))
+        xy = self.to_map(np.vstack([lattice(pixels), rim(pixels, _RIM_POINTS)]))
         xy = np.vstack([xy[np.isfinite(xy).all(axis=1)], np.reshape(super().map_bounds(pixels), (2, 2))])
         (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
         for pole, latitude in zip((-90, 90), self._last_latitudes):
@@ -67,9 +67,3 @@ def _period(from_degrees: Reprojection) -> float:
         x = from_degrees(np.column_stack([_QUARTERS, np.full(len(_QUARTERS), latitude)]))[:, 0]
         periods.append(len(_QUARTERS) * np.median(np.diff(x)))
     return float(periods[0]) if periods[0] > 0 and abs(periods[1] / periods[0] - 1) < _SAME_PERIOD else 0
-
-
-def _rim(box: Bounds) -> np.ndarray:
-    left, top, right, bottom = box
-    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
-    return np.linspace(corners, np.roll(corners, -1, axis=0), _RIM_POINTS).reshape(-1, 2)

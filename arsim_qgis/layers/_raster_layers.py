@@ -13,7 +13,7 @@ from arsim_qgis.layers._sources import gdal_name, source_parts
 _BOUNDS = QgsRasterRange.BoundsType
 
 
-def image_of(layer: QgsMapLayer | None, *, elevation: str | None = None) -> RasterFile:
+def image_of(layer: QgsMapLayer | None) -> RasterFile:
     """The layer's file, with the CRS and the nodata values that the user set in QGIS.
 
     GDAL reads it, since QGIS hides rotated and GCP rasters behind a warped VRT.
@@ -25,7 +25,7 @@ def image_of(layer: QgsMapLayer | None, *, elevation: str | None = None) -> Rast
     provider = layer.dataProvider()
     users_crs = wkt_of(layer.crs()) if layer.crs() != provider.crs() else None
     options = source_parts(layer).get("openOptions", ())
-    image = RasterFile(gdal_name(layer), crs=users_crs, elevation=elevation, open_options=options)
+    image = RasterFile(gdal_name(layer), crs=users_crs, open_options=options)
     by_band = [_nodata(provider, band, own, image.dtype) for band, own in enumerate(traits_of(image).nodata, start=1)]
     nodata, more_nodata = zip(*by_band)
     return with_traits(image, nodata=nodata, more_nodata=more_nodata)

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 
 from arsim_core import Placement, Registration
+from arsim_core.base import ninths
+from arsim_core.terrain import levelled
 from arsim_qgis.files import RasterFile, spatial_reference
 
-_ROWS = "upper", "middle", "lower"
-_COLUMNS = "left", "centre", "right"
 _MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
 _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
 
@@ -20,7 +20,7 @@ def metres_per_pixel(image: RasterFile, placement: Placement) -> float:
         return np.nan
     system = spatial_reference(image.crs)
     centre = np.array([image.frame.width, image.frame.height]) / 2
-    corners = placement.to_map(centre + np.array([(0, 0), (1, 0), (0, 1)]))
+    corners = levelled(placement).to_map(centre + np.array([(0, 0), (1, 0), (0, 1)]))
     area = abs(np.linalg.det(corners[1:] - corners[0]))
     y = corners[0, 1]
     if system.IsGeographic():
@@ -57,10 +57,10 @@ def support_summary(result: Registration, image: RasterFile) -> str:
     """How much of the image has control points near it, and which ninths have few or none."""
     _, height, width = image.shape
     unsupported = []
-    for row, col in np.ndindex(3, 3):  # not a `Tiling`, whose whole pixels would make the ninths unequal
-        ninth = shapely.box(col * width / 3, row * height / 3, (col + 1) * width / 3, (row + 1) * height / 3)
+    for name, bounds in ninths(image.frame).items():
+        ninth = shapely.box(*bounds)
         if ninth.intersection(result.support).area < _MIN_SUPPORT * ninth.area:
-            unsupported.append(f"{_ROWS[row]} {_COLUMNS[col]}")
+            unsupported.append(name)
     summary = f"Control points support {result.support.area / (width * height):.0%} of the image."
     if unsupported:
         summary += f" There is little or no support in the {', '.join(unsupported)}."

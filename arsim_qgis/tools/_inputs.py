@@ -13,7 +13,6 @@ from arsim_qgis.layers import (
     WkbType,
     crs_of,
     file_of,
-    gdal_name,
     image_of,
     in_image_crs,
     layer_map,
@@ -41,10 +40,11 @@ class Inputs:
         return self._values.context.transformContext()
 
     def image(self, name: str = "INPUT") -> RasterFile:
-        """Over the tool's elevation model, if it was given one."""
-        values = self._values
-        elevation = gdal_name(values.raster_layer("ELEVATION")) if values.has("ELEVATION") else None
-        return image_of(values.raster_layer(name), elevation=elevation)
+        """The input lies over the tool's elevation model, if it was given one."""
+        image = image_of(self._values.raster_layer(name))
+        if name == "INPUT" and self._values.has("ELEVATION"):
+            image.elevation = self.image("ELEVATION")
+        return image
 
     def image_style(self, name: str = "INPUT") -> Style:
         return style_like(self._snapshot.renderers.get(name))
@@ -54,9 +54,11 @@ class Inputs:
         return self._snapshot.map_layers.get(name, [])
 
     def map_crs(self, name: str = "MAP") -> QgsCoordinateReferenceSystem:
-        """That of the first layer that has one."""
-        stated = (layer.crs for layer in self.map_layers(name) if layer.crs.isValid())
-        return next(stated, QgsCoordinateReferenceSystem())
+        """That of the first layer that has one, or else the elevation model's."""
+        stated = next((layer.crs for layer in self.map_layers(name) if layer.crs.isValid()), None)
+        if stated is None and self._values.has("ELEVATION"):
+            return crs_of(self.image("ELEVATION"))
+        return stated or QgsCoordinateReferenceSystem()
 
     def map_in(self, crs: QgsCoordinateReferenceSystem, name: str = "MAP") -> LayeredMap:
         """The layers as one map."""

@@ -40,7 +40,7 @@ class MoveMap(Algorithm):
                 label="Layers to match",
                 optional=True,
             ),
-            *p.advanced(*shared.search_range()),
+            *p.advanced(*shared.search_range(shared.PLANE_MODELS)),
             p.vector_output("OUTPUT", "Moved layer", "In the layer's own CRS."),
             *shared.figures(),
         ]

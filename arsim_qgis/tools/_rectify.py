@@ -27,7 +27,8 @@ class Rectify(shared.TakesControlPoints):
         return [
             p.image("The image to rectify. It is not changed."),
             *shared.given_points(),
-            *p.advanced(shared.model(), shared.elevation(), *shared.output_options()),
+            shared.elevation(),
+            *p.advanced(shared.model(), *shared.output_options()),
             shared.rectified(),
             *shared.figures(),
         ]
@@ -52,5 +53,7 @@ class Rectify(shared.TakesControlPoints):
 def _handedness(placement: Placement) -> bool:
     import numpy as np
 
-    corner, right, below = placement.to_map(np.array([(0.0, 0), (1, 0), (0, 1)]))
+    from arsim_core.terrain import levelled
+
+    corner, right, below = levelled(placement).to_map(np.array([(0.0, 0), (1, 0), (0, 1)]))
     return bool(np.linalg.det([right - corner, below - corner]) > 0)

@@ -19,7 +19,7 @@ from arsim_qgis.tools._point_files import POINT_FILE_ENDINGS, is_points_file
 from arsim_qgis.tools._resources import tr
 from arsim_qgis.tools._values import Parameters
 
-MODELS = {
+PLANE_MODELS = {
     "auto": "Automatic",
     "shift": "Shift",
     "similarity": "Similarity (Helmert)",
@@ -28,6 +28,12 @@ MODELS = {
     "polynomial2": "Polynomial of degree 2",
     "polynomial3": "Polynomial of degree 3",
     "spline": "Smoothing spline (thin plate)",
+}
+MODELS = {
+    **PLANE_MODELS,
+    "affine_camera": "Affine camera (a satellite, with an elevation model)",
+    "frame_camera": "Frame camera (a photograph, with an elevation model)",
+    "camera_spline": "Camera and spline (with an elevation model)",
 }
 RESAMPLINGS = {"cubic": "Cubic", "bilinear": "Bilinear", "nearest": "Nearest", "none": "None: correct the header only"}
 
@@ -45,7 +51,12 @@ class TakesControlPoints(Algorithm):
 def image_and_map() -> list[p.Parameter]:
     return [
         p.image("The satellite or aerial image that lies a little wrong. It is not changed."),
-        p.map_layers("Line and polygon layers that are right, in any CRS: shores, roads, fields, buildings."),
+        p.map_layers(
+            "Line and polygon layers that are right, in any CRS: shores, roads, fields, buildings. Where the image "
+            "shows shaded hills, an elevation model may do without them.",
+            optional=True,
+        ),
+        elevation(),
     ]
 
 
@@ -65,17 +76,20 @@ def given_points(
     ]
 
 
-def model() -> p.Parameter:
+def model(models: dict[str, str] = MODELS) -> p.Parameter:
     help = "How the image may be moved and warped. Automatic takes the least freedom that the points support."
-    return p.choice("MODEL", "Model", help, MODELS)
+    return p.choice("MODEL", "Model", help, models)
 
 
 def elevation() -> p.Parameter:
-    help = "Heights of the ground, for an image placed by RPCs."
+    help = (
+        "Heights of the ground, in any CRS, for a raw photograph or a satellite scene over hills. The camera is then "
+        "found, or its RPCs are used, and the result is an orthoimage."
+    )
     return p.image(help, name="ELEVATION", label="Elevation model", optional=True)
 
 
-def search_range() -> list[p.Parameter]:
+def search_range(models: dict[str, str] = MODELS) -> list[p.Parameter]:
     """What `search_options` reads."""
     shift = "How far off the image may lie, as a share of its shorter side."
     rotation = "How far the image may be turned."
@@ -84,7 +98,7 @@ def search_range() -> list[p.Parameter]:
         p.number("MAX_SHIFT", "Largest shift (% of the image)", shift, default=25, most=100),
         p.number("MAX_ROTATION", "Largest rotation (degrees)", rotation, default=12, most=180),
         p.number("MAX_SCALE", "Largest error of scale (%)", scale, default=12, most=50),
-        model(),
+        model(models),
         p.number("MAX_ERROR", "Largest error to accept (pixels)", "A result with a larger estimated error is refused."),
     ]
 
@@ -102,7 +116,6 @@ def search() -> list[p.Parameter]:
             "For an image without georeferencing: about where it lies, with north up.",
         ),
         *given_points(layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE", label="Rough points"),
-        elevation(),
     ]
 
 

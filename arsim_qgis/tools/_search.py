@@ -10,7 +10,7 @@ import numpy as np
 from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image, Refusal, Registration, register
 from arsim_core.base import Progress
 from arsim_core.registration import rough_placement
-from arsim_qgis.files import RasterFile, with_placement
+from arsim_qgis.files import RasterFile, elevation_notes, with_placement
 from arsim_qgis.layers import behind_polygons, behind_raster, crs_of, image_of, wkt_of
 from arsim_qgis.report import fit_summary, metres_per_pixel, report_page, support_summary
 from arsim_qgis.tools._algorithm import Results
@@ -35,6 +35,8 @@ class SearchOptions(TypedDict):
 class Search:
     def __init__(self, job: Job) -> None:
         self._job = job
+        if not job.values.has("MAP") and not job.values.has("ELEVATION"):
+            raise ArsimError("Nothing was given to match the image with. Choose map layers, or an elevation model.")
         self.image = _roughly_placed(job, job.inputs.image())
         self._map = job.inputs.map_over(self.image)
         self._options = search_options(job.values)
@@ -84,6 +86,8 @@ def announce(result: Registration, image: RasterFile, feedback: Feedback) -> Res
     pixel_metres = metres_per_pixel(image, result.placement)
     feedback.log(fit_summary(result, pixel_metres))
     feedback.log(support_summary(result, image))
+    for note in elevation_notes(image):
+        feedback.log(note)
     for warning in result.warnings:
         feedback.warn(warning)
     error_m = result.error_px * pixel_metres

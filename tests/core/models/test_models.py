@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arsim_core import Window
-from arsim_core.models import Adjustment, Affine, Observations, consensus, estimated_error
+from arsim_core.models import Adjustment, Affine, Observations, by_consensus, estimated_error
 from arsim_core.models._catalogue import MODEL_NAMED
 
 FRAME = Window(0, 0, 500, 400)
@@ -63,7 +63,7 @@ def test_the_fit_survives_four_blunders_in_ten_that_agree_with_each_other(seed):
     found = nominal + 5 + rng.normal(0, 0.3, nominal.shape)
     found[:40] += (25, -10)
     model = Affine(observed(nominal, found))
-    fit = Adjustment.of(model, consensus(model))
+    fit = by_consensus(model)
     error = np.sqrt(((fit.warp(nominal) - nominal - 5) ** 2).sum(axis=1).mean())
     assert not fit.weight[:40].any() and error < 0.2
     assert error < 2 * estimated_error(fit, nominal) < 1

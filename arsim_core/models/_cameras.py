@@ -1,0 +1,109 @@
+"""The linear models with height: cameras that see the ground in three dimensions.
+
+Flat land, or points in one valley, leave the terms of height open. Weak priors then hold them, and the covariance
+tells what that means for higher ground.
+"""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from arsim_core.base import ArsimError
+from arsim_core.models._linear import AFFINE_PARAMETERS, Affine
+from arsim_core.models._model import Model, on_both_axes
+from arsim_core.models._observations import USUAL_LEAN, Observations
+from arsim_core.models._spline import Spline
+from arsim_core.models._warp import CameraWarp, Warp
+
+_USUAL_TILT = 0.2  # radians, of a frame camera: a survey's is far less, and a hand-held one's more
+
+
+class Camera(Model):
+    """What the models with height share. Heights count from the `level` of the observations."""
+
+    uses_heights = True
+
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
+        if observations.relief is None:
+            raise ArsimError(f"The {self.name} model needs an elevation model.")
+        self.relief = observations.relief
+        self.level = float(np.median(observations.ground[1]))
+        self.diagonal = float(np.hypot(self.relief.frame.width, self.relief.frame.height))
+
+    def ground(self, nominal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The positions on a plane and the heights above the level, both in pixels."""
+        is_observed = nominal is self.observations.nominal
+        positions, heights = self.observations.ground if is_observed else self.relief.ground(nominal)
+        return positions, (heights - self.level) / self.relief.pixel_size
+
+    def camera_warp(self, matrix: np.ndarray, vertical: np.ndarray) -> CameraWarp:
+        """From the projection of level ground, and the column that a pixel of height adds to it."""
+        return CameraWarp(matrix, None, self.relief, self.level, vertical / self.relief.pixel_size)
+
+
+class AffineCamera(Camera, Affine):
+    """Parallel rays, as from a satellite: column and row are each linear in the position and the height."""
+
+    name, least_points, rigid_parameters = "affine_camera", 4, AFFINE_PARAMETERS + 2
+    simpler: ClassVar[type[Model]] = Affine
+
+    @property
+    def moves(self) -> np.ndarray:
+        return self.observations.found - self.observations.ground[0]
+
+    @property
+    def prior_information(self) -> np.ndarray:
+        information = np.zeros(self.design.shape[2])
+        information[AFFINE_PARAMETERS : self.rigid_parameters] = self.prior_sds() ** -2
+        return information
+
+    def prior_sds(self) -> np.ndarray:
+        """Of its parameters beyond the affine ones."""
+        return np.full(2, USUAL_LEAN * self.radius)
+
+    def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
+        return on_both_axes(np.column_stack([np.ones(len(nominal)), self.normalised_ground(nominal)]))
+
+    def normalised_ground(self, nominal: np.ndarray) -> np.ndarray:
+        positions, heights = self.ground(nominal)
+        return np.column_stack([self.normalised(positions), heights / self.radius])
+
+    def warp(self, parameters: np.ndarray) -> Warp:
+        return self.camera_warp(*self.projection(parameters))
+
+    def projection(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The arguments of `camera_warp`."""
+        lean = parameters[AFFINE_PARAMETERS : AFFINE_PARAMETERS + 2] / self.radius
+        return Affine.warp(self, parameters).matrix, np.append(lean, 0)
+
+
+class ProjectiveCamera(AffineCamera):
+    """Any pinhole, by the direct linear transform (DLT): also that of a frame which was cropped or stretched."""
+
+    name, least_points, rigid_parameters, simpler = "frame_camera", 6, AffineCamera.rigid_parameters + 3, AffineCamera
+
+    def prior_sds(self) -> np.ndarray:
+        """A frame camera flies about as high as its picture is wide."""
+        per_height = self.radius**2 / self.diagonal
+        return np.append(super().prior_sds(), per_height * np.array([_USUAL_TILT, _USUAL_TILT, 1]))
+
+    def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
+        affine = super().design_at(nominal, found)
+        centred = (found - self.observations.found.mean(axis=0)) / self.radius
+        ground = affine[:, 0, 2::2]
+        return np.dstack([affine, -centred[:, :, None] * ground[:, None]])
+
+    def projection(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        matrix, vertical = super().projection(parameters)
+        *tilt, nearing = parameters[AffineCamera.rigid_parameters : self.rigid_parameters] / self.radius**2
+        pivot = np.append(self.observations.found.mean(axis=0), 1)
+        return matrix + np.outer(pivot, [*tilt, -np.dot(tilt, self.centre)]), vertical + pivot * nearing
+
+
+class CameraSpline(Spline, ProjectiveCamera):
+    """A camera, and a spline for what it leaves: a lens's distortion, or a print's shrinking."""
+
+    name, least_points, simpler = "camera_spline", 8, ProjectiveCamera

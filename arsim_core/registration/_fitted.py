@@ -1,0 +1,79 @@
+"""A fit as its user gets it: with its placement, its error, the area that it supports, and its warnings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from arsim_core.base import ControlPoints, Placement, Window
+from arsim_core.image import Image
+from arsim_core.models import CE90_PER_RMS, Adjustment, corrected, estimated_error
+from arsim_core.registration._heights import height_warnings, relief_advice, unexplained_relief, unused_heights
+from arsim_core.registration._result import NEAR, Registration
+from arsim_core.terrain import Relief
+
+OUTLIER = "outlier: disagrees with the other points"
+
+# Sparse points vouch farther than `NEAR`: for this share of their usual spacing, as if there were at least so many.
+_SPACING_SHARE, _LEAST_COUNTED = 0.6, 25
+_STEPS_IN_RADIUS = 4  # points are rounded to so coarse a grid before their circles are joined, and those drawn so
+_CLUSTERED = 0.5  # points that span a smaller share of the image earn a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    image: Image
+    wanted: str  # the model that was asked for
+    adjustment: Adjustment
+    points: ControlPoints  # with the outliers rejected
+    relief: Relief | None
+    warnings: list[str]  # so far
+
+    @property
+    def placement(self) -> Placement:
+        return corrected(self.image.placement, self.adjustment.warp)
+
+    def registration(self, places: np.ndarray | None = None) -> Registration:
+        """The error is stated for `places`, which are nominal pixel positions; by default for the points'."""
+        fit, points, placement, frame = self.adjustment, self.points, self.placement, self.image.frame
+        residual = points.colrow - placement.to_pixels(points.xy)
+        points = replace(
+            points, residual=np.where((points.used | (points.reason == OUTLIER))[:, None], residual, np.nan)
+        )
+        if self.relief:
+            points = replace(points, height=self.relief.terrain.known_at(points.xy))
+        support = _supported_area(points.colrow[points.used], frame)
+        warnings = [*self.warnings, *self._height_warnings()]
+        if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
+            warnings.append("The control points cluster in one part of the image. Elsewhere the error may be larger.")
+        places = fit.observations.nominal[fit.weight > 0] if places is None else places
+        error = estimated_error(fit, places)
+        return Registration(
+            placement=placement,
+            model=fit.model.name,
+            points=points,
+            error_px=error,
+            ce90_px=CE90_PER_RMS * error,
+            support=support,
+            warnings=tuple(warnings),
+        )
+
+    def _height_warnings(self) -> list[str]:
+        fit, frame = self.adjustment, self.image.frame
+        if not self.relief:
+            displacement = unexplained_relief(fit, frame)
+            return [relief_advice(displacement)] if displacement else []
+        if fit.model.uses_heights or self.relief.is_in_placement:
+            return height_warnings(fit, self.relief.terrain, self.placement, frame)
+        return [unused_heights(fit.model.name, self.wanted)]
+
+
+def _supported_area(colrow: np.ndarray, frame: Window) -> shapely.Geometry:
+    spacing = np.sqrt(frame.width * frame.height / max(len(colrow), _LEAST_COUNTED))
+    radius = max(NEAR * min(frame.width, frame.height), _SPACING_SHARE * spacing)
+    step = radius / _STEPS_IN_RADIUS
+    centres = shapely.points(np.unique(np.rint(colrow / step), axis=0) * step)
+    circles = shapely.buffer(centres, radius, quad_segs=_STEPS_IN_RADIUS)
+    return shapely.union_all(circles).intersection(shapely.box(*frame.bounds))

@@ -1,0 +1,71 @@
+"""What a fit has to tell of heights: where they were wanting, or of no use."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arsim_core.base import Placement, Window, ninths
+from arsim_core.models import Adjustment, Projective, parallax_sd
+from arsim_core.terrain import Terrain
+
+_LEAST_POINTS = 10  # fewer residuals may lie one way by chance
+_NOTABLE_PX = 0.7  # a smaller displacement is not worth an elevation model
+_LATTICE = 96  # places a side at which the image's ground is probed: a multiple of 3, for its ninths
+_OUTER_PERCENTILES = 2, 98  # of its heights: a lone peak is no reason for a warning
+_SPANNED = 1 / 3  # points that span less of the ground's heights leave more than threefold their error at its extremes
+
+
+def unexplained_relief(fit: Adjustment, frame: Window) -> float:
+    """How far heights seem to displace the points from a fit that knows none, in pixels; 0 if they do not."""
+    observations = fit.observations
+    if len(observations) < _LEAST_POINTS:
+        return 0.0
+    rigid = fit if fit.warp.is_rigid else fit.refitted(Projective)
+    covariance = observations.covariance * fit.scale**2
+    displacement = parallax_sd(observations.found, rigid.residual, covariance, frame)
+    return displacement if displacement > _NOTABLE_PX else 0.0
+
+
+def relief_advice(displacement: float) -> str:
+    return (
+        f"The residuals look like relief, which displaces the image by about {displacement:.1f} px. "
+        "Give an elevation model."
+    )
+
+
+def height_warnings(fit: Adjustment, terrain: Terrain, placement: Placement, frame: Window) -> list[str]:
+    """For a fit whose heights come from this terrain."""
+    colrow = (np.indices((_LATTICE, _LATTICE)).reshape(2, -1).T + 0.5) * (frame.width, frame.height) / _LATTICE
+    posts = terrain.elevation.placement.to_pixels(placement.to_map(colrow))
+    warnings = _uncovered(colrow[~terrain.covers(posts) & np.isfinite(posts).all(axis=1)], frame)
+    if fit.model.uses_heights:
+        low, high = np.percentile(terrain.at_posts(posts), _OUTER_PERCENTILES)
+        heights = fit.observations.ground[1][fit.weight > 0]
+        if np.ptp(heights) < _SPANNED * (high - low):
+            warnings.append(
+                f"The control points lie from {heights.min():,.0f} to {heights.max():,.0f} m high, and the ground from "
+                f"{low:,.0f} to {high:,.0f} m. Far above or below the points, the error may be larger."
+            )
+    return warnings
+
+
+def unused_heights(model: str, wanted: str) -> str:
+    if wanted == model:
+        return f"The {model} model makes no use of the elevation model. Choose Automatic, or a camera."
+    return (
+        f"The control points show no displacement by relief, so the {model} model was fitted, which makes no use of "
+        "the elevation model. The land may be flat, the image an orthoimage already, or the points too few."
+    )
+
+
+def _uncovered(colrow: np.ndarray, frame: Window) -> list[str]:
+    """From the probed places that have no height."""
+    if not len(colrow):
+        return []
+    share = len(colrow) / _LATTICE**2
+    parts = [name for name, box in ninths(frame).items() if ((colrow > box[:2]) & (colrow < box[2:])).all(axis=1).any()]
+    where = "all parts" if len(parts) == len(ninths(frame)) else f"the {', '.join(parts)}"
+    return [
+        f"The elevation model does not cover {f'{share:.0%}' if share >= 0.01 else 'under 1%'} of the image, in "
+        f"{where}. Heights there come from the nearest ones, and the error may be larger."
+    ]

@@ -1,0 +1,13 @@
+"""Ground that is not level.
+
+An `Elevation` is the model as a source, and a `Terrain` the part of it around one image. A `TerrainPlacement` is a
+sensor's view of that, and `view_of` describes one. `Relief` gives the ground under nominal positions, to the models
+with height.
+"""
+
+from arsim_core.terrain._elevation import Elevation
+from arsim_core.terrain._placement import Heights, TerrainPlacement, levelled
+from arsim_core.terrain._relief import Relief
+from arsim_core.terrain._terrain import NO_COVER, Terrain
+
+__all__ = ["NO_COVER", "Elevation", "Heights", "Relief", "Terrain", "TerrainPlacement", "levelled"]

@@ -1,0 +1,67 @@
+"""The ground under an image's nominal pixel positions, for the models that use heights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arsim_core.base import ArsimError, Bounds
+from arsim_core.image import Image
+from arsim_core.terrain._elevation import as_elevation
+from arsim_core.terrain._placement import TerrainPlacement, levelled
+from arsim_core.terrain._terrain import NO_COVER, Terrain
+
+_CELLS = 64  # a side of the table. Across 110 km, straight lines in such cells follow a change of CRS to 6 cm.
+
+
+class Relief:
+    """It tabulates the changes of CRS over a `box` of nominal positions, so that asking it is quick on any thread."""
+
+    def __init__(self, image: Image, elevation: Image, box: Bounds) -> None:
+        self.frame, level = image.frame, levelled(image.placement)
+        own = image.placement.terrain if isinstance(image.placement, TerrainPlacement) else None
+        self.is_in_placement = own is not None  # as with RPCs: the nominal positions are displaced by it already
+        self.terrain = own or Terrain(as_elevation(elevation), level, box)
+        self._corner, self._cell = np.array(box[:2]), np.subtract(box[2:], box[:2]) / _CELLS
+        nominal = self._corner + np.indices((_CELLS + 1, _CELLS + 1)).reshape(2, -1).T * self._cell
+        xy = level.to_map(nominal)
+        plane = self.terrain.elevation.into_plane(xy)
+        is_known = np.isfinite(plane).all(axis=1)
+        if not is_known.any():
+            raise ArsimError(NO_COVER)
+        terms = np.column_stack([nominal, np.ones(len(nominal))])
+        affine = np.linalg.lstsq(terms[is_known], plane[is_known], rcond=None)[0]
+        self.into_metres = affine[:2]  # takes a nominal step, as a row, to one east and north
+        self.pixel_size = float(np.sqrt(abs(np.linalg.det(self.into_metres))))
+        straightened = np.where(is_known[:, None], (plane - affine[2]) @ np.linalg.inv(self.into_metres), nominal)
+        self._table = np.hstack([self.terrain.elevation.placement.to_pixels(xy), straightened])
+
+    @classmethod
+    def under(cls, image: Image, box: Bounds) -> Relief | None:
+        """None for an image without an elevation model."""
+        return None if image.elevation is None else cls(image, image.elevation, box)
+
+    @property
+    def for_models(self) -> Relief | None:
+        """None where the placement has left them nothing to do with it."""
+        return None if self.is_in_placement else self
+
+    def ground(self, nominal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The positions without the curvature of their CRS, which a camera does not see; and their heights."""
+        looked_up = self._looked_up(nominal)
+        return looked_up[:, 2:], self.terrain.at_posts(looked_up[:, :2])
+
+    def posts(self, nominal: np.ndarray) -> np.ndarray:
+        """Their positions in the elevation model."""
+        return self._looked_up(nominal)[:, :2]
+
+    def _looked_up(self, nominal: np.ndarray) -> np.ndarray:
+        """Bilinearly, and beyond the table by its outer cells."""
+        position = (nominal - self._corner) / self._cell
+        cell = np.nan_to_num(position).clip(0, _CELLS - 1).astype(np.intp)
+        across, down = (position - cell).T[..., None]
+        first = cell[:, 0] * (_CELLS + 1) + cell[:, 1]
+        upper_left, lower_left, upper_right, lower_right = (
+            self._table.take(first + step, axis=0) for step in (0, 1, _CELLS + 1, _CELLS + 2)
+        )
+        left, right = upper_left + (lower_left - upper_left) * down, upper_right + (lower_right - upper_right) * down
+        return left + (right - left) * across
