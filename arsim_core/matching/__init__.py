@@ -13,7 +13,13 @@ from arsim_core.matching._appearance import AppearanceModel, LinearDiscriminant
 from arsim_core.matching._chip import Chip, Compression, chip_around
 from arsim_core.matching._features import Features
 from arsim_core.matching._mask_correlation import correlations, mask_surfaces
-from arsim_core.matching._matcher import blended_surfaces, field_surfaces, outline_surfaces, tiled_surfaces
+from arsim_core.matching._matcher import (
+    blended_surfaces,
+    field_surfaces,
+    outline_surfaces,
+    shading_surfaces,
+    tiled_surfaces,
+)
 from arsim_core.matching._orientation import OrientationField
 from arsim_core.matching._path_search import COSTS, HEURISTICS, a_star, corridor_path
 from arsim_core.matching._peaks import (
@@ -28,6 +34,7 @@ from arsim_core.matching._peaks import (
 from arsim_core.matching._perceptron import Perceptron
 from arsim_core.matching._planes import split_planes
 from arsim_core.matching._polarity import border_polarity, region_polarity
+from arsim_core.matching._surfaces import blank_surfaces
 from arsim_core.matching._template import Template
 from arsim_core.matching._training import ProbabilityMap, TrainingAreas, even_factor
 
@@ -48,6 +55,7 @@ __all__ = [
     "TrainingAreas",
     "a_star",
     "align",
+    "blank_surfaces",
     "blended_surfaces",
     "border_polarity",
     "chip_around",
@@ -62,6 +70,7 @@ __all__ = [
     "peak_to_sidelobe_ratio",
     "region_polarity",
     "second_peak_ratio",
+    "shading_surfaces",
     "split_planes",
     "standardised",
     "surface_offsets",

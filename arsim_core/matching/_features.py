@@ -14,6 +14,7 @@ from arsim_core.image import Patch, Whitening, crop
 from arsim_core.matching._orientation import (
     FIELD_REACH,
     OrientationField,
+    brightness_field,
     edge_planes,
     ridge_planes,
     wide_ridge_planes,
@@ -53,12 +54,16 @@ class Features:
         return OrientationField(_of_whitened(wide_ridge_planes, self.patch, self._whitening))
 
     @cached_property
+    def brightness(self) -> OrientationField:
+        return brightness_field(self.patch)
+
+    @cached_property
     def appearance(self) -> np.ndarray:
         return self._filtered(appearance_planes)
 
     def forget(self) -> None:
         """Frees what can be computed again."""
-        for name in ("edges", "ridges", "lines", "wide_lines", "appearance"):
+        for name in ("edges", "ridges", "lines", "wide_lines", "brightness", "appearance"):
             vars(self).pop(name, None)
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

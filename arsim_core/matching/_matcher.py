@@ -124,6 +124,13 @@ def blended_surfaces(
     return surfaces, float(np.linalg.norm(strengths))
 
 
+def shading_surfaces(features: Features, template: Template, radius: int) -> tuple[np.ndarray, float]:
+    """The same for the edges of a terrain's shading, whose normals point to the brighter side."""
+    noise = np.sqrt(template.sums(template.weight) + EPSILON)
+    surfaces = field_surfaces(features, features.brightness, template, radius, subpixel=True)
+    return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
+
+
 def _cues(features: Features, template: Template, radius: int, learn: bool) -> list[Callable[[], np.ndarray]]:
     """The matches to try for one class, as tasks."""
     fields = features.edges, features.ridges

@@ -86,6 +86,17 @@ def gradient_field(band: np.ndarray, valid: np.ndarray) -> OrientationField:
     return OrientationField(planes / np.sqrt(_with_surroundings(energy, _GRADIENT_NOISE)), is_signed=True)
 
 
+def brightness_field(patch: Patch) -> OrientationField:
+    """The signed field that points to where all bands together are brighter, as a slope in the sun is."""
+    inner = eroded(patch.valid, 1)
+
+    def in_usual_steps(band: np.ndarray) -> np.ndarray:
+        steps = np.hypot(*_gradient(band))[inner]
+        return band / np.float32(np.median(steps[steps > 0]) if steps.any() else 1)
+
+    return gradient_field(in_usual_steps(np.sum([in_usual_steps(band) for band in patch.values], axis=0)), patch.valid)
+
+
 def _gradient(band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sobel's, to the right and downward."""
     return central_difference(binomial(band, 0), 1), central_difference(binomial(band, 1), 0)

@@ -32,6 +32,11 @@ class Template:
         part = self[(self.piece >= first) & (self.piece < beyond)]
         return replace(part, piece=part.piece - first, count=beyond - first)
 
+    def chosen_pieces(self, is_chosen: np.ndarray) -> Template:
+        """Likewise, any of them."""
+        part = self[is_chosen[self.piece]]
+        return replace(part, piece=(np.cumsum(is_chosen) - 1)[part.piece], count=int(is_chosen.sum()))
+
     def sums(self, values: np.ndarray | float = 1) -> np.ndarray:
         """For each piece, the weighted sum of a value of its samples. By default that is the piece's length."""
         return np.bincount(self.piece, self.weight * values, self.count)

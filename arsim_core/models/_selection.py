@@ -50,7 +50,7 @@ def first_fit(observations: Observations, frame: Window) -> Adjustment:
     if plain is not Affine:
         return by_consensus(plain(observations))
     cameras = [view for view in _VIEWS if view.uses_heights and _is_affordable(view, observations, len(observations))]
-    fit = _best_of([by_consensus(model(observations)) for model in (Affine, *cameras)])
+    fit = _best_of([by_consensus(Affine(observations)), *(by_consensus(camera(observations)) for camera in cameras)])
     if len(observations) >= _POINTS_FOR_A_FIRST_SPLINE:
         return _best_of([fit, fit.refitted(smooth_spline(frame))])
     return fit

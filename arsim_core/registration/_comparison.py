@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
-from arsim_core.matching import find_peaks, offset_lengths, outline_surfaces, standardised
+from arsim_core.matching import find_peaks, offset_lengths, standardised
 from arsim_core.models import (
     Adjustment,
     Affine,
@@ -61,24 +61,26 @@ class Comparison(NamedTuple):
 
 def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
     """Where a warp seems possible, each solution first gets a second start."""
-    level = rigid.level
+    level, carried = rigid.level, rigid.carried
 
     def may_be_warped() -> bool:
         return non_rigid.support >= limits.WARP_POSSIBLE * rigid.support
 
     def restarted(model: ModelFactory) -> Solution | None:
-        return solve(level, by_consensus(model(non_rigid.fit.observations), rounds=1), model, learn=learn)
+        return solve(
+            level, by_consensus(model(non_rigid.fit.observations), rounds=1), model, learn=learn, carried=carried
+        )
 
     if may_be_warped() and (guess := _with_lost_districts(non_rigid)):
-        non_rigid = _better(non_rigid, solve(level, guess, smooth_spline(level.frame), learn=learn))
+        non_rigid = _better(non_rigid, solve(level, guess, smooth_spline(level.frame), learn=learn, carried=carried))
     if may_be_warped():
         # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
         rigid = _better(rigid, restarted(rigid.model))
     if may_be_warped() and rigid.model is Affine:
-        # What seems a warp may be the perspective of a tilted photograph. Then that must explain all of it.
+        # What seems a warp may be the perspective of a tilted photograph. Then that must be proved, and explain all.
         tilted = restarted(Projective)
-        if tilted and limits.WARP_POSSIBLE * tilted.support > non_rigid.support:
-            rigid = _better(rigid, tilted)
+        if tilted and tilted.support > max(limits.WARP_PROVED * rigid.support, non_rigid.support / limits.WARP_POSSIBLE):
+            rigid = tilted
     return Comparison(rigid, non_rigid)
 
 
@@ -111,7 +113,7 @@ def _lost_samples(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     level, samples = solution.level, solution.samples
     district = neighbourhoods(samples.nominal, _DISTRICTS)
     template = level.template(samples, solution.fit.warp, district, samples.damped_weight)
-    surfaces = standardised(outline_surfaces(level.features, template, limits.SURFACE_RADIUS))
+    surfaces = standardised(level.surfaces(samples, template, limits.SURFACE_RADIUS))
     peaks = find_peaks(surfaces)
     here = surfaces[:, offset_lengths(limits.SURFACE_RADIUS) < limits.SAME_PLACEMENT].max(axis=1)
     is_lost = ((peaks.height > _DISTRICT_PEAK) & (peaks.height > here + _DISTRICT_LEAD))[district]

@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered
-from arsim_core.matching import Features, OrientationField, Template, region_polarity
+from arsim_core.matching import Features, OrientationField, Template, field_surfaces, outline_surfaces, region_polarity
 from arsim_core.models import Warp
 from arsim_core.objects import mask, scaled
 from arsim_core.terrain import Relief
+
+SHADING = -1
+"""The class index, and the feature id, of the terrain's shading."""
 
 _MOST_CLASSES = 4096  # only so that a class and a feature id make one number
 _LONG_FEATURE = 64  # level pixels of outline, beyond which a feature counts less than its length
@@ -36,6 +39,13 @@ class MapSamples:
     origin: np.ndarray  # (n, 2): where the level's pixel (0, 0) would be in the part of the raster that shows it
 
     @classmethod
+    def of_shading(cls, nominal: np.ndarray, normal: np.ndarray, origin: tuple[int, int]) -> MapSamples:
+        """One feature: its samples share the error of the elevation model."""
+        count = len(nominal)
+        index = np.full(count, SHADING)
+        return cls(nominal, normal, np.ones(count), np.zeros(count, bool), index, index, np.tile(origin, (count, 1)))
+
+    @classmethod
     def joined(cls, parts: Sequence[MapSamples]) -> MapSamples:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
@@ -44,6 +54,10 @@ class MapSamples:
 
     def __getitem__(self, chosen: np.ndarray) -> MapSamples:
         return MapSamples(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @property
+    def is_shading(self) -> np.ndarray:
+        return self.class_index == SHADING
 
     @property
     def source(self) -> np.ndarray:
@@ -87,11 +101,19 @@ class Level:
         normal /= np.maximum(lengths(normal), EPSILON)[:, None]
         return Template(self._positions(samples, warp), normal, weight, samples.is_border, piece, piece.max() + 1)
 
+    def surfaces(self, samples: MapSamples, template: Template, radius: int) -> np.ndarray:
+        """The plain match of the samples' template."""
+        surfaces = outline_surfaces(self.features, template[~samples.is_shading], radius)
+        if samples.is_shading.any():
+            surfaces += field_surfaces(self.features, self.features.brightness, template[samples.is_shading], radius)
+        return surfaces
+
     def visible(self, warp: Warp) -> MapSamples:
         """The samples that `warp` puts on data, thinned out where there are more than needed."""
         on_data = self.features.on_data(self._positions(self.samples, warp))
-        stride = min(on_data.sum() // _ENOUGH_SAMPLES + 1, _MOST_STRIDE)
-        return self.samples[on_data & (np.arange(len(on_data)) % stride == 0)]
+        is_shading = self.samples.is_shading  # thinned when it was made
+        stride = min((on_data & ~is_shading).sum() // _ENOUGH_SAMPLES + 1, _MOST_STRIDE)
+        return self.samples[on_data & (is_shading | (np.arange(len(on_data)) % stride == 0))]
 
     @cached_property
     def polarities(self) -> dict[int, OrientationField]:

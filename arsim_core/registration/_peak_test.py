@@ -13,7 +13,6 @@ from arsim_core.base import EPSILON
 from arsim_core.matching import (
     border_polarity,
     field_surfaces,
-    outline_surfaces,
     peak_to_sidelobe_ratio,
     second_peak_ratio,
 )
@@ -50,7 +49,7 @@ def peak_quality(level: Level, samples: MapSamples, fit: Adjustment) -> PeakQual
     template = level.template(samples, fit.warp, _sectors(samples.nominal), samples.damped_weight)
     held_out = template.position + (fit.residual - fit.held_out)[nearest] / level.factor
     template = replace(template, position=held_out)
-    surfaces = outline_surfaces(level.features, template, limits.SURFACE_RADIUS)
+    surfaces = level.surfaces(samples, template, limits.SURFACE_RADIUS)
     quality = _measured(surfaces)
     if quality.convinces or quality.margin <= limits.WORTH_A_SECOND_LOOK:
         return quality

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, SAME_PLACE_DECIMALS, cell_numbers, group_sums, lengths, mahalanobis, total_variance
-from arsim_core.matching import Peaks, Template, blended_surfaces, find_peaks, surface_offsets
+from arsim_core.matching import (
+    Peaks,
+    Template,
+    blank_surfaces,
+    blended_surfaces,
+    find_peaks,
+    shading_surfaces,
+    surface_offsets,
+)
 from arsim_core.models import Observations, Warp
-from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._level import SHADING, Level, MapSamples
 
 _CELL = 48  # a piece's side: enough outline for a clear peak, and too little for a warp to change its shape
 _ENOUGH_CELLS, _LEAST_CELL, _CELL_STEP = 60, 12, 1.5  # a small map is cut finer, so that a spline has points enough
@@ -29,6 +37,8 @@ _GOOD_QUANTILE, _POOR_SHARE = 0.8, 0.2  # a neighbourhood is poor if it shows le
 _MAP_SD = 0.25  # across an outline: the map's own error, which no score can make up for
 _ALONG_LINE = 0.002  # the least share of a piece's outline that is taken to face each way; √ of it is 2.6 degrees
 _LEAST_EXCESS, _LEAST_INFORMATION = 0.01, 1e-3  # keep the covariance of a flat or faint peak finite
+
+_COLUMNS = "score", "class_index", "feature", "is_found", "distance"
 
 
 class Guess(Protocol):
@@ -50,7 +60,18 @@ class Matches:
     feature: np.ndarray
     is_found: np.ndarray  # whether the peak stands above chance
     distance: np.ndarray  # from the guess, in standard deviations of both (Mahalanobis)
-    strength: float  # the height of all pieces together, in standard deviations
+    strength: np.ndarray  # the height of all pieces together, in standard deviations: the map's, and the shading's
+
+    @property
+    def of_shading(self) -> Matches | None:
+        chosen = self.class_index == SHADING
+        columns = {name: getattr(self, name)[chosen] for name in ("observations", *_COLUMNS)}
+        return replace(self, **columns) if chosen.any() else None
+
+    def joined(self, other: Matches) -> Matches:
+        """With those of another level, whose strength does not count here."""
+        columns = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _COLUMNS}
+        return replace(self, observations=self.observations.joined(other.observations), **columns)
 
 
 def cut_into_pieces(level: Level, samples: MapSamples) -> np.ndarray:
@@ -60,7 +81,7 @@ def cut_into_pieces(level: Level, samples: MapSamples) -> np.ndarray:
     while side > _LEAST_CELL * level.factor and cell_numbers(position, side).max() < _ENOUGH_CELLS:
         side /= _CELL_STEP
     part = cell_numbers(position, side, samples.source)
-    is_small = np.bincount(part, samples.weight)[part] < _OWN_PIECE
+    is_small = (np.bincount(part, samples.weight)[part] < _OWN_PIECE) & ~samples.is_shading
     return cell_numbers(position, side, np.where(is_small, -1 - samples.class_index, samples.source))
 
 
@@ -73,13 +94,15 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2 + unknown_parallax
     prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
     radius = _FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
-    surfaces, strength = blended_surfaces(level.features, template, middle.class_index, radius, learn=learn)
+    surfaces, strength = _surfaces(level, template, middle.class_index, radius, learn)
     peaks = find_peaks(surfaces, _penalty(prior, radius))
 
     # The wider the search, the higher the peaks that chance provides: the best of n is near √(2 ln n).
     excess = peaks.height - np.sqrt(_LEAST_HEIGHT**2 + np.log(np.linalg.det(prior)))
     is_found = (length >= _LEAST_OUTLINE) & (excess > 0) & ~peaks.at_rim
-    is_found &= (excess > _CLEAR_EXCESS) | _among_clear_neighbours(middle.nominal, excess, length)
+    for kind in filter(np.any, (middle.is_shading, ~middle.is_shading)):
+        is_vouched_for = _among_clear_neighbours(middle.nominal[kind], excess[kind], length[kind])
+        is_found[kind] &= (excess[kind] > _CLEAR_EXCESS) | is_vouched_for
     covariance = _covariance(template, length, peaks, excess)
     observations = Observations(
         nominal=middle.nominal,
@@ -91,6 +114,20 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     )
     distance = mahalanobis(peaks.offset, covariance + uncertainty)
     return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, distance, strength)
+
+
+def _surfaces(
+    level: Level, template: Template, piece_class: np.ndarray, radius: int, learn: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece's, and the two strengths."""
+    surfaces, strength = blank_surfaces(template.count, radius), np.zeros(2)
+    is_shading = piece_class == SHADING
+    if not is_shading.all():
+        outlines, classes = template.chosen_pieces(~is_shading), piece_class[~is_shading]
+        surfaces[~is_shading], strength[0] = blended_surfaces(level.features, outlines, classes, radius, learn=learn)
+    if is_shading.any():
+        surfaces[is_shading], strength[1] = shading_surfaces(level.features, template.chosen_pieces(is_shading), radius)
+    return surfaces, strength
 
 
 def _middle_samples(samples: MapSamples, piece: np.ndarray, length: np.ndarray) -> MapSamples:

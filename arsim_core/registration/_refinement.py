@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 import arsim_core.registration._limits as limits
 from arsim_core.models import ModelFactory, rigid_model, smooth_spline
 from arsim_core.registration._comparison import Comparison, compare
@@ -42,14 +44,14 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
     """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier candidate."""
     spline = smooth_spline(scene.frame)
     guesses: dict[ModelFactory, Guess] = {rigid_model: hypothesis, spline: hypothesis}
-    candidate = Candidate([], None)
+    candidate, carried = Candidate([], None), None
     while True:
         is_first = not candidate.solutions
         # A hypothesis lies too roughly to learn an appearance from, unless no finer level is to come.
         learn = not is_first or level.factor == 1
         solved = {}
         for model, guess in guesses.items():
-            if solution := solve(level, guess, model, learn=learn):
+            if solution := solve(level, guess, model, learn=learn, carried=carried):
                 if is_first and solution.peak.height < limits.HOPELESS_AT_FIRST:
                     return Candidate([solution], None)
                 solved[model] = solution
@@ -75,12 +77,22 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
         if not level.is_whole:
             level.features.forget()
         level = scene.level(level.factor // 2, best.fit.warp)
+        # The elevation model may be too coarse for this level. Its points still hold the ground between the map's.
+        carried = None if level.samples.is_shading.any() else best.matches.of_shading
 
 
 def _shows_less(solution: Solution, candidate: Candidate) -> bool:
-    """Whether the map's objects have dissolved at this level, as a road does into its lanes and cars."""
-    strength = solution.matches.strength
-    return any(strength < limits.LEAST_CLASS_STRENGTH * coarser.matches.strength for coarser in candidate.solutions)
+    """Whether the map's objects have dissolved at this level, as a road does into its lanes and cars.
+
+    Where the terrain's shading has led so far, that must have too. A map that hardly shows cannot lead on alone.
+    """
+    if not candidate.solutions:
+        return False
+    of_map, of_shading = solution.matches.strength
+    needed = limits.LEAST_CLASS_STRENGTH * np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
+    if not needed[1]:
+        return bool(of_map < needed[0])
+    return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEAST_PEAK))
 
 
 def _joins(solution: Solution, candidate: Candidate) -> bool:

@@ -18,6 +18,7 @@ from arsim_core.registration._heights import relief_advice, unexplained_relief
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._search import search
+from arsim_core.registration._shading import search_by_shading
 from arsim_core.registration._solution import Solution
 from arsim_core.registration._vote import SearchRange
 
@@ -26,6 +27,7 @@ _LEAST_SIDE, _MOST_SIDE = 32, 1_000_000  # px: room for the filters' windows; an
 _USUAL_STEPS = 150  # after so many tasks the progress shows a half
 _ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
 
+_SHADING_LAYER = "terrain"
 _NOT_FOUND = "not found: hidden, vanished or misplaced"
 _ADVICE = (
     "Check that the map shows things that the image shows too, add layers, or widen the search if the image may lie "
@@ -55,14 +57,14 @@ def register(
     image, source = as_image(image), as_map(objects)
     check_model(model, has_elevation=image.elevation is not None)
     extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
-    if source.bounds is None:
+    if source.bounds is None and image.elevation is None:
         raise Refusal(EMPTY_MAP)
     image = for_analysis(image)  # the first to read pixels, so it comes after the limits
     with workers_for(executor, _open_ended(progress)) as workers:
         scene = Scene(image, source, _map_margin(image.frame, extent), workers)
-        if scene.mapped.is_empty:
+        if scene.mapped.is_empty and not scene.relief:
             raise Refusal(NO_OVERLAP)
-        candidates = search(scene, extent)
+        candidates = search_by_shading(scene, extent) or search(scene, extent)
         if not candidates:
             raise Refusal(_why_nothing_shows(scene))
         checks = acceptance_checks(candidates[0], candidates[1:])
@@ -138,7 +140,9 @@ def _control_points(solution: Solution, scene: Scene) -> ControlPoints:
         scene.image.placement.to_map(observations.nominal),
         np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
         covariance=observations.covariance * solution.fit.scale**2,
-        layer=np.array([map_class.layer for map_class in scene.classes], object)[matches.class_index],
+        layer=np.array([*(map_class.layer for map_class in scene.classes), _SHADING_LAYER], object)[
+            matches.class_index
+        ],
         feature=matches.feature,
         score=matches.score,
         reason=np.where(matches.is_found, "", _NOT_FOUND).astype(object),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from arsim_core.models import IDENTITY, Warp
 from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._limits import SURFACE_RADIUS
-from arsim_core.terrain import Relief, levelled
+from arsim_core.terrain import Relief, Shading, levelled
 
 _WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 300 MB
 _RIM = 8  # px of map beyond the search range, for what the refinement adds to it
@@ -32,6 +32,9 @@ _LEAST_AREA_OUTLINE = 24  # level pixels, about one small object
 _INNER_TILES = 0.46  # of the tiles' extent, to each side of the middle: those farther out may lie beside the image
 _EVENLY_CHOSEN = 200  # tiles; where the map is so sparse that these do not suffice, the rest come at random
 
+_COARSEST_POSTS = 3  # level pixels: the shading of a coarser elevation model has no edges sharp enough to match
+_SITES, _SITES_IN_AREA = 120_000, 3000  # of shading: over the image, they give about as many samples as a rich map
+
 
 class MapClass(NamedTuple):
     """A layer's regions and its lines look different, so they are two classes."""
@@ -45,6 +48,7 @@ class _Loaded(NamedTuple):
 
     objects: MapObjects
     outlines: Outlines
+    box: Bounds
 
 
 class Scene:
@@ -59,8 +63,20 @@ class Scene:
         self.relief = Relief.under(image, self._domain.bounds)
         self._pyramid = Pyramid(image, _WHOLE_PIXELS, workers)
         self._levels: dict[int, Level] = {}
+        self._features: dict[int, Features] = {}  # these two are shared with the scene's lit forms
+        self._shadings: dict[int, Shading] = {}
+        self._sun: float | None = None
         origin = image.placement.to_pixels(np.zeros((1, 2)))[0]
         self._map_origin = np.nan_to_num(origin, posinf=0, neginf=0)
+
+    def lit_from(self, sun: float) -> Scene:
+        """The same scene, with the edges of the terrain's shading among the map's."""
+        lit = copy.copy(self)
+        lit._sun, lit._levels = sun, {}
+        return lit
+
+    def resolves_shading(self, factor: int) -> bool:
+        return self.relief is not None and self.relief.terrain.held_spacing <= _COARSEST_POSTS * factor
 
     def is_whole(self, factor: int) -> bool:
         return self._pyramid.holds(factor)
@@ -73,7 +89,7 @@ class Scene:
     @property
     def overview(self) -> Patch:
         """The coarsest level so far."""
-        return self._pyramid.level(max(self._levels))
+        return self._pyramid.level(max(self._features))
 
     def level(
         self, factor: int, warp: Warp = IDENTITY, *, margin: int = _AREA_MARGIN, areas: int | None = None
@@ -83,8 +99,10 @@ class Scene:
             count = areas or max(_AREAS_AT_FULL_SIZE // factor, _LEAST_AREAS)
             return self._areas_of_interest(factor, warp, margin, count)
         if factor not in self._levels:
+            if factor not in self._features:
+                self._features[factor] = Features(self._pyramid.level(factor), self._workers)
             samples = self._samples(self._whole_map, factor, (0, 0))
-            self._levels[factor] = self._level(factor, self._pyramid.level(factor), samples, self._regions)
+            self._levels[factor] = self._level(factor, self._features[factor], samples, self._regions)
         return self._levels[factor]
 
     @cached_property
@@ -118,7 +136,7 @@ class Scene:
     def _load(self, box: Bounds, min_size: float = 0) -> _Loaded:
         self._workers.poll()
         objects = in_pixels(self._source, self.image.placement, box, min_size=min_size)
-        return _Loaded(objects, Outlines(objects.geometry, box))
+        return _Loaded(objects, Outlines(objects.geometry, box), box)
 
     def _areas_of_interest(self, factor: int, warp: Warp, margin: int, count: int) -> Level:
         """The 1978 paper's way with a large image: a few chips, spread over where the map has outlines."""
@@ -126,7 +144,7 @@ class Scene:
         areas = list(islice(self._areas(factor, warp, margin, side), count))
         if not areas:
             nothing = MapObjects.of([])
-            areas = [(Window(0, 0, side, side), _Loaded(nothing, Outlines(nothing.geometry)))]
+            areas = [(Window(0, 0, side, side), _Loaded(nothing, Outlines(nothing.geometry), (0, 0, 0, 0)))]
         chips = list(self._workers.map(partial(self.image.read, factor=factor), [window for window, _ in areas]))
         for chip in chips:
             chip.valid[0] = False  # parts it from the one above
@@ -134,11 +152,12 @@ class Scene:
             self._samples(loaded, factor, (-window.col, index * side - window.row))
             for index, (window, loaded) in enumerate(areas)
         ]
-        return self._level(factor, stacked(chips), MapSamples.joined(samples), None)
+        return self._level(factor, Features(stacked(chips), self._workers), MapSamples.joined(samples), None)
 
     def _areas(self, factor: int, warp: Warp, margin: int, side: int) -> Iterator[tuple[Window, _Loaded]]:
         """Each tile of the map that has enough outline, with the window of the level that shows it."""
-        reachable = self.mapped.clipped(self.frame.grown(margin * factor))
+        is_shaded = self._is_shaded(factor)
+        reachable = (self._domain if is_shaded else self.mapped).clipped(self.frame.grown(margin * factor))
         for tile in _in_even_order(Tiling.squares(reachable, _AREA_SIDE * factor)):
             col, row = warp(_centre(tile)[None])[0] / factor
             window = Window(int(col) - side // 2, int(row) - side // 2, side, side)
@@ -146,20 +165,33 @@ class Scene:
             if middle_third.clipped(self.frame).is_empty:
                 continue
             loaded = self._load(tile.bounds)
-            if loaded.outlines.length >= _LEAST_AREA_OUTLINE * factor:
+            if is_shaded or loaded.outlines.length >= _LEAST_AREA_OUTLINE * factor:
                 yield window, loaded
 
     def _samples(self, loaded: _Loaded, factor: int, origin: tuple[int, int]) -> MapSamples:
         samples, objects = loaded.outlines.sample(factor), loaded.objects
-        return MapSamples(
+        self.has_outlines |= len(samples) > 0
+        cell = cell_numbers(samples.position - self._map_origin, _CELL * factor)
+        crowding = np.maximum(np.bincount(cell, samples.straightness)[cell] / _MOST_IN_CELL, 1)
+        of_map = MapSamples(
             nominal=samples.position,
             normal=samples.normal,
-            weight=samples.straightness,
+            weight=samples.straightness / crowding,
             is_border=objects.is_region[samples.source],
             class_index=self._class_indices(objects)[samples.source],
             feature=objects.feature[samples.source],
             origin=np.tile(origin, (len(samples), 1)),
         )
+        if self.relief is None or self._sun is None or not self.resolves_shading(factor):
+            return of_map
+        if self.is_whole(factor) and factor not in self._shadings:
+            self._shadings[factor] = Shading(self.relief, loaded.box, factor, _SITES)
+        shading = self._shadings.get(factor) or Shading(self.relief, loaded.box, factor, _SITES_IN_AREA)
+        places, normals = shading.edges(self._sun)
+        return MapSamples.joined([of_map, MapSamples.of_shading(self.relief.displaced(places), normals, origin)])
+
+    def _is_shaded(self, factor: int) -> bool:
+        return self._sun is not None and self.resolves_shading(factor)
 
     def _class_indices(self, objects: MapObjects) -> np.ndarray:
         keys = list(zip(objects.layer.tolist(), objects.is_region.tolist()))
@@ -167,14 +199,13 @@ class Scene:
         index_of = {tuple(key): index for index, key in enumerate(self.classes)}
         return np.array([index_of[key] for key in keys], np.int64)
 
-    def _level(self, factor: int, patch: Patch, samples: MapSamples, regions: dict[int, np.ndarray] | None) -> Level:
-        self.has_outlines |= len(samples) > 0
-        cell = cell_numbers(samples.nominal - self._map_origin, _CELL * factor)
-        crowding = np.maximum(np.bincount(cell, samples.weight)[cell] / _MOST_IN_CELL, 1)
+    def _level(
+        self, factor: int, features: Features, samples: MapSamples, regions: dict[int, np.ndarray] | None
+    ) -> Level:
         return Level(
             factor=factor,
-            features=Features(patch, self._workers),
-            samples=replace(samples, weight=samples.weight / crowding),
+            features=features,
+            samples=samples,
             regions=regions,
             frame=self.frame,
             map_origin=self._map_origin,

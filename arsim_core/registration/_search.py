@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.base import ArsimError, lengths
+from arsim_core.base import ArsimError, Window, lengths
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.registration._level import Level
 from arsim_core.registration._refinement import Candidate, refine
@@ -47,16 +47,28 @@ def search(scene: Scene, extent: SearchRange) -> list[Candidate]:
     for index, attempt in enumerate(_attempts(scene, extent)):
         # Polarity takes long to learn, and most images do not need it.
         hypotheses = vote(attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
-        for hypothesis in hypotheses:
-            if hypothesis.height < max(limits.LEAST_VOTE, limits.CLOSE_VOTE * hypotheses[0].height):
-                break
-            if any(_leads_to(hypothesis, candidate) for candidate in found):
-                continue
-            if candidate := refine(scene, attempt.level, hypothesis, found):
-                found.append(candidate)
+        found = with_refined(found, scene, attempt.level, hypotheses)
         if any(candidate.peak.convinces for candidate in found):
             break
-    return _ranked(found)
+    return ranked(found)
+
+
+def with_refined(earlier: list[Candidate], scene: Scene, level: Level, hypotheses: list[Hypothesis]) -> list[Candidate]:
+    """The earlier candidates, and those to which the best of one vote's hypotheses lead."""
+    found = list(earlier)
+    for hypothesis in hypotheses:
+        if hypothesis.height < max(limits.LEAST_VOTE, limits.CLOSE_VOTE * hypotheses[0].height):
+            break
+        if any(_leads_to(hypothesis, candidate) for candidate in found):
+            continue
+        if candidate := refine(scene, level, hypothesis, found):
+            found.append(candidate)
+    return found
+
+
+def top_factor(frame: Window) -> int:
+    """That of the level at which the whole image votes."""
+    return 2 ** max(round(np.log2(np.sqrt(frame.width * frame.height) / _TOP_SIDE)), 0)
 
 
 def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
@@ -66,7 +78,7 @@ def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
     return bool(np.median(distance) < _SAME_HYPOTHESIS * hypothesis.sd)
 
 
-def _ranked(found: list[Candidate]) -> list[Candidate]:
+def ranked(found: list[Candidate]) -> list[Candidate]:
     """Those with a clear peak first; among them those that reached a finer level, and then those with more support."""
     clear = limits.NEARLY_AS_CLEAR * max((candidate.peak.margin for candidate in found), default=0)
     return sorted(found, key=lambda c: (c.peak.margin < clear, c.finest.level.factor, -c.finest.support))
@@ -74,8 +86,8 @@ def _ranked(found: list[Candidate]) -> list[Candidate]:
 
 def _attempts(scene: Scene, extent: SearchRange) -> Iterator[_Attempt]:
     frame = scene.frame
-    top = 2 ** max(round(np.log2(np.sqrt(frame.width * frame.height) / _TOP_SIDE)), 0)
-    bases, sector = _sectors(scene, extent, top)
+    top = top_factor(frame)
+    bases, sector = sectors(scene, extent, top)
     finer = [top >> step for step in range(1, top.bit_length())]
     if scene.is_huge:
         # A few areas are far cheaper than the top level, which needs every pixel.
@@ -117,7 +129,7 @@ def _fine_attempt(scene: Scene, extent: SearchRange, factor: int) -> _Attempt:
     return _Attempt(level, covered)
 
 
-def _sectors(scene: Scene, extent: SearchRange, top: int) -> tuple[list[Warp], SearchRange]:
+def sectors(scene: Scene, extent: SearchRange, top: int) -> tuple[list[Warp], SearchRange]:
     """Cuts a range that is too wide for one vote into equal ones: their middles, the nearest first, and their size."""
     # How many more sectors there are to each side of the middle one.
     shifts, turns, scales = (

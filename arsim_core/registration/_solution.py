@@ -43,6 +43,7 @@ class Solution:
     samples: MapSamples
     matches: Matches
     fit: Adjustment  # of the matches that were found
+    carried: Matches | None  # those among them that come from a coarser level
 
     @property
     def model(self) -> ModelFactory:
@@ -74,7 +75,10 @@ class Solution:
         frame = self.level.frame
         axes = np.linspace(0, frame.width, _LATTICE), np.linspace(0, frame.height, _LATTICE)
         lattice = self.fit.warp.inverse(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
-        distance, _ = KDTree(self.samples.nominal[::_SAMPLE_STRIDE]).query(np.nan_to_num(lattice))
+        objects = self.samples.nominal[::_SAMPLE_STRIDE]
+        if self.carried:
+            objects = np.vstack([objects, self.carried.observations.nominal])
+        distance, _ = KDTree(objects).query(np.nan_to_num(lattice))
         places = lattice[distance < self._near]
         return places if len(places) >= _LEAST_PLACES else self.fit.observations.nominal
 
@@ -105,8 +109,13 @@ class Solution:
         return NEAR * min(self.level.frame.width, self.level.frame.height)
 
 
-def solve(level: Level, guess: Guess, model: ModelFactory, *, learn: bool) -> Solution | None:
-    """Grows outward from where the guess is certain, until it converges. None if too little of the map shows."""
+def solve(
+    level: Level, guess: Guess, model: ModelFactory, *, learn: bool, carried: Matches | None = None
+) -> Solution | None:
+    """Grows outward from where the guess is certain, until it converges. None if too little of the map shows.
+
+    The `carried` matches join those of this level.
+    """
     samples = level.visible(guess.warp)
     if not len(samples):
         return None
@@ -115,9 +124,11 @@ def solve(level: Level, guess: Guess, model: ModelFactory, *, learn: bool) -> So
     converged = _MEAN_MOVE_AT_FULL_SIZE if level.factor == 1 else _MEAN_MOVE
     for _ in range(_MOST_ROUNDS):
         matches = match_pieces(level, samples, piece, guess, learn=learn)
-        found, nominal = matches.is_found, matches.observations.nominal
-        if found.sum() < LEAST_POINTS:
+        if matches.is_found.sum() < LEAST_POINTS:
             return None
+        if carried:
+            matches = matches.joined(carried)
+        found, nominal = matches.is_found, matches.observations.nominal
         observations, distance = matches.observations[found], matches.distance[found]
         fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=prior_sd)
         if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
@@ -126,4 +137,4 @@ def solve(level: Level, guess: Guess, model: ModelFactory, *, learn: bool) -> So
         guess = fit
         if moved.max() < _MOST_MOVE and moved.mean() < converged:
             break
-    return Solution(level, samples, matches, fit)
+    return Solution(level, samples, matches, fit, carried)

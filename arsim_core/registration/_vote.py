@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core.base import EPSILON, cell_numbers, group_sums, kernel_with, lengths
-from arsim_core.matching import field_surfaces, outline_surfaces
+from arsim_core.matching import field_surfaces
 from arsim_core.models import Warp
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._limits import MOST_HYPOTHESES, SIDELOBE_RADIUS
@@ -85,7 +85,7 @@ def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool =
     farthest = int(np.abs(displacements).max())
 
     template = level.template(samples, base, pieces.number, samples.damped_weight)
-    surfaces = outline_surfaces(level.features, template, reach + farthest)
+    surfaces = level.surfaces(samples, template, reach + farthest)
     for class_index, field in level.polarities.items() if with_polarity else ():
         surfaces += field_surfaces(
             level.features, field, template[samples.class_index == class_index], reach + farthest

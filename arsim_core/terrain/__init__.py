@@ -2,12 +2,13 @@
 
 An `Elevation` is the model as a source, and a `Terrain` the part of it around one image. A `TerrainPlacement` is a
 sensor's view of that, and `view_of` describes one. `Relief` gives the ground under nominal positions, to the models
-with height.
+with height, and `Shading` the edges that it would show.
 """
 
 from arsim_core.terrain._elevation import Elevation
 from arsim_core.terrain._placement import Heights, TerrainPlacement, levelled
 from arsim_core.terrain._relief import Relief
+from arsim_core.terrain._shading import Shading
 from arsim_core.terrain._terrain import NO_COVER, Terrain
 
-__all__ = ["NO_COVER", "Elevation", "Heights", "Relief", "Terrain", "TerrainPlacement", "levelled"]
+__all__ = ["NO_COVER", "Elevation", "Heights", "Relief", "Shading", "Terrain", "TerrainPlacement", "levelled"]

@@ -17,7 +17,7 @@ class Relief:
     """It tabulates the changes of CRS over a `box` of nominal positions, so that asking it is quick on any thread."""
 
     def __init__(self, image: Image, elevation: Image, box: Bounds) -> None:
-        self.frame, level = image.frame, levelled(image.placement)
+        self.frame, self._placement, level = image.frame, image.placement, levelled(image.placement)
         own = image.placement.terrain if isinstance(image.placement, TerrainPlacement) else None
         self.is_in_placement = own is not None  # as with RPCs: the nominal positions are displaced by it already
         self.terrain = own or Terrain(as_elevation(elevation), level, box)
@@ -49,6 +49,12 @@ class Relief:
         """The positions without the curvature of their CRS, which a camera does not see; and their heights."""
         looked_up = self._looked_up(nominal)
         return looked_up[:, 2:], self.terrain.at_posts(looked_up[:, :2])
+
+    def displaced(self, positions: np.ndarray) -> np.ndarray:
+        """Its positions are those of level ground. A placement that knows the terrain has other nominal ones."""
+        if not self.is_in_placement:
+            return positions
+        return self._placement.to_pixels(levelled(self._placement).to_map(positions))
 
     def posts(self, nominal: np.ndarray) -> np.ndarray:
         """Their positions in the elevation model."""

@@ -47,7 +47,12 @@ class Terrain:
         if not self._valid.any():
             raise ArsimError(NO_COVER)
         self._heights = _filled(values[0], self._valid)
+        self._means = {1: self._heights}  # by the side of their blocks
         self.lowest, self.highest = float(self._heights.min()), float(self._heights.max())
+
+    @property
+    def held_spacing(self) -> float:
+        return self.spacing * self.factor
 
     def factor_for(self, pixel: float) -> int:
         """The reduction, a power of 2, that leaves enough posts for pixels of this size, in the image's."""
@@ -61,6 +66,16 @@ class Terrain:
     def at_posts(self, posts: np.ndarray) -> np.ndarray:
         """Bilinear between the posts' centres, as in GDAL."""
         return ndimage.map_coordinates(self._heights, self._indices(posts), float, order=1, mode="nearest")
+
+    def smoothed_at(self, posts: np.ndarray, pixel: float) -> np.ndarray:
+        """Likewise, from the means over about so many of the image's pixels."""
+        block = min(max(int(pixel / self.held_spacing), 1), *self._heights.shape)
+        if block not in self._means:
+            rows, cols = np.floor_divide(self._heights.shape, block)
+            blocks = self._heights[: rows * block, : cols * block].reshape(rows, block, cols, block)
+            self._means[block] = blocks.mean(axis=(1, 3))
+        indices = (self._indices(posts) + 0.5) / block - 0.5
+        return ndimage.map_coordinates(self._means[block], indices, float, order=1, mode="nearest")
 
     def read(self, window: Window, factor: int) -> np.ndarray:
         """The heights in a window of the model reduced `factor` times, which may be finer than what is held."""
