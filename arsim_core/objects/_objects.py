@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike
 
 from arsim_core.base import Bounds, Placement
 from arsim_core.objects._geometry import Geometries, box_sizes, geometry_array, single_parts
+from arsim_core.terrain import TerrainPlacement
+
+_LEAST_SEGMENT = 4  # pixels: within so few, no slope curves a line
 
 EMPTY_MAP = "The map is empty: it has no lines or polygons. Check the layers and their filters."
 NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and that they show one place."
@@ -109,4 +112,9 @@ def as_map(objects: MapLike) -> MapSource:
 
 def in_pixels(source: MapSource, placement: Placement, box: Bounds, *, min_size: float = 0) -> MapObjects:
     """The objects around a box of pixels, in pixel positions. `min_size` is in the map's units."""
-    return source.within(placement.map_bounds(box), min_size=min_size).moved(placement.to_pixels)
+    bounds = placement.map_bounds(box)
+    objects = source.within(bounds, min_size=min_size)
+    if isinstance(placement, TerrainPlacement):  # a straight road over a hill is not straight in the image
+        step = max(placement.terrain.held_spacing, _LEAST_SEGMENT) * (bounds[3] - bounds[1]) / (box[3] - box[1])
+        objects = replace(objects, geometry=shapely.segmentize(objects.geometry, step))
+    return objects.moved(placement.to_pixels)

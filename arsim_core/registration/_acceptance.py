@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.base import lengths
 from arsim_core.models import Adjustment, rms_uncertainty, smooth_spline
 from arsim_core.registration._peak_test import PeakQuality
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
-from arsim_core.registration._solution import LEAST_POINTS, Solution
+from arsim_core.registration._solution import LEAST_POINTS, Solution, median_distance
 
 
 def acceptance_checks(candidate: Candidate, others: list[Candidate]) -> tuple[Check, ...]:
@@ -65,8 +64,7 @@ def _relative_support(other: Candidate, candidate: Candidate) -> float:
         return 0.0
     for theirs in reversed(other.solutions):
         if ours := candidate.at(theirs.level.factor):
-            places = ours.fit.observations.nominal
-            distance = np.median(lengths(ours.fit.warp(places) - theirs.fit.warp(places)))
+            distance = median_distance(ours.fit, theirs.fit.warp)
             return theirs.support / ours.support if distance > limits.SAME_PLACEMENT * ours.level.factor else 0.0
     return 0.0
 

@@ -12,17 +12,19 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
-from arsim_core.matching import find_peaks, offset_lengths, standardised
+from arsim_core.matching import Peaks, find_peaks, offset_lengths, standardised
 from arsim_core.models import (
     Adjustment,
     Affine,
     ModelFactory,
     Observations,
     Projective,
+    Warp,
     by_consensus,
     neighbourhoods,
     smooth_spline,
 )
+from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._solution import Solution, solve
 
@@ -79,7 +81,9 @@ def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
     if may_be_warped() and rigid.model is Affine:
         # What seems a warp may be the perspective of a tilted photograph. Then that must be proved, and explain all.
         tilted = restarted(Projective)
-        if tilted and tilted.support > max(limits.WARP_PROVED * rigid.support, non_rigid.support / limits.WARP_POSSIBLE):
+        if tilted and tilted.support > max(
+            limits.WARP_PROVED * rigid.support, non_rigid.support / limits.WARP_POSSIBLE
+        ):
             rigid = tilted
     return Comparison(rigid, non_rigid)
 
@@ -112,9 +116,15 @@ def _lost_samples(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """The nominal places in districts that clearly match elsewhere than the solution has them, and their offsets."""
     level, samples = solution.level, solution.samples
     district = neighbourhoods(samples.nominal, _DISTRICTS)
-    template = level.template(samples, solution.fit.warp, district, samples.damped_weight)
+    peaks, is_elsewhere = wide_peaks(level, samples, solution.fit.warp, district)
+    is_lost = ((peaks.height > _DISTRICT_PEAK) & is_elsewhere)[district]
+    return samples.nominal[is_lost], peaks.offset[district[is_lost]] * level.factor
+
+
+def wide_peaks(level: Level, samples: MapSamples, warp: Warp, district: np.ndarray) -> tuple[Peaks, np.ndarray]:
+    """Each district's, in a wide search; and whether that clearly beats where the warp puts it."""
+    template = level.template(samples, warp, district, samples.damped_weight)
     surfaces = standardised(level.surfaces(samples, template, limits.SURFACE_RADIUS))
     peaks = find_peaks(surfaces)
     here = surfaces[:, offset_lengths(limits.SURFACE_RADIUS) < limits.SAME_PLACEMENT].max(axis=1)
-    is_lost = ((peaks.height > _DISTRICT_PEAK) & (peaks.height > here + _DISTRICT_LEAD))[district]
-    return samples.nominal[is_lost], peaks.offset[district[is_lost]] * level.factor
+    return peaks, peaks.height > here + _DISTRICT_LEAD

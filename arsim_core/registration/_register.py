@@ -17,8 +17,7 @@ from arsim_core.registration._fit import settled_fit
 from arsim_core.registration._heights import relief_advice, unexplained_relief
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._scene import Scene
-from arsim_core.registration._search import search
-from arsim_core.registration._shading import search_by_shading
+from arsim_core.registration._shading import search_with_shading
 from arsim_core.registration._solution import Solution
 from arsim_core.registration._vote import SearchRange
 
@@ -53,6 +52,8 @@ def register(
     `image` is an `Image` or an array. `objects` is a map source such as `MapObjects`, shapely geometries, or a dict
     of them by class, in the image's CRS. The georeferencing may be wrong by `max_shift` of the image's shorter side,
     by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
+
+    If the image has an `elevation`, its camera is found too. Where it shows shaded hills, `objects` may be empty.
     """
     image, source = as_image(image), as_map(objects)
     check_model(model, has_elevation=image.elevation is not None)
@@ -64,10 +65,12 @@ def register(
         scene = Scene(image, source, _map_margin(image.frame, extent), workers)
         if scene.mapped.is_empty and not scene.relief:
             raise Refusal(NO_OVERLAP)
-        candidates = search_by_shading(scene, extent) or search(scene, extent)
+        candidates, checks, warnings = search_with_shading(scene, extent)
         if not candidates:
-            raise Refusal(_why_nothing_shows(scene))
-        checks = acceptance_checks(candidates[0], candidates[1:])
+            raise Refusal(_why_nothing_shows(scene, has_map=source.bounds is not None))
+        checks = (*acceptance_checks(candidates[0], candidates[1:]), *checks)
+    if source.bounds is not None and scene.mapped.is_empty:
+        warnings = (f"{NO_OVERLAP} The result rests on the elevation model's shading.",)
     solution = candidates[0].finest
     points = _control_points(solution, scene)
     if failed := [check for check in checks if not check.passed]:
@@ -83,7 +86,7 @@ def register(
             message = f"The match is not exact enough. {detail} Add layers, or raise the limit."
             raise _refusal(message, result.points, checks)
     progress(1)
-    return replace(result, checks=checks)
+    return replace(result, checks=checks, warnings=(*warnings, *result.warnings))
 
 
 def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:
@@ -118,7 +121,10 @@ def _refusal(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> 
     return Refusal(message, replace(points, reason=reason), checks)
 
 
-def _why_nothing_shows(scene: Scene) -> str:
+def _why_nothing_shows(scene: Scene, *, has_map: bool) -> str:
+    if scene.mapped.is_empty:
+        no_shading = "The image shows no shading that fits the elevation model"
+        return f"{NO_OVERLAP} {no_shading}." if has_map else f"{no_shading}, and the map is empty. Add map layers."
     values, valid = scene.overview
     if not valid.any():
         return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the mask."

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.base import ArsimError, Window, lengths
+from arsim_core.base import ArsimError, Window
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.registration._level import Level
 from arsim_core.registration._refinement import Candidate, refine
 from arsim_core.registration._scene import Scene
+from arsim_core.registration._solution import median_distance
 from arsim_core.registration._vote import Hypothesis, SearchRange, vote
 
 # Lengths are in level pixels.
@@ -72,10 +73,7 @@ def top_factor(frame: Window) -> int:
 
 
 def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
-    fit = candidate.finest.fit
-    places = fit.observations.nominal
-    distance = lengths(fit.warp(places) - hypothesis.warp(places))
-    return bool(np.median(distance) < _SAME_HYPOTHESIS * hypothesis.sd)
+    return median_distance(candidate.finest.fit, hypothesis.warp) < _SAME_HYPOTHESIS * hypothesis.sd
 
 
 def ranked(found: list[Candidate]) -> list[Candidate]:

@@ -10,7 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lengths, robust_sd
-from arsim_core.models import Adjustment, ModelFactory, rms_uncertainty
+from arsim_core.models import Adjustment, ModelFactory, Warp, rms_uncertainty
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._peak_test import PeakQuality, peak_quality
 from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
@@ -107,6 +107,12 @@ class Solution:
     @property
     def _near(self) -> float:
         return NEAR * min(self.level.frame.width, self.level.frame.height)
+
+
+def median_distance(fit: Adjustment, other: Warp) -> float:
+    """Between where the two put the fit's points, in pixels."""
+    places = fit.observations.nominal
+    return float(np.median(lengths(fit.warp(places) - other(places))))
 
 
 def solve(

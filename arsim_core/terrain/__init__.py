@@ -9,6 +9,17 @@ from arsim_core.terrain._elevation import Elevation
 from arsim_core.terrain._placement import Heights, TerrainPlacement, levelled
 from arsim_core.terrain._relief import Relief
 from arsim_core.terrain._shading import Shading
-from arsim_core.terrain._terrain import NO_COVER, Terrain
+from arsim_core.terrain._terrain import Terrain
+from arsim_core.terrain._view import relief_displacements, view_of
 
-__all__ = ["NO_COVER", "Elevation", "Heights", "Relief", "Shading", "Terrain", "TerrainPlacement", "levelled"]
+__all__ = [
+    "Elevation",
+    "Heights",
+    "Relief",
+    "Shading",
+    "Terrain",
+    "TerrainPlacement",
+    "levelled",
+    "relief_displacements",
+    "view_of",
+]

@@ -12,10 +12,11 @@ import shapely
 
 from arsim_core import ControlPoints, Placement, Refusal, Registration, Window
 from arsim_core.objects import MapSource
-from arsim_qgis.files import RasterFile, spatial_reference, traits_of
+from arsim_core.terrain import TerrainPlacement, relief_displacements
+from arsim_qgis.files import RasterFile, elevation_notes, spatial_reference, traits_of
 from arsim_qgis.report._html import document, figure, paragraph, section, side_by_side, table, verdict
 from arsim_qgis.report._painter import Painter
-from arsim_qgis.report._summary import fit_summary, length_text, metres_per_pixel, support_summary
+from arsim_qgis.report._summary import camera_rows, fit_summary, length_text, metres_per_pixel, support_summary
 from arsim_qgis.report._svg import arrows, crosses, picture, residual_plot, shaded
 
 _CHIPS = 6  # as many as fit side by side
@@ -73,7 +74,9 @@ def _result_summary(result: Registration, image: RasterFile) -> str:
     points = _with_residuals(result.points)
     offset = length_text(_rms(_corrections(points[points.used], image)), pixel_metres)
     headline = verdict(f"The image lay {offset} off. {fit_summary(result, pixel_metres)}", is_refusal=False)
-    return headline + paragraph(support_summary(result, image), *result.warnings, _ABOUT_THE_ERROR)
+    return headline + paragraph(
+        support_summary(result, image), *elevation_notes(image), *result.warnings, _ABOUT_THE_ERROR
+    )
 
 
 def _result_pictures(result: Registration, image: RasterFile, painter: Painter, before: str) -> list[str]:
@@ -88,9 +91,30 @@ def _result_pictures(result: Registration, image: RasterFile, painter: Painter, 
     worst_first = used[np.argsort(-residuals)]
     return [
         section("The map over the image", side_by_side(before, after)),
+        *_relief_sections(result.placement, image, painter),
         section("Correction and residuals", side_by_side(correction, _residuals_figure(painter, points), plotted)),
         section("The best points", _chips(painter, result.placement, best_first[:_CHIPS])),
         section("The worst points that were used", _chips(painter, result.placement, worst_first[:_CHIPS])),
+    ]
+
+
+def _relief_sections(placement: Placement, image: RasterFile, painter: Painter) -> list[str]:
+    if not isinstance(placement, TerrainPlacement):
+        return []
+    places, moves, heights = relief_displacements(placement, image.frame)
+    pixel_metres = metres_per_pixel(image, placement)
+    usual, most = (length_text(pixels, pixel_metres) for pixels in (_rms(moves), np.hypot(*moves.T).max()))
+    rows = [
+        *camera_rows(placement, image),
+        ("Height of the ground", f"{heights.min():,.0f} to {heights.max():,.0f} m"),
+        ("Relief displacement", f"{usual} RMS, and up to {most}"),
+    ]
+    drawing, times = _magnified_arrows(places, moves, painter.frame)
+    caption = f"How far relief displaced the image from level ground at {np.median(heights):,.0f} m, times {times:g}."
+    return [
+        section(
+            "Camera and relief", side_by_side(_drawn_figure(painter, drawing, caption), f"<div>{table((), rows)}</div>")
+        )
     ]
 
 
@@ -143,7 +167,8 @@ def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str
     for colrow, layer, feature, residual in zip(points.colrow, points.layer, points.feature, points.residual):
         pixels, window = painter.chip(colrow, placement)
         chip = picture(pixels, window, crosses(colrow[None], size=_CHIP_CROSS))
-        figures.append(figure(chip, f"{layer}, feature {feature}: {np.hypot(*residual):.2f} px"))
+        name = layer if feature < 0 else f"{layer}, feature {feature}"
+        figures.append(figure(chip, f"{name}: {np.hypot(*residual):.2f} px"))
     return side_by_side(*figures)
 
 

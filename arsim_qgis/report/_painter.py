@@ -11,7 +11,7 @@ import shapely
 from arsim_core import Image, Placement, Window
 from arsim_core.base import Tiling, enlarged
 from arsim_core.image import reduced_frame
-from arsim_core.objects import MapSource, mask
+from arsim_core.objects import MapSource, in_pixels, mask
 
 _OVERVIEW_SIDE = 900  # pixels at most: more than the page gives a picture
 _STRIP_ROWS = 256  # of the full image, read between two chances to cancel
@@ -81,8 +81,8 @@ class Painter:
         left, top, right, bottom = (factor * side for side in window.bounds)
         bounds = placement.map_bounds((left, top, right, bottom))
         min_size = _MIN_OBJECT_SIZE * (bounds[3] - bounds[1]) / window.height
-        objects = self._source.within(bounds, min_size=min_size)
-        shapes = objects.moved(lambda xy: np.nan_to_num(placement.to_pixels(xy)) / factor).geometry
+        objects = in_pixels(self._source, placement, (left, top, right, bottom), min_size=min_size)
+        shapes = objects.moved(lambda colrow: np.nan_to_num(colrow) / factor).geometry
         outlines = np.where(objects.is_region, shapely.boundary(shapes), shapes)
         on_outline = mask(outlines, window)
         painted = picture.copy()

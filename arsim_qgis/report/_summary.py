@@ -7,11 +7,12 @@ import shapely
 
 from arsim_core import Placement, Registration
 from arsim_core.base import ninths
-from arsim_core.terrain import levelled
+from arsim_core.terrain import TerrainPlacement, levelled, view_of
 from arsim_qgis.files import RasterFile, spatial_reference
 
 _MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
 _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
+_DEGREE_DECIMALS = 5  # about a metre
 
 
 def metres_per_pixel(image: RasterFile, placement: Placement) -> float:
@@ -51,6 +52,24 @@ def fit_summary(result: Registration, pixel_metres: float) -> str:
     error = length_text(result.error_px, pixel_metres)
     ce90 = length_text(result.ce90_px, pixel_metres)
     return f"{fitted} The estimated error is {error}, and CE90 is {ce90}."
+
+
+def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[str, str]]:
+    """The camera that a placement stands for, as names and values."""
+    view = view_of(placement, image.frame)
+    rows = [
+        ("Tilt off the nadir", f"{view.off_nadir:.1f}°, seen from a bearing of {view.azimuth:.0f}°"),
+        ("Bearing of the image's top", f"{view.heading:.1f}°"),
+    ]
+    if not view.station:
+        return [("Rays", "parallel, as from a satellite"), *rows]
+    x, y, height, focal_length = view.station
+    decimals = _DEGREE_DECIMALS if image.crs and spatial_reference(image.crs).IsGeographic() else 0
+    return [
+        ("Position", f"{x:.{decimals}f}, {y:.{decimals}f}, at a height of {height:,.0f} m"),
+        *rows,
+        ("Focal length", f"{focal_length:,.0f} px"),
+    ]
 
 
 def support_summary(result: Registration, image: RasterFile) -> str:
