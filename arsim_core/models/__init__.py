@@ -13,7 +13,7 @@ from arsim_core.models._error import CE90_PER_RMS, estimated_error, rms_uncertai
 from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
-from arsim_core.models._parallax import parallax_sd
+from arsim_core.models._parallax import looks_like_relief
 from arsim_core.models._selection import choose_model, first_fit, nominal_box
 from arsim_core.models._warp import IDENTITY, Warp, corrected
 
@@ -35,9 +35,9 @@ __all__ = [
     "corrected",
     "estimated_error",
     "first_fit",
+    "looks_like_relief",
     "neighbourhoods",
     "nominal_box",
-    "parallax_sd",
     "rigid_model",
     "rms_uncertainty",
     "smooth_spline",

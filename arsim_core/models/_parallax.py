@@ -1,37 +1,62 @@
-"""Residuals that look like relief: it displaces places along one direction, or away from the middle of a frame."""
+"""Residuals that look like relief, which displaces places along one direction, or away from a frame's nadir."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.optimize import minimize
 
-from arsim_core.base import EPSILON, Window, lengths, mahalanobis
+from arsim_core.base import EPSILON, lengths, mahalanobis, robust_sd
+from arsim_core.models._adjustment import Adjustment
+from arsim_core.models._linear import Projective
 
-_DIRECTIONS = np.radians(np.arange(0, 180, 10))
-_SPREADS = np.geomspace(0.1, 100, 19)  # px: the sizes of displacement that are tried, six to a decade
+_LEAST_POINTS, _MOST_POINTS = 10, 500  # fewer residuals may lie one way by chance, and more tell no more
 _FREEDOM = 4  # of Student's distribution, with which a few blunders decide nothing
-_DECISIVE = np.log(1000)  # how much likelier one direction must be than all
-_MOST_POINTS = 500  # enough to tell
+_LEAST_NOISE = 0.05  # of the points' variance: it keeps the likelihood finite
+_DECISIVE = np.log(1000)  # how much likelier the residuals must be with a lean than without
+_NOTABLE_PX = 0.3  # a smaller displacement is not worth an elevation model
+_ONE_WAY = 3  # times the rest: how far a smooth warp must go one way to be taken for hills
 
 
-def parallax_sd(found: np.ndarray, residual: np.ndarray, covariance: np.ndarray, frame: Window) -> float:
-    """How far heights seem to have displaced these points, in pixels. 0 if their residuals lie every way alike."""
-    some = slice(None, None, len(found) // _MOST_POINTS + 1)
-    found, residual, covariance = found[some], residual[some], covariance[some]
+class _Spread(NamedTuple):
+    """What residuals have beyond the points' own noise, as standard deviations in pixels."""
 
-    def likeliest(shape: np.ndarray) -> tuple[float, float]:
-        """The log-likelihood and the spread, if displacements with a covariance of this shape add to the noise."""
-        total = (covariance + np.multiply.outer(_SPREADS**2, np.broadcast_to(shape, covariance.shape))).reshape(
-            -1, 2, 2
-        )
-        squares = mahalanobis(np.tile(residual, (len(_SPREADS), 1)), total) ** 2
-        costs = np.log(total[:, 0, 0] * total[:, 1, 1] - total[:, 0, 1] ** 2) + (_FREEDOM + 2) * np.log1p(
-            squares / _FREEDOM
-        )
-        cost = costs.reshape(len(_SPREADS), -1).sum(axis=1) / 2
-        return -float(cost.min()), float(_SPREADS[cost.argmin()])
+    along_lean: float  # 0 unless the likelihood ratio proves it
+    every_way: float
 
-    outward = found - np.array([frame.width, frame.height]) / 2
-    outward /= np.sqrt((lengths(outward) ** 2).mean()) + EPSILON
-    leans = [outward, *np.column_stack([np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)])]
-    likelihood, spread = max(likeliest(lean[..., :, None] * lean[..., None, :]) for lean in leans)
-    return spread if likelihood > likeliest(np.eye(2))[0] + _DECISIVE else 0.0
+
+def looks_like_relief(fit: Adjustment) -> bool:
+    """For a fit that knows no heights. Small hills stay in its residuals, and large ones may be in its deformation."""
+    if len(fit.observations) < _LEAST_POINTS:
+        return False
+    rough = _spread(fit, fit.residual)
+    if rough.along_lean > max(rough.every_way, _NOTABLE_PX):
+        return True
+    if fit.warp.is_rigid:
+        return False
+    smooth = _spread(fit, fit.refitted(Projective).residual)
+    return smooth.along_lean > _ONE_WAY * max(smooth.every_way, _NOTABLE_PX)
+
+
+def _spread(fit: Adjustment, residual: np.ndarray) -> _Spread:
+    """By maximum likelihood. The lean is a constant one, and one that grows outward."""
+    some = slice(None, None, len(residual) // _MOST_POINTS + 1)
+    size = robust_sd(residual.ravel()) + EPSILON  # the unit in which the parameters are near 1
+    residual, noise = residual[some] / size, fit.observations.covariance[some] * (fit.scale / size) ** 2
+    outward = fit.model.normalised(fit.observations.nominal[some])
+
+    def lean(parameters: np.ndarray) -> np.ndarray:
+        return parameters[2:4] + parameters[4] * outward
+
+    def cost(parameters: np.ndarray) -> float:
+        share, every_way, along = parameters[0] ** 2 + _LEAST_NOISE, parameters[1] ** 2, lean(parameters)
+        total = share * noise + every_way * np.eye(2) + along[:, :, None] * along[:, None]
+        area = total[:, 0, 0] * total[:, 1, 1] - total[:, 0, 1] ** 2
+        return float((np.log(area) + (_FREEDOM + 2) * np.log1p(mahalanobis(residual, total) ** 2 / _FREEDOM)).sum() / 2)
+
+    without = minimize(lambda first: cost(np.pad(first, (0, 3))), np.full(2, 0.5), method="L-BFGS-B")
+    starts = np.array([(0.5, 0.5, 1, 0.1, 0.1), (0.5, 0.5, 0.1, 1, 0.1), (0.5, 0.5, 0.1, 0.1, 1)])
+    best = minimize(cost, min(starts, key=cost), method="L-BFGS-B")
+    along_lean = np.sqrt((lengths(lean(best.x)) ** 2).mean()) if without.fun - best.fun > _DECISIVE else 0
+    return _Spread(float(size * along_lean), float(size * abs(best.x[1])))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 
 from arsim_core.base import (
     SAME_PLACE_DECIMALS,
     ArsimError,
+    Bounds,
     ControlPoints,
     Placement,
     Window,
@@ -29,7 +29,7 @@ from arsim_core.models import (
     first_fit,
     nominal_box,
 )
-from arsim_core.registration._fitted import OUTLIER, Fitted
+from arsim_core.registration._fitted import Fitted, without_outliers
 from arsim_core.registration._result import Registration
 from arsim_core.terrain import Relief
 
@@ -40,13 +40,10 @@ _FLATTENED = 1e-3  # a fit that stretches one direction by less than this share 
 _SQUEEZED = 0.1  # the same where no point is left to check the others. A degree of longitude is that short at 84° N.
 _ABSURD, _NEVER_ABSURD_PX = 0.05, 5  # an error above this share of the image's diagonal places nothing
 
-_MOST_FITTED = (
-    4000  # points: a hundred for each knot of a spline, so that more would change it by a tenth of one's error
-)
+_MOST_FITTED = 4000  # points: a hundred for each knot of a spline; more would change it by a tenth of one's error
 _CELLS_A_SIDE = 32  # of the image, from which those are taken in turn
 
-_MOST_ROUNDS = 8  # each rejects far fewer points than the one before
-_RELIEF_MARGIN = 1 / 8  # of the image's side, at least: for what tilt and relief add to a plane fit's footprint
+_RELIEF_MARGIN = 0.25  # of the image's side: for what tilt and relief add to a plane fit's footprint
 
 
 @one_blas_thread()
@@ -57,7 +54,7 @@ def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto") -> Regi
     if the image has an `elevation`. Points that contradict each other, with no majority among them, raise `ArsimError`.
     """
     image = as_image(image)
-    fitted = _Fitting(image, model).fitted(points)
+    fitted = fitted_to(points, image, model)
     result, adjustment = fitted.registration(), fitted.adjustment
     most, least = _stretches(adjustment)
     if np.isnan(result.error_px) and adjustment.warp.is_affine and least < _SQUEEZED * most:
@@ -76,79 +73,51 @@ def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto") -> Regi
 @one_blas_thread()
 def rough_placement(points: ControlPoints, image: Image, *, model: str) -> Placement:
     """That of `fit`, however large its error: a start for a search, or for a freer model."""
-    return _Fitting(image, model, with_heights=False).fitted(points).placement
+    return fitted_to(points, image, model, with_heights=False).placement
 
 
-def settled_fit(points: ControlPoints, image: Image, model: str) -> Fitted:
-    """Fitted again until it rejects no more, so that `fit` makes the very same of the points that it leaves."""
-    fitting = _Fitting(image, model)
-    for _ in range(_MOST_ROUNDS):
-        fitted = fitting.fitted(points)
-        if (fitted.points.used == points.used).all():
-            break
-        points = fitted.points
-    return fitted
+def fitted_to(points: ControlPoints, image: Image, model: str, *, with_heights: bool = True) -> Fitted:
+    frame, has_heights = image.frame, with_heights and image.elevation is not None
+    check_model(model, has_elevation=has_heights)
+    check_point_count(len(points))
+    nominal = image.placement.to_pixels(points.xy)
+    points, duplicates = _screened(points, nominal)
+    used = points[points.used]
+    if not len(used):
+        raise ArsimError("There is no control point to use. Check the layer, and its field 'used'.")
+    if not (np.linalg.eigvalsh(used.covariance) > 0).all():
+        raise ArsimError("A control point's covariance is not positive. Clear its variance fields, or correct them.")
+    observations = Observations(nominal[points.used], used.colrow, used.covariance, _sources(used))
+    sample = _even_sample(used.colrow, frame)
+    relief = Relief.under(image, _footprint(observations[sample], frame)) if has_heights else None
+    if relief and relief.for_models:
+        observations = observations.over(relief)
+    is_blunder = blunders(observations[sample], model, frame)
+    kept = observations[sample[~is_blunder]]
+    adjustment, warnings = choose_model(first_fit(kept, frame), model, frame, kept.nominal)
+    if duplicates:
+        warnings.append(f"{duplicates} of the control points double another, and count once.")
+    most, least = _stretches(adjustment)
+    if not least > _FLATTENED * most:
+        raise ArsimError(
+            "The control points contradict each other: they would flatten the image. Look for a typing error."
+        )
+    is_outlier = adjustment.rejects(observations)
+    is_outlier[sample] = True
+    is_outlier[sample[~is_blunder]] = adjustment.weight == 0
+    return Fitted(image, model, adjustment, without_outliers(points, is_outlier), relief, warnings)
 
 
-class _Fitting:
-    def __init__(self, image: Image, model: str, *, with_heights: bool = True) -> None:
-        self._has_heights = with_heights and image.elevation is not None
-        check_model(model, has_elevation=self._has_heights)
-        self._image, self._frame, self._model = image, image.frame, model
-        self._relief_under = cache(partial(Relief.under, image))
-
-    def fitted(self, points: ControlPoints) -> Fitted:
-        check_point_count(len(points))
-        nominal = self._image.placement.to_pixels(points.xy)
-        points, duplicates = _screened(points, nominal)
-        used = points[points.used]
-        if not len(used):
-            raise ArsimError("There is no control point to use. Check the layer, and its field 'used'.")
-        if not (np.linalg.eigvalsh(used.covariance) > 0).all():
-            raise ArsimError(
-                "A control point's covariance is not positive. Clear its variance fields, or correct them."
-            )
-        observations = Observations(nominal[points.used], used.colrow, used.covariance, _sources(used))
-        sample = _even_sample(used.colrow, self._frame)
-        relief = self._relief_around(observations[sample])
-        if relief and relief.for_models:
-            observations = observations.over(relief)
-        is_blunder = blunders(observations[sample], self._model, self._frame)
-        sample, dropped = sample[~is_blunder], sample[is_blunder]
-        start = first_fit(observations[sample], self._frame)
-        # Rejected points count among the places: a search leaves one wherever the map has an object.
-        places = nominal[_is_inside(points.colrow, self._frame) & np.isfinite(nominal).all(axis=1) | points.used]
-        adjustment, warnings = choose_model(start, self._model, self._frame, places[:: len(places) // _MOST_FITTED + 1])
-        if duplicates:
-            warnings.append(f"{duplicates} of the control points double another, and count once.")
-        most, least = _stretches(adjustment)
-        if not least > _FLATTENED * most:
-            raise ArsimError(
-                "The control points contradict each other: they would flatten the image. Look for a typing error."
-            )
-        is_outlier = adjustment.rejects(observations)
-        is_outlier[sample], is_outlier[dropped] = adjustment.weight == 0, True
-        reason = points.reason.copy()
-        reason[np.flatnonzero(points.used)[is_outlier]] = OUTLIER
-        return Fitted(self._image, self._model, adjustment, replace(points, reason=reason), relief, warnings)
-
-    def _relief_around(self, observations: Observations) -> Relief | None:
-        """Where a plane fit puts the image. The box is rounded, so that a few points more or less give the same."""
-        if not self._has_heights:
-            return None
-        plane = first_fit(observations[~blunders(observations, "auto", self._frame)], self._frame)
-        box = np.reshape(nominal_box(plane.observations[plane.weight > 0], self._frame), (2, 2))
-        step = 2 ** np.rint(np.log2(_RELIEF_MARGIN * np.ptp(box, axis=0).max() + 1))
-        return self._relief_under((*(np.floor(box[0] / step) - 1) * step, *(np.ceil(box[1] / step) + 1) * step))
+def _footprint(observations: Observations, frame: Window) -> Bounds:
+    """The nominal positions that the image may cover, by a plane fit."""
+    plane = first_fit(observations[~blunders(observations, "auto", frame)], frame)
+    box = Window.around(nominal_box(plane.observations[plane.weight > 0], frame))
+    return box.grown(int(_RELIEF_MARGIN * max(box.width, box.height)) + 1).bounds
 
 
 def _stretches(adjustment: Adjustment) -> np.ndarray:
     """The most and the least, amid the points."""
     return np.linalg.svd(adjustment.warp.jacobian_at(adjustment.model.centre), compute_uv=False)
-
-
-def _is_inside(colrow: np.ndarray, frame: Window) -> np.ndarray:
-    return ((colrow >= 0) & (colrow <= (frame.width, frame.height))).all(axis=1)
 
 
 def _screened(points: ControlPoints, nominal: np.ndarray) -> tuple[ControlPoints, int]:

@@ -9,12 +9,12 @@ import shapely
 
 from arsim_core.base import ControlPoints, Placement, Window
 from arsim_core.image import Image
-from arsim_core.models import CE90_PER_RMS, Adjustment, corrected, estimated_error
-from arsim_core.registration._heights import height_warnings, relief_advice, unexplained_relief, unused_heights
+from arsim_core.models import CE90_PER_RMS, Adjustment, corrected, estimated_error, looks_like_relief
+from arsim_core.registration._heights import RELIEF_ADVICE, height_warnings, unused_heights
 from arsim_core.registration._result import NEAR, Registration
 from arsim_core.terrain import Relief
 
-OUTLIER = "outlier: disagrees with the other points"
+_OUTLIER = "outlier: disagrees with the other points"
 
 # Sparse points vouch farther than `NEAR`: for this share of their usual spacing, as if there were at least so many.
 _SPACING_SHARE, _LEAST_COUNTED = 0.6, 25
@@ -40,7 +40,7 @@ class Fitted:
         fit, points, placement, frame = self.adjustment, self.points, self.placement, self.image.frame
         residual = points.colrow - placement.to_pixels(points.xy)
         points = replace(
-            points, residual=np.where((points.used | (points.reason == OUTLIER))[:, None], residual, np.nan)
+            points, residual=np.where((points.used | (points.reason == _OUTLIER))[:, None], residual, np.nan)
         )
         if self.relief:
             points = replace(points, height=self.relief.terrain.known_at(points.xy))
@@ -63,11 +63,17 @@ class Fitted:
     def _height_warnings(self) -> list[str]:
         fit, frame = self.adjustment, self.image.frame
         if not self.relief:
-            displacement = unexplained_relief(fit, frame)
-            return [relief_advice(displacement)] if displacement else []
+            return [RELIEF_ADVICE] if looks_like_relief(fit) else []
         if fit.model.uses_heights or self.relief.is_in_placement:
             return height_warnings(fit, self.relief.terrain, self.placement, frame)
         return [unused_heights(fit.model.name, self.wanted)]
+
+
+def without_outliers(points: ControlPoints, is_outlier: np.ndarray) -> ControlPoints:
+    """`is_outlier` is of the used points."""
+    reason = points.reason.copy()
+    reason[np.flatnonzero(points.used)[is_outlier]] = _OUTLIER
+    return replace(points, reason=reason)
 
 
 def _supported_area(colrow: np.ndarray, frame: Window) -> shapely.Geometry:

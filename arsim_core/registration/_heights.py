@@ -5,32 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from arsim_core.base import Placement, Window, ninths
-from arsim_core.models import Adjustment, Projective, parallax_sd
+from arsim_core.models import Adjustment
 from arsim_core.terrain import Terrain
 
-_LEAST_POINTS = 10  # fewer residuals may lie one way by chance
-_NOTABLE_PX = 0.7  # a smaller displacement is not worth an elevation model
+RELIEF_ADVICE = "The residuals look like relief, which displaces hills and valleys. Give an elevation model."
+
 _LATTICE = 96  # places a side at which the image's ground is probed: a multiple of 3, for its ninths
 _OUTER_PERCENTILES = 2, 98  # of its heights: a lone peak is no reason for a warning
 _SPANNED = 1 / 3  # points that span less of the ground's heights leave more than threefold their error at its extremes
-
-
-def unexplained_relief(fit: Adjustment, frame: Window) -> float:
-    """How far heights seem to displace the points from a fit that knows none, in pixels; 0 if they do not."""
-    observations = fit.observations
-    if len(observations) < _LEAST_POINTS:
-        return 0.0
-    rigid = fit if fit.warp.is_rigid else fit.refitted(Projective)
-    covariance = observations.covariance * fit.scale**2
-    displacement = parallax_sd(observations.found, rigid.residual, covariance, frame)
-    return displacement if displacement > _NOTABLE_PX else 0.0
-
-
-def relief_advice(displacement: float) -> str:
-    return (
-        f"The residuals look like relief, which displaces the image by about {displacement:.1f} px. "
-        "Give an elevation model."
-    )
 
 
 def height_warnings(fit: Adjustment, terrain: Terrain, placement: Placement, frame: Window) -> list[str]:

@@ -10,11 +10,14 @@ import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.image import ImageLike, as_image, for_analysis
-from arsim_core.models import check_model
+from arsim_core.models import Projective, check_model, choose_model, looks_like_relief
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
 from arsim_core.registration._acceptance import acceptance_checks
-from arsim_core.registration._fit import settled_fit
-from arsim_core.registration._heights import relief_advice, unexplained_relief
+from arsim_core.registration._fit import fitted_to
+from arsim_core.registration._fitted import Fitted, without_outliers
+from arsim_core.registration._heights import RELIEF_ADVICE
+from arsim_core.registration._limits import HOPELESS
+from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._shading import search_with_shading
@@ -74,11 +77,10 @@ def register(
     solution = candidates[0].finest
     points = _control_points(solution, scene)
     if failed := [check for check in checks if not check.passed]:
-        displacement = 0 if scene.relief else unexplained_relief(solution.fit, image.frame)
-        advice = relief_advice(displacement) if displacement else _ADVICE
+        advice = f"{RELIEF_ADVICE} {_ADVICE}" if not scene.relief and _shows_relief(candidates[0]) else _ADVICE
         raise _refusal(f"No convincing match was found. {failed[0].detail} {advice}", points, checks)
 
-    result = settled_fit(points, image, model).registration(solution.places)
+    result = _final_fit(solution, points, scene, model).registration(solution.places)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
         checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))
@@ -87,6 +89,23 @@ def register(
             raise _refusal(message, result.points, checks)
     progress(1)
     return replace(result, checks=checks, warnings=(*warnings, *result.warnings))
+
+
+def _final_fit(solution: Solution, points: ControlPoints, scene: Scene, model: str) -> Fitted:
+    """Automatic keeps a warp or a tilt that the search has proved."""
+    is_warped = not solution.fit.warp.is_rigid
+    is_proved = model == "auto" and (is_warped or solution.model is Projective)
+    wanted = solution.fit.model.name if is_proved else model
+    adjustment, warnings = choose_model(solution.fit, wanted, scene.frame, solution.places)
+    points = without_outliers(points, adjustment.weight == 0)
+    fitted = Fitted(scene.image, model, adjustment, points, scene.relief, warnings)
+    if not scene.relief:
+        return fitted
+    # Cameras that fit alike differ on the hills. This is the one that `fit` will find from the same points.
+    again = fitted_to(points, scene.image, model)
+    if is_proved and again.adjustment.warp.is_rigid:
+        return replace(fitted, warnings=[*warnings, f"To rectify by these points alike, choose the {wanted} model."])
+    return replace(again, points=points)
 
 
 def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:
@@ -114,6 +133,11 @@ def _open_ended(progress: Progress) -> Progress:
     """How long the search takes is not known beforehand, so its progress nears the end ever more slowly."""
     steps = itertools.count()
     return lambda _: progress(1 - _USUAL_STEPS / (_USUAL_STEPS + next(steps)))
+
+
+def _shows_relief(candidate: Candidate) -> bool:
+    """Where the map was not found at all, residuals mean nothing."""
+    return candidate.peak.height >= HOPELESS and looks_like_relief(candidate.finest.fit)
 
 
 def _refusal(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:
