@@ -14,9 +14,10 @@ from arsim_core.models._linear import Projective
 _LEAST_POINTS, _MOST_POINTS = 10, 500  # fewer residuals may lie one way by chance, and more tell no more
 _FREEDOM = 4  # of Student's distribution, with which a few blunders decide nothing
 _LEAST_NOISE = 0.05  # of the points' variance: it keeps the likelihood finite
-_DECISIVE = np.log(1000)  # how much likelier the residuals must be with a lean than without
+# How much likelier the residuals must be with a lean. Neighbours err alike, so one flat image in ten reaches the first.
+_LIKELY, _SURE = np.log(1e3), np.log(1e5)
 _NOTABLE_PX = 0.3  # a smaller displacement is not worth an elevation model
-_ONE_WAY = 3  # times the rest: how far a smooth warp must go one way to be taken for hills
+_ONE_WAY = 5  # times the rest: how far a smooth warp must go one way to be taken for hills
 
 
 class _Spread(NamedTuple):
@@ -26,20 +27,21 @@ class _Spread(NamedTuple):
     every_way: float
 
 
-def looks_like_relief(fit: Adjustment) -> bool:
+def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
     """For a fit that knows no heights. Small hills stay in its residuals, and large ones may be in its deformation."""
     if len(fit.observations) < _LEAST_POINTS:
         return False
-    rough = _spread(fit, fit.residual)
+    decisive = _SURE if surely else _LIKELY
+    rough = _spread(fit, fit.residual, decisive)
     if rough.along_lean > max(rough.every_way, _NOTABLE_PX):
         return True
     if fit.warp.is_rigid:
         return False
-    smooth = _spread(fit, fit.refitted(Projective).residual)
+    smooth = _spread(fit, fit.refitted(Projective).residual, decisive)
     return smooth.along_lean > _ONE_WAY * max(smooth.every_way, _NOTABLE_PX)
 
 
-def _spread(fit: Adjustment, residual: np.ndarray) -> _Spread:
+def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:
     """By maximum likelihood. The lean is a constant one, and one that grows outward."""
     some = slice(None, None, len(residual) // _MOST_POINTS + 1)
     size = robust_sd(residual.ravel()) + EPSILON  # the unit in which the parameters are near 1
@@ -58,5 +60,5 @@ def _spread(fit: Adjustment, residual: np.ndarray) -> _Spread:
     without = minimize(lambda first: cost(np.pad(first, (0, 3))), np.full(2, 0.5), method="L-BFGS-B")
     starts = np.array([(0.5, 0.5, 1, 0.1, 0.1), (0.5, 0.5, 0.1, 1, 0.1), (0.5, 0.5, 0.1, 0.1, 1)])
     best = minimize(cost, min(starts, key=cost), method="L-BFGS-B")
-    along_lean = np.sqrt((lengths(lean(best.x)) ** 2).mean()) if without.fun - best.fun > _DECISIVE else 0
+    along_lean = np.sqrt((lengths(lean(best.x)) ** 2).mean()) if without.fun - best.fun > decisive else 0
     return _Spread(float(size * along_lean), float(size * abs(best.x[1])))

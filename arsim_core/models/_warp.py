@@ -57,8 +57,9 @@ class Warp:
         """For a rigid one."""
         return Warp(matrix @ self.matrix)
 
-    def rigid_part(self, points: np.ndarray) -> np.ndarray:
-        return projected(self.matrix, points)
+    def deformed_by(self, moves: np.ndarray | float, points: np.ndarray) -> np.ndarray:
+        """Where it puts the points, if its deformation there is this."""
+        return projected(self.matrix, points) + moves
 
     def jacobian_at(self, point: np.ndarray) -> np.ndarray:
         """How its matrix stretches and turns the surroundings of a place."""
@@ -70,8 +71,7 @@ class Warp:
         return np.zeros((len(points), 2, 2))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        moved = self.rigid_part(points)
-        return moved if self.deformation is None else moved + self.deformation(points)
+        return self.deformed_by(0 if self.deformation is None else self.deformation(points), points)
 
     def interpolated(self, points: np.ndarray) -> np.ndarray:
         """Like a call, but quicker for many points: the deformation is smooth, so it is computed on a lattice."""
@@ -82,7 +82,7 @@ class Warp:
         lattice = low + np.indices(shape).reshape(2, -1).T * step
         planes, indices = self.deformation(lattice).T.reshape(2, *shape), ((points - low) / step).T
         moves = [ndimage.map_coordinates(plane, indices, order=1, mode="nearest") for plane in planes]
-        return self.rigid_part(points) + np.column_stack(moves)
+        return self.deformed_by(np.column_stack(moves), points)
 
     def inverse(self, targets: np.ndarray) -> np.ndarray:
         back = partial(projected, np.linalg.inv(self.matrix))
@@ -125,9 +125,11 @@ class CameraWarp(Warp):
     def followed_by(self, matrix: np.ndarray) -> Warp:
         return replace(self, matrix=matrix @ self.matrix, vertical=matrix @ self.vertical)
 
-    def rigid_part(self, points: np.ndarray) -> np.ndarray:
+    def deformed_by(self, moves: np.ndarray | float, points: np.ndarray) -> np.ndarray:
+        """The deformation comes before the division by the depth, as in the direct linear transform."""
         positions, heights = self.relief.ground(points)
-        return projected(self.matrix, positions, self._lift(heights if self.height is None else self.height))
+        lift = self._lift(heights if self.height is None else self.height)
+        return projected(self.matrix, positions, lift + np.pad(np.broadcast_to(moves, points.shape), ((0, 0), (0, 1))))
 
     def parallax_covariance(self, points: np.ndarray) -> np.ndarray:
         positions, heights = self.relief.ground(points)

@@ -21,6 +21,7 @@ from arsim_core.models import (
     Projective,
     Warp,
     by_consensus,
+    looks_like_relief,
     neighbourhoods,
     smooth_spline,
 )
@@ -79,13 +80,20 @@ def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
         # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
         rigid = _better(rigid, restarted(rigid.model))
     if may_be_warped() and rigid.model is Affine:
-        # What seems a warp may be the perspective of a tilted photograph. Then that must be proved, and explain all.
         tilted = restarted(Projective)
-        if tilted and tilted.support > max(
-            limits.WARP_PROVED * rigid.support, non_rigid.support / limits.WARP_POSSIBLE
-        ):
+        if tilted and _is_tilted(tilted, Comparison(rigid, non_rigid)):
             rigid = tilted
     return Comparison(rigid, non_rigid)
+
+
+def _is_tilted(projective: Solution, others: Comparison) -> bool:
+    """Whether what seems a warp is the perspective of flat land: that must be proved, and explain all."""
+    is_proved = projective.support > limits.WARP_PROVED * others.rigid.support
+    return (
+        is_proved
+        and others.non_rigid.support < limits.WARP_POSSIBLE * projective.support
+        and not looks_like_relief(projective.fit)
+    )
 
 
 def _better(first: Solution, second: Solution | None) -> Solution:

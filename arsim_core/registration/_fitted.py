@@ -63,7 +63,7 @@ class Fitted:
     def _height_warnings(self) -> list[str]:
         fit, frame = self.adjustment, self.image.frame
         if not self.relief:
-            return [RELIEF_ADVICE] if looks_like_relief(fit) else []
+            return [RELIEF_ADVICE] if looks_like_relief(fit, surely=True) else []
         if fit.model.uses_heights or self.relief.is_in_placement:
             return height_warnings(fit, self.relief.terrain, self.placement, frame)
         return [unused_heights(fit.model.name, self.wanted)]

@@ -12,7 +12,6 @@ RELIEF_ADVICE = "The residuals look like relief, which displaces hills and valle
 
 _LATTICE = 96  # places a side at which the image's ground is probed: a multiple of 3, for its ninths
 _OUTER_PERCENTILES = 2, 98  # of its heights: a lone peak is no reason for a warning
-_SPANNED = 1 / 3  # points that span less of the ground's heights leave more than threefold their error at its extremes
 
 
 def height_warnings(fit: Adjustment, terrain: Terrain, placement: Placement, frame: Window) -> list[str]:
@@ -23,7 +22,7 @@ def height_warnings(fit: Adjustment, terrain: Terrain, placement: Placement, fra
     if fit.model.uses_heights:
         low, high = np.percentile(terrain.at_posts(posts), _OUTER_PERCENTILES)
         heights = fit.observations.ground[1][fit.weight > 0]
-        if np.ptp(heights) < _SPANNED * (high - low):
+        if max(high - heights.max(), heights.min() - low) > np.ptp(heights):  # which triples their error there
             warnings.append(
                 f"The control points lie from {heights.min():,.0f} to {heights.max():,.0f} m high, and the ground from "
                 f"{low:,.0f} to {high:,.0f} m. Far above or below the points, the error may be larger."

@@ -15,7 +15,7 @@ from arsim_core import ArsimError, Refusal, rectify, register
 from arsim_core.base import Progress, silent
 from arsim_qgis.files._guard import Guard, Source
 from arsim_qgis.files._paths import FilePath
-from arsim_qgis.files._raster import RasterFile, traits_of
+from arsim_qgis.files._raster import RasterFile, elevation_notes, traits_of
 from arsim_qgis.files._raster_output import write_raster
 from arsim_qgis.files._staging import Staging
 from arsim_qgis.files._vector import map_files
@@ -35,23 +35,37 @@ class Verdict(NamedTuple):
     points: int = 0
 
 
+class _Reference(NamedTuple):
+    """What is right."""
+
+    maps: list[str]
+    elevation: str | None
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.maps, self.elevation] if self.elevation else self.maps
+
+
 def register_scenes(
     scenes: Sequence[FilePath],
     maps: Sequence[FilePath],
     folder: FilePath,
     *,
+    elevation: FilePath | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> list[Verdict]:
     """Registers and rectifies each scene into `folder`, one task a scene. `options` are those of `register`.
 
+    With an `elevation` model that covers them, the outputs are orthoimages, and `maps` may be empty.
     One bad scene does not stop the rest. Each verdict is kept beside its output, and a later call skips the scenes
-    that were registered or refused, unless the scene, the map or the options have changed.
+    that were registered or refused, unless the scene, the other files or the options have changed.
     """
-    scene_paths, map_paths = _as_strings(scenes), _as_strings(maps)
+    scene_paths = _as_strings(scenes)
+    reference = _Reference(_as_strings(maps), os.fspath(elevation) if elevation else None)
     _refuse_shared_names(scene_paths)
-    guard = Guard(Source(source.partition("|")[0]) for source in (*scene_paths, *map_paths))
+    guard = Guard(Source(source.partition("|")[0]) for source in (*scene_paths, *reference.files))
     verdicts: dict[str, Verdict] = {}
     # Unlike `Workers.map`, this outlives a failed task, and a slow scene does not hold up those behind it.
     with nullcontext(executor) if executor else ThreadPoolExecutor(1) as pool:
@@ -63,7 +77,7 @@ def register_scenes(
             except ArsimError as refusal:
                 verdicts[scene] = Verdict(scene, "failed", str(refusal))
             else:
-                tasks[pool.submit(_verdict_on, scene, map_paths, stem, options)] = scene
+                tasks[pool.submit(_verdict_on, scene, reference, stem, options)] = scene
         try:
             for task in as_completed(tasks):
                 scene = tasks[task]
@@ -99,25 +113,26 @@ def _check_outputs(stem: Path, guard: Guard) -> None:
             raise ArsimError(f"{record} is no record of ARSIM's, and would be lost. Name another folder.")
 
 
-def _verdict_on(scene: str, maps: list[str], stem: Path, options: dict[str, Any]) -> Verdict:
+def _verdict_on(scene: str, reference: _Reference, stem: Path, options: dict[str, Any]) -> Verdict:
     """The recorded verdict if it still holds, or else a new one."""
     record = Path(f"{stem}.json")
-    inputs = {"files": [_stamp(path) for path in (scene, *maps)], "options": options}
+    inputs = {"files": [_stamp(path) for path in (scene, *reference.files)], "options": options}
     if recorded := _recorded(record, inputs):
         return recorded
-    verdict = _register_scene(scene, maps, f"{stem}.tif", options)
+    verdict = _register_scene(scene, reference, f"{stem}.tif", options)
     text = json.dumps({"version": _RECORD_VERSION, "inputs": inputs, **verdict._asdict()}, indent=1)
     with Staging() as staging:
         Path(staging.path_for(record)).write_text(text, "utf-8")
     return verdict
 
 
-def _register_scene(scene: str, maps: list[str], output: str, options: dict[str, Any]) -> Verdict:
-    image = RasterFile(scene)
+def _register_scene(scene: str, reference: _Reference, output: str, options: dict[str, Any]) -> Verdict:
+    maps, elevation = reference
+    image = RasterFile(scene, elevation=elevation)
     if not image.is_placed or not image.crs:
         raise ArsimError("The image has no georeferencing, or no CRS.")
     try:
-        result = register(image, map_files(maps, image.crs), **options)
+        result = register(image, map_files(maps, image.crs) if maps or not elevation else [], **options)
     except Refusal as refusal:
         return Verdict(scene, "refused", str(refusal))
     resampling = "mode" if traits_of(image).holds_classes else "cubic"
@@ -125,7 +140,7 @@ def _register_scene(scene: str, maps: list[str], output: str, options: dict[str,
     return Verdict(
         scene,
         "registered",
-        message=" ".join(result.warnings),
+        message=" ".join([*elevation_notes(image), *result.warnings]),
         output=output,
         model=result.model,
         error_px=result.error_px,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import struct
 
 import numpy as np
@@ -77,6 +78,12 @@ class Reprojected(Placement):
         self._back = Reprojection(other, own, context)
         centre = np.array([[frame.width, frame.height]]) / 2
         self._longitude = placement.to_map(centre)[0, 0] if own.isGeographic() else None
+
+    def of(self, placement: Placement) -> Placement:
+        """The same view of another placement nearby."""
+        other = copy.copy(self)
+        other._placement = placement
+        return other
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
         return self._placement.to_pixels(unwrapped(self._back(xy), self._longitude))

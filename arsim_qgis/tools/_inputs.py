@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
 from arsim_core import ArsimError, ControlPoints
-from arsim_core.objects import LayeredMap
+from arsim_core.objects import LayeredMap, MapObjects, MapSource
 from arsim_qgis.files import GivenPoints, RasterFile, check_not_applied, read_points, settled, traits_of
 from arsim_qgis.layers import (
     MapLayer,
@@ -64,7 +64,7 @@ class Inputs:
         """The layers as one map."""
         return layer_map(self.map_layers(name), crs, self.transform_context, poll=self._feedback.poll)
 
-    def map_over(self, image: RasterFile, name: str = "MAP") -> LayeredMap:
+    def map_over(self, image: RasterFile, name: str = "MAP") -> MapSource:
         """The layers as one map in the image's CRS. An image that a world file places is given the map's."""
         map_crs = self.map_crs(name)
         if map_crs.isValid() and not image.is_placed:
@@ -77,7 +77,8 @@ class Inputs:
                 raise ArsimError("The image has no CRS. Set one in its layer's properties, under Source.")
             self._feedback.warn("A world file states no CRS, so the image is taken to be in the map's.")
             image.crs = wkt_of(map_crs)
-        return self.map_in(crs_of(image), name)
+        needs_no_map = self._values.has("ELEVATION") and not self.map_layers(name)
+        return MapObjects.of([]) if needs_no_map else self.map_in(crs_of(image), name)
 
     def control_points(self, image: RasterFile) -> ControlPoints:
         """In the image's CRS. An image without one is given the points'."""

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from functools import partial
 from typing import NamedTuple
 
 from arsim_core import ArsimError, Grid, Placement, Registration, rectify
 from arsim_core.base import GeoTransform, Progress
-from arsim_core.terrain import TerrainPlacement
+from arsim_core.terrain import TerrainPlacement, levelled
 from arsim_qgis.files import RasterFile, RasterFormat, driver_for, traits_of, with_applied_points
 from arsim_qgis.layers import OutputView, Reprojection, crs_of, wkt_of
 from arsim_qgis.tools._job import Job
@@ -69,8 +68,8 @@ def _target(job: Job, image: RasterFile, placement: Placement) -> _Target:
         raise ArsimError("The image has no CRS, so it cannot be put into another. Set one in its properties.")
     crs, context = own if is_native else wanted, job.inputs.transform_context
     if not is_native or (template and own.isGeographic()):  # a grid may count longitudes from 0, or from -180
-        view = partial(OutputView, frame=image.frame, own=own, other=crs, context=context)
-        placement = placement.seen_from(view) if isinstance(placement, TerrainPlacement) else view(placement)
+        view = OutputView(levelled(placement), image.frame, own, crs, context)
+        placement = placement.seen_from(view.of) if isinstance(placement, TerrainPlacement) else view
     if template:
         grid = _grid_of(template)
     else:

@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 import shapely
 from osgeo import gdal
+from scipy import ndimage
 
 import arsim_qgis
-from tests import files, scenes
+from tests import files, hills, scenes
 from tests.tools import headless
 
 TIFF = ["TILED=YES", "COMPRESS=DEFLATE", "PREDICTOR=2", "ZLEVEL=1", "BIGTIFF=IF_SAFER", "NUM_THREADS=ALL_CPUS"]
@@ -64,12 +65,14 @@ def _lakes(seed, size):
     return shapely.simplify(scenes.lakes(seed, size, 100), 0.2)
 
 
-def _register(folder):
+def _register(folder, **more):
     headless.start()
     import processing
 
     parameters = {"INPUT": f"{folder}/image.tif", "MAP": [f"{folder}/map.gpkg"], "OUTPUT": f"{folder}/out.tif"}
-    return seconds(processing.run, "arsim:register", parameters)
+    began = time.perf_counter()
+    model = processing.run("arsim:register", parameters | more)["FITTED_MODEL"]
+    return time.perf_counter() - began, model
 
 
 def _gdalwarp(folder):
@@ -86,12 +89,49 @@ def registration():
     for side in (3472, 10980):
         with tempfile.TemporaryDirectory() as folder:
             count = apart(mosaic, folder, side, _lakes)[0]
-            (ours, memory), baseline = apart(_register, folder), apart(_gdalwarp, folder)[0]
-            plain = apart(_register, folder, ARSIM_NO_NUMBA="1")[0]
+            ((ours, _), memory), baseline = apart(_register, folder), apart(_gdalwarp, folder)[0]
+            plain = apart(_register, folder, ARSIM_NO_NUMBA="1")[0][0]
         print(
             f"Register {side} px, {count} features: {ours:.1f} s, {ours / baseline:.2f} x gdalwarp's {baseline:.1f} s; "
             f"{memory:.2f} GiB; without numba {plain / ours:.1f} x"
         )
+
+
+def _over_hills(folder, side):
+    """An elevation model of 30 m with 900 m of relief, and the map, as if a satellite had seen the mosaic aslant."""
+    from arsim_core import AffinePlacement
+
+    posts = ndimage.zoom(hills.hills(0, 90, size=side // 8), 11, order=3)
+    west, pixel, _, north, _, _ = files.GEOTRANSFORM
+    apron, post = side // 10, 1.2 * side / len(posts)
+    geotransform = west - apron * pixel, post * pixel, 0, north + apron * pixel, 0, -post * pixel
+    files.write_image(f"{folder}/heights.tif", np.float32(posts[None] * pixel), geotransform, options=["TILED=YES"])
+
+    def move(ground):
+        heights = ndimage.map_coordinates(posts, ((ground + apron) / post - 0.5).T[::-1], order=1)
+        return ground + np.multiply.outer(heights - 65, (0.3, -0.2))
+
+    to_pixels = AffinePlacement(files.GEOTRANSFORM).to_pixels
+    shapes = files.read_layer(f"{folder}/map.gpkg")[0]
+    on_ground = shapely.transform(shapes, lambda xy: hills.ground_under(move, to_pixels(xy)))
+    files.write_layer(f"{folder}/hilly.gpkg", files.on_map(on_ground))
+
+
+def _orthorectify(folder):
+    return _register(folder, MAP=[f"{folder}/hilly.gpkg"], ELEVATION=f"{folder}/heights.tif")
+
+
+def terrain(side=10980):
+    with tempfile.TemporaryDirectory() as folder:
+        apart(mosaic, folder, side, _lakes)
+        apart(_over_hills, folder, side)
+        for title, environment in (("", {}), (" without numba", {"ARSIM_NO_NUMBA": "1"})):
+            (flat, _), _ = apart(_register, folder, **environment)
+            (ours, model), memory = apart(_orthorectify, folder, **environment)
+            print(
+                f"Register {side} px over hills{title}, by the {model} model: {ours:.1f} s, "
+                f"{ours / flat:.2f} x the {flat:.1f} s on flat land; {memory:.2f} GiB"
+            )
 
 
 def _start():
@@ -177,7 +217,7 @@ def lines():
 
 
 if __name__ == "__main__":
-    for part in (start, registration, databank, recognition, lines):
+    for part in (start, registration, terrain, databank, recognition, lines):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
             sys.stdout.flush()

@@ -5,16 +5,21 @@ import pickle
 import numpy as np
 import pytest
 
-from arsim_core import Window
+from arsim_core import ArrayImage, Window
 from arsim_core.models import Adjustment, Affine, Observations, by_consensus, estimated_error
 from arsim_core.models._catalogue import MODEL_NAMED
+from arsim_core.models._frame_camera import FrameCamera
+from arsim_core.terrain import Relief
+from tests import hills
 
 FRAME = Window(0, 0, 500, 400)
+HILLS = ArrayImage(hills.hills(0, size=500), hills.geotransform_of_posts())
+RELIEF = Relief(ArrayImage(np.zeros((400, 500))), HILLS, FRAME.bounds)
 EVERY_MODEL = pytest.mark.parametrize("model", MODEL_NAMED.values(), ids=MODEL_NAMED)
 
 
 def observed(nominal, found):
-    return Observations(nominal, found, np.tile(np.eye(2), (len(nominal), 1, 1)), np.arange(len(nominal)))
+    return Observations(nominal, found, np.tile(np.eye(2), (len(nominal), 1, 1)), np.arange(len(nominal)), RELIEF)
 
 
 def places(rng, count=100):
@@ -27,13 +32,25 @@ def test_the_warp_is_what_the_design_matrix_says(model, seed):
     rng = np.random.default_rng(seed)
     nominal = places(rng)
     for variant in model.variants(FRAME):
+        if variant is FrameCamera:
+            continue
         family = variant(observed(nominal, nominal + 7))
         parameters = rng.normal(0, 3, family.design.shape[2])
         warp = pickle.loads(pickle.dumps(family.warp(parameters)))
         found = warp(nominal)
         assert np.abs(found - nominal).max() > 0.1
         np.testing.assert_allclose(family.design_at(nominal, found) @ parameters, found - nominal, atol=1e-8)
-        np.testing.assert_allclose(warp.inverse(found), nominal, atol=1e-5)
+        np.testing.assert_allclose(warp.inverse(warp.on_level_ground(nominal)), nominal, atol=1e-5)
+
+
+def test_the_frame_cameras_design_matrix_holds_near_its_resection():
+    nominal = places(np.random.default_rng(0))
+    found = hills.pinhole()(nominal, RELIEF.ground(nominal)[1])
+    fit = by_consensus(FrameCamera(observed(nominal, found)))
+    step = np.random.default_rng(0).normal(0, 1e-4, 7)
+    moved = fit.model.warp(fit.parameters + step)(nominal)
+    np.testing.assert_allclose(fit.model.design @ step, moved - fit.warp(nominal), atol=1e-4)
+    np.testing.assert_allclose(fit.residual, found - fit.warp(nominal), atol=1e-6)
 
 
 @EVERY_MODEL

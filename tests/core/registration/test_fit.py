@@ -24,7 +24,7 @@ def points_of(name, count=150, noise=0.05, seed=0):
     return xy, np.column_stack(TRUTHS[name](*xy.T)) + rng.normal(0, noise, xy.shape)
 
 
-@pytest.mark.parametrize("name", MODELS[1:])
+@pytest.mark.parametrize("name", TRUTHS)  # `test_cameras` has the models with height
 @pytest.mark.parametrize("asked", ["own", "auto"])
 def test_each_model_recovers_its_truth_despite_blunders(name, asked):
     xy, colrow = points_of(name)

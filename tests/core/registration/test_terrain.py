@@ -1,0 +1,83 @@
+"""`register` over hills: by the map, by their shading, and by both."""
+
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core import ArrayImage, Refusal, fit, register
+from tests import hills, scenes
+from tests.hills import VIEWS
+
+LAKES = scenes.lakes(1)
+LAKES_XY = shapely.get_coordinates(LAKES)
+POSTS = hills.hills(1)
+NEAR = {"max_shift": 0.1, "max_rotation": 3, "max_scale": 0.04}  # only for speed
+
+
+def planted(view, *, shapes=LAKES, posts=POSTS, given=POSTS, **drawing):
+    move = hills.draped(view, posts)
+    values = hills.shaded(posts, move, shapes=shapely.transform(np.array(shapes, object), move), **drawing)
+    return ArrayImage(
+        values, elevation=None if given is None else ArrayImage(given, hills.geotransform_of_posts())
+    ), move
+
+
+@pytest.mark.parametrize("camera", VIEWS)
+def test_without_shading_the_map_alone_finds_the_camera(camera):
+    image, move = planted(VIEWS[camera], contrast=0)
+    result = register(image, LAKES, **NEAR)
+    assert result.model == camera and set(result.points.layer) == {"map"} and not result.warnings
+    assert hills.error_of(result.placement, move) < 0.2
+    again = fit(result.points, image)
+    np.testing.assert_array_equal(again.placement.to_pixels(LAKES_XY), result.placement.to_pixels(LAKES_XY))
+
+
+@pytest.mark.parametrize(("camera", "sun"), [("affine_camera", 30), ("frame_camera", 200), ("frame_camera", 95)])
+def test_shading_alone_registers_under_any_sun(camera, sun):
+    image, move = planted(VIEWS[camera], shapes=(), sun=sun)
+    result = register(image, [])
+    assert set(result.points.layer) == {"terrain"}
+    assert hills.error_of(result.placement, move) < min(0.5, 2 * result.error_px)
+
+
+def test_the_map_and_the_shading_join_in_one_fit():
+    image, move = planted(VIEWS["frame_camera"], shapes=LAKES[:12])
+    result = register(image, LAKES[:12], **NEAR)
+    assert set(result.points.layer[result.points.used]) == {"map", "terrain"}
+    assert result.checks[-1].name == "Map and terrain agree" and hills.error_of(result.placement, move) < 0.3
+
+
+def test_other_hills_are_refused():
+    for seed in (2, 3):
+        with pytest.raises(Refusal, match="no shading that fits"):
+            register(planted(VIEWS["frame_camera"], shapes=(), given=hills.hills(seed))[0], [])
+
+
+def test_the_map_is_right_where_the_elevation_model_lies_elsewhere():
+    image, move = planted(hills.satellite((0, 0)), given=np.roll(POSTS, 3, axis=1))
+    result = register(image, LAKES, **NEAR)
+    assert "shading lie 12 px apart" in result.warnings[0] and scenes.error_of(result.placement, move, LAKES) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("shapes", "words"), [(scenes.lakes(2), "hardly shows"), ([shapely.box(9e3, 0, 1e4, 9)], "do not overlap")]
+)
+def test_a_map_that_adds_nothing_is_named(shapes, words):
+    image, move = planted(VIEWS["affine_camera"], shapes=())
+    result = register(image, shapes, **NEAR)
+    assert words in result.warnings[0] and hills.error_of(result.placement, move) < 0.5
+
+
+def test_without_heights_it_asks_for_them():
+    try:
+        message = " ".join(register(planted(VIEWS["affine_camera"], given=None, contrast=0)[0], LAKES, **NEAR).warnings)
+    except Refusal as refusal:
+        message = str(refusal)
+    assert "look like relief" in message
+
+
+@pytest.mark.parametrize("tilt", [4, 10])
+def test_a_tilted_photograph_of_flat_land_is_projective(tilt):
+    image, move = planted(hills.pinhole(tilt), posts=np.full_like(POSTS, 35), given=None)
+    result = register(image, LAKES)
+    assert result.model == "projective" and hills.error_of(result.placement, move) < 0.15
