@@ -4,6 +4,8 @@
 each down the pyramid, matching pieces of the map and fitting models in turn. `_acceptance` tests the best candidate
 against `_limits`, which holds every number that decides between a result and a refusal.
 
+With an elevation model, `_shading` first seeks the terrain's own edges under some `_lighting`.
+
 `fit` gives the same `Registration` from control points that come from elsewhere.
 """
 

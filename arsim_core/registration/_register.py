@@ -73,7 +73,7 @@ def register(
             raise Refusal(_why_nothing_shows(scene, has_map=source.bounds is not None))
         checks = (*acceptance_checks(candidates[0], candidates[1:]), *checks)
     if source.bounds is not None and scene.mapped.is_empty:
-        warnings = (f"{NO_OVERLAP} The result rests on the elevation model's shading.",)
+        warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)
     solution = candidates[0].finest
     points = _control_points(solution, scene)
     if failed := [check for check in checks if not check.passed]:

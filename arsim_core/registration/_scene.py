@@ -16,8 +16,9 @@ from arsim_core.matching import Features
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
 from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._lighting import Lighting
 from arsim_core.registration._limits import SURFACE_RADIUS
-from arsim_core.terrain import Relief, Shading, levelled
+from arsim_core.terrain import Relief, levelled
 
 _WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 300 MB
 _RIM = 8  # px of map beyond the search range, for what the refinement adds to it
@@ -31,9 +32,6 @@ _AREAS_AT_FULL_SIZE, _LEAST_AREAS = 60, 12  # a coarser level only leads to the 
 _LEAST_AREA_OUTLINE = 24  # level pixels, about one small object
 _INNER_TILES = 0.46  # of the tiles' extent, to each side of the middle: those farther out may lie beside the image
 _EVENLY_CHOSEN = 200  # tiles; where the map is so sparse that these do not suffice, the rest come at random
-
-_COARSEST_POSTS = 3  # level pixels: the shading of a coarser elevation model has no edges sharp enough to match
-_SITES, _SITES_IN_AREA = 120_000, 3000  # of shading: over the image, they give about as many samples as a rich map
 
 
 class MapClass(NamedTuple):
@@ -63,20 +61,16 @@ class Scene:
         self.relief = Relief.under(image, self._domain.bounds)
         self._pyramid = Pyramid(image, _WHOLE_PIXELS, workers)
         self._levels: dict[int, Level] = {}
-        self._features: dict[int, Features] = {}  # these two are shared with the scene's lit forms
-        self._shadings: dict[int, Shading] = {}
-        self._sun: float | None = None
+        self._features: dict[int, Features] = {}  # shared with the scene's lit forms
+        self._lighting: Lighting | None = None
         origin = image.placement.to_pixels(np.zeros((1, 2)))[0]
         self._map_origin = np.nan_to_num(origin, posinf=0, neginf=0)
 
-    def lit_from(self, sun: float) -> Scene:
+    def lit_by(self, lighting: Lighting) -> Scene:
         """The same scene, with the edges of the terrain's shading among the map's."""
         lit = copy.copy(self)
-        lit._sun, lit._levels = sun, {}
+        lit._lighting, lit._levels = lighting, {}
         return lit
-
-    def resolves_shading(self, factor: int) -> bool:
-        return self.relief is not None and self.relief.terrain.held_spacing <= _COARSEST_POSTS * factor
 
     def is_whole(self, factor: int) -> bool:
         return self._pyramid.holds(factor)
@@ -99,11 +93,23 @@ class Scene:
             count = areas or max(_AREAS_AT_FULL_SIZE // factor, _LEAST_AREAS)
             return self._areas_of_interest(factor, warp, margin, count)
         if factor not in self._levels:
-            if factor not in self._features:
-                self._features[factor] = Features(self._pyramid.level(factor), self._workers)
-            samples = self._samples(self._whole_map, factor, (0, 0))
-            self._levels[factor] = self._level(factor, self._features[factor], samples, self._regions)
+            lighting = self._lighting_at(factor)
+            if lighting and self.is_huge:  # its map joins in the areas of interest
+                self._levels[factor] = self.shading_level(factor, lighting)
+            else:
+                samples = self._samples(self._whole_map, factor, (0, 0))
+                samples = MapSamples.joined([samples, lighting.over_all(factor)]) if lighting else samples
+                self._levels[factor] = self._level(factor, self._whole_features(factor), samples, self._regions)
         return self._levels[factor]
+
+    def shading_level(self, factor: int, lighting: Lighting) -> Level:
+        """A whole level without the map."""
+        return self._level(factor, self._whole_features(factor), lighting.over_all(factor), {})
+
+    def _whole_features(self, factor: int) -> Features:
+        if factor not in self._features:
+            self._features[factor] = Features(self._pyramid.level(factor), self._workers)
+        return self._features[factor]
 
     @cached_property
     def mapped(self) -> Window:
@@ -148,15 +154,17 @@ class Scene:
         chips = list(self._workers.map(partial(self.image.read, factor=factor), [window for window, _ in areas]))
         for chip in chips:
             chip.valid[0] = False  # parts it from the one above
-        samples = [
-            self._samples(loaded, factor, (-window.col, index * side - window.row))
-            for index, (window, loaded) in enumerate(areas)
-        ]
+        samples = []
+        for index, (window, loaded) in enumerate(areas):
+            origin = -window.col, index * side - window.row
+            samples.append(self._samples(loaded, factor, origin))
+            if lighting := self._lighting_at(factor):
+                samples.append(lighting.in_area(factor, loaded.box, origin))
         return self._level(factor, Features(stacked(chips), self._workers), MapSamples.joined(samples), None)
 
     def _areas(self, factor: int, warp: Warp, margin: int, side: int) -> Iterator[tuple[Window, _Loaded]]:
         """Each tile of the map that has enough outline, with the window of the level that shows it."""
-        is_shaded = self._is_shaded(factor)
+        is_shaded = self._lighting_at(factor) is not None
         reachable = (self._domain if is_shaded else self.mapped).clipped(self.frame.grown(margin * factor))
         for tile in _in_even_order(Tiling.squares(reachable, _AREA_SIDE * factor)):
             col, row = warp(_centre(tile)[None])[0] / factor
@@ -173,7 +181,7 @@ class Scene:
         self.has_outlines |= len(samples) > 0
         cell = cell_numbers(samples.position - self._map_origin, _CELL * factor)
         crowding = np.maximum(np.bincount(cell, samples.straightness)[cell] / _MOST_IN_CELL, 1)
-        of_map = MapSamples(
+        return MapSamples(
             nominal=samples.position,
             normal=samples.normal,
             weight=samples.straightness / crowding,
@@ -182,16 +190,9 @@ class Scene:
             feature=objects.feature[samples.source],
             origin=np.tile(origin, (len(samples), 1)),
         )
-        if self.relief is None or self._sun is None or not self.resolves_shading(factor):
-            return of_map
-        if self.is_whole(factor) and factor not in self._shadings:
-            self._shadings[factor] = Shading(self.relief, loaded.box, factor, _SITES)
-        shading = self._shadings.get(factor) or Shading(self.relief, loaded.box, factor, _SITES_IN_AREA)
-        places, normals = shading.edges(self._sun)
-        return MapSamples.joined([of_map, MapSamples.of_shading(self.relief.displaced(places), normals, origin)])
 
-    def _is_shaded(self, factor: int) -> bool:
-        return self._sun is not None and self.resolves_shading(factor)
+    def _lighting_at(self, factor: int) -> Lighting | None:
+        return self._lighting if self._lighting and self._lighting.resolves(factor) else None
 
     def _class_indices(self, objects: MapObjects) -> np.ndarray:
         keys = list(zip(objects.layer.tolist(), objects.is_region.tolist()))

@@ -13,9 +13,10 @@ import numpy as np
 
 import arsim_core.registration._limits as limits
 from arsim_core.base import lengths
-from arsim_core.models import Warp
+from arsim_core.models import Warp, rms_uncertainty
 from arsim_core.registration._comparison import wide_peaks
 from arsim_core.registration._level import Level
+from arsim_core.registration._lighting import Lighting
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
 from arsim_core.registration._scene import Scene
@@ -25,7 +26,6 @@ from arsim_core.registration._vote import Hypothesis, SearchRange, vote
 
 _SUNS = np.radians(np.arange(0, 360, 60))  # the nearest gives at least cos 30°, or 87 %, of the true sun's score
 _LEAST_SIDE = 32  # level pixels: fewer hills than that cannot convince
-_AGREEMENT = "Map and terrain agree"
 
 
 class Finding(NamedTuple):
@@ -36,47 +36,47 @@ class Finding(NamedTuple):
 
 def search_with_shading(scene: Scene, extent: SearchRange) -> Finding:
     """By the map alone where no shading shows, and where it contradicts the map, which is right."""
-    shaded = _search_by_shading(scene, extent)
+    shaded = _search_by_shading(scene, extent, Lighting(scene.relief)) if scene.relief else []
     if scene.mapped.is_empty:
         return Finding(shaded)
     if not shaded:
         return Finding(search(scene, extent))
-    offset = _map_offset(shaded[0])
-    if offset == 0:
-        return Finding(shaded, (Check(_AGREEMENT, True, "The map alone fits best where the terrain's shading does."),))
-    by_map = search(scene, extent)
+    ours, offset = shaded[0].finest, _map_offset(shaded[0])
+    has_used_the_map = offset == 0 and (ours.level.factor == 1 or ours.carried is not None)
+    by_map = [] if has_used_the_map else search(scene, extent)
     if by_map and by_map[0].peak.convinces:
-        ours, theirs = shaded[0].finest, by_map[0].finest
+        theirs = by_map[0].finest
         apart = median_distance(theirs.fit, ours.fit.warp)
-        if apart <= limits.SAME_PLACEMENT * max(ours.level.factor, theirs.level.factor) and offset is None:
-            return Finding(shaded)
-        return Finding(by_map, warnings=(f"{_disagreement(offset or apart)} The map alone was followed.",))
+        if offset or apart > limits.SAME_PLACEMENT * max(ours.level.factor, theirs.level.factor):
+            return Finding(by_map, warnings=(f"{_disagreement(offset or apart)} The map alone was followed.",))
+        # A map of small objects may show only far below the last level that the shading has reached.
+        return Finding(by_map if rms_uncertainty(theirs.fit, ours.places) < ours.uncertainty else shaded)
     if offset is None:
-        return Finding(
-            shaded, warnings=("The map hardly shows, so the result rests on the elevation model's shading.",)
-        )
-    return Finding(shaded, (Check(_AGREEMENT, False, _disagreement(offset)),))
+        return Finding(shaded, warnings=("The map hardly shows, so the result rests on the terrain's shading.",))
+    detail = _disagreement(offset) if offset else "The map alone fits best where the terrain's shading does."
+    return Finding(shaded, (Check("Map and terrain agree", not offset, detail),))
 
 
 def _disagreement(pixels: float) -> str:
     return f"The map and the elevation model's shading lie {pixels:.0f} px apart. Check the CRS of both."
 
 
-def _search_by_shading(scene: Scene, extent: SearchRange) -> list[Candidate]:
+def _search_by_shading(scene: Scene, extent: SearchRange, lighting: Lighting) -> list[Candidate]:
     """The placements that were refined, the best first. Empty unless that one has a clear peak."""
     # Above the map's top level: hills are large, and there the relief itself displaces them by a pixel or two only.
     factor = 2 * top_factor(scene.frame)
-    while min(scene.frame.width, scene.frame.height) >= _LEAST_SIDE * factor and not scene.resolves_shading(factor):
+    while min(scene.frame.width, scene.frame.height) >= _LEAST_SIDE * factor and not lighting.resolves(factor):
         factor *= 2
-    if not scene.resolves_shading(factor):
+    if not lighting.resolves(factor):
         return []
-    levels = [_shading_alone(scene.lit_from(sun).level(factor)) for sun in _SUNS]
+    levels = [scene.shading_level(factor, replace(lighting, sun=sun)) for sun in _SUNS]
     bases, sector = sectors(scene, extent, factor)
     found: list[Candidate] = []
     for base in bases:
         sun, hypotheses = _likeliest_sun(levels, sector, base)
-        lit = scene.lit_from(sun)
-        found = with_refined(found, lit, lit.level(factor), hypotheses)
+        if hypotheses and hypotheses[0].height >= limits.LEAST_VOTE:
+            lit = scene.lit_by(replace(lighting, sun=sun))
+            found = with_refined(found, lit, lit.level(factor), hypotheses)
         if any(candidate.peak.convinces for candidate in found):
             break
     return ranked(found) if any(candidate.peak.margin >= 1 for candidate in found) else []
@@ -91,10 +91,6 @@ def _map_offset(candidate: Candidate) -> float | None:
             if peaks.height[0] >= limits.HOPELESS:
                 return float(lengths(peaks.offset[0]) * level.factor * is_elsewhere[0])
     return None
-
-
-def _shading_alone(level: Level) -> Level:
-    return replace(level, samples=level.samples[level.samples.is_shading])
 
 
 def _likeliest_sun(levels: list[Level], sector: SearchRange, base: Warp) -> tuple[float, list[Hypothesis]]:

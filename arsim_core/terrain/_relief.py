@@ -18,6 +18,7 @@ class Relief:
 
     def __init__(self, image: Image, elevation: Image, box: Bounds) -> None:
         self.frame, self._placement, level = image.frame, image.placement, levelled(image.placement)
+        self.box = box
         own = image.placement.terrain if isinstance(image.placement, TerrainPlacement) else None
         self.is_in_placement = own is not None  # as with RPCs: the nominal positions are displaced by it already
         self.terrain = own or Terrain(as_elevation(elevation), level, box)
