@@ -105,7 +105,8 @@ def fitted_to(points: ControlPoints, image: Image, model: str, *, with_heights: 
     is_outlier = adjustment.rejects(observations)
     is_outlier[sample] = True
     is_outlier[sample[~is_blunder]] = adjustment.weight == 0
-    return Fitted(image, model, adjustment, without_outliers(points, is_outlier), relief, warnings)
+    layers = used.layer[sample[~is_blunder]]
+    return Fitted(image, model, adjustment, layers, without_outliers(points, is_outlier), relief, warnings)
 
 
 def _footprint(observations: Observations, frame: Window) -> Bounds:

@@ -10,7 +10,7 @@ import shapely
 from arsim_core.base import ControlPoints, Placement, Window
 from arsim_core.image import Image
 from arsim_core.models import CE90_PER_RMS, Adjustment, corrected, estimated_error, looks_like_relief
-from arsim_core.registration._heights import RELIEF_ADVICE, height_warnings, unused_heights
+from arsim_core.registration._heights import RELIEF_ADVICE, height_warnings, shading_bias, unused_heights
 from arsim_core.registration._result import NEAR, Registration
 from arsim_core.terrain import Relief
 
@@ -27,6 +27,7 @@ class Fitted:
     image: Image
     wanted: str  # the model that was asked for
     adjustment: Adjustment
+    layers: np.ndarray  # of its observations
     points: ControlPoints  # with the outliers rejected
     relief: Relief | None
     warnings: list[str]  # so far
@@ -50,6 +51,8 @@ class Fitted:
             warnings.append("The control points cluster in one part of the image. Elsewhere the error may be larger.")
         places = fit.observations.nominal[fit.weight > 0] if places is None else places
         error = estimated_error(fit, places)
+        if self.relief:
+            error = float(np.hypot(error, shading_bias(fit, self.layers, self.relief.terrain)))
         return Registration(
             placement=placement,
             model=fit.model.name,

@@ -8,10 +8,22 @@ from arsim_core.base import Placement, Window, ninths
 from arsim_core.models import Adjustment
 from arsim_core.terrain import Terrain
 
+SHADING_LAYER = "terrain shading"
 RELIEF_ADVICE = "The residuals look like relief, which displaces hills and valleys. Give an elevation model."
+
+# In posts. Cast shadows, and the elevation model's own offset, move all shading alike, which no cross-validation
+# sees. Empirical: three real images lay 0.17 to 0.22 off by it.
+_SHADING_BIAS = 0.2
 
 _LATTICE = 96  # places a side at which the image's ground is probed: a multiple of 3, for its ninths
 _OUTER_PERCENTILES = 2, 98  # of its heights: a lone peak is no reason for a warning
+
+
+def shading_bias(fit: Adjustment, layers: np.ndarray, terrain: Terrain) -> float:
+    """In pixels: as much of it as the shading has of the fit's information."""
+    information = fit.weight * (fit.observations.whitener**2).sum(axis=(1, 2))
+    share = information[layers == SHADING_LAYER].sum() / information.sum()
+    return float(share * _SHADING_BIAS * terrain.held_spacing)
 
 
 def height_warnings(fit: Adjustment, terrain: Terrain, placement: Placement, frame: Window) -> list[str]:

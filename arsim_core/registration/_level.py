@@ -15,7 +15,7 @@ from arsim_core.objects import mask, scaled
 from arsim_core.terrain import Relief
 
 SHADING = -1
-"""The class index, and the feature id, of the terrain's shading."""
+"""The class index of the terrain's shading."""
 
 _MOST_CLASSES = 4096  # only so that a class and a feature id make one number
 _LONG_FEATURE = 64  # level pixels of outline, beyond which a feature counts less than its length
@@ -42,8 +42,15 @@ class MapSamples:
     def of_shading(cls, nominal: np.ndarray, normal: np.ndarray, origin: tuple[int, int]) -> MapSamples:
         """One feature: its samples share the error of the elevation model."""
         count = len(nominal)
-        index = np.full(count, SHADING)
-        return cls(nominal, normal, np.ones(count), np.zeros(count, bool), index, index, np.tile(origin, (count, 1)))
+        return cls(
+            nominal=nominal,
+            normal=normal,
+            weight=np.ones(count),
+            is_border=np.zeros(count, bool),
+            class_index=np.full(count, SHADING),
+            feature=np.zeros(count, np.int64),
+            origin=np.tile(origin, (count, 1)),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[MapSamples]) -> MapSamples:

@@ -15,7 +15,7 @@ from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
 from arsim_core.registration._acceptance import acceptance_checks
 from arsim_core.registration._fit import fitted_to
 from arsim_core.registration._fitted import Fitted, without_outliers
-from arsim_core.registration._heights import RELIEF_ADVICE
+from arsim_core.registration._heights import RELIEF_ADVICE, SHADING_LAYER
 from arsim_core.registration._limits import HOPELESS
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check, Refusal, Registration
@@ -29,7 +29,6 @@ _LEAST_SIDE, _MOST_SIDE = 32, 1_000_000  # px: room for the filters' windows; an
 _USUAL_STEPS = 150  # after so many tasks the progress shows a half
 _ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
 
-_SHADING_LAYER = "terrain"
 _NOT_FOUND = "not found: hidden, vanished or misplaced"
 _ADVICE = (
     "Check that the map shows things that the image shows too, add layers, or widen the search if the image may lie "
@@ -97,8 +96,8 @@ def _final_fit(solution: Solution, points: ControlPoints, scene: Scene, model: s
     is_proved = model == "auto" and (is_warped or solution.model is Projective)
     wanted = solution.fit.model.name if is_proved else model
     adjustment, warnings = choose_model(solution.fit, wanted, scene.frame, solution.places)
-    points = without_outliers(points, adjustment.weight == 0)
-    fitted = Fitted(scene.image, model, adjustment, points, scene.relief, warnings)
+    layers, points = points.layer[points.used], without_outliers(points, adjustment.weight == 0)
+    fitted = Fitted(scene.image, model, adjustment, layers, points, scene.relief, warnings)
     if not scene.relief:
         return fitted
     # Cameras that fit alike differ on the hills. This is the one that `fit` will find from the same points.
@@ -170,9 +169,7 @@ def _control_points(solution: Solution, scene: Scene) -> ControlPoints:
         scene.image.placement.to_map(observations.nominal),
         np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
         covariance=observations.covariance * solution.fit.scale**2,
-        layer=np.array([*(map_class.layer for map_class in scene.classes), _SHADING_LAYER], object)[
-            matches.class_index
-        ],
+        layer=np.array([*(map_class.layer for map_class in scene.classes), SHADING_LAYER], object)[matches.class_index],
         feature=matches.feature,
         score=matches.score,
         reason=np.where(matches.is_found, "", _NOT_FOUND).astype(object),

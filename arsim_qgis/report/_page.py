@@ -167,8 +167,7 @@ def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str
     for colrow, layer, feature, residual in zip(points.colrow, points.layer, points.feature, points.residual):
         pixels, window = painter.chip(colrow, placement)
         chip = picture(pixels, window, crosses(colrow[None], size=_CHIP_CROSS))
-        name = layer if feature < 0 else f"{layer}, feature {feature}"
-        figures.append(figure(chip, f"{name}: {np.hypot(*residual):.2f} px"))
+        figures.append(figure(chip, f"{layer}, feature {feature}: {np.hypot(*residual):.2f} px"))
     return side_by_side(*figures)
 
 

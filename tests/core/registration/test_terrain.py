@@ -36,14 +36,14 @@ def test_without_shading_the_map_alone_finds_the_camera(camera):
 def test_shading_alone_registers_under_any_sun(camera, sun):
     image, move = planted(VIEWS[camera], shapes=(), sun=sun)
     result = register(image, [])
-    assert set(result.points.layer) == {"terrain"}
+    assert set(result.points.layer) == {"terrain shading"}
     assert hills.error_of(result.placement, move) < min(0.5, 2 * result.error_px)
 
 
 def test_the_map_and_the_shading_join_in_one_fit():
     image, move = planted(VIEWS["frame_camera"], shapes=LAKES[:12])
     result = register(image, LAKES[:12], **NEAR)
-    assert set(result.points.layer[result.points.used]) == {"map", "terrain"}
+    assert set(result.points.layer[result.points.used]) == {"map", "terrain shading"}
     assert result.checks[-1].name == "Map and terrain agree" and hills.error_of(result.placement, move) < 0.3
 
 

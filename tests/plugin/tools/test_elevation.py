@@ -66,7 +66,7 @@ def test_register_writes_an_orthoimage_and_find_with_rectify_the_same(run, recti
 def test_the_map_may_be_left_empty_but_not_both(run, frame, tmp_path):
     outputs = {"CONTROL_POINTS": tmp_path / "p.gpkg", "REPORT": tmp_path / "a.html"}
     found = run("findcontrolpoints", INPUT=frame.image, ELEVATION=frame.heights, **outputs)
-    assert set(files.read_layer(found["CONTROL_POINTS"])[1]["layer"]) == {"terrain"}
+    assert set(files.read_layer(found["CONTROL_POINTS"])[1]["layer"]) == {"terrain shading"}
     with pytest.raises(QgsProcessingException, match="Choose map layers, or an elevation model"):
         run("findcontrolpoints", INPUT=frame.image, **outputs)
 
