@@ -14,13 +14,13 @@ from arsim_core.models._error import rms_uncertainty
 from arsim_core.models._frame_camera import FrameCamera
 from arsim_core.models._linear import Affine, Projective, Shift, Similarity
 from arsim_core.models._model import Model
+from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
-from arsim_core.models._polynomial import Cubic, Quadratic
 from arsim_core.models._spline import Spline
 
 # What Automatic tries beyond the affine model, the stiffest first.
 _VIEWS: tuple[type[Model], ...] = AffineCamera, Projective, FrameCamera, ProjectiveCamera
-_DEFORMATIONS: tuple[type[Model], ...] = Quadratic, Cubic, Spline, CameraSpline
+_DEFORMATIONS = [model for model in MODEL_NAMED.values() if issubclass(model, NonRigid)]
 
 _COLLINEAR = 0.01  # points whose width is a smaller share of their length lie on a line
 _REDUNDANCY = 2.5  # Automatic tries a model only with so many times the points that it needs

@@ -67,9 +67,9 @@ class Fitted:
         fit, frame = self.adjustment, self.image.frame
         if not self.relief:
             return [RELIEF_ADVICE] if looks_like_relief(fit, surely=True) else []
-        if fit.model.uses_heights or self.relief.is_in_placement:
-            return height_warnings(fit, self.relief.terrain, self.placement, frame)
-        return [unused_heights(fit.model.name, self.wanted)]
+        is_used = fit.model.uses_heights or self.relief.is_in_placement
+        unused = [] if is_used else [unused_heights(fit.model.name, self.wanted)]
+        return [*unused, *height_warnings(fit, self.relief.terrain, self.placement, frame)]
 
 
 def without_outliers(points: ControlPoints, is_outlier: np.ndarray) -> ControlPoints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core.base import Placement, Window, ninths
+from arsim_core.base import Bounds, Placement, Window, ninths
 from arsim_core.models import Adjustment
 from arsim_core.terrain import Terrain
 
@@ -15,7 +15,7 @@ RELIEF_ADVICE = "The residuals look like relief, which displaces hills and valle
 # sees. Empirical: three real images lay 0.17 to 0.22 off by it.
 _SHADING_BIAS = 0.2
 
-_LATTICE = 96  # places a side at which the image's ground is probed: a multiple of 3, for its ninths
+_PROBES = 160  # along each side of the image's map window: a void of a ten-thousandth of it is still met
 _OUTER_PERCENTILES = 2, 98  # of its heights: a lone peak is no reason for a warning
 
 
@@ -28,9 +28,12 @@ def shading_bias(fit: Adjustment, layers: np.ndarray, terrain: Terrain) -> float
 
 def height_warnings(fit: Adjustment, terrain: Terrain, placement: Placement, frame: Window) -> list[str]:
     """For a fit whose heights come from this terrain."""
-    colrow = (np.indices((_LATTICE, _LATTICE)).reshape(2, -1).T + 0.5) * (frame.width, frame.height) / _LATTICE
-    posts = terrain.elevation.placement.to_pixels(placement.to_map(colrow))
-    warnings = _uncovered(colrow[~terrain.covers(posts) & np.isfinite(posts).all(axis=1)], frame)
+    least, most = np.reshape(placement.map_bounds(frame.bounds), (2, 2))
+    xy = least + (np.indices((_PROBES, _PROBES)).reshape(2, -1).T + 0.5) / _PROBES * (most - least)
+    colrow = placement.to_pixels(xy)
+    is_seen = _is_within(colrow, frame.bounds)
+    posts = terrain.elevation.placement.to_pixels(xy[is_seen])
+    warnings = _uncovered(colrow[is_seen], ~terrain.covers(posts), frame)
     if fit.model.uses_heights:
         low, high = np.percentile(terrain.at_posts(posts), _OUTER_PERCENTILES)
         heights = fit.observations.ground[1][fit.weight > 0]
@@ -51,12 +54,15 @@ def unused_heights(model: str, wanted: str) -> str:
     )
 
 
-def _uncovered(colrow: np.ndarray, frame: Window) -> list[str]:
-    """From the probed places that have no height."""
-    if not len(colrow):
+def _is_within(colrow: np.ndarray, box: Bounds) -> np.ndarray:
+    return ((colrow > box[:2]) & (colrow < box[2:])).all(axis=1)
+
+
+def _uncovered(colrow: np.ndarray, lacks_height: np.ndarray, frame: Window) -> list[str]:
+    if not lacks_height.any():
         return []
-    share = len(colrow) / _LATTICE**2
-    parts = [name for name, box in ninths(frame).items() if ((colrow > box[:2]) & (colrow < box[2:])).all(axis=1).any()]
+    share = lacks_height.mean()
+    parts = [name for name, box in ninths(frame).items() if _is_within(colrow[lacks_height], box).any()]
     where = "all parts" if len(parts) == len(ninths(frame)) else f"the {', '.join(parts)}"
     return [
         f"The elevation model does not cover {f'{share:.0%}' if share >= 0.01 else 'under 1%'} of the image, in "
