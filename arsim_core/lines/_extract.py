@@ -20,7 +20,7 @@ from arsim_core.lines._ridges import check_size, ridges_of_image
 from arsim_core.lines._sections import mean_sections, measure_section
 from arsim_core.lines._tracing import trace_lines
 from arsim_core.matching import ProbabilityMap, TrainingAreas
-from arsim_core.objects import MapLike, as_map, in_pixels, scaled
+from arsim_core.objects import MapLike, as_map, in_pixels, scaled, transformed
 
 _POLARITIES = ("auto", "bright", "dark")
 _MOST_WIDTH = 500  # px: anything wider is a region
@@ -102,7 +102,7 @@ def extract_lines(
             measures = [measure_section(section, min_width, max_width) for section in sections_of(found)]
             width, contrast = np.reshape(measures, (-1, 2)).T
             lines, count = found, np.ones(len(found), np.int64)
-    return Lines(shapely.transform(lines, image.placement.to_map), width, contrast, confidence, count)
+    return Lines(transformed(lines, image.placement.to_map), width, contrast, confidence, count)
 
 
 def _lines_in_pixels(known: MapLike | None, image: Image) -> np.ndarray:

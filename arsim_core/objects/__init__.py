@@ -5,7 +5,7 @@
 - `Outlines` gives `EdgeSamples`: points with normals, the map's side of every match.
 - `mask`, `paint`, `coverage` and `map_image` draw geometries; `trace` and `trace_map` find them in a raster.
 - `single_parts`, `segments`, `border_segments` and `stretch_of` take geometries apart.
-- `scaled` and `shifted` move them.
+- `transformed`, `scaled` and `shifted` move them.
 """
 
 from arsim_core.objects._drawing import coverage, mask, paint
@@ -17,6 +17,7 @@ from arsim_core.objects._geometry import (
     shifted,
     single_parts,
     stretch_of,
+    transformed,
 )
 from arsim_core.objects._layers import Layer, LayeredMap
 from arsim_core.objects._map_image import map_image
@@ -50,4 +51,5 @@ __all__ = [
     "stretch_of",
     "trace",
     "trace_map",
+    "transformed",
 ]

@@ -8,7 +8,7 @@ from typing import NamedTuple, Union
 import numpy as np
 import shapely
 
-from arsim_core.base import lengths, starts
+from arsim_core.base import Move, lengths, starts
 
 Geometries = Union[shapely.Geometry, Sequence[shapely.Geometry], np.ndarray]
 """One shapely geometry, or many."""
@@ -87,6 +87,16 @@ def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.Li
     distances = np.r_[first, passed[(passed > first) & (passed < last)], last]
     x, y = (np.interp(distances, passed, axis) for axis in points.T)
     return shapely.linestrings(np.column_stack([x, y]))
+
+
+def transformed(geometries: Geometries, move: Move) -> np.ndarray:
+    """Each place is moved once. A matrix product rounds by a row's position, which would open a ring."""
+
+    def once(points: np.ndarray) -> np.ndarray:
+        places, index = np.unique(points.view(complex).ravel(), return_inverse=True)
+        return move(places.view(float).reshape(-1, 2))[index]
+
+    return shapely.transform(geometries, once)
 
 
 def scaled(geometries: Geometries, factor: float) -> np.ndarray:

@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from arsim_core.base import Bounds, Placement
-from arsim_core.objects._geometry import Geometries, box_sizes, geometry_array, single_parts
+from arsim_core.objects._geometry import Geometries, box_sizes, geometry_array, single_parts, transformed
 from arsim_core.terrain import TerrainPlacement
 
 _LEAST_SEGMENT = 4  # pixels: within so few, no slope curves a line
@@ -81,7 +81,7 @@ class MapObjects:
 
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> MapObjects:
         """With every vertex put through `move` (TRAPOL), such as a placement's `to_pixels`."""
-        return replace(self, geometry=shapely.transform(self.geometry, move))
+        return replace(self, geometry=transformed(self.geometry, move))
 
     def __len__(self) -> int:
         return len(self.geometry)

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from arsim_core.matching import Alignment, Chip
+from arsim_core.objects import transformed
 
 REACH = 3
 """How many pixels a pattern may depart from the object: the rough location's error, and one more."""
@@ -42,7 +43,7 @@ class Target:
 
     @cached_property
     def aligned(self) -> shapely.Geometry:
-        return shapely.transform(self.geometry, self.alignment)
+        return transformed(self.geometry, self.alignment)
 
     @cached_property
     def is_whole(self) -> bool:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from arsim_core.base import ControlPoints, Placement
-from arsim_core.objects import MapObjects
+from arsim_core.objects import MapObjects, transformed
 from arsim_core.recognition._experience import Experience, with_outcomes
 from arsim_core.recognition._junctions import junction_points
 from arsim_core.recognition._locating import Locations
@@ -70,7 +69,7 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
     outcomes = ((str(placed.layer[row]), method[row], verdict[row] == VERIFIED) for row in findings.patterns)
     return Recognition(
         objects=findings.mapped,
-        pattern=shapely.transform(outline, placement.to_map),
+        pattern=transformed(outline, placement.to_map),
         method=method,
         verdict=verdict,
         reason=reason,

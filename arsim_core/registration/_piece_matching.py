@@ -20,6 +20,7 @@ from arsim_core.matching import (
 )
 from arsim_core.models import Observations, Warp
 from arsim_core.registration._level import SHADING, Level, MapSamples
+from arsim_core.registration._limits import HOPELESS
 
 _CELL = 48  # a piece's side: enough outline for a clear peak, and too little for a warp to change its shape
 _ENOUGH_CELLS, _LEAST_CELL, _CELL_STEP = 60, 12, 1.5  # a small map is cut finer, so that a spline has points enough
@@ -100,9 +101,12 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     # The wider the search, the higher the peaks that chance provides: the best of n is near √(2 ln n).
     excess = peaks.height - np.sqrt(_LEAST_HEIGHT**2 + np.log(np.linalg.det(prior)))
     is_found = (length >= _LEAST_OUTLINE) & (excess > 0) & ~peaks.at_rim
-    for kind in filter(np.any, (middle.is_shading, ~middle.is_shading)):
-        is_vouched_for = _among_clear_neighbours(middle.nominal[kind], excess[kind], length[kind])
-        is_found[kind] &= (excess[kind] > _CLEAR_EXCESS) | is_vouched_for
+    for kind, own_strength in zip((~middle.is_shading, middle.is_shading), strength):
+        if own_strength < HOPELESS <= strength.max():  # beside the kind that shows, its peaks are those of chance
+            is_found[kind] = False
+        elif kind.any():
+            is_vouched_for = _among_clear_neighbours(middle.nominal[kind], excess[kind], length[kind])
+            is_found[kind] &= (excess[kind] > _CLEAR_EXCESS) | is_vouched_for
     covariance = _covariance(template, length, peaks, excess)
     observations = Observations(
         nominal=middle.nominal,

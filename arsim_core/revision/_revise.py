@@ -10,7 +10,7 @@ import shapely
 
 from arsim_core.base import ArsimError, Progress, Window, silent, workers_for
 from arsim_core.image import Image, ImageLike, for_analysis
-from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
+from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels, transformed
 from arsim_core.revision._areas import revise_areas
 from arsim_core.revision._changes import Changes, Revision
 from arsim_core.revision._clouds import Clouds
@@ -55,7 +55,7 @@ def revise(
 
     def on_map(parts: list[Changes]) -> Changes:
         changes = Changes.joined(parts)
-        geometry = shapely.transform(changes.geometry, lambda points: image.placement.to_map(points - offset))
+        geometry = transformed(changes.geometry, lambda points: image.placement.to_map(points - offset))
         return replace(changes, geometry=geometry)
 
     return Revision(on_map(lines), on_map(areas), (float(offset[0]), float(offset[1])))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from arsim_core.objects import Outlines
+from arsim_core.objects import MapObjects, Outlines
 
 FRAME = shapely.box(0, 0, 40, 40).difference(shapely.box(10, 10, 30, 30))
 
@@ -19,3 +19,8 @@ def test_a_line_breaks_where_it_leaves_the_bounds():
     samples = Outlines(np.array([hairpin]), (-1, -1, 10, 10)).sample(5)
     np.testing.assert_allclose(samples.position, [(2.5, 0), (7.5, 0), (7.5, 5), (2.5, 5)])
     np.testing.assert_allclose(samples.normal, [(0, 1), (0, 1), (0, -1), (0, -1)])
+
+
+def test_a_ring_stays_closed_under_a_move_that_rounds_by_position():
+    moved = MapObjects.of([FRAME]).moved(lambda points: points * 2 + 1e-12 * np.arange(len(points))[:, None])
+    np.testing.assert_allclose(shapely.get_coordinates(moved.geometry), 2 * shapely.get_coordinates(FRAME), atol=1e-9)

@@ -66,6 +66,15 @@ def test_a_map_that_adds_nothing_is_named(shapes, words):
     image, move = planted(VIEWS["affine_camera"], shapes=())
     result = register(image, shapes, **NEAR)
     assert words in result.warnings[0] and hills.error_of(result.placement, move) < 0.5
+    assert set(result.points.layer[result.points.used]) == {"terrain shading"}
+
+
+def test_a_map_that_cannot_place_the_image_can_still_contradict_the_shading():
+    at_one_side = LAKES[shapely.get_x(shapely.centroid(LAKES)) < 100]
+    image, _ = planted(hills.satellite((0, 0)), shapes=at_one_side, given=np.roll(POSTS, 3, axis=1))
+    with pytest.raises(Refusal) as refusal:
+        register(image, LAKES, **NEAR)
+    assert [check.name for check in refusal.value.checks if not check.passed] == ["Map and terrain agree"]
 
 
 def test_without_heights_it_asks_for_them():

@@ -71,6 +71,28 @@ def test_the_map_may_be_left_empty_but_not_both(run, frame, tmp_path):
         run("findcontrolpoints", INPUT=frame.image, **outputs)
 
 
+def test_a_frame_without_georeferencing_starts_from_rough_points_and_takes_a_mask(run, rectify, frame, tmp_path):
+    bare = files.write_image(tmp_path / "bare.tif", gdal.Open(frame.image).ReadAsArray(), None)
+    rough = frame.rows[:3] + np.array([0, 0, 4, -3])
+    found = run(
+        "findcontrolpoints",
+        INPUT=bare,
+        ELEVATION=frame.heights,
+        ROUGH_POINTS_FILE=files.write_points(tmp_path / "rough.csv", rough, f"#CRS: {files.CRS}\nx,y,col,row"),
+        MASK=files.write_layer(tmp_path / "mask.gpkg", files.on_map([shapely.box(100, 100, 220, 220)])),
+        CONTROL_POINTS=tmp_path / "p.gpkg",
+    )
+    fields = files.read_layer(found["CONTROL_POINTS"])[1]
+    assert np.hypot(np.subtract(fields["col"], 160), np.subtract(fields["row"], 160)).min() > 45
+    positions = files.write_image(tmp_path / "positions.tif", POSITIONS, None, nodata=np.nan)
+    assert misses(rectify(positions, CONTROL_POINTS=found["CONTROL_POINTS"], ELEVATION=frame.heights)).mean() < 0.5
+
+
+def test_the_elevation_model_is_an_input_that_no_output_replaces(run, frame):
+    with pytest.raises(QgsProcessingException, match="is also an input"):
+        run("register", INPUT=frame.image, ELEVATION=frame.heights, OUTPUT=frame.heights)
+
+
 def test_an_archive_over_hills(frame, tmp_path):
     (without,), (row,) = (
         register_scenes([frame.image], [], tmp_path, elevation=heights) for heights in (None, frame.heights)
