@@ -22,6 +22,7 @@ class Register(Algorithm):
     HELP = (
         "Finds the map's shores, roads, fields and buildings in an image that lies a little wrong, and writes the "
         "image where it belongs. It needs no reference raster and no clicks.\n\n"
+        "With an elevation model, a raw photograph or a satellite scene becomes an orthoimage.\n\n"
         "The report says how good the result is. Where the match is uncertain, the tool refuses and says why."
     )
 
