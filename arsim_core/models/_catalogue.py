@@ -12,10 +12,9 @@ from arsim_core.models._polynomial import Cubic, Quadratic
 from arsim_core.models._spline import Spline
 
 # The order is that of the tools' choices, which is promised: add at the end.
-_OF_THE_PLANE = Shift, Similarity, Affine, Projective, Quadratic, Cubic, Spline
-_MODELS: tuple[type[Model], ...] = *_OF_THE_PLANE, AffineCamera, FrameCamera, CameraSpline
+_MODELS = Shift, Similarity, Affine, Projective, Quadratic, Cubic, Spline, AffineCamera, FrameCamera, CameraSpline
 
-MODEL_NAMED = {model.name: model for model in _MODELS}
+MODEL_NAMED: dict[str, type[Model]] = {model.name: model for model in _MODELS}
 MODELS = ("auto", *MODEL_NAMED)
 
 

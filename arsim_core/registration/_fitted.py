@@ -10,7 +10,7 @@ import shapely
 from arsim_core.base import ControlPoints, Placement, Window
 from arsim_core.image import Image
 from arsim_core.models import CE90_PER_RMS, Adjustment, corrected, estimated_error, looks_like_relief
-from arsim_core.registration._heights import RELIEF_ADVICE, height_warnings, shading_bias, unused_heights
+from arsim_core.registration._heights import IDLE_HEIGHTS, RELIEF_ADVICE, height_warnings, shading_bias, unused_heights
 from arsim_core.registration._result import NEAR, Registration
 from arsim_core.terrain import Relief
 
@@ -66,6 +66,8 @@ class Fitted:
     def _height_warnings(self) -> list[str]:
         fit, frame = self.adjustment, self.image.frame
         if not self.relief:
+            if np.isfinite(self.points.height).any():
+                return [IDLE_HEIGHTS]
             return [RELIEF_ADVICE] if looks_like_relief(fit, surely=True) else []
         is_used = fit.model.uses_heights or self.relief.is_in_placement
         unused = [] if is_used else [unused_heights(fit.model.name, self.wanted)]

@@ -10,6 +10,7 @@ from arsim_core.terrain import Terrain
 
 SHADING_LAYER = "terrain shading"
 RELIEF_ADVICE = "The residuals look like relief, which displaces hills and valleys. Give an elevation model."
+IDLE_HEIGHTS = "The control points have heights, but those count only with an elevation model. Give one."
 
 # In posts. Cast shadows, and the elevation model's own offset, move all shading alike, which no cross-validation
 # sees. Empirical: three real images lay 0.17 to 0.22 off by it.

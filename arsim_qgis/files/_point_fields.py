@@ -43,9 +43,16 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         """(point, name); NaN where there is none."""
         return np.array([_parsed(table, name, number) for name in names]).T
 
+    def height(text: str) -> float:
+        """A user's own field of this name may hold anything."""
+        try:
+            return number(text)
+        except ValueError:
+            return np.nan
+
     stated = numbers("col", "row")
     covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
-    feature, score, height = numbers("feature", "score", "height").T
+    feature, score = numbers("feature", "score").T
     residual = numbers("rescol", "resrow")
     used = _parsed(table, "used", is_switched_on)
     colrow, grids = stated.copy(), np.array(table.column("imagegrid"), object)
@@ -60,7 +67,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         feature=np.nan_to_num(feature, nan=-1),
         score=score,
         residual=residual,
-        height=height,
+        height=_parsed(table, "height", height),
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)

@@ -88,6 +88,15 @@ def test_a_frame_without_georeferencing_starts_from_rough_points_and_takes_a_mas
     assert misses(rectify(positions, CONTROL_POINTS=found["CONTROL_POINTS"], ELEVATION=frame.heights)).mean() < 0.5
 
 
+@pytest.mark.parametrize("height", ["350.5", "high"])
+def test_the_points_own_heights_are_neither_an_error_nor_silently_ignored(rectify, frame, tmp_path, log, height):
+    rows = np.column_stack([shapely.to_wkt(shapely.points(frame.rows[:, :2])), frame.rows[:, 2:], [height] * 12])
+    points = tmp_path / "p.csv"
+    points.write_text("\n".join(["WKT,col,row,height", *map(",".join, rows.astype(str))]))
+    rectify(frame.positions, feedback=log, POINTS_FILE=points)
+    assert ("count only with an elevation model" in log) == (height != "high")
+
+
 def test_the_elevation_model_is_an_input_that_no_output_replaces(run, frame):
     with pytest.raises(QgsProcessingException, match="is also an input"):
         run("register", INPUT=frame.image, ELEVATION=frame.heights, OUTPUT=frame.heights)
