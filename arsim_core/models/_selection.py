@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -54,6 +55,15 @@ def first_fit(observations: Observations, frame: Window) -> Adjustment:
     if len(observations) >= _POINTS_FOR_A_FIRST_SPLINE:
         return _best_of([fit, fit.refitted(smooth_spline(frame))])
     return fit
+
+
+def raw_or_projected(observations: Observations) -> Observations:
+    """Over the form of their relief that suits them: a raw image lacks the curvature of its CRS."""
+    relief = observations.relief
+    if not relief or relief.curvature < _SAME_PX or len(observations) <= ProjectiveCamera.least_points:
+        return observations
+    forms = observations, replace(observations, relief=relief.projected)
+    return _best_of([by_consensus(ProjectiveCamera(form)) for form in forms]).observations
 
 
 def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarray) -> tuple[Adjustment, list[str]]:

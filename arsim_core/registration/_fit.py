@@ -28,6 +28,7 @@ from arsim_core.models import (
     choose_model,
     first_fit,
     nominal_box,
+    raw_or_projected,
 )
 from arsim_core.registration._fitted import Fitted, without_outliers
 from arsim_core.registration._result import Registration
@@ -92,8 +93,9 @@ def fitted_to(points: ControlPoints, image: Image, model: str, *, with_heights: 
     relief = Relief.under(image, _footprint(observations[sample], frame)) if has_heights else None
     if relief and relief.for_models:
         observations = observations.over(relief)
-    is_blunder = blunders(observations[sample], model, frame)
-    kept = observations[sample[~is_blunder]]
+    sampled = raw_or_projected(observations[sample])
+    is_blunder = blunders(sampled, model, frame)
+    kept = sampled[~is_blunder]
     adjustment, warnings = choose_model(first_fit(kept, frame), model, frame, kept.nominal)
     if duplicates:
         warnings.append(f"{duplicates} of the control points double another, and count once.")

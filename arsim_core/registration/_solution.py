@@ -10,7 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lengths, robust_sd
-from arsim_core.models import Adjustment, ModelFactory, Warp, rms_uncertainty
+from arsim_core.models import Adjustment, ModelFactory, Warp, raw_or_projected, rms_uncertainty
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._peak_test import PeakQuality, peak_quality
 from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
@@ -135,7 +135,7 @@ def solve(
         if carried:
             matches = matches.joined(carried)
         found, nominal = matches.is_found, matches.observations.nominal
-        observations, distance = matches.observations[found], matches.distance[found]
+        observations, distance = raw_or_projected(matches.observations[found]), matches.distance[found]
         fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=prior_sd)
         if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
             return None

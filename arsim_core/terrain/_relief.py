@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
+
 import numpy as np
 
-from arsim_core.base import ArsimError, Bounds
+from arsim_core.base import ArsimError, Bounds, lengths
 from arsim_core.image import Image
 from arsim_core.terrain._elevation import as_elevation
 from arsim_core.terrain._placement import TerrainPlacement, levelled
@@ -26,15 +29,16 @@ class Relief:
         nominal = self._corner + np.indices((_CELLS + 1, _CELLS + 1)).reshape(2, -1).T * self._cell
         xy = level.to_map(nominal)
         plane = self.terrain.elevation.into_plane(xy)
-        is_known = np.isfinite(plane).all(axis=1)
-        if not is_known.any():
+        steps = [np.diff(plane.reshape(_CELLS + 1, -1, 2), axis=axis).reshape(-1, 2) for axis in (0, 1)]
+        if not np.isfinite(steps).any(axis=(1, 2)).all():
             raise ArsimError(NO_COVER)
-        terms = np.column_stack([nominal, np.ones(len(nominal))])
-        affine = np.linalg.lstsq(terms[is_known], plane[is_known], rcond=None)[0]
-        self.into_metres = affine[:2]  # takes a nominal step, as a row, to one east and north
+        self.into_metres = np.nanmedian(steps, axis=1) / self._cell[:, None]  # a nominal step, to one east and north
         self.pixel_size = float(np.sqrt(abs(np.linalg.det(self.into_metres))))
-        straightened = np.where(is_known[:, None], (plane - affine[2]) @ np.linalg.inv(self.into_metres), nominal)
-        self._table = np.hstack([self.terrain.elevation.placement.to_pixels(xy), straightened])
+        bends = plane @ np.linalg.inv(self.into_metres) - nominal
+        bends = np.nan_to_num(bends - np.nanmedian(bends, axis=0))
+        self.curvature = float(lengths(bends).max())  # how far that of its CRS moves a place, in pixels
+        self._table = np.hstack([self.terrain.elevation.placement.to_pixels(xy), nominal + bends])
+        self._nominal = nominal
 
     @classmethod
     def under(cls, image: Image, box: Bounds) -> Relief | None:
@@ -45,6 +49,13 @@ class Relief:
     def for_models(self) -> Relief | None:
         """None where the placement has left them nothing to do with it."""
         return None if self.is_in_placement else self
+
+    @cached_property
+    def projected(self) -> Relief:
+        """For an image that was resampled into its CRS, and so has that curvature itself."""
+        other = copy.copy(self)
+        other._table, other.curvature = np.hstack([self._table[:, :2], self._nominal]), 0
+        return other
 
     def ground(self, nominal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions without the curvature of their CRS, which a camera does not see; and their heights."""

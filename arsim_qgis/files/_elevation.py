@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError, Image, Placement, Window
-from arsim_core.base import Move, lattice, lengths, unwrapped
+from arsim_core.base import Move, lattice, unwrapped
 from arsim_core.terrain import Elevation, levelled
 from arsim_qgis.files._gdal import checked, quiet, reprojection, spatial_reference
 from arsim_qgis.files._raster_source import RasterSource
@@ -28,7 +28,6 @@ _METRES_IN = {
     r"us(survey)?(ft|f(oo|ee)t)|(ft|f(oo|ee)t)us": 1200 / 3937,
 }
 _ELLIPSOIDAL = "EPSG:4979"
-_WIDEST_FRAME = 30_000  # metres: a wider image is no single photograph, and its own projection is as good a plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class ElevationFile:
         posts = self.raster.placement
         if crs and self.crs:
             posts = _InCrs(self.raster, self.crs, crs, float(middle[0]))
-        into_plane = _IntoPlane(crs or self.crs, middle, float(lengths(known - middle).max(initial=0)))
+        into_plane = _IntoPlane(crs or self.crs, middle)
         return Elevation(self.raster, posts, into_plane=into_plane, scale=self.scale, offset=self.offset)
 
     def seen_by(self, rpcs: Rpcs, frame: Window, crs: str) -> RpcsOverTerrain:
@@ -161,11 +160,10 @@ class _InCrs(Placement):
 
 @dataclass(frozen=True, eq=False)
 class _IntoPlane:
-    """From a CRS into metres east and north, for an image that reaches `radius` of its units from `middle`."""
+    """From a CRS into metres east and north, on the plane that touches the Earth at `middle`."""
 
     crs: str
     middle: np.ndarray
-    radius: float
 
     def __call__(self, xy: np.ndarray) -> np.ndarray:
         system = spatial_reference(self.crs) if self.crs else None
@@ -174,7 +172,4 @@ class _IntoPlane:
         plane = system.CloneGeogCS()
         ((longitude, latitude),) = reprojection(system, plane)(self.middle[None]) * np.degrees(plane.GetAngularUnits())
         plane.SetStereographic(latitude, longitude, 1, 0, 0)
-        tangent = reprojection(system, plane)
-        if system.IsGeographic() or 2 * self.radius * system.GetLinearUnits() < _WIDEST_FRAME:
-            return tangent(xy)
-        return (xy - self.middle) @ (tangent(self.middle + np.eye(2)) - tangent(self.middle[None]))
+        return reprojection(system, plane)(xy)
