@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arsim_core import ArrayImage, ArsimError, ControlPoints, Grid, fit, rectify
-from arsim_core.terrain import relief_displacements, view_of
+from arsim_core.terrain import Elevation, relief_displacements, view_of
 from tests import hills
 from tests.hills import SIZE, VIEWS
 
@@ -39,6 +39,23 @@ def test_the_camera_is_found_despite_blunders(camera, asked, seed):
     assert hills.error_of(result.placement, move) < 0.05
     assert not result.points.used[:10].any() and result.points.used[10:].mean() > 0.95
     np.testing.assert_allclose(result.points.height, hills.height_of(posts, points.xy), atol=1e-4)
+
+
+@EVERY_VIEW
+@pytest.mark.parametrize("is_raw", [True, False])
+def test_an_image_lacks_the_curvature_of_its_crs_or_has_it(camera, is_raw):
+    def into_plane(xy):
+        """As from degrees: the meridians converge, and the parallels curve."""
+        x, y = (xy - SIZE / 2).T
+        return xy + 2e-4 * np.column_stack([x * y, -x * x / 2])
+
+    def move(xy):
+        return VIEWS[camera](into_plane(xy) if is_raw else xy, hills.height_of(POSTS, xy))
+
+    raster = ArrayImage(POSTS, hills.geotransform_of_posts())
+    image = ArrayImage(POSITIONS, elevation=Elevation(raster, raster.placement, into_plane=into_plane))
+    result = fit(points_of(move), image)
+    assert result.model == camera and hills.error_of(result.placement, move) < 0.05
 
 
 def test_a_cropped_frame_and_a_distorting_lens():
