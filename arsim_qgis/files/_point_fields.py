@@ -43,13 +43,6 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         """(point, name); NaN where there is none."""
         return np.array([_parsed(table, name, number) for name in names]).T
 
-    def height(text: str) -> float:
-        """A user's own field of this name may hold anything."""
-        try:
-            return number(text)
-        except ValueError:
-            return np.nan
-
     stated = numbers("col", "row")
     covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
     feature, score = numbers("feature", "score").T
@@ -67,7 +60,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         feature=np.nan_to_num(feature, nan=-1),
         score=score,
         residual=residual,
-        height=_parsed(table, "height", height),
+        height=_heights(table.column("height")),
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)
@@ -81,6 +74,19 @@ def _parsed(table: Table, name: str, parse: Callable[[str], float]) -> list[floa
         except ValueError:
             raise ArsimError(f"The control points' {name} cannot be read in line {line}: {text!r}.") from None
     return values
+
+
+def _heights(cells: list[str]) -> list[float]:
+    """A user's own field of this name may hold anything, so what is no number is no height."""
+    thousands = thousands_separator(cells)
+
+    def height(text: str) -> float:
+        try:
+            return parse_number(text, thousands)
+        except ValueError:
+            return np.nan
+
+    return [height(text) for text in cells]
 
 
 def _covariances(terms: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ def test_a_frame_without_georeferencing_starts_from_rough_points_and_takes_a_mas
     assert misses(rectify(positions, CONTROL_POINTS=found["CONTROL_POINTS"], ELEVATION=frame.heights)).mean() < 0.5
 
 
-@pytest.mark.parametrize("height", ["350.5", "high"])
+@pytest.mark.parametrize("height", ["350.5", '"1,350.5"', "high"])
 def test_the_points_own_heights_are_neither_an_error_nor_silently_ignored(rectify, frame, tmp_path, log, height):
     rows = np.column_stack([shapely.to_wkt(shapely.points(frame.rows[:, :2])), frame.rows[:, 2:], [height] * 12])
     points = tmp_path / "p.csv"
