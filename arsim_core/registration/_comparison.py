@@ -64,7 +64,7 @@ class Comparison(NamedTuple):
 
 def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
     """Where a warp seems possible, each solution first gets a second start."""
-    level, carried = rigid.level, rigid.carried
+    level, carried, spline = rigid.level, rigid.carried, smooth_spline(rigid.level.frame)
 
     def may_be_warped() -> bool:
         return non_rigid.support >= limits.WARP_POSSIBLE * rigid.support
@@ -75,25 +75,24 @@ def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
         )
 
     if may_be_warped() and (guess := _with_lost_districts(non_rigid)):
-        non_rigid = _better(non_rigid, solve(level, guess, smooth_spline(level.frame), learn=learn, carried=carried))
+        non_rigid = _better(non_rigid, solve(level, guess, spline, learn=learn, carried=carried))
     if may_be_warped():
         # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
         rigid = _better(rigid, restarted(rigid.model))
     if may_be_warped() and rigid.model is Affine:
         tilted = restarted(Projective)
-        if tilted and _is_tilted(tilted, Comparison(rigid, non_rigid)):
-            rigid = tilted
+        if tilted and tilted.support > limits.WARP_PROVED * rigid.support:
+            if _explains_all(tilted, non_rigid):
+                rigid = tilted
+            else:  # it may still have reached a rim that the spline has lost
+                non_rigid = _better(non_rigid, solve(level, tilted.fit, spline, learn=learn, carried=carried))
     return Comparison(rigid, non_rigid)
 
 
-def _is_tilted(projective: Solution, others: Comparison) -> bool:
-    """Whether what seems a warp is the perspective of flat land: that must be proved, and explain all."""
-    is_proved = projective.support > limits.WARP_PROVED * others.rigid.support
-    return (
-        is_proved
-        and others.non_rigid.support < limits.WARP_POSSIBLE * projective.support
-        and not looks_like_relief(projective.fit)
-    )
+def _explains_all(projective: Solution, non_rigid: Solution) -> bool:
+    """Whether what seems a warp is the perspective of flat land."""
+    is_as_good = non_rigid.support < limits.WARP_POSSIBLE * projective.support
+    return is_as_good and not looks_like_relief(projective.fit, surely=True)
 
 
 def _better(first: Solution, second: Solution | None) -> Solution:

@@ -34,10 +34,10 @@ class Relief:
             raise ArsimError(NO_COVER)
         self.into_metres = np.nanmedian(steps, axis=1) / self._cell[:, None]  # a nominal step, to one east and north
         self.pixel_size = float(np.sqrt(abs(np.linalg.det(self.into_metres))))
-        bends = plane @ np.linalg.inv(self.into_metres) - nominal
-        bends = np.nan_to_num(bends - np.nanmedian(bends, axis=0))
-        self.curvature = float(lengths(bends).max())  # how far that of its CRS moves a place, in pixels
-        self._table = np.hstack([self.terrain.elevation.placement.to_pixels(xy), nominal + bends])
+        curved = plane @ np.linalg.inv(self.into_metres) - nominal
+        curved = np.nan_to_num(curved - np.nanmedian(curved, axis=0))
+        self.curvature = float(lengths(curved).max())  # how far that of its CRS moves a place, in pixels
+        self._table = np.hstack([self.terrain.elevation.placement.to_pixels(xy), nominal + curved])
         self._nominal = nominal
 
     @classmethod
