@@ -90,3 +90,12 @@ def test_a_tilted_photograph_of_flat_land_is_projective(tilt):
     image, move = planted(hills.pinhole(tilt), posts=np.full_like(POSTS, 35), given=None)
     result = register(image, LAKES)
     assert result.model == "projective" and hills.error_of(result.placement, move) < 0.15
+
+
+def test_a_steep_tilt_with_a_warp_is_followed_to_the_rim():
+    def view(ground, height):
+        return hills.pinhole(22)(ground, height) + 1.5 * np.sin(ground[:, ::-1] / 55)
+
+    image, move = planted(view, posts=np.full_like(POSTS, 35), given=None)
+    result = register(image, LAKES)
+    assert result.model == "spline" and scenes.error_of(result.placement, move, LAKES) < 0.15
