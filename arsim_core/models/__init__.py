@@ -14,7 +14,7 @@ from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
 from arsim_core.models._parallax import looks_like_relief
-from arsim_core.models._selection import choose_model, first_fit, nominal_box, raw_or_projected
+from arsim_core.models._selection import choose_model, first_fit, raw_or_projected
 from arsim_core.models._warp import IDENTITY, Warp, corrected
 
 __all__ = [
@@ -37,7 +37,6 @@ __all__ = [
     "first_fit",
     "looks_like_relief",
     "neighbourhoods",
-    "nominal_box",
     "raw_or_projected",
     "rigid_model",
     "rms_uncertainty",

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import TINY, lengths, mahalanobis
-from arsim_core.models._model import Model, ModelFactory
+from arsim_core.base import lengths, mahalanobis
+from arsim_core.models._model import Model, ModelFactory, inverse
 from arsim_core.models._observations import LEAST_SCALE, Observations
 from arsim_core.models._warp import Warp
 
@@ -16,7 +16,6 @@ _ROUNDS = 6  # of reweighting, from a start that is already near
 _OUTLIER = 4.0  # in robust scales: Tukey's limit, beyond which a point has no weight
 _FEW_POINTS = 4  # over their number, the share by which that limit grows, since their scale is poorly known
 _PRIOR_SDS = np.geomspace(0.02, 200, 81)  # px: the sizes of deformation that are tried, 20 to a decade
-_RIDGE = 1e-13  # of the normal matrix's trace, near rounding: what the points leave open stays as it was
 
 _TRIALS = 400  # with half the points wrong, the odds that none of so many sets of four is clean are below 1e-11
 _MANY_POINTS = 20  # then each set gets one more than it needs, since many points fix one direction only
@@ -43,17 +42,15 @@ class Adjustment:
         observations = model.observations
         limit = _outlier_limit(len(observations))
         scale = observations.robust_scale(distance)
-        linear: Model | None = None
         for _ in range(rounds):
             biweight = np.maximum(1 - (distance / (limit * scale)) ** 2, 0) ** 2
-            weight = observations.weight * biweight
+            weight = model.weight * biweight
             model = model.linearised(weight / scale**2)
-            if model is not linear:
-                linear, (design, moves) = model, _whitened_system(model)
-            matrix, vector = _normal_equations(design, moves, weight / scale**2)
-            matrix += np.diag(model.prior_information)
-            prior_sd = max(_likeliest_prior_sd(matrix, vector, model.has_prior), least_prior_sd)
-            covariance = _inverse(matrix, model.has_prior / prior_sd**2)
+            design, moves = model.whitened_system
+            matrix, vector = model.normal_equations(weight / scale**2)
+            prior_sd = _likeliest_prior_sd(*model.reduced(matrix, vector)) if model.has_prior.any() else 1
+            prior_sd = max(prior_sd, least_prior_sd)
+            covariance = inverse(matrix, model.prior_information + model.has_prior / prior_sd**2)
             parameters = covariance @ vector
             residual = moves - design @ parameters
             scale = observations.robust_scale(lengths(residual))
@@ -95,15 +92,14 @@ class Adjustment:
 
     def cross_validated(self, fold: np.ndarray) -> np.ndarray:
         """Each point's residual under the fit without its fold. The weights stay as they are."""
-        design, moves = _whitened_system(self.model)
         weight, prior = self.weight / self.scale**2, self.model.has_prior / self.prior_sd**2
         prior += self.model.prior_information
         folds = [fold == number for number in np.unique(fold)]
-        matrices, vectors = zip(*(_normal_equations(design[own], moves[own], weight[own]) for own in folds))
+        matrices, vectors = zip(*(self.model.normal_equations(weight, own) for own in folds))
         all_matrices, all_vectors = sum(matrices), sum(vectors)
         residual = self.model.moves
         for own, matrix, vector in zip(folds, matrices, vectors):
-            parameters = _inverse(all_matrices - matrix, prior) @ (all_vectors - vector)
+            parameters = inverse(all_matrices - matrix, prior) @ (all_vectors - vector)
             residual[own] -= self.model.design[own] @ parameters
         return residual
 
@@ -122,7 +118,7 @@ def _consensus(model: Model) -> np.ndarray:
     count, size = len(observations), model.least_points + (len(observations) > _MANY_POINTS)
     if count < size + _LEAST_SPARE:
         return np.zeros(count)
-    design, moves = _whitened_system(model)
+    design, moves = model.whitened_system
     # Weighted sampling without replacement: the points whose exponential clocks ring first.
     clocks = np.random.default_rng(0).exponential(size=(_TRIALS, count)) / observations.weight
     chosen = np.argpartition(clocks, size, axis=1)[:, :size]
@@ -138,39 +134,14 @@ def _outlier_limit(count: int) -> float:
     return _OUTLIER * (1 + _FEW_POINTS / count)
 
 
-def _whitened_system(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """The design matrix and the observed moves, in units of each point's standard deviation."""
-    observations = model.observations
-    return observations.whitener @ model.design, observations.whitened(model.moves)
-
-
-def _normal_equations(design: np.ndarray, moves: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rows = design.reshape(-1, design.shape[2])
-    weighted = rows.T * weight.repeat(2)
-    return weighted @ rows, weighted @ moves.ravel()
-
-
-def _inverse(matrix: np.ndarray, prior: np.ndarray | float = 0) -> np.ndarray:
-    """Of a normal matrix, with the information of a prior on its diagonal."""
-    diagonal = np.full(len(matrix), _RIDGE * np.trace(matrix) + TINY) + prior
-    return np.linalg.inv(matrix + np.diag(diagonal))
-
-
 def _propagated(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return (design @ covariance) @ design.transpose(0, 2, 1)
 
 
-def _likeliest_prior_sd(matrix: np.ndarray, vector: np.ndarray, has_prior: np.ndarray) -> float:
+def _likeliest_prior_sd(matrix: np.ndarray, vector: np.ndarray) -> float:
     """The prior's standard deviation of greatest marginal likelihood (REML, or empirical Bayes)."""
-    if not has_prior.any():
-        return 1.0
-    free = ~has_prior
-    # The free parameters are eliminated, by Schur's complement.
-    absorbed = matrix[np.ix_(has_prior, free)] @ _inverse(matrix[np.ix_(free, free)])
-    reduced_matrix = matrix[np.ix_(has_prior, has_prior)] - absorbed @ matrix[np.ix_(free, has_prior)]
-    reduced_vector = vector[has_prior] - absorbed @ vector[free]
-    information, modes = np.linalg.eigh(reduced_matrix)
+    information, modes = np.linalg.eigh(matrix)
     information, variances = information.clip(0), _PRIOR_SDS[:, None] ** 2
-    explained = (modes.T @ reduced_vector) ** 2 / (information + 1 / variances)
+    explained = (modes.T @ vector) ** 2 / (information + 1 / variances)
     log_likelihood = (explained - np.log1p(information * variances)).sum(axis=1)
     return float(_PRIOR_SDS[log_likelihood.argmax()])

@@ -79,7 +79,8 @@ class FrameCamera(Camera):
             return np.append(misses * np.sqrt(weight)[:, None], parameters * np.sqrt(_PRIOR_INFORMATION))
 
         resected = copy.copy(self)
-        vars(resected).pop("design", None)
+        for name in ("design", "whitened_system"):
+            vars(resected).pop(name, None)
         resected._around = least_squares(residuals, self._around, method="lm").x
         return resected
 

@@ -9,9 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from arsim_core.base import Window
+from arsim_core.base import TINY, Window
 from arsim_core.models._observations import Observations
 from arsim_core.models._warp import Warp
+
+_RIDGE = 1e-13  # of the normal matrix's trace, near rounding: what the points leave open stays as it was
+
+NormalEquations = tuple[np.ndarray, np.ndarray]
+"""The matrix and the vector."""
 
 
 class Model(ABC):
@@ -52,6 +57,29 @@ class Model(ABC):
         """What the design matrix times the parameters is to explain."""
         return self.observations.moves
 
+    @property
+    def weight(self) -> np.ndarray:
+        """How much each observation counts, unless it is an outlier."""
+        return self.observations.weight
+
+    @cached_property
+    def whitened_system(self) -> tuple[np.ndarray, np.ndarray]:
+        """The design matrix and the observed moves, in units of each point's standard deviation."""
+        return self.observations.whitener @ self.design, self.observations.whitened(self.moves)
+
+    def normal_equations(self, weight: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> NormalEquations:
+        """Of some observations or all, without the priors. `weight` is of all."""
+        design, moves = (part[chosen] for part in self.whitened_system)
+        rows = design.reshape(-1, design.shape[2])
+        weighted = rows.T * weight[chosen].repeat(2)
+        return weighted @ rows, weighted @ moves.ravel()
+
+    def reduced(self, matrix: np.ndarray, vector: np.ndarray) -> NormalEquations:
+        """Those of the parameters that `has_prior`, with the others eliminated by Schur's complement."""
+        own, free = self.has_prior, ~self.has_prior
+        absorbed = matrix[np.ix_(own, free)] @ inverse(matrix[np.ix_(free, free)], self.prior_information[free])
+        return matrix[np.ix_(own, own)] - absorbed @ matrix[np.ix_(free, own)], vector[own] - absorbed @ vector[free]
+
     def linearised(self, weight: np.ndarray) -> Model:
         """The model with a design matrix that holds near its best fit to the observations, with these weights."""
         return self
@@ -77,6 +105,12 @@ class Model(ABC):
 
 ModelFactory = Callable[[Observations], Model]
 """A model's class, or a `functools.partial` of one."""
+
+
+def inverse(matrix: np.ndarray, prior: np.ndarray | float = 0) -> np.ndarray:
+    """Of a normal matrix, with the information of a prior on its diagonal."""
+    diagonal = np.full(len(matrix), _RIDGE * np.trace(matrix) + TINY) + prior
+    return np.linalg.inv(matrix + np.diag(diagonal))
 
 
 def on_both_axes(terms: np.ndarray) -> np.ndarray:

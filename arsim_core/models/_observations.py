@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from arsim_core.base import farthest_points, group_sums, lengths, renumbered, weighted_quantile
+from arsim_core.base import Bounds, Window, farthest_points, group_sums, lengths, renumbered, weighted_quantile
 from arsim_core.terrain import Relief
 
 LEAST_SCALE = 0.2
@@ -88,6 +88,14 @@ class Observations:
         rank = np.argsort(np.argsort(-count, kind="stable"))
         is_dominant = count[source] > _DOMINANT * len(self)
         return np.where(is_dominant, -1 - self.spatial_fold, rank[source] % _FOLDS)
+
+    def nominal_box(self, frame: Window) -> Bounds:
+        """The nominal positions that the image really covers, by an affine fit from the found ones back."""
+        terms = np.column_stack([self.found, np.ones(len(self))])
+        back = np.linalg.lstsq(terms, -self.moves, rcond=None)[0]
+        corners = np.array([(0, 0), (frame.width, 0), (0, frame.height), (frame.width, frame.height)], float)
+        placed = corners + corners @ back[:2] + back[2]
+        return (*placed.min(axis=0).tolist(), *placed.max(axis=0).tolist())
 
     def whitened(self, vectors: np.ndarray) -> np.ndarray:
         """A vector (n, 2) of each point, in units of its standard deviation."""

@@ -72,7 +72,7 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
     `places` are the nominal positions that matter.
     """
     model, cause = _supported(Affine if wanted == "auto" else MODEL_NAMED[wanted], start.observations)
-    box = nominal_box(start.observations, frame)
+    box = start.observations.nominal_box(frame)
     if wanted == "auto" and model is Affine:
         return _automatic(start, frame, box, places), []
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
@@ -181,12 +181,3 @@ def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Mo
         if width < _COLLINEAR * length:
             return Similarity, "The control points lie on one line"
     return model, cause
-
-
-def nominal_box(observations: Observations, frame: Window) -> Bounds:
-    """The nominal positions that the image really covers, by an affine fit from the found ones back."""
-    terms = np.column_stack([observations.found, np.ones(len(observations))])
-    back = np.linalg.lstsq(terms, -observations.moves, rcond=None)[0]
-    corners = np.array([(0, 0), (frame.width, 0), (0, frame.height), (frame.width, frame.height)], float)
-    placed = corners + corners @ back[:2] + back[2]
-    return (*placed.min(axis=0).tolist(), *placed.max(axis=0).tolist())

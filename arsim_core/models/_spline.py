@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from functools import cache, partial
+import copy
+from functools import cache, cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from arsim_core.base import Window, farthest_points
+from arsim_core.base import EPSILON, Window, farthest_points
+from arsim_core.models._anisotropy import isotropic_modes, lattice_basis, likeliest_modes
 from arsim_core.models._linear import Affine
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._non_rigid import NonRigid
@@ -17,7 +19,8 @@ from arsim_core.models._observations import Observations
 
 _MOST_KNOTS = 40  # about six a side, which bear three waves across the image
 _LEAST_EIGENVALUE = 1e-5  # of the largest: a mode below it is rounding noise
-_SMOOTHEST = 0.45  # a length scale, in image sides: a longer one could hardly be told from an affine change
+_SUPPLE = 0.225  # a length scale, in image sides, that follows what the smooth spline cannot
+_SHARED_VARIANCE = 4
 _FOUNDATION = 0.6  # the length over which a thin plate's deflection fades, in half widths of the points
 _TABLE_END, _TABLE_STEPS = 12, 2048  # in such lengths; there the deflection has faded to a few parts in 100,000
 
@@ -43,8 +46,8 @@ class Spline(NonRigid):
 
     @classmethod
     def variants(cls, frame: Window) -> list[ModelFactory]:
-        longest = _SMOOTHEST * float(np.sqrt(frame.width * frame.height))
-        return [partial(cls, length_scale=length) for length in (longest, longest / 2, None)]
+        supple = _SUPPLE * float(np.sqrt(frame.width * frame.height))
+        return [partial(SmoothSpline, frame=frame), partial(cls, length_scale=supple), cls]
 
     @property
     def has_prior(self) -> np.ndarray:
@@ -62,6 +65,53 @@ class Spline(NonRigid):
         if self._length_scale:
             return np.exp(-0.5 * (distance / self._length_scale) ** 2)
         return np.interp(distance / _FOUNDATION, *_kelvin_table(), right=0)
+
+
+class SmoothSpline(NonRigid):
+    """The stiffest: a wave or two across the whole image, in the directions that the points show."""
+
+    name, least_points = Spline.name, Spline.least_points
+    simpler: ClassVar[type[Model]] = Affine
+
+    def __init__(self, observations: Observations, frame: Window) -> None:
+        super().__init__(observations)
+        low, high = self.normalised(np.reshape(observations.nominal_box(frame), (2, 2)))
+        self._middle, self._sides = (low + high) / 2, np.maximum(high - low, EPSILON)
+        self._modes, self._is_adapted = isotropic_modes(), False
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """A map's errors are shared among neighbours. A spline that followed them would carry them far outward."""
+        variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
+        return self.observations.weight * variance / (variance + _SHARED_VARIANCE * np.median(variance))
+
+    @property
+    def has_prior(self) -> np.ndarray:
+        return np.arange(self.design.shape[2]) >= self.rigid_parameters
+
+    def linearised(self, weight: np.ndarray) -> Model:
+        """With the directions that these weights give. They are learned once, since that is most of the work."""
+        if self._is_adapted:
+            return self
+        at_nodes = self._with_modes(np.eye(len(self._modes)))
+        return self._with_modes(likeliest_modes(*at_nodes.reduced(*at_nodes.normal_equations(weight))))
+
+    def basis(self, normalised: np.ndarray) -> np.ndarray:
+        return lattice_basis((normalised - self._middle) / self._sides)
+
+    def coefficients(self, parameters: np.ndarray) -> np.ndarray:
+        return super().coefficients(self._modes @ parameters)
+
+    def deformation_design(self, nominal: np.ndarray) -> np.ndarray:
+        by_axis = self._modes.reshape(len(self._modes) // 2, -1)
+        return (self.basis(self.normalised(nominal)) @ by_axis).reshape(len(nominal), 2, -1)
+
+    def _with_modes(self, modes: np.ndarray) -> SmoothSpline:
+        other = copy.copy(self)
+        for name in ("design", "whitened_system"):
+            vars(other).pop(name, None)
+        other._modes, other._is_adapted = modes, True
+        return other
 
 
 @cache

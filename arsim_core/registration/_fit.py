@@ -27,7 +27,6 @@ from arsim_core.models import (
     check_model,
     choose_model,
     first_fit,
-    nominal_box,
     raw_or_projected,
 )
 from arsim_core.registration._fitted import Fitted, without_outliers
@@ -114,7 +113,7 @@ def fitted_to(points: ControlPoints, image: Image, model: str, *, with_heights: 
 def _footprint(observations: Observations, frame: Window) -> Bounds:
     """The nominal positions that the image may cover, by a plane fit."""
     plane = first_fit(observations[~blunders(observations, "auto", frame)], frame)
-    box = Window.around(nominal_box(plane.observations[plane.weight > 0], frame))
+    box = Window.around(plane.observations[plane.weight > 0].nominal_box(frame))
     return box.grown(int(_RELIEF_MARGIN * max(box.width, box.height)) + 1).bounds
 
 
