@@ -11,6 +11,7 @@ What: an `AppearanceModel` is fitted to training samples of this image. It is a 
 from arsim_core.matching._alignment import Alignment, align
 from arsim_core.matching._appearance import AppearanceModel, LinearDiscriminant
 from arsim_core.matching._chip import Chip, Compression, chip_around
+from arsim_core.matching._cross_sections import CrossSections
 from arsim_core.matching._features import Features
 from arsim_core.matching._mask_correlation import correlations, mask_surfaces
 from arsim_core.matching._matcher import (
@@ -45,6 +46,7 @@ __all__ = [
     "AppearanceModel",
     "Chip",
     "Compression",
+    "CrossSections",
     "Features",
     "LinearDiscriminant",
     "OrientationField",

@@ -15,6 +15,7 @@ from arsim_core.matching._orientation import (
     FIELD_REACH,
     OrientationField,
     brightness_field,
+    corridor_planes,
     edge_planes,
     ridge_planes,
     wide_ridge_planes,
@@ -44,6 +45,10 @@ class Features:
         return OrientationField(self._filtered(partial(_of_whitened, ridge_planes)))
 
     @cached_property
+    def corridors(self) -> OrientationField:
+        return OrientationField(self._filtered(partial(_of_whitened, corridor_planes)))
+
+    @cached_property
     def lines(self) -> OrientationField:
         """For lines that are thin here, as any line is at some level of a pyramid."""
         return OrientationField(self.ridges.planes + self.edges.planes * np.float32(_EDGES_IN_LINES))
@@ -63,7 +68,7 @@ class Features:
 
     def forget(self) -> None:
         """Frees what can be computed again."""
-        for name in ("edges", "ridges", "lines", "wide_lines", "brightness", "appearance"):
+        for name in ("edges", "ridges", "corridors", "lines", "wide_lines", "brightness", "appearance"):
             vars(self).pop(name, None)
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

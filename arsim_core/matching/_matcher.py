@@ -15,7 +15,7 @@ import shapely
 
 from arsim_core.base import EPSILON, Tiling, Window, Workers, renumbered
 from arsim_core.image import Image
-from arsim_core.matching._cross_sections import cross_section_surfaces
+from arsim_core.matching._cross_sections import CrossSections
 from arsim_core.matching._features import Features
 from arsim_core.matching._orientation import FIELD_REACH, OrientationField
 from arsim_core.matching._peaks import offset_lengths
@@ -102,42 +102,48 @@ def _in_tile(image: Image, radius: int, job: tuple[Window, np.ndarray, np.ndarra
 
 
 def blended_surfaces(
-    features: Features, template: Template, piece_class: np.ndarray, radius: int, *, learn: bool
-) -> tuple[np.ndarray, float]:
-    """Sub-pixel surfaces in units of their noise, and the height of all pieces together in the same units.
+    features: Features, template: Template, piece_class: np.ndarray, radius: int, *, learn: bool, subpixel: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sub-pixel surfaces in units of their noise; and for each piece the height of its whole class, in the same units.
 
     A shore may be mapped as a line, and a field's border may show as a hedge. So each class is matched with edges and
     with ridges, and with `learn` by its own cross-section too. The cues that show it best count most.
     """
     classes = np.unique(piece_class)
-    cues = [_cues(features, template[piece_class[template.piece] == own], radius, learn) for own in classes]
+    cues = [_cues(features, template[piece_class[template.piece] == own], radius, learn, subpixel) for own in classes]
     results = iter(features.map(_call, [cue for of_class in cues for cue in of_class]))
     # Noise adds up as the root of the sum of squared weights, and a true match as their sum.
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
     signal = (template.sums() + EPSILON) / noise
-    surfaces, strengths = blank_surfaces(template.count, radius), []
+    surfaces, strength = blank_surfaces(template.count, radius), np.zeros(template.count)
     for own, of_class in zip(classes, cues):
         pieces = piece_class == own
         tried = [next(results)[pieces] / noise[pieces, None, None] for _ in of_class]
-        surfaces[pieces], strength = _blended(tried, signal[pieces])
-        strengths.append(strength)
-    return surfaces, float(np.linalg.norm(strengths))
+        surfaces[pieces], strength[pieces] = _blended(tried, signal[pieces])
+    return surfaces, strength
 
 
-def shading_surfaces(features: Features, template: Template, radius: int) -> tuple[np.ndarray, float]:
+def shading_surfaces(features: Features, template: Template, radius: int, *, subpixel: bool = True) -> tuple[np.ndarray, float]:
     """The same for the edges of a terrain's shading, whose normals point to the brighter side."""
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
-    surfaces = field_surfaces(features, features.brightness, template, radius, subpixel=True)
+    surfaces = field_surfaces(features, features.brightness, template, radius, subpixel=subpixel)
     return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
 
 
-def _cues(features: Features, template: Template, radius: int, learn: bool) -> list[Callable[[], np.ndarray]]:
+def _cues(features: Features, template: Template, radius: int, learn: bool, subpixel: bool) -> list[Callable[[], np.ndarray]]:
     """The matches to try for one class, as tasks."""
-    fields = features.edges, features.ridges
-    cues = [partial(score_surfaces, field, template, radius, subpixel=True) for field in fields]
+    fields = [features.edges, features.ridges]
+    if not template.is_border[0]:
+        fields.append(features.corridors)
+    cues = [partial(score_surfaces, field, template, radius, subpixel=subpixel) for field in fields]
     if learn:
-        cues.append(partial(cross_section_surfaces, features.appearance, template, radius))
+        cues.append(partial(_cross_section_surfaces, features.appearance, template, radius))
     return list(cues)
+
+
+def _cross_section_surfaces(appearance: np.ndarray, template: Template, radius: int) -> np.ndarray:
+    sections = CrossSections(appearance, template, radius)
+    return sections.surfaces() if sections.can_learn else blank_surfaces(template.count, radius)
 
 
 def _call(task: Callable[[], np.ndarray]) -> np.ndarray:

@@ -20,7 +20,7 @@ _ENERGY_WINDOW = 9  # px: contrast is measured against this neighbourhood, so th
 _DIRECTION_WINDOW = 15  # px: the direction that prevails in it, as in a town or a ploughed field, counts for nothing
 
 # Energies below which a structure is taken for noise, in whitened units, in which the usual gradient is 1.
-_EDGE_NOISE, _RIDGE_NOISE, _GRADIENT_NOISE = 0.5, 0.1, 0.25
+_EDGE_NOISE, _RIDGE_NOISE, _GRADIENT_NOISE, _CORRIDOR_NOISE = 0.5, 0.1, 0.25, 0.1
 
 _RIDGE_SCALES = 1, 2  # px between the filter's taps, for lines up to about 3 and 5 px wide
 _RIDGE_GAIN = 0.7  # about 1 / √2, so that the sum of two scales is as noisy as one
@@ -58,10 +58,7 @@ def ridge_planes(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
         components = binomial(binomial(components, -1, step), -2, step)
         planes, energy = np.zeros_like(total), np.zeros(valid.shape, np.float32)
         for component in components:
-            xx = 4 * (binomial(component, 1, step) - component)
-            yy = 4 * (binomial(component, 0, step) - component)
-            twice_xy = central_difference(central_difference(component, 0, step), 1, step) / 2
-            trace, anisotropy = xx + yy, xx - yy
+            trace, anisotropy, twice_xy = _hessian(component, step)
             # The trace has the ridge's sign, so the product is the same for a bright line and a dark one.
             planes[0] += trace * anisotropy
             planes[1] += trace * twice_xy
@@ -77,6 +74,23 @@ def wide_ridge_planes(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
     enlarged = ndimage.uniform_filter(coarse.repeat(2, axis=1).repeat(2, axis=2), (1, 3, 3))
     planes[:, : enlarged.shape[1], : enlarged.shape[2]] += enlarged
     return planes
+
+
+def corridor_planes(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """From the Hessian of the texture, for smooth strips between rough sides: a road too wide to be a ridge."""
+    trace, anisotropy, twice_xy = _hessian(binomial(binomial(texture(components), 0), 1), 1)
+    energy = trace * trace + anisotropy * anisotropy + twice_xy * twice_xy
+    planes = np.stack([anisotropy, twice_xy]) * np.sqrt(_with_surroundings(energy, _CORRIDOR_NOISE))
+    return _normalised(planes, energy, eroded(valid, 4), _CORRIDOR_NOISE)
+
+
+def texture(components: np.ndarray) -> np.ndarray:
+    """The logarithm of the gradient energy of whitened bands."""
+    energy = np.zeros(components.shape[1:], np.float32)
+    for component in components:
+        energy[:, 1:-1] += (component[:, 2:] - component[:, :-2]) ** 2
+        energy[1:-1] += (component[2:] - component[:-2]) ** 2
+    return np.log1p(energy)
 
 
 def gradient_field(band: np.ndarray, valid: np.ndarray) -> OrientationField:
@@ -100,6 +114,12 @@ def brightness_field(patch: Patch) -> OrientationField:
 def _gradient(band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sobel's, to the right and downward."""
     return central_difference(binomial(band, 0), 1), central_difference(binomial(band, 1), 0)
+
+
+def _hessian(band: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its trace, the difference of its diagonal, and twice its mixed term."""
+    xx, yy = (4 * (binomial(band, axis, step) - band) for axis in (1, 0))
+    return xx + yy, xx - yy, central_difference(central_difference(band, 0, step), 1, step) / 2
 
 
 def _with_surroundings(energy: np.ndarray, noise: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from arsim_core.base import TINY
 from arsim_core.image import Patch, Whitening, binomial, eroded, interleaved
+from arsim_core.matching._orientation import texture
 
 CONTEXT_REACH = 20
 """How many pixels around it `context_planes` depends on: the sum of its steps, and the filters before them."""
@@ -31,11 +32,7 @@ def appearance_planes(patch: Patch, whitening: Whitening) -> np.ndarray:
     """The whitened bands, their texture and their saturation; and last the mask, which is 1 where those hold."""
     components = whitening(patch.values)
     usable = eroded(patch.valid, 1)
-    energy = np.zeros(usable.shape, np.float32)
-    for component in components:
-        energy[:, 1:-1] += (component[:, 2:] - component[:, :-2]) ** 2
-        energy[1:-1] += (component[2:] - component[:-2]) ** 2
-    planes = [*components, np.log1p(energy) * usable]
+    planes = [*components, texture(components) * usable]
     if len(patch.values) >= 3:
         planes.append(_SATURATION_GAIN * _saturation(patch.values))
     return interleaved([*planes, usable])

@@ -54,8 +54,8 @@ class Warp:
         return self
 
     def followed_by(self, matrix: np.ndarray) -> Warp:
-        """For a rigid one."""
-        return Warp(matrix @ self.matrix)
+        """For a rigid one, or by a shift."""
+        return replace(self, matrix=matrix @ self.matrix)
 
     def deformed_by(self, moves: np.ndarray | float, points: np.ndarray) -> np.ndarray:
         """Where it puts the points, if its deformation there is this."""

@@ -6,7 +6,7 @@ import numpy as np
 
 import arsim_core.registration._limits as limits
 from arsim_core.models import Adjustment, rms_uncertainty, smooth_spline
-from arsim_core.registration._peak_test import PeakQuality
+from arsim_core.registration._evidence import Evidence as PeakQuality
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
 from arsim_core.registration._solution import LEAST_POINTS, Solution, median_distance

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered
-from arsim_core.matching import Features, OrientationField, Template, field_surfaces, outline_surfaces, region_polarity
+from arsim_core.matching import Features, OrientationField, Template, blank_surfaces, blended_surfaces, shading_surfaces, field_surfaces, outline_surfaces, region_polarity
 from arsim_core.models import Warp
 from arsim_core.objects import mask, scaled
 from arsim_core.terrain import Relief
@@ -91,6 +91,7 @@ class Level:
     map_origin: np.ndarray  # in nominal pixels. Cells start there, so that a shifted image gets the same pieces.
     workers: Workers
     relief: Relief | None  # where that may displace the samples
+    has_wide_lines: bool = False  # whether the plain match takes lines for corridors
 
     @property
     def is_whole(self) -> bool:
@@ -110,16 +111,35 @@ class Level:
 
     def surfaces(self, samples: MapSamples, template: Template, radius: int) -> np.ndarray:
         """The plain match of the samples' template."""
-        surfaces = outline_surfaces(self.features, template[~samples.is_shading], radius)
+        is_wide = self.has_wide_lines & ~samples.is_border & ~samples.is_shading
+        surfaces = outline_surfaces(self.features, template[~samples.is_shading & ~is_wide], radius)
+        if is_wide.any():
+            surfaces += field_surfaces(self.features, self.features.corridors, template[is_wide], radius)
         if samples.is_shading.any():
             surfaces += field_surfaces(self.features, self.features.brightness, template[samples.is_shading], radius)
         return surfaces
 
-    def visible(self, warp: Warp) -> MapSamples:
+    def blended(
+        self, template: Template, piece_class: np.ndarray, radius: int, *, learn: bool = True, subpixel: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each piece's match by the cues that show its class best, and the strength of that class."""
+        surfaces, strength = blank_surfaces(template.count, radius), np.zeros(template.count)
+        of_map = piece_class != SHADING
+        if of_map.any():
+            surfaces[of_map], strength[of_map] = blended_surfaces(
+                self.features, template.chosen_pieces(of_map), piece_class[of_map], radius, learn=learn, subpixel=subpixel
+            )
+        if not of_map.all():
+            surfaces[~of_map], strength[~of_map] = shading_surfaces(
+                self.features, template.chosen_pieces(~of_map), radius, subpixel=subpixel
+            )
+        return surfaces, strength
+
+    def visible(self, warp: Warp, enough: int = _ENOUGH_SAMPLES) -> MapSamples:
         """The samples that `warp` puts on data, thinned out where there are more than needed."""
         on_data = self.features.on_data(self._positions(self.samples, warp))
         is_shading = self.samples.is_shading  # thinned when it was made
-        stride = min((on_data & ~is_shading).sum() // _ENOUGH_SAMPLES + 1, _MOST_STRIDE)
+        stride = min((on_data & ~is_shading).sum() // enough + 1, _MOST_STRIDE)
         return self.samples[on_data & (is_shading | (np.arange(len(on_data)) % stride == 0))]
 
     @cached_property

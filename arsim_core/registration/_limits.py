@@ -96,3 +96,5 @@ MOST_DISAGREEMENT = 3.2
 
 MOST_UNCERTAINTY = 1.5
 """Of the fit near the map's objects, as an RMS. Empirical: beyond it, a spline is mostly extrapolating."""
+
+LEAST_CLASS = 5

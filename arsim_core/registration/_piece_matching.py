@@ -12,15 +12,12 @@ from arsim_core.base import EPSILON, SAME_PLACE_DECIMALS, cell_numbers, group_su
 from arsim_core.matching import (
     Peaks,
     Template,
-    blank_surfaces,
-    blended_surfaces,
     find_peaks,
-    shading_surfaces,
     surface_offsets,
 )
 from arsim_core.models import Observations, Warp
 from arsim_core.registration._level import SHADING, Level, MapSamples
-from arsim_core.registration._limits import HOPELESS
+from arsim_core.registration._limits import LEAST_CLASS
 
 _CELL = 48  # a piece's side: enough outline for a clear peak, and too little for a warp to change its shape
 _ENOUGH_CELLS, _LEAST_CELL, _CELL_STEP = 60, 12, 1.5  # a small map is cut finer, so that a spline has points enough
@@ -39,7 +36,7 @@ _MAP_SD = 0.25  # across an outline: the map's own error, which no score can mak
 _ALONG_LINE = 0.002  # the least share of a piece's outline that is taken to face each way; √ of it is 2.6 degrees
 _LEAST_EXCESS, _LEAST_INFORMATION = 0.01, 1e-3  # keep the covariance of a flat or faint peak finite
 
-_COLUMNS = "score", "class_index", "feature", "is_found", "distance"
+_COLUMNS = "score", "class_index", "feature", "is_found", "is_aside", "distance"
 
 
 class Guess(Protocol):
@@ -60,6 +57,7 @@ class Matches:
     class_index: np.ndarray
     feature: np.ndarray
     is_found: np.ndarray  # whether the peak stands above chance
+    is_aside: np.ndarray  # whether its whole class does not show
     distance: np.ndarray  # from the guess, in standard deviations of both (Mahalanobis)
     strength: np.ndarray  # the height of all pieces together, in standard deviations: the map's, and the shading's
 
@@ -95,16 +93,16 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2 + unknown_parallax
     prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
     radius = _FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
-    surfaces, strength = _surfaces(level, template, middle.class_index, radius, learn)
+    surfaces, strength = level.blended(template, middle.class_index, radius, learn=learn)
     peaks = find_peaks(surfaces, _penalty(prior, radius))
 
     # The wider the search, the higher the peaks that chance provides: the best of n is near √(2 ln n).
     excess = peaks.height - np.sqrt(_LEAST_HEIGHT**2 + np.log(np.linalg.det(prior)))
     is_found = (length >= _LEAST_OUTLINE) & (excess > 0) & ~peaks.at_rim
-    for kind, own_strength in zip((~middle.is_shading, middle.is_shading), strength):
-        if own_strength < HOPELESS <= strength.max():  # beside the kind that shows, its peaks are those of chance
-            is_found[kind] = False
-        elif kind.any():
+    is_aside = (strength < LEAST_CLASS) & (strength < strength.max() / 2)
+    is_found &= ~is_aside
+    for kind in (~middle.is_shading & ~is_aside, middle.is_shading & ~is_aside):
+        if kind.any():
             is_vouched_for = _among_clear_neighbours(middle.nominal[kind], excess[kind], length[kind])
             is_found[kind] &= (excess[kind] > _CLEAR_EXCESS) | is_vouched_for
     covariance = _covariance(template, length, peaks, excess)
@@ -117,21 +115,9 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
         relief=level.relief,
     )
     distance = mahalanobis(peaks.offset, covariance + uncertainty)
-    return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, distance, strength)
-
-
-def _surfaces(
-    level: Level, template: Template, piece_class: np.ndarray, radius: int, learn: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each piece's, and the two strengths."""
-    surfaces, strength = blank_surfaces(template.count, radius), np.zeros(2)
-    is_shading = piece_class == SHADING
-    if not is_shading.all():
-        outlines, classes = template.chosen_pieces(~is_shading), piece_class[~is_shading]
-        surfaces[~is_shading], strength[0] = blended_surfaces(level.features, outlines, classes, radius, learn=learn)
-    if is_shading.any():
-        surfaces[is_shading], strength[1] = shading_surfaces(level.features, template.chosen_pieces(is_shading), radius)
-    return surfaces, strength
+    classes, first = np.unique(middle.class_index, return_index=True)
+    totals = np.sqrt(np.bincount(classes == SHADING, strength[first] ** 2, 2))
+    return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, is_aside, distance, totals)
 
 
 def _middle_samples(samples: MapSamples, piece: np.ndarray, length: np.ndarray) -> MapSamples:

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.models import ModelFactory, rigid_model, smooth_spline
+from arsim_core.base import lengths
+from arsim_core.models import ModelFactory, Warp, rigid_model, smooth_spline
 from arsim_core.registration._comparison import Comparison, compare
 from arsim_core.registration._level import Level
-from arsim_core.registration._peak_test import PeakQuality
+from arsim_core.registration._evidence import Evidence
 from arsim_core.registration._piece_matching import Guess
+from arsim_core.registration._readings import readings
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._solution import Solution, solve
+from arsim_core.registration._vote import Hypothesis
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +31,10 @@ class Candidate:
         return self.solutions[-1]
 
     @property
-    def peak(self) -> PeakQuality:
+    def peak(self) -> Evidence:
         """At the level where it is clearest."""
-        return max((solution.peak for solution in self.solutions), key=lambda peak: peak.margin)
+        found = [solution.evidence for solution in self.solutions]
+        return next((one for one in found if one.convinces), None) or max(found, key=lambda one: one.margin)
 
     @property
     def gain(self) -> float:
@@ -49,10 +53,12 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
         is_first = not candidate.solutions
         # A hypothesis lies too roughly to learn an appearance from, unless no finer level is to come.
         learn = not is_first or level.factor == 1
+        if learn:
+            guesses = _recentred(level, guesses, hypothesis if is_first else candidate.finest.fit)
         solved = {}
         for model, guess in guesses.items():
             if solution := solve(level, guess, model, learn=learn, carried=carried):
-                if is_first and solution.peak.height < limits.HOPELESS_AT_FIRST:
+                if is_first and solution.evidence.height < limits.HOPELESS_AT_FIRST:
                     return Candidate([solution], None)
                 solved[model] = solution
         if not solved:
@@ -79,6 +85,14 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
         level = scene.level(level.factor // 2, best.fit.warp)
         # The elevation model may be too coarse for this level. Its points still hold the ground between the map's.
         carried = None if level.samples.is_shading.any() else best.matches.of_shading
+
+
+def _recentred(level: Level, guesses: dict[ModelFactory, Guess], best: Guess) -> dict[ModelFactory, Guess]:
+    found = readings(level, best.warp)
+    if found is None or lengths(found.best) < limits.PEAK_RADIUS * level.factor:
+        return guesses
+    shift = Warp.affine(np.eye(2), found.best).matrix
+    return {model: Hypothesis(guess.warp.followed_by(shift), 0, level.factor) for model, guess in guesses.items()}
 
 
 def _shows_less(solution: Solution, candidate: Candidate) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -98,6 +99,7 @@ def _attempts(scene: Scene, extent: SearchRange) -> Iterator[_Attempt]:
         yield from (_Attempt(scene.level(top), sector, base) for base in bases)
 
     if not all(map_class.is_region for map_class in scene.classes):
+        yield _Attempt(replace(scene.level(top), has_wide_lines=True), sector)
         # A wide road is a pair of edges at the top level, and a ridge only above it.
         yield _Attempt(scene.level(2 * top), sector)
         if min(frame.width, frame.height) > 4 * top * _LEAST_SIDE:

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from arsim_core.base import EPSILON, lengths, robust_sd
 from arsim_core.models import Adjustment, ModelFactory, Warp, raw_or_projected, rms_uncertainty
 from arsim_core.registration._level import Level, MapSamples
-from arsim_core.registration._peak_test import PeakQuality, peak_quality
+from arsim_core.registration._evidence import Evidence
 from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
 from arsim_core.registration._result import NEAR
 
@@ -51,8 +51,8 @@ class Solution:
         return type(self.fit.model)
 
     @cached_property
-    def peak(self) -> PeakQuality:
-        return peak_quality(self.level, self.samples, self.fit)
+    def evidence(self) -> Evidence:
+        return Evidence(self.level, self.fit)
 
     @cached_property
     def support(self) -> float:

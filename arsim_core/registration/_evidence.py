@@ -1,0 +1,123 @@
+"""How far a placement stands above false placements of the same map on the same image.
+
+A long straight road that meets a straight line in the image by chance scores highly, and is still one coincidence. So
+the map is cut into stripes that keep such a road together, and each stripe's score counts only by its rank among
+those at other offsets (van der Waerden's normal scores). By chance, their sum is close to normal, far into its tail.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.spatial import KDTree
+
+import arsim_core.registration._limits as limits
+from arsim_core.base import EPSILON, renumbered
+from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio, second_peak_ratio
+from arsim_core.models import Adjustment
+from arsim_core.registration._level import Level, MapSamples
+
+_ENOUGH_SAMPLES = 8000  # closer ones along an outline repeat each other
+_STRIPES = 32  # each counts up to 3.4 standard deviations, so a quarter of them could just carry a match
+_DIRECTIONS = 6  # 30 degrees apart: a road that bends by less stays in one stripe
+_CUTS = (1, 0), (0, 1), (1, 1), (1, -1)  # the map is halved across each of these directions
+_IN_PEAK = offset_lengths(limits.SURFACE_RADIUS) < limits.PEAK_RADIUS
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """For one fit at one level. Each figure is measured when it is first asked for."""
+
+    level: Level
+    fit: Adjustment
+
+    @cached_property
+    def height(self) -> float:
+        """In standard deviations of chance, if the stripes are independent."""
+        return float(self._normal_scores[_IN_PEAK].max())
+
+    @property
+    def margin(self) -> float:
+        return min(self.height / 8, 0.5 / max(self.second_peak, EPSILON))
+
+    @property
+    def convinces(self) -> bool:
+        return self.margin >= 1.25
+
+    @cached_property
+    def dependence(self) -> float:
+        """How many times more widely chance really scatters, as where the streets of a grid match all at once.
+
+        It is measured with the map turned half round, which keeps its directions and its periods.
+        """
+        template = self._placed[1]
+        turned = replace(template, position=2 * template.position.mean(axis=0) - template.position)
+        return max(float(_summed_normal_scores(self._surfaces(turned, _stripes(turned))).std()), 1)
+
+    @cached_property
+    def second_peak(self) -> float:
+        """The highest other peak nearby, as a share of this one."""
+        return second_peak_ratio(self._of_stripes.sum(axis=0), limits.PEAK_RADIUS, limits.SECOND_PEAK_RADIUS)
+
+    @cached_property
+    def weakest_half(self) -> float:
+        """The least peak-to-sidelobe ratio among the halves of the map."""
+        samples, template = self._placed
+        along = samples.nominal @ np.transpose(_CUTS)
+        sides, sector = np.unique(along > np.median(along, axis=0), axis=0, return_inverse=True)
+        halves = np.tensordot(np.hstack([sides, ~sides]).T, self._surfaces(template, sector.ravel()), 1)
+        return min(peak_to_sidelobe_ratio(half, limits.PEAK_RADIUS, limits.SIDELOBE_RADIUS) for half in halves)
+
+    @cached_property
+    def _placed(self) -> tuple[MapSamples, Template]:
+        """Each neighbourhood is placed by the fit to the others, so that the fit cannot vouch for itself."""
+        level, fit = self.level, self.fit
+        samples = level.visible(fit.warp, _ENOUGH_SAMPLES)
+        _, nearest = KDTree(fit.observations.nominal).query(samples.nominal)
+        template = level.template(samples, fit.warp, np.zeros(len(samples), int), samples.damped_weight)
+        held_out = template.position + (fit.residual - fit.held_out)[nearest] / level.factor
+        return samples, replace(template, position=held_out)
+
+    @cached_property
+    def _of_stripes(self) -> np.ndarray:
+        template = self._placed[1]
+        return self._surfaces(template, _stripes(template))
+
+    @cached_property
+    def _normal_scores(self) -> np.ndarray:
+        return _summed_normal_scores(self._of_stripes)
+
+    def _surfaces(self, template: Template, group: np.ndarray) -> np.ndarray:
+        """Each group's, about its mean. A class counts by how well it shows."""
+        count = group.max() + 1
+        keys, piece = np.unique(self._placed[0].class_index * count + group, return_inverse=True)
+        template, piece_class = replace(template, piece=piece, count=len(keys)), keys // count
+        surfaces, strength = self.level.blended(template, piece_class, limits.SURFACE_RADIUS, subpixel=False)
+        squared_signal, own = template.sums() ** 2 / (template.sums(template.weight) + EPSILON), renumbered(piece_class)
+        share = np.sqrt(squared_signal / (np.bincount(own, squared_signal)[own] + EPSILON))
+        total = np.tensordot((keys % count == np.arange(count)[:, None]) * (strength + EPSILON) * share, surfaces, 1)
+        return total - total.mean(axis=(1, 2), keepdims=True)
+
+
+def _stripes(template: Template) -> np.ndarray:
+    """Numbers groups of about equal size, whose samples face one way and lie side by side."""
+    angle = np.arctan2(template.normal[:, 1], template.normal[:, 0])
+    grid = np.angle(template.weight @ np.exp(4j * angle)) / 4  # so that the streets of a town lie amid their groups
+    direction = np.rint((angle - grid) * _DIRECTIONS / np.pi).astype(int) % _DIRECTIONS
+    stripe = direction * _STRIPES
+    for own in (direction == number for number in np.unique(direction)):
+        facing = np.angle(np.exp(2j * angle[own]).sum()) / 2
+        rank = np.argsort(np.argsort(template.position[own] @ (np.cos(facing), np.sin(facing))))
+        stripe[own] += rank * max(round(_STRIPES * own.mean()), 1) // own.sum()
+    return renumbered(stripe)
+
+
+def _summed_normal_scores(surfaces: np.ndarray) -> np.ndarray:
+    """Of unit variance, if the surfaces are independent. Each counts by its own standard deviation."""
+    scores = surfaces.reshape(len(surfaces), -1)
+    normal = special.ndtri((np.argsort(np.argsort(scores, axis=1), axis=1) + 0.5) / scores.shape[1])
+    weight = scores.std(axis=1)
+    return (weight @ normal / (np.linalg.norm(weight) + EPSILON)).reshape(surfaces.shape[1:])
