@@ -123,14 +123,18 @@ def blended_surfaces(
     return surfaces, strength
 
 
-def shading_surfaces(features: Features, template: Template, radius: int, *, subpixel: bool = True) -> tuple[np.ndarray, float]:
+def shading_surfaces(
+    features: Features, template: Template, radius: int, *, subpixel: bool = True
+) -> tuple[np.ndarray, float]:
     """The same for the edges of a terrain's shading, whose normals point to the brighter side."""
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
     surfaces = field_surfaces(features, features.brightness, template, radius, subpixel=subpixel)
     return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
 
 
-def _cues(features: Features, template: Template, radius: int, learn: bool, subpixel: bool) -> list[Callable[[], np.ndarray]]:
+def _cues(
+    features: Features, template: Template, radius: int, learn: bool, subpixel: bool
+) -> list[Callable[[], np.ndarray]]:
     """The matches to try for one class, as tasks."""
     fields = [features.edges, features.ridges]
     if not template.is_border[0]:

@@ -40,7 +40,7 @@ class Adjustment:
         It starts from a first Mahalanobis `distance` of each observation, which must be small for most good ones.
         """
         observations = model.observations
-        limit = _outlier_limit(len(observations))
+        limit = _outlier_limit(model)
         scale = observations.robust_scale(distance)
         for _ in range(rounds):
             biweight = np.maximum(1 - (distance / (limit * scale)) ** 2, 0) ** 2
@@ -83,7 +83,7 @@ class Adjustment:
     def rejects(self, others: Observations) -> np.ndarray:
         """Which of some observations that took no part in the fit it would take for outliers."""
         distance = others.distance(others.found - self.warp(others.nominal))
-        return ~(distance < _outlier_limit(len(self.observations)) * self.scale)
+        return ~(distance < _outlier_limit(self.model) * self.scale)
 
     @cached_property
     def held_out(self) -> np.ndarray:
@@ -130,8 +130,8 @@ def _consensus(model: Model) -> np.ndarray:
     return distances[support.argmax()]
 
 
-def _outlier_limit(count: int) -> float:
-    return _OUTLIER * (1 + _FEW_POINTS / count)
+def _outlier_limit(model: Model) -> float:
+    return _OUTLIER * model.tolerance * (1 + _FEW_POINTS / len(model.observations))
 
 
 def _propagated(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -17,6 +17,9 @@ _MODELS = Shift, Similarity, Affine, Projective, Quadratic, Cubic, Spline, Affin
 MODEL_NAMED: dict[str, type[Model]] = {model.name: model for model in _MODELS}
 MODELS = ("auto", *MODEL_NAMED)
 
+POINTS_FOR_A_SPLINE = 3 * Spline.least_points
+"""With fewer, one that nobody asked for would follow the blunders."""
+
 
 def check_model(name: str, *, has_elevation: bool) -> None:
     if name not in MODELS:

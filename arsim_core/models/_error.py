@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from arsim_core.base import total_variance
+from arsim_core.base import Window, total_variance
 from arsim_core.models._adjustment import Adjustment
+from arsim_core.models._catalogue import POINTS_FOR_A_SPLINE, smooth_spline
 
 CE90_PER_RMS = 1.5175
 """√ln 10: the radius that holds nine errors in ten over their radial RMS, for a circular normal error."""
@@ -13,15 +17,37 @@ CE90_PER_RMS = 1.5175
 _UNMEASURED = 0.02  # a direction with a smaller share of a neighbourhood's information, as along a road, is not counted
 
 
-def estimated_error(fit: Adjustment, places: np.ndarray) -> float:
-    """The RMS error in pixels: by cross-validation, or the fit's own uncertainty at `places` if that is larger.
+@dataclass(frozen=True, eq=False)
+class ErrorEstimate:
+    """The mean square error of a fit at any place, in square pixels."""
 
-    NaN if the model needs every point, so that none is left to test it.
-    """
-    if np.count_nonzero(fit.weight) <= fit.model.least_points:
-        return np.nan
-    for_want_of_heights = np.sqrt(total_variance(fit.warp.parallax_covariance(places)).mean())
-    return float(np.hypot(max(_cross_validated_error(fit), rms_uncertainty(fit, places)), for_want_of_heights))
+    fit: Adjustment
+    frame: Window
+    places: np.ndarray  # the nominal positions that matter
+
+    def variance_at(self, nominal: np.ndarray) -> np.ndarray:
+        """NaN if the model needs every point, so that none is left to test it."""
+        if np.count_nonzero(self.fit.weight) <= self.fit.model.least_points:
+            return np.full(len(nominal), np.nan)
+        for_want_of_heights = total_variance(self.fit.warp.parallax_covariance(nominal))
+        return self._propagated(nominal) + self._unexplained + for_want_of_heights
+
+    def _propagated(self, nominal: np.ndarray) -> np.ndarray:
+        """A stiff model is certain even far from its points. So it is judged by a spline through them, which is not."""
+        apart = self.fit.warp(nominal) - self._freest.warp(nominal)
+        variance = np.maximum(*(total_variance(fit.covariance_at(nominal)) for fit in (self.fit, self._freest)))
+        return (apart**2).sum(axis=1) + variance
+
+    @cached_property
+    def _freest(self) -> Adjustment:
+        if self.fit.model.has_prior.any() or len(self.fit.observations) < POINTS_FOR_A_SPLINE:
+            return self.fit
+        return self.fit.refitted(smooth_spline(self.frame))
+
+    @cached_property
+    def _unexplained(self) -> float:
+        """What cross-validation finds beyond that."""
+        return max(_cross_validated_error(self.fit) ** 2 - float(self._propagated(self.places).mean()), 0)
 
 
 def rms_uncertainty(fit: Adjustment, places: np.ndarray) -> float:

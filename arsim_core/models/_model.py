@@ -29,6 +29,7 @@ class Model(ABC):
     least_points: ClassVar[int]  # that fix its parameters
     simpler: ClassVar[type[Model]]  # what takes its place where there are fewer
     uses_heights: ClassVar[bool] = False
+    tolerance: ClassVar[float] = 1  # times the usual limit, up to which it takes a far point for sound
 
     def __init__(self, observations: Observations) -> None:
         self.observations = observations

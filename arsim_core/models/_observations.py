@@ -30,7 +30,7 @@ class Observations:
     nominal: np.ndarray  # (n, 2), where the georeferencing puts the place
     found: np.ndarray  # (n, 2), where the image shows it
     covariance: np.ndarray  # (n, 2, 2), of `found`
-    source: np.ndarray  # equal for points that share an error of the map, as the pieces of one feature do
+    source: np.ndarray  # equal for points that share an error of the map, as the pieces of one feature do; < 0 if none
     relief: Relief | None = None  # where that may displace them
 
     def __len__(self) -> int:

@@ -41,6 +41,11 @@ def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
     return smooth.along_lean > _ONE_WAY * max(smooth.every_way, _NOTABLE_PX)
 
 
+def relief_displacement(fit: Adjustment) -> float:
+    """The RMS of what small hills leave in the residuals of such a fit, in pixels. Its points average that out."""
+    return _spread(fit, fit.residual, _LIKELY).along_lean if len(fit.observations) >= _LEAST_POINTS else 0.0
+
+
 def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:
     """By maximum likelihood. The lean is a constant one, and one that grows outward."""
     some = slice(None, None, len(residual) // _MOST_POINTS + 1)

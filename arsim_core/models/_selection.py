@@ -7,17 +7,17 @@ from functools import partial, reduce
 
 import numpy as np
 
-from arsim_core.base import SAME_PLACE_DECIMALS, Bounds, Window, lengths, total_variance
+from arsim_core.base import EPSILON, SAME_PLACE_DECIMALS, Bounds, Window, lengths, total_variance
 from arsim_core.models._adjustment import Adjustment, by_consensus
 from arsim_core.models._cameras import AffineCamera, CameraSpline, ProjectiveCamera
-from arsim_core.models._catalogue import MODEL_NAMED, smooth_spline
+from arsim_core.models._catalogue import MODEL_NAMED, POINTS_FOR_A_SPLINE, smooth_spline
 from arsim_core.models._error import rms_uncertainty
 from arsim_core.models._frame_camera import FrameCamera
 from arsim_core.models._linear import Affine, Projective, Shift, Similarity
 from arsim_core.models._model import Model
 from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
-from arsim_core.models._spline import Spline
+from arsim_core.models._spline import RubberSheet, Spline
 
 # What Automatic tries beyond the affine model, the stiffest first.
 _VIEWS: tuple[type[Model], ...] = AffineCamera, Projective, FrameCamera, ProjectiveCamera
@@ -25,11 +25,9 @@ _DEFORMATIONS = [model for model in MODEL_NAMED.values() if issubclass(model, No
 
 _COLLINEAR = 0.01  # points whose width is a smaller share of their length lie on a line
 _REDUNDANCY = 2.5  # Automatic tries a model only with so many times the points that it needs
-_POINTS_FOR_A_FIRST_SPLINE = 3 * Spline.least_points  # with fewer, it would follow the blunders
 
 _WORST_DISTANCE = 8  # in robust scales: an outlier adds no more to the loss than one at this distance
 _AS_GOOD = 1.1  # a loss within this factor of the best is no worse
-_AS_GOOD_AMONG_FREER = 1.01  # a stiff model that only nearly fits goes far astray beyond the points
 
 # The share of a model's loss that a freer one must save: less, if the saving is significant among the folds. Then
 # any will do for a camera, whose priors keep it from harm.
@@ -39,6 +37,8 @@ _SIGNIFICANT = 2  # standard errors
 # A freer model may be so many times as uncertain as the stiffer one, or up to so many pixels. Beyond that, it must
 # lower the robust scale to this share.
 _MORE_UNCERTAIN, _HARMLESS_PX, _MUCH_CLOSER = 2, 0.63, 0.5
+
+_UNSURVEYED = 5  # times their stated standard deviations, by which points then scatter about any smooth model
 
 _SAME_PX = 0.05  # a simpler model that differs less from the affine one says the same: that is how well matches repeat
 _LOOSE_PX = 3.0  # points that leave a corner of the image this uncertain do not justify the affine parameters
@@ -52,7 +52,7 @@ def first_fit(observations: Observations, frame: Window) -> Adjustment:
         return by_consensus(plain(observations))
     cameras = [view for view in _VIEWS if view.uses_heights and _is_affordable(view, observations, len(observations))]
     fit = _best_of([by_consensus(Affine(observations)), *(by_consensus(camera(observations)) for camera in cameras)])
-    if len(observations) >= _POINTS_FOR_A_FIRST_SPLINE:
+    if len(observations) >= POINTS_FOR_A_SPLINE:
         return _best_of([fit, fit.refitted(smooth_spline(frame))])
     return fit
 
@@ -74,11 +74,11 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
     model, cause = _supported(Affine if wanted == "auto" else MODEL_NAMED[wanted], start.observations)
     box = start.observations.nominal_box(frame)
     if wanted == "auto" and model is Affine:
-        return _automatic(start, frame, box, places), []
+        return _or_rubber_sheet(_automatic(start, frame, box, places), box), []
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
     if not sound:
         sound, cause = [start.refitted(Affine)], f"The {model.name} model would fold the image"
-    chosen = _best_of(sound)
+    chosen = _or_rubber_sheet(_best_of(sound), box) if model is Spline else _best_of(sound)
     return chosen, [f"{cause}, so the {chosen.model.name} model was used."] if cause else []
 
 
@@ -98,8 +98,19 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
 
     rigid = reduce(lambda best, view: view if improves(view, best) else best, views, affine)
     if better := [fit for fit in deformations if improves(fit, rigid)]:
-        return _best_of(better, as_good=_AS_GOOD_AMONG_FREER)
+        # A polynomial goes far astray beyond the points, so it must clearly beat the spline.
+        splines_first = sorted(better, key=lambda fit: not fit.model.has_prior.any())
+        return reduce(lambda best, fit: fit if _predicts_better(fit, best, scale) else best, splines_first)
     return _simplest(affine, box, scale, count) if rigid is affine else rigid
+
+
+def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:
+    """Residuals far beyond what a hand can miss by, and alike among neighbours, are the image's own distortion."""
+    if fit.scale < _UNSURVEYED or len(fit.observations) < POINTS_FOR_A_SPLINE or fit.model.uses_heights:
+        return fit
+    sheet = fit.refitted(RubberSheet)
+    predicts_better = _losses(sheet, fit.scale).sum() < _losses(fit.refitted(Affine), fit.scale).sum()
+    return sheet if predicts_better and not sheet.warp.folds(box) else fit
 
 
 def _is_affordable(model: type[Model], observations: Observations, count: int) -> bool:
@@ -138,13 +149,18 @@ def _losses(fit: Adjustment, scale: float) -> np.ndarray:
     return np.bincount(observations.spatial_fold, observations.weight * np.log1p(distance**2 / 2))
 
 
-def _best_of(fits: list[Adjustment], *, as_good: float = _AS_GOOD) -> Adjustment:
+def loss_ratio(stiffer: Adjustment, freer: Adjustment) -> float:
+    """How many times worse the first predicts held-out neighbourhoods, of the same observations."""
+    return float(_losses(stiffer, freer.scale).sum() / (_losses(freer, freer.scale).sum() + EPSILON))
+
+
+def _best_of(fits: list[Adjustment]) -> Adjustment:
     """The first that predicts about as well as any."""
     if len(fits) == 1:
         return fits[0]
     scale = min(fit.scale for fit in fits)
     losses = [_losses(fit, scale).sum() for fit in fits]
-    return next(fit for fit, loss in zip(fits, losses) if loss <= as_good * min(losses))
+    return next(fit for fit, loss in zip(fits, losses) if loss <= _AS_GOOD * min(losses))
 
 
 def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bool:
@@ -158,7 +174,8 @@ def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bo
 
 def _is_worth_its_risk(freer: Adjustment, stiffer: Adjustment, places: np.ndarray) -> bool:
     """A deformation that the points leave open where it matters must be needed badly."""
-    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(stiffer, places), _HARMLESS_PX)
+    change = np.sqrt((lengths(freer.warp(places) - stiffer.warp(places)) ** 2).mean())
+    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(stiffer, places), _HARMLESS_PX, change)
     return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * stiffer.scale
 
 

@@ -17,7 +17,6 @@ from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
 
-_MOST_KNOTS = 40  # about six a side, which bear three waves across the image
 _LEAST_EIGENVALUE = 1e-5  # of the largest: a mode below it is rounding noise
 _SUPPLE = 0.225  # a length scale, in image sides, that follows what the smooth spline cannot
 _SHARED_VARIANCE = 4
@@ -33,11 +32,12 @@ class Spline(NonRigid):
 
     name, least_points = "spline", 5
     simpler: ClassVar[type[Model]] = Affine
+    _most_knots = 40  # about six a side, which bear three waves across the image
 
     def __init__(self, observations: Observations, length_scale: float | None = None) -> None:
         super().__init__(observations)
         places = self.normalised(observations.nominal)
-        self._knots = places[farthest_points(places, _MOST_KNOTS)]
+        self._knots = places[farthest_points(places, self._most_knots)]
         self._length_scale = length_scale and length_scale / self.radius
         # Nyström's basis: in it, all coefficients have one prior variance and are independent.
         eigenvalues, modes = np.linalg.eigh(self._kernel(self._knots))
@@ -67,6 +67,16 @@ class Spline(NonRigid):
         return np.interp(distance / _FOUNDATION, *_kelvin_table(), right=0)
 
 
+class RubberSheet(Spline):
+    """For a map that was never surveyed. Its errors are rough at every scale, and now and then very large."""
+
+    tolerance = 3  # Student's distribution of 3 degrees of freedom reaches so much farther than the normal one
+    _most_knots = 200
+
+    def _kernel(self, normalised: np.ndarray) -> np.ndarray:
+        return np.exp(-cdist(normalised, self._knots) / _FOUNDATION)
+
+
 class SmoothSpline(NonRigid):
     """The stiffest: a wave or two across the whole image, in the directions that the points show."""
 
@@ -83,7 +93,9 @@ class SmoothSpline(NonRigid):
     def weight(self) -> np.ndarray:
         """A map's errors are shared among neighbours. A spline that followed them would carry them far outward."""
         variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
-        return self.observations.weight * variance / (variance + _SHARED_VARIANCE * np.median(variance))
+        is_matched = self.observations.source >= 0
+        shared = _SHARED_VARIANCE * np.median(variance[is_matched]) if is_matched.any() else 0
+        return self.observations.weight * variance / (variance + shared * is_matched)
 
     @property
     def has_prior(self) -> np.ndarray:

@@ -57,6 +57,9 @@ class Warp:
         """For a rigid one, or by a shift."""
         return replace(self, matrix=matrix @ self.matrix)
 
+    def shifted(self, shift: np.ndarray) -> Warp:
+        return self.followed_by(Warp.affine(np.eye(2), shift).matrix)
+
     def deformed_by(self, moves: np.ndarray | float, points: np.ndarray) -> np.ndarray:
         """Where it puts the points, if its deformation there is this."""
         return projected(self.matrix, points) + moves

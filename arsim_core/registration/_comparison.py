@@ -6,7 +6,8 @@ the part of a warped image that does not suit it. So each is also restarted from
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -22,6 +23,7 @@ from arsim_core.models import (
     Warp,
     by_consensus,
     looks_like_relief,
+    loss_ratio,
     neighbourhoods,
     smooth_spline,
 )
@@ -35,14 +37,20 @@ _DISTRICT_LEAD = 1.5  # standard deviations by which that peak must beat where t
 _ANCHORS = 24  # made-up points that pull lost districts to their peaks
 
 
-class Comparison(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Comparison:
     rigid: Solution
     non_rigid: Solution
 
     @property
-    def gain(self) -> float:
-        """The non-rigid solution's support over the rigid one's."""
+    def support_ratio(self) -> float:
         return self.non_rigid.support / self.rigid.support
+
+    @cached_property
+    def gain(self) -> float:
+        """A spline always finds more matches. It must also predict those better than a rigid fit to them would."""
+        fit = self.non_rigid.fit
+        return float(np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.rigid.model(fit.observations)), fit)))
 
     @property
     def winner(self) -> Solution:
@@ -55,8 +63,8 @@ class Comparison(NamedTuple):
     @property
     def _is_warped(self) -> bool:
         """On slight grounds only where the warp is slight and well fixed, so that it can do no harm."""
-        if not limits.WARP_POSSIBLE < self.gain < limits.WARP_PROVED:
-            return self.gain >= limits.WARP_PROVED
+        if not limits.WARP_POSSIBLE < self.gain < limits.WARP_LIKELY:
+            return self.gain >= limits.WARP_LIKELY
         factor = self.non_rigid.level.factor
         is_well_fixed = self.non_rigid.uncertainty < limits.HARMLESS_WARP_UNCERTAINTY * factor
         return is_well_fixed and self.non_rigid.distance_to(self.rigid) < limits.SAME_PLACEMENT * factor
@@ -81,7 +89,7 @@ def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
         rigid = _better(rigid, restarted(rigid.model))
     if may_be_warped() and rigid.model is Affine:
         tilted = restarted(Projective)
-        if tilted and tilted.support > limits.WARP_PROVED * rigid.support:
+        if tilted and tilted.support > limits.WARP_LIKELY * rigid.support:
             if _explains_all(tilted, non_rigid):
                 rigid = tilted
             else:  # it may still have reached a rim that the spline has lost
@@ -131,7 +139,7 @@ def _lost_samples(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
 def wide_peaks(level: Level, samples: MapSamples, warp: Warp, district: np.ndarray) -> tuple[Peaks, np.ndarray]:
     """Each district's, in a wide search; and whether that clearly beats where the warp puts it."""
     template = level.template(samples, warp, district, samples.damped_weight)
-    surfaces = standardised(level.surfaces(samples, template, limits.SURFACE_RADIUS))
+    surfaces = standardised(level.grouped(samples, template, district))
     peaks = find_peaks(surfaces)
     here = surfaces[:, offset_lengths(limits.SURFACE_RADIUS) < limits.SAME_PLACEMENT].max(axis=1)
     return peaks, peaks.height > here + _DISTRICT_LEAD

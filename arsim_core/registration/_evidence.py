@@ -37,15 +37,25 @@ class Evidence:
     @cached_property
     def height(self) -> float:
         """In standard deviations of chance, if the stripes are independent."""
-        return float(self._normal_scores[_IN_PEAK].max())
+        return float(_summed_normal_scores(self._of_stripes)[_IN_PEAK].max())
 
     @property
+    def false_alarms(self) -> float:
+        """How many of the placements that the search may have tried would match as well by chance."""
+        return self.level.tries * float(special.ndtr(-self.height / self.dependence))
+
+    @cached_property
     def margin(self) -> float:
-        return min(self.height / 8, 0.5 / max(self.second_peak, EPSILON))
+        """The factor by which its weakest figure passes its limit. One that fails spares the work of the others."""
+        needed = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self.level.tries))
+        margin = min(self.height / needed, limits.MOST_SECOND_PEAK / max(self.second_peak, EPSILON))
+        if margin < 1:
+            return margin
+        return min(margin, self.height / self.dependence / needed, self.weakest_half / limits.LEAST_HALF_PEAK)
 
     @property
     def convinces(self) -> bool:
-        return self.margin >= 1.25
+        return self.margin >= limits.CONVINCING
 
     @cached_property
     def dependence(self) -> float:
@@ -53,9 +63,9 @@ class Evidence:
 
         It is measured with the map turned half round, which keeps its directions and its periods.
         """
-        template = self._placed[1]
+        samples, template = self._placed
         turned = replace(template, position=2 * template.position.mean(axis=0) - template.position)
-        return max(float(_summed_normal_scores(self._surfaces(turned, _stripes(turned))).std()), 1)
+        return max(float(_summed_normal_scores(self.level.grouped(samples, turned, _stripes(turned))).std()), 1)
 
     @cached_property
     def second_peak(self) -> float:
@@ -68,7 +78,7 @@ class Evidence:
         samples, template = self._placed
         along = samples.nominal @ np.transpose(_CUTS)
         sides, sector = np.unique(along > np.median(along, axis=0), axis=0, return_inverse=True)
-        halves = np.tensordot(np.hstack([sides, ~sides]).T, self._surfaces(template, sector.ravel()), 1)
+        halves = np.tensordot(np.hstack([sides, ~sides]).T, self.level.grouped(samples, template, sector.ravel()), 1)
         return min(peak_to_sidelobe_ratio(half, limits.PEAK_RADIUS, limits.SIDELOBE_RADIUS) for half in halves)
 
     @cached_property
@@ -83,23 +93,8 @@ class Evidence:
 
     @cached_property
     def _of_stripes(self) -> np.ndarray:
-        template = self._placed[1]
-        return self._surfaces(template, _stripes(template))
-
-    @cached_property
-    def _normal_scores(self) -> np.ndarray:
-        return _summed_normal_scores(self._of_stripes)
-
-    def _surfaces(self, template: Template, group: np.ndarray) -> np.ndarray:
-        """Each group's, about its mean. A class counts by how well it shows."""
-        count = group.max() + 1
-        keys, piece = np.unique(self._placed[0].class_index * count + group, return_inverse=True)
-        template, piece_class = replace(template, piece=piece, count=len(keys)), keys // count
-        surfaces, strength = self.level.blended(template, piece_class, limits.SURFACE_RADIUS, subpixel=False)
-        squared_signal, own = template.sums() ** 2 / (template.sums(template.weight) + EPSILON), renumbered(piece_class)
-        share = np.sqrt(squared_signal / (np.bincount(own, squared_signal)[own] + EPSILON))
-        total = np.tensordot((keys % count == np.arange(count)[:, None]) * (strength + EPSILON) * share, surfaces, 1)
-        return total - total.mean(axis=(1, 2), keepdims=True)
+        samples, template = self._placed
+        return self.level.grouped(samples, template, _stripes(template))
 
 
 def _stripes(template: Template) -> np.ndarray:

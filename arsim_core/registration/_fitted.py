@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Union
 
 import numpy as np
 import shapely
 
 from arsim_core.base import ControlPoints, Placement, Window
 from arsim_core.image import Image
-from arsim_core.models import CE90_PER_RMS, Adjustment, corrected, estimated_error, looks_like_relief
+from arsim_core.models import CE90_PER_RMS, Adjustment, ErrorEstimate, corrected, looks_like_relief, relief_displacement
+from arsim_core.registration._error_map import ErrorMap
 from arsim_core.registration._heights import IDLE_HEIGHTS, RELIEF_ADVICE, height_warnings, shading_bias, unused_heights
 from arsim_core.registration._result import NEAR, Registration
-from arsim_core.terrain import Relief
+from arsim_core.terrain import Relief, levelled
+
+Variance = Callable[[np.ndarray], Union[np.ndarray, float]]
+"""What adds to the mean square error at places on the map, in square pixels."""
 
 _OUTLIER = "outlier: disagrees with the other points"
 
@@ -36,9 +43,9 @@ class Fitted:
     def placement(self) -> Placement:
         return corrected(self.image.placement, self.adjustment.warp)
 
-    def registration(self, places: np.ndarray | None = None) -> Registration:
-        """The error is stated for `places`, which are nominal pixel positions; by default for the points'."""
-        fit, points, placement, frame = self.adjustment, self.points, self.placement, self.image.frame
+    def registration(self, places: np.ndarray | None = None, more_variance: Variance = lambda xy: 0) -> Registration:
+        """The error is stated for `places` on the map; by default for the points'."""
+        points, placement, frame = self.points, self.placement, self.image.frame
         residual = points.colrow - placement.to_pixels(points.xy)
         points = replace(
             points, residual=np.where((points.used | (points.reason == _OUTLIER))[:, None], residual, np.nan)
@@ -49,19 +56,40 @@ class Fitted:
         warnings = [*self.warnings, *self._height_warnings()]
         if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
             warnings.append("The control points cluster in one part of the image. Elsewhere the error may be larger.")
-        places = fit.observations.nominal[fit.weight > 0] if places is None else places
-        error = estimated_error(fit, places)
-        if self.relief:
-            error = float(np.hypot(error, shading_bias(fit, self.layers, self.relief.terrain)))
+        error, errors = self._errors(points.xy[points.used] if places is None else places, more_variance)
         return Registration(
             placement=placement,
-            model=fit.model.name,
+            model=self.adjustment.model.name,
             points=points,
             error_px=error,
             ce90_px=CE90_PER_RMS * error,
             support=support,
             warnings=tuple(warnings),
+            _errors=errors,
         )
+
+    def _errors(self, places: np.ndarray, more_variance: Variance) -> tuple[float, ErrorMap]:
+        fit, nominal = self.adjustment, self.image.placement.to_pixels
+        places = places[np.isfinite(nominal(places)).all(axis=1)]
+        estimate = ErrorEstimate(fit, self.image.frame, nominal(places))
+
+        def variance_at(xy: np.ndarray) -> np.ndarray:
+            return estimate.variance_at(nominal(xy)) + more_variance(xy) + self.bias**2
+
+        def error_at(colrow: np.ndarray) -> np.ndarray:
+            xy = levelled(self.placement).to_map(colrow)
+            errors, is_placed = np.full(len(xy), np.nan), np.isfinite(nominal(xy)).all(axis=1)
+            errors[is_placed] = np.sqrt(variance_at(xy[is_placed]))
+            return errors
+
+        return float(np.sqrt(variance_at(places).mean())), ErrorMap.of(error_at, self.image.frame)
+
+    @cached_property
+    def bias(self) -> float:
+        """What heights add that no cross-validation sees, in pixels."""
+        if self.relief:
+            return shading_bias(self.adjustment, self.layers, self.relief.terrain)
+        return relief_displacement(self.adjustment)
 
     def _height_warnings(self) -> list[str]:
         fit, frame = self.adjustment, self.image.frame

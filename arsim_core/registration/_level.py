@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered
-from arsim_core.matching import Features, OrientationField, Template, blank_surfaces, blended_surfaces, shading_surfaces, field_surfaces, outline_surfaces, region_polarity
+from arsim_core.matching import (
+    Features,
+    OrientationField,
+    Template,
+    blank_surfaces,
+    blended_surfaces,
+    field_surfaces,
+    outline_surfaces,
+    region_polarity,
+    shading_surfaces,
+)
 from arsim_core.models import Warp
 from arsim_core.objects import mask, scaled
+from arsim_core.registration._limits import SURFACE_RADIUS
 from arsim_core.terrain import Relief
 
 SHADING = -1
@@ -69,7 +80,7 @@ class MapSamples:
     @property
     def source(self) -> np.ndarray:
         """Equal for the samples of one feature."""
-        return self.feature * _MOST_CLASSES + self.class_index
+        return self.feature * _MOST_CLASSES + self.class_index - SHADING
 
     @property
     def damped_weight(self) -> np.ndarray:
@@ -90,6 +101,7 @@ class Level:
     frame: Window  # the image's own
     map_origin: np.ndarray  # in nominal pixels. Cells start there, so that a shifted image gets the same pieces.
     workers: Workers
+    tries: float  # how many distinct placements the search may try at this level
     relief: Relief | None  # where that may displace the samples
     has_wide_lines: bool = False  # whether the plain match takes lines for corridors
 
@@ -127,13 +139,29 @@ class Level:
         of_map = piece_class != SHADING
         if of_map.any():
             surfaces[of_map], strength[of_map] = blended_surfaces(
-                self.features, template.chosen_pieces(of_map), piece_class[of_map], radius, learn=learn, subpixel=subpixel
+                self.features,
+                template.chosen_pieces(of_map),
+                piece_class[of_map],
+                radius,
+                learn=learn,
+                subpixel=subpixel,
             )
         if not of_map.all():
             surfaces[~of_map], strength[~of_map] = shading_surfaces(
                 self.features, template.chosen_pieces(~of_map), radius, subpixel=subpixel
             )
         return surfaces, strength
+
+    def grouped(self, samples: MapSamples, template: Template, group: np.ndarray) -> np.ndarray:
+        """A wide surface for each group of the samples, about its mean. A class counts by how well it shows."""
+        count = group.max() + 1
+        keys, piece = np.unique(samples.class_index * count + group, return_inverse=True)
+        template, piece_class = replace(template, piece=piece, count=len(keys)), keys // count
+        surfaces, strength = self.blended(template, piece_class, SURFACE_RADIUS, subpixel=False)
+        squared_signal, own = template.sums() ** 2 / (template.sums(template.weight) + EPSILON), renumbered(piece_class)
+        share = np.sqrt(squared_signal / (np.bincount(own, squared_signal)[own] + EPSILON))
+        total = np.tensordot((keys % count == np.arange(count)[:, None]) * (strength + EPSILON) * share, surfaces, 1)
+        return total - total.mean(axis=(1, 2), keepdims=True)
 
     def visible(self, warp: Warp, enough: int = _ENOUGH_SAMPLES) -> MapSamples:
         """The samples that `warp` puts on data, thinned out where there are more than needed."""

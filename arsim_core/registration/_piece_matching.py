@@ -17,7 +17,7 @@ from arsim_core.matching import (
 )
 from arsim_core.models import Observations, Warp
 from arsim_core.registration._level import SHADING, Level, MapSamples
-from arsim_core.registration._limits import LEAST_CLASS
+from arsim_core.registration._limits import LEAST_CLASS, PEAK_RADIUS
 
 _CELL = 48  # a piece's side: enough outline for a clear peak, and too little for a warp to change its shape
 _ENOUGH_CELLS, _LEAST_CELL, _CELL_STEP = 60, 12, 1.5  # a small map is cut finer, so that a spline has points enough
@@ -100,7 +100,8 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     excess = peaks.height - np.sqrt(_LEAST_HEIGHT**2 + np.log(np.linalg.det(prior)))
     is_found = (length >= _LEAST_OUTLINE) & (excess > 0) & ~peaks.at_rim
     is_aside = (strength < LEAST_CLASS) & (strength < strength.max() / 2)
-    is_found &= ~is_aside
+    # Where the guess is far off, a class that does show cannot yet tell. Its clear pieces may then lead on.
+    is_found &= ~is_aside | (excess > _CLEAR_EXCESS) & (total_variance(uncertainty) > PEAK_RADIUS**2)
     for kind in (~middle.is_shading & ~is_aside, middle.is_shading & ~is_aside):
         if kind.any():
             is_vouched_for = _among_clear_neighbours(middle.nominal[kind], excess[kind], length[kind])

@@ -8,14 +8,14 @@ import numpy as np
 
 import arsim_core.registration._limits as limits
 from arsim_core.base import lengths
-from arsim_core.models import ModelFactory, Warp, rigid_model, smooth_spline
+from arsim_core.models import ModelFactory, rigid_model, smooth_spline
 from arsim_core.registration._comparison import Comparison, compare
-from arsim_core.registration._level import Level
 from arsim_core.registration._evidence import Evidence
+from arsim_core.registration._level import Level
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._readings import readings
 from arsim_core.registration._scene import Scene
-from arsim_core.registration._solution import Solution, solve
+from arsim_core.registration._solution import Solution, loosened, solve
 from arsim_core.registration._vote import Hypothesis
 
 
@@ -31,14 +31,14 @@ class Candidate:
         return self.solutions[-1]
 
     @property
-    def peak(self) -> Evidence:
+    def evidence(self) -> Evidence:
         """At the level where it is clearest."""
         found = [solution.evidence for solution in self.solutions]
         return next((one for one in found if one.convinces), None) or max(found, key=lambda one: one.margin)
 
     @property
-    def gain(self) -> float:
-        return self.comparison.gain if self.comparison else 1.0
+    def support_ratio(self) -> float:
+        return self.comparison.support_ratio if self.comparison else 1.0
 
     def at(self, factor: int) -> Solution | None:
         return next((solution for solution in self.solutions if solution.level.factor == factor), None)
@@ -57,7 +57,9 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
             guesses = _recentred(level, guesses, hypothesis if is_first else candidate.finest.fit)
         solved = {}
         for model, guess in guesses.items():
-            if solution := solve(level, guess, model, learn=learn, carried=carried):
+            # A spline that has gained nothing so far may have run astray. It grows anew from the rigid fit's points.
+            start = loosened(*solved.values()) if solved and candidate.support_ratio <= 1 else guess
+            if solution := solve(level, start, model, learn=learn, carried=carried):
                 if is_first and solution.evidence.height < limits.HOPELESS_AT_FIRST:
                     return Candidate([solution], None)
                 solved[model] = solution
@@ -73,11 +75,10 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
         if any(_joins(best, other) for other in earlier):
             return None
         candidate = Candidate([*candidate.solutions, best], comparison)
-        is_hopeless = candidate.peak.height < limits.HOPELESS and not is_first
-        if level.factor == 1 or is_hopeless:
+        if level.factor == 1 or _is_hopeless(candidate):
             return candidate
 
-        is_open = limits.WARP_RULED_OUT < candidate.gain < limits.AFFINE_RULED_OUT
+        is_open = limits.WARP_RULED_OUT < candidate.support_ratio < limits.AFFINE_RULED_OUT
         is_decided = level.factor == 2 and not is_first and not is_open
         guesses = {model: solution.fit for model, solution in solved.items() if solution is best or not is_decided}
         if not level.is_whole:
@@ -91,8 +92,7 @@ def _recentred(level: Level, guesses: dict[ModelFactory, Guess], best: Guess) ->
     found = readings(level, best.warp)
     if found is None or lengths(found.best) < limits.PEAK_RADIUS * level.factor:
         return guesses
-    shift = Warp.affine(np.eye(2), found.best).matrix
-    return {model: Hypothesis(guess.warp.followed_by(shift), 0, level.factor) for model, guess in guesses.items()}
+    return {model: Hypothesis(guess.warp.shifted(found.best), 0, level.factor) for model, guess in guesses.items()}
 
 
 def _shows_less(solution: Solution, candidate: Candidate) -> bool:
@@ -106,7 +106,15 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
     needed = limits.LEAST_CLASS_STRENGTH * np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
     if not needed[1]:
         return bool(of_map < needed[0])
-    return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEAST_PEAK))
+    return bool(of_shading < needed[1] and of_map < max(needed[0], limits.HOPELESS + 2))
+
+
+def _is_hopeless(candidate: Candidate) -> bool:
+    """Whether it falls short, and a finer level has not helped."""
+    if len(candidate.solutions) < 2 or candidate.evidence.margin >= 1:
+        return False
+    coarser, finer = (solution.evidence.height for solution in candidate.solutions[-2:])
+    return finer < max(coarser, limits.HOPELESS)
 
 
 def _joins(solution: Solution, candidate: Candidate) -> bool:

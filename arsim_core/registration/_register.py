@@ -10,26 +10,23 @@ import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.image import ImageLike, as_image, for_analysis
-from arsim_core.models import Projective, check_model, choose_model, looks_like_relief
+from arsim_core.models import check_model, looks_like_relief
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
-from arsim_core.registration._acceptance import acceptance_checks
-from arsim_core.registration._fit import fitted_to
-from arsim_core.registration._fitted import Fitted, without_outliers
-from arsim_core.registration._heights import RELIEF_ADVICE, SHADING_LAYER
+from arsim_core.registration._acceptance import evidence_checks
+from arsim_core.registration._conclusion import Conclusion
+from arsim_core.registration._heights import RELIEF_ADVICE
 from arsim_core.registration._limits import HOPELESS
+from arsim_core.registration._range import SearchRange
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check, Refusal, Registration
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._shading import search_with_shading
-from arsim_core.registration._solution import Solution
-from arsim_core.registration._vote import SearchRange
+from arsim_core.registration._user_points import own_fit, placed_by
 
 _MOST_SHIFT, _MOST_ROTATION, _MOST_SCALE = 1.0, 180.0, 0.5  # any overlap, any turn, and down to half the size
 _LEAST_SIDE, _MOST_SIDE = 32, 1_000_000  # px: room for the filters' windows; and beyond any real image
 _USUAL_STEPS = 150  # after so many tasks the progress shows a half
-_ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
 
-_NOT_FOUND = "not found: hidden, vanished or misplaced"
 _ADVICE = (
     "Check that the map shows things that the image shows too, add layers, or widen the search if the image may lie "
     "farther off."
@@ -41,6 +38,7 @@ def register(
     image: ImageLike,
     objects: MapLike,
     *,
+    points: ControlPoints | None = None,
     max_shift: float = 0.25,
     max_rotation: float = 12.0,
     max_scale: float = 0.12,
@@ -55,6 +53,9 @@ def register(
     of them by class, in the image's CRS. The georeferencing may be wrong by `max_shift` of the image's shorter side,
     by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
 
+    `points` are the user's own, however rough. The search starts where they put the image, and the good ones join the
+    fit. Where the map then adds nothing, and they are enough to tell their error, the result is their own fit.
+
     If the image has an `elevation`, its camera is found too. Where it shows shaded hills, `objects` may be empty.
     """
     image, source = as_image(image), as_map(objects)
@@ -64,47 +65,56 @@ def register(
         raise Refusal(EMPTY_MAP)
     image = for_analysis(image)  # the first to read pixels, so it comes after the limits
     with workers_for(executor, _open_ended(progress)) as workers:
-        scene = Scene(image, source, _map_margin(image.frame, extent), workers)
-        if scene.mapped.is_empty and not scene.relief:
-            raise Refusal(NO_OVERLAP)
-        candidates, checks, warnings = search_with_shading(scene, extent)
-        if not candidates:
-            raise Refusal(_why_nothing_shows(scene, has_map=source.bounds is not None))
-        checks = (*acceptance_checks(candidates[0], candidates[1:]), *checks)
-    if source.bounds is not None and scene.mapped.is_empty:
-        warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)
-    solution = candidates[0].finest
-    points = _control_points(solution, scene)
-    if failed := [check for check in checks if not check.passed]:
-        advice = f"{RELIEF_ADVICE} {_ADVICE}" if not scene.relief and _shows_relief(candidates[0]) else _ADVICE
-        raise _refusal(f"No convincing match was found. {failed[0].detail} {advice}", points, checks)
+        scene = Scene(image if points is None else placed_by(points, image), source, extent, workers)
+        try:
+            match, checks, warnings = _match(scene, has_map=source.bounds is not None)
+            result = match.registration(model) if points is None else match.joined_with(points, image, model)
+            is_certain, is_followed = match.checks(result, max_error_px)
+            checks = (*checks, is_certain)
+            _insist(checks, match)
+            result = replace(result, checks=(*checks, is_followed), warnings=(*warnings, *result.warnings))
+        except Refusal as refusal:
+            if points is None:
+                raise
+            result = own_fit(points, image, model, refusal)
+    progress(1)
+    return _exact_enough(result, max_error_px)
 
-    result = _final_fit(solution, points, scene, model).registration(solution.places)
+
+def _match(scene: Scene, *, has_map: bool) -> tuple[Conclusion, tuple[Check, ...], tuple[str, ...]]:
+    """One that is no accident, with its checks and warnings."""
+    if scene.mapped.is_empty and not scene.relief:
+        raise Refusal(NO_OVERLAP)
+    candidates, checks, warnings = search_with_shading(scene)
+    if not candidates:
+        raise Refusal(_why_nothing_shows(scene, has_map=has_map))
+    match, checks = Conclusion(scene, candidates), (*evidence_checks(candidates[0].evidence), *checks)
+    _insist(checks, match)
+    if has_map and scene.mapped.is_empty:
+        warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)
+    return match, checks, warnings
+
+
+def _insist(checks: tuple[Check, ...], match: Conclusion) -> None:
+    if failed := [check for check in checks if not check.passed]:
+        needs_heights = not match.scene.relief and _shows_relief(match.candidates[0])
+        advice = f"{RELIEF_ADVICE} {_ADVICE}" if needs_heights else _ADVICE
+        raise _refusal(f"No convincing match was found. {failed[0].detail} {advice}", match.points, checks)
+
+
+def _exact_enough(result: Registration, max_error_px: float | None) -> Registration:
+    """The last two grounds for a refusal are the user's to lift."""
+    checks = result.checks
+    if checks and not checks[-1].passed:
+        advice = "Choose the automatic model, or give the largest error that you accept."
+        raise _refusal(f"The model is too stiff for this image. {checks[-1].detail} {advice}", result.points, checks)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
         checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))
         if not checks[-1].passed:
             message = f"The match is not exact enough. {detail} Add layers, or raise the limit."
             raise _refusal(message, result.points, checks)
-    progress(1)
-    return replace(result, checks=checks, warnings=(*warnings, *result.warnings))
-
-
-def _final_fit(solution: Solution, points: ControlPoints, scene: Scene, model: str) -> Fitted:
-    """Automatic keeps a warp or a tilt that the search has proved."""
-    is_warped = not solution.fit.warp.is_rigid
-    is_proved = model == "auto" and (is_warped or solution.model is Projective)
-    wanted = solution.fit.model.name if is_proved else model
-    adjustment, warnings = choose_model(solution.fit, wanted, scene.frame, solution.places)
-    layers, points = points.layer[points.used], without_outliers(points, adjustment.weight == 0)
-    fitted = Fitted(scene.image, model, adjustment, layers, points, scene.relief, warnings)
-    if not scene.relief:
-        return fitted
-    # Cameras that fit alike differ on the hills. This is the one that `fit` will find from the same points.
-    again = fitted_to(points, scene.image, model)
-    if is_proved and again.adjustment.warp.is_rigid:
-        return replace(fitted, warnings=[*warnings, f"To rectify by these points alike, choose the {wanted} model."])
-    return replace(again, points=points)
+    return replace(result, checks=checks)
 
 
 def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:
@@ -122,12 +132,6 @@ def _search_range(frame: Window, shift: float, rotation: float, scale: float) ->
     return SearchRange(shift * shorter, np.radians(rotation), scale)
 
 
-def _map_margin(frame: Window, extent: SearchRange) -> float:
-    """The shift, and half of what rotation and scale can do at a corner: the rest adds few objects."""
-    radius = np.hypot(frame.width, frame.height) / 2
-    return extent.shift + min(extent.swing, 1) * radius / 2
-
-
 def _open_ended(progress: Progress) -> Progress:
     """How long the search takes is not known beforehand, so its progress nears the end ever more slowly."""
     steps = itertools.count()
@@ -136,7 +140,7 @@ def _open_ended(progress: Progress) -> Progress:
 
 def _shows_relief(candidate: Candidate) -> bool:
     """Where the map was not found at all, residuals mean nothing."""
-    return candidate.peak.height >= HOPELESS and looks_like_relief(candidate.finest.fit)
+    return candidate.evidence.height >= HOPELESS and looks_like_relief(candidate.finest.fit)
 
 
 def _refusal(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:
@@ -156,21 +160,3 @@ def _why_nothing_shows(scene: Scene, *, has_map: bool) -> str:
     if not scene.has_outlines:
         return "No border or line of the map overlaps the image. Check the CRS of both, or add a more detailed layer."
     return f"No convincing match was found: too little of the map shows in the image. {_ADVICE}"
-
-
-def _control_points(solution: Solution, scene: Scene) -> ControlPoints:
-    matches, observations = solution.matches, solution.matches.observations
-    predicted = solution.fit.warp(observations.nominal)
-    # Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses.
-    variances, axes = np.linalg.eigh(observations.covariance)
-    free_axis = axes[:, :, 1] * (variances[:, 1:] > _ELONGATED * variances[:, :1])
-    slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
-    return ControlPoints.of(
-        scene.image.placement.to_map(observations.nominal),
-        np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
-        covariance=observations.covariance * solution.fit.scale**2,
-        layer=np.array([*(map_class.layer for map_class in scene.classes), SHADING_LAYER], object)[matches.class_index],
-        feature=matches.feature,
-        score=matches.score,
-        reason=np.where(matches.is_found, "", _NOT_FOUND).astype(object),
-    )

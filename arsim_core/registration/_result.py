@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from arsim_core.base import ArsimError, ControlPoints, Placement
+from arsim_core.registration._error_map import ErrorMap
 
 NEAR = 0.08
 """How far a control point vouches for the image, as a share of its shorter side: about 50 such circles cover it."""
@@ -28,11 +31,17 @@ class Registration:
     placement: Placement  # the corrected one, which `rectify` takes
     model: str  # one of `MODELS`
     points: ControlPoints  # with their residuals, and the reasons of the rejected
-    error_px: float  # RMS error, estimated from held-out neighbourhoods; NaN if the points are too few to tell
+    error_px: float  # RMS error near the map's objects or the points; NaN if the points are too few to tell
     ce90_px: float  # the radius that holds nine errors in ten
     support: shapely.Geometry  # the part of the image near used points, in (col, row)
     checks: tuple[Check, ...] = ()
     warnings: tuple[str, ...] = ()
+    _errors: ErrorMap | None = field(default=None, repr=False)
+
+    def error_at(self, colrow: ArrayLike) -> np.ndarray:
+        """The RMS error to expect at each position (col, row) of the image, in pixels. It grows far from the points."""
+        places = np.reshape(np.asarray(colrow, float), (-1, 2))
+        return self._errors.at(places) if self._errors else np.full(len(places), self.error_px)
 
     def __repr__(self) -> str:
         used = f"{self.points.used.sum()} of {len(self.points)} control points"

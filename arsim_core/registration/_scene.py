@@ -18,6 +18,7 @@ from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._lighting import Lighting
 from arsim_core.registration._limits import SURFACE_RADIUS
+from arsim_core.registration._range import SearchRange
 from arsim_core.terrain import Relief, levelled
 
 _WHOLE_PIXELS = 2**22  # up to this size a level is read whole; its features then take some 300 MB
@@ -27,7 +28,7 @@ _CELL, _MOST_IN_CELL = 2, 2.5  # level pixels: where a cell has more outline, it
 
 _AREA_SIDE = 144  # level pixels: three pieces a side
 _AREA_SLACK = _AREA_SIDE // 4  # more of the image is read, since a warp turns and stretches the area
-_AREA_MARGIN = SURFACE_RADIUS + 2  # level pixels around the map that the peak test reads
+_AREA_MARGIN = SURFACE_RADIUS + 2  # level pixels around the map that the acceptance test reads
 _AREAS_AT_FULL_SIZE, _LEAST_AREAS = 60, 12  # a coarser level only leads to the next, so it needs fewer
 _LEAST_AREA_OUTLINE = 24  # level pixels, about one small object
 _INNER_TILES = 0.46  # of the tiles' extent, to each side of the middle: those farther out may lie beside the image
@@ -50,14 +51,12 @@ class _Loaded(NamedTuple):
 
 
 class Scene:
-    """`margin` is how far outside the image, in pixels, the map may matter."""
-
-    def __init__(self, image: Image, source: MapSource, margin: float, workers: Workers) -> None:
-        self.image, self.frame = image, image.frame
+    def __init__(self, image: Image, source: MapSource, extent: SearchRange, workers: Workers) -> None:
+        self.image, self.frame, self.extent = image, image.frame, extent
         self.classes: list[MapClass] = []  # those met so far
         self.has_outlines = False  # whether any level so far had some
         self._source, self._workers = source, workers
-        self._domain = image.frame.grown(int(margin) + _RIM)
+        self._domain = image.frame.grown(int(extent.margin(image.frame)) + _RIM)
         self.relief = Relief.under(image, self._domain.bounds)
         self._pyramid = Pyramid(image, _WHOLE_PIXELS, workers)
         self._levels: dict[int, Level] = {}
@@ -211,6 +210,7 @@ class Scene:
             frame=self.frame,
             map_origin=self._map_origin,
             workers=self._workers,
+            tries=self.extent.tries(self.frame, factor),
             relief=self.relief and self.relief.for_models,
         )
 

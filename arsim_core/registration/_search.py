@@ -13,10 +13,11 @@ import arsim_core.registration._limits as limits
 from arsim_core.base import ArsimError, Window
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.registration._level import Level
+from arsim_core.registration._range import SearchRange
 from arsim_core.registration._refinement import Candidate, refine
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._solution import median_distance
-from arsim_core.registration._vote import Hypothesis, SearchRange, vote
+from arsim_core.registration._vote import Hypothesis, vote
 
 # Lengths are in level pixels.
 _TOP_SIDE = 260  # of the level at which the whole image votes: a vote's work grows steeply with it
@@ -41,16 +42,17 @@ class _Attempt(NamedTuple):
     level: Level
     extent: SearchRange
     base: Warp = IDENTITY  # the middle of the range
+    voters: Level | None = None  # the level with a part of its map, or with other cues
 
 
-def search(scene: Scene, extent: SearchRange) -> list[Candidate]:
+def search(scene: Scene) -> list[Candidate]:
     """The placements that were refined, the best first."""
     found: list[Candidate] = []
-    for index, attempt in enumerate(_attempts(scene, extent)):
+    for index, attempt in enumerate(_attempts(scene)):
         # Polarity takes long to learn, and most images do not need it.
-        hypotheses = vote(attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
+        hypotheses = vote(attempt.voters or attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
         found = with_refined(found, scene, attempt.level, hypotheses)
-        if any(candidate.peak.convinces for candidate in found):
+        if any(candidate.evidence.convinces for candidate in found):
             break
     return ranked(found)
 
@@ -79,27 +81,33 @@ def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
 
 def ranked(found: list[Candidate]) -> list[Candidate]:
     """Those with a clear peak first; among them those that reached a finer level, and then those with more support."""
-    clear = limits.NEARLY_AS_CLEAR * max((candidate.peak.margin for candidate in found), default=0)
-    return sorted(found, key=lambda c: (c.peak.margin < clear, c.finest.level.factor, -c.finest.support))
+    clear = limits.NEARLY_AS_CLEAR * max((candidate.evidence.margin for candidate in found), default=0)
+    return sorted(found, key=lambda c: (c.evidence.margin < clear, c.finest.level.factor, -c.finest.support))
 
 
-def _attempts(scene: Scene, extent: SearchRange) -> Iterator[_Attempt]:
-    frame = scene.frame
+def _attempts(scene: Scene) -> Iterator[_Attempt]:
+    frame, extent = scene.frame, scene.extent
     top = top_factor(frame)
-    bases, sector = sectors(scene, extent, top)
+    bases, sector = sectors(scene, top)
     finer = [top >> step for step in range(1, top.bit_length())]
     if scene.is_huge:
         # A few areas are far cheaper than the top level, which needs every pixel.
         finer.remove(_HUGE_IMAGE_FACTOR)
-        yield _fine_attempt(scene, extent, _HUGE_IMAGE_FACTOR)
+        yield _fine_attempt(scene, _HUGE_IMAGE_FACTOR)
 
     usual = SearchRange(sector.shift, min(extent.rotation, _USUAL_ROTATION), min(extent.scale, _USUAL_SCALE))
-    yield _Attempt(scene.level(top), usual)
+    level = scene.level(top)
+    yield _Attempt(level, usual)
     if usual != extent:
-        yield from (_Attempt(scene.level(top), sector, base) for base in bases)
+        yield from (_Attempt(level, sector, base) for base in bases)
+
+    classes = np.unique(level.samples.class_index)
+    for own in classes if len(classes) > 1 else ():
+        # The noise of a class that does not show may drown one that does.
+        yield _Attempt(level, sector, voters=replace(level, samples=level.samples[level.samples.class_index == own]))
 
     if not all(map_class.is_region for map_class in scene.classes):
-        yield _Attempt(replace(scene.level(top), has_wide_lines=True), sector)
+        yield _Attempt(level, sector, voters=replace(level, has_wide_lines=True))
         # A wide road is a pair of edges at the top level, and a ridge only above it.
         yield _Attempt(scene.level(2 * top), sector)
         if min(frame.width, frame.height) > 4 * top * _LEAST_SIDE:
@@ -107,17 +115,17 @@ def _attempts(scene: Scene, extent: SearchRange) -> Iterator[_Attempt]:
 
     for factor in finer:
         # Small objects vanish at the top of the pyramid.
-        if factor == top // 2 or scene.level(top).blurs_objects:
-            yield _fine_attempt(scene, extent, factor)
+        if factor == top // 2 or level.blurs_objects:
+            yield _fine_attempt(scene, factor)
 
 
-def _fine_attempt(scene: Scene, extent: SearchRange, factor: int) -> _Attempt:
+def _fine_attempt(scene: Scene, factor: int) -> _Attempt:
     """As much of the range as a fixed amount of work covers at a finer level: the less map, the more range."""
     shift = _FINE_SHIFTS[0]
     level = scene.level(factor, margin=shift + _FINE_SWING, areas=_VOTING_AREAS)
     if level.is_whole:
         shift = np.clip(_FINE_BUDGET / np.sqrt(len(level.samples) + 1), *_FINE_SHIFTS)
-    frame, mapped = scene.frame, scene.mapped.clipped(scene.frame)
+    frame, extent, mapped = scene.frame, scene.extent, scene.mapped.clipped(scene.frame)
     image_radius = np.hypot(frame.width, frame.height) / 2 / factor
     map_radius = max(np.hypot(mapped.width, mapped.height), 1) / 2 / factor
     swing = min(_FINE_SWING / map_radius, shift / image_radius)
@@ -129,8 +137,9 @@ def _fine_attempt(scene: Scene, extent: SearchRange, factor: int) -> _Attempt:
     return _Attempt(level, covered)
 
 
-def sectors(scene: Scene, extent: SearchRange, top: int) -> tuple[list[Warp], SearchRange]:
+def sectors(scene: Scene, top: int) -> tuple[list[Warp], SearchRange]:
     """Cuts a range that is too wide for one vote into equal ones: their middles, the nearest first, and their size."""
+    extent = scene.extent
     # How many more sectors there are to each side of the middle one.
     shifts, turns, scales = (
         max(int(np.ceil((wanted / most - 1) / 2)), 0)

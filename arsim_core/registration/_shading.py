@@ -17,12 +17,13 @@ from arsim_core.models import Warp, rms_uncertainty
 from arsim_core.registration._comparison import wide_peaks
 from arsim_core.registration._level import Level
 from arsim_core.registration._lighting import Lighting
+from arsim_core.registration._range import SearchRange
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._search import ranked, search, sectors, top_factor, with_refined
 from arsim_core.registration._solution import median_distance
-from arsim_core.registration._vote import Hypothesis, SearchRange, vote
+from arsim_core.registration._vote import Hypothesis, vote
 
 _SUNS = np.radians(np.arange(0, 360, 60))  # the nearest gives at least cos 30°, or 87 %, of the true sun's score
 _LEAST_SIDE = 32  # level pixels: fewer hills than that cannot convince
@@ -34,17 +35,17 @@ class Finding(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def search_with_shading(scene: Scene, extent: SearchRange) -> Finding:
+def search_with_shading(scene: Scene) -> Finding:
     """By the map alone where no shading shows, and where it contradicts the map, which is right."""
-    shaded = _search_by_shading(scene, extent, Lighting(scene.relief)) if scene.relief else []
+    shaded = _search_by_shading(scene, Lighting(scene.relief)) if scene.relief else []
     if scene.mapped.is_empty:
         return Finding(shaded)
     if not shaded:
-        return Finding(search(scene, extent))
+        return Finding(search(scene))
     ours, offset = shaded[0].finest, _map_offset(shaded[0])
     has_used_the_map = offset == 0 and (ours.level.factor == 1 or ours.carried is not None)
-    by_map = [] if has_used_the_map else search(scene, extent)
-    if by_map and by_map[0].peak.convinces:
+    by_map = [] if has_used_the_map else search(scene)
+    if by_map and by_map[0].evidence.convinces:
         theirs = by_map[0].finest
         apart = median_distance(theirs.fit, ours.fit.warp)
         if offset or apart > limits.SAME_PLACEMENT * max(ours.level.factor, theirs.level.factor):
@@ -61,7 +62,7 @@ def _disagreement(pixels: float) -> str:
     return f"The map and the elevation model's shading lie {pixels:.0f} px apart. Check the CRS of both."
 
 
-def _search_by_shading(scene: Scene, extent: SearchRange, lighting: Lighting) -> list[Candidate]:
+def _search_by_shading(scene: Scene, lighting: Lighting) -> list[Candidate]:
     """The placements that were refined, the best first. Empty unless that one has a clear peak."""
     # Above the map's top level: hills are large, and there the relief itself displaces them by a pixel or two only.
     factor = 2 * top_factor(scene.frame)
@@ -70,16 +71,16 @@ def _search_by_shading(scene: Scene, extent: SearchRange, lighting: Lighting) ->
     if not lighting.resolves(factor):
         return []
     levels = [scene.shading_level(factor, replace(lighting, sun=sun)) for sun in _SUNS]
-    bases, sector = sectors(scene, extent, factor)
+    bases, sector = sectors(scene, factor)
     found: list[Candidate] = []
     for base in bases:
         sun, hypotheses = _likeliest_sun(levels, sector, base)
         if hypotheses and hypotheses[0].height >= limits.LEAST_VOTE:
             lit = scene.lit_by(replace(lighting, sun=sun))
             found = with_refined(found, lit, lit.level(factor), hypotheses)
-        if any(candidate.peak.convinces for candidate in found):
+        if any(candidate.evidence.convinces for candidate in found):
             break
-    return ranked(found) if any(candidate.peak.margin >= 1 for candidate in found) else []
+    return ranked(found) if any(candidate.evidence.margin >= 1 for candidate in found) else []
 
 
 def _map_offset(candidate: Candidate) -> float | None:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lengths, robust_sd
-from arsim_core.models import Adjustment, ModelFactory, Warp, raw_or_projected, rms_uncertainty
-from arsim_core.registration._level import Level, MapSamples
+from arsim_core.models import Adjustment, ModelFactory, Warp, raw_or_projected, rms_uncertainty, smooth_spline
 from arsim_core.registration._evidence import Evidence
+from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
 from arsim_core.registration._result import NEAR
 
@@ -79,14 +78,8 @@ class Solution:
         if self.carried:
             objects = np.vstack([objects, self.carried.observations.nominal])
         distance, _ = KDTree(objects).query(np.nan_to_num(lattice))
-        places = lattice[distance < self._near]
+        places = lattice[distance < NEAR * min(frame.width, frame.height)]
         return places if len(places) >= _LEAST_PLACES else self.fit.observations.nominal
-
-    @property
-    def is_extrapolated(self) -> np.ndarray:
-        """Which of the places lie well outside the hull of the used points."""
-        hull = shapely.multipoints(self.fit.observations.nominal[self.fit.weight > 0]).convex_hull
-        return shapely.distance(shapely.points(self.places), hull) > self._near
 
     @cached_property
     def uncertainty(self) -> float:
@@ -99,20 +92,27 @@ class Solution:
         best_axis = np.linalg.eigh(self.fit.observations.covariance)[1][:, :, 0]
         return robust_sd((self.fit.residual * best_axis).sum(axis=1))
 
-    def distance_to(self, other: Solution, counted: np.ndarray | float = 1) -> float:
-        """The RMS distance between two solutions, in pixels, as if only the `counted` of this one's places differed."""
+    def distance_to(self, other: Solution) -> float:
+        """The RMS distance between two solutions, at this one's places, in pixels."""
         apart = lengths(self.fit.warp(self.places) - other.fit.warp(self.places))
-        return float(np.sqrt((apart**2 * counted).mean()))
-
-    @property
-    def _near(self) -> float:
-        return NEAR * min(self.level.frame.width, self.level.frame.height)
+        return float(np.sqrt((apart**2).mean()))
 
 
 def median_distance(fit: Adjustment, other: Warp) -> float:
     """Between where the two put the fit's points, in pixels."""
     places = fit.observations.nominal
     return float(np.median(lengths(fit.warp(places) - other(places))))
+
+
+def loosened(rigid: Solution) -> Adjustment:
+    """A spline through its points, which is certain only near them."""
+    observations = rigid.fit.observations
+    model, distance = smooth_spline(rigid.level.frame)(observations), observations.distance(rigid.fit.residual)
+    return Adjustment.of(model, distance, rounds=1, least_prior_sd=_least_prior_sd(rigid.level))
+
+
+def _least_prior_sd(level: Level) -> float:
+    return _EXPECTED_WARP * min(level.frame.width, level.frame.height, _LARGEST_WARPED_SIDE)
 
 
 def solve(
@@ -126,7 +126,6 @@ def solve(
     if not len(samples):
         return None
     piece = cut_into_pieces(level, samples)
-    prior_sd = _EXPECTED_WARP * min(level.frame.width, level.frame.height, _LARGEST_WARPED_SIDE)
     converged = _MEAN_MOVE_AT_FULL_SIZE if level.factor == 1 else _MEAN_MOVE
     for _ in range(_MOST_ROUNDS):
         matches = match_pieces(level, samples, piece, guess, learn=learn)
@@ -136,7 +135,7 @@ def solve(
             matches = matches.joined(carried)
         found, nominal = matches.is_found, matches.observations.nominal
         observations, distance = raw_or_projected(matches.observations[found]), matches.distance[found]
-        fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=prior_sd)
+        fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=_least_prior_sd(level))
         if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
             return None
         moved = lengths(fit.warp(nominal) - guess.warp(nominal)) / level.factor

@@ -17,6 +17,7 @@ from arsim_core.matching import field_surfaces
 from arsim_core.models import Warp
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._limits import MOST_HYPOTHESES, SIDELOBE_RADIUS
+from arsim_core.registration._range import SearchRange
 
 # Lengths are in level pixels.
 _PIECE_SIDES = 16, 64  # the least is so small that the widest turn hardly changes a piece
@@ -35,19 +36,6 @@ _WELL_COVERED = 0.2  # with this share of the map on the image, only half the ra
 _SHIFTS_KEPT = 2  # of each rotation and scale: the best, and the second peak
 _VOTES_READ = 160  # of the best, among which distinct ones are sought: most are one peak's neighbours
 _LEAST_TASKS, _SIMILARITIES_PER_TASK = 4, 64
-
-
-class SearchRange(NamedTuple):
-    """How wrong the georeferencing may be."""
-
-    shift: float  # in pixels, at the image's centre
-    rotation: float  # in radians
-    scale: float  # as a share
-
-    @property
-    def swing(self) -> float:
-        """How far rotation and scale may move a place, for each pixel of its distance from the centre."""
-        return float(np.hypot(self.rotation, self.scale))
 
 
 class Hypothesis(NamedTuple):

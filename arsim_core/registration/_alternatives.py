@@ -1,0 +1,87 @@
+"""The placements that lost, each with the probability that it is the right one after all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+import arsim_core.registration._limits as limits
+from arsim_core.base import lengths, total_variance
+from arsim_core.models import Adjustment, Warp, looks_like_relief
+from arsim_core.registration._readings import readings
+from arsim_core.registration._refinement import Candidate
+from arsim_core.registration._solution import Solution
+
+_PAIRED = 4  # two models share most of their matches, so their ratio is as exact as that of so many times more
+
+
+class Alternative(NamedTuple):
+    warp: Warp
+    instead_of: Warp
+    probability: float
+    cause: str  # a sentence for the user
+    fit: Adjustment | None = None  # where its own uncertainty counts too
+
+    def variance_at(self, nominal: np.ndarray) -> np.ndarray:
+        """What it adds to the mean square error at each place."""
+        own = total_variance(self.fit.covariance_at(nominal)) if self.fit else 0
+        return self.probability * (lengths(self.warp(nominal) - self.instead_of(nominal)) ** 2 + own)
+
+
+def alternatives(candidate: Candidate, others: list[Candidate]) -> list[Alternative]:
+    """`others` were refined from other hypotheses."""
+    return [
+        *_other_matches(candidate, others),
+        *_other_model(candidate),
+        *_coarser_level(candidate),
+        *_other_lines(candidate.finest),
+    ]
+
+
+def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Alternative]:
+    """Each at the finest level that both reached."""
+    for other in others:
+        pairs = [(ours, theirs) for theirs in other.solutions if (ours := candidate.at(theirs.level.factor))]
+        if pairs and other.evidence.height >= limits.HOPELESS:
+            ours, theirs = pairs[-1]
+            probability = _exceeds_one(theirs.support / ours.support, max(theirs.support, ours.support))
+            yield Alternative(theirs.fit.warp, ours.fit.warp, probability, "Another placement matches about as well.")
+
+
+def _other_model(candidate: Candidate) -> Iterator[Alternative]:
+    if comparison := candidate.comparison:
+        # Hills are a reason to expect a warp, so then it has no handicap.
+        has_hills = not comparison.rigid.level.relief and looks_like_relief(candidate.finest.fit)
+        handicap = 1 if has_hills else limits.WARP_LIKELY
+        warped = _exceeds_one(comparison.gain / handicap, _PAIRED * comparison.winner.support)
+        winner, loser = comparison.winner.fit.warp, comparison.loser.fit
+        probability = min(warped if winner.is_rigid else 1 - warped, 0.5)
+        yield Alternative(loser.warp, winner, probability, "The points do not tell whether the image is warped.", loser)
+
+
+def _coarser_level(candidate: Candidate) -> Iterator[Alternative]:
+    """A finer level that shows the map no better may have taken one side of a thick outline."""
+    if len(candidate.solutions) > 1:
+        coarser, finest = candidate.solutions[-2:]
+        if coarser.fit.warp.is_rigid and finest.fit.warp.is_rigid:
+            lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
+            cause = "The outlines match elsewhere from afar than from nearby."
+            yield Alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2, cause)
+
+
+def _other_lines(solution: Solution) -> Iterator[Alternative]:
+    warp = solution.fit.warp
+    if found := readings(solution.level, warp):
+        shifts = found.resampled[lengths(found.resampled) > limits.PEAK_RADIUS * solution.level.factor]
+        if len(shifts):
+            usual = np.sqrt((shifts**2).mean(axis=0))
+            cause = "The lines may be taken for others beside them."
+            yield Alternative(warp.shifted(usual), warp, len(shifts) / len(found.resampled), cause)
+
+
+def _exceeds_one(ratio: float, count: float) -> float:
+    """The probability that it truly does. The relative error of a count is one over its root."""
+    return float(special.ndtr(np.log(ratio) * np.sqrt(count)))

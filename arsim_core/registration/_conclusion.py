@@ -1,0 +1,134 @@
+"""From the search's best candidate to the model that is written: its points, its error, and the checks on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+import arsim_core.registration._limits as limits
+from arsim_core.base import ControlPoints, lengths
+from arsim_core.image import Image
+from arsim_core.models import Projective, choose_model, rms_uncertainty
+from arsim_core.registration._acceptance import model_fits, one_placement
+from arsim_core.registration._alternatives import Alternative, alternatives
+from arsim_core.registration._fit import fitted_to
+from arsim_core.registration._fitted import Fitted, without_outliers
+from arsim_core.registration._heights import SHADING_LAYER
+from arsim_core.registration._refinement import Candidate
+from arsim_core.registration._result import Check, Registration
+from arsim_core.registration._scene import Scene
+from arsim_core.registration._solution import Solution
+from arsim_core.registration._user_points import beside
+
+_ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
+
+_NOT_FOUND = "not found: hidden, vanished or misplaced"
+_LEFT_ASIDE = "left aside: its class does not show"
+
+
+@dataclass(frozen=True, eq=False)
+class Conclusion:
+    scene: Scene
+    candidates: list[Candidate]  # the best first
+
+    @cached_property
+    def points(self) -> ControlPoints:
+        matches, observations = self._solution.matches, self._solution.matches.observations
+        predicted = self._solution.fit.warp(observations.nominal)
+        # Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses.
+        variances, axes = np.linalg.eigh(observations.covariance)
+        free_axis = axes[:, :, 1] * (variances[:, 1:] > _ELONGATED * variances[:, :1])
+        slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
+        layers = np.array([*(map_class.layer for map_class in self.scene.classes), SHADING_LAYER], object)
+        return ControlPoints.of(
+            self.scene.image.placement.to_map(observations.nominal),
+            np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
+            covariance=observations.covariance * self._solution.fit.scale**2,
+            layer=layers[matches.class_index],
+            feature=matches.feature,
+            score=matches.score,
+            reason=np.select([matches.is_found, matches.is_aside], ["", _LEFT_ASIDE], _NOT_FOUND).astype(object),
+        )
+
+    def registration(self, model: str) -> Registration:
+        return self._stated(self._automatic if model == "auto" else self._fitted(model))
+
+    def joined_with(self, user_points: ControlPoints, image: Image, model: str) -> Registration:
+        """`image` is the one that they have placed for the search, as it lay before."""
+        points = ControlPoints.joined([self.points, beside(self.registration("auto"), user_points)])
+        fitted = fitted_to(points, image, model)
+        if self._is_proved(model) and fitted.adjustment.warp.is_rigid:
+            fitted = fitted_to(points, image, self._solution.fit.model.name)
+        return self._stated(fitted)
+
+    def checks(self, result: Registration, accepted_error: float | None) -> tuple[Check, Check]:
+        """Whether the match leaves one placement, and whether the result is that one."""
+        solution, match = self._solution, self._automatic
+        unit = max(solution.level.factor, limits.UNIT_IN_RESIDUALS * solution.residual_sd)
+        variances = {
+            "The image may be warped where few objects show.": rms_uncertainty(match.adjustment, solution.places) ** 2,
+            "Hills may displace it.": match.bias**2,
+        }
+        for other in self._alternatives:
+            variances[other.cause] = variances.get(other.cause, 0) + other.variance_at(solution.places).mean()
+        apart = lengths(result.placement.to_pixels(self._places) - match.placement.to_pixels(self._places))
+        return (
+            one_placement(np.sqrt(sum(variances.values())), unit, max(variances, key=variances.__getitem__)),
+            model_fits(result.model, np.sqrt(np.nanmean(apart**2)), unit, accepted_error),
+        )
+
+    @property
+    def _solution(self) -> Solution:
+        return self.candidates[0].finest
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """Those that matter, on the map."""
+        return self.scene.image.placement.to_map(self._solution.places)
+
+    @cached_property
+    def _alternatives(self) -> list[Alternative]:
+        return alternatives(self.candidates[0], self.candidates[1:])
+
+    @cached_property
+    def _automatic(self) -> Fitted:
+        return self._fitted("auto")
+
+    def _is_proved(self, model: str) -> bool:
+        """Automatic keeps a warp or a tilt that the search has proved."""
+        return model == "auto" and (not self._solution.fit.warp.is_rigid or self._solution.model is Projective)
+
+    def _fitted(self, model: str) -> Fitted:
+        scene, solution = self.scene, self._solution
+        wanted = solution.fit.model.name if self._is_proved(model) else model
+        adjustment, warnings = choose_model(solution.fit, wanted, scene.frame, solution.places)
+        layers, points = self.points.layer[self.points.used], without_outliers(self.points, adjustment.weight == 0)
+        fitted = Fitted(scene.image, model, adjustment, layers, points, scene.relief, warnings)
+        if not scene.relief:
+            return fitted
+        # Cameras that fit alike differ on the hills. This is the one that `fit` will find from the same points.
+        again = fitted_to(points, scene.image, model)
+        if self._is_proved(model) and again.adjustment.warp.is_rigid:
+            return replace(
+                fitted, warnings=[*warnings, f"To rectify by these points alike, choose the {wanted} model."]
+            )
+        return replace(again, points=points)
+
+    def _stated(self, fitted: Fitted) -> Registration:
+        def of_alternatives(xy: np.ndarray) -> np.ndarray:
+            nominal = self.scene.image.placement.to_pixels(xy)
+            return sum((other.variance_at(nominal) for other in self._alternatives), np.zeros(len(xy)))
+
+        result = fitted.registration(self._places, of_alternatives)
+        return replace(result, warnings=(*self._left_aside(), *result.warnings))
+
+    def _left_aside(self) -> list[str]:
+        matches, warnings = self._solution.matches, []
+        for index, (layer, is_region) in enumerate(self.scene.classes):
+            own = matches.class_index == index
+            if matches.is_aside[own].any() and not matches.is_found[own].any():
+                kind = "polygons" if is_region else "lines"
+                warnings.append(f"The {kind} of {layer} do not show in the image, and were left aside.")
+        return warnings
