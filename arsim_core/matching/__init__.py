@@ -28,7 +28,6 @@ from arsim_core.matching._peaks import (
     find_peaks,
     offset_lengths,
     peak_to_sidelobe_ratio,
-    second_peak_ratio,
     standardised,
     surface_offsets,
 )
@@ -71,7 +70,6 @@ __all__ = [
     "outline_surfaces",
     "peak_to_sidelobe_ratio",
     "region_polarity",
-    "second_peak_ratio",
     "shading_surfaces",
     "split_planes",
     "standardised",

@@ -102,15 +102,15 @@ def _in_tile(image: Image, radius: int, job: tuple[Window, np.ndarray, np.ndarra
 
 
 def blended_surfaces(
-    features: Features, template: Template, piece_class: np.ndarray, radius: int, *, learn: bool, subpixel: bool = True
+    features: Features, template: Template, piece_class: np.ndarray, radius: int, *, subpixel: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sub-pixel surfaces in units of their noise; and for each piece the height of its whole class, in the same units.
 
-    A shore may be mapped as a line, and a field's border may show as a hedge. So each class is matched with edges and
-    with ridges, and with `learn` by its own cross-section too. The cues that show it best count most.
+    A shore may be mapped as a line, and a field's border may show as a hedge. So each class is matched with edges, with
+    ridges and by its own cross-section, and lines with corridors too. The cues that show it best count most.
     """
     classes = np.unique(piece_class)
-    cues = [_cues(features, template[piece_class[template.piece] == own], radius, learn, subpixel) for own in classes]
+    cues = [_cues(features, template[piece_class[template.piece] == own], radius, subpixel) for own in classes]
     results = iter(features.map(_call, [cue for of_class in cues for cue in of_class]))
     # Noise adds up as the root of the sum of squared weights, and a true match as their sum.
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
@@ -132,17 +132,13 @@ def shading_surfaces(
     return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
 
 
-def _cues(
-    features: Features, template: Template, radius: int, learn: bool, subpixel: bool
-) -> list[Callable[[], np.ndarray]]:
+def _cues(features: Features, template: Template, radius: int, subpixel: bool) -> list[Callable[[], np.ndarray]]:
     """The matches to try for one class, as tasks."""
     fields = [features.edges, features.ridges]
     if not template.is_border[0]:
         fields.append(features.corridors)
     cues = [partial(score_surfaces, field, template, radius, subpixel=subpixel) for field in fields]
-    if learn:
-        cues.append(partial(_cross_section_surfaces, features.appearance, template, radius))
-    return list(cues)
+    return [*cues, partial(_cross_section_surfaces, features.appearance, template, radius)]
 
 
 def _cross_section_surfaces(appearance: np.ndarray, template: Template, radius: int) -> np.ndarray:

@@ -55,12 +55,6 @@ def peak_to_sidelobe_ratio(surface: np.ndarray, peak_radius: float, sidelobe_rad
     return float((surface[distance < peak_radius].max() - np.median(sidelobe)) / ((high - low) / 2 + EPSILON))
 
 
-def second_peak_ratio(surface: np.ndarray, peak_radius: float, sidelobe_radius: float) -> float:
-    """The best score beyond `sidelobe_radius`, as a share of the best one near the middle."""
-    distance = offset_lengths(len(surface) // 2)
-    return float(surface[distance > sidelobe_radius].max() / max(surface[distance < peak_radius].max(), EPSILON))
-
-
 def standardised(surfaces: np.ndarray) -> np.ndarray:
     """Each surface in its own standard deviations about its own mean."""
     centred = surfaces - surfaces.mean(axis=(1, 2), keepdims=True)

@@ -26,10 +26,10 @@ def _beyond_chance(evidence: Evidence) -> Check:
 
 def _no_repeat(evidence: Evidence) -> Check:
     detail = (
-        f"Shifted a little, the map keeps {min(max(evidence.second_peak, 0), 1):.0%} of its score; "
-        f"{limits.MOST_SECOND_PEAK:.0%} is allowed."
+        f"Shifted a little, the map fits {evidence.lead:.1f} standard deviations worse; "
+        f"{limits.LEAST_LEAD:g} are needed."
     )
-    return Check("No slip", evidence.second_peak <= limits.MOST_SECOND_PEAK, detail)
+    return Check("No slip", evidence.lead >= limits.LEAST_LEAD, detail)
 
 
 def _halves_agree(evidence: Evidence) -> Check:

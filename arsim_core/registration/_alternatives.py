@@ -10,7 +10,7 @@ from scipy import special
 
 import arsim_core.registration._limits as limits
 from arsim_core.base import lengths, total_variance
-from arsim_core.models import Adjustment, Warp, looks_like_relief
+from arsim_core.models import Adjustment, Warp
 from arsim_core.registration._readings import readings
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._solution import Solution
@@ -33,12 +33,8 @@ class Alternative(NamedTuple):
 
 def alternatives(candidate: Candidate, others: list[Candidate]) -> list[Alternative]:
     """`others` were refined from other hypotheses."""
-    return [
-        *_other_matches(candidate, others),
-        *_other_model(candidate),
-        *_coarser_level(candidate),
-        *_other_lines(candidate.finest),
-    ]
+    beside = _other_lines(candidate.finest) if _rests_on_lines(candidate.finest) else _coarser_level(candidate)
+    return [*_other_matches(candidate, others), *_other_model(candidate), *beside]
 
 
 def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Alternative]:
@@ -53,10 +49,7 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Al
 
 def _other_model(candidate: Candidate) -> Iterator[Alternative]:
     if comparison := candidate.comparison:
-        # Hills are a reason to expect a warp, so then it has no handicap.
-        has_hills = not comparison.rigid.level.relief and looks_like_relief(candidate.finest.fit)
-        handicap = 1 if has_hills else limits.WARP_LIKELY
-        warped = _exceeds_one(comparison.gain / handicap, _PAIRED * comparison.winner.support)
+        warped = _exceeds_one(comparison.gain / comparison.needed_gain, _PAIRED * comparison.winner.support)
         winner, loser = comparison.winner.fit.warp, comparison.loser.fit
         probability = min(warped if winner.is_rigid else 1 - warped, 0.5)
         yield Alternative(loser.warp, winner, probability, "The points do not tell whether the image is warped.", loser)
@@ -72,7 +65,14 @@ def _coarser_level(candidate: Candidate) -> Iterator[Alternative]:
             yield Alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2, cause)
 
 
+def _rests_on_lines(solution: Solution) -> bool:
+    samples, matches = solution.samples, solution.matches
+    lines = np.unique(samples.class_index[~samples.is_border & ~samples.is_shading])
+    return bool(np.average(np.isin(matches.class_index[matches.is_found], lines), weights=solution.fit.weight) > 0.5)
+
+
 def _other_lines(solution: Solution) -> Iterator[Alternative]:
+    """As often as they win among the resampled districts."""
     warp = solution.fit.warp
     if found := readings(solution.level, warp):
         shifts = found.resampled[lengths(found.resampled) > limits.PEAK_RADIUS * solution.level.factor]

@@ -32,8 +32,9 @@ from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._solution import Solution, solve
 
 _DISTRICTS = 20  # each large enough for a clear peak of its own
-_DISTRICT_PEAK = 4.5  # in standard deviations: chance gives about 3.5 among a surface's 1,700 scores
-_DISTRICT_LEAD = 1.5  # standard deviations by which that peak must beat where the district lies now
+_MOST_REGROWTHS = 3  # each may bring the next district within reach
+_DISTRICT_PEAK = 3.5  # in standard deviations: what chance gives in a surface. A try that gains nothing is dropped.
+_DISTRICT_LEAD = 1  # standard deviations by which that peak must beat where the district lies now
 _ANCHORS = 24  # made-up points that pull lost districts to their peaks
 
 
@@ -53,6 +54,11 @@ class Comparison:
         return float(np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.rigid.model(fit.observations)), fit)))
 
     @property
+    def needed_gain(self) -> float:
+        """For a warp to be likelier than not. Hills are a reason to expect one."""
+        return limits.WARP_POSSIBLE if self.rigid.shows_hills else limits.WARP_LIKELY
+
+    @property
     def winner(self) -> Solution:
         return self.non_rigid if self._is_warped else self.rigid
 
@@ -65,12 +71,14 @@ class Comparison:
         """On slight grounds only where the warp is slight and well fixed, so that it can do no harm."""
         if not limits.WARP_POSSIBLE < self.gain < limits.WARP_LIKELY:
             return self.gain >= limits.WARP_LIKELY
+        if self.gain >= self.needed_gain:
+            return True
         factor = self.non_rigid.level.factor
         is_well_fixed = self.non_rigid.uncertainty < limits.HARMLESS_WARP_UNCERTAINTY * factor
         return is_well_fixed and self.non_rigid.distance_to(self.rigid) < limits.SAME_PLACEMENT * factor
 
 
-def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
+def compare(rigid: Solution, non_rigid: Solution) -> Comparison:
     """Where a warp seems possible, each solution first gets a second start."""
     level, carried, spline = rigid.level, rigid.carried, smooth_spline(rigid.level.frame)
 
@@ -78,12 +86,14 @@ def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
         return non_rigid.support >= limits.WARP_POSSIBLE * rigid.support
 
     def restarted(model: ModelFactory) -> Solution | None:
-        return solve(
-            level, by_consensus(model(non_rigid.fit.observations), rounds=1), model, learn=learn, carried=carried
-        )
+        return solve(level, by_consensus(model(non_rigid.fit.observations), rounds=1), model, carried=carried)
 
-    if may_be_warped() and (guess := _with_lost_districts(non_rigid)):
-        non_rigid = _better(non_rigid, solve(level, guess, spline, learn=learn, carried=carried))
+    for _ in range(_MOST_REGROWTHS):
+        guess = _with_lost_districts(non_rigid) if may_be_warped() else None
+        regrown = guess and solve(level, guess, spline, carried=carried)
+        if not regrown or regrown.support <= non_rigid.support:
+            break
+        non_rigid = regrown
     if may_be_warped():
         # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
         rigid = _better(rigid, restarted(rigid.model))
@@ -93,7 +103,7 @@ def compare(rigid: Solution, non_rigid: Solution, *, learn: bool) -> Comparison:
             if _explains_all(tilted, non_rigid):
                 rigid = tilted
             else:  # it may still have reached a rim that the spline has lost
-                non_rigid = _better(non_rigid, solve(level, tilted.fit, spline, learn=learn, carried=carried))
+                non_rigid = _better(non_rigid, solve(level, tilted.fit, spline, carried=carried))
     return Comparison(rigid, non_rigid)
 
 

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
 from arsim_core.base import EPSILON, renumbered
-from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio, second_peak_ratio
+from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio
 from arsim_core.models import Adjustment
 from arsim_core.registration._level import Level, MapSamples
 
@@ -25,6 +25,7 @@ _STRIPES = 32  # each counts up to 3.4 standard deviations, so a quarter of them
 _DIRECTIONS = 6  # 30 degrees apart: a road that bends by less stays in one stripe
 _CUTS = (1, 0), (0, 1), (1, 1), (1, -1)  # the map is halved across each of these directions
 _IN_PEAK = offset_lengths(limits.SURFACE_RADIUS) < limits.PEAK_RADIUS
+_ELSEWHERE = offset_lengths(limits.SURFACE_RADIUS) > limits.SECOND_PEAK_RADIUS
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Evidence:
     def margin(self) -> float:
         """The factor by which its weakest figure passes its limit. One that fails spares the work of the others."""
         needed = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self.level.tries))
-        margin = min(self.height / needed, limits.MOST_SECOND_PEAK / max(self.second_peak, EPSILON))
+        margin = min(self.height / needed, self.lead / limits.LEAST_LEAD)
         if margin < 1:
             return margin
         return min(margin, self.height / self.dependence / needed, self.weakest_half / limits.LEAST_HALF_PEAK)
@@ -68,9 +69,10 @@ class Evidence:
         return max(float(_summed_normal_scores(self.level.grouped(samples, turned, _stripes(turned))).std()), 1)
 
     @cached_property
-    def second_peak(self) -> float:
-        """The highest other peak nearby, as a share of this one."""
-        return second_peak_ratio(self._of_stripes.sum(axis=0), limits.PEAK_RADIUS, limits.SECOND_PEAK_RADIUS)
+    def lead(self) -> float:
+        """Over the highest other peak nearby, in standard deviations of chance."""
+        total, noise = self._of_stripes.sum(axis=0), np.sqrt(self._of_stripes.var(axis=(1, 2)).sum())
+        return float((total[_IN_PEAK].max() - total[_ELSEWHERE].max()) / (noise + EPSILON))
 
     @cached_property
     def weakest_half(self) -> float:

@@ -132,7 +132,7 @@ class Level:
         return surfaces
 
     def blended(
-        self, template: Template, piece_class: np.ndarray, radius: int, *, learn: bool = True, subpixel: bool = True
+        self, template: Template, piece_class: np.ndarray, radius: int, *, subpixel: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each piece's match by the cues that show its class best, and the strength of that class."""
         surfaces, strength = blank_surfaces(template.count, radius), np.zeros(template.count)
@@ -143,7 +143,6 @@ class Level:
                 template.chosen_pieces(of_map),
                 piece_class[of_map],
                 radius,
-                learn=learn,
                 subpixel=subpixel,
             )
         if not of_map.all():

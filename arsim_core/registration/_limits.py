@@ -9,8 +9,8 @@ which its limit must lie. "Level pixels" are those of the pyramid level on which
 MOST_FALSE_ALARMS = 0.01
 """How often chance may give as good a match in one search. That count is an upper bound, some hundred times too high."""
 
-MOST_SECOND_PEAK = 0.5
-"""As a share of the peak. A map of lines in two directions keeps half its score where it slides along one of them."""
+LEAST_LEAD = 4.0
+"""In standard deviations, over the second peak. It is near 0 where the map repeats, or can slide along its lines."""
 
 LEAST_HALF_PEAK = 3.0
 """In standard deviations, for each half of the map. Nothing is sought there, so chance gives this once in 100 times."""
@@ -58,7 +58,10 @@ LEAST_CLASS = 5
 LEAST_CLASS_STRENGTH = 0.6
 """Of the best level's: where the map shows less than this, the refinement goes no finer."""
 
-CONVINCING = 1.2
+LEADING_CLASS = 8
+"""In standard deviations: what the map needs to lead on alone, where the terrain's shading ends."""
+
+CONVINCING = 1.1
 """A candidate that passes its checks by this factor ends the search."""
 
 NEARLY_AS_CLEAR = 0.8
@@ -76,5 +79,5 @@ WARP_POSSIBLE = 1.1
 WARP_RULED_OUT, AFFINE_RULED_OUT = 1.03, 2
 """Beyond these gains at half size, the solution that has lost is not tried at full size, which costs most."""
 
-HARMLESS_WARP_UNCERTAINTY = 0.6
-"""In level pixels: a possible warp is taken if it is fixed this well, and is the same placement as the affine one."""
+HARMLESS_WARP_UNCERTAINTY = 1.3
+"""In level pixels: a possible warp is taken if it is fixed to half a peak's width, and is the same placement."""

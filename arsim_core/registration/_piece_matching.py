@@ -84,7 +84,7 @@ def cut_into_pieces(level: Level, samples: MapSamples) -> np.ndarray:
     return cell_numbers(position, side, np.where(is_small, -1 - samples.class_index, samples.source))
 
 
-def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Guess, *, learn: bool) -> Matches:
+def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Guess) -> Matches:
     """Each piece's best offset from where the guess puts it, sought as far as the guess is uncertain."""
     template = level.template(samples, guess.warp, piece, samples.weight)
     length = template.sums() + EPSILON
@@ -93,7 +93,7 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2 + unknown_parallax
     prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
     radius = _FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
-    surfaces, strength = level.blended(template, middle.class_index, radius, learn=learn)
+    surfaces, strength = level.blended(template, middle.class_index, radius)
     peaks = find_peaks(surfaces, _penalty(prior, radius))
 
     # The wider the search, the higher the peaks that chance provides: the best of n is near √(2 ln n).

@@ -32,13 +32,16 @@ class Candidate:
 
     @property
     def evidence(self) -> Evidence:
-        """At the level where it is clearest."""
+        """At the first level where it convinces, or else where it comes nearest to that."""
         found = [solution.evidence for solution in self.solutions]
         return next((one for one in found if one.convinces), None) or max(found, key=lambda one: one.margin)
 
-    @property
-    def support_ratio(self) -> float:
-        return self.comparison.support_ratio if self.comparison else 1.0
+    def followed_by(self, rigid: Solution | None, non_rigid: Solution | None) -> Candidate:
+        """With the better of the next level's solutions."""
+        if rigid and non_rigid:
+            comparison = compare(rigid, non_rigid)
+            return Candidate([*self.solutions, comparison.winner], comparison)
+        return Candidate([*self.solutions, *filter(None, (rigid, non_rigid))], self.comparison)
 
     def at(self, factor: int) -> Solution | None:
         return next((solution for solution in self.solutions if solution.level.factor == factor), None)
@@ -46,53 +49,60 @@ class Candidate:
 
 def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidate]) -> Candidate | None:
     """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier candidate."""
-    spline = smooth_spline(scene.frame)
-    guesses: dict[ModelFactory, Guess] = {rigid_model: hypothesis, spline: hypothesis}
-    candidate, carried = Candidate([], None), None
-    while True:
-        is_first = not candidate.solutions
-        # A hypothesis lies too roughly to learn an appearance from, unless no finer level is to come.
-        learn = not is_first or level.factor == 1
-        if learn:
-            guesses = _recentred(level, guesses, hypothesis if is_first else candidate.finest.fit)
-        solved = {}
-        for model, guess in guesses.items():
-            # A spline that has gained nothing so far may have run astray. It grows anew from the rigid fit's points.
-            start = loosened(*solved.values()) if solved and candidate.support_ratio <= 1 else guess
-            if solution := solve(level, start, model, learn=learn, carried=carried):
-                if is_first and solution.evidence.height < limits.HOPELESS_AT_FIRST:
-                    return Candidate([solution], None)
-                solved[model] = solution
-        if not solved:
-            return None if is_first else candidate
-
-        best, comparison = next(iter(solved.values())), candidate.comparison
-        if len(solved) == 2:
-            comparison = compare(*solved.values(), learn=learn)
-            best, solved = comparison.winner, {comparison.rigid.model: comparison.rigid, spline: comparison.non_rigid}
-        if _shows_less(best, candidate):
-            return candidate
-        if any(_joins(best, other) for other in earlier):
-            return None
-        candidate = Candidate([*candidate.solutions, best], comparison)
+    guess = _shifted(hypothesis, _to_better_reading(level, hypothesis), level)
+    rigid = solve(level, guess, rigid_model)
+    if rigid is None or rigid.evidence.height < limits.HOPELESS_AT_FIRST:
+        return rigid and Candidate([rigid], None)
+    non_rigid = solve(level, loosened(rigid), smooth_spline(scene.frame))
+    candidate = Candidate([], None).followed_by(rigid, non_rigid)
+    while not any(_joins(candidate.finest, other) for other in earlier):
         if level.factor == 1 or _is_hopeless(candidate):
             return candidate
-
-        is_open = limits.WARP_RULED_OUT < candidate.support_ratio < limits.AFFINE_RULED_OUT
-        is_decided = level.factor == 2 and not is_first and not is_open
-        guesses = {model: solution.fit for model, solution in solved.items() if solution is best or not is_decided}
         if not level.is_whole:
             level.features.forget()
-        level = scene.level(level.factor // 2, best.fit.warp)
-        # The elevation model may be too coarse for this level. Its points still hold the ground between the map's.
-        carried = None if level.samples.is_shading.any() else best.matches.of_shading
+        level = scene.level(level.factor // 2, candidate.finest.fit.warp)
+        finer = _at_finer_level(candidate, level)
+        if finer is None or _shows_less(finer.finest, candidate):
+            return candidate
+        candidate = finer
+    return None
 
 
-def _recentred(level: Level, guesses: dict[ModelFactory, Guess], best: Guess) -> dict[ModelFactory, Guess]:
-    found = readings(level, best.warp)
-    if found is None or lengths(found.best) < limits.PEAK_RADIUS * level.factor:
-        return guesses
-    return {model: Hypothesis(guess.warp.shifted(found.best), 0, level.factor) for model, guess in guesses.items()}
+def _at_finer_level(candidate: Candidate, level: Level) -> Candidate | None:
+    best, comparison = candidate.finest, candidate.comparison
+    # The elevation model may be too coarse for this level. Its points still hold the ground between the map's.
+    carried = None if level.samples.is_shading.any() else best.matches.of_shading
+    shift, spline = _to_better_reading(level, best.fit), smooth_spline(level.frame)
+
+    def solved(coarser: Solution, model: ModelFactory) -> Solution | None:
+        return solve(level, _shifted(coarser.fit, shift, level), model, carried=carried)
+
+    if comparison is None or best not in (comparison.rigid, comparison.non_rigid):
+        rigid, non_rigid, ratio = (best, None, 1.0) if best.fit.warp.is_rigid else (None, best, np.inf)
+    else:
+        rigid, non_rigid, ratio = comparison.rigid, comparison.non_rigid, comparison.support_ratio
+    is_last = level.factor == 1 and len(candidate.solutions) > 1  # which costs most
+    if rigid:
+        rigid = None if is_last and ratio >= limits.AFFINE_RULED_OUT else solved(rigid, rigid.model)
+    if rigid and is_last and ratio <= limits.WARP_RULED_OUT and not rigid.shows_hills:
+        non_rigid = None
+    elif rigid and ratio <= 1:  # a spline that has gained nothing may have run astray, so it grows anew
+        non_rigid = solve(level, loosened(rigid), spline, carried=carried)
+    elif non_rigid:
+        non_rigid = solved(non_rigid, spline)
+    return candidate.followed_by(rigid, non_rigid) if rigid or non_rigid else None
+
+
+def _to_better_reading(level: Level, guess: Guess) -> np.ndarray | None:
+    """The shift from where the guess has the lines to where most of the map would rather have them."""
+    found, width = readings(level, guess.warp), limits.PEAK_RADIUS * level.factor
+    if found is None or lengths(found.best) < width or np.median(lengths(found.resampled - found.best)) > width:
+        return None
+    return found.best
+
+
+def _shifted(guess: Guess, shift: np.ndarray | None, level: Level) -> Guess:
+    return guess if shift is None else Hypothesis(guess.warp.shifted(shift), height=0, sd=level.factor)
 
 
 def _shows_less(solution: Solution, candidate: Candidate) -> bool:
@@ -100,13 +110,11 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
 
     Where the terrain's shading has led so far, that must have too. A map that hardly shows cannot lead on alone.
     """
-    if not candidate.solutions:
-        return False
     of_map, of_shading = solution.matches.strength
     needed = limits.LEAST_CLASS_STRENGTH * np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
     if not needed[1]:
         return bool(of_map < needed[0])
-    return bool(of_shading < needed[1] and of_map < max(needed[0], limits.HOPELESS + 2))
+    return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEADING_CLASS))
 
 
 def _is_hopeless(candidate: Candidate) -> bool:

@@ -9,7 +9,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lengths, robust_sd
-from arsim_core.models import Adjustment, ModelFactory, Warp, raw_or_projected, rms_uncertainty, smooth_spline
+from arsim_core.models import (
+    Adjustment,
+    ModelFactory,
+    Warp,
+    looks_like_relief,
+    raw_or_projected,
+    rms_uncertainty,
+    smooth_spline,
+)
 from arsim_core.registration._evidence import Evidence
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
@@ -63,6 +71,11 @@ class Solution:
         agreement = np.exp(-(distance**2) / (2 * _AGREEMENT_VARIANCE))
         return float((observations.weight * clearness * agreement).sum()) + EPSILON
 
+    @cached_property
+    def shows_hills(self) -> bool:
+        """Whether they displace the points, for want of an elevation model."""
+        return not self.level.relief and looks_like_relief(self.fit)
+
     @property
     def scores(self) -> np.ndarray:
         """Of the fit's observations."""
@@ -115,9 +128,7 @@ def _least_prior_sd(level: Level) -> float:
     return _EXPECTED_WARP * min(level.frame.width, level.frame.height, _LARGEST_WARPED_SIDE)
 
 
-def solve(
-    level: Level, guess: Guess, model: ModelFactory, *, learn: bool, carried: Matches | None = None
-) -> Solution | None:
+def solve(level: Level, guess: Guess, model: ModelFactory, *, carried: Matches | None = None) -> Solution | None:
     """Grows outward from where the guess is certain, until it converges. None if too little of the map shows.
 
     The `carried` matches join those of this level.
@@ -128,7 +139,7 @@ def solve(
     piece = cut_into_pieces(level, samples)
     converged = _MEAN_MOVE_AT_FULL_SIZE if level.factor == 1 else _MEAN_MOVE
     for _ in range(_MOST_ROUNDS):
-        matches = match_pieces(level, samples, piece, guess, learn=learn)
+        matches = match_pieces(level, samples, piece, guess)
         if matches.is_found.sum() < LEAST_POINTS:
             return None
         if carried:
