@@ -5,7 +5,8 @@ their `Peaks`. Three other mechanisms stand beside that core, and each says why 
 regions with faint edges, least-squares alignment for the last tenth of a pixel, and path search for a line's course.
 
 What: an `AppearanceModel` is fitted to training samples of this image. It is a `LinearDiscriminant` around one object
-(a `Chip`) or along one class's outlines, and a `Perceptron` over `TrainingAreas` for a whole `ProbabilityMap`.
+(a `Chip`), and a `Perceptron` over `TrainingAreas` for a whole `ProbabilityMap`. Along one class's outlines, its
+`CrossSections` give a matched filter.
 """
 
 from arsim_core.matching._alignment import Alignment, align
@@ -33,7 +34,7 @@ from arsim_core.matching._peaks import (
 )
 from arsim_core.matching._perceptron import Perceptron
 from arsim_core.matching._planes import split_planes
-from arsim_core.matching._polarity import border_polarity, region_polarity
+from arsim_core.matching._polarity import region_polarity
 from arsim_core.matching._surfaces import blank_surfaces
 from arsim_core.matching._template import Template
 from arsim_core.matching._training import ProbabilityMap, TrainingAreas, even_factor
@@ -58,7 +59,6 @@ __all__ = [
     "align",
     "blank_surfaces",
     "blended_surfaces",
-    "border_polarity",
     "chip_around",
     "correlations",
     "corridor_path",

@@ -1,6 +1,6 @@
 """Appearance models: what a class looks like in this image. They are learned in a moment, and never stored.
 
-There are two, since they have very different samples to learn from. A few dozen pixels, or an outline that is still
+There are two, since they have very different samples to learn from. A few dozen pixels, or a region that is still
 a little misplaced, bear only a linear model, which moreover keeps a mixed pixel between its two sides. A whole class,
 with its shadows, roofs and paint, needs the `Perceptron`.
 """
@@ -51,15 +51,6 @@ class LinearDiscriminant(AppearanceModel):
         pooled = np.atleast_2d(np.cov(members) + np.cov(background)) / 2
         weights = _solved(pooled + np.outer(step, step) / _MOST_SEPARATION**2, step, shrinkage)
         return cls(weights, float(-weights @ (own + other) / 2), float(np.sqrt(max(weights @ step, 0))))
-
-    @classmethod
-    def matched_filter(
-        cls, members: np.ndarray, weight: np.ndarray, *, shrinkage: float = _SHRINKAGE
-    ) -> LinearDiscriminant:
-        """From weighted samples (feature, count) of differences, whose background is 0 in the mean."""
-        total = members @ weight
-        weights = _solved((members * weight) @ members.T, total, shrinkage)
-        return cls(weights, 0.0, float(np.sqrt(max(weights @ total, 0) / (weight.sum() + EPSILON))))
 
     def score(self, features: np.ndarray) -> np.ndarray:
         weights = self.weights.astype(np.result_type(features, np.float32))

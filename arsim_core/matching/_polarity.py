@@ -6,22 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from arsim_core.base import TINY
-from arsim_core.image import on_data, profiles
 from arsim_core.matching._appearance import LinearDiscriminant
 from arsim_core.matching._orientation import OrientationField, gradient_field
-from arsim_core.matching._template import Template
 
 _CORE_WINDOW = 5  # px: the rim that this takes off a region is left out of its training samples
 _LEAST_SHARE, _LEAST_PIXELS = 0.03, 10  # of the image, that each side must cover: less may be all misplacement
 _REGION_SHRINKAGE = 0.002  # thousands of pixels fix a covariance well
-
-
-def border_polarity(appearance: np.ndarray, borders: Template) -> OrientationField:
-    """Learned from the steps across one class's borders, which must lie right to within a pixel."""
-    sections = profiles(appearance, borders.position, borders.normal, 1)
-    steps = (sections[:, 2, :-1] - sections[:, 0, :-1]) * on_data(sections)[:, None]
-    steps = steps / np.sqrt((steps**2).sum(axis=1, keepdims=True) + 1)  # a glaring step counts like a clear one
-    return _towards_members(appearance, LinearDiscriminant.matched_filter(steps.T, borders.weight))
 
 
 def region_polarity(appearance: np.ndarray, inside: np.ndarray) -> OrientationField | None:
@@ -32,9 +22,5 @@ def region_polarity(appearance: np.ndarray, inside: np.ndarray) -> OrientationFi
     if min(core.sum(), outside.sum()) < _LEAST_SHARE * usable.sum() + _LEAST_PIXELS:
         return None
     model = LinearDiscriminant.fit(planes[:, core], planes[:, outside], shrinkage=_REGION_SHRINKAGE)
-    return _towards_members(appearance, model)
-
-
-def _towards_members(appearance: np.ndarray, model: LinearDiscriminant) -> OrientationField:
-    in_whitened_units = model.score(appearance[:-1]) / float(np.linalg.norm(model.weights) + TINY)
-    return gradient_field(in_whitened_units, appearance[-1] > 0)
+    in_whitened_units = model.score(planes) / float(np.linalg.norm(model.weights) + TINY)
+    return gradient_field(in_whitened_units, usable)

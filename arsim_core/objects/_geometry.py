@@ -90,11 +90,15 @@ def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.Li
 
 
 def transformed(geometries: Geometries, move: Move) -> np.ndarray:
-    """Each place is moved once. A matrix product rounds by a row's position, which would open a ring."""
+    """Each place is moved once. A matrix product rounds by a row's position, which would open a ring.
+
+    So would NaN, which equals nothing. A place that is moved nowhere becomes infinite instead.
+    """
 
     def once(points: np.ndarray) -> np.ndarray:
         places, index = np.unique(points.view(complex).ravel(), return_inverse=True)
-        return move(places.view(float).reshape(-1, 2))[index]
+        moved = move(places.view(float).reshape(-1, 2))
+        return np.where(np.isnan(moved), np.inf, moved)[index]
 
     return shapely.transform(geometries, once)
 

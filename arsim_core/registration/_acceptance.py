@@ -40,15 +40,15 @@ def _halves_agree(evidence: Evidence) -> Check:
     return Check("Halves agree", evidence.weakest_half >= limits.LEAST_HALF_PEAK, detail)
 
 
-def one_placement(uncertainty: float, unit: float, cause: str) -> Check:
-    """`uncertainty` covers the fit and the other readings of the match. It and its `unit` are in pixels."""
-    limit = limits.MOST_UNCERTAINTY * unit
-    detail = f"The match fixes the image to {uncertainty:.2f} px; {limit:.1f} px is needed."
-    return Check("One placement", uncertainty <= limit, detail if uncertainty <= limit else f"{detail} {cause}")
+def one_placement(error: float, unit: float, cause: str) -> Check:
+    """`error` covers the fit and the other readings of the match. It and its `unit` are in pixels."""
+    limit = limits.MOST_ERROR * unit
+    detail = f"The match fixes the image to {error:.2f} px; {limit:.1f} px is needed."
+    return Check("One placement", error <= limit, detail if error <= limit else f"{detail} {cause}")
 
 
 def model_fits(model: str, distance: float, unit: float, accepted_error: float | None) -> Check:
     """`distance` is from the model that is written to the one that was tested. A user may accept more."""
-    limit = max(limits.MOST_UNCERTAINTY * unit, accepted_error or 0)
+    limit = max(limits.MOST_ERROR * unit, accepted_error or 0)
     detail = f"The {model} model lies {distance:.2f} px from the match; {limit:.1f} px is allowed."
     return Check("The model fits", distance <= limit, detail)

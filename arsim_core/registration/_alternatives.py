@@ -38,10 +38,10 @@ def alternatives(candidate: Candidate, others: list[Candidate]) -> list[Alternat
 
 
 def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Alternative]:
-    """Each at the finest level that both reached."""
+    """Those that are no accident, each at the finest level that both reached."""
     for other in others:
         pairs = [(ours, theirs) for theirs in other.solutions if (ours := candidate.at(theirs.level.factor))]
-        if pairs and other.evidence.height >= limits.HOPELESS:
+        if pairs and other.evidence.height >= limits.HOPELESS and other.evidence.false_alarms < 1:
             ours, theirs = pairs[-1]
             probability = _exceeds_one(theirs.support / ours.support, max(theirs.support, ours.support))
             yield Alternative(theirs.fit.warp, ours.fit.warp, probability, "Another placement matches about as well.")

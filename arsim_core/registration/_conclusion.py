@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-import arsim_core.registration._limits as limits
 from arsim_core.base import ControlPoints, lengths
 from arsim_core.image import Image
-from arsim_core.models import Projective, choose_model, rms_uncertainty
+from arsim_core.models import Projective, choose_model
 from arsim_core.registration._acceptance import model_fits, one_placement
 from arsim_core.registration._alternatives import Alternative, alternatives
 from arsim_core.registration._fit import fitted_to
@@ -52,32 +51,37 @@ class Conclusion:
             reason=np.select([matches.is_found, matches.is_aside], ["", _LEFT_ASIDE], _NOT_FOUND).astype(object),
         )
 
-    def registration(self, model: str) -> Registration:
-        return self._stated(self._automatic if model == "auto" else self._fitted(model))
+    @cached_property
+    def automatic(self) -> Registration:
+        return self._stated(self._fitted("auto"))
+
+    def by_model(self, model: str) -> Registration:
+        return self.automatic if model == "auto" else self._stated(self._fitted(model))
 
     def joined_with(self, user_points: ControlPoints, image: Image, model: str) -> Registration:
         """`image` is the one that they have placed for the search, as it lay before."""
-        points = ControlPoints.joined([self.points, beside(self.registration("auto"), user_points)])
+        points = ControlPoints.joined([self.points, beside(self.automatic, user_points)])
         fitted = fitted_to(points, image, model)
         if self._is_proved(model) and fitted.adjustment.warp.is_rigid:
             fitted = fitted_to(points, image, self._solution.fit.model.name)
         return self._stated(fitted)
 
-    def checks(self, result: Registration, accepted_error: float | None) -> tuple[Check, Check]:
-        """Whether the match leaves one placement, and whether the result is that one."""
-        solution, match = self._solution, self._automatic
-        unit = max(solution.level.factor, limits.UNIT_IN_RESIDUALS * solution.residual_sd)
-        variances = {
-            "The image may be warped where few objects show.": rms_uncertainty(match.adjustment, solution.places) ** 2,
-            "Hills may displace it.": match.bias**2,
-        }
-        for other in self._alternatives:
-            variances[other.cause] = variances.get(other.cause, 0) + other.variance_at(solution.places).mean()
-        apart = lengths(result.placement.to_pixels(self._places) - match.placement.to_pixels(self._places))
-        return (
-            one_placement(np.sqrt(sum(variances.values())), unit, max(variances, key=variances.__getitem__)),
-            model_fits(result.model, np.sqrt(np.nanmean(apart**2)), unit, accepted_error),
-        )
+    def certainty_check(self) -> Check:
+        """It names the reading that makes most of the error, if one does."""
+        error, places = self.automatic.error_px, self._solution.places
+        causes = [other.cause for other in self._alternatives if other.variance_at(places).mean() > error**2 / 2]
+        return one_placement(error, self._unit, next(iter(causes), "It may be warped where few objects show."))
+
+    def model_check(self, result: Registration, accepted_error: float | None) -> Check:
+        written, tested = (one.placement.to_pixels(self._places) for one in (result, self.automatic))
+        return model_fits(result.model, np.sqrt(np.nanmean(lengths(written - tested) ** 2)), self._unit, accepted_error)
+
+    @cached_property
+    def _unit(self) -> float:
+        """A pixel of the finest level, or more where the map is coarser. A fine level sees only small residuals."""
+        finest, solutions = self._solution, self.candidates[0].solutions
+        alike = [one.residual_sd for one in solutions if one.fit.warp.is_rigid == finest.fit.warp.is_rigid]
+        return max(finest.level.factor, max(alike))
 
     @property
     def _solution(self) -> Solution:
@@ -91,10 +95,6 @@ class Conclusion:
     @cached_property
     def _alternatives(self) -> list[Alternative]:
         return alternatives(self.candidates[0], self.candidates[1:])
-
-    @cached_property
-    def _automatic(self) -> Fitted:
-        return self._fitted("auto")
 
     def _is_proved(self, model: str) -> bool:
         """Automatic keeps a warp or a tilt that the search has proved."""

@@ -74,7 +74,7 @@ class Fitted:
         estimate = ErrorEstimate(fit, self.image.frame, nominal(places))
 
         def variance_at(xy: np.ndarray) -> np.ndarray:
-            return estimate.variance_at(nominal(xy)) + more_variance(xy) + self.bias**2
+            return estimate.variance_at(nominal(xy)) + more_variance(xy) + self._bias**2
 
         def error_at(colrow: np.ndarray) -> np.ndarray:
             xy = levelled(self.placement).to_map(colrow)
@@ -85,7 +85,7 @@ class Fitted:
         return float(np.sqrt(variance_at(places).mean())), ErrorMap.of(error_at, self.image.frame)
 
     @cached_property
-    def bias(self) -> float:
+    def _bias(self) -> float:
         """What heights add that no cross-validation sees, in pixels."""
         if self.relief:
             return shading_bias(self.adjustment, self.layers, self.relief.terrain)

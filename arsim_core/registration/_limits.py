@@ -7,7 +7,7 @@ which its limit must lie. "Level pixels" are those of the pyramid level on which
 # The checks.
 
 MOST_FALSE_ALARMS = 0.01
-"""How often chance may give as good a match in one search. That count is an upper bound, some hundred times too high."""
+"""How often chance may give as good a match in one search. It is an upper bound."""
 
 LEAST_LEAD = 4.0
 """In standard deviations, over the second peak. It is near 0 where the map repeats, or can slide along its lines."""
@@ -15,11 +15,8 @@ LEAST_LEAD = 4.0
 LEAST_HALF_PEAK = 3.0
 """In standard deviations, for each half of the map. Nothing is sought there, so chance gives this once in 100 times."""
 
-MOST_UNCERTAINTY = 2.0
-"""In units, as an RMS: about a peak's width. A fit that is less certain may have matched the wrong things."""
-
-UNIT_IN_RESIDUALS = 1.5
-"""That unit is a pixel of the finest level, or so many robust standard deviations of the residuals of a coarse map."""
+MOST_ERROR = 2.5
+"""In pixels of the finest level, or in residuals of a coarser map: a peak's width. More may hide a wrong peak."""
 
 # The score surface of the whole map, in level pixels.
 
@@ -52,8 +49,8 @@ CLOSE_VOTE = 0.7
 HOPELESS_AT_FIRST, HOPELESS = 4.5, 6
 """Standard deviations below which a candidate is given up, at its first level and later. About 7.5 are needed."""
 
-LEAST_CLASS = 5
-"""In standard deviations: a class that does not show reaches about 4, since its peak and its cues are chosen."""
+LEAST_CLASS = 4
+"""In standard deviations: a class that does not show reaches about 3, since its peak and its cues are chosen."""
 
 LEAST_CLASS_STRENGTH = 0.6
 """Of the best level's: where the map shows less than this, the refinement goes no finer."""
@@ -61,7 +58,7 @@ LEAST_CLASS_STRENGTH = 0.6
 LEADING_CLASS = 8
 """In standard deviations: what the map needs to lead on alone, where the terrain's shading ends."""
 
-CONVINCING = 1.1
+CONVINCING = 1.2
 """A candidate that passes its checks by this factor ends the search."""
 
 NEARLY_AS_CLEAR = 0.8

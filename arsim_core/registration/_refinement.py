@@ -52,7 +52,7 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
     guess = _shifted(hypothesis, _to_better_reading(level, hypothesis), level)
     rigid = solve(level, guess, rigid_model)
     if rigid is None or rigid.evidence.height < limits.HOPELESS_AT_FIRST:
-        return rigid and Candidate([rigid], None)
+        return Candidate([rigid], None) if rigid else None
     non_rigid = solve(level, loosened(rigid), smooth_spline(scene.frame))
     candidate = Candidate([], None).followed_by(rigid, non_rigid)
     while not any(_joins(candidate.finest, other) for other in earlier):

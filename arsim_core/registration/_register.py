@@ -68,11 +68,9 @@ def register(
         scene = Scene(image if points is None else placed_by(points, image), source, extent, workers)
         try:
             match, checks, warnings = _match(scene, has_map=source.bounds is not None)
-            result = match.registration(model) if points is None else match.joined_with(points, image, model)
-            is_certain, is_followed = match.checks(result, max_error_px)
-            checks = (*checks, is_certain)
-            _insist(checks, match)
-            result = replace(result, checks=(*checks, is_followed), warnings=(*warnings, *result.warnings))
+            result = match.by_model(model) if points is None else match.joined_with(points, image, model)
+            checks = (*checks, match.model_check(result, max_error_px))
+            result = replace(result, checks=checks, warnings=(*warnings, *result.warnings))
         except Refusal as refusal:
             if points is None:
                 raise
@@ -89,6 +87,8 @@ def _match(scene: Scene, *, has_map: bool) -> tuple[Conclusion, tuple[Check, ...
     if not candidates:
         raise Refusal(_why_nothing_shows(scene, has_map=has_map))
     match, checks = Conclusion(scene, candidates), (*evidence_checks(candidates[0].evidence), *checks)
+    _insist(checks, match)
+    checks = (*checks, match.certainty_check())
     _insist(checks, match)
     if has_map and scene.mapped.is_empty:
         warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)

@@ -101,9 +101,10 @@ class Solution:
 
     @property
     def residual_sd(self) -> float:
-        """How far a single point typically lies from the fit, in the direction that it fixes best, in pixels."""
+        """How far a clear match typically lies from the fit, in the direction that it fixes best, in pixels."""
         best_axis = np.linalg.eigh(self.fit.observations.covariance)[1][:, :, 0]
-        return robust_sd((self.fit.residual * best_axis).sum(axis=1))
+        is_clear = self.scores >= _SUPPORTING_SCORES[1]  # the residuals of chance peaks tell nothing of the map
+        return robust_sd((self.fit.residual * best_axis).sum(axis=1)[is_clear]) if is_clear.any() else 0.0
 
     def distance_to(self, other: Solution) -> float:
         """The RMS distance between two solutions, at this one's places, in pixels."""

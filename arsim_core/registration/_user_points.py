@@ -23,10 +23,8 @@ _OUTLIER = 3.7  # standard deviations, beyond which one sound point in a thousan
 
 def placed_by(points: ControlPoints, image: Image) -> Image:
     """One point shifts it, a few give a similarity, and many give what they support."""
-    if points.used.sum() < _ENOUGH_FOR_MORE:
-        model = "similarity"
-    else:  # a warp would follow the hills, which are the camera's to explain
-        model = "auto" if image.elevation is None else "affine"
+    freest = "auto" if image.elevation is None else "affine"  # a warp would follow the hills, which is the camera's job
+    model = "similarity" if points.used.sum() < _ENOUGH_FOR_MORE else freest
     placed = copy.copy(image)
     placed.placement = fitted_to(points, image, model, with_heights=False).placement
     return placed

@@ -34,8 +34,11 @@ _SHORTEST_LONG_ARROW = 0.01  # image pixels; keeps the magnification finite for 
 _MAGNIFICATIONS = 1, 2, 5, 10, 20, 50, 100, 200, 500
 _MOST_ARROWS = 400  # more would hide the image
 
+_ERROR_CLASSES = 1, 2, 4  # times the stated error
+_ERROR_COLOURS = np.array([(110, 180, 255), (150, 235, 170), (255, 235, 110), (255, 110, 110)])
+
 _ABOUT_THE_ERROR = (
-    "The error is estimated from neighbourhoods that were left out of the fit. "
+    "The error holds near the map's objects, and covers other readings of the match. "
     "It does not include an error that the whole map has."
 )
 
@@ -52,21 +55,32 @@ def report_page(
     painter = Painter(image, source, poll)
     before = _map_figure(painter, image.placement, "Before: the map where the image's georeferencing puts it.")
     if isinstance(outcome, Refusal):
-        parts = _refusal_parts(outcome, painter, before)
-    else:
-        parts = [_result_summary(outcome, image), *_result_pictures(outcome, image, painter, before)]
-    parts += [
-        section("Checks", _checks_table(outcome)),
+        return _page(image, outcome, [_refusal_pictures(outcome, painter, before)], options)
+    return _page(image, outcome, _result_pictures(outcome, image, painter, before), options)
+
+
+def page_without_pictures(
+    image: RasterFile, outcome: Registration | Refusal, cause: str, *, options: Mapping[str, Any]
+) -> str:
+    """It reads neither the image nor the map."""
+    return _page(image, outcome, [paragraph(cause)], options)
+
+
+def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str], options: Mapping[str, Any]) -> str:
+    parts = [
+        verdict(str(outcome), is_refusal=True) if isinstance(outcome, Refusal) else _result_summary(outcome, image),
+        *pictures,
+        section("Checks", _checks_table(outcome)) if outcome.checks else "",
         section("Success by layer", _layers_table(outcome.points)),
         section("Model and settings", _settings_table(image, outcome, options)),
     ]
     return document(f"Registration of {Path(str(traits_of(image).source)).name}", parts)
 
 
-def _refusal_parts(refusal: Refusal, painter: Painter, before: str) -> list[str]:
+def _refusal_pictures(refusal: Refusal, painter: Painter, before: str) -> str:
     drawing = crosses(refusal.points.colrow, size=painter.frame.width * _REFUSED_CROSS)
     tried = _drawn_figure(painter, drawing, "The points of the best match, which did not convince.")
-    return [verdict(str(refusal), is_refusal=True), side_by_side(before, tried)]
+    return side_by_side(before, tried)
 
 
 def _result_summary(result: Registration, image: RasterFile) -> str:
@@ -87,15 +101,31 @@ def _result_pictures(result: Registration, image: RasterFile, painter: Painter, 
     plot, rim = residual_plot(points.residual, points.used, result.ce90_px)
     plotted = figure(plot, f"Residuals, to {rim:g} px at the rim. The circle is the result's CE90.")
     residuals = np.hypot(*used.residual.T)
-    best_first = used[np.argsort(residuals - used.score * _PIXELS_PER_SCORE)]
+    best_first = used[np.argsort(residuals - np.nan_to_num(used.score) * _PIXELS_PER_SCORE)]
     worst_first = used[np.argsort(-residuals)]
     return [
         section("The map over the image", side_by_side(before, after)),
+        section("Where to trust it", _error_figure(painter, result)),
         *_relief_sections(result.placement, image, painter),
         section("Correction and residuals", side_by_side(correction, _residuals_figure(painter, points), plotted)),
         section("The best points", _chips(painter, result.placement, best_first[:_CHIPS])),
         section("The worst points that were used", _chips(painter, result.placement, worst_first[:_CHIPS])),
     ]
+
+
+def _error_figure(painter: Painter, result: Registration) -> str:
+    frame, backdrop = painter.frame, painter.backdrop()
+    rows, cols = backdrop.shape[1:]
+    centres = (np.indices((rows, cols)).reshape(2, -1).T[:, ::-1] + 0.5) * frame.width / cols
+    errors = result.error_at(centres).reshape(rows, cols)
+    limits = [float(f"{times * result.error_px:.2g}") for times in _ERROR_CLASSES]
+    tints = np.moveaxis(_ERROR_COLOURS[np.digitize(errors, limits)], -1, 0)
+    pixels = (backdrop.mean(axis=0) / 255 * tints).astype(np.uint8)
+    caption = (
+        "The error to expect: blue under {:g} px, green under {:g}, yellow under {:g}, and red beyond. ".format(*limits)
+        + f"It runs from {errors.min():.2f} to {errors.max():.2f} px."
+    )
+    return side_by_side(figure(picture(pixels, frame), caption))
 
 
 def _relief_sections(placement: Placement, image: RasterFile, painter: Painter) -> list[str]:
@@ -167,7 +197,8 @@ def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str
     for colrow, layer, feature, residual in zip(points.colrow, points.layer, points.feature, points.residual):
         pixels, window = painter.chip(colrow, placement)
         chip = picture(pixels, window, crosses(colrow[None], size=_CHIP_CROSS))
-        figures.append(figure(chip, f"{layer}, feature {feature}: {np.hypot(*residual):.2f} px"))
+        source = layer if feature < 0 else f"{layer}, feature {feature}"
+        figures.append(figure(chip, f"{source}: {np.hypot(*residual):.2f} px"))
     return side_by_side(*figures)
 
 

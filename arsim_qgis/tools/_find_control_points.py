@@ -28,6 +28,7 @@ class FindControlPoints(Algorithm):
             *p.advanced(*shared.search()),
             shared.found_points(),
             shared.report(),
+            shared.error_map(),
             *shared.figures(),
         ]
 

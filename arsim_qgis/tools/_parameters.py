@@ -102,8 +102,9 @@ def choice(name: str, label: str, help: str, labels: Mapping[str, str]) -> Param
     return explained(QgsProcessingParameterEnum(name, label, options, defaultValue=0), help)
 
 
-def raster_output(name: str, label: str, help: str) -> Parameter:
-    return explained(QgsProcessingParameterRasterDestination(name, label), help)
+def raster_output(name: str, label: str, help: str, *, optional: bool = False) -> Parameter:
+    parameter = QgsProcessingParameterRasterDestination(name, label, optional=optional, createByDefault=not optional)
+    return explained(parameter, help)
 
 
 def file_output(

@@ -30,11 +30,13 @@ class Rectify(shared.TakesControlPoints):
             shared.elevation(),
             *p.advanced(shared.model(), *shared.output_options()),
             shared.rectified(),
+            shared.error_map(),
             *shared.figures(),
         ]
 
     def execute(self, job: Job) -> Results:
         from arsim_core import fit
+        from arsim_qgis.tools._error_output import write_error_map
         from arsim_qgis.tools._rectified_output import write_rectified
         from arsim_qgis.tools._search import announce, placed_by_points
 
@@ -47,7 +49,8 @@ class Rectify(shared.TakesControlPoints):
         figures = announce(result, image, job.feedback)
         if was_placed and _handedness(image.placement) != _handedness(result.placement):
             job.feedback.warn("The control points mirror the image. Check that their rows count down from the top.")
-        return {**figures, "OUTPUT": write_rectified(job, image, result, job.feedback.progress)}
+        output = write_rectified(job, image, result, job.feedback.progress)
+        return {**figures, "OUTPUT": output, **write_error_map(job, image, result)}
 
 
 def _handedness(placement: Placement) -> bool:

@@ -33,6 +33,7 @@ class Register(Algorithm):
             shared.rectified(),
             shared.found_points(optional=True),
             shared.report(),
+            shared.error_map(),
             *shared.figures(),
         ]
 

@@ -37,6 +37,14 @@ MODELS = {
 }
 RESAMPLINGS = {"cubic": "Cubic", "bilinear": "Bilinear", "nearest": "Nearest", "none": "None: correct the header only"}
 
+_ABOUT_THE_LIMIT = (
+    "A result with a larger estimated error is refused. Up to it, a model that you choose may be too stiff to fit."
+)
+_USE_OF_ROUGH_POINTS = (
+    " The search starts from them: one shifts the image, two turn and scale it, and many warp it. Good ones join the "
+    "fit. Where the map adds nothing, four or more give the result alone."
+)
+
 
 class TakesControlPoints(Algorithm):
     """Lets a script name a .points or CSV file where the layer is asked for."""
@@ -61,13 +69,15 @@ def image_and_map() -> list[p.Parameter]:
 
 
 def given_points(
-    *, layer: str = "CONTROL_POINTS", file: str = "POINTS_FILE", label: str = "Control points"
+    *, layer: str = "CONTROL_POINTS", file: str = "POINTS_FILE", label: str = "Control points", use: str = ""
 ) -> list[p.Parameter]:
     patterns = " ".join(f"*{ending}" for ending in POINT_FILE_ENDINGS)
     kinds = f"Control points ({patterns})"
     return [
         p.optional_points(
-            layer, label, "Points at their places on the map, with their places in the image in the fields col and row."
+            layer,
+            label,
+            f"Points at their places on the map, with their places in the image in the fields col and row.{use}",
         ),
         p.explained(
             QgsProcessingParameterFile(file, f"{label} from a file", optional=True, fileFilter=kinds),
@@ -99,7 +109,7 @@ def search_range(models: dict[str, str] = MODELS) -> list[p.Parameter]:
         p.number("MAX_ROTATION", "Largest rotation (degrees)", rotation, default=12, most=180),
         p.number("MAX_SCALE", "Largest error of scale (%)", scale, default=12, most=50),
         model(models),
-        p.number("MAX_ERROR", "Largest error to accept (pixels)", "A result with a larger estimated error is refused."),
+        p.number("MAX_ERROR", "Largest error to accept (pixels)", _ABOUT_THE_LIMIT),
     ]
 
 
@@ -115,7 +125,7 @@ def search() -> list[p.Parameter]:
             QgsProcessingParameterExtent("ROUGH_EXTENT", "Rough extent", optional=True),
             "For an image without georeferencing: about where it lies, with north up.",
         ),
-        *given_points(layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE", label="Rough points"),
+        *given_points(layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE", label="Rough points", use=_USE_OF_ROUGH_POINTS),
     ]
 
 
@@ -150,6 +160,11 @@ def found_points(*, optional: bool = False) -> p.Parameter:
 def report() -> p.Parameter:
     help = "One page that shows how good the result is, or why it was refused."
     return p.file_output("REPORT", "Report", help, kinds="HTML files (*.html)", optional=True)
+
+
+def error_map() -> p.Parameter:
+    help = "The error to expect at each place, in the image's pixels. It shows where to trust the result."
+    return p.raster_output("ERROR_MAP", "Error map", help, optional=True)
 
 
 def figures() -> list[QgsProcessingOutputDefinition]:

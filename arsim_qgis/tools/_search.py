@@ -10,10 +10,11 @@ import numpy as np
 from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image, Refusal, Registration, register
 from arsim_core.base import Progress
 from arsim_core.registration import rough_placement
-from arsim_qgis.files import RasterFile, elevation_notes, with_placement
+from arsim_qgis.files import RasterFile, elevation_notes, with_placement, without_secrets
 from arsim_qgis.layers import behind_polygons, behind_raster, crs_of, image_of, wkt_of
-from arsim_qgis.report import fit_summary, metres_per_pixel, report_page, support_summary
+from arsim_qgis.report import fit_summary, metres_per_pixel, page_without_pictures, report_page, support_summary
 from arsim_qgis.tools._algorithm import Results
+from arsim_qgis.tools._error_output import write_error_map
 from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._job import Job
 from arsim_qgis.tools._registration_parameters import MODELS
@@ -37,7 +38,7 @@ class Search:
         self._job = job
         if not job.values.has("MAP") and not job.values.has("ELEVATION"):
             raise ArsimError("Nothing was given to match the image with. Choose map layers, or an elevation model.")
-        self.image = _roughly_placed(job, job.inputs.image())
+        self.image, self._points = _roughly_placed(job)
         self._map = job.inputs.map_over(self.image)
         self._options = search_options(job.values)
 
@@ -45,23 +46,35 @@ class Search:
         """A refusal that came as far as the checks leaves its points and its report."""
         image = _masked(self._job, self.image)
         try:
-            return register(image, self._map, **self._options, executor=self._job.executor, progress=progress)
+            return register(
+                image, self._map, points=self._points, **self._options, executor=self._job.executor, progress=progress
+            )
         except Refusal as refusal:
             if refusal.checks:
                 self._keep_evidence(refusal)
             raise
 
     def write(self, result: Registration) -> Results:
-        """Logs the result, and writes its points and its report."""
-        return {**announce(result, self.image, self._job.feedback), **self._write_evidence(result)}
+        """Logs the result, and writes its points, its report and its error map."""
+        figures = announce(result, self.image, self._job.feedback)
+        return {**figures, **self._write_evidence(result), **write_error_map(self._job, self.image, result)}
 
     def _write_evidence(self, outcome: Registration | Refusal) -> Results:
         job = self._job
         written = {"CONTROL_POINTS": job.outputs.write_control_points("CONTROL_POINTS", outcome.points, self.image)}
         if job.values.has("REPORT"):
-            page = report_page(self.image, self._map, outcome, options=self._options, poll=job.feedback.poll)
-            written["REPORT"] = job.outputs.write_text("REPORT", page)
+            written["REPORT"] = job.outputs.write_text("REPORT", self._report(outcome))
         return written
+
+    def _report(self, outcome: Registration | Refusal) -> str:
+        feedback = self._job.feedback
+        try:
+            return report_page(self.image, self._map, outcome, options=self._options, poll=feedback.poll)
+        except Exception as fault:  # whatever goes wrong in a picture, it must not cost the user the result
+            feedback.poll()  # a cancel is no fault
+            cause = f"The report's pictures could not be drawn: {without_secrets(str(fault)) or type(fault).__name__}"
+            feedback.warn(cause)
+            return page_without_pictures(self.image, outcome, cause, options=self._options)
 
     def _keep_evidence(self, refusal: Refusal) -> None:
         written = self._write_evidence(refusal)
@@ -100,22 +113,28 @@ def announce(result: Registration, image: RasterFile, feedback: Feedback) -> Res
 
 def placed_by_points(image: RasterFile, points: ControlPoints) -> RasterFile:
     """The image under the simple placement that two or more points give."""
-    if len(np.unique(points.colrow[points.used], axis=0)) < 2:
+    if not _give_a_scale(points):
         raise ArsimError("An image without georeferencing needs two or more control points, at different places.")
     # Degrees are not square, so there a similarity would be wrong.
     model = "affine" if crs_of(image).isGeographic() else "similarity"
     return with_placement(image, rough_placement(points, image, model=model), image.crs)
 
 
-def _roughly_placed(job: Job, image: RasterFile) -> RasterFile:
-    """The image where the user's hints put it, if there are any."""
-    if job.values.has("ROUGH_POINTS") or job.values.has("ROUGH_POINTS_FILE"):
+def _give_a_scale(points: ControlPoints) -> bool:
+    return len(np.unique(points.colrow[points.used], axis=0)) >= 2
+
+
+def _roughly_placed(job: Job) -> tuple[RasterFile, ControlPoints | None]:
+    """The image with some place, by the user's hints if need be; and the user's points."""
+    image, has_extent = job.inputs.image(), job.values.has("ROUGH_EXTENT")
+    if not job.values.has("ROUGH_POINTS") and not job.values.has("ROUGH_POINTS_FILE"):
+        return _placed_by_extent(job, image) if has_extent else image, None
+    points = job.inputs.rough_points(image)
+    if has_extent and not _give_a_scale(points):
+        image = _placed_by_extent(job, image)
         points = job.inputs.rough_points(image)
-        image.crs = image.crs or wkt_of(job.inputs.map_crs())
-        return placed_by_points(image, points)
-    if job.values.has("ROUGH_EXTENT"):
-        return _placed_by_extent(job, image)
-    return image
+    image.crs = image.crs or wkt_of(job.inputs.map_crs())
+    return image if image.is_placed else placed_by_points(image, points), points
 
 
 def _placed_by_extent(job: Job, image: RasterFile) -> RasterFile:

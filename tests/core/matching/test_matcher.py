@@ -8,18 +8,17 @@ from arsim_core.matching import (
     Features,
     Template,
     blended_surfaces,
-    border_polarity,
     correlations,
     field_surfaces,
     find_peaks,
     mask_surfaces,
     outline_surfaces,
     peak_to_sidelobe_ratio,
-    second_peak_ratio,
+    region_polarity,
     surface_offsets,
     tiled_surfaces,
 )
-from arsim_core.objects import Outlines, shifted
+from arsim_core.objects import Outlines, mask, shifted
 from tests import scenes
 
 LAKES = scenes.lakes(1, count=12)
@@ -75,17 +74,15 @@ def test_a_learned_cross_section_prefers_the_mapped_edge_to_a_stronger_one():
         shifted(lakes[:6], (3, 0)), contrast=(0, 90, 0), noise=0
     )
     features, template, one_class = features_of(bands), template_of(lakes), np.zeros(len(lakes), int)
-    offsets = {
-        learn: np.median(find_peaks(blended_surfaces(features, template, one_class, 4, learn=learn)[0]).offset[:6, 0])
-        for learn in (False, True)
-    }
-    assert offsets[False] == pytest.approx(3, abs=0.3) and abs(offsets[True]) < 1.5
+    surfaces = outline_surfaces(features, template, 4), blended_surfaces(features, template, one_class, 4)[0]
+    plain, learned = (np.median(find_peaks(surface).offset[:6, 0]) for surface in surfaces)
+    assert plain == pytest.approx(3, abs=0.3) and abs(learned) < 1.5
 
 
 def test_polarity_tells_a_bright_region_from_a_dark_one():
     features = features_of(scenes.draw(LAKES[:9]) - scenes.draw(LAKES[9:], noise=0))
     template = template_of(LAKES)
-    field = border_polarity(features.appearance, template.pieces(0, 9))
+    field = region_polarity(features.appearance, mask(LAKES[:9], features.frame))
     in_place = field_surfaces(features, field, template, 2)[:, 2, 2] / template.sums()
     assert (in_place[:9] > 0.3).all() and (in_place[9:] < -0.3).all()
 
@@ -120,4 +117,3 @@ def test_how_far_a_peak_stands_out():
     surface = np.random.default_rng(0).normal(0, 2, (41, 41))
     surface[20, 20], surface[5, 30] = 40, 10
     assert peak_to_sidelobe_ratio(surface, 1.5, 4) == pytest.approx(20, rel=0.1)
-    assert second_peak_ratio(surface, 1.5, 4) == 0.25

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arsim_core import ArrayImage, Window
-from arsim_core.models import Adjustment, Affine, Observations, by_consensus, estimated_error
+from arsim_core.models import Adjustment, Affine, ErrorEstimate, Observations, by_consensus
 from arsim_core.models._catalogue import MODEL_NAMED
 from arsim_core.models._frame_camera import FrameCamera
 from arsim_core.terrain import Relief
@@ -83,4 +83,4 @@ def test_the_fit_survives_four_blunders_in_ten_that_agree_with_each_other(seed):
     fit = by_consensus(model)
     error = np.sqrt(((fit.warp(nominal) - nominal - 5) ** 2).sum(axis=1).mean())
     assert not fit.weight[:40].any() and error < 0.2
-    assert error < 2 * estimated_error(fit, nominal) < 1
+    assert error < 2 * np.sqrt(ErrorEstimate(fit, FRAME, nominal).variance_at(nominal).mean()) < 1
