@@ -26,7 +26,6 @@ _UNUSUAL_WIDTH = 0.9  # times its score: without it, chance would give most fain
 _BORDER_SHRINKAGE, _LINE_SHRINKAGE = 0.1, 0.3  # of each variance, added to it: a line has far more weights to learn
 _RUN = 8  # samples that are averaged along the outline: about a car or a tree, which are no part of a cross-section
 _LEAST_RUNS = 16  # with fewer, nothing is learned
-_BACKGROUND_STEP = 3  # px between the places that give the background's covariance; closer ones repeat each other
 _FOLDS = 5  # each is matched with what the others show, so that no piece finds its own noise again
 _DIRECTIONS = 48  # normals are rounded to so many, which moves a sample by 0.26 px at most at an offset of 4 px
 _SPLINE_REACH = 2  # px that the interpolation of responses reads beyond a surface's radius
@@ -88,12 +87,13 @@ class CrossSections:
 
     @cached_property
     def _whitener(self) -> np.ndarray:
-        stride = 2 * self._reach + 1 if self._is_border else _BACKGROUND_STEP
-        places = self._features[self._reach % stride :: stride] / np.sqrt(self._length + EPSILON).astype(np.float32)
-        covariance = np.mean([place @ place.T for place in places], axis=0, dtype=float) / self._length.sum()
-        variances = np.diag(covariance)
+        """A line's background is what lies at every step. A border's is how its own step varies."""
+        places = self._features[self._reach, None] if self._is_border else self._features
+        scaled = places / np.sqrt(self._length + EPSILON).astype(np.float32)
+        moments = np.mean([place @ place.T for place in scaled], axis=0, dtype=float) / self._length.sum()
+        variances = np.diag(moments)
         ridge = (_BORDER_SHRINKAGE if self._is_border else _LINE_SHRINKAGE) * variances + EPSILON * variances.max()
-        return np.linalg.inv(np.linalg.cholesky(covariance + np.diag(ridge + TINY))).T
+        return np.linalg.inv(np.linalg.cholesky(moments + np.diag(ridge + TINY))).T
 
     def _back_projected(self, responses: np.ndarray) -> np.ndarray:
         """From (step, k, run) to surfaces (piece, k, row, col)."""

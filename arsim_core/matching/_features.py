@@ -20,7 +20,7 @@ from arsim_core.matching._orientation import (
     ridge_planes,
     wide_ridge_planes,
 )
-from arsim_core.matching._planes import appearance_planes
+from arsim_core.matching._planes import appearance_planes, split_planes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -65,6 +65,10 @@ class Features:
     @cached_property
     def appearance(self) -> np.ndarray:
         return self._filtered(appearance_planes)
+
+    @property
+    def texture(self) -> np.ndarray:
+        return split_planes(self.appearance, self._whitening).texture
 
     def forget(self) -> None:
         """Frees what can be computed again."""

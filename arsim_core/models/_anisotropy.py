@@ -25,7 +25,7 @@ _LEAST_EIGENVALUE = 1e-5  # of the largest: a mode below it is rounding noise
 def lattice_basis(places: np.ndarray) -> np.ndarray:
     """The weight (place, node) with which each node is interpolated. Beyond the lattice they fade."""
     across, down = (_gaussian(axis[:, None] - _NODES, _NODE_REACH) @ _cardinal() for axis in places.T)
-    return (across[:, :, None] * down[:, None]).reshape(len(places), -1)
+    return (across[:, :, None] * down[:, None]).reshape(-1, len(_NODES) ** 2)
 
 
 def likeliest_modes(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from arsim_core.models._adjustment import Adjustment
 from arsim_core.models._linear import Projective
 
 _LEAST_POINTS, _MOST_POINTS = 10, 500  # fewer residuals may lie one way by chance, and more tell no more
+_ENOUGH_TO_MEASURE = 20  # among fewer, one typing error passes for a hill
 _FREEDOM = 4  # of Student's distribution, with which a few blunders decide nothing
 _LEAST_NOISE = 0.05  # of the points' variance: it keeps the likelihood finite
 # How much likelier the residuals must be with a lean. Neighbours err alike, so one flat image in ten reaches the first.
@@ -43,7 +44,7 @@ def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
 
 def relief_displacement(fit: Adjustment) -> float:
     """The RMS of what small hills leave in the residuals of such a fit, in pixels. Its points average that out."""
-    return _spread(fit, fit.residual, _LIKELY).along_lean if len(fit.observations) >= _LEAST_POINTS else 0.0
+    return _spread(fit, fit.residual, _LIKELY).along_lean if len(fit.observations) >= _ENOUGH_TO_MEASURE else 0.0
 
 
 def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:

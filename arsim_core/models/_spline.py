@@ -116,7 +116,7 @@ class SmoothSpline(NonRigid):
 
     def deformation_design(self, nominal: np.ndarray) -> np.ndarray:
         by_axis = self._modes.reshape(len(self._modes) // 2, -1)
-        return (self.basis(self.normalised(nominal)) @ by_axis).reshape(len(nominal), 2, -1)
+        return (self.basis(self.normalised(nominal)) @ by_axis).reshape(-1, 2, self._modes.shape[1])
 
     def _with_modes(self, modes: np.ndarray) -> SmoothSpline:
         other = copy.copy(self)

@@ -1,19 +1,24 @@
 """The test on which a match is accepted, and the checks for what that test cannot see. Their numbers are in `_limits`.
 
-A repeating pattern, one misplaced feature, or a warp that is right in a part: each truly matches, far beyond chance.
+A repeating pattern, one misplaced feature, a pavement, or a warp that is right in a part: each truly matches.
 """
 
 from __future__ import annotations
 
+import numpy as np
+
 import arsim_core.registration._limits as limits
 from arsim_core.registration._evidence import Evidence
+from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
+from arsim_core.registration._solution import Solution
 
 _NEVER = 1e-30  # a rarer chance is stated as this one
 
 
-def evidence_checks(evidence: Evidence) -> tuple[Check, ...]:
-    return _beyond_chance(evidence), _no_repeat(evidence), _halves_agree(evidence)
+def match_checks(candidate: Candidate) -> tuple[Check, ...]:
+    evidence = candidate.evidence
+    return _beyond_chance(evidence), _no_slip(evidence), _halves_agree(evidence), *_right_lines(candidate.finest)
 
 
 def _beyond_chance(evidence: Evidence) -> Check:
@@ -24,7 +29,7 @@ def _beyond_chance(evidence: Evidence) -> Check:
     return Check("Beyond chance", evidence.false_alarms <= limits.MOST_FALSE_ALARMS, detail)
 
 
-def _no_repeat(evidence: Evidence) -> Check:
+def _no_slip(evidence: Evidence) -> Check:
     detail = (
         f"Shifted a little, the map fits {evidence.lead:.1f} standard deviations worse; "
         f"{limits.LEAST_LEAD:g} are needed."
@@ -38,6 +43,14 @@ def _halves_agree(evidence: Evidence) -> Check:
         f"{limits.LEAST_HALF_PEAK:g} are needed."
     )
     return Check("Halves agree", evidence.weakest_half >= limits.LEAST_HALF_PEAK, detail)
+
+
+def _right_lines(solution: Solution) -> list[Check]:
+    if not solution.readings:
+        return []
+    apart, limit = np.hypot(*solution.readings.best), limits.SAME_PLACEMENT * solution.level.factor
+    detail = f"The lines' cross-section is clearest {apart:.1f} px beside the match; {limit:g} px is allowed."
+    return [Check("The right lines", solution.is_on_its_lines, detail)]
 
 
 def one_placement(error: float, unit: float, cause: str) -> Check:

@@ -11,9 +11,8 @@ from scipy import special
 import arsim_core.registration._limits as limits
 from arsim_core.base import lengths, total_variance
 from arsim_core.models import Adjustment, Warp
-from arsim_core.registration._readings import readings
 from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._solution import Solution
+from arsim_core.registration._solution import Solution, merits
 
 _PAIRED = 4  # two models share most of their matches, so their ratio is as exact as that of so many times more
 
@@ -33,7 +32,7 @@ class Alternative(NamedTuple):
 
 def alternatives(candidate: Candidate, others: list[Candidate]) -> list[Alternative]:
     """`others` were refined from other hypotheses."""
-    beside = _other_lines(candidate.finest) if _rests_on_lines(candidate.finest) else _coarser_level(candidate)
+    beside = _other_lines(candidate.finest) if candidate.finest.readings else _coarser_level(candidate)
     return [*_other_matches(candidate, others), *_other_model(candidate), *beside]
 
 
@@ -41,9 +40,11 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Al
     """Those that are no accident, each at the finest level that both reached."""
     for other in others:
         pairs = [(ours, theirs) for theirs in other.solutions if (ours := candidate.at(theirs.level.factor))]
-        if pairs and other.evidence.height >= limits.HOPELESS and other.evidence.false_alarms < 1:
+        is_real = other.evidence.height >= limits.HOPELESS and other.evidence.false_alarms < 1
+        if pairs and is_real and other.finest.is_on_its_lines:
             ours, theirs = pairs[-1]
-            probability = _exceeds_one(theirs.support / ours.support, max(theirs.support, ours.support))
+            own, their = merits([ours, theirs])
+            probability = _exceeds_one(their / own, max(theirs.support, ours.support))
             yield Alternative(theirs.fit.warp, ours.fit.warp, probability, "Another placement matches about as well.")
 
 
@@ -65,16 +66,10 @@ def _coarser_level(candidate: Candidate) -> Iterator[Alternative]:
             yield Alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2, cause)
 
 
-def _rests_on_lines(solution: Solution) -> bool:
-    samples, matches = solution.samples, solution.matches
-    lines = np.unique(samples.class_index[~samples.is_border & ~samples.is_shading])
-    return bool(np.average(np.isin(matches.class_index[matches.is_found], lines), weights=solution.fit.weight) > 0.5)
-
-
 def _other_lines(solution: Solution) -> Iterator[Alternative]:
     """As often as they win among the resampled districts."""
     warp = solution.fit.warp
-    if found := readings(solution.level, warp):
+    if found := solution.readings:
         shifts = found.resampled[lengths(found.resampled) > limits.PEAK_RADIUS * solution.level.factor]
         if len(shifts):
             usual = np.sqrt((shifts**2).mean(axis=0))

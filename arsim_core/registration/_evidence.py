@@ -23,6 +23,7 @@ from arsim_core.registration._level import Level, MapSamples
 _ENOUGH_SAMPLES = 8000  # closer ones along an outline repeat each other
 _STRIPES = 32  # each counts up to 3.4 standard deviations, so a quarter of them could just carry a match
 _DIRECTIONS = 6  # 30 degrees apart: a road that bends by less stays in one stripe
+_USUAL = 0.75  # a quantile: the stripes below it may lie under cloud
 _CUTS = (1, 0), (0, 1), (1, 1), (1, -1)  # the map is halved across each of these directions
 _IN_PEAK = offset_lengths(limits.SURFACE_RADIUS) < limits.PEAK_RADIUS
 _ELSEWHERE = offset_lengths(limits.SURFACE_RADIUS) > limits.SECOND_PEAK_RADIUS
@@ -107,14 +108,16 @@ def _stripes(template: Template) -> np.ndarray:
     stripe = direction * _STRIPES
     for own in (direction == number for number in np.unique(direction)):
         facing = np.angle(np.exp(2j * angle[own]).sum()) / 2
-        rank = np.argsort(np.argsort(template.position[own] @ (np.cos(facing), np.sin(facing))))
+        lane = template.position[own] @ (np.cos(facing), np.sin(facing)) // limits.SAME_PLACEMENT
+        rank = np.searchsorted(np.sort(lane), lane)  # equal within one line, so that it stays whole
         stripe[own] += rank * max(round(_STRIPES * own.mean()), 1) // own.sum()
     return renumbered(stripe)
 
 
 def _summed_normal_scores(surfaces: np.ndarray) -> np.ndarray:
-    """Of unit variance, if the surfaces are independent. Each counts by its own standard deviation."""
+    """Of unit variance, if the surfaces are independent. None counts more than the usual one."""
     scores = surfaces.reshape(len(surfaces), -1)
     normal = special.ndtri((np.argsort(np.argsort(scores, axis=1), axis=1) + 0.5) / scores.shape[1])
-    weight = scores.std(axis=1)
+    spread = scores.std(axis=1)
+    weight = np.minimum(spread, np.quantile(spread, _USUAL))
     return (weight @ normal / (np.linalg.norm(weight) + EPSILON)).reshape(surfaces.shape[1:])

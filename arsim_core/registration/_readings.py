@@ -9,8 +9,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from arsim_core.matching import CrossSections, find_peaks
+from arsim_core.base import EPSILON
+from arsim_core.matching import CrossSections, find_peaks, surface_offsets
 from arsim_core.models import Warp, neighbourhoods
 from arsim_core.registration._level import Level
 
@@ -19,10 +21,15 @@ _ENOUGH_SAMPLES = 6000  # a mean cross-section gets no better with more
 _DISTRICTS = 12  # that are drawn with replacement, to see which reading wins without some of them
 _DRAWS = 100  # so a reading that wins one time in twenty is nearly sure to show
 
+_SMOOTHNESS_SAMPLES = 1500  # they measure it to 0.03 of the texture's standard deviation
+_CLEARLY_SMOOTH = 0.15  # five times that
+_SMOOTH_BONUS = 0.5  # beside a thin line, its ratio is at most half; so with less than 1, that cannot win
+
 
 class Readings(NamedTuple):
-    """Shifts of the map, in the image's pixels."""
+    """Shifts of the map are in the image's pixels."""
 
+    ratio: float  # Fisher's, times the map's length, without a shift
     best: np.ndarray  # (2,)
     resampled: np.ndarray  # (n, 2): the best in each bootstrap sample of the map's districts
 
@@ -41,8 +48,18 @@ def readings(level: Level, warp: Warp) -> Readings | None:
         own = template[samples.class_index == class_index]
         sections = CrossSections(level.features.appearance, own, _RADIUS)
         if sections.can_learn:
-            ratios.append(own.weight.sum() * (np.tensordot(counts, sections.means(), 1) ** 2).sum(axis=1))
+            odds = 1 if own.is_border[0] else _odds_of_smoothness(level.features.texture, own.position)
+            ratios.append(odds * own.weight.sum() * (np.tensordot(counts, sections.means(), 1) ** 2).sum(axis=1))
     if not ratios:
         return None
-    shifts = find_peaks(np.sum(ratios, axis=0)).offset * level.factor
-    return Readings(shifts[0], shifts[1:])
+    total = np.sum(ratios, axis=0)
+    shifts = find_peaks(total).offset * level.factor
+    return Readings(float(total[0, _RADIUS, _RADIUS]), shifts[0], shifts[1:])
+
+
+def _odds_of_smoothness(texture: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """For each shift. The middle of a road or a river is smoother than its sides, which decides a near tie."""
+    pixels = positions[:: len(positions) // _SMOOTHNESS_SAMPLES + 1, None, None].astype(int) + surface_offsets(_RADIUS)
+    values = texture[pixels[..., 1].clip(0, texture.shape[0] - 1), pixels[..., 0].clip(0, texture.shape[1] - 1)]
+    smoothness = (values.mean() - values.mean(axis=0)) / (values.std() + EPSILON)
+    return 1 + _SMOOTH_BONUS * np.tanh(ndimage.gaussian_filter(smoothness, 1).clip(0) / _CLEARLY_SMOOTH)

@@ -36,6 +36,10 @@ class Candidate:
         found = [solution.evidence for solution in self.solutions]
         return next((one for one in found if one.convinces), None) or max(found, key=lambda one: one.margin)
 
+    @property
+    def convinces(self) -> bool:
+        return self.evidence.convinces and self.finest.is_on_its_lines
+
     def followed_by(self, rigid: Solution | None, non_rigid: Solution | None) -> Candidate:
         """With the better of the next level's solutions."""
         if rigid and non_rigid:

@@ -12,7 +12,7 @@ from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_bla
 from arsim_core.image import ImageLike, as_image, for_analysis
 from arsim_core.models import check_model, looks_like_relief
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
-from arsim_core.registration._acceptance import evidence_checks
+from arsim_core.registration._acceptance import match_checks
 from arsim_core.registration._conclusion import Conclusion
 from arsim_core.registration._heights import RELIEF_ADVICE
 from arsim_core.registration._limits import HOPELESS
@@ -86,7 +86,7 @@ def _match(scene: Scene, *, has_map: bool) -> tuple[Conclusion, tuple[Check, ...
     candidates, checks, warnings = search_with_shading(scene)
     if not candidates:
         raise Refusal(_why_nothing_shows(scene, has_map=has_map))
-    match, checks = Conclusion(scene, candidates), (*evidence_checks(candidates[0].evidence), *checks)
+    match, checks = Conclusion(scene, candidates), (*match_checks(candidates[0]), *checks)
     _insist(checks, match)
     checks = (*checks, match.certainty_check())
     _insist(checks, match)

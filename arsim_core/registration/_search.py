@@ -16,7 +16,7 @@ from arsim_core.registration._level import Level
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._refinement import Candidate, refine
 from arsim_core.registration._scene import Scene
-from arsim_core.registration._solution import median_distance
+from arsim_core.registration._solution import median_distance, merits
 from arsim_core.registration._vote import Hypothesis, vote
 
 # Lengths are in level pixels.
@@ -52,7 +52,7 @@ def search(scene: Scene) -> list[Candidate]:
         # Polarity takes long to learn, and most images do not need it.
         hypotheses = vote(attempt.voters or attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
         found = with_refined(found, scene, attempt.level, hypotheses)
-        if any(candidate.evidence.convinces for candidate in found):
+        if any(candidate.convinces for candidate in found):
             break
     return ranked(found)
 
@@ -80,9 +80,13 @@ def _leads_to(hypothesis: Hypothesis, candidate: Candidate) -> bool:
 
 
 def ranked(found: list[Candidate]) -> list[Candidate]:
-    """Those with a clear peak first; among them those that reached a finer level, and then those with more support."""
-    clear = limits.NEARLY_AS_CLEAR * max((candidate.evidence.margin for candidate in found), default=0)
-    return sorted(found, key=lambda c: (c.evidence.margin < clear, c.finest.level.factor, -c.finest.support))
+    """Those with a clear peak first; among them those that reached a finer level, and then the better matches."""
+    sound = [candidate for candidate in found if candidate.finest.is_on_its_lines] or found
+    needed = limits.NEARLY_AS_CLEAR * max((candidate.evidence.margin for candidate in sound), default=0)
+    clear = [candidate for candidate in sound if candidate.evidence.margin >= needed] or sound
+    merit = dict(zip(clear, merits([candidate.finest for candidate in clear])))
+    clear.sort(key=lambda candidate: (candidate.finest.level.factor, -merit[candidate]))
+    return [*clear, *(candidate for candidate in found if candidate not in clear)]
 
 
 def _attempts(scene: Scene) -> Iterator[_Attempt]:

@@ -45,7 +45,7 @@ def search_with_shading(scene: Scene) -> Finding:
     ours, offset = shaded[0].finest, _map_offset(shaded[0])
     has_used_the_map = offset == 0 and (ours.level.factor == 1 or ours.carried is not None)
     by_map = [] if has_used_the_map else search(scene)
-    if by_map and by_map[0].evidence.convinces:
+    if by_map and by_map[0].convinces:
         theirs = by_map[0].finest
         apart = median_distance(theirs.fit, ours.fit.warp)
         if offset or apart > limits.SAME_PLACEMENT * max(ours.level.factor, theirs.level.factor):
@@ -78,7 +78,7 @@ def _search_by_shading(scene: Scene, lighting: Lighting) -> list[Candidate]:
         if hypotheses and hypotheses[0].height >= limits.LEAST_VOTE:
             lit = scene.lit_by(replace(lighting, sun=sun))
             found = with_refined(found, lit, lit.level(factor), hypotheses)
-        if any(candidate.evidence.convinces for candidate in found):
+        if any(candidate.convinces for candidate in found):
             break
     return ranked(found) if any(candidate.evidence.margin >= 1 for candidate in found) else []
 

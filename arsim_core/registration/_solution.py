@@ -20,7 +20,9 @@ from arsim_core.models import (
 )
 from arsim_core.registration._evidence import Evidence
 from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._limits import SAME_PLACEMENT
 from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
+from arsim_core.registration._readings import Readings, readings
 from arsim_core.registration._result import NEAR
 
 LEAST_POINTS = 4
@@ -39,6 +41,7 @@ _MOST_MOVE, _MEAN_MOVE, _MEAN_MOVE_AT_FULL_SIZE = 0.8, 0.3, 0.1
 
 _SUPPORTING_SCORES = 1, 4  # in standard deviations: a match supports from the first on, and no better after the second
 _AGREEMENT_VARIANCE = 1.5  # times the stated one, since the prediction from the other folds has an error too
+_MOSTLY_LINES = 0.8  # of the points: chance gives fewer than the rest
 _LATTICE = 30  # places a side at which a solution is judged
 _SAMPLE_STRIDE = 4  # every so many edge samples are enough to tell what is near the map
 _LEAST_PLACES = 5  # with fewer near the map, the control points stand in for them
@@ -70,6 +73,19 @@ class Solution:
         clearness = np.minimum(self.scores, most) - least
         agreement = np.exp(-(distance**2) / (2 * _AGREEMENT_VARIANCE))
         return float((observations.weight * clearness * agreement).sum()) + EPSILON
+
+    @cached_property
+    def readings(self) -> Readings | None:
+        """None where borders or shading confirm it, which have nothing beside them to be taken for."""
+        samples, matches = self.samples, self.matches
+        lines = np.unique(samples.class_index[~samples.is_border & ~samples.is_shading])
+        share = np.average(np.isin(matches.class_index[matches.is_found], lines), weights=self.fit.weight)
+        return readings(self.level, self.fit.warp) if share > _MOSTLY_LINES else None
+
+    @property
+    def is_on_its_lines(self) -> bool:
+        """Whether no better reading of them lies beside it."""
+        return not self.readings or bool(lengths(self.readings.best) < SAME_PLACEMENT * self.level.factor)
 
     @cached_property
     def shows_hills(self) -> bool:
@@ -110,6 +126,12 @@ class Solution:
         """The RMS distance between two solutions, at this one's places, in pixels."""
         apart = lengths(self.fit.warp(self.places) - other.fit.warp(self.places))
         return float(np.sqrt((apart**2).mean()))
+
+
+def merits(solutions: list[Solution]) -> list[float]:
+    """How well each matches, to compare them. A pavement has as much support as its street, so lines go by more."""
+    ratios = [solution.readings.ratio for solution in solutions if solution.readings]
+    return ratios if len(ratios) == len(solutions) else [solution.support for solution in solutions]
 
 
 def median_distance(fit: Adjustment, other: Warp) -> float:
