@@ -10,6 +10,7 @@ import numpy as np
 from arsim_core.base import Window, total_variance
 from arsim_core.models._adjustment import Adjustment
 from arsim_core.models._catalogue import POINTS_FOR_A_SPLINE, smooth_spline
+from arsim_core.models._parallax import relief_displacement
 
 CE90_PER_RMS = 1.5175
 """√ln 10: the radius that holds nine errors in ten over their radial RMS, for a circular normal error."""
@@ -22,6 +23,7 @@ class ErrorEstimate:
     """The mean square error of a fit at any place, in square pixels."""
 
     fit: Adjustment
+    start: Adjustment  # that which it was chosen from, whose outliers do not depend on its model
     frame: Window
     places: np.ndarray  # the nominal positions that matter
 
@@ -31,6 +33,11 @@ class ErrorEstimate:
             return np.full(len(nominal), np.nan)
         for_want_of_heights = total_variance(self.fit.warp.parallax_covariance(nominal))
         return self._propagated(nominal) + self._unexplained + for_want_of_heights
+
+    @property
+    def unseen_relief(self) -> float:
+        """For a fit that knows no heights: what small hills add, which even a spline leaves. In pixels."""
+        return relief_displacement(self._freest)
 
     def _propagated(self, nominal: np.ndarray) -> np.ndarray:
         """A stiff model is certain even far from its points. So it is judged by a spline through them, which is not."""
@@ -42,7 +49,7 @@ class ErrorEstimate:
     def _freest(self) -> Adjustment:
         if self.fit.model.has_prior.any() or len(self.fit.observations) < POINTS_FOR_A_SPLINE:
             return self.fit
-        return self.fit.refitted(smooth_spline(self.frame))
+        return self.start.refitted(smooth_spline(self.frame))
 
     @cached_property
     def _unexplained(self) -> float:

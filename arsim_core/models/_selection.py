@@ -78,7 +78,7 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
     if not sound:
         sound, cause = [start.refitted(Affine)], f"The {model.name} model would fold the image"
-    chosen = _or_rubber_sheet(_best_of(sound), box) if model is Spline else _best_of(sound)
+    chosen = _or_rubber_sheet(_best_variant(sound), box) if model is Spline else _best_variant(sound)
     return chosen, [f"{cause}, so the {chosen.model.name} model was used."] if cause else []
 
 
@@ -88,7 +88,7 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
     is_affordable = partial(_is_affordable, observations=start.observations, count=count)
     affine = start.refitted(Affine)
     views = [start.refitted(model) for model in filter(is_affordable, _VIEWS)]
-    deformations = [_best_of(_fits(start, model, frame)) for model in filter(is_affordable, _DEFORMATIONS)]
+    deformations = [_best_variant(_fits(start, model, frame)) for model in filter(is_affordable, _DEFORMATIONS)]
     scale = min(fit.scale for fit in (affine, *views, *deformations))
 
     def improves(freer: Adjustment, stiffer: Adjustment) -> bool:
@@ -154,13 +154,24 @@ def loss_ratio(stiffer: Adjustment, freer: Adjustment) -> float:
     return float(_losses(stiffer, freer.scale).sum() / (_losses(freer, freer.scale).sum() + EPSILON))
 
 
-def _best_of(fits: list[Adjustment]) -> Adjustment:
+def _best_variant(fits: list[Adjustment]) -> Adjustment:
+    """The smoothest spline carries a local bump far outward, where the others fade. So it has to win outright.
+
+    Among a map's matches it need not, since there the others gain by following the map's own errors.
+    """
+    first, *others = fits
+    if not others or not first.model.has_prior.any() or (first.observations.source >= 0).any():
+        return _best_of(fits)
+    return _best_of([first, _best_of(others)], as_good=1)
+
+
+def _best_of(fits: list[Adjustment], *, as_good: float = _AS_GOOD) -> Adjustment:
     """The first that predicts about as well as any."""
     if len(fits) == 1:
         return fits[0]
     scale = min(fit.scale for fit in fits)
     losses = [_losses(fit, scale).sum() for fit in fits]
-    return next(fit for fit, loss in zip(fits, losses) if loss <= _AS_GOOD * min(losses))
+    return next(fit for fit, loss in zip(fits, losses) if loss <= as_good * min(losses))
 
 
 def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bool:

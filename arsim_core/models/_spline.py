@@ -47,7 +47,7 @@ class Spline(NonRigid):
     @classmethod
     def variants(cls, frame: Window) -> list[ModelFactory]:
         supple = _SUPPLE * float(np.sqrt(frame.width * frame.height))
-        return [partial(SmoothSpline, frame=frame), partial(cls, length_scale=supple), cls]
+        return [partial(SmoothSpline, frame=frame), cls, partial(cls, length_scale=supple)]
 
     @property
     def has_prior(self) -> np.ndarray:

@@ -20,14 +20,12 @@ from arsim_core.models import (
     ModelFactory,
     Observations,
     Projective,
-    Warp,
     by_consensus,
     looks_like_relief,
     loss_ratio,
     neighbourhoods,
     smooth_spline,
 )
-from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._solution import Solution, solve
 
@@ -141,15 +139,15 @@ def _lost_samples(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """The nominal places in districts that clearly match elsewhere than the solution has them, and their offsets."""
     level, samples = solution.level, solution.samples
     district = neighbourhoods(samples.nominal, _DISTRICTS)
-    peaks, is_elsewhere = wide_peaks(level, samples, solution.fit.warp, district)
+    template = level.template(samples, solution.fit.warp, district, samples.damped_weight)
+    peaks, is_elsewhere = wide_peaks(level.grouped(samples, template, district))
     is_lost = ((peaks.height > _DISTRICT_PEAK) & is_elsewhere)[district]
     return samples.nominal[is_lost], peaks.offset[district[is_lost]] * level.factor
 
 
-def wide_peaks(level: Level, samples: MapSamples, warp: Warp, district: np.ndarray) -> tuple[Peaks, np.ndarray]:
-    """Each district's, in a wide search; and whether that clearly beats where the warp puts it."""
-    template = level.template(samples, warp, district, samples.damped_weight)
-    surfaces = standardised(level.grouped(samples, template, district))
+def wide_peaks(surfaces: np.ndarray) -> tuple[Peaks, np.ndarray]:
+    """The peak of each surface, and whether that clearly beats its middle."""
+    surfaces = standardised(surfaces)
     peaks = find_peaks(surfaces)
     here = surfaces[:, offset_lengths(limits.SURFACE_RADIUS) < limits.SAME_PLACEMENT].max(axis=1)
     return peaks, peaks.height > here + _DISTRICT_LEAD

@@ -105,7 +105,7 @@ class Conclusion:
         wanted = solution.fit.model.name if self._is_proved(model) else model
         adjustment, warnings = choose_model(solution.fit, wanted, scene.frame, solution.places)
         layers, points = self.points.layer[self.points.used], without_outliers(self.points, adjustment.weight == 0)
-        fitted = Fitted(scene.image, model, adjustment, layers, points, scene.relief, warnings)
+        fitted = Fitted(scene.image, model, adjustment, solution.fit, layers, points, scene.relief, warnings)
         if not scene.relief:
             return fitted
         # Cameras that fit alike differ on the hills. This is the one that `fit` will find from the same points.

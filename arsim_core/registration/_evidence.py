@@ -44,12 +44,12 @@ class Evidence:
     @property
     def false_alarms(self) -> float:
         """How many of the placements that the search may have tried would match as well by chance."""
-        return self.level.tries * float(special.ndtr(-self.height / self.dependence))
+        return self._tries * float(special.ndtr(-self.height / self.dependence))
 
     @cached_property
     def margin(self) -> float:
         """The factor by which its weakest figure passes its limit. One that fails spares the work of the others."""
-        needed = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self.level.tries))
+        needed = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self._tries))
         margin = min(self.height / needed, self.lead / limits.LEAST_LEAD)
         if margin < 1:
             return margin
@@ -85,13 +85,25 @@ class Evidence:
         return min(peak_to_sidelobe_ratio(half, limits.PEAK_RADIUS, limits.SIDELOBE_RADIUS) for half in halves)
 
     @cached_property
+    def _tries(self) -> float:
+        """A spline multiplies them by the distinct shapes that each of its modes can take: its Occam factor."""
+        model = self.fit.model
+        moves = model.design[:, :, model.has_prior].reshape(2 * len(model.design), -1) * self.fit.prior_sd
+        variances = np.linalg.eigvalsh(moves.T @ moves / len(moves)).clip(0) / self.level.factor**2
+        return self.level.tries * float(np.sqrt(1 + variances).prod())
+
+    @cached_property
     def _placed(self) -> tuple[MapSamples, Template]:
-        """Each neighbourhood is placed by the fit to the others, so that the fit cannot vouch for itself."""
+        """Each neighbourhood is placed by the fit to the others, so that the fit cannot vouch for itself.
+
+        A spline can lay any one smooth road onto another, so there each feature is placed by the others.
+        """
         level, fit = self.level, self.fit
         samples = level.visible(fit.warp, _ENOUGH_SAMPLES)
         _, nearest = KDTree(fit.observations.nominal).query(samples.nominal)
         template = level.template(samples, fit.warp, np.zeros(len(samples), int), samples.damped_weight)
-        held_out = template.position + (fit.residual - fit.held_out)[nearest] / level.factor
+        residual = fit.held_out if fit.warp.is_rigid else fit.cross_validated(fit.observations.source_fold)
+        held_out = template.position + (fit.residual - residual)[nearest] / level.factor
         return samples, replace(template, position=held_out)
 
     @cached_property

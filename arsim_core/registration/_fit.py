@@ -95,7 +95,8 @@ def fitted_to(points: ControlPoints, image: Image, model: str, *, with_heights: 
     sampled = raw_or_projected(observations[sample])
     is_blunder = blunders(sampled, model, frame)
     kept = sampled[~is_blunder]
-    adjustment, warnings = choose_model(first_fit(kept, frame), model, frame, kept.nominal)
+    start = first_fit(kept, frame)
+    adjustment, warnings = choose_model(start, model, frame, kept.nominal)
     if duplicates:
         warnings.append(f"{duplicates} of the control points double another, and count once.")
     most, least = _stretches(adjustment)
@@ -107,7 +108,7 @@ def fitted_to(points: ControlPoints, image: Image, model: str, *, with_heights: 
     is_outlier[sample] = True
     is_outlier[sample[~is_blunder]] = adjustment.weight == 0
     layers = used.layer[sample[~is_blunder]]
-    return Fitted(image, model, adjustment, layers, without_outliers(points, is_outlier), relief, warnings)
+    return Fitted(image, model, adjustment, start, layers, without_outliers(points, is_outlier), relief, warnings)
 
 
 def _footprint(observations: Observations, frame: Window) -> Bounds:

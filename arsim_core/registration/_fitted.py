@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Union
 
 import numpy as np
@@ -12,7 +11,7 @@ import shapely
 
 from arsim_core.base import ControlPoints, Placement, Window
 from arsim_core.image import Image
-from arsim_core.models import CE90_PER_RMS, Adjustment, ErrorEstimate, corrected, looks_like_relief, relief_displacement
+from arsim_core.models import CE90_PER_RMS, Adjustment, ErrorEstimate, corrected, looks_like_relief
 from arsim_core.registration._error_map import ErrorMap
 from arsim_core.registration._heights import IDLE_HEIGHTS, RELIEF_ADVICE, height_warnings, shading_bias, unused_heights
 from arsim_core.registration._result import NEAR, Registration
@@ -34,6 +33,7 @@ class Fitted:
     image: Image
     wanted: str  # the model that was asked for
     adjustment: Adjustment
+    start: Adjustment  # from which that was chosen
     layers: np.ndarray  # of its observations
     points: ControlPoints  # with the outliers rejected
     relief: Relief | None
@@ -71,10 +71,11 @@ class Fitted:
     def _errors(self, places: np.ndarray, more_variance: Variance) -> tuple[float, ErrorMap]:
         fit, nominal = self.adjustment, self.image.placement.to_pixels
         places = places[np.isfinite(nominal(places)).all(axis=1)]
-        estimate = ErrorEstimate(fit, self.image.frame, nominal(places))
+        estimate = ErrorEstimate(fit, self.start, self.image.frame, nominal(places))
+        bias = shading_bias(fit, self.layers, self.relief.terrain) if self.relief else estimate.unseen_relief
 
         def variance_at(xy: np.ndarray) -> np.ndarray:
-            return estimate.variance_at(nominal(xy)) + more_variance(xy) + self._bias**2
+            return estimate.variance_at(nominal(xy)) + more_variance(xy) + bias**2
 
         def error_at(colrow: np.ndarray) -> np.ndarray:
             xy = levelled(self.placement).to_map(colrow)
@@ -83,13 +84,6 @@ class Fitted:
             return errors
 
         return float(np.sqrt(variance_at(places).mean())), ErrorMap.of(error_at, self.image.frame)
-
-    @cached_property
-    def _bias(self) -> float:
-        """What heights add that no cross-validation sees, in pixels."""
-        if self.relief:
-            return shading_bias(self.adjustment, self.layers, self.relief.terrain)
-        return relief_displacement(self.adjustment)
 
     def _height_warnings(self) -> list[str]:
         fit, frame = self.adjustment, self.image.frame

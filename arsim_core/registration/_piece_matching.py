@@ -33,7 +33,7 @@ _NEIGHBOURS = 10
 _GOOD_QUANTILE, _POOR_SHARE = 0.8, 0.2  # a neighbourhood is poor if it shows less than this share of a good one
 
 _MAP_SD = 0.25  # across an outline: the map's own error, which no score can make up for
-_ALONG_LINE = 0.002  # the least share of a piece's outline that is taken to face each way; √ of it is 2.6 degrees
+_ALONG_LINE = 2e-5  # the least share of a piece that faces each way. With more, straight roads would confirm any guess.
 _LEAST_EXCESS, _LEAST_INFORMATION = 0.01, 1e-3  # keep the covariance of a flat or faint peak finite
 
 _COLUMNS = "score", "class_index", "feature", "is_found", "is_aside", "distance"

@@ -105,13 +105,12 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
     if usual != extent:
         yield from (_Attempt(level, sector, base) for base in bases)
 
-    classes = np.unique(level.samples.class_index)
-    for own in classes if len(classes) > 1 else ():
-        # The noise of a class that does not show may drown one that does.
-        yield _Attempt(level, sector, voters=replace(level, samples=level.samples[level.samples.class_index == own]))
+    # The whole range costs ten times the usual one, and the level above a thirtieth of this one.
+    for coarse, covered in ((top, usual), (2 * top, sector)):
+        level = scene.level(coarse)
+        yield from (_Attempt(level, covered, voters=voters) for voters in _other_voters(level))
 
     if not all(map_class.is_region for map_class in scene.classes):
-        yield _Attempt(level, sector, voters=replace(level, has_wide_lines=True))
         # A wide road is a pair of edges at the top level, and a ridge only above it.
         yield _Attempt(scene.level(2 * top), sector)
         if min(frame.width, frame.height) > 4 * top * _LEAST_SIDE:
@@ -119,8 +118,17 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
 
     for factor in finer:
         # Small objects vanish at the top of the pyramid.
-        if factor == top // 2 or level.blurs_objects:
+        if factor == top // 2 or scene.level(top).blurs_objects:
             yield _fine_attempt(scene, factor)
+
+
+def _other_voters(level: Level) -> Iterator[Level]:
+    """Each class alone, since the noise of one that does not show may drown the others; and lines as corridors."""
+    samples = level.samples
+    if len(classes := np.unique(samples.class_index)) > 1:
+        yield from (replace(level, samples=samples[samples.class_index == own]) for own in classes)
+    if not samples.is_border.all():
+        yield replace(level, has_wide_lines=True)
 
 
 def _fine_attempt(scene: Scene, factor: int) -> _Attempt:

@@ -88,7 +88,8 @@ def _map_offset(candidate: Candidate) -> float | None:
     for solution in reversed(candidate.solutions):
         level, samples = solution.level, solution.samples[~solution.samples.is_shading]
         if len(samples):
-            peaks, is_elsewhere = wide_peaks(level, samples, solution.fit.warp, np.zeros(len(samples), int))
+            template = level.template(samples, solution.fit.warp, np.zeros(len(samples), int), samples.damped_weight)
+            peaks, is_elsewhere = wide_peaks(level.surfaces(samples, template, limits.SURFACE_RADIUS))
             if peaks.height[0] >= limits.HOPELESS:
                 return float(lengths(peaks.offset[0]) * level.factor * is_elsewhere[0])
     return None

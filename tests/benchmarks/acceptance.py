@@ -11,13 +11,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from arsim_core import Registration
+from arsim_core.objects import shifted
 from tests import scenes
 from tests.benchmarks._scenes import attempt, cut, parsed
 
-SIDE = 320
+SIDE = 200
 WRONG_PX = 5  # twice a peak's width
 FALSE_KINDS = "another map", "another map", "another map", "mirrored", "turned half round", "cloud"
 HIGH_IS_GOOD = {
@@ -62,12 +62,12 @@ def false_pair(names, seed, index):
 
 def true_pair(names, seed, index):
     rng, name = np.random.default_rng([seed, index]), names[index % len(names)]
-    values, objects = cut(name, SIDE)
+    values, objects = cut(name, 2 * SIDE)
     shift = rng.uniform(-25, 25, 2)
     moved = objects.moved(lambda points: points + shift)
     if index // len(names) % 2:  # a third of the map lies elsewhere, and may win
         stale = rng.uniform(size=len(moved)) < 1 / 3
-        moved.geometry[stale] = shapely.transform(moved.geometry[stale], lambda points: points + (9, -7))
+        moved.geometry[stale] = shifted(moved.geometry[stale], (9, -7))
     clear = scenes.clouded(np.zeros((1, *values.shape[1:]), np.float32), rng.uniform(0.01, 0.5), index) < 1
     return outcome(
         f"{index}: {name}",
@@ -109,7 +109,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         for part in arguments.parts:
             count = arguments.count if part == "false" else 6 * len(arguments.names)
-            found = list(pool.map(partial(parts[part], arguments.names, arguments.seed), range(count)))
+            found = list(pool.map(partial(parts[part], arguments.names, arguments.seed), range(count), chunksize=4))
             wrong = [one.case for one in found if one.is_accepted and not one.is_right]
             print(f"Of {count} {part} pairs, {sum(one.is_accepted for one in found)} were accepted; wrongly: {wrong}")
             if part == "false":

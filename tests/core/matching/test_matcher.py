@@ -80,9 +80,10 @@ def test_a_learned_cross_section_prefers_the_mapped_edge_to_a_stronger_one():
 
 
 def test_polarity_tells_a_bright_region_from_a_dark_one():
-    features = features_of(scenes.draw(LAKES[:9]) - scenes.draw(LAKES[9:], noise=0))
-    template = template_of(LAKES)
-    field = region_polarity(features.appearance, mask(LAKES[:9], features.frame))
+    lakes = scenes.lakes(1, count=18, radius=(14, 22))
+    features = features_of(scenes.draw(lakes[:9]) - scenes.draw(lakes[9:], noise=0))
+    template = template_of(lakes)
+    field = region_polarity(features.appearance, mask(lakes[:9], features.frame))
     in_place = field_surfaces(features, field, template, 2)[:, 2, 2] / template.sums()
     assert (in_place[:9] > 0.3).all() and (in_place[9:] < -0.3).all()
 

@@ -19,7 +19,7 @@ EVERY_MODEL = pytest.mark.parametrize("model", MODEL_NAMED.values(), ids=MODEL_N
 
 
 def observed(nominal, found):
-    return Observations(nominal, found, np.tile(np.eye(2), (len(nominal), 1, 1)), np.arange(len(nominal)), RELIEF)
+    return Observations(nominal, found, np.tile(np.eye(2), (len(nominal), 1, 1)), -1 - np.arange(len(nominal)), RELIEF)
 
 
 def places(rng, count=100):
@@ -83,4 +83,4 @@ def test_the_fit_survives_four_blunders_in_ten_that_agree_with_each_other(seed):
     fit = by_consensus(model)
     error = np.sqrt(((fit.warp(nominal) - nominal - 5) ** 2).sum(axis=1).mean())
     assert not fit.weight[:40].any() and error < 0.2
-    assert error < 2 * np.sqrt(ErrorEstimate(fit, FRAME, nominal).variance_at(nominal).mean()) < 1
+    assert error < 2 * np.sqrt(ErrorEstimate(fit, fit, FRAME, nominal).variance_at(nominal).mean()) < 1

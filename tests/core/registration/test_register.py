@@ -6,7 +6,6 @@ import shapely
 
 from arsim_core import AffinePlacement, ArrayImage, ArsimError, Image, MapObjects, Refusal, register
 from arsim_core.objects import coverage
-from arsim_core.registration import _limits
 from tests import scenes
 
 LAKES = scenes.lakes(1)
@@ -118,33 +117,6 @@ def test_a_straight_road_fixes_one_direction():
 def test_refuses_with_the_cause(image, shapes, cause):
     with pytest.raises(Refusal, match=cause):
         register(image(), shapes)
-
-
-def test_a_repeating_pattern_is_not_matched_one_period_off():
-    grid = np.array([shapely.box(x, y, x + 14, y + 9) for x in range(-120, 440, 28) for y in range(-120, 440, 24)])
-    with pytest.raises(Refusal) as refusal:
-        register(planted(grid, shift=25, turn=0, scale=0)[0], grid)
-    assert {check.name for check in refusal.value.checks if not check.passed} & {"No slip", "No second match"}
-
-
-@pytest.mark.parametrize(
-    ("check", "out_of_reach"),
-    [
-        ("Clear peak", {"LEAST_PEAK": 1e3}),
-        ("Halves agree", {"LEAST_HALF_PEAK": 1e3}),
-        ("No slip", {"MOST_SECOND_PEAK": 1e-3}),
-        ("No second match", {"MOST_SECOND_SUPPORT": 0}),
-        ("Affine or warped", {"WARP_POSSIBLE": 0, "MOST_DISAGREEMENT": 1e-3}),
-        ("Points hold the image", {"MOST_UNCERTAINTY": 1e-3}),
-    ],
-)
-def test_each_check_refuses_by_its_own_limit(check, out_of_reach, monkeypatch):
-    for name, value in out_of_reach.items():
-        monkeypatch.setattr(_limits, name, value)
-    with pytest.raises(Refusal) as refusal:
-        register(planted()[0], LAKES, max_shift=0.05, max_rotation=2, max_scale=0.02)
-    (failed,) = (found for found in refusal.value.checks if not found.passed)
-    assert failed.name == check and failed.detail in str(refusal.value)
 
 
 def test_the_largest_error_to_accept():

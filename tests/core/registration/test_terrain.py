@@ -44,7 +44,8 @@ def test_the_map_and_the_shading_join_in_one_fit():
     image, move = planted(VIEWS["frame_camera"], shapes=LAKES[:12])
     result = register(image, LAKES[:12], **NEAR)
     assert set(result.points.layer[result.points.used]) == {"map", "terrain shading"}
-    assert result.checks[-1].name == "Map and terrain agree" and hills.error_of(result.placement, move) < 0.3
+    assert "Map and terrain agree" in [check.name for check in result.checks]
+    assert hills.error_of(result.placement, move) < 0.3
 
 
 def test_other_hills_are_refused():

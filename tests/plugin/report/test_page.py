@@ -28,8 +28,8 @@ def test_the_report_is_whole_in_itself_and_names_stay_text(run, scene, tmp_path)
     outputs = {"REPORT": tmp_path / "r.html", "CONTROL_POINTS": tmp_path / "p.csv"}
     page = Page(run("findcontrolpoints", INPUT=scene.image, MAP=[QgsVectorLayer(scene.map, name)], **outputs)["REPORT"])
     assert name in page.text and "script" not in page.tags and "Registered." in page.text and "CE90" in page.text
-    assert page.tags.count("svg") == 17
-    assert [link[:5] for link in page.links] == ["data:"] * 16
+    assert page.tags.count("svg") == 18
+    assert [link[:5] for link in page.links] == ["data:"] * 17
     assert f",'{name}," in (tmp_path / "p.csv").read_text()
 
 

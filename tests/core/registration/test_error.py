@@ -1,0 +1,80 @@
+"""The error in each part of the image, and warps beyond the points."""
+
+import pickle
+
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core import ControlPoints, fit, register
+from tests.core.registration.test_acceptance import NEAR
+from tests.core.registration.test_register import LAKES, planted
+
+BLANK = np.zeros((600, 600))
+EVERYWHERE = np.mgrid[20:600:40, 20:600:40].reshape(2, -1).T.astype(float)
+
+
+def misses(result, move, places):
+    return np.hypot(*(result.placement.to_pixels(places) - move(places)).T)
+
+
+def rms(values):
+    return np.sqrt((values**2).mean())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_error_map_grows_away_from_the_map_and_holds_there(seed):
+    left = LAKES[shapely.get_x(shapely.centroid(LAKES)) < 190]
+    image, move = planted(left, seed=seed, bend=2)
+    result = register(image, left, **NEAR)
+    near, far = (np.column_stack([np.full(9, col), np.linspace(40, 280, 9)]) for col in (100.0, 290.0))
+    assert rms(result.error_at(far)) > 3 * rms(result.error_at(near))
+    for places in (near, far):
+        assert rms(misses(result, move, places)) < 2 * rms(result.error_at(move(places)))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).error_at(far), result.error_at(far))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_stripes_of_a_warp_are_carried_beyond_the_points(seed):
+    def move(xy):
+        return xy + 5 * np.sin(xy[:, 1:] / 90 + [0, 2])
+
+    rng = np.random.default_rng(seed)
+    xy = rng.uniform(0, (330, 600), (90, 2))
+    result = fit(ControlPoints.of(xy, move(xy) + rng.normal(0, 0.15, xy.shape)), BLANK)
+    assert rms(misses(result, move, EVERYWHERE[EVERYWHERE[:, 0] > 400])) < 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_part_is_worse_than_under_the_affine_model_by_more_than_a_points_noise(seed):
+    def move(xy):
+        return xy + 3 * np.exp(-(((xy - (150, 250)) / 110) ** 2).sum(axis=1, keepdims=True))
+
+    rng = np.random.default_rng(seed)
+    xy = rng.uniform(0, (330, 600), (120, 2))
+    points = ControlPoints.of(xy, move(xy) + rng.normal(0, 0.2, xy.shape))
+    chosen, affine = fit(points, BLANK), fit(points, BLANK, model="affine")
+    assert chosen.model == "spline"
+    for third in np.array_split(EVERYWHERE, 3):
+        assert rms(misses(chosen, move, third)) < rms(misses(affine, move, third)) + np.hypot(0.2, 0.2)
+
+
+def test_a_stiff_model_states_what_it_leaves_in_each_part():
+    def move(xy):
+        return xy + 6 * np.exp(-(((xy - 450) / 150) ** 2).sum(axis=1, keepdims=True))
+
+    result = fit(ControlPoints.of(EVERYWHERE, move(EVERYWHERE)), BLANK, model="shift")
+    np.testing.assert_allclose(result.error_at(move(EVERYWHERE)), misses(result, move, EVERYWHERE), atol=1)
+
+
+def test_a_map_that_was_never_surveyed_keeps_its_far_point_but_not_a_typing_error():
+    def move(xy):
+        return xy + 14 * np.sin(xy[:, ::-1] / 70) + (0, 70) * np.exp(-(((xy - 500) / 110) ** 2).sum(1, keepdims=True))
+
+    rng = np.random.default_rng(1)
+    xy = np.vstack([(500, 500), rng.uniform(0, 600, (60, 2))])
+    xy = xy[np.r_[True, np.hypot(*(xy[1:] - 500).T) > 130]]
+    colrow = move(xy) + rng.normal(0, 6, xy.shape)
+    colrow[1] += 400
+    used = fit(ControlPoints.of(xy, colrow), BLANK).points.used
+    assert used[0] and not used[1]
