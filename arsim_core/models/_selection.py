@@ -157,21 +157,24 @@ def loss_ratio(stiffer: Adjustment, freer: Adjustment) -> float:
 def _best_variant(fits: list[Adjustment]) -> Adjustment:
     """The smoothest spline carries a local bump far outward, where the others fade. So it has to win outright.
 
-    Among a map's matches it need not, since there the others gain by following the map's own errors.
+    Among a map's matches it is the others that must, and clearly, since they gain by following the map's own errors.
     """
     first, *others = fits
-    if not others or not first.model.has_prior.any() or (first.observations.source >= 0).any():
+    if not others or not first.model.has_prior.any():
         return _best_of(fits)
-    return _best_of([first, _best_of(others)], as_good=1)
+    other = _best_of(others)
+    if (first.observations.source >= 0).any():
+        return other if _predicts_better(other, first, other.scale) else first
+    return other if loss_ratio(first, other) > 1 else first
 
 
-def _best_of(fits: list[Adjustment], *, as_good: float = _AS_GOOD) -> Adjustment:
+def _best_of(fits: list[Adjustment]) -> Adjustment:
     """The first that predicts about as well as any."""
     if len(fits) == 1:
         return fits[0]
     scale = min(fit.scale for fit in fits)
     losses = [_losses(fit, scale).sum() for fit in fits]
-    return next(fit for fit, loss in zip(fits, losses) if loss <= as_good * min(losses))
+    return next(fit for fit, loss in zip(fits, losses) if loss <= _AS_GOOD * min(losses))
 
 
 def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bool:

@@ -19,19 +19,36 @@ from arsim_core.models._observations import Observations
 
 _LEAST_EIGENVALUE = 1e-5  # of the largest: a mode below it is rounding noise
 _SUPPLE = 0.225  # a length scale, in image sides, that follows what the smooth spline cannot
-_SHARED_VARIANCE = 4
+_SHARED_VARIANCE = 4  # times a usual match's own: about so many neighbours share each error of a map
 _FOUNDATION = 0.6  # the length over which a thin plate's deflection fades, in half widths of the points
 _TABLE_END, _TABLE_STEPS = 12, 2048  # in such lengths; there the deflection has faded to a few parts in 100,000
 
 
-class Spline(NonRigid):
+class _GaussianProcess(NonRigid):
+    """What all splines share."""
+
+    name, least_points = "spline", 5
+    simpler: ClassVar[type[Model]] = Affine
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """A map's errors are shared among neighbours. A spline that followed them would carry them far outward."""
+        variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
+        is_matched = self.observations.source >= 0
+        shared = _SHARED_VARIANCE * np.median(variance[is_matched]) if is_matched.any() else 0
+        return self.observations.weight * variance / (variance + shared * is_matched)
+
+    @property
+    def has_prior(self) -> np.ndarray:
+        return np.arange(self.design.shape[2]) >= self.rigid_parameters
+
+
+class Spline(_GaussianProcess):
     """With `length_scale`, in pixels, its basis is Gaussian. Without, it is a thin plate on an elastic foundation.
 
     Both fade to the affine part away from the points, which a plain thin-plate spline does not.
     """
 
-    name, least_points = "spline", 5
-    simpler: ClassVar[type[Model]] = Affine
     _most_knots = 40  # about six a side, which bear three waves across the image
 
     def __init__(self, observations: Observations, length_scale: float | None = None) -> None:
@@ -48,10 +65,6 @@ class Spline(NonRigid):
     def variants(cls, frame: Window) -> list[ModelFactory]:
         supple = _SUPPLE * float(np.sqrt(frame.width * frame.height))
         return [partial(SmoothSpline, frame=frame), cls, partial(cls, length_scale=supple)]
-
-    @property
-    def has_prior(self) -> np.ndarray:
-        return np.arange(self.design.shape[2]) >= self.rigid_parameters
 
     def basis(self, normalised: np.ndarray) -> np.ndarray:
         return self._kernel(normalised) @ self._modes
@@ -77,29 +90,14 @@ class RubberSheet(Spline):
         return np.exp(-cdist(normalised, self._knots) / _FOUNDATION)
 
 
-class SmoothSpline(NonRigid):
+class SmoothSpline(_GaussianProcess):
     """The stiffest: a wave or two across the whole image, in the directions that the points show."""
-
-    name, least_points = Spline.name, Spline.least_points
-    simpler: ClassVar[type[Model]] = Affine
 
     def __init__(self, observations: Observations, frame: Window) -> None:
         super().__init__(observations)
         low, high = self.normalised(np.reshape(observations.nominal_box(frame), (2, 2)))
         self._middle, self._sides = (low + high) / 2, np.maximum(high - low, EPSILON)
         self._modes, self._is_adapted = isotropic_modes(), False
-
-    @cached_property
-    def weight(self) -> np.ndarray:
-        """A map's errors are shared among neighbours. A spline that followed them would carry them far outward."""
-        variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
-        is_matched = self.observations.source >= 0
-        shared = _SHARED_VARIANCE * np.median(variance[is_matched]) if is_matched.any() else 0
-        return self.observations.weight * variance / (variance + shared * is_matched)
-
-    @property
-    def has_prior(self) -> np.ndarray:
-        return np.arange(self.design.shape[2]) >= self.rigid_parameters
 
     def linearised(self, weight: np.ndarray) -> Model:
         """With the directions that these weights give. They are learned once, since that is most of the work."""

@@ -33,7 +33,7 @@ class Alternative(NamedTuple):
 def alternatives(candidate: Candidate, others: list[Candidate]) -> list[Alternative]:
     """`others` were refined from other hypotheses."""
     beside = _other_lines(candidate.finest) if candidate.finest.readings else _coarser_level(candidate)
-    return [*_other_matches(candidate, others), *_other_model(candidate), *beside]
+    return [*_other_matches(candidate, others), *_other_model(candidate), *_higher_hills(candidate), *beside]
 
 
 def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Alternative]:
@@ -54,6 +54,13 @@ def _other_model(candidate: Candidate) -> Iterator[Alternative]:
         winner, loser = comparison.winner.fit.warp, comparison.loser.fit
         probability = min(warped if winner.is_rigid else 1 - warped, 0.5)
         yield Alternative(loser.warp, winner, probability, "The points do not tell whether the image is warped.", loser)
+
+
+def _higher_hills(candidate: Candidate) -> Iterator[Alternative]:
+    """Where they displace most, nothing is found. So the points understate them, and the search's prior holds."""
+    fit = candidate.finest.fit
+    if not fit.warp.is_rigid and candidate.comparison and candidate.comparison.rigid.shows_hills:
+        yield Alternative(fit.warp, fit.warp, 1, "Hills may displace it between the points.", fit)
 
 
 def _coarser_level(candidate: Candidate) -> Iterator[Alternative]:

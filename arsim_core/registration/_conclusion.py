@@ -15,6 +15,7 @@ from arsim_core.registration._alternatives import Alternative, alternatives
 from arsim_core.registration._fit import fitted_to
 from arsim_core.registration._fitted import Fitted, without_outliers
 from arsim_core.registration._heights import SHADING_LAYER
+from arsim_core.registration._limits import UNIT_IN_RESIDUALS
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check, Registration
 from arsim_core.registration._scene import Scene
@@ -76,12 +77,10 @@ class Conclusion:
         written, tested = (one.placement.to_pixels(self._places) for one in (result, self.automatic))
         return model_fits(result.model, np.sqrt(np.nanmean(lengths(written - tested) ** 2)), self._unit, accepted_error)
 
-    @cached_property
+    @property
     def _unit(self) -> float:
-        """A pixel of the finest level, or more where the map is coarser. A fine level sees only small residuals."""
-        finest, solutions = self._solution, self.candidates[0].solutions
-        alike = [one.residual_sd for one in solutions if one.fit.warp.is_rigid == finest.fit.warp.is_rigid]
-        return max(finest.level.factor, max(alike))
+        """A pixel of the finest level that showed the objects, or more where the map itself is coarser."""
+        return max(self._solution.level.factor, UNIT_IN_RESIDUALS * self._solution.residual_sd)
 
     @property
     def _solution(self) -> Solution:
@@ -117,11 +116,16 @@ class Conclusion:
         return replace(again, points=points)
 
     def _stated(self, fitted: Fitted) -> Registration:
-        def of_alternatives(xy: np.ndarray) -> np.ndarray:
-            nominal = self.scene.image.placement.to_pixels(xy)
-            return sum((other.variance_at(nominal) for other in self._alternatives), np.zeros(len(xy)))
+        # Where the map dissolves at finer levels, the image may truly be distorted, as an unsurveyed one is.
+        distortion = (
+            2 * self._solution.residual_sd**2 if self._solution.level.factor > 1 and not self.scene.relief else 0
+        )
 
-        result = fitted.registration(self._places, of_alternatives)
+        def more_variance(xy: np.ndarray) -> np.ndarray:
+            nominal = self.scene.image.placement.to_pixels(xy)
+            return sum((other.variance_at(nominal) for other in self._alternatives), np.full(len(xy), distortion))
+
+        result = fitted.registration(self._places, more_variance)
         return replace(result, warnings=(*self._left_aside(), *result.warnings))
 
     def _left_aside(self) -> list[str]:

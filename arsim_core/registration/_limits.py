@@ -16,7 +16,10 @@ LEAST_HALF_PEAK = 3.0
 """In standard deviations, for each half of the map. Nothing is sought there, so chance gives this once in 100 times."""
 
 MOST_ERROR = 2.5
-"""In pixels of the finest level, or in residuals of a coarser map: a peak's width. More may hide a wrong peak."""
+"""In units: about a peak's width. A match that is less certain may have taken the wrong peaks."""
+
+UNIT_IN_RESIDUALS = 1.5
+"""That unit is a pixel of the finest level, or a coarser map's radial residual: so many standard deviations."""
 
 # The score surface of the whole map, in level pixels.
 

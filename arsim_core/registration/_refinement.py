@@ -115,9 +115,12 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
     Where the terrain's shading has led so far, that must have too. A map that hardly shows cannot lead on alone.
     """
     of_map, of_shading = solution.matches.strength
-    needed = limits.LEAST_CLASS_STRENGTH * np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
+    best = np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
+    needed = limits.LEAST_CLASS_STRENGTH * best
     if not needed[1]:
-        return bool(of_map < needed[0])
+        return bool(
+            of_map < needed[0] or (of_map < best[0] and solution.evidence.margin < 1 <= candidate.evidence.margin)
+        )
     return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEADING_CLASS))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.image import ImageLike, as_image, for_analysis
-from arsim_core.models import check_model, looks_like_relief
+from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
 from arsim_core.registration._acceptance import match_checks
 from arsim_core.registration._conclusion import Conclusion
@@ -140,7 +140,8 @@ def _open_ended(progress: Progress) -> Progress:
 
 def _shows_relief(candidate: Candidate) -> bool:
     """Where the map was not found at all, residuals mean nothing."""
-    return candidate.evidence.height >= HOPELESS and looks_like_relief(candidate.finest.fit)
+    rigid = candidate.comparison.rigid if candidate.comparison else candidate.finest
+    return candidate.evidence.height >= HOPELESS and (rigid.shows_hills or candidate.finest.shows_hills)
 
 
 def _refusal(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:
