@@ -13,7 +13,7 @@ from arsim_core.models._error import CE90_PER_RMS, ErrorEstimate, rms_uncertaint
 from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
-from arsim_core.models._parallax import looks_like_relief
+from arsim_core.models._parallax import looks_like_relief, relief_displacement
 from arsim_core.models._selection import choose_model, first_fit, loss_ratio, raw_or_projected
 from arsim_core.models._warp import IDENTITY, Warp, corrected
 
@@ -39,6 +39,7 @@ __all__ = [
     "loss_ratio",
     "neighbourhoods",
     "raw_or_projected",
+    "relief_displacement",
     "rigid_model",
     "rms_uncertainty",
     "smooth_spline",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,19 +37,24 @@ class ErrorEstimate:
     @property
     def unseen_relief(self) -> float:
         """For a fit that knows no heights: what small hills add, which even a spline leaves. In pixels."""
-        return relief_displacement(self._freest)
+        return relief_displacement(self._remainder or self.fit)
 
     def _propagated(self, nominal: np.ndarray) -> np.ndarray:
-        """A stiff model is certain even far from its points. So it is judged by a spline through them, which is not."""
-        apart = self.fit.warp(nominal) - self._freest.warp(nominal)
-        variance = np.maximum(*(total_variance(fit.covariance_at(nominal)) for fit in (self.fit, self._freest)))
-        return (apart**2).sum(axis=1) + variance
+        """A stiff model is certain even far from its points. A spline through its residuals is not."""
+        own = total_variance(self.fit.covariance_at(nominal))
+        if self._remainder is None:
+            return own
+        placed = self.fit.warp(nominal)
+        left = ((self._remainder.warp(placed) - placed) ** 2).sum(axis=1)
+        return left + np.maximum(own, total_variance(self._remainder.covariance_at(placed)))
 
     @cached_property
-    def _freest(self) -> Adjustment:
-        if self.fit.model.has_prior.any() or len(self.fit.observations) < POINTS_FOR_A_SPLINE:
-            return self.fit
-        return self.start.refitted(smooth_spline(self.frame))
+    def _remainder(self) -> Adjustment | None:
+        observations = self.fit.observations
+        if self.fit.model.has_prior.any() or len(observations) < POINTS_FOR_A_SPLINE:
+            return None
+        left = replace(observations, nominal=observations.found - self.fit.residual, relief=None)
+        return Adjustment.of(smooth_spline(self.frame)(left), observations.distance(self.start.residual))
 
     @cached_property
     def _unexplained(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.image import ImageLike, as_image, for_analysis
-from arsim_core.models import check_model
+from arsim_core.models import check_model, looks_like_relief
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, as_map
 from arsim_core.registration._acceptance import match_checks
 from arsim_core.registration._conclusion import Conclusion
@@ -70,6 +70,8 @@ def register(
             match, checks, warnings = _match(scene, has_map=source.bounds is not None)
             result = match.by_model(model) if points is None else match.joined_with(points, image, model)
             checks = (*checks, match.model_check(result, max_error_px))
+            if model == "auto":  # then only the user's points can have drawn it away, and they are not to be overruled
+                _insist(checks, match)
             result = replace(result, checks=checks, warnings=(*warnings, *result.warnings))
         except Refusal as refusal:
             if points is None:
@@ -141,7 +143,7 @@ def _open_ended(progress: Progress) -> Progress:
 def _shows_relief(candidate: Candidate) -> bool:
     """Where the map was not found at all, residuals mean nothing."""
     rigid = candidate.comparison.rigid if candidate.comparison else candidate.finest
-    return candidate.evidence.height >= HOPELESS and (rigid.shows_hills or candidate.finest.shows_hills)
+    return candidate.evidence.height >= HOPELESS and (rigid.shows_hills or looks_like_relief(candidate.finest.fit))
 
 
 def _refusal(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:

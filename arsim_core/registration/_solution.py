@@ -13,8 +13,8 @@ from arsim_core.models import (
     Adjustment,
     ModelFactory,
     Warp,
-    looks_like_relief,
     raw_or_projected,
+    relief_displacement,
     rms_uncertainty,
     smooth_spline,
 )
@@ -42,6 +42,7 @@ _MOST_MOVE, _MEAN_MOVE, _MEAN_MOVE_AT_FULL_SIZE = 0.8, 0.3, 0.1
 _SUPPORTING_SCORES = 1, 4  # in standard deviations: a match supports from the first on, and no better after the second
 _AGREEMENT_VARIANCE = 1.5  # times the stated one, since the prediction from the other folds has an error too
 _MOSTLY_LINES = 0.8  # of the points: chance gives fewer than the rest
+_HILLS_PX = 0.5  # a good map's own errors lean one way by less
 _LATTICE = 30  # places a side at which a solution is judged
 _SAMPLE_STRIDE = 4  # every so many edge samples are enough to tell what is near the map
 _LEAST_PLACES = 5  # with fewer near the map, the control points stand in for them
@@ -90,7 +91,7 @@ class Solution:
     @cached_property
     def shows_hills(self) -> bool:
         """Whether they displace the points, for want of an elevation model."""
-        return not self.level.relief and looks_like_relief(self.fit)
+        return not self.level.relief and relief_displacement(self.fit) > _HILLS_PX
 
     @property
     def scores(self) -> np.ndarray:
