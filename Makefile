@@ -43,3 +43,4 @@ bench: setup
 
 accuracy: setup
 	$(PYTHON) -m tests.benchmarks.accuracy
+	$(PYTHON) -m tests.benchmarks.acceptance

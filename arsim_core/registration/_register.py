@@ -105,7 +105,7 @@ def _insist(checks: tuple[Check, ...], match: Conclusion) -> None:
 
 
 def _exact_enough(result: Registration, max_error_px: float | None) -> Registration:
-    """The last two grounds for a refusal are the user's to lift."""
+    """The two grounds for a refusal that follow from the user's own choices: the model, and the largest error."""
     checks = result.checks
     if checks and not checks[-1].passed:
         advice = "Choose the automatic model, or give the largest error that you accept."
