@@ -7,7 +7,7 @@ which its limit must lie. "Level pixels" are those of the pyramid level on which
 # The checks.
 
 MOST_FALSE_ALARMS = 0.01
-"""How often chance may give as good a match in one search. It is an upper bound."""
+"""How often chance may give as good a match in one search. The other checks stop most of those."""
 
 LEAST_LEAD = 4.0
 """In standard deviations, over the second peak. It is near 0 where the map repeats, or can slide along its lines."""

@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from arsim_core import Registration
 from arsim_core.objects import shifted
@@ -65,8 +66,10 @@ def true_pair(names, seed, index):
     values, objects = cut(name, 2 * SIDE)
     shift = rng.uniform(-25, 25, 2)
     moved = objects.moved(lambda points: points + shift)
-    if index // len(names) % 2:  # a third of the map lies elsewhere, and may win
-        stale = rng.uniform(size=len(moved)) < 1 / 3
+    if index // len(names) % 2:  # up to a third of the outlines lies elsewhere, and may win
+        length = shapely.length(shapely.clip_by_rect(moved.geometry, 0, 0, 2 * SIDE, 2 * SIDE))
+        order = rng.permutation(np.flatnonzero(length < length.sum() / 3))
+        stale = order[np.cumsum(length[order]) < length.sum() / 3]
         moved.geometry[stale] = shifted(moved.geometry[stale], (9, -7))
     clear = scenes.clouded(np.zeros((1, *values.shape[1:]), np.float32), rng.uniform(0.01, 0.5), index) < 1
     return outcome(
@@ -80,9 +83,7 @@ def show_calibration(false):
     alarms = np.array([one.figures["Beyond chance"][0] for one in false if one.figures])
     print(f"{len(alarms)} of the {len(false)} false pairs came as far as the checks.")
     for bound in (1, 0.1, 0.01, 1e-3, 1e-4):
-        print(
-            f"  False alarms of {bound:g} or less: {(alarms <= bound).sum()}; the bound allows {bound * len(false):g}"
-        )
+        print(f"  False alarms of {bound:g} or less: {(alarms <= bound).sum()}; if calibrated, {bound * len(false):g}")
 
 
 def show_limits(right, wrong):
