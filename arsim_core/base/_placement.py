@@ -70,10 +70,10 @@ class AffinePlacement(Placement):
         return np.asarray(colrow) @ self._matrix.T + self._origin
 
 
-def lattice(box: Bounds) -> np.ndarray:
+def lattice(box: Bounds, side: int = _LATTICE_SIDE) -> np.ndarray:
     """Points (n, 2) evenly over a box, row by row, with its corners. The middle one is its centre."""
     min_x, min_y, max_x, max_y = box
-    x, y = np.meshgrid(np.linspace(min_x, max_x, _LATTICE_SIDE), np.linspace(min_y, max_y, _LATTICE_SIDE))
+    x, y = np.meshgrid(np.linspace(min_x, max_x, side), np.linspace(min_y, max_y, side))
     return np.column_stack([x.ravel(), y.ravel()])
 
 

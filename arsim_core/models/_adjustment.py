@@ -10,6 +10,7 @@ import numpy as np
 from arsim_core.base import lengths, mahalanobis
 from arsim_core.models._model import Model, ModelFactory, inverse
 from arsim_core.models._observations import LEAST_SCALE, Observations
+from arsim_core.models._priors import log_evidence
 from arsim_core.models._warp import Warp
 
 _ROUNDS = 6  # of reweighting, from a start that is already near
@@ -141,7 +142,4 @@ def _propagated(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 def _likeliest_prior_sd(matrix: np.ndarray, vector: np.ndarray) -> float:
     """The prior's standard deviation of greatest marginal likelihood (REML, or empirical Bayes)."""
     information, modes = np.linalg.eigh(matrix)
-    information, variances = information.clip(0), _PRIOR_SDS[:, None] ** 2
-    explained = (modes.T @ vector) ** 2 / (information + 1 / variances)
-    log_likelihood = (explained - np.log1p(information * variances)).sum(axis=1)
-    return float(_PRIOR_SDS[log_likelihood.argmax()])
+    return float(_PRIOR_SDS[log_evidence(information.clip(0), (vector @ modes) ** 2, _PRIOR_SDS**2).argmax()])

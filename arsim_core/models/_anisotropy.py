@@ -10,7 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from arsim_core.base import EPSILON, TINY
+from arsim_core.base import EPSILON
+from arsim_core.models._priors import dual_modes, log_evidence, modes_of
 
 # Lengths are in sides of the image.
 _NODES = np.linspace(-0.55, 0.55, 7)  # of the lattice, on each axis: they bear two waves across the image
@@ -19,7 +20,6 @@ _LENGTH_SCALE = 0.25  # suits one wave across the image: a longer one could hard
 _ELONGATIONS = 3, 10  # how many times farther the correlation may reach along a stripe
 _DIRECTIONS = 18  # 10 degrees apart, which the longest stripe can just tell
 _VARIANCES = np.geomspace(0.05, 200, 28) ** 2  # px²: the sizes of deformation that are tried
-_LEAST_EIGENVALUE = 1e-5  # of the largest: a mode below it is rounding noise
 
 
 def lattice_basis(places: np.ndarray) -> np.ndarray:
@@ -52,25 +52,18 @@ def likeliest_modes(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return np.hstack([np.kron(modes_of(shape), unit[:, None]) for shape, unit in zip(shapes, np.eye(2))])
 
 
+@cache
 def isotropic_modes() -> np.ndarray:
     """Those to start from."""
     return np.kron(modes_of(_correlations()[0][0]), np.eye(2))
 
 
-def modes_of(covariance: np.ndarray) -> np.ndarray:
-    """Its square root, without the negligible columns."""
-    eigenvalues, modes = np.linalg.eigh(covariance)
-    kept = eigenvalues > max(_LEAST_EIGENVALUE * eigenvalues[-1], TINY)
-    return modes[:, kept] * np.sqrt(eigenvalues[kept])
-
-
 def _log_evidence(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """The marginal likelihood of each correlation and variance."""
     root = modes_of(matrix + EPSILON * np.eye(len(matrix)))
-    whitened = (vector @ root) / (root**2).sum(axis=0)
     information, modes = np.linalg.eigh(root.T @ _correlations()[0] @ root)
-    signal = information.clip(0)[:, None] * _VARIANCES[:, None]
-    return ((whitened @ modes)[:, None] ** 2 * signal / (1 + signal) - np.log1p(signal)).sum(axis=2) / 2
+    information = information.clip(0)
+    return log_evidence(information, (vector @ dual_modes(root) @ modes) ** 2 * information, _VARIANCES)
 
 
 @cache

@@ -6,14 +6,13 @@ tells what that means for higher ground.
 
 from __future__ import annotations
 
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from arsim_core.base import ArsimError, Window
+from arsim_core.base import ArsimError
 from arsim_core.models._linear import AFFINE_PARAMETERS, Affine
-from arsim_core.models._model import Model, ModelFactory, on_both_axes
+from arsim_core.models._model import Model, on_both_axes
 from arsim_core.models._observations import USUAL_LEAN, Observations
 from arsim_core.models._spline import SmoothSpline, Spline
 from arsim_core.models._warp import CameraWarp, Warp
@@ -104,15 +103,12 @@ class ProjectiveCamera(AffineCamera):
         return matrix + np.outer(pivot, [*tilt, -np.dot(tilt, self.centre)]), vertical + pivot * nearing
 
 
+class _SmoothCameraSpline(SmoothSpline, ProjectiveCamera):
+    name, least_points, simpler = "camera_spline", 8, ProjectiveCamera
+
+
 class CameraSpline(Spline, ProjectiveCamera):
     """A camera, and a spline for what it leaves: a lens's distortion, or a print's shrinking."""
 
-    name, least_points, simpler = "camera_spline", 8, ProjectiveCamera
-
-    @classmethod
-    def variants(cls, frame: Window) -> list[ModelFactory]:
-        return [partial(_SmoothCameraSpline, frame=frame), *super().variants(frame)[1:]]
-
-
-class _SmoothCameraSpline(SmoothSpline, ProjectiveCamera):
-    name, least_points, simpler = CameraSpline.name, CameraSpline.least_points, ProjectiveCamera
+    smooth = _SmoothCameraSpline
+    name, least_points, simpler = smooth.name, smooth.least_points, smooth.simpler

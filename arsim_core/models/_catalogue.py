@@ -35,4 +35,4 @@ def rigid_model(observations: Observations) -> Model:
 
 def smooth_spline(frame: Window) -> ModelFactory:
     """That, with the stiffest spline for an image of this size."""
-    return lambda observations: (CameraSpline if observations.relief else Spline).variants(frame)[0](observations)
+    return lambda observations: (CameraSpline if observations.relief else Spline).smooth(observations, frame)

@@ -5,8 +5,6 @@ Its position, attitude and focal length are solved for, as in a space resection.
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
@@ -78,9 +76,7 @@ class FrameCamera(Camera):
             misses = observations.whitened(observations.found - self._seen(parameters, *ground))
             return np.append(misses * np.sqrt(weight)[:, None], parameters * np.sqrt(_PRIOR_INFORMATION))
 
-        resected = copy.copy(self)
-        for name in ("design", "whitened_system"):
-            vars(resected).pop(name, None)
+        resected = self.to_relinearise()
         resected._around = least_squares(residuals, self._around, method="lm").x
         return resected
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _RIDGE = 1e-13  # of the normal matrix's trace, near rounding: what the points l
 
 NormalEquations = tuple[np.ndarray, np.ndarray]
 """The matrix and the vector."""
+
+_Self = TypeVar("_Self", bound="Model")
 
 
 class Model(ABC):
@@ -84,6 +87,13 @@ class Model(ABC):
     def linearised(self, weight: np.ndarray) -> Model:
         """The model with a design matrix that holds near its best fit to the observations, with these weights."""
         return self
+
+    def to_relinearise(self: _Self) -> _Self:
+        """A copy that has forgotten its design matrix."""
+        other = copy.copy(self)
+        for name in ("design", "whitened_system"):
+            vars(other).pop(name, None)
+        return other
 
     @property
     def prior_information(self) -> np.ndarray:

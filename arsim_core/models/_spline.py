@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from functools import cache, cached_property, partial
 from typing import ClassVar
 
@@ -16,10 +15,10 @@ from arsim_core.models._linear import Affine
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
+from arsim_core.models._priors import dual_modes, modes_of
 
-_LEAST_EIGENVALUE = 1e-5  # of the largest: a mode below it is rounding noise
 _SUPPLE = 0.225  # a length scale, in image sides, that follows what the smooth spline cannot
-_SHARED_VARIANCE = 4  # times a usual match's own: about so many neighbours share each error of a map
+_SHARED_VARIANCE = 4  # times a usual match's own: by the trials, so many neighbours share a map's error
 _FOUNDATION = 0.6  # the length over which a thin plate's deflection fades, in half widths of the points
 _TABLE_END, _TABLE_STEPS = 12, 2048  # in such lengths; there the deflection has faded to a few parts in 100,000
 
@@ -41,53 +40,6 @@ class _GaussianProcess(NonRigid):
     @property
     def has_prior(self) -> np.ndarray:
         return np.arange(self.design.shape[2]) >= self.rigid_parameters
-
-
-class Spline(_GaussianProcess):
-    """With `length_scale`, in pixels, its basis is Gaussian. Without, it is a thin plate on an elastic foundation.
-
-    Both fade to the affine part away from the points, which a plain thin-plate spline does not.
-    """
-
-    _most_knots = 40  # about six a side, which bear three waves across the image
-
-    def __init__(self, observations: Observations, length_scale: float | None = None) -> None:
-        super().__init__(observations)
-        places = self.normalised(observations.nominal)
-        self._knots = places[farthest_points(places, self._most_knots)]
-        self._length_scale = length_scale and length_scale / self.radius
-        # Nyström's basis: in it, all coefficients have one prior variance and are independent.
-        eigenvalues, modes = np.linalg.eigh(self._kernel(self._knots))
-        kept = eigenvalues > _LEAST_EIGENVALUE * eigenvalues[-1]
-        self._modes = modes[:, kept] / np.sqrt(eigenvalues[kept])
-
-    @classmethod
-    def variants(cls, frame: Window) -> list[ModelFactory]:
-        supple = _SUPPLE * float(np.sqrt(frame.width * frame.height))
-        return [partial(SmoothSpline, frame=frame), cls, partial(cls, length_scale=supple)]
-
-    def basis(self, normalised: np.ndarray) -> np.ndarray:
-        return self._kernel(normalised) @ self._modes
-
-    def truncation_variance(self, nominal: np.ndarray) -> np.ndarray:
-        return np.maximum(1 - (self.basis(self.normalised(nominal)) ** 2).sum(axis=1), 0)
-
-    def _kernel(self, normalised: np.ndarray) -> np.ndarray:
-        """The prior correlation of each place with each knot."""
-        distance = cdist(normalised, self._knots)
-        if self._length_scale:
-            return np.exp(-0.5 * (distance / self._length_scale) ** 2)
-        return np.interp(distance / _FOUNDATION, *_kelvin_table(), right=0)
-
-
-class RubberSheet(Spline):
-    """For a map that was never surveyed. Its errors are rough at every scale, and now and then very large."""
-
-    tolerance = 3  # Student's distribution of 3 degrees of freedom reaches so much farther than the normal one
-    _most_knots = 200
-
-    def _kernel(self, normalised: np.ndarray) -> np.ndarray:
-        return np.exp(-cdist(normalised, self._knots) / _FOUNDATION)
 
 
 class SmoothSpline(_GaussianProcess):
@@ -117,11 +69,55 @@ class SmoothSpline(_GaussianProcess):
         return (self.basis(self.normalised(nominal)) @ by_axis).reshape(-1, 2, self._modes.shape[1])
 
     def _with_modes(self, modes: np.ndarray) -> SmoothSpline:
-        other = copy.copy(self)
-        for name in ("design", "whitened_system"):
-            vars(other).pop(name, None)
+        other = self.to_relinearise()
         other._modes, other._is_adapted = modes, True
         return other
+
+
+class Spline(_GaussianProcess):
+    """With `length_scale`, in pixels, its basis is Gaussian. Without, it is a thin plate on an elastic foundation.
+
+    Both fade to the affine part away from the points, which a plain thin-plate spline does not.
+    """
+
+    smooth: ClassVar[type[SmoothSpline]] = SmoothSpline  # its stiffest form
+    _most_knots = 40  # about six a side, which bear three waves across the image
+
+    def __init__(self, observations: Observations, length_scale: float | None = None) -> None:
+        super().__init__(observations)
+        places = self.normalised(observations.nominal)
+        self._knots = places[farthest_points(places, self._most_knots)]
+        self._length_scale = length_scale and length_scale / self.radius
+        # Nyström's basis: in it, all coefficients have one prior variance and are independent.
+        self._modes = dual_modes(modes_of(self._kernel(self._knots)))
+
+    @classmethod
+    def variants(cls, frame: Window) -> list[ModelFactory]:
+        supple = _SUPPLE * float(np.sqrt(frame.width * frame.height))
+        return [partial(cls.smooth, frame=frame), cls, partial(cls, length_scale=supple)]
+
+    def basis(self, normalised: np.ndarray) -> np.ndarray:
+        return self._kernel(normalised) @ self._modes
+
+    def truncation_variance(self, nominal: np.ndarray) -> np.ndarray:
+        return np.maximum(1 - (self.basis(self.normalised(nominal)) ** 2).sum(axis=1), 0)
+
+    def _kernel(self, normalised: np.ndarray) -> np.ndarray:
+        """The prior correlation of each place with each knot."""
+        distance = cdist(normalised, self._knots)
+        if self._length_scale:
+            return np.exp(-0.5 * (distance / self._length_scale) ** 2)
+        return np.interp(distance / _FOUNDATION, *_kelvin_table(), right=0)
+
+
+class RubberSheet(Spline):
+    """For a map that was never surveyed. Its errors are rough at every scale, and now and then very large."""
+
+    tolerance = 3  # Student's distribution of 3 degrees of freedom reaches so much farther than the normal one
+    _most_knots = 200
+
+    def _kernel(self, normalised: np.ndarray) -> np.ndarray:
+        return np.exp(-cdist(normalised, self._knots) / _FOUNDATION)
 
 
 @cache

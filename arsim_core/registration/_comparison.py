@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
+from arsim_core.base import lengths
 from arsim_core.matching import Peaks, find_peaks, offset_lengths, standardised
 from arsim_core.models import (
     Adjustment,
@@ -26,8 +27,8 @@ from arsim_core.models import (
     neighbourhoods,
     smooth_spline,
 )
-from arsim_core.registration._piece_matching import Guess
-from arsim_core.registration._solution import Solution, solve
+from arsim_core.registration._piece_matching import FAR_RADIUS, Guess
+from arsim_core.registration._solution import LEAST_POINTS, Solution, loosened, solve
 
 _DISTRICTS = 20  # each large enough for a clear peak of its own
 _MOST_REGROWTHS = 3  # each may bring the next district within reach
@@ -89,12 +90,15 @@ def compare(rigid: Solution, non_rigid: Solution) -> Comparison:
     for _ in range(_MOST_REGROWTHS):
         guess = _with_lost_districts(non_rigid) if may_be_warped() else None
         regrown = guess and solve(level, guess, spline, carried=carried)
-        if not regrown or regrown.support <= non_rigid.support:
+        # A leap always finds something. It must gain more than a count's standard deviation, which is its root.
+        if not regrown or regrown.support <= non_rigid.support + np.sqrt(non_rigid.support):
             break
         non_rigid = regrown
     if may_be_warped():
         # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
         rigid = _better(rigid, restarted(rigid.model))
+        if _has_strayed(non_rigid, rigid):
+            non_rigid = _better(non_rigid, solve(level, loosened(rigid), spline, carried=carried))
     if may_be_warped() and rigid.model is Affine:
         tilted = restarted(Projective)
         if tilted and tilted.support > limits.WARP_LIKELY * rigid.support:
@@ -109,6 +113,13 @@ def _explains_all(projective: Solution, non_rigid: Solution) -> bool:
     """Whether what seems a warp is the perspective of flat land."""
     is_as_good = non_rigid.support < limits.WARP_POSSIBLE * projective.support
     return is_as_good and not looks_like_relief(projective.fit, surely=True)
+
+
+def _has_strayed(non_rigid: Solution, rigid: Solution) -> bool:
+    """Whether the rigid solution has clear matches that lie beyond the other's reach."""
+    clear = rigid.fit.observations[rigid.is_clear & (rigid.fit.weight > 0)]
+    apart = lengths(clear.found - non_rigid.fit.warp(clear.nominal))
+    return bool((apart > FAR_RADIUS * rigid.level.factor).sum() >= LEAST_POINTS)
 
 
 def _better(first: Solution, second: Solution | None) -> Solution:

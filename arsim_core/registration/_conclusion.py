@@ -11,7 +11,7 @@ from arsim_core.base import ControlPoints, lengths
 from arsim_core.image import Image
 from arsim_core.models import Projective, choose_model
 from arsim_core.registration._acceptance import model_fits, one_placement
-from arsim_core.registration._alternatives import Alternative, alternatives
+from arsim_core.registration._error_budget import ErrorTerm, error_terms
 from arsim_core.registration._fit import fitted_to
 from arsim_core.registration._fitted import Fitted, without_outliers
 from arsim_core.registration._heights import SHADING_LAYER
@@ -68,9 +68,9 @@ class Conclusion:
         return self._stated(fitted)
 
     def certainty_check(self) -> Check:
-        """It names the reading that makes most of the error, if one does."""
+        """It names the cause that makes most of the error, if one does."""
         error, places = self.automatic.error_px, self._solution.places
-        causes = [other.cause for other in self._alternatives if other.variance_at(places).mean() > error**2 / 2]
+        causes = [term.cause for term in self._error_terms if term.variance_at(places).mean() > error**2 / 2]
         return one_placement(error, self._unit, next(iter(causes), "It may be warped where few objects show."))
 
     def model_check(self, result: Registration, accepted_error: float | None) -> Check:
@@ -92,8 +92,8 @@ class Conclusion:
         return self.scene.image.placement.to_map(self._solution.places)
 
     @cached_property
-    def _alternatives(self) -> list[Alternative]:
-        return alternatives(self.candidates[0], self.candidates[1:])
+    def _error_terms(self) -> list[ErrorTerm]:
+        return error_terms(self.candidates[0], self.candidates[1:])
 
     def _is_proved(self, model: str) -> bool:
         """Automatic keeps a warp or a tilt that the search has proved."""
@@ -116,14 +116,9 @@ class Conclusion:
         return replace(again, points=points)
 
     def _stated(self, fitted: Fitted) -> Registration:
-        # Where the map dissolves at finer levels, the image may truly be distorted, as an unsurveyed one is.
-        distortion = (
-            2 * self._solution.residual_sd**2 if self._solution.level.factor > 1 and not self.scene.relief else 0
-        )
-
         def more_variance(xy: np.ndarray) -> np.ndarray:
             nominal = self.scene.image.placement.to_pixels(xy)
-            return sum((other.variance_at(nominal) for other in self._alternatives), np.full(len(xy), distortion))
+            return sum((term.variance_at(nominal) for term in self._error_terms), np.zeros(len(xy)))
 
         result = fitted.registration(self._places, more_variance)
         return replace(result, warnings=(*self._left_aside(), *result.warnings))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import Window
+from arsim_core.base import Window, lattice
 
 _NODES = 33  # a side: several for each knot of a spline
 
@@ -20,8 +20,7 @@ class ErrorMap:
 
     @classmethod
     def of(cls, error_at: Callable[[np.ndarray], np.ndarray], frame: Window) -> ErrorMap:
-        axes = np.linspace(0, frame.width, _NODES), np.linspace(0, frame.height, _NODES)
-        values = error_at(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)).reshape(_NODES, _NODES)
+        values = error_at(lattice(frame.bounds, _NODES)).reshape(_NODES, _NODES)
         # A node may lie nowhere on the map, as beside the disk of the Earth.
         nearest = ndimage.distance_transform_edt(~np.isfinite(values), return_distances=False, return_indices=True)
         return cls(values[tuple(nearest)], frame)

@@ -24,7 +24,7 @@ _ENOUGH_CELLS, _LEAST_CELL, _CELL_STEP = 60, 12, 1.5  # a small map is cut finer
 _OWN_PIECE = 20  # a feature with less outline in a cell joins the other small ones of its class there
 _LEAST_OUTLINE = 4  # a piece with less gives no point
 
-_NEAR_RADIUS, _FAR_RADIUS = 4, 10  # of the surfaces: the second where the guess is more uncertain than the first
+_NEAR_RADIUS, FAR_RADIUS = 4, 10  # of the surfaces: the second where the guess is more uncertain than the first
 _CAUTION = 1.5  # times a guess's standard deviations, which leave out that its model may be wrong
 _PRIOR_WEIGHT, _PRIOR_SCALE = 1.2, 2  # Cauchy's penalty on far peaks: in scores, and in the guess's deviations
 _LEAST_HEIGHT = 1.5  # in standard deviations: what chance gives in a search of about one pixel
@@ -92,7 +92,7 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     unknown_parallax = guess.warp.parallax_covariance(middle.nominal) / level.factor**2
     uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2 + unknown_parallax
     prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
-    radius = _FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
+    radius = FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
     surfaces, strength = level.blended(template, middle.class_index, radius)
     peaks = find_peaks(surfaces, _penalty(prior, radius))
 

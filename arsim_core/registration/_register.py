@@ -69,7 +69,8 @@ def register(
         try:
             match, checks, warnings = _match(scene, has_map=source.bounds is not None)
             result = match.by_model(model) if points is None else match.joined_with(points, image, model)
-            checks = (*checks, match.model_check(result, max_error_px))
+            if model != "auto" or points is not None:
+                checks = (*checks, match.model_check(result, max_error_px))
             if model == "auto":  # then only the user's points can have drawn it away, and they are not to be overruled
                 _insist(checks, match)
             result = replace(result, checks=checks, warnings=(*warnings, *result.warnings))

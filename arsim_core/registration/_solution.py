@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from arsim_core.base import EPSILON, lengths, robust_sd
+from arsim_core.base import EPSILON, lattice, lengths, robust_sd
 from arsim_core.models import (
     Adjustment,
     ModelFactory,
@@ -42,7 +42,7 @@ _MOST_MOVE, _MEAN_MOVE, _MEAN_MOVE_AT_FULL_SIZE = 0.8, 0.3, 0.1
 _SUPPORTING_SCORES = 1, 4  # in standard deviations: a match supports from the first on, and no better after the second
 _AGREEMENT_VARIANCE = 1.5  # times the stated one, since the prediction from the other folds has an error too
 _MOSTLY_LINES = 0.8  # of the points: chance gives fewer than the rest
-_HILLS_PX = 0.5  # a good map's own errors lean one way by less
+_HILLS_PX = 0.5  # in the trials, a good map's own errors lean one way by less
 _LATTICE = 30  # places a side at which a solution is judged
 _SAMPLE_STRIDE = 4  # every so many edge samples are enough to tell what is near the map
 _LEAST_PLACES = 5  # with fewer near the map, the control points stand in for them
@@ -98,17 +98,21 @@ class Solution:
         """Of the fit's observations."""
         return self.matches.score[self.matches.is_found]
 
+    @property
+    def is_clear(self) -> np.ndarray:
+        """Which of them are no chance peaks."""
+        return self.scores >= _SUPPORTING_SCORES[1]
+
     @cached_property
     def places(self) -> np.ndarray:
         """An even lattice over the part of the image near the map's objects, in nominal pixels."""
         frame = self.level.frame
-        axes = np.linspace(0, frame.width, _LATTICE), np.linspace(0, frame.height, _LATTICE)
-        lattice = self.fit.warp.inverse(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
+        nodes = self.fit.warp.inverse(lattice(frame.bounds, _LATTICE))
         objects = self.samples.nominal[::_SAMPLE_STRIDE]
         if self.carried:
             objects = np.vstack([objects, self.carried.observations.nominal])
-        distance, _ = KDTree(objects).query(np.nan_to_num(lattice))
-        places = lattice[distance < NEAR * min(frame.width, frame.height)]
+        distance, _ = KDTree(objects).query(np.nan_to_num(nodes))
+        places = nodes[distance < NEAR * min(frame.width, frame.height)]
         return places if len(places) >= _LEAST_PLACES else self.fit.observations.nominal
 
     @cached_property
@@ -120,7 +124,7 @@ class Solution:
     def residual_sd(self) -> float:
         """How far a clear match typically lies from the fit, in the direction that it fixes best, in pixels."""
         best_axis = np.linalg.eigh(self.fit.observations.covariance)[1][:, :, 0]
-        is_clear = self.scores >= _SUPPORTING_SCORES[1]  # the residuals of chance peaks tell nothing of the map
+        is_clear = self.is_clear  # the residuals of chance peaks tell nothing of the map
         return robust_sd((self.fit.residual * best_axis).sum(axis=1)[is_clear]) if is_clear.any() else 0.0
 
     def distance_to(self, other: Solution) -> float:

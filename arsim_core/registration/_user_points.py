@@ -9,7 +9,7 @@ import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, lengths, total_variance
 from arsim_core.image import Image
-from arsim_core.registration._fit import fit, fitted_to
+from arsim_core.registration._fit import fit, rough_placement
 from arsim_core.registration._result import Refusal, Registration
 
 USER_LAYER = "user's points"
@@ -26,7 +26,7 @@ def placed_by(points: ControlPoints, image: Image) -> Image:
     freest = "auto" if image.elevation is None else "affine"  # a warp would follow the hills, which is the camera's job
     model = "similarity" if points.used.sum() < _ENOUGH_FOR_MORE else freest
     placed = copy.copy(image)
-    placed.placement = fitted_to(points, image, model, with_heights=False).placement
+    placed.placement = rough_placement(points, image, model=model)
     return placed
 
 
