@@ -109,7 +109,9 @@ def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:
     if fit.scale < _UNSURVEYED or len(fit.observations) < POINTS_FOR_A_SPLINE or fit.model.uses_heights:
         return fit
     sheet = fit.refitted(RubberSheet)
-    return sheet if loss_ratio(fit.refitted(Affine), sheet) > 1 and not sheet.warp.folds(box) else fit
+    # Not in the sheet's own scale, which is tiny since it nearly meets every point: all losses would be capped.
+    predicts_better = _losses(sheet, fit.scale).sum() < _losses(fit.refitted(Affine), fit.scale).sum()
+    return sheet if predicts_better and not sheet.warp.folds(box) else fit
 
 
 def _is_affordable(model: type[Model], observations: Observations, count: int) -> bool:

@@ -48,6 +48,8 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Er
 def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:
     if comparison := candidate.comparison:
         warped = _exceeds_one(comparison.gain / comparison.needed_gain, _PAIRED * comparison.winner.support)
+        # However many the matches, both kinds of image give gains between these two.
+        warped = max(warped, np.interp(comparison.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5)))
         winner, loser = comparison.winner.fit.warp, comparison.loser.fit
         probability = min(warped if winner.is_rigid else 1 - warped, 0.5)
         apart, own = _alternative(loser.warp, winner, probability), _uncertainty(loser)
