@@ -45,7 +45,7 @@ class Adjustment:
         scale = observations.robust_scale(distance)
         for _ in range(rounds):
             biweight = np.maximum(1 - (distance / (limit * scale)) ** 2, 0) ** 2
-            weight = model.weight * biweight
+            weight = model.weight(scale) * biweight
             model = model.linearised(weight / scale**2)
             design, moves = model.whitened_system
             matrix, vector = model.normal_equations(weight / scale**2)

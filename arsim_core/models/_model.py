@@ -61,9 +61,8 @@ class Model(ABC):
         """What the design matrix times the parameters is to explain."""
         return self.observations.moves
 
-    @property
-    def weight(self) -> np.ndarray:
-        """How much each observation counts, unless it is an outlier."""
+    def weight(self, scale: float) -> np.ndarray:
+        """How much each observation counts, unless it is an outlier. `scale` is that of their residuals."""
         return self.observations.weight
 
     @cached_property

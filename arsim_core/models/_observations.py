@@ -12,7 +12,7 @@ from arsim_core.base import Bounds, Window, farthest_points, group_sums, lengths
 from arsim_core.terrain import Relief
 
 LEAST_SCALE = 0.2
-"""Of the stated standard deviations: points that agree better than this are no reason to reject others."""
+"""Of the stated standard deviations: the usual one under an exact map. A better one is no reason to reject points."""
 
 USUAL_LEAN = 0.4
 """How far a pixel of height displaces a place: the tangent of 22 degrees. Satellites look up to 30 off the nadir."""

@@ -109,7 +109,7 @@ def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:
     if fit.scale < _UNSURVEYED or len(fit.observations) < POINTS_FOR_A_SPLINE or fit.model.uses_heights:
         return fit
     sheet = fit.refitted(RubberSheet)
-    # Not in the sheet's own scale, which is tiny since it nearly meets every point: all losses would be capped.
+    # In the fit's scale and not in the sheet's, which nearly meets every point.
     predicts_better = _losses(sheet, fit.scale).sum() < _losses(fit.refitted(Affine), fit.scale).sum()
     return sheet if predicts_better and not sheet.warp.folds(box) else fit
 

@@ -14,7 +14,7 @@ from arsim_core.models._anisotropy import isotropic_modes, lattice_basis, likeli
 from arsim_core.models._linear import Affine
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._non_rigid import NonRigid
-from arsim_core.models._observations import Observations
+from arsim_core.models._observations import LEAST_SCALE, Observations
 from arsim_core.models._priors import dual_modes, modes_of
 
 _SUPPLE = 0.225  # a length scale, in image sides, that follows what the smooth spline cannot
@@ -29,13 +29,17 @@ class _GaussianProcess(NonRigid):
     name, least_points = "spline", 5
     simpler: ClassVar[type[Model]] = Affine
 
-    @cached_property
-    def weight(self) -> np.ndarray:
+    def weight(self, scale: float) -> np.ndarray:
         """A map's errors are shared among neighbours. A spline that followed them would carry them far outward."""
+        of_map = 1 - (LEAST_SCALE / scale) ** 2  # the rest of the variance is the matching's own noise
+        return self.observations.weight / (1 + _SHARED_VARIANCE * of_map * self._exactness)
+
+    @cached_property
+    def _exactness(self) -> np.ndarray:
+        """The usual match's variance over each one's own; 0 for a point that is no match."""
         variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
         is_matched = self.observations.source >= 0
-        shared = _SHARED_VARIANCE * np.median(variance[is_matched]) if is_matched.any() else 0
-        return self.observations.weight * variance / (variance + shared * is_matched)
+        return is_matched * (np.median(variance[is_matched]) if is_matched.any() else 0) / variance
 
     @property
     def has_prior(self) -> np.ndarray:
