@@ -7,8 +7,9 @@ from scipy import ndimage
 
 from arsim_core import Window, register
 from arsim_core.objects import coverage
+from arsim_core.registration import _refinement, _search
 from tests import scenes
-from tests.core.registration.test_acceptance import NEAR
+from tests.core.registration.test_acceptance import NEAR, failed_checks
 from tests.core.registration.test_register import LAKES, planted
 
 SIZE = 420
@@ -29,16 +30,33 @@ def paved(widths):
     return shapely.union_all([street.buffer(width / 2) for street, width in zip(SEEN, widths)])
 
 
+def with_sunlit_pavements(widths):
+    rng, road = np.random.default_rng(0), paved(widths)
+    sunlit = shapely.transform(road, lambda points: points - 2.5).difference(road)
+    image = gardens(rng) * (1 - cover([road.buffer(2)])) + 105 * cover([road.buffer(2)]) + 90 * cover([sunlit])
+    return image + rng.normal(0, 4, image.shape)
+
+
 def error(image):
     return scenes.error_of(register(image, STREETS, **NEAR).placement, MOVE, STREETS)
 
 
 @pytest.mark.parametrize("widths", [[10] * 12, [7, 10, 10, 14] * 3], ids=["alike", "of three widths"])
 def test_a_street_is_not_put_on_its_sunlit_pavement(widths):
-    rng, road = np.random.default_rng(0), paved(widths)
-    sunlit = shapely.transform(road, lambda points: points - 2.5).difference(road)
-    image = gardens(rng) * (1 - cover([road.buffer(2)])) + 105 * cover([road.buffer(2)]) + 90 * cover([sunlit])
-    assert error(image + rng.normal(0, 4, image.shape)) < 1.2
+    assert error(with_sunlit_pavements(widths)) < 1.2
+
+
+def test_a_match_that_stays_on_the_pavement_is_refused(monkeypatch):
+    monkeypatch.setattr(_refinement, "_to_better_reading", lambda level, guess: None)
+    monkeypatch.setattr(_search, "_other_voters", lambda level: [])
+    assert "The right lines" in failed_checks(with_sunlit_pavements([10] * 12), STREETS)
+
+
+def test_a_lane_is_matched_among_wider_streets():
+    widths = np.array([10, 10, 10, 7, 10, 20] * 2)
+    image = 230 - 190 * cover([paved(widths).boundary], 1.5) + np.random.default_rng(0).normal(0, 8, (1, SIZE, SIZE))
+    points = register(image, STREETS, **NEAR).points
+    assert points.used[widths[points.feature] == 7].mean() > 0.8
 
 
 def test_a_street_on_a_scan_lies_between_its_inked_sides():

@@ -1,0 +1,95 @@
+"""What adds to a match's error, and splines that run astray."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from scipy import ndimage
+
+from arsim_core import Window
+from arsim_core.base import Workers, lengths, silent
+from arsim_core.image import as_image
+from arsim_core.models import Adjustment, smooth_spline
+from arsim_core.objects import as_map
+from arsim_core.registration import _comparison
+from arsim_core.registration._error_budget import error_terms
+from arsim_core.registration._range import SearchRange
+from arsim_core.registration._refinement import Candidate
+from arsim_core.registration._scene import Scene
+from arsim_core.registration._search import search
+from tests import scenes
+from tests.core.registration.test_register import LAKES, planted
+
+WORKERS = Workers(ThreadPoolExecutor(1), silent)
+
+
+def best_candidate(image, shapes=LAKES):
+    return search(Scene(as_image(image), as_map(shapes), SearchRange(30, 0.04, 0.025), WORKERS))[0]
+
+
+def added_error(candidate, cause):
+    variances = [
+        term.variance_at(candidate.finest.places) for term in error_terms(candidate, []) if cause in term.cause
+    ]
+    return np.sqrt(np.mean(variances)) if variances else 0
+
+
+def error(solution, move):
+    return np.sqrt((lengths(solution.fit.warp(solution.places) - move(solution.places)) ** 2).mean())
+
+
+def test_neighbours_share_the_errors_of_a_rough_map_but_not_the_noise_under_an_exact_one():
+    fit = best_candidate(planted(bend=2)[0]).finest.fit
+    exact, rough = (np.median(fit.model.weight(scale) / fit.observations.weight) for scale in (fit.scale, 2))
+    assert exact == 1 and rough == pytest.approx(1 / 5, rel=0.05)
+
+
+@pytest.mark.parametrize("roughness", [0, 1])
+def test_hills_add_to_the_error_but_a_smooth_warp_that_leans_one_way_does_not(roughness):
+    hills = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(320, 320)), 8)
+
+    def move(xy):
+        height = roughness * ndimage.map_coordinates(hills / hills.std(), xy.T, order=1, mode="nearest")
+        return xy + np.outer(height + 3 * np.sin(xy[:, 0] / 55), (0.6, 0.8))
+
+    candidate = best_candidate(scenes.draw(shapely.transform(LAKES, move)))
+    assert candidate.comparison.rigid.shows_hills
+    assert added_error(candidate, "Hills") == pytest.approx(roughness * candidate.finest.uncertainty)
+
+
+def test_a_coarser_level_that_shows_the_map_as_well_elsewhere_adds_to_the_error():
+    here, beside = (best_candidate(scenes.draw(shapely.transform(LAKES, lambda xy, s=s: xy + s))) for s in (0, (3, 0)))
+    beside = replace(beside.finest, matches=here.finest.matches)
+    assert added_error(Candidate([beside, here.finest], None), "from afar") == pytest.approx(3 / 2, rel=0.05)
+
+
+def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
+    comparison = best_candidate(planted(bend=4)[0]).comparison
+    vars(comparison).update(gain=1.19)
+    vars(comparison.rigid).update(support=1e4, shows_hills=False)
+    assert comparison.winner is comparison.rigid
+    added = added_error(Candidate([comparison.rigid], comparison), "whether the image is warped")
+    assert added == pytest.approx(comparison.rigid.distance_to(comparison.non_rigid) / 2, rel=0.1)
+
+
+def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():
+    image, move = planted(bend=1.5)
+    comparison = best_candidate(image).comparison
+    points = comparison.non_rigid.fit.observations
+    astray = replace(points, found=points.found + (0, 90) * ((points.nominal[:, :1] - 200).clip(0) / 100) ** 2)
+    fit = Adjustment.of(smooth_spline(Window(0, 0, 320, 320))(astray), np.ones(len(astray)))
+    strayed = replace(comparison.non_rigid, fit=fit)
+    vars(strayed)["support"] = 0.97 * comparison.non_rigid.support
+    assert error(_comparison.compare(comparison.rigid, strayed).non_rigid, move) < 0.3 < 10 < error(strayed, move)
+
+
+@pytest.mark.parametrize(("gain", "is_taken"), [(3, False), (30, True)])
+def test_a_leap_to_a_lost_district_must_gain_more_than_chance_gives(gain, is_taken, monkeypatch):
+    comparison = best_candidate(planted(bend=3)[0]).comparison
+    leapt = replace(comparison.non_rigid)
+    vars(leapt)["support"] = comparison.non_rigid.support + gain
+    monkeypatch.setattr(_comparison, "_with_lost_districts", lambda solution: "a leap")
+    monkeypatch.setattr(_comparison, "solve", lambda level, guess, *_, **__: leapt if guess == "a leap" else None)
+    assert (_comparison.compare(comparison.rigid, comparison.non_rigid).non_rigid is leapt) == is_taken
