@@ -6,8 +6,8 @@ which its limit must lie. "Level pixels" are those of the pyramid level on which
 
 # The checks.
 
-MOST_FALSE_ALARMS = 0.01
-"""How often chance may give as good a match in one search. The other checks stop most of those."""
+MOST_FALSE_ALARMS = 1e-5
+"""How often chance may give as good a match in one search. Then 1,000 false pairs all fail, 99 times in 100."""
 
 LEAST_LEAD = 4.0
 """In standard deviations, over the second peak. It is near 0 where the map repeats, or can slide along its lines."""
@@ -50,7 +50,7 @@ CLOSE_VOTE = 0.7
 """The share of the best vote that another needs to be refined too, even if the best one convinces."""
 
 HOPELESS_AT_FIRST, HOPELESS = 4.5, 6
-"""Standard deviations below which a candidate is given up, at its first level and later. About 7.5 are needed."""
+"""Standard deviations below which a candidate is given up, at its first level and later. About 8 are needed."""
 
 LEAST_CLASS = 4
 """In standard deviations: a class that does not show reaches about 3, since its peak and its cues are chosen."""

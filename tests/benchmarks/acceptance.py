@@ -108,7 +108,7 @@ def undone(move, moved):
 def show_calibration(false):
     alarms = np.array([one.figures["Beyond chance"] for one in false if one.figures])
     print(f"{len(alarms)} of the {len(false)} false pairs came as far as the checks.")
-    for bound in (1, 0.1, 0.01, 1e-3, 1e-4):
+    for bound in (1, 0.1, 0.01, 1e-3, 1e-4, 1e-5):
         print(f"  False alarms of {bound:g} or less: {(alarms <= bound).sum()}; if calibrated, {bound * len(false):g}")
 
 
