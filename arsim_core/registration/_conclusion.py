@@ -79,8 +79,12 @@ class Conclusion:
 
     @property
     def _unit(self) -> float:
-        """A pixel of the finest level that showed the objects, or more where the map itself is coarser."""
-        return max(self._solution.level.factor, UNIT_IN_RESIDUALS * self._solution.residual_sd)
+        """A pixel of the finest level that showed the objects, or more where the map itself is coarser.
+
+        The level that fits best tells how coarse that is. Else a fit that has missed a warp would ease its own limit.
+        """
+        residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
+        return max(self._solution.level.factor, UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)]))
 
     @property
     def _solution(self) -> Solution:

@@ -22,6 +22,7 @@ from arsim_core.registration._level import Level, MapSamples
 
 _ENOUGH_SAMPLES = 8000  # closer ones along an outline repeat each other
 _STRIPES = 32  # each counts up to 3.4 standard deviations, so a quarter of them could just carry a match
+_SATURATED = 0.9 * 3.4 * _STRIPES**0.5  # a height for which nearly every stripe must have its very best score there
 _DIRECTIONS = 6  # 30 degrees apart: a road that bends by less stays in one stripe
 _USUAL = 0.75  # a quantile: the stripes below it may lie under cloud
 _CUTS = (1, 0), (0, 1), (1, 1), (1, -1)  # the map is halved across each of these directions
@@ -44,7 +45,7 @@ class Evidence:
     @property
     def false_alarms(self) -> float:
         """How many of the placements that the search may have tried would match as well by chance."""
-        return self._tries * float(special.ndtr(-self.height / self.dependence))
+        return self._tries * float(special.ndtr(-self._significance))
 
     @cached_property
     def margin(self) -> float:
@@ -53,7 +54,7 @@ class Evidence:
         margin = min(self.height / needed, self.lead / limits.LEAST_LEAD)
         if margin < 1:
             return margin
-        return min(margin, self.height / self.dependence / needed, self.weakest_half / limits.LEAST_HALF_PEAK)
+        return min(margin, self._significance / needed, self.weakest_half / limits.LEAST_HALF_PEAK)
 
     @property
     def convinces(self) -> bool:
@@ -83,6 +84,11 @@ class Evidence:
         sides, sector = np.unique(along > np.median(along, axis=0), axis=0, return_inverse=True)
         halves = np.tensordot(np.hstack([sides, ~sides]).T, self.level.grouped(samples, template, sector.ravel()), 1)
         return min(peak_to_sidelobe_ratio(half, limits.PEAK_RADIUS, limits.SIDELOBE_RADIUS) for half in halves)
+
+    @property
+    def _significance(self) -> float:
+        """Where the ranks have run out, no one coincidence carries the match, and the scores themselves count."""
+        return (max(self.height, self.lead) if self.height > _SATURATED else self.height) / self.dependence
 
     @cached_property
     def _tries(self) -> float:

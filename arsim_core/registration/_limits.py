@@ -1,7 +1,8 @@
 """Every number that decides between accepting a registration and refusing it.
 
 `python -m tests.benchmarks.acceptance` measures what true and false pairs reach in each check, and so the range in
-which its limit must lie. "Level pixels" are those of the pyramid level on which a thing is measured.
+which its limit must lie. Those marked empirical were read off the trials on real scenes instead.
+"Level pixels" are those of the pyramid level on which a thing is measured.
 """
 
 # The checks.
@@ -69,6 +70,7 @@ NEARLY_AS_CLEAR = 0.8
 
 # Affine or warped. The gain is how many times better the non-rigid solution predicts held-out matches. A map's own
 # errors buy a little of it, and a true warp much more. Where the two are close, the loser counts in the error.
+# All of these are empirical.
 
 WARP_LIKELY = 1.28
 """From this gain on, a warp is likelier than not."""

@@ -120,7 +120,7 @@ class Solution:
         """The RMS uncertainty of the fit at those places, in pixels."""
         return rms_uncertainty(self.fit, self.places)
 
-    @property
+    @cached_property
     def residual_sd(self) -> float:
         """How far a clear match typically lies from the fit, in the direction that it fixes best, in pixels."""
         best_axis = np.linalg.eigh(self.fit.observations.covariance)[1][:, :, 0]

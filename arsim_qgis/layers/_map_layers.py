@@ -91,11 +91,18 @@ class MapLayer:
             request.setFilterRect(QgsRectangle(*box))
         return self.source.getFeatures(request)
 
-    def bounds(self) -> Bounds | None:
+    def bounds(self, poll: Callable[[], None]) -> Bounds | None:
         """None for an empty layer."""
-        first = next(self.source.getFeatures(QgsFeatureRequest().setLimit(1)), None)
-        box = self.extent
-        return None if first is None else (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+        box = QgsRectangle(self.extent)
+        if box.isNull():  # as for an OpenStreetMap file, which does not tell its extent
+            for count, feature in enumerate(self.outlines(None)):
+                if count % FEATURES_PER_POLL == 0:
+                    poll()
+                if feature.hasGeometry():
+                    box.combineExtentWith(feature.geometry().boundingBox())
+        if box.isNull() or next(self.source.getFeatures(QgsFeatureRequest().setLimit(1)), None) is None:
+            return None
+        return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
 
 
 def layer_map(
@@ -124,7 +131,7 @@ class _Reader(Layer):
         self._poll = poll
         self.name = layer.name
         self.is_geographic = layer.crs.isGeographic()
-        self.extent = layer.bounds()
+        self.extent = layer.bounds(poll)
         into_map = Reprojection(layer.crs, crs, context)
         self.into_map = None if into_map.is_identity else into_map
         self.from_map = None if into_map.is_identity else Reprojection(crs, layer.crs, context)

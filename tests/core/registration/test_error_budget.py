@@ -14,6 +14,7 @@ from arsim_core.image import as_image
 from arsim_core.models import Adjustment, smooth_spline
 from arsim_core.objects import as_map
 from arsim_core.registration import _comparison
+from arsim_core.registration._conclusion import Conclusion
 from arsim_core.registration._error_budget import error_terms
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._refinement import Candidate
@@ -25,8 +26,12 @@ from tests.core.registration.test_register import LAKES, planted
 WORKERS = Workers(ThreadPoolExecutor(1), silent)
 
 
-def best_candidate(image, shapes=LAKES):
-    return search(Scene(as_image(image), as_map(shapes), SearchRange(30, 0.04, 0.025), WORKERS))[0]
+def scene_of(image):
+    return Scene(as_image(image), as_map(LAKES), SearchRange(30, 0.04, 0.025), WORKERS)
+
+
+def best_candidate(image):
+    return search(scene_of(image))[0]
 
 
 def added_error(candidate, cause):
@@ -72,6 +77,17 @@ def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
     assert comparison.winner is comparison.rigid
     added = added_error(Candidate([comparison.rigid], comparison), "whether the image is warped")
     assert added == pytest.approx(comparison.rigid.distance_to(comparison.non_rigid) / 2, rel=0.1)
+
+
+def test_a_fit_that_misses_a_warp_does_not_ease_its_own_limit():
+    scene = scene_of(planted(bend=4)[0])
+    comparison = search(scene)[0].comparison
+    vars(comparison.rigid).update(residual_sd=2)
+
+    def limit(*solutions):
+        return Conclusion(scene, [Candidate(list(solutions), None)]).certainty_check().detail.split("; ")[1][:6]
+
+    assert limit(comparison.rigid) == "7.5 px" and limit(comparison.non_rigid, comparison.rigid) == "2.5 px"
 
 
 def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():

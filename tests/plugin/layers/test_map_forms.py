@@ -12,6 +12,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from arsim_qgis.layers import MapLayer
 from tests import files, scenes
 
 
@@ -117,3 +118,12 @@ def test_a_map_that_cannot_serve(make, cause, run, scene, tmp_path):
     with pytest.raises(QgsProcessingException, match=cause):
         run("register", INPUT=scene.image, MAP=[make(tmp_path, scene)], OUTPUT=tmp_path / "out.tif")
     assert not (tmp_path / "out.tif").exists()
+
+
+def test_an_openstreetmap_file_gets_its_extent_from_its_features(tmp_path):
+    (tmp_path / "a.osm").write_text(
+        '<osm version="0.6"><node id="1" lat="48.1" lon="2.2"/><node id="2" lat="48.3" lon="2.5"/>'
+        '<way id="3"><nd ref="1"/><nd ref="2"/><tag k="highway" v="primary"/></way></osm>'
+    )
+    layer = MapLayer(QgsVectorLayer(f"{tmp_path / 'a.osm'}|layername=lines"))
+    assert layer.bounds(lambda: None) == pytest.approx((2.2, 48.1, 2.5, 48.3))
