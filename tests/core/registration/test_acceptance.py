@@ -21,7 +21,6 @@ def failed_checks(image, shapes, **options):
 @pytest.mark.parametrize(
     ("check", "limit", "out_of_reach"),
     [
-        ("Beyond chance", "MOST_FALSE_ALARMS", 1e-200),
         ("No slip", "LEAST_LEAD", 1e3),
         ("Halves agree", "LEAST_HALF_PEAK", 1e3),
         ("One placement", "MOST_ERROR", 1e-3),
@@ -30,6 +29,13 @@ def failed_checks(image, shapes, **options):
 def test_each_check_refuses_by_its_own_limit(check, limit, out_of_reach, monkeypatch):
     monkeypatch.setattr(_limits, limit, out_of_reach)
     assert failed_checks(planted()[0], LAKES) == [check]
+
+
+def test_a_match_is_refused_where_chance_would_give_it_too_often(monkeypatch):
+    few = scenes.lakes(4, 160, 12)
+    assert register(scenes.draw(few, 160), few, **NEAR).checks[0].passed
+    monkeypatch.setattr(_limits, "MOST_FALSE_ALARMS", 1e-300)
+    assert failed_checks(scenes.draw(few, 160), few) == ["Beyond chance"]
 
 
 def test_a_wider_search_counts_more_tries(monkeypatch):

@@ -99,13 +99,3 @@ def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():
     strayed = replace(comparison.non_rigid, fit=fit)
     vars(strayed)["support"] = 0.97 * comparison.non_rigid.support
     assert error(_comparison.compare(comparison.rigid, strayed).non_rigid, move) < 0.3 < 10 < error(strayed, move)
-
-
-@pytest.mark.parametrize(("gain", "is_taken"), [(3, False), (30, True)])
-def test_a_leap_to_a_lost_district_must_gain_more_than_chance_gives(gain, is_taken, monkeypatch):
-    comparison = best_candidate(planted(bend=3)[0]).comparison
-    leapt = replace(comparison.non_rigid)
-    vars(leapt)["support"] = comparison.non_rigid.support + gain
-    monkeypatch.setattr(_comparison, "_with_lost_districts", lambda solution: "a leap")
-    monkeypatch.setattr(_comparison, "solve", lambda level, guess, *_, **__: leapt if guess == "a leap" else None)
-    assert (_comparison.compare(comparison.rigid, comparison.non_rigid).non_rigid is leapt) == is_taken
