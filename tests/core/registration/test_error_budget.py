@@ -67,7 +67,9 @@ def test_hills_add_to_the_error_but_a_smooth_warp_that_leans_one_way_does_not(ro
 def test_a_coarser_level_that_shows_the_map_as_well_elsewhere_adds_to_the_error():
     here, beside = (best_candidate(scenes.draw(shapely.transform(LAKES, lambda xy, s=s: xy + s))) for s in (0, (3, 0)))
     beside = replace(beside.finest, matches=here.finest.matches)
-    assert added_error(Candidate([beside, here.finest], None), "from afar") == pytest.approx(3 / 2, rel=0.05)
+    (term,) = error_terms(Candidate([beside, here.finest], None), [])
+    near_and_far = np.array([(160.0, 160), (1e5, 1e5)])
+    np.testing.assert_allclose(np.sqrt(term.variance_at(near_and_far)), 3 / 2, rtol=0.05)
 
 
 def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
