@@ -90,7 +90,8 @@ def compare(rigid: Solution, non_rigid: Solution) -> Comparison:
     for _ in range(_MOST_REGROWTHS):
         guess = _with_lost_districts(non_rigid) if may_be_warped() else None
         regrown = guess and solve(level, guess, spline, carried=carried)
-        if not regrown or regrown.support <= non_rigid.support:
+        # A leap always finds something. It must gain more than a count's standard deviation, which is its root.
+        if not regrown or regrown.support <= non_rigid.support + np.sqrt(non_rigid.support):
             break
         non_rigid = regrown
     if may_be_warped():

@@ -12,7 +12,7 @@ import arsim_core.registration._limits as limits
 from arsim_core.base import lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
 from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._solution import Solution, median_distance, merits
+from arsim_core.registration._solution import Solution, merits
 
 _PAIRED = 4  # two models share most of their matches, so their ratio is as exact as that of so many times more
 
@@ -48,11 +48,11 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Er
 def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:
     if comparison := candidate.comparison:
         warped = _exceeds_one(comparison.gain / comparison.needed_gain, _PAIRED * comparison.winner.support)
+        # However many the matches, both kinds of image give gains between these two.
+        warped = max(warped, np.interp(comparison.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5)))
         winner, loser = comparison.winner.fit.warp, comparison.loser.fit
         probability = min(warped if winner.is_rigid else 1 - warped, 0.5)
-        # However many the matches, both kinds of image give gains between these two. There the warp's shape counts.
-        least = np.interp(comparison.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5)) * winner.is_rigid
-        apart, own = _alternative(loser.warp, winner, max(probability, least)), _uncertainty(loser)
+        apart, own = _alternative(loser.warp, winner, probability), _uncertainty(loser)
         cause = "The points do not tell whether the image is warped."
         yield ErrorTerm(cause, lambda nominal: apart(nominal) + probability * own(nominal))
 
@@ -63,9 +63,8 @@ def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
         coarser, finest = candidate.solutions[-2:]
         if coarser.fit.warp.is_rigid and finest.fit.warp.is_rigid:
             lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
-            # At the points: far from them, the two differ only because the coarser one is less certain.
-            variance = special.ndtr(lead) / 2 * median_distance(finest.fit, coarser.fit.warp) ** 2
-            yield ErrorTerm("The outlines match elsewhere from afar than from nearby.", _everywhere(variance))
+            variance = _alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2)
+            yield ErrorTerm("The outlines match elsewhere from afar than from nearby.", variance)
 
 
 def _other_lines(solution: Solution) -> Iterator[ErrorTerm]:
@@ -92,15 +91,12 @@ def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
 def _rough(solution: Solution) -> Iterator[ErrorTerm]:
     """Where the map dissolves at finer levels, the image may truly be distorted, as an unsurveyed one is."""
     if solution.level.factor > 1 and not solution.level.relief:
-        yield ErrorTerm("Map and image differ in their details.", _everywhere(2 * solution.residual_sd**2))
+        variance = 2 * solution.residual_sd**2
+        yield ErrorTerm("Map and image differ in their details.", lambda nominal: np.full(len(nominal), variance))
 
 
 def _alternative(warp: Warp, instead_of: Warp, probability: float) -> _Variance:
     return lambda nominal: probability * lengths(warp(nominal) - instead_of(nominal)) ** 2
-
-
-def _everywhere(variance: float) -> _Variance:
-    return lambda nominal: np.full(len(nominal), variance)
 
 
 def _uncertainty(fit: Adjustment) -> _Variance:

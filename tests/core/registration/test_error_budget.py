@@ -67,9 +67,7 @@ def test_hills_add_to_the_error_but_a_smooth_warp_that_leans_one_way_does_not(ro
 def test_a_coarser_level_that_shows_the_map_as_well_elsewhere_adds_to_the_error():
     here, beside = (best_candidate(scenes.draw(shapely.transform(LAKES, lambda xy, s=s: xy + s))) for s in (0, (3, 0)))
     beside = replace(beside.finest, matches=here.finest.matches)
-    (term,) = error_terms(Candidate([beside, here.finest], None), [])
-    near_and_far = np.array([(160.0, 160), (1e5, 1e5)])
-    np.testing.assert_allclose(np.sqrt(term.variance_at(near_and_far)), 3 / 2, rtol=0.05)
+    assert added_error(Candidate([beside, here.finest], None), "from afar") == pytest.approx(3 / 2, rel=0.05)
 
 
 def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
@@ -101,3 +99,13 @@ def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():
     strayed = replace(comparison.non_rigid, fit=fit)
     vars(strayed)["support"] = 0.97 * comparison.non_rigid.support
     assert error(_comparison.compare(comparison.rigid, strayed).non_rigid, move) < 0.3 < 10 < error(strayed, move)
+
+
+@pytest.mark.parametrize(("gain", "is_taken"), [(3, False), (30, True)])
+def test_a_leap_to_a_lost_district_must_gain_more_than_chance_gives(gain, is_taken, monkeypatch):
+    comparison = best_candidate(planted(bend=3)[0]).comparison
+    leapt = replace(comparison.non_rigid)
+    vars(leapt)["support"] = comparison.non_rigid.support + gain
+    monkeypatch.setattr(_comparison, "_with_lost_districts", lambda solution: "a leap")
+    monkeypatch.setattr(_comparison, "solve", lambda level, guess, *_, **__: leapt if guess == "a leap" else None)
+    assert (_comparison.compare(comparison.rigid, comparison.non_rigid).non_rigid is leapt) == is_taken
