@@ -84,20 +84,21 @@ class MapLayer:
         value = feature[self._class_index] if self.has_class_field else None
         return self.name if is_null(value) else str(value)
 
-    def outlines(self, box: Bounds | None) -> Iterator[QgsFeature]:
+    def outlines(self, box: Bounds | None, poll: Callable[[], None]) -> Iterator[QgsFeature]:
         """The features that reach into `box`, with no attribute but their class."""
         request = QgsFeatureRequest().setSubsetOfAttributes([self._class_index] if self.has_class_field else [])
         if box:
             request.setFilterRect(QgsRectangle(*box))
-        return self.source.getFeatures(request)
+        for count, feature in enumerate(self.source.getFeatures(request)):
+            if count % FEATURES_PER_POLL == 0:
+                poll()
+            yield feature
 
     def bounds(self, poll: Callable[[], None]) -> Bounds | None:
         """None for an empty layer."""
         box = QgsRectangle(self.extent)
         if box.isNull():  # as for an OpenStreetMap file, which does not tell its extent
-            for count, feature in enumerate(self.outlines(None)):
-                if count % FEATURES_PER_POLL == 0:
-                    poll()
+            for feature in self.outlines(None, poll):
                 if feature.hasGeometry():
                     box.combineExtentWith(feature.geometry().boundingBox())
         if box.isNull() or next(self.source.getFeatures(QgsFeatureRequest().setLimit(1)), None) is None:
@@ -137,9 +138,7 @@ class _Reader(Layer):
         self.from_map = None if into_map.is_identity else Reprojection(crs, layer.crs, context)
 
     def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
-        for count, feature in enumerate(self._layer.outlines(box)):
-            if count % FEATURES_PER_POLL == 0:
-                self._poll()
+        for feature in self._layer.outlines(box, self._poll):
             shape = feature.geometry()
             if shape.isNull() or (min_size and _size(shape) < min_size):
                 continue
