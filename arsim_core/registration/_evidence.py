@@ -3,6 +3,9 @@
 A long straight road that meets a straight line in the image by chance scores highly, and is still one coincidence. So
 the map is cut into stripes that keep such a road together, and each stripe's score counts only by its rank among
 those at other offsets (van der Waerden's normal scores). By chance, their sum is close to normal, far into its tail.
+
+A ragged shore that meets a cloud's edge is one coincidence too, but faces every way, and so lies in many stripes. So
+the match must stand as high in compact districts, unless its scores alone lead every other placement by as much.
 """
 
 from __future__ import annotations
@@ -17,11 +20,11 @@ from scipy.spatial import KDTree
 import arsim_core.registration._limits as limits
 from arsim_core.base import EPSILON, renumbered
 from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio
-from arsim_core.models import Adjustment
+from arsim_core.models import Adjustment, neighbourhoods
 from arsim_core.registration._level import Level, MapSamples
 
 _ENOUGH_SAMPLES = 8000  # closer ones along an outline repeat each other
-_STRIPES = 32  # each counts up to 3.4 standard deviations, so a quarter of them could just carry a match
+_STRIPES = _DISTRICTS = 32  # each counts up to 3.4 standard deviations, so a quarter of them could just carry a match
 _SATURATED = 0.9 * 3.4 * _STRIPES**0.5  # a height for which nearly every stripe must have its very best score there
 _DIRECTIONS = 6  # 30 degrees apart: a road that bends by less stays in one stripe
 _USUAL = 0.75  # a quantile: the stripes below it may lie under cloud
@@ -40,7 +43,7 @@ class Evidence:
     @cached_property
     def height(self) -> float:
         """In standard deviations of chance, if the stripes are independent."""
-        return float(_summed_normal_scores(self._of_stripes)[_IN_PEAK].max())
+        return _height(self._of_stripes)
 
     @property
     def false_alarms(self) -> float:
@@ -85,10 +88,16 @@ class Evidence:
         halves = np.tensordot(np.hstack([sides, ~sides]).T, self.level.grouped(samples, template, sector.ravel()), 1)
         return min(peak_to_sidelobe_ratio(half, limits.PEAK_RADIUS, limits.SIDELOBE_RADIUS) for half in halves)
 
-    @property
+    @cached_property
     def _significance(self) -> float:
         """Where the ranks have run out, no one coincidence carries the match, and the scores themselves count."""
-        return (max(self.height, self.lead) if self.height > _SATURATED else self.height) / self.dependence
+        by_stripes = (max(self.height, self.lead) if self.height > _SATURATED else self.height) / self.dependence
+        return by_stripes if self.lead >= by_stripes else min(by_stripes, max(self.lead, self._district_height))
+
+    @property
+    def _district_height(self) -> float:
+        samples, template = self._placed
+        return _height(self.level.grouped(samples, template, neighbourhoods(samples.nominal, _DISTRICTS)))
 
     @cached_property
     def _tries(self) -> float:
@@ -130,6 +139,10 @@ def _stripes(template: Template) -> np.ndarray:
         rank = np.searchsorted(np.sort(lane), lane)  # equal within one line, so that it stays whole
         stripe[own] += rank * max(round(_STRIPES * own.mean()), 1) // own.sum()
     return renumbered(stripe)
+
+
+def _height(surfaces: np.ndarray) -> float:
+    return float(_summed_normal_scores(surfaces)[_IN_PEAK].max())
 
 
 def _summed_normal_scores(surfaces: np.ndarray) -> np.ndarray:

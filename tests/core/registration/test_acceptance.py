@@ -5,6 +5,7 @@ import shapely
 from arsim_core import Refusal, register
 from arsim_core.registration import _acceptance, _limits
 from tests import scenes
+from tests.benchmarks._scenes import cut
 from tests.core.registration.test_register import LAKES, planted
 
 NEAR = {"max_shift": 0.1, "max_rotation": 2.5, "max_scale": 0.025}  # only for speed
@@ -16,6 +17,16 @@ def failed_checks(image, shapes, **options):
     failed = [check for check in refusal.value.checks if not check.passed]
     assert failed[0].detail in str(refusal.value)
     return [check.name for check in failed]
+
+
+def false_alarms(result):
+    return float(result.checks[0].detail.split("up to ")[1].split()[0])
+
+
+def changed_but_in(area):
+    """An image, and a map of which it shows only the lakes in that area."""
+    own, other = (scenes.lakes(seed, 240, 90, radius=(3, 6)) for seed in (0, 50))
+    return scenes.draw([*own[shapely.intersects(own, area)], *other[~shapely.intersects(other, area)]], 240), own
 
 
 @pytest.mark.parametrize(
@@ -39,19 +50,32 @@ def test_a_match_is_refused_where_chance_would_give_it_too_often(monkeypatch):
 
 
 def test_a_wider_search_counts_more_tries(monkeypatch):
-    def false_alarms(**extent):
-        return float(register(image, few, **extent).checks[0].detail.split("up to ")[1].split()[0])
-
     few = scenes.lakes(4, 160, 12)
     image = scenes.draw(few, 160)
     monkeypatch.setattr(_acceptance, "_NEVER", 0)
-    assert false_alarms() > 5 * false_alarms(**NEAR) > 0
+    assert false_alarms(register(image, few)) > 5 * false_alarms(register(image, few, **NEAR)) > 0
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_roads_that_meet_other_roads_by_chance_are_refused(seed):
     with pytest.raises(Refusal):
         register(planted(scenes.roads(seed, 240, 8), size=240)[0], scenes.roads(seed + 10, 240, 8), **NEAR)
+
+
+def test_a_ragged_shore_that_meets_a_clouds_edge_is_no_rare_chance():
+    ground = np.random.default_rng(11).normal(100, 5, (1, 200, 200)).astype(np.float32)
+    with pytest.raises(Refusal) as refusal:
+        register(scenes.clouded(ground, 0.6, 11), cut("sample", 200)[1])
+    assert false_alarms(refusal.value) > 0.1
+
+
+def test_a_quarter_of_the_map_is_enough_where_it_shows_clearly_on_all_sides():
+    image, lakes = changed_but_in(shapely.MultiPoint([(60, 80), (180, 160)]).buffer(35))
+    assert scenes.error_of(register(image, lakes, **NEAR).placement, lambda points: points, lakes) < 0.3
+
+
+def test_one_corner_of_the_map_may_be_misplaced_and_is_not_enough():
+    assert failed_checks(*changed_but_in(shapely.box(0, 0, 115, 115))) == ["Halves agree"]
 
 
 def test_a_repeating_pattern_is_not_matched_one_period_off():
