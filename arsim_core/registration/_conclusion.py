@@ -82,7 +82,10 @@ class Conclusion:
         """A pixel of the finest level that showed the objects, or more where the map itself is coarser.
 
         The level that fits best tells how coarse that is. Else a fit that has missed a warp would ease its own limit.
+        A match that barely passes tells nothing of it: a fit that is off also makes the map dissolve.
         """
+        if not self.candidates[0].evidence.convinces:
+            return 1
         residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
         return max(self._solution.level.factor, UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)]))
 

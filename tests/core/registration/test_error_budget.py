@@ -79,15 +79,18 @@ def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
     assert added == pytest.approx(comparison.rigid.distance_to(comparison.non_rigid) / 2, rel=0.1)
 
 
-def test_a_fit_that_misses_a_warp_does_not_ease_its_own_limit():
+def test_neither_a_missed_warp_nor_a_weak_match_eases_its_own_limit():
     scene = scene_of(planted(bend=4)[0])
     comparison = search(scene)[0].comparison
     vars(comparison.rigid).update(residual_sd=2)
+    vars(comparison.rigid.evidence).update(margin=2)
 
     def limit(*solutions):
         return Conclusion(scene, [Candidate(list(solutions), None)]).certainty_check().detail.split("; ")[1][:6]
 
     assert limit(comparison.rigid) == "7.5 px" and limit(comparison.non_rigid, comparison.rigid) == "2.5 px"
+    vars(comparison.rigid.evidence).update(margin=1.1)
+    assert limit(comparison.rigid) == "2.5 px"
 
 
 def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():
