@@ -100,12 +100,11 @@ def compare(rigid: Solution, non_rigid: Solution) -> Comparison:
         if _has_strayed(non_rigid, rigid):
             non_rigid = _better(non_rigid, solve(level, loosened(rigid), spline, carried=carried))
     if may_be_warped() and rigid.model is Affine:
-        tilted = restarted(Projective)
-        if tilted and tilted.support > limits.WARP_LIKELY * rigid.support:
-            if _explains_all(tilted, non_rigid):
-                rigid = tilted
-            else:  # it may still have reached a rim that the spline has lost
-                non_rigid = _better(non_rigid, solve(level, tilted.fit, spline, carried=carried))
+        tilted, not_affine = restarted(Projective), limits.WARP_LIKELY * rigid.support
+        if tilted and max(tilted.support, non_rigid.support) > not_affine and _explains_all(tilted, non_rigid):
+            rigid = tilted
+        elif tilted and tilted.support > not_affine:  # it may still have reached a rim that the spline has lost
+            non_rigid = _better(non_rigid, solve(level, tilted.fit, spline, carried=carried))
     return Comparison(rigid, non_rigid)
 
 

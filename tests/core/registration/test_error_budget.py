@@ -11,7 +11,7 @@ from scipy import ndimage
 from arsim_core import Window
 from arsim_core.base import Workers, lengths, silent
 from arsim_core.image import as_image
-from arsim_core.models import Adjustment, smooth_spline
+from arsim_core.models import Adjustment, Projective, smooth_spline
 from arsim_core.objects import as_map
 from arsim_core.registration import _comparison
 from arsim_core.registration._conclusion import Conclusion
@@ -77,6 +77,18 @@ def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
     assert comparison.winner is comparison.rigid
     added = added_error(Candidate([comparison.rigid], comparison), "whether the image is warped")
     assert added == pytest.approx(comparison.rigid.distance_to(comparison.non_rigid) / 2, rel=0.1)
+
+
+def test_a_tilt_that_explains_a_likely_warp_takes_its_place(monkeypatch):
+    comparison = best_candidate(planted()[0]).comparison
+    rigid, non_rigid = comparison.rigid, comparison.non_rigid
+    tilted = replace(rigid, fit=rigid.fit.refitted(Projective))
+    for solution, support in (rigid, 100), (tilted, 124), (non_rigid, 130):
+        vars(solution).update(support=support)
+    monkeypatch.setattr(_comparison, "solve", lambda level, guess, model, **_: tilted if model is Projective else None)
+    assert _comparison.compare(rigid, non_rigid).rigid is tilted
+    vars(non_rigid).update(support=126)
+    assert _comparison.compare(rigid, non_rigid).rigid is rigid
 
 
 def test_neither_a_missed_warp_nor_a_weak_match_eases_its_own_limit():
