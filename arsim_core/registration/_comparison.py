@@ -109,9 +109,9 @@ def compare(rigid: Solution, non_rigid: Solution) -> Comparison:
 
 
 def _explains_all(projective: Solution, non_rigid: Solution) -> bool:
-    """Whether what seems a warp is the perspective of flat land."""
-    is_as_good = non_rigid.support < limits.WARP_POSSIBLE * projective.support
-    return is_as_good and not looks_like_relief(projective.fit, surely=True)
+    """Whether what seems a warp is the perspective of flat land. Where hills seem to show, that must win outright."""
+    allowance = 1 if looks_like_relief(projective.fit, surely=True) else limits.WARP_POSSIBLE
+    return non_rigid.support < allowance * projective.support
 
 
 def _has_strayed(non_rigid: Solution, rigid: Solution) -> bool:

@@ -79,16 +79,19 @@ def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
     assert added == pytest.approx(comparison.rigid.distance_to(comparison.non_rigid) / 2, rel=0.1)
 
 
-def test_a_tilt_that_explains_a_likely_warp_takes_its_place(monkeypatch):
+@pytest.mark.parametrize(
+    ("of_tilt", "of_warp", "is_hilly", "is_taken"),
+    [(124, 130, False, True), (124, 126, False, False), (124, 130, True, False), (140, 130, True, True)],
+)
+def test_a_tilt_that_explains_a_likely_warp_takes_its_place(of_tilt, of_warp, is_hilly, is_taken, monkeypatch):
     comparison = best_candidate(planted()[0]).comparison
     rigid, non_rigid = comparison.rigid, comparison.non_rigid
     tilted = replace(rigid, fit=rigid.fit.refitted(Projective))
-    for solution, support in (rigid, 100), (tilted, 124), (non_rigid, 130):
+    for solution, support in (rigid, 100), (tilted, of_tilt), (non_rigid, of_warp):
         vars(solution).update(support=support)
     monkeypatch.setattr(_comparison, "solve", lambda level, guess, model, **_: tilted if model is Projective else None)
-    assert _comparison.compare(rigid, non_rigid).rigid is tilted
-    vars(non_rigid).update(support=126)
-    assert _comparison.compare(rigid, non_rigid).rigid is rigid
+    monkeypatch.setattr(_comparison, "looks_like_relief", lambda fit, surely: is_hilly)
+    assert _comparison.compare(rigid, non_rigid).rigid is (tilted if is_taken else rigid)
 
 
 def test_neither_a_missed_warp_nor_a_weak_match_eases_its_own_limit():
