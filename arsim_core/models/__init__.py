@@ -14,6 +14,7 @@ from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
 from arsim_core.models._parallax import looks_like_relief, relief_displacement
+from arsim_core.models._propagation import Likelihoods, propagated
 from arsim_core.models._selection import choose_model, first_fit, loss_ratio, raw_or_projected
 from arsim_core.models._warp import IDENTITY, Warp, corrected
 
@@ -24,6 +25,7 @@ __all__ = [
     "Adjustment",
     "Affine",
     "ErrorEstimate",
+    "Likelihoods",
     "Model",
     "ModelFactory",
     "Observations",
@@ -38,6 +40,7 @@ __all__ = [
     "looks_like_relief",
     "loss_ratio",
     "neighbourhoods",
+    "propagated",
     "raw_or_projected",
     "relief_displacement",
     "rigid_model",

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
@@ -28,8 +29,9 @@ from arsim_core.models import (
     smooth_spline,
 )
 from arsim_core.registration._piece_matching import FAR_RADIUS, Guess
-from arsim_core.registration._solution import LEAST_POINTS, Solution, loosened, solve
+from arsim_core.registration._solution import LEAST_POINTS, Solution, exceeds_one, loosened, solve
 
+_PAIRED = 4  # the two share most of their matches, so their ratio is as exact as that of so many times more
 _DISTRICTS = 20  # each large enough for a clear peak of its own
 _MOST_REGROWTHS = 3  # each may bring the next district within reach
 _DISTRICT_PEAK = 3.5  # in standard deviations: what chance gives in a surface. A try that gains nothing is dropped.
@@ -52,10 +54,10 @@ class Comparison:
         fit = self.non_rigid.fit
         return float(np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.rigid.model(fit.observations)), fit)))
 
-    @property
-    def needed_gain(self) -> float:
-        """For a warp to be likelier than not. Hills are a reason to expect one."""
-        return limits.WARP_POSSIBLE if self.rigid.shows_hills else limits.WARP_LIKELY
+    @cached_property
+    def lead(self) -> float:
+        """By how many standard deviations the image itself bears out the non-rigid solution better."""
+        return self.non_rigid.evidence.lead_over(self.rigid.evidence)
 
     @property
     def winner(self) -> Solution:
@@ -66,12 +68,26 @@ class Comparison:
         return self.rigid if self._is_warped else self.non_rigid
 
     @property
+    def probability_of_loser(self) -> float:
+        warped = exceeds_one(self.gain / self._needed_gain, _PAIRED * self.winner.support)
+        # However many the matches, both kinds of image give gains between these two.
+        warped = max(warped, float(np.interp(self.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5))))
+        return min(1 - warped, float(special.ndtr(-self.lead)), 0.5) if self._is_warped else min(warped, 0.5)
+
+    @property
+    def _needed_gain(self) -> float:
+        """For a warp to be likelier than not. Hills are a reason to expect one."""
+        return limits.WARP_POSSIBLE if self.rigid.shows_hills else limits.WARP_LIKELY
+
+    @property
     def _is_warped(self) -> bool:
-        """On slight grounds only where the warp is slight and well fixed, so that it can do no harm."""
-        if not limits.WARP_POSSIBLE < self.gain < limits.WARP_LIKELY:
-            return self.gain >= limits.WARP_LIKELY
-        if self.gain >= self.needed_gain:
-            return True
+        if self.gain <= limits.WARP_POSSIBLE:
+            return False
+        return self.gain >= self._needed_gain or self._is_harmless or self.lead >= limits.CLEAR_LEAD
+
+    @property
+    def _is_harmless(self) -> bool:
+        """Whether the warp is slight and well fixed."""
         factor = self.non_rigid.level.factor
         is_well_fixed = self.non_rigid.uncertainty < limits.HARMLESS_WARP_UNCERTAINTY * factor
         return is_well_fixed and self.non_rigid.distance_to(self.rigid) < limits.SAME_PLACEMENT * factor
@@ -79,33 +95,49 @@ class Comparison:
 
 def compare(rigid: Solution, non_rigid: Solution) -> Comparison:
     """Where a warp seems possible, each solution first gets a second start."""
-    level, carried, spline = rigid.level, rigid.carried, smooth_spline(rigid.level.frame)
 
     def may_be_warped() -> bool:
         return non_rigid.support >= limits.WARP_POSSIBLE * rigid.support
 
-    def restarted(model: ModelFactory) -> Solution | None:
-        return solve(level, by_consensus(model(non_rigid.fit.observations), rounds=1), model, carried=carried)
+    if may_be_warped():
+        non_rigid = _regrown(non_rigid)
+        # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
+        rigid = _better(rigid, _restarted(non_rigid, rigid.model))
+        if _has_strayed(non_rigid, rigid):
+            non_rigid = _better(non_rigid, _spline_from(loosened(rigid), rigid))
+    if may_be_warped() and rigid.model is Affine:
+        return _with_tilt(rigid, non_rigid)
+    return Comparison(rigid, non_rigid)
 
+
+def _regrown(non_rigid: Solution) -> Solution:
     for _ in range(_MOST_REGROWTHS):
-        guess = _with_lost_districts(non_rigid) if may_be_warped() else None
-        regrown = guess and solve(level, guess, spline, carried=carried)
+        guess = _with_lost_districts(non_rigid)
+        regrown = guess and _spline_from(guess, non_rigid)
         # A leap always finds something. It must gain more than a count's standard deviation, which is its root.
         if not regrown or regrown.support <= non_rigid.support + np.sqrt(non_rigid.support):
             break
         non_rigid = regrown
-    if may_be_warped():
-        # The rigid one may have settled on a misplaced feature. The other's points can show the majority.
-        rigid = _better(rigid, restarted(rigid.model))
-        if _has_strayed(non_rigid, rigid):
-            non_rigid = _better(non_rigid, solve(level, loosened(rigid), spline, carried=carried))
-    if may_be_warped() and rigid.model is Affine:
-        tilted, not_affine = restarted(Projective), limits.WARP_LIKELY * rigid.support
-        if tilted and max(tilted.support, non_rigid.support) > not_affine and _explains_all(tilted, non_rigid):
-            rigid = tilted
-        elif tilted and tilted.support > not_affine:  # it may still have reached a rim that the spline has lost
-            non_rigid = _better(non_rigid, solve(level, tilted.fit, spline, carried=carried))
-    return Comparison(rigid, non_rigid)
+    return non_rigid
+
+
+def _with_tilt(affine: Solution, non_rigid: Solution) -> Comparison:
+    """A projective fit takes the affine one's place where it explains the warp."""
+    tilted, not_affine = _restarted(non_rigid, Projective), limits.WARP_LIKELY * affine.support
+    if tilted and max(tilted.support, non_rigid.support) > not_affine and _explains_all(tilted, non_rigid):
+        return Comparison(tilted, non_rigid)
+    if tilted and tilted.support > not_affine:  # it may still have reached a rim that the spline has lost
+        non_rigid = _better(non_rigid, _spline_from(tilted.fit, tilted))
+    return Comparison(affine, non_rigid)
+
+
+def _restarted(non_rigid: Solution, model: ModelFactory) -> Solution | None:
+    guess = by_consensus(model(non_rigid.fit.observations), rounds=1)
+    return solve(non_rigid.level, guess, model, carried=non_rigid.carried)
+
+
+def _spline_from(guess: Guess, beside: Solution) -> Solution | None:
+    return solve(beside.level, guess, smooth_spline(beside.level.frame), carried=beside.carried)
 
 
 def _explains_all(projective: Solution, non_rigid: Solution) -> bool:

@@ -15,7 +15,7 @@ from arsim_core.registration._error_budget import ErrorTerm, error_terms
 from arsim_core.registration._fit import fitted_to
 from arsim_core.registration._fitted import Fitted, without_outliers
 from arsim_core.registration._heights import SHADING_LAYER
-from arsim_core.registration._limits import UNIT_IN_RESIDUALS
+from arsim_core.registration._limits import PEAK_RADIUS, UNIT_IN_RESIDUALS
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check, Registration
 from arsim_core.registration._scene import Scene
@@ -82,12 +82,15 @@ class Conclusion:
         """A pixel of the finest level that showed the objects, or more where the map itself is coarser.
 
         The level that fits best tells how coarse that is. Else a fit that has missed a warp would ease its own limit.
-        A match that barely passes tells nothing of it: a fit that is off also makes the map dissolve.
+        A match that barely passes tells nothing of it, nor does an uncertain fit that found no finer level: a fit that
+        is off also makes the map dissolve.
         """
-        if not self.candidates[0].evidence.convinces:
+        factor = self._solution.level.factor
+        is_lost = factor > 1 and self._solution.uncertainty > PEAK_RADIUS * factor
+        if is_lost or not self.candidates[0].evidence.convinces:
             return 1
         residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
-        return max(self._solution.level.factor, UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)]))
+        return max(factor, UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)]))
 
     @property
     def _solution(self) -> Solution:

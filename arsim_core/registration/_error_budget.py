@@ -12,9 +12,9 @@ import arsim_core.registration._limits as limits
 from arsim_core.base import lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
 from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._solution import Solution, merits
+from arsim_core.registration._solution import Solution, exceeds_one, merits
 
-_PAIRED = 4  # two models share most of their matches, so their ratio is as exact as that of so many times more
+_GROWN_IS_NEARER = 0.3  # so often it was, among the warped and clouded trials in which the two differed
 
 _Variance = Callable[[np.ndarray], np.ndarray]
 """The mean square error at nominal places, in square pixels."""
@@ -29,7 +29,8 @@ def error_terms(candidate: Candidate, others: list[Candidate]) -> list[ErrorTerm
     """`others` were refined from other hypotheses."""
     finest = candidate.finest
     beside = _other_lines(finest) if finest.readings else _coarser_level(candidate)
-    return [*_other_matches(candidate, others), *_other_model(candidate), *beside, *_hills(candidate), *_rough(finest)]
+    rivals = [*_other_matches(candidate, others), *_other_model(candidate), *_other_peaks(finest), *beside]
+    return [*rivals, *_hills(candidate), *_rough(finest)]
 
 
 def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[ErrorTerm]:
@@ -40,21 +41,24 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Er
         if pairs and is_real and other.finest.is_on_its_lines:
             ours, theirs = pairs[-1]
             own, their = merits([ours, theirs])
-            probability = _exceeds_one(their / own, max(theirs.support, ours.support))
+            probability = exceeds_one(their / own, max(theirs.support, ours.support))
             variance = _alternative(theirs.fit.warp, ours.fit.warp, probability)
             yield ErrorTerm("Another placement matches about as well.", variance)
 
 
 def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:
     if comparison := candidate.comparison:
-        warped = _exceeds_one(comparison.gain / comparison.needed_gain, _PAIRED * comparison.winner.support)
-        # However many the matches, both kinds of image give gains between these two.
-        warped = max(warped, np.interp(comparison.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5)))
-        winner, loser = comparison.winner.fit.warp, comparison.loser.fit
-        probability = min(warped if winner.is_rigid else 1 - warped, 0.5)
+        winner, loser, probability = comparison.winner.fit.warp, comparison.loser.fit, comparison.probability_of_loser
         apart, own = _alternative(loser.warp, winner, probability), _uncertainty(loser)
         cause = "The points do not tell whether the image is warped."
         yield ErrorTerm(cause, lambda nominal: apart(nominal) + probability * own(nominal))
+
+
+def _other_peaks(solution: Solution) -> Iterator[ErrorTerm]:
+    """Those that the pieces picked one by one, before they were matched jointly."""
+    if solution.grown:
+        variance = _alternative(solution.grown.fit.warp, solution.fit.warp, _GROWN_IS_NEARER)
+        yield ErrorTerm("It may be warped where few objects show.", variance)
 
 
 def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
@@ -101,8 +105,3 @@ def _alternative(warp: Warp, instead_of: Warp, probability: float) -> _Variance:
 
 def _uncertainty(fit: Adjustment) -> _Variance:
     return lambda nominal: total_variance(fit.covariance_at(nominal))
-
-
-def _exceeds_one(ratio: float, count: float) -> float:
-    """The probability that it truly does. The relative error of a count is one over its root."""
-    return float(special.ndtr(np.log(ratio) * np.sqrt(count)))

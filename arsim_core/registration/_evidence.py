@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 import arsim_core.registration._limits as limits
 from arsim_core.base import EPSILON, renumbered
-from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio
+from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio, standardised
 from arsim_core.models import Adjustment, neighbourhoods
 from arsim_core.registration._level import Level, MapSamples
 
@@ -88,6 +88,18 @@ class Evidence:
         halves = np.tensordot(np.hstack([sides, ~sides]).T, self.level.grouped(samples, template, sector.ravel()), 1)
         return min(peak_to_sidelobe_ratio(half, limits.PEAK_RADIUS, limits.SIDELOBE_RADIUS) for half in halves)
 
+    def lead_over(self, other: Evidence) -> float:
+        """Over another fit at this level, by a paired test among the districts. In standard deviations of chance.
+
+        However far one district leads, it counts as one.
+        """
+        samples, ours = self._placed
+        district, peaks = neighbourhoods(samples.nominal, _DISTRICTS), []
+        for template in (ours, other._held_out(samples)):
+            peaks.append(standardised(self.level.grouped(samples, template, district))[:, _IN_PEAK].max(axis=1))
+        leads = peaks[0] - peaks[1]
+        return float(leads.sum() / (np.linalg.norm(leads) + EPSILON))
+
     @cached_property
     def _significance(self) -> float:
         """Where the ranks have run out, no one coincidence carries the match, and the scores themselves count."""
@@ -109,17 +121,20 @@ class Evidence:
 
     @cached_property
     def _placed(self) -> tuple[MapSamples, Template]:
+        samples = self.level.visible(self.fit.warp, _ENOUGH_SAMPLES)
+        return samples, self._held_out(samples)
+
+    def _held_out(self, samples: MapSamples) -> Template:
         """Each neighbourhood is placed by the fit to the others, so that the fit cannot vouch for itself.
 
         A spline can lay any one smooth road onto another, so there each feature is placed by the others.
         """
         level, fit = self.level, self.fit
-        samples = level.visible(fit.warp, _ENOUGH_SAMPLES)
         _, nearest = KDTree(fit.observations.nominal).query(samples.nominal)
         template = level.template(samples, fit.warp, np.zeros(len(samples), int), samples.damped_weight)
         residual = fit.held_out if fit.warp.is_rigid else fit.cross_validated(fit.observations.source_fold)
         held_out = template.position + (fit.residual - residual)[nearest] / level.factor
-        return samples, replace(template, position=held_out)
+        return replace(template, position=held_out)
 
     @cached_property
     def _of_stripes(self) -> np.ndarray:

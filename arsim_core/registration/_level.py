@@ -157,9 +157,8 @@ class Level:
         keys, piece = np.unique(samples.class_index * count + group, return_inverse=True)
         template, piece_class = replace(template, piece=piece, count=len(keys)), keys // count
         surfaces, strength = self.blended(template, piece_class, SURFACE_RADIUS, subpixel=False)
-        squared_signal, own = template.sums() ** 2 / (template.sums(template.weight) + EPSILON), renumbered(piece_class)
-        share = np.sqrt(squared_signal / (np.bincount(own, squared_signal)[own] + EPSILON))
-        total = np.tensordot((keys % count == np.arange(count)[:, None]) * (strength + EPSILON) * share, surfaces, 1)
+        heights = expected_heights(template, piece_class, strength + EPSILON)
+        total = np.tensordot((keys % count == np.arange(count)[:, None]) * heights, surfaces, 1)
         return total - total.mean(axis=(1, 2), keepdims=True)
 
     def visible(self, warp: Warp, enough: int = _ENOUGH_SAMPLES) -> MapSamples:
@@ -181,3 +180,9 @@ class Level:
 
     def _positions(self, samples: MapSamples, warp: Warp) -> np.ndarray:
         return warp.interpolated(samples.nominal) / self.factor + samples.origin
+
+
+def expected_heights(template: Template, piece_class: np.ndarray, strength: np.ndarray) -> np.ndarray:
+    """Each piece's share in the strength of its class, if all show alike. In standard deviations."""
+    squared_signal, own = template.sums() ** 2 / (template.sums(template.weight) + EPSILON), renumbered(piece_class)
+    return strength * np.sqrt(squared_signal / (np.bincount(own, squared_signal)[own] + EPSILON))

@@ -70,13 +70,16 @@ NEARLY_AS_CLEAR = 0.8
 
 # Affine or warped. The gain is how many times better the non-rigid solution predicts held-out matches. A map's own
 # errors buy a little of it, and a true warp much more. Where the two are close, the loser counts in the error.
-# All of these are empirical.
+# The gains, and the harmless uncertainty, are empirical.
 
 WARP_LIKELY = 1.28
 """From this gain on, a warp is likelier than not."""
 
 WARP_POSSIBLE = 1.1
 """From this gain on, each solution gets a second start from the other."""
+
+CLEAR_LEAD = 2
+"""In standard deviations, the usual level of significance: a possible warp is taken if the image bears it out so."""
 
 WARP_RULED_OUT, AFFINE_RULED_OUT = 1.03, 2
 """Beyond these gains at half size, the solution that has lost is not tried at full size, which costs most."""

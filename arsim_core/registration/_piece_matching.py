@@ -26,6 +26,7 @@ _LEAST_OUTLINE = 4  # a piece with less gives no point
 
 _NEAR_RADIUS, FAR_RADIUS = 4, 10  # of the surfaces: the second where the guess is more uncertain than the first
 _CAUTION = 1.5  # times a guess's standard deviations, which leave out that its model may be wrong
+_UNKNOWN_SD = 1e4  # wider than any level that is matched whole
 _PRIOR_WEIGHT, _PRIOR_SCALE = 1.2, 2  # Cauchy's penalty on far peaks: in scores, and in the guess's deviations
 _LEAST_HEIGHT = 1.5  # in standard deviations: what chance gives in a search of about one pixel
 _CLEAR_EXCESS = 2  # standard deviations above chance, with which a peak needs no neighbours to vouch for it
@@ -90,7 +91,7 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     length = template.sums() + EPSILON
     middle = _middle_samples(samples, piece, length)
     unknown_parallax = guess.warp.parallax_covariance(middle.nominal) / level.factor**2
-    uncertainty = _CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2 + unknown_parallax
+    uncertainty = _bounded(_CAUTION**2 * guess.covariance_at(middle.nominal) / level.factor**2) + unknown_parallax
     prior = uncertainty + np.eye(2)  # a peak is about a pixel wide, however certain the guess
     radius = FAR_RADIUS if total_variance(prior).max() > _NEAR_RADIUS**2 else _NEAR_RADIUS
     surfaces, strength = level.blended(template, middle.class_index, radius)
@@ -119,6 +120,12 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     classes, first = np.unique(middle.class_index, return_index=True)
     totals = np.sqrt(np.bincount(classes == SHADING, strength[first] ** 2, 2))
     return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, is_aside, distance, totals)
+
+
+def _bounded(covariance: np.ndarray) -> np.ndarray:
+    """Where a fit leaves one direction open, rounding would swamp the other."""
+    variances, axes = np.linalg.eigh(covariance)
+    return (axes * variances.clip(0, _UNKNOWN_SD**2)[:, None]) @ axes.transpose(0, 2, 1)
 
 
 def _middle_samples(samples: MapSamples, piece: np.ndarray, length: np.ndarray) -> MapSamples:

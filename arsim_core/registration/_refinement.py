@@ -11,6 +11,7 @@ from arsim_core.base import lengths
 from arsim_core.models import ModelFactory, rigid_model, smooth_spline
 from arsim_core.registration._comparison import Comparison, compare
 from arsim_core.registration._evidence import Evidence
+from arsim_core.registration._joint_matching import jointly_matched, may_have_mispicked
 from arsim_core.registration._level import Level
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._readings import readings
@@ -32,8 +33,11 @@ class Candidate:
 
     @property
     def evidence(self) -> Evidence:
-        """At the first level where it convinces, or else where it comes nearest to that."""
-        found = [solution.evidence for solution in self.solutions]
+        """At the first level where it convinces, or else where it comes nearest to that.
+
+        It is taken before any joint match, whose choice among all peaks would flatter a false one.
+        """
+        found = [(solution.grown or solution).evidence for solution in self.solutions]
         return next((one for one in found if one.convinces), None) or max(found, key=lambda one: one.margin)
 
     @property
@@ -60,7 +64,9 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
     non_rigid = solve(level, loosened(rigid), smooth_spline(scene.frame))
     candidate = Candidate([], None).followed_by(rigid, non_rigid)
     while not any(_joins(candidate.finest, other) for other in earlier):
-        if level.factor == 1 or _is_hopeless(candidate):
+        if level.factor == 1:
+            return _settled(candidate)
+        if _is_hopeless(candidate):
             return candidate
         if not level.is_whole:
             level.features.forget()
@@ -70,6 +76,23 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
             return candidate
         candidate = finer
     return None
+
+
+def _settled(candidate: Candidate) -> Candidate:
+    """With its pieces matched jointly, unless chance explains it.
+
+    This is for full size only. Where the map dissolves before, the residuals must go on showing how rough it is.
+    """
+    *coarser, finest = candidate.solutions
+    comparison = candidate.comparison
+    if candidate.evidence.false_alarms >= 1:
+        return candidate
+    if not comparison or finest is not comparison.winner:
+        return Candidate([*coarser, jointly_matched(finest)], comparison)
+    if comparison.support_ratio < limits.WARP_POSSIBLE and not may_have_mispicked(comparison.rigid):
+        return candidate
+    comparison = Comparison(jointly_matched(comparison.rigid), jointly_matched(comparison.non_rigid))
+    return Candidate([*coarser, comparison.winner], comparison)
 
 
 def _at_finer_level(candidate: Candidate, level: Level) -> Candidate | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lattice, lengths, robust_sd
@@ -55,6 +56,7 @@ class Solution:
     matches: Matches
     fit: Adjustment  # of the matches that were found
     carried: Matches | None  # those among them that come from a coarser level
+    grown: Solution | None = None  # as it was before its pieces were matched jointly
 
     @property
     def model(self) -> ModelFactory:
@@ -139,6 +141,11 @@ def merits(solutions: list[Solution]) -> list[float]:
     return ratios if len(ratios) == len(solutions) else [solution.support for solution in solutions]
 
 
+def exceeds_one(ratio: float, count: float) -> float:
+    """The probability that a ratio of two supports truly does. The relative error of a count is one over its root."""
+    return float(special.ndtr(np.log(ratio) * np.sqrt(count)))
+
+
 def median_distance(fit: Adjustment, other: Warp) -> float:
     """Between where the two put the fit's points, in pixels."""
     places = fit.observations.nominal
@@ -156,7 +163,9 @@ def _least_prior_sd(level: Level) -> float:
     return _EXPECTED_WARP * min(level.frame.width, level.frame.height, _LARGEST_WARPED_SIDE)
 
 
-def solve(level: Level, guess: Guess, model: ModelFactory, *, carried: Matches | None = None) -> Solution | None:
+def solve(
+    level: Level, guess: Guess, model: ModelFactory, *, carried: Matches | None = None, most_rounds: int = _MOST_ROUNDS
+) -> Solution | None:
     """Grows outward from where the guess is certain, until it converges. None if too little of the map shows.
 
     The `carried` matches join those of this level.
@@ -166,7 +175,7 @@ def solve(level: Level, guess: Guess, model: ModelFactory, *, carried: Matches |
         return None
     piece = cut_into_pieces(level, samples)
     converged = _MEAN_MOVE_AT_FULL_SIZE if level.factor == 1 else _MEAN_MOVE
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(most_rounds):
         matches = match_pieces(level, samples, piece, guess)
         if matches.is_found.sum() < LEAST_POINTS:
             return None

@@ -72,7 +72,7 @@ def test_a_coarser_level_that_shows_the_map_as_well_elsewhere_adds_to_the_error(
 
 def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
     comparison = best_candidate(planted(bend=4)[0]).comparison
-    vars(comparison).update(gain=1.19)
+    vars(comparison).update(gain=1.19, lead=0)
     vars(comparison.rigid).update(support=1e4, shows_hills=False)
     assert comparison.winner is comparison.rigid
     added = added_error(Candidate([comparison.rigid], comparison), "whether the image is warped")
@@ -97,7 +97,7 @@ def test_a_tilt_that_explains_a_likely_warp_takes_its_place(of_tilt, of_warp, is
 def test_neither_a_missed_warp_nor_a_weak_match_eases_its_own_limit():
     scene = scene_of(planted(bend=4)[0])
     comparison = search(scene)[0].comparison
-    vars(comparison.rigid).update(residual_sd=2)
+    vars(comparison.rigid).update(residual_sd=2, grown=None)
     vars(comparison.rigid.evidence).update(margin=2)
 
     def limit(*solutions):

@@ -1,0 +1,90 @@
+"""Pieces matched as one, and two fits compared by the image itself."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core.models import IDENTITY
+from arsim_core.objects import shifted
+from arsim_core.registration import _refinement
+from arsim_core.registration._comparison import Comparison
+from arsim_core.registration._conclusion import Conclusion
+from arsim_core.registration._piece_matching import cut_into_pieces, match_pieces
+from arsim_core.registration._refinement import Candidate
+from arsim_core.registration._search import search
+from tests import scenes
+from tests.core.registration.test_error_budget import added_error, best_candidate, error, scene_of
+from tests.core.registration.test_register import LAKES, planted
+
+
+@pytest.fixture(scope="module")
+def among_decoys():
+    """On the right, each lake is faint and has a clearer twin, each in a direction of its own."""
+    move, rng = scenes.distortion(5, bend=3), np.random.default_rng(5)
+    seen, is_right = shapely.transform(LAKES, move), shapely.get_x(shapely.centroid(LAKES)) > 120
+    angles = rng.uniform(0, 7, is_right.sum())
+    twins = [shifted(lake, 7 * np.array([np.cos(a), np.sin(a)])) for lake, a in zip(seen[is_right], angles)]
+    faint = scenes.draw(seen[is_right], noise=0, contrast=(49, 35, -21))
+    return best_candidate(scenes.draw(seen[~is_right], seed=5) + faint + scenes.draw(np.array(twins), noise=0)), move
+
+
+@pytest.fixture(scope="module")
+def warped():
+    return best_candidate(planted(bend=4)[0]).comparison
+
+
+def test_a_spline_that_has_picked_wrong_peaks_is_brought_back(among_decoys):
+    candidate, move = among_decoys
+    assert error(candidate.finest, move) < 0.3 < 1 < error(candidate.finest.grown, move)
+
+
+def test_the_peaks_that_were_picked_first_count_in_the_error(among_decoys):
+    candidate, _ = among_decoys
+    apart = candidate.finest.distance_to(candidate.finest.grown)
+    assert added_error(candidate, "few objects") == pytest.approx(0.55 * apart, rel=0.02)
+
+
+def test_the_test_against_chance_is_not_flattered_by_the_joint_match(among_decoys):
+    finest = among_decoys[0].finest
+    assert Candidate([finest], None).evidence is finest.grown.evidence
+
+
+def test_a_map_that_dissolves_keeps_its_own_peaks(monkeypatch):
+    monkeypatch.setattr(_refinement, "_shows_less", lambda solution, candidate: True)
+    move = scenes.distortion(1, 480, bend=4)
+    finest = best_candidate(scenes.draw(shapely.transform(LAKES, move), 480)).finest
+    assert finest.level.factor == 2 and not finest.fit.warp.is_rigid and finest.grown is None
+
+
+def test_the_image_bears_out_a_spline_only_where_it_is_warped(warped):
+    assert warped.lead > 3 and abs(best_candidate(planted()[0]).comparison.lead) < 2
+    assert warped.rigid.evidence.lead_over(warped.non_rigid.evidence) == pytest.approx(-warped.lead, abs=0.3)
+
+
+@pytest.mark.parametrize(("gain", "lead", "is_taken"), [(1.2, 2.5, True), (1.2, 1.5, False), (1.05, 2.5, False)])
+def test_a_possible_warp_is_taken_where_the_image_bears_it_out(warped, gain, lead, is_taken):
+    comparison = Comparison(replace(warped.rigid), warped.non_rigid)
+    vars(comparison).update(gain=gain, lead=lead)
+    vars(comparison.rigid).update(shows_hills=False)
+    assert (comparison.winner is comparison.non_rigid) == is_taken
+    if is_taken:
+        assert comparison.probability_of_loser == pytest.approx(0.0062, rel=0.01)
+
+
+@pytest.mark.parametrize(("uncertainty", "limit"), [(2, "5.0 px"), (4, "2.5 px")])
+def test_an_uncertain_fit_that_found_no_finer_level_does_not_ease_its_own_limit(uncertainty, limit):
+    scene = scene_of(planted(size=480)[0])
+    coarse = search(scene)[0].solutions[0]
+    vars(coarse).update(uncertainty=uncertainty)
+    assert f"; {limit} is needed" in Conclusion(scene, [Candidate([coarse], None)]).certainty_check().detail
+
+
+def test_pieces_are_matched_from_a_fit_that_leaves_one_direction_open(warped):
+    level, samples = warped.rigid.level, warped.rigid.samples
+    along_a_line = 1e17 * np.array([[1, 1 + 1e-12], [1 + 1e-12, 1]])  # as rounding leaves it
+    guess = SimpleNamespace(warp=IDENTITY, covariance_at=lambda nominal: np.tile(along_a_line, (len(nominal), 1, 1)))
+    matches = match_pieces(level, samples, cut_into_pieces(level, samples), guess)
+    assert np.isfinite(matches.observations.covariance).all() and np.isfinite(matches.distance).all()
