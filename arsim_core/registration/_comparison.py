@@ -72,7 +72,14 @@ class Comparison:
         warped = exceeds_one(self.gain / self._needed_gain, _PAIRED * self.winner.support)
         # However many the matches, both kinds of image give gains between these two.
         warped = max(warped, float(np.interp(self.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5))))
-        return min(1 - warped, float(special.ndtr(-self.lead)), 0.5) if self._is_warped else min(warped, 0.5)
+        if self._is_warped:
+            return min(1 - warped, float(special.ndtr(-self.lead)), 0.5)
+        return min(max(warped, float(special.ndtr(self._excess_lead))), 0.5)
+
+    @property
+    def _excess_lead(self) -> float:
+        """Beyond a clear one. The image is asked only about a spline that predicts better at all."""
+        return self.lead - limits.CLEAR_LEAD if self.gain > 1 else -np.inf
 
     @property
     def _needed_gain(self) -> float:
@@ -81,9 +88,8 @@ class Comparison:
 
     @property
     def _is_warped(self) -> bool:
-        if self.gain <= limits.WARP_POSSIBLE:
-            return False
-        return self.gain >= self._needed_gain or self._is_harmless or self.lead >= limits.CLEAR_LEAD
+        is_possible = self.gain > limits.WARP_POSSIBLE
+        return (is_possible and (self.gain >= self._needed_gain or self._is_harmless)) or self._excess_lead >= 0
 
     @property
     def _is_harmless(self) -> bool:

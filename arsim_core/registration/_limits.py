@@ -79,7 +79,7 @@ WARP_POSSIBLE = 1.1
 """From this gain on, each solution gets a second start from the other."""
 
 CLEAR_LEAD = 2
-"""In standard deviations, the usual level of significance: a possible warp is taken if the image bears it out so."""
+"""In standard deviations, the usual level of significance: from this lead in the image on, any gain will do."""
 
 WARP_RULED_OUT, AFFINE_RULED_OUT = 1.03, 2
 """Beyond these gains at half size, the solution that has lost is not tried at full size, which costs most."""

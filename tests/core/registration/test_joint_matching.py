@@ -64,14 +64,22 @@ def test_the_image_bears_out_a_spline_only_where_it_is_warped(warped):
     assert warped.rigid.evidence.lead_over(warped.non_rigid.evidence) == pytest.approx(-warped.lead, abs=0.3)
 
 
-@pytest.mark.parametrize(("gain", "lead", "is_taken"), [(1.2, 2.5, True), (1.2, 1.5, False), (1.05, 2.5, False)])
-def test_a_possible_warp_is_taken_where_the_image_bears_it_out(warped, gain, lead, is_taken):
+@pytest.mark.parametrize(
+    ("gain", "lead", "is_taken", "doubt"),
+    [
+        (1.2, 2.5, True, 0.006),
+        (1.02, 2.5, True, 0.006),
+        (1.2, 1.5, False, 0.309),
+        (1.02, 1.9, False, 0.460),
+        (0.9, 2.5, False, 0),
+    ],
+)
+def test_a_warp_with_any_gain_counts_as_far_as_the_image_bears_it_out(warped, gain, lead, is_taken, doubt):
     comparison = Comparison(replace(warped.rigid), warped.non_rigid)
     vars(comparison).update(gain=gain, lead=lead)
     vars(comparison.rigid).update(shows_hills=False)
     assert (comparison.winner is comparison.non_rigid) == is_taken
-    if is_taken:
-        assert comparison.probability_of_loser == pytest.approx(0.0062, rel=0.01)
+    assert comparison.probability_of_loser == pytest.approx(doubt, abs=0.001)
 
 
 @pytest.mark.parametrize(("uncertainty", "limit"), [(2, "5.0 px"), (4, "2.5 px")])
