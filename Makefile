@@ -11,6 +11,8 @@ setup: .venv/ready
 demo: setup
 	$(PYTHON) -m tests.tools.demo
 
+# The two jobs fill the cores, and OpenBLAS's threads would only wait for each other.
+test: export OPENBLAS_NUM_THREADS := 1
 test: setup
 	$(MAKE) --jobs 2 --output-sync test-plugin test-rest
 
