@@ -74,12 +74,14 @@ class Comparison:
         warped = max(warped, float(np.interp(self.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5))))
         if self._is_warped:
             return min(1 - warped, float(special.ndtr(-self.lead)), 0.5)
-        return min(max(warped, float(special.ndtr(self._excess_lead))), 0.5)
+        if self.gain > 1 or self._is_spline_loose:
+            warped = max(warped, float(special.ndtr(self.lead - limits.CLEAR_LEAD)))
+        return min(warped, 0.5)
 
     @property
-    def _excess_lead(self) -> float:
-        """Beyond a clear one. The image is asked only about a spline that predicts better at all."""
-        return self.lead - limits.CLEAR_LEAD if self.gain > 1 else -np.inf
+    def _is_spline_loose(self) -> bool:
+        """Whether the points fix it to no peak's width. It then predicts badly even if the image is warped."""
+        return self.non_rigid.uncertainty > limits.SAME_PLACEMENT * self.non_rigid.level.factor
 
     @property
     def _needed_gain(self) -> float:
@@ -89,7 +91,9 @@ class Comparison:
     @property
     def _is_warped(self) -> bool:
         is_possible = self.gain > limits.WARP_POSSIBLE
-        return (is_possible and (self.gain >= self._needed_gain or self._is_harmless)) or self._excess_lead >= 0
+        if is_possible and (self.gain >= self._needed_gain or self._is_harmless):
+            return True
+        return self.gain > 1 and self.lead >= limits.CLEAR_LEAD
 
     @property
     def _is_harmless(self) -> bool:

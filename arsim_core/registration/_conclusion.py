@@ -82,15 +82,28 @@ class Conclusion:
         """A pixel of the finest level that showed the objects, or more where the map itself is coarser.
 
         The level that fits best tells how coarse that is. Else a fit that has missed a warp would ease its own limit.
-        A match that barely passes tells nothing of it, nor does an uncertain fit that found no finer level: a fit that
-        is off also makes the map dissolve.
+        A match that barely passes tells nothing of it, nor does one that is lost.
+        """
+        if self._is_lost or not self.candidates[0].evidence.convinces:
+            return 1
+        return max(self._solution.level.factor, self._roughness)
+
+    @property
+    def _roughness(self) -> float:
+        """The map's radial residual, in pixels."""
+        residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
+        return UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)])
+
+    @property
+    def _is_lost(self) -> bool:
+        """Whether it may have found no finer level because the fit is off, which also makes the map dissolve.
+
+        A map that is too rough for that level's peaks dissolves anyway. Then only the fit's own uncertainty counts.
         """
         factor = self._solution.level.factor
-        is_lost = factor > 1 and self._solution.uncertainty > PEAK_RADIUS * factor
-        if is_lost or not self.candidates[0].evidence.convinces:
-            return 1
-        residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
-        return max(factor, UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)]))
+        is_too_rough = self._roughness > PEAK_RADIUS * factor / 2
+        doubt = self._solution.uncertainty if is_too_rough else self.automatic.error_px
+        return factor > 1 and doubt > PEAK_RADIUS * factor
 
     @property
     def _solution(self) -> Solution:

@@ -82,12 +82,34 @@ def test_a_warp_with_any_gain_counts_as_far_as_the_image_bears_it_out(warped, ga
     assert comparison.probability_of_loser == pytest.approx(doubt, abs=0.001)
 
 
-@pytest.mark.parametrize(("uncertainty", "limit"), [(2, "5.0 px"), (4, "2.5 px")])
-def test_an_uncertain_fit_that_found_no_finer_level_does_not_ease_its_own_limit(uncertainty, limit):
+@pytest.mark.parametrize(("uncertainty", "doubt"), [(2, 0), (3, 0.159)])
+def test_a_spline_that_is_too_loose_to_gain_still_counts_by_its_lead(warped, uncertainty, doubt):
+    comparison = Comparison(replace(warped.rigid), replace(warped.non_rigid))
+    vars(comparison).update(gain=0.9, lead=1)
+    vars(comparison.rigid).update(shows_hills=False)
+    vars(comparison.non_rigid).update(uncertainty=uncertainty)
+    assert comparison.winner is comparison.rigid
+    assert comparison.probability_of_loser == pytest.approx(doubt, abs=0.001)
+
+
+@pytest.fixture(scope="module")
+def at_half_size():
     scene = scene_of(planted(size=480)[0])
-    coarse = search(scene)[0].solutions[0]
-    vars(coarse).update(uncertainty=uncertainty)
-    assert f"; {limit} is needed" in Conclusion(scene, [Candidate([coarse], None)]).certainty_check().detail
+    return scene, search(scene)[0].solutions[0]
+
+
+@pytest.mark.parametrize(
+    ("residual_sd", "uncertainty", "error", "limit"),
+    [(0.8, 2, 2.8, "5.0 px"), (0.8, 2, 4, "2.5 px"), (1.2, 2, 4, "5.0 px"), (1.2, 4, 4.5, "2.5 px")],
+)
+def test_a_doubtful_fit_that_found_no_finer_level_does_not_ease_its_own_limit(
+    at_half_size, residual_sd, uncertainty, error, limit
+):
+    scene, coarse = at_half_size
+    vars(coarse).update(residual_sd=residual_sd, uncertainty=uncertainty)
+    conclusion = Conclusion(scene, [Candidate([coarse], None)])
+    vars(conclusion).update(automatic=SimpleNamespace(error_px=error))
+    assert f"; {limit} is needed" in conclusion.certainty_check().detail
 
 
 def test_pieces_are_matched_from_a_fit_that_leaves_one_direction_open(warped):
