@@ -81,8 +81,7 @@ class Conclusion:
     def _unit(self) -> float:
         """A pixel of the finest level that showed the objects, or more where the map itself is coarser.
 
-        The level that fits best tells how coarse that is. Else a fit that has missed a warp would ease its own limit.
-        A match that barely passes tells nothing of it, nor does one that is lost.
+        A match that barely passes tells nothing of how coarse that is, nor does one that is lost.
         """
         if self._is_lost or not self.candidates[0].evidence.convinces:
             return 1
@@ -90,7 +89,10 @@ class Conclusion:
 
     @property
     def _roughness(self) -> float:
-        """The map's radial residual, in pixels."""
+        """The map's radial residual, in pixels.
+
+        It is that of the level that fits best. Else a fit that has missed a warp would ease its own limit.
+        """
         residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
         return UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)])
 
