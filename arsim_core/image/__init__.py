@@ -1,7 +1,7 @@
 """Pixels: where they come from, and the filters that work on them.
 
 - `Image` is the source that is read window by window, as a `Patch`; `ArrayImage` and `as_image` make one of an array.
-- `Screened`, `for_analysis` and `with_bands` hide parts or bands of an image from analysis.
+- `Screened`, `for_analysis`, `without_margins` and `with_bands` hide parts or bands of an image from analysis.
 - `Pyramid` holds reduced levels, and `profiles` samples across lines.
 - The rest are filters on arrays: edge operators, band compression, whitening, smoothing, line filters and thinning.
 """
@@ -18,10 +18,11 @@ from arsim_core.image._bands import (
 )
 from arsim_core.image._edges import difference, laplace, roberts, rosenfeld, sobel, thin_sobel
 from arsim_core.image._line_filters import match_line_templates, original_minus_median, remove_specks
-from arsim_core.image._masks import Screened, for_analysis, with_bands
+from arsim_core.image._margins import without_margins
+from arsim_core.image._masks import Screened, for_analysis, placed_at, with_bands
 from arsim_core.image._patch import Patch
 from arsim_core.image._profiles import interleaved, on_data, profiles
-from arsim_core.image._pyramid import Pyramid, crop, reduced_frame, stacked
+from arsim_core.image._pyramid import Pyramid, crop, read_by, reduced_frame, stacked
 from arsim_core.image._smoothing import nagao_matsuyama, texture
 from arsim_core.image._source import Image, even_choice, read_in_strips
 from arsim_core.image._stencils import binomial, central_difference, eroded
@@ -55,8 +56,10 @@ __all__ = [
     "on_data",
     "original_minus_median",
     "otsu",
+    "placed_at",
     "principal_components",
     "profiles",
+    "read_by",
     "read_in_strips",
     "reduced_frame",
     "remove_specks",
@@ -71,4 +74,5 @@ __all__ = [
     "thin_sobel",
     "vector_length",
     "with_bands",
+    "without_margins",
 ]

@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Window
+from arsim_core.base import ArsimError, Placement, Window
 from arsim_core.image._array_image import ImageLike, as_image
 from arsim_core.image._patch import Patch
 from arsim_core.image._pyramid import reduced_frame
@@ -48,6 +48,22 @@ class Screened(Image):
         valid &= ~self._hidden(window, factor)
         values *= valid
         return Patch(values, valid)
+
+
+def placed_at(image: Image, placement: Placement, elevation: Image | None) -> Image:
+    """The same pixels, elsewhere."""
+    moved = Screened(image, _nothing)
+    moved.placement, moved.elevation = placement, elevation
+    return moved
+
+
+def _nothing(window: Window, factor: int) -> np.ndarray:
+    return np.zeros((window.height, window.width), bool)
+
+
+def inside_of(image: Image, picture: shapely.Polygon) -> Image:
+    """Without what lies outside a convex polygon of pixel positions."""
+    return Screened(image, _Outside(picture))
 
 
 def with_bands(image: Image, bands: Sequence[int] | None) -> Image:
@@ -91,7 +107,7 @@ def for_analysis(image: ImageLike) -> Image:
         return image
     # The overview's pixels on the rim are part collar.
     inner = hull.buffer(-factor - 1, join_style="mitre").simplify(_OUTLINE_TOLERANCE)
-    return image if inner.is_empty else Screened(image, _Outside(inner))
+    return image if inner.is_empty else inside_of(image, inner)
 
 
 def _fill_in_a_corner(image: Image) -> float | None:

@@ -29,6 +29,11 @@ def stacked(patches: Iterable[Patch]) -> Patch:
     return Patch(np.concatenate(values, axis=1), np.concatenate(valid))
 
 
+def read_by(workers: Workers, image: Image, window: Window, factor: int) -> Patch:
+    """`Image.read` for a window that may be most of a huge image: spread over the workers, and open to a cancel."""
+    return stacked(workers.map(partial(image.read, factor=factor), Tiling.strips(window, TILE_SIDE // factor)))
+
+
 class Pyramid:
     """Whole levels at the factors 1, 2, 4 and so on, of which only those up to `most_pixels` can be had."""
 
@@ -55,5 +60,4 @@ class Pyramid:
         return self._levels[factor]
 
     def _read(self, factor: int) -> Patch:
-        strips = Tiling.strips(reduced_frame(self._image, factor), TILE_SIDE // factor)
-        return stacked(self._workers.map(partial(self._image.read, factor=factor), strips))
+        return read_by(self._workers, self._image, reduced_frame(self._image, factor), factor)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Bounds, Move, lattice, unwrapped
+from arsim_core.base import ArsimError, Bounds, Move, bounds_around, lattice, unwrapped
 from arsim_core.objects._geometry import box_sizes
 from arsim_core.objects._objects import MapObjects
 from arsim_core.objects._repair import from_wkb, moved_where_possible
@@ -77,6 +77,13 @@ class LayeredMap:
         if self._is_geographic:  # longitudes come round again
             margin[0] += _FULL_TURN
         return (*(low - margin).tolist(), *(high + margin).tolist())
+
+    @property
+    def extent(self) -> Bounds | None:
+        """Unlike `bounds`, it is tight, and leaves out what the map's CRS cannot show."""
+        lattices = [(layer.into_map or np.asarray)(lattice(layer.extent)) for layer in self._layers if layer.extent]
+        places = np.reshape(lattices, (-1, 2))
+        return bounds_around(places) if np.isfinite(places).any() else None
 
     def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
         west, _, east, _ = window

@@ -4,6 +4,10 @@
 each down the pyramid, matching pieces of the map and fitting models in turn. `_acceptance` holds the best candidate's
 `_evidence` against `_limits`, which has every number that decides between a result and a refusal. The `_conclusion` is
 the model that is written, with an error that covers its `_error_budget`, and with the `_user_points`.
+A `_match` is that whole way, with its refusals.
+
+`locate` sweeps a `_territory` for an image without a place, and takes the best proposals that way, as `_trials`. Where
+the range of `register` is too wide for a vote, it asks for `_proposals` too.
 
 With an elevation model, `_shading` first seeks the terrain's own edges under some `_lighting`.
 
@@ -11,7 +15,22 @@ With an elevation model, `_shading` first seeks the terrain's own edges under so
 """
 
 from arsim_core.registration._fit import fit, rough_placement
+from arsim_core.registration._locate import Located, locate, locate_in
 from arsim_core.registration._register import register
-from arsim_core.registration._result import Check, Refusal, Registration
+from arsim_core.registration._result import Check, Place, Refusal, Registration
+from arsim_core.registration._territory import Site, Territory
 
-__all__ = ["Check", "Refusal", "Registration", "fit", "register", "rough_placement"]
+__all__ = [
+    "Check",
+    "Located",
+    "Place",
+    "Refusal",
+    "Registration",
+    "Site",
+    "Territory",
+    "fit",
+    "locate",
+    "locate_in",
+    "register",
+    "rough_placement",
+]

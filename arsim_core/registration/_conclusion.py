@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import ControlPoints, lengths
+from arsim_core.base import ControlPoints, Placement, lengths
 from arsim_core.image import Image
-from arsim_core.models import Projective, choose_model
+from arsim_core.models import Projective, choose_model, corrected
 from arsim_core.registration._acceptance import model_fits, one_placement
 from arsim_core.registration._error_budget import ErrorTerm, error_terms
 from arsim_core.registration._fit import fitted_to
@@ -51,6 +51,11 @@ class Conclusion:
             score=matches.score,
             reason=np.select([matches.is_found, matches.is_aside], ["", _LEFT_ASIDE], _NOT_FOUND).astype(object),
         )
+
+    @property
+    def placement(self) -> Placement:
+        """The search's own, before a model is chosen."""
+        return corrected(self.scene.image.placement, self._solution.fit.warp)
 
     @cached_property
     def automatic(self) -> Registration:

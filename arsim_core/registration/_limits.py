@@ -86,3 +86,14 @@ WARP_RULED_OUT, AFFINE_RULED_OUT = 1.03, 2
 
 HARMLESS_WARP_UNCERTAINTY = 1.3
 """In level pixels: a possible warp is taken if it is fixed to half a peak's width, and is the same placement."""
+
+# Which of a sweep's proposals are tried. These too cost time or a result, and cannot let a false one pass.
+
+MOST_PROPOSALS = 3
+"""Of each cue, for each window of the image. Where the true place was not among them, it was far behind."""
+
+CLOSE_PROPOSAL = 0.6
+"""The share of the best score that another needs to be tried too, even if the best one fits."""
+
+OUTSTANDING = 1.5
+"""A proposal that leads by this factor is tried at once. The best false ones lie within a third of each other."""

@@ -8,6 +8,9 @@ import numpy as np
 
 from arsim_core.base import Window
 
+USUAL_ROTATION, USUAL_SCALE = 0.045, 0.025
+"""2.6 degrees and 2.5 %: most images lie within, and so does a sweep's proposal. It is quick to try."""
+
 _PEAK_WIDTH = 2  # level pixels: placements that differ by less are one try
 _REFINEMENT_TRIES = 10  # what the refinement adds to each affine parameter: it reaches ten level pixels to each side
 _ARM = 0.4  # of the image's side: the RMS distance of its places from their middle

@@ -25,6 +25,16 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
+class Place:
+    """One that `locate` has tried."""
+
+    footprint: shapely.Polygon  # the image's outline on the map
+    score: float  # how well the sweep found it to correlate
+    fits: bool  # whether the match there passed the acceptance test
+    mirrored: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Registration:
     """Where the image truly lies, and how well that is known."""
 
@@ -37,6 +47,7 @@ class Registration:
     checks: tuple[Check, ...] = ()
     warnings: tuple[str, ...] = ()
     _errors: ErrorMap | None = field(default=None, repr=False)
+    places: tuple[Place, ...] = ()  # those that `locate` tried, the result's first
 
     def error_at(self, colrow: ArrayLike) -> np.ndarray:
         """The RMS error to expect at each position (col, row) of the image, in pixels. It grows far from the points."""
@@ -49,7 +60,9 @@ class Registration:
 
 
 class Refusal(ArsimError):
-    """The image cannot be registered to this map. `points` and `checks` show why, where the search got that far."""
+    """The image cannot be registered to this map. `points`, `checks` and `places` show why, if it got so far."""
+
+    places: tuple[Place, ...] = ()
 
     def __init__(self, message: str, points: ControlPoints | None = None, checks: tuple[Check, ...] = ()) -> None:
         super().__init__(message)

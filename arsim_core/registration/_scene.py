@@ -51,11 +51,16 @@ class _Loaded(NamedTuple):
 
 
 class Scene:
-    def __init__(self, image: Image, source: MapSource, extent: SearchRange, workers: Workers) -> None:
-        self.image, self.frame, self.extent = image, image.frame, extent
+    """It is searched within `extent`. `tried` is the wider range of a sweep that has put the image here."""
+
+    def __init__(
+        self, image: Image, source: MapSource, extent: SearchRange, workers: Workers, tried: SearchRange | None = None
+    ) -> None:
+        self.image, self.frame, self.extent, self._tried = image, image.frame, extent, tried or extent
+        self.was_swept = tried is not None
         self.classes: list[MapClass] = []  # those met so far
         self.has_outlines = False  # whether any level so far had some
-        self._source, self._workers = source, workers
+        self.source, self.workers = source, workers
         self._domain = image.frame.grown(int(extent.margin(image.frame)) + _RIM)
         self.relief = Relief.under(image, self._domain.bounds)
         self._pyramid = Pyramid(image, _WHOLE_PIXELS, workers)
@@ -107,7 +112,7 @@ class Scene:
 
     def _whole_features(self, factor: int) -> Features:
         if factor not in self._features:
-            self._features[factor] = Features(self._pyramid.level(factor), self._workers)
+            self._features[factor] = Features(self._pyramid.level(factor), self.workers)
         return self._features[factor]
 
     @cached_property
@@ -120,7 +125,7 @@ class Scene:
 
     def _overlap(self) -> Bounds | None:
         """Of the map's extent with the image and its margin, without loading the map."""
-        extent = self._source.bounds
+        extent = self.source.bounds
         if extent is None:
             return None
         around = self.image.placement.map_bounds(self._domain.bounds)
@@ -139,8 +144,8 @@ class Scene:
         return {int(index): regions.geometry[class_index == index] for index in np.unique(class_index)}
 
     def _load(self, box: Bounds, min_size: float = 0) -> _Loaded:
-        self._workers.poll()
-        objects = in_pixels(self._source, self.image.placement, box, min_size=min_size)
+        self.workers.poll()
+        objects = in_pixels(self.source, self.image.placement, box, min_size=min_size)
         return _Loaded(objects, Outlines(objects.geometry, box), box)
 
     def _areas_of_interest(self, factor: int, warp: Warp, margin: int, count: int) -> Level:
@@ -150,7 +155,7 @@ class Scene:
         if not areas:
             nothing = MapObjects.of([])
             areas = [(Window(0, 0, side, side), _Loaded(nothing, Outlines(nothing.geometry), (0, 0, 0, 0)))]
-        chips = list(self._workers.map(partial(self.image.read, factor=factor), [window for window, _ in areas]))
+        chips = list(self.workers.map(partial(self.image.read, factor=factor), [window for window, _ in areas]))
         for chip in chips:
             chip.valid[0] = False  # parts it from the one above
         samples = []
@@ -159,7 +164,7 @@ class Scene:
             samples.append(self._samples(loaded, factor, origin))
             if lighting := self._lighting_at(factor):
                 samples.append(lighting.in_area(factor, loaded.box, origin))
-        return self._level(factor, Features(stacked(chips), self._workers), MapSamples.joined(samples), None)
+        return self._level(factor, Features(stacked(chips), self.workers), MapSamples.joined(samples), None)
 
     def _areas(self, factor: int, warp: Warp, margin: int, side: int) -> Iterator[tuple[Window, _Loaded]]:
         """Each tile of the map that has enough outline, with the window of the level that shows it."""
@@ -209,8 +214,8 @@ class Scene:
             regions=regions,
             frame=self.frame,
             map_origin=self._map_origin,
-            workers=self._workers,
-            tries=self.extent.tries(self.frame, factor),
+            workers=self.workers,
+            tries=self._tried.tries(self.frame, factor),
             relief=self.relief and self.relief.for_models,
         )
 

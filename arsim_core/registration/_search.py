@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.base import ArsimError, Window
+from arsim_core.base import Window
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.registration._level import Level
-from arsim_core.registration._range import SearchRange
+from arsim_core.registration._proposals import around_proposal, proposals_in_range
+from arsim_core.registration._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
 from arsim_core.registration._refinement import Candidate, refine
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._solution import median_distance, merits
@@ -22,10 +23,9 @@ from arsim_core.registration._vote import Hypothesis, vote
 # Lengths are in level pixels.
 _TOP_SIDE = 260  # of the level at which the whole image votes: a vote's work grows steeply with it
 _LEAST_SIDE = 70  # of a still coarser level, below which too little of the map is left
-_USUAL_ROTATION, _USUAL_SCALE = 0.045, 0.025  # 2.6 degrees and 2.5 %: most images lie within, and it is quick to try
 
 _SECTOR = SearchRange(shift=100, rotation=np.radians(12.5), scale=0.125)  # what one vote covers: the default range
-_MOST_SECTORS = 400  # some minutes of work
+_MOST_SECTORS = 45  # every rotation at three scales. They see fainter maps than the sweep, for far more work.
 
 _HUGE_IMAGE_FACTOR = 4  # the level of a huge image's first vote
 _VOTING_AREAS = 12  # areas of interest for a vote: enough that a few may be under cloud
@@ -97,11 +97,13 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
     if scene.is_huge:
         # A few areas are far cheaper than the top level, which needs every pixel.
         finer.remove(_HUGE_IMAGE_FACTOR)
-        yield _fine_attempt(scene, _HUGE_IMAGE_FACTOR)
+        yield _fine_attempt(scene, _HUGE_IMAGE_FACTOR, extent)
 
-    usual = SearchRange(sector.shift, min(extent.rotation, _USUAL_ROTATION), min(extent.scale, _USUAL_SCALE))
+    usual = SearchRange(sector.shift, min(extent.rotation, USUAL_ROTATION), min(extent.scale, USUAL_SCALE))
     level = scene.level(top)
     yield _Attempt(level, usual)
+    if len(bases) > 1:
+        yield from _swept_attempts(scene, closer=False)
     if usual != extent:
         yield from (_Attempt(level, sector, base) for base in bases)
 
@@ -119,7 +121,19 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
     for factor in finer:
         # Small objects vanish at the top of the pyramid.
         if factor == top // 2 or scene.level(top).blurs_objects:
-            yield _fine_attempt(scene, factor)
+            yield _fine_attempt(scene, factor, extent)
+    if not scene.is_whole(1) and not scene.was_swept:  # those votes have covered a small part of its range
+        yield from _swept_attempts(scene, closer=True)
+
+
+def _swept_attempts(scene: Scene, *, closer: bool) -> Iterator[_Attempt]:
+    """Around each place that a sweep of the whole range proposes."""
+    for proposal in proposals_in_range(scene, closer=closer):
+        around = around_proposal(scene.frame)
+        if closer:
+            yield _fine_attempt(scene, top_factor(proposal.window), around, proposal.warp)
+        else:
+            yield _Attempt(scene.level(top_factor(scene.frame)), around, proposal.warp)
 
 
 def _other_voters(level: Level) -> Iterator[Level]:
@@ -131,13 +145,13 @@ def _other_voters(level: Level) -> Iterator[Level]:
         yield replace(level, has_wide_lines=True)
 
 
-def _fine_attempt(scene: Scene, factor: int) -> _Attempt:
+def _fine_attempt(scene: Scene, factor: int, extent: SearchRange, base: Warp = IDENTITY) -> _Attempt:
     """As much of the range as a fixed amount of work covers at a finer level: the less map, the more range."""
     shift = _FINE_SHIFTS[0]
-    level = scene.level(factor, margin=shift + _FINE_SWING, areas=_VOTING_AREAS)
+    level = scene.level(factor, base, margin=shift + _FINE_SWING, areas=_VOTING_AREAS)
     if level.is_whole:
         shift = np.clip(_FINE_BUDGET / np.sqrt(len(level.samples) + 1), *_FINE_SHIFTS)
-    frame, extent, mapped = scene.frame, scene.extent, scene.mapped.clipped(scene.frame)
+    frame, mapped = scene.frame, scene.mapped.clipped(scene.frame)
     image_radius = np.hypot(frame.width, frame.height) / 2 / factor
     map_radius = max(np.hypot(mapped.width, mapped.height), 1) / 2 / factor
     swing = min(_FINE_SWING / map_radius, shift / image_radius)
@@ -146,11 +160,11 @@ def _fine_attempt(scene: Scene, factor: int) -> _Attempt:
         rotation=min(extent.rotation, swing, _SECTOR.rotation),
         scale=min(extent.scale, swing, _SECTOR.scale),
     )
-    return _Attempt(level, covered)
+    return _Attempt(level, covered, base)
 
 
 def sectors(scene: Scene, top: int) -> tuple[list[Warp], SearchRange]:
-    """Cuts a range that is too wide for one vote into equal ones: their middles, the nearest first, and their size."""
+    """Cuts a range that is too wide for one vote into equal ones: the middles of the nearest, and their size."""
     extent = scene.extent
     # How many more sectors there are to each side of the middle one.
     shifts, turns, scales = (
@@ -158,12 +172,11 @@ def sectors(scene: Scene, top: int) -> tuple[list[Warp], SearchRange]:
         for wanted, most in zip(extent, _SECTOR._replace(shift=_SECTOR.shift * top))
     )
     steps = list(product(*(range(-count, count + 1) for count in (shifts, shifts, turns, scales))))
-    if len(steps) > _MOST_SECTORS:
-        raise ArsimError("The search range is too wide. Narrow the shift, the rotation or the scale.")
+    steps = sorted(steps, key=lambda step: np.abs(step).sum())[:_MOST_SECTORS]
     part = SearchRange(*(wanted / (2 * count + 1) for wanted, count in zip(extent, (shifts, turns, scales))))
     middle = np.array([scene.frame.width, scene.frame.height]) / 2
     bases = []
-    for across, down, turn, scale in sorted(steps, key=lambda step: np.abs(step).sum()):
+    for across, down, turn, scale in steps:
         factor = np.exp(2j * turn * part.rotation) * (1 + 2 * scale * part.scale)
         bases.append(Warp.similarity(factor, middle, 2 * part.shift * np.array([across, down])))
     smallest_base = 1 - extent.scale + part.scale  # a sector's range of scale is relative to its middle

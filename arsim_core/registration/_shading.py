@@ -6,6 +6,7 @@ refined with the map and the shading together.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from arsim_core.models import Warp, rms_uncertainty
 from arsim_core.registration._comparison import wide_peaks
 from arsim_core.registration._level import Level
 from arsim_core.registration._lighting import Lighting
+from arsim_core.registration._proposals import around_proposal, proposals_in_range
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._result import Check
@@ -24,6 +26,7 @@ from arsim_core.registration._scene import Scene
 from arsim_core.registration._search import ranked, search, sectors, top_factor, with_refined
 from arsim_core.registration._solution import median_distance
 from arsim_core.registration._vote import Hypothesis, vote
+from arsim_core.sweep import ShadingCue
 
 _SUNS = np.radians(np.arange(0, 360, 60))  # the nearest gives at least cos 30°, or 87 %, of the true sun's score
 _LEAST_SIDE = 32  # level pixels: fewer hills than that cannot convince
@@ -71,9 +74,8 @@ def _search_by_shading(scene: Scene, lighting: Lighting) -> list[Candidate]:
     if not lighting.resolves(factor):
         return []
     levels = [scene.shading_level(factor, replace(lighting, sun=sun)) for sun in _SUNS]
-    bases, sector = sectors(scene, factor)
     found: list[Candidate] = []
-    for base in bases:
+    for base, sector in _ranges(scene, factor):
         sun, hypotheses = _likeliest_sun(levels, sector, base)
         if hypotheses and hypotheses[0].height >= limits.LEAST_VOTE:
             lit = scene.lit_by(replace(lighting, sun=sun))
@@ -81,6 +83,16 @@ def _search_by_shading(scene: Scene, lighting: Lighting) -> list[Candidate]:
         if any(candidate.convinces for candidate in found):
             break
     return ranked(found) if any(candidate.evidence.margin >= 1 for candidate in found) else []
+
+
+def _ranges(scene: Scene, factor: int) -> Iterator[tuple[Warp, SearchRange]]:
+    """The middle and the size of each vote."""
+    (middle, *others), sector = sectors(scene, factor)
+    yield middle, sector
+    if others:
+        for proposal in proposals_in_range(scene, cue=ShadingCue()):
+            yield proposal.warp, around_proposal(scene.frame)
+    yield from ((base, sector) for base in others)
 
 
 def _map_offset(candidate: Candidate) -> float | None:

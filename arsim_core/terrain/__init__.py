@@ -9,12 +9,13 @@ from arsim_core.terrain._elevation import Elevation
 from arsim_core.terrain._placement import Heights, TerrainPlacement, levelled
 from arsim_core.terrain._relief import Relief
 from arsim_core.terrain._shading import Shading
-from arsim_core.terrain._terrain import Terrain
+from arsim_core.terrain._terrain import NoCover, Terrain
 from arsim_core.terrain._view import relief_displacements, view_of
 
 __all__ = [
     "Elevation",
     "Heights",
+    "NoCover",
     "Relief",
     "Shading",
     "Terrain",

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import ArsimError, Bounds, lengths
+from arsim_core.base import Bounds, lengths
 from arsim_core.image import Image
 from arsim_core.terrain._elevation import as_elevation
 from arsim_core.terrain._placement import TerrainPlacement, levelled
-from arsim_core.terrain._terrain import NO_COVER, Terrain
+from arsim_core.terrain._terrain import NoCover, Terrain
 
 _CELLS = 64  # a side of the table. Across 110 km, straight lines in such cells follow a change of CRS to 6 cm.
 
@@ -31,7 +31,7 @@ class Relief:
         plane = self.terrain.elevation.into_plane(xy)
         steps = [np.diff(plane.reshape(_CELLS + 1, -1, 2), axis=axis).reshape(-1, 2) for axis in (0, 1)]
         if not np.isfinite(steps).any(axis=(1, 2)).all():
-            raise ArsimError(NO_COVER)
+            raise NoCover
         self.into_metres = np.nanmedian(steps, axis=1) / self._cell[:, None]  # a nominal step, to one east and north
         self.pixel_size = float(np.sqrt(abs(np.linalg.det(self.into_metres))))
         curved = plane @ np.linalg.inv(self.into_metres) - nominal

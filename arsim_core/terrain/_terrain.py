@@ -11,11 +11,16 @@ from arsim_core.base import FAR, ArsimError, Bounds, Placement, Window, lattice,
 from arsim_core.image import Patch, binomial
 from arsim_core.terrain._elevation import Elevation
 
-NO_COVER = "The elevation model does not cover the image. Check the CRS of both, and that they show one place."
+_NO_COVER = "The elevation model does not cover the image. Check the CRS of both, and that they show one place."
 
 _MOST_POSTS = 2**24  # held in memory, which takes 80 MB
 _POSTS_PER_PIXEL = 2  # along its side, if the model has so many: finer heights displace nothing that shows
 _STATISTICS_SIDE = 512  # posts at most, from which slopes and the distances to voids are taken
+
+
+class NoCover(ArsimError):
+    def __init__(self, message: str = _NO_COVER) -> None:
+        super().__init__(message)
 
 
 class Terrain:
@@ -32,7 +37,7 @@ class Terrain:
         beside = elevation.placement.to_pixels(placement.to_map(lattice(box) + np.sqrt(0.5)))
         is_known = np.isfinite(posts + beside).all(axis=1)
         if not is_known.any():
-            raise ArsimError(NO_COVER)
+            raise NoCover
         self.spacing = 1 / float(np.median(lengths(beside - posts)[is_known]))  # of the posts, in the image's pixels
         posts = posts[is_known].clip(-FAR, FAR)
         window = Window.around([*posts.min(axis=0), *posts.max(axis=0)]).grown(1).clipped(elevation.frame)
@@ -42,10 +47,10 @@ class Terrain:
         whole_blocks = Window(0, 0, elevation.frame.width // self.factor, elevation.frame.height // self.factor)
         self._window = Window.around(np.divide(window.bounds, self.factor).tolist()).clipped(whole_blocks)
         if window.is_empty or self._window.is_empty:
-            raise ArsimError(NO_COVER)
+            raise NoCover
         values, self._valid = elevation.read(self._window, factor=self.factor)
         if not self._valid.any():
-            raise ArsimError(NO_COVER)
+            raise NoCover
         self._heights = _filled(values[0], self._valid)
         self._means = {1: self._heights}  # by the side of their blocks
         self.lowest, self.highest = float(self._heights.min()), float(self._heights.max())

@@ -8,6 +8,7 @@ files of control points, staged outputs, GDAL's errors and CRSs, and what a rast
   and ends in `_moves`.
 - `_raster` reads an image, and `_raster_output` writes one: as a `_geotiff`, or as a copy that `_copy_check` reads
   back. `_georeferencing` places it, perhaps by `_rpcs`, and `_elevation` gives the ground under it.
+- `_territories` says where an image without a place is sought, in `_projections` that keep its shape.
 - `_points` reads control points as they are written, and `_point_readings` settles how they are meant.
 """
 
@@ -39,6 +40,7 @@ from arsim_qgis.files._points_output import write_gcps as write_gcps
 from arsim_qgis.files._points_output import write_points as write_points
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster import elevation_notes as elevation_notes
+from arsim_qgis.files._raster import metres_per_pixel as metres_per_pixel
 from arsim_qgis.files._raster import traits_of as traits_of
 from arsim_qgis.files._raster import with_placement as with_placement
 from arsim_qgis.files._raster import with_traits as with_traits
@@ -51,6 +53,11 @@ from arsim_qgis.files._raster_traits import Range as Range
 from arsim_qgis.files._raster_traits import as_stored as as_stored
 from arsim_qgis.files._secrets import without_secrets as without_secrets
 from arsim_qgis.files._staging import Staging as Staging
+from arsim_qgis.files._territories import Area as Area
+from arsim_qgis.files._territories import Atlas as Atlas
+from arsim_qgis.files._territories import as_found as as_found
+from arsim_qgis.files._territories import own_ground_pixel as own_ground_pixel
+from arsim_qgis.files._territories import territories as territories
 from arsim_qgis.files._text_table import Table as Table
 from arsim_qgis.files._text_table import column_name as column_name
 from arsim_qgis.files._vector import map_files

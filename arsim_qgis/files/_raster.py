@@ -21,7 +21,7 @@ from arsim_core.base import enlarged
 from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_core.terrain import levelled
 from arsim_qgis.files._elevation import VOIDS, ElevationFile
-from arsim_qgis.files._gdal import checked
+from arsim_qgis.files._gdal import checked, spatial_reference
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster_source import RasterSource
@@ -180,6 +180,25 @@ def elevation_notes(image: RasterFile) -> list[str]:
     if isinstance(image.placement, Rpcs):
         return [f"Without an elevation model, the RPCs take the ground as level, at {image.placement.height:,.0f} m."]
     return []
+
+
+def metres_per_pixel(image: RasterFile, placement: Placement) -> float:
+    """At the image's centre; NaN without a CRS."""
+    if not image.crs:
+        return np.nan
+    system = spatial_reference(image.crs)
+    centre = np.array([image.frame.width, image.frame.height]) / 2
+    corners = levelled(placement).to_map(centre + np.array([(0, 0), (1, 0), (0, 1)]))
+    area = abs(np.linalg.det(corners[1:] - corners[0]))
+    y = corners[0, 1]
+    if system.IsGeographic():
+        radians_per_unit = system.GetAngularUnits()
+        side = np.sqrt(area * abs(np.cos(y * radians_per_unit)))
+        return float(side * radians_per_unit * system.GetSemiMajor())
+    # The web maps' Mercator counts metres that are true only at the equator.
+    is_mercator = (system.GetAttrValue("PROJECTION") or "").startswith("Mercator_1SP")
+    stretch = np.cosh(y / system.GetSemiMajor()) if is_mercator else 1
+    return float(np.sqrt(area) * system.GetLinearUnits() / stretch)
 
 
 def with_placement(image: RasterFile, placement: Placement, crs: str) -> RasterFile:

@@ -68,6 +68,11 @@ def style_control_points(layer: QgsVectorLayer) -> None:
     _set_rules(layer, [_Rule("Used", '"used"', dot), _Rule("Rejected", 'NOT "used"', cross)])
 
 
+def style_footprints(layer: QgsVectorLayer) -> None:
+    good, bad = _symbol(layer, GOOD_COLOUR), _symbol(layer, BAD_COLOUR)
+    _set_rules(layer, [_Rule("Fits", '"fits"', good), _Rule("Does not fit", 'NOT "fits"', bad)])
+
+
 def style_by_status(layer: QgsVectorLayer) -> None:
     colours = {"confirmed": GOOD_COLOUR, "missing": BAD_COLOUR, "hidden": _FAINT_COLOUR, "new": _NEW_COLOUR}
     _colour_by(layer, "status", colours)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -13,10 +13,11 @@ import shapely
 from arsim_core import ControlPoints, Placement, Refusal, Registration, Window
 from arsim_core.objects import MapSource
 from arsim_core.terrain import TerrainPlacement, relief_displacements
-from arsim_qgis.files import RasterFile, elevation_notes, spatial_reference, traits_of
+from arsim_qgis.files import RasterFile, elevation_notes, metres_per_pixel, spatial_reference, traits_of
 from arsim_qgis.report._html import document, figure, paragraph, section, side_by_side, table, verdict
 from arsim_qgis.report._painter import Painter
-from arsim_qgis.report._summary import camera_rows, fit_summary, length_text, metres_per_pixel, support_summary
+from arsim_qgis.report._places import places_section
+from arsim_qgis.report._summary import camera_rows, fit_summary, length_text, place_summary, support_summary
 from arsim_qgis.report._svg import arrows, crosses, picture, residual_plot, shaded
 
 _CHIPS = 6  # as many as fit side by side
@@ -43,36 +44,47 @@ _ABOUT_THE_ERROR = (
 )
 
 
+class Settings(NamedTuple):
+    """Those of the search."""
+
+    search: str  # its range, in words
+    model: str
+    max_error_px: float | None
+    is_new: bool = False  # whether the image has its placement from the search, and had none to compare with
+
+
 def report_page(
     image: RasterFile,
     source: MapSource,
     outcome: Registration | Refusal,
     *,
-    options: Mapping[str, Any],
+    settings: Settings,
     poll: Callable[[], None],
 ) -> str:
-    """The page as HTML. `options` are those that `register` was given, and `poll` raises to cancel."""
+    """The page as HTML. `poll` raises to cancel."""
     painter = Painter(image, source, poll)
-    before = _map_figure(painter, image.placement, "Before: the map where the image's georeferencing puts it.")
+    caption = "Before: the map where the image's georeferencing puts it."
+    before = _map_figure(painter, image.placement, "The map where the sweep put it." if settings.is_new else caption)
     if isinstance(outcome, Refusal):
-        return _page(image, outcome, [_refusal_pictures(outcome, painter, before)], options)
-    return _page(image, outcome, _result_pictures(outcome, image, painter, before), options)
+        return _page(image, outcome, [_refusal_pictures(outcome, painter, before)], settings)
+    return _page(image, outcome, _result_pictures(outcome, image, painter, before), settings)
 
 
-def page_without_pictures(
-    image: RasterFile, outcome: Registration | Refusal, cause: str, *, options: Mapping[str, Any]
-) -> str:
+def page_without_pictures(image: RasterFile, outcome: Registration | Refusal, cause: str, *, settings: Settings) -> str:
     """It reads neither the image nor the map."""
-    return _page(image, outcome, [paragraph(cause)], options)
+    return _page(image, outcome, [paragraph(cause)], settings)
 
 
-def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str], options: Mapping[str, Any]) -> str:
+def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str], settings: Settings) -> str:
     parts = [
-        verdict(str(outcome), is_refusal=True) if isinstance(outcome, Refusal) else _result_summary(outcome, image),
+        verdict(str(outcome), is_refusal=True)
+        if isinstance(outcome, Refusal)
+        else _result_summary(outcome, image, settings),
         *pictures,
+        places_section(outcome.places),
         section("Checks", _checks_table(outcome)) if outcome.checks else "",
         section("Success by layer", _layers_table(outcome.points)),
-        section("Model and settings", _settings_table(image, outcome, options)),
+        section("Model and settings", _settings_table(image, outcome, settings)),
     ]
     return document(f"Registration of {Path(str(traits_of(image).source)).name}", parts)
 
@@ -83,11 +95,12 @@ def _refusal_pictures(refusal: Refusal, painter: Painter, before: str) -> str:
     return side_by_side(before, tried)
 
 
-def _result_summary(result: Registration, image: RasterFile) -> str:
+def _result_summary(result: Registration, image: RasterFile, settings: Settings) -> str:
     pixel_metres = metres_per_pixel(image, result.placement)
     points = _with_residuals(result.points)
     offset = length_text(_rms(_corrections(points[points.used], image)), pixel_metres)
-    headline = verdict(f"The image lay {offset} off. {fit_summary(result, pixel_metres)}", is_refusal=False)
+    found = place_summary(result, image) if settings.is_new else f"The image lay {offset} off."
+    headline = verdict(f"{found} {fit_summary(result, pixel_metres)}", is_refusal=False)
     return headline + paragraph(
         support_summary(result, image), *elevation_notes(image), *result.warnings, _ABOUT_THE_ERROR
     )
@@ -219,16 +232,15 @@ def _layers_table(points: ControlPoints) -> str:
     return table(("Layer", "Pieces", "Used", "RMS residual", "Rejected"), rows)
 
 
-def _settings_table(image: RasterFile, outcome: Registration | Refusal, options: Mapping[str, Any]) -> str:
+def _settings_table(image: RasterFile, outcome: Registration | Refusal, settings: Settings) -> str:
     count, height, width = image.shape
-    search = "{max_shift:.0%} of the image, {max_rotation:g} degrees, {max_scale:.0%} of scale".format(**options)
-    limit = options["max_error_px"]
+    limit = settings.max_error_px
     rows = [
         ("Image", f"{width} by {height} px, {count} bands of {image.dtype}"),
         ("CRS", spatial_reference(image.crs).GetName() if image.crs else "none"),
-        ("Model asked for", options["model"]),
+        ("Model asked for", settings.model),
         ("Model fitted", "none" if isinstance(outcome, Refusal) else outcome.model),
-        ("Search", search),
+        ("Search", settings.search),
         ("Largest error to accept", "any" if limit is None else f"{limit:g} px"),
     ]
     return table((), rows)

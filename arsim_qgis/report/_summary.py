@@ -5,33 +5,14 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from arsim_core import Placement, Registration
+from arsim_core import Registration
 from arsim_core.base import ninths
 from arsim_core.terrain import TerrainPlacement, levelled, view_of
-from arsim_qgis.files import RasterFile, spatial_reference
+from arsim_qgis.files import RasterFile, metres_per_pixel, spatial_reference
 
 _MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
 _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
 _DEGREE_DECIMALS = 5  # about a metre
-
-
-def metres_per_pixel(image: RasterFile, placement: Placement) -> float:
-    """At the image's centre; NaN without a CRS."""
-    if not image.crs:
-        return np.nan
-    system = spatial_reference(image.crs)
-    centre = np.array([image.frame.width, image.frame.height]) / 2
-    corners = levelled(placement).to_map(centre + np.array([(0, 0), (1, 0), (0, 1)]))
-    area = abs(np.linalg.det(corners[1:] - corners[0]))
-    y = corners[0, 1]
-    if system.IsGeographic():
-        radians_per_unit = system.GetAngularUnits()
-        side = np.sqrt(area * abs(np.cos(y * radians_per_unit)))
-        return float(side * radians_per_unit * system.GetSemiMajor())
-    # The web maps' Mercator counts metres that are true only at the equator.
-    is_mercator = (system.GetAttrValue("PROJECTION") or "").startswith("Mercator_1SP")
-    stretch = np.cosh(y / system.GetSemiMajor()) if is_mercator else 1
-    return float(np.sqrt(area) * system.GetLinearUnits() / stretch)
 
 
 def length_text(pixels: float, pixel_metres: float) -> str:
@@ -52,6 +33,21 @@ def fit_summary(result: Registration, pixel_metres: float) -> str:
     error = length_text(result.error_px, pixel_metres)
     ce90 = length_text(result.ce90_px, pixel_metres)
     return f"{fitted} The estimated error is {error}, and CE90 is {ce90}."
+
+
+def place_summary(result: Registration, image: RasterFile) -> str:
+    """Where a wide search has found the image, and how it lies there."""
+    middle = np.array(image.frame[2:]) / 2
+    centre, above = levelled(result.placement).to_map(np.array([middle, middle - (0, 1)]))
+    system, metres = spatial_reference(image.crs) if image.crs else None, metres_per_pixel(image, result.placement)
+    decimals = 0 if system and system.IsProjected() else _DEGREE_DECIMALS
+    where = f"{centre[0]:.{decimals}f}, {centre[1]:.{decimals}f}" + (f" in {system.GetName()}" if system else "")
+    turn = (
+        f"Its top points {np.degrees(np.arctan2(*(above - centre))).round() % 360:.0f}° clockwise from the grid's north"
+    )
+    pixel = "" if np.isnan(metres) else f", and a pixel spans {float(f'{metres:.3g}'):,g} m"
+    side = "as a mirror image " if result.places and result.places[0].mirrored else ""
+    return f"The image was found {side}at {where}. {turn}{pixel}."
 
 
 def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[str, str]]:

@@ -19,6 +19,7 @@ _ARROW_COLOUR = "#023e8a"
 _BARB_SLOPE = 0.45  # half the width of an arrow's head, as a share of its length
 _PLOT_RADIUS = 100  # from the residual plot's centre to its rim, in its own units
 _PLOT_ROOM = 1.2  # the rim lies at least so many times as far out as what must show
+_LETTER = 7  # in those units: about the size of the page's own
 _RIM_STEP = 0.5  # pixels: the rim is at a round residual
 
 
@@ -54,6 +55,21 @@ def shaded(area: shapely.Geometry) -> str:
     for ring in shapely.get_rings(shapely.get_parts(area)):
         outline += "M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in shapely.get_coordinates(ring)) + "z"
     return f'<path d="{outline}" fill="#000" fill-opacity=".3" fill-rule="evenodd"/>'
+
+
+def numbered_outlines(outlines: list[np.ndarray], are_good: list[bool]) -> str:
+    """Rings of positions with y downward, at any scale. Each has its number, from 1."""
+    points = np.concatenate(outlines)
+    least, span = np.nanmin(points, axis=0), np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
+    scale, drawing = 2 * _PLOT_RADIUS / max(span[0], 2 * span[1]), ""
+    for number, (outline, is_good) in enumerate(zip(outlines, are_good), start=1):
+        ring = np.nan_to_num(outline - least) * scale
+        steps = "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring)
+        x, y = ring[:-1].mean(axis=0)
+        drawing += _path(steps, GOOD_COLOUR if is_good else BAD_COLOUR)
+        drawing += f'<text x="{x:.1f}" y="{y:.1f}" font-size="{_LETTER}">{number}</text>'
+    view = f"-{_LETTER} -{_LETTER} {2 * (_PLOT_RADIUS + _LETTER)} {span[1] * scale + 2 * _LETTER:.0f}"
+    return f'<svg viewBox="{view}" role="img">{drawing}</svg>'
 
 
 def residual_plot(residuals: np.ndarray, used: np.ndarray, ce90: float) -> tuple[str, float]:

@@ -26,6 +26,9 @@ class Feedback:
         if self._feedback.isCanceled():
             raise ArsimError("Cancelled. Nothing was written.")
 
+    def status(self, text: str) -> None:
+        self._feedback.setProgressText(text)
+
     def log(self, message: str) -> None:
         self._feedback.pushInfo(without_secrets(message))
 

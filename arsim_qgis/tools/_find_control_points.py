@@ -26,9 +26,11 @@ class FindControlPoints(Algorithm):
         return [
             *shared.image_and_map(),
             *p.advanced(*shared.search()),
+            *shared.wide_search(),
             shared.found_points(),
             shared.report(),
             shared.error_map(),
+            shared.footprints(),
             *shared.figures(),
         ]
 

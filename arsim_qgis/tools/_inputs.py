@@ -68,10 +68,7 @@ class Inputs:
         """The layers as one map in the image's CRS. An image that a world file places is given the map's."""
         map_crs = self.map_crs(name)
         if map_crs.isValid() and not image.is_placed:
-            raise ArsimError(
-                "The image has no georeferencing and no CRS. Run 'Register image to map' with a rough extent or "
-                "rough points, which are among its advanced parameters."
-            )
+            raise ArsimError("The image has no georeferencing and no CRS. Run 'Register image to map' on it first.")
         if map_crs.isValid() and not image.crs:
             if not traits_of(image).has_world_file:
                 raise ArsimError("The image has no CRS. Set one in its layer's properties, under Source.")

@@ -115,6 +115,9 @@ def file_output(
     return explained(parameter, help)
 
 
-def vector_output(name: str, label: str, help: str, *, holds: int = ANY_GEOMETRY, optional: bool = False) -> Parameter:
+def vector_output(
+    name: str, label: str, help: str, *, holds: int = ANY_GEOMETRY, optional: bool = False, by_default: bool = True
+) -> Parameter:
     """`holds` may also be POINTS, LINES or POLYGONS of `_compat`."""
-    return explained(QgsProcessingParameterFeatureSink(name, label, holds, optional=optional), help)
+    parameter = QgsProcessingParameterFeatureSink(name, label, holds, optional=optional, createByDefault=by_default)
+    return explained(parameter, help)

@@ -20,8 +20,9 @@ class Register(Algorithm):
     GROUP = "registration"
     TAGS = "georeference, coregister, align, rectify, warp, control points, gcp, satellite, aerial"
     HELP = (
-        "Finds the map's shores, roads, fields and buildings in an image that lies a little wrong, and writes the "
-        "image where it belongs. It needs no reference raster and no clicks.\n\n"
+        "Finds the map's shores, roads, fields and buildings in an image, and writes the image where it belongs. It "
+        "needs no reference raster and no clicks. An image without georeferencing is sought in the whole map, at any "
+        "rotation and scale.\n\n"
         "With an elevation model, a raw photograph or a satellite scene becomes an orthoimage.\n\n"
         "The report says how good the result is. Where the match is uncertain, the tool refuses and says why."
     )
@@ -30,10 +31,12 @@ class Register(Algorithm):
         return [
             *shared.image_and_map(),
             *p.advanced(*shared.search(), *shared.output_options()),
+            *shared.wide_search(),
             shared.rectified(),
             shared.found_points(optional=True),
             shared.report(),
             shared.error_map(),
+            shared.footprints(),
             *shared.figures(),
         ]
 

@@ -14,7 +14,7 @@ from qgis.core import (
 
 import arsim_qgis.tools._parameters as p
 from arsim_qgis.tools._algorithm import Algorithm
-from arsim_qgis.tools._compat import POINTS
+from arsim_qgis.tools._compat import POINTS, POLYGONS
 from arsim_qgis.tools._point_files import POINT_FILE_ENDINGS, is_points_file
 from arsim_qgis.tools._resources import tr
 from arsim_qgis.tools._values import Parameters
@@ -58,7 +58,7 @@ class TakesControlPoints(Algorithm):
 
 def image_and_map() -> list[p.Parameter]:
     return [
-        p.image("The satellite or aerial image that lies a little wrong. It is not changed."),
+        p.image("The satellite image, photograph or scan, which lies wrong or has no place. It is not changed."),
         p.map_layers(
             "Line and polygon layers that are right, in any CRS: shores, roads, fields, buildings. Where the image "
             "shows shaded hills, an elevation model may do without them.",
@@ -113,6 +113,24 @@ def search_range(models: dict[str, str] = MODELS) -> list[p.Parameter]:
     ]
 
 
+def wide_search() -> list[p.Parameter]:
+    """What `located` reads, with the model and the largest error."""
+    pixel = (
+        "For an image without georeferencing: about how many metres a pixel spans. It may be a quarter off. Without "
+        "it, every plausible scale is searched, which takes longer."
+    )
+    area = (
+        "Where to look for an image without georeferencing; by default in the whole map. An image that has a place is "
+        "then sought all over this area too, at any rotation."
+    )
+    mirror = "For a print from a flipped negative. It doubles the time of a wide search."
+    return [
+        p.number("GROUND_PIXEL", "Ground pixel (metres)", pixel),
+        p.explained(QgsProcessingParameterExtent("SEARCH_AREA", "Search area", optional=True), area),
+        *p.advanced(p.flag("MIRROR", "Also search for the mirror image", mirror)),
+    ]
+
+
 def search() -> list[p.Parameter]:
     """What `Search` reads."""
     return [
@@ -123,7 +141,7 @@ def search() -> list[p.Parameter]:
         ),
         p.explained(
             QgsProcessingParameterExtent("ROUGH_EXTENT", "Rough extent", optional=True),
-            "For an image without georeferencing: about where it lies, with north up.",
+            "For an image without georeferencing: about where it lies, with north up. It spares the wide search.",
         ),
         *given_points(layer="ROUGH_POINTS", file="ROUGH_POINTS_FILE", label="Rough points", use=_USE_OF_ROUGH_POINTS),
     ]
@@ -165,6 +183,11 @@ def report() -> p.Parameter:
 def error_map() -> p.Parameter:
     help = "The error to expect at each place, in the image's pixels. It shows where to trust the result."
     return p.raster_output("ERROR_MAP", "Error map", help, optional=True)
+
+
+def footprints() -> p.Parameter:
+    help = "The places that a wide search tried, with their scores. Where two fit, it refuses, and these show them."
+    return p.vector_output("FOOTPRINTS", "Footprints", help, holds=POLYGONS, optional=True, by_default=False)
 
 
 def figures() -> list[QgsProcessingOutputDefinition]:

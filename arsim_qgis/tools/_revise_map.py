@@ -41,7 +41,7 @@ class ReviseMap(Algorithm):
         import numpy as np
 
         from arsim_core import revise
-        from arsim_qgis.report import metres_per_pixel
+        from arsim_qgis.files import metres_per_pixel
 
         image = job.inputs.image()
         old_map = job.inputs.map_over(image)

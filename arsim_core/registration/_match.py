@@ -1,0 +1,115 @@
+"""From a scene to a match that is no accident and on to a result, or else to a refusal that says why."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arsim_core.base import ControlPoints, Window
+from arsim_core.image import Image
+from arsim_core.models import looks_like_relief
+from arsim_core.objects import NO_OVERLAP
+from arsim_core.registration._acceptance import match_checks
+from arsim_core.registration._conclusion import Conclusion
+from arsim_core.registration._heights import RELIEF_ADVICE
+from arsim_core.registration._limits import HOPELESS
+from arsim_core.registration._refinement import Candidate
+from arsim_core.registration._result import Check, Refusal, Registration
+from arsim_core.registration._scene import Scene
+from arsim_core.registration._shading import search_with_shading
+
+_LEAST_SIDE, _MOST_SIDE = 32, 1_000_000  # px: room for the filters' windows; and beyond any real image
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """It has passed the acceptance test. Whether it fixes the image well enough is still open."""
+
+    conclusion: Conclusion
+    checks: tuple[Check, ...]
+    warnings: tuple[str, ...]
+    advice: str  # with which a refusal ends
+
+    @classmethod
+    def sought(cls, scene: Scene, advice: str, *, has_map: bool) -> Match:
+        """Raises `Refusal` where there is none."""
+        if scene.mapped.is_empty and not scene.relief:
+            raise Refusal(NO_OVERLAP)
+        candidates, checks, warnings = search_with_shading(scene)
+        if not candidates:
+            raise Refusal(_why_nothing_shows(scene, advice, has_map=has_map))
+        if has_map and scene.mapped.is_empty:
+            warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)
+        match = cls(Conclusion(scene, candidates), (*match_checks(candidates[0]), *checks), warnings, advice)
+        match._insist(match.checks)
+        return match
+
+    def result(
+        self, model: str, max_error_px: float | None, user: tuple[ControlPoints, Image] | None = None
+    ) -> Registration:
+        """`user` has the user's own points, and the image as it lay before they placed it."""
+        conclusion = self.conclusion
+        checks = (*self.checks, conclusion.certainty_check())
+        self._insist(checks)
+        result = conclusion.joined_with(*user, model) if user else conclusion.by_model(model)
+        if model != "auto" or user:
+            checks = (*checks, conclusion.model_check(result, max_error_px))
+        if model == "auto":  # then only the user's points can have drawn it away, and they are not to be overruled
+            self._insist(checks)
+        return replace(result, checks=checks, warnings=(*self.warnings, *result.warnings))
+
+    def _insist(self, checks: tuple[Check, ...]) -> None:
+        if failed := [check for check in checks if not check.passed]:
+            conclusion = self.conclusion
+            needs_heights = not conclusion.scene.relief and _shows_relief(conclusion.candidates[0])
+            advice = f"{RELIEF_ADVICE} {self.advice}" if needs_heights else self.advice
+            raise refusal_of(f"No convincing match was found. {failed[0].detail} {advice}", conclusion.points, checks)
+
+
+def check_size(frame: Window) -> None:
+    if min(frame[2:]) < _LEAST_SIDE or max(frame[2:]) > _MOST_SIDE:
+        raise Refusal(
+            f"The image is {frame.width} by {frame.height} px. "
+            f"Its sides must be {_LEAST_SIDE} to {_MOST_SIDE:,} px long."
+        )
+
+
+def exact_enough(result: Registration, max_error_px: float | None) -> Registration:
+    """The two grounds for a refusal that follow from the user's own choices: the model, and the largest error."""
+    checks = result.checks
+    if checks and not checks[-1].passed:
+        advice = "Choose the automatic model, or give the largest error that you accept."
+        raise refusal_of(f"The model is too stiff for this image. {checks[-1].detail} {advice}", result.points, checks)
+    if max_error_px is not None:
+        detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
+        checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))
+        if not checks[-1].passed:
+            message = f"The match is not exact enough. {detail} Add layers, or raise the limit."
+            raise refusal_of(message, result.points, checks)
+    return replace(result, checks=checks)
+
+
+def _shows_relief(candidate: Candidate) -> bool:
+    """Where the map was not found at all, residuals mean nothing."""
+    rigid = candidate.comparison.rigid if candidate.comparison else candidate.finest
+    return candidate.evidence.height >= HOPELESS and (rigid.shows_hills or looks_like_relief(candidate.finest.fit))
+
+
+def refusal_of(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:
+    reason = np.where(points.used, "the match was refused", points.reason)
+    return Refusal(message, replace(points, reason=reason), checks)
+
+
+def _why_nothing_shows(scene: Scene, advice: str, *, has_map: bool) -> str:
+    if scene.mapped.is_empty:
+        no_shading = "The image shows no shading that fits the elevation model"
+        return f"{NO_OVERLAP} {no_shading}." if has_map else f"{no_shading}, and the map is empty. Add map layers."
+    values, valid = scene.overview
+    if not valid.any():
+        return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the mask."
+    if not np.ptp(values[:, valid], axis=1).any():
+        return "The image has one value only, so it shows nothing to match. Check the file and its bands."
+    if not scene.has_outlines:
+        return "No border or line of the map overlaps the image. Check the CRS of both, or add a more detailed layer."
+    return f"No convincing match was found: too little of the map shows in the image. {advice}"

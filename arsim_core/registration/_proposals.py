@@ -1,0 +1,37 @@
+"""A sweep of a placed image's search range, where that is too wide for a vote."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from arsim_core.base import Window
+from arsim_core.registration._limits import CLOSE_PROPOSAL, MOST_PROPOSALS
+from arsim_core.registration._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
+from arsim_core.registration._scene import Scene
+from arsim_core.sweep import SAME_PLACE, Cue, OutlineCue, Plan, Plane, Poses, Proposal, Shortlist, survey, sweep
+
+
+def around_proposal(frame: Window) -> SearchRange:
+    """What it leaves open, with the places that count as the same one."""
+    return SearchRange(SAME_PLACE * min(frame[2:]), USUAL_ROTATION, USUAL_SCALE)
+
+
+def proposals_in_range(scene: Scene, *, closer: bool = False, cue: Cue | None = None) -> Iterator[Proposal]:
+    """For the whole image, or for each closer look at a part. Without a `cue`, by the map's outlines."""
+    (shift, rotation, scale), frame = scene.extent, scene.frame
+    middle, reach = np.array(frame[2:]) / 2, shift / (1 - scale)
+    mapped = frame.grown(int(scene.extent.margin(frame))) if cue else scene.mapped
+    area = (*(middle - reach), *(middle + reach))
+    plane = Plane(scene.source, scene.image.placement, area, mapped.bounds, scene.image.elevation)
+    if cue is None:
+        if not (surveyed := survey([plane])):
+            return
+        cue = OutlineCue(surveyed.border_share)
+    plan = Plan(frame, [plane], Poses(1 / (1 + scale), 1 / (1 - scale), rotation))
+    for look in plan.closer if closer else [plan.whole]:
+        shortlist = Shortlist()
+        for swept in sweep(scene.image, look, [cue], scene.workers):
+            shortlist.add(swept.proposals)
+        yield from shortlist.leaders(CLOSE_PROPOSAL, MOST_PROPOSALS)
