@@ -31,14 +31,22 @@ def without_margins(image: Image, workers: Workers) -> Image:
     grey = values.mean(axis=0)
     darkest, brightest = np.percentile(grey[valid], [0.5, 99.5])
     grey = np.where(valid, (grey - darkest) / ((brightest - darkest) or 1), np.nan).clip(0, 1)
-    whole = picture = shapely.box(0, 0, *grey.shape[::-1])
-    for turns in range(4):
-        turned = np.rot90(grey, turns)
-        if (depths := _depths(turned)) is not None:
-            rows, cols = turned.shape
-            corners = np.array([(0, depths[0]), (cols, depths[1]), (cols, rows), (0, rows)])
-            picture = picture.intersection(shapely.Polygon(_turned_back(corners, turned.shape, turns)))
-    return image if picture is whole else inside_of(image, shapely.transform(picture, lambda points: points * factor))
+    sides = [np.rot90(grey, turns) for turns in range(4)]
+    depths = [_depths(side) for side in sides]
+    if not (found := [np.median(own) for own in depths if own is not None]):
+        return image
+    picture, usual = shapely.box(0, 0, *grey.shape[::-1]), min(found)
+    for turns, (side, own) in enumerate(zip(sides, depths)):
+        # Where a dark sea meets the margin, too little of its edge shows. It is then as deep as elsewhere.
+        left, right = own if own is not None else (usual * _is_plain(side[: ceil(usual / 2)]),) * 2
+        rows, cols = side.shape
+        corners = np.array([(0, left), (cols, right), (cols, rows), (0, rows)])
+        picture = picture.intersection(shapely.Polygon(_turned_back(corners, side.shape, turns)))
+    return inside_of(image, shapely.transform(picture, lambda points: points * factor))
+
+
+def _is_plain(strip: np.ndarray) -> bool:
+    return bool(max((strip < _TONE).mean(), (strip > 1 - _TONE).mean()) > 0.5)
 
 
 def _depths(grey: np.ndarray) -> np.ndarray | None:

@@ -14,14 +14,16 @@ from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
 from arsim_core.models._parallax import looks_like_relief, relief_displacement
+from arsim_core.models._photograph import USUAL_TILT
 from arsim_core.models._propagation import Likelihoods, propagated
 from arsim_core.models._selection import choose_model, first_fit, loss_ratio, raw_or_projected
-from arsim_core.models._warp import IDENTITY, Warp, corrected
+from arsim_core.models._warp import IDENTITY, Warp, corrected, perspective
 
 __all__ = [
     "CE90_PER_RMS",
     "IDENTITY",
     "MODELS",
+    "USUAL_TILT",
     "Adjustment",
     "Affine",
     "ErrorEstimate",
@@ -40,6 +42,7 @@ __all__ = [
     "looks_like_relief",
     "loss_ratio",
     "neighbourhoods",
+    "perspective",
     "propagated",
     "raw_or_projected",
     "relief_displacement",

@@ -8,6 +8,7 @@ from arsim_core.models._frame_camera import FrameCamera
 from arsim_core.models._linear import Affine, Projective, Shift, Similarity
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._observations import Observations
+from arsim_core.models._photograph import Photograph
 from arsim_core.models._polynomial import Cubic, Quadratic
 from arsim_core.models._spline import Spline
 
@@ -30,7 +31,9 @@ def check_model(name: str, *, has_elevation: bool) -> None:
 
 def rigid_model(observations: Observations) -> Model:
     """What any view of the ground needs. It is linear, and sound on a few points."""
-    return (ProjectiveCamera if observations.relief else Affine)(observations)
+    if observations.relief:
+        return ProjectiveCamera(observations)
+    return (Photograph if observations.photograph else Affine)(observations)
 
 
 def smooth_spline(frame: Window) -> ModelFactory:

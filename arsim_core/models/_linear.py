@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from arsim_core.models._model import Model, on_both_axes
-from arsim_core.models._warp import Warp
+from arsim_core.models._warp import Warp, perspective
 
 AFFINE_PARAMETERS = 6
 
@@ -59,12 +59,12 @@ class Projective(Affine):
 
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
         centred = (found - self.observations.found.mean(axis=0)) / self.radius
-        perspective = -centred[:, :, None] * self.normalised(nominal)[:, None]
-        return np.dstack([super().design_at(nominal, found), perspective])
+        of_tilt = -centred[:, :, None] * self.normalised(nominal)[:, None]
+        return np.dstack([super().design_at(nominal, found), of_tilt])
 
     def warp(self, parameters: np.ndarray) -> Warp:
         tilt = parameters[AFFINE_PARAMETERS:] / self.radius**2
-        denominator = np.append(tilt, -tilt @ self.centre)
         # The denominator acts about the mean of the found positions, and not about the origin.
-        pivot = np.append(self.observations.found.mean(axis=0), 1)
-        return Warp(super().warp(parameters).matrix + np.outer(pivot, denominator))
+        return Warp(
+            super().warp(parameters).matrix + perspective(tilt, self.centre, self.observations.found.mean(axis=0))
+        )

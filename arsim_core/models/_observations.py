@@ -32,6 +32,7 @@ class Observations:
     covariance: np.ndarray  # (n, 2, 2), of `found`
     source: np.ndarray  # equal for points that share an error of the map, as the pieces of one feature do; < 0 if none
     relief: Relief | None = None  # where that may displace them
+    photograph: Window | None = None  # the image's frame, if the nominal positions give its pixels their true shape
 
     def __len__(self) -> int:
         return len(self.nominal)
@@ -39,7 +40,7 @@ class Observations:
     def __getitem__(self, chosen: np.ndarray) -> Observations:
         columns = self.nominal, self.found, self.covariance, self.source
         nominal, found, covariance, source = (column[chosen] for column in columns)
-        return Observations(nominal, found, covariance, source, self.relief)
+        return Observations(nominal, found, covariance, source, self.relief, self.photograph)
 
     def joined(self, other: Observations) -> Observations:
         return Observations(
@@ -48,6 +49,7 @@ class Observations:
             np.concatenate([self.covariance, other.covariance]),
             np.concatenate([self.source, other.source]),
             self.relief,
+            self.photograph,
         )
 
     def over(self, relief: Relief) -> Observations:

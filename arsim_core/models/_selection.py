@@ -17,6 +17,7 @@ from arsim_core.models._linear import Affine, Projective, Shift, Similarity
 from arsim_core.models._model import Model
 from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
+from arsim_core.models._photograph import Photograph, Scan
 from arsim_core.models._spline import RubberSheet, Spline
 
 # What Automatic tries beyond the affine model, the stiffest first.
@@ -41,6 +42,7 @@ _MORE_UNCERTAIN, _HARMLESS_PX, _MUCH_CLOSER = 2, 0.63, 0.5
 _UNSURVEYED = 5  # times their stated standard deviations, by which points then scatter about any smooth model
 
 _SAME_PX = 0.05  # a simpler model that differs less from the affine one says the same: that is how well matches repeat
+_SLIGHT_TILT_PX = 0.25  # a good map's own error
 _LOOSE_PX = 3.0  # points that leave a corner of the image this uncertain do not justify the affine parameters
 _LARGER_SCALE = 1.5  # times the best model's, which a simpler one may then have
 
@@ -73,6 +75,8 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
     """
     model, cause = _supported(Affine if wanted == "auto" else MODEL_NAMED[wanted], start.observations)
     box = start.observations.nominal_box(frame)
+    if wanted == "auto" and isinstance(start.model, Photograph):
+        return _tilted_or_not(start, places), []
     if wanted == "auto" and model is Affine:
         return _or_rubber_sheet(_automatic(start, frame, box, places), box), []
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
@@ -102,6 +106,13 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
         splines_first = sorted(better, key=lambda fit: not fit.model.has_prior.any())
         return reduce(lambda best, fit: fit if _predicts_better(fit, best, scale) else best, splines_first)
     return _simplest(affine, box, scale, count) if rigid is affine else rigid
+
+
+def _tilted_or_not(tilted: Adjustment, places: np.ndarray) -> Adjustment:
+    """A tilt is likely in a photograph, so it stays unless it is harmless to drop, or predicts worse."""
+    level = tilted.refitted(Scan)
+    change = np.sqrt((lengths(tilted.warp(places) - level.warp(places)) ** 2).mean())
+    return level if change < _SLIGHT_TILT_PX or loss_ratio(level, tilted) <= 1 else tilted
 
 
 def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:

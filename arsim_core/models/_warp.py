@@ -193,6 +193,11 @@ class _WarpedPlacement(Placement):
         return self._nominal.to_map(self._warp.inverse(np.asarray(colrow, float)))
 
 
+def perspective(tilt: np.ndarray, centre: np.ndarray, pivot: np.ndarray | None = None) -> np.ndarray:
+    """What an affine matrix gains, to draw places towards `pivot` by their distance from `centre` along `tilt`."""
+    return np.outer(np.append(centre if pivot is None else pivot, 1), np.append(tilt, -tilt @ centre))
+
+
 def projected(matrix: np.ndarray, points: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
     """`lift` (n, 3) is added to the homogeneous coordinates."""
     if lift is None and not matrix[2, :2].any():

@@ -52,7 +52,8 @@ class Comparison:
     def gain(self) -> float:
         """A spline always finds more matches. It must also predict those better than a rigid fit to them would."""
         fit = self.non_rigid.fit
-        return float(np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.rigid.model(fit.observations)), fit)))
+        gain = float(np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.rigid.model(fit.observations)), fit)))
+        return min(gain, self.support_ratio) if self.rigid.level.is_photograph else gain
 
     @cached_property
     def lead(self) -> float:
@@ -74,9 +75,14 @@ class Comparison:
         warped = max(warped, float(np.interp(self.gain, (limits.WARP_POSSIBLE, limits.WARP_LIKELY), (0, 0.5))))
         if self._is_warped:
             return min(1 - warped, float(special.ndtr(-self.lead)), 0.5)
-        if self.gain > 1 or self._is_spline_loose:
+        if self._may_lead and (self.gain > 1 or self._is_spline_loose):
             warped = max(warped, float(special.ndtr(self.lead - limits.CLEAR_LEAD)))
         return min(warped, 0.5)
+
+    @property
+    def _may_lead(self) -> bool:
+        """A photograph of flat land is hardly ever warped. There a spline that finds no more has followed the map."""
+        return not self.rigid.level.is_photograph or self.support_ratio >= limits.WARP_POSSIBLE
 
     @property
     def _is_spline_loose(self) -> bool:
@@ -93,7 +99,7 @@ class Comparison:
         is_possible = self.gain > limits.WARP_POSSIBLE
         if is_possible and (self.gain >= self._needed_gain or self._is_harmless):
             return True
-        return self.gain > 1 and self.lead >= limits.CLEAR_LEAD
+        return self._may_lead and self.gain > 1 and self.lead >= limits.CLEAR_LEAD
 
     @property
     def _is_harmless(self) -> bool:

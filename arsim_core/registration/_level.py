@@ -103,6 +103,7 @@ class Level:
     workers: Workers
     tries: float  # how many distinct placements the search may try at this level
     relief: Relief | None  # where that may displace the samples
+    is_photograph: bool = False  # whether a sweep has placed it, so that it is not stretched, but may be tilted
     has_wide_lines: bool = False  # whether the plain match takes lines for corridors
 
     @property

@@ -97,3 +97,6 @@ CLOSE_PROPOSAL = 0.6
 
 OUTSTANDING = 1.5
 """A proposal that leads by this factor is tried at once. The best false ones lie within a third of each other."""
+
+PROMISING = 7
+"""In standard deviations: what the first vote around a proposal must lead to. It sees what the sweep saw, and more."""

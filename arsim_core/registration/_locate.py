@@ -166,12 +166,12 @@ class _Search:
     def _sweep(self, look: Look, shortlist: Shortlist, meter: _Meter) -> bool:
         tiles_left, pixel = _TWIN_TILES, None
         with closing(sweep(self._image, look, self._cues, self._workers)) as tiles:
-            for swept in tiles:
-                if self.trials.has_fit and (swept.pixel != pixel or not tiles_left):
-                    return swept.pixel != pixel
+            for step in tiles:
+                if self.trials.has_fit and (step.pixel != pixel or not tiles_left):
+                    return step.pixel != pixel
                 tiles_left -= self.trials.has_fit
-                pixel = swept.pixel
-                shortlist.add(swept.proposals)
+                pixel = step.pixel
+                shortlist.add(step.proposals)
                 meter.step()
                 if not self.trials.has_fit:
                     self._try(shortlist.outstanding(limits.OUTSTANDING))

@@ -115,6 +115,7 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
         # The pieces of one area of interest share their map's local error, as those of one feature do.
         source=middle.source if level.is_whole else cell_numbers(middle.origin[:, ::-1], 1),
         relief=level.relief,
+        photograph=level.frame if level.is_photograph else None,
     )
     distance = mahalanobis(peaks.offset, covariance + uncertainty)
     classes, first = np.unique(middle.class_index, return_index=True)

@@ -32,6 +32,6 @@ def proposals_in_range(scene: Scene, *, closer: bool = False, cue: Cue | None = 
     plan = Plan(frame, [plane], Poses(1 / (1 + scale), 1 / (1 - scale), rotation))
     for look in plan.closer if closer else [plan.whole]:
         shortlist = Shortlist()
-        for swept in sweep(scene.image, look, [cue], scene.workers):
-            shortlist.add(swept.proposals)
+        for step in sweep(scene.image, look, [cue], scene.workers):
+            shortlist.add(step.proposals)
         yield from shortlist.leaders(CLOSE_PROPOSAL, MOST_PROPOSALS)

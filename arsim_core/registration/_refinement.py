@@ -13,6 +13,7 @@ from arsim_core.registration._comparison import Comparison, compare
 from arsim_core.registration._evidence import Evidence
 from arsim_core.registration._joint_matching import jointly_matched, may_have_mispicked
 from arsim_core.registration._level import Level
+from arsim_core.registration._mode_seeking import at_best_mode
 from arsim_core.registration._piece_matching import Guess
 from arsim_core.registration._readings import readings
 from arsim_core.registration._scene import Scene
@@ -61,6 +62,7 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
     rigid = solve(level, guess, rigid_model)
     if rigid is None or rigid.evidence.height < limits.HOPELESS_AT_FIRST:
         return Candidate([rigid], None) if rigid else None
+    rigid = at_best_mode(rigid)
     non_rigid = solve(level, loosened(rigid), smooth_spline(scene.frame))
     candidate = Candidate([], None).followed_by(rigid, non_rigid)
     while not any(_joins(candidate.finest, other) for other in earlier):
@@ -111,6 +113,7 @@ def _at_finer_level(candidate: Candidate, level: Level) -> Candidate | None:
     is_last = level.factor == 1 and len(candidate.solutions) > 1  # which costs most
     if rigid:
         rigid = None if is_last and ratio >= limits.AFFINE_RULED_OUT else solved(rigid, rigid.model)
+        rigid = rigid and at_best_mode(rigid)
     if rigid and is_last and ratio <= limits.WARP_RULED_OUT and not rigid.shows_hills:
         non_rigid = None
     elif rigid and ratio <= 1:  # a spline that has gained nothing may have run astray, so it grows anew
@@ -141,9 +144,10 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
     best = np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
     needed = limits.LEAST_CLASS_STRENGTH * best
     if not needed[1]:
-        return bool(
-            of_map < needed[0] or (of_map < best[0] and solution.evidence.margin < 1 <= candidate.evidence.margin)
-        )
+        # After a sweep the test is stricter at each finer level, so there its failure alone does not tell.
+        has_gained = solution.level.is_photograph and solution.support > candidate.finest.support
+        is_fading = of_map < best[0] and not has_gained and solution.evidence.margin < 1 <= candidate.evidence.margin
+        return bool(of_map < needed[0] or is_fading)
     return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEADING_CLASS))
 
 

@@ -42,6 +42,11 @@ class MapClass(NamedTuple):
     is_region: bool
 
 
+class Swept(NamedTuple):
+    tried: SearchRange  # as wide as the whole sweep
+    window: Window  # the part of the image that matched
+
+
 class _Loaded(NamedTuple):
     """A window of the map, in nominal pixels."""
 
@@ -51,13 +56,12 @@ class _Loaded(NamedTuple):
 
 
 class Scene:
-    """It is searched within `extent`. `tried` is the wider range of a sweep that has put the image here."""
+    """It is searched within `extent`. With `swept`, a sweep has put the image here."""
 
     def __init__(
-        self, image: Image, source: MapSource, extent: SearchRange, workers: Workers, tried: SearchRange | None = None
+        self, image: Image, source: MapSource, extent: SearchRange, workers: Workers, swept: Swept | None = None
     ) -> None:
-        self.image, self.frame, self.extent, self._tried = image, image.frame, extent, tried or extent
-        self.was_swept = tried is not None
+        self.image, self.frame, self.extent, self.swept = image, image.frame, extent, swept
         self.classes: list[MapClass] = []  # those met so far
         self.has_outlines = False  # whether any level so far had some
         self.source, self.workers = source, workers
@@ -215,8 +219,9 @@ class Scene:
             frame=self.frame,
             map_origin=self._map_origin,
             workers=self.workers,
-            tries=self._tried.tries(self.frame, factor),
+            tries=(self.swept.tried if self.swept else self.extent).tries(self.frame, factor),
             relief=self.relief and self.relief.for_models,
+            is_photograph=self.swept is not None,
         )
 
 

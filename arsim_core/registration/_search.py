@@ -52,7 +52,8 @@ def search(scene: Scene) -> list[Candidate]:
         # Polarity takes long to learn, and most images do not need it.
         hypotheses = vote(attempt.voters or attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
         found = with_refined(found, scene, attempt.level, hypotheses)
-        if any(candidate.convinces for candidate in found):
+        is_false_proposal = scene.swept and all(candidate.evidence.height < limits.PROMISING for candidate in found)
+        if is_false_proposal or any(candidate.convinces for candidate in found):
             break
     return ranked(found)
 
@@ -94,7 +95,9 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
     top = top_factor(frame)
     bases, sector = sectors(scene, top)
     finer = [top >> step for step in range(1, top.bit_length())]
-    if scene.is_huge:
+    if scene.swept and scene.swept.window != frame:
+        yield _fine_attempt(scene, top_factor(scene.swept.window), extent)
+    elif scene.is_huge and not scene.swept:
         # A few areas are far cheaper than the top level, which needs every pixel.
         finer.remove(_HUGE_IMAGE_FACTOR)
         yield _fine_attempt(scene, _HUGE_IMAGE_FACTOR, extent)
@@ -122,7 +125,7 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
         # Small objects vanish at the top of the pyramid.
         if factor == top // 2 or scene.level(top).blurs_objects:
             yield _fine_attempt(scene, factor, extent)
-    if not scene.is_whole(1) and not scene.was_swept:  # those votes have covered a small part of its range
+    if not scene.is_whole(1) and not scene.swept:  # those votes have covered a small part of its range
         yield from _swept_attempts(scene, closer=True)
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 from scipy.spatial import KDTree
 
@@ -164,11 +165,17 @@ def _least_prior_sd(level: Level) -> float:
 
 
 def solve(
-    level: Level, guess: Guess, model: ModelFactory, *, carried: Matches | None = None, most_rounds: int = _MOST_ROUNDS
+    level: Level,
+    guess: Guess,
+    model: ModelFactory,
+    *,
+    carried: Matches | None = None,
+    most_rounds: int = _MOST_ROUNDS,
+    ignored: ArrayLike = (),
 ) -> Solution | None:
     """Grows outward from where the guess is certain, until it converges. None if too little of the map shows.
 
-    The `carried` matches join those of this level.
+    The `carried` matches join those of this level. The `ignored` sources count as not found.
     """
     samples = level.visible(guess.warp)
     if not len(samples):
@@ -177,6 +184,7 @@ def solve(
     converged = _MEAN_MOVE_AT_FULL_SIZE if level.factor == 1 else _MEAN_MOVE
     for _ in range(most_rounds):
         matches = match_pieces(level, samples, piece, guess)
+        matches = replace(matches, is_found=matches.is_found & ~np.isin(matches.observations.source, ignored))
         if matches.is_found.sum() < LEAST_POINTS:
             return None
         if carried:

@@ -15,7 +15,7 @@ from arsim_core.registration._match import Match, exact_enough, refusal_of
 from arsim_core.registration._proposals import around_proposal
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._result import Check, Place, Refusal, Registration
-from arsim_core.registration._scene import Scene
+from arsim_core.registration._scene import Scene, Swept
 from arsim_core.registration._territory import Site, Territory
 from arsim_core.sweep import SAME_PLACE, Proposal
 from arsim_core.terrain import NoCover, levelled
@@ -64,7 +64,9 @@ class Trials:
         image, placement = placed_at(self._image, site.placement, site.elevation), site.placement
         outcome: Match | Refusal
         try:
-            scene = Scene(image, site.source, around_proposal(frame), self._workers, self._tried)
+            scene = Scene(
+                image, site.source, around_proposal(frame), self._workers, Swept(self._tried, proposal.window)
+            )
             outcome = Match.sought(scene, ADVICE, has_map=site.source.bounds is not None)
             placement = levelled(outcome.conclusion.placement)
         except NoCover:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core.base import EPSILON, cell_numbers, group_sums, kernel_with, lengths
-from arsim_core.matching import field_surfaces
-from arsim_core.models import Warp
+from arsim_core.matching import field_surfaces, surface_offsets
+from arsim_core.models import IDENTITY, USUAL_TILT, Warp, perspective
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._limits import MOST_HYPOTHESES, SIDELOBE_RADIUS
 from arsim_core.registration._range import SearchRange
@@ -25,6 +25,7 @@ _PIECE_DISTORTION = 1.2  # how far the turn may move one side of a piece against
 _PIECE_COUNTS = 4, 500  # the work grows with their number
 _MOST_SCORES = 3e7  # of all surfaces together: 120 MB
 _STEP, _LEAST_ARM = 1.6, 16  # one step in rotation or scale moves the usual piece this far, less than a peak's width
+_TILT_STEP, _TILT_STEPS = USUAL_TILT * 2 / 3, 2  # at the top level, such a step moves it about as far
 _SHIFT_MARGIN = 2  # beyond the range, so that a peak at its rim is whole
 _HYPOTHESIS_SD = 1.2  # what those steps and whole-pixel shifts leave open
 
@@ -67,8 +68,12 @@ def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool =
     arms = (pieces.centre - pivot) / level.factor
     similarities = _similarities(limits, np.sqrt(np.average((arms**2).sum(axis=1), weights=pieces.length)))
     # The shift is bounded at the image's centre, so each similarity has its own window of shifts at the pivot.
-    drift = _displacements(similarities, (pivot - _middle(level))[None] / level.factor)
-    displacements = _displacements(similarities, arms) + drift
+    off_centre = (pivot - _middle(level))[None] / level.factor
+    drift = _displacements(similarities, off_centre, off_centre)
+    tilts = _tilts(level, pieces)
+    displacements = np.concatenate(
+        [_displacements(similarities, (tilt(pieces.centre) - pivot) / level.factor, arms) + drift for tilt in tilts]
+    )
     reach = int(np.ceil(limits.shift / level.factor)) + _SHIFT_MARGIN
     farthest = int(np.abs(displacements).max())
 
@@ -79,16 +84,18 @@ def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool =
             level.features, field, template[samples.class_index == class_index], reach + farthest
         )
 
-    tasks = min(len(similarities), _LEAST_TASKS + len(similarities) // _SIMILARITIES_PER_TASK)
+    tasks = min(len(displacements), _LEAST_TASKS + len(displacements) // _SIMILARITIES_PER_TASK)
     batches = np.array_split(displacements + farthest, tasks)
     parts = level.workers.map(partial(_best_shifts, surfaces, reach), batches)
     scores, shifts, spreads = (np.concatenate(column) for column in zip(*parts))
     heights = scores / max(float(np.median(spreads)), EPSILON)
 
     def best_first() -> Iterator[Hypothesis]:
-        for index, rank in zip(*np.unravel_index(np.argsort(-heights, axis=None)[:_VOTES_READ], heights.shape)):
-            turned = Warp.similarity(similarities[index], pivot, (shifts[index, rank] + drift[index, 0]) * level.factor)
-            warp = base.followed_by(turned.matrix)
+        read = np.argsort(-heights, axis=None)[: int(_VOTES_READ * np.sqrt(len(tilts)))]
+        for index, rank in zip(*np.unravel_index(read, heights.shape)):
+            tilt, turn = divmod(index, len(similarities))
+            turned = Warp.similarity(similarities[turn], pivot, (shifts[index, rank] + drift[turn, 0]) * level.factor)
+            warp = base.followed_by(turned.matrix @ tilts[tilt].matrix)
             yield Hypothesis(warp, float(heights[index, rank]), _HYPOTHESIS_SD * level.factor)
 
     return _distinct(best_first(), base.inverse(pieces.centre), pieces.length, SIDELOBE_RADIUS * level.factor)
@@ -133,9 +140,24 @@ def _similarities(limits: SearchRange, arm: float) -> np.ndarray:
     return np.outer(np.exp(1j * steps_to(limits.rotation)), 1 + steps_to(limits.scale)).ravel()
 
 
-def _displacements(similarities: np.ndarray, arms: np.ndarray) -> np.ndarray:
-    """How many whole pixels each similarity moves the end of each arm: (similarity, arm, 2)."""
-    moves = np.outer(similarities - 1, arms @ (1, 1j))
+def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
+    """Of a photograph, each with the similarity that brings the pieces back as near as it can."""
+    if not level.is_photograph:
+        return [IDENTITY]
+    pivot, radius, tilts = pieces.pivot, np.sqrt(level.frame.width * level.frame.height) / 2, []
+    arms, steps = (pieces.centre - pivot) @ (1, 1j), surface_offsets(_TILT_STEPS).reshape(-1, 2)
+    for step in steps[lengths(steps) < _TILT_STEPS + 0.5]:
+        tilted = Warp(np.eye(3) + perspective(step * _TILT_STEP / radius, _middle(level)))
+        moved_pivot = np.average(tilted(pieces.centre), axis=0, weights=pieces.length)
+        moved = (tilted(pieces.centre) - moved_pivot) @ (1, 1j)
+        factor = (pieces.length @ (arms * moved.conj()) + EPSILON) / (pieces.length @ abs(moved) ** 2 + EPSILON)
+        tilts.append(tilted.followed_by(Warp.similarity(factor, moved_pivot, pivot - moved_pivot).matrix))
+    return tilts
+
+
+def _displacements(similarities: np.ndarray, arms: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """How many whole pixels from its start each similarity puts the end of each arm: (similarity, arm, 2)."""
+    moves = np.outer(similarities, arms @ (1, 1j)) - starts @ (1, 1j)
     return np.rint(np.stack([moves.real, moves.imag], axis=-1)).astype(np.int64)
 
 

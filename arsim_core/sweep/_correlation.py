@@ -12,7 +12,7 @@ from arsim_core.sweep._field import ORIGIN, ImageField
 from arsim_core.sweep._plan import Layout
 
 _USUAL_ENERGY = 2  # so many times the tile's is added to that under the image, lest a scrap of map score highly
-_SHIFTS_READ = 300  # of each scale, among which distinct peaks are sought
+_SHIFTS_READ = 4  # at each scale, for each peak that is wanted: most are a peak's neighbours
 _PEAK_WIDTH = 2.6  # cells: a step in rotation and one in scale together stay within it
 
 
@@ -56,10 +56,12 @@ class Templates:
         parts = [tile, -1j * tile] if self._has_sun else [tile]  # the real and the imaginary part of the correlation
         spectra = [fft.rfft2(np.stack([part.real, part.imag])) for part in parts]
         energy = fft.rfft2(np.abs(tile) ** 2)
-        found = [self._high_scores(scale, spectra, energy, centres) for scale in self._scales]
+        found = [self._high_scores(scale, spectra, energy, centres, count) for scale in self._scales]
         return self._distinct(Matches(*map(np.concatenate, zip(*found))), count)
 
-    def _high_scores(self, scale: _Scale, spectra: list[np.ndarray], energy: np.ndarray, centres: Window) -> Matches:
+    def _high_scores(
+        self, scale: _Scale, spectra: list[np.ndarray], energy: np.ndarray, centres: Window, count: int
+    ) -> Matches:
         size = self._layout.size
         rows, cols = centres.slices_in(Window(0, 0, size, size))
         surfaces, factors = self._surfaces(scale, spectra, rows, cols), scale.factors
@@ -73,7 +75,7 @@ class Templates:
         scores = np.stack(surfaces)
         scores /= np.sqrt(under[rows, cols] + np.float32(_USUAL_ENERGY * usual + EPSILON))
         best = scores.max(axis=0)
-        least = max(np.sort(best, axis=None)[-_SHIFTS_READ:][0], EPSILON)
+        least = max(np.sort(best, axis=None)[-_SHIFTS_READ * count :][0], EPSILON)
         row, col = np.nonzero(best >= least)
         turn, shift = np.nonzero(scores[:, row, col] >= least)
         row, col = row[shift], col[shift]

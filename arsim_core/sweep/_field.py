@@ -71,8 +71,14 @@ def smoothed(values: np.ndarray, sd: float) -> np.ndarray:
 
 
 def interpolated(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Bilinearly, and 0 outside."""
-    if np.iscomplexobj(values):
-        return interpolated(values.real, positions) + np.complex64(1j) * interpolated(values.imag, positions)
-    indices = positions - ORIGIN
-    return ndimage.map_coordinates(values, [indices.imag, indices.real], order=1)
+    """Bilinearly, and 0 outside. On complex values it is several times as fast as scipy's."""
+    (height, width), flat = values.shape, np.pad(values, ((1, 2), (1, 2))).ravel()
+    indices = (positions + ORIGIN).astype(np.complex64)
+    across, down = indices.real.clip(0, width + 1), indices.imag.clip(0, height + 1)
+    col, row, stride = np.floor(across), np.floor(down), width + 3
+    first = row.astype(np.int32) * stride + col.astype(np.int32)
+    across -= col
+    upper, lower = flat.take(first), flat[stride:].take(first)
+    upper += (flat[1:].take(first) - upper) * across
+    lower += (flat[stride + 1 :].take(first) - lower) * across
+    return upper + (lower - upper) * (down - row)

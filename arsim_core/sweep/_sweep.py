@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,14 @@ from arsim_core.sweep._polishing import Pattern
 from arsim_core.sweep._shortlist import Proposal
 
 _FEATURE_SIDE = 220  # px at least, of the level whose features are averaged: there roads are thin, and houses show
-_KEPT = 48, 12, 4  # poses of a tile, after each level. The true one is mostly first, and a faint one among twenty.
+_KEPT = 12, 4  # poses of a tile, after each finer level
+
+# The poses of a tile that are polished. The true one is mostly the first. But the edges of a house face every way within
+# a cell, so a map of houses may leave it far behind, and a small search can afford to reach for it.
+_POLISHED, _POLISHED_IN_ALL = (48, 300), 3600
 
 
-class Swept(NamedTuple):
+class Step(NamedTuple):
     """One tile, by one cue."""
 
     pixel: float  # the middle of its band of scales
@@ -38,11 +43,11 @@ class _Matcher:
     def __reduce__(self) -> tuple[type, tuple[ImageField, Layout, bool]]:
         return type(self), self._arguments
 
-    def matches(self, drawing: Drawing, centres: Window) -> Matches:
+    def matches(self, drawing: Drawing, centres: Window, count: int) -> Matches:
         tile = drawing()
-        matches = self._templates.peaks(tile[1], centres, _KEPT[0])
-        for pattern, count in zip(self._patterns, _KEPT[1:]):
-            matches = pattern.polished(tile, matches).best(count) if len(matches.score) else matches
+        matches = self._templates.peaks(tile[1], centres, count)
+        for pattern, kept in zip(self._patterns, _KEPT):
+            matches = pattern.polished(tile, matches).best(kept) if len(matches.score) else matches
         return matches
 
 
@@ -52,7 +57,7 @@ class _Job(NamedTuple):
     centres: Window  # in the tile
 
 
-def sweep(image: Image, look: Look, cues: Sequence[Cue], workers: Workers) -> Generator[Swept, None, None]:
+def sweep(image: Image, look: Look, cues: Sequence[Cue], workers: Workers) -> Generator[Step, None, None]:
     """Yields for each tile and cue, so that the caller may stop at any. The progress is left to the caller."""
     workers, window, layout = workers.unmetered, look.window, look.layout
     factor = max(int(np.sqrt(window.width * window.height) / _FEATURE_SIDE), 1)
@@ -73,16 +78,17 @@ def sweep(image: Image, look: Look, cues: Sequence[Cue], workers: Workers) -> Ge
                         sources.append((band, cue, tile))
                         yield _Job(drawing and matchers[cue], drawing, Window(layout.halo, layout.halo, *centres[2:]))
 
+    polished = int(np.clip(_POLISHED_IN_ALL / max(look.tile_count, 1), *_POLISHED))
     middle = middle_of(enlarged(reduced, factor))
-    for matches in workers.map(_matches, jobs(), count=look.tile_count * len(cues)):
+    for matches in workers.map(partial(_matches, polished), jobs(), count=look.tile_count * len(cues)):
         band, cue, tile = sources.pop(0)
         proposals = []
         for centre, in_cells, score in zip(*matches) if matches else ():
             in_plane = in_cells * band.cell / factor
             origin = (centre + complex(*tile[:2])) * band.cell - in_plane * middle
             proposals.append(Proposal(band.plane, cue, window, origin, in_plane, float(score)))
-        yield Swept(band.pixel, proposals)
+        yield Step(band.pixel, proposals)
 
 
-def _matches(job: _Job) -> Matches | None:
-    return job.matcher.matches(job.drawing, job.centres) if job.matcher and job.drawing else None
+def _matches(polished: int, job: _Job) -> Matches | None:
+    return job.matcher.matches(job.drawing, job.centres, polished) if job.matcher and job.drawing else None

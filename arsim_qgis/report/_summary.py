@@ -42,12 +42,10 @@ def place_summary(result: Registration, image: RasterFile) -> str:
     system, metres = spatial_reference(image.crs) if image.crs else None, metres_per_pixel(image, result.placement)
     decimals = 0 if system and system.IsProjected() else _DEGREE_DECIMALS
     where = f"{centre[0]:.{decimals}f}, {centre[1]:.{decimals}f}" + (f" in {system.GetName()}" if system else "")
-    turn = (
-        f"Its top points {np.degrees(np.arctan2(*(above - centre))).round() % 360:.0f}° clockwise from the grid's north"
-    )
+    bearing = np.degrees(np.arctan2(*(above - centre))).round() % 360
     pixel = "" if np.isnan(metres) else f", and a pixel spans {float(f'{metres:.3g}'):,g} m"
     side = "as a mirror image " if result.places and result.places[0].mirrored else ""
-    return f"The image was found {side}at {where}. {turn}{pixel}."
+    return f"The image was found {side}at {where}. Its top points {bearing:.0f}° clockwise from north{pixel}."
 
 
 def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[str, str]]:
