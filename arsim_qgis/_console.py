@@ -65,11 +65,11 @@ def register(
     )
 
 
-def sample() -> tuple[str, list[str]]:
-    """The path of a real image that lies wrong, and the layers of its map."""
+def sample(*, placed: bool = True) -> tuple[str, list[str]]:
+    """The path of a real image that lies wrong, or else of a turned one with no place; and the layers of its map."""
     folder = Path(__file__).with_name("sample_data")
     layers = [f"{folder / 'shores.gpkg'}|layername={name}" for name in ("land", "lakes")]
-    return str(folder / "scandinavia.tif"), layers
+    return str(folder / ("scandinavia.tif" if placed else "photograph.jpg")), layers
 
 
 def _plain(value: object) -> object:

@@ -36,7 +36,8 @@ class Plugin:
     def initGui(self) -> None:
         self.initProcessing()
         self._add_entry(tr("Register Image to Map…"), lambda: self._open_register({}))
-        self._add_entry(tr("Open the Sample…"), self._open_sample)
+        self._add_entry(tr("Open the Sample…"), lambda: self._open_sample(placed=True))
+        self._add_entry(tr("Open the Sample Photograph…"), lambda: self._open_sample(placed=False))
         self._add_entry(tr("Add the Example Models"), self._add_models)
         if lacking := missing_dependencies():
             text = html.escape(lacking, quote=False).replace("\n", "<br>")
@@ -61,20 +62,21 @@ class Plugin:
         self.dialog = processing.createAlgorithmDialog("arsim:register", parameters)
         self.dialog.show()
 
-    def _open_sample(self) -> None:
+    def _open_sample(self, *, placed: bool) -> None:
         """From a copy, since QGIS writes beside what it opens."""
-        image, maps = sample()
+        image, maps = sample(placed=placed)
         folder = shutil.copytree(Path(image).parent, Path(QgsProcessingUtils.tempFolder(), f"arsim-{uuid.uuid4().hex}"))
-        raster = QgsRasterLayer(str(folder / Path(image).name), tr("Scandinavia, misplaced"))
+        title = tr("Scandinavia, misplaced") if placed else tr("A photograph without a place")
+        raster = QgsRasterLayer(str(folder / Path(image).name), title)
         layers = [QgsVectorLayer(str(folder / Path(source).name), source.rpartition("=")[2]) for source in maps]
         if not missing_dependencies():  # else the styles cannot load, and the tool will say what is missing
             from arsim_qgis.layers import style_highlighted
 
             for layer in layers:
                 style_highlighted(layer)
-        for layer in (raster, *layers):
+        for layer in (raster, *layers) if placed else (*layers, raster):  # the first gives an empty project its CRS
             QgsProject.instance().addMapLayer(layer)
-        self.iface.setActiveLayer(raster)
+        self.iface.setActiveLayer(raster if placed else layers[0])
         self.iface.zoomToActiveLayer()
         self._open_register({"INPUT": raster.id(), "MAP": [layer.id() for layer in layers]})
 

@@ -87,3 +87,29 @@ def error_of(placement, move, shapes):
 def share_near(lines, others, distance):
     lines = shapely.union_all(lines)
     return lines.intersection(shapely.union_all(shapely.buffer(others, distance))).length / max(lines.length, 1e-9)
+
+
+def land(seed, size=600, count=150):
+    """Lakes all over a square, however large."""
+    rng, some = np.random.default_rng([seed, 11]), lakes(seed)
+    angles, places = rng.uniform(0, 360, count), rng.uniform(0, size, (count, 2))
+    turned = [affinity.rotate(some[index % len(some)], angle) for index, angle in enumerate(angles)]
+    return np.array([affinity.translate(lake, *(xy - lake.centroid.coords[0])) for lake, xy in zip(turned, places)])
+
+
+def view(centre, turn=130, pixel=1.0, size=240, *, tilt=0, mirrored=False):
+    """A function from a map whose y runs upward to a photograph. `tilt` is as that of the engine, to the right."""
+    rows, cols = np.broadcast_to(size, 2)
+
+    def move(points):
+        z = ((points - centre) @ (1, 1j if mirrored else -1j)) * np.exp(1j * np.radians(turn)) / pixel
+        z = z / (1 + tilt * np.clip(z.real / (cols / 2), -3, 3))
+        return np.column_stack([z.real + cols / 2, z.imag + rows / 2])
+
+    return move
+
+
+def photograph(shapes, move, size=240, **options):
+    """The image, and the shapes that lie within it."""
+    moved, frame = shapely.transform(shapes, move), shapely.box(0, 0, *np.broadcast_to(size, 2)[::-1])
+    return draw(moved[shapely.intersects(moved, frame)], size, **options), shapes[shapely.within(moved, frame)]

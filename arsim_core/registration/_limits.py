@@ -90,7 +90,7 @@ HARMLESS_WARP_UNCERTAINTY = 1.3
 # Which of a sweep's proposals are tried. These too cost time or a result, and cannot let a false one pass.
 
 MOST_PROPOSALS = 3
-"""Of each cue, for each window of the image. Where the true place was not among them, it was far behind."""
+"""Of each cue. Where the true place was not among them, it was far behind."""
 
 CLOSE_PROPOSAL = 0.6
 """The share of the best score that another needs to be tried too, even if the best one fits."""
@@ -98,5 +98,8 @@ CLOSE_PROPOSAL = 0.6
 OUTSTANDING = 1.5
 """A proposal that leads by this factor is tried at once. The best false ones lie within a third of each other."""
 
-PROMISING = 7
-"""In standard deviations: what the first vote around a proposal must lead to. It sees what the sweep saw, and more."""
+LEADING = 1.2
+"""A part of the image is one try among many, so its best proposal must lead by this factor to be tried at all."""
+
+PROMISING = 0.7
+"""The share of its limits that the first vote around a proposal must reach. It sees what the sweep saw, and more."""

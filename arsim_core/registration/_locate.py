@@ -82,6 +82,8 @@ def locate(
     area = search_area or source.bounds or (heights and heights.placement.map_bounds(heights.frame.bounds))
     if not area:
         raise Refusal(EMPTY_MAP)
+    if search_area and not (len(area) == 4 and np.isfinite(area).all() and np.less(area[:2], area[2:]).all()):
+        raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {area}.")
     outcome, _ = locate_in(
         image,
         [Territory(source, area, heights)],
@@ -157,8 +159,8 @@ class _Search:
             meter.begin("Sweeping the map" if look is looks[0] else "Sweeping the map for a part of the image")
             shortlist = Shortlist()
             is_complete = self._sweep(look, shortlist, meter)
-            count = limits.MOST_PROPOSALS if look is looks[0] or self.trials.has_fit else 1
-            self._try(shortlist.leaders(limits.CLOSE_PROPOSAL, count))
+            if look is looks[0] or self.trials.has_fit or shortlist.outstanding(limits.LEADING):
+                self._try(shortlist.leaders(limits.CLOSE_PROPOSAL, limits.MOST_PROPOSALS))
             if self.trials.has_fit:
                 return is_complete
         return True

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from arsim_core.base import Window
-from arsim_core.registration._limits import CLOSE_PROPOSAL, MOST_PROPOSALS
+from arsim_core.registration._limits import CLOSE_PROPOSAL, LEADING, MOST_PROPOSALS
 from arsim_core.registration._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
 from arsim_core.registration._scene import Scene
 from arsim_core.sweep import SAME_PLACE, Cue, OutlineCue, Plan, Plane, Poses, Proposal, Shortlist, survey, sweep
@@ -34,4 +34,5 @@ def proposals_in_range(scene: Scene, *, closer: bool = False, cue: Cue | None = 
         shortlist = Shortlist()
         for step in sweep(scene.image, look, [cue], scene.workers):
             shortlist.add(step.proposals)
-        yield from shortlist.leaders(CLOSE_PROPOSAL, MOST_PROPOSALS)
+        if not closer or shortlist.outstanding(LEADING):
+            yield from shortlist.leaders(CLOSE_PROPOSAL, MOST_PROPOSALS)

@@ -49,10 +49,11 @@ def search(scene: Scene) -> list[Candidate]:
     """The placements that were refined, the best first."""
     found: list[Candidate] = []
     for index, attempt in enumerate(_attempts(scene)):
-        # Polarity takes long to learn, and most images do not need it.
-        hypotheses = vote(attempt.voters or attempt.level, attempt.extent, attempt.base, with_polarity=index > 0)
+        # Polarity takes long to learn, and most images do not need it. It is learned where the image lies now.
+        with_polarity = index > 0 and np.allclose(attempt.base.matrix, IDENTITY.matrix)
+        hypotheses = vote(attempt.voters or attempt.level, attempt.extent, attempt.base, with_polarity=with_polarity)
         found = with_refined(found, scene, attempt.level, hypotheses)
-        is_false_proposal = scene.swept and all(candidate.evidence.height < limits.PROMISING for candidate in found)
+        is_false_proposal = scene.swept and all(candidate.evidence.margin < limits.PROMISING for candidate in found)
         if is_false_proposal or any(candidate.convinces for candidate in found):
             break
     return ranked(found)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from arsim_core.base import Workers, lengths, rim
+from arsim_core.base import Workers, lengths
 from arsim_core.image import Image, placed_at
 from arsim_core.models import corrected
 from arsim_core.registration._match import Match, exact_enough, refusal_of
@@ -20,7 +20,7 @@ from arsim_core.registration._territory import Site, Territory
 from arsim_core.sweep import SAME_PLACE, Proposal
 from arsim_core.terrain import NoCover, levelled
 
-_OUTLINE_POINTS = 4  # along each side of a footprint, which another CRS may bend
+_OUTLINE_SEGMENTS = 4  # along each side of a footprint, which another CRS may bend
 
 ADVICE = (
     "Check that the image lies in the search area, and that the map shows things that it shows too. Check the ground "
@@ -73,7 +73,8 @@ class Trials:
             outcome = Refusal(f"The elevation model does not cover the likeliest place. {ADVICE}")
         except Refusal as refusal:
             outcome = Refusal(str(refusal), refusal.points, refusal.checks)  # without its traceback, and so its scene
-        footprint = shapely.Polygon(site.into_common(placement.to_map(rim(frame.bounds, _OUTLINE_POINTS))))
+        outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
+        footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
         place = Place(footprint, proposal.score, isinstance(outcome, Match), mirrored)
         self._trials.append(_Trial(proposal, site, outcome, place))
 

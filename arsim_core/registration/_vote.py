@@ -26,6 +26,7 @@ _PIECE_COUNTS = 4, 500  # the work grows with their number
 _MOST_SCORES = 3e7  # of all surfaces together: 120 MB
 _STEP, _LEAST_ARM = 1.6, 16  # one step in rotation or scale moves the usual piece this far, less than a peak's width
 _TILT_STEP, _TILT_STEPS = USUAL_TILT * 2 / 3, 2  # at the top level, such a step moves it about as far
+_MOST_TILTED_RADIUS = 200  # at a finer level, those steps would miss the peak
 _SHIFT_MARGIN = 2  # beyond the range, so that a peak at its rim is whole
 _HYPOTHESIS_SD = 1.2  # what those steps and whole-pixel shifts leave open
 
@@ -142,9 +143,9 @@ def _similarities(limits: SearchRange, arm: float) -> np.ndarray:
 
 def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
     """Of a photograph, each with the similarity that brings the pieces back as near as it can."""
-    if not level.is_photograph:
-        return [IDENTITY]
     pivot, radius, tilts = pieces.pivot, np.sqrt(level.frame.width * level.frame.height) / 2, []
+    if not level.is_photograph or radius > _MOST_TILTED_RADIUS * level.factor:
+        return [IDENTITY]
     arms, steps = (pieces.centre - pivot) @ (1, 1j), surface_offsets(_TILT_STEPS).reshape(-1, 2)
     for step in steps[lengths(steps) < _TILT_STEPS + 0.5]:
         tilted = Warp(np.eye(3) + perspective(step * _TILT_STEP / radius, _middle(level)))

@@ -20,8 +20,8 @@ from arsim_core.sweep._shortlist import Proposal
 _FEATURE_SIDE = 220  # px at least, of the level whose features are averaged: there roads are thin, and houses show
 _KEPT = 12, 4  # poses of a tile, after each finer level
 
-# The poses of a tile that are polished. The true one is mostly the first. But the edges of a house face every way within
-# a cell, so a map of houses may leave it far behind, and a small search can afford to reach for it.
+# The poses of a tile that are polished. The true one is mostly the first. But the edges of a house face every way
+# within a cell, so a map of houses may leave it far behind, and a small search can afford to reach for it.
 _POLISHED, _POLISHED_IN_ALL = (48, 300), 3600
 
 
@@ -78,7 +78,8 @@ def sweep(image: Image, look: Look, cues: Sequence[Cue], workers: Workers) -> Ge
                         sources.append((band, cue, tile))
                         yield _Job(drawing and matchers[cue], drawing, Window(layout.halo, layout.halo, *centres[2:]))
 
-    polished = int(np.clip(_POLISHED_IN_ALL / max(look.tile_count, 1), *_POLISHED))
+    affordable = _POLISHED_IN_ALL / max(look.tile_count, 1) if window == image.frame else 0
+    polished = int(np.clip(affordable, *_POLISHED))
     middle = middle_of(enlarged(reduced, factor))
     for matches in workers.map(partial(_matches, polished), jobs(), count=look.tile_count * len(cues)):
         band, cue, tile = sources.pop(0)

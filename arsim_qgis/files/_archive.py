@@ -11,16 +11,21 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from arsim_core import ArsimError, Refusal, rectify, register
+from arsim_core import ArsimError, Refusal, Registration, rectify, register
 from arsim_core.base import Progress, silent
+from arsim_core.objects import MapLike
+from arsim_core.registration import locate_in
 from arsim_qgis.files._guard import Guard, Source
 from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._prepared_map import PreparedMap
 from arsim_qgis.files._raster import RasterFile, elevation_notes, traits_of
 from arsim_qgis.files._raster_output import write_raster
 from arsim_qgis.files._staging import Staging
+from arsim_qgis.files._territories import as_found, own_ground_pixel
 from arsim_qgis.files._vector import map_files
 
 _RECORD_VERSION = 1
+_NEAR_OPTIONS, _WIDE_OPTIONS = {"max_shift", "max_rotation", "max_scale"}, {"ground_pixel", "search_area", "mirror"}
 
 
 class Verdict(NamedTuple):
@@ -40,6 +45,11 @@ class _Reference(NamedTuple):
 
     maps: list[str]
     elevation: str | None
+    prepared: PreparedMap
+
+    @classmethod
+    def of(cls, maps: list[str], elevation: str | None) -> _Reference:
+        return cls(maps, elevation, PreparedMap(tuple(maps), elevation, json.dumps(list(map(_stamp, maps)))))
 
     @property
     def files(self) -> list[str]:
@@ -58,12 +68,14 @@ def register_scenes(
 ) -> list[Verdict]:
     """Registers and rectifies each scene into `folder`, one task a scene. `options` are those of `register`.
 
+    A scene without georeferencing is sought in the whole map, as is every scene if there is a `search_area`. Those
+    take the options of `locate`, with the ground pixel in metres and the area in the CRS of the map's first layer.
     With an `elevation` model that covers them, the outputs are orthoimages, and `maps` may be empty.
     One bad scene does not stop the rest. Each verdict is kept beside its output, and a later call skips the scenes
     that were registered or refused, unless the scene, the other files or the options have changed.
     """
     scene_paths = _as_strings(scenes)
-    reference = _Reference(_as_strings(maps), os.fspath(elevation) if elevation else None)
+    reference = _Reference.of(_as_strings(maps), os.fspath(elevation) if elevation else None)
     _refuse_shared_names(scene_paths)
     guard = Guard(Source(source.partition("|")[0]) for source in (*scene_paths, *reference.files))
     verdicts: dict[str, Verdict] = {}
@@ -117,6 +129,7 @@ def _verdict_on(scene: str, reference: _Reference, stem: Path, options: dict[str
     """The recorded verdict if it still holds, or else a new one."""
     record = Path(f"{stem}.json")
     inputs = {"files": [_stamp(path) for path in (scene, *reference.files)], "options": options}
+    inputs = json.loads(json.dumps(inputs))  # as it will be read back
     if recorded := _recorded(record, inputs):
         return recorded
     verdict = _register_scene(scene, reference, f"{stem}.tif", options)
@@ -127,12 +140,12 @@ def _verdict_on(scene: str, reference: _Reference, stem: Path, options: dict[str
 
 
 def _register_scene(scene: str, reference: _Reference, output: str, options: dict[str, Any]) -> Verdict:
-    maps, elevation = reference
-    image = RasterFile(scene, elevation=elevation)
-    if not image.is_placed or not image.crs:
-        raise ArsimError("The image has no georeferencing, or no CRS.")
+    image = RasterFile(scene, elevation=reference.elevation)
     try:
-        result = register(image, map_files(maps, image.crs) if maps or not elevation else [], **options)
+        if image.is_placed and not options.get("search_area"):
+            result = _registered(image, reference, options)
+        else:
+            result, image = _located(image, reference, options)
     except Refusal as refusal:
         return Verdict(scene, "refused", str(refusal))
     resampling = "mode" if traits_of(image).holds_classes else "cubic"
@@ -146,6 +159,23 @@ def _register_scene(scene: str, reference: _Reference, output: str, options: dic
         error_px=result.error_px,
         points=int(result.points.used.sum()),
     )
+
+
+def _registered(image: RasterFile, reference: _Reference, options: dict[str, Any]) -> Registration:
+    if not image.crs:
+        raise ArsimError("The image has georeferencing, but no CRS.")
+    objects: MapLike = map_files(reference.maps, image.crs) if reference.maps or not reference.elevation else []
+    return register(image, objects, **{name: value for name, value in options.items() if name not in _WIDE_OPTIONS})
+
+
+def _located(image: RasterFile, reference: _Reference, options: dict[str, Any]) -> tuple[Registration, RasterFile]:
+    """With the image in the CRS of the result."""
+    own = {name: value for name, value in options.items() if name not in _NEAR_OPTIONS}
+    own["ground_pixel"] = own.get("ground_pixel") or own_ground_pixel(image)
+    outcome, site = locate_in(image, reference.prepared.territories(image, own.pop("search_area", None)), **own)
+    if isinstance(outcome, Refusal):
+        raise outcome
+    return outcome, as_found(image, site) if site else image
 
 
 def _recorded(record: Path, inputs: dict[str, Any]) -> Verdict | None:

@@ -19,15 +19,24 @@ _NO_OUTLINES = ogr.wkbNone, ogr.wkbPoint, ogr.wkbMultiPoint
 
 def map_files(paths: Sequence[FilePath], crs: str) -> LayeredMap:
     """The line and polygon layers of files, as one map in `crs`. A path may end in `|layername=NAME`."""
-    layers: list[Layer] = []
+    return LayeredMap(_layers(paths, crs), is_geographic=bool(crs and spatial_reference(crs).IsGeographic()))
+
+
+def crs_of_map(paths: Sequence[FilePath]) -> str:
+    """That of the first layer that has one."""
+    return next((layer.crs for layer in _layers(paths, "") if layer.crs), "")
+
+
+def _layers(paths: Sequence[FilePath], crs: str) -> list[_FileLayer]:
+    layers = []
     for source in paths:
         path, _, name = os.fspath(source).partition("|layername=")
         with checked(f"read {path}"):
             layers += _layers_of(path, name, crs)
-    return LayeredMap(layers, is_geographic=bool(crs and spatial_reference(crs).IsGeographic()))
+    return layers
 
 
-def _layers_of(path: str, name: str, crs: str) -> list[Layer]:
+def _layers_of(path: str, name: str, crs: str) -> list[_FileLayer]:
     """The one of that name, or without a name all that can serve as a map."""
     dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
     tables = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
@@ -55,6 +64,7 @@ class _FileLayer(Layer):
         own = table.GetSpatialRef()
         if crs and own is None:
             raise ArsimError(f"The layer {self.name} has no CRS. Save it with one.")
+        self.crs = own.ExportToWkt() if own else ""
         self.is_geographic = bool(own and own.IsGeographic())
         west, east, south, north = table.GetExtent(can_return_null=True) or (0, 0, 0, 0)
         self.extent = (west, south, east, north) if table.GetFeatureCount() else None

@@ -11,6 +11,7 @@ import shapely
 from osgeo import gdal
 
 from arsim_core import register
+from arsim_core.objects import LayeredMap
 from arsim_qgis.files import RasterFile, map_files, register_scenes
 from tests import files, scenes
 
@@ -74,3 +75,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same(client, cluster, archive, 
     assert [row._replace(output=None) for row in table] == [row._replace(output=None) for row in archive[1]]
     for ours, theirs in zip(table[:4], archive[1]):
         np.testing.assert_array_equal(gdal.Open(ours.output).ReadAsArray(), gdal.Open(theirs.output).ReadAsArray())
+
+
+def test_scenes_without_a_place_are_found_and_the_map_is_prepared_once(cluster, scene, tmp_path, monkeypatch):
+    turned = [np.ascontiguousarray(np.rot90(scene.values, turns, (1, 2))) for turns in (1, 2)]
+    paths = [files.write_image(tmp_path / f"{index}.tif", values, None) for index, values in enumerate(turned)]
+    options = {"ground_pixel": 10, "max_shift": 0.1}  # each serves the scenes that it is for
+    monkeypatch.setattr(
+        LayeredMap, "everything", read := mock.create_autospec(LayeredMap.everything, side_effect=LayeredMap.everything)
+    )
+    here = register_scenes([*paths, scene.image], [scene.map], tmp_path / "here", **options)
+    (there,) = register_scenes(paths[:1], [scene.map], tmp_path / "there", executor=cluster, **options)
+    assert [row.verdict for row in here] == ["registered"] * 3 and read.call_count == 1
+    assert there.error_px == pytest.approx(here[0].error_px)
+    first, _, placed = (files.on_grid(row.output)[40:-40, 40:-40].ravel() for row in here)
+    assert np.corrcoef(first, placed)[0, 1] > 0.98

@@ -1,0 +1,138 @@
+"""Images without a place: a planted truth is recovered, or the search refuses and says why."""
+
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core import ArrayImage, ArsimError, MapObjects, Refusal, locate, register
+from arsim_core.objects import shifted
+from arsim_core.registration import _locate
+from tests import hills, scenes
+
+LAND, MIDDLE = scenes.land(1), np.array([310, 280])
+MOVE = scenes.view(MIDDLE)
+VALUES, SHOWN = scenes.photograph(LAND, MOVE)
+
+
+def test_it_is_found_at_an_unknown_scale():
+    shares = []
+    result = locate(VALUES, LAND, progress=shares.append)
+    assert scenes.error_of(result.placement, MOVE, SHOWN) < 0.2 and result.placement.geotransform
+    assert result.places[0].fits and result.places[0].footprint.centroid.distance(shapely.Point(MIDDLE)) < 1
+    assert shares == sorted(shares) and shares[-1] == 1
+
+
+def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced():
+    move, rng = scenes.view(MIDDLE, 300, tilt=0.035), np.random.default_rng(0)
+    values, shown = scenes.photograph(LAND, move, noise=12)
+    values[:, :10] = values[:, -10:] = values[..., :10] = values[..., -10:] = 5
+    stale = LAND.copy()
+    stale[::3] = [shifted(lake, rng.normal(0, 3, 2)) for lake in LAND[::3]]
+    result = locate(values[0], stale, ground_pixel=0.8)  # a quarter off
+    assert result.model == "projective" and scenes.error_of(result.placement, move, shown) < 0.4
+
+
+def test_a_mirror_image_is_found_only_on_request():
+    move = scenes.view(MIDDLE, mirrored=True)
+    values, shown = scenes.photograph(LAND, move)
+    with pytest.raises(Refusal, match="allow a mirror image") as refusal:
+        locate(values, LAND, ground_pixel=1)
+    assert refusal.value.places and not any(place.fits for place in refusal.value.places)
+    result = locate(values, LAND, ground_pixel=1.3, mirror=True)
+    assert result.places[0].mirrored and scenes.error_of(result.placement, move, shown) < 0.2
+
+
+def test_twins_are_refused_until_the_area_tells_them_apart():
+    twins = [*LAND, *shifted(LAND, np.array([600, 0]))]
+    with pytest.raises(Refusal, match="fits the map in 2 places") as refusal:
+        locate(VALUES, twins, ground_pixel=1)
+    centres = sorted(place.footprint.centroid.x for place in refusal.value.places if place.fits)
+    np.testing.assert_allclose(centres, [310, 910], atol=1)
+    result = locate(VALUES, twins, ground_pixel=1, search_area=(0, 0, 600, 600))
+    assert scenes.error_of(result.placement, MOVE, SHOWN) < 0.2
+
+
+def test_the_image_may_be_far_larger_than_the_map():
+    move = scenes.view(MIDDLE, pixel=0.7, size=800)
+    values, shown = scenes.photograph(LAND, move, 800)
+    few = shown[shapely.dwithin(shown, shapely.Point(MIDDLE), 130)]
+    assert scenes.error_of(locate(values, few, ground_pixel=0.7).placement, move, few) < 0.3
+
+
+def test_hills_are_found_without_a_map():
+    posts = hills.hills(1)
+    upright = hills.draped(hills.pinhole(), posts)
+    heights = ArrayImage(posts, hills.geotransform_of_posts((0, 1, 0, 0, 0, -1)))
+    image = ArrayImage(np.rot90(hills.shaded(posts, upright), axes=(1, 2)), elevation=heights)
+    result = locate(image, [], ground_pixel=1.1)
+    ground = np.mgrid[40:280:20, 40:280:20].reshape(2, -1).T.astype(float)
+    cols, rows = upright(ground).T
+    misses = result.placement.to_pixels(ground * (1, -1)) - np.column_stack([rows, hills.SIZE - cols])
+    assert np.sqrt((misses**2).sum(axis=1).mean()) < 1
+
+
+class Watched:
+    """A vast map that is empty but for the middle, and tells what was asked of it."""
+
+    def __init__(self, reach):
+        self.bounds, self.windows = (*(MIDDLE - reach), *(MIDDLE + reach)), []
+
+    def within(self, window, *, min_size=0):
+        self.windows.append(window)
+        return MapObjects.of(LAND).within(window, min_size=min_size)
+
+
+def test_a_certain_match_ends_the_sweep_of_a_vast_map():
+    source = Watched(40_000)
+    result = locate(VALUES, source, ground_pixel=1)
+    assert scenes.error_of(result.placement, MOVE, SHOWN) < 0.2 and "search stopped" in result.warnings[-1]
+    assert shapely.area(shapely.box(*np.transpose(source.windows))).sum() < 0.05 * 80_000**2
+
+
+def test_a_search_of_hours_is_refused_before_it_starts():
+    source = Watched(1e6)
+    with pytest.raises(Refusal, match=r"would take about .* draw a search area of at most .* give the ground pixel"):
+        locate(VALUES, source)
+    assert len(source.windows) < 5
+
+
+def test_the_acceptance_test_counts_the_whole_area(monkeypatch):
+    tried = []
+    monkeypatch.setattr(_locate.Trials, "add", lambda trials, *_, **__: tried.append(trials._tried))
+    for reach in (2000, 20_000):
+        with pytest.raises(Refusal):
+            locate(VALUES, Watched(reach), ground_pixel=1)
+    counts = [extent.tries(ArrayImage(VALUES).frame, 1) for extent in (tried[0], tried[-1])]
+    assert 80 < counts[1] / counts[0] < 100
+
+
+def test_a_cancel_ends_it():
+    def cancel(share):
+        if share > 0:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        locate(VALUES, LAND, progress=cancel)
+
+
+@pytest.mark.parametrize(
+    ("values", "shapes", "options", "cause"),
+    [
+        (VALUES, [], {}, "map is empty"),
+        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines or polygons in the search area"),
+        (VALUES, LAND, {"search_area": (600, 0, 0, 600)}, "least x"),
+        (VALUES, LAND, {"ground_pixel": -1}, "larger than 0"),
+        (np.ones((99, 99)), LAND, {"ground_pixel": 3}, "shows nothing"),
+        (np.full((99, 99), np.nan), LAND, {"ground_pixel": 3}, "shows nothing"),
+    ],
+)
+def test_bad_input_is_named(values, shapes, options, cause):
+    with pytest.raises(ArsimError, match=cause):
+        locate(values, shapes, **options)
+
+
+def test_register_takes_the_widest_shift_rotation_and_scale_at_once():
+    move = scenes.view((300, 20), 100, 1.4, mirrored=True)  # the rows of this map run downward
+    values, shown = scenes.photograph(shapes := shifted(LAND, np.array([0, -200])), move)
+    result = register(values, shapes, max_shift=1, max_rotation=180, max_scale=0.5)
+    assert scenes.error_of(result.placement, move, shown) < 0.2
