@@ -42,7 +42,9 @@ surface: setup
 
 bench: setup
 	$(PYTHON) -m tests.benchmarks.speed
+	$(PYTHON) -m tests.benchmarks.wide_search --parts time
 
 accuracy: setup
 	$(PYTHON) -m tests.benchmarks.accuracy
 	$(PYTHON) -m tests.benchmarks.acceptance
+	$(PYTHON) -m tests.benchmarks.wide_search --parts absent

@@ -145,7 +145,8 @@ class _Search:
             raise Refusal("The map has no lines or polygons in the search area. Check both, and their CRS.")
         self._cues: list[Cue] = [ShadingCue()] if has_heights else []
         self._cues += [OutlineCue(surveyed.border_share)] if surveyed else []
-        self._plan = Plan(image.frame, planes, _poses(image.frame, planes, ground_pixel, surveyed))
+        poses = _poses(image.frame, planes, ground_pixel, surveyed)
+        self._plan = Plan(image.frame, planes, poses, surveyed.size if surveyed else np.inf)
         _check_time(self._plan.whole.tile_count * len(self._cues), ground_pixel, mirror)
         self._image = without_margins(for_analysis(image), workers.unmetered)
         area, scale = self._plan.placements

@@ -85,6 +85,8 @@ def ranked(found: list[Candidate]) -> list[Candidate]:
     """Those with a clear peak first; among them those that reached a finer level, and then the better matches."""
     sound = [candidate for candidate in found if candidate.finest.is_on_its_lines] or found
     needed = limits.NEARLY_AS_CLEAR * max((candidate.evidence.margin for candidate in sound), default=0)
+    if any(candidate.finest.level.is_photograph and candidate.evidence.margin >= 1 for candidate in sound):
+        needed = max(needed, 1)  # after a sweep, a finer level may fail for its stricter test alone
     clear = [candidate for candidate in sound if candidate.evidence.margin >= needed] or sound
     merit = dict(zip(clear, merits([candidate.finest for candidate in clear])))
     clear.sort(key=lambda candidate: (candidate.finest.level.factor, -merit[candidate]))

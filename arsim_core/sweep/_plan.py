@@ -24,7 +24,8 @@ _TILE, _TILE_IN_HALOS = 256, 6  # cells: the cache holds such an FFT. A long ima
 _BLOCK = 3  # tiles a side that are read at once, since a file without an index is read whole for each
 
 _CLOSER = 3  # each closer look shows things so many times smaller: a ridge filter spans that range of widths
-_LEAST_WINDOW = 256  # px: a smaller one shows nothing new
+_LEAST_WINDOW = 256  # px: a smaller one shows nothing new,
+_SMALL_OBJECT, _LEAST_WINDOW_FOR_THOSE = 1.5, 4 * CELLS  # unless the objects span so few cells, and cancel within them
 _WINDOWS = 3  # of each size that lie on the map, so that one may be a lake, and one changed
 _SETTING_UP = 2  # a window's templates take as long as so many tiles
 _CLOSER_TILES = 240  # the closer looks may take so many, about a minute, or as many as the first look
@@ -106,6 +107,7 @@ class Plan:
     frame: Window  # the image's
     planes: Sequence[Plane]
     poses: Poses
+    object_size: float = np.inf  # the usual one, in the planes' units
 
     @cached_property
     def whole(self) -> Look:
@@ -117,7 +119,8 @@ class Plan:
         looks: list[Look] = []
         tiles_left = max(self.whole.tile_count, _CLOSER_TILES)
         side = int(_side_of(self.frame) / _CLOSER)
-        while side >= _LEAST_WINDOW and self.whole.bands:
+        are_small = self.object_size < _SMALL_OBJECT * self._pixels[-1] * _side_of(self.frame) / CELLS
+        while side >= (_LEAST_WINDOW_FOR_THOSE if are_small else _LEAST_WINDOW) and self.whole.bands:
             on_the_map = (look for look in map(self._look, _even_windows(self.frame, side)) if look.bands)
             for look in islice(on_the_map, ceil(_WINDOWS / self._mapped_share)):
                 tiles_left -= look.tile_count + _SETTING_UP

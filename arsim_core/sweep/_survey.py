@@ -19,6 +19,7 @@ _ENOUGH_OBJECTS, _ENOUGH_VERTICES = 100, 10_000
 class Survey(NamedTuple):
     border_share: float  # of the outlines' length; the rest is lines
     segment: float  # the usual distance between two vertices, in the plane's units
+    size: float  # of the usual object, likewise
 
 
 def survey(planes: Sequence[Plane]) -> Survey | None:
@@ -31,7 +32,8 @@ def survey(planes: Sequence[Plane]) -> Survey | None:
         if segments.any():
             length = np.nan_to_num(shapely.length(objects.geometry), posinf=0)
             share = length[objects.is_region].sum() / (length.sum() or 1)
-            return Survey(float(share), float(np.median(segments[segments > 0])))
+            size = np.nanmedian(np.ptp(shapely.bounds(objects.geometry).reshape(-1, 2, 2), axis=1).max(axis=1))
+            return Survey(float(share), float(np.median(segments[segments > 0])), float(size))
     return None
 
 
