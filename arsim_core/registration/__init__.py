@@ -4,7 +4,7 @@
 each down the pyramid, matching pieces of the map and fitting models in turn. `_acceptance` holds the best candidate's
 `_evidence` against `_limits`, which has every number that decides between a result and a refusal. The `_conclusion` is
 the model that is written, with an error that covers its `_error_budget`, and with the `_user_points`.
-A `_match` is that whole way, with its refusals.
+A photograph's fit also does `_mode_seeking`. A `_match` is that whole way, with its refusals.
 
 `locate` sweeps a `_territory` for an image without a place, and takes the best proposals that way, as `_trials`. Where
 the range of `register` is too wide for a vote, it asks for `_proposals` too.

@@ -65,7 +65,7 @@ def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
     """A finer level that shows the map no better may have taken one side of a thick outline."""
     if len(candidate.solutions) > 1:
         coarser, finest = candidate.solutions[-2:]
-        if coarser.fit.warp.is_rigid and finest.fit.warp.is_rigid:
+        if coarser.fit.warp.is_rigid and finest.fit.warp.is_rigid and not finest.outdoes(coarser):
             lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
             variance = _alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2)
             yield ErrorTerm("The outlines match elsewhere from afar than from nearby.", variance)

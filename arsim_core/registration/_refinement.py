@@ -144,10 +144,8 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
     best = np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
     needed = limits.LEAST_CLASS_STRENGTH * best
     if not needed[1]:
-        # After a sweep the test is stricter at each finer level, so there its failure alone does not tell.
-        has_gained = solution.level.is_photograph and solution.support > candidate.finest.support
-        is_fading = of_map < best[0] and not has_gained and solution.evidence.margin < 1 <= candidate.evidence.margin
-        return bool(of_map < needed[0] or is_fading)
+        is_fading = of_map < best[0] and solution.evidence.margin < 1 <= candidate.evidence.margin
+        return bool(of_map < needed[0] or (is_fading and not solution.outdoes(candidate.finest)))
     return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEADING_CLASS))
 
 

@@ -130,6 +130,10 @@ class Solution:
         is_clear = self.is_clear  # the residuals of chance peaks tell nothing of the map
         return robust_sd((self.fit.residual * best_axis).sum(axis=1)[is_clear]) if is_clear.any() else 0.0
 
+    def outdoes(self, coarser: Solution) -> bool:
+        """Whether it has more support in a photograph, where a coarser level may have mixed up misplaced features."""
+        return self.level.is_photograph and self.support > coarser.support
+
     def distance_to(self, other: Solution) -> float:
         """The RMS distance between two solutions, at this one's places, in pixels."""
         apart = lengths(self.fit.warp(self.places) - other.fit.warp(self.places))

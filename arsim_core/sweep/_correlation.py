@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from arsim_core.base import EPSILON, Window
+from arsim_core.base import EPSILON, Progress, Window
 from arsim_core.sweep._field import ORIGIN, ImageField
 from arsim_core.sweep._plan import Layout
 
@@ -37,13 +37,14 @@ class _Scale(NamedTuple):
 class Templates:
     """The image's field at each rotation and scale. Half a turn costs no memory: the map is turned instead."""
 
-    def __init__(self, field: ImageField, layout: Layout, *, has_sun: bool) -> None:
+    def __init__(self, field: ImageField, layout: Layout, progress: Progress, *, has_sun: bool) -> None:
         self._layout, self._has_sun, self._arm = layout, has_sun, field.arm
         level, reach = field.level(1), layout.halo
         steps = np.arange(-reach, reach + 1)
         offsets = steps + 1j * steps[:, None]
         self._scales = []
-        for factors in layout.factors:
+        for index, factors in enumerate(layout.factors):
+            progress(index / len(layout.factors))
             templates = np.stack([level.seen(offsets, factor / field.cell) for factor in factors])
             energy = (np.abs(templates) ** 2).mean(axis=0)
             if layout.has_half_turns:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Window, Workers, enlarged
+from arsim_core.base import Progress, Window, Workers, enlarged, silent
 from arsim_core.image import Image, read_by
 from arsim_core.sweep._correlation import Matches, Templates
 from arsim_core.sweep._cues import Cue, Drawing
@@ -35,9 +35,9 @@ class Step(NamedTuple):
 class _Matcher:
     """All that is made of the image. That is some 150 MB, so another process makes it anew."""
 
-    def __init__(self, field: ImageField, layout: Layout, has_sun: bool) -> None:
+    def __init__(self, field: ImageField, layout: Layout, has_sun: bool, progress: Progress = silent) -> None:
         self._arguments = field, layout, has_sun
-        self._templates = Templates(field, layout, has_sun=has_sun)
+        self._templates = Templates(field, layout, progress, has_sun=has_sun)
         self._patterns = [Pattern(field, subdivision, has_sun=has_sun) for subdivision in SUBDIVISIONS[1:]]
 
     def __reduce__(self) -> tuple[type, tuple[ImageField, Layout, bool]]:
@@ -74,7 +74,7 @@ def sweep(image: Image, look: Look, cues: Sequence[Cue], workers: Workers) -> Ge
                     for centres, tile, drawing in zip(block, tiles, cue.of_map(band, tiles)):
                         workers.poll()
                         if drawing and cue not in matchers:
-                            matchers[cue] = _Matcher(cue.of_image(patch), layout, cue.has_sun)
+                            matchers[cue] = _Matcher(cue.of_image(patch), layout, cue.has_sun, workers.progress)
                         sources.append((band, cue, tile))
                         yield _Job(drawing and matchers[cue], drawing, Window(layout.halo, layout.halo, *centres[2:]))
 

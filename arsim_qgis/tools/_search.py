@@ -56,7 +56,7 @@ class Search:
         try:
             return self._widely(progress) if self._is_wide else self._nearby(progress)
         except Refusal as refusal:
-            if refusal.checks:
+            if refusal.checks or refusal.places:
                 self._keep_evidence(refusal)
             raise
 

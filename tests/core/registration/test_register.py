@@ -133,7 +133,6 @@ def test_the_largest_error_to_accept():
         ({"max_shift": 2}, "The search covers"),
         ({"max_rotation": -1}, "The search covers"),
         ({"max_scale": 0.6}, "The search covers"),
-        ({"max_shift": 1, "max_rotation": 180, "max_scale": 0.5}, "too wide"),
     ],
 )
 def test_a_bad_option_is_named_and_is_no_refusal(options, cause):
@@ -163,6 +162,15 @@ def test_small_objects_in_a_huge_image_are_found_from_a_few_areas():
     image = Drawn(shapely.transform(boxes, move), 12000)
     assert scenes.error_of(register(image, boxes).placement, move, boxes) < 0.1
     assert image.pixels_read < 0.3 * 12000**2
+
+
+def test_small_objects_are_found_far_off_in_a_huge_image():
+    rng = np.random.default_rng(2)
+    corners = rng.uniform(0, 4200, (5000, 2))
+    boxes = shapely.box(*corners.T, *(corners + rng.uniform(8, 14, corners.shape)).T)
+    move = scenes.distortion(1, 4200, shift=800, turn=7, scale=0.06)
+    result = register(Drawn(shapely.transform(boxes, move), 4200), boxes)
+    assert scenes.error_of(result.placement, move, boxes) < 0.1
 
 
 def test_a_map_of_one_corner():
