@@ -35,6 +35,7 @@ _MOST_STRIDE = 6  # with wider gaps between its samples, a small object would ha
 
 # Below either, a finer level may show more: the map's whole length, and that of its usual object, in level pixels.
 _SLIGHT_MAP, _SMALL_OBJECT = 1500, 12
+_SPECK, _NEARLY_ALL = 6, 0.8  # an object with less outline is narrower than the filters; and a share of the map
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,13 @@ class Level:
         """Whether the map is so slight here, or its objects so small, that a finer level may show more."""
         samples = self.samples
         return samples.weight.sum() < _SLIGHT_MAP or len(samples) < _SMALL_OBJECT * len(np.unique(samples.source))
+
+    @property
+    def speck_outline(self) -> float | None:
+        """The usual object's, in level pixels, if nearly all the map is specks. Those match the flank of their blot."""
+        source = renumbered(self.samples.source)
+        outline = np.bincount(source)[source]
+        return float(np.median(outline)) if len(outline) and np.quantile(outline, _NEARLY_ALL) < _SPECK else None
 
     def template(self, samples: MapSamples, warp: Warp, piece: np.ndarray, weight: np.ndarray) -> Template:
         """The samples where `warp` puts them in the raster."""

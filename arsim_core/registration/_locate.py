@@ -15,7 +15,7 @@ import arsim_core.registration._limits as limits
 from arsim_core.base import ArsimError, Bounds, Progress, Window, Workers, one_blas_thread, silent, workers_for
 from arsim_core.image import Image, ImageLike, as_image, for_analysis, without_margins
 from arsim_core.models import check_model
-from arsim_core.objects import EMPTY_MAP, MapLike, as_map
+from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike, as_map
 from arsim_core.registration._match import check_size
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._result import Refusal, Registration
@@ -79,7 +79,8 @@ def locate(
     """
     image, source = as_image(image), as_map(objects)
     heights = image.elevation
-    area = search_area or source.bounds or (heights and heights.placement.map_bounds(heights.frame.bounds))
+    mapped = source.extent if isinstance(source, LayeredMap) else source.bounds
+    area = search_area or mapped or (heights and heights.placement.map_bounds(heights.frame.bounds))
     if not area:
         raise Refusal(EMPTY_MAP)
     if search_area and not (len(area) == 4 and np.isfinite(area).all() and np.less(area[:2], area[2:]).all()):

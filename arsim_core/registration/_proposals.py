@@ -25,11 +25,12 @@ def proposals_in_range(scene: Scene, *, closer: bool = False, cue: Cue | None = 
     mapped = frame.grown(int(scene.extent.margin(frame))) if cue else scene.mapped
     area = (*(middle - reach), *(middle + reach))
     plane = Plane(scene.source, scene.image.placement, area, mapped.bounds, scene.image.elevation)
+    size = np.inf
     if cue is None:
         if not (surveyed := survey([plane])):
             return
-        cue = OutlineCue(surveyed.border_share)
-    plan = Plan(frame, [plane], Poses(1 / (1 + scale), 1 / (1 - scale), rotation))
+        cue, size = OutlineCue(surveyed.border_share), surveyed.size
+    plan = Plan(frame, [plane], Poses(1 / (1 + scale), 1 / (1 - scale), rotation), size)
     for look in plan.closer if closer else [plan.whole]:
         shortlist = Shortlist()
         for step in sweep(scene.image, look, [cue], scene.workers):

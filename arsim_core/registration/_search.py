@@ -33,6 +33,8 @@ _FINE_SHIFTS = 64, 256  # the least and most shift that a vote at a finer level 
 _FINE_BUDGET = 1e4  # its shift times the root of its samples, so that its work is constant
 _FINE_SWING = 20  # how far rotation and scale may move the map's corners in it
 
+_SHAPED_OUTLINE = 10  # of an object whose two sides the filters tell apart
+
 _SAME_HYPOTHESIS = 1.5  # in its standard deviations: one that lies nearer to a candidate would only lead there again
 
 
@@ -43,6 +45,7 @@ class _Attempt(NamedTuple):
     extent: SearchRange
     base: Warp = IDENTITY  # the middle of the range
     voters: Level | None = None  # the level with a part of its map, or with other cues
+    is_preliminary: bool = False  # whether it may not see what a sweep saw
 
 
 def search(scene: Scene) -> list[Candidate]:
@@ -52,11 +55,22 @@ def search(scene: Scene) -> list[Candidate]:
         # Polarity takes long to learn, and most images do not need it. It is learned where the image lies now.
         with_polarity = index > 0 and np.allclose(attempt.base.matrix, IDENTITY.matrix)
         hypotheses = vote(attempt.voters or attempt.level, attempt.extent, attempt.base, with_polarity=with_polarity)
-        found = with_refined(found, scene, attempt.level, hypotheses)
+        found = with_refined(found, scene, *_beyond_specks(scene, attempt.level, hypotheses))
         is_false_proposal = scene.swept and all(candidate.evidence.margin < limits.PROMISING for candidate in found)
-        if is_false_proposal or any(candidate.convinces for candidate in found):
+        if (is_false_proposal and not attempt.is_preliminary) or any(candidate.convinces for candidate in found):
             break
     return ranked(found)
+
+
+def _beyond_specks(scene: Scene, level: Level, hypotheses: list[Hypothesis]) -> tuple[Level, list[Hypothesis]]:
+    """A vote among specks may be some pixels off, and so is taken again at a level where they have a shape."""
+    is_clear = hypotheses and hypotheses[0].height >= limits.LEAST_VOTE
+    if not is_clear or level.factor == 1 or not (outline := level.speck_outline):
+        return level, hypotheses
+    factor = max(level.factor >> int(np.ceil(np.log2(_SHAPED_OUTLINE / outline))), 1)
+    around = SearchRange(limits.SIDELOBE_RADIUS * level.factor, USUAL_ROTATION, USUAL_SCALE)
+    attempt = _fine_attempt(scene, factor, around, hypotheses[0].warp)
+    return attempt.level, vote(attempt.level, attempt.extent, attempt.base)
 
 
 def with_refined(earlier: list[Candidate], scene: Scene, level: Level, hypotheses: list[Hypothesis]) -> list[Candidate]:
@@ -99,7 +113,7 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
     bases, sector = sectors(scene, top)
     finer = [top >> step for step in range(1, top.bit_length())]
     if scene.swept and scene.swept.window != frame:
-        yield _fine_attempt(scene, top_factor(scene.swept.window), extent)
+        yield from _around_part(scene, scene.swept.window, IDENTITY)
     elif scene.is_huge and not scene.swept:
         # A few areas are far cheaper than the top level, which needs every pixel.
         finer.remove(_HUGE_IMAGE_FACTOR)
@@ -135,11 +149,17 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
 def _swept_attempts(scene: Scene, *, closer: bool) -> Iterator[_Attempt]:
     """Around each place that a sweep of the whole range proposes."""
     for proposal in proposals_in_range(scene, closer=closer):
-        around = around_proposal(scene.frame)
         if closer:
-            yield _fine_attempt(scene, top_factor(proposal.window), around, proposal.warp)
+            yield from _around_part(scene, proposal.window, proposal.warp)
         else:
-            yield _Attempt(scene.level(top_factor(scene.frame)), around, proposal.warp)
+            yield _Attempt(scene.level(top_factor(scene.frame)), around_proposal(scene.frame), proposal.warp)
+
+
+def _around_part(scene: Scene, window: Window, base: Warp) -> Iterator[_Attempt]:
+    """A part leaves the rotation of the whole more open than a vote at its own level covers, so a coarser one leads."""
+    own, around = top_factor(window), around_proposal(scene.frame)
+    yield _fine_attempt(scene, min(4 * own, top_factor(scene.frame)), around, base)._replace(is_preliminary=True)
+    yield _fine_attempt(scene, own, around, base)
 
 
 def _other_voters(level: Level) -> Iterator[Level]:

@@ -118,17 +118,21 @@ class Plan:
         """Parts of a large image, for small objects and for a small map: as many as are soon done."""
         looks: list[Look] = []
         tiles_left = max(self.whole.tile_count, _CLOSER_TILES)
-        side = int(_side_of(self.frame) / _CLOSER)
-        are_small = self.object_size < _SMALL_OBJECT * self._pixels[-1] * _side_of(self.frame) / CELLS
-        while side >= (_LEAST_WINDOW_FOR_THOSE if are_small else _LEAST_WINDOW) and self.whole.bands:
+        for side in self._closer_sides() if self.whole.bands else ():
             on_the_map = (look for look in map(self._look, _even_windows(self.frame, side)) if look.bands)
             for look in islice(on_the_map, ceil(_WINDOWS / self._mapped_share)):
                 tiles_left -= look.tile_count + _SETTING_UP
                 if tiles_left < 0:
                     return looks
                 looks.append(look)
-            side //= _CLOSER
         return looks
+
+    def _closer_sides(self) -> Iterator[int]:
+        are_small = self.object_size < _SMALL_OBJECT * self._pixels[-1] * _side_of(self.frame) / CELLS
+        side, least = int(_side_of(self.frame) / _CLOSER), _LEAST_WINDOW_FOR_THOSE if are_small else _LEAST_WINDOW
+        while side >= least:
+            yield side
+            side = max(side // _CLOSER, least) if side >= 2 * least else 0
 
     @property
     def placements(self) -> tuple[float, float]:

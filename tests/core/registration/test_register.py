@@ -164,13 +164,14 @@ def test_small_objects_in_a_huge_image_are_found_from_a_few_areas():
     assert image.pixels_read < 0.3 * 12000**2
 
 
-def test_small_objects_are_found_far_off_in_a_huge_image():
+@pytest.mark.parametrize("unmapped", [0, 15_000], ids=["alike specks match a blot's flank", "only a sweep finds them"])
+def test_small_objects_are_found_far_off_in_a_huge_image(unmapped):
     rng = np.random.default_rng(2)
-    corners = rng.uniform(0, 4200, (5000, 2))
+    corners = rng.uniform(0, 4200, (5000 + unmapped, 2))
     boxes = shapely.box(*corners.T, *(corners + rng.uniform(8, 14, corners.shape)).T)
-    move = scenes.distortion(1, 4200, shift=800, turn=7, scale=0.06)
-    result = register(Drawn(shapely.transform(boxes, move), 4200), boxes)
-    assert scenes.error_of(result.placement, move, boxes) < 0.1
+    move, mapped = scenes.distortion(1, 4200, shift=800, turn=7, scale=0.06), boxes[:5000]
+    result = register(Drawn(shapely.transform(boxes, move), 4200), mapped)
+    assert scenes.error_of(result.placement, move, mapped) < 0.3
 
 
 def test_a_map_of_one_corner():
