@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
@@ -17,6 +15,7 @@ from arsim_core.image import Image, ImageLike, as_image, for_analysis, without_m
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike, as_map
 from arsim_core.registration._match import check_size
+from arsim_core.registration._meter import Meter, Status, check_time
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._result import Refusal, Registration
 from arsim_core.registration._territory import Territory
@@ -36,9 +35,6 @@ from arsim_core.sweep import (
     sweep,
 )
 
-Status = Callable[[str], None]
-"""Told in a sentence what is being done, when that changes."""
-
 _PIXEL_TOLERANCE = 0.75  # the stated pixel may be a quarter off, whether that is a quarter of it or of the true one
 _OVERHANG = 0.25  # of its side, the image's centre may lie outside the area: then a quarter of it is still inside
 
@@ -47,12 +43,7 @@ _MOST_AREAS = 4  # sides of the area: in a larger image, the map is too small to
 _LEAST_SEGMENTS = 8  # usual segments of the map: fewer have no shape
 _LEAST_POSTS = 40  # of the elevation model, likewise
 
-_TILE_SECONDS = 0.5  # of one core, as measured on a desktop
-_MOST_CORES = 8  # the map is read by one thread, which cannot feed more
-_MOST_SECONDS = 3600
 _TWIN_TILES = 32  # after a match, so many more are swept for its twin: some 600 times the image's area, or ten seconds
-_SWEEP_ENDS = 0.9  # of the progress; the rest is for the last trials
-_REPORTS = 10  # how often a long sweep tells what is left
 
 
 @one_blas_thread()
@@ -148,7 +139,7 @@ class _Search:
         self._cues += [OutlineCue(surveyed.border_share)] if surveyed else []
         poses = _poses(image.frame, planes, ground_pixel, surveyed)
         self._plan = Plan(image.frame, planes, poses, surveyed.size if surveyed else np.inf)
-        _check_time(self._plan.whole.tile_count * len(self._cues), ground_pixel, mirror)
+        check_time(self._plan.whole.tile_count * len(self._cues), ground_pixel, mirror)
         self._image = without_margins(for_analysis(image), workers.unmetered)
         area, scale = self._plan.placements
         self.trials = Trials(self._image, SearchRange(np.sqrt(area) / 2, np.pi, scale), workers.unmetered)
@@ -156,7 +147,7 @@ class _Search:
     def run(self) -> bool:
         """Whether the whole area was swept at the scale of the match, if there is one."""
         looks = [self._plan.whole, *self._plan.closer]
-        meter = _Meter(sum(look.tile_count for look in looks) * len(self._cues), self._workers, self._status)
+        meter = Meter(sum(look.tile_count for look in looks) * len(self._cues), self._workers, self._status)
         for look in looks:
             meter.begin("Sweeping the map" if look is looks[0] else "Sweeping the map for a part of the image")
             shortlist = Shortlist()
@@ -167,7 +158,7 @@ class _Search:
                 return is_complete
         return True
 
-    def _sweep(self, look: Look, shortlist: Shortlist, meter: _Meter) -> bool:
+    def _sweep(self, look: Look, shortlist: Shortlist, meter: Meter) -> bool:
         tiles_left, pixel = _TWIN_TILES, None
         with closing(sweep(self._image, look, self._cues, self._workers)) as tiles:
             for step in tiles:
@@ -189,30 +180,6 @@ class _Search:
                 self.trials.add(proposal, territory, mirrored=mirrored)
 
 
-class _Meter:
-    """The progress is that of a search that finds nothing. One that does ends early."""
-
-    def __init__(self, total: int, workers: Workers, status: Status) -> None:
-        self._total, self._done, self._workers, self._status = total, 0, workers, status
-        self._began, self._stage = time.monotonic(), ""
-
-    def begin(self, stage: str) -> None:
-        self._stage = stage
-        self._status(f"{stage}: at most {_duration(self._seconds_left)} left")
-
-    def step(self) -> None:
-        self._done += 1
-        self._workers.progress(_SWEEP_ENDS * self._done / self._total)
-        if self._done % max(self._total // _REPORTS, _TWIN_TILES) == 0:
-            self.begin(self._stage)
-
-    @property
-    def _seconds_left(self) -> float:
-        left = self._total - self._done
-        is_measured = self._done >= _TWIN_TILES
-        return left * (time.monotonic() - self._began) / self._done if is_measured else _seconds_for(left)
-
-
 def _poses(frame: Window, planes: list[Plane], ground_pixel: float | None, surveyed: Survey | None) -> Poses:
     if ground_pixel is not None:
         if not 0 < ground_pixel < np.inf:
@@ -228,22 +195,3 @@ def _post_spacing(plane: Plane) -> float:
     middle = plane.placement.to_map(np.reshape(plane.area, (2, 2)).mean(axis=0) + np.array([(0, 0), (1, 0)]))
     posts = plane.elevation.placement.to_pixels(middle) if plane.elevation else middle
     return 1 / float(np.hypot(*(posts[1] - posts[0])))
-
-
-def _seconds_for(tiles: int) -> float:
-    return tiles * _TILE_SECONDS / min(os.cpu_count() or 1, _MOST_CORES)
-
-
-def _check_time(tiles: int, ground_pixel: float | None, mirror: bool) -> None:
-    if (seconds := _seconds_for(tiles)) > _MOST_SECONDS:
-        remedies = [f"draw a search area of at most {_MOST_SECONDS / seconds:.2g} of this one"]
-        remedies += ["give the ground pixel"] if ground_pixel is None else ["check the ground pixel"]
-        remedies += ["leave out mirror images"] if mirror else []
-        raise Refusal(f"This search would take about {_duration(seconds)}. To narrow it, {', or '.join(remedies)}.")
-
-
-def _duration(seconds: float) -> str:
-    """In the largest unit of which there are two."""
-    units = {"days": 86_400, "hours": 3600, "minutes": 60}
-    name, unit = next(((name, unit) for name, unit in units.items() if seconds >= 2 * unit), ("seconds", 1))
-    return f"{max(np.ceil(seconds / unit), 2):,.0f} {name}"

@@ -38,6 +38,8 @@ from arsim_qgis.files._points import read_points as read_points
 from arsim_qgis.files._points import stated_crs as stated_crs
 from arsim_qgis.files._points_output import write_gcps as write_gcps
 from arsim_qgis.files._points_output import write_points as write_points
+from arsim_qgis.files._projections import in_degrees as in_degrees
+from arsim_qgis.files._projections import is_on_a_globe as is_on_a_globe
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster import elevation_notes as elevation_notes
 from arsim_qgis.files._raster import metres_per_pixel as metres_per_pixel

@@ -73,11 +73,16 @@ def utm_at(longitude: float, latitude: float) -> str:
     return spatial_reference(f"EPSG:{code}").ExportToWkt()
 
 
-def _geocentric(system: osr.SpatialReference, xy: np.ndarray) -> np.ndarray:
-    """Positions (n, 3) on its ellipsoid, in metres."""
+def in_degrees(system: osr.SpatialReference, xy: np.ndarray) -> np.ndarray:
+    """Longitudes and latitudes, on its own datum."""
     angular = system.CloneGeogCS()
     angular.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-    longitude, latitude = reprojection(system, angular)(xy).T * angular.GetAngularUnits()
+    return np.degrees(reprojection(system, angular)(xy) * angular.GetAngularUnits())
+
+
+def _geocentric(system: osr.SpatialReference, xy: np.ndarray) -> np.ndarray:
+    """Positions (n, 3) on its ellipsoid, in metres."""
+    longitude, latitude = np.radians(in_degrees(system, xy)).T
     flattened = (system.GetSemiMinor() / system.GetSemiMajor()) ** 2
     radius = system.GetSemiMajor() / np.sqrt(np.cos(latitude) ** 2 + flattened * np.sin(latitude) ** 2)
     level = radius * np.cos(latitude)

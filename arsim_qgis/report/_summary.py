@@ -8,7 +8,7 @@ import shapely
 from arsim_core import Registration
 from arsim_core.base import ninths
 from arsim_core.terrain import TerrainPlacement, levelled, view_of
-from arsim_qgis.files import RasterFile, metres_per_pixel, spatial_reference
+from arsim_qgis.files import RasterFile, in_degrees, is_on_a_globe, metres_per_pixel, spatial_reference
 
 _MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
 _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
@@ -39,13 +39,19 @@ def place_summary(result: Registration, image: RasterFile) -> str:
     """Where a wide search has found the image, and how it lies there."""
     middle = np.array(image.frame[2:]) / 2
     centre, above = levelled(result.placement).to_map(np.array([middle, middle - (0, 1)]))
-    system, metres = spatial_reference(image.crs) if image.crs else None, metres_per_pixel(image, result.placement)
-    decimals = 0 if system and system.IsProjected() else _DEGREE_DECIMALS
-    where = f"{centre[0]:.{decimals}f}, {centre[1]:.{decimals}f}" + (f" in {system.GetName()}" if system else "")
+    metres = metres_per_pixel(image, result.placement)
     bearing = np.degrees(np.arctan2(*(above - centre))).round() % 360
     pixel = "" if np.isnan(metres) else f", and a pixel spans {float(f'{metres:.3g}'):,g} m"
     side = "as a mirror image " if result.places and result.places[0].mirrored else ""
+    where = _position_text(centre, image.crs)
     return f"The image was found {side}at {where}. Its top points {bearing:.0f}° clockwise from north{pixel}."
+
+
+def _position_text(xy: np.ndarray, crs: str) -> str:
+    if not is_on_a_globe(crs):
+        return f"{xy[0]:.6g}, {xy[1]:.6g}"
+    ((east, north),) = in_degrees(spatial_reference(crs), xy[None]).round(_DEGREE_DECIMALS)
+    return f"{abs(north)}° {'N' if north >= 0 else 'S'}, {abs(east)}° {'E' if east >= 0 else 'W'}"
 
 
 def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[str, str]]:

@@ -121,7 +121,7 @@ def wide_search() -> list[p.Parameter]:
     )
     area = (
         "Where to look for an image without georeferencing; by default in the whole map. An image that has a place is "
-        "then sought all over this area too, at any rotation."
+        "then sought all over this area too, at any rotation. The largest shift, rotation and scale then do not apply."
     )
     mirror = "For a print from a flipped negative. It doubles the time of a wide search."
     return [

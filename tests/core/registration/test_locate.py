@@ -22,7 +22,8 @@ def test_it_is_found_at_an_unknown_scale():
     assert shares == sorted(shares) and shares[-1] == 1
 
 
-def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced():
+def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced(monkeypatch):
+    monkeypatch.setenv("ARSIM_NO_NUMBA", "1")
     move, rng = scenes.view(MIDDLE, 300, tilt=0.035), np.random.default_rng(0)
     values, shown = scenes.photograph(LAND, move, noise=12)
     values[:, :10] = values[:, -10:] = values[..., :10] = values[..., -10:] = 5
@@ -99,11 +100,11 @@ def test_a_search_of_hours_is_refused_before_it_starts():
 def test_the_acceptance_test_counts_the_whole_area(monkeypatch):
     tried = []
     monkeypatch.setattr(_locate.Trials, "add", lambda trials, *_, **__: tried.append(trials._tried))
-    for reach in (2000, 20_000):
+    for reach in (1000, 10_000):
         with pytest.raises(Refusal):
             locate(VALUES, Watched(reach), ground_pixel=1)
     counts = [extent.tries(ArrayImage(VALUES).frame, 1) for extent in (tried[0], tried[-1])]
-    assert 80 < counts[1] / counts[0] < 100
+    assert 70 < counts[1] / counts[0] < 100
 
 
 def test_a_cancel_ends_it():

@@ -47,7 +47,7 @@ def test_the_samples_photograph_is_found(run, log, tmp_path):
         np.array([dataset.GetRasterBand(1).ReadAsArray().shape[::-1]]) / 2
     )
     np.testing.assert_allclose(between(dataset.GetProjection(), "EPSG:4326")(centre), [[14.5, 57.5]], atol=0.08)
-    assert dataset.GetSpatialRef().IsProjected() and "125° clockwise from north" in log
+    assert dataset.GetSpatialRef().IsProjected() and "125° clockwise from north" in log and "° N, 14." in log
     assert "Places that were tried" in Path(result["REPORT"]).read_text("utf-8")
 
 
