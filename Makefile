@@ -17,10 +17,10 @@ test: setup
 	$(MAKE) --jobs 2 --output-sync test-plugin test-rest
 
 test-plugin:
-	$(PYTHON) -m pytest tests/plugin
+	$(PYTHON) -m pytest tests/plugin tests/test_package.py
 
 test-rest:
-	$(PYTHON) -m pytest --ignore tests/plugin
+	$(PYTHON) -m pytest --ignore tests/plugin --ignore tests/test_package.py
 
 lint: setup
 	$(PYTHON) -m ruff check .

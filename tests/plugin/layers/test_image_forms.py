@@ -152,8 +152,7 @@ def test_no_georeferencing(run, scene, tmp_path, offset_from_clean):
         "MAP": [scene.map],
         "OUTPUT": tmp_path / "a.tif",
     }
-    with pytest.raises(QgsProcessingException, match="rough extent"):
-        run("register", **given)
+    assert offset_from_clean(run("register", GROUND_PIXEL=10, **given)["OUTPUT"]) < 0.05
     extent = f"{WEST + 200},{WEST + 3500},{NORTH - 3000},{NORTH + 100} [{files.CRS}]"
     assert offset_from_clean(run("register", ROUGH_EXTENT=extent, **given)["OUTPUT"]) < 0.05
     rough = files.write_layer(
