@@ -39,7 +39,7 @@ from arsim_core.base._tasks import (
     workers_for,
 )
 from arsim_core.base._tiling import TILE_SIDE, Tiling
-from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, enlarged, ninths
+from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, centre_of, enlarged, ninths
 
 __all__ = [
     "EPSILON",
@@ -61,6 +61,7 @@ __all__ = [
     "Workers",
     "bounds_around",
     "cell_numbers",
+    "centre_of",
     "check_point_count",
     "compiled",
     "distinct",

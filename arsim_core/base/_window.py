@@ -71,6 +71,10 @@ class Window(NamedTuple):
                 yield Window(col, row, width, height).clipped(self)
 
 
+def centre_of(window: Window) -> np.ndarray:
+    return np.array([window.col + window.width / 2, window.row + window.height / 2])
+
+
 def enlarged(window: Window, factor: int) -> Window:
     """A window of the image reduced `factor` times, in the image's own pixels."""
     return Window(*(factor * side for side in window))

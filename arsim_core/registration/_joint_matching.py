@@ -12,12 +12,10 @@ import numpy as np
 
 from arsim_core.matching import surface_offsets
 from arsim_core.models import Likelihoods, propagated, smooth_spline
-from arsim_core.registration._level import expected_heights
-from arsim_core.registration._piece_matching import FAR_RADIUS, cut_into_pieces
+from arsim_core.registration._piece_matching import CERTAIN, FAR_RADIUS
 from arsim_core.registration._solution import Solution, solve
 from arsim_core.registration._vote import Hypothesis
 
-_CERTAIN = 0.5  # a third of a peak's radius: so near to a fit, no piece has a second peak to pick
 _PASSES = 2  # a spline learns its directions from the points, so the second has better ones
 _BLUR = 0.7  # how far a piece's peak lies from a true fit: a good map's error, and the surface's whole steps
 
@@ -29,7 +27,7 @@ _CLEAREST = 5  # standard deviations: real noise has a longer tail than the norm
 
 def may_have_mispicked(solution: Solution) -> bool:
     """A spline was uncertain while it grew, however certain it has become."""
-    return not solution.fit.warp.is_rigid or solution.uncertainty > _CERTAIN * solution.level.factor
+    return not solution.fit.warp.is_rigid or solution.uncertainty > CERTAIN * solution.level.factor
 
 
 def jointly_matched(solution: Solution) -> Solution:
@@ -39,22 +37,20 @@ def jointly_matched(solution: Solution) -> Solution:
     level, joint = solution.level, solution
     model = solution.model if solution.fit.warp.is_rigid else smooth_spline(level.frame)
     for _ in range(_PASSES):
-        guess = Hypothesis(propagated(joint.fit, _likelihoods(joint)), height=0, sd=_CERTAIN * level.factor)
+        guess = Hypothesis(propagated(joint.fit, _likelihoods(joint)), height=0, sd=CERTAIN * level.factor)
         joint = solve(level, guess, model, most_rounds=1) or joint
     return replace(joint, grown=solution)
 
 
 def _likelihoods(solution: Solution) -> Likelihoods:
-    level, samples, warp, matches = solution.level, solution.samples, solution.fit.warp, solution.matches
-    template = level.template(samples, warp, cut_into_pieces(level, samples), samples.weight)
-    surfaces, strength = level.blended(template, matches.class_index, FAR_RADIUS)
-    nominal = matches.observations.nominal
+    level, warp, nominal = solution.level, solution.fit.warp, solution.matches.observations.nominal
+    surfaces, expected = solution.piece_surfaces()
     return Likelihoods(
         nominal=nominal,
         blur=_BLUR**2 * np.eye(2) + warp.parallax_covariance(nominal) / level.factor**2,
         offsets=surface_offsets(FAR_RADIUS).reshape(-1, 2),
         step=level.factor,
-        ratio=_ratios(surfaces.reshape(len(nominal), -1), expected_heights(template, matches.class_index, strength)),
+        ratio=_ratios(surfaces.reshape(len(nominal), -1), expected),
     )
 
 

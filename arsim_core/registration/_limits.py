@@ -90,13 +90,13 @@ HARMLESS_WARP_UNCERTAINTY = 1.3
 # Which of a sweep's proposals are tried. These too cost time or a result, and cannot let a false one pass.
 
 MOST_PROPOSALS = 3
-"""Of each cue. Where the true place was not among them, it was far behind."""
+"""Of each cue. Each costs some seconds."""
 
 CLOSE_PROPOSAL = 0.6
 """The share of the best score that another needs to be tried too, even if the best one fits."""
 
 OUTSTANDING = 1.5
-"""A proposal that leads by this factor is tried at once. The best false ones lie within a third of each other."""
+"""A proposal that leads by this factor is tried at once. A false one seldom does, and only costs its trial."""
 
 LEADING = 1.2
 """A part of the image is one try among many, so its best proposal must lead by this factor to be tried at all."""

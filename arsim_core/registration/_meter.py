@@ -14,7 +14,7 @@ from arsim_core.registration._result import Refusal
 Status = Callable[[str], None]
 """Told in a sentence what is being done, when that changes."""
 
-_TILE_SECONDS = 0.5  # of one core, as measured on a desktop
+_TILE_SECONDS = 0.5  # of one core, about what the benchmark measures
 _MOST_CORES = 8  # the map is read by one thread, which cannot feed more
 _MOST_SECONDS = 3600
 _SWEEP_ENDS = 0.9  # of the progress; the rest is for the last trials

@@ -14,8 +14,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from arsim_core.base import EPSILON
-from arsim_core.registration._level import expected_heights
-from arsim_core.registration._piece_matching import FAR_RADIUS, cut_into_pieces
+from arsim_core.registration._piece_matching import CERTAIN, FAR_RADIUS
 from arsim_core.registration._solution import Solution, solve
 from arsim_core.registration._vote import Hypothesis
 
@@ -23,7 +22,6 @@ _REACH = 1.5  # the RMS move of the pieces that each parameter gives in the firs
 _DRAWS = 4000  # in six dimensions, some tens of them then fall on the flank of any top within that reach
 _CLIMBERS, _NEIGHBOURS = 40, 24  # the best draws climb, each to the best of so many in a round
 _STEPS = 0.5 * 0.7 ** np.arange(8)  # of the rounds, as shares of the reach: down to a tenth of a pixel
-_CERTAIN = 0.5  # a third of a peak's radius: so near to the top, no piece has a second peak to pick
 
 _BLUR = 0.6  # how far a piece's peak lies from a true fit
 _HIDDEN = 0.4  # the share of the pieces that do not show
@@ -42,10 +40,8 @@ class _Features:
 
     @classmethod
     def of(cls, solution: Solution) -> _Features:
-        level, samples, matches = solution.level, solution.samples, solution.matches
-        template = level.template(samples, solution.fit.warp, cut_into_pieces(level, samples), samples.weight)
-        surfaces, strength = level.blended(template, matches.class_index, FAR_RADIUS)
-        height = np.minimum(expected_heights(template, matches.class_index, strength), _CLEAREST) / np.sqrt(1 - _HIDDEN)
+        matches, (surfaces, expected) = solution.matches, solution.piece_surfaces()
+        height = np.minimum(expected, _CLEAREST) / np.sqrt(1 - _HIDDEN)
         scores, height = ndimage.gaussian_filter(surfaces, (0, _BLUR, _BLUR)), height[:, None, None]
         shown = np.exp(np.minimum(height * scores - height**2 / 2, _MOST_LOG_RATIO))
         of_pieces = np.log(_HIDDEN + (1 - _HIDDEN) * shown) * matches.observations.weight[:, None, None]
@@ -76,7 +72,7 @@ def at_best_mode(solution: Solution) -> Solution:
     information = np.einsum("nap,naq->pq", design, design) / len(design) / _REACH**2 + np.diag(prior + EPSILON)
     change = _highest(log_posterior, np.linalg.cholesky(np.linalg.inv(information)))
     misplaced = np.unique(observations.source)[features.in_place((design @ change)[None])[0] < features.misplaced]
-    guess = Hypothesis(fit.model.warp(fit.parameters + change), height=0, sd=_CERTAIN * level.factor)
+    guess = Hypothesis(fit.model.warp(fit.parameters + change), height=0, sd=CERTAIN * level.factor)
     return solve(level, guess, solution.model, most_rounds=1, ignored=misplaced) or solution
 
 

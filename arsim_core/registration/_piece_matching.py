@@ -25,6 +25,7 @@ _OWN_PIECE = 20  # a feature with less outline in a cell joins the other small o
 _LEAST_OUTLINE = 4  # a piece with less gives no point
 
 _NEAR_RADIUS, FAR_RADIUS = 4, 10  # of the surfaces: the second where the guess is more uncertain than the first
+CERTAIN = 0.5  # a third of a peak's radius: so near to a guess, no piece has a second peak to pick
 _CAUTION = 1.5  # times a guess's standard deviations, which leave out that its model may be wrong
 _UNKNOWN_SD = 1e4  # wider than any level that is matched whole
 _PRIOR_WEIGHT, _PRIOR_SCALE = 1.2, 2  # Cauchy's penalty on far peaks: in scores, and in the guess's deviations

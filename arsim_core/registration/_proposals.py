@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arsim_core.base import Window
+from arsim_core.base import Window, centre_of
 from arsim_core.registration._limits import CLOSE_PROPOSAL, LEADING, MOST_PROPOSALS
 from arsim_core.registration._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
 from arsim_core.registration._scene import Scene
@@ -21,7 +21,7 @@ def around_proposal(frame: Window) -> SearchRange:
 def proposals_in_range(scene: Scene, *, closer: bool = False, cue: Cue | None = None) -> Iterator[Proposal]:
     """For the whole image, or for each closer look at a part. Without a `cue`, by the map's outlines."""
     (shift, rotation, scale), frame = scene.extent, scene.frame
-    middle, reach = np.array(frame[2:]) / 2, shift / (1 - scale)
+    middle, reach = centre_of(frame), shift / (1 - scale)
     mapped = frame.grown(int(scene.extent.margin(frame))) if cue else scene.mapped
     area = (*(middle - reach), *(middle + reach))
     plane = Plane(scene.source, scene.image.placement, area, mapped.bounds, scene.image.elevation)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import FAR, Bounds, Tiling, Window, Workers, cell_numbers, enlarged, farthest_points
+from arsim_core.base import FAR, Bounds, Tiling, Window, Workers, cell_numbers, centre_of, enlarged, farthest_points
 from arsim_core.image import Image, Patch, Pyramid, stacked
 from arsim_core.matching import Features
 from arsim_core.models import IDENTITY, Warp
@@ -175,7 +175,7 @@ class Scene:
         is_shaded = self._lighting_at(factor) is not None
         reachable = (self._domain if is_shaded else self.mapped).clipped(self.frame.grown(margin * factor))
         for tile in _in_even_order(Tiling.squares(reachable, _AREA_SIDE * factor)):
-            col, row = warp(_centre(tile)[None])[0] / factor
+            col, row = warp(centre_of(tile)[None])[0] / factor
             window = Window(int(col) - side // 2, int(row) - side // 2, side, side)
             middle_third = enlarged(window.grown(-side // 3), factor)
             if middle_third.clipped(self.frame).is_empty:
@@ -227,12 +227,8 @@ class Scene:
 
 def _pixel_size(image: Image) -> float:
     """In the map's units, in the middle of the image."""
-    middle, *beside = levelled(image.placement).to_map(_centre(image.frame) + np.array([(0, 0), (1, 0), (0, 1)]))
+    middle, *beside = levelled(image.placement).to_map(centre_of(image.frame) + np.array([(0, 0), (1, 0), (0, 1)]))
     return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(beside - middle)))))
-
-
-def _centre(window: Window) -> np.ndarray:
-    return np.array([window.col + window.width / 2, window.row + window.height / 2])
 
 
 def _in_even_order(tiling: Tiling) -> list[Window]:
@@ -240,7 +236,7 @@ def _in_even_order(tiling: Tiling) -> list[Window]:
     tiles = list(tiling)
     if not tiles:
         return tiles
-    centres = np.array([_centre(tile) for tile in tiles])
+    centres = np.array([centre_of(tile) for tile in tiles])
     reach = _INNER_TILES * np.ptp(centres, axis=0) + tiling.width / 2
     inner = np.flatnonzero((np.abs(centres - centres.mean(axis=0)) <= reach).all(axis=1))
     first = inner[farthest_points(centres[inner], _EVENLY_CHOSEN)]

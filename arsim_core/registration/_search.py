@@ -33,6 +33,7 @@ _FINE_SHIFTS = 64, 256  # the least and most shift that a vote at a finer level 
 _FINE_BUDGET = 1e4  # its shift times the root of its samples, so that its work is constant
 _FINE_SWING = 20  # how far rotation and scale may move the map's corners in it
 
+_LEADING_LEVEL = 4  # times a part's own factor: a vote there covers so many times the rotation
 _SHAPED_OUTLINE = 10  # of an object whose two sides the filters tell apart
 
 _SAME_HYPOTHESIS = 1.5  # in its standard deviations: one that lies nearer to a candidate would only lead there again
@@ -158,7 +159,9 @@ def _swept_attempts(scene: Scene, *, closer: bool) -> Iterator[_Attempt]:
 def _around_part(scene: Scene, window: Window, base: Warp) -> Iterator[_Attempt]:
     """A part leaves the rotation of the whole more open than a vote at its own level covers, so a coarser one leads."""
     own, around = top_factor(window), around_proposal(scene.frame)
-    yield _fine_attempt(scene, min(4 * own, top_factor(scene.frame)), around, base)._replace(is_preliminary=True)
+    yield _fine_attempt(scene, min(_LEADING_LEVEL * own, top_factor(scene.frame)), around, base)._replace(
+        is_preliminary=True
+    )
     yield _fine_attempt(scene, own, around, base)
 
 

@@ -21,9 +21,9 @@ from arsim_core.models import (
     smooth_spline,
 )
 from arsim_core.registration._evidence import Evidence
-from arsim_core.registration._level import Level, MapSamples
+from arsim_core.registration._level import Level, MapSamples, expected_heights
 from arsim_core.registration._limits import SAME_PLACEMENT
-from arsim_core.registration._piece_matching import Guess, Matches, cut_into_pieces, match_pieces
+from arsim_core.registration._piece_matching import FAR_RADIUS, Guess, Matches, cut_into_pieces, match_pieces
 from arsim_core.registration._readings import Readings, readings
 from arsim_core.registration._result import NEAR
 
@@ -129,6 +129,13 @@ class Solution:
         best_axis = np.linalg.eigh(self.fit.observations.covariance)[1][:, :, 0]
         is_clear = self.is_clear  # the residuals of chance peaks tell nothing of the map
         return robust_sd((self.fit.residual * best_axis).sum(axis=1)[is_clear]) if is_clear.any() else 0.0
+
+    def piece_surfaces(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each piece's widest score surface about the fit, and the height to expect of it. In standard deviations."""
+        level, samples, piece_class = self.level, self.samples, self.matches.class_index
+        template = level.template(samples, self.fit.warp, cut_into_pieces(level, samples), samples.weight)
+        surfaces, strength = level.blended(template, piece_class, FAR_RADIUS)
+        return surfaces, expected_heights(template, piece_class, strength)
 
     def outdoes(self, coarser: Solution) -> bool:
         """Whether it has more support in a photograph, where a coarser level may have mixed up misplaced features."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import EPSILON, cell_numbers, group_sums, kernel_with, lengths
+from arsim_core.base import EPSILON, cell_numbers, centre_of, group_sums, kernel_with, lengths
 from arsim_core.matching import field_surfaces, surface_offsets
 from arsim_core.models import IDENTITY, USUAL_TILT, Warp, perspective
 from arsim_core.registration._level import Level, MapSamples
@@ -69,7 +69,7 @@ def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool =
     arms = (pieces.centre - pivot) / level.factor
     similarities = _similarities(limits, np.sqrt(np.average((arms**2).sum(axis=1), weights=pieces.length)))
     # The shift is bounded at the image's centre, so each similarity has its own window of shifts at the pivot.
-    off_centre = (pivot - _middle(level))[None] / level.factor
+    off_centre = (pivot - centre_of(level.frame))[None] / level.factor
     drift = _displacements(similarities, off_centre, off_centre)
     tilts = _tilts(level, pieces)
     displacements = np.concatenate(
@@ -102,15 +102,11 @@ def vote(level: Level, limits: SearchRange, base: Warp, *, with_polarity: bool =
     return _distinct(best_first(), base.inverse(pieces.centre), pieces.length, SIDELOBE_RADIUS * level.factor)
 
 
-def _middle(level: Level) -> np.ndarray:
-    return np.array([level.frame.width, level.frame.height]) / 2
-
-
 def _voters(level: Level, limits: SearchRange, base: Warp) -> MapSamples:
     """The samples that may well fall on the image."""
     if not len(level.samples):
         return level.samples
-    places, middle = base(level.samples.nominal), _middle(level)
+    places, middle = base(level.samples.nominal), centre_of(level.frame)
     outside = (np.abs(places - middle) - middle).max(axis=1)
     reach = limits.shift + lengths(places - middle) * limits.swing
     chosen = outside < (reach / 2 if (outside < 0).mean() > _WELL_COVERED else reach)
@@ -122,7 +118,9 @@ def _voters(level: Level, limits: SearchRange, base: Warp) -> MapSamples:
 
 def _pieces(level: Level, limits: SearchRange, places: np.ndarray, weight: np.ndarray) -> _Pieces:
     """Square cells, as small as the turn demands and as large as the budget does."""
-    radius = (limits.shift + limits.swing * lengths(places - _middle(level)).max()) / level.factor + _SHIFT_MARGIN
+    radius = (
+        limits.shift + limits.swing * lengths(places - centre_of(level.frame)).max()
+    ) / level.factor + _SHIFT_MARGIN
     most = np.clip(_MOST_SCORES / (2 * radius + 1) ** 2, *_PIECE_COUNTS)
     side = int(np.clip(_PIECE_DISTORTION / max(limits.rotation, limits.scale, EPSILON), *_PIECE_SIDES))
     while (number := cell_numbers(places, side * level.factor)).max() >= most:
@@ -148,7 +146,7 @@ def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
         return [IDENTITY]
     arms, steps = (pieces.centre - pivot) @ (1, 1j), surface_offsets(_TILT_STEPS).reshape(-1, 2)
     for step in steps[lengths(steps) < _TILT_STEPS + 0.5]:
-        tilted = Warp(np.eye(3) + perspective(step * _TILT_STEP / radius, _middle(level)))
+        tilted = Warp(np.eye(3) + perspective(step * _TILT_STEP / radius, centre_of(level.frame)))
         moved_pivot = np.average(tilted(pieces.centre), axis=0, weights=pieces.length)
         moved = (tilted(pieces.centre) - moved_pivot) @ (1, 1j)
         factor = (pieces.length @ (arms * moved.conj()) + EPSILON) / (pieces.length @ abs(moved) ** 2 + EPSILON)

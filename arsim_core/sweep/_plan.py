@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from arsim_core.base import FAR, Bounds, Placement, Tiling, Window, farthest_points, lengths
+from arsim_core.base import FAR, Bounds, Placement, Tiling, Window, centre_of, farthest_points, lengths
 from arsim_core.image import Image
 from arsim_core.models import Warp, corrected
 from arsim_core.objects import MapSource
@@ -27,6 +27,7 @@ _CLOSER = 3  # each closer look shows things so many times smaller: a ridge filt
 _LEAST_WINDOW = 256  # px: a smaller one shows nothing new,
 _SMALL_OBJECT, _LEAST_WINDOW_FOR_THOSE = 1.5, 4 * CELLS  # unless the objects span so few cells, and cancel within them
 _WINDOWS = 3  # of each size that lie on the map, so that one may be a lake, and one changed
+_INNER = 0.4  # of the image's sides, from its middle: of nine windows, that leaves out the corners
 _SETTING_UP = 2  # a window's templates take as long as so many tiles
 _CLOSER_TILES = 240  # the closer looks may take so many, about a minute, or as many as the first look
 
@@ -180,7 +181,7 @@ class Plan:
 
 
 def middle_of(window: Window) -> complex:
-    return complex(window.col + window.width / 2, window.row + window.height / 2)
+    return complex(*centre_of(window))
 
 
 def _side_of(window: Window) -> float:
@@ -207,9 +208,8 @@ def _even_windows(frame: Window, side: int) -> Iterator[Window]:
     """About so large. Any first few lie far apart, and those at the rim, which may be margin, come last."""
     across, down = (max(round(length / side), 1) for length in frame[2:])
     windows = list(Tiling.grid(frame, across, down))
-    offsets = np.array([(window.col + window.width / 2, window.row + window.height / 2) for window in windows])
-    offsets = offsets / frame[2:] - 0.5
-    is_inner = lengths(offsets) < 0.4
+    offsets = np.array([centre_of(window) for window in windows]) / frame[2:] - 0.5
+    is_inner = lengths(offsets) < _INNER
     for chosen in (np.flatnonzero(is_inner), np.flatnonzero(~is_inner)):
         if len(chosen):
             yield from (windows[index] for index in chosen[farthest_points(offsets[chosen], _CLOSER_TILES)])

@@ -44,9 +44,9 @@ def territories(image: RasterFile, atlas: Atlas, area: Area | None) -> list[Terr
     A placed image stays in its own CRS, where that shows the area: its pixels need not be square on the ground.
     """
     area = area or _whole(image, atlas)
-    if own_ground_pixel(image) and (box := _seen_in(image.crs, area, atlas)):
+    if (pixel := own_ground_pixel(image)) and (box := _seen_in(image.crs, area, atlas)):
         steps = np.reshape(image.placement.geotransform, (2, 3))[:, 1:].ravel()
-        return [_territory(image, atlas, Area(box, image.crs), unit=tuple(steps / own_ground_pixel(image)))]
+        return [_territory(image, atlas, Area(box, image.crs), unit=tuple(steps / pixel))]
     box = _seen_in(atlas.crs, area, atlas)
     if box and (not is_on_a_globe(atlas.crs) or keeps_shapes(atlas.crs, box, _SEARCH_SCALE_ERROR)):
         unit = 1 / spatial_reference(atlas.crs).GetLinearUnits() if atlas.crs else 1
