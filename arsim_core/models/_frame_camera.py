@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from arsim_core.base import Window
+from arsim_core.base import Window, centre_of
 from arsim_core.models._cameras import Camera, ProjectiveCamera
 from arsim_core.models._linear import Affine
 from arsim_core.models._model import ModelFactory
@@ -34,7 +34,7 @@ class FrameCamera(Camera):
         self._around = np.zeros(len(_PRIOR_INFORMATION))
         positions, _ = observations.ground
         self._middle = positions.mean(axis=0)
-        self._principal_point = np.array([self.relief.frame.width, self.relief.frame.height]) / 2
+        self._principal_point = centre_of(self.relief.frame)
         # The similarity that fits best, of the ground as it is or mirrored, is the view from straight above.
         square = (positions - self._middle) @ self.relief.into_metres
         found = (observations.found - observations.found.mean(axis=0)) @ (1, 1j)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.base import Window
+from arsim_core.base import Window, centre_of
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.registration._level import Level
 from arsim_core.registration._proposals import around_proposal, proposals_in_range
@@ -159,9 +159,8 @@ def _swept_attempts(scene: Scene, *, closer: bool) -> Iterator[_Attempt]:
 def _around_part(scene: Scene, window: Window, base: Warp) -> Iterator[_Attempt]:
     """A part leaves the rotation of the whole more open than a vote at its own level covers, so a coarser one leads."""
     own, around = top_factor(window), around_proposal(scene.frame)
-    yield _fine_attempt(scene, min(_LEADING_LEVEL * own, top_factor(scene.frame)), around, base)._replace(
-        is_preliminary=True
-    )
+    leading = min(_LEADING_LEVEL * own, top_factor(scene.frame))
+    yield _fine_attempt(scene, leading, around, base)._replace(is_preliminary=True)
     yield _fine_attempt(scene, own, around, base)
 
 
@@ -203,7 +202,7 @@ def sectors(scene: Scene, top: int) -> tuple[list[Warp], SearchRange]:
     steps = list(product(*(range(-count, count + 1) for count in (shifts, shifts, turns, scales))))
     steps = sorted(steps, key=lambda step: np.abs(step).sum())[:_MOST_SECTORS]
     part = SearchRange(*(wanted / (2 * count + 1) for wanted, count in zip(extent, (shifts, turns, scales))))
-    middle = np.array([scene.frame.width, scene.frame.height]) / 2
+    middle = centre_of(scene.frame)
     bases = []
     for across, down, turn, scale in steps:
         factor = np.exp(2j * turn * part.rotation) * (1 + 2 * scale * part.scale)

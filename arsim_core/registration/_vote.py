@@ -118,9 +118,8 @@ def _voters(level: Level, limits: SearchRange, base: Warp) -> MapSamples:
 
 def _pieces(level: Level, limits: SearchRange, places: np.ndarray, weight: np.ndarray) -> _Pieces:
     """Square cells, as small as the turn demands and as large as the budget does."""
-    radius = (
-        limits.shift + limits.swing * lengths(places - centre_of(level.frame)).max()
-    ) / level.factor + _SHIFT_MARGIN
+    longest_arm = lengths(places - centre_of(level.frame)).max()
+    radius = (limits.shift + limits.swing * longest_arm) / level.factor + _SHIFT_MARGIN
     most = np.clip(_MOST_SCORES / (2 * radius + 1) ** 2, *_PIECE_COUNTS)
     side = int(np.clip(_PIECE_DISTORTION / max(limits.rotation, limits.scale, EPSILON), *_PIECE_SIDES))
     while (number := cell_numbers(places, side * level.factor)).max() >= most:

@@ -17,7 +17,7 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
-from arsim_core.base import enlarged
+from arsim_core.base import centre_of, enlarged
 from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_core.terrain import levelled
 from arsim_qgis.files._elevation import VOIDS, ElevationFile
@@ -187,7 +187,7 @@ def metres_per_pixel(image: RasterFile, placement: Placement) -> float:
     if not image.crs:
         return np.nan
     system = spatial_reference(image.crs)
-    centre = np.array([image.frame.width, image.frame.height]) / 2
+    centre = centre_of(image.frame)
     corners = levelled(placement).to_map(centre + np.array([(0, 0), (1, 0), (0, 1)]))
     area = abs(np.linalg.det(corners[1:] - corners[0]))
     y = corners[0, 1]

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from arsim_core import Registration
-from arsim_core.base import ninths
+from arsim_core.base import centre_of, ninths
 from arsim_core.terrain import TerrainPlacement, levelled, view_of
 from arsim_qgis.files import RasterFile, in_degrees, is_on_a_globe, metres_per_pixel, spatial_reference
 
@@ -37,7 +37,7 @@ def fit_summary(result: Registration, pixel_metres: float) -> str:
 
 def place_summary(result: Registration, image: RasterFile) -> str:
     """Where a wide search has found the image, and how it lies there."""
-    middle = np.array(image.frame[2:]) / 2
+    middle = centre_of(image.frame)
     centre, above = levelled(result.placement).to_map(np.array([middle, middle - (0, 1)]))
     metres = metres_per_pixel(image, result.placement)
     bearing = np.degrees(np.arctan2(*(above - centre))).round() % 360
