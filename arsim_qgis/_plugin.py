@@ -1,4 +1,4 @@
-"""The plugin's life in QGIS: its provider, and its entries in the Raster menu."""
+"""The plugin's life in QGIS: its provider, its panel, and its entries in the Raster menu."""
 
 from __future__ import annotations
 
@@ -10,23 +10,31 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qgis.core import Qgis, QgsApplication, QgsProcessingUtils, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt.QtCore import QObject, pyqtSlot
 from qgis.PyQt.QtWidgets import QAction
 
 from arsim_qgis._console import sample
-from arsim_qgis.tools import Provider, icon, missing_dependencies, tr
+from arsim_qgis.tools import Provider, Refused, icon, missing_dependencies, refusals, tr
 
 if TYPE_CHECKING:
     from qgis.gui import QgisInterface
+
+    from arsim_qgis.panel import Notice, Panel
 
 _MENU = "&ARSIM"
 _UNTIL_CLOSED = 0  # seconds that a message shows
 
 
-class Plugin:
+class Plugin(QObject):
+    """The panel loads the engine, so it is made only when it is first asked for."""
+
     def __init__(self, iface: QgisInterface) -> None:
+        super().__init__()
         self.iface = iface
         self.provider: Provider | None = None
         self.actions: list[QAction] = []
+        self.panel: Panel | None = None
+        self.notice: Notice | None = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -35,15 +43,26 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        self._add_entry(tr("Registration Panel"), self._open_panel)
+        self.iface.addToolBarIcon(self.actions[0])
         self._add_entry(tr("Register Image to Map…"), lambda: self._open_register({}))
         self._add_entry(tr("Open the Sample…"), lambda: self._open_sample(placed=True))
         self._add_entry(tr("Open the Sample Photograph…"), lambda: self._open_sample(placed=False))
         self._add_entry(tr("Add the Example Models"), self._add_models)
-        if lacking := missing_dependencies():
-            text = html.escape(lacking, quote=False).replace("\n", "<br>")
-            self.iface.messageBar().pushMessage("ARSIM", text, Qgis.MessageLevel.Warning, _UNTIL_CLOSED)
+        refusals.arrived.connect(self._show_refusal)
+        self._warn_if_lacking()
 
     def unload(self) -> None:
+        if self.actions:
+            refusals.arrived.disconnect(self._show_refusal)
+            self.iface.removeToolBarIcon(self.actions[0])
+        if self.notice:
+            self.notice.withdraw()
+        if self.panel is not None:
+            self.panel.shut_down()
+            self.iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+        self.panel = self.notice = None
         while self.actions:
             self.iface.removePluginRasterMenu(_MENU, self.actions.pop())
         if self.provider is not None:
@@ -55,6 +74,33 @@ class Plugin:
         action.triggered.connect(lambda _checked: do())
         self.iface.addPluginToRasterMenu(_MENU, action)
         self.actions.append(action)
+
+    def _warn_if_lacking(self) -> bool:
+        if lacking := missing_dependencies():
+            text = html.escape(lacking, quote=False).replace("\n", "<br>")
+            self.iface.messageBar().pushMessage("ARSIM", text, Qgis.MessageLevel.Warning, _UNTIL_CLOSED)
+        return bool(lacking)
+
+    def _open_panel(self, refused: Refused | None = None) -> None:
+        if self._warn_if_lacking():
+            return
+        if self.panel is None:
+            from arsim_qgis.panel import Panel
+
+            self.panel = Panel(self.iface)
+        self.panel.setUserVisible(True)
+        if refused:
+            self.panel.take_over(refused)
+
+    @pyqtSlot(object)
+    def _show_refusal(self, refused: Refused) -> None:
+        if not self.actions:  # it was on its way when the plugin was unloaded
+            return
+        from arsim_qgis.panel import Notice
+
+        if self.notice:
+            self.notice.withdraw()
+        self.notice = Notice(self.iface, refused, self._open_panel)
 
     def _open_register(self, parameters: dict[str, object]) -> None:
         import processing

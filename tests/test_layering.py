@@ -12,7 +12,7 @@ ENGINE = (
     "base image terrain objects databank matching models sweep registration rectification recognition preprocessing "
     "lines revision"
 )
-PLUGIN = "files report layers tools"
+PLUGIN = "files report workflow cli layers tools panel"
 
 # Each may import only from those before it.
 ORDER = [

@@ -28,7 +28,7 @@ from arsim_core.base._placement import (
     rim,
     unwrapped,
 )
-from arsim_core.base._points import ControlPoints, check_point_count
+from arsim_core.base._points import ControlPoints, check_point_count, free_axes
 from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, total_variance, weighted_quantile
 from arsim_core.base._tasks import (
     Progress,
@@ -67,6 +67,7 @@ __all__ = [
     "distinct",
     "enlarged",
     "farthest_points",
+    "free_axes",
     "group_sums",
     "interruptible",
     "kernel",

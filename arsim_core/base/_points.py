@@ -11,6 +11,13 @@ from numpy.typing import ArrayLike
 from arsim_core.base._errors import ArsimError
 
 _MOST_POINTS = 100_000  # far more than any model needs, and still read and fitted in seconds
+_ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
+
+
+def free_axes(covariance: np.ndarray) -> np.ndarray:
+    """For each point, the unit direction that it leaves open, as one on a straight road does; else zeros."""
+    variances, axes = np.linalg.eigh(covariance)
+    return axes[:, :, 1] * (variances[:, 1:] > _ELONGATED * variances[:, :1])
 
 
 def check_point_count(count: int) -> None:

@@ -7,22 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import ControlPoints, Placement, lengths
+from arsim_core.base import ControlPoints, Placement, free_axes, lengths
 from arsim_core.image import Image
 from arsim_core.models import Projective, choose_model, corrected
 from arsim_core.registration._acceptance import model_fits, one_placement
-from arsim_core.registration._error_budget import ErrorTerm, error_terms
+from arsim_core.registration._error_budget import FEW_OBJECTS, ErrorTerm, error_terms
 from arsim_core.registration._fit import fitted_to
-from arsim_core.registration._fitted import Fitted, without_outliers
+from arsim_core.registration._fitted import Fitted, with_residuals, without_outliers
 from arsim_core.registration._heights import SHADING_LAYER
-from arsim_core.registration._limits import PEAK_RADIUS, UNIT_IN_RESIDUALS
+from arsim_core.registration._limits import PEAK_RADIUS, SAME_PLACEMENT, UNIT_IN_RESIDUALS
 from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._result import Check, Registration
+from arsim_core.registration._result import Check, Guess, Registration
 from arsim_core.registration._scene import Scene
-from arsim_core.registration._solution import Solution
+from arsim_core.registration._solution import Solution, median_distance
 from arsim_core.registration._user_points import beside
 
-_ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
+_MOST_GUESSES = 3  # a user looks at no more
 
 _NOT_FOUND = "not found: hidden, vanished or misplaced"
 _LEFT_ASIDE = "left aside: its class does not show"
@@ -38,8 +38,7 @@ class Conclusion:
         matches, observations = self._solution.matches, self._solution.matches.observations
         predicted = self._solution.fit.warp(observations.nominal)
         # Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses.
-        variances, axes = np.linalg.eigh(observations.covariance)
-        free_axis = axes[:, :, 1] * (variances[:, 1:] > _ELONGATED * variances[:, :1])
+        free_axis = free_axes(observations.covariance)
         slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
         layers = np.array([*(map_class.layer for map_class in self.scene.classes), SHADING_LAYER], object)
         return ControlPoints.of(
@@ -56,6 +55,19 @@ class Conclusion:
     def placement(self) -> Placement:
         """The search's own, before a model is chosen."""
         return corrected(self.scene.image.placement, self._solution.fit.warp)
+
+    def guesses(self) -> list[Guess]:
+        """The search's own fit, and those of its other candidates that lie elsewhere."""
+        distinct: list[Candidate] = []
+        for candidate in self.candidates:
+            fit, near = candidate.finest.fit, SAME_PLACEMENT * candidate.finest.level.factor
+            if all(median_distance(fit, better.finest.fit.warp) > near for better in distinct):
+                distinct.append(candidate)
+        return [Conclusion(self.scene, [candidate])._guess() for candidate in distinct[:_MOST_GUESSES]]
+
+    def _guess(self) -> Guess:
+        points = without_outliers(self.points, self._solution.fit.weight == 0)
+        return Guess(self.placement, with_residuals(points, self.placement))
 
     @cached_property
     def automatic(self) -> Registration:
@@ -76,7 +88,7 @@ class Conclusion:
         """It names the cause that makes most of the error, if one does."""
         error, places = self.automatic.error_px, self._solution.places
         causes = [term.cause for term in self._error_terms if term.variance_at(places).mean() > error**2 / 2]
-        return one_placement(error, self._unit, next(iter(causes), "It may be warped where few objects show."))
+        return one_placement(error, self._unit, next(iter(causes), FEW_OBJECTS))
 
     def model_check(self, result: Registration, accepted_error: float | None) -> Check:
         written, tested = (one.placement.to_pixels(self._places) for one in (result, self.automatic))

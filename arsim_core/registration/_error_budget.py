@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+import arsim_core.registration._advice as advice
 import arsim_core.registration._limits as limits
 from arsim_core.base import lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
@@ -20,8 +21,18 @@ _Variance = Callable[[np.ndarray], np.ndarray]
 """The mean square error at nominal places, in square pixels."""
 
 
+class Cause(NamedTuple):
+    """Sentences for the user."""
+
+    words: str
+    advice: str
+
+
+FEW_OBJECTS = Cause("It may be warped where few objects show.", advice.OPEN_WARP)
+
+
 class ErrorTerm(NamedTuple):
-    cause: str  # a sentence for the user
+    cause: Cause
     variance_at: _Variance
 
 
@@ -43,14 +54,14 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Er
             own, their = merits([ours, theirs])
             probability = exceeds_one(their / own, max(theirs.support, ours.support))
             variance = _alternative(theirs.fit.warp, ours.fit.warp, probability)
-            yield ErrorTerm("Another placement matches about as well.", variance)
+            yield ErrorTerm(Cause("Another placement matches about as well.", advice.TWO_PLACEMENTS), variance)
 
 
 def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:
     if comparison := candidate.comparison:
         winner, loser, probability = comparison.winner.fit.warp, comparison.loser.fit, comparison.probability_of_loser
         apart, own = _alternative(loser.warp, winner, probability), _uncertainty(loser)
-        cause = "The points do not tell whether the image is warped."
+        cause = Cause("The points do not tell whether the image is warped.", advice.OPEN_WARP)
         yield ErrorTerm(cause, lambda nominal: apart(nominal) + probability * own(nominal))
 
 
@@ -58,7 +69,7 @@ def _other_peaks(solution: Solution) -> Iterator[ErrorTerm]:
     """Those that the pieces picked one by one, before they were matched jointly."""
     if solution.grown:
         variance = _alternative(solution.grown.fit.warp, solution.fit.warp, _GROWN_IS_NEARER)
-        yield ErrorTerm("It may be warped where few objects show.", variance)
+        yield ErrorTerm(FEW_OBJECTS, variance)
 
 
 def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
@@ -68,7 +79,8 @@ def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
         if coarser.fit.warp.is_rigid and finest.fit.warp.is_rigid and not finest.outdoes(coarser):
             lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
             variance = _alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2)
-            yield ErrorTerm("The outlines match elsewhere from afar than from nearby.", variance)
+            cause = Cause("The outlines match elsewhere from afar than from nearby.", advice.ROUGH_MAP)
+            yield ErrorTerm(cause, variance)
 
 
 def _other_lines(solution: Solution) -> Iterator[ErrorTerm]:
@@ -79,7 +91,7 @@ def _other_lines(solution: Solution) -> Iterator[ErrorTerm]:
         if len(shifts):
             usual = np.sqrt((shifts**2).mean(axis=0))
             variance = _alternative(warp.shifted(usual), warp, len(shifts) / len(found.resampled))
-            yield ErrorTerm("The lines may be taken for others beside them.", variance)
+            yield ErrorTerm(Cause("The lines may be taken for others beside them.", advice.WRONG_LINES), variance)
 
 
 def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
@@ -89,14 +101,15 @@ def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
     """
     fit, comparison = candidate.finest.fit, candidate.comparison
     if not fit.warp.is_rigid and comparison and comparison.rigid.shows_hills and relief_displacement(fit):
-        yield ErrorTerm("Hills may displace it between the points.", _uncertainty(fit))
+        yield ErrorTerm(Cause("Hills may displace it between the points.", advice.HILLS), _uncertainty(fit))
 
 
 def _rough(solution: Solution) -> Iterator[ErrorTerm]:
     """Where the map dissolves at finer levels, the image may truly be distorted, as an unsurveyed one is."""
     if solution.level.factor > 1 and not solution.level.relief:
         variance = 2 * solution.residual_sd**2
-        yield ErrorTerm("Map and image differ in their details.", lambda nominal: np.full(len(nominal), variance))
+        cause = Cause("Map and image differ in their details.", advice.ROUGH_MAP)
+        yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
 
 
 def _alternative(warp: Warp, instead_of: Warp, probability: float) -> _Variance:

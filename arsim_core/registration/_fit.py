@@ -46,16 +46,20 @@ _CELLS_A_SIDE = 32  # of the image, from which those are taken in turn
 _RELIEF_MARGIN = 0.25  # of the image's side: for what tilt and relief add to a plane fit's footprint
 
 
-@one_blas_thread()
 def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto") -> Registration:
     """Fits a model to the used points, and rejects outliers. Too few or ill-placed points get a simpler model.
 
     `model` is one of `MODELS`. "auto" takes the least freedom that cross-validation supports, and tries the cameras
     if the image has an `elevation`. Points that contradict each other, with no majority among them, raise `ArsimError`.
     """
-    image = as_image(image)
+    return refit(points, as_image(image), model=model, more_variance=0)
+
+
+@one_blas_thread()
+def refit(points: ControlPoints, image: Image, *, model: str, more_variance: float) -> Registration:
+    """`fit`, for a search's points: its error holds more than they show, and `more_variance` is that, in px²."""
     fitted = fitted_to(points, image, model)
-    result, adjustment = fitted.registration(), fitted.adjustment
+    result, adjustment = fitted.registration(more_variance=lambda _: more_variance), fitted.adjustment
     most, least = _stretches(adjustment)
     if np.isnan(result.error_px) and adjustment.warp.is_affine and least < _SQUEEZED * most:
         raise ArsimError(

@@ -45,11 +45,8 @@ class Fitted:
 
     def registration(self, places: np.ndarray | None = None, more_variance: Variance = lambda xy: 0) -> Registration:
         """The error is stated for `places` on the map; by default for the points'."""
-        points, placement, frame = self.points, self.placement, self.image.frame
-        residual = points.colrow - placement.to_pixels(points.xy)
-        points = replace(
-            points, residual=np.where((points.used | (points.reason == _OUTLIER))[:, None], residual, np.nan)
-        )
+        placement, frame = self.placement, self.image.frame
+        points = with_residuals(self.points, placement)
         if self.relief:
             points = replace(points, height=self.relief.terrain.known_at(points.xy))
         support = _supported_area(points.colrow[points.used], frame)
@@ -101,6 +98,12 @@ def without_outliers(points: ControlPoints, is_outlier: np.ndarray) -> ControlPo
     reason = points.reason.copy()
     reason[np.flatnonzero(points.used)[is_outlier]] = _OUTLIER
     return replace(points, reason=reason)
+
+
+def with_residuals(points: ControlPoints, placement: Placement) -> ControlPoints:
+    """Those that never came into the fit have none."""
+    residual = points.colrow - placement.to_pixels(points.xy)
+    return replace(points, residual=np.where((points.used | (points.reason == _OUTLIER))[:, None], residual, np.nan))
 
 
 def _supported_area(colrow: np.ndarray, frame: Window) -> shapely.Geometry:

@@ -76,7 +76,7 @@ def locate(
         raise Refusal(EMPTY_MAP)
     if search_area and not (len(area) == 4 and np.isfinite(area).all() and np.less(area[:2], area[2:]).all()):
         raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {area}.")
-    outcome, _ = locate_in(
+    outcome, *_ = locate_in(
         image,
         [Territory(source, area, heights)],
         ground_pixel=ground_pixel,
@@ -111,12 +111,12 @@ def locate_in(
         status("Reading the map")
         search = _Search(image, territories, ground_pixel, mirror, workers, status)
         is_complete = search.run()
-        outcome, site = search.trials.verdict(model, max_error_px)
+        located = search.trials.verdict(model, max_error_px)
     progress(1)
-    if isinstance(outcome, Registration) and not is_complete:
+    if isinstance(result := located.outcome, Registration) and not is_complete:
         warning = "The search stopped at this match. Had the map the same pattern twice, it might not have noticed."
-        outcome = replace(outcome, warnings=(*outcome.warnings, warning))
-    return Located(outcome, site)
+        return located._replace(outcome=replace(result, warnings=(*result.warnings, warning)))
+    return located
 
 
 class _Search:
@@ -134,7 +134,7 @@ class _Search:
         self._workers, self._status, planes = workers, status, list(self._origins)
         surveyed, has_heights = survey(planes[: len(territories)]), territories[0].elevation is not None
         if not surveyed and not has_heights:
-            raise Refusal("The map has no lines or polygons in the search area. Check both, and their CRS.")
+            raise Refusal("The map has no lines or polygons in the 'Search area'. Check both, and their CRS.")
         self._cues: list[Cue] = [ShadingCue()] if has_heights else []
         self._cues += [OutlineCue(surveyed.border_share)] if surveyed else []
         poses = _poses(image.frame, planes, ground_pixel, surveyed)

@@ -11,11 +11,12 @@ from arsim_core.image import Image
 from arsim_core.models import looks_like_relief
 from arsim_core.objects import NO_OVERLAP
 from arsim_core.registration._acceptance import match_checks
+from arsim_core.registration._advice import ABOVE_THE_LIMIT, POINTS_DISAGREE, Remedies
 from arsim_core.registration._conclusion import Conclusion
 from arsim_core.registration._heights import RELIEF_ADVICE
 from arsim_core.registration._limits import HOPELESS
 from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._result import Check, Refusal, Registration
+from arsim_core.registration._result import Check, Guess, Refusal, Registration, refusal_of
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._shading import search_with_shading
 
@@ -29,19 +30,19 @@ class Match:
     conclusion: Conclusion
     checks: tuple[Check, ...]
     warnings: tuple[str, ...]
-    advice: str  # with which a refusal ends
+    remedies: Remedies
 
     @classmethod
-    def sought(cls, scene: Scene, advice: str, *, has_map: bool) -> Match:
+    def sought(cls, scene: Scene, remedies: Remedies, *, has_map: bool) -> Match:
         """Raises `Refusal` where there is none."""
         if scene.mapped.is_empty and not scene.relief:
             raise Refusal(NO_OVERLAP)
         candidates, checks, warnings = search_with_shading(scene)
         if not candidates:
-            raise Refusal(_why_nothing_shows(scene, advice, has_map=has_map))
+            raise Refusal(_why_nothing_shows(scene, remedies.for_no_match, has_map=has_map))
         if has_map and scene.mapped.is_empty:
             warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)
-        match = cls(Conclusion(scene, candidates), (*match_checks(candidates[0]), *checks), warnings, advice)
+        match = cls(Conclusion(scene, candidates), (*match_checks(candidates[0]), *checks), warnings, remedies)
         match._insist(match.checks)
         return match
 
@@ -51,20 +52,26 @@ class Match:
         """`user` has the user's own points, and the image as it lay before they placed it."""
         conclusion = self.conclusion
         checks = (*self.checks, conclusion.certainty_check())
-        self._insist(checks)
+        self._insist(checks, conclusion.automatic.error_px)
         result = conclusion.joined_with(*user, model) if user else conclusion.by_model(model)
         if model != "auto" or user:
             checks = (*checks, conclusion.model_check(result, max_error_px))
         if model == "auto":  # then only the user's points can have drawn it away, and they are not to be overruled
-            self._insist(checks)
+            self._insist(checks, conclusion.automatic.error_px, POINTS_DISAGREE)
         return replace(result, checks=checks, warnings=(*self.warnings, *result.warnings))
 
-    def _insist(self, checks: tuple[Check, ...]) -> None:
-        if failed := [check for check in checks if not check.passed]:
-            conclusion = self.conclusion
-            needs_heights = not conclusion.scene.relief and _shows_relief(conclusion.candidates[0])
-            advice = f"{RELIEF_ADVICE} {self.advice}" if needs_heights else self.advice
-            raise refusal_of(f"No convincing match was found. {failed[0].detail} {advice}", conclusion.points, checks)
+    def _insist(self, checks: tuple[Check, ...], error_px: float = np.nan, advice: str = "") -> None:
+        if failed := next((check for check in checks if not check.passed), None):
+            message = f"No convincing match was found. {failed.detail} {advice or self._advice(failed)}"
+            best, *others = self.conclusion.guesses()
+            raise refusal_of(message, [best._replace(error_px=error_px), *others], checks)
+
+    def _advice(self, failed: Check) -> str:
+        best = self.conclusion.candidates[0]
+        if not self.conclusion.scene.relief and _shows_relief(best):
+            return RELIEF_ADVICE
+        is_chance = best.evidence.false_alarms >= 1
+        return failed.advice or (self.remedies.for_no_match if is_chance else self.remedies.for_a_faint_match)
 
 
 def check_size(frame: Window) -> None:
@@ -79,15 +86,19 @@ def exact_enough(result: Registration, max_error_px: float | None) -> Registrati
     """The two grounds for a refusal that follow from the user's own choices: the model, and the largest error."""
     checks = result.checks
     if checks and not checks[-1].passed:
-        advice = "Choose the automatic model, or give the largest error that you accept."
-        raise refusal_of(f"The model is too stiff for this image. {checks[-1].detail} {advice}", result.points, checks)
+        raise _refused("The model is too stiff for this image.", result, checks)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
-        checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail))
+        checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail, ABOVE_THE_LIMIT))
         if not checks[-1].passed:
-            message = f"The match is not exact enough. {detail} Add layers, or raise the limit."
-            raise refusal_of(message, result.points, checks)
+            raise _refused("The match is not exact enough.", result, checks)
     return replace(result, checks=checks)
+
+
+def _refused(why: str, result: Registration, checks: tuple[Check, ...]) -> Refusal:
+    """By the last check."""
+    message = f"{why} {checks[-1].detail} {checks[-1].advice}"
+    return refusal_of(message, [Guess(result.placement, result.points, result.error_px)], checks)
 
 
 def _shows_relief(candidate: Candidate) -> bool:
@@ -96,18 +107,13 @@ def _shows_relief(candidate: Candidate) -> bool:
     return candidate.evidence.height >= HOPELESS and (rigid.shows_hills or looks_like_relief(candidate.finest.fit))
 
 
-def refusal_of(message: str, points: ControlPoints, checks: tuple[Check, ...]) -> Refusal:
-    reason = np.where(points.used, "the match was refused", points.reason)
-    return Refusal(message, replace(points, reason=reason), checks)
-
-
 def _why_nothing_shows(scene: Scene, advice: str, *, has_map: bool) -> str:
     if scene.mapped.is_empty:
         no_shading = "The image shows no shading that fits the elevation model"
-        return f"{NO_OVERLAP} {no_shading}." if has_map else f"{no_shading}, and the map is empty. Add map layers."
+        return f"{NO_OVERLAP} {no_shading}." if has_map else f"{no_shading}, and the map is empty. Add 'Map layers'."
     values, valid = scene.overview
     if not valid.any():
-        return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the mask."
+        return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the 'Mask'."
     if not np.ptp(values[:, valid], axis=1).any():
         return "The image has one value only, so it shows nothing to match. Check the file and its bands."
     if not scene.has_outlines:

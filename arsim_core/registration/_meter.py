@@ -48,9 +48,9 @@ class Meter:
 
 def check_time(tiles: int, ground_pixel: float | None, mirror: bool) -> None:
     if (seconds := _seconds_for(tiles)) > _MOST_SECONDS:
-        remedies = [f"draw a search area of at most {_MOST_SECONDS / seconds:.2g} of this one"]
-        remedies += ["give the ground pixel"] if ground_pixel is None else ["check the ground pixel"]
-        remedies += ["leave out mirror images"] if mirror else []
+        remedies = [f"draw a 'Search area' of at most {_MOST_SECONDS / seconds:.2g} of this one"]
+        remedies += ["give the 'Ground pixel'"] if ground_pixel is None else ["check the 'Ground pixel'"]
+        remedies += ["untick 'Also search for the mirror image'"] if mirror else []
         raise Refusal(f"This search would take about {_duration(seconds)}. To narrow it, {', or '.join(remedies)}.")
 
 

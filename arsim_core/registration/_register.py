@@ -11,6 +11,7 @@ from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_bla
 from arsim_core.image import ImageLike, as_image, for_analysis
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, MapLike, as_map
+from arsim_core.registration._advice import NEARBY
 from arsim_core.registration._match import Match, check_size, exact_enough
 from arsim_core.registration._range import SearchRange
 from arsim_core.registration._result import Refusal, Registration
@@ -19,11 +20,6 @@ from arsim_core.registration._user_points import own_fit, placed_by
 
 _MOST_SHIFT, _MOST_ROTATION, _MOST_SCALE = 1.0, 180.0, 0.5  # any overlap, any turn, and down to half the size
 _USUAL_STEPS = 150  # after so many tasks the progress shows a half
-
-_ADVICE = (
-    "Check that the map shows things that the image shows too, add layers, or widen the search if the image may lie "
-    "farther off."
-)
 
 
 @one_blas_thread()
@@ -60,7 +56,7 @@ def register(
     with workers_for(executor, _open_ended(progress)) as workers:
         scene = Scene(image if points is None else placed_by(points, image), source, extent, workers)
         try:
-            match = Match.sought(scene, _ADVICE, has_map=source.bounds is not None)
+            match = Match.sought(scene, NEARBY, has_map=source.bounds is not None)
             result = match.result(model, max_error_px, None if points is None else (points, image))
         except Refusal as refusal:
             if points is None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,6 +16,8 @@ from arsim_core.registration._error_map import ErrorMap
 NEAR = 0.08
 """How far a control point vouches for the image, as a share of its shorter side: about 50 such circles cover it."""
 
+_REFUSED = "the match was refused"
+
 
 @dataclass(frozen=True)
 class Check:
@@ -22,6 +26,8 @@ class Check:
     name: str
     passed: bool
     detail: str  # a sentence with what was measured and what is needed
+    advice: str = ""  # what to try if it fails
+    figures: tuple[float, ...] = ()  # what was measured, and its limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +65,34 @@ class Registration:
         return f"<Registration: {self.model} model from {used}, error about {self.error_px:.2f} px>"
 
 
+class Guess(NamedTuple):
+    """A placement that was refused, for a user to look at."""
+
+    placement: Placement
+    points: ControlPoints  # as they would be in a result
+    error_px: float = np.nan  # if it is right; known only where the match itself has passed
+
+
 class Refusal(ArsimError):
     """The image cannot be registered to this map. `points`, `checks` and `places` show why, if it got so far."""
 
     places: tuple[Place, ...] = ()
+    _guesses: tuple[Guess, ...] = ()
 
     def __init__(self, message: str, points: ControlPoints | None = None, checks: tuple[Check, ...] = ()) -> None:
         super().__init__(message)
         self.points = ControlPoints.of([], []) if points is None else points
         self.checks = checks
+
+
+def refusal_of(message: str, guesses: Sequence[Guess], checks: tuple[Check, ...]) -> Refusal:
+    """`guesses` has the best first. None of its points stays in use."""
+    points = guesses[0].points
+    refusal = Refusal(message, replace(points, reason=np.where(points.used, _REFUSED, points.reason)), checks)
+    refusal._guesses = tuple(guesses)
+    return refusal
+
+
+def guesses_of(refusal: Refusal) -> tuple[Guess, ...]:
+    """The best first; none if the search did not come so far."""
+    return refusal._guesses

@@ -15,6 +15,7 @@ import numpy as np
 import arsim_core.registration._limits as limits
 from arsim_core.base import lengths
 from arsim_core.models import Warp, rms_uncertainty
+from arsim_core.registration._advice import OTHER_DATUM
 from arsim_core.registration._comparison import wide_peaks
 from arsim_core.registration._level import Level
 from arsim_core.registration._lighting import Lighting
@@ -52,17 +53,19 @@ def search_with_shading(scene: Scene) -> Finding:
         theirs = by_map[0].finest
         apart = median_distance(theirs.fit, ours.fit.warp)
         if offset or apart > limits.SAME_PLACEMENT * max(ours.level.factor, theirs.level.factor):
-            return Finding(by_map, warnings=(f"{_disagreement(offset or apart)} The map alone was followed.",))
+            return Finding(
+                by_map, warnings=(f"{_disagreement(offset or apart)} The map alone was followed. {OTHER_DATUM}",)
+            )
         # A map of small objects may show only far below the last level that the shading has reached.
         return Finding(by_map if rms_uncertainty(theirs.fit, ours.places) < ours.uncertainty else shaded)
     if offset is None:
         return Finding(shaded, warnings=("The map hardly shows, so the result rests on the terrain's shading.",))
     detail = _disagreement(offset) if offset else "The map alone fits best where the terrain's shading does."
-    return Finding(shaded, (Check("Map and terrain agree", not offset, detail),))
+    return Finding(shaded, (Check("Map and terrain agree", not offset, detail, OTHER_DATUM),))
 
 
 def _disagreement(pixels: float) -> str:
-    return f"The map and the elevation model's shading lie {pixels:.0f} px apart. Check the CRS of both."
+    return f"The map and the elevation model's shading lie {pixels:.0f} px apart."
 
 
 def _search_by_shading(scene: Scene, lighting: Lighting) -> list[Candidate]:

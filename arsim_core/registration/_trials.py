@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ import shapely
 from arsim_core.base import Workers, lengths
 from arsim_core.image import Image, placed_at
 from arsim_core.models import corrected
-from arsim_core.registration._match import Match, exact_enough, refusal_of
+from arsim_core.registration._advice import TWO_PLACES, WIDE
+from arsim_core.registration._match import Match, exact_enough
 from arsim_core.registration._proposals import around_proposal
 from arsim_core.registration._range import SearchRange
-from arsim_core.registration._result import Check, Place, Refusal, Registration
+from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration, guesses_of, refusal_of
 from arsim_core.registration._scene import Scene, Swept
 from arsim_core.registration._territory import Site, Territory
 from arsim_core.sweep import SAME_PLACE, Proposal
@@ -22,17 +24,13 @@ from arsim_core.terrain import NoCover, levelled
 
 _OUTLINE_SEGMENTS = 4  # along each side of a footprint, which another CRS may bend
 
-ADVICE = (
-    "Check that the image lies in the search area, and that the map shows things that it shows too. Check the ground "
-    "pixel, narrow the area, add layers, or allow a mirror image."
-)
-
 
 class Located(NamedTuple):
     """A refusal is not raised yet, since its points mean nothing without their site."""
 
     outcome: Registration | Refusal
     site: Site | None
+    rivals: tuple[tuple[Guess, Site], ...] = ()  # after a refusal: the best guess at each of the other places
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,9 @@ class _Trial:
     site: Site
     outcome: Match | Refusal
     place: Place
+
+    def guesses(self) -> Sequence[Guess]:
+        return self.outcome.conclusion.guesses() if isinstance(self.outcome, Match) else guesses_of(self.outcome)
 
 
 class Trials:
@@ -67,12 +68,12 @@ class Trials:
             scene = Scene(
                 image, site.source, around_proposal(frame), self._workers, Swept(self._tried, proposal.window)
             )
-            outcome = Match.sought(scene, ADVICE, has_map=site.source.bounds is not None)
+            outcome = Match.sought(scene, WIDE, has_map=site.source.bounds is not None)
             placement = levelled(outcome.conclusion.placement)
         except NoCover:
-            outcome = Refusal(f"The elevation model does not cover the likeliest place. {ADVICE}")
+            outcome = Refusal(f"The 'Elevation model' does not cover the likeliest place. {WIDE.for_no_match}")
         except Refusal as refusal:
-            outcome = Refusal(str(refusal), refusal.points, refusal.checks)  # without its traceback, and so its scene
+            outcome = refusal.with_traceback(None)  # which would keep its scene
         outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
         footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
         place = Place(footprint, proposal.score, isinstance(outcome, Match), mirrored)
@@ -81,13 +82,15 @@ class Trials:
     def verdict(self, model: str, max_error_px: float | None) -> Located:
         trials = self._distinct()
         if not trials:
-            return Located(Refusal(f"No place was found: the image or the map shows nothing to match. {ADVICE}"), None)
+            message = f"No place was found: the image or the map shows nothing to match. {WIDE.for_no_match}"
+            return Located(Refusal(message), None)
         best, places = trials[0], tuple(trial.place for trial in trials)
         try:
             result = _result(best.outcome, sum(place.fits for place in places), model, max_error_px)
         except Refusal as refusal:
             refusal.places = places
-            return Located(refusal, best.site)
+            rivals = tuple((guess, trial.site) for trial in trials[1:] for guess in trial.guesses()[:1])
+            return Located(refusal, best.site, rivals)
         return Located(replace(result, places=places), best.site)
 
     def _distinct(self) -> list[_Trial]:
@@ -103,10 +106,9 @@ def _result(outcome: Match | Refusal, fit_count: int, model: str, max_error_px: 
     if isinstance(outcome, Refusal):
         raise outcome
     if fit_count > 1:
-        check = Check("One place", False, f"The image fits the map in {fit_count} places.")
-        message = f"{check.detail} Narrow the search area to the right one; the report and the footprints show them."
-        raise refusal_of(message, outcome.conclusion.points, (*outcome.checks, check))
-    check = Check("One place", True, "No other place that the sweep proposed fits too.")
+        check = Check("One place", False, f"The image fits the map in {fit_count} places.", TWO_PLACES)
+        raise refusal_of(f"{check.detail} {check.advice}", outcome.conclusion.guesses()[:1], (*outcome.checks, check))
+    check = Check("One place", True, "No other place that was tried fits too.")
     return exact_enough(replace(outcome, checks=(*outcome.checks, check)).result(model, max_error_px), max_error_px)
 
 

@@ -15,6 +15,7 @@ files of control points, staged outputs, GDAL's errors and CRSs, and what a rast
 from arsim_qgis.files._applied_points import check_not_applied as check_not_applied
 from arsim_qgis.files._applied_points import with_applied_points as with_applied_points
 from arsim_qgis.files._archive import Verdict, register_scenes
+from arsim_qgis.files._archive import each_scene as each_scene
 from arsim_qgis.files._containers import contents_of as contents_of
 from arsim_qgis.files._containers import is_database as is_database
 from arsim_qgis.files._containers import table_names as table_names
@@ -24,22 +25,30 @@ from arsim_qgis.files._databank import MAP_TABLES as MAP_TABLES
 from arsim_qgis.files._databank import check_room_for_databank as check_room_for_databank
 from arsim_qgis.files._databank import is_databank as is_databank
 from arsim_qgis.files._databank import read_databank, write_databank
+from arsim_qgis.files._gdal import Reproject as Reproject
+from arsim_qgis.files._gdal import are_same as are_same
 from arsim_qgis.files._gdal import checked as checked
+from arsim_qgis.files._gdal import horizontal as horizontal
+from arsim_qgis.files._gdal import is_geographic as is_geographic
+from arsim_qgis.files._gdal import move_by_gdal as move_by_gdal
 from arsim_qgis.files._gdal import open_if_possible as open_if_possible
 from arsim_qgis.files._gdal import spatial_reference as spatial_reference
 from arsim_qgis.files._guard import Source as Source
 from arsim_qgis.files._memory_files import written_through_memory as written_through_memory
+from arsim_qgis.files._point_fields import SWITCHED_OFF as SWITCHED_OFF
 from arsim_qgis.files._point_fields import grid_text as grid_text
-from arsim_qgis.files._point_fields import points_of_fields as points_of_fields
 from arsim_qgis.files._point_readings import GivenPoints as GivenPoints
 from arsim_qgis.files._point_readings import settled as settled
+from arsim_qgis.files._points import points_at as points_at
 from arsim_qgis.files._points import points_of_table as points_of_table
 from arsim_qgis.files._points import read_points as read_points
-from arsim_qgis.files._points import stated_crs as stated_crs
 from arsim_qgis.files._points_output import write_gcps as write_gcps
 from arsim_qgis.files._points_output import write_points as write_points
+from arsim_qgis.files._prepared_map import PreparedMap as PreparedMap
+from arsim_qgis.files._projections import WGS84 as WGS84
 from arsim_qgis.files._projections import in_degrees as in_degrees
 from arsim_qgis.files._projections import is_on_a_globe as is_on_a_globe
+from arsim_qgis.files._projections import usable_latitudes as usable_latitudes
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster import elevation_notes as elevation_notes
 from arsim_qgis.files._raster import metres_per_pixel as metres_per_pixel
@@ -55,13 +64,20 @@ from arsim_qgis.files._raster_traits import Range as Range
 from arsim_qgis.files._raster_traits import as_stored as as_stored
 from arsim_qgis.files._secrets import without_secrets as without_secrets
 from arsim_qgis.files._staging import Staging as Staging
+from arsim_qgis.files._staging import check_distinct as check_distinct
 from arsim_qgis.files._territories import Area as Area
 from arsim_qgis.files._territories import Atlas as Atlas
 from arsim_qgis.files._territories import as_found as as_found
 from arsim_qgis.files._territories import own_ground_pixel as own_ground_pixel
 from arsim_qgis.files._territories import territories as territories
+from arsim_qgis.files._territories import where_shapes_hold as where_shapes_hold
 from arsim_qgis.files._text_table import Table as Table
 from arsim_qgis.files._text_table import column_name as column_name
+from arsim_qgis.files._vector import map_attributes as map_attributes
 from arsim_qgis.files._vector import map_files
+from arsim_qgis.files._vector_output import FeatureTable as FeatureTable
+from arsim_qgis.files._vector_output import never_a_formula as never_a_formula
+from arsim_qgis.files._vector_output import stage_table as stage_table
+from arsim_qgis.files._vector_output import vector_driver_for as vector_driver_for
 
 __all__ = ["RasterFile", "Verdict", "map_files", "read_databank", "register_scenes", "write_databank", "write_raster"]

@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,11 +18,11 @@ from arsim_core.objects import MapLike
 from arsim_core.registration import locate_in
 from arsim_qgis.files._guard import Guard, Source
 from arsim_qgis.files._paths import FilePath
-from arsim_qgis.files._prepared_map import PreparedMap
+from arsim_qgis.files._prepared_map import PreparedMap, stamp
 from arsim_qgis.files._raster import RasterFile, elevation_notes, traits_of
 from arsim_qgis.files._raster_output import write_raster
 from arsim_qgis.files._staging import Staging
-from arsim_qgis.files._territories import as_found, own_ground_pixel
+from arsim_qgis.files._territories import Area, as_found, own_ground_pixel, territories
 from arsim_qgis.files._vector import map_files
 
 _RECORD_VERSION = 1
@@ -40,20 +41,8 @@ class Verdict(NamedTuple):
     points: int = 0
 
 
-class _Reference(NamedTuple):
-    """What is right."""
-
-    maps: list[str]
-    elevation: str | None
-    prepared: PreparedMap
-
-    @classmethod
-    def of(cls, maps: list[str], elevation: str | None) -> _Reference:
-        return cls(maps, elevation, PreparedMap(tuple(maps), elevation, json.dumps(list(map(_stamp, maps)))))
-
-    @property
-    def files(self) -> list[str]:
-        return [*self.maps, self.elevation] if self.elevation else self.maps
+SceneTask = Callable[[str, Path], Verdict]
+"""Takes a scene, and the path of its outputs without an ending. It must pickle."""
 
 
 def register_scenes(
@@ -74,32 +63,46 @@ def register_scenes(
     One bad scene does not stop the rest. Each verdict is kept beside its output, and a later call skips the scenes
     that were registered or refused, unless the scene, the other files or the options have changed.
     """
-    scene_paths = _as_strings(scenes)
-    reference = _Reference.of(_as_strings(maps), os.fspath(elevation) if elevation else None)
-    _refuse_shared_names(scene_paths)
-    guard = Guard(Source(source.partition("|")[0]) for source in (*scene_paths, *reference.files))
+    map_paths, heights = _as_strings(maps), os.fspath(elevation) if elevation else None
+    task = partial(_register_scene, PreparedMap.of(map_paths, heights), options)
+    files = [*map_paths, heights] if heights else map_paths
+    return each_scene(_as_strings(scenes), files, folder, task, options, executor, progress)
+
+
+def each_scene(
+    scenes: list[str],
+    files: list[str],
+    folder: FilePath,
+    work: SceneTask,
+    options: dict[str, Any],
+    executor: Executor | None,
+    progress: Progress,
+) -> list[Verdict]:
+    """`work` reads the other `files` too. A recorded verdict holds while those and the `options` stay the same."""
+    _refuse_shared_names(scenes)
+    guard = Guard(Source(source.partition("|")[0]) for source in (*scenes, *files))
     verdicts: dict[str, Verdict] = {}
     # Unlike `Workers.map`, this outlives a failed task, and a slow scene does not hold up those behind it.
     with nullcontext(executor) if executor else ThreadPoolExecutor(1) as pool:
         tasks = {}
-        for scene in scene_paths:
+        for scene in scenes:
             stem = Path(folder).absolute() / Path(scene).stem
             try:
                 _check_outputs(stem, guard)
             except ArsimError as refusal:
                 verdicts[scene] = Verdict(scene, "failed", str(refusal))
             else:
-                tasks[pool.submit(_verdict_on, scene, reference, stem, options)] = scene
+                tasks[pool.submit(_verdict_on, scene, files, stem, work, options)] = scene
         try:
             for task in as_completed(tasks):
                 scene = tasks[task]
                 error = task.exception()  # such as a scene that kills every worker it is given to
                 verdicts[scene] = Verdict(scene, "failed", str(error) or repr(error)) if error else task.result()
-                progress(len(verdicts) / len(scene_paths))
+                progress(len(verdicts) / len(scenes))
         finally:
             for task in tasks:
                 task.cancel()
-    return [verdicts[scene] for scene in scene_paths]
+    return [verdicts[scene] for scene in scenes]
 
 
 def _as_strings(paths: FilePath | Sequence[FilePath]) -> list[str]:
@@ -125,22 +128,22 @@ def _check_outputs(stem: Path, guard: Guard) -> None:
             raise ArsimError(f"{record} is no record of ARSIM's, and would be lost. Name another folder.")
 
 
-def _verdict_on(scene: str, reference: _Reference, stem: Path, options: dict[str, Any]) -> Verdict:
+def _verdict_on(scene: str, files: list[str], stem: Path, work: SceneTask, options: dict[str, Any]) -> Verdict:
     """The recorded verdict if it still holds, or else a new one."""
     record = Path(f"{stem}.json")
-    inputs = {"files": [_stamp(path) for path in (scene, *reference.files)], "options": options}
+    inputs = {"files": [stamp(path) for path in (scene, *files)], "options": options}
     inputs = json.loads(json.dumps(inputs))  # as it will be read back
     if recorded := _recorded(record, inputs):
         return recorded
-    verdict = _register_scene(scene, reference, f"{stem}.tif", options)
+    verdict = work(scene, stem)
     text = json.dumps({"version": _RECORD_VERSION, "inputs": inputs, **verdict._asdict()}, indent=1)
     with Staging() as staging:
         Path(staging.path_for(record)).write_text(text, "utf-8")
     return verdict
 
 
-def _register_scene(scene: str, reference: _Reference, output: str, options: dict[str, Any]) -> Verdict:
-    image = RasterFile(scene, elevation=reference.elevation)
+def _register_scene(reference: PreparedMap, options: dict[str, Any], scene: str, stem: Path) -> Verdict:
+    image, output = RasterFile(scene, elevation=reference.elevation), f"{stem}.tif"
     try:
         if image.is_placed and not options.get("search_area"):
             result = _registered(image, reference, options)
@@ -161,18 +164,19 @@ def _register_scene(scene: str, reference: _Reference, output: str, options: dic
     )
 
 
-def _registered(image: RasterFile, reference: _Reference, options: dict[str, Any]) -> Registration:
+def _registered(image: RasterFile, reference: PreparedMap, options: dict[str, Any]) -> Registration:
     if not image.crs:
         raise ArsimError("The image has georeferencing, but no CRS.")
     objects: MapLike = map_files(reference.maps, image.crs) if reference.maps or not reference.elevation else []
     return register(image, objects, **{name: value for name, value in options.items() if name not in _WIDE_OPTIONS})
 
 
-def _located(image: RasterFile, reference: _Reference, options: dict[str, Any]) -> tuple[Registration, RasterFile]:
+def _located(image: RasterFile, reference: PreparedMap, options: dict[str, Any]) -> tuple[Registration, RasterFile]:
     """With the image in the CRS of the result."""
     own = {name: value for name, value in options.items() if name not in _NEAR_OPTIONS}
     own["ground_pixel"] = own.get("ground_pixel") or own_ground_pixel(image)
-    outcome, site = locate_in(image, reference.prepared.territories(image, own.pop("search_area", None)), **own)
+    atlas, box = reference.atlas(), own.pop("search_area", None)
+    outcome, site, _ = locate_in(image, territories(image, atlas, Area(box, atlas.crs) if box else None), **own)
     if isinstance(outcome, Refusal):
         raise outcome
     return outcome, as_found(image, site) if site else image
@@ -186,9 +190,3 @@ def _recorded(record: Path, inputs: dict[str, Any]) -> Verdict | None:
         return verdict if stored["inputs"] == inputs and not is_output_gone else None
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
-
-
-def _stamp(source: str) -> list[str | int]:
-    """What tells that a file has changed."""
-    path = Path(source.partition("|")[0])
-    return [source, path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else [source]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 
 import numpy as np
@@ -18,6 +18,9 @@ from arsim_qgis.files._secrets import without_secrets
 _QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page
 _CUT_OFF = re.compile("premature end|bad huffman code", re.IGNORECASE)  # libjpeg only warns, and goes on with grey
 _STAGING_FOLDER = re.compile(r"\.arsim-\w+[\\/]")  # where an output is written meanwhile, which tells a user nothing
+
+Reproject = Callable[[str, str], Move]
+"""Gives the move from one CRS into another. They are WKT; with "" for none, nothing moves."""
 
 _shared_options = threading.RLock()
 
@@ -105,9 +108,34 @@ def spatial_reference(crs: str) -> osr.SpatialReference:
     return system
 
 
+def horizontal(crs: str) -> str:
+    """Its horizontal part, as WKT 2; "" for none."""
+    return spatial_reference(crs).ExportToWkt(["FORMAT=WKT2"]) if crs else ""
+
+
+def is_geographic(crs: str) -> bool:
+    return bool(crs and spatial_reference(crs).IsGeographic())
+
+
+def are_same(first: str, second: str) -> bool:
+    """Whatever the order of their axes."""
+    if not first or not second or first == second:
+        return first == second
+    return bool(
+        spatial_reference(first).IsSame(spatial_reference(second), ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"])
+    )
+
+
+def move_by_gdal(source: str, target: str) -> Move:
+    """A `Reproject`."""
+    if not source or not target or source == target:
+        return lambda xy: xy
+    return reprojection(spatial_reference(source), spatial_reference(target))
+
+
 def reprojection(source: osr.SpatialReference, target: osr.SpatialReference) -> Move:
     """Positions that the target cannot show become NaN."""
-    transformation = osr.CoordinateTransformation(source, target)
+    transformation, one_thread = osr.CoordinateTransformation(source, target), threading.Lock()
 
     def transformed(points: np.ndarray) -> np.ndarray:
         try:
@@ -118,7 +146,7 @@ def reprojection(source: osr.SpatialReference, target: osr.SpatialReference) -> 
             return np.concatenate([transformed(half) for half in np.array_split(points, 2)])
 
     def move(points: np.ndarray) -> np.ndarray:
-        with quiet():
+        with one_thread, quiet():
             moved = transformed(points) if len(points) else points
         return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
 

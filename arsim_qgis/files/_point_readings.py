@@ -10,7 +10,7 @@ import numpy as np
 
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.base import lengths, unwrapped
-from arsim_qgis.files._gdal import reprojection, spatial_reference
+from arsim_qgis.files._gdal import is_geographic, reprojection, spatial_reference
 from arsim_qgis.files._raster import RasterFile
 
 log = logging.getLogger("arsim")
@@ -83,7 +83,7 @@ def settled(given: GivenPoints, image: RasterFile, *, are_rough: bool = False) -
 
 def _map_readings(given: GivenPoints, xy: np.ndarray, image: RasterFile) -> list[_Reading]:
     """The first is what the points claim."""
-    degrees = image.crs if _is_geographic(image.crs) else spatial_reference("EPSG:4326").ExportToWkt()
+    degrees = image.crs if is_geographic(image.crs) else spatial_reference("EPSG:4326").ExportToWkt()
     claimed = given.crs or (degrees if given.names_degrees and _could_be_degrees(xy) else image.crs)
     readings = [_Reading(claimed), _Reading(claimed, True, "y and x")]
     if image.crs:
@@ -102,7 +102,7 @@ def _nominal(reading: _Reading, xy: np.ndarray, image: RasterFile) -> np.ndarray
         return np.full(xy.shape, np.nan)
     if image.crs and reading.crs != image.crs:
         xy = reprojection(spatial_reference(reading.crs), spatial_reference(image.crs))(xy)
-    if _is_geographic(image.crs) and _could_be_degrees(xy):
+    if is_geographic(image.crs) and _could_be_degrees(xy):
         xy = unwrapped(xy, image.placement.to_map(_size(image)[None] / 2)[0, 0])
     return image.placement.to_pixels(xy)
 
@@ -137,13 +137,13 @@ def _check_units(reading: _Reading, xy: np.ndarray, colrow: np.ndarray, nominal:
     if not reading.crs:
         return
     could_be_degrees = _could_be_degrees(reading.of(xy))
-    if _is_geographic(reading.crs) and not could_be_degrees:
+    if is_geographic(reading.crs) and not could_be_degrees:
         raise ArsimError(
             "The control points' map positions are too large for degrees, which their CRS or the image's has. State "
             "the CRS that they are in."
         )
     is_tiny = _spread(xy) < _LEAST_PIXEL * _spread(colrow) or _spread(nominal) * _MOST_SHRINKING < _spread(colrow)
-    if not _is_geographic(reading.crs) and could_be_degrees and is_tiny:
+    if not is_geographic(reading.crs) and could_be_degrees and is_tiny:
         raise ArsimError(
             "The control points' map positions look like degrees, but their CRS or the image's is projected. Name "
             "their columns lon and lat, or set their layer's CRS."
@@ -188,10 +188,6 @@ def _spread(positions: np.ndarray) -> float:
 def _could_be_degrees(xy: np.ndarray) -> bool:
     """By most of them, since one may be a typing error."""
     return bool((np.abs(xy) <= (360, 90)).all(axis=1).mean() >= 0.5)
-
-
-def _is_geographic(crs: str) -> bool:
-    return bool(crs and spatial_reference(crs).IsGeographic())
 
 
 def _size(image: RasterFile) -> np.ndarray:

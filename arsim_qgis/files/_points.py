@@ -1,4 +1,4 @@
-"""Control points from the Georeferencer's `.points` files, from tables, and from GDAL's GCPs."""
+"""Control points from the Georeferencer's `.points` files, from tables and layers, and from GDAL's GCPs."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from osgeo import gdal, ogr
 
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.base import check_point_count
@@ -14,8 +15,9 @@ from arsim_qgis.files._point_fields import SWITCHED_OFF, is_switched_on, points_
 from arsim_qgis.files._point_readings import GivenPoints
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster_source import RasterSource
-from arsim_qgis.files._text_table import Table, parse_number, read_table, thousands_separator
+from arsim_qgis.files._text_table import Table, column_name, parse_number, read_table, thousands_separator
 
+_LAYER_ENDINGS = ".gpkg", ".geojson", ".json", ".shp", ".fgb", ".sqlite"
 _DEGREE_COLUMNS = ("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude")
 _MAP_COLUMNS = ("mapx", "mapy"), ("x", "y"), ("easting", "northing"), *_DEGREE_COLUMNS
 _GEOREFERENCER, _OLD_GEOREFERENCER = ("sourcex", "sourcey"), ("pixelx", "pixely")
@@ -30,6 +32,8 @@ def read_points(path: str, image: RasterFile) -> GivenPoints:
     """As the file gives them. What it leaves open is for `settled`."""
     if path.lower().endswith(".vrt"):
         return _gcps_of(path)
+    if "|" in path or path.lower().endswith(_LAYER_ENDINGS):
+        return _points_of_layer(path, image)
     table = read_table(path, _names_both_places, check_length=check_point_count)
     return points_of_table(table or Table([], [], []), image, shown_as=path)
 
@@ -65,6 +69,36 @@ def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenP
         other_places=(as_minus_row, places),
         are_places_equally_likely=in_image == _OLD_GEOREFERENCER,
     )
+
+
+def points_at(xy: np.ndarray, crs: str, table: Table, image: RasterFile) -> GivenPoints:
+    """For a layer of points, which needs only the fields col and row."""
+    if not {"col", "row"} <= set(table.columns):
+        raise ArsimError("The control points need the fields col and row, with their places in the image.")
+    points, is_from_other_grid = points_of_fields(table, xy, image)
+    return GivenPoints(points, crs or stated_crs(table), may_lie_off_image=is_from_other_grid)
+
+
+def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
+    """Of the layer that is named, or else of the file's first with the fields col and row."""
+    path, _, name = source.partition("|layername=")
+    with checked(f"read {path}"):
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
+        layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
+        layers = [layer for layer in layers if name in ("", layer.GetName())]
+        if not layers:
+            raise ArsimError(f"{path} has no layer{f' named {name}' if name else ''}.")
+        layer = next((layer for layer in layers if layer.FindFieldIndex("col", True) >= 0), layers[0])
+        check_point_count(layer.GetFeatureCount())
+        rows, positions = [], []
+        for line, feature in enumerate(layer, start=1):
+            rows.append((line, ["" if value is None else str(value) for value in feature.items().values()]))
+            shape = feature.GetGeometryRef()
+            positions.append(shape.GetEnvelope()[::2] if shape and not shape.IsEmpty() else (np.nan, np.nan))
+        table, system = Table([], [column_name(field.name) for field in layer.schema], rows), layer.GetSpatialRef()
+    if layer.GetGeomType() == ogr.wkbNone:
+        return points_of_table(table, image, shown_as=path)
+    return points_at(np.reshape(positions, (-1, 2)), system.ExportToWkt() if system else "", table, image)
 
 
 def _gcps_of(path: str) -> GivenPoints:

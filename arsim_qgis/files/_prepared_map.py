@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import os
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from pathlib import Path
 
 from arsim_core import MapObjects
-from arsim_core.base import Bounds, Move
 from arsim_core.objects import LayeredMap
 from arsim_core.registration import Territory
-from arsim_qgis.files._gdal import reprojection, spatial_reference
+from arsim_qgis.files._gdal import move_by_gdal
 from arsim_qgis.files._raster import RasterFile
-from arsim_qgis.files._territories import Area, Atlas, territories
+from arsim_qgis.files._territories import Atlas
 from arsim_qgis.files._vector import crs_of_map, map_files
 
 _MOST_BYTES = 2**27  # of files that are held in memory, where they take some times as much. Larger ones are streamed.
@@ -23,22 +25,25 @@ class PreparedMap:
     """`version` must change when the files do."""
 
     def __init__(self, maps: tuple[str, ...], elevation: str | None, version: str) -> None:
-        self._arguments = maps, elevation, version
+        self.maps, self.elevation, self._version = maps, elevation, version
         self._lock = threading.Lock()
         self._held: dict[tuple[object, ...], MapObjects] = {}  # for the last territory
 
-    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
-        return _of_this_process, self._arguments
+    @classmethod
+    def of(cls, maps: Sequence[str], elevation: str | None) -> PreparedMap:
+        return cls(tuple(maps), elevation, json.dumps(list(map(stamp, maps))))
 
-    def territories(self, image: RasterFile, search_area: Bounds | None) -> list[Territory]:
-        """`search_area` is in the CRS of the first layer."""
-        maps, elevation, _ = self._arguments
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        return _of_this_process, (self.maps, self.elevation, self._version)
+
+    def atlas(self) -> Atlas:
+        """In the CRS of the first layer, or else in that of the elevation model."""
+        maps, elevation = self.maps, self.elevation
         crs = RasterFile(elevation).crs if elevation and not maps else crs_of_map(maps)
-        atlas = Atlas(crs, partial(map_files, maps) if maps else None, _move)
-        found = territories(image, atlas, Area(search_area, crs) if search_area else None)
         paths = {source.partition("|")[0] for source in maps}
         is_small = all(map(os.path.isfile, paths)) and sum(map(os.path.getsize, paths)) <= _MOST_BYTES
-        return [self._in_memory(*found)] if is_small and len(found) == 1 else found
+        in_crs = partial(map_files, maps) if maps else None
+        return Atlas(crs, in_crs, move_by_gdal, self._in_memory if is_small else None)
 
     def _in_memory(self, territory: Territory) -> Territory:
         if not isinstance(territory.source, LayeredMap):
@@ -49,12 +54,12 @@ class PreparedMap:
             return replace(territory, source=self._held[key])
 
 
+def stamp(source: str) -> list[str | int]:
+    """What tells that a file has changed."""
+    path = Path(source.partition("|")[0])
+    return [source, path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else [source]
+
+
 @lru_cache(maxsize=1)
 def _of_this_process(maps: tuple[str, ...], elevation: str | None, version: str) -> PreparedMap:
     return PreparedMap(maps, elevation, version)
-
-
-def _move(source: str, target: str) -> Move:
-    if not source or not target or source == target:
-        return lambda xy: xy
-    return reprojection(spatial_reference(source), spatial_reference(target))

@@ -27,6 +27,15 @@ def is_on_earth(crs: str) -> bool:
     return bool(abs(spatial_reference(crs).GetSemiMajor() / _EARTH - 1) < 0.01)
 
 
+def usable_latitudes(crs: str) -> tuple[float, float]:
+    """Those of its area of use. Mercator's end short of the poles."""
+    system = spatial_reference(crs)
+    if not system.GetAreaOfUse() and system.GetAuthorityName(None) == "EPSG":  # WKT 1 leaves it out
+        system = spatial_reference(f"EPSG:{system.GetAuthorityCode(None)}")
+    area = None if system.IsGeographic() else system.GetAreaOfUse()
+    return (area.south_lat_degree, area.north_lat_degree) if area else (-90, 90)
+
+
 def keeps_shapes(crs: str, box: Bounds, scale_error: float) -> bool:
     """Whether it is conformal all over a box, not mirrored, and true to scale within that share: Tissot's test."""
     system = spatial_reference(crs)

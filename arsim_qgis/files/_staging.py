@@ -106,6 +106,15 @@ class Staging:
                 shutil.rmtree(folder, ignore_errors=True)
 
 
+def check_distinct(paths: Iterable[str]) -> None:
+    """Whatever their letter case, as on Windows and macOS."""
+    taken = set()
+    for path in paths:
+        if (place := os.path.realpath(path).lower()) in taken:
+            raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
+        taken.add(place)
+
+
 def _local(destination: FilePath) -> Path:
     if os.fspath(destination).startswith("/vsi"):
         raise ArsimError("An output cannot go into one of GDAL's virtual file systems. Name a file on a disk.")

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError, Image, MapObjects, Placement, Refusal
-from arsim_core.base import Bounds, Move, bounds_around, lattice
+from arsim_core.base import Bounds, bounds_around, lattice
 from arsim_core.objects import EMPTY_MAP, LayeredMap, MapSource
 from arsim_core.registration import Site, Territory
-from arsim_qgis.files._gdal import spatial_reference
+from arsim_qgis.files._gdal import Reproject, spatial_reference
 from arsim_qgis.files._projections import WGS84, is_on_a_globe, is_on_earth, keeps_shapes, tangent_plane, utm_at
 from arsim_qgis.files._raster import RasterFile, metres_per_pixel, with_placement
 
@@ -27,7 +27,8 @@ class Atlas(NamedTuple):
 
     crs: str
     in_crs: Callable[[str], LayeredMap] | None  # None where there is only an elevation model
-    move: Callable[[str, str], Move]  # from the first CRS into the second
+    move: Reproject
+    held: Callable[[Territory], Territory] | None = None  # may put a lone territory's map into memory
 
     def source(self, crs: str) -> MapSource:
         return self.in_crs(crs) if self.in_crs else MapObjects.of([])
@@ -43,7 +44,11 @@ def territories(image: RasterFile, atlas: Atlas, area: Area | None) -> list[Terr
 
     A placed image stays in its own CRS, where that shows the area: its pixels need not be square on the ground.
     """
-    area = area or _whole(image, atlas)
+    found = _territories(image, atlas, area or _whole(image, atlas))
+    return [atlas.held(*found)] if atlas.held and len(found) == 1 else found
+
+
+def _territories(image: RasterFile, atlas: Atlas, area: Area) -> list[Territory]:
     if (pixel := own_ground_pixel(image)) and (box := _seen_in(image.crs, area, atlas)):
         steps = np.reshape(image.placement.geotransform, (2, 3))[:, 1:].ravel()
         return [_territory(image, atlas, Area(box, image.crs), unit=tuple(steps / pixel))]
@@ -61,6 +66,19 @@ def as_found(image: RasterFile, site: Site) -> RasterFile:
     """In the CRS of the result. An image that has stayed in its own keeps its georeferencing, to compare with."""
     has_stayed = own_ground_pixel(image) and site.crs == image.crs
     return image if has_stayed else with_placement(image, site.placement, site.crs)
+
+
+def where_shapes_hold(area: Area, atlas: Atlas) -> Area:
+    """The area in the CRS that an image would get if it were found there."""
+    if not is_on_a_globe(atlas.crs) or not is_on_a_globe(area.crs):
+        return Area(area.box, atlas.crs)
+    places = lattice(area.box)
+    plane, radius = tangent_plane(area.crs, places)
+    on_plane = atlas.move(area.crs, plane)(places)
+    if not (radius < np.pi / 2 and np.isfinite(on_plane).all()):
+        raise ArsimError("The view is too wide, or lies off the globe. Zoom in to where the image may lie.")
+    crs = _output_crs(atlas, plane, on_plane)
+    return Area(bounds_around(atlas.move(area.crs, crs)(places)), crs)
 
 
 def own_ground_pixel(image: RasterFile) -> float | None:

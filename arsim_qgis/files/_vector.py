@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
+import numpy as np
 from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap
 from arsim_qgis.files._databank import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
-from arsim_qgis.files._gdal import checked, reprojection, spatial_reference
+from arsim_qgis.files._gdal import checked, is_geographic, quiet, reprojection, spatial_reference
 from arsim_qgis.files._paths import FilePath
 
 _NO_OUTLINES = ogr.wkbNone, ogr.wkbPoint, ogr.wkbMultiPoint
@@ -19,12 +21,25 @@ _NO_OUTLINES = ogr.wkbNone, ogr.wkbPoint, ogr.wkbMultiPoint
 
 def map_files(paths: Sequence[FilePath], crs: str) -> LayeredMap:
     """The line and polygon layers of files, as one map in `crs`. A path may end in `|layername=NAME`."""
-    return LayeredMap(_layers(paths, crs), is_geographic=bool(crs and spatial_reference(crs).IsGeographic()))
+    return LayeredMap(_layers(paths, crs), is_geographic=is_geographic(crs))
 
 
 def crs_of_map(paths: Sequence[FilePath]) -> str:
     """That of the first layer that has one."""
     return next((layer.crs for layer in _layers(paths, "") if layer.crs), "")
+
+
+def map_attributes(paths: Sequence[FilePath], classes: np.ndarray, ids: np.ndarray) -> dict[str, np.ndarray]:
+    """The fields of objects that are known by their class and feature id. None where not just one feature is meant."""
+    wanted = list(zip(classes.tolist(), ids.tolist()))
+    found: dict[tuple[str, int], list[dict[str, object]]] = {key: [] for key in wanted}
+    names: dict[str, str] = {}  # by their lower case
+    for layer in _layers(paths, ""):
+        for key, fields in layer.attributes(np.unique(ids[ids >= 0]).tolist()):
+            if key in found:
+                found[key].append({names.setdefault(name.lower(), name): value for name, value in fields.items()})
+    rows = [found[key][0] if len(found[key]) == 1 else {} for key in wanted]
+    return {name: np.array([row.get(name) for row in rows], object) for name in names.values()}
 
 
 def _layers(paths: Sequence[FilePath], crs: str) -> list[_FileLayer]:
@@ -88,5 +103,20 @@ class _FileLayer(Layer):
             if max(east - west, north - south) >= min_size:
                 plain = shape.GetLinearGeometry()
                 plain.FlattenTo2D()
-                class_name = feature[CLASS_FIELD] if self._has_class_field else None
-                yield bytes(plain.ExportToWkb()), class_name or self.name, feature.GetFID()
+                yield bytes(plain.ExportToWkb()), self._class_of(feature), feature.GetFID()
+
+    def attributes(self, ids: list[int]) -> Iterator[tuple[tuple[str, int], dict[str, object]]]:
+        """Of those features that it has, each with its class and id. What is no number comes as text."""
+        for fid in ids:
+            feature = None
+            with quiet(), suppress(RuntimeError):
+                feature = self._table.GetFeature(fid)
+            if feature is not None:
+                fields = {
+                    name: value if value is None or isinstance(value, (int, float)) else feature.GetFieldAsString(name)
+                    for name, value in feature.items().items()
+                }
+                yield (self._class_of(feature), fid), fields
+
+    def _class_of(self, feature: ogr.Feature) -> str:
+        return (feature[CLASS_FIELD] if self._has_class_field else None) or self.name

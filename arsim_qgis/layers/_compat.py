@@ -5,7 +5,7 @@ Processing's differences are in `tools/_compat.py`: they are needed before this 
 
 from __future__ import annotations
 
-from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsWkbTypes
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsMapLayerProxyModel, QgsWkbTypes
 from qgis.PyQt import QtCore
 
 _VERSION: int = Qgis.QGIS_VERSION_INT
@@ -30,6 +30,10 @@ if _VERSION >= 33600:
     WKT_FOR_GDAL = Qgis.CrsWktVariant.PreferredGdal
 else:
     WKT_FOR_GDAL = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
+
+
+_FILTER = Qgis.LayerFilter if _VERSION >= 33400 else QgsMapLayerProxyModel.Filter  # of a box of layers
+RASTERS, POLYGONS_AND_RASTERS = _FILTER.RasterLayer, _FILTER.PolygonLayer | _FILTER.RasterLayer
 
 
 def new_field(name: str, kind: type) -> QgsField:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import struct
 
 import numpy as np
@@ -14,8 +13,7 @@ from qgis.core import (
     QgsGeometry,
 )
 
-from arsim_core.base import Placement, Window, unwrapped
-from arsim_qgis.files import RasterFile, spatial_reference
+from arsim_qgis.files import RasterFile, Reproject, horizontal
 from arsim_qgis.layers._compat import WKT_FOR_GDAL
 
 _WKB_START = struct.Struct("<BII")  # byte order, type, number of vertices
@@ -25,8 +23,16 @@ _PARTS_ON_FAILURE = 16  # one lost point fails a whole line, so its parts are tr
 
 def crs_of(image: RasterFile) -> QgsCoordinateReferenceSystem:
     """Not valid for an image that has none."""
-    wkt = spatial_reference(image.crs).ExportToWkt(["FORMAT=WKT2"]) if image.crs else ""
-    return QgsCoordinateReferenceSystem.fromWkt(wkt)
+    return crs_from(image.crs)
+
+
+def crs_from(wkt: str) -> QgsCoordinateReferenceSystem:
+    return QgsCoordinateReferenceSystem.fromWkt(horizontal(wkt))
+
+
+def move_by_qgis(context: QgsCoordinateTransformContext) -> Reproject:
+    """With the project's choice of datum transformations."""
+    return lambda source, target: Reprojection(crs_from(source), crs_from(target), context)
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
@@ -60,33 +66,3 @@ class Reprojection:
             return np.concatenate([self(part) for part in parts])
         moved = np.frombuffer(bytes(line.asWkb()), "<f8", offset=_WKB_START.size).reshape(-1, 2)
         return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
-
-
-class Reprojected(Placement):
-    """A placement in the CRS `own`, as seen from the CRS `other`. `frame` is the image's."""
-
-    def __init__(
-        self,
-        placement: Placement,
-        frame: Window,
-        own: QgsCoordinateReferenceSystem,
-        other: QgsCoordinateReferenceSystem,
-        context: QgsCoordinateTransformContext,
-    ) -> None:
-        self._placement = placement
-        self._out = Reprojection(own, other, context)
-        self._back = Reprojection(other, own, context)
-        centre = np.array([[frame.width, frame.height]]) / 2
-        self._longitude = placement.to_map(centre)[0, 0] if own.isGeographic() else None
-
-    def of(self, placement: Placement) -> Placement:
-        """The same view of another placement nearby."""
-        other = copy.copy(self)
-        other._placement = placement
-        return other
-
-    def to_pixels(self, xy: np.ndarray) -> np.ndarray:
-        return self._placement.to_pixels(unwrapped(self._back(xy), self._longitude))
-
-    def to_map(self, colrow: np.ndarray) -> np.ndarray:
-        return self._out(self._placement.to_map(colrow))

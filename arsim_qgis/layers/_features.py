@@ -17,7 +17,9 @@ from qgis.core import (
 )
 
 from arsim_core import ArsimError
+from arsim_qgis.files import FeatureTable
 from arsim_qgis.layers._compat import WkbType, new_field
+from arsim_qgis.layers._crs import crs_from
 
 FEATURES_PER_POLL = 1000
 """Between two chances to cancel: few enough that a cancel feels immediate."""
@@ -51,6 +53,10 @@ class Features:
         for name, column in columns.items():
             fields.append(new_field(name, _FIELD_KINDS.get(column.dtype.kind, str)))
         return cls(wkb_type, crs, fields, zip(_geometries(shapes), _attributes(columns)))
+
+    @classmethod
+    def of_table(cls, table: FeatureTable) -> Features:
+        return cls.of(table.shapes, table.columns, wkb_type=getattr(WkbType, table.kind), crs=crs_from(table.crs))
 
     def extended(self, fields: QgsFields, attributes: Iterable[list[object]]) -> Features:
         """With more fields behind its own, and their values for each row."""

@@ -20,9 +20,9 @@ from qgis.core import (
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap
-from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
+from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, Atlas, RasterFile, horizontal, is_databank
 from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
-from arsim_qgis.layers._crs import Reprojection
+from arsim_qgis.layers._crs import Reprojection, crs_from, move_by_qgis, wkt_of
 from arsim_qgis.layers._features import FEATURES_PER_POLL
 from arsim_qgis.layers._sources import file_of, source_parts
 
@@ -115,6 +115,24 @@ def layer_map(
 ) -> LayeredMap:
     """The layers as one map in `crs`. `poll` is called while they are read, and raises to cancel."""
     return LayeredMap([_Reader(layer, crs, context, poll) for layer in layers], is_geographic=crs.isGeographic())
+
+
+def atlas_of(
+    layers: Sequence[MapLayer],
+    elevation: RasterFile | None,
+    context: QgsCoordinateTransformContext,
+    *,
+    poll: Callable[[], None],
+) -> Atlas:
+    """In the CRS of the first layer that has one, or else in the elevation model's."""
+    crs = next(
+        (wkt_of(layer.crs) for layer in layers if layer.crs.isValid()), horizontal(elevation.crs) if elevation else ""
+    )
+
+    def in_crs(wkt: str) -> LayeredMap:
+        return layer_map(layers, crs_from(wkt), context, poll=poll)
+
+    return Atlas(crs, in_crs if layers else None, move_by_qgis(context))
 
 
 class _Reader(Layer):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsDataSourceUri,
     QgsMapLayer,
     QgsProject,
     QgsProviderRegistry,
+    QgsRasterLayer,
     QgsVectorLayer,
     QgsVirtualLayerDefinition,
 )
@@ -19,6 +20,30 @@ from qgis.PyQt.QtCore import QUrl
 from arsim_qgis.files import DATABANK_TABLES, Source, is_database, open_if_possible, table_names
 
 _ACCESS = "openOptions", "credentialOptions", "authcfg"  # parts of a source that are no part of its name for GDAL
+
+
+class LayerReference(NamedTuple):
+    """It outlives its layer, and any thread may hold it."""
+
+    id: str
+    name: str
+    source: str  # it may hold credentials
+    provider: str
+    is_raster: bool
+
+    @classmethod
+    def to(cls, layer: QgsMapLayer) -> LayerReference:
+        return cls(layer.id(), layer.name(), layer.source(), layer.providerType(), isinstance(layer, QgsRasterLayer))
+
+    def in_project(self, project: QgsProject) -> QgsMapLayer | None:
+        """One that a tool was given as a path is added. None if it no longer opens."""
+        alike = (layer for layer in project.mapLayers().values() if layer.source() == self.source)
+        kind = QgsRasterLayer if self.is_raster else QgsVectorLayer
+        for layer in (project.mapLayer(self.id), next(alike, None)):
+            if layer is not None:
+                return layer
+        layer = kind(self.source, self.name, self.provider)
+        return project.addMapLayer(layer) if layer.isValid() else None
 
 
 def source_parts(layer: QgsMapLayer) -> dict[str, Any]:

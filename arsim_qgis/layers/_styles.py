@@ -12,9 +12,6 @@ from qgis.core import (
     QgsLineSymbol,
     QgsMapLayer,
     QgsMarkerSymbol,
-    QgsProcessingContext,
-    QgsProcessingFeedback,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterRenderer,
     QgsRuleBasedRenderer,
@@ -31,17 +28,8 @@ Style = Callable[[QgsMapLayer], None]
 
 _FAINT_COLOUR = "#a0a0a0"
 _NEW_COLOUR = "#ffb703"
+_INK, _TINT = "#023e8a", "2,62,138,30"
 _MOVE = 'make_line(make_point($x - "move_x", $y - "move_y"), $geometry)'
-
-_stylers: list[_Styler] = []  # QGIS keeps only the C++ half of a post-processor alive
-
-
-def style_on_loading(context: QgsProcessingContext, destination: str, style: Style) -> None:
-    """Has an output styled if it is loaded into the project."""
-    if context.willLoadLayerOnCompletion(destination):
-        styler = _Styler(style)
-        _stylers.append(styler)
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(styler)
 
 
 def style_like(renderer: QgsRasterRenderer | None) -> Style:
@@ -82,20 +70,16 @@ def style_by_verdict(layer: QgsVectorLayer) -> None:
     _colour_by(layer, "verdict", {"verified": GOOD_COLOUR, "rejected": BAD_COLOUR, "not found": _FAINT_COLOUR})
 
 
+def style_databank_table(layer: QgsVectorLayer) -> None:
+    """Regions are only tinted, so that the nodes and borders show in any order."""
+    if layer.geometryType() == GeometryType.POLYGON:
+        layer.renderer().setSymbol(QgsFillSymbol.createSimple({"color": _TINT, "outline_style": "no"}))
+    else:
+        layer.renderer().setSymbol(_symbol(layer, BAD_COLOUR if layer.geometryType() == GeometryType.POINT else _INK))
+
+
 def style_highlighted(layer: QgsVectorLayer) -> None:
     layer.renderer().setSymbol(_symbol(layer, _NEW_COLOUR))
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self._style = style
-
-    def postProcessLayer(
-        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> None:
-        self._style(layer)
-        layer.triggerRepaint()
 
 
 class _Rule(NamedTuple):

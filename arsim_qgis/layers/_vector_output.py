@@ -13,19 +13,20 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
+    QgsMemoryProviderUtils,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
 
 from arsim_core import ArsimError
-from arsim_qgis.files import written_through_memory
+from arsim_qgis.files import never_a_formula, written_through_memory
 from arsim_qgis.layers._compat import WkbType, new_field
 from arsim_qgis.layers._crs import wkt_of
 from arsim_qgis.layers._features import FEATURES_PER_POLL, Features, Row
 
 _TABLES = "CSV", "XLSX", "ODS"  # drivers
-_FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 
 
 def vector_driver(path: str) -> str:
@@ -63,6 +64,13 @@ def write_vector_file(
             sip.delete(writer)  # closes the file
 
 
+def memory_layer(features: Features, name: str) -> QgsVectorLayer:
+    layer = QgsMemoryProviderUtils.createMemoryLayer(name, features.fields, features.wkb_type, features.crs)
+    fill_sink(features, layer.dataProvider(), shown_as=name, poll=lambda: None)
+    layer.updateExtents()
+    return layer
+
+
 def fill_sink(features: Features, sink: QgsFeatureSink, *, shown_as: str, poll: Callable[[], None]) -> int:
     """Returns how many features there were."""
     is_multi = QgsWkbTypes.isMultiType(features.wkb_type)
@@ -93,12 +101,7 @@ def _as_table(features: Features, *, is_text: bool) -> Features:
         fields.append(renamed)
 
     def cells(geometry: QgsGeometry, values: list[object]) -> Row:
-        own = map(_never_a_formula, values) if is_text else values
+        own = map(never_a_formula, values) if is_text else values
         return QgsGeometry(), [None if geometry.isNull() else geometry.asWkt().upper(), *own, *last.values()]
 
     return Features(WkbType.NoGeometry, features.crs, fields, starmap(cells, features.rows))
-
-
-def _never_a_formula(value: object) -> object:
-    """Keeps a spreadsheet from running a user's text."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -11,11 +11,14 @@ _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }}
 h1 {{ font-size: 1.6em; overflow-wrap: anywhere }} h2 {{ font-size: 1.2em; margin-top: 1.8em }}
 .verdict {{ font-size: 1.1em; padding: .8em 1em; border-left: 6px solid {GOOD_COLOUR}; background: #f3f6f6 }}
-.refused {{ border-color: {BAD_COLOUR} }}
-.row {{ display: flex; gap: 1em }} figure {{ flex: 1; margin: 0; max-width: 50% }} svg {{ width: 100%; display: block }}
+.refused {{ border-color: {BAD_COLOUR}; background: #fdeced }}
+.note {{ font-size: 1em; padding: .4em 1em; border-color: #ffb703; background: #fff8e5 }}
+.failed {{ background: #fdeced; color: #a4161a; font-weight: bold }}
+.row {{ display: flex; flex-wrap: wrap; gap: 1em }} .row > * {{ margin: 0; width: calc(50% - .5em) }}
+.chips > * {{ width: calc((100% - 5em) / 6) }} svg {{ width: 100%; display: block }}
 figcaption {{ font-size: .85em; color: #555; overflow-wrap: anywhere }}
 table {{ border-collapse: collapse }}
-td, th {{ padding: .3em 1.2em .3em 0; border-bottom: 1px solid #ddd; text-align: left }}
+td, th {{ padding: .3em .6em; vertical-align: top; border-bottom: 1px solid #ddd; text-align: left }}
 """
 
 
@@ -29,10 +32,12 @@ def document(title: str, parts: Iterable[str]) -> str:
     )
 
 
-def verdict(text: str, *, is_refusal: bool) -> str:
-    if is_refusal:
-        return f'<p class="verdict refused"><b>Refused.</b> {escape(text)}</p>'
-    return f'<p class="verdict"><b>Registered.</b> {escape(text)}</p>'
+def verdict(headline: str, text: str, *, is_good: bool) -> str:
+    return f'<p class="verdict{"" if is_good else " refused"}"><b>{escape(headline)}</b> {escape(text)}</p>'
+
+
+def notes(texts: Iterable[str]) -> str:
+    return "".join(f'<p class="verdict note">{escape(text)}</p>' for text in texts)
 
 
 def paragraph(*sentences: str) -> str:
@@ -47,15 +52,17 @@ def figure(picture: str, caption: str) -> str:
     return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
-def side_by_side(*figures: str) -> str:
-    return f'<div class="row">{"".join(figures)}</div>'
+def side_by_side(*figures: str, kind: str = "") -> str:
+    """`kind` is a class of the style sheet."""
+    return f'<div class="row {kind}">{"".join(figures)}</div>'
 
 
-def table(titles: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
-    body = "".join(_table_row("td", row) for row in rows)
-    return f"<table>{_table_row('th', titles)}{body}</table>"
+def table(titles: Iterable[str], rows: Iterable[Iterable[object]], *, marked: int = 0) -> str:
+    """The first rows, so many as are `marked`, stand out as failures."""
+    body = "".join(_table_row("td", row, "failed" if index < marked else "") for index, row in enumerate(rows))
+    return f"<table>{_table_row('th', titles, '')}{body}</table>"
 
 
-def _table_row(tag: str, cells: Iterable[object]) -> str:
+def _table_row(tag: str, cells: Iterable[object], kind: str) -> str:
     content = "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
-    return f"<tr>{content}</tr>"
+    return f'<tr class="{kind}">{content}</tr>'

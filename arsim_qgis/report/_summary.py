@@ -15,6 +15,10 @@ _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
 _DEGREE_DECIMALS = 5  # about a metre
 
 
+def rms(vectors: np.ndarray) -> float:
+    return float(np.sqrt((vectors**2).sum(axis=1).mean()))
+
+
 def length_text(pixels: float, pixel_metres: float) -> str:
     """In pixels, and in metres where those are known."""
     metres = pixels * pixel_metres
@@ -32,22 +36,22 @@ def fit_summary(result: Registration, pixel_metres: float) -> str:
         return f"{fitted} They are too few to estimate the error."
     error = length_text(result.error_px, pixel_metres)
     ce90 = length_text(result.ce90_px, pixel_metres)
-    return f"{fitted} The estimated error is {error}, and CE90 is {ce90}."
+    return f"{fitted} The estimated error is {error}; nine places in ten lie within {ce90}, which is the CE90."
 
 
 def place_summary(result: Registration, image: RasterFile) -> str:
-    """Where a wide search has found the image, and how it lies there."""
+    """Where an image without a place was found, and how it lies there."""
     middle = centre_of(image.frame)
     centre, above = levelled(result.placement).to_map(np.array([middle, middle - (0, 1)]))
     metres = metres_per_pixel(image, result.placement)
     bearing = np.degrees(np.arctan2(*(above - centre))).round() % 360
     pixel = "" if np.isnan(metres) else f", and a pixel spans {float(f'{metres:.3g}'):,g} m"
     side = "as a mirror image " if result.places and result.places[0].mirrored else ""
-    where = _position_text(centre, image.crs)
+    where = position_text(centre, image.crs)
     return f"The image was found {side}at {where}. Its top points {bearing:.0f}° clockwise from north{pixel}."
 
 
-def _position_text(xy: np.ndarray, crs: str) -> str:
+def position_text(xy: np.ndarray, crs: str) -> str:
     if not is_on_a_globe(crs):
         return f"{xy[0]:.6g}, {xy[1]:.6g}"
     ((east, north),) = in_degrees(spatial_reference(crs), xy[None]).round(_DEGREE_DECIMALS)
@@ -58,7 +62,7 @@ def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[st
     """The camera that a placement stands for, as names and values."""
     view = view_of(placement, image.frame)
     rows = [
-        ("Tilt off the nadir", f"{view.off_nadir:.1f}°, seen from a bearing of {view.azimuth:.0f}°"),
+        ("Tilt from straight down", f"{view.off_nadir:.1f}°, seen from a bearing of {view.azimuth:.0f}°"),
         ("Bearing of the image's top", f"{view.heading:.1f}°"),
     ]
     if not view.station:
@@ -80,7 +84,7 @@ def support_summary(result: Registration, image: RasterFile) -> str:
         ninth = shapely.box(*bounds)
         if ninth.intersection(result.support).area < _MIN_SUPPORT * ninth.area:
             unsupported.append(name)
-    summary = f"Control points support {result.support.area / (width * height):.0%} of the image."
+    summary = f"{result.support.area / (width * height):.0%} of the image has control points near it."
     if unsupported:
-        summary += f" There is little or no support in the {', '.join(unsupported)}."
+        summary += f" There are few or none in the {', '.join(unsupported)}."
     return summary

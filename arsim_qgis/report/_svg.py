@@ -16,6 +16,7 @@ GOOD_COLOUR = "#00b894"
 BAD_COLOUR = "#e63946"
 
 _ARROW_COLOUR = "#023e8a"
+_LINE_WIDTH, _RING_WIDTH = 1.3, 2  # on the screen
 _BARB_SLOPE = 0.45  # half the width of an arrow's head, as a share of its length
 _PLOT_RADIUS = 100  # from the residual plot's centre to its rim, in its own units
 _PLOT_ROOM = 1.2  # the rim lies at least so many times as far out as what must show
@@ -38,16 +39,28 @@ def arrows(starts: np.ndarray, moves: np.ndarray, *, head: float) -> str:
     lengths = np.abs(shafts)
     back = -shafts / np.maximum(lengths, 1e-9) * np.minimum(lengths / 2, head)
     left, right = (tips + back * complex(1, side * _BARB_SLOPE) for side in (1, -1))
-    strokes = []
+    lines = []
     for corners in zip(tails, tips, left, tips, right):
-        strokes.append("M" + " ".join(f"{corner.real:.1f},{corner.imag:.1f}" for corner in corners))
-    return _path("".join(strokes), _ARROW_COLOUR)
+        lines.append("M" + " ".join(f"{corner.real:.1f},{corner.imag:.1f}" for corner in corners))
+    return _path("".join(lines), _ARROW_COLOUR)
 
 
 def crosses(places: np.ndarray, *, size: float) -> str:
     side = f"{size:.2f}"
     diagonals = f"l{side},{side}m0,-{side}l-{side},{side}"
     return _path("".join(f"M{x:.1f},{y:.1f}{diagonals}" for x, y in places - size / 2), BAD_COLOUR)
+
+
+def rings(places: np.ndarray, *, radius: float) -> str:
+    half_turn = f"a{radius:.2f},{radius:.2f} 0 0 0 "
+    circle = f"{half_turn}{2 * radius:.2f},0{half_turn}{-2 * radius:.2f},0"
+    return _path("".join(f"M{x - radius:.1f},{y:.1f}{circle}" for x, y in places), GOOD_COLOUR, _RING_WIDTH)
+
+
+def strokes(places: np.ndarray, reaches: np.ndarray) -> str:
+    """Through each place, so far to either side."""
+    ends = np.hstack([places - reaches, places + reaches])
+    return _path("".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*line) for line in ends), GOOD_COLOUR, _RING_WIDTH)
 
 
 def shaded(area: shapely.Geometry) -> str:
@@ -72,10 +85,9 @@ def numbered_outlines(outlines: list[np.ndarray], are_good: list[bool]) -> str:
     return f'<svg viewBox="{view}" role="img">{drawing}</svg>'
 
 
-def residual_plot(residuals: np.ndarray, used: np.ndarray, ce90: float) -> tuple[str, float]:
-    """The residuals as dots around a circle of radius `ce90`; and the residual at the plot's rim."""
-    ce90 = np.nan_to_num(ce90)
-    reach = max(np.abs(residuals[used]).max(initial=0), ce90)
+def residual_plot(residuals: np.ndarray, used: np.ndarray, circled: float) -> tuple[str, float]:
+    """The residuals as dots, with a circle of radius `circled`; and the residual at the plot's rim."""
+    reach = max(np.abs(residuals[used]).max(initial=0), circled)
     rim = float((np.floor(reach * _PLOT_ROOM / _RIM_STEP) + 1) * _RIM_STEP)
     radius = _PLOT_RADIUS
     places = (residuals * radius / rim).clip(1 - radius, radius - 1)  # outliers gather at the rim
@@ -83,7 +95,7 @@ def residual_plot(residuals: np.ndarray, used: np.ndarray, ce90: float) -> tuple
         f'<circle cx="{x:.1f}" cy="{y:.1f}" r="1.3" fill="{colour}" fill-opacity=".7"/>'
         for (x, y), colour in zip(places, np.where(used, GOOD_COLOUR, BAD_COLOUR))
     )
-    circle = f'<circle r="{ce90 * radius / rim:.1f}" fill="none" stroke="#222" stroke-width=".6"/>'
+    circle = f'<circle r="{circled * radius / rim:.1f}" fill="none" stroke="#222" stroke-width=".6"/>'
     axes = f"M-{radius},0H{radius}M0,-{radius}V{radius}"
     border = f"M-{radius},-{radius}H{radius}V{radius}H-{radius}z"
     half = radius + 1  # with room for the border's stroke
@@ -91,8 +103,9 @@ def residual_plot(residuals: np.ndarray, used: np.ndarray, ce90: float) -> tuple
     return f'<svg viewBox="{view}" role="img">{_path(axes + border, "#bbb")}{dots}{circle}</svg>', rim
 
 
-def _path(steps: str, colour: str) -> str:
-    return f'<path d="{steps}" fill="none" stroke="{colour}" stroke-width="1.3" vector-effect="non-scaling-stroke"/>'
+def _path(steps: str, colour: str, width: float = _LINE_WIDTH) -> str:
+    stroke = f'stroke="{colour}" stroke-width="{width}" vector-effect="non-scaling-stroke"'
+    return f'<path d="{steps}" fill="none" {stroke}/>'
 
 
 def _jpeg(pixels: np.ndarray) -> bytes:

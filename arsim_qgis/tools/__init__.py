@@ -1,17 +1,21 @@
 """The Processing provider `arsim`: a file for each tool, and what runs one.
 
 - `_provider` lists the tools. Each is an `Algorithm`, which declares its `_parameters` and executes a `Job`.
-- A job has `_inputs`, `_outputs`, `_feedback` and threads. `_destinations` tells where a vector output goes.
-- `_registration_parameters`, `_search` and `_rectified_output` are shared by the tools that register.
+- A job has `_inputs`, `_outputs`, `_feedback` and threads. `_destinations` tells where a vector output goes, and
+  `_arrivals` how outputs come into the project.
+- `_registration_parameters` and `_search` are shared by the tools that register. They tell their `_refusals`.
 
 The tools are loaded when QGIS starts, which must stay fast and must work with a library missing. So they import the
 engine, numpy, GDAL and the plugin's other packages only inside `execute`.
 
-It offers the `Provider`, and what the plugin's menu shares with the tools: `icon`, `tr` and `missing_dependencies`.
+It offers the `Provider`, and what the menu and the panel share with the tools.
 """
 
 from arsim_qgis.tools._dependencies import missing_dependencies
 from arsim_qgis.tools._provider import Provider
+from arsim_qgis.tools._refusals import Refused, refusals
+from arsim_qgis.tools._registration_parameters import MODELS
 from arsim_qgis.tools._resources import icon, tr
+from arsim_qgis.tools._settings import apply_numba_setting
 
-__all__ = ["Provider", "icon", "missing_dependencies", "tr"]
+__all__ = ["MODELS", "Provider", "Refused", "apply_numba_setting", "icon", "missing_dependencies", "refusals", "tr"]

@@ -15,6 +15,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from arsim_qgis.tools._dependencies import missing_dependencies
+from arsim_qgis.tools._help import help_url
 from arsim_qgis.tools._resources import icon, tr
 from arsim_qgis.tools._values import Parameters, Values
 
@@ -70,6 +71,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return tr(self.HELP)
+
+    def helpUrl(self) -> str:
+        return help_url(self)
 
     def tags(self) -> list[str]:
         return [tag.strip() for tag in tr(self.TAGS).split(",")]

@@ -43,7 +43,7 @@ class BuildTopology(Algorithm):
         from arsim_core import ArsimError, build_databank
         from arsim_core.base import interruptible, stage
         from arsim_qgis.files import DATABANK_TABLES, MAP_TABLES, check_room_for_databank, write_databank
-        from arsim_qgis.layers import wkt_of
+        from arsim_qgis.layers import style_databank_table, wkt_of
 
         path, staged = job.outputs.file("DATABANK")
         if not path.lower().endswith(".gpkg"):
@@ -63,5 +63,6 @@ class BuildTopology(Algorithm):
         job.feedback.log(f"Mended: {mended or 'nothing'}.")
         sources = {table: f"{path}|layername={table}" for table in DATABANK_TABLES}
         for table, source in sources.items():
-            job.outputs.load_on_completion(source, table)
+            job.outputs.arrivals.add(source, table)
+            job.outputs.arrivals.style(source, style_databank_table)
         return {"DATABANK": path, "LAYERS": [sources[table] for table in MAP_TABLES]}

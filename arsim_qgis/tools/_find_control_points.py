@@ -35,7 +35,6 @@ class FindControlPoints(Algorithm):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_qgis.tools._search import Search
+        from arsim_qgis.tools._search import search, write_evidence
 
-        search = Search(job)
-        return search.write(search.run(job.feedback.progress))
+        return write_evidence(job, search(job, job.work))

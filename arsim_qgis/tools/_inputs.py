@@ -5,25 +5,33 @@ from __future__ import annotations
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
 from arsim_core import ArsimError, ControlPoints
-from arsim_core.objects import LayeredMap, MapObjects, MapSource
-from arsim_qgis.files import GivenPoints, RasterFile, check_not_applied, read_points, settled, traits_of
+from arsim_core.objects import LayeredMap, MapSource
+from arsim_qgis.files import (
+    Atlas,
+    GivenPoints,
+    RasterFile,
+    Reproject,
+    read_points,
+)
 from arsim_qgis.layers import (
+    LayerReference,
     MapLayer,
     Style,
     WkbType,
-    crs_of,
+    atlas_of,
+    crs_from,
     file_of,
     image_of,
-    in_image_crs,
     layer_map,
+    move_by_qgis,
     points_of_layer,
     style_like,
-    wkt_of,
 )
 from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._point_files import is_points_file
 from arsim_qgis.tools._snapshot import Snapshot
 from arsim_qgis.tools._values import Values
+from arsim_qgis.workflow import map_over, points_over
 
 
 class Inputs:
@@ -39,6 +47,14 @@ class Inputs:
         """The project's choice of datum transformations."""
         return self._values.context.transformContext()
 
+    @property
+    def references(self) -> dict[str, list[LayerReference]]:
+        return self._snapshot.references
+
+    @property
+    def move(self) -> Reproject:
+        return move_by_qgis(self.transform_context)
+
     def image(self, name: str = "INPUT") -> RasterFile:
         """The input lies over the tool's elevation model, if it was given one."""
         image = image_of(self._values.raster_layer(name))
@@ -53,46 +69,31 @@ class Inputs:
         """Empty where no vector layer was given."""
         return self._snapshot.map_layers.get(name, [])
 
-    def map_crs(self, name: str = "MAP") -> QgsCoordinateReferenceSystem:
-        """That of the first layer that has one, or else the elevation model's."""
-        stated = next((layer.crs for layer in self.map_layers(name) if layer.crs.isValid()), None)
-        if stated is None and self._values.has("ELEVATION"):
-            return crs_of(self.image("ELEVATION"))
-        return stated or QgsCoordinateReferenceSystem()
+    def atlas(self, name: str = "MAP") -> Atlas:
+        elevation = self.image("ELEVATION") if self._values.has("ELEVATION") else None
+        return atlas_of(self.map_layers(name), elevation, self.transform_context, poll=self._feedback.poll)
 
-    def map_in(self, crs: QgsCoordinateReferenceSystem, name: str = "MAP") -> LayeredMap:
+    def map_crs(self) -> QgsCoordinateReferenceSystem:
+        """That of the first layer that has one, or else the elevation model's."""
+        stated = next((layer.crs for layer in self.map_layers() if layer.crs.isValid()), None)
+        return stated or crs_from(self.atlas().crs)
+
+    def map_in(self, crs: QgsCoordinateReferenceSystem) -> LayeredMap:
         """The layers as one map."""
-        return layer_map(self.map_layers(name), crs, self.transform_context, poll=self._feedback.poll)
+        return layer_map(self.map_layers(), crs, self.transform_context, poll=self._feedback.poll)
 
     def map_over(self, image: RasterFile, name: str = "MAP") -> MapSource:
-        """The layers as one map in the image's CRS. An image that a world file places is given the map's."""
-        map_crs = self.map_crs(name)
-        if map_crs.isValid() and not image.is_placed:
-            raise ArsimError("The image has no georeferencing and no CRS. Run 'Register image to map' on it first.")
-        if map_crs.isValid() and not image.crs:
-            if not traits_of(image).has_world_file:
-                raise ArsimError("The image has no CRS. Set one in its layer's properties, under Source.")
-            self._feedback.warn("A world file states no CRS, so the image is taken to be in the map's.")
-            image.crs = wkt_of(map_crs)
-        needs_no_map = self._values.has("ELEVATION") and not self.map_layers(name)
-        return MapObjects.of([]) if needs_no_map else self.map_in(crs_of(image), name)
+        """The layers as one map in the image's CRS."""
+        return map_over(image, self.atlas(name), self._feedback)
 
     def control_points(self, image: RasterFile) -> ControlPoints:
         """In the image's CRS. An image without one is given the points'."""
-        points = self._in_crs_of(image, *settled(self._given_points(image, "CONTROL_POINTS", "POINTS_FILE"), image))
-        check_not_applied(points, image)
-        return points
+        return points_over(image, self._given_points(image, "CONTROL_POINTS", "POINTS_FILE"), self.move)
 
     def rough_points(self, image: RasterFile) -> ControlPoints:
         """Likewise, those from which a search starts."""
         given = self._given_points(image, "ROUGH_POINTS", "ROUGH_POINTS_FILE")
-        return self._in_crs_of(image, *settled(given, image, are_rough=True))
-
-    def _in_crs_of(self, image: RasterFile, points: ControlPoints, wkt: str) -> ControlPoints:
-        if not image.crs or not image.is_placed:
-            image.crs = wkt or image.crs
-        crs = crs_of(image) if wkt == image.crs else QgsCoordinateReferenceSystem.fromWkt(wkt)
-        return in_image_crs(points, crs, image, self.transform_context)
+        return points_over(image, given, self.move, are_rough=True)
 
     def _given_points(self, image: RasterFile, layer: str, file: str) -> GivenPoints:
         """From the parameter `file`, or else `layer`."""

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from qgis.core import QgsApplication, QgsProcessingFeedback
 
-from arsim_core.base import compiled, one_blas_thread
+from arsim_core.base import compiled
 from arsim_qgis.files import Staging
+from arsim_qgis.tools._arrivals import Arrivals
 from arsim_qgis.tools._dependencies import how_to_install
 from arsim_qgis.tools._feedback import Feedback, engine_log_to
 from arsim_qgis.tools._inputs import Inputs
-from arsim_qgis.tools._outputs import Outputs, Threads
+from arsim_qgis.tools._outputs import Outputs
 from arsim_qgis.tools._settings import apply_numba_setting
 from arsim_qgis.tools._snapshot import Snapshot
 from arsim_qgis.tools._values import Values
+from arsim_qgis.workflow import Work, working
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,11 @@ class Job:
     inputs: Inputs  # images, maps and control points
     outputs: Outputs
     feedback: Feedback
-    threads: Threads
+    work: Work
 
     @property
     def executor(self) -> Executor:
-        return self.threads.executor
+        return self.work.executor
 
 
 @contextmanager
@@ -39,25 +40,16 @@ def running(values: Values, snapshot: Snapshot, qgis_feedback: QgsProcessingFeed
     """Files that are written in the block appear when it succeeds, and not at all otherwise."""
     feedback = Feedback(qgis_feedback)
     staging = Staging(snapshot.sources)
-    threads = _new_threads()
-    outputs = Outputs(values, staging, feedback, threads)
     try:
-        with staging, one_blas_thread(), threads.executor, engine_log_to(feedback):
-            outputs.check(snapshot.database_tables)
-            if apply_numba_setting() and not compiled():
-                feedback.log(f"ARSIM runs without numba, which would make it faster. {how_to_install('numba')}")
-            yield Job(values, Inputs(values, snapshot, feedback), outputs, feedback, threads)
-            feedback.progress(1)  # the last chance to cancel
-    except BaseException:
-        outputs.withdraw()
-        raise
+        with working(feedback, QgsApplication.maxThreads()) as work:
+            outputs = Outputs(values, staging, Arrivals(values, snapshot.references), work)
+            with outputs.withdrawn_on_failure(), staging, engine_log_to(feedback):
+                outputs.check(snapshot.database_tables)
+                if apply_numba_setting() and not compiled():
+                    feedback.log(f"ARSIM runs without numba, which would make it faster. {how_to_install('numba')}")
+                yield Job(values, Inputs(values, snapshot, feedback), outputs, feedback, work)
+                feedback.progress(1)  # the last chance to cancel
+            outputs.arrivals.prepare()
     finally:
         values.release()
         snapshot.release()
-
-
-def _new_threads() -> Threads:
-    """As many as the user allows QGIS, or else one for each core."""
-    allowed = QgsApplication.maxThreads()
-    size = allowed if allowed > 0 else os.cpu_count() or 1
-    return Threads(ThreadPoolExecutor(size), size)

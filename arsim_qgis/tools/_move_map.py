@@ -48,19 +48,21 @@ class MoveMap(Algorithm):
     def execute(self, job: Job) -> Results:
         from arsim_core import register
         from arsim_core.base import stage
-        from arsim_qgis.layers import Reprojected, crs_of, moved_features
-        from arsim_qgis.tools._search import announce, search_options
+        from arsim_qgis.layers import moved_features, wkt_of
+        from arsim_qgis.tools._search import figures, search_range
+        from arsim_qgis.workflow import Reprojected
 
         image = job.inputs.image()
         layer = job.inputs.map_layers("LAYER")[0]
         to_match = job.inputs.map_over(image, "MAP" if job.values.has("MAP") else "LAYER")
         progress = stage(job.feedback.progress, 0, _SEARCH_ENDS)
-        result = register(image, to_match, **search_options(job.values), executor=job.executor, progress=progress)
+        result = register(image, to_match, **search_range(job.values), executor=job.executor, progress=progress)
 
         # A vertex goes to the pixel that shows it, and from there to where the image says that this pixel lies.
-        crs, context = crs_of(image), job.inputs.transform_context
-        found = Reprojected(result.placement, image.frame, crs, layer.crs, context)
-        stated = Reprojected(image.placement, image.frame, crs, layer.crs, context)
+        found, stated = (
+            Reprojected(placement, image.frame, image.crs, wkt_of(layer.crs), job.inputs.move)
+            for placement in (result.placement, image.placement)
+        )
         features = moved_features(layer, lambda xy: stated.to_map(found.to_pixels(xy)))
         output = job.outputs.write_features("OUTPUT", features)
-        return {**announce(result, image, job.feedback), "OUTPUT": output}
+        return {**figures(result, image, job.feedback), "OUTPUT": output}

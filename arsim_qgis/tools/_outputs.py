@@ -3,44 +3,36 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Sequence
-from concurrent.futures import Executor
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from qgis.core import QgsProcessingContext
-
 from arsim_core import ArsimError, ControlPoints, Image, rectify
-from arsim_core.base import GeoTransform, Progress
+from arsim_core.base import Progress
 from arsim_qgis.files import (
     RasterFile,
     RasterFormat,
+    Reproject,
     Staging,
     checked,
     contents_of,
     driver_for,
     is_database,
     stage_raster,
-    stage_with_geotransform,
 )
 from arsim_qgis.layers import (
     Features,
     Style,
-    control_point_features,
     database_table,
     fill_sink,
     style_control_points,
-    style_on_loading,
     write_vector_file,
 )
+from arsim_qgis.tools._arrivals import Arrivals
 from arsim_qgis.tools._destinations import Sink, provider_of, sink_of
-from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._values import Values
-
-
-class Threads(NamedTuple):
-    executor: Executor  # for the engine's tasks
-    size: int  # how many; GDAL may use as many of its own
+from arsim_qgis.workflow import Finding, OutputOptions, Work, point_table, stage_rectified
 
 
 class OutputFile(NamedTuple):
@@ -51,11 +43,12 @@ class OutputFile(NamedTuple):
 class Outputs:
     """A `name` is that of a parameter. What a method writes, it returns as the results must name it."""
 
-    def __init__(self, values: Values, staging: Staging, feedback: Feedback, threads: Threads) -> None:
+    def __init__(self, values: Values, staging: Staging, arrivals: Arrivals, work: Work) -> None:
+        self.arrivals = arrivals
         self._values = values
         self._staging = staging
-        self._feedback = feedback
-        self._threads = threads
+        self._feedback = work.feedback
+        self._work = work
         self._paths: dict[str, str] = {}  # by name, so that a temporary file is named only once
         self._kept: set[str] = set()
 
@@ -103,20 +96,18 @@ class Outputs:
         path = self._destination(name)
         if image.placement.geotransform is None:
             image = rectify(image, image.placement, resampling="nearest")
-        executor, size = self._threads
-        wanted = wanted or RasterFormat(driver_for(path, cloud_optimized=False), threads=size)
+        executor = self._work.executor
+        wanted = wanted or RasterFormat(driver_for(path, cloud_optimized=False), threads=self._work.threads)
         progress = progress or self._feedback.progress
         source = stage_raster(
             self._staging, image, path, wanted, like=like, crs=crs, executor=executor, progress=progress
         )
         return self._loaded_as(name, source)
 
-    def write_with_geotransform(
-        self, name: str, image: RasterFile, geotransform: GeoTransform, wanted: RasterFormat, progress: Progress
-    ) -> str:
-        path = self._destination(name)
-        source = stage_with_geotransform(self._staging, image, geotransform, path, wanted, progress=progress)
-        return self._loaded_as(name, source)
+    def write_rectified(self, name: str, finding: Finding, options: OutputOptions, move: Reproject, work: Work) -> str:
+        return self._loaded_as(
+            name, stage_rectified(self._staging, finding, self._destination(name), options, move, work)
+        )
 
     def write_features(self, name: str, features: Features, *, style: Style | None = None) -> str | None:
         """None for an optional output that was left out."""
@@ -137,36 +128,31 @@ class Outputs:
                 name, fields=features.fields, wkb_type=features.wkb_type, crs=features.crs
             )
             count = fill_sink(features, qgis_sink, shown_as=source, poll=poll)
+            self.arrivals.expect(source, self._values.label(name))
         if not count:
             self._feedback.warn(f"The output {name} is empty.")
+            self.arrivals.drop([source])
         if style:
-            self.style(source, style)
+            self.arrivals.style(source, style)
         return source
 
     def write_control_points(self, name: str, points: ControlPoints, image: RasterFile) -> str | None:
-        return self.write_features(name, control_point_features(points, image), style=style_control_points)
-
-    def style(self, destination: str, style: Style) -> None:
-        style_on_loading(self._values.context, destination, style)
-
-    def load_on_completion(self, source: str, title: str) -> None:
-        """For a layer that is no output of its own, such as a table in one."""
-        context = self._values.context
-        if context.project():
-            details = QgsProcessingContext.LayerDetails(title, context.project(), title)
-            context.addLayerToLoadOnCompletion(source, details)
+        return self.write_features(name, Features.of_table(point_table(points, image)), style=style_control_points)
 
     def keep(self, paths: Sequence[str]) -> None:
         """Lets what has been written so far appear, and `paths` be loaded, though the tool goes on to fail."""
         self._kept.update(paths)
+        self.arrivals.prepare()
         self._staging.commit()
 
-    def withdraw(self) -> None:
-        """After a failure. QGIS would load an earlier file of an output's name as if it were the result."""
-        unwritten = set(self._paths.values()) - self._kept
-        context = self._values.context
-        waiting = context.layersToLoadOnCompletion()
-        context.setLayersToLoadOnCompletion({key: waiting[key] for key in waiting if key not in unwritten})
+    @contextmanager
+    def withdrawn_on_failure(self) -> Iterator[None]:
+        """Else QGIS would load an earlier file of an output's name as if it were the result."""
+        try:
+            yield
+        except BaseException:
+            self.arrivals.drop(set(self._paths.values()) - self._kept)
+            raise
 
     def _sink(self, name: str) -> Sink:
         return (
@@ -186,13 +172,7 @@ class Outputs:
         return self._paths[name]
 
     def _loaded_as(self, name: str, source: str) -> str:
-        """Has QGIS load an output by the name that it has come to have, such as that of a table among others."""
-        context = self._values.context
-        destination = self._destination(name)
-        waiting = context.layersToLoadOnCompletion()
-        if source != destination and destination in waiting:
-            context.setLayersToLoadOnCompletion(
-                {source if key == destination else key: waiting[key] for key in waiting}
-            )
+        self.arrivals.rename(self._destination(name), source)
+        self.arrivals.expect(source, self._values.label(name))
         self._paths[name] = source
         return source

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
 from arsim_qgis.tools._algorithm import Declarations, Results
+from arsim_qgis.tools._compat import POINTS
 
 if TYPE_CHECKING:
-    from arsim_core import Placement
     from arsim_qgis.tools._job import Job
+
+_RASTER_ENDS = 0.97  # share of the progress bar; the rest is for the points and the report
 
 
 class Rectify(shared.TakesControlPoints):
@@ -24,6 +26,7 @@ class Rectify(shared.TakesControlPoints):
     )
 
     def declare(self) -> Declarations:
+        fitted = "The control points with their residuals in this fit, and the reason if one was rejected."
         return [
             p.image("The image to rectify. It is not changed."),
             *shared.given_points(),
@@ -31,32 +34,17 @@ class Rectify(shared.TakesControlPoints):
             *p.advanced(shared.model(), *shared.output_options()),
             shared.rectified(),
             shared.error_map(),
+            p.vector_output("FITTED_POINTS", "Fitted points", fitted, holds=POINTS, optional=True),
+            shared.report(),
             *shared.figures(),
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_core import fit
-        from arsim_qgis.tools._error_output import write_error_map
-        from arsim_qgis.tools._rectified_output import write_rectified
-        from arsim_qgis.tools._search import announce, placed_by_points
+        from arsim_qgis.tools._search import write_evidence, write_rectified
+        from arsim_qgis.workflow import fitted
 
         image = job.inputs.image()
         points = job.inputs.control_points(image)
-        was_placed = image.is_placed
-        if not was_placed:
-            image = placed_by_points(image, points)
-        result = fit(points, image, model=job.values.choice("MODEL", shared.MODELS))
-        figures = announce(result, image, job.feedback)
-        if was_placed and _handedness(image.placement) != _handedness(result.placement):
-            job.feedback.warn("The control points mirror the image. Check that their rows count down from the top.")
-        output = write_rectified(job, image, result, job.feedback.progress)
-        return {**figures, "OUTPUT": output, **write_error_map(job, image, result)}
-
-
-def _handedness(placement: Placement) -> bool:
-    import numpy as np
-
-    from arsim_core.terrain import levelled
-
-    corner, right, below = levelled(placement).to_map(np.array([(0.0, 0), (1, 0), (0, 1)]))
-    return bool(np.linalg.det([right - corner, below - corner]) > 0)
+        finding = fitted(image, points, job.values.choice("MODEL", shared.MODELS), job.feedback)
+        output = write_rectified(job, finding, job.work.stage(0, _RASTER_ENDS))
+        return {"OUTPUT": output, **write_evidence(job, finding, points_name="FITTED_POINTS")}

@@ -41,12 +41,8 @@ class Register(Algorithm):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_core.base import stage
-        from arsim_qgis.tools._rectified_output import write_rectified
-        from arsim_qgis.tools._search import Search
+        from arsim_qgis.tools._search import search, write_evidence, write_rectified
 
-        progress = job.feedback.progress
-        search = Search(job)
-        result = search.run(stage(progress, 0, _SEARCH_ENDS))
-        output = write_rectified(job, search.image, result, stage(progress, _SEARCH_ENDS, _RASTER_ENDS))
-        return {"OUTPUT": output, **search.write(result)}
+        finding = search(job, job.work.stage(0, _SEARCH_ENDS))
+        output = write_rectified(job, finding, job.work.stage(_SEARCH_ENDS, _RASTER_ENDS))
+        return {"OUTPUT": output, **write_evidence(job, finding)}

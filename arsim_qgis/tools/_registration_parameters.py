@@ -100,7 +100,7 @@ def elevation() -> p.Parameter:
 
 
 def search_range(models: dict[str, str] = MODELS) -> list[p.Parameter]:
-    """What `search_options` reads."""
+    """What `_search.search_range` reads."""
     shift = "How far off the image may lie, as a share of its shorter side."
     rotation = "How far the image may be turned."
     scale = "How much too large or too small it may be."
@@ -114,7 +114,7 @@ def search_range(models: dict[str, str] = MODELS) -> list[p.Parameter]:
 
 
 def wide_search() -> list[p.Parameter]:
-    """What `located` reads, with the model and the largest error."""
+    """What only a wide search reads."""
     pixel = (
         "For an image without georeferencing: about how many metres a pixel spans. It may be a quarter off. Without "
         "it, every plausible scale is searched, which takes longer."
@@ -132,7 +132,7 @@ def wide_search() -> list[p.Parameter]:
 
 
 def search() -> list[p.Parameter]:
-    """What `Search` reads."""
+    """What `_search.search` reads, beside the wide search."""
     return [
         *search_range(),
         p.explained(
@@ -191,7 +191,7 @@ def footprints() -> p.Parameter:
 
 
 def figures() -> list[QgsProcessingOutputDefinition]:
-    """What `announce` gives."""
+    """What `_search.figures` gives."""
     return [
         QgsProcessingOutputNumber("ERROR_PX", tr("Estimated error (pixels)")),
         QgsProcessingOutputNumber("ERROR_M", tr("Estimated error (metres)")),

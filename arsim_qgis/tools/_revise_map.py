@@ -11,7 +11,6 @@ from arsim_qgis.tools._compat import LINES, POLYGONS
 if TYPE_CHECKING:
     from arsim_core import Revision
     from arsim_qgis.files import RasterFile
-    from arsim_qgis.tools._feedback import Feedback
     from arsim_qgis.tools._job import Job
 
 
@@ -38,57 +37,21 @@ class ReviseMap(Algorithm):
         ]
 
     def execute(self, job: Job) -> Results:
-        import numpy as np
-
-        from arsim_core import revise
-        from arsim_qgis.files import metres_per_pixel
+        from arsim_qgis.workflow import revised
 
         image = job.inputs.image()
-        old_map = job.inputs.map_over(image)
-        pixel_metres = float(np.nan_to_num(metres_per_pixel(image, image.placement), nan=1))
-        revision = revise(
-            image,
-            old_map,
-            tolerance=job.values.number("TOLERANCE"),
-            metres_per_pixel=pixel_metres,
-            executor=job.executor,
-            progress=job.feedback.progress,
-        )
-        _log_totals(job.feedback, revision, image, pixel_metres)
+        revision = revised(image, job.inputs.map_over(image), job.values.number("TOLERANCE"), job.work)
         return {name: _write_changes(job, name, revision, image) for name in ("LINES", "AREAS")}
-
-
-def _log_totals(feedback: Feedback, revision: Revision, image: RasterFile, pixel_metres: float) -> None:
-    import numpy as np
-    import shapely
-
-    from arsim_core.revision import STATUSES
-
-    in_pixels = shapely.transform(revision.lines.geometry, image.placement.to_pixels)
-    kilometres = shapely.length(in_pixels) * pixel_metres / 1000
-    lines = (f"{kilometres[revision.lines.status == status].sum():.2f} km {status}" for status in STATUSES)
-    areas = (f"{(revision.areas.status == status).sum()} {status}" for status in STATUSES)
-    feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map.")
-    feedback.log(f"Lines: {', '.join(lines)}.")
-    feedback.log(f"Areas: {', '.join(areas)}.")
 
 
 def _write_changes(job: Job, name: str, revision: Revision, image: RasterFile) -> str | None:
     """The output LINES or AREAS, with the attributes that its objects have in the map."""
-    from arsim_qgis.layers import Attributes, Features, GeometryType, WkbType, crs_of, style_by_status
+    from arsim_qgis.layers import Attributes, Features, GeometryType, style_by_status
+    from arsim_qgis.workflow import change_table
 
-    if name == "LINES":
-        changes, wkb_type, other_geometry = revision.lines, WkbType.LineString, GeometryType.POLYGON
-    else:
-        changes, wkb_type, other_geometry = revision.areas, WkbType.Polygon, GeometryType.LINE
-    columns = {
-        "status": changes.status,
-        "confidence": changes.confidence,
-        "kind": changes.kind,
-        "layer": changes.layer,
-        "feature": changes.feature,
-    }
-    features = Features.of(changes.geometry, columns, wkb_type=wkb_type, crs=crs_of(image))
+    table = change_table(revision, image, of_lines=name == "LINES")
+    other_geometry = GeometryType.POLYGON if name == "LINES" else GeometryType.LINE
     attributes = Attributes([layer for layer in job.inputs.map_layers() if layer.geometry_type != other_geometry])
-    features = features.extended(attributes.fields(list(columns)), attributes.rows(changes.layer, changes.feature))
+    rows = attributes.rows(table.columns["layer"], table.columns["feature"])
+    features = Features.of_table(table).extended(attributes.fields(list(table.columns)), rows)
     return job.outputs.write_features(name, features, style=style_by_status)

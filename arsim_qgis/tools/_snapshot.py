@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsMapLayer, QgsRasterRenderer, QgsVectorLayer
 
 from arsim_qgis.files import Source
-from arsim_qgis.layers import MapLayer, database_table, origins, source_of
+from arsim_qgis.layers import LayerReference, MapLayer, database_table, origins, source_of
 from arsim_qgis.tools._values import Values
 
 _SINGLE_LAYERS = "raster", "source", "vector", "layer"  # Processing's names for types of parameters
@@ -17,6 +17,7 @@ class Snapshot:
         self.database_tables: set[tuple[str, ...]] = set()  # and those on servers
         self.map_layers: dict[str, list[MapLayer]] = {}  # by parameter
         self.renderers: dict[str, QgsRasterRenderer] = {}  # by parameter
+        self.references: dict[str, list[LayerReference]] = {}  # by parameter
         for definition in values.given():
             name, kind = definition.name(), definition.type()
             if kind == "file":
@@ -24,6 +25,7 @@ class Snapshot:
             elif kind == "multilayer":
                 layers = values.layers(name)
                 self.map_layers[name] = MapLayer.all_of(layers)
+                self.references[name] = list(map(LayerReference.to, layers))
                 for layer in layers:
                     self._note_origins(layer)
             elif kind in _SINGLE_LAYERS and (layer := values.layer(name)):
@@ -41,6 +43,7 @@ class Snapshot:
 
     def _take_layer(self, name: str, kind: str, layer: QgsMapLayer) -> None:
         self._note_origins(layer)
+        self.references[name] = [LayerReference.to(layer)]
         if kind == "raster" and layer.renderer():
             self.renderers[name] = layer.renderer().clone()
         elif kind == "vector":

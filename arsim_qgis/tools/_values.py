@@ -55,6 +55,9 @@ class Values:
         """Processing's name for the parameter's type, such as "sink"."""
         return self._tool.parameterDefinition(name).type()
 
+    def label(self, name: str) -> str:
+        return self._tool.parameterDefinition(name).description()
+
     def flag(self, name: str) -> bool:
         return self._tool.parameterAsBoolean(self._parameters, name, self.context)
 

@@ -5,7 +5,6 @@ one under its own, made hard in some way. The search may end on a wrong place th
 first are for. A limit must stop each wrong match that no other check stops, and should keep 95 % of the right ones.
 """
 
-import re
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -44,7 +43,7 @@ class Outcome(NamedTuple):
 def outcome(case, result, move=None):
     figures = {}
     for check in (check for check in result.checks if check.name in CHECKS):
-        measured, limit = map(float, re.findall(r"-?\d+(?:\.\d+)?(?:e[+-]\d+)?", check.detail)[:2])
+        measured, limit = check.figures
         figures[check.name] = measured / limit * CHECKS[check.name][0]
     points = result.points[np.isin(result.points.reason, ("", "the match was refused"))]
     error = np.median(np.hypot(*(points.colrow - move(points.xy)).T)) if move and len(points) else np.inf

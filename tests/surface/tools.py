@@ -59,6 +59,7 @@ def _runs(inputs):
         "register": ("register", {**on_lakes, "OUTPUT": str(inputs.folder / "registered.tif")}),
         "findcontrolpoints": ("findcontrolpoints", on_lakes),
         "convertcontrolpoints": ("convertcontrolpoints", {**image, **points}),
+        "rectify": ("rectify", {**image, **points, "OUTPUT": str(inputs.folder / "rectified.tif")}),
         "tracemap": ("tracemap", image),
         "recognize": ("recognize", {**on_lakes, "MAX_OBJECTS": 3}),
         "recognize with lines": ("recognize", {**on_all, "MAX_OBJECTS": 3}),

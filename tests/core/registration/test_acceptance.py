@@ -15,12 +15,12 @@ def failed_checks(image, shapes, **options):
     with pytest.raises(Refusal) as refusal:
         register(image, shapes, **{**NEAR, **options})
     failed = [check for check in refusal.value.checks if not check.passed]
-    assert failed[0].detail in str(refusal.value)
+    assert failed[0].detail in str(refusal.value) and failed[0].advice in str(refusal.value)
     return [check.name for check in failed]
 
 
 def false_alarms(result):
-    return float(result.checks[0].detail.split("up to ")[1].split()[0])
+    return result.checks[0].figures[0]
 
 
 def changed_but_in(area):

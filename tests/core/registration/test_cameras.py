@@ -129,7 +129,7 @@ def test_what_the_elevation_model_leaves_out_is_named_and_counted():
 @pytest.mark.parametrize("seed", range(3))
 def test_without_heights_residuals_that_look_like_relief_ask_for_them(camera, seed):
     result = fit(points_of(hills.draped(VIEWS[camera], hills.hills(seed)), noise=0.1, seed=seed), POSITIONS)
-    assert any("Give an elevation model" in warning for warning in result.warnings)
+    assert any("Give an 'Elevation model'" in warning for warning in result.warnings)
     flat = fit(points_of(lambda ground: VIEWS[camera](ground, 35), noise=1, seed=seed), POSITIONS)
     assert not flat.warnings
 

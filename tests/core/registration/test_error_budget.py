@@ -36,7 +36,7 @@ def best_candidate(image):
 
 def added_error(candidate, cause):
     variances = [
-        term.variance_at(candidate.finest.places) for term in error_terms(candidate, []) if cause in term.cause
+        term.variance_at(candidate.finest.places) for term in error_terms(candidate, []) if cause in term.cause.words
     ]
     return np.sqrt(np.mean(variances)) if variances else 0
 

@@ -36,7 +36,7 @@ def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced(monkeypat
 def test_a_mirror_image_is_found_only_on_request():
     move = scenes.view(MIDDLE, mirrored=True)
     values, shown = scenes.photograph(LAND, move)
-    with pytest.raises(Refusal, match="allow a mirror image") as refusal:
+    with pytest.raises(Refusal, match="tick 'Also search for the mirror image'") as refusal:
         locate(values, LAND, ground_pixel=1)
     assert refusal.value.places and not any(place.fits for place in refusal.value.places)
     result = locate(values, LAND, ground_pixel=1.3, mirror=True)
@@ -92,7 +92,7 @@ def test_a_certain_match_ends_the_sweep_of_a_vast_map():
 
 def test_a_search_of_hours_is_refused_before_it_starts():
     source = Watched(1e6)
-    with pytest.raises(Refusal, match=r"would take about .* draw a search area of at most .* give the ground pixel"):
+    with pytest.raises(Refusal, match=r"would take about .* draw a 'Search area' of at most .* the 'Ground pixel'"):
         locate(VALUES, source)
     assert len(source.windows) < 5
 
@@ -120,7 +120,7 @@ def test_a_cancel_ends_it():
     ("values", "shapes", "options", "cause"),
     [
         (VALUES, [], {}, "map is empty"),
-        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines or polygons in the search area"),
+        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines or polygons in the 'Search area'"),
         (VALUES, LAND, {"search_area": (600, 0, 0, 600)}, "least x"),
         (VALUES, LAND, {"ground_pixel": -1}, "larger than 0"),
         (np.ones((99, 99)), LAND, {"ground_pixel": 3}, "shows nothing"),

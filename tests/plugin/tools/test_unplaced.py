@@ -11,8 +11,7 @@ from qgis.core import QgsProcessingException
 import arsim_qgis
 from arsim_core import AffinePlacement
 from arsim_core.objects import shifted
-from arsim_qgis.files import Area, Atlas, RasterFile, territories
-from arsim_qgis.files._prepared_map import _move
+from arsim_qgis.files import Area, Atlas, RasterFile, move_by_gdal, territories
 from tests import files, scenes
 
 LAND, MIDDLE = scenes.land(1), np.array([310, 280])
@@ -75,7 +74,7 @@ def test_a_map_in_any_crs_serves(run, tmp_path, plane, origin, crs, expected):
 def test_the_globe_is_cut_into_planes_that_keep_shapes(tmp_path):
     degrees = files.system("EPSG:4326").ExportToWkt()
     image = RasterFile(files.write_image(tmp_path / "a.tif", np.ones((1, 40, 40), np.uint8), None))
-    found = territories(image, Atlas(degrees, None, _move), Area((-180, -90, 180, 90), degrees))
+    found = territories(image, Atlas(degrees, None, move_by_gdal), Area((-180, -90, 180, 90), degrees))
     areas = shapely.area(shapely.box(*np.transpose([territory.area for territory in found])))
     assert 1 < areas.sum() / 5.1e14 < 1.7 and areas.max() < 6e6**2
 
@@ -121,7 +120,7 @@ def test_a_search_area_finds_an_image_that_lies_far_off_in_its_own_crs(run, log,
     }
     with pytest.raises(QgsProcessingException, match="do not overlap"):
         run("register", log, GROUND_PIXEL=8, **given)
-    assert "Give a search area" in log
+    assert "Give a 'Search area'" in log
     run("register", SEARCH_AREA="19,25,59,62 [EPSG:4326]", **given)
     assert error_of(tmp_path / "b.tif", move, AffinePlacement(true).to_map) < 0.2
 
@@ -131,7 +130,7 @@ def test_a_search_area_finds_an_image_that_lies_far_off_in_its_own_crs(run, log,
     [
         ({"GROUND_PIXEL": 0.001}, "would take about"),
         ({"SEARCH_AREA": "0,9,0,9", "ROUGH_EXTENT": "0,9,0,9"}, "cannot be combined"),
-        ({"SEARCH_AREA": "400000,401000,5000000,5001000"}, "no lines or polygons in the search area"),
+        ({"SEARCH_AREA": "400000,401000,5000000,5001000"}, "no lines or polygons in the 'Search area'"),
     ],
 )
 def test_what_cannot_be_searched_is_named(run, scene, tmp_path, given, cause):

@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Union
+
 import numpy as np
-from qgis.core import QgsCoordinateTransformContext
 
 from arsim_core import Grid, Image, Placement, Window, rectify
 from arsim_core.base import enlarged
 from arsim_core.image import Screened
 from arsim_core.objects import MapSource, in_pixels, mask
-from arsim_qgis.files import RasterFile
-from arsim_qgis.layers._crs import Reprojected, crs_of
+from arsim_qgis.files import RasterFile, Reproject
+from arsim_qgis.workflow._views import Reprojected
+
+Mask = Union[RasterFile, Callable[[str], MapSource]]
+"""A raster, or what gives polygons in a CRS."""
 
 _PIXELS_AS_MAP = 0, 1, 0, 0, 0, 1  # a geotransform
 
 
-def behind_polygons(image: Image, polygons: MapSource) -> Image:
+def masked(image: RasterFile, cover: Mask | None, move: Reproject) -> Image:
+    if isinstance(cover, RasterFile):
+        return _behind_raster(image, cover, move)
+    return _behind_polygons(image, cover(image.crs)) if cover else image
+
+
+def _behind_polygons(image: Image, polygons: MapSource) -> Image:
     """The image without what the polygons cover, as its georeferencing places it."""
     objects = in_pixels(polygons, image.placement, image.frame.bounds)
     regions = objects[objects.is_region]
@@ -27,11 +38,11 @@ def behind_polygons(image: Image, polygons: MapSource) -> Image:
     return Screened(image, hidden)
 
 
-def behind_raster(image: RasterFile, cover: RasterFile, context: QgsCoordinateTransformContext) -> Image:
+def _behind_raster(image: RasterFile, cover: RasterFile, move: Reproject) -> Image:
     """The image without the pixels where `cover`, on any grid, holds data other than 0."""
     placement = image.placement
     if cover.is_placed:
-        placement = Reprojected(cover.placement, cover.frame, crs_of(cover), crs_of(image), context)
+        placement = Reprojected(cover.placement, cover.frame, cover.crs, image.crs, move)
     grid = Grid(_PIXELS_AS_MAP, image.frame.width, image.frame.height)
     aligned = rectify(cover, _FromPixels(image.placement, placement), grid=grid, resampling="nearest")
     return Screened(image, lambda window, factor: _covered(aligned, window, factor))

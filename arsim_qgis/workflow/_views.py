@@ -1,12 +1,13 @@
-"""An image as an output's CRS shows it, where that goes round the globe: at the antimeridian and at the poles."""
+"""An image as another CRS shows it, also where that goes round the globe: at the antimeridian and at the poles."""
 
 from __future__ import annotations
 
-import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
+import copy
 
-from arsim_core.base import Bounds, Placement, Window, lattice, lengths, rim
-from arsim_qgis.layers._crs import Reprojected, Reprojection
+import numpy as np
+
+from arsim_core.base import Bounds, Move, Placement, Window, centre_of, lattice, lengths, rim, unwrapped
+from arsim_qgis.files import WGS84, Reproject, horizontal, is_geographic, usable_latitudes
 
 _QUARTERS = np.array([-135, -45, 45, 135])  # longitudes, of which at most one pair has the map's edge between them
 _PROBE_LATITUDES = 0, 60
@@ -14,28 +15,39 @@ _SAME_PERIOD = 1e-3  # relative: a change of datum moves longitudes by less
 _RIM_POINTS = 512  # along each side: near a pole, a side's latitude peaks between any few points
 
 
+class Reprojected(Placement):
+    """A placement in the CRS `own`, as seen from the CRS `other`. `frame` is the image's."""
+
+    def __init__(self, placement: Placement, frame: Window, own: str, other: str, move: Reproject) -> None:
+        self._placement = placement
+        self._out = move(own, other)
+        self._back = move(other, own)
+        self._longitude = placement.to_map(centre_of(frame)[None])[0, 0] if is_geographic(own) else None
+
+    def of(self, placement: Placement) -> Placement:
+        """The same view of another placement nearby."""
+        other = copy.copy(self)
+        other._placement = placement
+        return other
+
+    def to_pixels(self, xy: np.ndarray) -> np.ndarray:
+        return self._placement.to_pixels(unwrapped(self._back(xy), self._longitude))
+
+    def to_map(self, colrow: np.ndarray) -> np.ndarray:
+        return self._out(self._placement.to_map(colrow))
+
+
 class OutputView(Reprojected):
     """In degrees or in a cylindrical projection, its map positions run on across the antimeridian, in one piece."""
 
-    def __init__(
-        self,
-        placement: Placement,
-        frame: Window,
-        own: QgsCoordinateReferenceSystem,
-        other: QgsCoordinateReferenceSystem,
-        context: QgsCoordinateTransformContext,
-    ) -> None:
-        super().__init__(placement, frame, own, other, context)
-        degrees = QgsCoordinateReferenceSystem("EPSG:4326")
-        self._from_degrees = Reprojection(degrees, other, context)
-        self._in_degrees = Reprojected(placement, frame, own, degrees, context)
-        self._period = 360 if other.isGeographic() else _period(self._from_degrees)
-        self._middle = super().to_map(np.array([[frame.width, frame.height]]) / 2)[0, 0]
-        # Such as Mercator's, which end short of the poles.
-        usable = other.bounds()
-        self._last_latitudes = (
-            (-90, 90) if other.isGeographic() or usable.isEmpty() else (usable.yMinimum(), usable.yMaximum())
-        )
+    def __init__(self, placement: Placement, frame: Window, own: str, other: str, move: Reproject) -> None:
+        super().__init__(placement, frame, own, other, move)
+        degrees = horizontal(WGS84)
+        self._from_degrees = move(degrees, other)
+        self._in_degrees = Reprojected(placement, frame, own, degrees, move)
+        self._period = 360 if is_geographic(other) else _period(self._from_degrees)
+        self._middle = super().to_map(centre_of(frame)[None])[0, 0]
+        self._last_latitudes = usable_latitudes(other)
 
     def to_map(self, colrow: np.ndarray) -> np.ndarray:
         xy = super().to_map(colrow)
@@ -60,7 +72,7 @@ class OutputView(Reprojected):
         return float(west), float(south), float(east), float(north)
 
 
-def _period(from_degrees: Reprojection) -> float:
+def _period(from_degrees: Move) -> float:
     """How far x runs once round the globe, if that is the same at all latitudes; else 0."""
     periods = []
     for latitude in _PROBE_LATITUDES:

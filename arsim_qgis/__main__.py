@@ -1,0 +1,8 @@
+"""`python -m arsim_qgis` is the command `arsim`."""
+
+import sys
+
+from arsim_qgis.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

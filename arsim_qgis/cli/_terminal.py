@@ -1,0 +1,67 @@
+"""The command's log and progress bar, on the standard error stream."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+from typing import Any, TextIO
+
+Answer = dict[str, Any]
+"""What `--json` prints. It always has a `verdict` and a `message`."""
+
+_BAR_CELLS = 24
+
+
+class Terminal(logging.Handler):
+    """A `Feedback`. Within its block, it shows the engine's log too. The bar is drawn only where a person sees it."""
+
+    def __init__(self, stream: TextIO, *, is_quiet: bool) -> None:
+        super().__init__()
+        self._stream, self._is_quiet = stream, is_quiet
+        self._has_bar = stream.isatty() and not is_quiet
+        self._share, self._status, self._drawn = 0.0, "", ""
+
+    def __enter__(self) -> Terminal:
+        logging.getLogger("arsim").addHandler(self)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        logging.getLogger("arsim").removeHandler(self)
+        self._draw("")
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.warn(record.getMessage())
+
+    def progress(self, share: float) -> None:
+        self._share = share
+        self._draw_bar()
+
+    def poll(self) -> None:
+        """Ctrl+C raises by itself."""
+
+    def status(self, text: str) -> None:
+        self._status = text
+        self._draw_bar()
+
+    def log(self, message: str) -> None:
+        if not self._is_quiet:
+            self._print(message)
+
+    def warn(self, message: str) -> None:
+        self._print(f"Warning: {message}")
+
+    def _print(self, message: str) -> None:
+        self._draw("")
+        print(message, file=self._stream, flush=True)
+
+    def _draw_bar(self) -> None:
+        if self._has_bar:
+            bar = f"[{'#' * round(self._share * _BAR_CELLS):{_BAR_CELLS}}] {self._share:4.0%} {self._status}"
+            self._draw(bar[: shutil.get_terminal_size().columns - 1])
+
+    def _draw(self, line: str) -> None:
+        """Over the last one, with no escape codes, which an old Windows console would print."""
+        if line != self._drawn:
+            self._stream.write(f"\r{line:{len(self._drawn)}}\r")
+            self._stream.flush()
+            self._drawn = line

@@ -1,0 +1,202 @@
+"""The panel's inputs: layers of the project, with guesses filled in, and the Register tool's options."""
+
+from __future__ import annotations
+
+import re
+
+from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsDoubleSpinBox, QgsMapCanvas, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import Qt, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QListWidget, QListWidgetItem, QWidget
+
+from arsim_core import ArsimError
+from arsim_qgis.files import Area, RasterFile
+from arsim_qgis.layers import POLYGONS_AND_RASTERS, RASTERS, GeometryType, MapLayer, atlas_of, image_of, wkt_of
+from arsim_qgis.panel._session import AtlasFor
+from arsim_qgis.tools import MODELS, tr
+from arsim_qgis.workflow import Mask, SearchOptions
+
+_NAMES_OF_HEIGHTS = re.compile(r"(?<![a-z])(dem|dtm|dsm|dgm|srtm|elevation|heights?)(?![a-z])", re.IGNORECASE)
+_FOOTPRINT_FIELDS = {"place", "score", "fits", "mirrored"}  # of ARSIM's own output, which is no map
+_LISTED_LAYERS = 3  # that show without scrolling
+_LEAST_LETTERS = 12  # that a box of choices shows
+_LARGEST_NUMBER = 1e6  # a box is as wide as its largest number
+_ID = Qt.ItemDataRole.UserRole
+
+
+class Form(QWidget):
+    """A field has the label and the help of the tool's parameter, so that a refusal's advice names it."""
+
+    image_changed = pyqtSignal()
+    map_changed = pyqtSignal()
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__()
+        self._canvas, self._project = canvas, QgsProject.instance()
+        self._tool = QgsApplication.processingRegistry().createAlgorithmById("arsim:register")
+        main = QFormLayout(self)
+        main.setContentsMargins(0, 0, 0, 0)
+        self.image = self._row(main, "INPUT", _layer_box(RASTERS))
+        self.maps = self._row(main, "MAP", QListWidget())
+        self.maps.setFixedHeight(self.fontMetrics().height() * (_LISTED_LAYERS + 1))
+        self.elevation = self._row(main, "ELEVATION", _layer_box(RASTERS))
+        self.search_area = self._row(main, "SEARCH_AREA", _choice([tr("Automatic"), tr("The current view")]))
+
+        group = QgsCollapsibleGroupBoxBasic(tr("Options"))
+        main.addRow(group)
+        more = QFormLayout(group)
+        self.model = self._row(more, "MODEL", _choice(self._tool.parameterDefinition("MODEL").options()))
+        names = "MAX_SHIFT", "MAX_ROTATION", "MAX_SCALE", "MAX_ERROR", "GROUND_PIXEL"
+        self.numbers = {name: self._row(more, name, self._number_box(name)) for name in names}
+        self.mirror = self._row(more, "MIRROR", QCheckBox())
+        self.mask = self._row(more, "MASK", _layer_box(POLYGONS_AND_RASTERS))
+        more.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
+        group.setCollapsed(True)
+
+        self.image.layerChanged.connect(self.image_changed)
+        self.maps.itemChanged.connect(self.map_changed)
+
+    @property
+    def map_layers(self) -> list[QgsVectorLayer]:
+        items = map(self.maps.item, range(self.maps.count()))
+        chosen = (
+            self._project.mapLayer(item.data(_ID)) for item in items if item.checkState() == Qt.CheckState.Checked
+        )
+        return [layer for layer in chosen if layer is not None]
+
+    @property
+    def layers(self) -> list[QgsMapLayer]:
+        """All that are chosen."""
+        single = (box.currentLayer() for box in (self.image, self.elevation, self.mask))
+        return [*self.map_layers, *(layer for layer in single if layer is not None)]
+
+    @property
+    def chosen_model(self) -> str:
+        return list(MODELS)[self.model.currentIndex()]
+
+    @property
+    def view(self) -> Area:
+        box, crs = self._canvas.extent(), self._canvas.mapSettings().destinationCrs()
+        return Area((box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()), wkt_of(crs))
+
+    def opened_image(self) -> RasterFile:
+        if self.image.currentLayer() is None:
+            raise ArsimError(tr("Choose an image."))
+        image = image_of(self.image.currentLayer())
+        if self.elevation.currentLayer() is not None:
+            image.elevation = image_of(self.elevation.currentLayer())
+        return image
+
+    def atlas_for(self) -> AtlasFor:
+        """The map as it stands now."""
+        layers, heights = MapLayer.all_of(self.map_layers), self.elevation.currentLayer()
+        elevation, context = None if heights is None else image_of(heights), self._project.transformContext()
+        return lambda poll: atlas_of(layers, elevation, context, poll=poll)
+
+    def search_options(self) -> SearchOptions:
+        if not self.map_layers and self.elevation.currentLayer() is None:
+            raise ArsimError(
+                tr("Nothing was given to match the image with. Tick map layers, or choose an elevation model.")
+            )
+        numbers = {name: box.value() for name, box in self.numbers.items()}
+        return SearchOptions(
+            max_shift=numbers["MAX_SHIFT"] / 100,
+            max_rotation=numbers["MAX_ROTATION"],
+            max_scale=numbers["MAX_SCALE"] / 100,
+            model=self.chosen_model,
+            max_error_px=numbers["MAX_ERROR"] or None,
+            ground_pixel=numbers["GROUND_PIXEL"] or None,
+            search_area=self.view if self.search_area.currentIndex() else None,
+            mirror=self.mirror.isChecked(),
+            mask=self._mask(),
+        )
+
+    def fill(self, image: QgsMapLayer | None, maps: list[QgsMapLayer], elevation: QgsMapLayer | None) -> None:
+        self.image.setLayer(image)
+        self.elevation.setLayer(elevation)
+        self._list_maps({layer.id() for layer in maps})
+
+    @pyqtSlot()
+    def follow_project(self) -> None:
+        """Lists its layers anew. What the user has chosen stays, and what is open is guessed."""
+        items = map(self.maps.item, range(self.maps.count()))
+        known = {item.data(_ID) for item in items}
+        nodes = [node for node in self._project.layerTreeRoot().findLayers() if node.layer() is not None]
+        visible = [node.layer() for node in nodes if node.isVisible()]
+        guessed = {
+            layer.id() for layer in visible if _is_map(layer) and not set(layer.fields().names()) >= _FOOTPRINT_FIELDS
+        }
+        self._list_maps({layer.id() for layer in self.map_layers} | (guessed - known))
+        if self.image.currentLayer() is None:
+            self._guess_image([self._canvas.currentLayer(), *visible, *(node.layer() for node in nodes)])
+
+    def _guess_image(self, layers: list[QgsMapLayer | None]) -> None:
+        """The first that may be one. Only a raw image is given an elevation model: another has no relief in it."""
+        files = [layer for layer in layers if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"]
+        heights = [layer for layer in files if layer.bandCount() == 1 and _NAMES_OF_HEIGHTS.search(layer.name())]
+        if images := [layer for layer in files if layer not in heights]:
+            self.image.setLayer(images[0])
+            self.elevation.setLayer(heights[0] if heights and _is_raw(images[0]) else None)
+
+    def _list_maps(self, chosen: set[str]) -> None:
+        self.maps.clear()
+        for layer in filter(_is_map, (node.layer() for node in self._project.layerTreeRoot().findLayers())):
+            item = QListWidgetItem(layer.name())
+            item.setData(_ID, layer.id())
+            item.setCheckState(Qt.CheckState.Checked if layer.id() in chosen else Qt.CheckState.Unchecked)
+            self.maps.addItem(item)
+        self.map_changed.emit()
+
+    def _mask(self) -> Mask | None:
+        layer = self.mask.currentLayer()
+        if isinstance(layer, QgsVectorLayer):
+            return atlas_of([MapLayer(layer)], None, self._project.transformContext(), poll=lambda: None).source
+        return None if layer is None else image_of(layer)
+
+    def _row(self, layout: QFormLayout, name: str, field: QWidget) -> QWidget:
+        parameter = self._tool.parameterDefinition(name)
+        field.setToolTip(f"<p>{parameter.help()}</p>")
+        layout.addRow(parameter.description(), field)
+        return field
+
+    def _number_box(self, name: str) -> QgsDoubleSpinBox:
+        """One that is optional is not set at 0."""
+        parameter, box = self._tool.parameterDefinition(name), QgsDoubleSpinBox()
+        box.setRange(parameter.minimum(), min(parameter.maximum(), _LARGEST_NUMBER))
+        box.setClearValue(parameter.defaultValue() or 0, "" if parameter.defaultValue() else tr("Not set"))
+        box.clear()
+        return box
+
+
+def _is_map(layer: QgsMapLayer | None) -> bool:
+    kinds = GeometryType.LINE, GeometryType.POLYGON, GeometryType.MIXED
+    return isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.geometryType() in kinds
+
+
+def _is_raw(layer: QgsRasterLayer) -> bool:
+    try:
+        image = image_of(layer)
+    except ArsimError:  # Find will say why
+        return False
+    return not image.is_placed or image.placement.geotransform is None
+
+
+def _layer_box(kinds: object) -> QgsMapLayerComboBox:
+    box = QgsMapLayerComboBox()
+    box.setFilters(kinds)
+    box.setAllowEmptyLayer(True)
+    box.setLayer(None)
+    return _narrow(box)
+
+
+def _choice(labels: list[str]) -> QComboBox:
+    box = QComboBox()
+    box.addItems(labels)
+    return _narrow(box)
+
+
+def _narrow(box: QComboBox) -> QComboBox:
+    """A long name must not widen the dock."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(_LEAST_LETTERS)
+    return box

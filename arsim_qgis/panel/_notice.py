@@ -1,0 +1,81 @@
+"""After a tool has refused: its report, its points and the panel, each one click away."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from html import escape
+
+from qgis.core import Qgis, QgsProject
+from qgis.gui import QgisInterface, QgsMessageBar, QgsProcessingAlgorithmDialogBase
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QApplication, QPushButton
+
+from arsim_qgis.layers import Features, memory_layer, style_control_points
+from arsim_qgis.tools import Refused, icon, tr
+from arsim_qgis.workflow import point_table
+
+_RESULTS_MODULE = "processing.core.ProcessingResults"  # the Processing plugin may be switched off
+
+
+class Notice:
+    """It shows in the tool's dialog while that is open, and else over the canvas."""
+
+    def __init__(self, iface: QgisInterface, refused: Refused, open_panel: Callable[[Refused], None]) -> None:
+        name = refused.inputs["INPUT"][0].name
+        self._dialog = _open_dialog()
+        self._bar: QgsMessageBar = iface.messageBar() if self._dialog is None else self._dialog.messageBar()
+        self._item = self._bar.createMessage(tr("Refused"), escape(name))
+        if refused.report:
+            self._add_button(tr("Open Report"), partial(open_page, refused.report))
+            _list_among_results(refused.report, tr("Report of the refusal: {}").format(name))
+        if refused.finding.candidates:
+            self._add_button(tr("Load Points"), partial(_load_points, refused, name))
+        self._add_button(tr("Fix in Panel"), partial(self._hand_over, partial(open_panel, refused)))
+        self._bar.pushWidget(self._item, Qgis.MessageLevel.Warning)
+
+    def withdraw(self) -> None:
+        if not sip.isdeleted(self._item) and not sip.isdeleted(self._bar):
+            self._bar.popWidget(self._item)
+
+    def _add_button(self, title: str, do: Callable[[], object]) -> None:
+        button = QPushButton(title, self._item)
+        button.setAutoDefault(False)
+        button.clicked.connect(lambda _checked: do())
+        self._item.layout().addWidget(button)
+
+    def _hand_over(self, open_panel: Callable[[], None]) -> None:
+        open_panel()
+        if self._dialog is not None:  # it would hide the canvas
+            self._dialog.close()
+
+
+def open_page(path: str) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(path))
+
+
+def _open_dialog() -> QgsProcessingAlgorithmDialogBase | None:
+    for window in QApplication.topLevelWidgets():
+        tool = window.algorithm() if isinstance(window, QgsProcessingAlgorithmDialogBase) else None
+        if tool is not None and window.isVisible() and tool.id() in ("arsim:register", "arsim:findcontrolpoints"):
+            return window
+    return None
+
+
+def _list_among_results(report: str, title: str) -> None:
+    """Else the Results Viewer would go on showing the last success."""
+    if results := sys.modules.get(_RESULTS_MODULE):
+        results.resultsList.addResult(icon=icon("registration"), name=title, timestamp=time.localtime(), result=report)
+
+
+def _load_points(refused: Refused, name: str) -> None:
+    """As they would be in a result, so that 'Rectify image' takes them. Their field `refused` has the refusal."""
+    image, guess = refused.finding.candidates[0]
+    table = point_table(guess.points, image, overruled=str(refused.finding.outcome))
+    layer = memory_layer(Features.of_table(table), tr("{} refused points").format(name))
+    style_control_points(layer)
+    QgsProject.instance().addMapLayer(layer)

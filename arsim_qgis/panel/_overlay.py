@@ -1,0 +1,206 @@
+"""A draft on the canvas. Its picture is a layer of the canvas alone, so the project stays as it is."""
+
+from __future__ import annotations
+
+from collections import deque
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from qgis.core import QgsMapLayer, QgsPointXY, QgsProject, QgsRasterLayer, QgsRectangle
+from qgis.gui import QgsMapCanvas
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
+
+from arsim_core import Placement
+from arsim_core.base import Bounds
+from arsim_qgis.files import RasterFile
+from arsim_qgis.layers import move_by_qgis, wkt_of
+from arsim_qgis.panel._background import Latest
+from arsim_qgis.panel._draft import Draft
+from arsim_qgis.panel._markers import Markers
+from arsim_qgis.panel._picture import Band, MemoryRaster, Sampler, grid_in
+from arsim_qgis.panel._sight import Sight
+
+_KEPT_PICTURES = 3  # the canvas may still be drawing an earlier one
+_CLOSE_UP = 160  # image pixels across the view, around a point
+_MARGIN = 1.1  # of the view around an image
+_SMALL = 1 / 5  # of the view's width: a narrower image is zoomed to
+
+
+class _Picture(NamedTuple):
+    sight: Sight
+    raster: MemoryRaster | None  # None where the image lies outside the view
+
+
+class Overlay(QObject):
+    failed = pyqtSignal(str)
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__()
+        self.markers = Markers(canvas)
+        self._canvas = canvas
+        self._drafts: list[Draft] = []  # the one that shows, and the other candidates
+        self._image_layer: QgsRasterLayer | None = None
+        self._map_ids: set[str] = set()
+        self._sampler: Sampler | None = None
+        self._shown: Sight | None = None
+        self._pictures: deque[tuple[QgsRasterLayer | None, MemoryRaster | None]] = deque(maxlen=_KEPT_PICTURES)
+        self._projects_layers: list[QgsMapLayer] = canvas.layers()  # as QGIS has last set them
+        self._is_arranging = False
+        self._opacity = 1.0
+        self._painter = Latest()
+        self._painter.succeeded.connect(self._take)
+        self._painter.failed.connect(self.failed)
+        canvas.layersChanged.connect(self._note_layers)
+        canvas.extentsChanged.connect(self._repaint)
+        canvas.destinationCrsChanged.connect(self._redraw)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._painter.is_busy
+
+    @property
+    def layer(self) -> QgsRasterLayer | None:
+        return self._pictures[-1][0] if self._pictures else None
+
+    @property
+    def sight(self) -> Sight | None:
+        """The image as the user sees it now, which is as it was before while the picture is mostly faded."""
+        if self._shown and self._opacity < 1 / 2 and self._has_before:
+            return self._sight(self._shown.image, self._shown.image.placement)
+        return self._shown
+
+    def show(self, draft: Draft, rivals: list[Draft], image_layer: QgsRasterLayer, map_ids: set[str]) -> None:
+        is_moved = not self._drafts or self._drafts[0].placement is not draft.placement
+        bands = _bands_of(image_layer)
+        if self._sampler is None or image_layer is not self._image_layer or self._sampler.bands != bands:
+            self._sampler, is_moved = Sampler(draft.image, bands), True
+        self._drafts, self._image_layer, self._map_ids = [draft, *rivals], image_layer, map_ids
+        self._mark()
+        self._repaint() if is_moved else self._arrange()
+
+    def clear(self) -> None:
+        self._painter.discard()
+        self._drafts, self._sampler, self._shown = [], None, None
+        self.markers.clear()
+        self._arrange()
+        self._image_layer = None
+        self._pictures.clear()
+
+    def shut_down(self) -> None:
+        self.clear()
+        self._painter.shut_down()
+        self.markers.remove()
+        self._canvas.layersChanged.disconnect(self._note_layers)
+        self._canvas.extentsChanged.disconnect(self._repaint)
+        self._canvas.destinationCrsChanged.disconnect(self._redraw)
+
+    def fade(self, opacity: float) -> None:
+        """0 shows the image as it was before."""
+        self._opacity = opacity
+        if self.layer is not None:
+            self.layer.renderer().setOpacity(opacity)
+            self.layer.triggerRepaint()
+        self._arrange()
+
+    def bring_into_view(self, draft: Draft) -> None:
+        """Unless it shows well enough already."""
+        if bounds := self._sight(draft.image, draft.placement).bounds:
+            footprint, view = QgsRectangle(*bounds), self._canvas.extent()
+            is_in_view = view.contains(footprint.center()) or footprint.contains(view.center())
+            if not is_in_view or footprint.width() < _SMALL * view.width():
+                self._zoom(footprint.center(), _MARGIN * footprint.width(), _MARGIN * footprint.height())
+
+    def zoom_to_point(self, draft: Draft, index: int) -> None:
+        sight, point = self._sight(draft.image, draft.placement), draft.points[index : index + 1]
+        (centre,), side = sight.on_canvas(point.xy), max(_CLOSE_UP, 3 * np.nan_to_num(draft.residuals[index]))
+        width = side * sight.pixel_size(point.colrow[0])
+        if np.isfinite([*centre, width]).all():
+            self._zoom(QgsPointXY(*centre), width, width)
+
+    def _zoom(self, centre: QgsPointXY, width: float, height: float) -> None:
+        self._canvas.setExtent(QgsRectangle.fromCenterAndSize(centre, width, height))
+        self._canvas.refresh()
+
+    def _sight(self, image: RasterFile, placement: Placement) -> Sight:
+        crs = wkt_of(self._canvas.mapSettings().destinationCrs())
+        return Sight(image, placement, crs, move_by_qgis(QgsProject.instance().transformContext()))
+
+    @property
+    def _has_before(self) -> bool:
+        return bool(self._drafts) and not self._drafts[0].settings.is_new
+
+    def _mark(self) -> None:
+        draft, *rivals = self._drafts
+        outlines = [self._sight(rival.image, rival.placement).outline for rival in rivals]
+        self.markers.show(draft, self._sight(draft.image, draft.placement), outlines)
+
+    @pyqtSlot()
+    def _redraw(self) -> None:
+        if self._drafts:
+            self._mark()
+            self._repaint()
+
+    @pyqtSlot()
+    def _repaint(self) -> None:
+        if self._drafts and self._sampler:
+            draft, settings = self._drafts[0], self._canvas.mapSettings()
+            view = settings.visibleExtent()
+            box = view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()
+            sight = self._sight(draft.image, draft.placement)
+            self._painter.start(partial(_painted, self._sampler, sight, box, settings.mapUnitsPerPixel()))
+
+    @pyqtSlot(object)
+    def _take(self, picture: _Picture) -> None:
+        self._shown = picture.sight
+        self._pictures.append((self._layer_of(picture.raster) if picture.raster else None, picture.raster))
+        self._arrange()
+
+    def _layer_of(self, raster: MemoryRaster) -> QgsRasterLayer:
+        options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
+        options.skipCrsValidation = True
+        layer = QgsRasterLayer(raster.name, "ARSIM preview", "gdal", options)
+        layer.setCrs(self._canvas.mapSettings().destinationCrs())
+        if self._image_layer is not None and self._image_layer.renderer():
+            layer.setRenderer(self._image_layer.renderer().clone())
+        layer.renderer().setAlphaBand(-1)  # what that hides has no data here
+        layer.renderer().setOpacity(self._opacity)
+        return layer
+
+    @pyqtSlot()
+    def _note_layers(self) -> None:
+        if not self._is_arranging:
+            own = [layer for layer, _ in self._pictures]
+            self._projects_layers = [layer for layer in self._canvas.layers() if layer not in own]
+            if self._shown:
+                self._arrange()
+
+    def _arrange(self) -> None:
+        """The picture right under the map. The image's own layer shows only under that, while it is faded."""
+        layers = [layer for layer in self._projects_layers if not sip.isdeleted(layer)]
+        if self._shown:
+            layers = [layer for layer in layers if layer is not self._image_layer]
+            under = max((index + 1 for index, layer in enumerate(layers) if layer.id() in self._map_ids), default=0)
+            before = self._image_layer if self._opacity < 1 and self._has_before else None
+            layers[under:under] = [layer for layer in (self.layer, before) if layer is not None]
+        self._is_arranging = True
+        self._canvas.setLayers(layers)
+        self._is_arranging = False
+
+
+def _bands_of(layer: QgsRasterLayer) -> list[Band]:
+    """Those of its style, without the alpha band."""
+    renderer, provider = layer.renderer(), layer.dataProvider()
+    numbers = (
+        sorted({number for number in renderer.usesBands() if number > 0} - {renderer.alphaBand()}) if renderer else []
+    )
+    return [Band(number, provider.bandScale(number), provider.bandOffset(number)) for number in numbers or [1]]
+
+
+def _painted(sampler: Sampler, sight: Sight, view: Bounds, pixel: float) -> _Picture:
+    """Runs in the background."""
+    grid = grid_in(view, pixel, sight.bounds) if sight.bounds else None
+    if grid is None:
+        return _Picture(sight, None)
+    return _Picture(sight, MemoryRaster(sampler.values(sight.view, grid), sampler.bands, grid, sight.crs))

@@ -1,0 +1,339 @@
+"""The dock: its buttons, and what each does."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject
+from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
+from qgis.PyQt.QtCore import Qt, QTimer, pyqtSlot
+from qgis.PyQt.QtGui import QKeySequence
+from qgis.PyQt.QtWidgets import (
+    QAbstractScrollArea,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QShortcut,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from arsim_core import ArsimError
+from arsim_qgis.files import Area, where_shapes_hold, without_secrets
+from arsim_qgis.layers import file_of
+from arsim_qgis.panel._controls import Fader, Progress
+from arsim_qgis.panel._draft import Draft
+from arsim_qgis.panel._form import Form
+from arsim_qgis.panel._notice import open_page
+from arsim_qgis.panel._overlay import Overlay
+from arsim_qgis.panel._point_tool import PointTool
+from arsim_qgis.panel._saving import asked_destinations, load, may_overrule, sources_of, write
+from arsim_qgis.panel._session import AtlasFor, Session
+from arsim_qgis.panel._table import PointTable
+from arsim_qgis.panel._verdict import Verdict
+from arsim_qgis.tools import Refused, tr
+from arsim_qgis.workflow import Destinations, Finding, spread_over
+
+_WIDTH = 46  # in digits: that of the table
+_DROPPED_SHARE = 0.7  # of the view's shorter side, so that the map shows around a dropped image
+
+
+class Panel(QgsDockWidget):
+    def __init__(self, iface: QgisInterface) -> None:
+        super().__init__("ARSIM")
+        self.setObjectName("ArsimPanel")
+        self._canvas, self._project = iface.mapCanvas(), QgsProject.instance()
+        self._task_layers: set[str] = set()  # the ids of those that the task reads
+        self._saved_layers: list[str] = []
+        self.session, self.overlay, self.form = Session(), Overlay(self._canvas), Form(self._canvas)
+        self.tool = PointTool(self._canvas, self.session, self.overlay, lambda: self.form.map_layers)
+        self.verdict, self.table, self.progress, self.fader = Verdict(), PointTable(), Progress(), Fader()
+        self.candidates, self.prompt = QComboBox(), QLabel()
+        self.buttons: dict[str, QToolButton] = {}
+        self._lay_out()
+        self._connect()
+        self.form.follow_project()
+        iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)  # it needs the whole height
+        width = self.fontMetrics().horizontalAdvance("0" * _WIDTH)
+        iface.mainWindow().resizeDocks([self], [width], Qt.Orientation.Horizontal)
+
+    def take_over(self, refused: Refused) -> None:
+        """From a tool."""
+        image, maps, heights = (
+            [
+                layer
+                for reference in refused.inputs.get(name, ())
+                if (layer := reference.in_project(self._project)) is not None
+            ]
+            for name in ("INPUT", "MAP", "ELEVATION")
+        )
+        self.form.fill(next(iter(image), None), maps, next(iter(heights), None))
+        self.session.clear()
+        if image:
+            self.session.take(refused.finding)
+
+    def shut_down(self) -> None:
+        """Leaves QGIS as it was."""
+        self._project.layersWillBeRemoved["QStringList"].disconnect(self._release)
+        self._project.layersRemoved.disconnect(self._follower.start_soon)
+        self._project.layersAdded.disconnect(self._follower.start_soon)
+        self._follower.stop()
+        self.form.blockSignals(True)
+        self.fader.stop()
+        self._canvas.unsetMapTool(self.tool)
+        self.session.shut_down()
+        self.session.changed.disconnect(self._refresh)
+        self.visibilityChanged.disconnect(self._refresh)
+        self.overlay.shut_down()
+        self.tool.deleteLater()
+
+    def _lay_out(self) -> None:
+        """What changes its height lies under the table, so that nothing moves away under the mouse."""
+        add, keys = self._button, QKeySequence.StandardKey
+        finding = _row(
+            add("Find", "mActionStart", self._find, "Seek the map in the image."),
+            add("Drop into View", "mActionAddImage", self._drop, "Lay the image into the view, to seek it there."),
+        )
+        editing = _row(
+            add("Edit Points", "mActionCapturePoint", self._edit, "Add a point by two clicks, or drag one."),
+            add("Find Again", "mActionRefresh", self._find_again, "Search from where your points put the image."),
+            add("Undo", "mActionUndo", self.session.undo, "Undo", keys.Undo),
+            add("Redo", "mActionRedo", self.session.redo, "Redo", keys.Redo),
+        )
+        saving = _row(
+            add("Save…", "mActionFileSave", self._save, "Write the image, the points and the report."),
+            add("Report", "mActionHelpContents", self._report, "Open the report without saving."),
+        )
+        self.buttons["Edit Points"].setCheckable(True)
+        self.prompt.setWordWrap(True)
+        self.prompt.hide()
+        scrolled = QgsScrollArea()
+        scrolled.setWidgetResizable(True)
+        scrolled.setFrameShape(QFrame.Shape.NoFrame)
+        scrolled.setWidget(_column(self.form, finding, self.fader, editing, self.table, margin=0))
+        self.setWidget(_column(scrolled, self.prompt, self.progress, self.verdict, self.candidates, saving, margin=6))
+
+    def _button(
+        self, title: str, icon: str, do: Callable[[], None], help: str, key: QKeySequence.StandardKey | None = None
+    ) -> QToolButton:
+        """One with a key shows only its icon."""
+        button = self.buttons[title] = QToolButton()
+        button.setText(tr(title))
+        button.setToolTip(tr(help))
+        button.setIcon(QgsApplication.getThemeIcon(f"/{icon}.svg"))
+        button.clicked.connect(lambda _checked: self._attempt(do))
+        if key is None:
+            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        else:
+            QShortcut(QKeySequence(key), self, button.click, context=Qt.ShortcutContext.WidgetWithChildrenShortcut)
+        return button
+
+    def _connect(self) -> None:
+        session, form = self.session, self.form
+        session.changed.connect(self._refresh)
+        session.arrived.connect(self._look_at_draft)
+        self.visibilityChanged.connect(self._refresh)
+        form.image_changed.connect(session.clear)
+        form.map_changed.connect(self._refresh)
+        form.model.activated.connect(self._change_model)
+        self.overlay.failed.connect(session.tell)
+        self.fader.faded.connect(self.overlay.fade)
+        self.candidates.activated.connect(session.choose)
+        self.table.switched.connect(self._switch, Qt.ConnectionType.QueuedConnection)  # it resets the table
+        self.table.picked.connect(self._zoom_to_point)
+        self.tool.prompted.connect(self._show_prompt)
+        self.tool.touched.connect(self._select)
+        self._follower = _Soon(self, form.follow_project)  # the layer tree changes after the project
+        self._project.layersAdded.connect(self._follower.start_soon)
+        self._project.layersRemoved.connect(self._follower.start_soon)
+        self._project.layersWillBeRemoved["QStringList"].connect(self._release)
+
+    def _attempt(self, do: Callable[[], None]) -> None:
+        try:
+            do()
+        except ArsimError as error:
+            self.session.tell(without_secrets(str(error)))
+
+    # What the buttons do.
+
+    def _find(self) -> None:
+        self.session.find(self.form.opened_image(), self._atlas_for(), self.form.search_options())
+
+    def _find_again(self) -> None:
+        if draft := self.session.draft:
+            self.session.find_again(draft, self._atlas_for(), self.form.search_options())
+
+    def _drop(self) -> None:
+        (west, south, east, north), crs = self.form.view
+        x, y, half = (west + east) / 2, (south + north) / 2, _DROPPED_SHARE * min(east - west, north - south) / 2
+        area = where_shapes_hold(
+            Area((x - half, y - half, x + half, y + half), crs), self.form.atlas_for()(lambda: None)
+        )
+        self.session.put(Draft.as_it_lies(spread_over(self.form.opened_image(), area), is_new=True))
+        self.form.search_area.setCurrentIndex(1)
+
+    def _edit(self) -> None:
+        if self._canvas.mapTool() is self.tool:
+            self._canvas.unsetMapTool(self.tool)
+            return
+        if self.session.draft is None:
+            image = self.form.opened_image()
+            image.crs = image.crs or self.form.atlas_for()(lambda: None).crs
+            self.session.put(Draft.as_it_lies(image, is_new=False)) if image.is_placed else self._drop()
+        self.fader.stop()
+        self._canvas.setMapTool(self.tool)
+
+    def _save(self) -> None:
+        draft, image = self.session.draft, self.form.image.currentLayer()
+        if not draft or not draft.finding or (draft.refusal and not may_overrule(self, draft.refusal)):
+            return
+        if paths := asked_destinations(self, image):
+            earlier = [layer for key in self._saved_layers if (layer := self._project.mapLayer(key)) is not None]
+            # Windows cannot replace a file that is loaded.
+            self._project.removeMapLayers(
+                [layer.id() for layer in earlier if file_of(layer) in paths and layer not in self.form.layers]
+            )
+            self._write(draft.finding, paths, self._load)
+
+    def _report(self) -> None:
+        draft = self.session.draft
+        is_untouched = (
+            not draft or not draft.result or (draft.refusal and not draft.is_edited and self._candidate(draft) == 0)
+        )
+        if finding := self.session.refused if is_untouched else draft and draft.finding:
+            path = Path(QgsProcessingUtils.tempFolder(), f"arsim-{uuid.uuid4().hex}.html")
+            self._write(finding, Destinations(report=str(path)), lambda written: open_page(written.report))
+
+    def _write(self, finding: Finding, paths: Destinations, then: Callable[[Destinations], None]) -> None:
+        do = partial(write, finding, paths, sources_of(self.form.layers), self._atlas_for())
+        self.session.start(tr("ARSIM: writing"), do, then)
+
+    def _load(self, written: Destinations) -> None:
+        self._saved_layers += load(written, self.form.image.currentLayer(), self._map_ids)
+        names = ", ".join(Path(path).name for path in written if path)
+        self.session.tell(f"{tr('Saved {}.').format(names)} {self.session.message}".strip())
+
+    def _atlas_for(self) -> AtlasFor:
+        """For a task."""
+        self._task_layers = {layer.id() for layer in self.form.layers}
+        return self.form.atlas_for()
+
+    # What follows from a change.
+
+    @property
+    def _map_ids(self) -> set[str]:
+        return {layer.id() for layer in self.form.map_layers}
+
+    def _candidate(self, draft: Draft) -> int:
+        """Its place among the candidates, or -1."""
+        origins = [candidate.origin for candidate in self.session.candidates]
+        return origins.index(draft.origin) if draft.origin in origins else -1
+
+    @pyqtSlot()
+    def _refresh(self) -> None:
+        session, draft, image = self.session, self.session.draft, self.form.image.currentLayer()
+        self.verdict.state(draft, session.message)
+        self.table.show_points(draft)
+        self.progress.follow(session.task)
+        self.fader.setEnabled(draft is not None)
+        self.candidates.clear()
+        self.candidates.addItems(tr("Refused candidate {}").format(n + 1) for n in range(len(session.candidates)))
+        self.candidates.setCurrentIndex(self._candidate(draft) if draft else -1)
+        self.candidates.setVisible(len(session.candidates) > 1)
+        is_idle = session.task is None and image is not None
+        has_result = bool(draft and draft.result)
+        can_do = {
+            "Find Again": bool(draft and draft.own_points.used.any()),
+            "Undo": session.can_undo,
+            "Redo": session.can_redo,
+            "Save…": has_result,
+            "Report": has_result or bool(session.refused and session.refused.has_evidence),
+        }
+        for title, button in self.buttons.items():
+            button.setEnabled(is_idle and can_do.get(title, True))
+        if draft and image is not None and self.isVisible():
+            is_candidate = self._candidate(draft) >= 0
+            rivals = [other for other in session.candidates if is_candidate and other.origin is not draft.origin]
+            self.overlay.show(draft, rivals, image, self._map_ids)
+            self.overlay.markers.select(self.table.selected)
+        else:
+            self.overlay.clear()
+        if not (draft and is_idle and self.isVisible()):
+            self._canvas.unsetMapTool(self.tool)
+
+    @pyqtSlot()
+    def _look_at_draft(self) -> None:
+        self._select(None)
+        if self.session.draft:
+            self.overlay.bring_into_view(self.session.draft)
+
+    @pyqtSlot()
+    def _change_model(self) -> None:
+        if (draft := self.session.draft) and self.session.task is None:
+            self.session.put(draft.with_model(self.form.chosen_model))
+
+    @pyqtSlot(int, bool)
+    def _switch(self, index: int, is_on: bool) -> None:
+        if (draft := self.session.draft) and self.session.task is None and index < len(draft.points):
+            self.session.put(draft.switched(index, on=is_on))
+
+    @pyqtSlot(int)
+    def _zoom_to_point(self, index: int) -> None:
+        if self.session.draft:
+            self.overlay.zoom_to_point(self.session.draft, index)
+            self.overlay.markers.select(index)
+
+    def _select(self, index: int | None) -> None:
+        self.table.select(index)
+        self.overlay.markers.select(index)
+
+    @pyqtSlot(str)
+    def _show_prompt(self, text: str) -> None:
+        self.prompt.setText(text)
+        self.prompt.setVisible(bool(text))
+        self.buttons["Edit Points"].setChecked(bool(text))
+
+    @pyqtSlot("QStringList")
+    def _release(self, ids: list[str]) -> None:
+        """Before layers go. A task must not read on in one, and the image's box must not pass to another by itself."""
+        for box in (self.form.image, self.form.elevation, self.form.mask):
+            if box.currentLayer() is not None and box.currentLayer().id() in ids:
+                box.setLayer(None)
+        if self._task_layers.intersection(ids):
+            self.session.abandon_task(tr("Cancelled, since one of its layers was removed."))
+
+
+class _Soon(QTimer):
+    """Calls once when the event loop is reached, however often it was started."""
+
+    def __init__(self, parent: QWidget, do: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self.setSingleShot(True)
+        self.timeout.connect(do)
+
+    @pyqtSlot()
+    def start_soon(self) -> None:
+        self.start(0)
+
+
+def _row(*widgets: QWidget) -> QWidget:
+    row = QHBoxLayout(holder := QWidget())
+    row.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        row.addWidget(widget)
+    row.addStretch()
+    return holder
+
+
+def _column(*widgets: QWidget, margin: int) -> QWidget:
+    """What scrolls takes the room that is left."""
+    column = QVBoxLayout(holder := QWidget())
+    column.setContentsMargins(margin, margin, margin, margin)
+    for widget in widgets:
+        column.addWidget(widget, stretch=int(isinstance(widget, QAbstractScrollArea)))
+    return holder

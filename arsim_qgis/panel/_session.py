@@ -1,0 +1,150 @@
+"""The user's work on one image: its drafts, with undo, and the task that is running."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
+
+from arsim_core import ControlPoints, Refusal
+from arsim_qgis.files import Atlas, RasterFile
+from arsim_qgis.panel._background import Latest, Task
+from arsim_qgis.panel._draft import Draft
+from arsim_qgis.tools import tr
+from arsim_qgis.workflow import Finding, SearchOptions, Work, find
+
+AtlasFor = Callable[[Callable[[], None]], Atlas]
+"""Gives the map. It takes a function that is called while that is read, and raises to cancel."""
+
+
+class Session(QObject):
+    changed = pyqtSignal()
+    arrived = pyqtSignal()  # a draft that may lie anywhere
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.candidates: list[Draft] = []  # of the last search
+        self.refused: Finding | None = None  # the last search, if it was refused
+        self.task: Task | None = None
+        self.message = ""  # what went wrong last, or else what the last task warned of
+        self._history: list[Draft] = []
+        self._position = -1
+        self._fitter = Latest()
+        self._fitter.succeeded.connect(self._take_fit)
+        self._fitter.failed.connect(self.tell)
+
+    @property
+    def draft(self) -> Draft | None:
+        return self._history[self._position] if self._history else None
+
+    @property
+    def is_fitting(self) -> bool:
+        return self._fitter.is_busy
+
+    @property
+    def can_undo(self) -> bool:
+        return self._position > 0
+
+    @property
+    def can_redo(self) -> bool:
+        return self._position < len(self._history) - 1
+
+    def put(self, draft: Draft) -> None:
+        self._history[self._position + 1 :] = [draft]
+        self._go_to(self._position + 1)
+
+    def undo(self) -> None:
+        if self.can_undo:
+            self._go_to(self._position - 1)
+
+    def redo(self) -> None:
+        if self.can_redo:
+            self._go_to(self._position + 1)
+
+    def choose(self, index: int) -> None:
+        """Another candidate. The user's points stay, if it is in the same CRS."""
+        draft, chosen = self.draft, self.candidates[index]
+        keeps_points = draft and draft.is_own.any() and draft.image.crs == chosen.image.crs
+        self.put(chosen.with_points(draft.points[draft.is_own]) if draft and keeps_points else chosen)
+        self.arrived.emit()
+
+    def find(self, image: RasterFile, atlas_for: AtlasFor, options: SearchOptions) -> None:
+        self.start(
+            tr("ARSIM: finding the image"),
+            lambda work: find(image, atlas_for(work.feedback.poll), options, work),
+            self.take,
+        )
+
+    def find_again(self, draft: Draft, atlas_for: AtlasFor, options: SearchOptions) -> None:
+        """Near where the user's points put the image."""
+        own = draft.own_points
+        near = replace(options, search_area=None, ground_pixel=None, mirror=False, rough_points=lambda _: own)
+
+        def found(work: Work) -> Finding:
+            finding = find(draft.image, atlas_for(work.feedback.poll), near, work)
+            return replace(finding, settings=finding.settings._replace(is_new=draft.settings.is_new))
+
+        self.start(tr("ARSIM: finding the image"), found, partial(self.take, own=own))
+
+    def take(self, finding: Finding, own: ControlPoints | None = None) -> None:
+        """`own` are the points from which the search began. A refusal must not lose them."""
+        message, drafts = self.message, Draft.all_of(finding)
+        self.refused = finding if isinstance(finding.outcome, Refusal) else None
+        self.candidates = drafts if self.refused else []
+        if drafts:
+            self.put(drafts[0].with_points(own) if own is not None and self.refused else drafts[0])
+        elif self.draft is None and finding.image.is_placed:
+            self.put(Draft.as_it_lies(finding.image, is_new=finding.settings.is_new))
+        is_hidden = self.refused and not (self.draft and self.draft.refusal is finding.outcome)
+        self.tell(f"{tr('Refused.')} {finding.outcome}" if is_hidden else message)
+        if drafts:
+            self.arrived.emit()
+
+    def start(self, title: str, do: Callable[[Work], Any], then: Callable[[Any], None]) -> None:
+        """`then` gets what `do` has returned, on the main thread."""
+        self.task, self.message = Task(title, do), ""
+        self.task.succeeded.connect(partial(self._end, then))
+        self.task.failed.connect(partial(self._end, self.tell))
+        self.changed.emit()
+        QgsApplication.taskManager().addTask(self.task)
+
+    def abandon_task(self, why: str = "") -> None:
+        task, self.task = self.task, None
+        if task is not None:
+            task.abandon()
+            self.tell(why)
+
+    @pyqtSlot(str)
+    def tell(self, message: str) -> None:
+        self.message = message
+        self.changed.emit()
+
+    def clear(self) -> None:
+        self.abandon_task()
+        self._fitter.discard()
+        self._history, self._position, self.candidates, self.refused = [], -1, [], None
+        self.tell("")
+
+    def shut_down(self) -> None:
+        self.clear()
+        self._fitter.shut_down()
+
+    def _end(self, then: Callable[[Any], None], value: object) -> None:
+        self.message = " ".join(self.task.warnings) if self.task is not None else ""
+        self.task = None
+        then(value)
+        self.changed.emit()
+
+    def _go_to(self, position: int) -> None:
+        self._position, draft = position, self._history[position]
+        self._fitter.start(draft.fitted) if draft.reasons is None else self._fitter.discard()
+        self.tell("")
+
+    @pyqtSlot(object)
+    def _take_fit(self, draft: Draft) -> None:
+        self._history[self._position] = draft
+        self.changed.emit()

@@ -1,0 +1,55 @@
+"""A placed image as the canvas's CRS shows it. No Qt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arsim_core import Placement
+from arsim_core.base import Bounds, bounds_around, lattice, rim, unwrapped
+from arsim_core.terrain import levelled
+from arsim_qgis.files import RasterFile, Reproject, is_geographic
+from arsim_qgis.workflow import Reprojected
+
+_OUTLINE_POINTS = 16  # along each side, which a warp or a projection may bend
+
+
+@dataclass(frozen=True, eq=False)
+class Sight:
+    image: RasterFile
+    placement: Placement
+    crs: str  # the canvas's
+    move: Reproject
+
+    @cached_property
+    def view(self) -> Placement:
+        """Between the canvas's positions and the image's pixels."""
+        return Reprojected(self.placement, self.image.frame, self.image.crs, self.crs, self.move)
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        """A closed ring, without what the canvas cannot show."""
+        corners = rim(self.image.frame.bounds, _OUTLINE_POINTS).reshape(_OUTLINE_POINTS, 4, 2)
+        ring = self.view.to_map(corners.transpose(1, 0, 2).reshape(-1, 2))
+        return ring[np.isfinite(ring).all(axis=1)]
+
+    @cached_property
+    def bounds(self) -> Bounds | None:
+        places = np.vstack([self.outline, self.view.to_map(lattice(self.image.frame.bounds))])
+        return bounds_around(places) if np.isfinite(places).all(axis=1).any() else None
+
+    def on_canvas(self, xy: np.ndarray) -> np.ndarray:
+        """Positions in the image's CRS."""
+        return self.move(self.image.crs, self.crs)(xy)
+
+    def from_canvas(self, xy: np.ndarray) -> np.ndarray:
+        """Into the image's CRS, and onto its side of the antimeridian."""
+        own = self.move(self.crs, self.image.crs)(xy)
+        return unwrapped(own, self.placement.to_map(np.zeros((1, 2)))[0, 0]) if is_geographic(self.image.crs) else own
+
+    def pixel_size(self, colrow: np.ndarray) -> float:
+        """Of the image at that place, in the canvas's units."""
+        here, *beside = self.on_canvas(levelled(self.placement).to_map(colrow + np.array([(0, 0), (1, 0), (0, 1)])))
+        return float(np.sqrt(abs(np.linalg.det(np.subtract(beside, here)))))

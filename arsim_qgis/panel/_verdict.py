@@ -1,0 +1,82 @@
+"""What the panel says of a draft."""
+
+from __future__ import annotations
+
+from html import escape
+
+import numpy as np
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QLabel
+
+from arsim_qgis.files import metres_per_pixel
+from arsim_qgis.panel._draft import Draft
+from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR, length_text
+from arsim_qgis.tools import tr
+
+_NEUTRAL_COLOUR = "gray"
+_IN_THE_PANEL = {
+    "'Rough points'": "points of your own",
+    "draw a 'Search area'": "set 'Search area' to the current view",
+    "Draw a 'Search area' around": "Set 'Search area' to the current view, and zoom to",
+    "Draw a smaller 'Search area'": "Set 'Search area' to a smaller view",
+    "the report and the footprints show": "the candidates show",
+}
+
+
+class Verdict(QLabel):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWordWrap(True)
+        self.setTextFormat(Qt.TextFormat.RichText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+
+    def state(self, draft: Draft | None, message: str) -> None:
+        """`message` comes first: it is of what happened last."""
+        colour, headline, sentences = _words_for(draft)
+        paragraphs = [f"<b>{escape(headline)}</b> {escape(in_panel(' '.join(sentences)))}"]
+        if message:
+            paragraphs.insert(0, f"<i>{escape(in_panel(message))}</i>")
+        self.setText("<br>".join(paragraphs))
+        self.setStyleSheet(f"QLabel {{ border: 2px solid {colour}; padding: 3px }}")
+
+
+def in_panel(advice: str) -> str:
+    """Where the panel's fields differ from the tool's."""
+    for words, own in _IN_THE_PANEL.items():
+        advice = advice.replace(words, own)
+    return advice
+
+
+def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
+    if draft is None:
+        return _NEUTRAL_COLOUR, "", [tr("Choose the image and the map, and press Find.")]
+    if draft.problem:
+        return BAD_COLOUR, tr("No fit."), [draft.problem]
+    if draft.refusal:
+        figures = [tr("If it is right, its error is about {}.").format(error)] if (error := _error(draft)) else []
+        return BAD_COLOUR, tr("Refused."), [str(draft.refusal), *figures]
+    if not draft.points.used.any():
+        return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add points of your own.")]
+    if draft.rests_on_match:
+        return GOOD_COLOUR, tr("Registered."), _figures(draft)
+    return (
+        _NEUTRAL_COLOUR,
+        tr("Placed by your points alone."),
+        [*_figures(draft), tr("Find Again may improve on them.")],
+    )
+
+
+def _figures(draft: Draft) -> list[str]:
+    if not (result := draft.result):
+        return [tr("Fitting…")]
+    fitted = tr("The {} model, from {} of {} points.").format(result.model, draft.is_in_fit.sum(), len(draft.points))
+    if not (error := _error(draft)):
+        return [fitted, tr("They are too few to estimate the error.")]
+    return [tr("Estimated error: {}.").format(error), fitted, *result.warnings]
+
+
+def _error(draft: Draft) -> str:
+    """Empty while it is unknown."""
+    if draft.result is None or np.isnan(draft.result.error_px):
+        return ""
+    return length_text(draft.result.error_px, metres_per_pixel(draft.image, draft.placement))

@@ -1,0 +1,51 @@
+"""Registration and revision from files to files, as the tools, the panel and the command all run them. No QGIS.
+
+The caller brings an `Atlas`, which reads the map and reprojects by QGIS or by GDAL, and the `Work` that it runs in.
+
+- `find` searches by its `SearchOptions`, with the user's `_hints` and `_masks`, and gives a `Finding`: a result, or a
+  refusal with its `Candidate`s. `fitted` gives one from control points.
+- `stage_rectified` writes the raster by its `OutputOptions`, in any CRS through `_views`.
+- `_evidence` has what goes with it: the report, the error map, and the tables of points and footprints.
+- `save` writes them all to their `Destinations`, together.
+- `revised` is the revision, and `change_table` its output.
+"""
+
+from arsim_qgis.workflow._evidence import announce, error_map, footprint_table, point_table, report_of
+from arsim_qgis.workflow._finding import Candidate, Finding
+from arsim_qgis.workflow._hints import map_over, points_over, spread_over
+from arsim_qgis.workflow._masks import Mask
+from arsim_qgis.workflow._rectified import OutputOptions, stage_rectified
+from arsim_qgis.workflow._revision import change_table, revised
+from arsim_qgis.workflow._saving import Destinations, check_destinations, save
+from arsim_qgis.workflow._search import SearchOptions, find, fitted
+from arsim_qgis.workflow._views import OutputView, Reprojected
+from arsim_qgis.workflow._work import Feedback, Work, working
+
+__all__ = [
+    "Candidate",
+    "Destinations",
+    "Feedback",
+    "Finding",
+    "Mask",
+    "OutputOptions",
+    "OutputView",
+    "Reprojected",
+    "SearchOptions",
+    "Work",
+    "announce",
+    "change_table",
+    "check_destinations",
+    "error_map",
+    "find",
+    "fitted",
+    "footprint_table",
+    "map_over",
+    "point_table",
+    "points_over",
+    "report_of",
+    "revised",
+    "save",
+    "spread_over",
+    "stage_rectified",
+    "working",
+]

@@ -1,0 +1,105 @@
+"""What tells how good a finding is: the log, the report, the error map, the points and the footprints."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Grid, Image, Registration
+from arsim_core.terrain import levelled
+from arsim_qgis.files import (
+    Atlas,
+    FeatureTable,
+    RasterFile,
+    elevation_notes,
+    grid_text,
+    metres_per_pixel,
+    without_secrets,
+)
+from arsim_qgis.report import fit_summary, page_without_pictures, place_summary, report_page, support_summary
+from arsim_qgis.workflow._finding import Finding
+from arsim_qgis.workflow._work import Feedback
+
+_CELLS = 200  # along the error map's longer side: the error changes slowly, but the image's outline should show
+
+
+def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tuple[float | None, float | None]:
+    """Logs the result, and returns its error in pixels and in metres, where those are known."""
+    pixel_metres = metres_per_pixel(image, result.placement)
+    if result.places:
+        feedback.log(place_summary(result, image))
+    feedback.log(fit_summary(result, pixel_metres))
+    feedback.log(support_summary(result, image))
+    for note in elevation_notes(image):
+        feedback.log(note)
+    for warning in result.warnings:
+        feedback.warn(warning)
+    pixels, metres = (None if np.isnan(error) else error for error in (result.error_px, result.error_px * pixel_metres))
+    return pixels, metres
+
+
+def report_of(finding: Finding, atlas: Atlas, feedback: Feedback) -> str:
+    """As HTML."""
+    image, outcome, settings = finding.image, finding.outcome, finding.settings
+    feedback.status("Drawing the report")
+    try:
+        source = atlas.source(image.crs) if atlas.in_crs else None
+        return report_page(image, source, outcome, settings=settings, poll=feedback.poll)
+    except Exception as fault:  # whatever goes wrong in a picture, it must not cost the user the result
+        feedback.poll()  # a cancel is no fault
+        cause = f"The report's pictures could not be drawn: {without_secrets(str(fault)) or type(fault).__name__}"
+        feedback.warn(cause)
+        return page_without_pictures(image, outcome, cause, settings=settings)
+
+
+def error_map(finding: Finding) -> Image:
+    """It lies over the rectified image."""
+    frame, result = finding.image.frame, finding.result
+    placement = levelled(result.placement)
+    west, south, east, north = bounds = placement.map_bounds(frame.bounds)
+    size = max(east - west, north - south) / _CELLS
+    geotransform, width, height = Grid.covering(bounds, (size, size))
+    centres = np.indices((height, width)).reshape(2, -1).T[:, ::-1] + 0.5
+    colrow = placement.to_pixels(AffinePlacement(geotransform).to_map(centres))
+    is_inside = ((colrow >= 0) & (colrow <= frame.bounds[2:])).all(axis=1)
+    errors = np.where(is_inside, result.error_at(colrow), np.nan).reshape(height, width).astype(np.float32)
+    return ArrayImage(errors, geotransform)
+
+
+def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = "") -> FeatureTable:
+    """Each at its place on the map. `overruled` is a refusal in spite of which they are saved."""
+    move = points.xy - image.placement.to_map(points.colrow)
+    columns = {
+        "col": points.colrow[:, 0],
+        "row": points.colrow[:, 1],
+        "used": points.used,
+        "reason": points.reason,
+        "layer": points.layer,
+        "feature": points.feature,
+        "score": points.score,
+        "residual": np.hypot(*points.residual.T),
+        "res_col": points.residual[:, 0],
+        "res_row": points.residual[:, 1],
+        "move_x": move[:, 0],
+        "move_y": move[:, 1],
+        "var_col": points.covariance[:, 0, 0],
+        "cov_colrow": points.covariance[:, 0, 1],
+        "var_row": points.covariance[:, 1, 1],
+        "image_grid": np.full(len(points), grid_text(image), object),
+        "height": points.height,
+    }
+    if overruled:
+        columns["refused"] = np.full(len(points), overruled, object)
+    return FeatureTable("Point", shapely.points(points.xy), columns, image.crs)
+
+
+def footprint_table(finding: Finding) -> FeatureTable:
+    places = finding.outcome.places
+    columns = {
+        "place": np.arange(len(places)) + 1,
+        "score": np.array([place.score for place in places], float),
+        "fits": np.array([place.fits for place in places], bool),
+        "mirrored": np.array([place.mirrored for place in places], bool),
+    }
+    crs = finding.settings.map_crs or finding.image.crs
+    return FeatureTable("Polygon", np.array([place.footprint for place in places], object), columns, crs)

@@ -1,0 +1,116 @@
+"""The rectified image as a file: resampled onto a grid, or with only its georeferencing corrected."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from arsim_core import ArsimError, Grid, Placement, Registration, rectify
+from arsim_core.base import GeoTransform
+from arsim_core.terrain import TerrainPlacement, levelled
+from arsim_qgis.files import (
+    RasterFile,
+    RasterFormat,
+    Reproject,
+    Staging,
+    are_same,
+    driver_for,
+    horizontal,
+    is_geographic,
+    stage_raster,
+    stage_with_geotransform,
+    traits_of,
+    with_applied_points,
+    with_traits,
+)
+from arsim_qgis.workflow._finding import Finding
+from arsim_qgis.workflow._views import OutputView
+from arsim_qgis.workflow._work import Work
+
+_REFUSED_KEY = "ARSIM_REFUSED"  # a metadata item
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    resampling: str = "cubic"  # one of the engine's, or "none"
+    crs: str = ""
+    pixel_size: float | None = None
+    grid_of: RasterFile | None = None
+    cloud_optimized: bool = False
+    creation: str = ""  # GDAL's options, parted by spaces or |
+
+
+class _Target(NamedTuple):
+    crs: str  # the output's
+    grid: Grid
+    placement: Placement  # the image's, as seen from that CRS
+
+
+def stage_rectified(
+    staging: Staging, finding: Finding, path: str, options: OutputOptions, move: Reproject, work: Work
+) -> str:
+    """Returns the name by which GDAL will open it."""
+    image, result, resampling = _marked(finding), finding.result, options.resampling
+    work.feedback.status("Writing the image")
+    wanted = RasterFormat(
+        driver_for(path, cloud_optimized=options.cloud_optimized),
+        options=re.findall(r"[^\s|]+", options.creation),
+        threads=work.threads,
+        has_codes=resampling == "nearest",  # whoever chooses it wants no new values, in overviews either
+    )
+    if resampling == "none":
+        like = with_applied_points(image, result.points, into_output=lambda xy: xy, keeps_pixels=True)
+        geotransform = _geotransform(options, result)
+        return stage_with_geotransform(staging, like, geotransform, path, wanted, progress=work.progress)
+    if traits_of(image).holds_classes and resampling != "nearest":
+        resampling = "mode"
+    crs, grid, placement = _target(image, result.placement, options, move)
+    rectified = rectify(image, placement, grid=grid, resampling=resampling)
+    like = with_applied_points(image, result.points, into_output=move(image.crs, crs), keeps_pixels=False)
+    return stage_raster(
+        staging, rectified, path, wanted, like=like, crs=crs, executor=work.executor, progress=work.progress
+    )
+
+
+def _marked(finding: Finding) -> RasterFile:
+    """With the refusal that the user has overruled, and without an earlier one."""
+    metadata = {key: text for key, text in traits_of(finding.image).metadata.items() if key != _REFUSED_KEY}
+    if finding.settings.overruled:
+        metadata[_REFUSED_KEY] = finding.settings.overruled
+    return with_traits(finding.image, metadata=metadata)
+
+
+def _geotransform(options: OutputOptions, result: Registration) -> GeoTransform:
+    """Refuses what cannot be had without resampling."""
+    if options.grid_of or options.pixel_size or options.crs:
+        raise ArsimError("Another CRS, pixel size or grid needs resampling. Choose one, or leave those empty.")
+    if result.placement.geotransform is None:
+        raise ArsimError(
+            f"Without resampling, the georeferencing cannot hold this placement (the {result.model} model). Choose a "
+            "resampling, or choose the affine model and accept its larger error."
+        )
+    return result.placement.geotransform
+
+
+def _target(image: RasterFile, placement: Placement, options: OutputOptions, move: Reproject) -> _Target:
+    template = options.grid_of
+    wanted = horizontal(template.crs) if template else options.crs
+    is_native = not wanted or are_same(wanted, image.crs)
+    if not is_native and not image.crs:
+        raise ArsimError("The image has no CRS, so it cannot be put into another. Set one in its properties.")
+    crs = image.crs if is_native else wanted
+    if not is_native or (template and is_geographic(crs)):  # a grid may count longitudes from 0, or from -180
+        view = OutputView(levelled(placement), image.frame, image.crs, crs, move)
+        placement = placement.seen_from(view.of) if isinstance(placement, TerrainPlacement) else view
+    if template:
+        return _Target(crs, _grid_of(template), placement)
+    size = options.pixel_size or None  # 0 too stands for the image's
+    return _Target(crs, Grid.around(image, placement, size=size, native=is_native), placement)
+
+
+def _grid_of(template: RasterFile) -> Grid:
+    geotransform = template.placement.geotransform
+    if not template.is_placed or not geotransform:
+        raise ArsimError("The raster for the output grid has no affine georeferencing. Choose another.")
+    return Grid(geotransform, template.frame.width, template.frame.height)

@@ -1,0 +1,46 @@
+"""The revision of a map from an image file."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from arsim_core import Revision, revise
+from arsim_core.objects import MapSource
+from arsim_core.revision import STATUSES
+from arsim_qgis.files import FeatureTable, RasterFile, metres_per_pixel
+from arsim_qgis.workflow._work import Work
+
+
+def revised(image: RasterFile, old_map: MapSource, tolerance: float, work: Work) -> Revision:
+    """Logs the totals."""
+    pixel_metres = float(np.nan_to_num(metres_per_pixel(image, image.placement), nan=1))
+    revision = revise(
+        image,
+        old_map,
+        tolerance=tolerance,
+        metres_per_pixel=pixel_metres,
+        executor=work.executor,
+        progress=work.progress,
+    )
+    in_pixels = shapely.transform(revision.lines.geometry, image.placement.to_pixels)
+    kilometres = shapely.length(in_pixels) * pixel_metres / 1000
+    lines = (f"{kilometres[revision.lines.status == status].sum():.2f} km {status}" for status in STATUSES)
+    areas = (f"{(revision.areas.status == status).sum()} {status}" for status in STATUSES)
+    work.feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map.")
+    work.feedback.log(f"Lines: {', '.join(lines)}.")
+    work.feedback.log(f"Areas: {', '.join(areas)}.")
+    return revision
+
+
+def change_table(revision: Revision, image: RasterFile, *, of_lines: bool) -> FeatureTable:
+    """Of the lines, or else of the areas."""
+    changes = revision.lines if of_lines else revision.areas
+    columns = {
+        "status": changes.status,
+        "confidence": changes.confidence,
+        "kind": changes.kind,
+        "layer": changes.layer,
+        "feature": changes.feature,
+    }
+    return FeatureTable("LineString" if of_lines else "Polygon", changes.geometry, columns, image.crs)

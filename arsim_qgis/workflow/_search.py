@@ -1,0 +1,147 @@
+"""Where an image lies: by a search near its place, by a wide search, or by control points alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arsim_core import ArsimError, ControlPoints, Placement, Refusal, Registration, fit, register
+from arsim_core.registration import guesses_of, locate_in
+from arsim_core.terrain import levelled
+from arsim_qgis.files import Area, Atlas, RasterFile, as_found, own_ground_pixel, territories
+from arsim_qgis.report import Settings
+from arsim_qgis.workflow._finding import Candidate, Finding
+from arsim_qgis.workflow._hints import give_a_scale, map_over, placed_by_points, spread_over
+from arsim_qgis.workflow._masks import Mask, masked
+from arsim_qgis.workflow._work import Feedback, Work
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """The first five are those of `register`."""
+
+    max_shift: float
+    max_rotation: float
+    max_scale: float
+    model: str
+    max_error_px: float | None
+    ground_pixel: float | None = None  # in metres
+    search_area: Area | None = None
+    mirror: bool = False
+    mask: Mask | None = None
+    rough_extent: Area | None = None
+    rough_points: Callable[[RasterFile], ControlPoints] | None = None  # for the image as it then lies, in its CRS
+
+
+def find(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
+    """A refusal is returned, not raised. Bad input is raised."""
+    search = _widely if _is_wide(image, atlas, options, work.feedback) else _nearby
+    return search(image, atlas, options, work)
+
+
+def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedback) -> Finding:
+    """`points` are in the image's CRS."""
+    placed = image if image.is_placed else placed_by_points(image, points)
+    result = fit(points, placed, model=model)
+    if image.is_placed and _handedness(image.placement) != _handedness(result.placement):
+        feedback.warn("The control points mirror the image. Check that their rows count down from the top.")
+    return Finding(placed, result, Settings(model, is_new=not image.is_placed))
+
+
+def _is_wide(image: RasterFile, atlas: Atlas, options: SearchOptions, feedback: Feedback) -> bool:
+    """A map without a CRS is in the pixels of an image without a place, unless the user says otherwise."""
+    has_hint = bool(options.rough_extent or options.rough_points)
+    if options.search_area:
+        if has_hint:
+            raise ArsimError("A 'Search area' cannot be combined with a 'Rough extent' or 'Rough points'. Give one.")
+        return True
+    has_options = options.ground_pixel is not None or options.mirror
+    if not has_hint and not image.is_placed:
+        return has_options or bool(atlas.crs)
+    if has_options:
+        feedback.warn(
+            "The image has a place, so it is sought near that, and the ground pixel and mirror images are left aside. "
+            "Give a 'Search area' to use them."
+        )
+    return False
+
+
+def _nearby(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
+    work.feedback.status("Matching the map with the image")
+    is_new = not image.is_placed
+    image, points = _roughly_placed(image, atlas, options)
+    source = map_over(image, atlas, work.feedback)
+    search = f"{options.max_shift:.0%} of the image, {options.max_rotation:g} degrees, {options.max_scale:.0%} of scale"
+    settings = Settings(options.model, search, options.max_error_px, is_new=is_new and image.is_placed)
+    try:
+        result = register(
+            masked(image, options.mask, atlas.move),
+            source,
+            points=points,
+            max_shift=options.max_shift,
+            max_rotation=options.max_rotation,
+            max_scale=options.max_scale,
+            model=options.model,
+            max_error_px=options.max_error_px,
+            executor=work.executor,
+            progress=work.progress,
+        )
+    except Refusal as refusal:
+        return _finding(image, refusal, settings)
+    return _finding(image, result, settings)
+
+
+def _widely(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
+    area, pixel = options.search_area, options.ground_pixel or own_ground_pixel(image)  # 0 too stands for none
+    if area and not np.less(area.box[:2], area.box[2:]).all():
+        raise ArsimError("The 'Search area' has no area. Draw it around where the image may lie.")
+    scale = f"a pixel of about {pixel:.3g} m" if pixel else "any scale"
+    sides = ", mirror images too" if options.mirror else ""
+    search = f"{'the search area' if area else 'the whole map'}, any rotation, {scale}{sides}"
+    settings = Settings(options.model, search, options.max_error_px, map_crs=atlas.crs)
+    try:
+        outcome, site, rivals = locate_in(
+            masked(image, options.mask, atlas.move),
+            territories(image, atlas, area),
+            ground_pixel=pixel,
+            mirror=options.mirror,
+            model=options.model,
+            max_error_px=options.max_error_px,
+            executor=work.executor,
+            progress=work.progress,
+            status=work.feedback.status,
+        )
+    except Refusal as refusal:
+        return _finding(image, refusal, settings)
+    found = as_found(image, site) if site else image
+    others = tuple(Candidate(as_found(image, other), guess) for guess, other in rivals)
+    return _finding(found, outcome, settings._replace(is_new=found is not image), others)
+
+
+def _finding(
+    image: RasterFile, outcome: Registration | Refusal, settings: Settings, others: tuple[Candidate, ...] = ()
+) -> Finding:
+    if isinstance(outcome, Registration):
+        return Finding(image, outcome, settings)
+    own = (Candidate(image, guess) for guess in guesses_of(outcome))
+    return Finding(image, outcome.with_traceback(None), settings, (*own, *others))  # which would keep the map open
+
+
+def _roughly_placed(image: RasterFile, atlas: Atlas, options: SearchOptions) -> tuple[RasterFile, ControlPoints | None]:
+    """The image with some place, by the user's hints if need be; and the user's points."""
+    extent = options.rough_extent
+    if not options.rough_points:
+        return spread_over(image, extent) if extent else image, None
+    points = options.rough_points(image)
+    if extent and not give_a_scale(points):
+        image = spread_over(image, extent)
+        points = options.rough_points(image)
+    image.crs = image.crs or atlas.crs
+    return image if image.is_placed else placed_by_points(image, points), points
+
+
+def _handedness(placement: Placement) -> bool:
+    corner, right, below = levelled(placement).to_map(np.array([(0.0, 0), (1, 0), (0, 1)]))
+    return bool(np.linalg.det([right - corner, below - corner]) > 0)

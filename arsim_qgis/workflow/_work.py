@@ -1,0 +1,49 @@
+"""What long work needs of whoever runs it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple, Protocol
+
+from arsim_core.base import one_blas_thread, stage
+
+
+class Feedback(Protocol):
+    def progress(self, share: float) -> None:
+        """Raises to cancel."""
+
+    def poll(self) -> None:
+        """Raises if the user has cancelled."""
+
+    def status(self, text: str) -> None:
+        """What is being done."""
+
+    def log(self, message: str) -> None: ...
+
+    def warn(self, message: str) -> None: ...
+
+
+class Work(NamedTuple):
+    feedback: Feedback
+    executor: Executor  # for the engine's tasks
+    threads: int  # how many; GDAL may use as many of its own
+    shares: tuple[float, float] = 0, 1  # of the progress bar, between which this work runs
+
+    def progress(self, share: float) -> None:
+        stage(self.feedback.progress, *self.shares)(share)
+
+    def stage(self, start: float, end: float) -> Work:
+        """For a step that takes this work from `start` to `end`."""
+        first, last = self.shares
+        return self._replace(shares=(first + start * (last - first), first + end * (last - first)))
+
+
+@contextmanager
+def working(feedback: Feedback, threads: int = 0) -> Iterator[Work]:
+    """On so many threads; below 1, on one for each core."""
+    threads = threads if threads > 0 else os.cpu_count() or 1
+    with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
+        yield Work(feedback, executor, threads)
