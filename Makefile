@@ -1,7 +1,7 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: setup demo test test-plugin test-rest lint zip wheel docs surface bench accuracy
+.PHONY: setup demo test test-plugin test-rest test-pip desktop lint zip wheel docs surface bench accuracy
 
 setup: .venv/ready
 
@@ -14,13 +14,25 @@ demo: setup
 # The two jobs fill the cores, and OpenBLAS's threads would only wait for each other.
 test: export OPENBLAS_NUM_THREADS := 1
 test: setup
-	$(MAKE) --jobs 2 --output-sync test-plugin test-rest
+	$(MAKE) --jobs 2 --output-sync test-plugin test-rest test-pip
 
 test-plugin:
 	$(PYTHON) -m pytest tests/plugin tests/test_package.py
 
 test-rest:
-	$(PYTHON) -m pytest --ignore tests/plugin --ignore tests/test_package.py
+	$(PYTHON) -m pytest --ignore tests/plugin --ignore tests/test_package.py --ignore tests/pip_only
+
+# In an environment of its own, without QGIS or GDAL: rasterio's wheel brings a GDAL that would clash with theirs.
+test-pip: .venv/pip-only/ready
+	.venv/pip-only/bin/python -m pytest tests/pip_only
+
+.venv/pip-only/ready: .venv/ready
+	$(PYTHON) -m venv .venv/pip-only
+	.venv/pip-only/bin/python -m pip install --quiet --no-compile --editable '.[geo]' pytest
+	touch $@
+
+desktop: setup
+	$(PYTHON) -m tests.desktop dist/desktop
 
 lint: setup
 	$(PYTHON) -m ruff check .

@@ -9,8 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 ENGINE = (
-    "base image terrain objects databank matching models sweep registration rectification recognition preprocessing "
-    "lines revision"
+    "base image terrain objects geodata databank matching models sweep registration rectification recognition "
+    "preprocessing lines revision"
 )
 PLUGIN = "files report workflow cli layers tools panel"
 

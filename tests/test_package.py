@@ -18,6 +18,7 @@ EXAMPLES = {
     f"{page.name} {index}": code
     for page in PAGES
     for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    if "rioxarray" not in code  # tests/pip_only runs that one
 }
 
 

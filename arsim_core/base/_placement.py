@@ -27,6 +27,8 @@ class Placement:
     The first pixel's corner is (0, 0), and its centre (0.5, 0.5).
     """
 
+    crs: str = ""  # of the map positions, as WKT. The engine knows it only from a GeoDataFrame.
+
     @property
     def geotransform(self) -> GeoTransform | None:
         """The placement as a geotransform, or None if it is not affine."""

@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from arsim_core.base import ArsimError, Progress, Workers, silent, workers_for
+from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, as_image, for_analysis, with_bands
 from arsim_core.lines._highways import carriageways, highway_run
 from arsim_core.lines._learning import learn_known_lines, learn_unknown_lines
@@ -64,6 +65,8 @@ def extract_lines(
     `preset` is "roads", "rivers", "railways" or "highways", and `polarity` "auto", "bright" or "dark". `known` is a
     map with some such lines to learn from. With `starts`, map positions (x, y), only the lines there are traced.
     """
+    if known is not None:
+        image, known, _ = paired(image, known)
     image = as_image(image)
     if preset not in PRESETS or polarity not in _POLARITIES:
         raise ArsimError(

@@ -10,9 +10,10 @@ import numpy as np
 import shapely
 
 from arsim_core.base import ArsimError, Progress, silent, workers_for
+from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.matching import COSTS, HEURISTICS
-from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map
+from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource
 from arsim_core.recognition._catalogue import METHODS, RECOGNIZERS
 from arsim_core.recognition._compressions import COMPRESSIONS
 from arsim_core.recognition._experience import Experience
@@ -60,9 +61,10 @@ def recognize(
         raise ArsimError(
             f"The largest offset is 1 to {_MOST_OFFSET} px. For an image that lies farther off, use Register."
         )
+    image, source, _ = paired(image, objects)
     image, experience = for_analysis(image), experience or Experience()
     recognizer, radius = RECOGNIZERS.get(method), ceil(max_offset) + 1
-    mapped, placed = _objects_over(image, as_map(objects), radius)
+    mapped, placed = _objects_over(image, source, radius)
 
     with workers_for(executor, progress) as workers:
         scoring, finding = workers.stages(2)

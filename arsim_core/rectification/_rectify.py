@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arsim_core.base import AffinePlacement, ArsimError, Placement, Tiling, Window
+from arsim_core.geodata import as_data_array, is_data_array, placed_image
 from arsim_core.image import Image, ImageLike, as_image
 from arsim_core.rectification._aggregation import aggregated, samples_per_pixel, subdivided
 from arsim_core.rectification._anchors import Anchors
@@ -26,7 +27,13 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
     `grid` defaults to the image's own pixels, extended to cover it. `resampling` is "cubic", "bilinear", "nearest", or
     "mode" for classes. A pixel that is coarser than the image's takes the mean of its ground; with "mode" the commonest
     value there, and with "nearest" that at its centre.
+
+    A DataArray, with a placement that was found by a GeoDataFrame, gives a georeferenced DataArray in memory.
     """
+    if is_data_array(image) and placement.crs:
+        own, crs = placed_image(image)
+        grid = grid or Grid.around(own, placement, native=crs == placement.crs)
+        return as_data_array(rectify(own, placement, grid=grid, resampling=resampling), placement.crs, like=image)
     image = as_image(image)
     if resampling not in RESAMPLINGS:
         raise ArsimError(f"The resampling is one of {', '.join(RESAMPLINGS)}, not {resampling!r}.")

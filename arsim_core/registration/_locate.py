@@ -11,9 +11,10 @@ import numpy as np
 
 import arsim_core.registration._limits as limits
 from arsim_core.base import ArsimError, Bounds, Progress, Window, Workers, one_blas_thread, silent, workers_for
-from arsim_core.image import Image, ImageLike, as_image, for_analysis, without_margins
+from arsim_core.geodata import charted, in_crs
+from arsim_core.image import Image, ImageLike, for_analysis, without_margins
 from arsim_core.models import check_model
-from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike, as_map
+from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike
 from arsim_core.registration._match import check_size
 from arsim_core.registration._meter import Meter, Status, check_time
 from arsim_core.registration._range import SearchRange
@@ -65,17 +66,20 @@ def locate(
     pixel spans, to within a quarter; without it every plausible scale is searched. `search_area` is (least x, least y,
     greatest x, greatest y), by default the map's. With `mirror`, the image may also be a mirror image.
 
+    A GeoDataFrame may be in any CRS, and so is the area then. The ground pixel is then in metres, and the result in the
+    CRS that its placement's `crs` gives.
+
     Raises `Refusal` where no place fits, where several do, and at once where the search would take over an hour. The
     `places` of the result and of the refusal are those that were tried. The other arguments are those of `register`.
     """
-    image, source = as_image(image), as_map(objects)
+    if search_area and not _is_box(search_area):
+        raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {search_area}.")
+    (image, source, crs), search_area = charted(image, objects, search_area)
     heights = image.elevation
     mapped = source.extent if isinstance(source, LayeredMap) else source.bounds
     area = search_area or mapped or (heights and heights.placement.map_bounds(heights.frame.bounds))
     if not area:
         raise Refusal(EMPTY_MAP)
-    if search_area and not (len(area) == 4 and np.isfinite(area).all() and np.less(area[:2], area[2:]).all()):
-        raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {area}.")
     outcome, *_ = locate_in(
         image,
         [Territory(source, area, heights)],
@@ -88,7 +92,7 @@ def locate(
     )
     if isinstance(outcome, Refusal):
         raise outcome
-    return outcome
+    return replace(outcome, placement=in_crs(outcome.placement, crs))
 
 
 @one_blas_thread()
@@ -178,6 +182,10 @@ class _Search:
                 self._status(f"Testing place {len(self.trials) + 1}")
                 territory, mirrored = self._origins[proposal.plane]
                 self.trials.add(proposal, territory, mirrored=mirrored)
+
+
+def _is_box(box: Bounds) -> bool:
+    return bool(len(box) == 4 and np.isfinite(box).all() and np.less(box[:2], box[2:]).all())
 
 
 def _poses(frame: Window, planes: list[Plane], ground_pixel: float | None, surveyed: Survey | None) -> Poses:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import itertools
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
-from arsim_core.image import ImageLike, as_image, for_analysis
+from arsim_core.geodata import in_crs, paired
+from arsim_core.image import ImageLike, for_analysis
 from arsim_core.models import check_model
-from arsim_core.objects import EMPTY_MAP, MapLike, as_map
+from arsim_core.objects import EMPTY_MAP, MapLike
 from arsim_core.registration._advice import NEARBY
 from arsim_core.registration._match import Match, check_size, exact_enough
 from arsim_core.registration._range import SearchRange
@@ -42,12 +44,14 @@ def register(
     of them by class, in the image's CRS. The georeferencing may be wrong by `max_shift` of the image's shorter side,
     by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
 
+    A GeoDataFrame, or a dict of them, may be in any CRS. With that map, a DataArray's own georeferencing counts.
+
     `points` are the user's own, however rough. The search starts where they put the image, and the good ones join the
     fit. Where the map then adds nothing, and they are enough to tell their error, the result is their own fit.
 
     If the image has an `elevation`, its camera is found too. Where it shows shaded hills, `objects` may be empty.
     """
-    image, source = as_image(image), as_map(objects)
+    image, source, crs = paired(image, objects)
     check_model(model, has_elevation=image.elevation is not None)
     extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
     if source.bounds is None and image.elevation is None:
@@ -63,7 +67,7 @@ def register(
                 raise
             result = own_fit(points, image, model, refusal)
     progress(1)
-    return exact_enough(result, max_error_px)
+    return exact_enough(replace(result, placement=in_crs(result.placement, crs)), max_error_px)
 
 
 def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:

@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 
 from arsim_core.base import ArsimError, Progress, Window, silent, workers_for
+from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
-from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels, transformed
+from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, in_pixels, transformed
 from arsim_core.revision._areas import revise_areas
 from arsim_core.revision._changes import Changes, Revision
 from arsim_core.revision._clouds import Clouds
@@ -36,8 +37,9 @@ def revise(
     """
     if not 0 < tolerance <= _MOST_TOLERANCE:
         raise ArsimError(f"The tolerance is above 0 and at most {_MOST_TOLERANCE} px, not {tolerance}.")
+    image, source, _ = paired(image, objects)
     image = for_analysis(image)
-    placed = _objects_over(image, as_map(objects))
+    placed = _objects_over(image, source)
     lines: list[Changes] = []
     areas: list[Changes] = []
     with workers_for(executor, progress) as workers:

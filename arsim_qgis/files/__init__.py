@@ -68,9 +68,9 @@ from arsim_qgis.files._staging import check_distinct as check_distinct
 from arsim_qgis.files._territories import Area as Area
 from arsim_qgis.files._territories import Atlas as Atlas
 from arsim_qgis.files._territories import as_found as as_found
+from arsim_qgis.files._territories import crs_for_an_image_in as crs_for_an_image_in
 from arsim_qgis.files._territories import own_ground_pixel as own_ground_pixel
 from arsim_qgis.files._territories import territories as territories
-from arsim_qgis.files._territories import where_shapes_hold as where_shapes_hold
 from arsim_qgis.files._text_table import Table as Table
 from arsim_qgis.files._text_table import column_name as column_name
 from arsim_qgis.files._vector import map_attributes as map_attributes

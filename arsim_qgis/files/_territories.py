@@ -68,17 +68,16 @@ def as_found(image: RasterFile, site: Site) -> RasterFile:
     return image if has_stayed else with_placement(image, site.placement, site.crs)
 
 
-def where_shapes_hold(area: Area, atlas: Atlas) -> Area:
-    """The area in the CRS that an image would get if it were found there."""
+def crs_for_an_image_in(area: Area, atlas: Atlas) -> str:
+    """The one that an image would get if it were found to fill the area."""
     if not is_on_a_globe(atlas.crs) or not is_on_a_globe(area.crs):
-        return Area(area.box, atlas.crs)
+        return atlas.crs
     places = lattice(area.box)
     plane, radius = tangent_plane(area.crs, places)
     on_plane = atlas.move(area.crs, plane)(places)
     if not (radius < np.pi / 2 and np.isfinite(on_plane).all()):
         raise ArsimError("The view is too wide, or lies off the globe. Zoom in to where the image may lie.")
-    crs = _output_crs(atlas, plane, on_plane)
-    return Area(bounds_around(atlas.move(area.crs, crs)(places)), crs)
+    return _output_crs(atlas, plane, on_plane)
 
 
 def own_ground_pixel(image: RasterFile) -> float | None:

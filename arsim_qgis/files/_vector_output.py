@@ -68,7 +68,7 @@ def _fill(layer: ogr.Layer, shapes: np.ndarray, columns: Mapping[str, np.ndarray
         feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
         for index, value in enumerate(values):
             if value is not None and value == value:  # only NaN differs from itself
-                feature.SetField2(index, int(value) if isinstance(value, bool) else value)
+                feature.SetField(index, int(value) if isinstance(value, bool) else value)
         layer.CreateFeature(feature)
     layer.CommitTransaction()
 

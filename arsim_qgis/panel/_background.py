@@ -105,6 +105,10 @@ class Latest(QObject):
         self._wanted = step
         self._thread.submit(self._run, step)
 
+    def prepare(self, step: Callable[[], object]) -> None:
+        """For one that only fills a cache."""
+        self._thread.submit(step)
+
     def discard(self) -> None:
         self._wanted = None
 

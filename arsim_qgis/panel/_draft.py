@@ -17,7 +17,7 @@ from arsim_qgis.workflow import Finding
 _SET_ASIDE = "set aside: your points contradict this candidate"
 _EDITED = "The points were edited by hand after the search."
 _AGREEMENT = 3  # times their own error, within which a user's points bear out a refused candidate
-_PLAIN_MODELS = "shift", "similarity", "affine"  # any other is one that a search has proved, and a refit keeps it
+_PLAIN_MODELS = "shift", "similarity", "affine"  # any other is one that a search has proved
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +28,17 @@ class Origin:
     guess: Guess
     outcome: Registration | Refusal
 
-    @property
-    def model(self) -> str:
+    def model(self, *, with_own_points: bool) -> str:
+        """A result's stays, unless it is plain and the user's points may show more."""
         model = self.outcome.model if isinstance(self.outcome, Registration) else "auto"
-        return "auto" if model in _PLAIN_MODELS else model
+        return "auto" if with_own_points and model in _PLAIN_MODELS else model
 
     @cached_property
     def hidden_variance(self) -> float:
         """What the search knew of its error and the points do not show. No edit may make that vanish."""
         if np.isnan(self.guess.error_px):
             return 0
-        shown = refit(self.guess.points, self.image, model=self.model, more_variance=0).error_px
+        shown = refit(self.guess.points, self.image, model=self.model(with_own_points=False), more_variance=0).error_px
         return float(np.fmax(self.guess.error_px**2 - shown**2, 0))
 
 
@@ -128,7 +128,9 @@ class Draft:
             points = replace(points, reason=np.where(points.used & ~self.is_own, _SET_ASIDE, points.reason))
         if not points.used.any():
             return replace(self, placement=self.image.placement, reasons=points.reason)
-        model = origin.model if origin and self.settings.model == "auto" else self.settings.model
+        model = self.settings.model
+        if origin and model == "auto":
+            model = origin.model(with_own_points=bool((self.is_own & points.used).any()))
         try:
             result = refit(points, self.image, model=model, more_variance=origin.hidden_variance if origin else 0)
         except ArsimError as error:

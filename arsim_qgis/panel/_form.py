@@ -185,7 +185,13 @@ def _layer_box(kinds: object) -> QgsMapLayerComboBox:
     box = QgsMapLayerComboBox()
     box.setFilters(kinds)
     box.setAllowEmptyLayer(True)
-    box.setLayer(None)
+    box.setCurrentIndex(0)
+
+    def leave_empty(_parent: object, first: int, last: int) -> None:
+        if first <= box.currentIndex() <= last:  # it would pass on to whichever layer comes next
+            box.setCurrentIndex(0)
+
+    box.model().rowsAboutToBeRemoved.connect(leave_empty)
     return _narrow(box)
 
 

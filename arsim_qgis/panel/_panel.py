@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from arsim_core import ArsimError
-from arsim_qgis.files import Area, where_shapes_hold, without_secrets
+from arsim_qgis.files import without_secrets
 from arsim_qgis.layers import file_of
 from arsim_qgis.panel._controls import Fader, Progress
 from arsim_qgis.panel._draft import Draft
@@ -37,10 +37,9 @@ from arsim_qgis.panel._session import AtlasFor, Session
 from arsim_qgis.panel._table import PointTable
 from arsim_qgis.panel._verdict import Verdict
 from arsim_qgis.tools import Refused, tr
-from arsim_qgis.workflow import Destinations, Finding, spread_over
+from arsim_qgis.workflow import Destinations, Finding, dropped_into
 
 _WIDTH = 46  # in digits: that of the table
-_DROPPED_SHARE = 0.7  # of the view's shorter side, so that the map shows around a dropped image
 
 
 class Panel(QgsDockWidget):
@@ -169,12 +168,8 @@ class Panel(QgsDockWidget):
             self.session.find_again(draft, self._atlas_for(), self.form.search_options())
 
     def _drop(self) -> None:
-        (west, south, east, north), crs = self.form.view
-        x, y, half = (west + east) / 2, (south + north) / 2, _DROPPED_SHARE * min(east - west, north - south) / 2
-        area = where_shapes_hold(
-            Area((x - half, y - half, x + half, y + half), crs), self.form.atlas_for()(lambda: None)
-        )
-        self.session.put(Draft.as_it_lies(spread_over(self.form.opened_image(), area), is_new=True))
+        image = dropped_into(self.form.opened_image(), self.form.view, self.form.atlas_for()(lambda: None))
+        self.session.put(Draft.as_it_lies(image, is_new=True))
         self.form.search_area.setCurrentIndex(1)
 
     def _edit(self) -> None:
@@ -257,7 +252,7 @@ class Panel(QgsDockWidget):
         for title, button in self.buttons.items():
             button.setEnabled(is_idle and can_do.get(title, True))
         if draft and image is not None and self.isVisible():
-            is_candidate = self._candidate(draft) >= 0
+            is_candidate = draft.refusal and self._candidate(draft) >= 0
             rivals = [other for other in session.candidates if is_candidate and other.origin is not draft.origin]
             self.overlay.show(draft, rivals, image, self._map_ids)
             self.overlay.markers.select(self.table.selected)
@@ -300,10 +295,7 @@ class Panel(QgsDockWidget):
 
     @pyqtSlot("QStringList")
     def _release(self, ids: list[str]) -> None:
-        """Before layers go. A task must not read on in one, and the image's box must not pass to another by itself."""
-        for box in (self.form.image, self.form.elevation, self.form.mask):
-            if box.currentLayer() is not None and box.currentLayer().id() in ids:
-                box.setLayer(None)
+        """A task must not read on in a layer that goes."""
         if self._task_layers.intersection(ids):
             self.session.abandon_task(tr("Cancelled, since one of its layers was removed."))
 

@@ -68,6 +68,10 @@ class PointTool(QgsMapTool):
         if event.button() == Qt.MouseButton.LeftButton:
             self._press = _Press(_place(event), None if self._spot else self._end_at(event))
 
+    def canvasDoubleClickEvent(self, event: QgsMapMouseEvent) -> None:
+        """Where the image nearly fits, the two clicks are one."""
+        self.canvasPressEvent(event)
+
     def canvasMoveEvent(self, event: QgsMapMouseEvent) -> None:
         if self._spot:
             self._overlay.markers.trace(self._spot.place, self._snapped(event))

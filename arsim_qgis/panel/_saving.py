@@ -64,6 +64,7 @@ def load(paths: Destinations, image: QgsRasterLayer, map_ids: set[str]) -> list[
     style_like(image.renderer())(raster)
     style_control_points(points)
     project.addMapLayers([raster, points])
+    project.layerTreeRoot().findLayer(points.id()).setItemVisibilityChecked(False)  # the panel still draws them
     put_under_map(raster, map_ids, image.id(), replaces_image=True)
     return [raster.id(), points.id()]
 

@@ -141,7 +141,12 @@ class Session(QObject):
 
     def _go_to(self, position: int) -> None:
         self._position, draft = position, self._history[position]
-        self._fitter.start(draft.fitted) if draft.reasons is None else self._fitter.discard()
+        if draft.reasons is None:
+            self._fitter.start(draft.fitted)
+        else:
+            self._fitter.discard()
+            if origin := draft.origin:
+                self._fitter.prepare(lambda: origin.hidden_variance)  # so that the first edit needs one fit, not two
         self.tell("")
 
     @pyqtSlot(object)

@@ -99,7 +99,7 @@ def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) ->
     placement, points, _ = guesses[0]
     caption = "The refused candidate: the map, in yellow, where it matched best."
     about = paragraph(
-        "If the yellow lines follow what the image shows, the candidate is right. In QGIS, Raster > ARSIM > "
+        "The candidate is right only if the yellow lines follow the image all over. In QGIS, Raster > ARSIM > "
         "Registration Panel lets you look closer, add points by two clicks, and save it."
     )
     pictures = [*before, figures.map_figure(painter, placement, caption), figures.matches_figure(painter, points)]
@@ -113,7 +113,7 @@ def _error_section(result: Registration, image: RasterFile, painter: Painter, se
         return section("How exact the result is", about + side_by_side(support))
     about = paragraph(
         f"Near the control points, expect the rectified image to lie about {result.error_px:.2f} px off the map.",
-        "Far from them it may lie farther off.",
+        "A px is one pixel of the original image. Far from the points the error may be larger.",
         support_summary(result, image),
         "An error that the whole map has is not included.",
     )

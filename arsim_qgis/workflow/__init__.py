@@ -12,7 +12,7 @@ The caller brings an `Atlas`, which reads the map and reprojects by QGIS or by G
 
 from arsim_qgis.workflow._evidence import announce, error_map, footprint_table, point_table, report_of
 from arsim_qgis.workflow._finding import Candidate, Finding
-from arsim_qgis.workflow._hints import map_over, points_over, spread_over
+from arsim_qgis.workflow._hints import dropped_into, map_over, points_over
 from arsim_qgis.workflow._masks import Mask
 from arsim_qgis.workflow._rectified import OutputOptions, stage_rectified
 from arsim_qgis.workflow._revision import change_table, revised
@@ -35,6 +35,7 @@ __all__ = [
     "announce",
     "change_table",
     "check_destinations",
+    "dropped_into",
     "error_map",
     "find",
     "fitted",
@@ -45,7 +46,6 @@ __all__ = [
     "report_of",
     "revised",
     "save",
-    "spread_over",
     "stage_rectified",
     "working",
 ]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
-from arsim_core.base import centre_of, unwrapped
+from arsim_core.base import centre_of, lattice, lengths, unwrapped
 from arsim_core.objects import MapSource
 from arsim_core.registration import rough_placement
 from arsim_qgis.files import (
@@ -17,6 +17,7 @@ from arsim_qgis.files import (
     RasterFile,
     Reproject,
     check_not_applied,
+    crs_for_an_image_in,
     is_geographic,
     settled,
     traits_of,
@@ -24,6 +25,7 @@ from arsim_qgis.files import (
 )
 from arsim_qgis.workflow._work import Feedback
 
+_DROPPED_SHARE = 0.8  # of the view
 _LEAST_FOR_A_MIRROR = 10  # points: among fewer, a typing error or a row counted upward is likelier
 _CLEARLY_MIRRORED = 1.1  # the ratio of the two correlations, which is 1 for points on a line
 
@@ -80,6 +82,17 @@ def spread_over(image: RasterFile, extent: Area) -> RasterFile:
         across = down = np.sqrt(across * down)
     left, top = (west + east - across * width) / 2, (south + north + down * height) / 2
     return with_placement(image, AffinePlacement((left, across, 0, top, 0, -down)), extent.crs)
+
+
+def dropped_into(image: RasterFile, view: Area, atlas: Atlas) -> RasterFile:
+    """The image north up amid a view, with its own shape on the ground, and with the map showing around it."""
+    corners = np.reshape(view.box, (2, 2))
+    inner = tuple((corners.mean(axis=0) + _DROPPED_SHARE * (corners - corners.mean(axis=0))).ravel())
+    crs = crs_for_an_image_in(Area(inner, view.crs), atlas)
+    places = atlas.move(view.crs, crs)(lattice(inner, 3))
+    centre, sides = places[4], places[1::2]
+    half = lengths(sides - centre).min() * np.divide(image.frame[2:], max(image.frame[2:]))
+    return spread_over(image, Area((*(centre - half), *(centre + half)), crs))
 
 
 def _are_mirrored(points: ControlPoints) -> bool:

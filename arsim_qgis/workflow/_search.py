@@ -17,6 +17,8 @@ from arsim_qgis.workflow._hints import give_a_scale, map_over, placed_by_points,
 from arsim_qgis.workflow._masks import Mask, masked
 from arsim_qgis.workflow._work import Feedback, Work
 
+_RANGE = "up to {:.0%} of the image off, {:g}° turned, and {:.0%} larger or smaller"
+
 
 @dataclass(frozen=True)
 class SearchOptions:
@@ -73,7 +75,7 @@ def _nearby(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work)
     is_new = not image.is_placed
     image, points = _roughly_placed(image, atlas, options)
     source = map_over(image, atlas, work.feedback)
-    search = f"{options.max_shift:.0%} of the image, {options.max_rotation:g} degrees, {options.max_scale:.0%} of scale"
+    search = _RANGE.format(options.max_shift, options.max_rotation, options.max_scale)
     settings = Settings(options.model, search, options.max_error_px, is_new=is_new and image.is_placed)
     try:
         result = register(

@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import time
 import traceback
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from qgis.core import Qgis, QgsApplication, QgsCoordinateReferenceSystem, QgsPro
 from qgis.PyQt.QtCore import QPoint, QTimer
 from qgis.PyQt.QtWidgets import QApplication
 
-from .hands import button, click, drag, keys, modal, on_screen, pause, until, write
+from .hands import button, click, drag, keys, modal, on_screen, pause, send, until, write
 
 iface, project = qgis.utils.iface, QgsProject.instance()
 canvas = iface.mapCanvas()
@@ -68,11 +69,20 @@ class Story:
         yield from click(self.panel.buttons[title], **options)
 
     def settle(self):
-        """Returns how long the panel and the canvas took to follow."""
         session, overlay = self.panel.session, self.panel.overlay
         return (
             yield from until(lambda: not (session.task or session.is_fitting or overlay.is_busy or canvas.isDrawing()))
         )
+
+    def follow(self):
+        """Right after an edit. Returns how long it took until the canvas was drawn anew."""
+        began, before, drawn = time.monotonic(), self.draft, []
+        canvas.mapCanvasRefreshed.connect(note := lambda: drawn.append(self.panel.overlay.layer))
+        yield from until(lambda: self.draft is not before, 5)
+        yield from self.settle()
+        yield from until(lambda: self.panel.overlay.layer in drawn or self.draft.problem, 5)
+        canvas.mapCanvasRefreshed.disconnect(note)
+        return time.monotonic() - began
 
     def look(self, name):
         if self.panel:
@@ -129,12 +139,12 @@ class Story:
 
     def add_point(self, share, wrong_by=(0, 0)):
         """Clicks a spot where the canvas shows it, and then where it belongs."""
-        colrow = (self.size * share)[None]
+        colrow, count = (self.size * share)[None], len(self.draft.points)
         for xy in (self.draft.placement.to_map(colrow), self.truth.to_map(colrow + wrong_by)):
-            yield from click(canvas.viewport(), on_screen(canvas, xy[0]), then=0.05)
-        took = yield from self.settle()
+            yield from click(canvas.viewport(), on_screen(canvas, xy[0]), then=0)
+        took = yield from self.follow()
+        assert len(self.draft.points) == count + 1
         say(f"  a point was added, and all had followed after {took:.2f} s")
-        yield from pause(0.5)  # else the next click would make a double click
 
     def error_of(self, placement):
         places = np.random.default_rng(0).uniform(0, self.size, (200, 2))
@@ -198,23 +208,27 @@ class Story:
         yield from self.view(1.1)
         yield from self.press("Edit Points")
         yield from self.settle()
+        send("keydown", "ctrl")  # these spots lie on no shore, so they must not snap
         for share in [(0.2, 0.2), (0.8, 0.2), (0.8, 0.8), (0.2, 0.8)]:
             yield from self.add_point(share)
-        yield from self.add_point((0.5, 0.5), wrong_by=(12, -9))
+        yield from self.add_point((0.5, 0.5), wrong_by=(3, -2))
+        send("keyup", "ctrl")
         before, table = self.draft.result.error_px, self.panel.table
         yield from self.look("bad-point")
         row = next(row for row in range(5) if table.model().index(row, 0).data() == "5")
         cell = table.visualRect(table.model().index(row, 0))
-        yield from click(table.viewport(), QPoint(cell.left() + 10, cell.center().y()), then=0.05)
-        took = yield from self.settle()
+        yield from click(table.viewport(), QPoint(cell.left() + 10, cell.center().y()), then=0)
+        took = yield from self.follow()
         after = self.draft.result.error_px
         say(f"Without the bad point, in row {row + 1}: from {before:.2f} to {after:.2f} px, in {took:.2f} s")
-        assert after < before
+        assert after < 0.7 * before
         yield from self.look("switched-off")
         yield from keys("ctrl+z")
         assert self.draft.result.error_px == before
         start = on_screen(canvas, self.draft.points.xy[4])
+        send("keydown", "ctrl")
         yield from drag(canvas.viewport(), start, on_screen(canvas, self.truth.to_map(self.draft.points.colrow)[4]))
+        send("keyup", "ctrl")
         yield from self.settle()
         say(f"Undone, and dragged to its place: {self.draft.result.error_px:.2f} px")
         assert len(self.draft.points) == 5 and self.draft.result.error_px < before
@@ -224,8 +238,8 @@ class Story:
         before, cell = self.draft.result.error_px, table.visualRect(table.model().index(0, 1))
         yield from click(table.viewport(), cell.center())
         yield from self.look("zoomed")
-        yield from click(table.viewport(), QPoint(10, cell.center().y()), then=0.05)
-        took = yield from self.settle()
+        yield from click(table.viewport(), QPoint(10, cell.center().y()), then=0)
+        took = yield from self.follow()
         say(f"Without the worst point: from {before:.4f} to {self.draft.result.error_px:.4f} px, in {took:.2f} s")
 
     def find_a_photograph(self):
@@ -251,7 +265,9 @@ class Story:
         def close_the_project():
             project.setDirty(False)
             QTimer.singleShot(0, iface.actionNewProject().trigger)
-            yield
+            yield from pause(1)
+            if question := QApplication.activeModalWidget():  # of QGIS, about layers in a temporary folder
+                yield from click(button(question, "Yes"))
 
         def unload():
             assert qgis.utils.unloadPlugin("arsim_qgis")

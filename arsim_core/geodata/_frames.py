@@ -1,0 +1,59 @@
+"""GeoDataFrames and GeoSeries as a map."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+
+from arsim_core.base import ArsimError, Bounds
+from arsim_core.geodata._projections import are_same, is_geographic, on_own_thread, reprojected
+from arsim_core.objects import Layer, LayeredMap
+
+Frames = dict[str, tuple[np.ndarray, str]]
+"""By class: the geometries, and their CRS or ""."""
+
+
+def frames_of(objects: object) -> Frames:
+    """Of one frame, or of a dict of them by class. Empty for any other map."""
+    by_class = objects if isinstance(objects, Mapping) else {"map": objects}
+    geopandas = sys.modules.get("geopandas")
+    kinds = (geopandas.GeoDataFrame, geopandas.GeoSeries) if geopandas else ()
+    if not any(isinstance(part, kinds) for part in by_class.values()):
+        return {}
+    return {name: _taken_apart(part) if isinstance(part, kinds) else (part, "") for name, part in by_class.items()}
+
+
+def frame_map(frames: Frames, crs: str) -> LayeredMap:
+    layers = [_FrameLayer(name, shapes, own, crs) for name, (shapes, own) in frames.items()]
+    return LayeredMap(layers, is_geographic=is_geographic(crs))
+
+
+@on_own_thread
+def _taken_apart(frame: Any) -> tuple[np.ndarray, str]:
+    return np.array(frame.geometry.values, object), frame.crs.to_wkt() if frame.crs else ""
+
+
+class _FrameLayer(Layer):
+    """A feature's id is its position in the frame."""
+
+    def __init__(self, name: str, shapes: np.ndarray, own: str, crs: str) -> None:
+        if not own:
+            raise ArsimError(f"The layer {name} has no CRS. Make it a GeoDataFrame with one, as by set_crs.")
+        self._shapes, self._index = shapes, shapely.STRtree(shapes)
+        self.name, self.is_geographic = name, is_geographic(own)
+        self.extent = tuple(shapely.total_bounds(shapes).tolist()) if len(self._index) else None
+        is_same = are_same(own, crs)
+        self.into_map = None if is_same else partial(reprojected, own, crs)
+        self.from_map = None if is_same else partial(reprojected, crs, own)
+
+    def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
+        ids = np.sort(self._index.query(shapely.box(*box))) if box else np.arange(len(self._shapes))
+        corners = shapely.bounds(self._shapes[ids])
+        ids = ids[(corners[:, 2:] - corners[:, :2]).max(axis=1) >= min_size]  # nor those without a geometry
+        for wkb, feature in zip(shapely.to_wkb(self._shapes[ids], output_dimension=2), ids.tolist()):
+            yield wkb, self.name, feature
