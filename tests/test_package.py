@@ -1,5 +1,6 @@
 """The ZIP as users install it, and the manual's examples."""
 
+import html
 import os
 import re
 import shutil
@@ -85,6 +86,14 @@ def test_every_parameter_has_help_and_the_reference_is_current(qgis):
     helps = [parameter.help() for tool in tools for parameter in tool.parameterDefinitions()]
     assert helps and all(helps)
     assert reference.PAGE.read_text("utf-8") == reference.reference(), "run make docs"
+
+
+def test_each_tools_help_is_a_page_on_the_disk(qgis):
+    from qgis.PyQt.QtCore import QUrl
+
+    for tool in qgis.processingRegistry().providerById("arsim").algorithms():
+        page = html.unescape(Path(QUrl(tool.helpUrl()).toLocalFile()).read_text("utf-8"))
+        assert tool.displayName() in page and all(parameter.help() in page for parameter in tool.parameterDefinitions())
 
 
 def test_the_manual_has_examples():

@@ -25,6 +25,8 @@ _OPTIONS_BY_LABEL = {
     "untick 'Also search for the mirror image'": "leave out --mirror",
     "tick 'Also search for the mirror image'": "add --mirror",
     "Run 'Register image to map'": "Run 'arsim register'",
+    "in its layer's properties, under Source": "in the file, as by gdal_edit -a_srs",
+    "in its properties": "in the file, as by gdal_edit -a_srs",
 }
 
 _EXAMPLES = {

@@ -51,7 +51,7 @@ class Task(QgsTask):
     def finished(self, _: bool) -> None:
         value, self._value = self._value, None
         if not self._is_abandoned:
-            self.failed.emit(self._error) if self._error else self.succeeded.emit(value)
+            _tell(self, value, self._error)
 
     def abandon(self) -> None:
         """Returns when it no longer reads a layer."""
@@ -127,7 +127,14 @@ class Latest(QObject):
     def _deliver(self, step: Callable[[], object], value: Any, error: str) -> None:
         if step is self._wanted:
             self._wanted = None
-            self.failed.emit(error) if error else self.succeeded.emit(value)
+            _tell(self, value, error)
+
+
+def _tell(sender: Task | Latest, value: object, error: str) -> None:
+    if error:
+        sender.failed.emit(error)
+    else:
+        sender.succeeded.emit(value)
 
 
 def _words_for(error: Exception) -> str:

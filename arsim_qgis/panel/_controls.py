@@ -1,9 +1,19 @@
-"""Two rows of the panel: a task's progress, and the fader between before and after."""
+"""Parts of the panel: a task's progress, the fader between before and after, and rows and columns of widgets."""
 
 from __future__ import annotations
 
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal, pyqtSlot
-from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QProgressBar, QSlider, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import (
+    QAbstractScrollArea,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QProgressBar,
+    QSlider,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from arsim_qgis.panel._background import Task
 from arsim_qgis.tools import tr
@@ -76,9 +86,29 @@ class Fader(QWidget):
 
     @pyqtSlot(bool)
     def _set_blinking(self, is_on: bool) -> None:
-        self._timer.start(_BLINK_MILLISECONDS) if is_on else self._timer.stop()
+        self._timer.stop()
+        if is_on:
+            self._timer.start(_BLINK_MILLISECONDS)
         self.slider.setValue(0 if is_on else _FULL)
 
     @pyqtSlot()
     def _flip(self) -> None:
         self.slider.setValue(0 if self.slider.value() else _FULL)
+
+
+def row_of(*widgets: QWidget) -> QWidget:
+    row = QHBoxLayout(holder := QWidget())
+    row.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        row.addWidget(widget)
+    row.addStretch()
+    return holder
+
+
+def column_of(*widgets: QWidget, margin: int) -> QWidget:
+    """What scrolls takes the room that is left."""
+    column = QVBoxLayout(holder := QWidget())
+    column.setContentsMargins(margin, margin, margin, margin)
+    for widget in widgets:
+        column.addWidget(widget, stretch=int(isinstance(widget, QAbstractScrollArea)))
+    return holder

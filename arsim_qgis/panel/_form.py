@@ -6,7 +6,7 @@ import re
 
 from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsDoubleSpinBox, QgsMapCanvas, QgsMapLayerComboBox
-from qgis.PyQt.QtCore import Qt, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QListWidget, QListWidgetItem, QWidget
 
 from arsim_core import ArsimError
@@ -55,6 +55,17 @@ class Form(QWidget):
 
         self.image.layerChanged.connect(self.image_changed)
         self.maps.itemChanged.connect(self.map_changed)
+        self._soon = QTimer(self, singleShot=True, interval=0)  # the layer tree changes after the project
+        self._soon.timeout.connect(self._follow_project)
+        self._project.layersAdded.connect(self._note_change)
+        self._project.layersRemoved.connect(self._note_change)
+        self._follow_project()
+
+    def shut_down(self) -> None:
+        self.blockSignals(True)
+        self._project.layersAdded.disconnect(self._note_change)
+        self._project.layersRemoved.disconnect(self._note_change)
+        self._soon.stop()
 
     @property
     def map_layers(self) -> list[QgsVectorLayer]:
@@ -117,7 +128,11 @@ class Form(QWidget):
         self._list_maps({layer.id() for layer in maps})
 
     @pyqtSlot()
-    def follow_project(self) -> None:
+    def _note_change(self) -> None:
+        self._soon.start()
+
+    @pyqtSlot()
+    def _follow_project(self) -> None:
         """Lists its layers anew. What the user has chosen stays, and what is open is guessed."""
         items = map(self.maps.item, range(self.maps.count()))
         known = {item.data(_ID) for item in items}

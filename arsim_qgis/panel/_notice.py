@@ -8,17 +8,18 @@ from collections.abc import Callable
 from functools import partial
 from html import escape
 
-from qgis.core import Qgis, QgsProject
-from qgis.gui import QgisInterface, QgsMessageBar, QgsProcessingAlgorithmDialogBase
+from qgis.core import Qgis, QgsProcessingAlgorithm, QgsProject
+from qgis.gui import QgisInterface, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QApplication, QPushButton
+from qgis.PyQt.QtWidgets import QApplication, QPushButton, QWidget
 
 from arsim_qgis.layers import Features, memory_layer, style_control_points
 from arsim_qgis.tools import Refused, icon, tr
 from arsim_qgis.workflow import point_table
 
+_TOOLS_THAT_SEARCH = "arsim:register", "arsim:findcontrolpoints"
 _RESULTS_MODULE = "processing.core.ProcessingResults"  # the Processing plugin may be switched off
 
 
@@ -58,10 +59,11 @@ def open_page(path: str) -> None:
     QDesktopServices.openUrl(QUrl.fromLocalFile(path))
 
 
-def _open_dialog() -> QgsProcessingAlgorithmDialogBase | None:
+def _open_dialog() -> QWidget | None:
+    """It is known by its method, since its class differs between versions of QGIS."""
     for window in QApplication.topLevelWidgets():
-        tool = window.algorithm() if isinstance(window, QgsProcessingAlgorithmDialogBase) else None
-        if tool is not None and window.isVisible() and tool.id() in ("arsim:register", "arsim:findcontrolpoints"):
+        tool = window.algorithm() if window.isVisible() and hasattr(window, "algorithm") else None
+        if isinstance(tool, QgsProcessingAlgorithm) and tool.id() in _TOOLS_THAT_SEARCH:
             return window
     return None
 

@@ -73,18 +73,22 @@ class Overlay(QObject):
 
     def show(self, draft: Draft, rivals: list[Draft], image_layer: QgsRasterLayer, map_ids: set[str]) -> None:
         is_moved = not self._drafts or self._drafts[0].placement is not draft.placement
-        bands = _bands_of(image_layer)
-        if self._sampler is None or image_layer is not self._image_layer or self._sampler.bands != bands:
-            self._sampler, is_moved = Sampler(draft.image, bands), True
+        if image_layer is not self._image_layer:
+            self.clear()
+            image_layer.rendererChanged.connect(self._repaint)
         self._drafts, self._image_layer, self._map_ids = [draft, *rivals], image_layer, map_ids
         self._mark()
-        self._repaint() if is_moved else self._arrange()
+        self._arrange()
+        if is_moved:
+            self._repaint()
 
     def clear(self) -> None:
         self._painter.discard()
         self._drafts, self._sampler, self._shown = [], None, None
         self.markers.clear()
         self._arrange()
+        if self._image_layer is not None and not sip.isdeleted(self._image_layer):
+            self._image_layer.rendererChanged.disconnect(self._repaint)
         self._image_layer = None
         self._pictures.clear()
 
@@ -144,8 +148,10 @@ class Overlay(QObject):
 
     @pyqtSlot()
     def _repaint(self) -> None:
-        if self._drafts and self._sampler:
-            draft, settings = self._drafts[0], self._canvas.mapSettings()
+        if self._drafts:
+            draft, settings, bands = self._drafts[0], self._canvas.mapSettings(), _bands_of(self._image_layer)
+            if self._sampler is None or self._sampler.bands != bands:
+                self._sampler = Sampler(draft.image, bands)
             view = settings.visibleExtent()
             box = view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()
             sight = self._sight(draft.image, draft.placement)

@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject
 from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
-from qgis.PyQt.QtCore import Qt, QTimer, pyqtSlot
+from qgis.PyQt.QtCore import Qt, pyqtSlot
 from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import (
-    QAbstractScrollArea,
     QComboBox,
     QFrame,
-    QHBoxLayout,
     QLabel,
     QShortcut,
     QToolButton,
-    QVBoxLayout,
-    QWidget,
 )
 
 from arsim_core import ArsimError
-from arsim_qgis.files import without_secrets
+from arsim_qgis.files import with_placement, without_secrets
 from arsim_qgis.layers import file_of
-from arsim_qgis.panel._controls import Fader, Progress
+from arsim_qgis.panel._controls import Fader, Progress, column_of, row_of
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.panel._form import Form
 from arsim_qgis.panel._notice import open_page
@@ -56,7 +53,7 @@ class Panel(QgsDockWidget):
         self.buttons: dict[str, QToolButton] = {}
         self._lay_out()
         self._connect()
-        self.form.follow_project()
+        self._refresh()
         iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)  # it needs the whole height
         width = self.fontMetrics().horizontalAdvance("0" * _WIDTH)
         iface.mainWindow().resizeDocks([self], [width], Qt.Orientation.Horizontal)
@@ -79,10 +76,7 @@ class Panel(QgsDockWidget):
     def shut_down(self) -> None:
         """Leaves QGIS as it was."""
         self._project.layersWillBeRemoved["QStringList"].disconnect(self._release)
-        self._project.layersRemoved.disconnect(self._follower.start_soon)
-        self._project.layersAdded.disconnect(self._follower.start_soon)
-        self._follower.stop()
-        self.form.blockSignals(True)
+        self.form.shut_down()
         self.fader.stop()
         self._canvas.unsetMapTool(self.tool)
         self.session.shut_down()
@@ -94,17 +88,17 @@ class Panel(QgsDockWidget):
     def _lay_out(self) -> None:
         """What changes its height lies under the table, so that nothing moves away under the mouse."""
         add, keys = self._button, QKeySequence.StandardKey
-        finding = _row(
+        finding = row_of(
             add("Find", "mActionStart", self._find, "Seek the map in the image."),
             add("Drop into View", "mActionAddImage", self._drop, "Lay the image into the view, to seek it there."),
         )
-        editing = _row(
+        editing = row_of(
             add("Edit Points", "mActionCapturePoint", self._edit, "Add a point by two clicks, or drag one."),
             add("Find Again", "mActionRefresh", self._find_again, "Search from where your points put the image."),
             add("Undo", "mActionUndo", self.session.undo, "Undo", keys.Undo),
             add("Redo", "mActionRedo", self.session.redo, "Redo", keys.Redo),
         )
-        saving = _row(
+        saving = row_of(
             add("Save…", "mActionFileSave", self._save, "Write the image, the points and the report."),
             add("Report", "mActionHelpContents", self._report, "Open the report without saving."),
         )
@@ -114,8 +108,8 @@ class Panel(QgsDockWidget):
         scrolled = QgsScrollArea()
         scrolled.setWidgetResizable(True)
         scrolled.setFrameShape(QFrame.Shape.NoFrame)
-        scrolled.setWidget(_column(self.form, finding, self.fader, editing, self.table, margin=0))
-        self.setWidget(_column(scrolled, self.prompt, self.progress, self.verdict, self.candidates, saving, margin=6))
+        scrolled.setWidget(column_of(self.form, finding, self.fader, editing, self.table, margin=0))
+        self.setWidget(column_of(scrolled, self.prompt, self.progress, self.verdict, self.candidates, saving, margin=6))
 
     def _button(
         self, title: str, icon: str, do: Callable[[], None], help: str, key: QKeySequence.StandardKey | None = None
@@ -147,9 +141,6 @@ class Panel(QgsDockWidget):
         self.table.picked.connect(self._zoom_to_point)
         self.tool.prompted.connect(self._show_prompt)
         self.tool.touched.connect(self._select)
-        self._follower = _Soon(self, form.follow_project)  # the layer tree changes after the project
-        self._project.layersAdded.connect(self._follower.start_soon)
-        self._project.layersRemoved.connect(self._follower.start_soon)
         self._project.layersWillBeRemoved["QStringList"].connect(self._release)
 
     def _attempt(self, do: Callable[[], None]) -> None:
@@ -165,6 +156,9 @@ class Panel(QgsDockWidget):
 
     def _find_again(self) -> None:
         if draft := self.session.draft:
+            image = self.form.opened_image()  # with the elevation model that is chosen now
+            placement = draft.image.placement if draft.settings.is_new else image.placement
+            draft = replace(draft, image=with_placement(image, placement, draft.image.crs))
             self.session.find_again(draft, self._atlas_for(), self.form.search_options())
 
     def _drop(self) -> None:
@@ -179,7 +173,10 @@ class Panel(QgsDockWidget):
         if self.session.draft is None:
             image = self.form.opened_image()
             image.crs = image.crs or self.form.atlas_for()(lambda: None).crs
-            self.session.put(Draft.as_it_lies(image, is_new=False)) if image.is_placed else self._drop()
+            if image.is_placed:
+                self.session.put(Draft.as_it_lies(image, is_new=False))
+            else:
+                self._drop()
         self.fader.stop()
         self._canvas.setMapTool(self.tool)
 
@@ -298,34 +295,3 @@ class Panel(QgsDockWidget):
         """A task must not read on in a layer that goes."""
         if self._task_layers.intersection(ids):
             self.session.abandon_task(tr("Cancelled, since one of its layers was removed."))
-
-
-class _Soon(QTimer):
-    """Calls once when the event loop is reached, however often it was started."""
-
-    def __init__(self, parent: QWidget, do: Callable[[], None]) -> None:
-        super().__init__(parent)
-        self.setSingleShot(True)
-        self.timeout.connect(do)
-
-    @pyqtSlot()
-    def start_soon(self) -> None:
-        self.start(0)
-
-
-def _row(*widgets: QWidget) -> QWidget:
-    row = QHBoxLayout(holder := QWidget())
-    row.setContentsMargins(0, 0, 0, 0)
-    for widget in widgets:
-        row.addWidget(widget)
-    row.addStretch()
-    return holder
-
-
-def _column(*widgets: QWidget, margin: int) -> QWidget:
-    """What scrolls takes the room that is left."""
-    column = QVBoxLayout(holder := QWidget())
-    column.setContentsMargins(margin, margin, margin, margin)
-    for widget in widgets:
-        column.addWidget(widget, stretch=int(isinstance(widget, QAbstractScrollArea)))
-    return holder

@@ -96,10 +96,11 @@ class PointTool(QgsMapTool):
             )
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() == Qt.Key.Key_Escape:
+        is_undo = event.matches(QKeySequence.StandardKey.Undo)
+        if event.key() == Qt.Key.Key_Escape or (is_undo and self._spot):
             self.start_over()
-        elif event.matches(QKeySequence.StandardKey.Undo):
-            self.start_over() if self._spot else self._session.undo()
+        elif is_undo:
+            self._session.undo()
         elif event.matches(QKeySequence.StandardKey.Redo):
             self._session.redo()
 

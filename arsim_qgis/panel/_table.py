@@ -52,7 +52,9 @@ class PointTable(QTableView):
     def select(self, point: int | None) -> None:
         rows = np.flatnonzero(self._model.order == point)
         self.selected = point if len(rows) else None
-        self.selectRow(int(rows[0])) if len(rows) else self.clearSelection()
+        self.clearSelection()
+        if len(rows):
+            self.selectRow(int(rows[0]))
 
     def _pick(self, cell: QModelIndex) -> None:
         if cell.isValid() and cell.column() != _SWITCH:

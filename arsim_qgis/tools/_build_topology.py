@@ -62,7 +62,9 @@ class BuildTopology(Algorithm):
         job.feedback.log(f"{str(bank).strip('<>')}.")
         job.feedback.log(f"Mended: {mended or 'nothing'}.")
         sources = {table: f"{path}|layername={table}" for table in DATABANK_TABLES}
-        for table, source in sources.items():
-            job.outputs.arrivals.add(source, table)
-            job.outputs.arrivals.style(source, style_databank_table)
+        sizes = len(bank.regions), len(bank.skeletons), len(bank.borders), len(bank.nodes)
+        for table, size in zip(DATABANK_TABLES, sizes):
+            if size:
+                job.outputs.arrivals.add(sources[table], table)
+                job.outputs.arrivals.style(sources[table], style_databank_table)
         return {"DATABANK": path, "LAYERS": [sources[table] for table in MAP_TABLES]}

@@ -31,7 +31,8 @@ def play(package, folder):
             next(steps)
         except StopIteration:
             say("The story has ended well.")
-            os._exit(0)
+            timer.stop()
+            QgsApplication.exit(0)  # with the panel open and a result on the canvas
         except Exception:
             QApplication.primaryScreen().grabWindow(0).save(f"{folder}/fault.png")
             say(traceback.format_exc())
@@ -209,9 +210,10 @@ class Story:
         yield from self.press("Edit Points")
         yield from self.settle()
         send("keydown", "ctrl")  # these spots lie on no shore, so they must not snap
-        for share in [(0.2, 0.2), (0.8, 0.2), (0.8, 0.8), (0.2, 0.8)]:
-            yield from self.add_point(share)
-        yield from self.add_point((0.5, 0.5), wrong_by=(3, -2))
+        # A hand is about a pixel off. Beside exact points, the fit would reject the bad one by itself.
+        for share, tremble in {(0.2, 0.2): (1, 0), (0.8, 0.2): (0, 1), (0.8, 0.8): (1, 0), (0.2, 0.8): (0, 1)}.items():
+            yield from self.add_point(share, wrong_by=tremble)
+        yield from self.add_point((0.5, 0.5), wrong_by=(5, -3))
         send("keyup", "ctrl")
         before, table = self.draft.result.error_px, self.panel.table
         yield from self.look("bad-point")
@@ -221,7 +223,7 @@ class Story:
         took = yield from self.follow()
         after = self.draft.result.error_px
         say(f"Without the bad point, in row {row + 1}: from {before:.2f} to {after:.2f} px, in {took:.2f} s")
-        assert after < 0.7 * before
+        assert row == 0 and after < before
         yield from self.look("switched-off")
         yield from keys("ctrl+z")
         assert self.draft.result.error_px == before

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from arsim_core import Refusal, register
-from arsim_core.registration import _acceptance, _limits
+from arsim_core.registration import _limits, guesses_of
 from tests import scenes
 from tests.benchmarks._scenes import cut
 from tests.core.registration.test_register import LAKES, planted
@@ -47,18 +47,19 @@ def test_a_match_is_refused_where_chance_would_give_it_too_often(monkeypatch):
     assert register(scenes.draw(few, 160), few, **NEAR).checks[0].passed
     monkeypatch.setattr(_limits, "MOST_FALSE_ALARMS", 1e-300)
     assert failed_checks(scenes.draw(few, 160), few) == ["Beyond chance"]
+    with pytest.raises(Refusal, match="shows only faintly.* lower 'Largest shift'"):
+        register(scenes.draw(few, 160), few, **NEAR)
 
 
-def test_a_wider_search_counts_more_tries(monkeypatch):
+def test_a_wider_search_counts_more_tries():
     few = scenes.lakes(4, 160, 12)
     image = scenes.draw(few, 160)
-    monkeypatch.setattr(_acceptance, "_NEVER", 0)
     assert false_alarms(register(image, few)) > 5 * false_alarms(register(image, few, **NEAR)) > 0
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_roads_that_meet_other_roads_by_chance_are_refused(seed):
-    with pytest.raises(Refusal):
+    with pytest.raises(Refusal, match="'Largest shift'"):
         register(planted(scenes.roads(seed, 240, 8), size=240)[0], scenes.roads(seed + 10, 240, 8), **NEAR)
 
 
@@ -86,7 +87,11 @@ def test_a_repeating_pattern_is_not_matched_one_period_off():
 def test_a_map_that_shows_twice_is_refused():
     lakes = scenes.lakes(1, count=25, radius=(4, 9))
     twice = np.concatenate([lakes, shapely.transform(lakes, lambda points: points + np.array([24, 11]))])
-    assert failed_checks(scenes.draw(twice), lakes) == ["One placement"]
+    with pytest.raises(Refusal, match="Another placement .* the pattern repeats") as refusal:
+        register(scenes.draw(twice), lakes, **NEAR)
+    assert [check.name for check in refusal.value.checks if not check.passed] == ["One placement"]
+    shifts = [guess.placement.to_pixels([[160, 160]])[0] - 160 for guess in guesses_of(refusal.value)[:2]]
+    np.testing.assert_allclose(sorted(map(tuple, shifts)), [(0, 0), (24, 11)], atol=0.5)
 
 
 def test_a_model_that_is_too_stiff_is_refused_unless_its_error_is_accepted():

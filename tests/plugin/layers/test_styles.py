@@ -1,4 +1,4 @@
-"""Results arrive in the project with their styles."""
+"""Results arrive in the project named, styled, and in their place."""
 
 import gc
 
@@ -6,6 +6,7 @@ import pytest
 from qgis.core import (
     QgsRasterLayer,
     QgsSingleBandGrayRenderer,
+    QgsVectorLayer,
 )
 
 
@@ -36,3 +37,42 @@ def test_verdicts_and_statuses_have_a_legend(tool, output, legend, project, scen
     processing.runAndLoadResults(f"arsim:{tool}", {"INPUT": scene.image, "MAP": [scene.map], output: "memory:"})
     (layer,) = project.mapLayers().values()
     assert [item.label() for item in layer.renderer().legendSymbolItems()] == legend
+
+
+def shown(project):
+    return [layer.name() for layer in project.layerTreeRoot().checkedLayers()]
+
+
+@pytest.mark.parametrize("tool", ["register", "rectify"])
+def test_a_raster_is_named_after_its_input_and_lies_under_the_map(tool, project, scene, clean):
+    import processing
+
+    project.addMapLayer(QgsRasterLayer(scene.image, "background"))
+    lakes = project.addMapLayer(QgsVectorLayer(scene.map, "lakes"), False)
+    image = project.addMapLayer(QgsRasterLayer(scene.image, "March"), False)
+    root = project.layerTreeRoot()
+    root.insertGroup(0, "map").addLayer(lakes)
+    root.insertLayer(0 if tool == "register" else 1, image)
+    given = {"MAP": [lakes], "MAX_SHIFT": 6} if tool == "register" else {"CONTROL_POINTS": clean["CONTROL_POINTS"]}
+    points = {"CONTROL_POINTS": "TEMPORARY_OUTPUT"}
+    processing.runAndLoadResults(f"arsim:{tool}", {"INPUT": image, "OUTPUT": "TEMPORARY_OUTPUT", **points, **given})
+    if tool == "register":  # there the image would hide its result
+        assert shown(project) == ["March control points", "lakes", "March rectified image", "background"]
+    else:
+        assert shown(project) == ["lakes", "March rectified image", "March", "background"]
+
+
+def test_an_empty_layer_is_not_loaded(project, scene):
+    import processing
+
+    outputs = {"LINES": "TEMPORARY_OUTPUT", "AREAS": "TEMPORARY_OUTPUT"}
+    processing.runAndLoadResults("arsim:revisemap", {"INPUT": scene.image, "MAP": [scene.map], **outputs})
+    assert shown(project) == ["image revised areas"]
+
+
+def test_a_data_banks_regions_hide_neither_its_nodes_nor_its_borders(project, scene):
+    import processing
+
+    processing.runAndLoadResults("arsim:buildtopology", {"MAP": [scene.map], "DATABANK": "TEMPORARY_OUTPUT"})
+    opacity = {layer.name(): layer.renderer().symbol().color().alphaF() for layer in project.mapLayers().values()}
+    assert opacity.pop("lakes regions") < 0.2 and opacity == {"lakes nodes": 1, "lakes borders": 1}

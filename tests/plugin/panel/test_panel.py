@@ -61,8 +61,9 @@ def test_the_result_shows_under_the_map_and_changes_no_project(desk, offset_from
 
 def test_the_preview_has_the_layers_own_style(desk, scene):
     desk.open()
-    desk.image.setRenderer(QgsSingleBandGrayRenderer(desk.image.dataProvider(), 3))
     desk.press("Edit Points")
+    desk.image.setRenderer(QgsSingleBandGrayRenderer(desk.image.dataProvider(), 3))
+    desk.settle()
     preview = desk.panel.overlay.layer
     shown = gdal.Open(preview.source()).ReadAsArray()[2]
     assert preview.renderer().usesBands() == [3] and np.nanmean(shown) == pytest.approx(scene.values[2].mean(), abs=0.3)

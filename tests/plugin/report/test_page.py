@@ -1,11 +1,14 @@
 """The report of a result, and of a refusal."""
 
 import html.parser
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from qgis.core import QgsProcessingException, QgsVectorLayer
 
+from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR
 from tests import files
 
 
@@ -39,6 +42,45 @@ def test_a_refusal_leaves_its_grounds_and_no_raster(run, scene, tmp_path):
         run("register", INPUT=scene.image, MAP=[scene.map], MAX_ERROR=0.0001, **outputs)
     assert "Traceback" not in str(refusal.value)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["p.gpkg", "r.html"]
-    assert "Refused." in Page(outputs["REPORT"]).text
+    page = Path(outputs["REPORT"]).read_text("utf-8")
+    assert "Refused." in page and "The refused candidate: the map" in page
+    assert re.findall('<tr class="failed"><td>(.*?)<', page) == ["Error within your limit"]
     used = files.read_layer(outputs["CONTROL_POINTS"])[1]["used"]
     assert len(used) >= len(scene.lakes) and not used.any()
+
+
+def section(path, title):
+    return Path(path).read_text("utf-8").split(f"<h2>{title}</h2>")[1].split("<h2>")[0]
+
+
+def test_the_circle_holds_nine_points_in_ten_and_the_best_do_not_look_rejected(clean):
+    plot = section(clean["REPORT"], "How the single points scatter")
+    dots = np.array(re.findall(f'cx="(\\S+)" cy="(\\S+)" r="\\S+" fill="{GOOD_COLOUR}"', plot), float)
+    (radius,) = re.findall('<circle r="(\\S+)"', plot)
+    assert (np.hypot(*dots.T) <= float(radius)).mean() == pytest.approx(0.9, abs=0.03) and "CE90" not in plot
+    best = section(clean["REPORT"], "The best points")
+    assert GOOD_COLOUR in best and BAD_COLOUR not in best
+
+
+def test_points_on_straight_roads_are_counted(run, town, tmp_path):
+    run(
+        "findcontrolpoints",
+        INPUT=town[0],
+        MAP=[town[1]],
+        MAX_SHIFT=4,
+        CONTROL_POINTS="memory:",
+        REPORT=tmp_path / "r.html",
+    )
+    such, used = re.search(r"one direction only.* (\d+) of the (\d+) are such", Page(tmp_path / "r.html").text).groups()
+    assert int(used) / 2 < int(such) <= int(used)
+
+
+@pytest.mark.parametrize("count", [1, 7])
+def test_rectify_reports_and_gives_the_new_residuals(count, rectify, scene, log, tmp_path):
+    rows = files.exact_points(scene.image, count)
+    rows[4:5, 2] += 30
+    rectify(scene.image, "a.tif", log, rows=rows, REPORT=tmp_path / "r.html", FITTED_POINTS=tmp_path / "p.gpkg")
+    fields, text = files.read_layer(tmp_path / "p.gpkg")[1], Page(tmp_path / "r.html").text
+    assert fields["residual"] == pytest.approx([0, 0, 0, 0, 30, 0, 0][:count], abs=1e-3)
+    assert "could not be drawn" not in log and "The best points" in text and "The map over" not in text
+    assert ("the error is unknown" in text) == (count == 1) and ("1 outlier" in text) == (count == 7)
