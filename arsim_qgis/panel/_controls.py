@@ -77,6 +77,10 @@ class Fader(QWidget):
         for widget in (QLabel(tr("Before")), self.slider, QLabel(tr("After")), self.blink):
             row.addWidget(widget)
 
+    def reset(self) -> None:
+        self.stop()
+        self.slider.setValue(_FULL)
+
     def stop(self) -> None:
         self.blink.setChecked(False)
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from arsim_core import ArsimError, ControlPoints, Placement, Refusal, Registration
 from arsim_core.base import lengths, total_variance
-from arsim_core.registration import USER_LAYER, Guess, refit
+from arsim_core.registration import USER_LAYER, Check, Guess, refit
 from arsim_qgis.files import SWITCHED_OFF, RasterFile
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow import Finding
 
 _SET_ASIDE = "set aside: your points contradict this candidate"
-_EDITED = "The points were edited by hand after the search."
+_EDITED = "The points or the model were edited by hand after the search."
 _AGREEMENT = 3  # times their own error, within which a user's points bear out a refused candidate
 _PLAIN_MODELS = "shift", "similarity", "affine"  # any other is one that a search has proved
 
@@ -27,6 +27,7 @@ class Origin:
     image: RasterFile
     guess: Guess
     outcome: Registration | Refusal
+    checks: tuple[Check, ...]  # a refusal's are those of its best candidate alone
 
     def model(self, *, with_own_points: bool) -> str:
         """A result's stays, unless it is plain and the user's points may show more."""
@@ -63,9 +64,12 @@ class Draft:
         """One for a result. For a refusal one for each candidate, which is not fitted yet."""
         outcome, settings = finding.outcome, finding.settings
         if isinstance(outcome, Refusal):
-            return [cls._begun(Origin(image, guess, outcome), settings) for image, guess in finding.candidates]
+            return [
+                cls._begun(Origin(image, guess, outcome, () if index else outcome.checks), settings)
+                for index, (image, guess) in enumerate(finding.candidates)
+            ]
         guess = Guess(outcome.placement, outcome.points, outcome.error_px)
-        draft = cls._begun(Origin(finding.image, guess, outcome), settings)
+        draft = cls._begun(Origin(finding.image, guess, outcome, outcome.checks), settings)
         origin = None if draft.is_own.all() else draft.origin
         return [replace(draft, origin=origin, reasons=draft.points.reason, result=outcome)]
 
@@ -137,7 +141,7 @@ class Draft:
             return replace(self, reasons=points.reason, problem=str(error))
         if origin:
             warnings = (_EDITED, *result.warnings) if self.is_edited else result.warnings
-            result = replace(result, checks=origin.outcome.checks, places=origin.outcome.places, warnings=warnings)
+            result = replace(result, checks=origin.checks, places=origin.outcome.places, warnings=warnings)
         return replace(self, placement=result.placement, reasons=result.points.reason, result=result)
 
     def _edited(self, points: ControlPoints) -> Draft:

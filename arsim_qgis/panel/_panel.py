@@ -8,21 +8,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject
+from qgis.core import QgsApplication, QgsMapLayer, QgsProcessingUtils, QgsProject
 from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, pyqtSlot
 from qgis.PyQt.QtGui import QKeySequence
-from qgis.PyQt.QtWidgets import (
-    QComboBox,
-    QFrame,
-    QLabel,
-    QShortcut,
-    QToolButton,
-)
+from qgis.PyQt.QtWidgets import QComboBox, QFrame, QLabel, QShortcut, QToolButton
 
 from arsim_core import ArsimError
 from arsim_qgis.files import with_placement, without_secrets
-from arsim_qgis.layers import file_of
+from arsim_qgis.layers import LayerReference, file_of
 from arsim_qgis.panel._controls import Fader, Progress, column_of, row_of
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.panel._form import Form
@@ -61,12 +55,7 @@ class Panel(QgsDockWidget):
     def take_over(self, refused: Refused) -> None:
         """From a tool."""
         image, maps, heights = (
-            [
-                layer
-                for reference in refused.inputs.get(name, ())
-                if (layer := reference.in_project(self._project)) is not None
-            ]
-            for name in ("INPUT", "MAP", "ELEVATION")
+            _in_project(refused.inputs.get(name, []), self._project) for name in ("INPUT", "MAP", "ELEVATION")
         )
         self.form.fill(next(iter(image), None), maps, next(iter(heights), None))
         self.session.clear()
@@ -193,11 +182,7 @@ class Panel(QgsDockWidget):
             self._write(draft.finding, paths, self._load)
 
     def _report(self) -> None:
-        draft = self.session.draft
-        is_untouched = (
-            not draft or not draft.result or (draft.refusal and not draft.is_edited and self._candidate(draft) == 0)
-        )
-        if finding := self.session.refused if is_untouched else draft and draft.finding:
+        if finding := self.session.to_report:
             path = Path(QgsProcessingUtils.tempFolder(), f"arsim-{uuid.uuid4().hex}.html")
             self._write(finding, Destinations(report=str(path)), lambda written: open_page(written.report))
 
@@ -221,11 +206,6 @@ class Panel(QgsDockWidget):
     def _map_ids(self) -> set[str]:
         return {layer.id() for layer in self.form.map_layers}
 
-    def _candidate(self, draft: Draft) -> int:
-        """Its place among the candidates, or -1."""
-        origins = [candidate.origin for candidate in self.session.candidates]
-        return origins.index(draft.origin) if draft.origin in origins else -1
-
     @pyqtSlot()
     def _refresh(self) -> None:
         session, draft, image = self.session, self.session.draft, self.form.image.currentLayer()
@@ -235,23 +215,20 @@ class Panel(QgsDockWidget):
         self.fader.setEnabled(draft is not None)
         self.candidates.clear()
         self.candidates.addItems(tr("Refused candidate {}").format(n + 1) for n in range(len(session.candidates)))
-        self.candidates.setCurrentIndex(self._candidate(draft) if draft else -1)
+        self.candidates.setCurrentIndex(session.candidate)
         self.candidates.setVisible(len(session.candidates) > 1)
         is_idle = session.task is None and image is not None
-        has_result = bool(draft and draft.result)
         can_do = {
             "Find Again": bool(draft and draft.own_points.used.any()),
             "Undo": session.can_undo,
             "Redo": session.can_redo,
-            "Save…": has_result,
-            "Report": has_result or bool(session.refused and session.refused.has_evidence),
+            "Save…": bool(draft and draft.result),
+            "Report": session.to_report is not None,
         }
         for title, button in self.buttons.items():
             button.setEnabled(is_idle and can_do.get(title, True))
         if draft and image is not None and self.isVisible():
-            is_candidate = draft.refusal and self._candidate(draft) >= 0
-            rivals = [other for other in session.candidates if is_candidate and other.origin is not draft.origin]
-            self.overlay.show(draft, rivals, image, self._map_ids)
+            self.overlay.show(draft, session.rivals, image, self._map_ids)
             self.overlay.markers.select(self.table.selected)
         else:
             self.overlay.clear()
@@ -261,6 +238,8 @@ class Panel(QgsDockWidget):
     @pyqtSlot()
     def _look_at_draft(self) -> None:
         self._select(None)
+        self.table.scrollToTop()
+        self.fader.reset()
         if self.session.draft:
             self.overlay.bring_into_view(self.session.draft)
 
@@ -295,3 +274,8 @@ class Panel(QgsDockWidget):
         """A task must not read on in a layer that goes."""
         if self._task_layers.intersection(ids):
             self.session.abandon_task(tr("Cancelled, since one of its layers was removed."))
+
+
+def _in_project(references: list[LayerReference], project: QgsProject) -> list[QgsMapLayer]:
+    layers = [reference.in_project(project) for reference in references]
+    return [layer for layer in layers if layer is not None]

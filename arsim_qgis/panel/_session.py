@@ -42,6 +42,25 @@ class Session(QObject):
         return self._history[self._position] if self._history else None
 
     @property
+    def candidate(self) -> int:
+        """The draft's place among the candidates, or -1."""
+        origins = [candidate.origin for candidate in self.candidates]
+        return origins.index(self.draft.origin) if self.draft and self.draft.origin in origins else -1
+
+    @property
+    def rivals(self) -> list[Draft]:
+        """The other candidates, while the draft is one."""
+        is_one = self.draft and self.draft.refusal and self.candidate >= 0
+        return [other for index, other in enumerate(self.candidates) if is_one and index != self.candidate]
+
+    @property
+    def to_report(self) -> Finding | None:
+        """The refusal itself, until the user makes something else of it."""
+        if self.draft and self.draft.result and (self.draft.is_edited or self.candidate != 0):
+            return self.draft.finding
+        return self.refused if self.refused and self.refused.has_evidence else None
+
+    @property
     def is_fitting(self) -> bool:
         return self._fitter.is_busy
 

@@ -89,7 +89,7 @@ def _result_verdict(result: Registration, image: RasterFile, settings: Settings)
 
 def _overruled_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
     caution = "The image may lie in a quite wrong place. Every figure below holds only if the match is right."
-    headline = verdict("Refused, and saved at your request.", f"{caution} {settings.overruled}", is_good=False)
+    headline = verdict("Refused, but kept at your request.", f"{caution} {settings.overruled}", is_good=False)
     return headline + notes([fit_summary(result, metres_per_pixel(image, result.placement)), *result.warnings])
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import qgis.utils
 from osgeo import gdal
-from qgis.core import Qgis, QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle
+from qgis.core import Qgis, QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle, QgsSettings
 from qgis.PyQt.QtCore import QPoint, QTimer
 from qgis.PyQt.QtWidgets import QApplication
 
@@ -32,7 +32,9 @@ def play(package, folder):
         except StopIteration:
             say("The story has ended well.")
             timer.stop()
-            QgsApplication.exit(0)  # with the panel open and a result on the canvas
+            QgsSettings().setValue("askToSaveMemoryLayers", False, QgsSettings.Section.App)
+            project.setDirty(False)
+            iface.actionExit().trigger()  # with the panel open and a result on the canvas
         except Exception:
             QApplication.primaryScreen().grabWindow(0).save(f"{folder}/fault.png")
             say(traceback.format_exc())
@@ -184,7 +186,8 @@ class Story:
         yield from self.view(1.9)
         yield from self.look("refused")
         assert "ARSIM_REFUSED" in (yield from self.save("overruled.tif", is_refused=True)).GetMetadata()
-        project.removeMapLayers([key for key, layer in project.mapLayers().items() if "overruled" in layer.name()])
+        kept = self.image, *self.maps
+        project.removeMapLayers([key for key, layer in project.mapLayers().items() if layer not in kept])
 
         yield from self.press("Edit Points")
         yield from self.add_point((0.3, 0.35))

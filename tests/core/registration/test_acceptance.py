@@ -47,7 +47,7 @@ def test_a_match_is_refused_where_chance_would_give_it_too_often(monkeypatch):
     assert register(scenes.draw(few, 160), few, **NEAR).checks[0].passed
     monkeypatch.setattr(_limits, "MOST_FALSE_ALARMS", 1e-300)
     assert failed_checks(scenes.draw(few, 160), few) == ["Beyond chance"]
-    with pytest.raises(Refusal, match="shows only faintly.* lower 'Largest shift'"):
+    with pytest.raises(Refusal, match=r"shows only faintly.* lower 'Largest shift'"):
         register(scenes.draw(few, 160), few, **NEAR)
 
 
@@ -87,7 +87,7 @@ def test_a_repeating_pattern_is_not_matched_one_period_off():
 def test_a_map_that_shows_twice_is_refused():
     lakes = scenes.lakes(1, count=25, radius=(4, 9))
     twice = np.concatenate([lakes, shapely.transform(lakes, lambda points: points + np.array([24, 11]))])
-    with pytest.raises(Refusal, match="Another placement .* the pattern repeats") as refusal:
+    with pytest.raises(Refusal, match=r"Another placement .* the pattern repeats") as refusal:
         register(scenes.draw(twice), lakes, **NEAR)
     assert [check.name for check in refusal.value.checks if not check.passed] == ["One placement"]
     shifts = [guess.placement.to_pixels([[160, 160]])[0] - 160 for guess in guesses_of(refusal.value)[:2]]

@@ -20,7 +20,7 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QPushButton
 
-from tests import files
+from tests import files, scenes
 from tests.plugin.panel.conftest import TO_MAP
 
 CORNERS = (40, 40), (280, 50), (270, 280), (50, 270)
@@ -85,6 +85,10 @@ def test_the_table_is_sorted_zooms_and_switches_and_all_can_be_undone(desk):
     assert desk.draft is found
     desk.press("Redo")
     assert not desk.draft.points.used[worst]
+    desk.panel.form.model.setCurrentIndex(1)
+    desk.panel.form.model.activated.emit(1)
+    desk.settle()
+    assert desk.draft.result.model == "shift" and desk.draft.result.error_px > 1
 
 
 def test_a_bad_point_is_switched_off_or_dragged_and_the_error_falls(desk):
@@ -159,9 +163,24 @@ def test_a_refused_candidate_is_saved_only_after_a_question_and_says_so(desk, di
     assert "not exact enough" in gdal.Open(str(dialogs.path)).GetMetadataItem("ARSIM_REFUSED")
     assert "not exact enough" in files.read_layer(tmp_path / "out_points.gpkg")[1]["refused"][0]
     page = (tmp_path / "out_report.html").read_text("utf-8")
-    assert "Refused, and saved at your request." in page and "FAILED" in page and "Registered." not in page
+    assert "Refused, but kept at your request." in page and "FAILED" in page and "Registered." not in page
     again = run("register", INPUT=dialogs.path, MAP=[desk.scene.map], MAX_SHIFT=5, OUTPUT=tmp_path / "again.tif")
     assert "ARSIM_REFUSED" not in gdal.Info(again["OUTPUT"])
+
+
+def test_of_two_candidates_the_user_chooses_one(desk, scene, tmp_path):
+    twice = np.concatenate([scene.lakes[:25], shapely.transform(scene.lakes[:25], lambda xy: np.add(xy, (24, 11)))])
+    desk.open(files.write_image(tmp_path / "twice.tif", scenes.draw(twice)))
+    narrow(desk)
+    desk.panel.form.numbers["MAX_SHIFT"].setValue(10)
+    desk.press("Find")
+    shifts = []
+    for index in range(2):
+        desk.panel.candidates.activated.emit(index)
+        desk.settle()
+        assert desk.draft.refusal and desk.panel.session.rivals and bool(desk.draft.result.checks) == (index == 0)
+        shifts.append(tuple(desk.draft.placement.to_pixels(TO_MAP([[160, 160]]))[0] - 160))
+    np.testing.assert_allclose(sorted(shifts), [(0, 0), (24, 11)], atol=0.5)
 
 
 def test_saving_destroys_nothing(desk, scene, dialogs, tmp_path):
