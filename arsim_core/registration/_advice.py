@@ -24,6 +24,7 @@ WIDE = Remedies(
     "The map shows only faintly. Draw a smaller 'Search area', which lets a fainter match pass, or add 'Map layers'.",
 )
 
+FAR_OFF = "If the image lies far off, draw a 'Search area'."
 IT_SLIDES = "The map's objects run one way, or repeat. Add 'Map layers' with objects that cross them."
 A_PART_MATCHES = (
     "Only a part of the map matches. Cover clouds and changed land with a 'Mask', or take outdated layers out of 'Map "

@@ -11,7 +11,7 @@ from arsim_core.image import Image
 from arsim_core.models import looks_like_relief
 from arsim_core.objects import NO_OVERLAP
 from arsim_core.registration._acceptance import match_checks
-from arsim_core.registration._advice import ABOVE_THE_LIMIT, POINTS_DISAGREE, Remedies
+from arsim_core.registration._advice import ABOVE_THE_LIMIT, FAR_OFF, POINTS_DISAGREE, Remedies
 from arsim_core.registration._conclusion import Conclusion
 from arsim_core.registration._heights import RELIEF_ADVICE
 from arsim_core.registration._limits import HOPELESS
@@ -36,7 +36,7 @@ class Match:
     def sought(cls, scene: Scene, remedies: Remedies, *, has_map: bool) -> Match:
         """Raises `Refusal` where there is none."""
         if scene.mapped.is_empty and not scene.relief:
-            raise Refusal(NO_OVERLAP)
+            raise Refusal(f"{NO_OVERLAP} {FAR_OFF}")
         candidates, checks, warnings = search_with_shading(scene)
         if not candidates:
             raise Refusal(_why_nothing_shows(scene, remedies.for_no_match, has_map=has_map))

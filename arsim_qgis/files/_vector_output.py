@@ -23,7 +23,11 @@ _DRIVERS = {
     ".fgb": "FlatGeobuf",
     ".csv": "CSV",
 }
-_LAYER_OPTIONS = {"ESRI Shapefile": ["ENCODING=UTF-8"], "FlatGeobuf": ["SPATIAL_INDEX=NO"]}  # an index would sort them
+_LAYER_OPTIONS = {
+    "CSV": ["GEOMETRY=AS_WKT"],
+    "ESRI Shapefile": ["ENCODING=UTF-8"],
+    "FlatGeobuf": ["SPATIAL_INDEX=NO"],  # which would sort the features
+}
 _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
 
 
@@ -60,13 +64,14 @@ def never_a_formula(value: object) -> object:
 
 
 def _fill(layer: ogr.Layer, shapes: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
+    first = layer.GetLayerDefn().GetFieldCount()  # a CSV file has one for the geometry
     for name, column in columns.items():
         layer.CreateField(_field(name, column))
     layer.StartTransaction()
     for wkb, *values in zip(shapely.to_wkb(shapes, output_dimension=2), *(c.tolist() for c in columns.values())):
         feature = ogr.Feature(layer.GetLayerDefn())
         feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
-        for index, value in enumerate(values):
+        for index, value in enumerate(values, start=first):
             if value is not None and value == value:  # only NaN differs from itself
                 feature.SetField(index, int(value) if isinstance(value, bool) else value)
         layer.CreateFeature(feature)
@@ -86,8 +91,8 @@ def _field(name: str, column: np.ndarray) -> ogr.FieldDefn:
 
 
 def _as_text(table: FeatureTable) -> dict[str, np.ndarray]:
-    """Each geometry as WKT in the first column, and their CRS in the last."""
-    columns = {"WKT": shapely.to_wkt(table.shapes, rounding_precision=-1, output_dimension=2)}
+    """The columns for a spreadsheet, with the CRS in the last."""
+    columns = {}
     for name, column in table.columns.items():
         columns[name] = np.frompyfunc(never_a_formula, 1, 1)(column) if column.dtype.kind in "OU" else column
     if table.crs:

@@ -32,8 +32,13 @@ else:
     WKT_FOR_GDAL = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
 
 
-_FILTER = Qgis.LayerFilter if _VERSION >= 33400 else QgsMapLayerProxyModel.Filter  # of a box of layers
-RASTERS, POLYGONS_AND_RASTERS = _FILTER.RasterLayer, _FILTER.PolygonLayer | _FILTER.RasterLayer
+# Filters for a box of layers.
+if _VERSION >= 33400:
+    RASTERS = Qgis.LayerFilters(Qgis.LayerFilter.RasterLayer)
+    POLYGONS_AND_RASTERS = RASTERS | Qgis.LayerFilter.PolygonLayer
+else:
+    RASTERS = QgsMapLayerProxyModel.Filter.RasterLayer
+    POLYGONS_AND_RASTERS = RASTERS | QgsMapLayerProxyModel.Filter.PolygonLayer
 
 
 def new_field(name: str, kind: type) -> QgsField:

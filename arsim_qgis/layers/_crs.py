@@ -15,6 +15,7 @@ from qgis.core import (
 
 from arsim_qgis.files import RasterFile, Reproject, horizontal
 from arsim_qgis.layers._compat import WKT_FOR_GDAL
+from arsim_qgis.layers._crs_thread import lasting_crs
 
 _WKB_START = struct.Struct("<BII")  # byte order, type, number of vertices
 _LITTLE_ENDIAN, _LINE_STRING = 1, 2
@@ -27,7 +28,7 @@ def crs_of(image: RasterFile) -> QgsCoordinateReferenceSystem:
 
 
 def crs_from(wkt: str) -> QgsCoordinateReferenceSystem:
-    return QgsCoordinateReferenceSystem.fromWkt(horizontal(wkt))
+    return lasting_crs(horizontal(wkt))
 
 
 def move_by_qgis(context: QgsCoordinateTransformContext) -> Reproject:

@@ -33,8 +33,8 @@ class Markers:
         self._thread = self._lines(_ACTIVE_COLOUR)
 
     def show(self, draft: Draft, sight: Sight, outlines: list[np.ndarray]) -> None:
-        on_map, is_in_fit = sight.on_canvas(draft.points.xy), draft.is_in_fit
-        self.ends = np.stack([on_map, sight.view.to_map(draft.points.colrow)], axis=1)
+        self.ends = sight.ends_of(draft.points)
+        on_map, is_in_fit = self.ends[:, 0], draft.is_in_fit
         _set_points(self._matched, on_map[is_in_fit & ~draft.is_own])
         _set_points(self._own, on_map[is_in_fit & draft.is_own])
         _set_points(self._left_out, on_map[~is_in_fit])

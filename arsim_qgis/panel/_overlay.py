@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from qgis.core import QgsMapLayer, QgsPointXY, QgsProject, QgsRasterLayer, QgsRectangle
+from qgis.core import QgsDataProvider, QgsMapLayer, QgsPointXY, QgsProject, QgsRasterLayer, QgsRectangle
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
@@ -39,13 +39,14 @@ class Overlay(QObject):
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__()
         self.markers = Markers(canvas)
+        self.layer: QgsRasterLayer | None = None  # of the picture, while the image lies in the view
         self._canvas = canvas
         self._drafts: list[Draft] = []  # the one that shows, and the other candidates
         self._image_layer: QgsRasterLayer | None = None
         self._map_ids: set[str] = set()
         self._sampler: Sampler | None = None
         self._shown: Sight | None = None
-        self._pictures: deque[tuple[QgsRasterLayer | None, MemoryRaster | None]] = deque(maxlen=_KEPT_PICTURES)
+        self._rasters: deque[MemoryRaster | None] = deque(maxlen=_KEPT_PICTURES)
         self._projects_layers: list[QgsMapLayer] = canvas.layers()  # as QGIS has last set them
         self._is_arranging = False
         self._opacity = 1.0
@@ -59,10 +60,6 @@ class Overlay(QObject):
     @property
     def is_busy(self) -> bool:
         return self._painter.is_busy
-
-    @property
-    def layer(self) -> QgsRasterLayer | None:
-        return self._pictures[-1][0] if self._pictures else None
 
     @property
     def sight(self) -> Sight | None:
@@ -89,8 +86,8 @@ class Overlay(QObject):
         self._arrange()
         if self._image_layer is not None and not sip.isdeleted(self._image_layer):
             self._image_layer.rendererChanged.disconnect(self._repaint)
-        self._image_layer = None
-        self._pictures.clear()
+        self.layer = self._image_layer = None
+        self._rasters.clear()
 
     def shut_down(self) -> None:
         self.clear()
@@ -110,7 +107,7 @@ class Overlay(QObject):
 
     def bring_into_view(self, draft: Draft) -> None:
         """Unless it shows well enough already."""
-        if bounds := self._sight(draft.image, draft.placement).bounds:
+        if bounds := self._sight(draft.image, draft.placement).bounds():
             footprint, view = QgsRectangle(*bounds), self._canvas.extent()
             is_in_view = view.contains(footprint.center()) or footprint.contains(view.center())
             if not is_in_view or footprint.width() < _SMALL * view.width():
@@ -160,25 +157,30 @@ class Overlay(QObject):
     @pyqtSlot(object)
     def _take(self, picture: _Picture) -> None:
         self._shown = picture.sight
-        self._pictures.append((self._layer_of(picture.raster) if picture.raster else None, picture.raster))
+        self.layer = self._layer_of(picture.raster) if picture.raster else None
+        self._rasters.append(picture.raster)
         self._arrange()
 
     def _layer_of(self, raster: MemoryRaster) -> QgsRasterLayer:
-        options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
-        options.skipCrsValidation = True
-        layer = QgsRasterLayer(raster.name, "ARSIM preview", "gdal", options)
+        layer = self.layer
+        if layer is None:
+            options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
+            options.skipCrsValidation = True
+            layer = QgsRasterLayer(raster.name, "ARSIM preview", "gdal", options)
+        else:  # a new one would first take its statistics
+            layer.setDataSource(raster.name, layer.name(), "gdal", QgsDataProvider.ProviderOptions(), False)
         layer.setCrs(self._canvas.mapSettings().destinationCrs())
         if self._image_layer is not None and self._image_layer.renderer():
             layer.setRenderer(self._image_layer.renderer().clone())
         layer.renderer().setAlphaBand(-1)  # what that hides has no data here
         layer.renderer().setOpacity(self._opacity)
+        layer.triggerRepaint()
         return layer
 
     @pyqtSlot()
     def _note_layers(self) -> None:
         if not self._is_arranging:
-            own = [layer for layer, _ in self._pictures]
-            self._projects_layers = [layer for layer in self._canvas.layers() if layer not in own]
+            self._projects_layers = [layer for layer in self._canvas.layers() if layer is not self.layer]
             if self._shown:
                 self._arrange()
 
@@ -206,7 +208,8 @@ def _bands_of(layer: QgsRasterLayer) -> list[Band]:
 
 def _painted(sampler: Sampler, sight: Sight, view: Bounds, pixel: float) -> _Picture:
     """Runs in the background."""
-    grid = grid_in(view, pixel, sight.bounds) if sight.bounds else None
+    footprint = sight.bounds(with_relief=True)
+    grid = grid_in(view, pixel, footprint) if footprint else None
     if grid is None:
         return _Picture(sight, None)
     return _Picture(sight, MemoryRaster(sampler.values(sight.view, grid), sampler.bands, grid, sight.crs))

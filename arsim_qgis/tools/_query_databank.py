@@ -63,10 +63,10 @@ class QueryDataBank(Algorithm):
     def execute(self, job: Job) -> Results:
         from arsim_core import measures
         from arsim_qgis.files import read_databank
-        from arsim_qgis.layers import Features, WkbType, style_highlighted
+        from arsim_qgis.layers import Features, WkbType, crs_from, style_highlighted
 
         bank, wkt = read_databank(job.values.file("DATABANK"))
-        crs = QgsCoordinateReferenceSystem.fromWkt(wkt)
+        crs = crs_from(wkt)
         query = job.values.choice("QUERY", QUERIES)
         answer = _Questions(job, bank, crs).answer(query)
         is_linear = query == "boundary" or (len(answer) > 0 and not answer.is_region.any())

@@ -22,6 +22,10 @@ class Snapshot:
             name, kind = definition.name(), definition.type()
             if kind == "file":
                 self.sources.append(Source(values.file(name)))
+            elif kind == "crs":  # a CRS that a task's thread makes first does not outlive it: see `_crs_thread`
+                values.crs(name)
+            elif kind == "extent":
+                values.extent_crs(name)
             elif kind == "multilayer":
                 layers = values.layers(name)
                 self.map_layers[name] = MapLayer.all_of(layers)

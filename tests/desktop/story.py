@@ -80,10 +80,10 @@ class Story:
     def follow(self):
         """Right after an edit. Returns how long it took until the canvas was drawn anew."""
         began, before, drawn = time.monotonic(), self.draft, []
-        canvas.mapCanvasRefreshed.connect(note := lambda: drawn.append(self.panel.overlay.layer))
+        canvas.mapCanvasRefreshed.connect(note := lambda: drawn.append(self.panel.overlay.layer.source()))
         yield from until(lambda: self.draft is not before, 5)
         yield from self.settle()
-        yield from until(lambda: self.panel.overlay.layer in drawn or self.draft.problem, 5)
+        yield from until(lambda: self.panel.overlay.layer.source() in drawn or self.draft.problem, 5)
         canvas.mapCanvasRefreshed.disconnect(note)
         return time.monotonic() - began
 

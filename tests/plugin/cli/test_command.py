@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -43,7 +44,8 @@ def options_of(command):
     return {option for action in commands.choices[command]._actions for option in action.option_strings}
 
 
-def test_it_needs_no_qgis(scene, tmp_path, offset_from_clean):
+def test_it_needs_no_qgis(scene, tmp_path, offset_from_clean, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[3]), prepend=os.pathsep)
     command = [sys.executable, "-c", WITHOUT, "qgis", "register", scene.image, "-o", "a.tif", scene.map, "--json"]
     done = subprocess.run([*command, *map(str, NEAR)], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and 0 < json.loads(done.stdout)["error_px"] < 0.2, done.stderr

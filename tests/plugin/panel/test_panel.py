@@ -12,6 +12,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingException,
     QgsRasterLayer,
+    QgsRectangle,
     QgsSingleBandGrayRenderer,
     QgsVectorLayer,
 )
@@ -55,6 +56,11 @@ def test_the_result_shows_under_the_map_and_changes_no_project(desk, offset_from
     desk.canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
     desk.settle()
     assert desk.panel.overlay.layer.crs().isGeographic() and offset_from_clean(desk.panel.overlay.layer.source()) < 0.15
+    shown = desk.canvas.extent()
+    for extent, count in ((QgsRectangle(0, 0, 1, 1), 1), (shown, 2)):  # out of the view, and back
+        desk.canvas.setExtent(extent)
+        desk.settle()
+        assert len(set(desk.canvas.layers()) - {desk.image}) == count
     desk.panel.close()
     assert desk.canvas.layers() == [desk.image, desk.map]
 
