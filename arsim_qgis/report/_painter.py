@@ -7,6 +7,7 @@ from math import ceil
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
 from arsim_core import Image, Placement, Window
 from arsim_core.base import Tiling, enlarged
@@ -22,6 +23,7 @@ _GAMMA = 0.8  # lightens the shadows
 _BRIGHTEST, _NO_DATA = 235, 255  # grey levels: only what holds no data is white
 _PALE_BLACK = 110  # grey level of black in the backdrop, on which dark arrows must show
 _MIN_OBJECT_SIZE = 3  # picture pixels; a smaller object would be a blot
+_HALO = np.uint8(130)  # the lightest grey level beside the map's lines, so that they show on paper and snow
 _MAP_COLOUR = np.array([255, 214, 10])
 
 
@@ -85,7 +87,7 @@ class Painter:
         shapes = objects.moved(lambda colrow: np.nan_to_num(colrow) / factor).geometry
         outlines = np.where(objects.is_region, shapely.boundary(shapes), shapes)
         on_outline = mask(outlines, window)
-        painted = picture.copy()
+        painted = np.where(ndimage.binary_dilation(on_outline), np.minimum(picture, _HALO), picture)
         # A quarter of the image shows through.
         painted[:, on_outline] = picture[:, on_outline] // 4 + (_MAP_COLOUR[:, None] * 3 // 4).astype(np.uint8)
         return painted

@@ -16,7 +16,7 @@ GOOD_COLOUR = "#00b894"
 BAD_COLOUR = "#e63946"
 
 _ARROW_COLOUR = "#023e8a"
-_LINE_WIDTH, _RING_WIDTH = 1.3, 2  # on the screen
+_LINE_WIDTH, _MARK_WIDTH = 1.3, 1.7  # on the screen
 _BARB_SLOPE = 0.45  # half the width of an arrow's head, as a share of its length
 _PLOT_RADIUS = 100  # from the residual plot's centre to its rim, in its own units
 _PLOT_ROOM = 1.2  # the rim lies at least so many times as far out as what must show
@@ -54,13 +54,13 @@ def crosses(places: np.ndarray, *, size: float) -> str:
 def rings(places: np.ndarray, *, radius: float) -> str:
     half_turn = f"a{radius:.2f},{radius:.2f} 0 0 0 "
     circle = f"{half_turn}{2 * radius:.2f},0{half_turn}{-2 * radius:.2f},0"
-    return _path("".join(f"M{x - radius:.1f},{y:.1f}{circle}" for x, y in places), GOOD_COLOUR, _RING_WIDTH)
+    return _marks("".join(f"M{x - radius:.1f},{y:.1f}{circle}" for x, y in places))
 
 
 def strokes(places: np.ndarray, reaches: np.ndarray) -> str:
     """Through each place, so far to either side."""
     ends = np.hstack([places - reaches, places + reaches])
-    return _path("".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*line) for line in ends), GOOD_COLOUR, _RING_WIDTH)
+    return _marks("".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*line) for line in ends))
 
 
 def shaded(area: shapely.Geometry) -> str:
@@ -101,6 +101,11 @@ def residual_plot(residuals: np.ndarray, used: np.ndarray, circled: float) -> tu
     half = radius + 1  # with room for the border's stroke
     view = f"-{half} -{half} {2 * half} {2 * half}"
     return f'<svg viewBox="{view}" role="img">{_path(axes + border, "#bbb")}{dots}{circle}</svg>', rim
+
+
+def _marks(steps: str) -> str:
+    """Of good points. A dark rim lets them show on any ground."""
+    return _path(steps, "#000", 2 * _MARK_WIDTH) + _path(steps, GOOD_COLOUR, _MARK_WIDTH)
 
 
 def _path(steps: str, colour: str, width: float = _LINE_WIDTH) -> str:

@@ -60,11 +60,14 @@ def placed_by_points(image: RasterFile, points: ControlPoints) -> RasterFile:
     """The image under the simple placement that two or more points give."""
     if not give_a_scale(points):
         raise ArsimError("An image without georeferencing needs two or more control points, at different places.")
-    # Degrees are not square, so there a similarity would be wrong.
-    model = "affine" if is_geographic(image.crs) else "similarity"
     if _are_mirrored(points):
         image = with_placement(image, AffinePlacement(), image.crs)  # its rows count up, which no similarity does
-    return with_placement(image, rough_placement(points, image, model=model), image.crs)
+    return with_placement(image, rough_placement(points, image, model=first_model(image)), image.crs)
+
+
+def first_model(image: RasterFile) -> str:
+    """That of `placed_by_points`. Degrees are not square, so there a similarity would be wrong."""
+    return "affine" if is_geographic(image.crs) else "similarity"
 
 
 def give_a_scale(points: ControlPoints) -> bool:

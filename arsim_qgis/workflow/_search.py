@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arsim_core import ArsimError, ControlPoints, Placement, Refusal, Registration, fit, register
+from arsim_core import MODELS, ArsimError, ControlPoints, Placement, Refusal, Registration, fit, register
 from arsim_core.registration import guesses_of, locate_in
 from arsim_core.terrain import levelled
 from arsim_qgis.files import Area, Atlas, RasterFile, as_found, own_ground_pixel, territories
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow._finding import Candidate, Finding
-from arsim_qgis.workflow._hints import give_a_scale, map_over, placed_by_points, spread_over
+from arsim_qgis.workflow._hints import first_model, give_a_scale, map_over, placed_by_points, spread_over
 from arsim_qgis.workflow._masks import Mask, masked
 from arsim_qgis.workflow._work import Feedback, Work
 
@@ -47,7 +47,9 @@ def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedb
     """`points` are in the image's CRS."""
     placed = image if image.is_placed else placed_by_points(image, points)
     result = fit(points, placed, model=model)
-    if image.is_placed and _handedness(image.placement) != _handedness(result.placement):
+    if not image.is_placed:  # a shift after the first placement is no mere shift
+        result = replace(result, model=max(result.model, first_model(image), key=MODELS.index))
+    elif _handedness(image.placement) != _handedness(result.placement):
         feedback.warn("The control points mirror the image. Check that their rows count down from the top.")
     return Finding(placed, result, Settings(model, is_new=not image.is_placed))
 

@@ -75,6 +75,13 @@ def test_points_on_straight_roads_are_counted(run, town, tmp_path):
     assert int(used) / 2 < int(such) <= int(used)
 
 
+def test_an_image_without_a_place_is_not_said_to_be_merely_shifted(run, scene, tmp_path):
+    points = files.write_points(tmp_path / "p.csv", files.exact_points(scene.image))
+    image = files.write_image(tmp_path / "raw.tif", scene.values, None)
+    result = run("rectify", INPUT=image, POINTS_FILE=points, OUTPUT=tmp_path / "a.tif", REPORT=tmp_path / "r.html")
+    assert result["FITTED_MODEL"] == "similarity" and "The image lay" not in Page(result["REPORT"]).text
+
+
 @pytest.mark.parametrize("count", [1, 7])
 def test_rectify_reports_and_gives_the_new_residuals(count, rectify, scene, log, tmp_path):
     rows = files.exact_points(scene.image, count)
