@@ -24,19 +24,21 @@ def paired(image: ImageLike, objects: MapLike) -> Pair:
     frames = frames_of(objects)
     if not _crs_of(frames):
         return Pair(as_image(image), as_map(_bare(frames) or objects), "")
-    own, crs = placed_image(image) if is_data_array(image) else (as_image(image), getattr(image, "crs", ""))
+    own, crs = _with_crs(image)
     return Pair(own, frame_map(frames, crs or _crs_of(frames)), crs)
 
 
 def charted(image: ImageLike, objects: MapLike, area: Bounds | None) -> tuple[Pair, Bounds | None]:
     """In a CRS that keeps shapes, with the area in that. An elevation model holds the map to the image's own."""
-    frames, pair = frames_of(objects), paired(image, objects)
-    first = _crs_of(frames)
-    box = first and (area or frame_map(frames, first).extent)
-    if not box or pair.image.elevation is not None:
-        return pair, area
+    frames = frames_of(objects)
+    if not (first := _crs_of(frames)):
+        return paired(image, objects), area
+    own, _ = _with_crs(image)
+    box = area or frame_map(frames, first).extent
+    if not box or own.elevation is not None:
+        return paired(image, objects), area
     crs = shape_keeping(first, box)
-    return Pair(pair.image, frame_map(frames, crs), crs), bounds_around(reprojected(first, crs, lattice(box)))
+    return Pair(own, frame_map(frames, crs), crs), bounds_around(reprojected(first, crs, lattice(box)))
 
 
 def in_crs(placement: Placement, crs: str) -> Placement:
@@ -44,6 +46,10 @@ def in_crs(placement: Placement, crs: str) -> Placement:
         placement = copy.copy(placement)
         placement.crs = crs
     return placement
+
+
+def _with_crs(image: ImageLike) -> tuple[Image, str]:
+    return placed_image(image) if is_data_array(image) else (as_image(image), getattr(image, "crs", ""))
 
 
 def _crs_of(frames: Frames) -> str:

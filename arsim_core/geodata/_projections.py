@@ -58,7 +58,7 @@ def are_same(first: str, second: str) -> bool:
 @on_own_thread
 def shape_keeping(crs: str, box: Bounds) -> str:
     """One in metres that keeps shapes all over a box: the box's own, or else UTM, or else a stereographic one."""
-    from pyproj import CRS, Proj, Transformer
+    from pyproj import CRS, Transformer
     from pyproj.crs import ProjectedCRS
     from pyproj.crs.coordinate_operation import StereographicConversion, UTMConversion
 
@@ -74,13 +74,19 @@ def shape_keeping(crs: str, box: Bounds) -> str:
             ProjectedCRS(way, geodetic_crs=own.geodetic_crs) for way in (utm, StereographicConversion(north, east))
         )
         for choice in (own, *local):
-            if {(axis.direction, axis.unit_name) for axis in choice.axis_info[:2]} == {
-                ("east", "metre"),
-                ("north", "metre"),
-            }:
-                tissot = Proj(choice).get_factors(longitudes, latitudes)
-                most, least = np.array(tissot.tissot_semimajor), np.array(tissot.tissot_semiminor)
-                if ((most < (1 + _MOST_ANISOTROPY) * least) & (abs(most - 1) < _MOST_SCALE_ERROR)).all():
-                    code = choice.to_epsg()
-                    return str((CRS.from_epsg(code) if code else choice).to_wkt())
+            if _keeps_shapes(choice, longitudes, latitudes):
+                code = choice.to_epsg()
+                return str((CRS.from_epsg(code) if code else choice).to_wkt())
     raise ArsimError("The map spans too much of the globe for one projection. Give a search_area of at most 4,000 km.")
+
+
+def _keeps_shapes(system: Any, longitudes: np.ndarray, latitudes: np.ndarray) -> bool:
+    """Whether it is in metres, not mirrored, conformal and true to scale at those places: Tissot's test."""
+    from pyproj import Proj
+
+    axes = {(axis.direction, axis.unit_name) for axis in system.axis_info[:2]}
+    if axes != {("east", "metre"), ("north", "metre")}:
+        return False
+    tissot = Proj(system).get_factors(longitudes, latitudes)
+    most, least = np.array(tissot.tissot_semimajor), np.array(tissot.tissot_semiminor)
+    return bool(((most < (1 + _MOST_ANISOTROPY) * least) & (abs(most - 1) < _MOST_SCALE_ERROR)).all())

@@ -30,7 +30,7 @@ class Located(NamedTuple):
 
     outcome: Registration | Refusal
     site: Site | None
-    rivals: tuple[tuple[Guess, Site], ...] = ()  # after a refusal: the best guess at each of the other places
+    alternatives: tuple[tuple[Guess, Site], ...] = ()  # after a refusal: the best guess at each of the other places
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +89,8 @@ class Trials:
             result = _result(best.outcome, sum(place.fits for place in places), model, max_error_px)
         except Refusal as refusal:
             refusal.places = places
-            rivals = tuple((guess, trial.site) for trial in trials[1:] for guess in trial.guesses()[:1])
-            return Located(refusal, best.site, rivals)
+            alternatives = tuple((guess, trial.site) for trial in trials[1:] for guess in trial.guesses()[:1])
+            return Located(refusal, best.site, alternatives)
         return Located(replace(result, places=places), best.site)
 
     def _distinct(self) -> list[_Trial]:

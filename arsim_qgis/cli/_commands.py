@@ -18,7 +18,6 @@ from arsim_qgis.files import (
     PreparedMap,
     RasterFile,
     Staging,
-    check_distinct,
     checked,
     map_attributes,
     move_by_gdal,
@@ -109,9 +108,9 @@ def _revise(given: Namespace, work: Work) -> Answer:
     paths = {"lines": given.lines, "areas": given.areas}
     if not any(paths.values()):
         raise ArsimError("Nothing is to be written. Give --lines, --areas, or both.")
-    check_distinct(filter(None, paths.values()))
     with Staging(sources(given)) as staging:
         for path in filter(None, paths.values()):
+            staging.claim(path)
             vector_driver_for(staging.path_for(path))
         image = RasterFile(given.image)
         work.feedback.status("Revising the map")

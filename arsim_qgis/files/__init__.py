@@ -28,6 +28,7 @@ from arsim_qgis.files._databank import read_databank, write_databank
 from arsim_qgis.files._gdal import Reproject as Reproject
 from arsim_qgis.files._gdal import are_same as are_same
 from arsim_qgis.files._gdal import checked as checked
+from arsim_qgis.files._gdal import close as close
 from arsim_qgis.files._gdal import horizontal as horizontal
 from arsim_qgis.files._gdal import is_geographic as is_geographic
 from arsim_qgis.files._gdal import move_by_gdal as move_by_gdal
@@ -64,7 +65,6 @@ from arsim_qgis.files._raster_traits import Range as Range
 from arsim_qgis.files._raster_traits import as_stored as as_stored
 from arsim_qgis.files._secrets import without_secrets as without_secrets
 from arsim_qgis.files._staging import Staging as Staging
-from arsim_qgis.files._staging import check_distinct as check_distinct
 from arsim_qgis.files._territories import Area as Area
 from arsim_qgis.files._territories import Atlas as Atlas
 from arsim_qgis.files._territories import as_found as as_found

@@ -8,7 +8,7 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import ControlPoints
-from arsim_qgis.files._gdal import checked, close, spatial_reference
+from arsim_qgis.files._gdal import checked, close, horizontal
 from arsim_qgis.files._raster import RasterFile, traits_of
 from arsim_qgis.files._raster_copies import check_no_secrets
 
@@ -17,7 +17,7 @@ def write_points(path: str, points: ControlPoints, image: RasterFile) -> None:
     """For the Georeferencer, whose source positions are the image's own map positions, or column and minus row."""
     lines = []
     if image.crs:
-        wkt = spatial_reference(image.crs).ExportToWkt(["FORMAT=WKT2"])
+        wkt = horizontal(image.crs)
         lines.append(f"#CRS: {' '.join(wkt.split())}")
     lines.append("mapX,mapY,sourceX,sourceY,enable,dX,dY,residual")
     source = image.placement.to_map(points.colrow)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from arsim_core import ArsimError
 from arsim_qgis.files._containers import add_tables, contents_of, is_database
+from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._guard import Guard, Source
 from arsim_qgis.files._moves import Moves, check_replaceable, hidden_name
 from arsim_qgis.files._paths import FilePath
@@ -26,6 +27,19 @@ class Staging:
         self.guard = Guard(inputs)
         self._folders: dict[Path, Path] = {}  # by destination
         self._tables: dict[tuple[Path, str], Path] = {}  # the file that holds each meanwhile, by database and name
+        self._claimed: set[tuple[str, str]] = set()
+
+    def claim(self, destination: str, table: str = "") -> None:
+        """Refuses a second output for one place, whatever its letter case, as on Windows and macOS."""
+        place = os.path.realpath(destination).lower(), (table or Path(destination).stem).lower()
+        if place in self._claimed:
+            raise ArsimError(f"Two outputs are to be written to {destination}. Name a file for each.")
+        self._claimed.add(place)
+
+    def write_text(self, destination: FilePath, text: str) -> None:
+        staged = Path(self.path_for(destination))
+        with checked(f"write {destination}"):
+            staged.write_text(text, "utf-8")
 
     def path_for(self, destination: FilePath) -> str:
         """Where to write meanwhile. Side files written beside it go along. A database keeps its other tables."""
@@ -104,15 +118,6 @@ class Staging:
         finally:
             for folder in (*self._folders.values(), *(file.parent for file in self._tables.values())):
                 shutil.rmtree(folder, ignore_errors=True)
-
-
-def check_distinct(paths: Iterable[str]) -> None:
-    """Whatever their letter case, as on Windows and macOS."""
-    taken = set()
-    for path in paths:
-        if (place := os.path.realpath(path).lower()) in taken:
-            raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
-        taken.add(place)
 
 
 def _local(destination: FilePath) -> Path:

@@ -12,10 +12,10 @@ Importing it loads the engine, so code that runs when QGIS starts imports it lat
 from arsim_qgis.layers._attributes import Attributes
 from arsim_qgis.layers._compat import POLYGONS_AND_RASTERS, RASTERS, GeometryType, WkbType
 from arsim_qgis.layers._control_points import points_of_layer
-from arsim_qgis.layers._crs import Reprojection, crs_from, crs_of, move_by_qgis, wkt_of
+from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, crs_of, move_by_qgis, wkt_of
 from arsim_qgis.layers._features import Features
 from arsim_qgis.layers._loading import on_loading, put_under_map
-from arsim_qgis.layers._map_layers import MapLayer, atlas_of, layer_map
+from arsim_qgis.layers._map_layers import MapLayer, atlas_of, has_outlines, layer_map
 from arsim_qgis.layers._moving import moved_features
 from arsim_qgis.layers._raster_layers import image_of
 from arsim_qgis.layers._sources import LayerReference, database_table, file_of, gdal_name, origins, source_of
@@ -43,12 +43,14 @@ __all__ = [
     "Style",
     "WkbType",
     "atlas_of",
+    "corners_of",
     "crs_from",
     "crs_of",
     "database_table",
     "file_of",
     "fill_sink",
     "gdal_name",
+    "has_outlines",
     "image_of",
     "layer_map",
     "memory_layer",

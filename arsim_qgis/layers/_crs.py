@@ -11,8 +11,10 @@ from qgis.core import (
     QgsCoordinateTransformContext,
     QgsCsException,
     QgsGeometry,
+    QgsRectangle,
 )
 
+from arsim_core.base import Bounds
 from arsim_qgis.files import RasterFile, Reproject, horizontal
 from arsim_qgis.layers._compat import WKT_FOR_GDAL
 from arsim_qgis.layers._crs_thread import lasting_crs
@@ -34,6 +36,10 @@ def crs_from(wkt: str) -> QgsCoordinateReferenceSystem:
 def move_by_qgis(context: QgsCoordinateTransformContext) -> Reproject:
     """With the project's choice of datum transformations."""
     return lambda source, target: Reprojection(crs_from(source), crs_from(target), context)
+
+
+def corners_of(box: QgsRectangle) -> Bounds:
+    return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:

@@ -22,7 +22,7 @@ from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap
 from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, Atlas, RasterFile, horizontal, is_databank
 from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
-from arsim_qgis.layers._crs import Reprojection, crs_from, move_by_qgis, wkt_of
+from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, move_by_qgis, wkt_of
 from arsim_qgis.layers._features import FEATURES_PER_POLL
 from arsim_qgis.layers._sources import file_of, source_parts
 
@@ -103,7 +103,12 @@ class MapLayer:
                     box.combineExtentWith(feature.geometry().boundingBox())
         if box.isNull() or next(self.source.getFeatures(QgsFeatureRequest().setLimit(1)), None) is None:
             return None
-        return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        return corners_of(box)
+
+
+def has_outlines(layer: QgsMapLayer | None) -> bool:
+    """Whether it can be a part of a map."""
+    return isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.geometryType() in _OUTLINED
 
 
 def layer_map(

@@ -20,7 +20,7 @@ _PATIENCE = 30  # seconds: a cancel takes about one, but longer while numba comp
 
 
 class Task(QgsTask):
-    """It is its work's `Feedback`. It ends with one of two signals, on the main thread, unless it is abandoned."""
+    """It ends with one of two signals, on the main thread, unless it is abandoned."""
 
     staged = pyqtSignal(str)
     succeeded = pyqtSignal(object)

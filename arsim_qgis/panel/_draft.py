@@ -16,7 +16,7 @@ from arsim_qgis.workflow import Finding
 
 _SET_ASIDE = "set aside: your points contradict this candidate"
 _EDITED = "The points or the model were edited by hand after the search."
-_AGREEMENT = 3  # times their own error, within which a user's points bear out a refused candidate
+_AGREEMENT = 3  # times their own error: a user's points within so much, as sound ones are, bear out a candidate
 _PLAIN_MODELS = "shift", "similarity", "affine"  # any other is one that a search has proved
 
 
@@ -86,7 +86,7 @@ class Draft:
 
     @property
     def own_points(self) -> ControlPoints:
-        """All in use that the user has not switched off."""
+        """For a new search: one that a fit has rejected is in use again, unless the user has switched it off."""
         own = self.points[self.is_own]
         return replace(own, reason=np.where(own.reason == SWITCHED_OFF, own.reason, ""))
 
@@ -149,7 +149,7 @@ class Draft:
 
     @property
     def rests_on_match(self) -> bool:
-        """The many points of a wrong candidate would outvote the user's few. So those decide whether it stays."""
+        """Among a wrong candidate's many points, the user's few would be outliers. So they decide whether it stays."""
         if self.origin is None or not (self.points.used & ~self.is_own).any():
             return False
         own = self.points[self.is_own & self.points.used]

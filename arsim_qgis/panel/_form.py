@@ -11,7 +11,16 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QListWidget, 
 
 from arsim_core import ArsimError
 from arsim_qgis.files import Area, RasterFile
-from arsim_qgis.layers import POLYGONS_AND_RASTERS, RASTERS, GeometryType, MapLayer, atlas_of, image_of, wkt_of
+from arsim_qgis.layers import (
+    POLYGONS_AND_RASTERS,
+    RASTERS,
+    MapLayer,
+    atlas_of,
+    corners_of,
+    has_outlines,
+    image_of,
+    wkt_of,
+)
 from arsim_qgis.panel._session import AtlasFor
 from arsim_qgis.tools import MODELS, tr
 from arsim_qgis.workflow import Mask, SearchOptions
@@ -87,8 +96,7 @@ class Form(QWidget):
 
     @property
     def view(self) -> Area:
-        box, crs = self._canvas.extent(), self._canvas.mapSettings().destinationCrs()
-        return Area((box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()), wkt_of(crs))
+        return Area(corners_of(self._canvas.extent()), wkt_of(self._canvas.mapSettings().destinationCrs()))
 
     def opened_image(self) -> RasterFile:
         if self.image.currentLayer() is None:
@@ -139,7 +147,9 @@ class Form(QWidget):
         nodes = [node for node in self._project.layerTreeRoot().findLayers() if node.layer() is not None]
         visible = [node.layer() for node in nodes if node.isVisible()]
         guessed = {
-            layer.id() for layer in visible if _is_map(layer) and not set(layer.fields().names()) >= _FOOTPRINT_FIELDS
+            layer.id()
+            for layer in visible
+            if has_outlines(layer) and not set(layer.fields().names()) >= _FOOTPRINT_FIELDS
         }
         self._list_maps({layer.id() for layer in self.map_layers} | (guessed - known))
         if self.image.currentLayer() is None:
@@ -155,7 +165,7 @@ class Form(QWidget):
 
     def _list_maps(self, chosen: set[str]) -> None:
         self.maps.clear()
-        for layer in filter(_is_map, (node.layer() for node in self._project.layerTreeRoot().findLayers())):
+        for layer in filter(has_outlines, (node.layer() for node in self._project.layerTreeRoot().findLayers())):
             item = QListWidgetItem(layer.name())
             item.setData(_ID, layer.id())
             item.setCheckState(Qt.CheckState.Checked if layer.id() in chosen else Qt.CheckState.Unchecked)
@@ -181,11 +191,6 @@ class Form(QWidget):
         box.setClearValue(parameter.defaultValue() or 0, "" if parameter.defaultValue() else tr("Not set"))
         box.clear()
         return box
-
-
-def _is_map(layer: QgsMapLayer | None) -> bool:
-    kinds = GeometryType.LINE, GeometryType.POLYGON, GeometryType.MIXED
-    return isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.geometryType() in kinds
 
 
 def _is_raw(layer: QgsRasterLayer) -> bool:

@@ -15,7 +15,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from arsim_core import Placement
 from arsim_core.base import Bounds
 from arsim_qgis.files import RasterFile
-from arsim_qgis.layers import move_by_qgis, wkt_of
+from arsim_qgis.layers import corners_of, move_by_qgis, wkt_of
 from arsim_qgis.panel._background import Latest
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.panel._markers import Markers
@@ -24,6 +24,7 @@ from arsim_qgis.panel._sight import Sight
 
 _KEPT_PICTURES = 3  # the canvas may still be drawing an earlier one
 _CLOSE_UP = 160  # image pixels across the view, around a point
+_RESIDUALS_IN_VIEW = 3  # or so many times its residual, so that its other end shows too
 _MARGIN = 1.1  # of the view around an image
 _SMALL = 1 / 5  # of the view's width: a narrower image is zoomed to
 
@@ -68,12 +69,12 @@ class Overlay(QObject):
             return self._sight(self._shown.image, self._shown.image.placement)
         return self._shown
 
-    def show(self, draft: Draft, rivals: list[Draft], image_layer: QgsRasterLayer, map_ids: set[str]) -> None:
+    def show(self, draft: Draft, alternatives: list[Draft], image_layer: QgsRasterLayer, map_ids: set[str]) -> None:
         is_moved = not self._drafts or self._drafts[0].placement is not draft.placement
         if image_layer is not self._image_layer:
             self.clear()
             image_layer.rendererChanged.connect(self._repaint)
-        self._drafts, self._image_layer, self._map_ids = [draft, *rivals], image_layer, map_ids
+        self._drafts, self._image_layer, self._map_ids = [draft, *alternatives], image_layer, map_ids
         self._mark()
         self._arrange()
         if is_moved:
@@ -115,7 +116,10 @@ class Overlay(QObject):
 
     def zoom_to_point(self, draft: Draft, index: int) -> None:
         sight, point = self._sight(draft.image, draft.placement), draft.points[index : index + 1]
-        (centre,), side = sight.on_canvas(point.xy), max(_CLOSE_UP, 3 * np.nan_to_num(draft.residuals[index]))
+        (centre,), side = (
+            sight.on_canvas(point.xy),
+            max(_CLOSE_UP, _RESIDUALS_IN_VIEW * np.nan_to_num(draft.residuals[index])),
+        )
         width = side * sight.pixel_size(point.colrow[0])
         if np.isfinite([*centre, width]).all():
             self._zoom(QgsPointXY(*centre), width, width)
@@ -133,8 +137,8 @@ class Overlay(QObject):
         return bool(self._drafts) and not self._drafts[0].settings.is_new
 
     def _mark(self) -> None:
-        draft, *rivals = self._drafts
-        outlines = [self._sight(rival.image, rival.placement).outline for rival in rivals]
+        draft, *alternatives = self._drafts
+        outlines = [self._sight(other.image, other.placement).outline for other in alternatives]
         self.markers.show(draft, self._sight(draft.image, draft.placement), outlines)
 
     @pyqtSlot()
@@ -149,8 +153,7 @@ class Overlay(QObject):
             draft, settings, bands = self._drafts[0], self._canvas.mapSettings(), _bands_of(self._image_layer)
             if self._sampler is None or self._sampler.bands != bands:
                 self._sampler = Sampler(draft.image, bands)
-            view = settings.visibleExtent()
-            box = view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()
+            box = corners_of(settings.visibleExtent())
             sight = self._sight(draft.image, draft.placement)
             self._painter.start(partial(_painted, self._sampler, sight, box, settings.mapUnitsPerPixel()))
 

@@ -228,7 +228,7 @@ class Panel(QgsDockWidget):
         for title, button in self.buttons.items():
             button.setEnabled(is_idle and can_do.get(title, True))
         if draft and image is not None and self.isVisible():
-            self.overlay.show(draft, session.rivals, image, self._map_ids)
+            self.overlay.show(draft, session.alternatives, image, self._map_ids)
             self.overlay.markers.select(self.table.selected)
         else:
             self.overlay.clear()

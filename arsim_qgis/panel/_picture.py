@@ -12,7 +12,7 @@ from osgeo import gdal
 
 from arsim_core import AffinePlacement, Grid, Placement, Window
 from arsim_core.base import Bounds, enlarged, lengths
-from arsim_qgis.files import RasterFile, checked, traits_of
+from arsim_qgis.files import RasterFile, checked, close, traits_of
 
 _STEP = 4  # screen pixels between those that are placed exactly: over so few, even hills bend little
 _TILE = 256  # a side, in reduced pixels
@@ -89,7 +89,7 @@ class MemoryRaster:
             for band, plane in zip(bands, values):
                 dataset.GetRasterBand(band.number).SetNoDataValue(np.nan)
                 dataset.GetRasterBand(band.number).WriteArray(plane)
-            del dataset
+            close(dataset)
 
     def __del__(self) -> None:
         for name in gdal.ReadDir(self._folder) or ():

@@ -48,7 +48,7 @@ class Session(QObject):
         return origins.index(self.draft.origin) if self.draft and self.draft.origin in origins else -1
 
     @property
-    def rivals(self) -> list[Draft]:
+    def alternatives(self) -> list[Draft]:
         """The other candidates, while the draft is one."""
         is_one = self.draft and self.draft.refusal and self.candidate >= 0
         return [other for index, other in enumerate(self.candidates) if is_one and index != self.candidate]

@@ -13,7 +13,7 @@ from arsim_core.terrain import TerrainPlacement, levelled
 from arsim_qgis.files import RasterFile, Reproject, is_geographic
 from arsim_qgis.workflow import Reprojected
 
-_RELIEF_MARGIN = 0.25  # of the image's side
+_RELIEF_MARGIN = 0.25  # of the image's side: hills displace less, and the view cuts off what is too much
 _OUTLINE_POINTS = 16  # along each side, which a warp or a projection may bend
 
 
@@ -55,11 +55,9 @@ class Sight:
     def from_canvas(self, xy: np.ndarray) -> np.ndarray:
         """Into the image's CRS, and onto its side of the antimeridian."""
         own = self.move(self.crs, self.image.crs)(xy)
-        return (
-            unwrapped(own, levelled(self.placement).to_map(np.zeros((1, 2)))[0, 0])
-            if is_geographic(self.image.crs)
-            else own
-        )
+        if not is_geographic(self.image.crs):
+            return own
+        return unwrapped(own, levelled(self.placement).to_map(np.zeros((1, 2)))[0, 0])
 
     def pixel_size(self, colrow: np.ndarray) -> float:
         """Of the image at that place, in the canvas's units."""

@@ -7,7 +7,7 @@ The two colours are shared with the styles of the result layers.
 """
 
 from arsim_qgis.report._page import page_without_pictures, report_page
-from arsim_qgis.report._summary import fit_summary, length_text, place_summary, rms, support_summary
+from arsim_qgis.report._summary import fit_summary, length_text, place_summary, support_summary
 from arsim_qgis.report._svg import BAD_COLOUR, GOOD_COLOUR
 from arsim_qgis.report._tables import Settings
 
@@ -20,6 +20,5 @@ __all__ = [
     "page_without_pictures",
     "place_summary",
     "report_page",
-    "rms",
     "support_summary",
 ]

@@ -8,7 +8,7 @@ import shapely
 from arsim_core import Registration
 from arsim_core.base import centre_of, ninths
 from arsim_core.terrain import TerrainPlacement, levelled, view_of
-from arsim_qgis.files import RasterFile, in_degrees, is_on_a_globe, metres_per_pixel, spatial_reference
+from arsim_qgis.files import RasterFile, in_degrees, is_geographic, is_on_a_globe, metres_per_pixel, spatial_reference
 
 _MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
 _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
@@ -68,7 +68,7 @@ def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[st
     if not view.station:
         return [("Rays", "parallel, as from a satellite"), *rows]
     x, y, height, focal_length = view.station
-    decimals = _DEGREE_DECIMALS if image.crs and spatial_reference(image.crs).IsGeographic() else 0
+    decimals = _DEGREE_DECIMALS if is_geographic(image.crs) else 0
     return [
         ("Position", f"{x:.{decimals}f}, {y:.{decimals}f}, at a height of {height:,.0f} m"),
         *rows,

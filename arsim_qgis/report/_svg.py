@@ -54,13 +54,13 @@ def crosses(places: np.ndarray, *, size: float) -> str:
 def rings(places: np.ndarray, *, radius: float) -> str:
     half_turn = f"a{radius:.2f},{radius:.2f} 0 0 0 "
     circle = f"{half_turn}{2 * radius:.2f},0{half_turn}{-2 * radius:.2f},0"
-    return _marks("".join(f"M{x - radius:.1f},{y:.1f}{circle}" for x, y in places))
+    return _good_path("".join(f"M{x - radius:.1f},{y:.1f}{circle}" for x, y in places))
 
 
 def strokes(places: np.ndarray, reaches: np.ndarray) -> str:
     """Through each place, so far to either side."""
     ends = np.hstack([places - reaches, places + reaches])
-    return _marks("".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*line) for line in ends))
+    return _good_path("".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*line) for line in ends))
 
 
 def shaded(area: shapely.Geometry) -> str:
@@ -103,8 +103,8 @@ def residual_plot(residuals: np.ndarray, used: np.ndarray, circled: float) -> tu
     return f'<svg viewBox="{view}" role="img">{_path(axes + border, "#bbb")}{dots}{circle}</svg>', rim
 
 
-def _marks(steps: str) -> str:
-    """Of good points. A dark rim lets them show on any ground."""
+def _good_path(steps: str) -> str:
+    """A dark rim lets it show on any ground."""
     return _path(steps, "#000", 2 * _MARK_WIDTH) + _path(steps, GOOD_COLOUR, _MARK_WIDTH)
 
 

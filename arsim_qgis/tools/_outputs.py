@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,6 @@ from arsim_qgis.files import (
     RasterFormat,
     Reproject,
     Staging,
-    checked,
     contents_of,
     driver_for,
     is_database,
@@ -54,15 +52,10 @@ class Outputs:
 
     def check(self, input_tables: Collection[tuple[str, ...]]) -> None:
         """Refuses bad outputs before any work is done. `input_tables` are those on database servers."""
-        taken = set()
         for name in (definition.name() for definition in self._values.given() if definition.isDestination()):
             path, table = sink = self._sink(name)
             if path:
-                # Whatever their letter case, as on Windows and macOS.
-                place = os.path.realpath(path).lower(), (table or Path(path).stem).lower()
-                if place in taken:
-                    raise ArsimError(f"Two outputs are to be written to {path}. Name a file for each.")
-                taken.add(place)
+                self._staging.claim(path, table)
                 self._staged(sink)
             elif (
                 on_server := database_table(*provider_of(self._values.sink_text(name)))
@@ -77,30 +70,18 @@ class Outputs:
         return OutputFile(path, self._staging.path_for(path))
 
     def write_text(self, name: str, text: str) -> str:
-        path, staged = self.file(name)
-        with checked(f"write {path}"):
-            Path(staged).write_text(text, "utf-8")
+        path = self._destination(name)
+        self._staging.write_text(path, text)
         return path
 
-    def write_raster(
-        self,
-        name: str,
-        image: Image,
-        *,
-        crs: str,
-        like: RasterFile | None = None,
-        wanted: RasterFormat | None = None,
-        progress: Progress | None = None,
-    ) -> str:
+    def write_raster(self, name: str, image: Image, *, crs: str, progress: Progress | None = None) -> str:
         """In the image's own pixels; north up, if no geotransform can place those."""
-        path = self._destination(name)
+        path, work = self._destination(name), self._work
         if image.placement.geotransform is None:
             image = rectify(image, image.placement, resampling="nearest")
-        executor = self._work.executor
-        wanted = wanted or RasterFormat(driver_for(path, cloud_optimized=False), threads=self._work.threads)
-        progress = progress or self._feedback.progress
+        wanted = RasterFormat(driver_for(path, cloud_optimized=False), threads=work.threads)
         source = stage_raster(
-            self._staging, image, path, wanted, like=like, crs=crs, executor=executor, progress=progress
+            self._staging, image, path, wanted, crs=crs, executor=work.executor, progress=progress or work.progress
         )
         return self._loaded_as(name, source)
 

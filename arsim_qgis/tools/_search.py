@@ -7,7 +7,7 @@ from typing import TypedDict
 
 from arsim_core import ArsimError, Refusal, Registration
 from arsim_qgis.files import Area, RasterFile
-from arsim_qgis.layers import Features, image_of, style_footprints, wkt_of
+from arsim_qgis.layers import Features, corners_of, image_of, style_footprints, wkt_of
 from arsim_qgis.tools._algorithm import Results
 from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._job import Job
@@ -133,8 +133,7 @@ def _area(job: Job, name: str, *, needs_map_crs: bool = False) -> Area | None:
     crs, map_crs = job.values.extent_crs(name), job.inputs.map_crs()
     if not crs.isValid() or (needs_map_crs and not map_crs.isValid()):
         crs = map_crs
-    box = job.values.extent(name, crs)
-    return Area((box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()), wkt_of(crs))
+    return Area(corners_of(job.values.extent(name, crs)), wkt_of(crs))
 
 
 def _mask(job: Job) -> Mask | None:

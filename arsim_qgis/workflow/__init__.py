@@ -3,7 +3,7 @@
 The caller brings an `Atlas`, which reads the map and reprojects by QGIS or by GDAL, and the `Work` that it runs in.
 
 - `find` searches by its `SearchOptions`, with the user's `_hints` and `_masks`, and gives a `Finding`: a result, or a
-  refusal with its `Candidate`s. `fitted` gives one from control points.
+  refusal with its candidates. `fitted` gives one from control points.
 - `stage_rectified` writes the raster by its `OutputOptions`, in any CRS through `_views`.
 - `_evidence` has what goes with it: the report, the error map, and the tables of points and footprints.
 - `save` writes them all to their `Destinations`, together.
@@ -11,24 +11,22 @@ The caller brings an `Atlas`, which reads the map and reprojects by QGIS or by G
 """
 
 from arsim_qgis.workflow._evidence import announce, error_map, footprint_table, point_table, report_of
-from arsim_qgis.workflow._finding import Candidate, Finding
+from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._hints import dropped_into, map_over, points_over
 from arsim_qgis.workflow._masks import Mask
 from arsim_qgis.workflow._rectified import OutputOptions, stage_rectified
 from arsim_qgis.workflow._revision import change_table, revised
 from arsim_qgis.workflow._saving import Destinations, check_destinations, save
 from arsim_qgis.workflow._search import SearchOptions, find, fitted
-from arsim_qgis.workflow._views import OutputView, Reprojected
+from arsim_qgis.workflow._views import Reprojected
 from arsim_qgis.workflow._work import Feedback, Work, working
 
 __all__ = [
-    "Candidate",
     "Destinations",
     "Feedback",
     "Finding",
     "Mask",
     "OutputOptions",
-    "OutputView",
     "Reprojected",
     "SearchOptions",
     "Work",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 from typing import NamedTuple
 
 from arsim_core import Registration
@@ -11,8 +10,6 @@ from arsim_qgis.files import (
     Atlas,
     RasterFormat,
     Staging,
-    check_distinct,
-    checked,
     driver_for,
     stage_raster,
     stage_table,
@@ -46,8 +43,8 @@ class Destinations(NamedTuple):
 
 def check_destinations(staging: Staging, paths: Destinations) -> None:
     """Refuses bad ones before any work is done."""
-    check_distinct(filter(None, paths))
     for path in filter(None, paths):
+        staging.claim(path)
         staging.path_for(path)
     for path in filter(None, (paths.output, paths.error_map)):
         driver_for(path, cloud_optimized=False)
@@ -79,8 +76,6 @@ def save(
     if paths.footprints:
         stage_table(staging, footprint_table(finding), paths.footprints)
     if paths.report:
-        page = report_of(finding, atlas, work.feedback)
-        with checked(f"write {paths.report}"):
-            Path(staging.path_for(paths.report)).write_text(page, "utf-8")
+        staging.write_text(paths.report, report_of(finding, atlas, work.feedback))
     work.progress(1)  # the last chance to cancel
     return paths

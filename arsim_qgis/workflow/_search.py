@@ -106,7 +106,7 @@ def _widely(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work)
     search = f"{'the search area' if area else 'the whole map'}, any rotation, {scale}{sides}"
     settings = Settings(options.model, search, options.max_error_px, map_crs=atlas.crs)
     try:
-        outcome, site, rivals = locate_in(
+        outcome, site, alternatives = locate_in(
             masked(image, options.mask, atlas.move),
             territories(image, atlas, area),
             ground_pixel=pixel,
@@ -120,7 +120,7 @@ def _widely(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work)
     except Refusal as refusal:
         return _finding(image, refusal, settings)
     found = as_found(image, site) if site else image
-    others = tuple(Candidate(as_found(image, other), guess) for guess, other in rivals)
+    others = tuple(Candidate(as_found(image, other), guess) for guess, other in alternatives)
     return _finding(found, outcome, settings._replace(is_new=found is not image), others)
 
 

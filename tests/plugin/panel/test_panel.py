@@ -140,7 +140,7 @@ def test_a_refusal_is_rescued_with_clicks_and_saved(desk, far_off, dialogs, tmp_
     assert "Refused." in desk.panel.verdict.text() and desk.panel.overlay.layer in desk.canvas.layers()
     desk.press("Edit Points")
     desk.add_point((60, 160), wrong_by=(4, 3))
-    assert not desk.draft.refusal and desk.draft.is_in_fit.sum() == 1  # the candidate's many points do not outvote it
+    assert not desk.draft.refusal and desk.draft.is_in_fit.sum() == 1  # it is no outlier among the candidate's points
     desk.press("Find Again")
     assert "Registered." in desk.panel.verdict.text() and desk.error() < 0.3 and desk.draft.is_own.sum() == 1
     desk.press("Save…")
@@ -184,7 +184,7 @@ def test_of_two_candidates_the_user_chooses_one(desk, scene, tmp_path):
     for index in range(2):
         desk.panel.candidates.activated.emit(index)
         desk.settle()
-        assert desk.draft.refusal and desk.panel.session.rivals and bool(desk.draft.result.checks) == (index == 0)
+        assert desk.draft.refusal and desk.panel.session.alternatives and bool(desk.draft.result.checks) == (index == 0)
         shifts.append(tuple(desk.draft.placement.to_pixels(TO_MAP([[160, 160]]))[0] - 160))
     np.testing.assert_allclose(sorted(shifts), [(0, 0), (24, 11)], atol=0.5)
 
