@@ -22,9 +22,10 @@ class _Arrival:
 
 
 class Arrivals:
-    """A `source` is an output as the results name it."""
+    """A `source` is an output as the results name it. A tool whose input is no layer sets the `namesake`."""
 
     def __init__(self, values: Values, references: dict[str, list[LayerReference]]) -> None:
+        self.namesake = next((references[name][0].name for name in _NAMESAKES if references.get(name)), "")
         self._values = values
         self._references = references
         self._arrivals: dict[str, _Arrival] = {}  # by source
@@ -59,14 +60,13 @@ class Arrivals:
     def prepare(self) -> None:
         """When all is written. A name that a user or a model has given stays."""
         context, references = self._values.context, self._references
-        namesake = next((references[name][0].name for name in _NAMESAKES if references.get(name)), "")
         map_ids = {reference.id for reference in references.get("MAP", ())}
         image_id = references["INPUT"][0].id if "INPUT" in references else ""
         for source, arrival in self._arrivals.items():
             if context.willLoadLayerOnCompletion(source):
                 details = context.layerToLoadOnCompletionDetails(source)
-                if namesake and details.name == arrival.title:
-                    details.name = f"{namesake} {arrival.title[:1].lower()}{arrival.title[1:]}"
+                if self.namesake and details.name == arrival.title:
+                    details.name = f"{self.namesake} {arrival.title[:1].lower()}{arrival.title[1:]}"
                 on_loading(details, partial(_finish, arrival, map_ids, image_id))
 
 

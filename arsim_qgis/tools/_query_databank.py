@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qgis.core import (
@@ -65,7 +66,9 @@ class QueryDataBank(Algorithm):
         from arsim_qgis.files import read_databank
         from arsim_qgis.layers import Features, WkbType, crs_from, style_highlighted
 
-        bank, wkt = read_databank(job.values.file("DATABANK"))
+        path = job.values.file("DATABANK")
+        bank, wkt = read_databank(path)
+        job.outputs.arrivals.namesake = Path(path).stem
         crs = crs_from(wkt)
         query = job.values.choice("QUERY", QUERIES)
         answer = _Questions(job, bank, crs).answer(query)

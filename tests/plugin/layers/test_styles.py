@@ -76,3 +76,12 @@ def test_a_data_banks_regions_hide_neither_its_nodes_nor_its_borders(project, sc
     processing.runAndLoadResults("arsim:buildtopology", {"MAP": [scene.map], "DATABANK": "TEMPORARY_OUTPUT"})
     opacity = {layer.name(): layer.renderer().symbol().color().alphaF() for layer in project.mapLayers().values()}
     assert opacity.pop("lakes regions") < 0.2 and opacity == {"lakes nodes": 1, "lakes borders": 1}
+
+
+def test_an_answer_is_named_after_its_data_bank(project, run, scene, tmp_path):
+    import processing
+
+    bank = run("buildtopology", MAP=[scene.map], DATABANK=tmp_path / "county.gpkg")["DATABANK"]
+    given = {"DATABANK": bank, "CHOSEN": "true", "QUERY": 2, "OUTPUT": "TEMPORARY_OUTPUT"}
+    processing.runAndLoadResults("arsim:querydatabank", given)
+    assert shown(project) == ["county answer"]
