@@ -23,6 +23,7 @@ from arsim_core.objects._layers import Layer, LayeredMap
 from arsim_core.objects._map_image import map_image
 from arsim_core.objects._objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
 from arsim_core.objects._raster_map import trace_map
+from arsim_core.objects._repair import from_wkb
 from arsim_core.objects._samples import EdgeSamples, Outlines
 from arsim_core.objects._tracing import trace
 
@@ -40,6 +41,7 @@ __all__ = [
     "as_map",
     "border_segments",
     "coverage",
+    "from_wkb",
     "in_pixels",
     "map_image",
     "mask",

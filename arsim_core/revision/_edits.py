@@ -1,0 +1,119 @@
+"""A revision's changes as edits of one layer.
+
+A change is tied to its object by where it lies, since a layer's name and its ids do not outlast a copy.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from arsim_core.base import ArsimError, starts
+from arsim_core.objects import MapObjects
+from arsim_core.revision._changes import MISSING, NEW, Changes
+from arsim_core.revision._noding import noded, numbered, probes_of, reach_of, without
+
+_LEAST_FOUND = 0.5  # the share of a class's mapped objects that a layer must still hold, to be that class
+_NOWHERE = -1
+_CHANGED = "The layer {} has changed since the revision: {}. Run 'Revise map' on it again"
+
+
+class Edits(NamedTuple):
+    """The third coordinate of a piece tells where in its line each vertex lies: 2.5 is halfway from vertex 2 to 3."""
+
+    pieces: dict[int, list[shapely.LineString]]  # by the position of each object that changes; none if it goes
+    new: list[shapely.Geometry]  # polygons, and the pieces of lines
+    layer: str  # the class whose changes these are
+    removed: int  # changes that were applied
+    added: int
+    present: int  # new objects that the layer has already
+
+
+def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.ndarray, *, tolerance: float) -> Edits:
+    """For the layer of that name, whose `objects` lie around the changes. Places within `tolerance` are the same."""
+    owner, is_covered = _located(changes, objects, tolerance)
+    layer = _class_of(name, changes, owner != _NOWHERE)
+    is_chosen = is_chosen & (changes.layer == layer)
+    is_missing, is_new = (is_chosen & (changes.status == status) for status in (MISSING, NEW))
+    if (lost := changes.feature[is_missing & (owner == _NOWHERE)]).size:
+        fault = f"it lacks {len(lost)} of the objects to remove, such as what was its feature {lost[0]}"
+        raise ArsimError(f"{_CHANGED.format(name, fault)}, or reject those changes.")
+    is_line = shapely.get_dimensions(changes.geometry) == 1
+    is_present = is_new & np.where(is_line, is_covered, owner != _NOWHERE)  # an added line has been split
+    is_new &= ~is_present
+
+    gone = is_missing & is_line
+    pieces, new = _line_edits(
+        objects, changes.geometry[gone], owner[gone], changes.geometry[is_new & is_line], tolerance
+    )
+    pieces.update({index: [] for index in owner[is_missing & ~is_line].tolist()})
+    new += list(changes.geometry[is_new & ~is_line])
+    return Edits(pieces, new, layer, int(is_missing.sum()), int(is_new.sum()), int(is_present.sum()))
+
+
+def _located(changes: Changes, objects: MapObjects, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The object on which each change lies from end to end; and whether it does so on any objects together."""
+    outlines, probes = _outlines(objects.geometry), probes_of(_outlines(changes.geometry))
+    holder, probe = shapely.STRtree(probes.ravel()).query(outlines, "dwithin", distance=reach_of(outlines, tolerance))
+    change = probe // probes.shape[1]
+    is_alike = shapely.get_dimensions(changes.geometry)[change] == shapely.get_dimensions(objects.geometry)[holder]
+    is_covered = np.isin(np.arange(probes.size), probe[is_alike]).reshape(probes.shape).all(axis=1)
+    pairs, count = np.unique((change * len(objects) + holder)[is_alike], return_counts=True)
+    change, holder = np.divmod(pairs[count == probes.shape[1]], len(objects))
+    owner = np.full(len(changes), _NOWHERE)
+    if len(change):  # Of objects that lie on each other, the id tells. A copy's ids may all be off by the same.
+        shift = objects.feature[holder] - changes.feature[change]
+        order = np.lexsort([abs(shift - np.median(shift)), change])
+        best = order[starts(change[order])]
+        owner[change[best]] = holder[best]
+    return owner, is_covered
+
+
+def _outlines(shapes: np.ndarray) -> np.ndarray:
+    return np.where(shapely.get_dimensions(shapes) == 2, shapely.get_exterior_ring(shapes), shapes)
+
+
+def _class_of(name: str, changes: Changes, is_found: np.ndarray) -> str:
+    """The class whose mapped objects the layer holds. Its name decides only where they do not."""
+    classes = list(dict.fromkeys(changes.layer))
+    found = {layer: is_found[(changes.layer == layer) & (changes.status != NEW)] for layer in classes}
+    fitting = [layer for layer in classes if found[layer].size and found[layer].mean() >= _LEAST_FOUND]
+    if name in fitting:
+        return name
+    if len(classes) == 1 and not found[classes[0]].size:  # only new objects, as in a filtered copy
+        return classes[0]
+    if len(fitting) == 1:
+        return fitting[0]
+    if fitting:
+        raise ArsimError(f"The changes of {' and '.join(fitting)} all fit the layer {name}. Give it the name of one.")
+    if name not in classes:
+        raise ArsimError(
+            f"None of the changes belongs to the layer {name}: they are of {', '.join(classes)}, and do not lie on its "
+            "objects. Choose the layer that was revised."
+        )
+    if found[name].size:
+        fault = f"only {found[name].sum()} of {found[name].size} objects lie where they did"
+        raise ArsimError(f"{_CHANGED.format(name, fault)}, or check its CRS and its filter.")
+    return name
+
+
+def _line_edits(
+    objects: MapObjects, gone: np.ndarray, owner: np.ndarray, new: np.ndarray, tolerance: float
+) -> tuple[dict[int, list[shapely.LineString]], list[shapely.LineString]]:
+    """The pieces of the old lines that change, and those of the new ones."""
+    positions = np.flatnonzero(~objects.is_region).tolist()
+    left = {index: [line] for index, line in zip(positions, numbered(objects.geometry[positions]))}
+    changed = set(owner.tolist())
+    for index in changed:
+        left[index] = without(left[index][0], gone[owner == index], tolerance)
+    sources = [index for index, lines in left.items() for _ in lines]
+    kept = np.array([line for lines in left.values() for line in lines], object)
+    split = noded(kept, numbered(new), tolerance) if len(new) else {}
+    changed.update(sources[index] for index in split if index < len(kept))
+    pieces: dict[int, list[shapely.LineString]] = {index: [] for index in changed}
+    for index, source in enumerate(sources):
+        if source in changed:
+            pieces[source] += split.get(index, [kept[index]])
+    return pieces, [piece for index in range(len(new)) for piece in split[len(kept) + index]]
