@@ -6,6 +6,8 @@ import shutil
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 from arsim_core import ArsimError, Refusal
 from arsim_core.revision import STATUSES
 from arsim_qgis.cli._arguments import in_options
@@ -37,6 +39,7 @@ from arsim_qgis.workflow import (
     find,
     fitted,
     map_over,
+    new_decision_field,
     revised,
     save,
     working,
@@ -127,12 +130,13 @@ def _revise(given: Namespace, work: Work) -> Answer:
 
 
 def _with_attributes(table: FeatureTable, maps: list[str]) -> FeatureTable:
-    """Those that its objects have in the map. One whose name is taken gets the prefix map_."""
+    """Those that its objects have in the map, then the user's decision. A name that is taken gets the prefix map_."""
     columns = dict(table.columns)
     for name, values in map_attributes(maps, columns["layer"], columns["feature"]).items():
         while name.lower() in (*map(str.lower, columns), *_RESERVED):
             name = f"map_{name}"
         columns[name] = values
+    columns[new_decision_field(list(columns))] = np.full(len(table.shapes), None)
     return table._replace(columns=columns)
 
 

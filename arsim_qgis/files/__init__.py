@@ -49,6 +49,7 @@ from arsim_qgis.files._prepared_map import PreparedMap as PreparedMap
 from arsim_qgis.files._projections import WGS84 as WGS84
 from arsim_qgis.files._projections import in_degrees as in_degrees
 from arsim_qgis.files._projections import is_on_a_globe as is_on_a_globe
+from arsim_qgis.files._projections import metres_per_unit as metres_per_unit
 from arsim_qgis.files._projections import usable_latitudes as usable_latitudes
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._raster import elevation_notes as elevation_notes

@@ -27,6 +27,14 @@ def is_on_earth(crs: str) -> bool:
     return bool(abs(spatial_reference(crs).GetSemiMajor() / _EARTH - 1) < 0.01)
 
 
+def metres_per_unit(crs: str) -> float:
+    """Along a meridian, if it is in degrees; 1 for no CRS."""
+    if not crs:
+        return 1
+    system = spatial_reference(crs)
+    return system.GetAngularUnits() * system.GetSemiMajor() if system.IsGeographic() else system.GetLinearUnits()
+
+
 def usable_latitudes(crs: str) -> tuple[float, float]:
     """Those of its area of use. Mercator's end short of the poles."""
     system = spatial_reference(crs)

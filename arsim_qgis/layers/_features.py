@@ -52,7 +52,7 @@ class Features:
         fields = QgsFields()
         for name, column in columns.items():
             fields.append(new_field(name, _FIELD_KINDS.get(column.dtype.kind, str)))
-        return cls(wkb_type, crs, fields, zip(_geometries(shapes), _attributes(columns)))
+        return cls(wkb_type, crs, fields, zip(geometries_of(shapes), _attributes(columns)))
 
     @classmethod
     def of_table(cls, table: FeatureTable) -> Features:
@@ -82,7 +82,7 @@ class Features:
         return np.array(holds, bool)
 
 
-def _geometries(shapes: np.ndarray) -> Iterator[QgsGeometry]:
+def geometries_of(shapes: np.ndarray) -> Iterator[QgsGeometry]:
     # Inside QGIS a shapely wheel may call QGIS's older GEOS, which rejects the default of four dimensions.
     for wkb in shapely.to_wkb(np.array(shapes, object), output_dimension=2):
         geometry = QgsGeometry()

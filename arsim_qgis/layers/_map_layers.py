@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
@@ -19,7 +20,7 @@ from qgis.core import (
 
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
-from arsim_core.objects import Layer, LayeredMap
+from arsim_core.objects import Layer, LayeredMap, from_wkb, single_parts
 from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, Atlas, RasterFile, horizontal, is_databank
 from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, move_by_qgis, wkt_of
@@ -53,6 +54,7 @@ class MapLayer:
             )
         self.crs = layer.crs()
         self.fields = layer.fields()
+        self.keys = _keys_of(layer)
         self.extent = layer.extent()
         self.wkb_type = layer.wkbType()
         self.geometry_type = layer.geometryType()
@@ -111,6 +113,18 @@ def has_outlines(layer: QgsMapLayer | None) -> bool:
     return isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.geometryType() in _OUTLINED
 
 
+def parts_of(shapes: Sequence[QgsGeometry]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their lines and polygons as the engine sees them; the position of each one's shape; and its number in that."""
+    found = [
+        (_plain_wkb(QgsGeometry(part.clone())), position, number)
+        for position, shape in enumerate(shapes)
+        for number, part in enumerate(shape.constParts())
+    ]
+    wkb, positions, numbers = zip(*found) if found else ((), (), ())
+    parts, source = single_parts(from_wkb(wkb))
+    return parts, np.array(positions, int)[source], np.array(numbers, int)[source]
+
+
 def layer_map(
     layers: Sequence[MapLayer],
     crs: QgsCoordinateReferenceSystem,
@@ -166,6 +180,12 @@ class _Reader(Layer):
             if shape.isNull() or (min_size and _size(shape) < min_size):
                 continue
             yield _plain_wkb(shape), self._layer.class_of(feature), feature.id()
+
+
+def _keys_of(layer: QgsVectorLayer) -> set[int]:
+    """The fields in which no two features may agree. GeoPackage takes any field fid for its key."""
+    primary = layer.primaryKeyAttributes()
+    return {*(primary if len(primary) == 1 else ()), layer.fields().lookupField("fid")} - {-1}
 
 
 def _size(geometry: QgsGeometry) -> float:

@@ -16,10 +16,11 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorLayer,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
-from arsim_qgis.tools._compat import ADVANCED, ANY_GEOMETRY, DOUBLE, INTEGER, POINTS
+from arsim_qgis.tools._compat import ADVANCED, ANY_GEOMETRY, DOUBLE, INTEGER, LINES, POINTS, POLYGONS
 from arsim_qgis.tools._resources import tr
 
 UNBOUNDED = 1e12
@@ -27,6 +28,7 @@ UNBOUNDED = 1e12
 
 _LARGEST_INTEGER = 2**31 - 1  # of Qt
 _DECIMALS = 1  # that the dialog shows of pixels, degrees and per cent
+_SHARE_DECIMALS = 2  # of a number up to 1
 _MAP_UNIT_DECIMALS = 6  # and of a length in the map's units, which may be degrees
 
 
@@ -56,6 +58,10 @@ def bands() -> Parameter:
 
 def map_layers(help: str, *, label: str = "Map layers", optional: bool = False) -> Parameter:
     return explained(QgsProcessingParameterMultipleLayers("MAP", label, ANY_GEOMETRY, optional=optional), help)
+
+
+def outlined_layer(name: str, label: str, help: str) -> Parameter:
+    return explained(QgsProcessingParameterVectorLayer(name, label, [LINES, POLYGONS]), help)
 
 
 def optional_points(name: str, label: str, help: str) -> Parameter:
@@ -88,7 +94,7 @@ def number(
     )
     if default is not None:
         decimals = _DECIMALS if least or default else _MAP_UNIT_DECIMALS  # all zeros give no hint of a scale
-        parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
+        parameter.setMetadata({"widget_wrapper": {"decimals": _SHARE_DECIMALS if most == 1 else decimals}})
     return explained(parameter, help)
 
 

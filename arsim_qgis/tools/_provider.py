@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from arsim_qgis.tools._algorithm import Algorithm
+from arsim_qgis.tools._apply_revision import ApplyRevision
 from arsim_qgis.tools._build_topology import BuildTopology
 from arsim_qgis.tools._convert_control_points import ConvertControlPoints
 from arsim_qgis.tools._dependencies import missing_dependencies
@@ -40,6 +41,7 @@ class Provider(QgsProcessingProvider):
         MoveMap,
         ExtractLines,
         ReviseMap,
+        ApplyRevision,
     )
 
     def id(self) -> str:

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 import arsim_qgis.tools._parameters as p
 from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
 from arsim_qgis.tools._compat import LINES, POLYGONS
+from arsim_qgis.tools._revisions import REVISED_FROM, revisions
 
 if TYPE_CHECKING:
+    from qgis.core import QgsVectorLayer
+
     from arsim_core import Revision
     from arsim_qgis.files import RasterFile
     from arsim_qgis.tools._job import Job
@@ -21,13 +24,14 @@ class ReviseMap(Algorithm):
     TAGS = "change detection, update, new roads, missing, buildings, built-up"
     HELP = (
         "Tells of each stretch of road and each building whether the image confirms it, and finds new ones that look "
-        "like the confirmed. Sort by confidence to review the least certain first. The map is not changed.\n\n"
+        "like the confirmed. The map is not changed: accept or reject the changes in Raster > ARSIM > Review Changes, "
+        "and 'Apply revision' writes a revised copy.\n\n"
         "The image must fit the map to within 10 pixels. If it does not, run 'Register image to map' first."
     )
 
     def declare(self) -> Declarations:
         tolerance = "How far beside its mapped place a line may run."
-        statuses = "The field status is confirmed, missing, hidden or new."
+        statuses = "The field status is confirmed, missing, hidden or new. The field accepted is for your yes or no."
         return [
             p.image("A newer image of the mapped area."),
             p.map_layers("Roads or rivers as lines; buildings or built-up areas as polygons. Each layer is a class."),
@@ -45,13 +49,22 @@ class ReviseMap(Algorithm):
 
 
 def _write_changes(job: Job, name: str, revision: Revision, image: RasterFile) -> str | None:
-    """The output LINES or AREAS, with the attributes that its objects have in the map."""
-    from arsim_qgis.layers import Attributes, Features, GeometryType, style_by_status
-    from arsim_qgis.workflow import change_table
+    """The output LINES or AREAS, with the attributes that its objects have in the map, and a field for decisions."""
+    from arsim_qgis.layers import Attributes, Features, GeometryType, new_field, style_by_status
+    from arsim_qgis.workflow import change_table, new_decision_field
 
     table = change_table(revision, image, of_lines=name == "LINES")
     other_geometry = GeometryType.POLYGON if name == "LINES" else GeometryType.LINE
     attributes = Attributes([layer for layer in job.inputs.map_layers() if layer.geometry_type != other_geometry])
     rows = attributes.rows(table.columns["layer"], table.columns["feature"])
-    features = Features.of_table(table).extended(attributes.fields(list(table.columns)), rows)
-    return job.outputs.write_features(name, features, style=style_by_status)
+    fields = attributes.fields(list(table.columns))
+    fields.append(new_field(new_decision_field(fields.names()), str))
+    features = Features.of_table(table).extended(fields, ([*row, None] for row in rows))
+    image_id = job.inputs.references["INPUT"][0].id
+
+    def finish(layer: QgsVectorLayer) -> None:
+        style_by_status(layer)
+        layer.setCustomProperty(REVISED_FROM, image_id)
+        revisions.loaded.emit(layer)
+
+    return job.outputs.write_features(name, features, style=finish)

@@ -7,9 +7,10 @@ The caller brings an `Atlas`, which reads the map and reprojects by QGIS or by G
 - `stage_rectified` writes the raster by its `OutputOptions`, in any CRS through `_views`.
 - `_evidence` has what goes with it: the report, the error map, and the tables of points and footprints.
 - `save` writes them all to their `Destinations`, together.
-- `revised` is the revision, and `change_table` its output.
+- `revised` is the revision, and `change_table` its output, in which the user writes `_decisions`.
 """
 
+from arsim_qgis.workflow._decisions import NO, YES, decision_field, decision_in, new_decision_field
 from arsim_qgis.workflow._evidence import announce, error_map, footprint_table, point_table, report_of
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._hints import dropped_into, map_over, points_over
@@ -22,6 +23,8 @@ from arsim_qgis.workflow._views import Reprojected
 from arsim_qgis.workflow._work import Feedback, Work, working
 
 __all__ = [
+    "NO",
+    "YES",
     "Destinations",
     "Feedback",
     "Finding",
@@ -33,12 +36,15 @@ __all__ = [
     "announce",
     "change_table",
     "check_destinations",
+    "decision_field",
+    "decision_in",
     "dropped_into",
     "error_map",
     "find",
     "fitted",
     "footprint_table",
     "map_over",
+    "new_decision_field",
     "point_table",
     "points_over",
     "report_of",

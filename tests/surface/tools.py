@@ -52,6 +52,7 @@ def _runs(inputs):
     on_all = {**image, "MAP": [inputs.lakes, inputs.roads]}
     bank = {"DATABANK": str(inputs.folder / "bank.gpkg")}
     points = {"CONTROL_POINTS": str(_path_of(inputs.folder, "findcontrolpoints", "CONTROL_POINTS"))}
+    changes = str(_path_of(inputs.folder, "revisemap", "LINES"))
     return {
         "buildtopology": ("buildtopology", {"MAP": on_all["MAP"], **bank}),
         "querydatabank": ("querydatabank", {**bank, "CHOSEN": "kind = 'region'"}),
@@ -66,6 +67,7 @@ def _runs(inputs):
         "movemap": ("movemap", {**image, "LAYER": inputs.lakes}),
         "extractlines": ("extractlines", {**image, "MAX_WIDTH": 6}),
         "revisemap": ("revisemap", on_all),
+        "applyrevision": ("applyrevision", {"LAYER": inputs.roads, "CHANGES": changes}),
     }
 
 

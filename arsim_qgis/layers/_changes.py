@@ -1,0 +1,84 @@
+"""A layer that Revise map has written, read back with the user's decisions. A copy may hold numbers as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsMapLayer
+
+from arsim_core import ArsimError
+from arsim_core.revision import Changes
+from arsim_qgis.layers._compat import is_null
+from arsim_qgis.layers._crs import crs_from
+from arsim_qgis.layers._map_layers import MapLayer, has_outlines, parts_of
+from arsim_qgis.workflow import decision_field, decision_in
+
+_FIELDS = "status", "confidence", "kind", "layer", "feature"
+_EDITS = "missing", "new"  # the statuses that ask for one
+_SUMMARY = "built-up area"  # the kind of a row that stands for a group of new buildings, which have their own
+_STATED_CRS = re.compile(r"EPSG:\d+|[A-Z]+\[.*\]", re.DOTALL)  # in a table's last column: a code, or WKT
+
+
+class ChangeRows(NamedTuple):
+    """A row for each part of each feature."""
+
+    changes: Changes
+    ids: np.ndarray  # in the layer of changes
+    decisions: np.ndarray  # True, False or None
+    field: str | None  # that holds them
+    crs: QgsCoordinateReferenceSystem
+
+    @property
+    def is_edit(self) -> np.ndarray:
+        """Whether a row proposes to remove or to add something."""
+        return np.isin(self.changes.status, _EDITS) & (self.changes.kind != _SUMMARY)
+
+    def is_decided(self, decision: bool | None) -> np.ndarray:
+        return np.array([own is decision for own in self.decisions], bool)
+
+
+def holds_changes(layer: QgsMapLayer | None) -> bool:
+    return layer is not None and has_outlines(layer) and all(layer.fields().lookupField(n) >= 0 for n in _FIELDS)
+
+
+def read_changes(layer: MapLayer, map_fields: Sequence[str], *, poll: Callable[[], None]) -> ChangeRows:
+    """`map_fields` are those of the layer that was revised, none of which is a decision."""
+    if lacking := [name for name in _FIELDS if layer.fields.lookupField(name) < 0]:
+        raise ArsimError(
+            f"The layer {layer.name} holds no changes: it lacks the fields {', '.join(lacking)}. "
+            "Choose an output of 'Revise map'."
+        )
+    field, features = decision_field(layer.fields.names(), map_fields), []
+    for feature in layer.source.getFeatures():
+        poll()
+        features.append(feature)
+    shapes, source, _ = parts_of([feature.geometry() for feature in features])
+    rows = [features[index] for index in source]
+    changes = Changes.of(
+        shapes,
+        status=[_text(row, "status") for row in rows],
+        confidence=[_number(row, "confidence", 0) for row in rows],
+        kind=[_text(row, "kind") for row in rows],
+        layer=[_text(row, "layer") for row in rows],
+        feature=[_number(row, "feature", -1) for row in rows],
+    )
+    decisions = np.array([decision_in(_text(row, field)) if field else None for row in rows], object)
+    stated = _text(rows[0], "crs") if rows and not layer.crs.isValid() else ""
+    crs = crs_from(stated) if _STATED_CRS.fullmatch(stated) else layer.crs
+    return ChangeRows(changes, np.array([row.id() for row in rows], np.int64), decisions, field, crs)
+
+
+def _text(feature: QgsFeature, name: str) -> str:
+    index = feature.fields().lookupField(name)
+    return "" if index < 0 or is_null(feature[index]) else str(feature[index])
+
+
+def _number(feature: QgsFeature, name: str, default: float) -> float:
+    text = _text(feature, name).strip()
+    try:
+        return float(text.replace(",", ".") or default)  # a spreadsheet may write a decimal comma
+    except ValueError:
+        raise ArsimError(f"The field {name} of the changes holds {text!r}, which is no number.") from None

@@ -1,0 +1,150 @@
+"""A layer's features with a revision's changes applied. What no change touches stays as it is, to the last bit."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from qgis.core import (
+    QgsAbstractGeometry,
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsGeometry,
+    QgsLineString,
+    QgsWkbTypes,
+)
+from scipy.spatial import KDTree
+
+from arsim_core import ArsimError
+from arsim_core.base import Bounds, unwrapped
+from arsim_core.objects import MapObjects, transformed
+from arsim_core.revision import Changes, Edits, edits_of
+from arsim_qgis.files import metres_per_unit
+from arsim_qgis.layers._changes import ChangeRows
+from arsim_qgis.layers._compat import GeometryType, WkbType
+from arsim_qgis.layers._crs import Reprojection, wkt_of
+from arsim_qgis.layers._features import Features, Row, geometries_of
+from arsim_qgis.layers._map_layers import MapLayer, parts_of
+
+_TOLERANCE_M = 0.1  # within which places are the same: more than a copy in six decimals of a degree loses
+_MARGIN = 0.1  # of the changes' extent, read around it: a long line may pass it by in another CRS
+_DIMENSIONS = {GeometryType.LINE: (1,), GeometryType.POLYGON: (2,)}
+
+_Pieces = dict[int, dict[int, list[shapely.LineString]]]  # of each part that changes, by its feature and its number
+
+
+def revised_features(
+    layer: MapLayer,
+    rows: ChangeRows,
+    is_chosen: np.ndarray,
+    context: QgsCoordinateTransformContext,
+    *,
+    poll: Callable[[], None],
+) -> tuple[Features, Edits]:
+    """In the layer's own CRS."""
+    is_of_its_kind = np.isin(
+        shapely.get_dimensions(rows.changes.geometry), _DIMENSIONS.get(layer.geometry_type, (1, 2))
+    )
+    if not is_of_its_kind.any():
+        raise ArsimError(
+            f"None of the changes belongs to the layer {layer.name}: one holds lines, and the other polygons. "
+            "Choose the other output of 'Revise map'."
+        )
+    changes, tolerance = _in_crs_of(layer, rows, context), _TOLERANCE_M / metres_per_unit(wkt_of(layer.crs))
+    near = list(layer.outlines(_around(changes, tolerance), poll))
+    shapes, source, part = parts_of([feature.geometry() for feature in near])
+    objects = MapObjects.of(shapes, feature=np.array([near[index].id() for index in source], np.int64))
+    edits = edits_of(objects, layer.name, changes, is_chosen & is_of_its_kind, tolerance=tolerance)
+    pieces: _Pieces = defaultdict(dict)
+    for index, own in edits.pieces.items():
+        pieces[int(objects.feature[index])][int(part[index])] = own
+    with_heights = [feature for feature in near if edits.new and QgsWkbTypes.hasZ(feature.geometry().wkbType())]
+    new = _new_shapes(edits.new, [shape for feature in with_heights for shape in _edited(feature, pieces)])
+    return Features(layer.wkb_type, layer.crs, layer.fields, _rows(layer, pieces, new)), edits
+
+
+def _in_crs_of(layer: MapLayer, rows: ChangeRows, context: QgsCoordinateTransformContext) -> Changes:
+    move = Reprojection(rows.crs, layer.crs, context)
+    longitude = layer.extent.center().x() if layer.crs.isGeographic() and not layer.extent.isNull() else None
+    geometry = transformed(rows.changes.geometry, lambda points: unwrapped(move(points), longitude))
+    if not np.isfinite(shapely.get_coordinates(geometry)).all():
+        raise ArsimError(f"The changes lie where the CRS of {layer.name} shows nothing. Check the CRS of both.")
+    return replace(rows.changes, geometry=geometry)
+
+
+def _around(changes: Changes, tolerance: float) -> Bounds:
+    west, south, east, north = shapely.total_bounds(changes.geometry).tolist()
+    margin = tolerance + _MARGIN * max(east - west, north - south)
+    return west - margin, south - margin, east + margin, north + margin
+
+
+def _rows(layer: MapLayer, pieces: _Pieces, new: list[QgsGeometry]) -> Iterator[Row]:
+    """A feature's first piece keeps its key. The others, and the new objects, come last and get keys of their own."""
+    further: list[Row] = []
+    last_keys = dict.fromkeys(layer.keys, 0)
+    for feature in layer.source.getFeatures():
+        shapes, attributes = _edited(feature, pieces), feature.attributes()
+        for index, last in last_keys.items():
+            if isinstance(attributes[index], (int, float)):
+                last_keys[index] = max(last, int(attributes[index]))
+        if shapes:
+            yield shapes[0], attributes
+        further += [(shape, list(attributes)) for shape in shapes[1:]]
+    further += [(shape, [None] * len(layer.fields)) for shape in new]
+    for count, (shape, attributes) in enumerate(further, start=1):
+        for index, last in last_keys.items():
+            attributes[index] = last + count if layer.fields[index].isNumeric() else None
+        yield QgsGeometry(_of_type(shape.constGet(), layer.wkb_type)), attributes
+
+
+def _edited(feature: QgsFeature, pieces: _Pieces) -> list[QgsGeometry]:
+    """The parts stay together, each by its first piece. Every further piece is a feature, as a router needs it."""
+    shape, changed = feature.geometry(), pieces.get(feature.id())
+    if not changed:
+        return [shape]
+    together, further = [], []
+    for number, part in enumerate(shape.constParts()):
+        own = [_piece_of(part, piece) for piece in changed[number]] if number in changed else [part.clone()]
+        together += own[:1]
+        further += own[1:]
+    if together and shape.isMultipart():
+        whole = shape.constGet().createEmptyWithSameType()
+        for part in together:
+            whole.addGeometry(part)
+        together = [whole]
+    return [QgsGeometry(part) for part in together + further]
+
+
+def _piece_of(line: QgsAbstractGeometry, piece: shapely.LineString) -> QgsAbstractGeometry:
+    """With the line's heights and measures. A curve has become straight pieces."""
+    straight = line.segmentize()
+    z, m = np.array([(vertex.z(), vertex.m()) for vertex in straight.vertices()]).T
+    x, y, number = shapely.get_coordinates(piece, include_z=True).T
+    z, m = (np.interp(number, np.arange(len(values)), values).tolist() for values in (z, m))
+    cut = QgsLineString(x.tolist(), y.tolist(), z if line.is3D() else [], m if line.isMeasure() else [])
+    return _of_type(cut, line.wkbType())
+
+
+def _of_type(part: QgsAbstractGeometry, wkb_type: WkbType) -> QgsAbstractGeometry:
+    """A copy with what the type demands. Heights and measures that it lacks are 0."""
+    copy = part.toCurveType() if QgsWkbTypes.isCurvedType(wkb_type) else part.clone()
+    if QgsWkbTypes.hasZ(wkb_type):
+        copy.addZValue(0)
+    if QgsWkbTypes.hasM(wkb_type):
+        copy.addMValue(0)
+    return copy
+
+
+def _new_shapes(new: list[shapely.Geometry], neighbours: list[QgsGeometry]) -> list[QgsGeometry]:
+    """A line's vertex takes the height of the `neighbours`' nearest one, so that junctions meet in height too."""
+    shapes = list(geometries_of(np.array(new, object)))
+    known = np.reshape([(v.x(), v.y(), v.z()) for shape in neighbours for v in shape.vertices() if v.is3D()], (-1, 3))
+    if len(known):
+        tree = KDTree(known[:, :2])
+        for index in np.flatnonzero(shapely.get_dimensions(np.array(new, object)) == 1):
+            xy = shapely.get_coordinates(new[index])
+            shapes[index] = QgsGeometry(QgsLineString(*xy.T.tolist(), known[tree.query(xy)[1], 2].tolist()))
+    return shapes
