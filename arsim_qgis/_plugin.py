@@ -1,4 +1,4 @@
-"""The plugin's life in QGIS: its provider, its panel, and its entries in the Raster menu."""
+"""The plugin's life in QGIS: its provider, its panels, and its entries in the Raster menu."""
 
 from __future__ import annotations
 
@@ -10,23 +10,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qgis.core import Qgis, QgsApplication, QgsProcessingUtils, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSlot
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QPushButton
 
 from arsim_qgis._console import sample
-from arsim_qgis.tools import Provider, Refused, icon, missing_dependencies, refusals, tr
+from arsim_qgis.tools import Provider, Refused, icon, missing_dependencies, refusals, revisions, tr
 
 if TYPE_CHECKING:
-    from qgis.gui import QgisInterface
+    from qgis.gui import QgisInterface, QgsMessageBarItem
 
-    from arsim_qgis.panel import Notice, Panel
+    from arsim_qgis.panel import Notice, Panel, ReviewPanel
 
 _MENU = "&ARSIM"
 _UNTIL_CLOSED = 0  # seconds that a message shows
 
 
 class Plugin(QObject):
-    """The panel loads the engine, so it is made only when it is first asked for."""
+    """A panel loads the engine, so it is made only when it is first asked for."""
 
     def __init__(self, iface: QgisInterface) -> None:
         super().__init__()
@@ -34,7 +35,9 @@ class Plugin(QObject):
         self.provider: Provider | None = None
         self.actions: list[QAction] = []
         self.panel: Panel | None = None
+        self.review_panel: ReviewPanel | None = None
         self.notice: Notice | None = None
+        self._offers: list[QgsMessageBarItem] = []
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -45,24 +48,30 @@ class Plugin(QObject):
         self.initProcessing()
         self._add_entry(tr("Registration Panel"), self._open_panel)
         self.iface.addToolBarIcon(self.actions[0])
-        self._add_entry(tr("Register Image to Map…"), lambda: self._open_register({}))
+        self._add_entry(tr("Register Image to Map…"), lambda: self._open_tool("arsim:register", {}))
+        self._add_entry(tr("Review Changes"), self._open_review)
         self._add_entry(tr("Open the Sample…"), lambda: self._open_sample(placed=True))
         self._add_entry(tr("Open the Sample Photograph…"), lambda: self._open_sample(placed=False))
         self._add_entry(tr("Add the Example Models"), self._add_models)
         refusals.arrived.connect(self._show_refusal)
+        revisions.loaded.connect(self._offer_review)
         self._warn_if_lacking()
 
     def unload(self) -> None:
         if self.actions:
             refusals.arrived.disconnect(self._show_refusal)
+            revisions.loaded.disconnect(self._offer_review)
             self.iface.removeToolBarIcon(self.actions[0])
         if self.notice:
             self.notice.withdraw()
-        if self.panel is not None:
-            self.panel.shut_down()
-            self.iface.removeDockWidget(self.panel)
-            self.panel.deleteLater()
-        self.panel = self.notice = None
+        while self._offers:
+            self._withdraw(self._offers.pop())
+        for panel in (self.review_panel, self.panel):
+            if panel is not None:
+                panel.shut_down()
+                self.iface.removeDockWidget(panel)
+                panel.deleteLater()
+        self.panel = self.review_panel = self.notice = None
         while self.actions:
             self.iface.removePluginRasterMenu(_MENU, self.actions.pop())
         if self.provider is not None:
@@ -102,10 +111,34 @@ class Plugin(QObject):
             self.notice.withdraw()
         self.notice = Notice(self.iface, refused, self._open_panel)
 
-    def _open_register(self, parameters: dict[str, object]) -> None:
+    def _open_review(self, layer_id: str = "") -> None:
+        if self._warn_if_lacking():
+            return
+        if self.review_panel is None:
+            from arsim_qgis.panel import ReviewPanel
+
+            self.review_panel = ReviewPanel(self.iface, self._open_tool)
+        self.review_panel.open(QgsProject.instance().mapLayer(layer_id))
+
+    @pyqtSlot(object)
+    def _offer_review(self, layer: QgsVectorLayer) -> None:
+        bar, layer_id = self.iface.messageBar(), layer.id()
+        offer = bar.createMessage("ARSIM", html.escape(tr("Accept or reject the changes in {}.").format(layer.name())))
+        button = QPushButton(tr("Review"), offer)
+        button.clicked.connect(lambda _checked: self._open_review(layer_id))
+        button.clicked.connect(lambda _checked: self._withdraw(offer))
+        offer.layout().addWidget(button)
+        bar.pushWidget(offer, Qgis.MessageLevel.Info, _UNTIL_CLOSED)
+        self._offers.append(offer)
+
+    def _withdraw(self, offer: QgsMessageBarItem) -> None:
+        if not sip.isdeleted(offer):
+            self.iface.messageBar().popWidget(offer)
+
+    def _open_tool(self, tool_id: str, parameters: dict[str, object]) -> None:
         import processing
 
-        self.dialog = processing.createAlgorithmDialog("arsim:register", parameters)
+        self.dialog = processing.createAlgorithmDialog(tool_id, parameters)
         self.dialog.show()
 
     def _open_sample(self, *, placed: bool) -> None:
@@ -124,7 +157,7 @@ class Plugin(QObject):
             QgsProject.instance().addMapLayer(layer)
         self.iface.setActiveLayer(raster if placed else layers[0])
         self.iface.zoomToActiveLayer()
-        self._open_register({"INPUT": raster.id(), "MAP": [layer.id() for layer in layers]})
+        self._open_tool("arsim:register", {"INPUT": raster.id(), "MAP": [layer.id() for layer in layers]})
 
     def _add_models(self) -> None:
         folder = Path(QgsApplication.qgisSettingsDirPath(), "processing", "models")

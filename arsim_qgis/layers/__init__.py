@@ -11,7 +11,14 @@ Importing it loads the engine, so code that runs when QGIS starts imports it lat
 
 from arsim_qgis.layers._attributes import Attributes
 from arsim_qgis.layers._changes import ChangeRows, holds_changes, read_changes
-from arsim_qgis.layers._compat import POLYGONS_AND_RASTERS, RASTERS, GeometryType, WkbType, new_field
+from arsim_qgis.layers._compat import (
+    LINES_AND_POLYGONS,
+    POLYGONS_AND_RASTERS,
+    RASTERS,
+    GeometryType,
+    WkbType,
+    new_field,
+)
 from arsim_qgis.layers._control_points import points_of_layer
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, crs_of, move_by_qgis, wkt_of
 from arsim_qgis.layers._features import Features
@@ -34,6 +41,7 @@ from arsim_qgis.layers._styles import (
 from arsim_qgis.layers._vector_output import fill_sink, memory_layer, vector_driver, write_vector_file
 
 __all__ = [
+    "LINES_AND_POLYGONS",
     "POLYGONS_AND_RASTERS",
     "RASTERS",
     "Attributes",

@@ -36,9 +36,11 @@ else:
 if _VERSION >= 33400:
     RASTERS = Qgis.LayerFilters(Qgis.LayerFilter.RasterLayer)
     POLYGONS_AND_RASTERS = RASTERS | Qgis.LayerFilter.PolygonLayer
+    LINES_AND_POLYGONS = Qgis.LayerFilters(Qgis.LayerFilter.LineLayer) | Qgis.LayerFilter.PolygonLayer
 else:
     RASTERS = QgsMapLayerProxyModel.Filter.RasterLayer
     POLYGONS_AND_RASTERS = RASTERS | QgsMapLayerProxyModel.Filter.PolygonLayer
+    LINES_AND_POLYGONS = QgsMapLayerProxyModel.Filter.LineLayer | QgsMapLayerProxyModel.Filter.PolygonLayer
 
 
 def new_field(name: str, kind: type) -> QgsField:

@@ -1,10 +1,13 @@
-"""Parts of the panel: a task's progress, the fader between before and after, and rows and columns of widgets."""
+"""Parts of the panels: a task's progress, the fader between before and after, buttons, boxes, rows and columns."""
 
 from __future__ import annotations
 
+from qgis.core import QgsApplication
+from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtWidgets import (
     QAbstractScrollArea,
+    QComboBox,
     QGridLayout,
     QHBoxLayout,
     QLabel,
@@ -20,6 +23,7 @@ from arsim_qgis.tools import tr
 
 _BLINK_MILLISECONDS = 700  # long enough to draw, and short enough that the eye sees the jump
 _FULL = 100
+_LEAST_LETTERS = 12  # that a box of choices shows
 
 
 class Progress(QWidget):
@@ -98,6 +102,43 @@ class Fader(QWidget):
     @pyqtSlot()
     def _flip(self) -> None:
         self.slider.setValue(0 if self.slider.value() else _FULL)
+
+
+def tool_button(title: str, icon: str, help: str) -> QToolButton:
+    """`icon` is the name of one of QGIS's."""
+    button = QToolButton()
+    button.setText(title)
+    button.setToolTip(help)
+    button.setIcon(QgsApplication.getThemeIcon(f"/{icon}.svg"))
+    button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    return button
+
+
+def layer_box(kinds: object) -> QgsMapLayerComboBox:
+    box = QgsMapLayerComboBox()
+    box.setFilters(kinds)
+    box.setAllowEmptyLayer(True)
+    box.setCurrentIndex(0)
+
+    def leave_empty(_parent: object, first: int, last: int) -> None:
+        if first <= box.currentIndex() <= last:  # it would pass on to whichever layer comes next
+            box.setCurrentIndex(0)
+
+    box.model().rowsAboutToBeRemoved.connect(leave_empty)
+    return _narrow(box)
+
+
+def choice_box(labels: list[str]) -> QComboBox:
+    box = QComboBox()
+    box.addItems(labels)
+    return _narrow(box)
+
+
+def _narrow(box: QComboBox) -> QComboBox:
+    """A long name must not widen the dock."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(_LEAST_LETTERS)
+    return box
 
 
 def row_of(*widgets: QWidget) -> QWidget:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsDoubleSpinBox, QgsMapCanvas, QgsMapLayerComboBox
+from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsDoubleSpinBox, QgsMapCanvas
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal, pyqtSlot
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QListWidget, QListWidgetItem, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QListWidget, QListWidgetItem, QWidget
 
 from arsim_core import ArsimError
 from arsim_qgis.files import Area, RasterFile
@@ -21,6 +21,7 @@ from arsim_qgis.layers import (
     image_of,
     wkt_of,
 )
+from arsim_qgis.panel._controls import choice_box, layer_box
 from arsim_qgis.panel._session import AtlasFor
 from arsim_qgis.tools import MODELS, tr
 from arsim_qgis.workflow import Mask, SearchOptions
@@ -28,7 +29,6 @@ from arsim_qgis.workflow import Mask, SearchOptions
 _NAMES_OF_HEIGHTS = re.compile(r"(?<![a-z])(dem|dtm|dsm|dgm|srtm|elevation|heights?)(?![a-z])", re.IGNORECASE)
 _FOOTPRINT_FIELDS = {"place", "score", "fits", "mirrored"}  # of ARSIM's own output, which is no map
 _LISTED_LAYERS = 3  # that show without scrolling
-_LEAST_LETTERS = 12  # that a box of choices shows
 _LARGEST_NUMBER = 1e6  # a box is as wide as its largest number
 _ID = Qt.ItemDataRole.UserRole
 
@@ -45,20 +45,20 @@ class Form(QWidget):
         self._tool = QgsApplication.processingRegistry().createAlgorithmById("arsim:register")
         main = QFormLayout(self)
         main.setContentsMargins(0, 0, 0, 0)
-        self.image = self._row(main, "INPUT", _layer_box(RASTERS))
+        self.image = self._row(main, "INPUT", layer_box(RASTERS))
         self.maps = self._row(main, "MAP", QListWidget())
         self.maps.setFixedHeight(self.fontMetrics().height() * (_LISTED_LAYERS + 1))
-        self.elevation = self._row(main, "ELEVATION", _layer_box(RASTERS))
-        self.search_area = self._row(main, "SEARCH_AREA", _choice([tr("Automatic"), tr("The current view")]))
+        self.elevation = self._row(main, "ELEVATION", layer_box(RASTERS))
+        self.search_area = self._row(main, "SEARCH_AREA", choice_box([tr("Automatic"), tr("The current view")]))
 
         group = QgsCollapsibleGroupBoxBasic(tr("Options"))
         main.addRow(group)
         more = QFormLayout(group)
-        self.model = self._row(more, "MODEL", _choice(self._tool.parameterDefinition("MODEL").options()))
+        self.model = self._row(more, "MODEL", choice_box(self._tool.parameterDefinition("MODEL").options()))
         names = "MAX_SHIFT", "MAX_ROTATION", "MAX_SCALE", "MAX_ERROR", "GROUND_PIXEL"
         self.numbers = {name: self._row(more, name, self._number_box(name)) for name in names}
         self.mirror = self._row(more, "MIRROR", QCheckBox())
-        self.mask = self._row(more, "MASK", _layer_box(POLYGONS_AND_RASTERS))
+        self.mask = self._row(more, "MASK", layer_box(POLYGONS_AND_RASTERS))
         more.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         group.setCollapsed(True)
 
@@ -199,30 +199,3 @@ def _is_raw(layer: QgsRasterLayer) -> bool:
     except ArsimError:  # Find will say why
         return False
     return not image.is_placed or image.placement.geotransform is None
-
-
-def _layer_box(kinds: object) -> QgsMapLayerComboBox:
-    box = QgsMapLayerComboBox()
-    box.setFilters(kinds)
-    box.setAllowEmptyLayer(True)
-    box.setCurrentIndex(0)
-
-    def leave_empty(_parent: object, first: int, last: int) -> None:
-        if first <= box.currentIndex() <= last:  # it would pass on to whichever layer comes next
-            box.setCurrentIndex(0)
-
-    box.model().rowsAboutToBeRemoved.connect(leave_empty)
-    return _narrow(box)
-
-
-def _choice(labels: list[str]) -> QComboBox:
-    box = QComboBox()
-    box.addItems(labels)
-    return _narrow(box)
-
-
-def _narrow(box: QComboBox) -> QComboBox:
-    """A long name must not widen the dock."""
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.setMinimumContentsLength(_LEAST_LETTERS)
-    return box

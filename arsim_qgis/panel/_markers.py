@@ -12,7 +12,7 @@ from arsim_qgis.panel._draft import Draft
 from arsim_qgis.panel._sight import Sight
 from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR
 
-_OWN_COLOUR, _ACTIVE_COLOUR = "#2b7fff", "#ff00d4"
+_OWN_COLOUR, ACTIVE_COLOUR = "#2b7fff", "#ff00d4"
 _ICONS = QgsRubberBand.IconType
 
 
@@ -28,9 +28,9 @@ class Markers:
         self._left_out = self._points(BAD_COLOUR, _ICONS.ICON_X, 7)
         self._matched = self._points(GOOD_COLOUR, _ICONS.ICON_CIRCLE, 7)
         self._own = self._points(_OWN_COLOUR, _ICONS.ICON_CIRCLE, 11)
-        self._selected = self._points(_ACTIVE_COLOUR, _ICONS.ICON_BOX, 19)
-        self._cursor = self._points(_ACTIVE_COLOUR, _ICONS.ICON_CROSS, 15)
-        self._thread = self._lines(_ACTIVE_COLOUR)
+        self._selected = self._points(ACTIVE_COLOUR, _ICONS.ICON_BOX, 19)
+        self._cursor = self._points(ACTIVE_COLOUR, _ICONS.ICON_CROSS, 15)
+        self._thread = self._lines(ACTIVE_COLOUR)
 
     def show(self, draft: Draft, sight: Sight, outlines: list[np.ndarray]) -> None:
         self.ends = sight.ends_of(draft.points)

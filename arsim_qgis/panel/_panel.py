@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from qgis.core import QgsApplication, QgsMapLayer, QgsProcessingUtils, QgsProject
+from qgis.core import QgsMapLayer, QgsProcessingUtils, QgsProject
 from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, pyqtSlot
 from qgis.PyQt.QtGui import QKeySequence
@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QFrame, QLabel, QShortcut, QToolButto
 from arsim_core import ArsimError
 from arsim_qgis.files import with_placement, without_secrets
 from arsim_qgis.layers import LayerReference, file_of
-from arsim_qgis.panel._controls import Fader, Progress, column_of, row_of
+from arsim_qgis.panel._controls import Fader, Progress, column_of, row_of, tool_button
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.panel._form import Form
 from arsim_qgis.panel._notice import open_page
@@ -104,14 +104,10 @@ class Panel(QgsDockWidget):
         self, title: str, icon: str, do: Callable[[], None], help: str, key: QKeySequence.StandardKey | None = None
     ) -> QToolButton:
         """One with a key shows only its icon."""
-        button = self.buttons[title] = QToolButton()
-        button.setText(tr(title))
-        button.setToolTip(tr(help))
-        button.setIcon(QgsApplication.getThemeIcon(f"/{icon}.svg"))
+        button = self.buttons[title] = tool_button(tr(title), icon, tr(help))
         button.clicked.connect(lambda _checked: self._attempt(do))
-        if key is None:
-            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        else:
+        if key is not None:
+            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonIconOnly)
             QShortcut(QKeySequence(key), self, button.click, context=Qt.ShortcutContext.WidgetWithChildrenShortcut)
         return button
 

@@ -35,6 +35,7 @@ class Desk:
             mainWindow=lambda: self.window,
             mapCanvas=lambda: self.canvas,
             messageBar=lambda: self.bar,
+            layerTreeCanvasBridge=lambda: self.bridge,
             addTabifiedDockWidget=self.window.addDockWidget,
             removeDockWidget=self.window.removeDockWidget,
         )
