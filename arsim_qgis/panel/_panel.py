@@ -1,4 +1,4 @@
-"""The dock: its buttons, and what each does."""
+"""The dock of registration: its buttons, and what each does."""
 
 from __future__ import annotations
 

@@ -12,9 +12,9 @@ from arsim_qgis.workflow import NO, YES, new_decision_field
 
 
 class Review:
-    """It begins at the most confident change that is undecided. `position` is None when no such one lies ahead."""
+    """The most confident change comes first. `position` is None when no undecided one lies ahead."""
 
-    def __init__(self, layer: QgsVectorLayer) -> None:
+    def __init__(self, layer: QgsVectorLayer, first: int = 0) -> None:
         self.layer = layer
         map_layers = [own for name in _classes_in(layer) if (own := _map_layer_named(name)) is not None]
         map_fields = [name for own in map_layers for name in own.fields().names()]
@@ -25,7 +25,7 @@ class Review:
         self._rows, self._field = rows, rows.field or new_decision_field(layer.fields().names())
         self._history: list[tuple[int, bool | None]] = []  # each position that was left, and its decision before
         self.decisions: list[bool | None] = rows.decisions[self._order].tolist()
-        self.position = self._undecided_from(0)
+        self.position = self._undecided_from(first)
 
     @property
     def feature(self) -> QgsFeature | None:

@@ -32,6 +32,7 @@ class ReviewPanel(QgsDockWidget):
         self._canvas, self._project, self._open_tool = iface.mapCanvas(), QgsProject.instance(), open_tool
         self._is_showing = False  # a dock behind another's tab counts as visible
         self._keys: dict[int, QToolButton] = {}
+        self._left_at: dict[str, int] = {}  # the position in each layer, by its id
         self.review: Review | None = None
         self.spotlight = Spotlight(iface)
         self.changes, self.image, self.status = layer_box(LINES_AND_POLYGONS), layer_box(RASTERS), QLabel()
@@ -124,6 +125,7 @@ class ReviewPanel(QgsDockWidget):
     def _step(self, step: Callable[[Review], None]) -> None:
         if self.review:
             step(self.review)
+            self._left_at[self.review.layer.id()] = self.review.position or 0
             self._show(zoom=True)
 
     @pyqtSlot()
@@ -170,7 +172,7 @@ class ReviewPanel(QgsDockWidget):
     def _take(self, layer: QgsVectorLayer) -> None:
         if (image := self._project.mapLayer(layer.customProperty(REVISED_FROM, ""))) is not None:
             self.image.setLayer(image)
-        self.review = Review(layer)
+        self.review = Review(layer, self._left_at.get(layer.id(), 0))
         self._show(zoom=True)
         self._canvas.setFocus()
 

@@ -187,6 +187,7 @@ def test_revise_keeps_the_maps_attributes(arsim, town):
     answer = arsim("revise", image, old, "--lines", "lines.gpkg", "--tolerance", 5)
     fields = files.read_layer("lines.gpkg")[1]
     is_old = fields["status"] != "new"
+    assert list(fields)[-1] == "accepted" and set(fields["accepted"]) == {None}
     assert answer["counts"]["lines"]["new"] == (~is_old).sum() > 0 and set(fields["lanes"][~is_old]) == {None}
     assert (fields["lanes"][is_old] == fields["feature"][is_old] - 1).all() and set(
         fields["map_status"][is_old]

@@ -9,6 +9,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from arsim_qgis.tools import REVISED_FROM, revisions
+
 
 def test_results_arrive_styled(project, scene):
     import processing
@@ -62,12 +64,16 @@ def test_a_raster_is_named_after_its_input_and_lies_under_the_map(tool, project,
         assert shown(project) == ["lakes", "March rectified image", "March", "background"]
 
 
-def test_an_empty_layer_is_not_loaded(project, scene):
+def test_an_empty_layer_is_neither_loaded_nor_offered_for_review(project, scene):
     import processing
 
     outputs = {"LINES": "TEMPORARY_OUTPUT", "AREAS": "TEMPORARY_OUTPUT"}
-    processing.runAndLoadResults("arsim:revisemap", {"INPUT": scene.image, "MAP": [scene.map], **outputs})
-    assert shown(project) == ["image revised areas"]
+    image = project.addMapLayer(QgsRasterLayer(scene.image, "image"), addToLegend=False)
+    offered = []
+    revisions.loaded.connect(offer := lambda layer: offered.append(layer.customProperty(REVISED_FROM)))
+    processing.runAndLoadResults("arsim:revisemap", {"INPUT": image, "MAP": [scene.map], **outputs})
+    revisions.loaded.disconnect(offer)
+    assert shown(project) == ["image revised areas"] and offered == [image.id()]
 
 
 def test_a_data_banks_regions_hide_neither_its_nodes_nor_its_borders(project, scene):

@@ -69,8 +69,8 @@ def test_keys_decide_undo_and_resume(begin, desk):
     assert review.stored() == ["", "yes", ""] and "3 of 3" in status.text()
     panel.close()
     next(action for action in desk.plugin.actions if "Review" in action.text()).trigger()
-    assert "2 of 3" in status.text()
-    press("b")
+    assert "3 of 3" in status.text()
+    press("bb")
     assert "1 of 3" in status.text() and "It is accepted" in status.text()
     panel.buttons["Reject"].click()
     assert review.stored() == ["", "no", ""]

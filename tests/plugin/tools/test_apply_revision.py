@@ -115,7 +115,7 @@ def test_a_copy_of_the_changes(ending, apply, roads, tmp_path):
     changes = write_changes(tmp_path / "a.gpkg", [*CHANGES, rejected])
     table = {
         "SQLStatement": f"SELECT *, '{files.CRS}' AS crs FROM changes",
-        "layerCreationOptions": ["GEOMETRY=AS_WKT"],
+        "layerCreationOptions": ["GEOMETRY=AS_WKT", "GEOMETRY_NAME=WKT"],
     }
     changes = copy(changes, f".{ending}", **table if ending == "csv" else {})
     assert summary(apply(copy(roads, "_degrees.gpkg", dstSRS="EPSG:4326"), changes)["OUTPUT"]) == REVISED
