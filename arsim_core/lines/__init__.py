@@ -6,10 +6,10 @@ a network (`_network`). The other names are those steps, for revision, which kno
 """
 
 from arsim_core.lines._extract import Lines, extract_lines
-from arsim_core.lines._learning import learn_known_lines
+from arsim_core.lines._network import mean_strength, merged
 from arsim_core.lines._presets import PRESETS, Run
-from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges, ridges_of_image
-from arsim_core.lines._sections import mean_sections, measure_section
+from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges, ridge_reach, ridges_of
+from arsim_core.lines._sections import mean_sections
 from arsim_core.lines._tracing import trace_lines
 
 __all__ = [
@@ -20,9 +20,10 @@ __all__ = [
     "Ridges",
     "Run",
     "extract_lines",
-    "learn_known_lines",
     "mean_sections",
-    "measure_section",
-    "ridges_of_image",
+    "mean_strength",
+    "merged",
+    "ridge_reach",
+    "ridges_of",
     "trace_lines",
 ]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage
+from scipy import ndimage, special
 
-from arsim_core.base import EPSILON, TINY, Workers
-from arsim_core.image import eroded
+from arsim_core.base import EPSILON, TINY, Workers, robust_sd, weighted_quantile
+from arsim_core.image import Patch, eroded
 from arsim_core.lines._following import STRONG, follow_all, starting_points
 from arsim_core.lines._network import network
 from arsim_core.lines._presets import Run
@@ -23,6 +22,8 @@ _CLEARANCE = 1.3  # times the greatest width, and a pixel, are left out of the b
 
 _ROUNDS = 3  # of self-training
 _LONG = 15  # widths: a line as long as this, or as the median one, is trained on. Clutter gives only short ones.
+_ATYPICAL = 0.01  # the share of true lines that the test of their appearance may leave out
+_LEAST_SPREAD = 0.25  # of true lines' appearance, in the image's standard deviations: old and new asphalt differ
 
 # A mix of bands is judged by a quick filter for the usual width, which is twice as long as the usual filter.
 _TRIAL_WIDTHS, _TRIAL_STRETCH = 1.3, 2
@@ -49,20 +50,11 @@ class _Trial(NamedTuple):
     contrasts: list[Contrast]
 
 
-def learn_known_lines(
-    areas: TrainingAreas,
-    run: Run,
-    lines: np.ndarray,
-    *,
-    mapped: np.ndarray | None = None,
-    ignored: Sequence[np.ndarray] = (),
-) -> ProbabilityMap | None:
-    """In the run's pixels. The background is sampled away from `mapped`, by default `lines`, and from `ignored`."""
+def learn_known_lines(areas: TrainingAreas, run: Run, lines: np.ndarray) -> ProbabilityMap | None:
+    """In the run's pixels."""
     core, clearance = _CORE * run.width, _CLEARANCE * run.most + 1
     members = [mask(lines, window, width=core) for window in areas.windows]
-    background = [~mask(lines if mapped is None else mapped, window, width=clearance) for window in areas.windows]
-    for where, left_out in zip(background, ignored):
-        where &= ~left_out
+    background = [~mask(lines, window, width=clearance) for window in areas.windows]
     return areas.learn(members, background)
 
 
@@ -72,14 +64,38 @@ def learn_unknown_lines(areas: TrainingAreas, run: Run, polarity: str, workers: 
     for _ in range(_ROUNDS):
         if learned:
             responses = [ridges_of(probability, run) for probability in areas.probabilities(learned)]
-        lines = np.concatenate(
-            [shifted(_lines_in(ridges, run, workers), window[:2]) for window, ridges in zip(areas.windows, responses)]
-        )
-        if not len(lines):
+        found = [_lines_in(ridges, run, workers) for ridges in responses]
+        if not any(map(len, found)):
             return None
+        lines = np.concatenate([shifted(own, window[:2]) for own, window in zip(found, areas.windows)])
+        lines = lines[_are_typical(found, areas)]
         length = shapely.length(lines)
         learned = learn_known_lines(areas, run, lines[length >= min(np.median(length), _LONG * run.width)])
     return learned
+
+
+def _are_typical(found: list[np.ndarray], areas: TrainingAreas) -> np.ndarray:
+    """Which lines have the colour and texture of most. A fairway or a row of trees is long too, but unlike a road."""
+    patches = areas.patches
+    appearance = np.concatenate([_median_appearance(lines, patch) for lines, patch in zip(found, patches)])
+    length = shapely.length(np.concatenate(found))
+    deviation = appearance - [weighted_quantile(plane, length, 0.5) for plane in appearance.T]
+    own_sd = [robust_sd(plane.repeat(np.ceil(length).astype(int))) for plane in deviation.T]
+    image_sd = np.concatenate([patch.values[:, patch.valid] for patch in patches], axis=1).std(axis=1)
+    rougher = split_planes(deviation.T, areas.whitening).texture
+    rougher[rougher < 0] = 0  # a wide road is smoother than the others
+    distance = np.linalg.norm(deviation / (np.hypot(own_sd, _LEAST_SPREAD * image_sd) + TINY), axis=1)
+    return distance**2 <= max(special.chdtri(deviation.shape[1], _ATYPICAL), distance.min() ** 2)
+
+
+def _median_appearance(lines: np.ndarray, patch: Patch) -> np.ndarray:
+    """(line, plane)."""
+    appearance = np.empty((len(lines), len(patch.values)))
+    for index, line in enumerate(lines):
+        cols, rows = shapely.get_coordinates(shapely.segmentize(line, 1)).astype(int).T
+        height, width = patch.valid.shape
+        appearance[index] = np.median(patch.values[:, rows.clip(0, height - 1), cols.clip(0, width - 1)], axis=1)
+    return appearance
 
 
 def _lines_in(ridges: Ridges, run: Run, workers: Workers) -> np.ndarray:
@@ -124,8 +140,12 @@ def _mixes(areas: TrainingAreas) -> list[_Mix]:
     planes = [split_planes(patch.values, areas.whitening) for patch in areas.patches]
     calm = [-_in_sds(brightness) - _in_sds(own.texture) for brightness, own in zip(areas.brightness, planes)]
     mixes = [_Mix("bright", areas.brightness), _Mix("dark", [-plane for plane in areas.brightness]), _Mix("calm", calm)]
-    if grey := [-own.saturation for own in planes if own.saturation is not None]:
-        mixes.append(_Mix("grey", grey))
+    # Without colour, pavement is told by being bright and smooth.
+    paved = [
+        _in_sds(brightness) - _in_sds(own.texture) if own.saturation is None else -own.saturation
+        for brightness, own in zip(areas.brightness, planes)
+    ]
+    mixes.append(_Mix("grey", paved))
     components = len(planes[0].components)
     if components > 1:  # a single one is the brightness again
         for index in range(components):

@@ -37,7 +37,6 @@ class Run(NamedTuple):
     least: float  # widths, in the run's pixels
     most: float
     preset: Preset
-    gain: float = 1  # on the ridge response
 
     @classmethod
     def for_widths(cls, least: float, most: float, preset: Preset, side: int) -> Run:

@@ -56,7 +56,7 @@ class Contrast(NamedTuple):
     contrast: np.ndarray  # float32
     direction: np.ndarray
 
-    def stored(self, gain: float | np.ndarray) -> Ridges:
+    def stored(self, gain: float = 1) -> Ridges:
         return Ridges(np.clip(self.contrast * (FULL * gain), 0, FULL).astype(np.uint8), self.direction)
 
 
@@ -69,9 +69,13 @@ def check_size(frame: Window, run: Run) -> None:
 
 def ridges_of_image(probabilities: ProbabilityMap, run: Run, workers: Workers) -> Ridges:
     """For the whole image, so that lines are followed across tiles without seams."""
-    frame = probabilities.frame
-    halo = _padding(run.preset.straight * run.width, run.most) + int(run.most) + 2  # and the blur's reach
-    return Ridges(*Tiling(frame).mosaic(partial(_ridges_in, probabilities, run), workers, halo=halo))
+    task = partial(_ridges_in, probabilities, run)
+    return Ridges(*Tiling(probabilities.frame).mosaic(task, workers, halo=ridge_reach(run)))
+
+
+def ridge_reach(run: Run) -> int:
+    """How many pixels around it the response depends on: the filter's reach, and the blur's."""
+    return _padding(run.preset.straight * run.width, run.most) + int(run.most) + 2
 
 
 def _ridges_in(probabilities: ProbabilityMap, run: Run, window: Window) -> np.ndarray:
@@ -81,7 +85,7 @@ def _ridges_in(probabilities: ProbabilityMap, run: Run, window: Window) -> np.nd
 
 
 def ridges_of(probability: np.ndarray, run: Run) -> Ridges:
-    return ridge_contrast(probability, run, lenience=LENIENCE).stored(run.gain)
+    return ridge_contrast(probability, run, lenience=LENIENCE).stored()
 
 
 def ridge_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1, lenience: float = 0) -> Contrast:

@@ -6,12 +6,14 @@ regions with faint edges, least-squares alignment for the last tenth of a pixel,
 
 What: an `AppearanceModel` is fitted to training samples of this image. It is a `LinearDiscriminant` around one object
 (a `Chip`), and a `Perceptron` over `TrainingAreas` for a whole `ProbabilityMap`. Along one class's outlines, its
-`CrossSections` give a matched filter.
+`CrossSections` give a matched filter. Where the map itself is to be judged, `cross_fit` trains convolutional
+networks, each of which speaks only for ground that it has not seen.
 """
 
 from arsim_core.matching._alignment import Alignment, align
 from arsim_core.matching._appearance import AppearanceModel, LinearDiscriminant
 from arsim_core.matching._chip import Chip, Compression, chip_around
+from arsim_core.matching._cross_fitting import NO_CHANCE, CrossFitted, cross_fit
 from arsim_core.matching._cross_sections import CrossSections
 from arsim_core.matching._features import Features
 from arsim_core.matching._mask_correlation import correlations, mask_surfaces
@@ -38,14 +40,20 @@ from arsim_core.matching._polarity import region_polarity
 from arsim_core.matching._surfaces import blank_surfaces
 from arsim_core.matching._template import Template
 from arsim_core.matching._training import ProbabilityMap, TrainingAreas, even_factor
+from arsim_core.matching._unet_training import BACKGROUND, MEMBER, UNKNOWN
 
 __all__ = [
+    "BACKGROUND",
     "COSTS",
     "HEURISTICS",
+    "MEMBER",
+    "NO_CHANCE",
+    "UNKNOWN",
     "Alignment",
     "AppearanceModel",
     "Chip",
     "Compression",
+    "CrossFitted",
     "CrossSections",
     "Features",
     "LinearDiscriminant",
@@ -62,6 +70,7 @@ __all__ = [
     "chip_around",
     "correlations",
     "corridor_path",
+    "cross_fit",
     "even_factor",
     "field_surfaces",
     "find_peaks",

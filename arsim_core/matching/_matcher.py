@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from arsim_core.base import EPSILON, Tiling, Window, Workers, renumbered
-from arsim_core.image import Image
+from arsim_core.image import Image, reduced_frame
 from arsim_core.matching._cross_sections import CrossSections
 from arsim_core.matching._features import Features
 from arsim_core.matching._orientation import FIELD_REACH, OrientationField
@@ -66,28 +66,29 @@ def tiled_surfaces(
     *,
     piece: np.ndarray | None = None,
     most_tiles: int | None = None,
+    factor: int = 1,
 ) -> TiledSurfaces:
-    """Sub-pixel `outline_surfaces` of geometries in the image's pixels, summed tile by tile.
+    """Sub-pixel `outline_surfaces` of geometries in the image reduced `factor` times, summed tile by tile.
 
     `piece` numbers the piece of each geometry; by default each is one. `most_tiles` keeps to the fullest tiles.
     """
     piece = np.arange(len(geometries)) if piece is None else piece
-    tiles = Tiling(image.frame).with_geometries(geometries)
+    tiles = Tiling(reduced_frame(image, factor)).with_geometries(geometries)
     if most_tiles:
         tiles = sorted(tiles, key=lambda tile: -len(tile[1]))[:most_tiles]
     jobs = [(tile, geometries[members], renumbered(piece[members])) for tile, members in tiles]
     total = TiledSurfaces(blank_surfaces(piece.max() + 1, radius), np.zeros(piece.max() + 1))
-    for (_, members), part in zip(tiles, workers.map(partial(_in_tile, image, radius), jobs)):
+    for (_, members), part in zip(tiles, workers.map(partial(_in_tile, image, factor, radius), jobs)):
         pieces = np.unique(piece[members])
         total.surfaces[pieces] += part.surfaces
         total.length[pieces] += part.length
     return total
 
 
-def _in_tile(image: Image, radius: int, job: tuple[Window, np.ndarray, np.ndarray]) -> TiledSurfaces:
+def _in_tile(image: Image, factor: int, radius: int, job: tuple[Window, np.ndarray, np.ndarray]) -> TiledSurfaces:
     tile, geometries, piece = job
     window = tile.grown(2 * (radius // 2 + FIELD_REACH))  # even, so that all tiles share one half-size grid
-    features = Features(image.read(window))
+    features = Features(image.read(window, factor=factor))
     samples = Outlines(geometries, tile.bounds).sample(1)
     template = Template(
         position=samples.position - window[:2],

@@ -41,7 +41,7 @@ class ProbabilityMap:
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The probabilities, and which pixels hold data."""
         wider = window.grown(CONTEXT_REACH)
-        patch = _read_planes(self.image, wider, self.factor, self.whitening)
+        patch = read_planes(self.image, wider, self.factor, self.whitening)
         probability = self.model.probability(context_planes(patch)) * patch.valid
         return probability[window.slices_in(wider)], patch.valid[window.slices_in(wider)]
 
@@ -52,14 +52,16 @@ class TrainingAreas:
     Positions count the pixels of the image reduced `factor` times. Tiles with many of `shapes` are preferred.
     """
 
-    def __init__(self, image: Image, factor: int, shapes: np.ndarray, workers: Workers) -> None:
+    def __init__(
+        self, image: Image, factor: int, shapes: np.ndarray, workers: Workers, *, most_tiles: int = _MOST_TILES
+    ) -> None:
         self._image, self._factor, self._workers = image, factor, workers
-        self.windows = [tile.grown(CONTEXT_REACH) for tile in self._tiles(shapes)]
+        self.windows = [tile.grown(CONTEXT_REACH) for tile in self._tiles(shapes, most_tiles)]
         pixels = [self._read(window) for window in self.windows]
         width = min(window.width for window in self.windows)
         self.whitening = Whitening.of(stacked(Patch(p.values[..., :width], p.valid[:, :width]) for p in pixels))
         self.brightness = [patch.values.mean(axis=0) for patch in pixels]
-        self.patches = [_read_planes(image, window, factor, self.whitening) for window in self.windows]
+        self.patches = [read_planes(image, window, factor, self.whitening) for window in self.windows]
         """The appearance planes of each window, without the mask."""
 
     def learn(
@@ -92,10 +94,10 @@ class TrainingAreas:
             parts.append(planes.reshape(len(planes), -1)[:, np.sort(pixels[: _MOST_SAMPLES // len(masks)])])
         return np.concatenate(parts, axis=1)
 
-    def _tiles(self, shapes: np.ndarray) -> list[Window]:
+    def _tiles(self, shapes: np.ndarray, most: int) -> list[Window]:
         tiling = Tiling(reduced_frame(self._image, self._factor))
         frame, tiles = tiling.frame, list(tiling)
-        if frame.width * frame.height <= _MOST_TILES * tiling.width * tiling.height:
+        if frame.width * frame.height <= most * tiling.width * tiling.height:
             return list(Tiling.grid(frame, *tiling.shape))
         luck = np.random.default_rng(0).uniform(_LEAST_LUCK, 1, len(tiles))
         worth = luck * [tile.width * tile.height for tile in tiles]
@@ -103,7 +105,7 @@ class TrainingAreas:
             tile, _ = shapely.STRtree(shapes).query(tiling.boxes, "intersects")
             worth *= np.minimum(np.bincount(tile, minlength=len(tiles)), _ENOUGH_SHAPES) + _WITHOUT_SHAPES
         best = (tiles[index] for index in np.argsort(-worth)[:_TILES_TRIED])
-        return list(islice(filter(self._has_data, best), _MOST_TILES)) or tiles[:1]
+        return list(islice(filter(self._has_data, best), most)) or tiles[:1]
 
     def _has_data(self, tile: Window) -> bool:
         middle_rows = Window(tile.col, tile.row + tile.height // 2, tile.width, 2)
@@ -119,7 +121,7 @@ def even_factor(wanted: float) -> int:
     return max(int(wanted) // 2 * 2, 1)
 
 
-def _read_planes(image: Image, window: Window, factor: int, whitening: Whitening) -> Patch:
+def read_planes(image: Image, window: Window, factor: int, whitening: Whitening) -> Patch:
     """Appearance planes of the image reduced `factor` times. Texture is measured a level finer, where there is one."""
     finer = 2 if factor % 2 == 0 else 1
     patch = image.read(enlarged(window, finer), factor=factor // finer)

@@ -1,4 +1,4 @@
-"""The revision of one class of buildings or built-up areas, by a probability map that is learned from the old map."""
+"""The revision of one class of buildings or other areas."""
 
 from __future__ import annotations
 
@@ -9,122 +9,107 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
-from arsim_core.image import Image
-from arsim_core.matching import ProbabilityMap, TrainingAreas, even_factor
+from arsim_core.base import Window, Workers
+from arsim_core.matching import BACKGROUND, MEMBER, UNKNOWN, cross_fit, even_factor
 from arsim_core.objects import MapObjects, mask, paint, scaled
-from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, NEW, Changes
-from arsim_core.revision._clouds import Clouds
-from arsim_core.revision._new_areas import built_up_areas, new_patches
+from arsim_core.revision._changes import BUILDING, CONFIRMED, HIDDEN, MISSING, NEW, Changes
+from arsim_core.revision._cues import View, inner_points, stored_log_odds
+from arsim_core.revision._decoys import decoy_moves
+from arsim_core.revision._evidence import Mixture, has_skill, share_gone
+from arsim_core.revision._new_areas import AreaSearch
 
 _LARGEST_BUILDING_M2 = 1500  # of a class's median object: a large hall, and less than a block of houses
 
 # A building shows by its shape, so it keeps ten pixels a side. An area shows by its texture, which lies in the small.
 _BUILDING_PX, _AREA_PX, _AREA_PIXEL_M = 10, 20, 3
-_BUILDING_BLUR, _AREA_BLUR, _AREA_BLURS_PX = 1 / 10, 1 / 8, (2, 5)  # of the probabilities, in usual sides
-_NEW_BUILDING, _NEW_AREA = 0.3, 0.1  # the least new object, as a share of the usual one's area
-_LARGEST_USUAL_PX = 30  # a side: beside huge objects, a new one need be no larger
 
-_ROUNDS = 2  # of learning: the second leaves out what the first found to be gone, or new
-_SHOWS = 0.25  # the mean probability that confirms an object; low, since trees hide parts of many
-_MAY_BE_NEW = 0.75  # an unmapped place with this probability is no sample of the background
-_IS_NEW = 0.8  # of the usual probability of the confirmed objects
-
-_CERTAIN = 255  # the stored value for a probability of 1: a byte a pixel lets a whole image be held
-_BLUR_REACH = 4  # standard deviations, as scipy has it
-_CLASSIFYING = 0.3, 0.9  # the part of the progress between learning and tracing
+_TRACELESS = 0.01  # the share of real objects that leave no trace in an image, under trees or from the map's errors
+_IN_SHADE = 0.9  # of an object, that shadow or canopy must cover to hide it: any part in the light would show
+_DECOY_CLEARANCE, _NEIGHBOURHOOD = 0.5, 2  # usual sides
+_LEARNING, _CLASSIFYING = (0.05, 0.8), (0.8, 0.95)  # parts of the progress
 
 
-class _Scale(NamedTuple):
-    """How a class is read. Lengths are in the pixels of the image reduced `factor` times."""
+class Scale(NamedTuple):
+    """How a class is read."""
 
     are_buildings: bool
-    factor: int
-    side: float  # of the usual object
-    blur: float
-    least_new_area: float
+    factor: int  # by which the image is reduced
+    side: float  # of the usual object, in those pixels
 
     @classmethod
-    def of(cls, shapes: np.ndarray, metres_per_pixel: float) -> _Scale:
-        full_side = float(np.sqrt(np.median(shapely.area(shapes))))
-        are_buildings = (full_side * metres_per_pixel) ** 2 < _LARGEST_BUILDING_M2
-        if are_buildings:
-            factor = even_factor(full_side / _BUILDING_PX)
-            blur, least_share = _BUILDING_BLUR * full_side / factor, _NEW_BUILDING
-        else:
-            factor = even_factor(min(full_side / _AREA_PX, _AREA_PIXEL_M / metres_per_pixel))
-            blur, least_share = np.clip(_AREA_BLUR * full_side / factor, *_AREA_BLURS_PX), _NEW_AREA
-        side = full_side / factor
-        return cls(are_buildings, factor, side, blur, least_share * min(side, _LARGEST_USUAL_PX) ** 2)
+    def of(cls, shapes: np.ndarray, metres_per_pixel: float) -> Scale:
+        side = float(np.sqrt(np.median(shapely.area(shapes))))
+        are_buildings = (side * metres_per_pixel) ** 2 < _LARGEST_BUILDING_M2
+        wanted = side / _BUILDING_PX if are_buildings else min(side / _AREA_PX, _AREA_PIXEL_M / metres_per_pixel)
+        return cls(are_buildings, even_factor(wanted), side / even_factor(wanted))
 
     @property
     def kind(self) -> str:
-        return "building" if self.are_buildings else "area"
+        return BUILDING if self.are_buildings else "area"
 
 
-def revise_areas(
-    image: Image, areas: MapObjects, clouds: Clouds, workers: Workers, *, metres_per_pixel: float
-) -> Changes:
-    """All in the image's pixels."""
-    scale = _Scale.of(areas.geometry, metres_per_pixel)
+def revise_areas(view: View, areas: MapObjects, workers: Workers, *, metres_per_pixel: float) -> Changes | None:
+    """All in the image's pixels. None if the class does not show."""
+    scale = Scale.of(areas.geometry, metres_per_pixel)
+    view = view._replace(factor=scale.factor)
     shapes = scaled(areas.geometry, 1 / scale.factor)
-    probabilities = _learned(TrainingAreas(image, scale.factor, shapes, workers), shapes, scale.blur)
-    if probabilities is None:
-        return _judged(areas, np.zeros(len(areas)), clouds, scale.kind)
-    task, halo = partial(_blurred, probabilities, scale.blur), int(_BLUR_REACH * scale.blur) + 1
-    raster = Tiling(probabilities.frame).mosaic(task, workers.stage(*_CLASSIFYING), halo=halo)
-    probability = _mean_probabilities(shapes, raster)
-    parts = [_judged(areas, probability, clouds, scale.kind)]
+    inner = inner_points(shapes, view.frame)
+    covered = inner.means(view.is_opaque(inner.places))
+    in_view = covered < 0.5
+    decoys = _decoys(shapes[in_view], view, scale.side)
+    if not len(decoys):
+        return None
 
-    usual = np.median(probability[probability >= min(_SHOWS, probability.max())])
-    new = new_patches(raster > _CERTAIN * _IS_NEW * usual, shapes, scale.side, scale.least_new_area)
-    if len(new):
-        confidence, layer = _mean_probabilities(new, raster), areas.layer[0]
-        parts.append(Changes.of(scaled(new, scale.factor), NEW, confidence, scale.kind, layer))
-        if scale.are_buildings:
-            blocks, confidence = built_up_areas(new, confidence, shapes[parts[0].status != MISSING], scale.side)
-            parts.append(Changes.of(scaled(blocks, scale.factor), NEW, confidence, "built-up area", layer))
-    return Changes.joined(parts)
+    # Outlines need no learning, so they can tell the network which of the map's objects not to learn from.
+    outline, decoy_outline = np.split(view.outline_match(np.r_[shapes, decoys], workers.unmetered), [len(shapes)])
+    is_trusted = in_view.copy()
+    if has_skill(outline[in_view], decoy_outline):
+        by_outline = Mixture.fit(outline[in_view, None], decoy_outline[:, None])
+        is_trusted &= by_outline.like_pure(by_outline.log_ratio(outline[:, None])) < 0.5
+    labels_in = partial(_labels, view, shapes[is_trusted], shapes[~is_trusted])
+    learning = workers.stage(*_LEARNING)
+    learned = cross_fit(
+        view.image, scale.factor, shapes[in_view], labels_in, learning, are_buildings=scale.are_buildings
+    )
+    log_odds = learned.tiling.mosaic(partial(stored_log_odds, learned), workers.stage(*_CLASSIFYING))
 
+    cues = np.column_stack([inner.appearance(log_odds), outline])
+    decoy_cues = np.column_stack([inner_points(decoys, view.frame).appearance(log_odds), decoy_outline])
+    mixture = Mixture.fit(cues[in_view], decoy_cues)
+    log_ratio = mixture.log_ratio(cues)
+    if not has_skill(log_ratio[in_view], mixture.log_ratio(decoy_cues)):
+        return None
 
-def _learned(areas: TrainingAreas, shapes: np.ndarray, blur: float) -> ProbabilityMap | None:
-    background = [~ndimage.binary_dilation(mask(shapes, window)) for window in areas.windows]
-    learned, examples = None, shapes
-    for _ in range(_ROUNDS):
-        if learned:
-            planes = areas.probabilities(learned)
-            total, count = np.sum([_zonal_sums(shapes, *tile) for tile in zip(areas.windows, planes)], axis=0)
-            examples = shapes[total > _SHOWS * count]
-            for where, plane in zip(background, planes):
-                where &= ndimage.gaussian_filter(plane, blur) < _MAY_BE_NEW
-        learned = areas.learn([mask(examples, window) for window in areas.windows], background) or learned
-    return learned
+    # Trees hide a house in a street. Out in the woods, only what is black counts: else no house there could be gone.
+    neighbours = shapely.STRtree(shapes[in_view & (log_ratio > 0)])
+    has_neighbour = np.isin(inner.shape, neighbours.query(shapes, "dwithin", distance=_NEIGHBOURHOOD * scale.side)[0])
+    shaded = inner.means(
+        np.where(has_neighbour, view.is_shaded(inner.places), view.is_shaded(inner.places, deeply=True))
+    )
+    status = np.select([~in_view, log_ratio > 0, shaded >= _IN_SHADE], [HIDDEN, CONFIRMED, HIDDEN], MISSING)
+    gone = mixture.like_pure(log_ratio) * share_gone(mixture.share, _TRACELESS)
+    confidence = np.select([status == CONFIRMED, status == MISSING], [1 - gone, gone], np.maximum(covered, shaded))
+    old = Changes.of(areas.geometry, status, confidence, scale.kind, areas.layer, areas.feature)
 
-
-def _judged(areas: MapObjects, probability: np.ndarray, clouds: Clouds, kind: str) -> Changes:
-    """The confidence is a half at the limit, and grows to 1 on both sides. It ranks; it is not calibrated."""
-    is_covered = clouds.over(shapely.get_coordinates(shapely.point_on_surface(areas.geometry)))
-    status = np.where(probability >= _SHOWS, CONFIRMED, np.where(is_covered, HIDDEN, MISSING))
-    confidence = np.where(status == HIDDEN, 1, np.interp(probability, (0, _SHOWS, 1), (1, 0.5, 1)))
-    return Changes.of(areas.geometry, status, confidence, kind, areas.layer, areas.feature)
-
-
-def _blurred(probabilities: ProbabilityMap, blur: float, window: Window) -> np.ndarray:
-    probability, _ = probabilities.read(window)
-    return (_CERTAIN * ndimage.gaussian_filter(probability, blur, mode="constant")).astype(np.uint8)
-
-
-def _zonal_sums(shapes: np.ndarray, window: Window, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of the plane under each shape, and its number of pixels."""
-    owner, zones = paint(shapes, window).ravel(), len(shapes) + 1
-    return np.bincount(owner, plane.ravel(), zones)[1:], np.bincount(owner, minlength=zones)[1:]
+    search = AreaSearch(view, log_odds, scale.side, scale.are_buildings, workers.stage(_CLASSIFYING[1], 1))
+    new = search.found(shapes[status == CONFIRMED], shapes[status != CONFIRMED])
+    return Changes.joined(
+        [old, Changes.of(scaled(new.shapes, scale.factor), NEW, new.confidence, scale.kind, areas.layer[0])]
+    )
 
 
-def _mean_probabilities(shapes: np.ndarray, raster: np.ndarray) -> np.ndarray:
-    """A shape that holds no pixel's centre gets the pixel that it lies on."""
-    frame = Window(0, 0, raster.shape[1], raster.shape[0])
-    strips = Tiling.strips(frame, TILE_SIDE)
-    total, count = np.sum([_zonal_sums(shapes, strip, raster[strip.slices_in(frame)]) for strip in strips], axis=0)
-    inner_points = shapely.get_coordinates(shapely.point_on_surface(shapes)).astype(int)
-    cols, rows = inner_points.clip(0, (frame.width - 1, frame.height - 1)).T
-    return np.where(count > 0, total / np.maximum(count, 1), raster[rows, cols]) / _CERTAIN
+def _decoys(shapes: np.ndarray, view: View, side: float) -> np.ndarray:
+    if not len(shapes):
+        return shapes
+    middles = shapely.get_coordinates(shapely.point_on_surface(shapes)).clip(0, view.frame[2:])
+    moves = decoy_moves(view, middles, np.sqrt(shapely.area(shapes)), shapes, _DECOY_CLEARANCE * side)
+    originals = shapes[moves.original]
+    _, move = shapely.get_coordinates(originals, return_index=True)
+    return shapely.transform(originals, lambda points: moves.applied(points, move))
+
+
+def _labels(view: View, trusted: np.ndarray, doubtful: np.ndarray, window: Window) -> np.ndarray:
+    """The wall between two neighbours is background, so that new ones come apart."""
+    owner = paint(trusted, window)
+    labels = np.where((owner > 0) & (ndimage.maximum_filter(owner, 3) == owner), MEMBER, BACKGROUND)
+    return np.where(mask(doubtful, window) | view.opaque_in(window), UNKNOWN, labels)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 CONFIRMED, MISSING, HIDDEN, NEW = STATUSES = "confirmed", "missing", "hidden", "new"
+BUILDING, BUILT_UP_AREA = "building", "built-up area"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Changes:
 
     geometry: np.ndarray
     status: np.ndarray  # "confirmed", "missing", "hidden" or "new"
-    confidence: np.ndarray  # in the status, from 0 to 1
+    confidence: np.ndarray  # the probability that the status is true of the ground
     kind: np.ndarray  # "line", "building", "built-up area" or "area"
     layer: np.ndarray  # the class; a new object has the one whose appearance it shares
     feature: np.ndarray  # -1 for a new object
@@ -55,6 +56,9 @@ class Changes:
     def __len__(self) -> int:
         return len(self.geometry)
 
+    def __getitem__(self, chosen: np.ndarray) -> Changes:
+        return Changes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
     def __repr__(self) -> str:
         counts = (f"{(self.status == status).sum()} {status}" for status in STATUSES)
         return f"<{', '.join(counts)}>"
@@ -67,3 +71,4 @@ class Revision:
     lines: Changes
     areas: Changes
     offset: tuple[float, float]  # how far, in pixels, the image shows the map from where its georeferencing puts it
+    unjudged: tuple[str, ...] = ()  # the classes that do not show in the image. They have no changes.

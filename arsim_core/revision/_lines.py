@@ -4,76 +4,74 @@ from __future__ import annotations
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
-from arsim_core.base import Window, Workers, weighted_quantile
-from arsim_core.image import Image, reduced_frame
-from arsim_core.lines import (
-    FULL,
-    PRESETS,
-    Ridges,
-    Run,
-    learn_known_lines,
-    mean_sections,
-    measure_section,
-    ridges_of_image,
-    trace_lines,
-)
-from arsim_core.matching import TrainingAreas
-from arsim_core.objects import MapObjects, scaled
-from arsim_core.revision._changes import CONFIRMED, MISSING, NEW, Changes
-from arsim_core.revision._clouds import Clouds
+from arsim_core.base import Workers, weighted_quantile
+from arsim_core.image import Image
+from arsim_core.lines import PRESETS, Run, mean_sections
+from arsim_core.matching import even_factor
+from arsim_core.objects import MapObjects, Outlines, scaled
+from arsim_core.revision._changes import CONFIRMED, HIDDEN, NEW, Changes
+from arsim_core.revision._cues import View
+from arsim_core.revision._line_evidence import LearnedEvidence, LineEvidence
+from arsim_core.revision._line_filters import FILTERED_WIDTH, FILTERS, FilterEvidence
+from arsim_core.revision._new_lines import LineSearch
 from arsim_core.revision._old_lines import check_lines
+
+LINE_METHODS = "learned", *FILTERS
 
 _WIDTHS = 2, 60  # px that a class's usual width may be
 _MEASURED_LINES = 200  # the longest ones give that width
-_WIDTH_QUANTILE = 0.4  # a little under the median, since a misplaced line measures too wide
-_NARROWER, _WIDER = 1.7, 2  # factors to the least and the greatest width of the class
-
-_GAIN = 1.25  # on the ridge response: an appearance that was learned from a map is trusted more than a self-taught one
-_STRICTNESS = 0.6  # new lines are often short
-_SUSPECT, _SUSPECT_RIM = 0.33, 2  # the strength at which an unmapped place may be a line, and the pixels around it
-_PREPARING = 0.1  # the share of the progress before the two rounds
+_WIDTH_QUANTILE = 0.25  # low: a wide line is learned by its middle, but a narrow one is lost in a wide band
+_WIDTH_RANGE = 1.5  # the factor to the least and the greatest width of the ridges
+_REDUCED_WIDTH = 6  # px that the usual line keeps, at least
+_WATERWAYS = 0.1  # of their length on open water: more than bridges would give
+_EVIDENCE = 0.9  # the share of the progress before the lines are traced
 
 
 def revise_lines(
-    image: Image, lines: MapObjects, clouds: Clouds, workers: Workers, *, others: np.ndarray, tolerance: float
-) -> Changes:
-    """All in the image's pixels. `others` are the lines of other classes, which are not new."""
-    width = _usual_width(image, lines.geometry, workers.unmetered)
-    run = Run.for_widths(width / _NARROWER, width * _WIDER, PRESETS["roads"], min(image.shape[1:]))
-    run = run._replace(gain=_GAIN)
-    mapped = scaled(lines.geometry, 1 / run.factor)
-    areas = TrainingAreas(image, run.factor, mapped, workers)
-    frame = reduced_frame(image, run.factor)
-    ridges, examples, changes = Ridges.none((frame.height, frame.width)), mapped, Changes.of()
-    # The first round learns from the whole map. The second learns from what that confirmed, where it really runs, and
-    # no longer takes what seems new for background.
-    for part in workers.stage(_PREPARING, 1).stages(2):
-        suspects = [_suspects(window, ridges) for window in areas.windows]
-        if probabilities := learn_known_lines(areas, run, examples, mapped=mapped, ignored=suspects):
-            ridges = ridges_of_image(probabilities, run, part)
-        elif len(changes):
-            break
-        changes, courses = check_lines(lines, ridges, run, clouds, tolerance=tolerance, workers=part)
-        examples = scaled(courses[changes.status == CONFIRMED], 1 / run.factor)
-    known = np.r_[changes.geometry[changes.status != MISSING], others]
-    new = trace_lines(ridges, run, known, workers, strictness=_STRICTNESS)
-    return Changes.joined([changes, Changes.of(new.lines, NEW, new.confidence, "line", lines.layer[0])])
+    view: View, lines: MapObjects, workers: Workers, *, others: np.ndarray, tolerance: float, method: str
+) -> Changes | None:
+    """All in the image's pixels. `others` are the lines of other classes, which are not new. None if none show."""
+    width, polarity = _usual_section(view.image, lines.geometry, workers.unmetered)
+    factor = max(round(width / FILTERED_WIDTH), 1) if method in FILTERS else even_factor(width / _REDUCED_WIDTH)
+    view, width, tolerance = view._replace(factor=factor), width / factor, tolerance / factor
+    run = Run(1, width / _WIDTH_RANGE, width * _WIDTH_RANGE, PRESETS["roads"])
+    mapped = scaled(lines.geometry, 1 / factor)
+    reading, tracing = workers.stage(0, _EVIDENCE), workers.stage(_EVIDENCE, 1).unmetered
+    evidence: LineEvidence = (
+        FilterEvidence.of(view, method, polarity, run, reading)
+        if method in FILTERS
+        else LearnedEvidence.of(view, mapped, run, reading)
+    )
+    old = check_lines(mapped, evidence, view, run.width, tolerance, tracing)
+    if old is None:
+        return None
+    other_known = np.r_[old.geometry[old.status == HIDDEN], scaled(others, 1 / factor)]
+    confirmed = old.geometry[old.status == CONFIRMED]
+    on_water = view.is_water(Outlines(confirmed).sample(1).position)
+    search = LineSearch(view, evidence.ridges, run, tolerance, on_water.sum() > _WATERWAYS * len(on_water), tracing)
+    new = search.found(confirmed, other_known)
+    layer = lines.layer[0]
+    return Changes.joined(
+        [
+            Changes.of(
+                scaled(old.geometry, factor), old.status, old.confidence, "line", layer, lines.feature[old.line]
+            ),
+            Changes.of(scaled(new.shapes, factor), NEW, new.confidence, "line", layer),
+        ]
+    )
 
 
-def _usual_width(image: Image, lines: np.ndarray, workers: Workers) -> float:
-    """In pixels. A line counts by its length and by how well it shows."""
+def _usual_section(image: Image, lines: np.ndarray, workers: Workers) -> tuple[float, float]:
+    """The width in pixels between the steepest edges of the lines' mean cross-sections; and 1 if bright, else -1.
+
+    A line counts by its length and by how well it shows.
+    """
     narrowest, widest = _WIDTHS
     lines = lines[np.argsort(-shapely.length(lines))[:_MEASURED_LINES]]
-    sections = mean_sections(image, lines, widest=widest, workers=workers)
-    width, contrast = np.array([measure_section(section, 1, widest) for section in sections]).T
-    weight = np.sqrt(np.abs(contrast)) * shapely.length(lines)
-    return max(weighted_quantile(width, weight, _WIDTH_QUANTILE), narrowest)
-
-
-def _suspects(window: Window, earlier: Ridges) -> np.ndarray:
-    """Where an earlier round saw something like a line."""
-    suspect, part = np.zeros((window.height, window.width), bool), window.clipped(earlier.frame)
-    suspect[part.slices_in(window)] = earlier.strength[part.slices_in(earlier.frame)] > FULL * _SUSPECT
-    return ndimage.binary_dilation(suspect, iterations=_SUSPECT_RIM)
+    sections = mean_sections(image, lines, widest=widest / 3, workers=workers)  # which reach out 1.5 times as far
+    outward = np.diff((sections + sections[:, ::-1])[:, sections.shape[1] // 2 :], axis=1)
+    distance = np.linalg.norm(outward, axis=2).argmax(axis=1)
+    step = outward[np.arange(len(lines)), distance] * np.sqrt(shapely.length(lines))[:, None]
+    width = weighted_quantile(2 * distance + 1, np.linalg.norm(step, axis=1), _WIDTH_QUANTILE)
+    return max(width, narrowest), -1 if step.sum() > 0 else 1

@@ -1,4 +1,4 @@
-"""How far off the image lies, which must be little for a revision."""
+"""How the image lies against the map, which must be nearly right for a revision."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.base import ArsimError, Workers, lengths
+from arsim_core.base import AffinePlacement, ArsimError, Workers, bounds_around, lattice, lengths
 from arsim_core.image import Image
 from arsim_core.matching import find_peaks, offset_lengths, standardised, tiled_surfaces
+from arsim_core.objects import MapSource
+from arsim_core.registration import Refusal, register
 
 MOST_OFFSET = 10
-"""In pixels. An image that lies farther off is seldom only shifted, and needs Register."""
+"""In pixels. An image that lies farther off is seldom only shifted and turned, and needs Register."""
 
 _RADIUS = 3 * MOST_OFFSET  # of the search, so that an image that lies too far off is seen to
 _TILES = 12  # the fullest ones are enough for one shift
@@ -19,14 +21,31 @@ _PENALTY_PER_PX = 0.03  # straight lines leave the shift along them open, and th
 
 # Heights of the peak, in standard deviations. Chance gives about 3.
 _CLEAR = 4.0  # gives the offset
-_FAINT = 2.8  # within half of `MOST_OFFSET`, speaks for no offset
-_CLEAR_AMONG_DISTRICTS = 5.2  # the outline of a district is drawn on no edge, so only this much disproves a fit
-
-_DISTRICT_SIDE, _MANY_DISTRICTS = 25, 0.3  # px, and their share of the objects
+_CLEARLY_FAR = 5.2  # disproves a fit: among the many far places, chance reaches higher
 
 
-def common_offset(image: Image, geometries: np.ndarray, workers: Workers) -> np.ndarray:
-    """The shift that all objects agree on. Raises if it is large, or if there is none though the image is busy."""
+def correction(image: Image, source: MapSource, geometries: np.ndarray, workers: Workers) -> AffinePlacement:
+    """Its `to_map` takes the `geometries`, in nominal pixels, to where the image shows them. Raises if that is far."""
+    places = lattice(bounds_around(shapely.get_coordinates(geometries).clip(0, image.frame[2:])))
+    try:
+        found = register(image, source, executor=workers.executor, progress=workers.progress)
+        steps = found.placement.to_pixels(image.placement.to_map(places)) - places
+        steps = steps * (np.nanmean(lengths(steps)) > 2 * found.error_px)  # less may be that error itself
+    except Refusal:
+        steps = np.tile(_common_shift(image, geometries, workers), (len(places), 1))
+    has_place = np.isfinite(steps).all(axis=1)
+    if np.median(lengths(steps[has_place])) > MOST_OFFSET:
+        raise ArsimError(
+            f"The image does not fit the map to within {MOST_OFFSET} px. Run 'Register image to map' first, and revise "
+            "the map from its result."
+        )
+    middle, shift = places[has_place].mean(axis=0), steps[has_place].mean(axis=0)
+    slopes = np.linalg.lstsq(places[has_place] - middle, steps[has_place] - shift, rcond=1e-6)[0].T
+    return AffinePlacement(np.column_stack([shift - slopes @ middle, np.eye(2) + slopes]).ravel().tolist())
+
+
+def _common_shift(image: Image, geometries: np.ndarray, workers: Workers) -> np.ndarray:
+    """For a map too poor to register by: the shift that all its objects agree on, or else none."""
     one_piece = np.zeros(len(geometries), np.int64)
     total = tiled_surfaces(image, geometries, _RADIUS, workers, piece=one_piece, most_tiles=_TILES).surfaces
     if not total.any():
@@ -34,13 +53,5 @@ def common_offset(image: Image, geometries: np.ndarray, workers: Workers) -> np.
     # The blur gathers a peak that a slight turn has spread.
     surface = standardised(ndimage.gaussian_filter(total, (0, 1, 1)))
     peak = find_peaks(surface, _PENALTY_PER_PX * offset_lengths(_RADIUS))
-    height, distance = peak.height[0], lengths(peak.offset[0])
-    if height >= _CLEAR and distance <= MOST_OFFSET:
-        return peak.offset[0]
-    are_districts = (shapely.area(geometries) > _DISTRICT_SIDE**2).mean() > _MANY_DISTRICTS
-    if (height >= _FAINT and distance <= MOST_OFFSET / 2) or (are_districts and height < _CLEAR_AMONG_DISTRICTS):
-        return np.zeros(2)
-    raise ArsimError(
-        f"The image does not fit the map to within {MOST_OFFSET} px. Run 'Register image to map' first, and revise the "
-        "map from its result."
-    )
+    is_clear = peak.height[0] >= (_CLEAR if lengths(peak.offset[0]) <= MOST_OFFSET else _CLEARLY_FAR)
+    return peak.offset[0] * is_clear

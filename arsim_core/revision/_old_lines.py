@@ -1,4 +1,4 @@
-"""The map-guided detection of old lines (the 1992 paper, 3.1). Strengths are the ridge response, from 0 to 1."""
+"""The map-guided detection of old lines (the 1992 paper, 3.1): each piece is weighed, and then the network."""
 
 from __future__ import annotations
 
@@ -6,119 +6,116 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
-from arsim_core.base import Workers, starts
-from arsim_core.lines import FULL, HALF_TURN, Ridges, Run
-from arsim_core.matching import corridor_path
-from arsim_core.objects import MapObjects, Outlines, scaled, stretch_of
-from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, Changes
-from arsim_core.revision._clouds import Clouds
+from arsim_core.base import Workers, spread, starts
+from arsim_core.objects import stretch_of
+from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING
+from arsim_core.revision._cues import View
+from arsim_core.revision._decoys import decoy_moves
+from arsim_core.revision._evidence import Mixture, has_skill, share_gone
+from arsim_core.revision._line_evidence import LineEvidence
+from arsim_core.revision._pieces import Origin, Pieces, cut_into_pieces, nodes_of
 
-_SHOWS = 0.175  # the strength at which a line is as likely there as not: about where a follower gives up
-_MOST_EVIDENCE = 2 * _SHOWS  # for a line, at one sample: a bright crossing must not confirm a long stretch
-_SWITCH = 0.45  # what a change of status costs, in strength times widths: a blank of five widths pays for two
-_CANOPY = 25  # the longest gap in the network, in widths, that is taken to be covered and not gone
-_LINKED = 1  # px within which a gap's end must lie from a confirmed stretch
-
-_NORMAL_REACH, _SMOOTHING = 3, 1.5  # px along the line, over which its normal is taken and the strength is averaged
-_RIM_PENALTY = 0.3  # the share of its strength that a ridge loses at the corridor's rim, so that the nearer one wins
-
-# Confidence grows with the evidence and the root of a stretch's length, up to a limit. It ranks; it is not calibrated.
-_USUAL_LENGTH, _MOST_LENGTH = 6, 30  # widths
-_GAP_CONFIDENCES = 0.9, 0.5  # that a gap is hidden: for the shortest, and for the longest
+_PIECE = 3  # widths: longer than a road that crosses it is wide, and short enough to place a change
+_DECOY_PIECES = 4  # in a row
+_MOST_EVIDENCE = 3.0  # log-odds from one piece: what hides or mimics a line mostly does so for its neighbours too
+_DEAD_END = 0.02  # the odds of a line that ends where the map has it go on
+_PASSES = 30  # of belief propagation: evidence travels a piece in each
+_TRACELESS = 0.03  # the share of real lines' length that leaves no trace in an image: tracks, and lanes under trees
+_IN_SHADE = 0.5  # of a gap, that shadow or canopy must cover to hide it
 
 
-class _Stretch(NamedTuple):
-    geometry: shapely.LineString  # as mapped
-    course: shapely.LineString  # as the image shows it
-    status: str
-    confidence: float
+class Stretches(NamedTuple):
+    """Of one status each."""
+
+    line: np.ndarray  # the index of the mapped one
+    geometry: np.ndarray  # as mapped
+    status: np.ndarray
+    confidence: np.ndarray
 
 
 def check_lines(
-    lines: MapObjects, ridges: Ridges, run: Run, clouds: Clouds, *, tolerance: float, workers: Workers
-) -> tuple[Changes, np.ndarray]:
-    """Cuts lines in the image's pixels into stretches of one status. Also gives each stretch's course in the image."""
-    stretches: list[_Stretch] = []
-    owner = []
-    for index, line in enumerate(lines.geometry):
-        workers.poll()
-        strength, course = _best_course(scaled(line, 1 / run.factor), ridges, tolerance / run.factor)
-        course *= run.factor
-        own = _stretches(line, course, strength, clouds.over(course), run.width)
-        stretches += own
-        owner += [index] * len(own)
-    geometry, courses, status, confidence = zip(*stretches)
-    changes = Changes.of(list(geometry), status, confidence, "line", lines.layer[owner], lines.feature[owner])
-    _hide_gaps(changes, _CANOPY * run.width * run.factor)
-    return changes, np.array(courses, object)
+    lines: np.ndarray, evidence: LineEvidence, view: View, width: float, tolerance: float, workers: Workers
+) -> Stretches | None:
+    """All in the view's pixels. None if such lines do not show."""
+    mapped, origin = cut_into_pieces(lines, _PIECE * width)
+    pieces = mapped.traced(evidence.response, tolerance)
+    covered = view.is_opaque(pieces.points).mean(axis=1)
+    in_view, weight = covered < 0.5, pieces.length / (_PIECE * width)
+    is_sample = in_view & (weight > 0.5)
+    decoys = _decoys(mapped, is_sample, lines, view, width + tolerance)
+    if decoys is None:
+        return None
+    decoys = decoys.traced(evidence.response, tolerance)
+    cues, decoy_cues = evidence.cues(pieces, workers), evidence.cues(decoys, workers)
+    mixture = Mixture.fit(cues[is_sample], decoy_cues)
+    log_ratio = mixture.log_ratio(cues)
+    if not has_skill(log_ratio[is_sample], mixture.log_ratio(decoy_cues)):
+        return None
+
+    log_ratio = np.clip(log_ratio, -_MOST_EVIDENCE, _MOST_EVIDENCE) * np.minimum(weight, 1) * in_view
+    log_ratio = _with_topology(log_ratio, pieces.node)
+    status = np.select([~in_view, log_ratio > 0], [HIDDEN, CONFIRMED], MISSING)
+    shaded = _shade_over_gaps(pieces, status, view)
+    status[shaded >= _IN_SHADE] = HIDDEN
+    unseen = np.average(status == MISSING, weights=weight * in_view)
+    gone = mixture.like_pure(log_ratio) * share_gone(unseen, _TRACELESS)
+    confidence = np.select([status == CONFIRMED, status == MISSING], [1 - gone, gone], np.maximum(covered, shaded))
+    return _stretches(lines, origin, status, confidence)
 
 
-def _best_course(line: shapely.LineString, ridges: Ridges, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The strength along the best path within the tolerance of a line, and that path."""
-    samples = Outlines(np.array([line])).sample(min(1, line.length / 2), reach=_NORMAL_REACH)
-    reach = int(tolerance + 0.5) + 1
-    steps = np.arange(-reach, reach + 1)
-    places = samples.position[:, None] + samples.normal[:, None] * steps[:, None]
-    last_pixel = ridges.frame.width - 1, ridges.frame.height - 1
-    cols, rows = np.clip(places.astype(np.int64), 0, last_pixel).transpose(2, 0, 1)
-    # A line that crosses this one is no sign of it.
-    angle = ridges.direction[rows, cols] * (np.pi / HALF_TURN)
-    across = np.cos(angle) * samples.normal[:, :1] + np.sin(angle) * samples.normal[:, 1:]
-    parallel = ridges.strength[rows, cols] / FULL * (1 - across**2) ** 2
-    strength = ndimage.gaussian_filter1d(parallel, _SMOOTHING, axis=0)
-    offsets = corridor_path(strength * (1 - _RIM_PENALTY * (steps / reach) ** 2), cost="linear")
-    on_path = strength[np.arange(len(samples)), np.rint(offsets).astype(int).clip(-reach, reach) + reach]
-    return on_path, samples.position + samples.normal * offsets[:, None]
+def _decoys(mapped: Pieces, is_sample: np.ndarray, lines: np.ndarray, view: View, clearance: float) -> Pieces | None:
+    """Short rows of the pieces, so that each is held by its neighbours as a mapped one is."""
+    first = np.flatnonzero(is_sample)
+    if not len(first):
+        return None
+    count = np.minimum(np.searchsorted(mapped.arc, mapped.arc[first], "right") - first, _DECOY_PIECES)
+    moves = decoy_moves(view, mapped.points[first, -1], mapped.length[first], lines, clearance, _DECOY_PIECES)
+    piece, row = spread(first[moves.original], count[moves.original])
+    points = moves.applied(mapped.points[piece], row[:, None])
+    is_kept = is_sample[piece] & ~view.is_opaque(points).any(axis=1)
+    is_kept[shapely.STRtree(lines).query(shapely.points(points.mean(axis=1)), "dwithin", distance=clearance)[0]] = False
+    return Pieces(points[is_kept], nodes_of(points[is_kept]), row[is_kept]) if is_kept.any() else None
 
 
-def _stretches(
-    line: shapely.LineString, course: np.ndarray, strength: np.ndarray, is_covered: np.ndarray, width: float
-) -> list[_Stretch]:
-    """From evenly spaced samples along the line."""
-    evidence = np.where(is_covered, 0, np.minimum(strength - _SHOWS, _MOST_EVIDENCE))
-    status = np.where(_is_present(evidence, _SWITCH * width), CONFIRMED, MISSING)
-    status[is_covered & (strength < _SHOWS)] = HIDDEN
-    cuts = np.r_[np.flatnonzero(starts(status)), len(status)]
-    found = []
-    for first, beyond in zip(cuts[:-1], cuts[1:]):
-        geometry = stretch_of(line, first / len(status), beyond / len(status))
-        shown = shapely.LineString(course[first:beyond]) if beyond - first > 1 else geometry
-        confidence = 1.0 if status[first] == HIDDEN else _confidence(evidence[first:beyond], width)
-        found.append(_Stretch(geometry, shown, str(status[first]), confidence))
-    return found
+def _with_topology(log_ratio: np.ndarray, node: np.ndarray) -> np.ndarray:
+    """Each piece's log-odds in the light of the others, by belief propagation.
 
-
-def _confidence(evidence: np.ndarray, width: float) -> float:
-    length = min(len(evidence) / width, _MOST_LENGTH) / _USUAL_LENGTH
-    return 0.5 + np.tanh(abs(evidence.mean()) / _SHOWS * np.sqrt(length)) / 2
-
-
-def _is_present(evidence: np.ndarray, switch: float) -> np.ndarray:
-    """The stretches whose evidence adds up to the most, less `switch` for each change: Viterbi's method, on two states.
-
-    `lead` is by how much the best labelling that ends in "present" beats the best that ends in "absent".
+    The one rule is that a line seldom ends where the map has it go on. So a short gap is closed, and a fragment counts
+    for little, but a whole street between two others may be gone at no cost.
     """
-    lead, leads = 0.0, []
-    for value in evidence.tolist():
-        lead = min(max(lead, -switch), switch) + value
-        leads.append(lead)
-    present, state = np.empty(len(leads), bool), lead > 0
-    for index in reversed(range(len(leads))):
-        if abs(leads[index]) > switch:
-            state = leads[index] > 0
-        present[index] = state
-    return present
+    ends = node.ravel()
+    goes_on = np.bincount(ends)[node] > 1
+    messages = np.zeros(node.shape)  # from its two nodes to each piece
+    for _ in range(_PASSES):
+        sent = log_ratio[:, None] + messages[:, ::-1]
+        log_absent, odds = -np.logaddexp(0, sent), np.exp(sent)
+        no_other = np.exp(np.bincount(ends, log_absent.ravel())[node] - log_absent)
+        one_other = no_other * (np.bincount(ends, odds.ravel())[node] - odds)
+        if_present, if_absent = (1 - (1 - _DEAD_END) * chance.clip(0, 1) for chance in (no_other, one_other))
+        messages = (messages + np.log(if_present / if_absent) * goes_on) / 2  # damped, for the loops
+    return log_ratio + messages.sum(axis=1)
 
 
-def _hide_gaps(changes: Changes, longest: float) -> None:
-    """A short stretch that links confirmed ones at both its ends more likely runs under trees than is gone."""
-    length = shapely.length(changes.geometry)
-    hidden = np.flatnonzero((changes.status == MISSING) & (length < longest))
-    confirmed = shapely.STRtree(changes.geometry[changes.status == CONFIRMED])
-    for end in (0, -1):
-        linked, _ = confirmed.query(shapely.get_point(changes.geometry[hidden], end), "dwithin", distance=_LINKED)
-        hidden = hidden[np.unique(linked)]
-    changes.status[hidden] = HIDDEN
-    changes.confidence[hidden] = np.interp(length[hidden], (0, longest), _GAP_CONFIDENCES)
+def _shade_over_gaps(pieces: Pieces, status: np.ndarray, view: View) -> np.ndarray:
+    """For each piece of a missing run, the share of that run in shade; else 0.
+
+    Trees hide a gap, which the line is seen to enter and to leave. Elsewhere only deep shade counts: else no line in
+    the woods could be gone.
+    """
+    run = np.cumsum(starts(pieces.arc) | starts(status)) - 1
+    first, last = np.flatnonzero(starts(run)), np.flatnonzero(starts(run[::-1])[::-1])
+    ends = np.column_stack([pieces.node[first, 0], pieces.node[last, 1]])
+    seen = np.bincount(pieces.node.ravel(), (status != MISSING).repeat(2))[ends]
+    is_gap = (seen.min(axis=1) == 1)[run, None]  # at a junction, the other lines would make it more
+    is_shaded = np.where(is_gap, view.is_shaded(pieces.points), view.is_shaded(pieces.points, deeply=True))
+    return (np.bincount(run, is_shaded.mean(axis=1)) / np.bincount(run))[run] * (status == MISSING)
+
+
+def _stretches(lines: np.ndarray, origin: Origin, status: np.ndarray, confidence: np.ndarray) -> Stretches:
+    begins = starts(origin.line) | starts(status)
+    first, stretch = np.flatnonzero(begins), np.cumsum(begins) - 1
+    line, last = origin.line[first], np.r_[first[1:], len(status)] - 1
+    geometry = [stretch_of(*own) for own in zip(lines[line], origin.shares[first, 0], origin.shares[last, 1])]
+    mean_confidence = np.bincount(stretch, confidence) / np.bincount(stretch)
+    return Stretches(line, np.array(geometry, object), status[first], mean_confidence)

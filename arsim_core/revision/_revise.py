@@ -8,15 +8,18 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Progress, Window, silent, workers_for
+from arsim_core.base import ArsimError, Progress, Window, centre_of, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, in_pixels, transformed
 from arsim_core.revision._areas import revise_areas
-from arsim_core.revision._changes import Changes, Revision
-from arsim_core.revision._clouds import Clouds
-from arsim_core.revision._lines import revise_lines
-from arsim_core.revision._offset import MOST_OFFSET, common_offset
+from arsim_core.revision._built_up import built_up_areas
+from arsim_core.revision._changes import NEW, Changes, Revision
+from arsim_core.revision._competition import uncontested
+from arsim_core.revision._cover import Cover
+from arsim_core.revision._cues import View
+from arsim_core.revision._lines import LINE_METHODS, revise_lines
+from arsim_core.revision._offset import MOST_OFFSET, correction
 
 _MOST_TOLERANCE = 100  # px: in a wider corridor, any line finds some other
 _OFFSET_SHARE = 0.1  # of the progress
@@ -28,39 +31,59 @@ def revise(
     *,
     tolerance: float = 4,
     metres_per_pixel: float = 1,
+    line_method: str = "learned",
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Revision:
     """Tells of each mapped line and area whether the image confirms it, and finds new ones that look like them.
 
     A line may run `tolerance` pixels beside its mapped place. `metres_per_pixel` tells buildings from larger areas.
+    `line_method` is "learned", or one of the paper's filters: "median" or "templates".
+
+    A class that does not show in the image is not judged. If none shows, that is an error.
     """
     if not 0 < tolerance <= _MOST_TOLERANCE:
         raise ArsimError(f"The tolerance is above 0 and at most {_MOST_TOLERANCE} px, not {tolerance}.")
+    if line_method not in LINE_METHODS:
+        raise ArsimError(f"The line method is one of {', '.join(LINE_METHODS)}, not {line_method!r}.")
     image, source, _ = paired(image, objects)
     image = for_analysis(image)
     placed = _objects_over(image, source)
-    lines: list[Changes] = []
-    areas: list[Changes] = []
     with workers_for(executor, progress) as workers:
-        offset = common_offset(image, placed.geometry, workers.stage(0, _OFFSET_SHARE))
-        placed, clouds = placed.moved(lambda points: points + offset), Clouds(image)
+        shown = correction(image, source, placed.geometry, workers.stage(0, _OFFSET_SHARE))
+        placed, view = placed.moved(shown.to_map), View(image, Cover(image))
         mapped_lines = _clipped(placed[~placed.is_region], image.frame.grown(MOST_OFFSET))
         classes = [*_by_class(mapped_lines), *_by_class(placed[placed.is_region])]
+        changes, unjudged = Changes.of(), []
         for own, part in zip(classes, workers.stage(_OFFSET_SHARE, 1).stages(len(classes))):
             if own.is_region[0]:
-                areas.append(revise_areas(image, own, clouds, part, metres_per_pixel=metres_per_pixel))
+                of_class = revise_areas(view, own, part, metres_per_pixel=metres_per_pixel)
             else:
                 of_other_classes = mapped_lines.geometry[mapped_lines.layer != own.layer[0]]
-                others = np.r_[of_other_classes, Changes.joined(lines).geometry]
-                lines.append(revise_lines(image, own, clouds, part, others=others, tolerance=tolerance))
+                others = np.r_[of_other_classes, changes.geometry[changes.status == NEW]]
+                of_class = revise_lines(view, own, part, others=others, tolerance=tolerance, method=line_method)
+            if of_class is None:
+                unjudged.append(str(own.layer[0]))
+            else:
+                changes = Changes.joined([changes, of_class])
+    if not len(changes):
+        raise ArsimError(not_shown(" or ".join(unjudged)))
 
-    def on_map(parts: list[Changes]) -> Changes:
-        changes = Changes.joined(parts)
-        geometry = transformed(changes.geometry, lambda points: image.placement.to_map(points - offset))
-        return replace(changes, geometry=geometry)
+    changes = uncontested(changes)
+    changes = Changes.joined([changes, built_up_areas(changes)])
+    on_map = transformed(changes.geometry, lambda points: image.placement.to_map(shown.to_pixels(points)))
+    changes, is_line = replace(changes, geometry=on_map), shapely.get_dimensions(on_map) == 1
+    middle = centre_of(image.frame)
+    right, down = (shown.to_map(middle) - middle).tolist()
+    return Revision(changes[is_line], changes[~is_line], (right, down), tuple(unjudged))
 
-    return Revision(on_map(lines), on_map(areas), (float(offset[0]), float(offset[1])))
+
+def not_shown(name: str) -> str:
+    return (
+        f"The class {name} does not show in this image: its objects cannot be told from other ground, so none is "
+        "judged. They may be too small, too few, under cloud, or of another place. If the image lies more "
+        f"than {MOST_OFFSET} px off, run 'Register image to map' first."
+    )
 
 
 def _objects_over(image: Image, source: MapSource) -> MapObjects:

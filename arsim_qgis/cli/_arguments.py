@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from arsim_core import MODELS
+from arsim_core.revision import LINE_METHODS
 
 _OPTIONS_BY_LABEL = {
     "'Map layers'": "MAP files",
@@ -124,6 +125,8 @@ def _revise(command: ArgumentParser) -> None:
     add("--areas", metavar="FILE", help="the areas, likewise")
     about = "how far beside its mapped place a line may run (default: %(default)s)"
     add("--tolerance", metavar="PIXELS", type=_number(0.5, 100), default=4, help=about)
+    about = "how lines are told: by a learned appearance, or by a filter of the 1992 paper (default: %(default)s)"
+    add("--line-method", choices=LINE_METHODS, default="learned", help=about)
 
 
 def _batch(command: ArgumentParser) -> None:

@@ -118,7 +118,7 @@ def _revise(given: Namespace, work: Work) -> Answer:
         image = RasterFile(given.image)
         work.feedback.status("Revising the map")
         old_map = map_over(image, PreparedMap.of(given.maps, None).atlas(), work.feedback)
-        revision = revised(image, old_map, given.tolerance, work)
+        revision = revised(image, old_map, given.tolerance, given.line_method, work)
         tables = {name: change_table(revision, image, of_lines=name == "lines") for name in paths}
         for name in filter(paths.get, paths):
             stage_table(staging, _with_attributes(tables[name], given.maps), paths[name])
@@ -126,7 +126,7 @@ def _revise(given: Namespace, work: Work) -> Answer:
         name: {status: int((table.columns["status"] == status).sum()) for status in STATUSES}
         for name, table in tables.items()
     }
-    return {"verdict": "revised", "message": "", **paths, "counts": counts}
+    return {"verdict": "revised", "message": "", **paths, "counts": counts, "unjudged": list(revision.unjudged)}
 
 
 def _with_attributes(table: FeatureTable, maps: list[str]) -> FeatureTable:

@@ -10,7 +10,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsMapLayer
 
 from arsim_core import ArsimError
-from arsim_core.revision import Changes
+from arsim_core.revision import BUILT_UP_AREA, Changes
 from arsim_qgis.layers._compat import is_null
 from arsim_qgis.layers._crs import crs_from
 from arsim_qgis.layers._map_layers import MapLayer, has_outlines, parts_of
@@ -18,7 +18,6 @@ from arsim_qgis.workflow import decision_field, decision_in
 
 _FIELDS = "status", "confidence", "kind", "layer", "feature"
 _EDITS = "missing", "new"  # the statuses that ask for one
-_SUMMARY = "built-up area"  # the kind of a row that stands for a group of new buildings, which have their own
 _STATED_CRS = re.compile(r"EPSG:\d+|[A-Z]+\[.*\]", re.DOTALL)  # in a table's last column: a code, or WKT
 
 
@@ -34,7 +33,7 @@ class ChangeRows(NamedTuple):
     @property
     def is_edit(self) -> np.ndarray:
         """Whether a row proposes to remove or to add something."""
-        return np.isin(self.changes.status, _EDITS) & (self.changes.kind != _SUMMARY)
+        return np.isin(self.changes.status, _EDITS) & (self.changes.kind != BUILT_UP_AREA)
 
     def is_decided(self, decision: bool | None) -> np.ndarray:
         return np.array([own is decision for own in self.decisions], bool)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from arsim_qgis.files import RasterFile
     from arsim_qgis.tools._job import Job
 
+LINE_METHODS = {"learned": "Learned from the map", "median": "Original minus median", "templates": "Template matching"}
+
 
 class ReviseMap(Algorithm):
     ID = "revisemap"
@@ -26,16 +28,21 @@ class ReviseMap(Algorithm):
         "Tells of each stretch of road and each building whether the image confirms it, and finds new ones that look "
         "like the confirmed. The map is not changed: accept or reject the changes in Raster > ARSIM > Review Changes, "
         "and 'Apply revision' writes a revised copy.\n\n"
+        "The field confidence is the probability that a status is true. A class that does not show is not judged. "
         "The image must fit the map to within 10 pixels. If it does not, run 'Register image to map' first."
     )
 
     def declare(self) -> Declarations:
         tolerance = "How far beside its mapped place a line may run."
+        method = "The filters of the 1992 paper are quick, but see only what is brighter or darker than its verges."
         statuses = "The field status is confirmed, missing, hidden or new. The field accepted is for your yes or no."
         return [
             p.image("A newer image of the mapped area."),
             p.map_layers("Roads or rivers as lines; buildings or built-up areas as polygons. Each layer is a class."),
-            *p.advanced(p.number("TOLERANCE", "Tolerance (pixels)", tolerance, default=4, least=0.5, most=100)),
+            *p.advanced(
+                p.number("TOLERANCE", "Tolerance (pixels)", tolerance, default=4, least=0.5, most=100),
+                p.choice("LINE_METHOD", "Method for lines", method, LINE_METHODS),
+            ),
             p.vector_output("LINES", "Revised lines", statuses, holds=LINES, optional=True),
             p.vector_output("AREAS", "Revised areas", statuses, holds=POLYGONS, optional=True),
         ]
@@ -44,7 +51,8 @@ class ReviseMap(Algorithm):
         from arsim_qgis.workflow import revised
 
         image = job.inputs.image()
-        revision = revised(image, job.inputs.map_over(image), job.values.number("TOLERANCE"), job.work)
+        tolerance, method = job.values.number("TOLERANCE"), job.values.choice("LINE_METHOD", LINE_METHODS)
+        revision = revised(image, job.inputs.map_over(image), tolerance, method, job.work)
         return {name: _write_changes(job, name, revision, image) for name in ("LINES", "AREAS")}
 
 

@@ -7,19 +7,20 @@ import shapely
 
 from arsim_core import Revision, revise
 from arsim_core.objects import MapSource
-from arsim_core.revision import STATUSES
+from arsim_core.revision import STATUSES, not_shown
 from arsim_qgis.files import FeatureTable, RasterFile, metres_per_pixel
 from arsim_qgis.workflow._work import Work
 
 
-def revised(image: RasterFile, old_map: MapSource, tolerance: float, work: Work) -> Revision:
-    """Logs the totals."""
+def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method: str, work: Work) -> Revision:
+    """Logs the totals, and warns of classes that do not show."""
     pixel_metres = float(np.nan_to_num(metres_per_pixel(image, image.placement), nan=1))
     revision = revise(
         image,
         old_map,
         tolerance=tolerance,
         metres_per_pixel=pixel_metres,
+        line_method=line_method,
         executor=work.executor,
         progress=work.progress,
     )
@@ -30,6 +31,8 @@ def revised(image: RasterFile, old_map: MapSource, tolerance: float, work: Work)
     work.feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map.")
     work.feedback.log(f"Lines: {', '.join(lines)}.")
     work.feedback.log(f"Areas: {', '.join(areas)}.")
+    for name in revision.unjudged:
+        work.feedback.warn(not_shown(name))
     return revision
 
 

@@ -90,3 +90,10 @@ def test_a_railway_is_followed_across_a_longer_gap_than_a_road():
 def test_bad_options(options, cause):
     with pytest.raises(ArsimError, match=cause):
         extract_lines(np.zeros((90, 90)), **{"min_width": 3, "max_width": 8, **options})
+
+
+def test_a_long_strip_of_another_colour_is_no_road():
+    strip = shapely.LineString([(5, 5), (315, 315)])
+    image = scenes.draw(ROADS, width=5, contrast=(60, 60, 60)) + scenes.draw([strip], width=5, contrast=(60, 90, 30))
+    lines = extract_lines(image, 3, 8).geometry
+    assert scenes.share_near(ROADS, lines, 2) > 0.9 and scenes.share_near([strip], lines, 2) < 0.3

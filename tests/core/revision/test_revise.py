@@ -1,12 +1,23 @@
 import numpy as np
 import pytest
 import shapely
+from shapely import affinity
 
 from arsim_core import ArsimError, revise
+from arsim_core.matching import _cross_fitting
 from tests import scenes
 
-ROADS = shapely.clip_by_rect(scenes.roads(1, 400), 0, 0, 400, 400)
-GONE = shapely.LineString([(95, 100), (130, 135), (170, 160)])
+SIZE = 320
+ROADS = shapely.clip_by_rect(scenes.roads(1, SIZE), 0, 0, SIZE, SIZE)
+HOUSES = scenes.houses(1, SIZE)
+X, Y = shapely.get_coordinates(shapely.centroid(HOUSES)).T
+
+
+def link(one, other, share):
+    return shapely.shortest_line(ROADS[one].interpolate(share, normalized=True), ROADS[other])
+
+
+GONE = link(0, 2, 0.33)
 
 
 def shifted(shapes, by=(3, -2)):
@@ -17,65 +28,136 @@ def of(changes, status):
     return changes.geometry[changes.status == status]
 
 
-def test_roads_are_confirmed_missing_and_new_in_an_image_that_is_a_little_off():
-    revision = revise(scenes.draw(shifted(ROADS), 400, width=5), {"roads": [*ROADS[:5], GONE]})
-    lines = revision.lines
-    assert revision.offset == pytest.approx((3, -2), abs=0.5)
+def drawn_roads(roads=ROADS, **options):
+    return scenes.draw(roads, SIZE, width=5, **options)
+
+
+@pytest.fixture(scope="module")
+def roads():
+    """A road is unmapped, a street between two others is gone, and a driveway leads nowhere."""
+    start = ROADS[2].interpolate(0.7, normalized=True)
+    driveway = shapely.LineString([start, affinity.translate(start, 22, 0)])
+    return revise(drawn_roads(shifted([*ROADS, driveway])), {"roads": [*ROADS[:5], GONE]})
+
+
+def test_the_offset_is_measured_and_taken_out(roads):
+    assert roads.offset == pytest.approx((3, -2), abs=0.5)
+    assert scenes.share_near(ROADS[:5], of(roads.lines, "confirmed"), 0.1) > 0.95
+
+
+def test_a_demolished_street_between_two_roads_is_missing(roads):
+    missing = roads.lines[roads.lines.status == "missing"]
+    assert scenes.share_near([GONE], missing.geometry, 0.1) > 0.99 and set(missing.feature) == {5}
+
+
+def test_a_new_road_is_smooth_and_joins_the_old_ones_and_a_driveway_is_none(roads):
+    new = of(roads.lines, "new")
+    assert scenes.share_near(ROADS[5:], new, 2) > 0.9 and scenes.share_near(new, ROADS[5:], 3) > 0.98
+    assert shapely.length(new).sum() < 1.02 * ROADS[5].length
+    assert shapely.distance(new, shapely.union_all(ROADS[:5])).max() < 1e-3
+
+
+@pytest.mark.parametrize("method", ["median", "templates"])
+@pytest.mark.parametrize("contrast", [60, -60], ids=["bright", "dark"])
+def test_the_papers_filters_revise_without_learning(method, contrast, monkeypatch):
+    monkeypatch.setattr(_cross_fitting, "trained", None)
+    lines = revise(drawn_roads(contrast=[contrast]), [*ROADS[:5], GONE], line_method=method).lines
     assert scenes.share_near(ROADS[:5], of(lines, "confirmed"), 0.1) > 0.95
-    assert scenes.share_near([GONE], of(lines, "missing"), 0.1) > 0.9 and set(
-        lines.feature[lines.status == "missing"]
-    ) == {5}
-    assert (
-        scenes.share_near(ROADS[5:], of(lines, "new"), 2) > 0.9
-        and scenes.share_near(of(lines, "new"), ROADS[5:], 2) > 0.9
-    )
-    assert shapely.distance(of(lines, "new"), shapely.union_all(ROADS[:5])).max() < 1e-3
-    assert ((lines.confidence > 0) & (lines.confidence <= 1)).all()
+    assert scenes.share_near([GONE], of(lines, "missing"), 0.1) > 0.7
+    assert scenes.share_near(ROADS[5:], of(lines, "new"), 3) > 0.8
 
 
-@pytest.mark.parametrize("cover", [250, np.nan], ids=["cloud", "nodata"])
-def test_what_cannot_be_seen_is_hidden(cover):
-    image = scenes.draw(ROADS, 400, width=5)
-    image[:, :, :120] = cover
-    lines = revise(image, ROADS).lines
-    assert scenes.share_near(shapely.clip_by_rect(ROADS, 0, 0, 110, 400), of(lines, "hidden"), 0.1) > 0.9
-    assert shapely.length(of(lines, "missing")).sum() < 20
+def test_hidden_needs_a_cause():
+    """Cloud, nodata and dark trees hide a road. Open ground and water do not."""
+    image, rng = drawn_roads(ROADS[1::2]), np.random.default_rng(0)
+    boxes = {}
+    for name, road, col, pixels in (
+        ("cloud", 1, 25, lambda shape: 250),
+        ("nodata", 1, 190, lambda shape: np.nan),
+        ("trees", 3, 120, lambda shape: rng.normal(70, 25, shape)),
+        ("ground", 5, 25, lambda shape: rng.normal(120, 6, shape)),
+        ("water", 5, 190, lambda shape: 30),
+    ):
+        middle = int(shapely.clip_by_rect(ROADS[road], col, 0, col + 105, SIZE).centroid.y)
+        image[:, middle - 24 : middle + 24, col : col + 105] = pixels((48, 105))
+        boxes[name] = shapely.clip_by_rect(ROADS[road], col + 15, 0, col + 90, SIZE)
+    lines = revise(image, ROADS[1::2]).lines
+    for name, stretch in boxes.items():
+        status = "missing" if name in ("ground", "water") else "hidden"
+        assert scenes.share_near([stretch], of(lines, status), 0.1) > 0.9, name
 
 
-def test_buildings_and_built_up_areas():
-    houses = scenes.houses(1, 400)
-    x, y = shapely.get_coordinates(shapely.centroid(houses)).T
-    built, mapped = x < 280, (y < 260) | (x > 280)
-    areas = revise(scenes.draw(houses[built], 400), houses[mapped & ((x < 280) | (y < 60))]).areas
-    old = areas.status[areas.feature >= 0]
-    assert old.tolist() == np.where(built, "confirmed", "missing")[mapped & ((x < 280) | (y < 60))].tolist()
-    new, truth = (
-        shapely.union_all(areas.geometry[(areas.status == "new") & (areas.kind == "building")]),
-        shapely.union_all(houses[built & ~mapped]),
-    )
-    assert 2 * new.intersection(truth).area / (new.area + truth.area) > 0.8
-    assert shapely.union_all(areas.geometry[areas.kind == "built-up area"]).intersection(truth).area > 0.95 * truth.area
-
-
-def test_an_image_that_does_not_fit_points_to_register():
-    with pytest.raises(ArsimError, match="Register"):
-        revise(scenes.draw(shifted(ROADS, (22, 17)), 400, width=5), ROADS)
-
-
-def test_an_image_with_no_lines_has_no_new_ones():
-    lines = revise(np.full((400, 400), 9.0), ROADS).lines
-    assert scenes.share_near(ROADS, of(lines, "missing"), 0.1) > 0.99 and "new" not in lines.status
+def test_no_new_road_crosses_water_without_a_bridge():
+    image, river = drawn_roads(), shapely.clip_by_rect(ROADS[5], 96, 0, 120, SIZE)
+    row = int(river.centroid.y)
+    image[:, row - 40 : row + 40, 96:120] = 30
+    new = of(revise(image, ROADS[:5], line_method="median").lines, "new")
+    assert scenes.share_near([river], new, 3) < 0.4 < scenes.share_near(ROADS[5:], new, 3)
 
 
 def test_the_tolerance_says_how_far_beside_its_place_a_line_may_run():
-    image, mapped = scenes.draw(ROADS, 400, width=5), [*ROADS[:5], shifted(ROADS[5], (0, 9))]
-    for tolerance, status in ((2, "missing"), (12, "confirmed")):
-        lines = revise(image, mapped, tolerance=tolerance).lines
+    image, mapped = drawn_roads(), [*ROADS[:5], shifted(ROADS[5], (0, 11))]
+    for tolerance, status in ((2, "missing"), (14, "confirmed")):
+        lines = revise(image, mapped, tolerance=tolerance, line_method="median").lines
         assert scenes.share_near(mapped[5:], of(lines, status), 0.1) > 0.6
 
 
+IS_BUILT, IS_MAPPED = (abs(Y - 104) > 13) | (X < 150), Y < 220
+IS_SHADED = (X < 65) & (Y < 65)
+
+
+@pytest.fixture(scope="module")
+def town():
+    """Half a row is demolished, the last rows are new, and a corner lies in deep shadow. Lakes are mapped, but dry."""
+    image = scenes.draw(HOUSES[IS_BUILT], SIZE)
+    image[:, :67, :67] = np.random.default_rng(0).normal(20, 6, (67, 67))
+    return revise(image, {"houses": HOUSES[IS_MAPPED], "lakes": scenes.lakes(2, SIZE, 12, (22, 30))})
+
+
+def test_demolished_houses_in_a_regular_row_are_missing(town):
+    old = town.areas[town.areas.feature >= 0]
+    wanted = np.select([IS_SHADED, IS_BUILT], ["hidden", "confirmed"], "missing")[IS_MAPPED]
+    assert old.status.tolist() == wanted.tolist() and old.confidence.min() > 0.7
+
+
+def test_new_houses_are_rectangles_in_a_built_up_area(town):
+    new, truth = town.areas[town.areas.status == "new"], HOUSES[~IS_MAPPED]
+    found = new.geometry[new.kind == "building"]
+    assert 0.9 * len(truth) < len(found) <= len(truth) and np.median(shapely.get_num_coordinates(found)) == 5
+    truth = truth[shapely.STRtree(truth).nearest(found)]
+    assert np.mean(shapely.area(shapely.intersection(found, truth)) / shapely.area(shapely.union(found, truth))) > 0.8
+    assert shapely.union_all(new.geometry[new.kind == "built-up area"]).contains(shapely.union_all(truth))
+
+
+def test_a_class_that_does_not_show_is_not_judged(town):
+    assert town.unjudged == ("lakes",) and set(town.areas.layer) == {"houses"}
+
+
+@pytest.mark.parametrize("shapes", [HOUSES[(X < 150) & (Y < 150)], shapely.clip_by_rect(ROADS, 0, 0, 160, 160)])
+@pytest.mark.parametrize("image", [scenes.draw([], 160), np.full((160, 160), 9.0), np.full((160, 160), np.nan)])
+def test_where_nothing_shows_nothing_is_confirmed(shapes, image):
+    with pytest.raises(ArsimError, match="does not show"):
+        revise(image, shapes)
+
+
+def test_an_image_that_does_not_fit_points_to_register():
+    with pytest.raises(ArsimError, match=r"does not fit.*Register"):
+        revise(drawn_roads(shifted(ROADS, (22, 17))), ROADS)
+
+
+def test_a_slight_turn_is_taken_out():
+    turned = [affinity.rotate(road, 2.5, (SIZE / 2, SIZE / 2)) for road in ROADS]
+    lines = revise(drawn_roads(turned), ROADS, tolerance=1, line_method="median").lines
+    assert scenes.share_near(ROADS, of(lines, "confirmed"), 0.01) > 0.95
+
+
 def test_the_pixel_size_tells_buildings_from_areas():
-    houses = scenes.houses(1, 200)
+    houses = scenes.houses(1, 130)
     for metres, kind in ((1, "building"), (30, "area")):
-        areas = revise(scenes.draw(houses, 200), houses, metres_per_pixel=metres).areas
+        areas = revise(scenes.draw(houses, 130), houses, metres_per_pixel=metres).areas
         assert set(areas.kind[areas.feature >= 0]) == {kind}
+
+
+def test_an_unknown_line_method_is_named():
+    with pytest.raises(ArsimError, match=r"line method.*'hough'"):
+        revise(np.zeros((9, 9)), ROADS, line_method="hough")

@@ -29,3 +29,17 @@ def test_revision_keeps_attributes(run, town, tmp_path, log):
     assert set(fields["feature"][old]) == set(range(1, 8))
     assert fields["map_status"][old].tolist() == ["abcdefg"[fid - 1] for fid in fields["feature"][old]]
     assert scenes.share_near(town[2][7:], shapes[~old], 20) > 0.9 and "km new" in log
+
+
+def test_each_method_for_lines_gives_its_own_result(run, town, tmp_path):
+    outputs = (
+        run("revisemap", INPUT=town[0], MAP=[town[1]], LINE_METHOD=n, LINES=tmp_path / f"{n}.gpkg") for n in (1, 2)
+    )
+    median, templates = (files.read_layer(output["LINES"])[1]["confidence"].tolist() for output in outputs)
+    assert median != templates
+
+
+def test_a_class_that_does_not_show_is_named(run, town, tmp_path, log):
+    tracks = files.write_layer(tmp_path / "t.gpkg", files.on_map(scenes.roads(7, 400, 2)), name="tracks")
+    output = run("revisemap", log, INPUT=town[0], MAP=[town[1], tracks], LINE_METHOD=1, LINES=tmp_path / "a.gpkg")
+    assert len(set(files.read_layer(output["LINES"])[1]["layer"])) == 1 and "does not show" in log

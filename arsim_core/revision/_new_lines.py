@@ -1,0 +1,77 @@
+"""New lines: followed on the ridges until they join the old ones, and weighed against old ones that were found so."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from arsim_core.base import Workers
+from arsim_core.lines import FULL, Ridges, Run, mean_strength, merged, trace_lines
+from arsim_core.objects import Outlines, single_parts
+from arsim_core.revision._cues import View, values_at
+from arsim_core.revision._evidence import Candidates, chance_real, spy_groups
+
+_STRICTNESS = 0.6  # new lines are often short
+_BRIDGE = 0.35  # the least strength of one: against open water it shows plainly
+_THROUGH = 12  # widths that a line without a loose end counts more: a driveway leads nowhere
+_ON_ITS_OWN = 25  # widths that a group of new lines needs if it joins no old one. The link may be hidden.
+_TOUCHING = 0.05  # px
+_AT_RIM = 2  # widths from the image's rim, within which a line goes on beyond it
+
+
+class LineSearch(NamedTuple):
+    """For more of one class. All is in the view's pixels."""
+
+    view: View
+    ridges: Ridges
+    run: Run
+    tolerance: float
+    are_waterways: bool  # which need no bridge
+    workers: Workers
+
+    def found(self, confirmed: np.ndarray, other_known: np.ndarray) -> Candidates:
+        known, arcs = np.r_[confirmed, other_known], single_parts(shapely.union_all(confirmed))[0]
+        spies = np.concatenate([self._spy_cues(arcs[own], np.r_[arcs[~own], other_known]) for own in spy_groups(arcs)])
+        lines = self._traced(known)
+        chance = chance_real(self._cues(lines, known), spies)
+        # Without its driveways, a road is one line again.
+        lines = merged(Candidates(lines, chance(self._cues(lines, known))).likely.shapes)
+        new = Candidates(lines, chance(self._cues(lines, known))).likely
+        return new.where(self._are_joined(new.shapes, known))
+
+    def _spy_cues(self, spies: np.ndarray, known: np.ndarray) -> np.ndarray:
+        lines = self._traced(known)
+        middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+        on_spies, _ = shapely.STRtree(spies).query(middles, "dwithin", distance=self.run.width)
+        return self._cues(lines, known)[np.unique(on_spies)]
+
+    def _traced(self, known: np.ndarray) -> np.ndarray:
+        """The follower bridges gaps. Over open water nothing could hide a line, so there it was wrong to."""
+        clearance = 2 * self.tolerance
+        lines, _ = trace_lines(self.ridges, self.run, known, self.workers, clearance=clearance, strictness=_STRICTNESS)
+        samples = Outlines(lines).sample(1)
+        is_faint = values_at(self.ridges.strength, samples.position) < _BRIDGE * FULL
+        unbridged = np.bincount(samples.source, is_faint & self.view.is_water(samples.position), len(lines))
+        return lines[(unbridged < self.run.width) | self.are_waterways]
+
+    def _cues(self, lines: np.ndarray, known: np.ndarray) -> np.ndarray:
+        tips = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+        meeting = np.bincount(shapely.STRtree(np.r_[lines, known]).query(tips, "dwithin", distance=_TOUCHING)[0])
+        loose_ends = ((meeting < 2) & ~self._reach_the_rim(tips)).reshape(2, -1).sum(axis=0)
+        length = shapely.length(lines) / self.run.width + _THROUGH * (loose_ends == 0)
+        return np.column_stack([mean_strength(lines, self.ridges.strength), np.log(length / np.maximum(loose_ends, 1))])
+
+    def _are_joined(self, lines: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """To a known line or to what lies beyond the image, if only through each other."""
+        groups, _ = single_parts(shapely.union_all(shapely.buffer(lines, _TOUCHING)))
+        group = shapely.STRtree(groups).nearest(lines) if len(lines) else np.empty(0, np.int64)
+        is_joined = self._reach_the_rim(groups) | (
+            np.bincount(group, shapely.length(lines)) > _ON_ITS_OWN * self.run.width
+        )
+        is_joined[shapely.STRtree(known).query(groups, "intersects")[0]] = True
+        return is_joined[group]
+
+    def _reach_the_rim(self, shapes: np.ndarray) -> np.ndarray:
+        return shapely.dwithin(shapes, shapely.box(*self.view.frame.bounds).exterior, _AT_RIM * self.run.width)
