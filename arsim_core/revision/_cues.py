@@ -16,15 +16,17 @@ from arsim_core.revision._cover import Cover
 _LEVELS = 127 / -NO_CHANCE  # for each unit of log-odds: a byte a pixel lets a whole image's be held
 _SLIP = 1  # px by which an outline may lie beside its edges
 _SURE = 0.01  # a network's last hundredth to either side means little
+_BRIDGE = 0.35  # the least strength of one, from 0 to 1
 _LATTICE = 8  # points across a shape, at which its inside is sampled
 
 
 class View(NamedTuple):
-    """The image reduced `factor` times, with what covers it. Positions count those pixels."""
+    """For one class: the image reduced `factor` times, with what covers it. Positions count those pixels."""
 
     image: Image
     cover: Cover
     factor: int = 1
+    needs_bridges: bool = True  # false for a class of waterways
 
     @property
     def frame(self) -> Window:
@@ -36,8 +38,9 @@ class View(NamedTuple):
     def is_shaded(self, colrow: np.ndarray, *, deeply: bool = False) -> np.ndarray:
         return self.cover.is_shaded(colrow * self.factor, deeply=deeply)
 
-    def is_water(self, colrow: np.ndarray) -> np.ndarray:
-        return self.cover.is_water(colrow * self.factor)
+    def is_unbridged(self, colrow: np.ndarray, strength: np.ndarray) -> np.ndarray:
+        """Where a line of this strength would cross open water. Nothing there could hide it, or make it faint."""
+        return self.cover.is_water(colrow * self.factor) & (strength < _BRIDGE) & self.needs_bridges
 
     def opaque_in(self, window: Window) -> np.ndarray:
         rows, cols = np.indices((window.height, window.width)) + 0.5

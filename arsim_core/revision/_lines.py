@@ -24,7 +24,7 @@ _MEASURED_LINES = 200  # the longest ones give that width
 _WIDTH_QUANTILE = 0.25  # low: a wide line is learned by its middle, but a narrow one is lost in a wide band
 _WIDTH_RANGE = 1.5  # the factor to the least and the greatest width of the ridges
 _REDUCED_WIDTH = 6  # px that the usual line keeps, at least
-_WATERWAYS = 0.1  # of their length on open water: more than bridges would give
+_WATERWAYS = 0.3  # of their length on open water: more than bridges and errors would give
 _EVIDENCE = 0.9  # the share of the progress before the lines are traced
 
 
@@ -37,6 +37,8 @@ def revise_lines(
     view, width, tolerance = view._replace(factor=factor), width / factor, tolerance / factor
     run = Run(1, width / _WIDTH_RANGE, width * _WIDTH_RANGE, PRESETS["roads"])
     mapped = scaled(lines.geometry, 1 / factor)
+    on_water = view.cover.is_water(Outlines(lines.geometry).sample(1).position)
+    view = view._replace(needs_bridges=on_water.sum() <= _WATERWAYS * len(on_water))
     reading, tracing = workers.stage(0, _EVIDENCE), workers.stage(_EVIDENCE, 1).unmetered
     evidence: LineEvidence = (
         FilterEvidence.of(view, method, polarity, run, reading)
@@ -47,10 +49,8 @@ def revise_lines(
     if old is None:
         return None
     other_known = np.r_[old.geometry[old.status == HIDDEN], scaled(others, 1 / factor)]
-    confirmed = old.geometry[old.status == CONFIRMED]
-    on_water = view.is_water(Outlines(confirmed).sample(1).position)
-    search = LineSearch(view, evidence.ridges, run, tolerance, on_water.sum() > _WATERWAYS * len(on_water), tracing)
-    new = search.found(confirmed, other_known)
+    search = LineSearch(view, evidence.ridges, run, tolerance, tracing)
+    new = search.found(old.geometry[old.status == CONFIRMED], other_known)
     layer = lines.layer[0]
     return Changes.joined(
         [

@@ -14,7 +14,6 @@ from arsim_core.revision._cues import View, values_at
 from arsim_core.revision._evidence import Candidates, chance_real, spy_groups
 
 _STRICTNESS = 0.6  # new lines are often short
-_BRIDGE = 0.35  # the least strength of one: against open water it shows plainly
 _THROUGH = 12  # widths that a line without a loose end counts more: a driveway leads nowhere
 _ON_ITS_OWN = 25  # widths that a group of new lines needs if it joins no old one. The link may be hidden.
 _TOUCHING = 0.05  # px
@@ -28,7 +27,6 @@ class LineSearch(NamedTuple):
     ridges: Ridges
     run: Run
     tolerance: float
-    are_waterways: bool  # which need no bridge
     workers: Workers
 
     def found(self, confirmed: np.ndarray, other_known: np.ndarray) -> Candidates:
@@ -48,13 +46,14 @@ class LineSearch(NamedTuple):
         return self._cues(lines, known)[np.unique(on_spies)]
 
     def _traced(self, known: np.ndarray) -> np.ndarray:
-        """The follower bridges gaps. Over open water nothing could hide a line, so there it was wrong to."""
+        """Without those for which the follower has closed a gap over water."""
         clearance = 2 * self.tolerance
         lines, _ = trace_lines(self.ridges, self.run, known, self.workers, clearance=clearance, strictness=_STRICTNESS)
         samples = Outlines(lines).sample(1)
-        is_faint = values_at(self.ridges.strength, samples.position) < _BRIDGE * FULL
-        unbridged = np.bincount(samples.source, is_faint & self.view.is_water(samples.position), len(lines))
-        return lines[(unbridged < self.run.width) | self.are_waterways]
+        is_unbridged = self.view.is_unbridged(
+            samples.position, values_at(self.ridges.strength, samples.position) / FULL
+        )
+        return lines[np.bincount(samples.source, is_unbridged, len(lines)) < self.run.width]
 
     def _cues(self, lines: np.ndarray, known: np.ndarray) -> np.ndarray:
         tips = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])

@@ -54,6 +54,8 @@ def check_lines(
         return None
 
     log_ratio = np.clip(log_ratio, -_MOST_EVIDENCE, _MOST_EVIDENCE) * np.minimum(weight, 1) * in_view
+    unbridged = view.is_unbridged(pieces.points, evidence.response(pieces.points, pieces.normals)).mean(axis=1)
+    log_ratio[unbridged > 0.5] = 3 * np.log(_DEAD_END)  # outweighs the two dead ends that a gap makes
     log_ratio = _with_topology(log_ratio, pieces.node)
     status = np.select([~in_view, log_ratio > 0], [HIDDEN, CONFIRMED], MISSING)
     shaded = _shade_over_gaps(pieces, status, view)

@@ -69,22 +69,22 @@ def test_the_papers_filters_revise_without_learning(method, contrast, monkeypatc
 
 def test_hidden_needs_a_cause():
     """Cloud, nodata and dark trees hide a road. Open ground and water do not."""
-    image, rng = drawn_roads(ROADS[1::2]), np.random.default_rng(0)
-    boxes = {}
-    for name, road, col, pixels in (
-        ("cloud", 1, 25, lambda shape: 250),
-        ("nodata", 1, 190, lambda shape: np.nan),
-        ("trees", 3, 120, lambda shape: rng.normal(70, 25, shape)),
-        ("ground", 5, 25, lambda shape: rng.normal(120, 6, shape)),
-        ("water", 5, 190, lambda shape: 30),
-    ):
-        middle = int(shapely.clip_by_rect(ROADS[road], col, 0, col + 105, SIZE).centroid.y)
-        image[:, middle - 24 : middle + 24, col : col + 105] = pixels((48, 105))
-        boxes[name] = shapely.clip_by_rect(ROADS[road], col + 15, 0, col + 90, SIZE)
-    lines = revise(image, ROADS[1::2]).lines
-    for name, stretch in boxes.items():
-        status = "missing" if name in ("ground", "water") else "hidden"
-        assert scenes.share_near([stretch], of(lines, status), 0.1) > 0.9, name
+    crossing = [[(x, 0), (x + 8, 100)] for x in (20, 170, 320, 540, 760, 980)]
+    roads = shapely.linestrings([[(0, 45), (1020, 55)], *crossing])
+    image, rng = scenes.draw(roads, (100, 1020), width=5), np.random.default_rng(0)
+    covers = {
+        (60, 140): (250, "hidden"),
+        (210, 290): (np.nan, "hidden"),
+        (355, 515): (rng.normal(70, 25, (100, 160)), "hidden"),
+        (575, 735): (rng.normal(120, 6, (100, 160)), "missing"),
+        (835, 915): (30, "missing"),
+    }
+    for (left, right), (pixels, _) in covers.items():
+        image[:, :, left:right] = pixels
+    lines = revise(image, roads).lines
+    for cols, (_, status) in covers.items():
+        middle = shapely.clip_by_rect(roads[:1], np.mean(cols) - 15, 0, np.mean(cols) + 15, 100)
+        assert scenes.share_near(middle, of(lines, status), 0.1) > 0.9, cols
 
 
 def test_no_new_road_crosses_water_without_a_bridge():

@@ -184,7 +184,7 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_nothing(arsim, scene, clean, tm
 
 def test_revise_keeps_the_maps_attributes(arsim, town):
     image, old, _ = town
-    answer = arsim("revise", image, old, "--lines", "lines.gpkg", "--tolerance", 5)
+    answer = arsim("revise", image, old, "--lines", "lines.gpkg", "--tolerance", 5, "--line-method", "median")
     fields = files.read_layer("lines.gpkg")[1]
     is_old = fields["status"] != "new"
     assert list(fields)[-1] == "accepted" and set(fields["accepted"]) == {None}

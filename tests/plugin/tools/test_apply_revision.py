@@ -222,7 +222,7 @@ def test_from_revise_map_to_the_revised_layer(run, apply, town, tmp_path):
     image, _, roads = town
     old = files.write_layer(tmp_path / "old.gpkg", roads[:7], name="roads", accepted=["no"] * 7)
     old = copy(old, "_degrees.gpkg", dstSRS="EPSG:4326")
-    changes = run("revisemap", INPUT=image, MAP=[old], LINES=tmp_path / "lines.gpkg")["LINES"]
+    changes = run("revisemap", INPUT=image, MAP=[old], LINE_METHOD=1, LINES=tmp_path / "lines.gpkg")["LINES"]
     fields = files.read_layer(changes)[1]
     assert list(fields)[-2:] == ["accepted", "accepted_2"] and set(fields["accepted_2"]) == {None}
     ogr.Open(changes, 1).ExecuteSQL("UPDATE lines SET accepted_2 = 'yes' WHERE status = 'new'")

@@ -187,6 +187,8 @@ def test_null_stays_null_where_layers_differ_in_a_fields_type(run, town, tmp_pat
     first = files.write_layer(tmp_path / "a.gpkg", roads[:4], name="a", ref=["A1", "A2", "A3", "NULL"])
     second = files.write_layer(tmp_path / "b.gpkg", roads[4:], name="b", ref=[1, 2, 3, 4])
     ogr.Open(second, 1).ExecuteSQL("UPDATE b SET ref = NULL")
-    output = run("revisemap", INPUT=image, MAP=[first, second], LINES=tmp_path / "lines.gpkg", AREAS="memory:")
+    output = run(
+        "revisemap", INPUT=image, MAP=[first, second], LINE_METHOD=1, LINES=tmp_path / "lines.gpkg", AREAS="memory:"
+    )
     _, fields = files.read_layer(output["LINES"])
     assert set(fields["ref"][fields["layer"] == "b"]) == {None} and "NULL" in fields["ref"]
