@@ -2,7 +2,7 @@
 
 `extract_lines` makes one `Run` for each range of widths. A run learns what its lines look like (`_learning`), turns
 their probabilities into a ridge response (`_ridges`), follows the ridges (`_following`), and joins what it found into
-a network (`_network`). The other names are those steps, for revision, which knows some lines already.
+a network (`_network`). The other names are some of those steps, for revision.
 """
 
 from arsim_core.lines._extract import Lines, extract_lines

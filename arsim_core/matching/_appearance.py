@@ -2,7 +2,7 @@
 
 There are two, since they have very different samples to learn from. A few dozen pixels, or a region that is still
 a little misplaced, bear only a linear model, which moreover keeps a mixed pixel between its two sides. A whole class,
-with its shadows, roofs and paint, needs the `Perceptron`.
+with its shadows, roofs and paint, needs the `Perceptron`. Where shape counts too, `cross_fit` takes their place.
 """
 
 from __future__ import annotations

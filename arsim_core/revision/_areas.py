@@ -13,7 +13,7 @@ from arsim_core.base import Window, Workers
 from arsim_core.matching import BACKGROUND, MEMBER, UNKNOWN, cross_fit, even_factor
 from arsim_core.objects import MapObjects, mask, paint, scaled
 from arsim_core.revision._changes import BUILDING, CONFIRMED, HIDDEN, MISSING, NEW, Changes
-from arsim_core.revision._cues import View, inner_points, stored_log_odds
+from arsim_core.revision._cues import InnerPoints, View, classified, inner_points
 from arsim_core.revision._decoys import decoy_moves
 from arsim_core.revision._evidence import Mixture, has_skill, share_gone
 from arsim_core.revision._new_areas import AreaSearch
@@ -23,13 +23,14 @@ _LARGEST_BUILDING_M2 = 1500  # of a class's median object: a large hall, and les
 # A building shows by its shape, so it keeps ten pixels a side. An area shows by its texture, which lies in the small.
 _BUILDING_PX, _AREA_PX, _AREA_PIXEL_M = 10, 20, 3
 
+_LEAST_WIDTH = 2  # px: a narrower object may be confirmed, but that it does not show means nothing
 _TRACELESS = 0.01  # the share of real objects that leave no trace in an image, under trees or from the map's errors
 _IN_SHADE = 0.9  # of an object, that shadow or canopy must cover to hide it: any part in the light would show
 _DECOY_CLEARANCE, _NEIGHBOURHOOD = 0.5, 2  # usual sides
 _LEARNING, _CLASSIFYING = (0.05, 0.8), (0.8, 0.95)  # parts of the progress
 
 
-class Scale(NamedTuple):
+class _Scale(NamedTuple):
     """How a class is read."""
 
     are_buildings: bool
@@ -37,7 +38,7 @@ class Scale(NamedTuple):
     side: float  # of the usual object, in those pixels
 
     @classmethod
-    def of(cls, shapes: np.ndarray, metres_per_pixel: float) -> Scale:
+    def of(cls, shapes: np.ndarray, metres_per_pixel: float) -> _Scale:
         side = float(np.sqrt(np.median(shapely.area(shapes))))
         are_buildings = (side * metres_per_pixel) ** 2 < _LARGEST_BUILDING_M2
         wanted = side / _BUILDING_PX if are_buildings else min(side / _AREA_PX, _AREA_PIXEL_M / metres_per_pixel)
@@ -50,46 +51,42 @@ class Scale(NamedTuple):
 
 def revise_areas(view: View, areas: MapObjects, workers: Workers, *, metres_per_pixel: float) -> Changes | None:
     """All in the image's pixels. None if the class does not show."""
-    scale = Scale.of(areas.geometry, metres_per_pixel)
+    is_resolved = ~shapely.is_empty(shapely.buffer(areas.geometry, -_LEAST_WIDTH / 2, quad_segs=1))
+    if not is_resolved.any():
+        return None
+    scale = _Scale.of(areas.geometry[is_resolved], metres_per_pixel)
     view = view._replace(factor=scale.factor)
     shapes = scaled(areas.geometry, 1 / scale.factor)
     inner = inner_points(shapes, view.frame)
     covered = inner.means(view.is_opaque(inner.places))
     in_view = covered < 0.5
-    decoys = _decoys(shapes[in_view], view, scale.side)
+    is_sample = in_view & is_resolved
+    decoys = _decoys(shapes[is_sample], view, scale.side)
     if not len(decoys):
         return None
 
-    # Outlines need no learning, so they can tell the network which of the map's objects not to learn from.
     outline, decoy_outline = np.split(view.outline_match(np.r_[shapes, decoys], workers.unmetered), [len(shapes)])
-    is_trusted = in_view.copy()
-    if has_skill(outline[in_view], decoy_outline):
-        by_outline = Mixture.fit(outline[in_view, None], decoy_outline[:, None])
-        is_trusted &= by_outline.like_pure(by_outline.log_ratio(outline[:, None])) < 0.5
+    is_trusted = is_sample & ~_are_doubtful(outline, is_sample, decoy_outline)
     labels_in = partial(_labels, view, shapes[is_trusted], shapes[~is_trusted])
     learning = workers.stage(*_LEARNING)
     learned = cross_fit(
-        view.image, scale.factor, shapes[in_view], labels_in, learning, are_buildings=scale.are_buildings
+        view.image, scale.factor, shapes[is_sample], labels_in, learning, are_buildings=scale.are_buildings
     )
-    log_odds = learned.tiling.mosaic(partial(stored_log_odds, learned), workers.stage(*_CLASSIFYING))
+    log_odds = classified(learned, workers.stage(*_CLASSIFYING))
 
     cues = np.column_stack([inner.appearance(log_odds), outline])
     decoy_cues = np.column_stack([inner_points(decoys, view.frame).appearance(log_odds), decoy_outline])
-    mixture = Mixture.fit(cues[in_view], decoy_cues)
-    log_ratio = mixture.log_ratio(cues)
-    if not has_skill(log_ratio[in_view], mixture.log_ratio(decoy_cues)):
+    mixture = Mixture.fit(cues[is_sample], decoy_cues)
+    log_ratio, decoy_log_ratio = mixture.log_ratio(cues), mixture.log_ratio(decoy_cues)
+    if not has_skill(log_ratio[is_sample], decoy_log_ratio):
         return None
 
-    # Trees hide a house in a street. Out in the woods, only what is black counts: else no house there could be gone.
-    neighbours = shapely.STRtree(shapes[in_view & (log_ratio > 0)])
-    has_neighbour = np.isin(inner.shape, neighbours.query(shapes, "dwithin", distance=_NEIGHBOURHOOD * scale.side)[0])
-    shaded = inner.means(
-        np.where(has_neighbour, view.is_shaded(inner.places), view.is_shaded(inner.places, deeply=True))
-    )
+    shaded = _shade_over(shapes, inner, shapes[in_view & (log_ratio > 0)], view, scale.side)
     status = np.select([~in_view, log_ratio > 0, shaded >= _IN_SHADE], [HIDDEN, CONFIRMED, HIDDEN], MISSING)
-    gone = mixture.like_pure(log_ratio) * share_gone(mixture.share, _TRACELESS)
+    gone = mixture.like_pure(log_ratio) * share_gone(mixture.share, _TRACELESS, decoy_log_ratio)
     confidence = np.select([status == CONFIRMED, status == MISSING], [1 - gone, gone], np.maximum(covered, shaded))
     old = Changes.of(areas.geometry, status, confidence, scale.kind, areas.layer, areas.feature)
+    old = old[is_resolved | (status != MISSING)]
 
     search = AreaSearch(view, log_odds, scale.side, scale.are_buildings, workers.stage(_CLASSIFYING[1], 1))
     new = search.found(shapes[status == CONFIRMED], shapes[status != CONFIRMED])
@@ -106,6 +103,21 @@ def _decoys(shapes: np.ndarray, view: View, side: float) -> np.ndarray:
     originals = shapes[moves.original]
     _, move = shapely.get_coordinates(originals, return_index=True)
     return shapely.transform(originals, lambda points: moves.applied(points, move))
+
+
+def _are_doubtful(outline: np.ndarray, is_sample: np.ndarray, decoy_outline: np.ndarray) -> np.ndarray:
+    """Outlines need no learning, so they can tell the network which of the map's objects not to learn from."""
+    if not has_skill(outline[is_sample], decoy_outline):
+        return np.zeros(len(outline), bool)
+    mixture = Mixture.fit(outline[is_sample, None], decoy_outline[:, None])
+    return mixture.like_pure(mixture.log_ratio(outline[:, None])) >= 0.5
+
+
+def _shade_over(shapes: np.ndarray, inner: InnerPoints, confirmed: np.ndarray, view: View, side: float) -> np.ndarray:
+    """Trees hide a house in a street. Out in the woods only deep shade counts: else no house there could be gone."""
+    in_street, _ = shapely.STRtree(confirmed).query(shapes, "dwithin", distance=_NEIGHBOURHOOD * side)
+    shade, deep_shade = view.is_shaded(inner.places), view.is_shaded(inner.places, deeply=True)
+    return inner.means(np.where(np.isin(inner.shape, in_street), shade, deep_shade))
 
 
 def _labels(view: View, trusted: np.ndarray, doubtful: np.ndarray, window: Window) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,12 @@ def inner_points(shapes: np.ndarray, frame: Window) -> InnerPoints:
     return InnerPoints(np.r_[places[is_inside], middles], np.r_[np.nonzero(is_inside)[0], np.arange(len(shapes))])
 
 
-def stored_log_odds(learned: CrossFitted, window: Window) -> np.ndarray:
+def classified(learned: CrossFitted, workers: Workers) -> np.ndarray:
+    """The whole image's log-odds, as they are stored."""
+    return learned.tiling.mosaic(partial(_stored_log_odds, learned), workers)
+
+
+def _stored_log_odds(learned: CrossFitted, window: Window) -> np.ndarray:
     return np.rint(learned.log_odds(window).clip(NO_CHANCE, -NO_CHANCE) * _LEVELS).astype(np.int8)
 
 
@@ -89,6 +95,7 @@ def stored_of(probability: float) -> float:
 
 
 def as_cue(probability: np.ndarray) -> np.ndarray:
+    """As log-odds, which add up."""
     return special.logit(_SURE + (1 - 2 * _SURE) * probability)
 
 

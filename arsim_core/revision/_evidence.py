@@ -73,11 +73,13 @@ def has_skill(objects: np.ndarray, decoys: np.ndarray) -> bool:
     return bool(skill >= _LEAST_SKILL and objects.mean() - decoys.mean() > _SIGNIFICANT * standard_error)
 
 
-def share_gone(unseen: float, traceless: float) -> float:
-    """Of the objects that do not show, which are a share `unseen` of all. A share `traceless` never show.
+def share_gone(unseen: float, traceless: float, decoy_log_ratio: np.ndarray) -> float:
+    """Of the objects that do not show, which are a share `unseen` of all. A share `traceless` never show in any image.
 
-    Even where no more fail to show than usual, a third are taken to be gone.
+    In one that lets many decoys pass, more real objects fail too. Even where no more fail than that, a third are taken
+    to be gone.
     """
+    traceless = max(traceless, float((decoy_log_ratio > 0).mean()) / 2)
     gone = max(unseen - traceless, traceless / 2)
     return gone / (gone + traceless)
 

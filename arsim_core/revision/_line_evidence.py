@@ -12,7 +12,7 @@ from arsim_core.base import Tiling, Window, Workers
 from arsim_core.lines import FULL, HALF_TURN, Ridges, Run, ridge_reach, ridges_of
 from arsim_core.matching import BACKGROUND, MEMBER, UNKNOWN, cross_fit
 from arsim_core.objects import mask
-from arsim_core.revision._cues import View, as_cue, probabilities, stored_log_odds, values_at
+from arsim_core.revision._cues import View, as_cue, classified, probabilities, values_at
 from arsim_core.revision._pieces import Pieces
 
 _Conversion = Callable[[np.ndarray], np.ndarray]
@@ -42,7 +42,7 @@ class LearnedEvidence(NamedTuple):
     def of(cls, view: View, lines: np.ndarray, run: Run, workers: Workers) -> LearnedEvidence:
         labels_in = partial(_labels, view, lines, run.width)
         learned = cross_fit(view.image, view.factor, lines, labels_in, workers.stage(0, _LEARNING))
-        log_odds = learned.tiling.mosaic(partial(stored_log_odds, learned), workers.stage(_LEARNING, _CLASSIFYING))
+        log_odds = classified(learned, workers.stage(_LEARNING, _CLASSIFYING))
         return cls(view, log_odds, ridges_of_plane(log_odds, probabilities, run, workers.stage(_CLASSIFYING, 1)))
 
     def response(self, places: np.ndarray, normals: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ _LIKELY = 0.5  # the probability at which a candidate's outline is drawn
 _LEAST_WIDTH, _LEAST_WIDTHS_PX = 1 / 3, (2, 9)  # of a candidate, in usual sides: what is thinner is a fringe or a path
 _LEAST_AREA = 0.2  # of the usual object's
 _LARGEST_USUAL_PX = 30  # a side: beside huge objects, a new one need be no larger
-_MARGIN = 3  # px
+_MARGIN = 3  # px of ground that must be in view around a building
 _SIMPLIFIED = 0.6  # px, which takes out what is left of the pixels' stairs
 
 

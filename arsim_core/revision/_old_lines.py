@@ -49,19 +49,19 @@ def check_lines(
     decoys = decoys.traced(evidence.response, tolerance)
     cues, decoy_cues = evidence.cues(pieces, workers), evidence.cues(decoys, workers)
     mixture = Mixture.fit(cues[is_sample], decoy_cues)
-    log_ratio = mixture.log_ratio(cues)
-    if not has_skill(log_ratio[is_sample], mixture.log_ratio(decoy_cues)):
+    log_ratio, decoy_log_ratio = mixture.log_ratio(cues), mixture.log_ratio(decoy_cues)
+    if not has_skill(log_ratio[is_sample], decoy_log_ratio):
         return None
 
     log_ratio = np.clip(log_ratio, -_MOST_EVIDENCE, _MOST_EVIDENCE) * np.minimum(weight, 1) * in_view
     unbridged = view.is_unbridged(pieces.points, evidence.response(pieces.points, pieces.normals)).mean(axis=1)
-    log_ratio[unbridged > 0.5] = 3 * np.log(_DEAD_END)  # outweighs the two dead ends that a gap makes
+    log_ratio[unbridged > 1 / _PIECE] = 3 * np.log(_DEAD_END)  # outweighs the two dead ends that a gap makes
     log_ratio = _with_topology(log_ratio, pieces.node)
     status = np.select([~in_view, log_ratio > 0], [HIDDEN, CONFIRMED], MISSING)
     shaded = _shade_over_gaps(pieces, status, view)
     status[shaded >= _IN_SHADE] = HIDDEN
     unseen = np.average(status == MISSING, weights=weight * in_view)
-    gone = mixture.like_pure(log_ratio) * share_gone(unseen, _TRACELESS)
+    gone = mixture.like_pure(log_ratio) * share_gone(unseen, _TRACELESS, decoy_log_ratio)
     confidence = np.select([status == CONFIRMED, status == MISSING], [1 - gone, gone], np.maximum(covered, shaded))
     return _stretches(lines, origin, status, confidence)
 

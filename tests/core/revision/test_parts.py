@@ -10,7 +10,7 @@ from arsim_core.revision import Changes
 from arsim_core.revision._competition import uncontested
 from arsim_core.revision._cover import Cover
 from arsim_core.revision._cues import View
-from arsim_core.revision._evidence import Mixture, chance_real, has_skill
+from arsim_core.revision._evidence import Mixture, chance_real, has_skill, share_gone
 from arsim_core.revision._footprints import footprint
 from arsim_core.revision._line_filters import FilterEvidence
 from arsim_core.revision._old_lines import _with_topology
@@ -107,3 +107,9 @@ def test_a_new_building_gives_way_to_a_road_but_not_to_a_district():
     )
     left = uncontested(changes)
     assert left.geometry[left.status == "new"].tolist() == [houses[2]]
+
+
+def test_missing_is_less_sure_where_few_are_missing_or_many_decoys_pass():
+    clear, murky = np.full(10, -1), np.repeat([-1, 1], 5)
+    assert share_gone(0.3, 0.03, clear) == pytest.approx(0.9)
+    assert share_gone(0.03, 0.03, clear) == share_gone(0.3, 0.03, murky) == pytest.approx(1 / 3)

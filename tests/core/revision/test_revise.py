@@ -161,3 +161,10 @@ def test_the_pixel_size_tells_buildings_from_areas():
 def test_an_unknown_line_method_is_named():
     with pytest.raises(ArsimError, match=r"line method.*'hough'"):
         revise(np.zeros((9, 9)), ROADS, line_method="hough")
+
+
+def test_objects_too_narrow_to_show_get_no_verdict_and_do_not_spoil_the_others():
+    houses = scenes.houses(1, 130)
+    ditches = shapely.box(np.arange(4, 124, 3), 3, np.arange(4, 124, 3) + 0.3, 12)
+    areas = revise(scenes.draw(houses, 130), [*houses, *ditches]).areas
+    assert set(areas.status) == {"confirmed"} and set(areas.feature) >= set(range(len(houses)))
