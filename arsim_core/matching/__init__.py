@@ -13,7 +13,7 @@ networks, each of which speaks only for ground that it has not seen.
 from arsim_core.matching._alignment import Alignment, align
 from arsim_core.matching._appearance import AppearanceModel, LinearDiscriminant
 from arsim_core.matching._chip import Chip, Compression, chip_around
-from arsim_core.matching._cross_fitting import NO_CHANCE, CrossFitted, cross_fit
+from arsim_core.matching._cross_fitting import LEAST_LOG_ODDS, CrossFitted, cross_fit
 from arsim_core.matching._cross_sections import CrossSections
 from arsim_core.matching._features import Features
 from arsim_core.matching._mask_correlation import correlations, mask_surfaces
@@ -46,8 +46,8 @@ __all__ = [
     "BACKGROUND",
     "COSTS",
     "HEURISTICS",
+    "LEAST_LOG_ODDS",
     "MEMBER",
-    "NO_CHANCE",
     "UNKNOWN",
     "Alignment",
     "AppearanceModel",

@@ -18,7 +18,7 @@ from arsim_core.matching._unet import GRID, REACH, UNet
 from arsim_core.matching._unet_training import BATCH, CROP, MEMBER, UNKNOWN, Crops, Learner, trained
 from arsim_core.objects import mask
 
-NO_CHANCE = -8.0
+LEAST_LOG_ODDS = -8.0
 """The least log-odds that are told apart; also those of a pixel without data."""
 
 _TILES = 12  # to learn from, at most: about as many pixels as a training draws
@@ -70,13 +70,13 @@ class CrossFitted:
         blocks = _blocks(window, self.block)
         whole = Window.spanning([block for block, _ in blocks]).grown(REACH)
         patch = read_planes(self.image, whole, self.factor, self.whitening)
-        planes, log_odds = self.scaling(patch), np.full(patch.valid.shape, NO_CHANCE, np.float32)
+        planes, log_odds = self.scaling(patch), np.full(patch.valid.shape, LEAST_LOG_ODDS, np.float32)
         for block, fold in blocks:
             if fold in self.networks:
                 wider = block.grown(REACH)
                 own = self.networks[fold].log_odds(planes[wider.slices_in(whole)][None])[0]
                 log_odds[block.slices_in(whole)] = own[block.slices_in(wider)]
-        return np.where(patch.valid, log_odds, np.float32(NO_CHANCE))[window.slices_in(whole)]
+        return np.where(patch.valid, log_odds, np.float32(LEAST_LOG_ODDS))[window.slices_in(whole)]
 
 
 def cross_fit(

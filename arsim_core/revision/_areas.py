@@ -66,7 +66,7 @@ def revise_areas(view: View, areas: MapObjects, workers: Workers, *, metres_per_
         return None
 
     outline, decoy_outline = np.split(view.outline_match(np.r_[shapes, decoys], workers.unmetered), [len(shapes)])
-    is_trusted = is_sample & ~_are_doubtful(outline, is_sample, decoy_outline)
+    is_trusted = is_sample & ~_are_suspect(outline, is_sample, decoy_outline)
     labels_in = partial(_labels, view, shapes[is_trusted], shapes[~is_trusted])
     learning = workers.stage(*_LEARNING)
     learned = cross_fit(
@@ -105,7 +105,7 @@ def _decoys(shapes: np.ndarray, view: View, side: float) -> np.ndarray:
     return shapely.transform(originals, lambda points: moves.applied(points, move))
 
 
-def _are_doubtful(outline: np.ndarray, is_sample: np.ndarray, decoy_outline: np.ndarray) -> np.ndarray:
+def _are_suspect(outline: np.ndarray, is_sample: np.ndarray, decoy_outline: np.ndarray) -> np.ndarray:
     """Outlines need no learning, so they can tell the network which of the map's objects not to learn from."""
     if not has_skill(outline[is_sample], decoy_outline):
         return np.zeros(len(outline), bool)
@@ -120,8 +120,8 @@ def _shade_over(shapes: np.ndarray, inner: InnerPoints, confirmed: np.ndarray, v
     return inner.means(np.where(np.isin(inner.shape, in_street), shade, deep_shade))
 
 
-def _labels(view: View, trusted: np.ndarray, doubtful: np.ndarray, window: Window) -> np.ndarray:
+def _labels(view: View, trusted: np.ndarray, suspect: np.ndarray, window: Window) -> np.ndarray:
     """The wall between two neighbours is background, so that new ones come apart."""
     owner = paint(trusted, window)
     labels = np.where((owner > 0) & (ndimage.maximum_filter(owner, 3) == owner), MEMBER, BACKGROUND)
-    return np.where(mask(doubtful, window) | view.opaque_in(window), UNKNOWN, labels)
+    return np.where(mask(suspect, window) | view.opaque_in(window), UNKNOWN, labels)

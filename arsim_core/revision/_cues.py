@@ -11,10 +11,10 @@ from scipy import special
 
 from arsim_core.base import Window, Workers, lattice
 from arsim_core.image import Image, reduced_frame
-from arsim_core.matching import NO_CHANCE, CrossFitted, tiled_surfaces
+from arsim_core.matching import LEAST_LOG_ODDS, CrossFitted, tiled_surfaces
 from arsim_core.revision._cover import Cover
 
-_LEVELS = 127 / -NO_CHANCE  # for each unit of log-odds: a byte a pixel lets a whole image's be held
+_LEVELS = 127 / -LEAST_LOG_ODDS  # for each unit of log-odds: a byte a pixel lets a whole image's be held
 _SLIP = 1  # px by which an outline may lie beside its edges
 _SURE = 0.01  # a network's last hundredth to either side means little
 _BRIDGE = 0.35  # the least strength of one, from 0 to 1
@@ -83,7 +83,7 @@ def classified(learned: CrossFitted, workers: Workers) -> np.ndarray:
 
 
 def _stored_log_odds(learned: CrossFitted, window: Window) -> np.ndarray:
-    return np.rint(learned.log_odds(window).clip(NO_CHANCE, -NO_CHANCE) * _LEVELS).astype(np.int8)
+    return np.rint(learned.log_odds(window).clip(LEAST_LOG_ODDS, -LEAST_LOG_ODDS) * _LEVELS).astype(np.int8)
 
 
 def probabilities(stored: np.ndarray) -> np.ndarray:

@@ -15,8 +15,8 @@ from scipy import optimize, special, stats
 
 from arsim_core.base import EPSILON
 
-_WORTH_A_LOOK = 0.3  # the least confidence of a new object that is reported: a false one costs a reviewer only a key
-_LOOK_ALIKES = 0.05  # of the candidates that no cue tells from real objects: a marquee, a lane that no map would hold
+_LEAST_CONFIDENCE = 0.3  # of a new object that is reported: a false one costs a reviewer only a key
+_INDISTINGUISHABLE = 0.05  # of the candidates, which pass for real by every cue: a marquee, a lane that no map holds
 _SPY_GROUPS, _ENOUGH_SPIES = 3, 200  # a third at a time, so that most keep their mapped neighbours
 
 # The prior of each cue's weight per standard deviation, as its mean and its own deviation. Decoys differ so much from
@@ -92,7 +92,7 @@ class Candidates(NamedTuple):
 
     @property
     def likely(self) -> Candidates:
-        return self.where(self.confidence >= _WORTH_A_LOOK)
+        return self.where(self.confidence >= _LEAST_CONFIDENCE)
 
     def where(self, is_kept: np.ndarray) -> Candidates:
         return Candidates(self.shapes[is_kept], self.confidence[is_kept])
@@ -107,9 +107,9 @@ def spy_groups(confirmed: np.ndarray) -> list[np.ndarray]:
     return [group == own for own in range(_SPY_GROUPS if len(confirmed) < _ENOUGH_SPIES * _SPY_GROUPS else 1)]
 
 
-def chance_real(candidates: np.ndarray, spies: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def probability_real(candidates: np.ndarray, spies: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """As a function of cues, from those of both. Where no spy was found, nothing new can be trusted."""
     if not len(candidates) or not len(spies):
         return lambda cues: np.zeros(len(cues))
     mixture = Mixture.fit(-candidates, -spies, _FIRM_PRIOR)
-    return lambda cues: (1 - _LOOK_ALIKES) * mixture.like_pure(mixture.log_ratio(-cues))
+    return lambda cues: (1 - _INDISTINGUISHABLE) * mixture.like_pure(mixture.log_ratio(-cues))

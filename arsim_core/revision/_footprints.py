@@ -15,9 +15,9 @@ from arsim_core.revision._cues import View
 
 _WALLS = 4  # px: the band along a patch's outline in which its walls are sought
 _LEAST_ALIGNMENT = 0.1  # of the edges there with two square directions: a round tank has 0, and a drawn box nearly 1
-_MOST_MISFIT = 0.45  # of a patch's area, that the rectangles may add or leave out
+_MOST_DIFFERENCE = 0.45  # of a patch's area, that the rectangles may add or leave out
 _SPLITS, _DEPTH = np.linspace(0.2, 0.8, 7), 2  # the quantiles at which a patch may be cut in two, and how many times
-_LEAST_GAIN = 0.08  # of its area, by which a cut must lessen the misfit
+_LEAST_GAIN = 0.08  # of its area, by which a cut must lessen that difference
 _LEAST_PIXELS = 12  # of a wing
 _SEAM = 1.5  # px: a rectangle that ends this near a cut is drawn up to it
 
@@ -34,7 +34,7 @@ def footprint(patch: shapely.Polygon, view: View) -> shapely.Polygon | None:
     boxes = _rectangles(np.column_stack([upright.real, upright.imag]), _DEPTH)
     joined = shapely.union_all(shapely.box(*boxes.reshape(-1, 4).T)).simplify(0)
     shape = affinity.rotate(joined, angle, origin=(0, 0), use_radians=True)
-    fits = shape.geom_type == "Polygon" and shape.symmetric_difference(patch).area < _MOST_MISFIT * patch.area
+    fits = shape.geom_type == "Polygon" and shape.symmetric_difference(patch).area < _MOST_DIFFERENCE * patch.area
     return shape if fits else None
 
 
@@ -49,12 +49,12 @@ def _alignment(patch: shapely.Polygon, view: View, window: Window) -> complex:
 
 def _rectangles(pixels: np.ndarray, depth: int) -> np.ndarray:
     """Upright ones (rectangle, low and high, axis) for pixels' centres (n, 2)."""
-    best, least = None, _misfit(pixels) - _LEAST_GAIN * len(pixels)
+    best, least = None, _symmetric_difference(pixels) - _LEAST_GAIN * len(pixels)
     for axis, share in product((0, 1), _SPLITS if depth else ()):
         cut = np.quantile(pixels[:, axis], share)
         parts = pixels[pixels[:, axis] < cut], pixels[pixels[:, axis] >= cut]
-        if min(map(len, parts)) >= _LEAST_PIXELS and (misfit := sum(map(_misfit, parts))) < least:
-            best, least = (axis, cut, parts), misfit
+        if min(map(len, parts)) >= _LEAST_PIXELS and (difference := sum(map(_symmetric_difference, parts))) < least:
+            best, least = (axis, cut, parts), difference
     if best is None:
         return _rectangle(pixels)[None]
     axis, cut, parts = best
@@ -69,7 +69,7 @@ def _rectangle(pixels: np.ndarray) -> np.ndarray:
     return pixels.mean(axis=0) + np.array([-half, half])
 
 
-def _misfit(pixels: np.ndarray) -> float:
+def _symmetric_difference(pixels: np.ndarray) -> float:
     """The area that lies in only one of the pixels and their rectangle."""
     low, high = _rectangle(pixels)
     shared = (np.minimum(pixels - low, high - pixels) + 0.5).clip(0, 1).prod(axis=1).sum()

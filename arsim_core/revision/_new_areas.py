@@ -11,7 +11,7 @@ from scipy import ndimage
 from arsim_core.base import Workers
 from arsim_core.objects import mask, trace
 from arsim_core.revision._cues import View, inner_points, stored_of
-from arsim_core.revision._evidence import Candidates, chance_real, spy_groups
+from arsim_core.revision._evidence import Candidates, probability_real, spy_groups
 from arsim_core.revision._footprints import footprint
 
 _LIKELY = 0.5  # the probability at which a candidate's outline is drawn
@@ -39,7 +39,7 @@ class AreaSearch(NamedTuple):
         both = np.concatenate([patches, *spies])
         shapes = np.array([self._outline(patch) for patch in both], object)
         cues, spy_cues = np.split(self._cues(both, shapes), [len(patches)])
-        return Candidates(shapes[: len(patches)], chance_real(cues, spy_cues)(cues)).likely
+        return Candidates(shapes[: len(patches)], probability_real(cues, spy_cues)(cues)).likely
 
     def _on_spies(self, spies: np.ndarray, mapped: np.ndarray) -> np.ndarray:
         patches = self._patches(mapped)

@@ -11,7 +11,7 @@ from arsim_core.base import Workers
 from arsim_core.lines import FULL, Ridges, Run, mean_strength, merged, trace_lines
 from arsim_core.objects import Outlines, single_parts
 from arsim_core.revision._cues import View, values_at
-from arsim_core.revision._evidence import Candidates, chance_real, spy_groups
+from arsim_core.revision._evidence import Candidates, probability_real, spy_groups
 
 _STRICTNESS = 0.6  # new lines are often short
 _THROUGH = 12  # widths that a line without a loose end counts more: a driveway leads nowhere
@@ -33,10 +33,10 @@ class LineSearch(NamedTuple):
         known, arcs = np.r_[confirmed, other_known], single_parts(shapely.union_all(confirmed))[0]
         spies = np.concatenate([self._spy_cues(arcs[own], np.r_[arcs[~own], other_known]) for own in spy_groups(arcs)])
         lines = self._traced(known)
-        chance = chance_real(self._cues(lines, known), spies)
+        probability = probability_real(self._cues(lines, known), spies)
         # Without its driveways, a road is one line again.
-        lines = merged(Candidates(lines, chance(self._cues(lines, known))).likely.shapes)
-        new = Candidates(lines, chance(self._cues(lines, known))).likely
+        lines = merged(Candidates(lines, probability(self._cues(lines, known))).likely.shapes)
+        new = Candidates(lines, probability(self._cues(lines, known))).likely
         return new.where(self._are_joined(new.shapes, known))
 
     def _spy_cues(self, spies: np.ndarray, known: np.ndarray) -> np.ndarray:

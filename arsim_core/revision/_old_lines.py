@@ -56,7 +56,7 @@ def check_lines(
     log_ratio = np.clip(log_ratio, -_MOST_EVIDENCE, _MOST_EVIDENCE) * np.minimum(weight, 1) * in_view
     unbridged = view.is_unbridged(pieces.points, evidence.response(pieces.points, pieces.normals)).mean(axis=1)
     log_ratio[unbridged > 1 / _PIECE] = 3 * np.log(_DEAD_END)  # outweighs the two dead ends that a gap makes
-    log_ratio = _with_topology(log_ratio, pieces.node)
+    log_ratio = _with_slivers_filled(_with_topology(log_ratio, pieces.node), pieces.node, pieces.length < width)
     status = np.select([~in_view, log_ratio > 0], [HIDDEN, CONFIRMED], MISSING)
     shaded = _shade_over_gaps(pieces, status, view)
     status[shaded >= _IN_SHADE] = HIDDEN
@@ -94,9 +94,16 @@ def _with_topology(log_ratio: np.ndarray, node: np.ndarray) -> np.ndarray:
         log_absent, odds = -np.logaddexp(0, sent), np.exp(sent)
         no_other = np.exp(np.bincount(ends, log_absent.ravel())[node] - log_absent)
         one_other = no_other * (np.bincount(ends, odds.ravel())[node] - odds)
-        if_present, if_absent = (1 - (1 - _DEAD_END) * chance.clip(0, 1) for chance in (no_other, one_other))
+        if_present, if_absent = (1 - (1 - _DEAD_END) * dead_end.clip(0, 1) for dead_end in (no_other, one_other))
         messages = (messages + np.log(if_present / if_absent) * goes_on) / 2  # damped, for the loops
     return log_ratio + messages.sum(axis=1)
+
+
+def _with_slivers_filled(log_ratio: np.ndarray, node: np.ndarray, is_sliver: np.ndarray) -> np.ndarray:
+    """A piece that is shorter than wide cannot show by itself. It is as sure as the lines that it joins."""
+    surest = np.full(node.max() + 1, -np.inf)
+    np.maximum.at(surest, node[~is_sliver], log_ratio[~is_sliver, None])
+    return np.where(is_sliver, np.maximum(log_ratio, surest[node].min(axis=1)), log_ratio)
 
 
 def _shade_over_gaps(pieces: Pieces, status: np.ndarray, view: View) -> np.ndarray:

@@ -10,7 +10,7 @@ from arsim_core.revision import Changes
 from arsim_core.revision._competition import uncontested
 from arsim_core.revision._cover import Cover
 from arsim_core.revision._cues import View
-from arsim_core.revision._evidence import Mixture, chance_real, has_skill, share_gone
+from arsim_core.revision._evidence import Mixture, has_skill, probability_real, share_gone
 from arsim_core.revision._footprints import footprint
 from arsim_core.revision._line_filters import FilterEvidence
 from arsim_core.revision._old_lines import _with_topology
@@ -34,7 +34,7 @@ def test_the_same_candidate_is_less_likely_where_few_are_like_the_spies():
     rng = np.random.default_rng(1)
     spies, false = rng.normal(size=(300, 3)), rng.normal(-1.5, 1, (200, 3))
     among_false, among_real = (
-        chance_real(np.r_[false, rng.normal(size=(count, 3))], spies)(np.zeros((1, 3)))[0] for count in (0, 200)
+        probability_real(np.r_[false, rng.normal(size=(count, 3))], spies)(np.zeros((1, 3)))[0] for count in (0, 200)
     )
     assert among_false < 0.4 and among_real > 0.8
 

@@ -67,6 +67,15 @@ def test_the_papers_filters_revise_without_learning(method, contrast, monkeypatc
     assert scenes.share_near(ROADS[5:], of(lines, "new"), 3) > 0.8
 
 
+def test_a_sliver_within_a_junction_is_as_sure_as_the_roads_that_meet_there():
+    arcs = shapely.get_parts(shapely.union_all(ROADS))
+    ends, count = np.unique(shapely.get_coordinates(shapely.boundary(arcs)), axis=0, return_counts=True)
+    slivers = shapely.linestrings([(end, end + step) for end in ends[count > 2] for step in ((0.6, 0.6), (0.6, -0.6))])
+    lines = revise(drawn_roads(), [*slivers, *arcs], line_method="median").lines
+    own = lines[(lines.status != "new") & (lines.feature < len(slivers))]
+    assert len(own) == len(slivers) and set(own.status) == {"confirmed"} and own.confidence.min() > 0.99
+
+
 def test_hidden_needs_a_cause():
     """Cloud, nodata and dark trees hide a road. Open ground and water do not."""
     crossing = [[(x, 0), (x + 8, 100)] for x in (20, 170, 320, 540, 760, 980)]
