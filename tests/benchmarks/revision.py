@@ -87,6 +87,8 @@ def trial(values, shapes, options, rng):
     """The three scores; and of each change its kind and status, its confidence, and whether it is real."""
     frame = shapely.box(0, 0, *values.shape[:0:-1])
     real = single_parts(shapely.intersection(shapely.make_valid(shapes), frame))[0]
+    if shapely.get_dimensions(real[0]) == 1:
+        real = single_parts(shapely.union_all(real))[0]  # from junction to junction
     lacking, kept = np.split(rng.permutation(real), [round(LACKING * len(real))])
     false = invented(real, frame, rng)
     revision = revise(values, np.r_[kept, false], **options)
@@ -114,7 +116,7 @@ def print_reliability(rows):
 def main():
     arguments, rows = parsed(__doc__, VERSIONS), []
     print("scene, version: real confirmed, invented missing, F1 of the new")
-    for name in arguments.names:
+    for name in (name for name in arguments.names if name != "sample"):  # which lies wrong
         values, objects = load(name)
         for index, version in enumerate(arguments.parts):
             values_shown, shapes, options = VERSIONS[version](values, objects.geometry)
