@@ -35,6 +35,12 @@ def run(qgis):
     return run
 
 
+@pytest.fixture
+def brief_training(monkeypatch):
+    """For tests that need a revision's outputs, but not its best verdicts."""
+    monkeypatch.setattr("arsim_core.matching._cross_fitting._STEPS", 100)
+
+
 def pytest_sessionfinish(exitstatus):
     _status.append(int(exitstatus))
 

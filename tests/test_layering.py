@@ -28,6 +28,7 @@ NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
 class Module(NamedTuple):
     package: str
     tree: ast.Module
+    nodes: list[ast.AST]
 
 
 def parsed(sources):
@@ -35,13 +36,14 @@ def parsed(sources):
     modules = {}
     for path, text in sources.items():
         package, _, stem = path.removesuffix(".py").replace("/", ".").rpartition(".")
-        modules[package if stem == "__init__" else f"{package}.{stem}"] = Module(package, ast.parse(text))
+        tree = ast.parse(text)
+        modules[package if stem == "__init__" else f"{package}.{stem}"] = Module(package, tree, list(ast.walk(tree)))
     return modules
 
 
 def imports(module, modules):
     """Each imported module, with the name that is taken from it, if any."""
-    for node in ast.walk(module.tree):
+    for node in module.nodes:
         if isinstance(node, ast.Import):
             yield from ((alias.name, None) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -87,7 +89,7 @@ def is_private(name):
 
 def attribute_faults(module):
     """A private attribute belongs to the file that defines it, and so does one that a subclass would override."""
-    nodes = list(ast.walk(module.tree))
+    nodes = module.nodes
     attributes = [node for node in nodes if isinstance(node, ast.Attribute) and is_private(node.attr)]
     own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
     own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}

@@ -12,7 +12,7 @@ from tests.surface.names import call_of, describe_class
 from tests.surface.rules import BrokenPromise, breaches
 
 
-def test_all_that_is_pinned_still_holds(qgis, tmp_path):
+def test_all_that_is_pinned_still_holds(qgis, tmp_path, brief_training):
     pinned = surface.read_pin()
     assert "arsim_core.register" in pinned and "arsim:register writes CONTROL_POINTS" in pinned
     found = breaches(pinned, surface.describe(tmp_path))

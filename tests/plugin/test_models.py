@@ -26,7 +26,7 @@ def test_the_model_topology_recognise_rectify(scene, tmp_path, offset_from_clean
     )
 
 
-def test_the_model_register_revise(qgis, town, tmp_path):
+def test_the_model_register_revise(qgis, town, tmp_path, brief_training):
     outputs = {
         "register:Rectified": "TEMPORARY_OUTPUT",
         "revisemap:Lines": str(tmp_path / "a.gpkg"),

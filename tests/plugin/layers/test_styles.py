@@ -33,7 +33,7 @@ def test_results_arrive_styled(project, scene):
         ("revisemap", "AREAS", ["Confirmed", "Missing", "Hidden", "New"]),
     ],
 )
-def test_verdicts_and_statuses_have_a_legend(tool, output, legend, project, scene):
+def test_verdicts_and_statuses_have_a_legend(tool, output, legend, project, scene, brief_training):
     import processing
 
     processing.runAndLoadResults(f"arsim:{tool}", {"INPUT": scene.image, "MAP": [scene.map], output: "memory:"})
@@ -64,7 +64,7 @@ def test_a_raster_is_named_after_its_input_and_lies_under_the_map(tool, project,
         assert shown(project) == ["lakes", "March rectified image", "March", "background"]
 
 
-def test_an_empty_layer_is_neither_loaded_nor_offered_for_review(project, scene):
+def test_an_empty_layer_is_neither_loaded_nor_offered_for_review(project, scene, brief_training):
     import processing
 
     outputs = {"LINES": "TEMPORARY_OUTPUT", "AREAS": "TEMPORARY_OUTPUT"}

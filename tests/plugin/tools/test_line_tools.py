@@ -21,7 +21,7 @@ def test_extract_lines_keeps_to_the_widths(run, town, tmp_path):
         run("extractlines", INPUT=town[0], MIN_WIDTH=8, MAX_WIDTH=6, OUTPUT="memory:")
 
 
-def test_revision_keeps_attributes(run, town, tmp_path, log):
+def test_revision_keeps_attributes(run, town, tmp_path, log, brief_training):
     shapes, fields = files.read_layer(
         run("revisemap", log, INPUT=town[0], MAP=[town[1]], LINES=tmp_path / "a.gpkg")["LINES"]
     )
