@@ -60,3 +60,4 @@ accuracy: setup
 	$(PYTHON) -m tests.benchmarks.accuracy
 	$(PYTHON) -m tests.benchmarks.acceptance
 	$(PYTHON) -m tests.benchmarks.wide_search --parts absent
+	$(PYTHON) -m tests.benchmarks.revision
