@@ -23,6 +23,9 @@ _SPY_GROUPS, _ENOUGH_SPIES = 3, 200  # a third at a time, so that most keep thei
 # objects that the samples can decide. False candidates differ little from real ones, and free weights would trade off
 # against the share: there all cues count about alike, by about what they do where the truth is known.
 _LOOSE_PRIOR, _FIRM_PRIOR = (0.0, 3.0), (1.0, 0.25)
+# The cues are shares and logarithms, which differ by this much between two models' views of one object. In a flawless
+# image they vary less, and the spies are scattered by the rest, or such a difference would seem telling.
+_LEAST_DEVIATION = 0.1
 
 _LEAST_SKILL = 0.4  # below it, three pairs in ten of an object and a decoy are ranked the wrong way round
 _SIGNIFICANT = 4.0  # standard errors by which the objects must stand above the decoys
@@ -111,5 +114,6 @@ def probability_real(candidates: np.ndarray, spies: np.ndarray) -> Callable[[np.
     """As a function of cues, from those of both. Where no spy was found, nothing new can be trusted."""
     if not len(candidates) or not len(spies):
         return lambda cues: np.zeros(len(cues))
-    mixture = Mixture.fit(-candidates, -spies, _FIRM_PRIOR)
+    scatter = np.sqrt(np.maximum(_LEAST_DEVIATION**2 - np.r_[candidates, spies].var(axis=0), 0))
+    mixture = Mixture.fit(-candidates, -np.random.default_rng(0).normal(spies, scatter), _FIRM_PRIOR)
     return lambda cues: (1 - _INDISTINGUISHABLE) * mixture.like_pure(mixture.log_ratio(-cues))

@@ -39,6 +39,12 @@ def test_the_same_candidate_is_less_likely_where_few_are_like_the_spies():
     assert among_false < 0.4 and among_real > 0.8
 
 
+def test_in_a_flawless_image_a_trifling_difference_does_not_make_a_candidate_false():
+    spies = np.random.default_rng(2).normal(0.8, 0.002, (40, 2))
+    candidates = spies[:10] - 0.01
+    assert probability_real(candidates, spies)(candidates).min() > 0.5
+
+
 @pytest.mark.parametrize(
     ("count", "lead", "wanted"), [(5000, 0.3, False), (3, 1.5, False), (40, 1.5, True), (1, 9, True)]
 )
