@@ -4,14 +4,14 @@ Public are the names in `__all__`. What the packages offer besides is for each o
 change. docs/developing.md shows the layout.
 """
 
-from arsim_core.base import AffinePlacement, ArsimError, ControlPoints, Placement, Window
+from arsim_core.base import AffinePlacement, ArsimError, ControlPoints, Experience, Placement, Window
 from arsim_core.databank import DataBank, build_databank, measures
 from arsim_core.image import ArrayImage, Image
 from arsim_core.lines import Lines, extract_lines
 from arsim_core.models import MODELS
 from arsim_core.objects import MapObjects, map_image, trace_map
 from arsim_core.preprocessing import PREPROCESSINGS, preprocess
-from arsim_core.recognition import Experience, Recognition, recognize
+from arsim_core.recognition import Recognition, recognize
 from arsim_core.rectification import Grid, rectify
 from arsim_core.registration import Refusal, Registration, fit, locate, register
 from arsim_core.revision import Revision, revise

@@ -1,7 +1,8 @@
 """What every other package stands on.
 
 `ArsimError`; `Window`, `Placement` and `ControlPoints`; `Workers`, which run tasks with progress and cancelling;
-`Tiling`, the one tiler; `kernel`, for hot loops; and small tools for arrays and robust statistics.
+`Tiling`, the one tiler; `kernel`, for hot loops; the `Experience` of earlier runs; and small tools for arrays and
+robust statistics.
 """
 
 from arsim_core.base._arrays import (
@@ -16,6 +17,7 @@ from arsim_core.base._arrays import (
 )
 from arsim_core.base._blas import one_blas_thread
 from arsim_core.base._errors import ArsimError
+from arsim_core.base._experience import Experience, with_outcomes
 from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with
 from arsim_core.base._placement import (
     AffinePlacement,
@@ -52,6 +54,7 @@ __all__ = [
     "ArsimError",
     "Bounds",
     "ControlPoints",
+    "Experience",
     "GeoTransform",
     "Move",
     "Placement",
@@ -87,5 +90,6 @@ __all__ = [
     "total_variance",
     "unwrapped",
     "weighted_quantile",
+    "with_outcomes",
     "workers_for",
 ]

@@ -6,10 +6,11 @@ change to all of those, with its covariance. It sees only a few pixels far, so i
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from arsim_core.base import EPSILON, lengths, robust_sd
@@ -76,9 +77,18 @@ class Alignment:
         design = np.einsum("nk,ab->nakb", _affine_terms(points, self.centre), np.eye(2)).reshape(-1, 2, 6)
         return design @ self.covariance[:6, :6] @ design.transpose(0, 2, 1)
 
+    def held_at(self, parameters: ArrayLike) -> Alignment:
+        """Another estimate of the same. Its error is this one's, and its departure from this one."""
+        parameters = _padded(parameters)
+        departure = parameters - self.parameters
+        return replace(self, parameters=parameters, covariance=self.covariance + np.diag(departure**2))
 
-def align(chip: Chip, geometry: shapely.Geometry) -> Alignment:
-    """`geometry` is in the image's pixels, and lies within about two of them of its place."""
+
+def align(chip: Chip, geometry: shapely.Geometry, start: ArrayLike = ()) -> Alignment:
+    """`geometry` is in the image's pixels. `start` puts it within about two of them of its place.
+
+    That is a shift, or all the parameters of an earlier alignment. What the outline leaves open keeps its shift.
+    """
     spacing = np.clip(geometry.length / _SAMPLES, *_SPACINGS)
     samples = Outlines(np.array([geometry]), chip.window.bounds).sample(spacing, reach=_NORMAL_REACH)
     places = samples.position
@@ -91,7 +101,8 @@ def align(chip: Chip, geometry: shapely.Geometry) -> Alignment:
     weight = np.r_[samples.straightness**_CORNER_POWER, np.ones(len(ends))]
     planes = interleaved([chip.band, chip.valid])
 
-    result = Alignment(centre, np.zeros(7), np.linalg.inv(_PRIOR_INFORMATION), places, np.full(len(places), np.nan))
+    result = Alignment(centre, _padded(start), np.linalg.inv(_PRIOR_INFORMATION), places, np.full(len(places), np.nan))
+    prior = _padded(result.shift)
     for reach in _REACHES:
         moved = result(points) - chip.window[:2]
         if chip.width:
@@ -102,10 +113,14 @@ def align(chip: Chip, geometry: shapely.Geometry) -> Alignment:
         seen = np.isfinite(offsets)
         if seen.sum() < _LEAST_EDGES:
             break
-        observed = offsets[seen] + affine[seen] @ result.parameters[:6]
+        observed = offsets[seen] + affine[seen] @ (result.parameters - prior)[:6]
         parameters, covariance, offsets[seen] = _robust_fit(design[seen], observed, weight[seen], is_end[seen])
-        result = Alignment(centre, parameters, covariance, places, offsets[~is_end])
+        result = Alignment(centre, prior + parameters, covariance, places, offsets[~is_end])
     return result
+
+
+def _padded(parameters: ArrayLike) -> np.ndarray:
+    return np.r_[parameters, np.zeros(len(_PRIOR_INFORMATION) - np.size(parameters))]
 
 
 def _affine_terms(points: np.ndarray, centre: np.ndarray) -> np.ndarray:

@@ -72,7 +72,8 @@ def least_cost_path(
     `costs` are positive, per pixel of length, and infinite where no path may go. `start` and `goal` are masks of
     the same shape, or whole (col, row) pairs. The path is whole (col, row) pairs; empty, at infinite cost, if none.
 
-    "distance" directs the search at the goal and "none" is dynamic programming: both find the optimum. "limited"
+    "none" is dynamic programming, and finds the optimum. "distance" expects the rest of the way to cost 1 a pixel, as
+    on the line (6.5.2). So it visits fewer pixels, and may pass by a stretch that costs still less. "limited" also
     gives up paths that fall three pixels behind the leading one, as Martelli does.
     """
     if heuristic not in HEURISTICS:
@@ -84,7 +85,7 @@ def least_cost_path(
     if not starts.any() or not goals.any():
         return np.empty((0, 2), int), np.inf
     remaining = ndimage.distance_transform_edt(~goals).ravel()
-    rate = 0.0 if heuristic == "none" else float(framed.min())
+    rate = 0.0 if heuristic == "none" else 1.0
     lags = (_BACKTRACKING, np.inf) if heuristic == "limited" else (np.inf,)
     for lag in lags:
         path, total = a_star(framed.ravel(), framed.shape[1], np.flatnonzero(starts), remaining, rate, lag)
@@ -112,8 +113,8 @@ def a_star(
 ) -> tuple[np.ndarray, float]:
     """A* over the flat indices of a raster whose rim costs infinity. Gives the path, from the goal back, and its cost.
 
-    `remaining` is the distance to the goal, and `rate` the least that a pixel of it costs. Paths that fall more than
-    `lag` behind the leading one are given up.
+    `remaining` is the distance to the goal, and `rate` what a pixel of it is expected to cost. Paths that fall more
+    than `lag` behind the leading one are given up.
     """
     spent = np.full(len(costs), np.inf)
     last = np.full(len(costs), -1, np.int64)

@@ -7,8 +7,9 @@ from arsim_core.recognition._edges import EDGES
 from arsim_core.recognition._lindet import LINDET
 from arsim_core.recognition._plane import PLANE
 from arsim_core.recognition._shift import SHIFT
+from arsim_core.recognition._thin_edges import THIN_EDGES
 from arsim_core.recognition._thresh import THRESH
 
 # The order is that of the tool's choices, which is promised: add at the end.
-RECOGNIZERS = {recognizer.name: recognizer for recognizer in (SHIFT, THRESH, ADAPT, PLANE, LINDET, EDGES)}
+RECOGNIZERS = {recognizer.name: recognizer for recognizer in (SHIFT, THRESH, ADAPT, PLANE, LINDET, EDGES, THIN_EDGES)}
 METHODS = ("auto", *RECOGNIZERS)

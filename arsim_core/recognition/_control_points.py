@@ -19,10 +19,9 @@ _CORNER_RESIDUAL, _LINE_RESIDUAL = 0.8, 2  # px within which the image's edge mu
 _MOSTLY = 0.6  # the share of the outline near a point, for which that must hold
 
 
-def points_of(target: Target, detection: Detection) -> ControlPoints:
+def points_of(target: Target, detection: Detection, alignment: Alignment) -> ControlPoints:
     """Their map positions are places on the target's geometry. A region's centre comes first."""
-    alignment = target.alignment
-    main = _thirds(target.geometry, alignment) if target.is_line else _centre(target)
+    main = _thirds(target.geometry, alignment) if target.is_line else _centre(target, alignment)
     places = np.vstack([main, _corners(target.geometry, alignment)])
     found = alignment(places)
     if detection.centre is not None and target.is_whole:
@@ -30,9 +29,9 @@ def points_of(target: Target, detection: Detection) -> ControlPoints:
     return ControlPoints.of(places, found, covariance=alignment.covariance_at(places))
 
 
-def _centre(target: Target) -> np.ndarray:
+def _centre(target: Target, alignment: Alignment) -> np.ndarray:
     """The centre of gravity of what cannot be seen is no control point. The middle of the visible edge stands in."""
-    seen = target.alignment.places[np.isfinite(target.alignment.residual)]
+    seen = alignment.places[np.isfinite(alignment.residual)]
     if target.is_whole or not len(seen):
         return shapely.get_coordinates(target.geometry.centroid)
     return seen[[lengths(seen - seen.mean(axis=0)).argmin()]]

@@ -23,10 +23,10 @@ def junction_points(geometries: np.ndarray, lines: Mapping[int, Pattern]) -> Ite
     for place, members in _junctions(geometries, np.array(list(lines), int)).items():
         information, weighted_sum = np.zeros((2, 2)), np.zeros(2)
         for pattern in (lines[index] for index in members):
-            rough = np.array([place]) + pattern.start
-            weight = np.linalg.inv(pattern.alignment.covariance_at(rough)[0])
+            found, covariance = pattern.placed(np.array(place))
+            weight = np.linalg.inv(covariance)
             information += weight
-            weighted_sum += weight @ pattern.alignment(rough)[0]
+            weighted_sum += weight @ found
         covariance = np.linalg.inv(information)
         if np.trace(covariance) < _MOST_SD**2:
             yield min(members), ControlPoints.of(place, covariance @ weighted_sum, covariance=covariance)

@@ -2,38 +2,91 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 from scipy import ndimage
 
+from arsim_core.base import EPSILON, lengths
 from arsim_core.image import profiles
 from arsim_core.matching import corridor_path
-from arsim_core.objects import Outlines
-from arsim_core.recognition._edges import match_edges
-from arsim_core.recognition._recognizer import REACH, Detection, Recognizer, Target
+from arsim_core.objects import Outlines, coverage, shifted, transformed
+from arsim_core.recognition._recognizer import Detection, Recognizer, Target
 
-_CORRIDOR = REACH + 1  # px to each side: one more, for the parabola through a top
 _LEAST_SAMPLES = 4  # a shorter stretch has no course
 _LEAST_BLUR = 0.5  # px; a quarter of a line's width makes a flat top round
 _ON_LINE = 0.4  # in the chip's band: a little under halfway from the background to the line, for that blur
-_NEAR = 1.5  # px beyond the middle half of the mapped line, within which the path agrees with it
+_END_LEG = 5  # px over which the direction of a line's end is taken
 _SIMPLIFIED = 0.05  # px
 
 
+class _Path(NamedTuple):
+    points: np.ndarray  # a pixel apart
+    is_on_line: np.ndarray  # whether the image shows a line there
+
+    @property
+    def shown(self) -> shapely.Geometry:
+        """From the first point on a line to the last."""
+        on_line = np.flatnonzero(self.is_on_line)
+        return shapely.linestrings(self.points[on_line[0] : on_line[-1] + 1] if len(on_line) > 1 else self.points)
+
+
 def follow_line(target: Target) -> Detection:
-    chip, settings = target.chip, target.settings
-    samples = Outlines(np.array([target.aligned]), chip.window.bounds).sample(1, reach=REACH)
+    """A corridor's bends match the line's only where it lies right. So a first path places it for a second."""
+    chip, shift = target.chip, target.search.start
+    for _ in range(2):
+        if (found := _path_near(shifted(target.geometry, shift), target)) is None:
+            return Detection(target.projected, 0, shift)
+        path = found
+        pattern = coverage(path.shown, chip.window, width=chip.width)
+        overlay = target.overlay(pattern, target.best_shift(pattern).offset[0])
+        shift = overlay.shift
+    line = transformed(target.geometry, overlay)
+    path = _between_ends(path, line)
+    outline = shapely.linestrings(path.points).simplify(_SIMPLIFIED)
+    return Detection(outline, licorr(path.points, path.is_on_line, line, target.search.reach), overlay.parameters)
+
+
+def licorr(points: np.ndarray, is_on_line: np.ndarray, line: shapely.Geometry, reach: int) -> float:
+    """1 less a path's mean distance from the line, over the most that it may be (8.2.7). A gap counts as that most."""
+    distance = np.where(is_on_line, shapely.distance(shapely.points(points), line), reach)
+    return float(1 - np.minimum(distance, reach).mean() / reach)
+
+
+def _path_near(line: shapely.Geometry, target: Target) -> _Path | None:
+    chip, settings, reach = target.chip, target.settings, target.search.reach
+    samples = Outlines(np.array([_extended(line, reach)]), chip.window.bounds).sample(1, reach=reach)
     if len(samples) < _LEAST_SAMPLES:
-        return match_edges(target)
+        return None
     blurred = ndimage.gaussian_filter(chip.band, max(chip.width / 4, _LEAST_BLUR))
-    strength = profiles(blurred[None], samples.position - chip.window[:2], samples.normal, _CORRIDOR)[..., 0]
+    side = reach + 1  # one more, for the parabola through a top
+    strength = profiles(blurred[None], samples.position - chip.window[:2], samples.normal, side)[..., 0]
     smoothed = ndimage.gaussian_filter1d(strength, 1, axis=0)
     offsets = corridor_path(smoothed, cost=settings.cost, heuristic=settings.heuristic)
-    on_path = strength[np.arange(len(offsets)), np.rint(offsets).astype(int) + _CORRIDOR]
-    agrees = (on_path > _ON_LINE) & (np.abs(offsets) < _NEAR + chip.width / 4)
-    path = shapely.LineString(samples.position + samples.normal * offsets[:, None])
-    return Detection(path.simplify(_SIMPLIFIED), float(agrees.mean()))
+    on_path = strength[np.arange(len(offsets)), np.rint(offsets).astype(int) + side]
+    return _Path(samples.position + samples.normal * offsets[:, None], on_path > _ON_LINE)
 
 
-# A path seeks out whatever is bright, so it must agree along more than half of the line.
-LINDET = Recognizer("lindet", follow_line, least_similarity=0.55, for_regions=False, edge_weight=None)
+def _extended(line: shapely.Geometry, by: float) -> shapely.Geometry:
+    """Straight on at both ends, since the image's line may begin and end elsewhere (fig. 8.11)."""
+    if line.is_closed:
+        return line
+    points = shapely.get_coordinates(line)
+    outward = points[[0, -1]] - shapely.get_coordinates(shapely.line_interpolate_point(line, [_END_LEG, -_END_LEG]))
+    first, last = points[[0, -1]] + by * outward / np.maximum(lengths(outward), EPSILON)[:, None]
+    return shapely.linestrings([first, *points, last])
+
+
+def _between_ends(path: _Path, line: shapely.Geometry) -> _Path:
+    if line.is_closed:
+        return path
+    start, end = shapely.get_coordinates(line)[[0, -1]]
+    half = len(path.points) // 2
+    first = lengths(path.points[:half] - start).argmin()
+    last = half + lengths(path.points[half:] - end).argmin()
+    return _Path(path.points[first : last + 1], path.is_on_line[first : last + 1])
+
+
+# A path that strays at random within its corridor reaches a half.
+LINDET = Recognizer("lindet", follow_line, least_similarity=0.5, for_regions=False, edge_weight=None)

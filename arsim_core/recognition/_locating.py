@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lengths
 from arsim_core.matching import find_peaks, offset_lengths, surface_offsets
 from arsim_core.objects import MapObjects
+from arsim_core.recognition._graph import Contacts
+from arsim_core.recognition._recognizer import REACH, Search
 
 _NEAREST, _MOST_NEIGHBOURS = 12, 48  # more are asked where the nearest do not agree: that halves their noise
 _CONSENSUS = 5.5  # in standard deviations: chance gives about 3.5, and neighbours' surfaces are not quite independent
@@ -35,10 +39,17 @@ class Locations(NamedTuple):
     tolerance: np.ndarray  # how far from there it may lie
     neighbours: np.ndarray  # (n, k)
 
+    def search(self, index: int, radius: int) -> Search:
+        """Around where the neighbours put an object. If they do not agree, all of `radius` around its nominal place."""
+        if np.isnan(self.expected[index, 0]):
+            return Search(np.zeros(2), max(radius, REACH))
+        return Search(self.expected[index], max(min(ceil(self.tolerance[index]), radius), REACH))
 
-def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray) -> Locations:
+
+def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray, contacts: Contacts) -> Locations:
     """An object takes its best peak near where its neighbours, without it, put it.
 
+    Those in the graph are asked first, and the nearest only where the graph has none that agree.
     `surfaces` are standardised. Objects that are not usable take no part, and get NaN.
     """
     usable, radius = np.flatnonzero(is_usable), surfaces.shape[1] // 2
@@ -46,7 +57,9 @@ def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray) -> 
     distance, neighbours = _neighbours(shapely.get_coordinates(shapely.centroid(objects.geometry)))
     is_own_feature = objects.feature[neighbours] == objects.feature[:, None]
     weight = (distance > _TWIN_PX) * np.where(is_own_feature, _SAME_FEATURE, 1)
-    expected = _consensus(surfaces, neighbours, weight.astype(np.float32))
+    is_linked = _among(contacts.within_two_steps(len(is_usable))[usable][:, usable], neighbours)
+    nearest = np.arange(neighbours.shape[1]) < _NEAREST
+    expected = _consensus(surfaces, neighbours, [weight * is_linked, weight * nearest, weight])
     spacing = distance[:, :_CLOSEST].mean(axis=1) if distance.size else np.zeros(len(usable))
     tolerance = _TOLERANCE_PX + np.minimum(_DRIFT * spacing, radius)
     departure = lengths(surface_offsets(radius) - expected[:, None, None]) / tolerance[:, None, None]
@@ -75,14 +88,22 @@ def _neighbours(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return KDTree(centres).query(centres, list(range(2, count + 2)))
 
 
-def _consensus(surfaces: np.ndarray, neighbours: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The peak of the sum of each object's neighbours' surfaces; NaN where that is no more than chance."""
+def _among(links: sparse.csr_matrix, neighbours: np.ndarray) -> np.ndarray:
+    """Whether each object is linked to each of its neighbours."""
+    own, other = links.nonzero()
+    count = len(neighbours)
+    return np.isin(np.arange(count)[:, None] * count + neighbours, own.astype(np.int64) * count + other)
+
+
+def _consensus(surfaces: np.ndarray, neighbours: np.ndarray, weightings: list[np.ndarray]) -> np.ndarray:
+    """The peak of the sum of each object's neighbours' surfaces, by the first weighting that gives one; or NaN."""
     expected = np.full((len(surfaces), 2), np.nan)
-    for count in (_NEAREST, _MOST_NEIGHBOURS):
-        asked = np.flatnonzero(np.isnan(expected[:, 0]))
-        weights, total = weight[asked, :count], np.zeros_like(surfaces[asked])
+    for weight in weightings:
+        asked = np.flatnonzero(np.isnan(expected[:, 0]) & weight.any(axis=1))
+        weights, total = weight[asked].astype(np.float32), np.zeros_like(surfaces[asked])
         for neighbour, share in zip(neighbours[asked].T, weights.T):
-            total += surfaces[neighbour] * share[:, None, None]
+            if share.any():
+                total += surfaces[neighbour] * share[:, None, None]
         peaks = find_peaks(total)
         noise = np.linalg.norm(weights, axis=1) + EPSILON
         agrees = (peaks.height > _CONSENSUS * noise) & ~peaks.at_rim

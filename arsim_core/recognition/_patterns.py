@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from arsim_core.objects import shifted
 from arsim_core.recognition._compressions import COMPRESSIONS
 from arsim_core.recognition._control_points import points_of
 from arsim_core.recognition._edges import EDGES
-from arsim_core.recognition._recognizer import Recognizer, Settings, Target
+from arsim_core.recognition._recognizer import REACH, Detection, Recognizer, Search, Settings, Target
 from arsim_core.recognition._scoring import LARGEST, batches
 
 _MARGIN = 14  # px around an object: half the widest line, the search for its edge, and its background
@@ -25,7 +26,8 @@ _MARGIN = 14  # px around an object: half the widest line, the search for its ed
 
 class Request(NamedTuple):
     geometry: shapely.Geometry  # in nominal pixels
-    start: np.ndarray  # its rough offset
+    peak: np.ndarray  # the offset at which its score surface is highest
+    search: Search
     recognizers: list[Recognizer]  # to be tried in turn
     compression: str
 
@@ -33,6 +35,7 @@ class Request(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Pattern:
     recognizer: Recognizer
+    failed: tuple[str, ...]  # the other methods that were tried
     outline: shapely.Geometry  # in the image's pixels
     similarity: float  # to the object, from 0 to 1
     contrast: float
@@ -50,6 +53,11 @@ class Pattern:
         points = self.points
         return self.start + (points.colrow[0] - points.xy[0] if len(points) else self.alignment.shift)
 
+    def placed(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where it puts a nominal pixel position, and with what covariance."""
+        rough = np.array([place]) + self.start
+        return self.alignment(rough)[0], self.alignment.covariance_at(rough)[0]
+
 
 def find_patterns(
     image: Image, requests: Mapping[int, Request], settings: Settings, workers: Workers
@@ -63,7 +71,7 @@ def find_patterns(
 
 
 def _patterns_of_batch(image: Image, settings: Settings, requests: list[Request]) -> list[Pattern | None]:
-    windows = [_window(image.frame, shifted(request.geometry, request.start)) for request in requests]
+    windows = [_window(image.frame, request) for request in requests]
     whole = Window.spanning(windows)
     is_compact = max(whole.width, whole.height) < 2 * LARGEST
     read = partial(crop, image.read(whole), whole) if is_compact else image.read
@@ -72,32 +80,49 @@ def _patterns_of_batch(image: Image, settings: Settings, requests: list[Request]
 
 def _pattern(request: Request, patch: Patch, window: Window, settings: Settings) -> Pattern | None:
     """The first that is like the object, or else the first."""
-    geometry = shifted(request.geometry, request.start)
+    geometry = shifted(request.geometry, request.peak)
     chip = chip_around(geometry, patch, window, COMPRESSIONS[request.compression])
     if chip is None:
         return None
-    target = Target(geometry, chip, align(chip, geometry), settings)
+    from_projection = Target(
+        geometry, chip, Search(request.search.start - request.peak, request.search.reach), settings
+    )
+    from_peak = replace(from_projection, search=Search(np.zeros(2), REACH))
     is_cut_off = max(window.width, window.height) >= LARGEST
-    first = None
+    tried = []
     for recognizer in [EDGES] if is_cut_off else request.recognizers:
-        detection = recognizer.detect(target)
-        pattern = Pattern(
-            recognizer=recognizer,
-            outline=detection.outline,
-            similarity=detection.similarity,
-            contrast=chip.contrast,
-            start=request.start,
-            alignment=target.alignment,
-            points=points_of(target, detection),
-        )
-        if pattern.is_alike:
-            return pattern
-        first = first or pattern
-    return first
+        tried.append((recognizer, _detected(recognizer, from_projection, from_peak)))
+        if tried[-1][1].similarity >= recognizer.least_similarity:
+            recognizer, detection = tried[-1]
+            break
+    else:
+        recognizer, detection = tried[0]
+    on_edges = detection.on_edges or align(chip, geometry, detection.overlay)
+    alignment = on_edges if settings.align else on_edges.held_at(detection.overlay)
+    return Pattern(
+        recognizer=recognizer,
+        failed=tuple(other.name for other, _ in tried if other is not recognizer),
+        outline=detection.outline,
+        similarity=detection.similarity,
+        contrast=chip.contrast,
+        start=request.peak,
+        alignment=alignment,
+        points=points_of(from_peak, detection, alignment),
+    )
 
 
-def _window(frame: Window, geometry: shapely.Geometry) -> Window:
-    """Around the object; of a vast one, around the middle of its outline in the image."""
+def _detected(recognizer: Recognizer, from_projection: Target, from_peak: Target) -> Detection:
+    """Where a wide search runs into the object's neighbours, a narrow one from its score surface's peak may not."""
+    detection = recognizer.detect(from_projection)
+    if recognizer.searches and detection.similarity < recognizer.least_similarity:
+        closer = recognizer.detect(from_peak)
+        return closer if closer.similarity >= recognizer.least_similarity else detection
+    return detection
+
+
+def _window(frame: Window, request: Request) -> Window:
+    """Around the object and its search; of a vast one, around the middle of its outline in the image."""
+    geometry = shifted(request.geometry, request.peak)
     window = Window.around(geometry.bounds).clipped(frame.grown(_MARGIN))
     if max(window.width, window.height) > LARGEST:
         outline = shapely.clip_by_rect(geometry.boundary if geometry.area else geometry, *frame.bounds)
@@ -105,4 +130,5 @@ def _window(frame: Window, geometry: shapely.Geometry) -> Window:
         if len(middle):
             window = Window.around([*(middle[0] - LARGEST / 2), *(middle[0] + LARGEST / 2)])
         window = window.clipped(window._replace(width=LARGEST + 1, height=LARGEST + 1))
-    return window.grown(_MARGIN)
+    start, reach = request.search
+    return window.grown(_MARGIN + ceil(np.abs(start - request.peak).max()) + reach - REACH)

@@ -9,14 +9,14 @@ from math import ceil
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Progress, silent, workers_for
+from arsim_core.base import ArsimError, Experience, Progress, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.matching import COSTS, HEURISTICS
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource
 from arsim_core.recognition._catalogue import METHODS, RECOGNIZERS
 from arsim_core.recognition._compressions import COMPRESSIONS
-from arsim_core.recognition._experience import Experience
+from arsim_core.recognition._graph import contacts_of
 from arsim_core.recognition._locating import locate
 from arsim_core.recognition._patterns import Request, find_patterns
 from arsim_core.recognition._recognizer import Recognizer, Settings
@@ -38,6 +38,7 @@ def recognize(
     measure: str = "coco",
     cost: str = "power",
     heuristic: str = "distance",
+    align: bool = True,
     preprocessing: str | Mapping[str, str] = "auto",
     max_objects: int | None = None,
     experience: Experience | None = None,
@@ -46,9 +47,10 @@ def recognize(
 ) -> Recognition:
     """Looks for each object within `max_offset` pixels of where the image's georeferencing puts it.
 
-    `method` is "auto", "shift", "thresh", "adapt", "plane", "lindet" or "edges". `measure` is SHIFT's, and `cost` and
-    `heuristic` are LINDET's. `preprocessing` is one choice for all classes, or a dict by class. With `max_objects`,
-    only the most promising are recognised.
+    `method` is "auto", "shift", "thresh", "adapt", "plane", "lindet", "edges" or "thin_edges". `measure` is SHIFT's,
+    and `cost` and `heuristic` are LINDET's. Without `align`, the control points stay where the method's own pattern
+    puts them. `preprocessing` is one choice for all classes, or a dict by class. With `max_objects`, only the most
+    promising are recognised.
     """
     by_class = preprocessing if isinstance(preprocessing, Mapping) else {}
     for_others = "auto" if isinstance(preprocessing, Mapping) else preprocessing or "auto"
@@ -71,19 +73,21 @@ def recognize(
         scores = score_objects(image, placed, recognizer, radius, scoring)
         obstacle = _obstacles(placed, recognizer, scores.length)
         is_usable = obstacle == ""
-        located = locate(placed, scores.surfaces, is_usable)
+        contacts = contacts_of(placed.geometry)
+        located = locate(placed, scores.surfaces, is_usable, contacts)
         rank = ranks(placed.layer, scores.length, scores.strength * is_usable, experience)
         obstacle[is_usable & (rank > (max_objects or len(rank)))] = "not among the selected objects"
 
         def request(index: int) -> Request:
             geometry, layer = placed.geometry[index], placed.layer[index]
             recognizers = [recognizer] if recognizer else automatic_recognizers(geometry, layer, experience)
-            return Request(geometry, located.offset[index], recognizers, by_class.get(layer, for_others))
+            search = located.search(index, radius)
+            return Request(geometry, located.offset[index], search, recognizers, by_class.get(layer, for_others))
 
         requests = {index: request(index) for index in np.flatnonzero(obstacle == "").tolist()}
-        patterns = find_patterns(image, requests, Settings(measure, cost, heuristic), finding)
+        patterns = find_patterns(image, requests, Settings(measure, cost, heuristic, align), finding)
     obstacle[[index for index in requests if index not in patterns]] = "no contrast to its surroundings"
-    findings = Findings(mapped, placed, scores.strength, located, rank, obstacle, patterns)
+    findings = Findings(mapped, placed, contacts, scores.strength, located, rank, obstacle, patterns)
     return recognition_of(findings, image.placement, experience)
 
 

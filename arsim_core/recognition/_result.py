@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import ControlPoints, Placement
+from arsim_core.base import ControlPoints, Experience, Placement, with_outcomes
 from arsim_core.objects import MapObjects, transformed
-from arsim_core.recognition._experience import Experience, with_outcomes
+from arsim_core.recognition._graph import Contacts
 from arsim_core.recognition._junctions import junction_points
 from arsim_core.recognition._locating import Locations
 from arsim_core.recognition._patterns import Pattern
@@ -45,6 +45,7 @@ class Findings(NamedTuple):
 
     mapped: MapObjects
     placed: MapObjects  # in nominal pixels
+    contacts: Contacts
     strength: np.ndarray  # of its edges
     located: Locations
     rank: np.ndarray
@@ -62,11 +63,15 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
     offset = column(lambda pattern: pattern.offset, (np.nan, np.nan))
     outline = column(lambda pattern: pattern.outline, None, object)
     method = column(lambda pattern: pattern.recognizer.name, "", object)
-    verdict, reason = verify(patterns, offset, located, findings.strength)
+    verdict, reason = verify(patterns, offset, located, findings.strength, findings.contacts)
     reason = np.where(findings.obstacle == "", reason, findings.obstacle)
     offset[verdict == NOT_FOUND], outline[verdict == NOT_FOUND] = np.nan, None
     owner, points = _control_points(placed, findings.patterns, verdict)
-    outcomes = ((str(placed.layer[row]), method[row], verdict[row] == VERIFIED) for row in findings.patterns)
+    outcomes = (
+        (str(placed.layer[row]), name, name == method[row] and verdict[row] == VERIFIED)
+        for row, pattern in findings.patterns.items()
+        for name in (method[row], *pattern.failed)
+    )
     return Recognition(
         objects=findings.mapped,
         pattern=transformed(outline, placement.to_map),

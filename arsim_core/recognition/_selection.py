@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
+from arsim_core.base import Experience
 from arsim_core.recognition._adapt import ADAPT
 from arsim_core.recognition._control_points import STRAIGHT
 from arsim_core.recognition._edges import EDGES
-from arsim_core.recognition._experience import Experience
 from arsim_core.recognition._lindet import LINDET
 from arsim_core.recognition._recognizer import Recognizer
 from arsim_core.recognition._shift import SHIFT

@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
-import shapely
 
-from arsim_core.matching import correlations, find_peaks
 from arsim_core.objects import shifted
-from arsim_core.recognition._recognizer import REACH, Detection, Recognizer, Target
+from arsim_core.recognition._recognizer import Detection, Recognizer, Target
 
 MEASURES = ("coco", "cross", "bicoco", "bicross")
 """The coefficient of correlation and the cross-correlation, of the grey values and of the binary image."""
 
 
 def correlate_mask(target: Target) -> Detection:
-    chip, measure = target.chip, target.settings.measure
-    band = (chip.band > 0.5).astype(np.float32) if measure.startswith("bi") else chip.band
-    peak = find_peaks(correlations(band[None], chip.valid, chip.cover, REACH, centred=measure.endswith("coco")))
-    offset, similarity = peak.offset[0], float(np.clip(peak.height[0], 0, 1))
-    if target.is_line:  # a shift leaves a line's place along itself open
-        return Detection(target.aligned, similarity)
-    centre = shapely.get_coordinates(target.geometry.centroid)[0] + offset
-    return Detection(shifted(target.geometry, offset), similarity, centre)
+    band, measure = target.chip.band, target.settings.measure
+    peak = target.best_shift(band > 0.5 if measure.startswith("bi") else band, centred=measure.endswith("coco"))
+    shift = peak.offset[0]
+    return Detection(shifted(target.geometry, shift), float(np.clip(peak.height[0], 0, 1)), shift)
 
 
 # Texture within an object keeps its correlation far below 1. The mask leads in locating too, as the report has it.

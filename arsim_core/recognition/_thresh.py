@@ -5,20 +5,17 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
-from arsim_core.recognition._recognizer import REACH, Recognizer
-from arsim_core.recognition._segmentation import in_grey_interval, segmented, without_specks
+from arsim_core.recognition._histogram import adahis, in_grey_interval
+from arsim_core.recognition._recognizer import Recognizer, Target
+from arsim_core.recognition._segmentation import best_cover, cleaned, segmented
 
 
-def threshold_region(band: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """The pixels of the starting mask, which is a little wider than the object, that lie in its grey interval.
-
-    The distance clean-up then drops the patches that stay away from the object, and closes specks within it.
-    """
-    start = ndimage.binary_dilation(expected, iterations=REACH)
-    alike = start & in_grey_interval(band, expected, start & ~expected)
-    return without_specks(ndimage.binary_propagation(alike & expected, mask=alike), expected)
+def threshold_region(target: Target) -> np.ndarray:
+    """The starting mask's pixels in the object's grey interval, less the patches that stay away from the object."""
+    by_area = adahis(target)
+    expected = best_cover(by_area, target)
+    return cleaned(target.starting_mask & in_grey_interval(target.chip.band, by_area & expected), expected)
 
 
 # Noise that takes half the pixels already reaches about a half.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core.base import lengths
+from arsim_core.recognition._graph import Contacts, contradicted
 from arsim_core.recognition._locating import Locations
 from arsim_core.recognition._patterns import Pattern
 
@@ -26,8 +27,13 @@ class Verdicts(NamedTuple):
     reason: np.ndarray  # "" if verified
 
 
-def verify(patterns: list[Pattern | None], offset: np.ndarray, located: Locations, strength: np.ndarray) -> Verdicts:
-    """A pattern counts where the neighbours agree with its offset, or where it and most of them are clear alone."""
+def verify(
+    patterns: list[Pattern | None], offset: np.ndarray, located: Locations, strength: np.ndarray, contacts: Contacts
+) -> Verdicts:
+    """A pattern counts where the neighbours agree with its offset, or where it and most of them are clear alone.
+
+    In either case, the objects that it meets must agree on what they share.
+    """
     was_tried = np.array([pattern is not None for pattern in patterns])
     is_alike = np.array([pattern is not None and pattern.is_alike for pattern in patterns])
     stands_out = located.score >= _LEAST_SCORE
@@ -36,10 +42,14 @@ def verify(patterns: list[Pattern | None], offset: np.ndarray, located: Location
     most_are_clear = is_clear[located.neighbours].sum(axis=1) >= was_tried[located.neighbours].sum(axis=1) / 2
     has_consensus = np.isfinite(located.expected[:, 0])
     agrees = lengths(offset - located.expected) <= located.tolerance
+    is_supported = agrees | (is_clear & most_are_clear)
+    stands = shows & is_alike & is_supported
+    supported = {row: pattern for row, pattern in enumerate(patterns) if pattern and stands[row]}
     conditions, verdicts, reasons = zip(
         (~shows, NOT_FOUND, "nothing like it shows within the search"),
         (~is_alike, REJECTED, "the pattern's shape differs"),
-        (agrees | (is_clear & most_are_clear), VERIFIED, ""),
+        (contradicted(contacts, supported, len(patterns)), REJECTED, "the objects that it meets put it elsewhere"),
+        (is_supported, VERIFIED, ""),
         (has_consensus, REJECTED, "its neighbours put it elsewhere"),
         (~has_consensus, REJECTED, "not clear enough on its own, and its neighbours do not confirm it"),
     )

@@ -9,10 +9,11 @@ import numpy as np
 import shapely
 
 from arsim_core import Refusal, recognize
-from tests import scenes
+from tests import merk, scenes
 from tests.benchmarks._scenes import attempt, cut, load, parsed
 
 SIDE = 480
+REGION_METHODS = "auto", "shift", "thresh", "adapt", "plane", "edges", "thin_edges"
 
 
 def planted_case(name, seed):
@@ -76,17 +77,22 @@ def recognized(seed, case):
 
 def recognition(arguments, pool):
     names, seed = arguments.names, arguments.seed
-    cases = [
-        (name, method)
-        for name in names
-        if load(name)[1].is_region.any()
-        for method in ("auto", "shift", "thresh", "adapt", "plane", "edges")
-    ]
-    print("\n".join(pool.map(partial(recognized, seed), cases)))
+    cases = [(name, method) for name in names if load(name)[1].is_region.any() for method in REGION_METHODS]
+    for line in pool.map(partial(recognized, seed), cases):
+        print(line, flush=True)
+
+
+def synthetic(arguments, pool):
+    """The 1980 report's sigma: clean, and its mean and worst over ten draws of the noise."""
+    draws = [(0, 0), *((merk.NOISE, 10 * arguments.seed + draw) for draw in range(10))]
+    for method in (*REGION_METHODS, "lindet"):
+        clean, *noisy = pool.map(partial(merk.sigma, method), *zip(*draws))
+        reported = merk.REPORTED.get(method, "")
+        print(f"{method}: clean {clean:.3f}, noisy {np.mean(noisy):.3f}, at worst {max(noisy):.3f} px {reported}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (planted, recognition)}
+    parts = {part.__name__: part for part in (planted, synthetic, recognition)}
     arguments = parsed(__doc__, parts)
     with ProcessPoolExecutor() as processes:
         for part in arguments.parts:

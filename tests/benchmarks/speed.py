@@ -185,9 +185,8 @@ def databank():
 
 
 def recognition():
-    from arsim_core.matching._line_detection import corridor_path
-
     from arsim_core import recognize
+    from arsim_core.matching import corridor_path
 
     houses = scenes.houses(1, 880)[:1000]
     image = scenes.draw(shapely.transform(houses, lambda points: points + 5), 880)

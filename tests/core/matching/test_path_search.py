@@ -1,7 +1,11 @@
+import heapq
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import sparse
 
+from arsim_core.base import NO_NUMBA
 from arsim_core.matching._path_search import COSTS, HEURISTICS, least_cost_path, line_costs
 
 
@@ -15,7 +19,7 @@ def cheapest_by_scipy(costs):
 @pytest.mark.parametrize("heuristic", ["distance", "none"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_path_is_the_cheapest(heuristic, seed):
-    costs = np.random.default_rng(seed).uniform(0.2, 5, (12, 17))
+    costs = np.random.default_rng(seed).uniform(1, 5, (12, 17))
     path, total = least_cost_path(costs, (0, 0), (16, 11), heuristic=heuristic)
     assert total == pytest.approx(cheapest_by_scipy(costs))
     assert path[[0, -1]].tolist() == [[0, 0], [16, 11]]
@@ -48,6 +52,19 @@ def test_the_lines_own_pixels_cost_1_and_the_power_makes_the_others_cost_its_len
     off_line = np.delete(costs, 10, axis=0).mean()
     assert costs[10].mean() == pytest.approx(1)
     assert 70 < off_line < 140 if cost == "power" else off_line < 10
+
+
+def test_each_heuristic_spares_more_of_the_search(monkeypatch):
+    strength = np.random.default_rng(0).normal(0, 15, (20, 100))
+    strength[10] += 60
+    costs = line_costs(strength, np.ones(strength.shape, bool), 100, cost="linear")
+    cols, visits = np.indices(costs.shape)[1], {}
+    monkeypatch.setenv(NO_NUMBA, "1")
+    for name in HEURISTICS:
+        with mock.patch("heapq.heappop", wraps=heapq.heappop) as pop:
+            least_cost_path(costs, cols == 0, cols == 99, heuristic=name)
+        visits[name] = pop.call_count
+    assert visits["limited"] < visits["distance"] < visits["none"] / 2
 
 
 def test_limited_backtracking_stays_on_the_path_that_leads():

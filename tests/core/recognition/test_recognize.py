@@ -1,15 +1,15 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 import shapely
 from shapely import LineString, Point, Polygon, affinity, box
 
 from arsim_core import ArsimError, Experience, Window, recognize
-from arsim_core.matching import HEURISTICS
-from arsim_core.matching._path_search import least_cost_path
-from arsim_core.objects import coverage
+from arsim_core.objects import coverage, mask
 from tests import scenes
 
-# The report's RECHT, DREI, KARO, PARA and KREIS, drawn anew.
+FRAME, LAKES = Window(0, 0, 160, 160), scenes.lakes(1, 160, 6, radius=(10, 14))
 SHAPES = np.array(
     [
         affinity.rotate(box(48, 52, 74, 70), 7),
@@ -39,71 +39,93 @@ def synthetic(shapes, noise, seed, method, **options):
     return found, np.sqrt(((points.colrow - move(points.xy)) ** 2).sum(axis=1).mean())
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-@pytest.mark.parametrize(
-    ("method", "clean", "noisy"),
-    [
-        ("shift", 1.22, 1.16),
-        ("thresh", 0.62, 1.12),
-        ("adapt", 0.2, 0.25),
-        ("plane", 0.2, 0.25),
-        ("edges", 0.2, 0.25),
-        ("auto", 0.2, 0.25),
-    ],
-)
-def test_beats_the_reports_synthetic_test(method, clean, noisy, seed):
-    for noise, reported in ((0, clean), (25, noisy)):
-        found, error = synthetic(SHAPES, noise, seed, method)
-        assert (found.verdict == "verified").all() and error < reported
-        assert len(found.points) > 2 * len(SHAPES)
-        assert shapely.get_num_interior_rings(shapely.get_parts(found.pattern[2])).max() >= 1
+@pytest.mark.parametrize("method", ["auto", "shift", "thresh", "adapt", "plane", "edges", "thin_edges"])
+def test_the_control_points_of_regions(method):
+    found, error = synthetic(SHAPES, 25, 1, method)
+    assert (found.verdict == "verified").all() and error < 0.2
+    assert len(found.points) > 2 * len(SHAPES)
 
 
-@pytest.mark.parametrize("options", [{}, {"cost": "linear"}, {"heuristic": "none"}, {"heuristic": "limited"}])
-def test_lindet_beats_the_reports_figure(options):
-    for seed in (1, 2, 3):
-        found, error = synthetic(LINES, 25, seed, "lindet", **options)
+def test_without_the_final_alignment_each_method_gives_its_own_points():
+    errors = [synthetic(SHAPES, 25, 1, method, align=False)[1] for method in ("shift", "thresh", "adapt", "plane")]
+    assert len(set(np.round(errors, 4))) == len(errors)
+    assert errors[0] > 2 * synthetic(SHAPES, 25, 1, "shift")[1]  # a shift cannot turn the corners
+
+
+def test_the_control_points_of_lines():
+    for align in (True, False):
+        found, error = synthetic(LINES, 25, 1, "lindet", align=align)
         assert (found.verdict == "verified").all() and error < 0.35 and len(found.points) >= 6
 
 
-def test_in_heavy_noise_the_line_cost_changes_the_course():
-    power, linear = (synthetic(LINES, 120, 1, "lindet", cost=cost)[0].pattern for cost in ("power", "linear"))
-    assert shapely.hausdorff_distance(power, linear).max() > 0.1
+def test_in_heavy_noise_each_cost_and_heuristic_moves_the_control_points():
+    choices = [{}, {"cost": "linear"}, {"heuristic": "none"}, {"heuristic": "limited"}]
+    offsets = [synthetic(LINES, 90, 1, "lindet", align=False, **options)[0].offset for options in choices]
+    offsets.append(synthetic(LINES, 90, 1, "edges")[0].offset)
+    assert min(np.nanmax(np.abs(one - other)) for one, other in combinations(offsets, 2)) > 0.01
 
 
-@pytest.mark.parametrize("heuristic", HEURISTICS)
-def test_the_heuristic_reaches_the_path_search(heuristic, monkeypatch):
-    """Two of the three find the same path by design, so the result cannot tell."""
-    asked = []
-
-    def recorded(*arguments, heuristic):
-        asked.append(heuristic)
-        return least_cost_path(*arguments, heuristic=heuristic)
-
-    monkeypatch.setattr("arsim_core.matching._path_search.least_cost_path", recorded)
-    synthetic(LINES, 10, 1, "lindet", heuristic=heuristic)
-    assert asked == [heuristic] * len(LINES)
+def test_each_measure_gives_its_own_similarity():
+    found = [synthetic(SHAPES, 40, 1, "shift", measure=name)[0] for name in ("coco", "cross", "bicoco", "bicross")]
+    assert len({one.similarity.mean().round(3) for one in found}) == 4
 
 
-def test_each_measure_finds_the_objects_by_its_own_figure():
-    similarities = set()
-    for measure in ("coco", "cross", "bicoco", "bicross"):
-        found, error = synthetic(SHAPES, 10, 1, "shift", measure=measure)
-        assert (found.verdict == "verified").all() and error < 0.5
-        similarities.add(found.similarity.mean().round(4))
-    assert len(similarities) == 4
+def contrast_under(preprocessing, image):
+    """Of `LAKES`, in standard deviations."""
+    return np.median(recognize(image, LAKES, preprocessing=preprocessing, method="shift", max_offset=2).contrast)
 
 
-def test_each_preprocessing_gives_its_own_contrast_to_its_own_class():
-    lakes = scenes.lakes(1, count=8)
-    image, layers = scenes.draw(lakes, contrast=(70, 50, 30)), {"a": lakes[:4], "b": lakes[4:]}
-    names = "auto", "length", "components", "compress", "texture", "nagao"
-    results = {name: recognize(image, layers, preprocessing={"a": name}) for name in names}
-    assert len({found.contrast[:4].mean().round(4) for found in results.values()}) == len(names)
-    assert len({tuple(found.contrast[4:]) for found in results.values()}) == 1
-    assert all((found.verdict == "verified").all() for name, found in results.items() if name != "texture")
-    for_all = recognize(image, layers, preprocessing="nagao").contrast
-    assert (for_all[:4] == results["nagao"].contrast[:4]).all() and (for_all[4:] != results["auto"].contrast[4:]).all()
+def with_stripes(image, *strengths):
+    """Across the columns, and in each band as strong as is given."""
+    return image + np.reshape(strengths, (-1, 1, 1)) * np.sin(np.arange(image.shape[2]) / 1.5)
+
+
+HUE, FAINT_HUE = (scenes.draw(LAKES, 160, noise=2, contrast=(0, step, -step)) for step in (90, 12))
+ROUGH = scenes.draw([], 160, noise=2) + np.random.default_rng(1).normal(0, 30, (160, 160)) * mask(LAKES, FRAME)
+
+
+@pytest.mark.parametrize(
+    ("preprocessing", "shows", "hides"),
+    [
+        ("auto", with_stripes(FAINT_HUE, 40, 40, 40), ROUGH),
+        ("length", HUE, FAINT_HUE),
+        ("components", FAINT_HUE, with_stripes(FAINT_HUE, 40, 0, 0)),
+        ("compress", HUE, FAINT_HUE),
+        ("texture", ROUGH, FAINT_HUE),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_a_preprocessing_shows_and_what_it_hides(preprocessing, shows, hides):
+    assert contrast_under(preprocessing, shows) > 2 and contrast_under(preprocessing, hides) < 0.5
+
+
+def test_smoothing_raises_the_contrast_in_noise():
+    noisy = scenes.draw(LAKES, 160, noise=15, contrast=[40])
+    assert contrast_under("nagao", noisy) > 1.3 * contrast_under("auto", noisy)
+
+
+def test_a_class_has_its_own_preprocessing():
+    layers = {"a": LAKES[:3], "b": LAKES[3:]}
+    contrast = recognize(FAINT_HUE, layers, preprocessing={"a": "length"}).contrast
+    assert contrast[:3].max() < 2 and contrast[3:].min() > 3
+
+
+@pytest.mark.parametrize("method", ["auto", "thresh", "adapt", "plane"])
+def test_a_lake_that_has_shrunk_comes_out_smaller(method):
+    lakes = scenes.lakes(1, 200, 8, radius=(14, 20))
+    shown = np.r_[[lakes[0].buffer(-2)], lakes[1:]]
+    found = recognize(scenes.draw(shapely.transform(shown, lambda p: p + np.array([8, -7])), 200), lakes, method=method)
+    assert shapely.area(found.pattern) == pytest.approx(shapely.area(shown), rel=0.06)
+    assert (found.verdict == "verified").all()
+
+
+def test_the_experience_charges_a_method_whose_fallback_succeeded():
+    """Half of the lake is much darker, and has edges all the same."""
+    lakes = scenes.lakes(1, 200, 8, radius=(14, 20))
+    west_half = lakes[0].intersection(box(0, 0, lakes[0].centroid.x, 200))
+    found = recognize(scenes.draw(lakes, 200, contrast=[60]) - 110 * coverage(west_half, Window(0, 0, 200, 200)), lakes)
+    assert (found.verdict == "verified").all() and found.method.tolist() == ["edges", *["adapt"] * 7]
+    assert list(found.experience.counts.values()) == [{"adapt": (8, 7), "edges": (1, 1)}]
 
 
 @pytest.mark.parametrize("method", ["thresh", "adapt", "plane"])

@@ -1,4 +1,4 @@
-"""Which methods served on which classes before (the 1980 report, chapters 2 and 9), and its file format."""
+"""Which methods served on which classes before (the 1978 paper; the 1980 report, 2 and 9), and its file format."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from arsim_core.base import ArsimError
+from arsim_core.base._errors import ArsimError
 
 _FORMAT, _VERSION = "arsim-experience", 1
 

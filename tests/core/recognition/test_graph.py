@@ -1,0 +1,48 @@
+"""Verification through the map's graph (the 1978 paper)."""
+
+import numpy as np
+import pytest
+import shapely
+from shapely import LineString, box
+
+from arsim_core import Window, recognize
+from arsim_core.objects import coverage
+from arsim_core.recognition._graph import contacts_of
+from tests import scenes
+
+THROUGH_THE_GRAPH = "the objects that it meets put it elsewhere"
+
+
+def test_borders_nodes_and_crossings_are_contacts():
+    shapes = [box(0, 0, 9, 9), box(9, 0, 20, 9), box(20, 9, 30, 20), LineString([(4, -5), (4, 3)]), box(40, 0, 50, 9)]
+    contacts = contacts_of(np.array(shapes))
+    assert sorted(contacts.pair.tolist()) == [[0, 1], [0, 3], [1, 2]]
+    assert contacts.place[contacts.pair.tolist().index([1, 2])].tolist() == [20, 9]
+
+
+def fields(gap):
+    """Three rows of five, as bright and dark squares. The map has them `gap` apart."""
+    return np.array([box(x + gap, y + gap, x + 60, y + 60) for y in (30, 90, 150) for x in range(30, 330, 60)])
+
+
+def with_a_wrong_neighbour(gap):
+    """The image shows the middle one 4 px from its place, which is no more than neighbours so far apart may differ."""
+    mapped, shown = fields(gap), fields(gap)
+    shown[7] = shapely.transform(shown[7], lambda points: points + np.array([2.8, 2.8]))
+    order = [*range(7), *range(8, 15), 7]
+    image = np.zeros((3, 240, 360), np.float32)
+    for index, colour in zip(order, np.random.default_rng(1).uniform(40, 200, (15, 3))):
+        cover = coverage(shown[index], Window(0, 0, 360, 240))
+        image += (colour[:, None, None] - image) * cover
+    return recognize(image + np.random.default_rng(2).normal(0, 3, image.shape), mapped)
+
+
+def test_a_wrong_neighbour_is_caught_through_shared_borders():
+    found = with_a_wrong_neighbour(gap=0)
+    assert found.reason[7] == THROUGH_THE_GRAPH and not found.points.used[found.points.feature == 7].any()
+    assert (np.delete(found.verdict, 7) == "verified").all()
+
+
+def test_without_shared_borders_the_nearest_objects_let_it_pass():
+    found = with_a_wrong_neighbour(gap=1)
+    assert found.offset[7] == pytest.approx((2.8, 2.8), abs=0.5) and found.verdict[7] == "verified"
