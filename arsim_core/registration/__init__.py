@@ -16,6 +16,7 @@ With an elevation model, `_shading` first seeks the terrain's own edges under so
 """
 
 from arsim_core.registration._fit import fit, refit, rough_placement
+from arsim_core.registration._heights import SHADING_LAYER
 from arsim_core.registration._locate import Located, locate, locate_in
 from arsim_core.registration._register import register
 from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration, guesses_of
@@ -23,6 +24,7 @@ from arsim_core.registration._territory import Site, Territory
 from arsim_core.registration._user_points import USER_LAYER
 
 __all__ = [
+    "SHADING_LAYER",
     "USER_LAYER",
     "Check",
     "Guess",

@@ -8,7 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from arsim_core.base import ArsimError, ControlPoints, Progress, Window, one_blas_thread, silent, workers_for
+from arsim_core.base import (
+    ArsimError,
+    ControlPoints,
+    Experience,
+    Progress,
+    Window,
+    one_blas_thread,
+    silent,
+    workers_for,
+)
 from arsim_core.geodata import in_crs, paired
 from arsim_core.image import ImageLike, for_analysis
 from arsim_core.models import check_model
@@ -35,6 +44,7 @@ def register(
     max_scale: float = 0.12,
     model: str = "auto",
     max_error_px: float | None = None,
+    experience: Experience | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Registration:
@@ -49,6 +59,8 @@ def register(
     `points` are the user's own, however rough. The search starts where they put the image, and the good ones join the
     fit. Where the map then adds nothing, and they are enough to tell their error, the result is their own fit.
 
+    With `experience`, the classes that served before are tried first, without the others.
+
     If the image has an `elevation`, its camera is found too. Where it shows shaded hills, `objects` may be empty.
     """
     image, source, crs = paired(image, objects)
@@ -58,7 +70,9 @@ def register(
         raise Refusal(EMPTY_MAP)
     image = for_analysis(image)  # the first to read pixels, so it comes after the limits
     with workers_for(executor, _open_ended(progress)) as workers:
-        scene = Scene(image if points is None else placed_by(points, image), source, extent, workers)
+        scene = Scene(
+            image if points is None else placed_by(points, image), source, extent, workers, experience=experience
+        )
         try:
             match = Match.sought(scene, NEARBY, has_map=source.bounds is not None)
             result = match.result(model, max_error_px, None if points is None else (points, image))

@@ -10,7 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import FAR, Bounds, Tiling, Window, Workers, cell_numbers, centre_of, enlarged, farthest_points
+from arsim_core.base import (
+    FAR,
+    Bounds,
+    Experience,
+    Tiling,
+    Window,
+    Workers,
+    cell_numbers,
+    centre_of,
+    enlarged,
+    farthest_points,
+)
 from arsim_core.image import Image, Patch, Pyramid, stacked
 from arsim_core.matching import Features
 from arsim_core.models import IDENTITY, Warp
@@ -59,9 +70,16 @@ class Scene:
     """It is searched within `extent`. With `swept`, a sweep has put the image here."""
 
     def __init__(
-        self, image: Image, source: MapSource, extent: SearchRange, workers: Workers, swept: Swept | None = None
+        self,
+        image: Image,
+        source: MapSource,
+        extent: SearchRange,
+        workers: Workers,
+        swept: Swept | None = None,
+        experience: Experience | None = None,
     ) -> None:
         self.image, self.frame, self.extent, self.swept = image, image.frame, extent, swept
+        self.experience = experience or Experience()
         self.classes: list[MapClass] = []  # those met so far
         self.has_outlines = False  # whether any level so far had some
         self.source, self.workers = source, workers

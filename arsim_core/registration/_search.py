@@ -36,6 +36,7 @@ _FINE_SWING = 20  # how far rotation and scale may move the map's corners in it
 _LEADING_LEVEL = 4  # times a part's own factor: a vote there covers so many times the rotation
 _SHAPED_OUTLINE = 10  # of an object whose two sides the filters tell apart
 
+_PROVEN = 0.5  # of the best class's success: one with less adds more noise to a vote than signal
 _SAME_HYPOTHESIS = 1.5  # in its standard deviations: one that lies nearer to a candidate would only lead there again
 
 
@@ -118,11 +119,11 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
     elif scene.is_huge and not scene.swept:
         # A few areas are far cheaper than the top level, which needs every pixel.
         finer.remove(_HUGE_IMAGE_FACTOR)
-        yield _fine_attempt(scene, _HUGE_IMAGE_FACTOR, extent)
+        yield from _proven_first(scene, _fine_attempt(scene, _HUGE_IMAGE_FACTOR, extent))
 
     usual = SearchRange(sector.shift, min(extent.rotation, USUAL_ROTATION), min(extent.scale, USUAL_SCALE))
     level = scene.level(top)
-    yield _Attempt(level, usual)
+    yield from _proven_first(scene, _Attempt(level, usual))
     if len(bases) > 1:
         yield from _swept_attempts(scene, closer=False)
     if usual != extent:
@@ -162,6 +163,17 @@ def _around_part(scene: Scene, window: Window, base: Warp) -> Iterator[_Attempt]
     leading = min(_LEADING_LEVEL * own, top_factor(scene.frame))
     yield _fine_attempt(scene, leading, around, base)._replace(is_preliminary=True)
     yield _fine_attempt(scene, own, around, base)
+
+
+def _proven_first(scene: Scene, attempt: _Attempt) -> Iterator[_Attempt]:
+    """The classes that served before vote alone, and then all (the 1978 paper's learning)."""
+    samples = attempt.level.samples
+    present = np.unique(samples.class_index[~samples.is_shading])
+    success = np.array([scene.experience.success(scene.classes[index].layer) for index in present])
+    is_poor = np.isin(samples.class_index, present[success < _PROVEN * success.max(initial=0)])
+    if is_poor.any():
+        yield attempt._replace(voters=replace(attempt.level, samples=samples[~is_poor]))
+    yield attempt
 
 
 def _other_voters(level: Level) -> Iterator[Level]:

@@ -106,6 +106,7 @@ def _register(command: ArgumentParser) -> None:
     add = _search(command)
     add("--rough-extent", **_BOX, type=_number(), help="about where the image lies, north up, in the map's CRS")
     add("--rough-points", metavar="FILE", help=f"points from which the search starts: {_POINTS}")
+    add("--experience", metavar="FILE", help="the classes that served before are tried first; this run is added")
     _raster_options(command)
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import shutil
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from arsim_core import ArsimError, Refusal
+from arsim_core import ArsimError, Experience, Refusal, Registration
 from arsim_core.revision import STATUSES
 from arsim_qgis.cli._arguments import in_options
 from arsim_qgis.cli._batch import batch
@@ -23,6 +24,7 @@ from arsim_qgis.files import (
     checked,
     map_attributes,
     move_by_gdal,
+    read_experience,
     stage_table,
     vector_driver_for,
     without_secrets,
@@ -36,6 +38,7 @@ from arsim_qgis.workflow import (
     announce,
     change_table,
     check_destinations,
+    experience_with,
     find,
     fitted,
     map_over,
@@ -63,11 +66,23 @@ def _register(given: Namespace, work: Work) -> Answer:
     paths = _destinations(given)._replace(footprints=given.footprints or "")
     with Staging(sources(given)) as staging:
         check_destinations(staging, paths)
+        experience = _earlier_experience(given.experience, staging)
         image, options = RasterFile(given.image, elevation=given.elevation), output_options(given)
         atlas = PreparedMap.of(given.maps, given.elevation).atlas()
-        finding = find(image, atlas, search_options(given, atlas.crs), work.stage(0, _SEARCH_ENDS))
+        search = replace(search_options(given, atlas.crs), experience=experience)
+        finding = find(image, atlas, search, work.stage(0, _SEARCH_ENDS))
+        if given.experience and isinstance(finding.outcome, Registration):
+            staging.write_text(given.experience, experience_with(finding.outcome, experience).to_json())
         written = save(staging, finding, paths, options, atlas, work.stage(_SEARCH_ENDS, 1))
     return _answer(finding, written, work.feedback)
+
+
+def _earlier_experience(path: str | None, staging: Staging) -> Experience:
+    """The file is an output too."""
+    if not path:
+        return Experience()
+    staging.claim(path)
+    return read_experience(path)
 
 
 def _rectify(given: Namespace, work: Work) -> Answer:

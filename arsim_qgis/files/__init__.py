@@ -25,6 +25,7 @@ from arsim_qgis.files._databank import MAP_TABLES as MAP_TABLES
 from arsim_qgis.files._databank import check_room_for_databank as check_room_for_databank
 from arsim_qgis.files._databank import is_databank as is_databank
 from arsim_qgis.files._databank import read_databank, write_databank
+from arsim_qgis.files._experience import read_experience as read_experience
 from arsim_qgis.files._gdal import Reproject as Reproject
 from arsim_qgis.files._gdal import are_same as are_same
 from arsim_qgis.files._gdal import checked as checked

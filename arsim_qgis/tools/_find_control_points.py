@@ -31,6 +31,7 @@ class FindControlPoints(Algorithm):
             shared.report(),
             shared.error_map(),
             shared.footprints(),
+            shared.experience(),
             *shared.figures(),
         ]
 

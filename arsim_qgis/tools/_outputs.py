@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from arsim_core import ArsimError, ControlPoints, Image, rectify
+from arsim_core import ArsimError, ControlPoints, Experience, Image, rectify
 from arsim_core.base import Progress
 from arsim_qgis.files import (
     RasterFile,
@@ -17,6 +17,7 @@ from arsim_qgis.files import (
     contents_of,
     driver_for,
     is_database,
+    read_experience,
     stage_raster,
 )
 from arsim_qgis.layers import (
@@ -68,6 +69,10 @@ class Outputs:
         """For a tool that writes a file by its own means."""
         path = self._destination(name)
         return OutputFile(path, self._staging.path_for(path))
+
+    def earlier_experience(self) -> Experience:
+        """The file EXPERIENCE is an input too."""
+        return read_experience(self._destination("EXPERIENCE")) if self._values.has("EXPERIENCE") else Experience()
 
     def write_text(self, name: str, text: str) -> str:
         path = self._destination(name)

@@ -98,8 +98,8 @@ def number(
     return explained(parameter, help)
 
 
-def flag(name: str, label: str, help: str) -> Parameter:
-    return explained(QgsProcessingParameterBoolean(name, label, defaultValue=False), help)
+def flag(name: str, label: str, help: str, *, default: bool = False) -> Parameter:
+    return explained(QgsProcessingParameterBoolean(name, label, defaultValue=default), help)
 
 
 def choice(name: str, label: str, help: str, labels: Mapping[str, str]) -> Parameter:
@@ -127,3 +127,10 @@ def vector_output(
     """`holds` may also be POINTS, LINES or POLYGONS of `_compat`."""
     parameter = QgsProcessingParameterFeatureSink(name, label, holds, optional=optional, createByDefault=by_default)
     return explained(parameter, help)
+
+
+def experience(use: str) -> Parameter:
+    help = f"{use} It is read if it exists, and written with this run added. Without it, nothing is remembered."
+    return file_output(
+        "EXPERIENCE", "Experience file", help, kinds="JSON files (*.json)", optional=True, by_default=False
+    )

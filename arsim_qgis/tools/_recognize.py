@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from math import ceil
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
@@ -12,7 +11,7 @@ from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
 from arsim_qgis.tools._compat import POINTS
 
 if TYPE_CHECKING:
-    from arsim_core import Experience, Recognition
+    from arsim_core import Recognition
     from arsim_qgis.files import RasterFile
     from arsim_qgis.layers import Features
     from arsim_qgis.tools._job import Job
@@ -24,7 +23,8 @@ METHODS = {
     "adapt": "Region growing (ADAPT)",
     "plane": "Plane-fitting region growth (1978)",
     "lindet": "Line search (LINDET, LISU)",
-    "edges": "Edge-direction matching of buildings (1996)",
+    "edges": "Least-squares edge matching",
+    "thin_edges": "Thinned directed edges of buildings (1996)",
 }
 MEASURES = {
     "coco": "Coefficient of correlation (coco)",
@@ -58,7 +58,8 @@ class Recognize(Algorithm):
             "One of auto, length, components, compress, texture and nagao; or one for each class, as in "
             "lakes=compress; towns=texture. The default, auto, finds the best mix of bands for each object."
         )
-        patterns = "A row for each object: polygons, or outlines if the map has lines."
+        align = "Without it, the control points stay where the method's own pattern puts them."
+        patterns = "Each object with its name and other attributes: polygons, or outlines if the map has lines."
         points = "Centres of gravity, thirds, corners and junctions."
         return [
             p.image("The image in which to look. It is not changed."),
@@ -71,17 +72,11 @@ class Recognize(Algorithm):
                 p.choice("MEASURE", "Measure of SHIFT", "The correlation between mask and image.", MEASURES),
                 p.choice("COST", "Cost of LINDET", "What a pixel costs the path.", COSTS),
                 p.choice("HEURISTIC", "Heuristic of LINDET", "How the search is directed.", HEURISTICS),
+                p.flag("ALIGN", "Align finally to the edges", align, default=True),
             ),
             p.vector_output("OUTPUT", "Patterns", patterns),
             p.vector_output("CONTROL_POINTS", "Control points", points, holds=POINTS, optional=True),
-            p.file_output(
-                "EXPERIENCE",
-                "Experience file",
-                "Read if it exists, and written with this run added. Without it, nothing is remembered.",
-                kinds="JSON files (*.json)",
-                optional=True,
-                by_default=False,
-            ),
+            p.experience("Puts first the classes and methods that served before."),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -98,16 +93,17 @@ class Recognize(Algorithm):
             measure=values.choice("MEASURE", MEASURES),
             cost=values.choice("COST", COSTS),
             heuristic=values.choice("HEURISTIC", HEURISTICS),
+            align=values.flag("ALIGN"),
             preprocessing=_preprocessing(values.text("PREPROCESSING")),
             max_objects=values.whole_number("MAX_OBJECTS") if values.has("MAX_OBJECTS") else None,
-            experience=_stored_experience(outputs.file("EXPERIENCE").path) if values.has("EXPERIENCE") else None,
+            experience=outputs.earlier_experience(),
             executor=job.executor,
             progress=job.feedback.progress,
         )
         verdicts = Counter(found.verdict).most_common()
         job.feedback.log(", ".join(f"{count} {verdict}" for verdict, count in verdicts) + ".")
         results = {
-            "OUTPUT": outputs.write_features("OUTPUT", _patterns(found, image), style=style_by_verdict),
+            "OUTPUT": outputs.write_features("OUTPUT", _patterns(found, image, job), style=style_by_verdict),
             "CONTROL_POINTS": outputs.write_control_points("CONTROL_POINTS", found.points, image),
         }
         if values.has("EXPERIENCE"):
@@ -123,21 +119,12 @@ def _preprocessing(text: str) -> str | dict[str, str]:
     return {layer.strip(): name.strip().lower() for layer, _, name in pairs}
 
 
-def _stored_experience(path: str) -> Experience | None:
-    from arsim_core import Experience
-    from arsim_qgis.files import checked
-
-    with checked(f"read {path}"):
-        stored = Path(path).read_bytes() if Path(path).is_file() else b""
-    return Experience.from_json(stored) if stored.strip() else None
-
-
-def _patterns(found: Recognition, image: RasterFile) -> Features:
+def _patterns(found: Recognition, image: RasterFile, job: Job) -> Features:
     """What was not found is shown where the map has it. A layer holds one kind, so among lines a region is a line."""
     import numpy as np
     import shapely
 
-    from arsim_qgis.layers import Features, WkbType, crs_of
+    from arsim_qgis.layers import Attributes, Features, WkbType, crs_of
 
     objects = found.objects
     shapes = np.where(shapely.is_missing(found.pattern), objects.geometry, found.pattern)
@@ -158,4 +145,6 @@ def _patterns(found: Recognition, image: RasterFile) -> Features:
         "contrast": found.contrast,
         "rank": found.rank,
     }
-    return Features.of(shapes, columns, wkb_type=wkb_type, crs=crs_of(image))
+    features = Features.of(shapes, columns, wkb_type=wkb_type, crs=crs_of(image))
+    attributes = Attributes(job.inputs.map_layers())
+    return features.extended(attributes.fields(list(columns)), attributes.rows(objects.layer, objects.feature))

@@ -37,6 +37,7 @@ class Register(Algorithm):
             shared.report(),
             shared.error_map(),
             shared.footprints(),
+            shared.experience(),
             *shared.figures(),
         ]
 

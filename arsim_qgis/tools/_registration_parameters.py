@@ -190,6 +190,10 @@ def footprints() -> p.Parameter:
     return p.vector_output("FOOTPRINTS", "Footprints", help, holds=POLYGONS, optional=True, by_default=False)
 
 
+def experience() -> p.Parameter:
+    return p.experience("For an image that has a place, the classes that served before are tried first.")
+
+
 def figures() -> list[QgsProcessingOutputDefinition]:
     """What `_search.figures` gives."""
     return [

@@ -22,6 +22,7 @@ from arsim_qgis.workflow import (
     Work,
     announce,
     error_map,
+    experience_with,
     find,
     footprint_table,
     report_of,
@@ -64,6 +65,7 @@ def search(job: Job, work: Work) -> Finding:
         mask=_mask(job),
         rough_extent=_area(job, "ROUGH_EXTENT"),
         rough_points=job.inputs.rough_points if has_points else None,
+        experience=job.outputs.earlier_experience(),
     )
     finding = find(job.inputs.image(), job.inputs.atlas(), options, work)
     if isinstance(finding.outcome, Refusal):
@@ -95,6 +97,9 @@ def write_evidence(job: Job, finding: Finding, *, points_name: str = "CONTROL_PO
         written["ERROR_MAP"] = job.outputs.write_raster(
             "ERROR_MAP", error_map(finding), crs=finding.image.crs, progress=lambda _: job.feedback.poll()
         )
+    if job.values.has("EXPERIENCE"):
+        experience = experience_with(finding.result, job.outputs.earlier_experience())
+        written["EXPERIENCE"] = job.outputs.write_text("EXPERIENCE", experience.to_json())
     return written
 
 

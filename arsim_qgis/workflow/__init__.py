@@ -11,7 +11,7 @@ The caller brings an `Atlas`, which reads the map and reprojects by QGIS or by G
 """
 
 from arsim_qgis.workflow._decisions import NO, YES, decision_field, decision_in, new_decision_field
-from arsim_qgis.workflow._evidence import announce, error_map, footprint_table, point_table, report_of
+from arsim_qgis.workflow._evidence import announce, error_map, experience_with, footprint_table, point_table, report_of
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._hints import dropped_into, map_over, points_over
 from arsim_qgis.workflow._masks import Mask
@@ -40,6 +40,7 @@ __all__ = [
     "decision_in",
     "dropped_into",
     "error_map",
+    "experience_with",
     "find",
     "fitted",
     "footprint_table",

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Grid, Image, Registration
+from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Experience, Grid, Image, Registration
+from arsim_core.base import with_outcomes
+from arsim_core.registration import SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
 from arsim_qgis.files import (
     Atlas,
@@ -91,6 +93,12 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
     if overruled:
         columns["refused"] = np.full(len(points), overruled, object)
     return FeatureTable("Point", shapely.points(points.xy), columns, image.crs)
+
+
+def experience_with(result: Registration, earlier: Experience) -> Experience:
+    """Each piece of the map that was sought counts for its class, and as verified if it gave a control point."""
+    points = result.points[~np.isin(result.points.layer, (USER_LAYER, SHADING_LAYER))]
+    return with_outcomes(earlier, ((str(name), "register", used) for name, used in zip(points.layer, points.used)))
 
 
 def footprint_table(finding: Finding) -> FeatureTable:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arsim_core import MODELS, ArsimError, ControlPoints, Placement, Refusal, Registration, fit, register
+from arsim_core import MODELS, ArsimError, ControlPoints, Experience, Placement, Refusal, Registration, fit, register
 from arsim_core.registration import guesses_of, locate_in
 from arsim_core.terrain import levelled
 from arsim_qgis.files import Area, Atlas, RasterFile, as_found, own_ground_pixel, territories
@@ -35,6 +35,7 @@ class SearchOptions:
     mask: Mask | None = None
     rough_extent: Area | None = None
     rough_points: Callable[[RasterFile], ControlPoints] | None = None  # for the image as it then lies, in its CRS
+    experience: Experience | None = None
 
 
 def find(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
@@ -89,6 +90,7 @@ def _nearby(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work)
             max_scale=options.max_scale,
             model=options.model,
             max_error_px=options.max_error_px,
+            experience=options.experience,
             executor=work.executor,
             progress=work.progress,
         )
