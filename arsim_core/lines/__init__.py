@@ -1,8 +1,10 @@
 """Extraction of roads, rivers and railways (the 1981 report).
 
-`extract_lines` makes one `Run` for each range of widths. A run learns what its lines look like (`_learning`), turns
-their probabilities into a ridge response (`_ridges`), follows the ridges (`_following`), and joins what it found into
-a network (`_network`). The other names are some of those steps, for revision.
+`extract_lines` makes one `Run` for each range of widths. By default (`_learned_tracing`), a run learns what its lines
+look like (`_learning`), turns their probabilities into a ridge response (`_ridges`), and follows that (`_following`).
+The report's own way (`_grey_tracing`) reads the grey values (`_grey`), from `_grey_starts` on, by the `_local_method`
+and the `_regional_method`. Either joins what it found into a `_network`. `_highways` are verified by their `_pavement`.
+The other names are some of those steps, for revision.
 """
 
 from arsim_core.lines._extract import Lines, extract_lines

@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 
 from arsim_core.base import ArsimError, Progress, Workers, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, as_image, for_analysis, with_bands
-from arsim_core.lines._highways import carriageways, highway_run
-from arsim_core.lines._learning import learn_known_lines, learn_unknown_lines
+from arsim_core.lines._grey_tracing import trace_grey_lines
+from arsim_core.lines._highways import Highway, highway_runs, highways_among, prominent
+from arsim_core.lines._learned_tracing import trace_learned_lines
 from arsim_core.lines._presets import PRESETS, Run, runs_for
-from arsim_core.lines._ridges import check_size, ridges_of_image
+from arsim_core.lines._ridges import check_size
 from arsim_core.lines._sections import mean_sections, measure_section
-from arsim_core.lines._tracing import trace_lines
-from arsim_core.matching import ProbabilityMap, TrainingAreas
-from arsim_core.objects import MapLike, as_map, in_pixels, scaled, transformed
+from arsim_core.lines._tracing import Traced
+from arsim_core.objects import MapLike, as_map, in_pixels, transformed
 
 _POLARITIES = ("auto", "bright", "dark")
+_WIDTH_RATIOS = {"learned": 4.01, "profiles": 2.5}  # of one run. The 1981 report did best with 2 to 5 px.
 _MOST_WIDTH = 500  # px: anything wider is a region
 _CLEARANCE = 1.2  # times a run's greatest width, that later runs leave alone along its lines
 _TRACING = 0.95  # the share of the progress that the runs take; the rest measures widths
-_RESPONSE = 0.1, 0.8  # the part of a run's progress that its ridge response takes, between learning and following
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +53,7 @@ def extract_lines(
     *,
     preset: str = "roads",
     polarity: str = "auto",
+    method: str = "learned",
     bands: Sequence[int] | None = None,
     known: MapLike | None = None,
     starts: ArrayLike | None = None,
@@ -64,6 +64,9 @@ def extract_lines(
 
     `preset` is "roads", "rivers", "railways" or "highways", and `polarity` "auto", "bright" or "dark". `known` is a
     map with some such lines to learn from. With `starts`, map positions (x, y), only the lines there are traced.
+
+    The `method` "profiles" learns nothing: it is the 1981 report's profile analysis of the grey values. From `starts`,
+    it follows branches too.
     """
     if known is not None:
         image, known, _ = paired(image, known)
@@ -72,40 +75,62 @@ def extract_lines(
         raise ArsimError(
             f"The preset is one of {', '.join(PRESETS)}, and the polarity one of {', '.join(_POLARITIES)}."
         )
+    if method not in _WIDTH_RATIOS:
+        raise ArsimError(f"The method is one of {', '.join(_WIDTH_RATIOS)}, not {method!r}.")
     if not 0 < min_width <= max_width <= _MOST_WIDTH:
         raise ArsimError(
             f"The widths must be above 0 and at most {_MOST_WIDTH} px, and the least not above the greatest."
         )
     examples = _lines_in_pixels(known, image)
     places = None if starts is None else image.placement.to_pixels(np.reshape(starts, (-1, 2)))
-    side, is_highway = min(image.shape[1:]), preset == "highways"
-    runs = (
-        [highway_run(min_width, max_width, side)]
-        if is_highway
-        else runs_for(min_width, max_width, PRESETS[preset], side)
-    )
+    side = min(image.shape[1:])
+    if preset == "highways":
+        runs = highway_runs(min_width, max_width, side)
+    else:
+        runs = runs_for(min_width, max_width, PRESETS[preset], side, _WIDTH_RATIOS[method])
     check_size(image.frame, runs[-1])
 
     image = with_bands(for_analysis(image), bands)  # the first to read pixels, so it comes after the limits
-    found, confidence, clearance = np.empty(0, object), np.empty(0), np.empty(0)
+    tracer = trace_learned_lines if method == "learned" else trace_grey_lines
+    trace = partial(tracer, image, polarity=polarity, examples=examples, starts=places)
     with workers_for(executor, progress) as workers:
-        for run, part in zip(runs, workers.stage(0, _TRACING).stages(len(runs))):
-            if probabilities := _learned(image, run, scaled(examples, 1 / run.factor), polarity, part):
-                ridges = ridges_of_image(probabilities, run, part.stage(*_RESPONSE))
-                traced = trace_lines(ridges, run, found, part, clearance=clearance, starts=places)
-                found, confidence = np.r_[found, traced.lines], np.r_[confidence, traced.confidence]
-                clearance = np.r_[clearance, np.full(len(traced.lines), _CLEARANCE * run.most * run.factor)]
-        widest = runs[0].most * runs[0].factor
-        sections_of = partial(mean_sections, image, widest=widest, workers=workers.stage(_TRACING, 1))
-        if is_highway:
-            lines, width, contrast, count = carriageways(found, sections_of, min_width, max_width)
-            middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-            confidence = confidence[shapely.STRtree(found).nearest(middles)]
+        if preset == "highways":
+            lines = _highways(image, runs, trace, workers)
         else:
-            measures = [measure_section(section, min_width, max_width) for section in sections_of(found)]
-            width, contrast = np.reshape(measures, (-1, 2)).T
-            lines, count = found, np.ones(len(found), np.int64)
-    return Lines(transformed(lines, image.placement.to_map), width, contrast, confidence, count)
+            lines = _single_lines(image, runs, trace, (min_width, max_width), workers)
+    return replace(lines, geometry=transformed(lines.geometry, image.placement.to_map))
+
+
+def _single_lines(
+    image: Image, runs: list[Run], trace: Callable[..., Traced], widths: tuple[float, float], workers: Workers
+) -> Lines:
+    found, confidence, clearance = np.empty(0, object), np.empty(0), np.empty(0)
+    for run, part in zip(runs, workers.stage(0, _TRACING).stages(len(runs))):
+        traced = trace(run, found, part, clearance=clearance)
+        found, confidence = np.r_[found, traced.lines], np.r_[confidence, traced.confidence]
+        clearance = np.r_[clearance, np.full(len(traced.lines), _CLEARANCE * run.most * run.factor)]
+    sections = mean_sections(image, found, widest=runs[0].most * runs[0].factor, workers=workers.stage(_TRACING, 1))
+    width, contrast = np.reshape([measure_section(section, *widths) for section in sections], (-1, 2)).T
+    return Lines(found, width, contrast, confidence, np.ones(len(found), np.int64))
+
+
+def _highways(image: Image, runs: list[Run], trace: Callable[..., Traced], workers: Workers) -> Lines:
+    """Only a verified line keeps later runs away: what is no highway at one width may hold one at a narrower."""
+    found: list[Highway] = []
+    for run, part in zip(runs, workers.stages(len(runs))):
+        axes, widths = (
+            np.array([one.axis for one in found], object),
+            np.array([one.pavement.edges.width for one in found]),
+        )
+        traced = trace(run, axes, part, clearance=_CLEARANCE * widths)
+        sections_of = partial(mean_sections, image, widest=run.most * run.factor, workers=part.unmetered)
+        found += highways_among(traced, run, runs[-1], sections_of)
+    pairs = [(line, one) for one in prominent(found) for line in one.carriageways]
+    measures = np.reshape(
+        [(one.pavement.carriageway_width, one.pavement.contrast, one.confidence) for _, one in pairs], (-1, 3)
+    )
+    width, contrast, confidence = measures.T
+    return Lines(np.array([line for line, _ in pairs], object), width, contrast, confidence, np.full(len(pairs), 2))
 
 
 def _lines_in_pixels(known: MapLike | None, image: Image) -> np.ndarray:
@@ -113,8 +138,3 @@ def _lines_in_pixels(known: MapLike | None, image: Image) -> np.ndarray:
         return np.empty(0, object)
     objects = in_pixels(as_map(known), image.placement, image.frame.bounds)
     return objects.geometry[~objects.is_region]
-
-
-def _learned(image: Image, run: Run, examples: np.ndarray, polarity: str, workers: Workers) -> ProbabilityMap | None:
-    areas = TrainingAreas(image, run.factor, examples, workers)
-    return learn_known_lines(areas, run, examples) or learn_unknown_lines(areas, run, polarity, workers)

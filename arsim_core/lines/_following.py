@@ -1,4 +1,4 @@
-"""The 1981 report's starting points (3), local follower (2.2) and regional follower (2.3), on a ridge response.
+"""Following lines on a ridge response: after the 1981 report, but a gap is bridged by the cheapest path.
 
 Positions are complex: col + 1j * row, with the first pixel's centre at 0. A heading has length 1, so that
 `place + heading * (ahead + 1j * aside)` steps in the line's own frame. Strengths run from 0 to 1.
@@ -9,22 +9,19 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from scipy import ndimage
 
 from arsim_core.base import Window, Workers, kernel
 from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import tops
 from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges
+from arsim_core.lines._taken import take
 from arsim_core.matching import a_star
-from arsim_core.objects import mask
 
 STRONG, FAINT = 0.4, 0.17
 """The strengths at which a line may start, and down to which it is followed: a hysteresis, as in Canny's detector."""
 
 _ACROSS = 0.4  # the share of its strength that a ridge keeps where it runs across the heading, as at a crossing
-_TAKEN = 1.5  # widths that a found line takes up
-_POINTS_AT_ONCE = 40  # of a found line that are drawn together, so that their window stays small
 _LEAST_POINTS, _MOST_POINTS = 3, 20_000  # of a line; a longer one is finished from another starting point
 
 # Starting points.
@@ -103,16 +100,8 @@ def follow_all(
         one_way = _follow(ridges, taken, np.array([start]), heading, limits)
         path = _follow(ridges, taken, one_way[::-1].copy(), -heading, limits)
         if len(path) >= _LEAST_POINTS:
-            found.append(np.column_stack([path.real, path.imag]) + 0.5)
-            _mark(taken, ridges.frame, found[-1], run.width)
+            found.append(take(taken, path, run.width))
     return found
-
-
-def _mark(taken: np.ndarray, frame: Window, points: np.ndarray, width: float) -> None:
-    for first in range(0, len(points) - 1, _POINTS_AT_ONCE):
-        part = shapely.LineString(points[first : first + _POINTS_AT_ONCE + 1])
-        window = Window.around(part.bounds).grown(int(width) + 1).clipped(frame)
-        taken[window.slices_in(frame)] |= mask(part, window, width=_TAKEN * width)
 
 
 @kernel

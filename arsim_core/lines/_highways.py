@@ -1,95 +1,88 @@
 """Multi-lane highways (the 1981 report, 4.2 and 4.3).
 
-They are followed at a resolution where their carriageways merge, and then verified and split at the full one.
+They are followed at a resolution where their carriageways merge. At the full one, their cross-section must show two
+edges and a median strip, and these give the carriageways' width.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.base import TINY
-from arsim_core.lines._network import merged
-from arsim_core.lines._presets import PRESETS, Run
-from arsim_core.lines._profile_analysis import tops
-from arsim_core.lines._sections import measure_section
-from arsim_core.objects import single_parts
+from arsim_core.lines._network import merged, smoothed
+from arsim_core.lines._pavement import Pavement, divided_pavement, edges_of
+from arsim_core.lines._presets import PRESETS, Run, runs_for
+from arsim_core.lines._tracing import Traced
+from arsim_core.objects import single_parts, stretch_of
 
-_NARROWEST, _WIDEST = 1.5, 2.5  # a highway's width in carriageways: two, less or more a half
-_LEAST_PAVED = 1.3  # carriageways: a narrower paved strip is a plain road
-_LEAST_PROMINENCE = 0.5  # width times contrast, as a share of the best line's: ramps and side roads have less
-_MEDIAN_CONTRAST = 0.03  # of the section's range: a median strip may be no more than a barrier
-_MEDIAN_REACH = 0.1  # of the highway's width, within which a median strip must fall off to both sides
-_MEDIAN_PLACE = 1 / 8  # of the highway's width, within which that strip lies from its middle
+SectionsOf = Callable[[np.ndarray], np.ndarray]
 
-
-class Carriageways(NamedTuple):
-    lines: np.ndarray
-    width: np.ndarray
-    contrast: np.ndarray
-    count: np.ndarray  # of its highway's carriageways
+_NARROWEST, _WIDEST = 2, 8  # a highway, in the user's least and greatest carriageway: it may be thrice what they guess
+_RATIO = 2  # of a run's widths
+_WIDER = 1.3  # the factor by which a highway may exceed its run's widths. It may be far narrower, within its clearing.
+_LEAST_WIDTH = 5  # px, of two carriageways and a median strip
+_CENTRINGS = 2  # the first sharpens the section, from which the second takes the width
+_STEADY = 5  # so many stretches decide on the middle, of which two may be at a ramp or under a bridge
+_VERIFIED_EVERY = 3  # widths: long enough to average the cars away
+_LEAST_PROMINENCE = 1 / 3  # of the best: a highway with two lanes to its three has four ninths
 
 
-class _Pavement(NamedTuple):
-    middle: float  # as an offset from the followed line
-    width: float
-    is_divided: bool  # by a median strip, bright or dark
+class Highway(NamedTuple):
+    axis: shapely.LineString
+    pavement: Pavement
+    confidence: float
+
+    @property
+    def carriageways(self) -> np.ndarray:
+        return single_parts(shapely.line_merge(shapely.offset_curve(self.axis, self.pavement.carriageway_offsets)))[0]
 
 
-def highway_run(least: float, most: float, side: int) -> Run:
-    """For whole highways, from the widths of one carriageway. Of a range wider than 1 to 2, the upper part counts."""
-    return Run.for_widths(max(least, most / 2) * _NARROWEST, most * _WIDEST, PRESETS["highways"], side)
+def highway_runs(least: float, most: float, side: int) -> list[Run]:
+    """For whole highways, from a guess at the widths of one carriageway."""
+    return runs_for(_NARROWEST * least, _WIDEST * most, PRESETS["highways"], side, _RATIO)
 
 
-def carriageways(
-    lines: np.ndarray, sections_of: Callable[[np.ndarray], np.ndarray], least: float, most: float
-) -> Carriageways:
-    """Of those lines that prove to be highways. The widths are of one carriageway."""
-    widest = _WIDEST * most
-    highways = merged(lines[_are_highways(sections_of(lines), least, widest)])
-    strips, measures = [], []
-    for line, section in zip(highways, sections_of(highways)):
-        middle, width, is_divided = _pavement(section, least, widest)
-        offsets = (middle - width / 4, middle + width / 4) if is_divided else (middle,)
-        parts, _ = single_parts([shapely.line_merge(shapely.offset_curve(line, offset)) for offset in offsets])
-        strips += list(parts)
-        measures += [(width / len(offsets), measure_section(section, least, widest).contrast, len(offsets))] * len(
-            parts
-        )
-    widths, contrasts, counts = np.reshape(measures, (-1, 3)).T
-    return Carriageways(np.array(strips, object), widths, contrasts, counts.astype(np.int64))
+def highways_among(traced: Traced, run: Run, narrowest: Run, sections_of: SectionsOf) -> Iterator[Highway]:
+    """Those of a run's lines that prove to be such."""
+    least = max(narrowest.least * narrowest.factor, _LEAST_WIDTH)
+    most = max(run.most * run.factor * _WIDER, least + 1)
+    lines = merged(traced.lines)
+    for line in lines[shapely.length(lines) > _STEADY * most]:
+        axis = line
+        for _ in range(_CENTRINGS):
+            axis = _centred(axis, edges_of(sections_of(np.array([axis]))[0], least, most).width, sections_of)
+        pavement = divided_pavement(sections_of(np.array([axis]))[0], least, most)
+        if pavement and _recurs(axis, pavement, sections_of):
+            yield Highway(axis, pavement, traced.confidence[shapely.intersects(traced.lines, line)].max())
 
 
-def _are_highways(sections: np.ndarray, least: float, widest: float) -> np.ndarray:
-    middle, width, _ = np.reshape([_pavement(section, least, widest) for section in sections], (-1, 3)).T
-    prominence = width * np.abs([measure_section(section, least, widest).contrast for section in sections])
-    is_wide = (width >= _LEAST_PAVED * least) & (np.abs(middle) < width / 4)
-    return is_wide & (prominence >= _LEAST_PROMINENCE * prominence[is_wide].max(initial=0))
+def prominent(highways: list[Highway]) -> list[Highway]:
+    """By width and contrast. A road with a centre line has the same cross-section, but is narrower."""
+    prominence = [one.pavement.edges.width**2 * abs(one.pavement.contrast) for one in highways]
+    return [one for one, own in zip(highways, prominence) if own >= _LEAST_PROMINENCE * max(prominence)]
 
 
-def _pavement(section: np.ndarray, least: float, widest: float) -> _Pavement:
-    """The strip of the section that is nearer in colour to its middle than to its outer sixths."""
-    middle, outer = len(section) // 2, len(section) // 6
-    colour = section
-    if section.shape[1] >= 3:  # verges are as bright as the road, but of another hue
-        colour = section / np.maximum(np.abs(section).sum(axis=1, keepdims=True), TINY)
-    ground = np.median(np.r_[colour[:outer], colour[-outer:]], axis=0)
-    own = np.median(colour[middle - int(least) : middle + int(least) + 1], axis=0)
-    is_paved = np.linalg.norm(colour - own, axis=1) < np.linalg.norm(own - ground) / 2
-    # The closing bridges a median strip of up to two thirds of a carriageway.
-    strips, _ = ndimage.label(ndimage.binary_closing(is_paved, iterations=int(least / 3) + 1))
-    paved = np.flatnonzero(strips == strips[middle]) if strips[middle] else np.array([middle])
-    centre, width = float(paved.mean()), float(min(len(paved), widest))
-    return _Pavement(centre - middle, width, _has_median(section.mean(axis=1), centre, width))
+def _recurs(axis: shapely.LineString, pavement: Pavement, sections_of: SectionsOf) -> bool:
+    """Whether most stretches show the median strip on their own. Their mean may show one by accident."""
+    sections = sections_of(_stretches(axis, _VERIFIED_EVERY * pavement.edges.width))
+    return sum(map(pavement.has_its_strip_in, sections)) > len(sections) / 2
 
 
-def _has_median(grey: np.ndarray, centre: float, width: float) -> bool:
-    """Whether a narrow top or valley lies near the centre. The filter keeps what is under a sixth of the width."""
-    detail = (grey - ndimage.median_filter(grey, int(width / 3) | 1)) / max(np.ptp(grey), TINY)
-    reach = max(int(width * _MEDIAN_REACH), 2)
-    places = np.concatenate([tops(sign * detail, _MEDIAN_CONTRAST, reach) for sign in (1, -1)])
-    return bool((np.abs(places - centre) <= _MEDIAN_PLACE * width).any())
+def _centred(line: shapely.LineString, width: int, sections_of: SectionsOf) -> shapely.LineString:
+    """Moved, stretch by stretch, to the middle between the edges."""
+    stretches = _stretches(line, width)
+    aside = [edges_of(section, width - 1, width + 1).middle for section in sections_of(stretches)]
+    aside = np.pad(ndimage.median_filter(aside, _STEADY, mode="mirror"), 1, "edge")
+    ends = shapely.get_coordinates(line)[[0, -1]]
+    points = np.vstack([ends[0], shapely.get_coordinates(shapely.centroid(stretches)), ends[1]]) @ (1, 1j)
+    points += 1j * np.exp(1j * np.angle(np.gradient(points))) * aside
+    return smoothed(np.column_stack([points.real, points.imag]), width)
+
+
+def _stretches(line: shapely.LineString, longest: float) -> np.ndarray:
+    cuts = np.linspace(0, 1, int(line.length / longest) + 2)
+    return np.array([stretch_of(line, *pair) for pair in zip(cuts[:-1], cuts[1:])])

@@ -59,7 +59,7 @@ def network(
 
     `strictness` scales what a loose end, and a group of lines on its own, must be worth.
     """
-    lines = np.array([_smoothed(path, width) for path in paths], object)
+    lines = np.array([smoothed(path, width) for path in paths], object)
     if not len(lines):
         return lines
     lines = single_parts(shapely.line_merge(shapely.union_all(_joined(lines, known, _JOIN * width))))[0]
@@ -83,6 +83,17 @@ def merged(lines: np.ndarray | list[shapely.LineString]) -> np.ndarray:
     return single_parts(shapely.line_merge(shapely.MultiLineString(list(lines))))[0]
 
 
+def loose_ends(lines: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """The ends that meet no other line, and their outward headings over the last few widths. Both are complex."""
+    tips, behind = (
+        shapely.get_coordinates(shapely.line_interpolate_point(lines, np.array([[far], [-far]]))) @ (1, 1j)
+        for far in (_HAIR, _JOIN * width)
+    )
+    near = shapely.STRtree(lines).query(shapely.points(tips.real, tips.imag), "dwithin", distance=_TOUCHING)[0]
+    is_loose = (np.bincount(near, minlength=len(tips)) == 1) & (tips != behind)
+    return tips[is_loose], np.exp(1j * np.angle(tips - behind))[is_loose]
+
+
 def mean_strength(lines: np.ndarray, strength: np.ndarray) -> np.ndarray:
     """Along each line, from 0 to 1."""
     samples = Outlines(lines).sample(1)
@@ -91,7 +102,7 @@ def mean_strength(lines: np.ndarray, strength: np.ndarray) -> np.ndarray:
     return total / np.maximum(np.bincount(samples.source, minlength=len(lines)), 1) / FULL
 
 
-def _smoothed(points: np.ndarray, width: float) -> shapely.LineString:
+def smoothed(points: np.ndarray, width: float) -> shapely.LineString:
     line = shapely.LineString(points)
     stations = np.linspace(0, line.length, int(line.length / _SPACING) + 2)
     even = shapely.get_coordinates(shapely.line_interpolate_point(line, stations))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arsim_core.base import EPSILON
 from arsim_core.matching import even_factor
 
 _REDUCED_WIDTHS = 3.4, 7  # px that a line's usual width is reduced to: enough to show a ridge, and no more work
 _LEARNING_SIDE = 200  # px that a small image keeps, within that range, to learn from
 _LEAST_WIDTH = 2.5  # px: blur makes no line narrower
-_WIDTH_RATIO = 4.01  # the widest line of one run over its narrowest; a hair more than 4, so that 2 to 8 px is one run
 
 
 class Preset(NamedTuple):
@@ -52,8 +52,11 @@ class Run(NamedTuple):
         return max(float(np.sqrt(self.least * self.most)), _LEAST_WIDTH)
 
 
-def runs_for(least: float, most: float, preset: Preset, side: int) -> list[Run]:
-    """The widest first, so that a narrower run does not take a wide line's two verges for lines."""
-    count = max(ceil(np.log(most / least) / np.log(_WIDTH_RATIO)), 1)
+def runs_for(least: float, most: float, preset: Preset, side: int, ratio: float) -> list[Run]:
+    """The widest first, so that a narrower run does not take a wide line's two verges for lines.
+
+    `ratio` is the most that a run's widest line may be of its narrowest.
+    """
+    count = max(ceil(np.log(most / least) / np.log(ratio) - EPSILON), 1)
     cuts = np.geomspace(most, least, count + 1)
     return [Run.for_widths(low, high, preset, side) for high, low in zip(cuts[:-1], cuts[1:])]

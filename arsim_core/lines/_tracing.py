@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from arsim_core.base import Tiling, Workers
+from arsim_core.base import Workers
 from arsim_core.lines._following import follow_all, nearest_tops, starting_points
 from arsim_core.lines._network import mean_strength, network
 from arsim_core.lines._presets import Run
 from arsim_core.lines._ridges import Ridges
-from arsim_core.objects import mask, scaled
-
-_CLEARANCE = 2  # widths, at least, that are kept clear along a known line
-_STRIP = 1024  # rows of the known lines' mask that are drawn at once
+from arsim_core.lines._taken import taken_by
+from arsim_core.objects import scaled
 
 # Confidence grows with a line's strength and the root of its length, up to a limit. It ranks; it is not calibrated.
 _USUAL_LENGTH, _BASE_LENGTH, _MOST_LENGTH = 10, 0.3, 2  # the first in widths, and the others in that unit
@@ -43,13 +40,17 @@ def trace_lines(
     With `starts`, only the lines there are traced, however faint or short. All is in the image's pixels.
     """
     known, workers = scaled(known, 1 / run.factor), workers.unmetered
-    width = np.maximum(_CLEARANCE * run.width, clearance / run.factor)
-    taken = Tiling.strips(ridges.frame, _STRIP).mosaic(partial(mask, known, width=width), workers)
+    taken = taken_by(known, clearance, ridges.frame, run, workers)
     if starts is None:
         paths = follow_all(ridges, run, starting_points(ridges, run, workers), taken, workers)
     else:
         paths = follow_all(ridges, run, nearest_tops(ridges, run, starts / run.factor), taken, workers, verify=False)
-    lines = network(paths, known, ridges.strength, run.width, strictness=strictness if starts is None else 0)
+    return traced(paths, known, ridges.strength, run, strictness=strictness if starts is None else 0)
+
+
+def traced(paths: list[np.ndarray], known: np.ndarray, strength: np.ndarray, run: Run, *, strictness: float) -> Traced:
+    """From followed paths, in the run's pixels."""
+    lines = network(paths, known, strength, run.width, strictness=strictness)
     length = np.minimum(shapely.length(lines) / run.width / _USUAL_LENGTH + _BASE_LENGTH, _MOST_LENGTH)
-    evidence = mean_strength(lines, ridges.strength) * np.sqrt(length)
+    evidence = mean_strength(lines, strength) * np.sqrt(length)
     return Traced(scaled(lines, run.factor), 1 - np.exp(-_CONFIDENCE_RATE * evidence))

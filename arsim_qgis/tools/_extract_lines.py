@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from arsim_qgis.tools._job import Job
 
 PRESETS = {"roads": "Roads", "rivers": "Rivers", "railways": "Railways", "highways": "Multi-lane highways"}
+METHODS = {"learned": "Learned appearance", "profiles": "Profile analysis of the grey values (1981)"}
 POLARITIES = {"auto": "Automatic", "bright": "Bright on dark", "dark": "Dark on bright"}
 
 
@@ -30,8 +31,10 @@ class ExtractLines(Algorithm):
 
     def declare(self) -> Declarations:
         narrowest = "Of the narrowest lines to find."
-        widest = "Of the widest; for highways, of one carriageway."
+        widest = "Of the widest. For highways, a guess at one carriageway, whose true width is then measured."
         preset = "Sets how sharply lines may curve, and their usual appearance."
+        method = "Profile analysis learns nothing. It is quicker, and finds fewer lines."
+        starts = "Only the lines through these points are traced; by profile analysis, with their branches."
         known = "Lines of this kind that are known, to learn their appearance from."
         return [
             p.image("An aerial or satellite image, with any bands."),
@@ -42,7 +45,8 @@ class ExtractLines(Algorithm):
             *p.advanced(
                 p.choice("POLARITY", "Polarity", "Automatic also finds lines that differ only in colour.", POLARITIES),
                 p.bands(),
-                p.optional_points("START_POINTS", "Starting points", "Only the lines through these points are traced."),
+                p.optional_points("START_POINTS", "Starting points", starts),
+                p.choice("METHOD", "Method", method, METHODS),
             ),
             p.vector_output("OUTPUT", "Lines", "From junction to junction.", holds=LINES),
         ]
@@ -59,6 +63,7 @@ class ExtractLines(Algorithm):
             values.number("MAX_WIDTH"),
             preset=values.choice("PRESET", PRESETS),
             polarity=values.choice("POLARITY", POLARITIES),
+            method=values.choice("METHOD", METHODS),
             bands=values.bands("BANDS"),
             known=job.inputs.map_over(image) if values.has("MAP") else None,
             starts=_starting_points(job, image) if values.has("START_POINTS") else None,

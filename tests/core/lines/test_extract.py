@@ -3,15 +3,9 @@ import pytest
 import shapely
 
 from arsim_core import ArsimError, extract_lines
-from arsim_core.lines._profile_analysis import characteristics
 from tests import scenes
 
 ROADS = shapely.clip_by_rect(scenes.roads(1), 0, 0, 320, 320)
-
-
-def test_profile_characteristics():
-    profile = np.array([0, 0, 0, 9, 9, 0, 0, 0, 0, 0, -9, 0, 0, 0, 9, 9, 9, 9], float)
-    assert characteristics(profile, 3.0, 2)[[0, 3, 4, 7, 10, 13, 15]].tolist() == [3, 11, 11, 33, 22, 32, 13]
 
 
 @pytest.mark.parametrize("contrast", [(60,), (-60,), (30, -30, 0)], ids=["bright", "dark", "colour"])
@@ -56,17 +50,11 @@ def test_known_lines_and_polarity_choose_the_kind():
         )
 
 
-def test_a_highway_gives_its_two_carriageways():
-    middle = shapely.LineString([(x, 200 + x / 6) for x in range(-20, 721, 20)])
-    pair = [middle.offset_curve(side) for side in (-5.5, 5.5)]
-    lines = extract_lines(scenes.draw(pair, (500, 700), width=9), 7, 11, preset="highways")
-    assert lines.carriageways.tolist() == [2, 2] and scenes.share_near(lines.geometry, pair, 2) > 0.9
-
-
 @pytest.mark.parametrize("image", [scenes.draw([]), np.zeros((90, 90)), np.full((90, 90), np.nan), np.ones((3, 3))])
 @pytest.mark.parametrize("preset", ["roads", "highways"])
-def test_no_lines_is_no_error(image, preset):
-    assert len(extract_lines(image, 3, 8, preset=preset)) == 0
+@pytest.mark.parametrize("method", ["learned", "profiles"])
+def test_no_lines_is_no_error(image, preset, method):
+    assert len(extract_lines(image, 3, 8, preset=preset, method=method)) == 0
 
 
 def test_only_the_chosen_bands_are_read():
@@ -85,7 +73,12 @@ def test_a_railway_is_followed_across_a_longer_gap_than_a_road():
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"min_width": 9}, "widths"), ({"preset": "paths"}, "preset"), ({"polarity": "both"}, "polarity")],
+    [
+        ({"min_width": 9}, "widths"),
+        ({"preset": "paths"}, "preset"),
+        ({"polarity": "both"}, "polarity"),
+        ({"method": "snakes"}, "method"),
+    ],
 )
 def test_bad_options(options, cause):
     with pytest.raises(ArsimError, match=cause):

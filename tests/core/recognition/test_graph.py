@@ -8,7 +8,6 @@ from shapely import LineString, box
 from arsim_core import Window, recognize
 from arsim_core.objects import coverage
 from arsim_core.recognition._graph import contacts_of
-from tests import scenes
 
 THROUGH_THE_GRAPH = "the objects that it meets put it elsewhere"
 

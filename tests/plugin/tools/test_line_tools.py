@@ -14,6 +14,12 @@ def test_extract_lines(run, town, tmp_path):
     assert scenes.share_near(town[2], shapes, 50) > 0.95 and np.median(fields["width"]) == pytest.approx(4, abs=1)
 
 
+def test_extract_lines_by_profiles_follows_the_branches_of_a_point(run, town, tmp_path):
+    start = files.write_layer(tmp_path / "s.gpkg", [town[2][0].interpolate(0.1, normalized=True)])
+    output = run("extractlines", INPUT=town[0], MAX_WIDTH=6, METHOD=1, START_POINTS=start, OUTPUT=tmp_path / "a.gpkg")
+    assert scenes.share_near(town[2], files.read_layer(output["OUTPUT"])[0], 50) > 0.9
+
+
 def test_extract_lines_keeps_to_the_widths(run, town, tmp_path):
     wide = run("extractlines", INPUT=town[0], MIN_WIDTH=30, MAX_WIDTH=40, OUTPUT=tmp_path / "a.gpkg")["OUTPUT"]
     assert scenes.share_near(town[2], files.read_layer(wide)[0], 50) < 0.5
