@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from arsim_core.base import ArsimError, Progress, silent
-from arsim_core.image import Image, ImageLike, as_image, otsu
+from arsim_core.image import ImageLike, as_image
 from arsim_core.objects._objects import MapObjects
+from arsim_core.objects._scan import solid_inks
 from arsim_core.objects._tracing import label_patches, trace
 
 _MOST_PIXELS = 200_000_000  # the raster is held whole, several times over, at 4 bytes a pixel
 _MOST_CLASSES = 64  # with more values, a band is taken for grey tones; with two, for ink and paper
-_MOST_INK = 0.6  # of the valid pixels: a map is mostly paper, so a darker raster is a mask of bright objects
 
 
 def trace_map(
@@ -25,7 +25,8 @@ def trace_map(
 ) -> MapObjects:
     """The regions of a classified raster, by value, or the solid dark objects of a scanned map.
 
-    Patches under `min_area` pixels are clutter, as is ink thinner than `min_width` pixels: lettering and lines.
+    Patches under `min_area` pixels are clutter, as is ink thinner than `min_width` pixels. From a width of 3, so is
+    lettering that is bolder than that.
     `classified` defaults to whether the raster is one band with three to 64 values. The value 0 is no class.
     """
     image = as_image(image)
@@ -42,7 +43,7 @@ def trace_map(
         has_class = valid & (band != 0)
         labels = np.where(has_class, np.searchsorted(classes, band) + 1, 0).astype(np.int32)
     else:
-        labels = _solid_ink(image, min_width).astype(np.int32)
+        labels = solid_inks(image.read(image.frame), min_width, min_area)
     progress(0.4)
     labels = _sieved(labels, min_area)
     progress(0.7)
@@ -54,18 +55,6 @@ def trace_map(
 def _class_name(code: np.generic) -> str:
     """With all its digits, and a whole number without a point."""
     return str(int(code)) if code == int(code) else str(code)
-
-
-def _solid_ink(image: Image, min_width: int) -> np.ndarray:
-    """What is darker than Otsu's threshold, less the thin strokes, which a morphological opening removes."""
-    values, valid = image.read(image.frame)
-    grey = values.mean(axis=0)
-    ink = valid & (grey <= otsu(grey[valid]))
-    if ink.sum() > _MOST_INK * valid.sum():
-        ink = valid & ~ink
-    if min_width > 1:
-        ink = ndimage.binary_opening(ink, np.ones((min_width, min_width), bool))
-    return ink
 
 
 def _sieved(labels: np.ndarray, min_area: float) -> np.ndarray:

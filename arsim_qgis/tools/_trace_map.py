@@ -24,12 +24,12 @@ class TraceMap(Algorithm):
     GROUP = "databank"
     TAGS = "scanned map, classified, polygonize, vectorize, buildings"
     HELP = (
-        "Labels the objects of a raster map, drops lettering and clutter by size, and traces the rest. "
+        "Labels the objects of a raster map, drops lettering and clutter, and traces the rest. "
         "The result serves as a map."
     )
 
     def declare(self) -> Declarations:
-        width = "In a scan, thinner ink is lettering or a line."
+        width = "In a scan, thinner ink is left out. From 3 pixels, so is lettering that is bolder."
         return [
             p.image("A georeferenced scan, or a classified raster.", label="Raster map"),
             p.choice("KIND", "Kind of raster", "Automatic takes one band with 3 to 64 values for classified.", KINDS),
