@@ -86,7 +86,9 @@ class _System:
             self._follow_waiting()
 
     def resume(self, tip: complex, heading: complex) -> None:
-        self._look_beyond(tip, heading)
+        """From an earlier run's dead end, beyond what is kept clear around that."""
+        ahead = tip + heading * np.arange(self._plane.run.preset.gap * self._plane.run.width)
+        self._look_beyond(tip, heading, next(filter(self._is_free, ahead), tip))
         self._follow_waiting()
 
     def _follow_waiting(self) -> None:
@@ -102,12 +104,12 @@ class _System:
         follower.follow(self.taken)
         self._waiting += follower.branches
         if follower.is_at_dead_end:
-            self._look_beyond(follower.path[-1], follower.heading)
+            self._look_beyond(follower.path[-1], follower.heading, follower.path[-1])
         return follower
 
-    def _look_beyond(self, tip: complex, heading: complex) -> None:
+    def _look_beyond(self, tip: complex, heading: complex, centre: complex) -> None:
         """The line may go on with any grey value, and with another width."""
-        for way, (place, appearance) in self._plane.arms(tip, self._faintest):
+        for way, (place, appearance) in self._plane.arms(centre, self._faintest):
             if (way / heading).real > _STRAIGHT_ON and appearance.contrast >= self._faintest.contrast:
                 self._waiting.append((tip, Start(place, way, appearance)))
 

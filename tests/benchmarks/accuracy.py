@@ -1,14 +1,15 @@
-"""The honesty of the error estimate, and recognition: `python -m tests.benchmarks.accuracy`."""
+"""The honesty of the error estimate, recognition, and extraction: `python -m tests.benchmarks.accuracy`."""
 
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from arsim_core import Refusal, recognize
+from arsim_core import Refusal, extract_lines, recognize
 from tests import merk, scenes
 from tests.benchmarks._scenes import attempt, cut, load, parsed
 
@@ -91,8 +92,23 @@ def synthetic(arguments, pool):
         print(f"{method}: clean {clean:.3f}, noisy {np.mean(noisy):.3f}, at worst {max(noisy):.3f} px {reported}")
 
 
+def extracted(case):
+    """By length within 6 px, for roads of 4 to 14 px: as suits an aerial image of 1 m."""
+    name, method = case
+    values, objects = load(name)
+    roads = shapely.clip_by_rect(objects.geometry[~objects.is_region], 0, 0, *values.shape[:0:-1])
+    found = extract_lines(values, 4, 14, method=method, executor=ThreadPoolExecutor(1)).geometry
+    shares = (scenes.share_near(roads, found, 6), scenes.share_near(found, roads, 6)) if len(found) else (0, 0)
+    return f"{Path(name).name} {method}: completeness {shares[0]:.2f}, correctness {shares[1]:.2f}"
+
+
+def extraction(arguments, pool):
+    names = [name for name in arguments.names if not load(name)[1].is_region.any()]
+    print("\n".join(pool.map(extracted, product(names, ("learned", "profiles")))))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (planted, synthetic, recognition)}
+    parts = {part.__name__: part for part in (planted, synthetic, recognition, extraction)}
     arguments = parsed(__doc__, parts)
     with ProcessPoolExecutor() as processes:
         for part in arguments.parts:

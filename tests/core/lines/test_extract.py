@@ -3,6 +3,8 @@ import pytest
 import shapely
 
 from arsim_core import ArsimError, extract_lines
+from arsim_core.base import silent, workers_for
+from arsim_core.lines import PRESETS, Ridges, Run, trace_lines
 from tests import scenes
 
 ROADS = shapely.clip_by_rect(scenes.roads(1), 0, 0, 320, 320)
@@ -23,6 +25,14 @@ def test_bridges_a_gap_and_crosses_tiles_without_a_seam():
     road = shapely.LineString([(x, 150 + 40 * np.sin(x / 130)) for x in range(0, 1301, 10)])
     lines = extract_lines(scenes.draw([road.difference(shapely.box(300, 0, 322, 300))], (300, 1300), width=4), 3, 6)
     assert len(lines) == 1 and lines.geometry[0].hausdorff_distance(road) < 6
+
+
+@pytest.mark.parametrize(("length", "count"), [(12, 0), (40, 1)])
+def test_a_starting_point_needs_a_ridge_through_both_circles(length, count):
+    ridges, run = Ridges.none((60, 100)), Run(1, 3, 6, PRESETS["roads"])
+    ridges.strength[29:32, 30 : 30 + length] = np.c_[[100, 200, 100]]
+    with workers_for(None, silent) as workers:
+        assert len(trace_lines(ridges, run, np.empty(0, object), workers, strictness=0).lines) == count
 
 
 def test_successive_widths_skip_what_is_found():

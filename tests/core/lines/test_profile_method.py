@@ -83,6 +83,14 @@ def test_the_follower_adapts_to_the_width():
         assert scenes.share_near([ROAD], by_profiles(drawn([wedge]), 2.8, 7, starts=WEST_END), 1) > 0.9
 
 
+def test_shorter_steps_take_tight_bends():
+    cols = np.arange(400.0)
+    river = LineString(np.column_stack([cols, 71 - 8 * np.cos(np.maximum(cols - 80, 0) / 8)]))
+    with without_restarts():
+        lines = by_profiles(drawn([river], -60, width=5), preset="rivers", starts=WEST_END)
+    assert scenes.share_near([river], lines, 2) > 0.9
+
+
 def test_branches_are_followed_from_a_junction():
     crossing, side_road, apart = (LineString([(x, top), (x + 15, 160)]) for x, top in ((120, 0), (240, 84), (330, 120)))
     lines = by_profiles(drawn([ROAD, crossing, side_road, apart]), starts=WEST_END)
@@ -99,7 +107,7 @@ def test_it_starts_again_where_the_surface_changes():
 
 def test_a_narrower_run_starts_from_the_dead_ends_of_a_wider():
     wide = shapely.clip_by_rect(ROAD, 0, 0, 200, 160)
-    lines = by_profiles(drawn([ROAD, wide], width=[3, 9]), 2, 12, starts=WEST_END)
+    lines = by_profiles(drawn([ROAD, wide], width=[2.5, 16]), 2, 20, starts=WEST_END)
     assert scenes.share_near([ROAD], lines, 1.5) > 0.9
 
 

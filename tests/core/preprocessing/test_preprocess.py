@@ -29,6 +29,22 @@ def test_across_a_step(method, across):
     np.testing.assert_allclose(result(STEP, method)[0, 10, 7:13], across, atol=1e-3)
 
 
+@pytest.mark.parametrize("method", ["minus_median", "templates"])
+def test_a_line_filter_keeps_a_line_and_takes_the_ground_away(method):
+    road = np.tile(np.where(np.arange(20) == 9, 80.0, 50), (20, 1))
+    np.testing.assert_allclose(result(road, method)[0, 10, [3, 9, 15]], [0, 30, 0], atol=1e-3)
+
+
+def test_smoothing_halves_the_noise_and_keeps_the_step():
+    noise = np.random.default_rng(0).normal(0, 2, STEP.shape)
+    assert (result(STEP + noise, "nagao")[0] - STEP).std() < noise.std() / 2
+
+
+def test_thinning_leaves_a_bars_middle():
+    bar = np.tile(np.abs(np.arange(21) - 10) <= 3, (40, 1)) * 9.0
+    assert np.flatnonzero(result(bar, "thinning")[0, 20]).tolist() == [10]
+
+
 def test_sobel_points_to_the_brighter_side():
     assert result(STEP, "sobel")[1, 10, 10] == 90 and result(STEP.T, "sobel")[1, 10, 10] == 180
 

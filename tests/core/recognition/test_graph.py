@@ -6,8 +6,9 @@ import shapely
 from shapely import LineString, box
 
 from arsim_core import Window, recognize
-from arsim_core.objects import coverage
+from arsim_core.objects import coverage, shifted
 from arsim_core.recognition._graph import contacts_of
+from tests import scenes
 
 THROUGH_THE_GRAPH = "the objects that it meets put it elsewhere"
 
@@ -17,6 +18,16 @@ def test_borders_nodes_and_crossings_are_contacts():
     contacts = contacts_of(np.array(shapes))
     assert sorted(contacts.pair.tolist()) == [[0, 1], [0, 3], [1, 2]]
     assert contacts.place[contacts.pair.tolist().index([1, 2])].tolist() == [20, 9]
+
+
+def test_the_graph_is_asked_before_the_nearest_objects():
+    """The map has its roads 6 px off one way, and the houses between them as far the other."""
+    roads = [LineString([(40, at), (200, at)]) for at in (50, 120, 190)]
+    roads += [LineString([(at, 40), (at, 200)]) for at in (50, 120, 190)]
+    houses = [box(x, y, x + 12, y + 9) for x in (66, 92, 136, 162) for y in (66, 94, 136, 164)]
+    shown = np.r_[shifted(np.array(roads), (5, 4)), shifted(np.array(houses), (-4, -4))]
+    found = recognize(scenes.draw(shown, 240), {"roads": roads, "houses": houses})
+    assert (found.verdict[:6] == "verified").all() and np.abs(found.offset[:6] - (5, 4)).max() < 1
 
 
 def fields(gap):

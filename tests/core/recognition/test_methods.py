@@ -57,6 +57,11 @@ def test_edge_matching_turns_and_scales_the_object():
     assert found.outline.hausdorff_distance(shown) < 0.4
 
 
+def test_smoothing_lets_thin_edges_find_a_house_in_noise():
+    found = RECOGNIZERS["thin_edges"].detect(target(HOUSE, noisy(coverage(shifted(HOUSE, (6, 4)), WINDOW), 0.6)))
+    assert found.overlay == pytest.approx((6, 4), abs=1) and found.outline.length < 1.3 * HOUSE.length
+
+
 def test_thin_edges_match_only_edges_of_their_own_direction():
     """A dark copy of the house has the same edges, the other way round, and lies nearer."""
     small = box(45, 45, 53, 53)
