@@ -27,9 +27,11 @@ class _Path(NamedTuple):
 
     @property
     def shown(self) -> shapely.Geometry:
-        """From the first point on a line to the last."""
-        on_line = np.flatnonzero(self.is_on_line)
-        return shapely.linestrings(self.points[on_line[0] : on_line[-1] + 1] if len(on_line) > 1 else self.points)
+        """The stretch with the most points on a line over those off it, so that no speck beyond an end draws it on."""
+        balance = np.r_[0, np.cumsum(np.where(self.is_on_line, 1, -1))]
+        last = (balance - np.minimum.accumulate(balance)).argmax()
+        first = balance[: last + 1].argmin()
+        return shapely.linestrings(self.points[first:last] if last - first > 1 else self.points)
 
 
 def follow_line(target: Target) -> Detection:

@@ -69,9 +69,18 @@ class Recognize(Algorithm):
                 p.number("MAX_OFFSET", "Largest offset (pixels)", offset, default=12, least=1, most=100, whole=True),
                 p.number("MAX_OBJECTS", "Most objects", objects, least=1, whole=True),
                 p.optional_text("PREPROCESSING", "Preprocessing", preprocessing),
-                p.choice("MEASURE", "Measure of SHIFT", "The correlation between mask and image.", MEASURES),
-                p.choice("COST", "Cost of LINDET", "What a pixel costs the path.", COSTS),
-                p.choice("HEURISTIC", "Heuristic of LINDET", "How the search is directed.", HEURISTICS),
+                p.choice(
+                    "MEASURE",
+                    "Measure of SHIFT",
+                    "The binary ones first threshold the image; coco takes the means away.",
+                    MEASURES,
+                ),
+                p.choice(
+                    "COST", "Cost of LINDET", "The power holds the path to the line; linear lets it cut across.", COSTS
+                ),
+                p.choice(
+                    "HEURISTIC", "Heuristic of LINDET", "None finds the best path; the others spare work.", HEURISTICS
+                ),
                 p.flag("ALIGN", "Align finally to the edges", align, default=True),
             ),
             p.vector_output("OUTPUT", "Patterns", patterns),

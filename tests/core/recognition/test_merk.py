@@ -24,7 +24,7 @@ def test_the_regions_beat_the_report_and_automatic_is_as_good_as_the_best(noise,
     assert automatic < min(sigma.values()) + 0.01
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2, 1315])  # in the last, noise goes on beyond the line
 def test_lindet_beats_the_report_in_noise(seed):
     pattern = merk.line(merk.NOISE, seed).pattern[0]
     assert merk.sigma_of_line(pattern) < merk.REPORTED["lindet"][1]
