@@ -23,8 +23,8 @@ METHODS = {
     "adapt": "Region growing (ADAPT)",
     "plane": "Plane-fitting region growth (1978)",
     "lindet": "Line search (LINDET, LISU)",
-    "edges": "Least-squares edge matching",
-    "thin_edges": "Thinned directed edges of buildings (1996)",
+    "edges": "Edge-direction matching of buildings (1996)",
+    "thin_edges": "Segmented and thinned edges (the 1996 paper's own chain)",
 }
 MEASURES = {
     "coco": "Coefficient of correlation (coco)",

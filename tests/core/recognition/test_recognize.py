@@ -60,8 +60,8 @@ def test_the_control_points_of_lines():
 
 def test_in_heavy_noise_each_cost_and_heuristic_moves_the_control_points():
     choices = [{}, {"cost": "linear"}, {"heuristic": "none"}, {"heuristic": "limited"}]
-    offsets = [synthetic(LINES, 90, 1, "lindet", align=False, **options)[0].offset for options in choices]
-    offsets.append(synthetic(LINES, 90, 1, "edges")[0].offset)
+    offsets = [synthetic(LINES, 120, 1, "lindet", align=False, **options)[0].offset for options in choices]
+    offsets.append(synthetic(LINES, 120, 1, "edges")[0].offset)
     assert min(np.nanmax(np.abs(one - other)) for one, other in combinations(offsets, 2)) > 0.01
 
 
