@@ -23,7 +23,7 @@ from arsim_core.lines._tracing import Traced
 from arsim_core.objects import MapLike, as_map, in_pixels, transformed
 
 _POLARITIES = ("auto", "bright", "dark")
-_WIDTH_RATIOS = {"learned": 4.01, "profiles": 2.5}  # of one run. The 1981 report did best with 2 to 5 px.
+_WIDTH_RATIOS = {"learned": 4, "profiles": 2.5}  # of one run. The 1981 report did best with 2 to 5 px.
 _MOST_WIDTH = 500  # px: anything wider is a region
 _CLEARANCE = 1.2  # times a run's greatest width, that later runs leave alone along its lines
 _TRACING = 0.95  # the share of the progress that the runs take; the rest measures widths

@@ -13,7 +13,8 @@ from arsim_core.recognition._lindet import LINDET
 from arsim_core.recognition._recognizer import Recognizer
 from arsim_core.recognition._shift import SHIFT
 
-_ANGULAR = 5  # px: a region whose straight sides are longer than this in the mean is angular
+_LEAST_SIDE = 5  # px, in the mean: shorter ones are the pixels' own stairs
+_CORNER = 60  # degrees: a building turns by more at most vertices, and a generalised shore by less
 _POOR = 0.25  # a method that succeeded less often than this on a class, half of what is assumed at first, comes last
 
 
@@ -31,8 +32,15 @@ def automatic_recognizers(geometry: shapely.Geometry, layer: str, experience: Ex
     """LINDET for lines, edges for angular regions, and ADAPT for the others; and then those to fall back on."""
     if shapely.get_dimensions(geometry) == 1:
         order = [LINDET, EDGES]
-    elif geometry.length > _ANGULAR * shapely.get_num_coordinates(shapely.simplify(geometry, STRAIGHT)):
+    elif _is_angular(geometry):
         order = [EDGES, SHIFT]
     else:
         order = [ADAPT, EDGES, SHIFT]
     return sorted(order, key=lambda recognizer: experience.success(layer, recognizer.name) < _POOR)
+
+
+def _is_angular(region: shapely.Geometry) -> bool:
+    ring = shapely.get_exterior_ring(shapely.get_geometry(region, 0))
+    sides = np.diff(shapely.get_coordinates(shapely.simplify(ring, STRAIGHT)) @ (1, 1j))
+    turns = np.abs(np.angle(sides * np.roll(sides, 1).conj(), deg=True))
+    return bool(np.abs(sides).mean() > _LEAST_SIDE and np.median(turns) > _CORNER)

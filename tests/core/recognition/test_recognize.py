@@ -119,6 +119,12 @@ def test_a_lake_that_has_shrunk_comes_out_smaller(method):
     assert (found.verdict == "verified").all()
 
 
+def test_automatic_takes_a_large_round_lake_for_no_building():
+    lake = Point(100, 100).buffer(40)
+    found = recognize(scenes.draw([lake.buffer(-3)], 200), [lake])
+    assert found.pattern[0].area == pytest.approx(lake.buffer(-3).area, rel=0.01)
+
+
 def test_the_experience_charges_a_method_whose_fallback_succeeded():
     """Half of the lake is much darker, and has edges all the same."""
     lakes = scenes.lakes(1, 200, 8, radius=(14, 20))
