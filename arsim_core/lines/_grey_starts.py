@@ -11,7 +11,7 @@ from arsim_core.base import Workers, robust_sd
 from arsim_core.lines._grey import Appearance, GreyPlane, Section
 
 _SCAN_SPACING = 2  # widths between the rows, and the columns, that are scanned
-_MOST_SAMPLES = 256  # rows and columns from which the ground's variation is measured
+_MOST_SAMPLES = 256  # rows from which the ground's variation is measured
 _LEAST_CONTRAST = 2  # times that variation: less is the ground's own texture
 _OPPOSITE = -0.95  # the cosine of 162 degrees
 _EVEN = 0.2  # of its contrast: the most that a line's grey value may vary between the circles

@@ -33,8 +33,8 @@ def trace_grey_lines(
     *,
     polarity: str,
     examples: np.ndarray,
-    clearance: np.ndarray | float = 0,
-    starts: np.ndarray | None = None,
+    clearance: np.ndarray,
+    starts: np.ndarray | None,
 ) -> Traced:
     """As `trace_lines`. With `starts`, the lines there are traced with all their branches."""
     values, workers = grey_values(image, run, workers.stage(0, _READING)), workers.unmetered

@@ -21,10 +21,11 @@ from arsim_core.objects import single_parts, stretch_of
 
 SectionsOf = Callable[[np.ndarray], np.ndarray]
 
-_NARROWEST, _WIDEST = 2, 8  # a highway, in the user's least and greatest carriageway: it may be thrice what they guess
+_NARROWEST, _WIDEST = 2, 8  # a highway, in the user's least and greatest carriageway: a guess may be 4 times short
 _RATIO = 2  # of a run's widths
 _WIDER = 1.3  # the factor by which a highway may exceed its run's widths. It may be far narrower, within its clearing.
 _LEAST_WIDTH = 5  # px, of two carriageways and a median strip
+_SHORTEST = 5  # widths: a shorter line has too few stretches to find its middle by
 _CENTRINGS = 2  # the first sharpens the section, from which the second takes the width
 _STEADY = 5  # so many stretches decide on the middle, of which two may be at a ramp or under a bridge
 _VERIFIED_EVERY = 3  # widths: long enough to average the cars away
@@ -51,7 +52,7 @@ def highways_among(traced: Traced, run: Run, narrowest: Run, sections_of: Sectio
     least = max(narrowest.least * narrowest.factor, _LEAST_WIDTH)
     most = max(run.most * run.factor * _WIDER, least + 1)
     lines = merged(traced.lines)
-    for line in lines[shapely.length(lines) > _STEADY * most]:
+    for line in lines[shapely.length(lines) > _SHORTEST * most]:
         axis = line
         for _ in range(_CENTRINGS):
             axis = _centred(axis, edges_of(sections_of(np.array([axis]))[0], least, most).width, sections_of)

@@ -62,13 +62,13 @@ def edges_of(section: np.ndarray, least: float, most: float) -> Edges:
 
 def divided_pavement(section: np.ndarray, least: float, most: float) -> Pavement | None:
     """The best two edges that have a bright or a dark strip halfway between them."""
-    grey, best = section.mean(axis=1), edges_of(section, least, most)
+    middle, width, score = _edge_pairs(section, least, most)
+    grey, best = section.mean(axis=1), Edges(middle[score.argmax()], width[score.argmax()])
     if not (contrast := _contrast(grey, best)):
         return None
     searches = zip((BRIGHT, DARK) if contrast > 0 else (DARK, BRIGHT), (_BARRIER, _GREEN_STRIP))
     variance = _STRIP_CONTRAST * abs(contrast)
     strips = [strip for kind, share in searches for strip in _strips(grey, kind, variance, int(share * best.width) + 1)]
-    middle, width, score = _edge_pairs(section, least, most)
     is_halfway = np.abs(middle[:, None] - [strip.middle for strip in strips]) <= _STRIP_PLACE
     divided = np.flatnonzero(is_halfway.any(axis=1) & (score >= _FAINTER_EDGES * score.max()))
     if not len(divided):

@@ -25,7 +25,7 @@ def bridge(plane: GreyPlane, end: complex, heading: complex, expected: Appearanc
     ahead = np.arange(1, preset.gap + _BEYOND + 1)[:, None]
     aside, confidence = _candidates(plane, end + heading * width * ahead, heading, expected)
     confidence, slope = _relaxed(aside, confidence)
-    is_collinear = np.abs(aside - slope * ahead) < _AIM * (ahead + 1 / _AIM)
+    is_collinear = np.abs(aside - slope * ahead) < 1 + _AIM * ahead
     is_ahead = np.abs(aside) < np.tan(np.radians(preset.turn)) * ahead
     confidence *= is_collinear & is_ahead & (confidence >= _CONFIRMED)
     if not confidence.any():

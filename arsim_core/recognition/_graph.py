@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from arsim_core.base import mahalanobis
 from arsim_core.recognition._patterns import Pattern
 
 _TOUCHING = 0.1  # px: a reprojection may part what was one border
@@ -59,4 +60,4 @@ def contradicted(contacts: Contacts, patterns: Mapping[int, Pattern], count: int
 def _agree(one: Pattern, other: Pattern, place: np.ndarray) -> bool:
     (here, here_covariance), (there, there_covariance) = one.placed(place), other.placed(place)
     covariance = here_covariance + there_covariance + 2 * _MAP_SD**2 * np.eye(2)
-    return bool((here - there) @ np.linalg.solve(covariance, here - there) < _MOST_DISTANCE**2)
+    return bool(mahalanobis((here - there)[None], covariance[None])[0] < _MOST_DISTANCE)

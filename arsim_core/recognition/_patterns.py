@@ -91,9 +91,9 @@ def _pattern(request: Request, patch: Patch, window: Window, settings: Settings)
     is_cut_off = max(window.width, window.height) >= LARGEST
     tried = []
     for recognizer in [EDGES] if is_cut_off else request.recognizers:
-        tried.append((recognizer, _detected(recognizer, from_projection, from_peak)))
-        if tried[-1][1].similarity >= recognizer.least_similarity:
-            recognizer, detection = tried[-1]
+        detection = _detected(recognizer, from_projection, from_peak)
+        tried.append((recognizer, detection))
+        if detection.similarity >= recognizer.least_similarity:
             break
     else:
         recognizer, detection = tried[0]
