@@ -12,6 +12,7 @@ from arsim_core.base._arrays import (
     group_sums,
     lengths,
     renumbered,
+    rows_of,
     spread,
     starts,
 )
@@ -84,6 +85,7 @@ __all__ = [
     "rim",
     "robust_sd",
     "silent",
+    "rows_of",
     "spread",
     "stage",
     "starts",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 
@@ -16,6 +18,12 @@ def starts(keys: np.ndarray) -> np.ndarray:
     begins = np.ones(len(keys), bool)
     begins[1:] = keys[1:] != keys[:-1]
     return begins
+
+
+def rows_of(columns: Iterable[np.ndarray], chosen: np.ndarray) -> list[np.ndarray]:
+    """`column[chosen]` for each, by a mask or by indices. For columns of vectors this is several times quicker."""
+    indices = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+    return [column.take(indices, axis=0) for column in columns]
 
 
 def renumbered(keys: np.ndarray) -> np.ndarray:

@@ -32,5 +32,6 @@ def total_variance(covariances: np.ndarray) -> np.ndarray:
 
 def mahalanobis(vectors: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     """The length of each vector (n, 2) in standard deviations of its covariance (n, 2, 2)."""
-    squares = np.einsum("ni,nij,nj->n", vectors, np.linalg.inv(covariances), vectors)
+    (x, y), (xx, xy, _, yy) = vectors.T, covariances.reshape(-1, 4).T
+    squares = (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
     return np.sqrt(squares.clip(0))

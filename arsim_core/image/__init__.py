@@ -25,7 +25,7 @@ from arsim_core.image._profiles import interleaved, on_data, profiles
 from arsim_core.image._pyramid import Pyramid, crop, read_by, reduced_frame, stacked
 from arsim_core.image._smoothing import nagao_matsuyama, texture
 from arsim_core.image._source import Image, even_choice, read_in_strips
-from arsim_core.image._stencils import binomial, central_difference, eroded
+from arsim_core.image._stencils import binomial, box_mean, central_difference, eroded
 from arsim_core.image._thinning import neighbour_codes, simple_codes, thin
 from arsim_core.image._whitening import Whitening
 
@@ -39,6 +39,7 @@ __all__ = [
     "Whitening",
     "as_image",
     "binomial",
+    "box_mean",
     "central_difference",
     "cluster_centres",
     "clusters",

@@ -9,6 +9,7 @@ import numpy as np
 from arsim_core.base import kernel_with
 
 _INSIDE = 1.001  # a position this far from the rim, in pixels, still has a pixel to its right and one below
+_CHUNK = 512  # profiles that numpy takes at once, so that its temporary arrays stay in the CPU's cache
 _ALL_VALID = 0.99  # an interpolated mask above this has mixed in no nodata to speak of
 
 
@@ -34,31 +35,39 @@ def on_data(sections: np.ndarray) -> np.ndarray:
 
 def _profiles_by_numpy(planes: np.ndarray, centres: np.ndarray, normals: np.ndarray, reach: int) -> np.ndarray:
     rows, cols, depth = planes.shape
-    steps = np.arange(-reach, reach + 1)
-    x = np.clip(centres[:, :1] + normals[:, :1] * steps, 0, cols - _INSIDE)
-    y = np.clip(centres[:, 1:] + normals[:, 1:] * steps, 0, rows - _INSIDE)
-    col, row = x.astype(np.int64), y.astype(np.int64)
-    u = (x - col).astype(np.float32)[..., None]
-    v = (y - row).astype(np.float32)[..., None]
-    pixels, first = planes.reshape(-1, depth), row * cols + col
-    top, top_right, low, low_right = (pixels.take(first + step, axis=0) for step in (0, 1, cols, cols + 1))
-    top += (top_right - top) * u
-    low += (low_right - low) * u
-    return top + (low - top) * v
+    values, steps = np.empty((len(centres), 2 * reach + 1, depth), np.float32), np.arange(-reach, reach + 1.0)
+    pixels, corners = planes.ravel(), depth * np.array([0, 1, cols, cols + 1])
+    for chunk in (slice(first, first + _CHUNK) for first in range(0, len(centres), _CHUNK)):
+        x = np.clip(centres[chunk, :1] + normals[chunk, :1] * steps, 0, cols - _INSIDE)
+        y = np.clip(centres[chunk, 1:] + normals[chunk, 1:] * steps, 0, rows - _INSIDE)
+        col, row = x.astype(np.intp), y.astype(np.intp)
+        u, v, first = (x - col).astype(np.float32), (y - row).astype(np.float32), (row * cols + col) * depth
+        for k in range(depth):  # plane by plane, since numpy is slow along a short last axis
+            top, top_right, low, low_right = (pixels[k + corner :].take(first, mode="wrap") for corner in corners)
+            top += (top_right - top) * u
+            low += (low_right - low) * u
+            values[chunk, :, k] = top + (low - top) * v
+    return values
 
 
 @kernel_with(_profiles_by_numpy)
 def _profiles(planes: np.ndarray, centres: np.ndarray, normals: np.ndarray, reach: int) -> np.ndarray:
     rows, cols, depth = planes.shape
-    values = np.empty((len(centres), 2 * reach + 1, depth), np.float32)
+    count = 2 * reach + 1
+    values = np.empty((len(centres), count, depth), np.float32)
+    # Unsigned indices spare numba the test for negative ones.
+    pixels, right, below = planes.ravel(), np.uint64(depth), np.uint64(cols * depth)
+    first, u, v = np.empty(count, np.uint64), np.empty(count, np.float32), np.empty(count, np.float32)
     for point in range(len(centres)):
-        for step in range(2 * reach + 1):
+        for step in range(count):
             x = min(max(centres[point, 0] + normals[point, 0] * (step - reach), 0.0), cols - _INSIDE)
             y = min(max(centres[point, 1] + normals[point, 1] * (step - reach), 0.0), rows - _INSIDE)
             col, row = int(x), int(y)
-            u, v = np.float32(x - col), np.float32(y - row)
-            for k in range(depth):
-                top = planes[row, col, k] + (planes[row, col + 1, k] - planes[row, col, k]) * u
-                low = planes[row + 1, col, k] + (planes[row + 1, col + 1, k] - planes[row + 1, col, k]) * u
-                values[point, step, k] = top + (low - top) * v
+            first[step], u[step], v[step] = (row * cols + col) * depth, x - col, y - row
+        for k in range(right):
+            for step in range(count):
+                at = first[step] + k
+                top = pixels[at] + (pixels[at + right] - pixels[at]) * u[step]
+                low = pixels[at + below] + (pixels[at + below + right] - pixels[at + below]) * u[step]
+                values[point, step, k] = top + (low - top) * v[step]
     return values

@@ -10,7 +10,6 @@ from __future__ import annotations
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from arsim_core.base import EPSILON, TINY, starts
@@ -25,9 +24,11 @@ _WIDTHS = 1, 0.7, 1.4, 2  # times the class's usual one, from a lane to an avenu
 _UNUSUAL_WIDTH = 0.9  # times its score: without it, chance would give most faint pieces another width
 _BORDER_SHRINKAGE, _LINE_SHRINKAGE = 0.1, 0.3  # of each variance, added to it: a line has far more weights to learn
 _RUN = 8  # samples that are averaged along the outline: about a car or a tree, which are no part of a cross-section
+_STRIDE = 2  # only one in so many of a run is read: bilinear values 2 px apart still take in every pixel
 _LEAST_RUNS = 16  # with fewer, nothing is learned
 _FOLDS = 5  # each is matched with what the others show, so that no piece finds its own noise again
 _DIRECTIONS = 48  # normals are rounded to so many, which moves a sample by 0.26 px at most at an offset of 4 px
+_AXES = _DIRECTIONS // 2  # opposite normals read the same steps, in reverse
 _SPLINE_REACH = 2  # px that the interpolation of responses reads beyond a surface's radius
 
 
@@ -37,28 +38,31 @@ class CrossSections:
     def __init__(self, appearance: np.ndarray, template: Template, radius: int) -> None:
         self._count, self._radius, self._reach = template.count, radius, radius + _SPLINE_REACH
         self._is_border = bool(template.is_border[0])
-        half = _HALF_BORDER if self._is_border else _HALF_LINE
-        slopes, gain = _slopes(appearance, template, self._reach + half)
+        self._half = _HALF_BORDER if self._is_border else _HALF_LINE
         angle = np.arctan2(template.normal[:, 1], template.normal[:, 0])
         direction = np.rint(angle * _DIRECTIONS / (2 * np.pi)).astype(int) % _DIRECTIONS
-        begins = starts(template.piece * _DIRECTIONS + direction) | (np.arange(len(template)) % _RUN == 0)
-        run = np.cumsum(begins) - 1
+        index, turns = np.arange(len(template)), starts(template.piece * _DIRECTIONS + direction)
+        begins, is_read = turns | (index % _RUN == 0), turns | (index % _STRIDE == 0)
+        weight, run = np.add.reduceat(template.weight, index[is_read]), np.cumsum(begins[is_read]) - 1
+        slopes, gain = _slopes(appearance, template[is_read], self._reach + self._half)
         self._piece, self._direction = template.piece[begins], direction[begins]
-        self._length = np.bincount(run, template.weight * (gain > 0))
-        sums = _summed(run, slopes, template.weight * gain, run[-1] + 1)
-        self._sums = np.ascontiguousarray(sums.transpose(1, 2, 0))  # (step, plane, run): whole rows are quick to copy
+        self._length = np.bincount(run, weight * (gain > 0))
+        sums = _summed(run, slopes, weight * gain, run[-1] + 1)
+        self._sums = sums.take(np.arange(len(appearance) - 1), axis=2)  # (run, step, plane), without the mask
         self.can_learn = np.count_nonzero(self._length) >= _LEAST_RUNS and bool(self._sums.any())
 
     def surfaces(self) -> np.ndarray:
         """How well each piece fits the cross-section of its class, in the width that suits the piece best."""
         fold = self._piece % _FOLDS
-        own = _summed(fold, self._features[self._reach].T, 1, _FOLDS)
-        widths = np.eye(own.shape[1])[None] if self._is_border else _stretches(self._sums.shape[1])
+        own = _summed(fold, self._central_features, 1, _FOLDS)
+        widths = np.eye(own.shape[1])[None] if self._is_border else _stretches(self._sums.shape[2])
         whitened = (own.sum(axis=0) - own) @ widths @ self._whitener  # (width, fold, feature)
         whitened /= np.linalg.norm(whitened, axis=2, keepdims=True) + TINY
-        filters = (whitened @ self._whitener.T).reshape(-1, own.shape[1]).astype(np.float32)
-        responses = (filters @ self._features).reshape(-1, len(widths), _FOLDS, len(fold))
-        by_width = self._back_projected(responses[:, :, fold, np.arange(len(fold))])
+        filters = whitened @ self._whitener.T @ self._shapes
+        responses = np.empty((len(fold), len(widths), 2 * self._reach + 1), np.float32)
+        for number in range(_FOLDS):
+            responses[fold == number] = self._responses(self._sums[fold == number], filters[:, number])
+        by_width = self._back_projected(responses, self._piece, self._direction)
         preference = np.where(np.arange(len(widths)), _UNUSUAL_WIDTH, 1)
         return by_width[np.arange(self._count), (by_width.max(axis=(2, 3)) * preference).argmax(axis=1)]
 
@@ -68,51 +72,73 @@ class CrossSections:
         The background has unit variance in them. So the squared length of their sum is Fisher's ratio: how well the
         cross-section that is learned at that offset parts the class from other places.
         """
-        return self._back_projected((self._whitener.T / self._length.sum()).astype(np.float32) @ self._features)
+        keys, group = np.unique(self._piece * _DIRECTIONS + self._direction, return_inverse=True)
+        filters = self._whitener.T @ self._shapes / self._length.sum()
+        responses = self._responses(_summed(group, self._sums, 1, len(keys)), filters)
+        return self._back_projected(responses, *np.divmod(keys, _DIRECTIONS))
 
     @cached_property
-    def _features(self) -> np.ndarray:
-        """(step, feature, run). A line has any shape that is the same to both sides, such as asphalt between kerbs."""
-        half = _HALF_BORDER if self._is_border else _HALF_LINE
-        windows = sliding_window_view(self._sums, 2 * half, axis=0).transpose(0, 1, 3, 2)
-        if not self._is_border:
-            folded = np.subtract(windows[:, :, half:], windows[:, :, half - 1 :: -1], order="C")
-            return folded.reshape(len(windows), -1, len(self._piece))
-        # One blurred step for each plane. A free shape could grow two tops, and so fit a misplacement to both sides.
-        distance = np.arange(-half, half) + 0.5
-        shapes = np.exp(-0.5 * (distance / np.array(_EDGE_BLURS)[:, None]) ** 2).astype(np.float32)
-        steps = shapes @ windows[self._reach]  # (plane, blur, run)
-        blur = (steps.sum(axis=2) ** 2 / ((steps**2).sum(axis=2) + TINY)).argmax(axis=1)
-        return (shapes[blur, None] @ windows)[:, :, 0]
+    def _central(self) -> np.ndarray:
+        """The window (run, step, plane) around the outline itself."""
+        return self._sums[:, self._reach : self._reach + 2 * self._half]
+
+    @cached_property
+    def _central_features(self) -> np.ndarray:
+        return self._central.reshape(len(self._sums), -1) @ self._shapes.T
+
+    @cached_property
+    def _shapes(self) -> np.ndarray:
+        """The weights that give each feature from a window.
+
+        A line has any shape that is the same to both sides, such as asphalt between kerbs. A border has one blurred
+        step for each plane: a free shape could grow two tops, and so fit a misplacement to both sides.
+        """
+        planes, distance = self._sums.shape[2], np.arange(-self._half, self._half) + 0.5
+        if self._is_border:
+            blurred = np.exp(-0.5 * (distance / np.array(_EDGE_BLURS)[:, None]) ** 2).astype(np.float32)
+            steps = np.tensordot(blurred, self._central, (1, 1))  # (blur, run, plane)
+            of_planes = blurred[(steps.sum(axis=1) ** 2 / ((steps**2).sum(axis=1) + TINY)).argmax(axis=0), None]
+        else:
+            of_planes = np.tile(np.sign(distance) * (np.abs(distance) == distance[self._half :, None]), (planes, 1, 1))
+        shapes = of_planes[..., None] * np.eye(planes)[:, None, None]  # (plane, shape, step, plane)
+        return shapes.reshape(-1, len(distance) * planes).astype(np.float32)
 
     @cached_property
     def _whitener(self) -> np.ndarray:
         """A line's background is what lies at every step. A border's is how its own step varies."""
-        places = self._features[self._reach, None] if self._is_border else self._features
-        scaled = places / np.sqrt(self._length + EPSILON).astype(np.float32)
-        moments = np.mean([place @ place.T for place in scaled], axis=0, dtype=float) / self._length.sum()
+        sums = self._central if self._is_border else self._sums
+        scaled = sums.reshape(len(sums), -1) / np.sqrt(self._length + EPSILON).astype(np.float32)[:, None]
+        products, size = scaled.T @ scaled, self._shapes.shape[1]
+        firsts = range(0, len(products) - size + 1, sums.shape[2])
+        of_windows = np.mean([products[first : first + size, first : first + size] for first in firsts], axis=0)
+        moments = self._shapes @ of_windows.astype(float) @ self._shapes.T / self._length.sum()
         variances = np.diag(moments)
         ridge = (_BORDER_SHRINKAGE if self._is_border else _LINE_SHRINKAGE) * variances + EPSILON * variances.max()
         return np.linalg.inv(np.linalg.cholesky(moments + np.diag(ridge + TINY))).T
 
-    def _back_projected(self, responses: np.ndarray) -> np.ndarray:
-        """From (step, k, run) to surfaces (piece, k, row, col)."""
+    def _responses(self, sums: np.ndarray, filters: np.ndarray) -> np.ndarray:
+        """Of each window to each filter, as (run, filter, step): a correlation by a Toeplitz matrix."""
+        steps, (_, length, planes) = 2 * self._reach + 1, sums.shape
+        toeplitz = np.zeros((len(filters), steps, length * planes), np.float32)
+        for step in range(steps):
+            toeplitz[:, step, step * planes : step * planes + filters.shape[1]] = filters
+        flat = sums.reshape(-1, length * planes) @ toeplitz.reshape(-1, length * planes).T
+        return flat.reshape(len(sums), len(filters), steps)
+
+    def _back_projected(self, responses: np.ndarray, piece: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """From (run, k, step) to surfaces (piece, k, row, col). `responses` is overwritten."""
         size, depth = 2 * self._radius + 1, responses.shape[1]
-        keys, group = np.unique(self._direction * self._count + self._piece, return_inverse=True)
-        summed = _summed(group, responses.T, 1, len(keys))
-        surfaces = np.zeros((self._count, depth, size * size), np.float32)
-        limits = np.searchsorted(keys, np.arange(_DIRECTIONS + 1) * self._count)
-        for first, beyond, weights in zip(limits[:-1], limits[1:], _back_projection(self._reach, self._radius)):
-            rows = summed[first:beyond].reshape(-1, len(weights)) @ weights
-            surfaces[keys[first:beyond] % self._count] += rows.reshape(-1, depth, size * size)
-        return surfaces.reshape(self._count, depth, size, size)
+        is_reversed, axis = direction >= _AXES, direction % _AXES
+        responses[is_reversed] = responses[is_reversed, :, ::-1]
+        summed = _summed(piece * _AXES + axis, responses, 1, self._count * _AXES)
+        rows = summed.reshape(self._count, _AXES, depth, -1).swapaxes(1, 2).reshape(self._count * depth, -1)
+        return (rows @ _back_projection(self._reach, self._radius)).reshape(self._count, depth, size, size)
 
 
 def _slopes(appearance: np.ndarray, template: Template, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Along each sample's normal, as (sample, step, plane); and the gain of each, which is 0 off the data."""
     sections = profiles(appearance, template.position, template.normal, reach)
-    is_whole = on_data(sections)
-    slopes = sections[:, 1:, :-1] - sections[:, :-1, :-1]
+    slopes, is_whole = np.diff(sections, axis=1), on_data(sections)
     energy = np.einsum("nsp,nsp->n", slopes, slopes)
     # Contrast normalisation, which stops at half the usual energy so that a blank section stays blank.
     usual = energy @ is_whole / max(is_whole.sum(), 1)
@@ -122,7 +148,7 @@ def _slopes(appearance: np.ndarray, template: Template, reach: int) -> tuple[np.
 def _summed(group: np.ndarray, rows: np.ndarray, weight: np.ndarray | float, count: int) -> np.ndarray:
     """The weighted sum of the rows (n, ...) of each group."""
     weights = np.broadcast_to(weight, len(group)).astype(np.float32)
-    matrix = sparse.csr_matrix((weights, (group, np.arange(len(group)))), (count, len(group)))
+    matrix = sparse.csc_matrix((weights, group, np.arange(len(group) + 1)), (count, len(group)))
     return (matrix @ rows.reshape(len(group), -1)).reshape(count, *rows.shape[1:])
 
 
@@ -139,13 +165,13 @@ def _stretches(planes: int) -> np.ndarray:
 
 @cache
 def _back_projection(reach: int, radius: int) -> np.ndarray:
-    """Weights (direction, step, offset) that read a response where an offset moves the sample along its normal.
+    """Weights (axis and step, offset) that read a response where an offset moves the sample along its normal.
 
     They interpolate by a quadratic B-spline. A move along the outline changes nothing.
     """
-    angles = np.arange(_DIRECTIONS)[:, None, None] * 2 * np.pi / _DIRECTIONS
+    angles = np.arange(_AXES)[:, None, None] * 2 * np.pi / _DIRECTIONS
     cols, rows = surface_offsets(radius).reshape(-1, 2).T
     along_normal = np.cos(angles) * cols + np.sin(angles) * rows
     gap = np.abs(along_normal - np.arange(-reach, reach + 1)[:, None])
     weights = np.where(gap < 0.5, 0.75 - gap**2, np.maximum(1.5 - gap, 0) ** 2 / 2)
-    return weights.astype(np.float32)
+    return weights.reshape(-1, len(cols)).astype(np.float32)

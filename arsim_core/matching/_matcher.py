@@ -19,7 +19,7 @@ from arsim_core.matching._cross_sections import CrossSections
 from arsim_core.matching._features import Features
 from arsim_core.matching._orientation import FIELD_REACH, OrientationField
 from arsim_core.matching._peaks import offset_lengths
-from arsim_core.matching._surfaces import blank_surfaces, score_surfaces
+from arsim_core.matching._surfaces import Taps, blank_surfaces, score_surfaces
 from arsim_core.matching._template import Template
 from arsim_core.objects import Outlines
 
@@ -138,8 +138,9 @@ def _cues(features: Features, template: Template, radius: int, subpixel: bool) -
     fields = [features.edges, features.ridges]
     if not template.is_border[0]:
         fields.append(features.corridors)
-    cues = [partial(score_surfaces, field, template, radius, subpixel=subpixel) for field in fields]
-    return [*cues, partial(_cross_section_surfaces, features.appearance, template, radius)]
+    taps = Taps.of(template, fields[0], radius, subpixel=subpixel)
+    sections = partial(_cross_section_surfaces, features.appearance, template, radius)
+    return [sections, *(partial(taps.surfaces, field) for field in fields)]  # the longest first
 
 
 def _cross_section_surfaces(appearance: np.ndarray, template: Template, radius: int) -> np.ndarray:

@@ -9,9 +9,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from arsim_core.image import Patch, binomial, central_difference, eroded
+from arsim_core.image import Patch, binomial, box_mean, central_difference, eroded
 
 FIELD_REACH = 18
 """How many pixels around it a field's value depends on: the widest filter, and half of each window below."""
@@ -71,7 +70,7 @@ def wide_ridge_planes(components: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """`ridge_planes` with those of the next pyramid level added, for lines up to about ten pixels wide."""
     planes = ridge_planes(components, valid)
     coarse = ridge_planes(*Patch(components * valid, valid).reduced(2))
-    enlarged = ndimage.uniform_filter(coarse.repeat(2, axis=1).repeat(2, axis=2), (1, 3, 3))
+    enlarged = box_mean(coarse.repeat(2, axis=1).repeat(2, axis=2), 3)
     planes[:, : enlarged.shape[1], : enlarged.shape[2]] += enlarged
     return planes
 
@@ -123,13 +122,13 @@ def _hessian(band: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def _with_surroundings(energy: np.ndarray, noise: float) -> np.ndarray:
-    return energy + ndimage.uniform_filter(energy, _ENERGY_WINDOW).clip(0) + np.float32(noise)
+    return energy + box_mean(energy, _ENERGY_WINDOW) + np.float32(noise)
 
 
 def _normalised(planes: np.ndarray, energy: np.ndarray, usable: np.ndarray, noise: float) -> np.ndarray:
     """Local contrast normalisation, in place."""
     energy *= usable
     planes *= usable / _with_surroundings(energy, noise)
-    planes -= ndimage.uniform_filter(planes, (1, _DIRECTION_WINDOW, _DIRECTION_WINDOW))
+    planes -= box_mean(planes, _DIRECTION_WINDOW)
     planes *= usable
     return planes

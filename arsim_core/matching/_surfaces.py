@@ -6,12 +6,12 @@ over the piece's samples, of the sample's normal times the image's orientation f
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from arsim_core.base import FAR, cell_numbers, group_sums, kernel_with, starts
+from arsim_core.base import FAR, TINY, kernel_with, starts
 from arsim_core.matching._orientation import OrientationField
 from arsim_core.matching._template import Template
 
@@ -19,12 +19,32 @@ from arsim_core.matching._template import Template
 _GATHERED_SCORES, _SMALL_SURFACE, _GATHERED_SMALL_SURFACES = 2**17, 24**2, 2048
 
 
-class _Taps(NamedTuple):
-    """A template as a sparse filter kernel for each piece."""
+@dataclass(frozen=True, eq=False)
+class Taps:
+    """A template as a sparse filter kernel for each piece. It serves all fields of one grid and kind."""
 
-    position: np.ndarray  # (n, 2), anywhere in the pixel that the tap reads
+    corner: np.ndarray  # (n, 2), of the window that the tap reads
     vector: np.ndarray  # (n, 2), what the field's two planes are multiplied by
-    piece: np.ndarray
+    piece: np.ndarray  # ascending
+    count: int
+    radius: int
+
+    @classmethod
+    def of(cls, template: Template, field: OrientationField, radius: int, *, subpixel: bool = False) -> Taps:
+        template = _antialiased(template) if subpixel else template
+        position, piece = template.position, template.piece
+        vector = field.vectors_of(template.normal) * template.weight[:, None]
+        cols, rows = np.floor(np.clip(position, -FAR, FAR)).astype(np.int64).T - radius
+        _, height, width = field.planes.shape
+        near = np.flatnonzero((np.minimum(cols, rows) >= -2 * radius) & (cols < width) & (rows < height))
+        order = near[np.argsort(piece[near], kind="stable")]
+        corner, vector = np.column_stack([cols[order], rows[order]]), vector.take(order, axis=0).astype(np.float32)
+        return cls(corner, vector, piece[order].astype(np.int64), template.count, radius)
+
+    def surfaces(self, field: OrientationField) -> np.ndarray:
+        surfaces = blank_surfaces(self.count, self.radius)
+        _accumulate(surfaces, np.ascontiguousarray(field.planes, np.float32), self.corner, self.vector, self.piece)
+        return surfaces
 
 
 def blank_surfaces(count: int, radius: int) -> np.ndarray:
@@ -32,37 +52,23 @@ def blank_surfaces(count: int, radius: int) -> np.ndarray:
 
 
 def score_surfaces(field: OrientationField, template: Template, radius: int, *, subpixel: bool = False) -> np.ndarray:
-    """A surface for each piece. With `subpixel` the field is interpolated, which is four times the work."""
-    surfaces = blank_surfaces(template.count, radius)
-    if not len(template):
-        return surfaces
-    taps = _Taps(template.position, field.vectors_of(template.normal) * template.weight[:, None], template.piece)
-    taps = _bilinear(taps) if subpixel else _merged(taps)
-    pixels = np.floor(np.clip(taps.position, -FAR, FAR)).astype(np.int64)
-    _, height, width = field.planes.shape
-    near = np.flatnonzero(((pixels >= -radius) & (pixels < (width + radius, height + radius))).all(axis=1))
-    order = near[np.argsort(taps.piece[near], kind="stable")]
-    planes = np.ascontiguousarray(field.planes, np.float32)
-    corners, vectors = pixels[order] - radius, taps.vector[order].astype(np.float32)
-    _accumulate(surfaces, planes, corners, vectors, taps.piece[order].astype(np.int64))
-    return surfaces
+    """A surface for each piece. With `subpixel` the field is interpolated, which is twice the work."""
+    return Taps.of(template, field, radius, subpixel=subpixel).surfaces(field)
 
 
-def _bilinear(taps: _Taps) -> _Taps:
-    """Each tap shared among the four pixels around it."""
-    corner, share = np.divmod(taps.position - 0.5, 1)
-    around = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
-    weights = np.where(around, share[:, None], 1 - share[:, None]).prod(axis=2)
-    vectors = weights[..., None] * taps.vector[:, None]
-    return _Taps((corner[:, None] + around).reshape(-1, 2), vectors.reshape(-1, 2), taps.piece.repeat(4))
-
-
-def _merged(taps: _Taps) -> _Taps:
-    """One tap for those of a piece that share a pixel."""
-    merged = cell_numbers(taps.position, 1, taps.piece)
-    member = np.empty(merged.max() + 1, np.int64)
-    member[merged] = np.arange(len(merged))
-    return _Taps(taps.position[member], group_sums(merged, taps.vector), taps.piece[member])
+def _antialiased(template: Template) -> Template:
+    """As in Wu's lines: each sample slides along its outline to a row or column of pixels, and is shared by two of them."""
+    x, y = template.position.T - 0.5
+    across, down = template.normal.T
+    is_steep = np.abs(across) > np.abs(down)
+    along, lateral = np.where(is_steep, (y, x), (x, y))
+    slope = np.where(is_steep, down, across) / np.where(is_steep, across, down + TINY)
+    lane = np.rint(along)
+    first, share = np.divmod(lateral + (along - lane) * slope, 1)
+    pairs = np.column_stack([lane, first, lane, first + 1]).reshape(-1, 2)
+    twice = template[np.arange(len(template)).repeat(2)]
+    position = np.where(is_steep.repeat(2)[:, None], pairs[:, ::-1], pairs) + 0.5
+    return replace(twice, position=position, weight=twice.weight * np.column_stack([1 - share, share]).ravel())
 
 
 def _accumulate_by_numpy(

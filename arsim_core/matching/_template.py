@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from arsim_core.base import rows_of
+
 
 @dataclass(frozen=True, eq=False)
 class Template:
@@ -24,7 +26,7 @@ class Template:
     def __getitem__(self, chosen: np.ndarray) -> Template:
         """Some of the samples, in the same pieces."""
         columns = self.position, self.normal, self.weight, self.is_border, self.piece
-        position, normal, weight, is_border, piece = (column[chosen] for column in columns)
+        position, normal, weight, is_border, piece = rows_of(columns, chosen)
         return Template(position, normal, weight, is_border, piece, self.count)
 
     def pieces(self, first: int, beyond: int) -> Template:

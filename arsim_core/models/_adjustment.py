@@ -56,7 +56,7 @@ class Adjustment:
             residual = moves - design @ parameters
             scale = observations.robust_scale(lengths(residual))
             # Where the fit itself is uncertain, a point may lie farther from it.
-            distance = mahalanobis(residual, np.eye(2) + _propagated(design, covariance) / scale**2)
+            distance = mahalanobis(residual, np.eye(2) + propagated_covariance(design, covariance) / scale**2)
         return cls(model, parameters, covariance, weight, scale, prior_sd)
 
     def refitted(self, factory: ModelFactory) -> Adjustment:
@@ -79,7 +79,7 @@ class Adjustment:
         """The covariance (n, 2, 2) of where the warp puts these places."""
         design = self.model.design_at(nominal, self.warp(nominal))
         unexpressed = self.prior_sd**2 * self.model.truncation_variance(nominal)
-        return _propagated(design, self.covariance) + unexpressed[:, None, None] * np.eye(2)
+        return propagated_covariance(design, self.covariance) + unexpressed[:, None, None] * np.eye(2)
 
     def rejects(self, others: Observations) -> np.ndarray:
         """Which of some observations that took no part in the fit it would take for outliers."""
@@ -135,8 +135,9 @@ def _outlier_limit(model: Model) -> float:
     return _OUTLIER * model.tolerance * (1 + _FEW_POINTS / len(model.observations))
 
 
-def _propagated(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    return (design @ covariance) @ design.transpose(0, 2, 1)
+def propagated_covariance(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    spread = design.reshape(-1, len(covariance)) @ covariance
+    return np.einsum("nap,nbp->nab", spread.reshape(design.shape), design)
 
 
 def _likeliest_prior_sd(matrix: np.ndarray, vector: np.ndarray) -> float:

@@ -10,8 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from arsim_core.base import EPSILON
-from arsim_core.models._priors import dual_modes, log_evidence, modes_of
+from arsim_core.models._priors import log_evidence, modes_of
 
 # Lengths are in sides of the image.
 _NODES = np.linspace(-0.55, 0.55, 7)  # of the lattice, on each axis: they bear two waves across the image
@@ -60,10 +59,23 @@ def isotropic_modes() -> np.ndarray:
 
 def _log_evidence(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """The marginal likelihood of each correlation and variance."""
-    root = modes_of(matrix + EPSILON * np.eye(len(matrix)))
-    information, modes = np.linalg.eigh(root.T @ _correlations()[0] @ root)
-    information = information.clip(0)
-    return log_evidence(information, (vector @ dual_modes(root) @ modes) ** 2 * information, _VARIANCES)
+    evidence = []
+    for roots in _roots():
+        information, modes = np.linalg.eigh(roots.transpose(0, 2, 1) @ matrix @ roots)
+        evidence.append(log_evidence(information.clip(0), ((vector @ roots)[:, None] @ modes)[:, 0] ** 2, _VARIANCES))
+    return np.concatenate(evidence)
+
+
+@cache
+def _roots() -> list[np.ndarray]:
+    """Of the correlations, as (direction, node, mode) for each elongation. A long stripe has few modes."""
+    groups = np.split(_correlations()[0], 1 + _DIRECTIONS * np.arange(len(_ELONGATIONS)))
+    roots = [[modes_of(correlation) for correlation in group] for group in groups]
+    ranks = [max(root.shape[1] for root in group) for group in roots]
+    return [
+        np.stack([np.pad(root, [(0, 0), (0, rank - root.shape[1])]) for root in group])
+        for group, rank in zip(roots, ranks)
+    ]
 
 
 @cache

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
-from arsim_core.base import EPSILON, lengths, mahalanobis, robust_sd
+from arsim_core.base import EPSILON, robust_sd
 from arsim_core.models._adjustment import Adjustment
 from arsim_core.models._linear import Projective
 
@@ -19,6 +20,7 @@ _LEAST_NOISE = 0.05  # of the points' variance: it keeps the likelihood finite
 _LIKELY, _SURE = np.log(1e3), np.log(1e5)
 _NOTABLE_PX = 0.3  # a smaller displacement is not worth an elevation model
 _ONE_WAY = 5  # times the rest: how far a smooth warp must go one way to be taken for hills
+_DIFFERENCE = 1e-8  # the step of a finite difference: the root of a float's precision
 
 
 class _Spread(NamedTuple):
@@ -53,18 +55,34 @@ def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:
     size = robust_sd(residual.ravel()) + EPSILON  # the unit in which the parameters are near 1
     residual, noise = residual[some] / size, fit.observations.covariance[some] * (fit.scale / size) ** 2
     outward = fit.model.normalised(fit.observations.nominal[some])
+    (x, y), (noise_xx, noise_xy, _, noise_yy) = residual.T, noise.reshape(-1, 4).T
 
     def lean(parameters: np.ndarray) -> np.ndarray:
-        return parameters[2:4] + parameters[4] * outward
+        return parameters[:, 2:4, None] + parameters[:, 4:, None] * outward.T
 
-    def cost(parameters: np.ndarray) -> float:
-        share, every_way, along = parameters[0] ** 2 + _LEAST_NOISE, parameters[1] ** 2, lean(parameters)
-        total = share * noise + every_way * np.eye(2) + along[:, :, None] * along[:, None]
-        area = total[:, 0, 0] * total[:, 1, 1] - total[:, 0, 1] ** 2
-        return float((np.log(area) + (_FREEDOM + 2) * np.log1p(mahalanobis(residual, total) ** 2 / _FREEDOM)).sum() / 2)
+    def costs(parameters: np.ndarray) -> np.ndarray:
+        """For each row. Those that are left out are 0."""
+        parameters = np.hstack([parameters, np.zeros((len(parameters), 5 - parameters.shape[1]))])
+        share, every_way = parameters[:, :1] ** 2 + _LEAST_NOISE, parameters[:, 1:2] ** 2
+        u, v = lean(parameters).swapaxes(0, 1)
+        xx, yy = share * noise_xx + every_way + u * u, share * noise_yy + every_way + v * v
+        xy = share * noise_xy + u * v
+        area = xx * yy - xy * xy
+        squares = (yy * x * x - 2 * xy * x * y + xx * y * y) / area
+        return (np.log(area) + (_FREEDOM + 2) * np.log1p(squares / _FREEDOM)).sum(axis=1) / 2
 
-    without = minimize(lambda first: cost(np.pad(first, (0, 3))), np.full(2, 0.5), method="L-BFGS-B")
     starts = np.array([(0.5, 0.5, 1, 0.1, 0.1), (0.5, 0.5, 0.1, 1, 0.1), (0.5, 0.5, 0.1, 0.1, 1)])
-    best = minimize(cost, min(starts, key=cost), method="L-BFGS-B")
-    along_lean = np.sqrt((lengths(lean(best.x)) ** 2).mean()) if without.fun - best.fun > decisive else 0
+    without, best = _least(costs, np.full(2, 0.5)), _least(costs, starts[costs(starts).argmin()])
+    along_lean = np.sqrt((lean(best.x[None]) ** 2).sum(axis=1).mean()) if without.fun - best.fun > decisive else 0
     return _Spread(float(size * along_lean), float(size * abs(best.x[1])))
+
+
+def _least(costs: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> OptimizeResult:
+    """One call of `costs` gives both the value and its finite differences."""
+    steps = _DIFFERENCE * np.eye(len(start) + 1, len(start), -1)
+
+    def with_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        values = costs(parameters + steps)
+        return values[0], (values[1:] - values[0]) / _DIFFERENCE
+
+    return minimize(with_gradient, start, jac=True, method="L-BFGS-B")

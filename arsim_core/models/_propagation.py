@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core.base import EPSILON
-from arsim_core.models._adjustment import Adjustment
+from arsim_core.models._adjustment import Adjustment, propagated_covariance
 from arsim_core.models._model import inverse
 from arsim_core.models._warp import Warp
 
@@ -19,6 +19,7 @@ _ROUNDS, _DAMPING = 24, 0.3  # all points move at once, so each goes only a part
 _START = 2  # the information with which all points together hold the fit at first: that of one clear peak
 _LEAST_VARIANCE = 0.02  # the share of a distribution that one point must leave, since its surface has whole steps
 _LEAST_MASS = 1e-3  # likewise, of its probability
+_NEGLIGIBLE = -80  # the exponent below which a float32 loses its precision, and the CPU its speed
 
 
 class Likelihoods(NamedTuple):
@@ -42,7 +43,7 @@ def propagated(fit: Adjustment, points: Likelihoods) -> Warp:
     for _ in range(_ROUNDS):
         covariance = inverse(rows.T @ (matrices @ design).reshape(rows.shape), prior)
         change = covariance @ (rows.T @ vectors.ravel() - prior * fit.parameters)
-        by_all = _inverted((design @ covariance) @ _transposed(design))
+        by_all = _inverted(propagated_covariance(design, covariance))
         by_others = _inverted(by_all - matrices)  # the cavity
         matrix, vector = _sites(points, by_others @ (by_all @ (design @ change)[..., None] - vectors), by_others)
         matrices += _DAMPING * (matrix - matrices)
@@ -53,13 +54,17 @@ def propagated(fit: Adjustment, points: Likelihoods) -> Warp:
 def _sites(points: Likelihoods, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those that change the means (n, 2, 1) and covariances of these distributions as the points' surfaces would."""
     whitener = np.linalg.inv(np.linalg.cholesky(covariance + points.blur))
-    apart = whitener @ (points.offsets.T - mean)
-    density = np.linalg.det(whitener)[:, None] / (2 * np.pi) * np.exp(-(apart**2).sum(axis=1) / 2)
-    excess = density * (points.ratio - 1)  # which is 0 beyond the offsets
-    mass = np.maximum(1 + excess.sum(axis=1), _LEAST_MASS)[:, None, None]
-    moments = apart * excess[:, None] / mass
-    pull = moments.sum(axis=2, keepdims=True)
-    variances, axes = np.linalg.eigh(np.eye(2) / mass + moments @ _transposed(apart) - pull * _transposed(pull))
+    # In homogeneous coordinates, both a distance and the moments are products with the offsets' outer products.
+    offsets = np.column_stack([points.offsets, np.ones(len(points.offsets))])
+    products = (offsets[:, :, None] * offsets[:, None]).reshape(-1, 9)
+    to_apart = np.concatenate([whitener, -whitener @ mean], axis=2)
+    exponent = (_transposed(to_apart) @ to_apart / -2).reshape(-1, 9) @ products.T
+    density = np.exp(exponent.clip(_NEGLIGIBLE), dtype=np.float32)
+    sums = ((density * (points.ratio - 1)) @ products).reshape(-1, 3, 3)  # the excess is 0 beyond the offsets
+    sums *= np.linalg.det(whitener)[:, None, None] / (2 * np.pi)
+    mass = np.maximum(1 + sums[:, 2:, 2:], _LEAST_MASS)
+    pull, moments = to_apart @ sums[:, :, 2:] / mass, to_apart @ sums @ _transposed(to_apart) / mass
+    variances, axes = np.linalg.eigh(np.eye(2) / mass + moments - pull * _transposed(pull))
     # A point that would widen its distribution is held to leave it alone, which keeps the fit's covariance positive.
     axes = _transposed(whitener) @ axes
     curvature = (axes * (1 - variances.clip(_LEAST_VARIANCE, 1))[:, None]) @ _transposed(axes)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered
+from arsim_core.base import EPSILON, Window, Workers, lengths, renumbered, rows_of
 from arsim_core.matching import (
     Features,
     OrientationField,
@@ -72,7 +72,7 @@ class MapSamples:
         return len(self.weight)
 
     def __getitem__(self, chosen: np.ndarray) -> MapSamples:
-        return MapSamples(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return MapSamples(*rows_of((getattr(self, field.name) for field in fields(self)), chosen))
 
     @property
     def is_shading(self) -> np.ndarray:
