@@ -119,7 +119,7 @@ def blended_surfaces(
     surfaces, strength = blank_surfaces(template.count, radius), np.zeros(template.count)
     for own, of_class in zip(classes, cues):
         pieces = piece_class == own
-        tried = [next(results)[pieces] / noise[pieces, None, None] for _ in of_class]
+        tried = [next(results)[pieces] / noise[pieces, None, None].astype(np.float32) for _ in of_class]
         surfaces[pieces], strength[pieces] = _blended(tried, signal[pieces])
     return surfaces, strength
 
@@ -161,10 +161,9 @@ def _blended(cues: list[np.ndarray], signal: np.ndarray) -> tuple[np.ndarray, fl
 
 def _over_noise(surfaces: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, float]:
     """The surfaces, and the height of their sum, in units of what they do not have in common."""
-    total = np.tensordot(signal, surfaces, 1) / np.linalg.norm(signal)
-    own = surfaces
-    if len(signal) >= _LEAST_PIECES:
-        own = surfaces - np.multiply.outer(signal / np.linalg.norm(signal), total)
-    noise = np.sqrt(np.average((own**2).mean(axis=(1, 2)), weights=signal**2)) + EPSILON
-    height = total[offset_lengths(len(total) // 2) < _NEAR].max()
+    scores, unit = surfaces.reshape(len(surfaces), -1), (signal / np.linalg.norm(signal)).astype(np.float32)
+    total = unit @ scores
+    own = scores - unit[:, None] * total if len(signal) >= _LEAST_PIECES else scores
+    noise = np.sqrt(unit**2 @ np.einsum("ns,ns->n", own, own) / len(total)) + EPSILON
+    height = total[offset_lengths(surfaces.shape[1] // 2).ravel() < _NEAR].max()
     return surfaces / np.float32(noise), max(float(height / noise), 0)

@@ -163,7 +163,8 @@ def _height(surfaces: np.ndarray) -> float:
 def _summed_normal_scores(surfaces: np.ndarray) -> np.ndarray:
     """Of unit variance, if the surfaces are independent. None counts more than the usual one."""
     scores = surfaces.reshape(len(surfaces), -1)
-    normal = special.ndtri((np.argsort(np.argsort(scores, axis=1), axis=1) + 0.5) / scores.shape[1])
+    normal, of_ranks = np.empty(scores.shape), special.ndtri((np.arange(scores.shape[1]) + 0.5) / scores.shape[1])
+    np.put_along_axis(normal, np.argsort(scores, axis=1), of_ranks, axis=1)
     spread = scores.std(axis=1)
     weight = np.minimum(spread, np.quantile(spread, _USUAL))
     return (weight @ normal / (np.linalg.norm(weight) + EPSILON)).reshape(surfaces.shape[1:])

@@ -62,6 +62,9 @@ LEAST_CLASS_STRENGTH = 0.6
 LEADING_CLASS = 8
 """In standard deviations: what the map needs to lead on alone, where the terrain's shading ends."""
 
+UNFADED_CLASS = 25
+"""In standard deviations: a level that shows the map so clearly is not tested. The test needs about 18 (empirical)."""
+
 CONVINCING = 1.2
 """A candidate that passes its checks by this factor ends the search."""
 

@@ -140,10 +140,10 @@ def _middle_samples(samples: MapSamples, piece: np.ndarray, length: np.ndarray) 
 
 def _penalty(prior: np.ndarray, radius: int) -> np.ndarray:
     """For each piece and offset, what a peak there must make up for by its height."""
-    offsets = surface_offsets(radius)
-    flat = offsets.reshape(-1, 2)
-    squared_distance = ((flat @ np.linalg.inv(prior)) * flat).sum(axis=2).reshape(-1, *offsets.shape[:2])
-    return _PRIOR_WEIGHT * np.log1p(squared_distance / _PRIOR_SCALE**2)
+    offsets = surface_offsets(radius) / _PRIOR_SCALE
+    products = (offsets[..., :, None] * offsets[..., None, :]).reshape(-1, 4)
+    squared_distance = (np.linalg.inv(prior).reshape(-1, 4) @ products.T).astype(np.float32)
+    return _PRIOR_WEIGHT * np.log1p(squared_distance).reshape(-1, *offsets.shape[:2])
 
 
 def _covariance(template: Template, length: np.ndarray, peaks: Peaks, excess: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from arsim_core.base import EPSILON
-from arsim_core.matching import CrossSections, find_peaks, surface_offsets
+from arsim_core.matching import CrossSections, find_peaks
 from arsim_core.models import Warp, neighbourhoods
 from arsim_core.registration._level import Level
 
@@ -59,7 +59,8 @@ def readings(level: Level, warp: Warp) -> Readings | None:
 
 def _odds_of_smoothness(texture: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """For each shift. The middle of a road or a river is smoother than its sides, which decides a near tie."""
-    pixels = positions[:: len(positions) // _SMOOTHNESS_SAMPLES + 1, None, None].astype(int) + surface_offsets(_RADIUS)
-    values = texture[pixels[..., 1].clip(0, texture.shape[0] - 1), pixels[..., 0].clip(0, texture.shape[1] - 1)]
+    pixels = positions[:: len(positions) // _SMOOTHNESS_SAMPLES + 1, :, None].astype(int)
+    cols, rows = (pixels + np.arange(-_RADIUS, _RADIUS + 1)).swapaxes(0, 1)
+    values = texture[rows.clip(0, texture.shape[0] - 1)[:, :, None], cols.clip(0, texture.shape[1] - 1)[:, None]]
     smoothness = (values.mean() - values.mean(axis=0)) / (values.std() + EPSILON)
     return 1 + _SMOOTH_BONUS * np.tanh(ndimage.gaussian_filter(smoothness, 1).clip(0) / _CLEARLY_SMOOTH)
