@@ -76,7 +76,7 @@ class Kernel:
 
     @cached_property
     def _dispatcher(self) -> Any:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+        options = {"nogil": True, "error_model": "numpy"}
         try:
             return _numba().njit(cache=True, **options)(self.loop)
         except RuntimeError:  # neither the plugin's folder nor the user's cache can be written

@@ -29,10 +29,9 @@ def resample(
     source = flat.astype(_float_type_for(values.dtype))
     if valid is not None:
         source[:, ~valid.ravel()] = np.nan  # which shows in every mix that touches it
-    mixed = np.empty((band_count, len(cols)), source.dtype)
     # The weights take the positions' type, and must sum to 1 as exactly as the values are known.
     cols, rows = cols.astype(source.dtype, copy=False), rows.astype(source.dtype, copy=False)
-    _convolve(mixed, source, width, cols, rows, method == "cubic")
+    mixed = _convolve(source, width, cols, rows, method == "cubic")
     holds_data = None
     if valid is not None:
         holds_data = valid.ravel().take(_nearest_pixels(cols, rows, width))
@@ -69,7 +68,7 @@ def as_type(mixed: np.ndarray, dtype: np.dtype) -> np.ndarray:
     limits = np.iinfo(dtype)
     # As a float, the greatest 64-bit integer is rounded up, to a value that no longer fits.
     greatest = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    mixed.clip(limits.min, greatest, out=mixed)
+    np.minimum(np.maximum(mixed, limits.min, out=mixed), greatest, out=mixed)  # several times as quick as `clip`
     return np.rint(mixed, out=mixed).astype(dtype)
 
 
@@ -84,74 +83,67 @@ def _bilinear_among_valid(source: np.ndarray, width: int, cols: np.ndarray, rows
     return np.nansum(neighbours * weights, axis=1) / valid_weight
 
 
-def _tap_weights(fraction: np.ndarray, cubic: bool) -> list[np.ndarray]:
-    """Along one axis, for positions that lie `fraction` beyond a pixel: of two pixels, or of four."""
+def _tap_weights(fraction: np.ndarray, cubic: bool) -> np.ndarray:
+    """Along one axis, for positions that lie `fraction` beyond a pixel: of two pixels, or of four.
+
+    Those are Keys's, with a = -0.5 as in GDAL.
+    """
     rest = 1 - fraction
     if not cubic:
-        return [rest, fraction]
+        return np.array([rest, fraction])
     sag = -0.5 * fraction * rest
-    return [sag * rest, rest + sag * (3 * fraction - 2), fraction + sag * (1 - 3 * fraction), sag * fraction]
+    before, after = sag * rest, sag * fraction
+    return np.array([before, rest - 2 * before + after, fraction + before - 2 * after, after])
 
 
-def _convolve_by_numpy(
-    mixed: np.ndarray, source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool
-) -> None:
-    taps_before = 1 if cubic else 0
-    for start in range(0, len(cols), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
+def _convolve(source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool) -> np.ndarray:
+    """(band, position) from `source` (band, flat pixel), whose rows are `width` long."""
+    mixed = np.empty((len(source), len(cols)), source.dtype)
+    weigh, taps_before = (_weigh_cubic_taps, 1) if cubic else (_weigh_taps, 0)
+    for chunk in (slice(start, start + _CHUNK) for start in range(0, len(cols), _CHUNK)):
         col, row = np.floor(cols[chunk]), np.floor(rows[chunk])
-        across = _tap_weights((cols[chunk] - col).astype(mixed.dtype), cubic)
-        down = _tap_weights((rows[chunk] - row).astype(mixed.dtype), cubic)
-        first_tap = (row.astype(np.intp) - taps_before) * width + col.astype(np.intp) - taps_before
-        for band, target in zip(source, mixed[:, chunk]):
-            target[:] = 0
-            for j, row_weight in enumerate(down):
-                # The band is shifted and not the indices, which saves an array for each tap.
-                line = band[j * width :].take(first_tap, mode="wrap") * across[0]
-                for i in range(1, len(across)):
-                    tap = band[j * width + i :].take(first_tap, mode="wrap")
-                    line += np.multiply(tap, across[i], out=tap)
-                target += np.multiply(line, row_weight, out=line)
+        first_tap = (row.astype(np.int32) - taps_before) * width + col.astype(np.int32) - taps_before
+        across, down = _tap_weights(cols[chunk] - col, cubic), _tap_weights(rows[chunk] - row, cubic)
+        weigh(mixed, chunk.start, source, width, first_tap, across, down)
+    return mixed
 
 
-@kernel_with(_convolve_by_numpy)
-def _convolve(
-    mixed: np.ndarray, source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool
+def _weigh_taps(
+    mixed: np.ndarray, start: int, source: np.ndarray, width: int, first_tap: np.ndarray, across: np.ndarray, down: np.ndarray
 ) -> None:
-    """Fills `mixed` (band, position) from `source` (band, flat pixel), whose rows are `width` long.
+    """Fills `mixed` from the position `start` on. The weights are (tap, position)."""
+    first_tap = first_tap.astype(np.intp)
+    for band, target in zip(source, mixed[:, start : start + len(first_tap)]):
+        target[:] = 0
+        for j, row_weight in enumerate(down):
+            # The band is shifted and not the indices, which saves an array for each tap.
+            line = band[j * width :].take(first_tap, mode="wrap") * across[0]
+            for i in range(1, len(across)):
+                tap = band[j * width + i :].take(first_tap, mode="wrap")
+                line += np.multiply(tap, across[i], out=tap)
+            target += np.multiply(line, row_weight, out=line)
 
-    By Keys's cubic convolution with a = -0.5, as in GDAL, or else bilinearly. The weights are those of `_tap_weights`.
+
+@kernel_with(_weigh_taps)
+def _weigh_cubic_taps(
+    mixed: np.ndarray, start: int, source: np.ndarray, width: int, first_tap: np.ndarray, across: np.ndarray, down: np.ndarray
+) -> None:
+    """Unless the image is much turned or scaled, long runs of positions read neighbouring pixels.
+
+    The loop along such a run works on vectors. Unsigned indices spare it the test for negative ones.
     """
-    # Typed constants keep the arithmetic in float32. Unsigned indices spare numba the test for negative ones.
-    one, two, three, half = np.float32(1), np.float32(2), np.float32(3), np.float32(0.5)
-    k1, k2, k3, stride = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(width)
-    for point in range(len(cols)):
-        col, row = int(cols[point]), int(rows[point])
-        u, v = cols[point] - np.float32(col), rows[point] - np.float32(row)
-        if not cubic:
-            at = np.uint64(row * width + col)
-            for band in range(len(source)):
-                top = source[band, at] * (one - u) + source[band, at + k1] * u
-                low = source[band, at + stride] * (one - u) + source[band, at + stride + k1] * u
-                mixed[band, point] = top * (one - v) + low * v
-            continue
-        sag = -half * u * (one - u)
-        a0 = sag * (one - u)
-        a1 = one - u + sag * (three * u - two)
-        a2 = u + sag * (one - three * u)
-        a3 = sag * u
-        sag = -half * v * (one - v)
-        down = (
-            sag * (one - v),
-            one - v + sag * (three * v - two),
-            v + sag * (one - three * v),
-            sag * v,
-        )
+    first, one, two, three = 0, np.uint64(1), np.uint64(2), np.uint64(3)
+    while first < len(first_tap):
+        beyond, corner = first + 1, np.uint64(first_tap[first])
+        while beyond < len(first_tap) and first_tap[beyond] == first_tap[beyond - 1] + 1:
+            beyond += 1
         for band in range(len(source)):
-            at = np.uint64((row - 1) * width + col - 1)
-            total = source[band, at] * np.float32(0)  # a zero of the source's type
-            for j in range(4):
-                line = source[band, at] * a0 + source[band, at + k1] * a1
-                total += (line + source[band, at + k2] * a2 + source[band, at + k3] * a3) * down[j]
-                at += stride
-            mixed[band, point] = total
+            for step in range(np.uint64(beyond - first)):
+                point, at, total = np.uint64(first) + step, corner + step, np.float32(0)
+                for j in range(4):
+                    line = source[band, at] * across[0, point] + source[band, at + one] * across[1, point]
+                    line += source[band, at + two] * across[2, point]
+                    total += (line + source[band, at + three] * across[3, point]) * down[j, point]
+                    at += np.uint64(width)
+                mixed[band, np.uint64(start) + point] = total
+        first = beyond
