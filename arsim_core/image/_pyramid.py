@@ -7,9 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
+from arsim_core.base import Tiling, Window, Workers
 from arsim_core.image._patch import Patch
 from arsim_core.image._source import Image
+
+_STRIP_ROWS = 256  # of the image itself: one row of a tiled file's blocks
 
 
 def reduced_frame(image: Image, factor: int) -> Window:
@@ -31,7 +33,7 @@ def stacked(patches: Iterable[Patch]) -> Patch:
 
 def read_by(workers: Workers, image: Image, window: Window, factor: int) -> Patch:
     """`Image.read` for a window that may be most of a huge image: spread over the workers, and open to a cancel."""
-    return stacked(workers.map(partial(image.read, factor=factor), Tiling.strips(window, TILE_SIDE // factor)))
+    return stacked(workers.map(partial(image.read, factor=factor), Tiling.strips(window, _STRIP_ROWS // factor)))
 
 
 class Pyramid:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
+from arsim_core.base import Tiling, Window, Workers
 from arsim_core.image import Patch, Whitening, crop
 from arsim_core.matching._orientation import (
     FIELD_REACH,
@@ -26,6 +26,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _EDGES_IN_LINES = 0.3  # their weight beside the ridges: a mapped line may be a shore, or one side of a wide road
+_STRIP_PIXELS = 2**17  # the filters hold some fifty planes of a strip, which are to stay in the CPU's cache
 _LEAST_STRIP = 8 * FIELD_REACH  # rows, so that the halo adds little to the work
 
 
@@ -93,7 +94,7 @@ class Features:
         task = partial(apply, whitening=self._whitening)
         if self.workers is None:
             return task(self.patch)
-        count = ceil(self.frame.height / max(TILE_SIDE**2 // self.frame.width, _LEAST_STRIP))
+        count = ceil(self.frame.height / max(_STRIP_PIXELS // self.frame.width, _LEAST_STRIP))
         strips = Tiling.grid(self.frame, 1, count + count % 2)  # an even number, so that no core waits for the last
         return strips.mosaic(task, self.workers, halo=FIELD_REACH, load=partial(crop, self.patch, self.frame))
 

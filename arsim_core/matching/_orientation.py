@@ -6,7 +6,7 @@ it does not matter which side is the brighter. Its length is how clear the struc
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,13 +23,18 @@ _EDGE_NOISE, _RIDGE_NOISE, _GRADIENT_NOISE, _CORRIDOR_NOISE = 0.5, 0.1, 0.25, 0.
 
 _RIDGE_SCALES = 1, 2  # px between the filter's taps, for lines up to about 3 and 5 px wide
 _RIDGE_GAIN = 0.7  # about 1 / √2, so that the sum of two scales is as noisy as one
+_STEPS_IN_UNIT = 64  # 6 bits, so a product has 12, and a float32 has 12 more for a sum
 
 
-class OrientationField(NamedTuple):
-    """The image's side of a match."""
+@dataclass(frozen=True, eq=False)
+class OrientationField:
+    """The image's side of a match. Its planes are rounded in place."""
 
     planes: np.ndarray  # (2, row, col)
     is_signed: bool = False  # whether it holds the direction itself, towards a region's inside, and not its double
+
+    def __post_init__(self) -> None:
+        in_fixed_point(self.planes)
 
     def vectors_of(self, normals: np.ndarray) -> np.ndarray:
         """Normals (n, 2) in the field's representation."""
@@ -37,6 +42,15 @@ class OrientationField(NamedTuple):
             return normals
         x, y = normals.T
         return np.column_stack([x * x - y * y, 2 * x * y])
+
+
+def in_fixed_point(values: np.ndarray) -> np.ndarray:
+    """Rounds in place, far below the noise. Sums of products of such values are exact as float32, in any order.
+
+    So a score is the same whether numba or numpy adds it up.
+    """
+    np.rint(np.multiply(values, _STEPS_IN_UNIT, out=values), out=values)
+    return np.multiply(values, 1 / _STEPS_IN_UNIT, out=values)
 
 
 def edge_planes(components: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from arsim_core.base import FAR, TINY, kernel_with, starts
-from arsim_core.matching._orientation import OrientationField
+from arsim_core.matching._orientation import OrientationField, in_fixed_point
 from arsim_core.matching._template import Template
 
 # Without numba, how many taps are gathered at once. Large surfaces must fit the cache; small ones need few calls.
@@ -39,7 +39,7 @@ class Taps:
         near = np.flatnonzero((np.minimum(cols, rows) >= -2 * radius) & (cols < width) & (rows < height))
         order = near[np.argsort(piece[near], kind="stable")]
         corner, vector = np.column_stack([cols[order], rows[order]]), vector.take(order, axis=0).astype(np.float32)
-        return cls(corner, vector, piece[order].astype(np.int64), template.count, radius)
+        return cls(corner, in_fixed_point(vector), piece[order].astype(np.int64), template.count, radius)
 
     def surfaces(self, field: OrientationField) -> np.ndarray:
         surfaces = blank_surfaces(self.count, self.radius)
@@ -79,9 +79,10 @@ def _accumulate_by_numpy(
     size = surfaces.shape[1]
     left, top = corners.min(axis=0)
     right, bottom = corners.max(axis=0) + size
-    part = planes[:, max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)]
-    padded = np.zeros((2, bottom - top, right - left), np.float32)
-    padded[:, max(-top, 0) :, max(-left, 0) :][:, : part.shape[1], : part.shape[2]] = part
+    padded = part = planes[:, max(top, 0) : max(bottom, 0), max(left, 0) : max(right, 0)]
+    if part.shape[1:] != (bottom - top, right - left):
+        padded = np.zeros((2, bottom - top, right - left), np.float32)
+        padded[:, max(-top, 0) :, max(-left, 0) :][:, : part.shape[1], : part.shape[2]] = part
     windows = sliding_window_view(padded, (size, size), axis=(1, 2)).transpose(1, 2, 0, 3, 4)
     cols, rows = (corners - (left, top)).T
     batch = max(_GATHERED_SCORES // size**2, 1) if size**2 > _SMALL_SURFACE else _GATHERED_SMALL_SURFACES

@@ -13,7 +13,7 @@ from arsim_core.rectification._aggregation import aggregated, samples_per_pixel,
 from arsim_core.rectification._anchors import Anchors
 from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._ortho import OrthoAnchors
-from arsim_core.rectification._resampling import REACH, RESAMPLINGS, kept_inside, resample
+from arsim_core.rectification._resampling import REACH, RESAMPLINGS, expect_to_resample, kept_inside, resample
 from arsim_core.terrain import TerrainPlacement, levelled
 
 _MOST_SOURCE_VALUES = 2**23  # read for one window: 32 MB as float32. A window that needs more is quartered.
@@ -55,6 +55,7 @@ class _Rectified(Image):
         self.shape = (image.shape[0], grid.height, grid.width)
         self.dtype = image.dtype
         self.placement = AffinePlacement(grid.geotransform)
+        expect_to_resample(image.shape[0] * fine.height * fine.width, method)
 
     @property
     def analysed_bands(self) -> list[int]:

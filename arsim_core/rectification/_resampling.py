@@ -11,6 +11,7 @@ REACH = 3
 """How many pixels an array must hold beyond the positions that are read."""
 
 _CHUNK = 2**14  # positions that numpy takes at once, so that its temporary arrays stay in the CPU's cache
+_SECONDS_PER_VALUE = 1e-8  # that numba saves, about
 
 
 def resample(
@@ -43,6 +44,12 @@ def resample(
         nearest = flat.take(_nearest_pixels(cols, rows, width), axis=1)
         resampled = np.where(resampled == as_type(nearest.astype(float), values.dtype), nearest, resampled)
     return resampled, holds_data
+
+
+def expect_to_resample(value_count: int, method: str) -> None:
+    """So that a large image is resampled by numba from its start."""
+    if method == "cubic":
+        _weigh_cubic_taps.expect(value_count * _SECONDS_PER_VALUE)
 
 
 def kept_inside(positions: np.ndarray, side: int) -> np.ndarray:

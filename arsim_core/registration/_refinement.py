@@ -20,6 +20,8 @@ from arsim_core.registration._scene import Scene
 from arsim_core.registration._solution import Solution, loosened, solve
 from arsim_core.registration._vote import Hypothesis
 
+_LAST_LEVELS = 8  # from this factor down none is skipped, since any of them may be the last to show the map
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -45,6 +47,12 @@ class Candidate:
     def convinces(self) -> bool:
         return self.evidence.convinces and self.finest.is_on_its_lines
 
+    @property
+    def is_plainly_rigid(self) -> bool:
+        """Whether no warp seems possible, and there are no heights to fit."""
+        is_unwarped = self.comparison and self.comparison.support_ratio < limits.WARP_POSSIBLE
+        return bool(is_unwarped and self.finest.fit.warp.is_rigid and not self.finest.level.relief)
+
     def followed_by(self, rigid: Solution | None, non_rigid: Solution | None) -> Candidate:
         """With the better of the next level's solutions."""
         if rigid and non_rigid:
@@ -60,8 +68,10 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
     """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier candidate."""
     guess = _shifted(hypothesis, _to_better_reading(level, hypothesis), level)
     rigid = solve(level, guess, rigid_model)
-    if rigid is None or rigid.evidence.height < limits.HOPELESS_AT_FIRST:
-        return Candidate([rigid], None) if rigid else None
+    if rigid is None or (not level.is_photograph and any(_joins(rigid, other) for other in earlier)):
+        return None
+    if rigid.evidence.height < limits.HOPELESS_AT_FIRST:
+        return Candidate([rigid], None)
     rigid = at_best_mode(rigid)
     non_rigid = solve(level, loosened(rigid), smooth_spline(scene.frame))
     candidate = Candidate([], None).followed_by(rigid, non_rigid)
@@ -70,14 +80,23 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
             return _settled(candidate)
         if _is_hopeless(candidate):
             return candidate
-        if not level.is_whole:
-            level.features.forget()
-        level = scene.level(level.factor // 2, candidate.finest.fit.warp)
+        level = _next_level(scene, candidate)
         finer = _at_finer_level(candidate, level)
         if finer is None or _shows_less(finer.finest, candidate):
             return candidate
         candidate = finer
     return None
+
+
+def _next_level(scene: Scene, candidate: Candidate) -> Level:
+    """A large image that is plainly rigid needs little of each level, and only every other coarse one."""
+    level, warp = candidate.finest.level, candidate.finest.fit.warp
+    is_plain = scene.is_large and candidate.evidence.convinces and candidate.is_plainly_rigid
+    if is_plain or not level.is_whole:
+        level.features.forget()
+    if not is_plain:
+        return scene.level(level.factor // 2, warp)
+    return scene.sparse_level(level.factor // (4 if level.factor > _LAST_LEVELS else 2), warp)
 
 
 def _settled(candidate: Candidate) -> Candidate:

@@ -41,6 +41,7 @@ _AREA_SIDE = 144  # level pixels: three pieces a side
 _AREA_SLACK = _AREA_SIDE // 4  # more of the image is read, since a warp turns and stretches the area
 _AREA_MARGIN = SURFACE_RADIUS + 2  # level pixels around the map that the acceptance test reads
 _AREAS_AT_FULL_SIZE, _LEAST_AREAS = 60, 12  # a coarser level only leads to the next, so it needs fewer
+_ENOUGH_AREAS = 24  # each has the map's own error, and 24 leave an affine fit √(3/24) of that: in all, 6 % more
 _LEAST_AREA_OUTLINE = 24  # level pixels, about one small object
 _INNER_TILES = 0.46  # of the tiles' extent, to each side of the middle: those farther out may lie beside the image
 _EVENLY_CHOSEN = 200  # tiles; where the map is so sparse that these do not suffice, the rest come at random
@@ -102,6 +103,11 @@ class Scene:
         return self._pyramid.holds(factor)
 
     @property
+    def is_large(self) -> bool:
+        """Whether it is matched by areas of interest at full size."""
+        return not self.is_whole(1)
+
+    @property
     def is_huge(self) -> bool:
         """Whether so much as reading all of it, or all of its map, would be most of the work."""
         return not self.is_whole(2)
@@ -116,8 +122,7 @@ class Scene:
     ) -> Level:
         """A level that shows what lies within `margin` of its pixels from where `warp` puts the map."""
         if not self.is_whole(factor):
-            count = areas or max(_AREAS_AT_FULL_SIZE // factor, _LEAST_AREAS)
-            return self._areas_of_interest(factor, warp, margin, count)
+            return self._areas_of_interest(factor, warp, margin, areas or _area_count(factor))
         if factor not in self._levels:
             lighting = self._lighting_at(factor)
             if lighting and self.is_huge:  # its map joins in the areas of interest
@@ -127,6 +132,14 @@ class Scene:
                 samples = MapSamples.joined([samples, lighting.over_all(factor)]) if lighting else samples
                 self._levels[factor] = self._level(factor, self._whole_features(factor), samples, self._regions)
         return self._levels[factor]
+
+    def sparse_level(self, factor: int, warp: Warp) -> Level:
+        """With no more of the image than lowers the error of a rigid fit."""
+        count = min(_area_count(factor), _ENOUGH_AREAS)
+        pixels_of_areas = _ENOUGH_AREAS * (_AREA_SIDE + _AREA_SLACK + 2 * _AREA_MARGIN) ** 2
+        if self.is_whole(factor) and self.frame.width * self.frame.height <= pixels_of_areas * factor**2:
+            return self.level(factor)
+        return self._areas_of_interest(factor, warp, _AREA_MARGIN, count)
 
     def shading_level(self, factor: int, lighting: Lighting) -> Level:
         """A whole level without the map."""
@@ -247,6 +260,10 @@ def _pixel_size(image: Image) -> float:
     """In the map's units, in the middle of the image."""
     middle, *beside = levelled(image.placement).to_map(centre_of(image.frame) + np.array([(0, 0), (1, 0), (0, 1)]))
     return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(beside - middle)))))
+
+
+def _area_count(factor: int) -> int:
+    return max(_AREAS_AT_FULL_SIZE // factor, _LEAST_AREAS)
 
 
 def _in_even_order(tiling: Tiling) -> list[Window]:

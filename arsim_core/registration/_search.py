@@ -144,7 +144,7 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
         # Small objects vanish at the top of the pyramid.
         if factor == top // 2 or scene.level(top).blurs_objects:
             yield _fine_attempt(scene, factor, extent)
-    if not scene.is_whole(1) and not scene.swept:  # those votes have covered a small part of its range
+    if scene.is_large and not scene.swept:  # those votes have covered a small part of its range
         yield from _swept_attempts(scene, closer=True)
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from arsim_core.base import EPSILON
 
@@ -70,8 +70,8 @@ def has_skill(objects: np.ndarray, decoys: np.ndarray) -> bool:
 
     The skill is Somers' D, which is twice the area under the ROC curve less 1.
     """
-    ranks = stats.rankdata(np.r_[objects, decoys])[: len(objects)]
-    skill = 2 * (ranks.mean() - (len(objects) + 1) / 2) / len(decoys) - 1
+    below, not_above = (np.searchsorted(np.sort(decoys), objects, side) for side in ("left", "right"))
+    skill = (below + not_above).mean() / len(decoys) - 1
     standard_error = decoys.std() * np.sqrt(1 / len(objects) + 1 / len(decoys))
     return bool(skill >= _LEAST_SKILL and objects.mean() - decoys.mean() > _SIGNIFICANT * standard_error)
 
