@@ -41,6 +41,30 @@ def brief_training(monkeypatch):
     monkeypatch.setattr("arsim_core.matching._cross_fitting._STEPS", 100)
 
 
+@pytest.fixture
+def both_ways(monkeypatch):
+    """`both_ways(work)` gives its results with every kernel compiled, and with none."""
+    from arsim_core.base import NO_NUMBA, compiled
+    from arsim_core.base._kernels import Kernel
+
+    def at_once(kernel, *arguments):
+        kernel.compile_for(*arguments)
+        assert compiled()
+        return usual(kernel, *arguments)
+
+    def both_ways(work):
+        monkeypatch.setenv(NO_NUMBA, "0")
+        with monkeypatch.context() as patch:
+            patch.setattr(Kernel, "__call__", at_once)
+            fast = work()
+        monkeypatch.setenv(NO_NUMBA, "1")
+        return fast, work()
+
+    pytest.importorskip("numba")
+    usual = Kernel.__call__
+    return both_ways
+
+
 def pytest_sessionfinish(exitstatus):
     _status.append(int(exitstatus))
 

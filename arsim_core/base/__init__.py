@@ -19,7 +19,7 @@ from arsim_core.base._arrays import (
 from arsim_core.base._blas import one_blas_thread
 from arsim_core.base._errors import ArsimError
 from arsim_core.base._experience import Experience, with_outcomes
-from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with
+from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with, list_kernel
 from arsim_core.base._placement import (
     AffinePlacement,
     Bounds,
@@ -78,6 +78,7 @@ __all__ = [
     "kernel_with",
     "lattice",
     "lengths",
+    "list_kernel",
     "mahalanobis",
     "ninths",
     "one_blas_thread",

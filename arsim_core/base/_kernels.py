@@ -16,13 +16,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 log = logging.getLogger("arsim")
 
 NO_NUMBA = "ARSIM_NO_NUMBA"
 """An environment variable, so that worker processes inherit it. Any value but "" and "0" turns numba off."""
 
 # About how many seconds numba takes: to load a kernel from its cache, to compile one plain loop, and a whole search.
-_LOADING, _COMPILING_LOOP, _COMPILING_SEARCH = 1.5, 3, 10
+_LOADING, _COMPILING_LOOP, _COMPILING_SEARCH = 1.5, 3, 15
 
 _numba_failed = threading.Event()
 
@@ -55,9 +57,9 @@ class Kernel:
             if not self._is_cached:
                 log.info("Compiling the kernel %s in the background. This happens once.", self._name.strip("_"))
             threading.Thread(target=self.compile_for, args=arguments).start()
-        began = time.thread_time()
+        began = time.perf_counter()
         result = self.twin(*arguments)
-        self.expect(time.thread_time() - began)
+        self.expect(time.perf_counter() - began)
         return result
 
     def expect(self, seconds: float) -> None:
@@ -111,6 +113,15 @@ class Kernel:
 def kernel(loop: Callable[..., Any]) -> Kernel:
     """Marks a search that goes step by step. Without numba it runs as plain Python."""
     return Kernel(loop, loop, _COMPILING_SEARCH)
+
+
+def list_kernel(loop: Callable[..., Any]) -> Kernel:
+    """Likewise, for one that only reads flat arrays by index. Plain Python is far quicker on them as lists."""
+
+    def on_lists(*arguments: Any) -> Any:
+        return loop(*(argument.tolist() if isinstance(argument, np.ndarray) else argument for argument in arguments))
+
+    return Kernel(loop, on_lists, _COMPILING_LOOP)
 
 
 def kernel_with(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:

@@ -14,6 +14,7 @@ from scipy import ndimage
 from arsim_core.base import Window, Workers, kernel
 from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import tops
+from arsim_core.lines._ridge_samples import are_inside, nearest_values, strengths_at
 from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges
 from arsim_core.lines._taken import take
 from arsim_core.matching import a_star
@@ -21,7 +22,6 @@ from arsim_core.matching import a_star
 STRONG, FAINT = 0.4, 0.17
 """The strengths at which a line may start, and down to which it is followed: a hysteresis, as in Canny's detector."""
 
-_ACROSS = 0.4  # the share of its strength that a ridge keeps where it runs across the heading, as at a crossing
 _LEAST_POINTS, _MOST_POINTS = 3, 20_000  # of a line; a longer one is finished from another starting point
 
 # Starting points.
@@ -114,31 +114,11 @@ def _nearest(raster: np.ndarray, place: complex) -> int:
     return raster[int(place.imag + 0.5), int(place.real + 0.5)]
 
 
-@kernel
-def _strength_at(ridges: Ridges, place: complex, heading: complex) -> float:
-    """Between the pixels, and less where the ridge there runs across the heading."""
-    strength = ridges.strength
-    if not _is_inside(strength, place):
-        return 0.0
-    col, row = int(place.real), int(place.imag)
-    u, v = place.real - col, place.imag - row
-    value = (strength[row, col] * (1 - u) + strength[row, col + 1] * u) * (1 - v)
-    value += (strength[row + 1, col] * (1 - u) + strength[row + 1, col + 1] * u) * v
-    angle = _nearest(ridges.direction, place) * np.pi / HALF_TURN
-    along = np.cos(angle) * heading.real + np.sin(angle) * heading.imag
-    return value / FULL * (_ACROSS + (1 - _ACROSS) * along**2)
-
-
-@kernel
 def _is_on_a_line(ridges: Ridges, start: complex, heading: complex, width: float) -> bool:
     """The line must cut two circles around the start, on opposite sides."""
-    for radius in _CIRCLES:
-        best = 0.0
-        for turn in _CIRCLE_TURNS:
-            best = max(best, _strength_at(ridges, start + radius * width * heading * np.exp(1j * turn), heading))
-        if best < _ON_CIRCLE:
-            return False
-    return True
+    places = start + width * heading * np.outer(_CIRCLES, np.exp(1j * np.array(_CIRCLE_TURNS)))
+    strengths = strengths_at(ridges, places.ravel(), heading).reshape(places.shape)
+    return bool(strengths.max(axis=1).min() >= _ON_CIRCLE)
 
 
 @kernel
@@ -147,9 +127,7 @@ def _local_step(ridges: Ridges, place: complex, heading: complex, step: float, l
     reach = int(limits.width) + 1
     leeway = np.tan(limits.turn) * min(step, limits.width) + 0.5
     half = reach + int(leeway + limits.width / 2) + 2
-    profile = np.empty(2 * half + 1)
-    for index in range(len(profile)):
-        profile[index] = _strength_at(ridges, place + heading * (step + 1j * (index - half)), heading)
+    profile = strengths_at(ridges, place + heading * (step + 1j * np.arange(-half, half + 1)), heading)
     aside, count = 0.0, 0
     for top in tops(profile, _STEP_FALL * max(profile[half], FAINT), reach):
         if abs(top - half) <= leeway and profile[int(top + 0.5)] >= FAINT:
@@ -165,19 +143,18 @@ def _regional_step(ridges: Ridges, taken: np.ndarray, place: complex, heading: c
     # The wedge is a raster in the line's frame, with a closed rim. Its tip is in row 1.
     rows, half = int(limits.gap) + 3, int(_WEDGE * limits.gap) + 3
     cols = 2 * half + 1
-    costs, remaining = np.full(rows * cols, np.inf), np.ones(rows * cols)
-    for row in range(1, rows - 1):
-        spread = min(int(_WEDGE * row) + 1, half - 1)
-        for aside in range(-spread, spread + 1):
-            at = place + heading * (row - 1 + 1j * aside)
-            if not _is_inside(taken, at):
-                continue
-            strength, pixel = _strength_at(ridges, at, heading), row * cols + half + aside
-            detour = 1 + abs(aside) / (row + 2)
-            costs[pixel] = detour / (1 + (strength / _TRACE) ** 2)
-            resumes = strength >= _RESUMES and row > _LEAST_GAP * limits.width
-            if resumes or (row > _LEAST_STEP and _nearest(taken, at)):
-                remaining[pixel] = 0
+    pixel = np.arange(cols, (rows - 1) * cols)
+    row, aside = pixel // cols, pixel % cols - half
+    at = place + heading * (row - 1 + 1j * aside)
+    is_open = (np.abs(aside) <= _WEDGE * row + 1) & (np.abs(aside) < half) & are_inside(taken, at)
+    pixel, row, aside, at = pixel[is_open], row[is_open], aside[is_open], at[is_open]
+    strength, costs, remaining = strengths_at(ridges, at, heading), np.full(rows * cols, np.inf), np.ones(rows * cols)
+    costs[pixel] = (1 + np.abs(aside) / (row + 2)) / (1 + (strength / _TRACE) ** 2)
+    resumes = (strength >= _RESUMES) & (row > _LEAST_GAP * limits.width)
+    goals = pixel[resumes | ((row > _LEAST_STEP) & (nearest_values(taken, at) > 0))]
+    if not len(goals):
+        return np.empty(0, np.complex128)
+    remaining[goals] = 0
     path, total = a_star(costs, cols, np.array([cols + half]), remaining, 0.0, np.inf)
     if total > _MOST_COST * limits.gap:
         return np.empty(0, np.complex128)

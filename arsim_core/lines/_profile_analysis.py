@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from arsim_core.base import kernel, kernel_with
+from arsim_core.base import kernel, kernel_with, list_kernel
 
 _FALLS, _RISES, _LEVEL = 1, 2, 3  # the report's digits
 BRIGHT, DARK = 11, 22
 """The characteristics of the cross-sections of lines: the profile falls to both sides, or rises."""
 
-_SHARPNESS = 4  # the power of its height by which a point counts, so that a top's middle is near its highest point
-
 
 def _characteristics_by_numpy(profile: np.ndarray, variance: float, reach: int) -> np.ndarray:
     codes = np.zeros(len(profile), np.int64)
     if len(profile) > reach:
-        boxes = sliding_window_view(profile, reach + 1)
-        lowest, highest = np.fmin.reduce(boxes, axis=1), np.fmax.reduce(boxes, axis=1)
-        left, right = slice(0, -reach), slice(reach, None)
-        for own, far, place_value in ((right, left, 10), (left, right, 1)):
-            change = profile[far] - profile[own]
-            falls, rises = lowest - profile[own] <= -variance, highest - profile[own] >= variance
-            digit = _FALLS * ((change <= -variance) & ~rises) + _RISES * ((change >= variance) & ~falls)
-            codes[own] += place_value * (digit + _LEVEL * ~(falls | rises))
+        boxes = profile[np.arange(reach + 1)[:, None] + np.arange(len(profile) - reach)]
+        own = boxes[::-reach]  # the point whose left side a box is, and that whose right side it is
+        change = own[::-1] - own
+        falls, rises = np.fmin.reduce(boxes) - own <= -variance, np.fmax.reduce(boxes) - own >= variance
+        left, right = np.where(
+            falls, _FALLS * ((change <= -variance) > rises), np.where(rises, _RISES * (change >= variance), _LEVEL)
+        )
+        codes[reach:] = 10 * left
+        codes[:-reach] += right
     return codes
 
 
@@ -58,41 +56,53 @@ def characteristics(profile: np.ndarray, variance: float, reach: int) -> np.ndar
 @kernel
 def tops(profile: np.ndarray, variance: float, reach: int) -> np.ndarray:
     """The middles of the intervals of characteristic 11, which are the cross-sections of bright lines."""
-    codes = characteristics(profile, variance, reach)
+    return _middles(profile, characteristics(profile, variance, reach), reach)
+
+
+@list_kernel
+def _middles(profile: np.ndarray, codes: np.ndarray, reach: int) -> np.ndarray:
     middles = np.empty(len(profile))
     count, mass, moment = 0, 0.0, 0.0
     for point in range(len(profile)):
         if codes[point] == BRIGHT:
             height = profile[point] - (profile[point - reach] + profile[point + reach]) / 2
-            mass += height**_SHARPNESS
-            moment += height**_SHARPNESS * point
+            weight = height * height * height * height  # so that a top's middle is near its highest point
+            mass += weight
+            moment += weight * point
         elif mass > 0:
             middles[count] = moment / mass
             count, mass, moment = count + 1, 0.0, 0.0
     return middles[:count]
 
 
-@kernel
 def intervals(profile: np.ndarray, characteristic: int, variance: float, reach: int) -> np.ndarray:
     """A row for each interval of `BRIGHT` or `DARK`: its middle, its width at half height, its height and contrast.
 
     The height of a dark line is its negated grey value. The contrast is that to the side which differs less.
     """
     is_inside = characteristics(profile, variance, reach) == characteristic
-    heights = profile if characteristic == BRIGHT else -profile
     changes = np.flatnonzero(is_inside[1:] != is_inside[:-1]) + 1
+    return _measured(profile if characteristic == BRIGHT else -profile, changes, reach)
+
+
+@list_kernel
+def _measured(heights: np.ndarray, changes: np.ndarray, reach: int) -> np.ndarray:
     found = np.empty((len(changes) // 2, 4))
     for index in range(len(found)):
-        top = changes[2 * index] + heights[changes[2 * index] : changes[2 * index + 1]].argmax()
-        left, right = heights[top - reach : top + 1][::-1], heights[top : top + reach + 1]
-        contrast = heights[top] - max(np.nanmin(left), np.nanmin(right))
-        before, after = _falls_to(left, heights[top] - contrast / 2), _falls_to(right, heights[top] - contrast / 2)
-        found[index] = top + (after - before) / 2, before + after, heights[top], contrast
+        top = changes[2 * index]
+        for point in range(top, changes[2 * index + 1]):
+            top = point if heights[point] > heights[top] else top
+        left = right = heights[top]
+        for step in range(1, reach + 1):  # a comparison with NaN is false, so nodata is passed over
+            left = heights[top - step] if heights[top - step] < left else left
+            right = heights[top + step] if heights[top + step] < right else right
+        contrast = heights[top] - max(left, right)
+        level, first, last = heights[top] - contrast / 2, top, top
+        while not heights[first] <= level:
+            first -= 1
+        while not heights[last] <= level:
+            last += 1
+        start = first + (level - heights[first]) / (heights[first + 1] - heights[first])
+        end = last - (level - heights[last]) / (heights[last - 1] - heights[last])
+        found[index] = (start + end) / 2, end - start, heights[top], contrast
     return found
-
-
-@kernel
-def _falls_to(heights: np.ndarray, level: float) -> float:
-    """After how many pixels, with their fraction."""
-    below = (heights <= level).argmax()
-    return below - (level - heights[below]) / (heights[below - 1] - heights[below])

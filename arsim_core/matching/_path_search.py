@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import EPSILON, ArsimError, kernel
+from arsim_core.base import EPSILON, ArsimError, list_kernel
 
 COSTS = ("power", "linear")
 HEURISTICS = ("distance", "none", "limited")
@@ -107,7 +107,7 @@ def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return mask
 
 
-@kernel
+@list_kernel
 def a_star(
     costs: np.ndarray, width: int, starts: np.ndarray, remaining: np.ndarray, rate: float, lag: float
 ) -> tuple[np.ndarray, float]:
@@ -116,10 +116,9 @@ def a_star(
     `remaining` is the distance to the goal, and `rate` what a pixel of it is expected to cost. Paths that fall more
     than `lag` behind the leading one are given up.
     """
-    spent = np.full(len(costs), np.inf)
-    last = np.full(len(costs), -1, np.int64)
-    settled = np.zeros(len(costs), np.bool_)
-    candidates = [(costs[pixel] / 2 + rate * remaining[pixel], np.int64(pixel)) for pixel in starts]
+    spent, last, settled = [np.inf] * len(costs), [-1] * len(costs), [False] * len(costs)
+    moves = [(down * width + right, 0.5**0.5 if down and right else 0.5) for down in (-1, 0, 1) for right in (-1, 0, 1)]
+    candidates = [(costs[pixel] / 2 + rate * remaining[pixel], pixel) for pixel in starts]
     heapq.heapify(candidates)
     for pixel in starts:
         spent[pixel] = costs[pixel] / 2
@@ -135,12 +134,11 @@ def a_star(
             return np.array(path), spent[pixel] + costs[pixel] / 2
         settled[pixel] = True
         leading = min(leading, remaining[pixel])
-        for down in range(-1, 2):
-            for right in range(-1, 2):
-                neighbour = np.int64(pixel + down * width + right)
-                half_step = 0.5**0.5 if down and right else 0.5
+        for move, half_step in moves:
+            neighbour = pixel + move
+            if not settled[neighbour]:
                 total = spent[pixel] + (costs[pixel] + costs[neighbour]) * half_step
-                if total < spent[neighbour] and not settled[neighbour]:
+                if total < spent[neighbour]:
                     spent[neighbour], last[neighbour] = total, pixel
                     heapq.heappush(candidates, (total + rate * remaining[neighbour], neighbour))
     return np.empty(0, np.int64), np.inf

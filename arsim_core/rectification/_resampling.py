@@ -116,7 +116,13 @@ def _convolve(source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray
 
 
 def _weigh_taps(
-    mixed: np.ndarray, start: int, source: np.ndarray, width: int, first_tap: np.ndarray, across: np.ndarray, down: np.ndarray
+    mixed: np.ndarray,
+    start: int,
+    source: np.ndarray,
+    width: int,
+    first_tap: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
 ) -> None:
     """Fills `mixed` from the position `start` on. The weights are (tap, position)."""
     first_tap = first_tap.astype(np.intp)
@@ -133,7 +139,13 @@ def _weigh_taps(
 
 @kernel_with(_weigh_taps)
 def _weigh_cubic_taps(
-    mixed: np.ndarray, start: int, source: np.ndarray, width: int, first_tap: np.ndarray, across: np.ndarray, down: np.ndarray
+    mixed: np.ndarray,
+    start: int,
+    source: np.ndarray,
+    width: int,
+    first_tap: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
 ) -> None:
     """Unless the image is much turned or scaled, long runs of positions read neighbouring pixels.
 

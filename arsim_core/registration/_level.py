@@ -105,6 +105,7 @@ class Level:
     tries: float  # how many distinct placements the search may try at this level
     relief: Relief | None  # where that may displace the samples
     is_photograph: bool = False  # whether a sweep has placed it, so that it is not stretched, but may be tilted
+    share: float = 1  # of the usual areas of interest that it holds
     has_wide_lines: bool = False  # whether the plain match takes lines for corridors
 
     @property

@@ -120,7 +120,7 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     )
     distance = mahalanobis(peaks.offset, covariance + uncertainty)
     classes, first = np.unique(middle.class_index, return_index=True)
-    totals = np.sqrt(np.bincount(classes == SHADING, strength[first] ** 2, 2))
+    totals = np.sqrt(np.bincount(classes == SHADING, strength[first] ** 2, 2) / level.share)  # so that levels compare
     return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, is_aside, distance, totals)
 
 

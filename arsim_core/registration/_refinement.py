@@ -163,7 +163,9 @@ def _shows_less(solution: Solution, candidate: Candidate) -> bool:
     best = np.max([coarser.matches.strength for coarser in candidate.solutions], axis=0)
     needed = limits.LEAST_CLASS_STRENGTH * best
     if not needed[1]:
-        is_fading = of_map < min(best[0], limits.UNFADED_CLASS) and solution.evidence.margin < 1 <= candidate.evidence.margin
+        is_fading = (
+            of_map < min(best[0], limits.UNFADED_CLASS) and solution.evidence.margin < 1 <= candidate.evidence.margin
+        )
         return bool(of_map < needed[0] or (is_fading and not solution.outdoes(candidate.finest)))
     return bool(of_shading < needed[1] and of_map < max(needed[0], limits.LEADING_CLASS))
 

@@ -16,7 +16,7 @@ from arsim_qgis.files import without_secrets
 from arsim_qgis.tools import apply_numba_setting, tr
 from arsim_qgis.workflow import Work, working
 
-_PATIENCE = 30  # seconds: a cancel takes about one, but longer while numba compiles
+_PATIENCE = 30  # seconds: a cancel takes about one
 
 
 class Task(QgsTask):

@@ -23,16 +23,41 @@ def sum_of_squares(values):
     return total
 
 
-def test_a_compiled_kernel_calls_another(monkeypatch):
-    pytest.importorskip("numba")
-    monkeypatch.delenv(NO_NUMBA, raising=False)
-    assert sum_of_squares(np.arange(4.0)) == 14
-
-
-def test_the_setting_hands_over_to_the_twin(monkeypatch):
-    monkeypatch.setenv(NO_NUMBA, "1")
-    assert sum_of_squares(np.arange(4.0)) == "twin"
+def test_a_compiled_kernel_calls_another_and_the_setting_hands_over_to_the_twin(both_ways):
+    assert both_ways(lambda: sum_of_squares(np.arange(4.0))) == (14, "twin")
     assert square(3) == 9
+
+
+def printed_by(code, folder):
+    """In a new process, whose cache of kernels is in the folder."""
+    (folder / "job.py").write_text(f"{JOB}\n{code}")
+    environment = {**os.environ, NO_NUMBA: "0", "NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, "job.py"], cwd=folder, env=environment, capture_output=True, text=True)
+    return done.stdout.split(), done.stderr
+
+
+JOB = """
+import sys, threading
+from arsim_core.base import compiled, kernel_with
+
+@kernel_with(lambda: "twin")
+def loop():
+    return 1
+
+def after(seconds):
+    loop.expect(seconds)
+    first = loop()
+    for thread in set(threading.enumerate()) - {threading.current_thread()}:
+        thread.join()
+    print(first, loop())
+"""
+
+
+def test_numba_waits_until_it_pays_which_is_sooner_with_a_cache(tmp_path):
+    pytest.importorskip("numba")
+    first_run = printed_by("after(2); print('numba' in sys.modules); after(2)", tmp_path)[0]
+    assert first_run == ["twin", "twin", "False", "twin", "1"]
+    assert printed_by("after(2)", tmp_path)[0] == ["twin", "1"]
 
 
 def test_a_kernel_pickles_by_name():
@@ -48,13 +73,6 @@ BROKEN_NUMBAS = {
 
 @pytest.mark.parametrize("fault", BROKEN_NUMBAS)
 def test_a_broken_numba_hands_over_to_the_twin(fault, tmp_path):
-    (tmp_path / "numba" / "core").mkdir(parents=True)
-    (tmp_path / "numba" / "__init__.py").write_text(BROKEN_NUMBAS[fault])
-    (tmp_path / "numba" / "core" / "event.py").write_text("Listener = object\nregister = lambda *arguments: None")
-    code = (
-        f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from arsim_core.base import compiled, kernel_with\n"
-        "print(kernel_with(lambda: 'twin')(lambda: 'loop')(), compiled())"
-    )
-    environment = {**os.environ, NO_NUMBA: "0"}
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=environment, capture_output=True, text=True)
-    assert done.stdout == "twin False\n" and "runs without it" in done.stderr, done.stderr
+    (tmp_path / "numba.py").write_text(BROKEN_NUMBAS[fault])
+    words, log = printed_by("after(100); print(compiled())", tmp_path)
+    assert words == ["twin", "twin", "False"] and "runs without it" in log, log

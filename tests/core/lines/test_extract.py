@@ -100,3 +100,10 @@ def test_a_long_strip_of_another_colour_is_no_road():
     image = scenes.draw(ROADS, width=5, contrast=(60, 60, 60)) + scenes.draw([strip], width=5, contrast=(60, 90, 30))
     lines = extract_lines(image, 3, 8).geometry
     assert scenes.share_near(ROADS, lines, 2) > 0.9 and scenes.share_near([strip], lines, 2) < 0.3
+
+
+@pytest.mark.parametrize("method", ["learned", "profiles"])
+def test_without_numba_the_lines_are_the_same(method, both_ways):
+    image = scenes.clouded(scenes.draw(scenes.roads(2, 200, 4), 200, width=5), 0.05, 1)
+    compiled, plain = both_ways(lambda: extract_lines(image, 3, 7, method=method).geometry)
+    assert len(plain) == len(compiled) > 3 and shapely.equals_exact(plain, compiled, 1e-6).all()

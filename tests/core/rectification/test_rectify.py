@@ -32,10 +32,8 @@ def test_the_right_geotransform_changes_nothing(method, dtype):
     np.testing.assert_array_equal(result.to_array().filled(0), picture(dtype))
 
 
-@pytest.mark.parametrize("no_numba", ["0", "1"])
 @pytest.mark.parametrize(("method", "gdal_name"), list(zip(METHODS, ("cubic", "bilinear", "near"))))
-def test_agrees_with_gdal(method, gdal_name, no_numba, monkeypatch):
-    monkeypatch.setenv("ARSIM_NO_NUMBA", no_numba)
+def test_agrees_with_gdal(method, gdal_name):
     ours = rectify(picture(), AffinePlacement(TURNED), grid=Grid((130, 1, 0, 880, 0, -1), 150, 130), resampling=method)
     source = gdal_array.OpenArray(picture())
     source.SetGeoTransform(TURNED)
@@ -90,10 +88,8 @@ def test_a_pixel_size_in_the_wrong_unit_is_refused(size):
         Grid.around(ArrayImage(picture(), NORTH_UP), AffinePlacement(NORTH_UP), size=size)
 
 
-@pytest.mark.parametrize("no_numba", ["0", "1"])
 @pytest.mark.parametrize("method", METHODS)
-def test_small_differences_on_a_large_value_survive(method, no_numba, monkeypatch):
-    monkeypatch.setenv("ARSIM_NO_NUMBA", no_numba)
+def test_small_differences_on_a_large_value_survive(method):
     small = picture(np.float64) * 1e-6
     plain, lifted = (rectify(v, AffinePlacement(TURNED), resampling=method).to_array() for v in (small, small + 1e6))
     assert np.abs(lifted - 1e6 - plain).max() < 1e-8
@@ -156,3 +152,10 @@ def test_a_conformal_bend_is_followed():
     )
     centres = np.indices((250, 250))[::-1].reshape(2, -1).T + 20.5
     np.testing.assert_allclose(values.reshape(2, -1).T, NonRigid().to_pixels(centres), atol=0.02)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("placement", [TURNED, (0.3, 1, 0.004, 0.2, 0.003, -1)])
+def test_without_numba_the_values_are_the_same(dtype, placement, both_ways):
+    compiled, plain = both_ways(lambda: rectify(picture(dtype), AffinePlacement(placement)).to_array())
+    assert plain.count() and plain.tolist() == compiled.tolist()

@@ -22,8 +22,7 @@ def test_it_is_found_at_an_unknown_scale():
     assert shares == sorted(shares) and shares[-1] == 1
 
 
-def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced(monkeypatch):
-    monkeypatch.setenv("ARSIM_NO_NUMBA", "1")
+def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced():
     move, rng = scenes.view(MIDDLE, 300, tilt=0.035), np.random.default_rng(0)
     values, shown = scenes.photograph(LAND, move, noise=12)
     values[:, :10] = values[:, -10:] = values[..., :10] = values[..., -10:] = 5

@@ -181,16 +181,10 @@ def test_a_map_of_one_corner():
     assert any("cluster" in warning for warning in result.warnings)
 
 
-def test_without_numba_the_points_are_the_same(monkeypatch):
-    pytest.importorskip("numba")
-    monkeypatch.delenv("ARSIM_NO_NUMBA", raising=False)
+def test_without_numba_the_points_are_the_same(both_ways):
     image = planted(np.concatenate([LAKES, scenes.roads(1)]))[0]
-    shapes = {"lakes": LAKES, "roads": scenes.roads(1)}
-    compiled = register(image, shapes).points
-    monkeypatch.setenv("ARSIM_NO_NUMBA", "1")
-    plain = register(image, shapes).points
-    assert (plain.reason == compiled.reason).all()
-    np.testing.assert_allclose(plain.colrow, compiled.colrow, atol=0.01)
+    compiled, plain = both_ways(lambda: register(image, {"lakes": LAKES, "roads": scenes.roads(1)}).points)
+    assert (plain.reason == compiled.reason).all() and (plain.colrow == compiled.colrow).all()
 
 
 def test_any_array_that_can_be_sliced():
