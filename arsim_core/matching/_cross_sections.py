@@ -24,7 +24,7 @@ _WIDTHS = 1, 0.7, 1.4, 2  # times the class's usual one, from a lane to an avenu
 _UNUSUAL_WIDTH = 0.9  # times its score: without it, chance would give most faint pieces another width
 _BORDER_SHRINKAGE, _LINE_SHRINKAGE = 0.1, 0.3  # of each variance, added to it: a line has far more weights to learn
 _RUN = 8  # samples that are averaged along the outline: about a car or a tree, which are no part of a cross-section
-_STRIDE = 2  # only one in so many of a run is read: bilinear values 2 px apart still take in every pixel
+_MANY_SAMPLES = 10_000  # of more, every other one is read: bilinear values 2 px apart still take in every pixel
 _LEAST_RUNS = 16  # with fewer, nothing is learned
 _FOLDS = 5  # each is matched with what the others show, so that no piece finds its own noise again
 _DIRECTIONS = 48  # normals are rounded to so many, which moves a sample by 0.26 px at most at an offset of 4 px
@@ -42,7 +42,7 @@ class CrossSections:
         angle = np.arctan2(template.normal[:, 1], template.normal[:, 0])
         direction = np.rint(angle * _DIRECTIONS / (2 * np.pi)).astype(int) % _DIRECTIONS
         index, turns = np.arange(len(template)), starts(template.piece * _DIRECTIONS + direction)
-        begins, is_read = turns | (index % _RUN == 0), turns | (index % _STRIDE == 0)
+        begins, is_read = turns | (index % _RUN == 0), turns | (index % 2 == 0) | (len(index) <= _MANY_SAMPLES)
         weight, run = np.add.reduceat(template.weight, index[is_read]), np.cumsum(begins[is_read]) - 1
         slopes, gain = _slopes(appearance, template[is_read], self._reach + self._half)
         self._piece, self._direction = template.piece[begins], direction[begins]

@@ -57,7 +57,7 @@ def score_surfaces(field: OrientationField, template: Template, radius: int, *, 
 
 
 def _antialiased(template: Template) -> Template:
-    """As in Wu's lines: each sample slides along its outline to a row or column of pixels, and is shared by two of them."""
+    """As in Wu's lines: each sample slides along its outline to a row or column, and is shared by two pixels."""
     x, y = template.position.T - 0.5
     across, down = template.normal.T
     is_steep = np.abs(across) > np.abs(down)

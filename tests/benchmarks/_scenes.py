@@ -1,6 +1,7 @@
-"""The scenes of the benchmarks: the sample and drawn ones, or real ones from a folder."""
+"""The scenes of the benchmarks: drawn ones, or real ones from a folder."""
 
 import argparse
+import json
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -8,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-import arsim_qgis
 from arsim_core import MapObjects, Refusal, Window, register
 from arsim_qgis.files import RasterFile, map_files
 from tests import scenes
@@ -23,7 +23,7 @@ def parsed(description, parts):
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=200, help="of the cases of each part")
     arguments = parser.parse_args()
-    arguments.names = ["sample", *(f"drawn{index}" for index in range(15))]
+    arguments.names = [f"drawn{index}" for index in range(16)]
     if arguments.scenes:
         folders = [path.parent for path in sorted(arguments.scenes.glob("*/image.tif"))]
         arguments.names = [str(folder) for folder in folders if folder.name.startswith(tuple(arguments.only))]
@@ -37,10 +37,24 @@ def load(name):
         seed = int(name[5:])
         shapes = (scenes.lakes, scenes.houses, scenes.roads)[seed % 3](seed, 400)
         return np.ma.masked_array(scenes.draw(shapes, 400, seed=seed)), MapObjects.of(shapes)
-    path, maps = arsim_qgis.sample() if name == "sample" else (f"{name}/image.tif", [f"{name}/map.gpkg"])
-    image = RasterFile(path)
+    image, maps = RasterFile(f"{name}/image.tif"), [f"{name}/map.gpkg"]
     objects = map_files(maps, image.crs).within(image.placement.map_bounds(image.frame.grown(150).bounds))
     return image.to_array()[image.analysed_bands], objects.moved(image.placement.to_pixels)
+
+
+def _described(name):
+    """By the file scenes.json beside the scene's folder, if there is one."""
+    path = Path(name).with_name("scenes.json")
+    return json.loads(path.read_text("utf-8")).get(Path(name).name, {}) if path.is_file() else {}
+
+
+def tolerance(name):
+    """How far, in pixels, the scene's image and map may really disagree."""
+    return _described(name).get("tolerance_px", 1)
+
+
+def grade(name):
+    return _described(name).get("grade", "core")
 
 
 @cache

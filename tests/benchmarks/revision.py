@@ -116,7 +116,7 @@ def print_reliability(rows):
 def main():
     arguments, rows = parsed(__doc__, VERSIONS), []
     print("scene, version: real confirmed, invented missing, F1 of the new")
-    for name in (name for name in arguments.names if name != "sample"):  # which lies wrong
+    for name in arguments.names:
         values, objects = load(name)
         for index, version in enumerate(arguments.parts):
             values_shown, shapes, options = VERSIONS[version](values, objects.geometry)

@@ -1,15 +1,7 @@
-"""Times beside their baselines, from one run: `python -m tests.benchmarks.speed [PART ...]`.
+"""Times beside their baselines, from one run: `python -m tests.benchmarks.speed [PART ...]`."""
 
-Each measurement has a process of its own, so that its peak memory is its own.
-"""
-
-import multiprocessing
 import os
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,60 +11,15 @@ from scipy import ndimage
 
 import arsim_qgis
 from tests import files, hills, scenes
+from tests.benchmarks._measuring import apart, main, run, seconds
+from tests.benchmarks._mosaics import TIFF, cells, lakes, mosaic, roads
 from tests.tools import headless
-
-TIFF = ["TILED=YES", "COMPRESS=DEFLATE", "PREDICTOR=2", "ZLEVEL=1", "BIGTIFF=IF_SAFER", "NUM_THREADS=ALL_CPUS"]
-
-
-def apart(work, *arguments, **environment):
-    """What `work` returns, and its process's peak memory in GiB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measured, work, arguments, environment).result()
-
-
-def _measured(work, arguments, environment):
-    os.environ.update(environment)
-    gdal.SetCacheMax(256 * 2**20)  # the default is a share of the machine's memory
-    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
-def seconds(work, *arguments, **options):
-    began = time.perf_counter()
-    work(*arguments, **options)
-    return time.perf_counter() - began
-
-
-def mosaic(folder, side, shapes_of, bands=4, **drawing):
-    """An image and its map, made of a few drawn pieces in random order. The header is 40 px off."""
-    pieces = [shapes_of(seed, 512) for seed in range(6)]
-    pictures = [
-        scenes.draw(piece, 512, contrast=(70, 50, -30, 40)[:bands], **drawing).clip(0).astype(np.uint16) * 30
-        for piece in pieces
-    ]
-    dataset = gdal.GetDriverByName("GTiff").Create(f"{folder}/image.tif", side, side, bands, gdal.GDT_UInt16, TIFF)
-    dataset.SetGeoTransform((files.GEOTRANSFORM[0] + 330, 10.002, 0.004, files.GEOTRANSFORM[3] - 220, 0.003, -10))
-    dataset.SetProjection(files.system(files.CRS).ExportToWkt())
-    rng, shapes = np.random.default_rng(0), []
-    for corner in np.mgrid[0:side:512, 0:side:512].reshape(2, -1).T[:, ::-1].tolist():
-        index = rng.integers(len(pieces))
-        dataset.WriteArray(pictures[index][:, : side - corner[1], : side - corner[0]], *corner)
-        shapes.append(shapely.transform(pieces[index], lambda points, corner=corner: points + corner))
-    files.write_layer(f"{folder}/map.gpkg", files.on_map(np.concatenate(shapes)))
-    return sum(map(len, shapes))
-
-
-def _lakes(seed, size):
-    return shapely.simplify(scenes.lakes(seed, size, 100), 0.2)
 
 
 def _register(folder, **more):
-    headless.start()
-    import processing
-
     parameters = {"INPUT": f"{folder}/image.tif", "MAP": [f"{folder}/map.gpkg"], "OUTPUT": f"{folder}/out.tif"}
-    began = time.perf_counter()
-    model = processing.run("arsim:register", parameters | more)["FITTED_MODEL"]
-    return time.perf_counter() - began, model
+    took, results = run("register", parameters | more)
+    return took, results["FITTED_MODEL"]
 
 
 def _gdalwarp(folder):
@@ -88,7 +35,7 @@ def _gdalwarp(folder):
 def registration():
     for side in (3472, 10980):
         with tempfile.TemporaryDirectory() as folder:
-            count = apart(mosaic, folder, side, _lakes)[0]
+            count = apart(mosaic, folder, side, lakes)[0]
             ((ours, _), memory), baseline = apart(_register, folder), apart(_gdalwarp, folder)[0]
             plain = apart(_register, folder, ARSIM_NO_NUMBA="1")[0][0]
         print(
@@ -123,7 +70,7 @@ def _orthorectify(folder):
 
 def terrain(side=10980):
     with tempfile.TemporaryDirectory() as folder:
-        apart(mosaic, folder, side, _lakes)
+        apart(mosaic, folder, side, lakes)
         apart(_over_hills, folder, side)
         for title, environment in (("", {}), (" without numba", {"ARSIM_NO_NUMBA": "1"})):
             (flat, _), _ = apart(_register, folder, **environment)
@@ -152,27 +99,19 @@ def _sample():
 
 
 def start():
-    own, plugin = apart(_start)[0]
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = apart(_sample, NUMBA_CACHE_DIR=cache)[0]
-    plain = apart(_sample, ARSIM_NO_NUMBA="1")[0][1]
-    print(f"Loading the plugin: {plugin:.2f} s beside QGIS's {own:.2f} s; compiling once: {first - second:.1f} s")
-    print(f"The sample with its report: {second:.1f} s; without numba {plain / second:.1f} x")
-
-
-def _cells(count):
-    points = shapely.multipoints(np.random.default_rng(0).uniform(0, 1000, (count, 2)))
-    return shapely.clip_by_rect(shapely.get_parts(shapely.voronoi_polygons(points)), 0, 0, 1000, 1000)
+    (own, plugin), (first, second) = apart(_start)[0], apart(_sample)[0]
+    print(f"Loading the plugin: {plugin:.2f} s beside QGIS's {own:.2f} s")
+    print(f"The sample with its report: {first:.1f} s, and {second:.1f} s the second time")
 
 
 def _bank(count):
     from arsim_core import build_databank
 
-    return seconds(build_databank, _cells(count))
+    return seconds(build_databank, cells(count))
 
 
 def _noding(count):
-    outlines = shapely.boundary(_cells(count))
+    outlines = shapely.boundary(cells(count))
     return seconds(lambda: shapely.polygonize(shapely.get_parts(shapely.union_all(outlines))))
 
 
@@ -197,10 +136,6 @@ def recognition():
     print(f"LINDET on 300 px: {1000 * seconds(corridor_path, corridor):.1f} ms (the 1980 report: 279 s)")
 
 
-def _roads(seed, size):
-    return shapely.clip_by_rect(scenes.roads(seed, size, 4), 0, 0, size, size)
-
-
 def _extract(folder):
     from arsim_core import extract_lines
     from arsim_qgis.files import RasterFile
@@ -210,13 +145,10 @@ def _extract(folder):
 
 def lines():
     with tempfile.TemporaryDirectory() as folder:
-        mosaic(folder, 8192, _roads, 3, width=7)
+        mosaic(folder, 8192, roads, 3, width=7)
         took, memory = apart(_extract, folder)
     print(f"Lines in 8192 px: {took:.0f} s, {memory:.2f} GiB (the 1981 report: about 5 hours)")
 
 
 if __name__ == "__main__":
-    for part in (start, registration, terrain, databank, recognition, lines):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
-            sys.stdout.flush()
+    main(start, registration, terrain, databank, recognition, lines)
