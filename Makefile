@@ -1,7 +1,8 @@
 PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
+scenes := $(if $(SCENES),--scenes "$(SCENES)")
 
-.PHONY: setup demo test test-plugin test-rest test-pip desktop lint zip wheel docs surface bench accuracy
+.PHONY: setup demo test test-plugin test-rest test-pip desktop lint zip wheel docs pictures surface bench scale accuracy
 
 setup: .venv/ready
 
@@ -49,15 +50,24 @@ wheel: setup
 docs: setup
 	$(PYTHON) -m tests.tools.reference
 
+pictures: setup
+	$(PYTHON) -m tests.tools.pictures
+
 surface: setup
 	$(PYTHON) -m tests.surface
 
 bench: setup
 	$(PYTHON) -m tests.benchmarks.speed
-	$(PYTHON) -m tests.benchmarks.wide_search --parts time
+	$(PYTHON) -m tests.benchmarks.tools
+	$(PYTHON) -m tests.benchmarks.wide_search --parts time $(scenes)
+
+scale: setup
+	$(PYTHON) -m pip install --quiet zarr "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+	$(PYTHON) -m tests.benchmarks.scale
 
 accuracy: setup
-	$(PYTHON) -m tests.benchmarks.accuracy
-	$(PYTHON) -m tests.benchmarks.acceptance
-	$(PYTHON) -m tests.benchmarks.wide_search --parts absent
-	$(PYTHON) -m tests.benchmarks.revision
+	$(PYTHON) -m tests.benchmarks.registration $(scenes)
+	$(PYTHON) -m tests.benchmarks.accuracy $(scenes)
+	$(PYTHON) -m tests.benchmarks.acceptance $(scenes)
+	$(PYTHON) -m tests.benchmarks.wide_search --parts absent $(scenes)
+	$(PYTHON) -m tests.benchmarks.revision $(scenes)

@@ -10,8 +10,10 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import tomllib
 
 import arsim_qgis
+from arsim_qgis.tools._dependencies import _NEEDED
 from tests.tools import package, reference
 
 PAGES = [package.ROOT / "README.md", *sorted((package.ROOT / "docs").glob("*.md"))]
@@ -94,6 +96,25 @@ def test_each_tools_help_is_a_page_on_the_disk(qgis):
     for tool in qgis.processingRegistry().providerById("arsim").algorithms():
         page = html.unescape(Path(QUrl(tool.helpUrl()).toLocalFile()).read_text("utf-8"))
         assert tool.displayName() in page and all(parameter.help() in page for parameter in tool.parameterDefinitions())
+
+
+def test_the_versions_agree():
+    project = tomllib.loads((package.ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    metadata = dict(re.findall(r"(\w+)=(.*)", (package.ROOT / "metadata.txt").read_text("utf-8")))
+    page = " ".join((package.ROOT / "docs" / "install.md").read_text("utf-8").split())
+    assert project["version"] == metadata["version"] and f"arsim-{project['version']}.zip" in page
+    assert f"QGIS {metadata['qgisMinimumVersion']}, Python {project['requires-python'][2:]}," in page
+    for name, (major, minor) in _NEEDED.items():
+        assert f"{name}>={major}.{minor}" in project["dependencies"] and f"{name} {major}.{minor}" in page
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else []
+        anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+        assert target.exists() and (not anchor or anchor in anchors), (file, anchor)
 
 
 def test_the_manual_has_examples():

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from arsim_core.base import ArsimError, Bounds
+from arsim_core.databank._faces import faces_of
 from arsim_core.objects import MapObjects
 
 OUTSIDE = -1
@@ -70,8 +71,7 @@ class DataBank:
         """The area around a place that is bounded by these borders and skeletons, by default all (RAND)."""
         border_lines = self.borders.geometry if borders is None else _lines_of(self.borders, borders)
         skeleton_lines = self.skeletons.geometry if skeletons is None else _lines_of(self.skeletons, skeletons)
-        noded = shapely.get_parts(shapely.union_all(np.concatenate([border_lines, skeleton_lines])))
-        faces = shapely.get_parts(shapely.polygonize(noded))
+        _, faces = faces_of(np.concatenate([border_lines, skeleton_lines]))
         # Not `intersects_xy`, which crashes where shapely's wheel calls QGIS's older GEOS.
         around = faces[shapely.intersects(faces, shapely.Point(x, y))]
         if not len(around):

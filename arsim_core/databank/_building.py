@@ -13,6 +13,7 @@ from arsim_core.base import ArsimError, Progress, silent
 from arsim_core.databank._bank import DataBank
 from arsim_core.databank._chaining import chained_edges
 from arsim_core.databank._cleaning import cleaned
+from arsim_core.databank._faces import faces_of
 from arsim_core.databank._overlay import Overlay
 from arsim_core.databank._regions import face_owners, joined_faces, without_slivers
 from arsim_core.databank._skeletons import lines_along, without_overshoots
@@ -34,10 +35,7 @@ def build_databank(objects: MapLike, *, tolerance: float | None = None, progress
     areas, lines, changes = cleaned(everything, tolerance)
     progress(0.1)
 
-    outlines = np.concatenate([lines.geometry, shapely.get_rings(areas.geometry)])
-    noded = shapely.get_parts(shapely.union_all(outlines))
-    progress(0.5)
-    faces = shapely.get_parts(shapely.polygonize(noded))
+    noded, faces = faces_of(np.concatenate([lines.geometry, shapely.get_rings(areas.geometry)]))
     progress(0.7)
     overlay = Overlay.of(noded, faces)
 

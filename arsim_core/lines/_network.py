@@ -135,7 +135,7 @@ def _without_short_links(lines: np.ndarray, ends: _Ends, shortest: float) -> np.
 def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
     """Each end is drawn on to the nearest earlier line within reach, or to its own line where that closes a loop."""
     everything = np.concatenate([known, lines])
-    tree = shapely.STRtree(everything)
+    tree = shapely.STRtree(everything.copy())  # shapely 2.0.0 makes its array read-only
     for index in range(len(known), len(everything)):
         points = shapely.get_coordinates(everything[index])
         for _ in ("start", "end"):

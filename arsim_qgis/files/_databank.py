@@ -121,9 +121,12 @@ def _fill(layer: ogr.Layer, table: _Table, progress: Progress) -> None:
     feature = ogr.Feature(layer.GetLayerDefn())
     setters = {"i": feature.SetFieldInteger64, "f": feature.SetField, "O": feature.SetFieldString}
     fields = [(setters[column.dtype.kind], column.tolist()) for column in table.columns.values()]
+    layer.SyncToDisk()  # so the spatial index grows with the rows. Else it is built at the end, in one long step.
     layer.StartTransaction()
     for row, wkb in enumerate(shapely.to_wkb(table.shapes, output_dimension=2)):
         if row % _ROWS_PER_REPORT == 0:
+            layer.CommitTransaction()
+            layer.StartTransaction()
             progress(row / len(table.shapes))
         feature.SetFID(row + 1)
         feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(wkb))

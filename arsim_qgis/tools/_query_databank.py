@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -67,16 +68,23 @@ class QueryDataBank(Algorithm):
         from arsim_qgis.layers import Features, WkbType, crs_from, style_highlighted
 
         path = job.values.file("DATABANK")
-        bank, wkt = read_databank(path)
+        bank, wkt = _awaited(job, read_databank, path)
         job.outputs.arrivals.namesake = Path(path).stem
         crs = crs_from(wkt)
         query = job.values.choice("QUERY", QUERIES)
         answer = _Questions(job, bank, crs).answer(query)
         is_linear = query == "boundary" or (len(answer) > 0 and not answer.is_region.any())
         wkb_type = WkbType.MultiLineString if is_linear else WkbType.MultiPolygon
-        columns = {"class": answer.layer, "feature": answer.feature, **measures(answer.geometry)}
+        columns = {"class": answer.layer, "feature": answer.feature, **_awaited(job, measures, answer.geometry)}
         features = Features.of(answer.geometry, columns, wkb_type=wkb_type, crs=crs)
         return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}
+
+
+def _awaited(job: Job, work: Callable[..., Any], *arguments: object, **options: object) -> Any:
+    """Lets a cancel through meanwhile."""
+    from arsim_core.base import interruptible
+
+    return interruptible(lambda _: work(*arguments, **options), lambda _: job.feedback.poll())
 
 
 class _Questions:
@@ -113,7 +121,7 @@ class _Questions:
 
     def _shape(self, query: str) -> shapely.Geometry:
         if query == "boundary":
-            return self._bank.boundary(self._regions)
+            return _awaited(self._job, self._bank.boundary, self._regions)
         if query == "enclosed":
             return self._enclosed()
         if query == "union":
@@ -130,7 +138,9 @@ class _Questions:
         point = self._job.values.point("POINT", self._crs)
         is_chosen = np.append(self._regions, False)  # the last entry stands for the outside
         borders = is_chosen[self._bank.borders.left] | is_chosen[self._bank.borders.right]
-        return self._bank.enclosed(point.x(), point.y(), borders=borders, skeletons=self._skeletons)
+        return _awaited(
+            self._job, self._bank.enclosed, point.x(), point.y(), borders=borders, skeletons=self._skeletons
+        )
 
     def _set_operation(self, name: str) -> shapely.Geometry:
         """`name` is that of shapely's function. Lines and points where the two areas only touch are left out."""
@@ -142,11 +152,11 @@ class _Questions:
             raise ArsimError("A set operation needs the other objects too.")
         chosen = self._area(self._regions, self._skeletons)
         others = self._area(*self._selection("OTHERS"))
-        parts = MapObjects.of(getattr(shapely, name)(chosen, others))
+        parts = MapObjects.of(_awaited(self._job, getattr(shapely, name), chosen, others))
         return shapely.MultiPolygon(list(parts.geometry[parts.is_region]))
 
     def _area(self, regions: np.ndarray, skeletons: np.ndarray) -> shapely.Geometry:
-        return self._bank.area(regions, skeletons, width=self._job.values.number("WIDTH"))
+        return _awaited(self._job, self._bank.area, regions, skeletons, width=self._job.values.number("WIDTH"))
 
     def _selection(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """For which regions, and for which skeletons, the parameter's expression is true."""

@@ -1,6 +1,6 @@
 """The largest jobs that ARSIM is meant for, each with a planted truth: `python -m tests.benchmarks.scale [PART ...]`.
 
-They need 12 GB of free disk, and the package zarr.
+They need 12 GB of free disk.
 """
 
 import json

@@ -15,7 +15,7 @@ from tests.benchmarks._mosaics import cells, lakes, mosaic, roads
 from tests.tools import headless
 
 SMALL, LARGE = 1024, 4096  # px: where loops count most beside the rest, and where single steps are long
-MOMENTS = 0.1, 0.4, 0.7  # of a run, at which it is cancelled; and so it is at the start of its longest step
+MOMENTS = 0.1, 0.4  # of a run, at which it is cancelled; and so it is in its longest step
 
 
 def prepare(folder, side):
@@ -55,7 +55,7 @@ def jobs(folder):
         "Rasterise map": ("rasterizemap", lake | raster),
         "Trace map": ("tracemap", image | vector),
         "Preprocess, Nagao": ("preprocess", image | raster | {"METHOD": 6}),
-        "Recognise": ("recognize", lake | vector),
+        "Recognise": ("recognize", lake | vector | {"MAX_OBJECTS": 400}),
         "Extract lines": ("extractlines", widths | vector),
         "Extract lines, by profiles": ("extractlines", widths | vector | {"METHOD": 1}),
         "Revise roads": ("revisemap", road | {"LINES": vector["OUTPUT"]}),

@@ -8,7 +8,9 @@ from scipy.sparse import csgraph
 from shapely import LineString, Polygon, box
 
 from arsim_core import ArsimError, build_databank, measures
+from arsim_core.databank import _faces
 from arsim_qgis.files import read_databank, write_databank
+from tests import scenes
 
 
 def messy(seed):
@@ -125,3 +127,16 @@ def test_mass_of_the_reports_figure_3_6():
     assert [found[name][0] for name in ("area", "centre_x", "centre_y")] == pytest.approx(
         [1.577, 214.421, 2049.326], abs=0.001
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_faces_of_a_large_map_are_found_strip_by_strip(seed, monkeypatch):
+    grid = [shapely.box(x, 400, x + 10, 410) for x in range(0, 300, 10)]
+    shapes = np.r_[
+        scenes.lakes(seed), scenes.lakes(seed + 9), scenes.houses(seed), grid, [shapely.box(-9, -9, 500, 500)]
+    ]
+    outlines = np.r_[shapely.boundary(shapes), scenes.roads(seed)]
+    whole = _faces.faces_of(outlines)[1]
+    monkeypatch.setattr(_faces, "_LINES_AT_ONCE", 150)
+    by_strips = _faces.faces_of(outlines)[1]
+    assert sorted(shapely.to_wkt(shapely.normalize(by_strips))) == sorted(shapely.to_wkt(shapely.normalize(whole)))
