@@ -153,3 +153,11 @@ def test_the_manual_shows_the_packages_in_this_order():
 def test_a_breach_is_found(modules, path, text, fault):
     (found,) = faults(modules | parsed({path: text}))
     assert fault in found
+
+
+def test_nothing_needs_a_newer_geos_than_that_of_qgis():
+    """These crash the desktop on Debian 12, where shapely's wheel calls QGIS's GEOS. Headless tests do not show it."""
+    needing_3_12 = {"wkb", "substring", "orient", "intersects_xy", "contains_xy"}
+    for path in ROOT.glob("arsim_*/**/*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        assert not needing_3_12 & {node.attr for node in nodes if isinstance(node, ast.Attribute)}, path

@@ -56,6 +56,12 @@ class Workers:
         """Lets a cancel through."""
         self.progress(0)
 
+    def polled(self, items: Iterable[Item]) -> Iterator[Item]:
+        """For a loop on the caller's thread: lets a cancel through before each item."""
+        for item in items:
+            self.poll()
+            yield item
+
     def map(
         self, task: Callable[[Item], Result], items: Iterable[Item], *, count: int | None = None
     ) -> Iterator[Result]:

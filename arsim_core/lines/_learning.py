@@ -63,7 +63,7 @@ def learn_unknown_lines(areas: TrainingAreas, run: Run, polarity: str, workers: 
     responses, learned = _best_mix(areas, run, polarity, workers), None
     for _ in range(_ROUNDS):
         if learned:
-            responses = [ridges_of(probability, run) for probability in areas.probabilities(learned)]
+            responses = [ridges_of(probability, run) for probability in workers.polled(areas.probabilities(learned))]
         found = [_lines_in(ridges, run, workers) for ridges in responses]
         if not any(map(len, found)):
             return None
@@ -123,7 +123,7 @@ def _best_mix(areas: TrainingAreas, run: Run, polarity: str, workers: Workers) -
 
     mixes = [
         _Mix(mix.name, [_levelled(plane, patch.valid, run) for plane, patch in zip(mix.planes, areas.patches)])
-        for mix in _mixes(areas)
+        for mix in workers.polled(_mixes(areas))
         if polarity in ("auto", mix.name)
     ]
     trials = [tried(mix.planes) for mix in mixes]

@@ -97,10 +97,10 @@ def cross_fit(
     extent = np.ptp(shapely.get_coordinates(shapes), axis=0).max()
     block = int(np.clip(extent / _LEAST_BLOCKS, *_BLOCKS_PX)) // GRID * GRID
     scaling = _Scaling.of(areas.patches)
-    planes = _stacked([scaling(patch) for patch in areas.patches], 0)
+    planes = _stacked([scaling(patch) for patch in workers.polled(areas.patches)], 0)
 
     rng, crops = np.random.default_rng(0), {}
-    for fold in range(_FOLDS):
+    for fold in workers.polled(range(_FOLDS)):
         held_out = (_held_out(window, block, fold, shapes if are_buildings else shapes[:0]) for window in areas.windows)
         seen = _stacked([np.where(out, UNKNOWN, own).astype(np.int8) for out, own in zip(held_out, labels)], UNKNOWN)
         if (seen == MEMBER).any():

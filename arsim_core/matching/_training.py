@@ -61,7 +61,7 @@ class TrainingAreas:
         width = min(window.width for window in self.windows)
         self.whitening = Whitening.of(stacked(Patch(p.values[..., :width], p.valid[:, :width]) for p in pixels))
         self.brightness = [patch.values.mean(axis=0) for patch in pixels]
-        self.patches = [read_planes(image, window, factor, self.whitening) for window in self.windows]
+        self.patches = [read_planes(image, window, factor, self.whitening) for window in workers.polled(self.windows)]
         """The appearance planes of each window, without the mask."""
 
     def learn(
@@ -84,7 +84,7 @@ class TrainingAreas:
 
     @cached_property
     def _context(self) -> list[np.ndarray]:
-        return [context_planes(patch) for patch in self.patches]
+        return [context_planes(patch) for patch in self._workers.polled(self.patches)]
 
     def _samples(self, masks: Sequence[np.ndarray]) -> np.ndarray:
         """The features (feature, count) of a random choice of the marked pixels."""

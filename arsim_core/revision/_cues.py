@@ -72,7 +72,7 @@ def inner_points(shapes: np.ndarray, frame: Window) -> InnerPoints:
     rim = 0.5 / _LATTICE
     places = low[:, None] + (high - low)[:, None] * lattice((rim, rim, 1 - rim, 1 - rim), _LATTICE)
     shapely.prepare(shapes)
-    is_inside = shapely.contains_xy(shapes[:, None], places[..., 0], places[..., 1])
+    is_inside = shapely.contains(shapes[:, None], shapely.points(places))
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
     return InnerPoints(np.r_[places[is_inside], middles], np.r_[np.nonzero(is_inside)[0], np.arange(len(shapes))])
 

@@ -37,7 +37,7 @@ class AreaSearch(NamedTuple):
             return Candidates(patches, np.empty(0))
         spies = [self._on_spies(confirmed[own], np.r_[confirmed[~own], other_mapped]) for own in spy_groups(confirmed)]
         both = np.concatenate([patches, *spies])
-        shapes = np.array([self._outline(patch) for patch in both], object)
+        shapes = np.array([self._outline(patch) for patch in self.workers.polled(both)], object)
         cues, spy_cues = np.split(self._cues(both, shapes), [len(patches)])
         return Candidates(shapes[: len(patches)], probability_real(cues, spy_cues)(cues)).likely
 
