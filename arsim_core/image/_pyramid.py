@@ -33,7 +33,12 @@ def stacked(patches: Iterable[Patch]) -> Patch:
 
 def read_by(workers: Workers, image: Image, window: Window, factor: int) -> Patch:
     """`Image.read` for a window that may be most of a huge image: spread over the workers, and open to a cancel."""
-    return stacked(workers.map(partial(image.read, factor=factor), Tiling.strips(window, _STRIP_ROWS // factor)))
+    shape, strips = (window.height, window.width), Tiling.strips(window, _STRIP_ROWS // factor)
+    whole = Patch(np.empty((len(image.analysed_bands), *shape), np.float32), np.empty(shape, bool))
+    for strip, part in zip(strips, workers.map(partial(image.read, factor=factor), strips)):
+        view = crop(whole, window, strip)  # filled as they come: to stack them would take twice the memory
+        view.values[:], view.valid[:] = part
+    return whole
 
 
 class Pyramid:
@@ -60,6 +65,10 @@ class Pyramid:
             is_finest = factor <= self.finest
             self._levels[factor] = self._read(factor) if is_finest else self.level(factor // 2).reduced(2)
         return self._levels[factor]
+
+    def forget(self, factor: int) -> None:
+        """Frees a level. It is made again if it is asked for."""
+        self._levels.pop(factor, None)
 
     def _read(self, factor: int) -> Patch:
         return read_by(self._workers, self._image, reduced_frame(self._image, factor), factor)

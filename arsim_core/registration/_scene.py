@@ -140,6 +140,7 @@ class Scene:
         pixels_of_areas = _ENOUGH_AREAS * (_AREA_SIDE + _AREA_SLACK + 2 * _AREA_MARGIN) ** 2
         if self.is_whole(factor) and self.frame.width * self.frame.height <= pixels_of_areas * factor**2:
             return self.level(factor)
+        self._pyramid.forget(factor)
         level = self._areas_of_interest(factor, warp, _AREA_MARGIN, count)
         has_all = level.features.frame.height < count * level.features.frame.width  # the map has no more areas
         return level if has_all else replace(level, share=count / _area_count(factor))

@@ -30,6 +30,18 @@ def test_a_cancel_leaves_the_remaining_items_alone():
     assert 0 < len(done) < 1000
 
 
+def test_a_cancel_ends_a_loop_on_the_callers_thread():
+    done = []
+
+    def cancel_after_three(share):
+        if len(done) == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), workers_for(progress=cancel_after_three) as workers:
+        done.extend(workers.polled(range(10)))
+    assert done == [0, 1, 2]
+
+
 def test_the_callers_executor_does_the_work_and_stays_open():
     with ThreadPoolExecutor(1, thread_name_prefix="own") as executor:
         with workers_for(executor) as workers:

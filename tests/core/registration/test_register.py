@@ -164,6 +164,17 @@ def test_small_objects_in_a_huge_image_are_found_from_a_few_areas():
     assert image.pixels_read < 0.3 * 12000**2
 
 
+def test_a_large_image_gets_many_areas_only_if_it_is_warped():
+    corners = np.random.default_rng(1).uniform(0, 2200, (1500, 2))
+    boxes, counts = shapely.box(*corners.T, *(corners + np.random.default_rng(2).uniform(15, 30, corners.shape)).T), []
+    for bend in (0, 4):
+        move = scenes.distortion(1, 2200, shift=20, turn=0.1, scale=0.002, bend=bend)
+        result = register(Drawn(shapely.transform(boxes, move), 2200), boxes)
+        assert scenes.error_of(result.placement, move, boxes) < 0.3
+        counts.append(len(result.points))
+    assert counts[0] < 0.6 * counts[1]
+
+
 @pytest.mark.parametrize("unmapped", [0, 15_000], ids=["alike specks match a blot's flank", "only a sweep finds them"])
 def test_small_objects_are_found_far_off_in_a_huge_image(unmapped):
     rng = np.random.default_rng(2)
