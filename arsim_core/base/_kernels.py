@@ -1,7 +1,7 @@
 """Hot loops. Each starts as its numpy twin or as plain Python, and numba takes over once that is worth its while.
 
 Loading numba costs more than it saves a small job, and compiling more than it saves a middling one. So a kernel is
-compiled, on a thread of its own, only after it has run for as long as that takes. Both forms give the same result.
+compiled, on a thread of its own, only when it would already have saved that much. Both forms give the same result.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ NO_NUMBA = "ARSIM_NO_NUMBA"
 
 # About how many seconds numba takes: to load a kernel from its cache, to compile one plain loop, and a whole search.
 _LOADING, _COMPILING_LOOP, _COMPILING_SEARCH = 1.5, 3, 15
+_SAVED_OF_TWIN = 0.5  # about this share of its time; of plain Python's, numba saves nearly all
 
 _numba_failed = threading.Event()
 
@@ -42,9 +43,11 @@ def _has_numba() -> bool:
 class Kernel:
     """A loop over arrays that trusts its input. Compiled, it releases the GIL and may call other kernels."""
 
-    def __init__(self, loop: Callable[..., Any], twin: Callable[..., Any], compiling_seconds: float) -> None:
+    def __init__(
+        self, loop: Callable[..., Any], twin: Callable[..., Any], compiling_seconds: float, saved_share: float = 1
+    ) -> None:
         self.loop, self.twin = loop, twin
-        self._compiling_seconds, self._spent = compiling_seconds, 0.0
+        self._compiling_seconds, self._saved_share, self._spent = compiling_seconds, saved_share, 0.0
         self._once, self._is_ready = threading.Lock(), False
         update_wrapper(self, loop)
 
@@ -85,7 +88,7 @@ class Kernel:
 
     @property
     def _patience(self) -> float:
-        return _LOADING if self._is_cached else self._compiling_seconds
+        return (_LOADING if self._is_cached else self._compiling_seconds) / self._saved_share
 
     @cached_property
     def _is_cached(self) -> bool:
@@ -126,4 +129,4 @@ def list_kernel(loop: Callable[..., Any]) -> Kernel:
 
 def kernel_with(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
     """Marks a hot loop whose place `twin` takes without numba: the same result from numpy or scipy."""
-    return lambda loop: Kernel(loop, twin, _COMPILING_LOOP)
+    return lambda loop: Kernel(loop, twin, _COMPILING_LOOP, _SAVED_OF_TWIN)

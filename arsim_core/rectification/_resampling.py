@@ -11,7 +11,7 @@ REACH = 3
 """How many pixels an array must hold beyond the positions that are read."""
 
 _CHUNK = 2**14  # positions that numpy takes at once, so that its temporary arrays stay in the CPU's cache
-_SECONDS_PER_VALUE = 1e-8  # that numba saves, about
+_SECONDS_PER_VALUE = 2e-8  # that the twin takes, about
 
 
 def resample(

@@ -55,9 +55,9 @@ def after(seconds):
 
 def test_numba_waits_until_it_pays_which_is_sooner_with_a_cache(tmp_path):
     pytest.importorskip("numba")
-    first_run = printed_by("after(2); print('numba' in sys.modules); after(2)", tmp_path)[0]
+    first_run = printed_by("after(4); print('numba' in sys.modules); after(4)", tmp_path)[0]
     assert first_run == ["twin", "twin", "False", "twin", "1"]
-    assert printed_by("after(2)", tmp_path)[0] == ["twin", "1"]
+    assert printed_by("after(4)", tmp_path)[0] == ["twin", "1"]
 
 
 def test_a_kernel_pickles_by_name():
