@@ -206,17 +206,19 @@ def solve(
         fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=_least_prior_sd(level))
         if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
             return None
-        if _has_converged(fit, guess.warp, nominal, level.factor):
+        if _has_converged(fit, guess.warp, nominal, level):
             break
         guess = fit
     return Solution(level, samples, matches, fit, carried)
 
 
-def _has_converged(fit: Adjustment, before: Warp, nominal: np.ndarray, factor: int) -> bool:
+def _has_converged(fit: Adjustment, before: Warp, nominal: np.ndarray, level: Level) -> bool:
     """Whether another round of matching would not lower the error."""
-    moved = lengths(fit.warp(nominal) - before(nominal))
+    moved, factor = lengths(fit.warp(nominal) - before(nominal)), level.factor
     mean_move = _MEAN_MOVE_AT_FULL_SIZE if factor == 1 else _MEAN_MOVE
     if moved.max() < _MOST_MOVE * factor and moved.mean() < mean_move * factor:
         return True
+    if level.relief:  # stopped sooner, a true camera may fall behind the spline
+        return False
     in_sds = moved / np.sqrt(total_variance(fit.covariance_at(nominal)))
     return bool(in_sds.max() < _MOST_MOVE_SDS and in_sds.mean() < _MEAN_MOVE_SDS)

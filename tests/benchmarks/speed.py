@@ -32,15 +32,26 @@ def _gdalwarp(folder):
     return seconds(gdal.Warp, f"{folder}/warped.tif", f"{folder}/image.tif", **options)
 
 
+def _copy(folder):
+    return seconds(gdal.Translate, f"{folder}/copy.tif", f"{folder}/image.tif", creationOptions=TIFF)
+
+
+def _find_points(folder):
+    parameters = {"INPUT": f"{folder}/image.tif", "MAP": [f"{folder}/map.gpkg"], "CONTROL_POINTS": f"{folder}/a.gpkg"}
+    return run("findcontrolpoints", parameters)[0]
+
+
 def registration():
     for side in (3472, 10980):
         with tempfile.TemporaryDirectory() as folder:
             count = apart(mosaic, folder, side, lakes)[0]
             ((ours, _), memory), baseline = apart(_register, folder), apart(_gdalwarp, folder)[0]
             plain = apart(_register, folder, ARSIM_NO_NUMBA="1")[0][0]
+            finding, copying = apart(_find_points, folder)[0], apart(_copy, folder)[0]
         print(
             f"Register {side} px, {count} features: {ours:.1f} s, {ours / baseline:.2f} x gdalwarp's {baseline:.1f} s; "
-            f"{memory:.2f} GiB; without numba {plain / ours:.1f} x"
+            f"{memory:.2f} GiB; without numba {plain / ours:.1f} x; "
+            f"the points alone {finding:.1f} s, and a bare copy {copying:.1f} s"
         )
 
 
