@@ -34,7 +34,8 @@ def stacked(patches: Iterable[Patch]) -> Patch:
 def read_by(workers: Workers, image: Image, window: Window, factor: int) -> Patch:
     """`Image.read` for a window that may be most of a huge image: spread over the workers, and open to a cancel."""
     shape, strips = (window.height, window.width), Tiling.strips(window, _STRIP_ROWS // factor)
-    whole = Patch(np.empty((len(image.analysed_bands), *shape), np.float32), np.empty(shape, bool))
+    band_count = len(image.read(Window(0, 0, 1, 1)).values)  # a palette is read as its colours
+    whole = Patch(np.empty((band_count, *shape), np.float32), np.empty(shape, bool))
     for strip, part in zip(strips, workers.map(partial(image.read, factor=factor), strips)):
         view = crop(whole, window, strip)  # filled as they come: to stack them would take twice the memory
         view.values[:], view.valid[:] = part

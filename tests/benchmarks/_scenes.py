@@ -1,4 +1,4 @@
-"""The scenes of the benchmarks: drawn ones, or real ones from a folder."""
+"""The scenes of the benchmarks: drawn ones, the sample, or real ones from a folder."""
 
 import argparse
 import json
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+import arsim_qgis
 from arsim_core import MapObjects, Refusal, Window, register
 from arsim_qgis.files import RasterFile, map_files
 from tests import scenes
@@ -37,7 +38,8 @@ def load(name):
         seed = int(name[5:])
         shapes = (scenes.lakes, scenes.houses, scenes.roads)[seed % 3](seed, 400)
         return np.ma.masked_array(scenes.draw(shapes, 400, seed=seed)), MapObjects.of(shapes)
-    image, maps = RasterFile(f"{name}/image.tif"), [f"{name}/map.gpkg"]
+    path, maps = arsim_qgis.sample() if name == "sample" else (f"{name}/image.tif", [f"{name}/map.gpkg"])
+    image = RasterFile(path)
     objects = map_files(maps, image.crs).within(image.placement.map_bounds(image.frame.grown(150).bounds))
     return image.to_array()[image.analysed_bands], objects.moved(image.placement.to_pixels)
 
