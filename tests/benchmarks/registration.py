@@ -172,7 +172,10 @@ def judged(seed, case):
     """The verdict, the true error, and the stated one."""
     kind, name = case
     rng = np.random.default_rng([seed, crc32(f"{Path(name).name} {kind.__name__}".encode())])
-    trial = kind(Trial(*load(name), tolerance(name), rng))
+    values, objects = load(name)
+    # As the engine reads a file: a dark sea may equal the nodata value in one band, and is not empty for that.
+    is_empty = np.broadcast_to(np.ma.getmaskarray(values).all(axis=0), values.shape)
+    trial = kind(Trial(np.ma.masked_array(values.data, is_empty), objects, tolerance(name), rng))
     heights = None if trial.posts is None else ArrayImage(trial.posts, hills.geotransform_of_posts(NORTH_UP))
     image, objects = ArrayImage(trial.view(), NORTH_UP, elevation=heights), trial.objects.moved(lambda xy: xy * (1, -1))
     search = register if trial.hints is None else partial(locate, **trial.hints)
