@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.spatial import KDTree
 
-from arsim_core.base import EPSILON, lattice, lengths, robust_sd, total_variance
+from arsim_core.base import EPSILON, lattice, lengths, robust_sd
 from arsim_core.models import (
     Adjustment,
     ModelFactory,
@@ -40,8 +40,6 @@ _EXPECTED_WARP, _LARGEST_WARPED_SIDE = 0.012, 2000
 
 # It has converged when no piece moves by a peak's width, and the mean one hardly at all. In level pixels.
 _MOST_MOVE, _MEAN_MOVE, _MEAN_MOVE_AT_FULL_SIZE = 0.8, 0.3, 0.1
-# Or when they move within the fit's own uncertainty. Half a standard deviation adds an eighth to the error.
-_MOST_MOVE_SDS, _MEAN_MOVE_SDS = 2, 0.5
 
 _SUPPORTING_SCORES = 1, 4  # in standard deviations: a match supports from the first on, and no better after the second
 _AGREEMENT_VARIANCE = 1.5  # times the stated one, since the prediction from the other folds has an error too
@@ -206,19 +204,13 @@ def solve(
         fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=_least_prior_sd(level))
         if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
             return None
-        if _has_converged(fit, guess.warp, nominal, level):
+        if _has_converged(lengths(fit.warp(nominal) - guess.warp(nominal)), level.factor):
             break
         guess = fit
     return Solution(level, samples, matches, fit, carried)
 
 
-def _has_converged(fit: Adjustment, before: Warp, nominal: np.ndarray, level: Level) -> bool:
-    """Whether another round of matching would not lower the error."""
-    moved, factor = lengths(fit.warp(nominal) - before(nominal)), level.factor
+def _has_converged(moved: np.ndarray, factor: int) -> bool:
+    """A move within the fit's own uncertainty is no sign of it: a spline is most uncertain where it still grows."""
     mean_move = _MEAN_MOVE_AT_FULL_SIZE if factor == 1 else _MEAN_MOVE
-    if moved.max() < _MOST_MOVE * factor and moved.mean() < mean_move * factor:
-        return True
-    if level.relief:  # stopped sooner, a true camera may fall behind the spline
-        return False
-    in_sds = moved / np.sqrt(total_variance(fit.covariance_at(nominal)))
-    return bool(in_sds.max() < _MOST_MOVE_SDS and in_sds.mean() < _MEAN_MOVE_SDS)
+    return bool(moved.max() < _MOST_MOVE * factor and moved.mean() < mean_move * factor)
