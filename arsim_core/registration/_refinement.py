@@ -68,10 +68,8 @@ def refine(scene: Scene, level: Level, hypothesis: Guess, earlier: list[Candidat
     """Goes as fine as the map's objects still show. None if they do not show, or if it joins an earlier candidate."""
     guess = _shifted(hypothesis, _to_better_reading(level, hypothesis), level)
     rigid = solve(level, guess, rigid_model)
-    if rigid is None or (not level.is_photograph and any(_joins(rigid, other) for other in earlier)):
-        return None
-    if rigid.evidence.height < limits.HOPELESS_AT_FIRST:
-        return Candidate([rigid], None)
+    if rigid is None or rigid.evidence.height < limits.HOPELESS_AT_FIRST:
+        return Candidate([rigid], None) if rigid else None
     rigid = at_best_mode(rigid)
     non_rigid = solve(level, loosened(rigid), smooth_spline(scene.frame))
     candidate = Candidate([], None).followed_by(rigid, non_rigid)
