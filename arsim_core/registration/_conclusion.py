@@ -108,10 +108,13 @@ class Conclusion:
     def _roughness(self) -> float:
         """The map's radial residual, in pixels.
 
-        It is that of the level that fits best. Else a fit that has missed a warp would ease its own limit.
+        It is that of the best fit, at any level of any convincing candidate. Else a fit that has missed a warp would
+        ease its own limit.
         """
-        residuals = [solution.residual_sd for solution in self.candidates[0].solutions]
-        return UNIT_IN_RESIDUALS * min([residuals[-1], *filter(None, residuals)])
+        best, *others = self.candidates
+        sound = [best, *(other for other in others if other.convinces)]
+        residuals = [solution.residual_sd for candidate in sound for solution in candidate.solutions]
+        return UNIT_IN_RESIDUALS * min([best.finest.residual_sd, *filter(None, residuals)])
 
     @property
     def _is_lost(self) -> bool:

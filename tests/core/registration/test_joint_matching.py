@@ -112,6 +112,23 @@ def test_a_doubtful_fit_that_found_no_finer_level_does_not_ease_its_own_limit(
     assert f"; {limit} is needed" in conclusion.certainty_check().detail
 
 
+@pytest.mark.parametrize(("other_convinces", "limit"), [(True, "2.5 px"), (False, "7.5 px")])
+def test_a_map_is_no_rougher_than_another_convincing_fit_shows_it(at_half_size, other_convinces, limit):
+    scene, coarse = at_half_size
+    vars(coarse).update(residual_sd=2, uncertainty=1)
+    other = SimpleNamespace(convinces=other_convinces, solutions=[SimpleNamespace(residual_sd=0.6)])
+    conclusion = Conclusion(scene, [Candidate([coarse], None), other])
+    vars(conclusion).update(automatic=SimpleNamespace(error_px=4.5), _error_terms=[])
+    assert f"; {limit} is needed" in conclusion.certainty_check().detail
+
+
+def test_a_hypothesis_whose_rigid_fit_is_known_may_still_grow_a_warp():
+    scene = scene_of(planted(bend=4)[0])
+    rigid = search(scene)[0].comparison.rigid
+    again = _refinement.refine(scene, rigid.level, rigid.fit, [Candidate([rigid], None)])
+    assert not again.finest.fit.warp.is_rigid
+
+
 def test_pieces_are_matched_from_a_fit_that_leaves_one_direction_open(warped):
     level, samples = warped.rigid.level, warped.rigid.samples
     along_a_line = 1e17 * np.array([[1, 1 + 1e-12], [1 + 1e-12, 1]])  # as rounding leaves it
