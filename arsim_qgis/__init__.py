@@ -2,9 +2,9 @@
 
 Promised to users are the names in `__all__`, here and in `arsim_qgis.files`, and the Processing algorithms.
 
-Each package imports only from those before it: `files`, `report`, `workflow` and `cli` (GDAL and the engine, no QGIS),
-`layers` (QGIS layers in and out), `tools` (the Processing algorithms), `panel` (the dock). Above them stand `_plugin`
-(the menu) and `_console`.
+Each package imports only from those before it: `files`, `report`, `workflow`, `batch` and `cli` (GDAL and the engine,
+no QGIS), `layers` (QGIS layers in and out), `tools` (the Processing algorithms), `panel` (the dock). Above them stand
+`_plugin` (the menu) and `_console`.
 """
 
 from __future__ import annotations

@@ -12,7 +12,7 @@ ENGINE = (
     "base image terrain objects geodata databank matching models sweep registration rectification recognition "
     "preprocessing lines revision"
 )
-PLUGIN = "files report workflow cli layers tools panel"
+PLUGIN = "files report workflow batch cli layers tools panel"
 
 # Each may import only from those before it.
 ORDER = [
@@ -22,7 +22,7 @@ ORDER = [
     "arsim_qgis",
 ]
 FIRST_TO_IMPORT = {"osgeo": "arsim_qgis.files", "qgis": "arsim_qgis.layers", "processing": "arsim_qgis.layers"}
-NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
+PUBLIC_IN_PYTHON = {"_replace", "_asdict", "_fields", "_exit"}
 
 
 class Module(NamedTuple):
@@ -84,7 +84,7 @@ def import_faults(module, modules):
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_METHODS
+    return name.startswith("_") and not name.endswith("__") and name not in PUBLIC_IN_PYTHON
 
 
 def attribute_faults(module):

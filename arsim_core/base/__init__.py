@@ -18,7 +18,7 @@ from arsim_core.base._arrays import (
 )
 from arsim_core.base._blas import one_blas_thread
 from arsim_core.base._errors import ArsimError
-from arsim_core.base._experience import Experience, with_outcomes
+from arsim_core.base._experience import Experience, combined, with_outcomes
 from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with, list_kernel
 from arsim_core.base._placement import (
     AffinePlacement,
@@ -32,6 +32,7 @@ from arsim_core.base._placement import (
     unwrapped,
 )
 from arsim_core.base._points import ControlPoints, check_point_count, free_axes
+from arsim_core.base._secrets import HIDDEN, secrets_in, without_secrets
 from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, total_variance, weighted_quantile
 from arsim_core.base._tasks import (
     Progress,
@@ -47,6 +48,7 @@ from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, centre_of,
 __all__ = [
     "EPSILON",
     "FAR",
+    "HIDDEN",
     "NO_NUMBA",
     "SAME_PLACE_DECIMALS",
     "TILE_SIDE",
@@ -67,6 +69,7 @@ __all__ = [
     "cell_numbers",
     "centre_of",
     "check_point_count",
+    "combined",
     "compiled",
     "distinct",
     "enlarged",
@@ -86,6 +89,7 @@ __all__ = [
     "rim",
     "robust_sd",
     "rows_of",
+    "secrets_in",
     "silent",
     "spread",
     "stage",
@@ -94,5 +98,6 @@ __all__ = [
     "unwrapped",
     "weighted_quantile",
     "with_outcomes",
+    "without_secrets",
     "workers_for",
 ]

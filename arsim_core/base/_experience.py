@@ -51,6 +51,16 @@ class Experience:
         return (verified + 1) / (tried + 2)
 
 
+def combined(first: Experience, second: Experience, *, sign: int = 1) -> Experience:
+    """Return the sum of two experiences, or their difference if `sign` is -1."""
+    counts = {layer: dict(methods) for layer, methods in first.counts.items()}
+    for layer, methods in second.counts.items():
+        for method, (more_tried, more_verified) in methods.items():
+            tried, verified = counts.setdefault(layer, {}).get(method, (0, 0))
+            counts[layer][method] = tried + sign * more_tried, verified + sign * more_verified
+    return Experience(counts)
+
+
 def with_outcomes(experience: Experience, outcomes: Iterable[tuple[str, str, bool]]) -> Experience:
     """Each outcome is an object's class, the method, and whether it was verified."""
     counts = {layer: dict(methods) for layer, methods in experience.counts.items()}

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from arsim_core import MODELS
+from arsim_core.base import without_secrets
 from arsim_core.revision import LINE_METHODS
 
 _OPTIONS_BY_LABEL = {
@@ -17,6 +18,7 @@ _OPTIONS_BY_LABEL = {
     "'Largest rotation'": "--max-rotation",
     "'Largest error to accept'": "--max-error",
     "'Model' to Automatic": "--model to auto",
+    "the 'Time limit'": "--time-limit",
     "'Mask'": "--mask",
     "'Rough extent'": "--rough-extent",
     "'Rough points'": "--rough-points",
@@ -64,8 +66,14 @@ def parsed(arguments: Sequence[str] | None) -> Namespace:
     return given
 
 
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """End with a message that quotes the wrong argument, but not a password in it."""
+        super().error(without_secrets(message))
+
+
 def parser() -> ArgumentParser:
-    main = ArgumentParser(
+    main = _Parser(
         prog="arsim",
         description="Registers a satellite or aerial image to a vector map, with no reference raster and no clicks.",
         epilog=_epilog("\n  ".join(_EXAMPLES.values())),
@@ -138,6 +146,8 @@ def _batch(command: ArgumentParser) -> None:
     add("-o", "--output", metavar="FOLDER", required=True, help=about)
     add("--pattern", default="*", help="which files of the folder, such as '*_B08.jp2' or '**/*.tif'")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers have ARSIM and see the same paths")
+    add("--jobs", metavar="COUNT", type=_count, help="how many images run at once here (default: one for each core)")
+    add("--time-limit", metavar="SECONDS", type=_number(1), help="give up an image that takes longer (default: 7200)")
     _search(command)
     _raster_options(command)
 
@@ -167,7 +177,8 @@ def _search(command: ArgumentParser) -> Callable[..., Any]:
     limit("--max-shift", "PERCENT", 25, 100, "how far off the image may lie, of its shorter side")
     limit("--max-rotation", "DEGREES", 12, 180, "how far it may be turned")
     limit("--max-scale", "PERCENT", 12, 50, "how much too large or too small it may be")
-    add("--max-error", metavar="PIXELS", type=_number(0), help="refuse a result with a larger estimated error")
+    about = "refuse a result with a larger estimated error"
+    add("--max-error", dest="max_error_px", metavar="PIXELS", type=_number(0), help=about)
     add("--mask", metavar="FILE", help="parts of the image to ignore: polygons, or a raster that is not 0 there")
     add("--ground-pixel", metavar="METRES", type=_number(0), help="for an image without a place: about its pixel size")
     add("--search-area", **_BOX, type=_number(), help="where to look, at any rotation, in the map's CRS")
@@ -185,11 +196,18 @@ def _raster_options(command: ArgumentParser) -> None:
     add("--cloud-optimized", action="store_true", help="write a Cloud-Optimised GeoTIFF")
     add(
         "--options",
+        dest="creation",
         metavar="NAME=VALUE",
         action="append",
         default=[],
         help="a creation option of GDAL; may be repeated",
     )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"{text} is no whole number above 0")
+    return int(text)
 
 
 def _number(least: float = -math.inf, most: float = math.inf) -> Callable[[str], float]:

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import shutil
+import traceback
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from arsim_core import ArsimError, Experience, Refusal, Registration
+from arsim_core import ArsimError, Experience, Refusal
 from arsim_core.revision import STATUSES
 from arsim_qgis.cli._arguments import in_options
 from arsim_qgis.cli._batch import batch
-from arsim_qgis.cli._options import output_options, points_in, search_options, sources
+from arsim_qgis.cli._options import file_options, sources
 from arsim_qgis.cli._terminal import Answer
 from arsim_qgis.files import (
     Atlas,
     FeatureTable,
     PreparedMap,
     RasterFile,
+    Source,
     Staging,
     checked,
     map_attributes,
     move_by_gdal,
     read_experience,
+    stage_experience,
     stage_table,
     vector_driver_for,
     without_secrets,
@@ -36,13 +39,16 @@ from arsim_qgis.workflow import (
     Finding,
     Work,
     announce,
+    beside_earlier_result,
     change_table,
     check_destinations,
-    experience_with,
+    engine_log_to,
+    experience_of,
     find,
     fitted,
     map_over,
     new_decision_field,
+    points_in,
     revised,
     save,
     working,
@@ -56,10 +62,17 @@ _RESERVED = "fid", "geom", "wkt", "crs"  # names of columns that some format nee
 def run(given: Namespace, feedback: Feedback) -> Answer:
     commands = {"register": _register, "rectify": _rectify, "revise": _revise, "batch": batch, "sample": _sample}
     try:
-        with working(feedback) as work:
+        with engine_log_to(feedback), working(feedback) as work:
             return commands[given.command](given, work)
     except ArsimError as error:
-        return {"verdict": "failed", "message": in_options(without_secrets(str(error)))}
+        message = str(error)
+    except MemoryError:
+        message = "There is not enough memory for this work. Close other programs, or use a smaller image or map."
+    except Exception:  # Python itself would print the traceback with the secrets in it
+        message = f"An unexpected error has occurred. Please report it with this text.\n{traceback.format_exc()}"
+    for source in sources(given):
+        message = source.hide(message)
+    return {"verdict": "failed", "message": in_options(without_secrets(message))}
 
 
 def _register(given: Namespace, work: Work) -> Answer:
@@ -67,21 +80,27 @@ def _register(given: Namespace, work: Work) -> Answer:
     with Staging(sources(given)) as staging:
         check_destinations(staging, paths)
         experience = _earlier_experience(given.experience, staging)
-        image, options = RasterFile(given.image, elevation=given.elevation), output_options(given)
-        atlas = PreparedMap.of(given.maps, given.elevation).atlas()
-        search = replace(search_options(given, atlas.crs), experience=experience)
+        image, options, atlas = RasterFile(given.image, elevation=given.elevation), file_options(given), _atlas(given)
+        search, output = replace(options.for_search(atlas.crs), experience=experience), options.for_output()
         finding = find(image, atlas, search, work.stage(0, _SEARCH_ENDS))
-        if given.experience and isinstance(finding.outcome, Registration):
-            staging.write_text(given.experience, experience_with(finding.outcome, experience).to_json())
-        written = save(staging, finding, paths, options, atlas, work.stage(_SEARCH_ENDS, 1))
+        if isinstance(finding.outcome, Refusal):
+            paths = beside_earlier_result(paths)
+        elif given.experience:
+            stage_experience(staging, given.experience, experience_of(finding.outcome))
+        written = save(staging, finding, paths, output, atlas, work.stage(_SEARCH_ENDS, 1))
     return _answer(finding, written, work.feedback)
 
 
+def _atlas(given: Namespace) -> Atlas:
+    return PreparedMap.of([*map(Source.parse, given.maps)], getattr(given, "elevation", None)).atlas()
+
+
 def _earlier_experience(path: str | None, staging: Staging) -> Experience:
-    """The file is an output too."""
+    """Read the experience file, which is an output too."""
     if not path:
         return Experience()
     staging.claim(path)
+    staging.path_for(path)
     return read_experience(path)
 
 
@@ -89,7 +108,7 @@ def _rectify(given: Namespace, work: Work) -> Answer:
     paths = _destinations(given)
     with Staging(sources(given)) as staging:
         check_destinations(staging, paths)
-        image, options = RasterFile(given.image, elevation=given.elevation), output_options(given)
+        image, options = RasterFile(given.image, elevation=given.elevation), file_options(given).for_output()
         finding = fitted(image, points_in(given.points, image), given.model, work.feedback)
         written = save(staging, finding, paths, options, Atlas("", None, move_by_gdal), work)
     return _answer(finding, written, work.feedback)
@@ -105,10 +124,10 @@ def _answer(finding: Finding, written: Destinations, feedback: Feedback) -> Answ
     if isinstance(outcome, Refusal):
         why = f" To see why, open {written.report}" if written.report else ""
         message = in_options(str(outcome)) + why
-        error_px, error_m, model, warnings = None, None, None, []
+        error_px, error_m, model = None, None, None
     else:
         error_px, error_m = announce(outcome, finding.image, feedback)
-        message, model, warnings = fit_summary(outcome, float("nan")), outcome.model, list(outcome.warnings)
+        message, model = fit_summary(outcome, float("nan")), outcome.model
     return {
         "verdict": "refused" if isinstance(outcome, Refusal) else "registered",
         "message": message,
@@ -116,7 +135,6 @@ def _answer(finding: Finding, written: Destinations, feedback: Feedback) -> Answ
         "error_m": error_m,
         "model": model,
         "points": int(outcome.points.used.sum()),
-        "warnings": warnings,
         "checks": checks,
         **files,
     }
@@ -132,7 +150,7 @@ def _revise(given: Namespace, work: Work) -> Answer:
             vector_driver_for(staging.path_for(path))
         image = RasterFile(given.image)
         work.feedback.status("Revising the map")
-        old_map = map_over(image, PreparedMap.of(given.maps, None).atlas(), work.feedback)
+        old_map = map_over(image, _atlas(given), work.feedback)
         revision = revised(image, old_map, given.tolerance, given.line_method, work)
         tables = {name: change_table(revision, image, of_lines=name == "lines") for name in paths}
         for name in filter(paths.get, paths):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import logging
 import shutil
 from typing import Any, TextIO
+
+from arsim_core.base import without_secrets
 
 Answer = dict[str, Any]
 """What `--json` prints. It always has a `verdict` and a `message`."""
@@ -12,25 +13,20 @@ Answer = dict[str, Any]
 _BAR_CELLS = 24
 
 
-class Terminal(logging.Handler):
-    """A `Feedback`. Within its block, it shows the engine's log too. The bar is drawn only where a person sees it."""
+class Terminal:
+    """A `Feedback` that also keeps its warnings for `--json`. The bar is drawn only where a person sees it."""
 
     def __init__(self, stream: TextIO, *, is_quiet: bool) -> None:
-        super().__init__()
+        self.warnings: list[str] = []
         self._stream, self._is_quiet = stream, is_quiet
         self._has_bar = stream.isatty() and not is_quiet
         self._share, self._status, self._drawn = 0.0, "", ""
 
     def __enter__(self) -> Terminal:
-        logging.getLogger("arsim").addHandler(self)
         return self
 
     def __exit__(self, *details: object) -> None:
-        logging.getLogger("arsim").removeHandler(self)
         self._draw("")
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.warn(record.getMessage())
 
     def progress(self, share: float) -> None:
         self._share = share
@@ -45,10 +41,12 @@ class Terminal(logging.Handler):
 
     def log(self, message: str) -> None:
         if not self._is_quiet:
-            self._print(message)
+            self._print(without_secrets(message))
 
     def warn(self, message: str) -> None:
-        self._print(f"Warning: {message}")
+        if (message := without_secrets(message)) not in self.warnings:
+            self.warnings.append(message)
+            self._print(f"Warning: {message}")
 
     def _print(self, message: str) -> None:
         self._draw("")

@@ -26,6 +26,11 @@ def with_applied_points(
     return with_traits(image, metadata={**traits_of(image).metadata, _KEY: note})
 
 
+def has_applied_points(image: RasterFile) -> bool:
+    """Return True for an image that a tool or the command has rectified."""
+    return _KEY in traits_of(image).metadata
+
+
 def check_not_applied(points: ControlPoints, image: RasterFile) -> None:
     """Refuses points, in the image's CRS, that were measured in the file of which the image is the rectified form."""
     try:

@@ -10,6 +10,7 @@ from pathlib import Path
 from osgeo import gdal, ogr
 
 from arsim_qgis.files._gdal import checked, close, open_if_possible, quiet
+from arsim_qgis.files._paths import for_gdal
 
 _DATABASES = ".gpkg", ".sqlite", ".db"  # a table can be added to them, whole or not at all
 _CONTAINERS = *_DATABASES, ".xlsx", ".ods", ".kml", ".kmz", ".gml", ".nc", ".h5"
@@ -53,13 +54,13 @@ def add_tables(additions: Sequence[tuple[Path, Path]]) -> None:
             dataset = transactions.enter_context(_transaction(database))
             with checked(f"write into {database}"):
                 for file, _ in filter(lambda addition: addition[1] == database, additions):
-                    _copy_tables(gdal.OpenEx(str(file), gdal.OF_VECTOR), dataset)
+                    _copy_tables(gdal.OpenEx(for_gdal(file), gdal.OF_VECTOR), dataset)
 
 
 @contextmanager
 def _transaction(database: Path) -> Iterator[gdal.Dataset]:
     with checked(f"write into {database}"):
-        dataset = gdal.OpenEx(str(database), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        dataset = gdal.OpenEx(for_gdal(database), gdal.OF_VECTOR | gdal.OF_UPDATE)
         dataset.StartTransaction()
     is_done = False
     try:

@@ -12,8 +12,8 @@ from arsim_core import ArsimError, Image, Placement, Window
 from arsim_core.base import Move, lattice, unwrapped
 from arsim_core.terrain import Elevation, levelled
 from arsim_qgis.files._gdal import checked, quiet, reprojection, spatial_reference
-from arsim_qgis.files._raster_source import RasterSource
 from arsim_qgis.files._rpcs import Rpcs, RpcsOverTerrain
+from arsim_qgis.files._source import Source
 
 VOIDS = (-np.inf, -32767.0), (-9999.0, -9999.0), (65535.0, 65535.0), (1e30, np.inf)
 """Ranges of values that elevation models use for no data, often without saying so."""
@@ -41,7 +41,7 @@ class ElevationFile:
     unit_note: str  # what was assumed of the unit, if anything
 
     @classmethod
-    def of(cls, raster: Image, crs: str, source: RasterSource) -> ElevationFile:
+    def of(cls, raster: Image, crs: str, source: Source) -> ElevationFile:
         with checked(f"read {source}"):
             dataset = source.open()
             band = dataset.GetRasterBand(1)

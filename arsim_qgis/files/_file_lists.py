@@ -5,41 +5,83 @@ from __future__ import annotations
 import html
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from arsim_qgis.files._gdal import open_if_possible
+from arsim_qgis.files._paths import from_gdal
 
 # Formats of one file, which GDAL would have to parse whole, or lock, to tell as much.
 _SINGLE_FILES = ".geojson", ".json", ".kml", ".dxf", ".osm", ".pbf", ".xlsx", ".ods", ".html", ".points", ".txt"
 _VRT_SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]+)<", re.IGNORECASE)
 _VIRTUAL_PREFIX = re.compile(r"^(?:vrt://|/vsi\w+/\{?)+")  # as of a file in an archive
+_NOT_LOCAL = re.compile(r"(?<!vrt)://|/vsi(?!zip|gzip|tar|7z|rar|subfile)")
+# Drivers for a file that only describes a service, or lists files of which GDAL does not tell.
+_INDIRECT_DRIVERS = (
+    "WMS",
+    "WMTS",
+    "WCS",
+    "WFS",
+    "OAPIF",
+    "OGCAPI",
+    "GTI",
+    "STACIT",
+    "STACTA",
+    "KMLSUPEROVERLAY",
+    "GDALG",
+)
+
+
+class FileList(NamedTuple):
+    files: set[Path]  # the local ones
+    is_complete: bool  # False if data also comes from a server, a database or a place that is not known
 
 
 def files_read_by(source: str) -> set[Path]:
-    """The local ones: the file itself, its side files, and all that lies behind a VRT, a subdataset or an archive."""
-    files = _files_named(source, Path())
-    if not source.lower().endswith(_SINGLE_FILES) and (dataset := open_if_possible(source)):
-        for name in dataset.GetFileList() or ():
-            files |= _files_named(name, Path())
-    # GDAL's own list lacks what a VRT names as a subdataset, or through another VRT.
-    waiting = [path for path in files if _is_vrt(path)]
+    """Return the file itself, its side files, and all that lies behind a VRT, a subdataset or an archive."""
+    return file_list_of(source).files
+
+
+def files_named_by(source: str) -> set[Path]:
+    """Return those of `files_read_by` that can be found without opening the dataset, which may hang or crash."""
+    return _with_vrt_sources([source]).files
+
+
+def file_list_of(source: str) -> FileList:
+    dataset = None if source.lower().endswith(_SINGLE_FILES) else open_if_possible(source)
+    if dataset is None:
+        return _with_vrt_sources([source])
+    files, is_complete = _with_vrt_sources([source, *map(from_gdal, map(os.fsdecode, dataset.GetFileList() or ()))])
+    return FileList(files, is_complete and dataset.GetDriver().ShortName not in _INDIRECT_DRIVERS)
+
+
+def _with_vrt_sources(names: Iterable[str]) -> FileList:
+    """Find the files of some names. GDAL's own list lacks what a VRT names as a subdataset, or through another VRT."""
+    waiting = [(name, Path()) for name in names]
+    files: set[Path] = set()
+    is_complete = True
     while waiting:
-        vrt = waiting.pop()
-        for name in _VRT_SOURCE.findall(vrt.read_text("utf-8", "replace")):
-            found = _files_named(html.unescape(name), vrt.parent) - files
-            files |= found
-            waiting += filter(_is_vrt, found)
-    return files
-
-
-def _is_vrt(path: Path) -> bool:
-    return path.suffix.lower() == ".vrt"
+        name, folder = waiting.pop()
+        # A VRT may name its source relative to the working folder.
+        found = _files_named(name, folder) or _files_named(name, Path())
+        is_complete = is_complete and bool(found)
+        for vrt in (path for path in found - files if path.suffix.lower() == ".vrt"):
+            sources = _VRT_SOURCE.findall(os.fsdecode(vrt.read_bytes()))
+            waiting += [(html.unescape(source), vrt.parent) for source in sources]
+        files |= found
+    return FileList(files, is_complete)
 
 
 def _files_named(name: str, folder: Path) -> set[Path]:
-    """The files that a name stands for, such as a.nc for NETCDF:"a.nc":rain, or a.zip for /vsizip/a.zip/b.tif."""
-    if os.path.isfile(folder / name):
-        return {Path(os.path.abspath(folder / name))}
+    """Return the files that a name stands for: a.nc for NETCDF:"a.nc":rain, or a.zip for /vsizip/a.zip/b.tif."""
+    whole = Path(os.path.abspath(folder / name))
+    if os.path.isfile(whole):
+        return {whole}
+    if os.path.isdir(whole):  # a dataset that is a folder, such as a File Geodatabase
+        return {path for path in whole.rglob("*") if path.is_file()} if whole.suffix else set()
+    if _NOT_LOCAL.search(name):
+        return set()
     parts = re.findall(r'(?:\b[A-Za-z]:[\\/])?[^:"?}]+', _VIRTUAL_PREFIX.sub("", name))
     paths = (folder / _VIRTUAL_PREFIX.sub("", part) for part in parts)
     return {Path(os.path.abspath(file)) for path in paths for file in (path, *path.parents) if os.path.isfile(file)}

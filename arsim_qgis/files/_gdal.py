@@ -12,12 +12,12 @@ import numpy as np
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError
-from arsim_core.base import Move
-from arsim_qgis.files._secrets import without_secrets
+from arsim_core.base import Move, without_secrets
+from arsim_qgis.files._paths import for_gdal
 
 _QUOTED_CHARACTERS = 60  # of a CRS in a message: its WKT may fill a page
 _CUT_OFF = re.compile("premature end|bad huffman code", re.IGNORECASE)  # libjpeg only warns, and goes on with grey
-_STAGING_FOLDER = re.compile(r"\.arsim-\w+[\\/]")  # where an output is written meanwhile, which tells a user nothing
+_STAGING_FOLDER = re.compile(r"\.arsim-[\w-]+[\\/]")  # where an output is written meanwhile, which tells a user nothing
 
 Reproject = Callable[[str, str], Move]
 """Gives the move from one CRS into another. They are WKT; with "" for none, nothing moves."""
@@ -26,8 +26,11 @@ _shared_options = threading.RLock()
 
 
 @contextmanager
-def checked(doing: str) -> Iterator[None]:
-    """Raises if GDAL fails on this thread in the block. `doing` ends the sentence "Could not ..."."""
+def checked(doing: str, *, hide: Callable[[str], str] = without_secrets) -> Iterator[None]:
+    """Raise an `ArsimError` if GDAL fails on this thread in the block.
+
+    `doing` ends the sentence "Could not ...". `hide` takes the secrets out of the message.
+    """
     failures: list[str] = []
 
     def note(level: int, number: int, text: str) -> None:
@@ -45,14 +48,14 @@ def checked(doing: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if failures:
-        cause = _STAGING_FOLDER.sub("", " ".join(failures[0].split()))
-        raise ArsimError(without_secrets(f"Could not {doing}: {cause}"))
+        cause = _STAGING_FOLDER.sub("", " ".join(hide(failures[0]).split()))
+        raise ArsimError(f"Could not {without_secrets(doing)}: {cause}")
 
 
 def open_if_possible(name: str, flags: int = gdal.OF_RASTER | gdal.OF_VECTOR) -> gdal.Dataset | None:
     """For a file that may well be no dataset."""
     with quiet(), suppress(RuntimeError):
-        return gdal.OpenEx(name, flags)
+        return gdal.OpenEx(for_gdal(name), flags)
     return None
 
 
@@ -64,6 +67,12 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         gdal.PopErrorHandler()
+
+
+def set_up_for_a_program() -> None:
+    """Set GDAL up for a process that runs nothing but ARSIM."""
+    gdal.UseExceptions()  # newer bindings warn unless this is chosen
+    gdal.SetErrorHandler("CPLQuietErrorHandler")  # GDAL's own prints addresses with their passwords
 
 
 def close(dataset: gdal.Dataset) -> None:

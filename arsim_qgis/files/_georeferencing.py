@@ -9,8 +9,8 @@ from osgeo import gdal
 
 from arsim_core import AffinePlacement, Placement
 from arsim_qgis.files._gdal import checked, spatial_reference
-from arsim_qgis.files._raster_source import RasterSource
 from arsim_qgis.files._rpcs import Rpcs
+from arsim_qgis.files._source import Source
 
 UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
 """How QGIS and its Georeferencer show a raster without georeferencing."""
@@ -21,7 +21,7 @@ _GCPS_FOR_POLYNOMIAL = 6  # the terms of a polynomial of degree 2
 _POLISHING_STEPS = 2  # few, since the two directions differ little and the iteration then converges fast
 
 
-def georeferencing(dataset: gdal.Dataset, source: RasterSource) -> tuple[Placement | None, str]:
+def georeferencing(dataset: gdal.Dataset, source: Source) -> tuple[Placement | None, str]:
     """The placement, or None, and the CRS as WKT, or ""."""
     geotransform = dataset.GetGeoTransform(can_return_null=True)
     if geotransform and (geotransform not in (_GDAL_DEFAULT, UNPLACED) or dataset.GetProjection()):
@@ -33,7 +33,7 @@ def georeferencing(dataset: gdal.Dataset, source: RasterSource) -> tuple[Placeme
     return None, ""
 
 
-def _by_gcps(dataset: gdal.Dataset, source: RasterSource) -> Placement:
+def _by_gcps(dataset: gdal.Dataset, source: Source) -> Placement:
     may_approximate = dataset.GetGCPCount() < _GCPS_FOR_POLYNOMIAL
     geotransform = gdal.GCPsToGeoTransform(dataset.GetGCPs(), int(may_approximate))
     return AffinePlacement(geotransform) if geotransform else _GcpPolynomial(source)
@@ -42,10 +42,10 @@ def _by_gcps(dataset: gdal.Dataset, source: RasterSource) -> Placement:
 class _GcpPolynomial(Placement):
     """GDAL's transformer. Its two directions agree only roughly, so `to_map` polishes by fixed-point iteration."""
 
-    def __init__(self, source: RasterSource) -> None:
+    def __init__(self, source: Source) -> None:
         self._source = source
 
-    def __reduce__(self) -> tuple[type, tuple[RasterSource]]:
+    def __reduce__(self) -> tuple[type, tuple[Source]]:
         return type(self), (self._source,)
 
     @cached_property

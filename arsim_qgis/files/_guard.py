@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from arsim_core import ArsimError
 from arsim_qgis.files._containers import contents_of, is_view
 from arsim_qgis.files._file_lists import files_read_by
-
-
-class Source(NamedTuple):
-    """An input."""
-
-    name: str  # a path, or whatever else GDAL opens
-    tables: tuple[str, ...] | None = None  # those that are read of it; None where it may be any
+from arsim_qgis.files._source import Source
 
 
 class Guard:
-    def __init__(self, inputs: Iterable[Source]) -> None:
+    """Refuses outputs that would change an input. `files_of` lists the files of an input's name."""
+
+    def __init__(self, inputs: Iterable[Source], files_of: Callable[[str], set[Path]] = files_read_by) -> None:
         self._inputs = [source for source in inputs if source.name]
+        self._files_of = files_of
 
     def reads(self, path: Path) -> bool:
         return bool(self._readers_of(path))
@@ -47,7 +43,7 @@ class Guard:
     def _readers(self) -> dict[Hashable, list[Source]]:
         readers: dict[Hashable, list[Source]] = {}
         for source in self._inputs:
-            for path in files_read_by(source.name):
+            for path in self._files_of(source.name):
                 readers.setdefault(_identity(path), []).append(source)
         return readers
 

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import os
 import shutil
-import uuid
 from contextlib import suppress
 from pathlib import Path
 
 from arsim_core import ArsimError
-
-
-def hidden_name(folder: Path) -> Path:
-    return folder / f".arsim-{uuid.uuid4().hex[:12]}"
+from arsim_qgis.files._workspace import hidden_name
 
 
 def check_replaceable(path: Path) -> None:

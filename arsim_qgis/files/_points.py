@@ -14,7 +14,7 @@ from arsim_qgis.files._gdal import checked, spatial_reference
 from arsim_qgis.files._point_fields import SWITCHED_OFF, is_switched_on, points_of_fields
 from arsim_qgis.files._point_readings import GivenPoints
 from arsim_qgis.files._raster import RasterFile
-from arsim_qgis.files._raster_source import RasterSource
+from arsim_qgis.files._source import Source
 from arsim_qgis.files._text_table import Table, column_name, parse_number, read_table, thousands_separator
 
 _LAYER_ENDINGS = ".gpkg", ".geojson", ".json", ".shp", ".fgb", ".sqlite"
@@ -103,7 +103,7 @@ def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
 
 def _gcps_of(path: str) -> GivenPoints:
     with checked(f"read {path}"):
-        dataset = RasterSource(path).open()
+        dataset = Source(path).open()
         gcps = np.reshape([(gcp.GCPX, gcp.GCPY, gcp.GCPPixel, gcp.GCPLine) for gcp in dataset.GetGCPs()], (-1, 4))
         return GivenPoints(ControlPoints.of(gcps[:, :2], gcps[:, 2:]), dataset.GetGCPProjection())
 

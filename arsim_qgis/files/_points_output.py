@@ -10,7 +10,7 @@ from osgeo import gdal
 from arsim_core import ControlPoints
 from arsim_qgis.files._gdal import checked, close, horizontal
 from arsim_qgis.files._raster import RasterFile, traits_of
-from arsim_qgis.files._raster_copies import check_no_secrets
+from arsim_qgis.files._raster_copies import check_vrt_can_name
 
 
 def write_points(path: str, points: ControlPoints, image: RasterFile) -> None:
@@ -30,7 +30,7 @@ def write_points(path: str, points: ControlPoints, image: RasterFile) -> None:
 
 def write_gcps(path: str, points: ControlPoints, image: RasterFile) -> None:
     """A VRT of the image that is placed by the used points alone, for gdalwarp."""
-    check_no_secrets(traits_of(image))
+    check_vrt_can_name(traits_of(image))
     used = points[points.used]
     gcps = [gdal.GCP(*terms) for terms in np.column_stack([used.xy, np.nan_to_num(used.height), used.colrow]).tolist()]
     with checked(f"write {Path(path).name}"):

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import os
 import threading
+import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from pathlib import Path
 
 from arsim_core import MapObjects
 from arsim_core.objects import LayeredMap
 from arsim_core.registration import Territory
 from arsim_qgis.files._gdal import move_by_gdal
 from arsim_qgis.files._raster import RasterFile
+from arsim_qgis.files._source import Source
 from arsim_qgis.files._territories import Atlas
 from arsim_qgis.files._vector import crs_of_map, map_files
 
@@ -22,25 +22,25 @@ _MOST_BYTES = 2**27  # of files that are held in memory, where they take some ti
 
 
 class PreparedMap:
-    """`version` must change when the files do."""
+    """The map of one run. `run_id` keeps a process that outlives the run from using it in the next."""
 
-    def __init__(self, maps: tuple[str, ...], elevation: str | None, version: str) -> None:
-        self.maps, self.elevation, self._version = maps, elevation, version
+    def __init__(self, maps: tuple[Source, ...], elevation: str | None, run_id: str) -> None:
+        self.maps, self.elevation, self._run_id = maps, elevation, run_id
         self._lock = threading.Lock()
         self._held: dict[tuple[object, ...], MapObjects] = {}  # for the last territory
 
     @classmethod
-    def of(cls, maps: Sequence[str], elevation: str | None) -> PreparedMap:
-        return cls(tuple(maps), elevation, json.dumps(list(map(stamp, maps))))
+    def of(cls, maps: Sequence[Source], elevation: str | None) -> PreparedMap:
+        return cls(tuple(maps), elevation, uuid.uuid4().hex)
 
     def __reduce__(self) -> tuple[object, tuple[object, ...]]:
-        return _of_this_process, (self.maps, self.elevation, self._version)
+        return _of_this_process, (self.maps, self.elevation, self._run_id)
 
     def atlas(self) -> Atlas:
         """In the CRS of the first layer, or else in that of the elevation model."""
-        maps, elevation = self.maps, self.elevation
+        maps, elevation = [source.text for source in self.maps], self.elevation
         crs = RasterFile(elevation).crs if elevation and not maps else crs_of_map(maps)
-        paths = {source.partition("|")[0] for source in maps}
+        paths = {source.name for source in self.maps}
         is_small = all(map(os.path.isfile, paths)) and sum(map(os.path.getsize, paths)) <= _MOST_BYTES
         in_crs = partial(map_files, maps) if maps else None
         return Atlas(crs, in_crs, move_by_gdal, self._in_memory if is_small else None)
@@ -54,12 +54,6 @@ class PreparedMap:
             return replace(territory, source=self._held[key])
 
 
-def stamp(source: str) -> list[str | int]:
-    """What tells that a file has changed."""
-    path = Path(source.partition("|")[0])
-    return [source, path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else [source]
-
-
 @lru_cache(maxsize=1)
-def _of_this_process(maps: tuple[str, ...], elevation: str | None, version: str) -> PreparedMap:
-    return PreparedMap(maps, elevation, version)
+def _of_this_process(maps: tuple[Source, ...], elevation: str | None, run_id: str) -> PreparedMap:
+    return PreparedMap(maps, elevation, run_id)

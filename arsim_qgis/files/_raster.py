@@ -6,6 +6,7 @@ Every public member of `RasterFile` is promised to users. What only the plugin n
 from __future__ import annotations
 
 import copy
+import logging
 import os
 import threading
 from collections.abc import Sequence
@@ -21,18 +22,20 @@ from arsim_core.base import centre_of, enlarged
 from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_core.terrain import levelled
 from arsim_qgis.files._elevation import VOIDS, ElevationFile
-from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_qgis.files._gdal import spatial_reference
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 from arsim_qgis.files._paths import FilePath
-from arsim_qgis.files._raster_source import RasterSource
 from arsim_qgis.files._raster_traits import Range, RasterTraits, bands_of, dtype_of
 from arsim_qgis.files._raw_formats import check_whole
 from arsim_qgis.files._rpcs import Rpcs
-from arsim_qgis.files._secrets import without_secrets
+from arsim_qgis.files._source import Source
+
+log = logging.getLogger("arsim")
 
 _PALETTE_BANDS = [0, 0, 0]  # a palette's one band, read once for each of red, green and blue
 _HUGE, _ROUNDING = 1e30, 1e-3  # no measurement is that large, and four digits are the fewest that files give of it
 _LISTED_SUBDATASETS = 6  # enough to show the form of their names in a message
+_FORMATS_WITH_PAGES = "GTiff", "PDF", "NITF", "HEIF"  # GDAL opens their first page, and lists all as subdatasets
 
 
 class RasterFile(Image):
@@ -46,11 +49,11 @@ class RasterFile(Image):
         self, path: FilePath, *, crs: str | None = None, elevation: str | None = None, open_options: Sequence[str] = ()
     ) -> None:
         self.path = os.fspath(path)
-        self._source = RasterSource(self.path, tuple(open_options))
+        self._source = Source(self.path, options=tuple(open_options))
         self._lock = threading.Lock()
         self._dataset: gdal.Dataset | None = None
         self._elevation: ElevationFile | None = None
-        with checked(f"read {self.path}"):
+        with self._source.reading():
             dataset = self._opened()
             placement, own_crs = georeferencing(dataset, self._source)
             self.crs: str = crs or own_crs
@@ -62,6 +65,9 @@ class RasterFile(Image):
                 raise ArsimError(f"{self._source} holds complex numbers. Make an amplitude image of it first.")
             self._traits = RasterTraits.read(dataset, self._source)
             check_whole(dataset)
+            self._unused_pages = _further_pages(dataset, self._source)
+        if self._unused_pages:
+            log.warning(self._unused_pages)
         if elevation:
             self.elevation = RasterFile(elevation)
 
@@ -116,7 +122,7 @@ class RasterFile(Image):
     def _overview_factors(self) -> list[int]:
         if self._traits.holds_classes:  # their overviews are often averaged, which makes other classes of them
             return []
-        with self._lock, checked(f"read {self.path}"):
+        with self._lock, self._source.reading():
             band = self._opened().GetRasterBand(1)
             return [round(band.XSize / band.GetOverview(i).XSize) for i in range(band.GetOverviewCount())]
 
@@ -147,7 +153,7 @@ class RasterFile(Image):
         if self.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
             buffer = buffer.view(np.uint8)
         # One handle for all threads, so that they share its cache and each block is unpacked once.
-        with self._lock, checked(f"read {self.path}, which may be cut off or damaged"):
+        with self._lock, self._source.reading(", which may be cut off or damaged"):
             dataset = self._opened()
             dataset.ReadAsArray(*window, buf_obj=buffer, band_list=[band + 1 for band in bands])
             if not self._traits.has_mask and not self._traits.has_band_masks:
@@ -163,7 +169,7 @@ class RasterFile(Image):
             if not dataset.RasterCount:
                 parts = ", ".join(name for name, _ in dataset.GetSubDatasets()[:_LISTED_SUBDATASETS])
                 raise ArsimError(
-                    without_secrets(f"{self.path} has no bands of its own. Choose one of its subdatasets: {parts}")
+                    f"{self._source} has no bands of its own. Choose one of its subdatasets: {self._source.hide(parts)}"
                 )
             self._dataset = dataset
         return self._dataset
@@ -171,6 +177,11 @@ class RasterFile(Image):
 
 def traits_of(image: RasterFile) -> RasterTraits:
     return image._traits
+
+
+def unused_pages(image: RasterFile) -> str:
+    """Return a warning if the file has further pages, and else ""."""
+    return image._unused_pages
 
 
 def elevation_notes(image: RasterFile) -> list[str]:
@@ -215,6 +226,14 @@ def with_traits(image: RasterFile, **changes: Any) -> RasterFile:
     other = copy.copy(image)
     other._traits = replace(image._traits, **changes)
     return other
+
+
+def _further_pages(dataset: gdal.Dataset, source: Source) -> str:
+    pages = dataset.GetSubDatasets() if dataset.GetDriver().ShortName in _FORMATS_WITH_PAGES else []
+    if len(pages) < 2:
+        return ""
+    second = pages[1][0].replace(dataset.GetDescription(), str(source))
+    return f"{source} has {len(pages)} pages, and only the first is used. For the second page, give the name {second}"
 
 
 def _lies_outside(plane: np.ndarray, ranges: Sequence[Range]) -> np.ndarray:

@@ -15,9 +15,10 @@ from arsim_core.base import Progress
 from arsim_qgis.files._class_tables import class_table
 from arsim_qgis.files._containers import contents_of, table_names
 from arsim_qgis.files._gdal import close
-from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._paths import FilePath, from_gdal
 from arsim_qgis.files._raster_formats import RasterFormat
 from arsim_qgis.files._raster_traits import RasterTraits, bands_of
+from arsim_qgis.files._source import Source
 from arsim_qgis.files._staging import Staging
 
 log = logging.getLogger("arsim")
@@ -47,7 +48,7 @@ def copy_raster(
 def virtual_copy(source: gdal.Dataset, traits: RasterTraits, *, is_final: bool) -> gdal.Dataset:
     """A VRT without GCPs and RPCs, and with what the user has set. With `is_final`, it is to be saved as a VRT."""
     if is_final:
-        check_no_secrets(traits)
+        check_vrt_can_name(traits)
         if any(traits.more_nodata):
             raise ArsimError("A VRT cannot hold the further nodata values that were set in QGIS. Name a .tif file.")
     virtual = gdal.Translate("", source, options=["-of", "VRT", "-nogcp"])
@@ -64,9 +65,12 @@ def virtual_copy(source: gdal.Dataset, traits: RasterTraits, *, is_final: bool) 
     return virtual
 
 
-def check_no_secrets(traits: RasterTraits) -> None:
-    """For a VRT that is to be saved, since it names its source."""
-    if str(traits.source) != traits.source.path:
+def check_vrt_can_name(traits: RasterTraits) -> None:
+    """Refuse a source that a saved VRT cannot name, since its name is secret or is not valid UTF-8."""
+    if any(from_gdal(name) != name for name in traits.files):
+        raise ArsimError("A VRT cannot refer to a file whose name is not valid UTF-8. Rename it, or name a .tif file.")
+    # The copy of a VRT names the sources of that VRT, whose own list of files holds them.
+    if traits.source.has_secrets or any(Source(name).has_secrets for name in traits.files):
         raise ArsimError("A VRT would show the credentials in the image's address. Save the image as a file first.")
 
 

@@ -12,12 +12,12 @@ from arsim_core import AffinePlacement, ArsimError, Image
 from arsim_core.base import GeoTransform, Progress, silent, stage, workers_for
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._geotiff import write_geotiff
-from arsim_qgis.files._guard import Source
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster import RasterFile, traits_of, with_placement
 from arsim_qgis.files._raster_copies import copy_raster, virtual_copy
 from arsim_qgis.files._raster_formats import RasterFormat, driver_for
 from arsim_qgis.files._raster_traits import bands_of
+from arsim_qgis.files._source import Source
 from arsim_qgis.files._staging import Staging
 
 _COPY_STARTS = 0.6  # share of the progress, where the GeoTIFF is then copied into another format

@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from arsim_qgis.files._class_tables import holds_classes
-from arsim_qgis.files._raster_source import RasterSource
+from arsim_qgis.files._source import Source
 
 _WORLD_FILE_ENDINGS = ".wld", ".pgw", ".pngw", ".jgw", ".jpgw", ".jpw", ".tfw", ".tifw", ".j2w"
 _ALPHA_SAMPLE_ROWS = 1, 3, 4, 5, 7  # in eighths of the height: a few rows are cheap to read in a file of any size
@@ -22,7 +22,7 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class RasterTraits:
-    source: RasterSource
+    source: Source
     files: tuple[str, ...]  # the raster's own, with its side files
     metadata: Mapping[str, str]
     nodata: tuple[float | None, ...]  # by band
@@ -34,7 +34,7 @@ class RasterTraits:
     holds_classes: bool  # its values are codes, which must not be interpolated
 
     @classmethod
-    def read(cls, dataset: gdal.Dataset, source: RasterSource) -> RasterTraits:
+    def read(cls, dataset: gdal.Dataset, source: Source) -> RasterTraits:
         bands = bands_of(dataset)
         first = bands[0]
         is_by_colour = first.GetMaskFlags() == gdal.GMF_PER_DATASET | gdal.GMF_NODATA  # in all bands at once

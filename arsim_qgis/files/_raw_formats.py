@@ -5,9 +5,9 @@ from __future__ import annotations
 from osgeo import gdal
 
 from arsim_core import ArsimError
+from arsim_core.base import without_secrets
 from arsim_qgis.files._file_lists import files_read_by
 from arsim_qgis.files._gdal import open_if_possible
-from arsim_qgis.files._secrets import without_secrets
 
 _RAW_DRIVERS = "ENVI", "EHdr", "ERS", "GenBin", "ISCE", "PAux", "ROI_PAC", "RRASTER", "PNM", "VICAR", "PDS4"
 _NEVER_RAW = ".tif", ".tiff", ".jp2", ".jpg", ".png", ".vrt", ".xml"  # a mosaic may have thousands, not worth opening

@@ -27,16 +27,25 @@ _TAKE_A_WORLD_FILE = ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".gif", ".bmp", "
 
 
 def side_files_of(path: Path) -> list[Path]:
-    """Those that lie there now. They would misdescribe a new file of this name."""
+    """Return the side files that lie there now. They would misdescribe a new file of this name."""
+    names = {side_file.name.lower() for side_file in possible_side_files(path)}  # GDAL ignores their letter case
+    return [
+        other for other in path.parent.iterdir() if other.name.lower() in names and other.name.startswith(path.stem)
+    ]
+
+
+def possible_side_files(path: Path) -> list[Path]:
     ending = path.suffix.lower()
     after_stem = _AFTER_STEM.get(ending, ())
     if ending in _TAKE_A_WORLD_FILE:
         after_stem = f".{ending[1]}{ending[-1]}w", f"{ending}w", ".wld", ".aux"
-    # GDAL finds them whatever their letter case.
-    names = {f"{path.name}{end}".lower() for end in _AFTER_NAME} | {f"{path.stem}{end}".lower() for end in after_stem}
-    return [
-        other for other in path.parent.iterdir() if other.name.lower() in names and other.name.startswith(path.stem)
-    ]
+    names = [f"{path.name}{end}" for end in _AFTER_NAME] + [f"{path.stem}{end}" for end in after_stem]
+    return [path.with_name(name) for name in names]
+
+
+def is_ignored_by(raster: Path, side_file: Path) -> bool:
+    """Return True for a world file beside a GeoTIFF, whose own georeferencing comes first."""
+    return side_file.stem == raster.stem and raster.suffix.lower() in (".tif", ".tiff")
 
 
 def side_files_of_namesakes(path: Path, *, ignored: Collection[Path]) -> dict[Path, Path]:

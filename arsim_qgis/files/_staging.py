@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import filecmp
 import os
-import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 from arsim_core import ArsimError
 from arsim_qgis.files._containers import add_tables, contents_of, is_database
 from arsim_qgis.files._gdal import checked
-from arsim_qgis.files._guard import Guard, Source
-from arsim_qgis.files._moves import Moves, check_replaceable, hidden_name
-from arsim_qgis.files._paths import FilePath
-from arsim_qgis.files._side_files import side_files_of, side_files_of_namesakes
+from arsim_qgis.files._guard import Guard
+from arsim_qgis.files._locks import one_run_at_a_time
+from arsim_qgis.files._moves import Moves, check_replaceable
+from arsim_qgis.files._paths import FilePath, for_gdal, in_utf8
+from arsim_qgis.files._side_files import is_ignored_by, side_files_of, side_files_of_namesakes
+from arsim_qgis.files._source import Source
+from arsim_qgis.files._workspace import Workspace, new_folder_of
 
 _SCRATCH = ".scratch"
-_IGNORE_A_WORLD_FILE = ".tif", ".tiff"  # their own georeferencing comes first
 
 
 class Staging:
@@ -28,6 +30,8 @@ class Staging:
         self._folders: dict[Path, Path] = {}  # by destination
         self._tables: dict[tuple[Path, str], Path] = {}  # the file that holds each meanwhile, by database and name
         self._claimed: set[tuple[str, str]] = set()
+        self._workspaces: dict[Path, Workspace] = {}  # by the folder that holds them
+        self._updates: dict[Path, Callable[[], str]] = {}  # by destination
 
     def claim(self, destination: str, table: str = "") -> None:
         """Refuses a second output for one place, whatever its letter case, as on Windows and macOS."""
@@ -41,6 +45,11 @@ class Staging:
         with checked(f"write {destination}"):
             staged.write_text(text, "utf-8")
 
+    def update_text(self, destination: FilePath, updated: Callable[[], str]) -> None:
+        """Stage a file that several runs share. `updated` reads it and gives its new text, while the others wait."""
+        self.path_for(destination)
+        self._updates[_local(destination)] = updated
+
     def path_for(self, destination: FilePath) -> str:
         """Where to write meanwhile. Side files written beside it go along. A database keeps its other tables."""
         target = _local(destination)
@@ -48,15 +57,15 @@ class Staging:
             self.guard.check_file(target)
             if not is_database(target):  # one that only gets a table may stay open
                 check_replaceable(target)
-            self._folders[target] = _new_folder(target.parent)
-        return str(self._folders[target] / target.name)
+            self._folders[target] = self._new_folder(target.parent)
+        return staged_path(self._folders[target], target)
 
     def path_for_table(self, destination: FilePath, table: str) -> str:
         """Where to write, as a file of its own, one table of a database that may well hold inputs too."""
         database = _local(destination)
         if (database, table) not in self._tables:
             self.guard.check_table(database, table)
-            self._tables[database, table] = _new_folder(database.parent) / database.name
+            self._tables[database, table] = Path(staged_path(self._new_folder(database.parent), database))
         return str(self._tables[database, table])
 
     def scratch_for(self, destination: FilePath, name: str) -> str:
@@ -66,16 +75,31 @@ class Staging:
         return str(folder / name)
 
     def commit(self) -> None:
-        """Puts in place what has been written so far."""
-        written = {target: folder for target, folder in self._folders.items() if (folder / target.name).exists()}
+        """Put in place what has been written so far."""
+        with ExitStack() as turns:
+            for folder in sorted({target.parent.resolve() for target in self._updates}):
+                turns.enter_context(one_run_at_a_time(folder))
+            while self._updates:
+                target, updated = self._updates.popitem()
+                self.write_text(target, updated())
+            self._move_into_place()
+
+    def _new_folder(self, parent: Path) -> Path:
+        if parent not in self._workspaces:
+            self._workspaces[parent] = Workspace(parent)
+        return new_folder_of(self._workspaces[parent].home)
+
+    def _move_into_place(self) -> None:
+        staged = {target: Path(self.path_for(target)) for target in self._folders}
+        written = {target: file for target, file in staged.items() if file.exists()}
         files: dict[Path, Path] = {}  # by destination
         tables = [(file, database) for (database, _), file in self._tables.items() if file.exists()]
         stale: list[Path] = []
-        for target, folder in written.items():
-            if _joins_others(folder / target.name, target):
-                tables.append((folder / target.name, target))
+        for target, main_file in written.items():
+            if _joins_others(main_file, target):
+                tables.append((main_file, target))
                 continue
-            own = {target.with_name(file.name): file for file in folder.iterdir() if file.name != _SCRATCH}
+            own = staged_files(main_file.parent, target.with_name(target.stem))
             for destination in own.keys() & files.keys():
                 if not filecmp.cmp(own[destination], files[destination], shallow=False):
                     raise ArsimError(f"Two outputs would both write {destination}. Give them different names.")
@@ -102,8 +126,7 @@ class Staging:
         owners = side_files_of_namesakes(target, ignored={*own, *stale, *replaced})
         needed = [path for path in (*changed, *stale) if path in owners or self.guard.reads(path)]
         for path in needed:
-            is_ignored = path in stale and path.stem == target.stem and target.suffix.lower() in _IGNORE_A_WORLD_FILE
-            if not is_ignored:
+            if not (path in stale and is_ignored_by(target, path)):
                 owner = owners[path].name if path in owners else "an input"
                 raise ArsimError(f"The output {target} would share {path.name} with {owner}. Give it another name.")
         return [path for path in stale if path not in needed]
@@ -116,8 +139,19 @@ class Staging:
             if failure is None:
                 self.commit()
         finally:
-            for folder in (*self._folders.values(), *(file.parent for file in self._tables.values())):
-                shutil.rmtree(folder, ignore_errors=True)
+            for workspace in self._workspaces.values():
+                workspace.close()
+
+
+def staged_path(folder: Path, destination: FilePath) -> str:
+    """Return the path in a staging folder at which GDAL can write the file for `destination`."""
+    return for_gdal(folder / in_utf8(Path(destination).name))
+
+
+def staged_files(folder: Path, stem: Path) -> dict[Path, Path]:
+    """Return the files of a staging folder by their destinations, whose paths all start with `stem`."""
+    files = (file for file in folder.iterdir() if file.name != _SCRATCH)
+    return {stem.with_name(file.name.replace(in_utf8(stem.name), stem.name, 1)): file for file in files}
 
 
 def _local(destination: FilePath) -> Path:
@@ -127,16 +161,6 @@ def _local(destination: FilePath) -> Path:
     if os.path.isdir(target):
         raise ArsimError(f"The output {target} is a folder. Name a file.")
     return target
-
-
-def _new_folder(parent: Path) -> Path:
-    """Not by `mkdtemp`. On Windows, that makes outputs that only their owner can read, and may retry for hours."""
-    folder = hidden_name(parent)
-    try:
-        folder.mkdir(parents=True)
-    except OSError as error:
-        raise ArsimError(f"Could not write in the folder {parent}: {error.strerror}.") from None
-    return folder
 
 
 def _joins_others(staged: Path, target: Path) -> bool:

@@ -14,7 +14,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from arsim_core import ArsimError
 from arsim_qgis.files import without_secrets
 from arsim_qgis.tools import apply_numba_setting, tr
-from arsim_qgis.workflow import Work, working
+from arsim_qgis.workflow import Work, engine_log_to, working
 
 _PATIENCE = 30  # seconds: a cancel takes about one
 
@@ -40,7 +40,8 @@ class Task(QgsTask):
         with self._at_work:
             do, self._do = self._do, None  # it holds the layers' features, which must not outlast the work
             try:
-                with working(_Feedback(self), QgsApplication.maxThreads()) as work:
+                feedback, threads = _Feedback(self), QgsApplication.maxThreads()
+                with engine_log_to(feedback, only_this_thread=True), working(feedback, threads) as work:
                     work.feedback.poll()
                     self._value, self._error = do(work) if do else None, ""
             except Exception as error:  # nothing may pass into Qt's thread

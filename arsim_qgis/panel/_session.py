@@ -11,7 +11,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
 from arsim_core import ControlPoints, Refusal
-from arsim_qgis.files import Atlas, RasterFile
+from arsim_qgis.files import Atlas, RasterFile, unused_pages
 from arsim_qgis.panel._background import Latest, Task
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.tools import tr
@@ -92,11 +92,12 @@ class Session(QObject):
         self.arrived.emit()
 
     def find(self, image: RasterFile, atlas_for: AtlasFor, options: SearchOptions) -> None:
-        self.start(
-            tr("ARSIM: finding the image"),
-            lambda work: find(image, atlas_for(work.feedback.poll), options, work),
-            self.take,
-        )
+        def found(work: Work) -> Finding:
+            if warning := unused_pages(image):
+                work.feedback.warn(warning)
+            return find(image, atlas_for(work.feedback.poll), options, work)
+
+        self.start(tr("ARSIM: finding the image"), found, self.take)
 
     def find_again(self, draft: Draft, atlas_for: AtlasFor, options: SearchOptions) -> None:
         """Near where the user's points put the image."""

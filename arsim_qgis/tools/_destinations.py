@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 from qgis.core import QgsDataSourceUri
 
+from arsim_qgis.files import contents_of
 from arsim_qgis.layers import vector_driver
 
 _TEMPORARY = "TEMPORARY_OUTPUT"
@@ -16,6 +18,13 @@ _FILE_PROVIDERS = "ogr", "spatialite"
 class Sink(NamedTuple):
     path: str = ""  # "" for memory and for a database server
     table: str = ""  # only if the user named one
+
+    def exists(self) -> bool:
+        return os.path.exists(self.path) and (not self.table or self.table.lower() in contents_of(Path(self.path)))
+
+
+def is_temporary(text: str) -> bool:
+    return text == _TEMPORARY or provider_of(text)[0] == "memory"
 
 
 def sink_of(text: str) -> Sink:

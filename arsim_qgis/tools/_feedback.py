@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from qgis.core import QgsProcessingFeedback
 
 from arsim_core import ArsimError
@@ -34,27 +30,3 @@ class Feedback:
 
     def warn(self, message: str) -> None:
         self._feedback.pushWarning(without_secrets(message))
-
-
-@contextmanager
-def engine_log_to(feedback: Feedback) -> Iterator[None]:
-    """Within the block, what the engine logs shows in the tool's log."""
-    logger, handler = logging.getLogger("arsim"), _Relay(feedback)
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-
-
-class _Relay(logging.Handler):
-    def __init__(self, feedback: Feedback) -> None:
-        super().__init__()
-        self._feedback = feedback
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING:
-            self._feedback.warn(record.getMessage())
-        else:
-            self._feedback.log(record.getMessage())

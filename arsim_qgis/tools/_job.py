@@ -13,13 +13,13 @@ from arsim_core.base import compiled
 from arsim_qgis.files import Staging
 from arsim_qgis.tools._arrivals import Arrivals
 from arsim_qgis.tools._dependencies import how_to_install
-from arsim_qgis.tools._feedback import Feedback, engine_log_to
+from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._inputs import Inputs
 from arsim_qgis.tools._outputs import Outputs
 from arsim_qgis.tools._settings import apply_numba_setting
 from arsim_qgis.tools._snapshot import Snapshot
 from arsim_qgis.tools._values import Values
-from arsim_qgis.workflow import Work, working
+from arsim_qgis.workflow import Work, engine_log_to, working
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from arsim_qgis.files import (
     driver_for,
     is_database,
     read_experience,
+    stage_experience,
     stage_raster,
 )
 from arsim_qgis.layers import (
@@ -29,9 +30,9 @@ from arsim_qgis.layers import (
     write_vector_file,
 )
 from arsim_qgis.tools._arrivals import Arrivals
-from arsim_qgis.tools._destinations import Sink, provider_of, sink_of
+from arsim_qgis.tools._destinations import Sink, is_temporary, provider_of, sink_of
 from arsim_qgis.tools._values import Values
-from arsim_qgis.workflow import Finding, OutputOptions, Work, point_table, stage_rectified
+from arsim_qgis.workflow import Finding, OutputOptions, Work, point_table, refused_name, stage_rectified
 
 
 class OutputFile(NamedTuple):
@@ -73,6 +74,22 @@ class Outputs:
     def earlier_experience(self) -> Experience:
         """The file EXPERIENCE is an input too."""
         return read_experience(self._destination("EXPERIENCE")) if self._values.has("EXPERIENCE") else Experience()
+
+    def add_experience(self, learned: Experience) -> str:
+        path = self._destination("EXPERIENCE")
+        stage_experience(self._staging, path, learned)
+        return path
+
+    def spare_earlier_result(self, evidence: Iterable[str]) -> None:
+        """Give a refusal's outputs new names if they would replace or contradict the result of an earlier run."""
+        values = self._values
+        results = "OUTPUT" if values.has("OUTPUT") else "CONTROL_POINTS", "ERROR_MAP"
+        if not any(self._sink(name).exists() for name in results if values.has(name)):
+            return
+        for name in (name for name in evidence if values.has(name) and not is_temporary(values.sink_text(name))):
+            path = self._sink(name).path
+            values.redirect(name, refused_name(path) if path else "")  # a table on a server is not written
+            self._paths.pop(name, None)
 
     def write_text(self, name: str, text: str) -> str:
         path = self._destination(name)

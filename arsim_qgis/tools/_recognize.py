@@ -90,10 +90,11 @@ class Recognize(Algorithm):
 
     def execute(self, job: Job) -> Results:
         from arsim_core import recognize
+        from arsim_core.base import combined
         from arsim_qgis.layers import style_by_verdict
 
         values, outputs = job.values, job.outputs
-        image = job.inputs.image()
+        image, experience = job.inputs.image(), outputs.earlier_experience()
         found = recognize(
             image,
             job.inputs.map_over(image),
@@ -105,7 +106,7 @@ class Recognize(Algorithm):
             align=values.flag("ALIGN"),
             preprocessing=_preprocessing(values.text("PREPROCESSING")),
             max_objects=values.whole_number("MAX_OBJECTS") if values.has("MAX_OBJECTS") else None,
-            experience=outputs.earlier_experience(),
+            experience=experience,
             executor=job.executor,
             progress=job.feedback.progress,
         )
@@ -116,7 +117,7 @@ class Recognize(Algorithm):
             "CONTROL_POINTS": outputs.write_control_points("CONTROL_POINTS", found.points, image),
         }
         if values.has("EXPERIENCE"):
-            results["EXPERIENCE"] = outputs.write_text("EXPERIENCE", found.experience.to_json())
+            results["EXPERIENCE"] = outputs.add_experience(combined(found.experience, experience, sign=-1))
         return results
 
 

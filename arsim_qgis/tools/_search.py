@@ -22,7 +22,7 @@ from arsim_qgis.workflow import (
     Work,
     announce,
     error_map,
-    experience_with,
+    experience_of,
     find,
     footprint_table,
     report_of,
@@ -98,8 +98,7 @@ def write_evidence(job: Job, finding: Finding, *, points_name: str = "CONTROL_PO
             "ERROR_MAP", error_map(finding), crs=finding.image.crs, progress=lambda _: job.feedback.poll()
         )
     if job.values.has("EXPERIENCE"):
-        experience = experience_with(finding.result, job.outputs.earlier_experience())
-        written["EXPERIENCE"] = job.outputs.write_text("EXPERIENCE", experience.to_json())
+        written["EXPERIENCE"] = job.outputs.add_experience(experience_of(finding.result))
     return written
 
 
@@ -122,7 +121,8 @@ def _write_grounds(job: Job, finding: Finding, points_name: str) -> Results:
 
 
 def _keep_evidence(job: Job, finding: Finding) -> str:
-    """Returns the report's path, or ""."""
+    """Write a refusal's points, report and footprints. Return the report's path, or ""."""
+    job.outputs.spare_earlier_result(_EVIDENCE_TITLES)
     written = _write_grounds(job, finding, "CONTROL_POINTS")
     files = {name: path for name, path in written.items() if path and Path(path).is_absolute()}
     for name, path in files.items():

@@ -132,6 +132,12 @@ class Values:
             value, _ = value.valueAsString(self.context.expressionContext())
         return str(value)
 
+    def redirect(self, name: str, path: str) -> None:
+        """Send an output to another file, or leave it out if `path` is "". It is still loaded if that was asked."""
+        project = getattr(self._parameters[name], "destinationProject", None)
+        value = QgsProcessingOutputLayerDefinition(path, project) if path and project else path
+        self._parameters = {**self._parameters, name: value}
+
     def appends(self, name: str) -> bool:
         """Whether the user chose "Append to Layer" for a vector output."""
         value = self._parameters.get(name)

@@ -95,10 +95,11 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
     return FeatureTable("Point", shapely.points(points.xy), columns, image.crs)
 
 
-def experience_with(result: Registration, earlier: Experience) -> Experience:
-    """Each piece of the map that was sought counts for its class, and as verified if it gave a control point."""
+def experience_of(result: Registration) -> Experience:
+    """Count each piece of the map that was searched for, and count it as verified if it gave a control point."""
     points = result.points[~np.isin(result.points.layer, (USER_LAYER, SHADING_LAYER))]
-    return with_outcomes(earlier, ((str(name), "register", used) for name, used in zip(points.layer, points.used)))
+    outcomes = ((str(name), "register", used) for name, used in zip(points.layer, points.used))
+    return with_outcomes(Experience(), outcomes)
 
 
 def footprint_table(finding: Finding) -> FeatureTable:

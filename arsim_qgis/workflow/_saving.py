@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from itertools import count
 from typing import NamedTuple
 
 from arsim_core import Registration
@@ -52,6 +53,20 @@ def check_destinations(staging: Staging, paths: Destinations) -> None:
         vector_driver_for(paths.footprints)
     if paths.control_points and not paths.control_points.lower().endswith(_GEOREFERENCER):
         vector_driver_for(paths.control_points)
+
+
+def beside_earlier_result(paths: Destinations) -> Destinations:
+    """Return where a refusal's evidence goes. It gets new names if an earlier result is there, which stays whole."""
+    if not any(map(os.path.exists, (paths.output, paths.error_map))):
+        return paths
+    return Destinations(*(path and refused_name(path) for path in paths))
+
+
+def refused_name(path: str) -> str:
+    """Return NAME_refused with the ending of `path`, and with a number if that name is taken."""
+    stem, ending = os.path.splitext(path)
+    names = (f"{stem}_refused{f'_{number}' if number > 1 else ''}{ending}" for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def save(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -47,3 +49,29 @@ def working(feedback: Feedback, threads: int = 0) -> Iterator[Work]:
     threads = threads if threads > 0 else os.cpu_count() or 1
     with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
         yield Work(feedback, executor, threads)
+
+
+@contextmanager
+def engine_log_to(feedback: Feedback, *, only_this_thread: bool = False) -> Iterator[None]:
+    """Pass on what is logged within the block. Use `only_this_thread` where other work may run at the same time."""
+    logger, relay, thread = logging.getLogger("arsim"), _Relay(feedback), threading.get_ident()
+    if only_this_thread:
+        relay.addFilter(lambda record: record.thread == thread)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(relay)
+    try:
+        yield
+    finally:
+        logger.removeHandler(relay)
+
+
+class _Relay(logging.Handler):
+    def __init__(self, feedback: Feedback) -> None:
+        super().__init__()
+        self._feedback = feedback
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            self._feedback.warn(record.getMessage())
+        else:
+            self._feedback.log(record.getMessage())

@@ -1,0 +1,148 @@
+"""The work on one image. It runs on a worker, and writes only into a hidden folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from osgeo import gdal
+
+from arsim_core import ArsimError, Refusal
+from arsim_qgis.batch._fingerprints import digest, input_fingerprint, program_fingerprint, sample_checksum
+from arsim_qgis.batch._records import Record, Verdict, Written, address_of, outputs_of
+from arsim_qgis.files import (
+    FilePath,
+    PreparedMap,
+    RasterFile,
+    Source,
+    Staging,
+    elevation_notes,
+    staged_files,
+    staged_path,
+)
+from arsim_qgis.workflow import FileOptions, engine_log_to, find, save, working
+
+TIME_LIMIT_SECONDS = 7200
+"""For one image: twice the hour that the longest wide search may take when it has all cores."""
+
+_OUTPUT_ENDINGS = ".tif", ".tif.aux.xml", ".json"  # of outputs that may be named like an input in the same folder
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What all images of a run share."""
+
+    maps: tuple[Source, ...]
+    options: FileOptions
+    time_limit: float = TIME_LIMIT_SECONDS
+    reword: Callable[[str], str] = str  # puts the caller's names of the options into a message; it must pickle
+
+    @property
+    def sources(self) -> list[Source]:
+        return [*self.maps, *self.options.sources]
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {"maps": [source.public_name for source in self.maps], **self.options.public_values()}
+
+
+@dataclass(frozen=True)
+class Job:
+    batch: Batch
+    prepared: PreparedMap
+    shared_inputs: str | None  # the fingerprint of the batch's sources
+    threads: int  # 0 for one on each core
+    scene: Source
+    stem: Path
+    reusable_inputs: str | None  # the fingerprint for which the earlier result holds
+    obstacle: str  # why no new outputs can be written, if that is so
+
+    def run(self, folder: Path, poll: Callable[[], None]) -> Record | None:
+        """Write the image's outputs into `folder`, and return their record. Return None if the earlier result holds.
+
+        `poll` raises to cancel.
+        """
+        try:
+            inputs = self._fingerprint()  # before they are read, so that the next run notices a change meanwhile
+            if inputs and inputs == self.reusable_inputs:
+                return None
+            if self.obstacle:
+                raise ArsimError(self.obstacle)
+            sample = sample_checksum(self.scene)
+            row, warnings = self._register(folder, poll)
+            files = {path.name: Written.of(file) for path, file in staged_files(folder, self.stem).items()}
+            return Record(row, warnings, address_of(self.scene), sample, inputs, self.batch.settings, files)
+        except Exception as error:  # whatever it is, it must cost only this image
+            return self.failure(error)
+
+    def failure(self, error: BaseException) -> Record:
+        message = str(error) if isinstance(error, ArsimError) else f"{type(error).__name__}: {error}"
+        return Record.of_failure(self.scene, self._for_people(message))
+
+    def _fingerprint(self) -> str | None:
+        own = self.shared_inputs and fingerprint_of([self.scene], self.stem.parent)
+        versions = program_fingerprint(), gdal.VersionInfo()
+        return own and digest([own, self.shared_inputs, self.batch.settings, versions])
+
+    def _register(self, folder: Path, poll: Callable[[], None]) -> tuple[Verdict, tuple[str, ...]]:
+        options, feedback, scene = self.batch.options, _Feedback(poll), self.scene.public_name
+        with engine_log_to(feedback, only_this_thread=True), working(feedback, self.threads) as work:
+            atlas, image = self.prepared.atlas(), RasterFile(self.scene.name, elevation=options.elevation)
+            finding = find(image, atlas, options.for_search(atlas.crs), work)
+            written = save(_InOneFolder(folder), finding, outputs_of(self.stem), options.for_output(), atlas, work)
+        result = finding.outcome
+        warnings = [*feedback.warnings, *(() if isinstance(result, Refusal) else result.warnings)]
+        warnings = list(dict.fromkeys(map(self._for_people, warnings)))
+        if isinstance(result, Refusal):
+            return Verdict(scene, "refused", self._for_people(str(result))), tuple(warnings)
+        message = " ".join([*elevation_notes(finding.image), *warnings])
+        error_px, points = float(result.error_px), int(result.points.used.sum())
+        return Verdict(scene, "registered", message, written.output, result.model, error_px, points), tuple(warnings)
+
+    def _for_people(self, message: str) -> str:
+        for source in (self.scene, *self.batch.sources):
+            message = source.hide(message)
+        return self.batch.reword(message)
+
+
+def fingerprint_of(sources: list[Source], output_folder: Path) -> str | None:
+    def is_output(path: Path) -> bool:
+        return path.name.endswith(_OUTPUT_ENDINGS) and os.path.samefile(path.parent, output_folder)
+
+    return input_fingerprint(sources, is_output)
+
+
+class _InOneFolder(Staging):
+    """Stages all outputs in one given folder, from which the batch publishes them. It is never committed."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder = folder
+
+    def path_for(self, destination: FilePath) -> str:
+        return staged_path(self._folder, destination)
+
+
+class _Feedback:
+    """Keeps the warnings for the record. The batch's progress counts whole images."""
+
+    def __init__(self, poll: Callable[[], None]) -> None:
+        self.warnings: list[str] = []
+        self._poll = poll
+
+    def progress(self, share: float) -> None:
+        self._poll()
+
+    def poll(self) -> None:
+        self._poll()
+
+    def status(self, text: str) -> None:
+        pass
+
+    def log(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)

@@ -1,0 +1,165 @@
+"""The record NAME.json: an image's verdict, what the verdict depends on, and which files were written with it."""
+
+from __future__ import annotations
+
+import json
+import os
+import sqlite3
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from arsim_core import ArsimError
+from arsim_qgis.batch._fingerprints import checksum, digest, sample_checksum
+from arsim_qgis.files import RasterFile, Source, has_applied_points
+from arsim_qgis.workflow import Destinations
+
+_VERSION = 2
+_LARGEST_BYTES = 2**20  # a larger JSON file is something else, such as GeoJSON, and is not worth reading
+_REPORT_SECONDS = 3600  # in version 1, no more than this passed between writing the points and writing the record
+
+
+class Verdict(NamedTuple):
+    """A row of the table; `pandas.DataFrame` takes a list of them as it is."""
+
+    scene: str
+    verdict: str  # "registered", "refused" or "failed"
+    message: str = ""
+    output: str | None = None
+    model: str | None = None
+    error_px: float | None = None
+    points: int = 0
+
+
+class Written(NamedTuple):
+    """The state in which ARSIM left a file."""
+
+    size: int
+    modified_ns: int
+    checksum: str  # "" in a record of version 1
+
+    @classmethod
+    def of(cls, path: Path, *, with_checksum: bool = True) -> Written:
+        status = path.stat()
+        return cls(status.st_size, status.st_mtime_ns, checksum(path) if with_checksum else "")
+
+    def is_intact(self, path: Path, *, trusts_time: bool) -> bool:
+        """Return True if the file is still in this state. With `trusts_time`, one that looks so is not read."""
+        if not path.is_file() or path.is_symlink():
+            return False
+        if (trusts_time or not self.checksum) and self[:2] == Written.of(path, with_checksum=False)[:2]:
+            return True
+        return self.checksum == checksum(path)
+
+
+@dataclass(frozen=True)
+class Record:
+    row: Verdict
+    warnings: tuple[str, ...] = ()
+    address: str = ""  # the image's `address_of`
+    sample: str = ""  # its `sample_checksum`; in version 1, its size and time
+    inputs: str | None = None  # the fingerprint of all that the result depends on; None if that cannot be known
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the maps and the options, for people to read
+    files: Mapping[str, Written] = field(default_factory=dict)  # by name
+
+    @classmethod
+    def of_failure(cls, scene: Source, message: str) -> Record:
+        """Return the record of an image that has failed. Such a record is not stored."""
+        return cls(Verdict(scene.public_name, "failed", message))
+
+    def is_of_moved(self, scene: Source) -> bool:
+        """Return True if the recorded image is no longer where it was, and `scene` is the same file."""
+        if os.path.exists(self.address) or not os.path.isfile(scene.name):
+            return False
+        status = os.stat(scene.name)
+        return self.sample in (f"{status.st_size} {status.st_mtime_ns}", sample_checksum(scene))
+
+    def to_json(self) -> str:
+        stored = {
+            "version": _VERSION,
+            **self.row._asdict(),
+            "warnings": self.warnings,
+            "settings": self.settings,
+            "image": {"address": self.address, "sample": self.sample},
+            "inputs": self.inputs,
+            "files": {name: written._asdict() for name, written in self.files.items()},
+        }
+        return json.dumps({**stored, "checksum": digest(stored)}, indent=1)
+
+
+def address_of(scene: Source) -> str:
+    """Return a text that distinguishes an image from all others, and that holds no secret."""
+    if os.path.exists(scene.name):
+        folder, name = os.path.split(scene.name)
+        return os.path.join(os.path.realpath(folder), name)
+    query = scene.name.partition("?")[2]  # it is hidden, but may be what chooses the image
+    return f"{scene} {digest(query)}" if query else str(scene)
+
+
+def outputs_of(stem: Path) -> Destinations:
+    return Destinations.beside(f"{stem}.tif")
+
+
+def record_path(stem: Path) -> Path:
+    return Path(f"{stem}.json")
+
+
+def read_record(stem: Path) -> Record | None:
+    """Read a record of any version. None if there is none, or if the file is not as ARSIM wrote it."""
+    path = record_path(stem)
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
+            return None
+        stored = json.loads(path.read_bytes())
+        row = Verdict(*(stored[name] for name in Verdict._fields))
+        if stored["version"] == 1:
+            return _of_version_1(row, stored["inputs"], stem)
+        if stored.pop("checksum") != digest(stored) or stored["version"] != _VERSION:
+            return None
+        files = {name: Written(**written) for name, written in stored["files"].items() if name.startswith(stem.name)}
+        image = stored["image"]
+        warnings = tuple(stored["warnings"])
+        return Record(row, warnings, image["address"], image["sample"], stored["inputs"], stored["settings"], files)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return None
+
+
+def _of_version_1(row: Verdict, inputs: dict[str, Any], stem: Path) -> Record:
+    """Migrate a record that lists no files. It was written last, so a file that is newer has been changed since.
+
+    Its fingerprint missed side files, so the image is always registered again.
+    """
+    recorded = record_path(stem).stat()
+    raster, points, report = map(Path, outputs_of(stem)[:3])
+    is_of_command = "maps" in inputs["options"]  # `register_scenes` wrote only the raster
+    own = [points, report] if is_of_command else []
+    if row.verdict == "registered" or _is_rectified(raster):  # a refusal left the raster of an earlier run
+        own += [raster, Path(f"{raster}.aux.xml")]
+    if is_of_command and points.is_file() and not 0 <= recorded.st_mtime - _last_change(points) < _REPORT_SECONDS:
+        own = []  # the points were edited, or the folder was copied without its times
+    own = [path for path in own if path.is_file() and path.stat().st_mtime_ns <= recorded.st_mtime_ns]
+    return Record(
+        row,
+        address=address_of(Source(row.scene)),
+        sample=" ".join(map(str, inputs["files"][0][1:])),
+        files={path.name: Written.of(path, with_checksum=False) for path in own},
+    )
+
+
+def _is_rectified(raster: Path) -> bool:
+    try:
+        return raster.is_file() and has_applied_points(RasterFile(raster))
+    except ArsimError:
+        return False
+
+
+def _last_change(geopackage: Path) -> float:
+    """Return the time, in whole seconds, that the file itself states for its last edit; 0 if it states none."""
+    try:
+        with closing(sqlite3.connect(f"{geopackage.as_uri()}?immutable=1", uri=True)) as database:
+            (seconds,) = database.execute("SELECT max(strftime('%s', last_change)) FROM gpkg_contents").fetchone()
+    except sqlite3.Error:
+        return 0
+    return float(seconds or 0)

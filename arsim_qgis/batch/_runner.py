@@ -1,0 +1,161 @@
+"""The batch runner: it hands out a job for each image, and publishes the results as they arrive."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from arsim_core import ArsimError
+from arsim_core.base import Progress, silent
+from arsim_qgis.batch._folder import OutputFolder, Slot, as_reused
+from arsim_qgis.batch._isolation import Draft, Supervisor
+from arsim_qgis.batch._job import TIME_LIMIT_SECONDS, Batch, Job, fingerprint_of
+from arsim_qgis.batch._records import Record, Verdict
+from arsim_qgis.batch._worker import POLL_SECONDS
+from arsim_qgis.files import FilePath, PreparedMap, Source, Workspace, files_named_by
+from arsim_qgis.workflow import FileOptions
+
+CLUSTER_LOST = (
+    "The cluster was stopped or restarted, or its tasks were cancelled. Run the batch again to do the remaining images."
+)
+
+_LEAST_THREADS = 2  # for each image, so that the last images of a run also fill the cores
+_ATTEMPTS = 2  # Dask blames every task of a worker that dies, so a task that it has given up gets another chance
+
+
+def register_scenes(
+    scenes: Sequence[FilePath],
+    maps: Sequence[FilePath],
+    folder: FilePath,
+    *,
+    elevation: FilePath | None = None,
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    time_limit: float = TIME_LIMIT_SECONDS,
+    progress: Progress = silent,
+    **options: Any,
+) -> list[Verdict]:
+    """Register and rectify each scene into `folder`, and return a row for each. `options` are those of `register`.
+
+    A scene without georeferencing is searched for in the whole map, as is every scene if there is a `search_area`.
+    Those take the options of `locate`, with the ground pixel in metres and the area in the CRS of the first layer.
+    With an `elevation` model that covers them, the outputs are orthoimages, and `maps` may be empty.
+
+    Each scene is a task of `executor`. Without one, `jobs` scenes run at once, by default one for each core. A scene
+    that fails, or takes over `time_limit` seconds, does not stop the others. A later call skips the scenes that were
+    registered or refused, unless something has changed that their results depend on.
+    """
+    images, file_options = _sources(scenes), FileOptions(os.fspath(elevation) if elevation else None, **options)
+    batch = Batch(tuple(_sources(maps)), file_options, time_limit)
+    # Only this process knows its files in memory, and the credentials that the caller has given to GDAL.
+    on_threads = any(s.name.startswith("/vsi") and not files_named_by(s.name) for s in (*images, *batch.sources))
+    results = run_batch(batch, images, folder, executor=executor, jobs=jobs, on_threads=on_threads, progress=progress)
+    with closing(results):
+        rows = {scene: record.row for scene, record in results}
+    return [rows[scene] for scene in images]
+
+
+def run_batch(
+    batch: Batch,
+    scenes: Sequence[Source],
+    folder: FilePath,
+    *,
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    on_threads: bool = False,
+    progress: Progress = silent,
+) -> Generator[tuple[Source, Record], None, None]:
+    """Yield each scene with its record as soon as it is finished. Closing the generator cancels the rest."""
+    batch = replace(batch, maps=tuple(map(Source.absolute, batch.maps)), options=batch.options.absolute())
+    prepared = PreparedMap.of(batch.maps, batch.options.elevation)
+    batch.options.check(prepared.atlas().crs)  # so that a bad map or option fails once, and at once
+    outputs = OutputFolder(Path(os.path.abspath(folder)), [*scenes, *batch.sources])
+    slots, cores = outputs.slots_for(list(dict.fromkeys(scenes))), os.cpu_count() or 1
+    count = 1 if executor else max(1, min(jobs or cores, len(slots)))
+    with ExitStack() as stack:
+        workspace = stack.enter_context(closing(Workspace(outputs.path)))
+        supervisor = stack.enter_context(closing(Supervisor(workspace.home, count, on_threads)))
+        executor = executor or stack.enter_context(ThreadPoolExecutor(count))
+        supervisor.start()
+        stack.callback(supervisor.cancel)
+        shared = fingerprint_of(batch.sources, outputs.path)
+        job_for = partial(Job, batch, prepared, shared, max(_LEAST_THREADS, cores // count))
+        planned = (
+            (slot, job_for(slot.scene.absolute(), slot.stem, outputs.reusable_inputs(slot), outputs.obstacle(slot)))
+            for slot in slots
+        )
+        tasks = stack.enter_context(closing(_Tasks(executor, supervisor, planned)))
+        for done in range(len(slots)):
+            while not (finished := tasks.next_finished()):
+                progress(done / len(slots))
+            yield finished[0].scene, _published(outputs, *finished)
+            progress((done + 1) / len(slots))
+
+
+class _Tasks:
+    """The jobs that an executor has been given, until their results are taken."""
+
+    def __init__(self, executor: Executor, supervisor: Supervisor, planned: Iterable[tuple[Slot, Job]]) -> None:
+        self._executor, self._supervisor, self._planned = executor, supervisor, iter(planned)
+        self._running: dict[Future[Draft], tuple[Slot, Job, int]] = {}
+        self._finished: SimpleQueue[Future[Draft]] = SimpleQueue()
+
+    def next_finished(self) -> tuple[Slot, Draft] | None:
+        """Wait a moment for a result. Return None if none has arrived."""
+        for slot, job in self._planned:
+            self._submit(slot, job, attempt=1)
+        try:
+            task = self._finished.get(timeout=POLL_SECONDS)
+        except Empty:
+            return None
+        slot, job, attempt = self._running.pop(task)
+        if task.cancelled() or isinstance(error := task.exception(), (BrokenExecutor, CancelledError)):
+            return slot, Draft(job.failure(ArsimError(CLUSTER_LOST)))
+        if error and attempt < _ATTEMPTS:
+            self._submit(slot, job, attempt + 1)
+            return None
+        return slot, Draft(job.failure(error)) if error else task.result()
+
+    def close(self) -> None:
+        for task in list(self._running):
+            with suppress(Exception):  # a cluster that has gone cannot be told
+                task.cancel()
+
+    def _submit(self, slot: Slot, job: Job, attempt: int) -> None:
+        try:
+            task = self._executor.submit(self._supervisor.run, job)
+        except Exception:  # each kind of executor has its own error for having been shut down
+            task = Future()
+            task.cancel()
+        self._running[task] = slot, job, attempt
+        task.add_done_callback(self._finished.put)
+
+
+def _published(outputs: OutputFolder, slot: Slot, draft: Draft) -> Record:
+    record = draft.record
+    try:
+        if record is None:
+            return as_reused(slot)
+        if draft.folder and record.row.verdict != "failed":
+            outputs.publish(slot, record, draft.folder)
+            return replace(record, row=record.row._replace(scene=slot.scene.public_name))
+        message = record.row.message
+    except ArsimError as error:
+        message = str(error)
+    finally:
+        if draft.folder:
+            shutil.rmtree(draft.folder, ignore_errors=True)
+    kept = " The outputs and the verdict of the earlier run are kept." if slot.earlier else ""
+    return Record.of_failure(slot.scene, message + kept)
+
+
+def _sources(paths: FilePath | Sequence[FilePath]) -> list[Source]:
+    return [Source.parse(path) for path in ([paths] if isinstance(paths, (str, os.PathLike)) else paths)]

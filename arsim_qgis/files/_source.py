@@ -1,0 +1,100 @@
+"""The name of an input, parsed once. Its text form never shows a password, a token or a signed query."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
+
+from osgeo import gdal
+
+from arsim_core.base import HIDDEN, secrets_in, without_secrets
+from arsim_qgis.files._gdal import checked
+from arsim_qgis.files._paths import FilePath, absolute, for_gdal, in_utf8
+
+_LAYER_SEPARATOR = "|layername="
+_SHORTEST_SECRET = 6  # characters: a shorter part of a secret may also be an ordinary word of a message
+
+
+@dataclass(frozen=True, repr=False)
+class Source:
+    """A file, an address or a database that is read."""
+
+    name: str  # what GDAL opens. It may hold secrets: in any text for people, use `str(source)` instead.
+    layer: str = ""  # the one layer that the user has chosen, if any
+    options: tuple[str, ...] = ()  # GDAL's open options, as NAME=VALUE
+    tables: tuple[str, ...] | None = None  # the tables of a database that are read; None if it may be any
+
+    @classmethod
+    def parse(cls, text: FilePath) -> Source:
+        """Parse `NAME` or `NAME|layername=LAYER`. The name of an existing file is never split."""
+        text = os.fspath(text)
+        name, _, layer = (text, "", "") if os.path.exists(text) else text.partition(_LAYER_SEPARATOR)
+        return cls(name, layer)
+
+    def __str__(self) -> str:
+        return in_utf8(self.name) if os.path.exists(self.name) else self.hide(self.name)
+
+    def __repr__(self) -> str:
+        return f"<Source {self}>"
+
+    @property
+    def text(self) -> str:
+        """The text that `parse` takes. It may hold secrets."""
+        return self._with_layer(self.name)
+
+    @property
+    def public_name(self) -> str:
+        """The same without secrets. Unlike `str(source)`, it is exact for a local file whose name is not UTF-8."""
+        return self._with_layer(self.name if os.path.exists(self.name) else str(self))
+
+    @property
+    def has_secrets(self) -> bool:
+        return bool(self._secrets)
+
+    def absolute(self) -> Source:
+        """Return the same source for a process that has another working folder."""
+        return replace(self, name=absolute(self.name))
+
+    def open(self, flags: int = gdal.OF_RASTER) -> gdal.Dataset:
+        """Open the dataset. Call this within `reading` or `checked`."""
+        return gdal.OpenEx(for_gdal(absolute(self.name)), flags | gdal.OF_VERBOSE_ERROR, open_options=[*self.options])
+
+    @contextmanager
+    def reading(self, remark: str = "") -> Iterator[None]:
+        """Raise an `ArsimError` that names this source if GDAL fails in the block."""
+        with checked(f"read {self}{remark}", hide=self.hide):
+            yield
+
+    def hide(self, text: str) -> str:
+        """Hide this source's secrets in a text, even if the text quotes only a part of the name."""
+        for secret in self._secrets:
+            text = re.sub(rf"(?<=[/?=:,]){re.escape(secret)}(?!\w)", HIDDEN, text)
+            for part in re.split(r"""[:&='"]""", secret):
+                if len(part) >= _SHORTEST_SECRET and part not in self._public_text:
+                    text = text.replace(part, HIDDEN)
+        return without_secrets(text)
+
+    def public_layer_name(self, name: str) -> str:
+        """Return a layer's name, or the file's name if GDAL or QGIS has made the layer's name of a secret."""
+        if self.has_secrets and name in self.name and name not in self._public_text:
+            return PurePosixPath(str(self).partition("?")[0]).stem
+        return name
+
+    def _with_layer(self, name: str) -> str:
+        return f"{name}{_LAYER_SEPARATOR}{self.layer}" if self.layer else name
+
+    @property
+    def _secrets(self) -> list[str]:
+        names = self.options if os.path.exists(self.name) else (self.name, *self.options)
+        return [secret for name in names for secret in secrets_in(name)]
+
+    @property
+    def _public_text(self) -> str:
+        text = self.name
+        for secret in self._secrets:
+            text = text.replace(secret, HIDDEN)
+        return text
