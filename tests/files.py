@@ -2,6 +2,8 @@
 
 import resource
 import signal
+import subprocess
+import sys
 from contextlib import contextmanager
 
 import numpy as np
@@ -126,6 +128,17 @@ def _is_nodata(values, band):
 def contents(folder):
     """Of all files below it, by name."""
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@contextmanager
+def served(folder):
+    """Serves a folder on a free local port. It is another process, since GDAL may hold Python's lock as it waits."""
+    command = [sys.executable, "-u", "-m", "http.server", "--bind", "127.0.0.1", "--directory", folder, "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            yield f"127.0.0.1:{server.stdout.readline().split()[5]}"
+        finally:
+            server.kill()
 
 
 @contextmanager

@@ -56,6 +56,10 @@ def file_list_of(source: str) -> FileList:
     return FileList(files, is_complete and dataset.GetDriver().ShortName not in _INDIRECT_DRIVERS)
 
 
+def sources_in_vrt(xml: str) -> list[str]:
+    return [html.unescape(name) for name in _VRT_SOURCE.findall(xml)]
+
+
 def _with_vrt_sources(names: Iterable[str]) -> FileList:
     """Find the files of some names. GDAL's own list lacks what a VRT names as a subdataset, or through another VRT."""
     waiting = [(name, Path()) for name in names]
@@ -67,8 +71,7 @@ def _with_vrt_sources(names: Iterable[str]) -> FileList:
         found = _files_named(name, folder) or _files_named(name, Path())
         is_complete = is_complete and bool(found)
         for vrt in (path for path in found - files if path.suffix.lower() == ".vrt"):
-            sources = _VRT_SOURCE.findall(os.fsdecode(vrt.read_bytes()))
-            waiting += [(html.unescape(source), vrt.parent) for source in sources]
+            waiting += [(source, vrt.parent) for source in sources_in_vrt(os.fsdecode(vrt.read_bytes()))]
         files |= found
     return FileList(files, is_complete)
 

@@ -14,6 +14,7 @@ from arsim_core import ArsimError
 from arsim_core.base import Progress
 from arsim_qgis.files._class_tables import class_table
 from arsim_qgis.files._containers import contents_of, table_names
+from arsim_qgis.files._file_lists import sources_in_vrt
 from arsim_qgis.files._gdal import close
 from arsim_qgis.files._paths import FilePath, from_gdal
 from arsim_qgis.files._raster_formats import RasterFormat
@@ -69,8 +70,9 @@ def check_vrt_can_name(traits: RasterTraits) -> None:
     """Refuse a source that a saved VRT cannot name, since its name is secret or is not valid UTF-8."""
     if any(from_gdal(name) != name for name in traits.files):
         raise ArsimError("A VRT cannot refer to a file whose name is not valid UTF-8. Rename it, or name a .tif file.")
-    # The copy of a VRT names the sources of that VRT, whose own list of files holds them.
-    if traits.source.has_secrets or any(Source(name).has_secrets for name in traits.files):
+    dataset = traits.source.open()  # the copy of a VRT takes over the sources of that VRT
+    inner = sources_in_vrt("".join(dataset.GetMetadata("xml:VRT") or ()))
+    if any(source.has_secrets for source in (traits.source, *map(Source, inner))):
         raise ArsimError("A VRT would show the credentials in the image's address. Save the image as a file first.")
 
 

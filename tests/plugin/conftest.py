@@ -1,12 +1,21 @@
 """Drawn scenes as files, and what the clean form of one gives."""
 
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import shapely
+from osgeo import gdal
 from qgis.core import QgsProcessingFeedback, QgsProject
 
+from arsim_core import ControlPoints, Refusal
+from arsim_core.registration import Check
+from arsim_qgis.cli import main
+from arsim_qgis.workflow import fitted
 from tests import files, scenes
 
 
@@ -103,3 +112,62 @@ def rectify(run, tmp_path):
         return run("rectify", feedback, INPUT=image, OUTPUT=tmp_path / name, **parameters)["OUTPUT"]
 
     return rectify
+
+
+@pytest.fixture
+def planted(qgis, monkeypatch):
+    """Replaces the search by one that finds each image 30 m east of where it lies, or refuses if `max_error_px` is set.
+
+    Returns the names of the images that were searched for. `planted.before(image)` is called at the start of each.
+    """
+
+    class Searches(list):
+        def before(self, image):
+            pass
+
+    def find(image, atlas, options, work):
+        searches.append(os.path.basename(image.path))
+        searches.before(image)
+        colrow = np.multiply([(0.1, 0.1), (0.9, 0.1), (0.9, 0.9), (0.1, 0.9), (0.5, 0.4)], image.frame[2:])
+        points = ControlPoints.of(image.placement.to_map(colrow) + np.array([30, 0]), colrow)
+        finding = fitted(image, points, "shift", work.feedback)
+        if options.max_error_px is None:
+            return finding
+        unused = replace(points, reason=np.full(len(points), "refused", object))
+        return replace(finding, outcome=Refusal("Planted.", unused, (Check("Planted", False, "It fails."),)))
+
+    searches = Searches()
+    for module in ("batch._job", "cli._commands", "tools._search"):
+        monkeypatch.setattr(f"arsim_qgis.{module}.find", find)
+    return searches
+
+
+@pytest.fixture
+def small(tmp_path):
+    """Writes a small image below the test's folder. `small.map` is a map for it."""
+
+    def small(name, seed=0):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        values = np.random.default_rng(seed).integers(1, 255, (1, 40, 40), np.uint8)
+        return Path(files.write_image(tmp_path / "new.tif", values)).rename(tmp_path / name)
+
+    small.map = files.write_layer(tmp_path / "map.gpkg", files.on_map([shapely.box(5, 5, 20, 20)]))
+    return small
+
+
+@pytest.fixture
+def arsim(tmp_path, monkeypatch, capsys):
+    """Runs the command in the test's folder, and gives the JSON object with the exit status and the log in it."""
+    monkeypatch.chdir(tmp_path)
+
+    def arsim(*arguments):
+        try:
+            status = main([*map(str, arguments), "--json"])
+        finally:
+            if not used_exceptions:
+                gdal.DontUseExceptions()
+        printed = capsys.readouterr()
+        return {"status": status, "log": printed.err, **json.loads(printed.out)}
+
+    used_exceptions = gdal.GetUseExceptions()
+    return arsim

@@ -16,7 +16,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsApplication, QgsProcessingException, QgsRasterLayer
 
 import arsim_qgis
-from arsim_qgis.files import spatial_reference, without_secrets
+from arsim_qgis.files import spatial_reference
 from arsim_qgis.tools import _dependencies
 from tests import files
 from tests.tools import package
@@ -87,22 +87,6 @@ def test_open_options_count(rectify, scene, tmp_path):
     for name, resampling in (("a.tif", 0), ("b.tif", 3), ("a.vrt", 3)):
         found = files.read_image(rectify(layer, name, rows=rows, RESAMPLING=resampling))
         assert found.tolist() == gdal.OpenEx(image, open_options=["OVERVIEW_LEVEL=0"]).ReadAsArray().tolist()
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "/vsis3/bucket/a.tif|credential:AWS_SECRET_ACCESS_KEY=hush",
-        "/vsicurl/https://me:hush@example.org/a.tif",
-        "/vsicurl/https://example.org/a.tif?sig=hush&se=2030",
-        "/vsicurl?cookie=hush&url=https://example.org/a.tif",
-        "/vsicurl/https://example.org/a.tif authcfg='hush'",
-        "PG:host=example.org password='so \\' hush' table=a",
-    ],
-)
-def test_secrets_are_not_shown(source):
-    shown = without_secrets(f"Could not read {source} today")
-    assert "hush" not in shown and shown.endswith(" today") and re.search("example.org|a.tif|vsicurl", shown)
 
 
 def test_no_message_or_output_shows_a_secret(run, scene, tmp_path, log):

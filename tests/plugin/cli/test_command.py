@@ -22,23 +22,6 @@ NEAR = "--max-shift", 6, "--max-rotation", 2, "--max-scale", 2  # only for speed
 WITHOUT = "import runpy, sys; sys.modules[sys.argv.pop(1)] = None; runpy.run_module('arsim_qgis', run_name='__main__')"
 
 
-@pytest.fixture
-def arsim(tmp_path, monkeypatch, capsys):
-    """Runs in the test's folder, and gives the JSON object with the exit status in it."""
-    monkeypatch.chdir(tmp_path)
-
-    def arsim(*arguments):
-        try:
-            status = main([*map(str, arguments), "--json"])
-        finally:
-            if not used_exceptions:
-                gdal.DontUseExceptions()
-        return {"status": status, **json.loads(capsys.readouterr().out)}
-
-    used_exceptions = gdal.GetUseExceptions()
-    return arsim
-
-
 def options_of(command):
     (commands,) = (action for action in parser()._actions if action.dest == "command")
     return {option for action in commands.choices[command]._actions for option in action.option_strings}
