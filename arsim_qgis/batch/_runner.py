@@ -80,6 +80,7 @@ def run_batch(
     outputs = OutputFolder(Path(os.path.abspath(folder)), [*scenes, *batch.sources])
     slots, cores = outputs.slots_for(list(dict.fromkeys(scenes))), os.cpu_count() or 1
     count = 1 if executor else max(1, min(jobs or cores, len(slots)))
+    threads = 0 if executor else max(_LEAST_THREADS, cores // count)
     with ExitStack() as stack:
         workspace = stack.enter_context(closing(Workspace(outputs.path)))
         supervisor = stack.enter_context(closing(Supervisor(workspace.home, count, on_threads)))
@@ -87,7 +88,7 @@ def run_batch(
         supervisor.start()
         stack.callback(supervisor.cancel)
         shared = fingerprint_of(batch.sources, outputs.path)
-        job_for = partial(Job, batch, prepared, shared, max(_LEAST_THREADS, cores // count))
+        job_for = partial(Job, batch, prepared, shared, threads)
         planned = (
             (slot, job_for(slot.scene.absolute(), slot.stem, outputs.reusable_inputs(slot), outputs.obstacle(slot)))
             for slot in slots

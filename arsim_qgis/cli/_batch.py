@@ -49,6 +49,8 @@ def batch(given: Namespace, work: Work) -> Answer:
 
 def _log(record: Record, name: str, feedback: Feedback) -> None:
     row = record.row
+    if row.message.startswith(CLUSTER_LOST):  # the summary says this once for all
+        return
     if row.verdict == "failed":
         feedback.warn(f"{name}: failed. {row.message}")
     elif row.verdict == "refused":
