@@ -2,18 +2,31 @@
 
 from pathlib import Path
 
+import pytest
 from qgis.core import QgsProcessingModelAlgorithm
 
 import arsim_qgis
 from tests import files
+
+MODELS = Path(arsim_qgis.__file__).with_name("models")
 
 
 def run_model(name, **parameters):
     import processing
 
     model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(Path(arsim_qgis.__file__).with_name("models") / f"{name}.model3"))
+    assert model.fromFile(str(MODELS / f"{name}.model3"))
     return processing.run(model, parameters)
+
+
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.model3")), ids=lambda path: path.stem)
+def test_a_model_is_valid_in_the_designer_and_uses_the_tools_defaults(path, qgis):
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(path)) and model.validate() == (True, [])
+    for step in model.childAlgorithms().values():
+        for name, (source, *_) in step.parameterSources().items():
+            if (default := step.algorithm().parameterDefinition(name).defaultValue()) is not None:
+                assert source.staticValue() == default
 
 
 def test_the_model_topology_recognise_rectify(scene, tmp_path, offset_from_clean):
