@@ -70,5 +70,6 @@ class Revision:
 
     lines: Changes
     areas: Changes
-    offset: tuple[float, float]  # how far, in pixels, the image shows the map from where its georeferencing puts it
+    # How far, in pixels, the image's centre shows the map from where its georeferencing puts it. NaN if not measured.
+    offset: tuple[float, float]
     unjudged: tuple[str, ...] = ()  # the classes that do not show in the image. They have no changes.

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Progress, Window, centre_of, silent, workers_for
+from arsim_core.base import ArsimError, Progress, Window, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, in_pixels, transformed
@@ -50,7 +50,7 @@ def revise(
     image = for_analysis(image)
     placed = _objects_over(image, source)
     with workers_for(executor, progress) as workers:
-        shown = correction(image, source, placed.geometry, workers.stage(0, _OFFSET_SHARE))
+        shown, offset = correction(image, source, placed.geometry, workers.stage(0, _OFFSET_SHARE))
         placed, view = placed.moved(shown.to_map), View(image, Cover(image))
         mapped_lines = _clipped(placed[~placed.is_region], image.frame.grown(MOST_OFFSET))
         classes = [*_by_class(mapped_lines), *_by_class(placed[placed.is_region])]
@@ -73,9 +73,7 @@ def revise(
     changes = Changes.joined([changes, built_up_areas(changes)])
     on_map = transformed(changes.geometry, lambda points: image.placement.to_map(shown.to_pixels(points)))
     changes, is_line = replace(changes, geometry=on_map), shapely.get_dimensions(on_map) == 1
-    middle = centre_of(image.frame)
-    right, down = (shown.to_map(middle) - middle).tolist()
-    return Revision(changes[is_line], changes[~is_line], (right, down), tuple(unjudged))
+    return Revision(changes[is_line], changes[~is_line], offset, tuple(unjudged))
 
 
 def not_shown(name: str) -> str:

@@ -24,13 +24,21 @@ def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method
         executor=work.executor,
         progress=work.progress,
     )
-    in_pixels = shapely.transform(revision.lines.geometry, image.placement.to_pixels)
-    kilometres = shapely.length(in_pixels) * pixel_metres / 1000
-    lines = (f"{kilometres[revision.lines.status == status].sum():.2f} km {status}" for status in STATUSES)
-    areas = (f"{(revision.areas.status == status).sum()} {status}" for status in STATUSES)
-    work.feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map.")
-    work.feedback.log(f"Lines: {', '.join(lines)}.")
-    work.feedback.log(f"Areas: {', '.join(areas)}.")
+    if np.isnan(revision.offset).any():
+        work.feedback.warn(
+            "The offset between the image and the map could not be measured, so the image's georeferencing was used as "
+            "it is. If the image is misaligned, objects may wrongly be reported as missing or new."
+        )
+    else:
+        work.feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map, measured at its centre.")
+    if len(revision.lines):
+        in_pixels = shapely.transform(revision.lines.geometry, image.placement.to_pixels)
+        kilometres = shapely.length(in_pixels) * pixel_metres / 1000
+        lines = (f"{kilometres[revision.lines.status == status].sum():.2f} km {status}" for status in STATUSES)
+        work.feedback.log(f"Lines: {', '.join(lines)}.")
+    if len(revision.areas):
+        areas = (f"{(revision.areas.status == status).sum()} {status}" for status in STATUSES)
+        work.feedback.log(f"Areas: {', '.join(areas)}.")
     for name in revision.unjudged:
         work.feedback.warn(not_shown(name))
     return revision
