@@ -5,6 +5,7 @@ A change is tied to its object by where it lies, since a layer's name and its id
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ import shapely
 from arsim_core.base import ArsimError, starts
 from arsim_core.objects import MapObjects
 from arsim_core.revision._changes import MISSING, NEW, Changes
-from arsim_core.revision._noding import noded, numbered, probes_of, reach_of, without
+from arsim_core.revision._duplicates import duplicate_lines, duplicate_polygons
+from arsim_core.revision._nearby import feet_on, outlines_of, probes_of
+from arsim_core.revision._noding import PROBES, noded, numbered, reach_of, without
 
 _LEAST_FOUND = 0.5  # the share of a class's mapped objects that a layer must still hold, to be that class
 _NOWHERE = -1
@@ -31,9 +34,18 @@ class Edits(NamedTuple):
     present: int  # new objects that the layer has already
 
 
-def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.ndarray, *, tolerance: float) -> Edits:
-    """For the layer of that name, whose `objects` lie around the changes. Places within `tolerance` are the same."""
-    owner, is_covered = _located(changes, objects, tolerance)
+class Tolerances(NamedTuple):
+    """Distances in the layer's units."""
+
+    same_place: float  # points within it are the same
+    same_line: float  # a new line that stays so near a line of the layer is another drawing of that line
+    curves: np.ndarray | float = 0  # for each object: how far another linearisation of its curves may lie from it
+
+
+def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.ndarray, within: Tolerances) -> Edits:
+    """Return the edits for the layer of that name, whose `objects` lie around the changes."""
+    reach = reach_of(outlines_of(objects.geometry), within.same_place) + within.curves
+    owner = _located(changes, objects, reach)
     layer = _class_of(name, changes, owner != _NOWHERE)
     is_chosen = is_chosen & (changes.layer == layer)
     is_missing, is_new = (is_chosen & (changes.status == status) for status in (MISSING, NEW))
@@ -41,38 +53,45 @@ def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.nda
         fault = f"it lacks {len(lost)} of the objects to remove, such as what was its feature {lost[0]}"
         raise ArsimError(f"{_CHANGED.format(name, fault)}, or reject those changes.")
     is_line = shapely.get_dimensions(changes.geometry) == 1
-    is_present = is_new & np.where(is_line, is_covered, owner != _NOWHERE)  # an added line has been split
+    is_old_line, is_old_polygon = ~objects.is_region, objects.is_region.copy()
+    is_old_polygon[owner[is_missing & ~is_line]] = False  # a new house may stand where an old one is removed
+    is_present = np.zeros(len(changes), bool)
+    is_present[is_new & ~is_line] = duplicate_polygons(
+        changes.geometry[is_new & ~is_line], objects.geometry[is_old_polygon]
+    )
+    is_present[is_new & is_line] = duplicate_lines(
+        changes.geometry[is_new & is_line],
+        objects.geometry[is_old_line],
+        reach[is_old_line],
+        mapped=changes.geometry[is_line & (changes.status != NEW) & (owner != _NOWHERE)],
+        drawing_error=within.same_line,
+    )
     is_new &= ~is_present
 
-    gone = is_missing & is_line
-    pieces, new = _line_edits(
-        objects, changes.geometry[gone], owner[gone], changes.geometry[is_new & is_line], tolerance
-    )
+    gone = defaultdict(list)
+    for index, stretch in zip(owner[is_missing & is_line].tolist(), changes.geometry[is_missing & is_line]):
+        gone[index].append(stretch)
+    pieces, new = _line_edits(objects, gone, changes.geometry[is_new & is_line], reach, within)
     pieces.update({index: [] for index in owner[is_missing & ~is_line].tolist()})
     new += list(changes.geometry[is_new & ~is_line])
     return Edits(pieces, new, layer, int(is_missing.sum()), int(is_new.sum()), int(is_present.sum()))
 
 
-def _located(changes: Changes, objects: MapObjects, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The object on which each change lies from end to end; and whether it does so on any objects together."""
-    outlines, probes = _outlines(objects.geometry), probes_of(_outlines(changes.geometry))
-    holder, probe = shapely.STRtree(probes.ravel()).query(outlines, "dwithin", distance=reach_of(outlines, tolerance))
-    change = probe // probes.shape[1]
+def _located(changes: Changes, objects: MapObjects, reach: np.ndarray) -> np.ndarray:
+    """Return the index of the object on which each change lies from end to end."""
+    feet = feet_on(outlines_of(objects.geometry), probes_of(outlines_of(changes.geometry), PROBES), reach)
+    feet = feet.where(starts(feet.point) | starts(feet.line))
+    change, holder = feet.point // PROBES, feet.line
     is_alike = shapely.get_dimensions(changes.geometry)[change] == shapely.get_dimensions(objects.geometry)[holder]
-    is_covered = np.isin(np.arange(probes.size), probe[is_alike]).reshape(probes.shape).all(axis=1)
     pairs, count = np.unique((change * len(objects) + holder)[is_alike], return_counts=True)
-    change, holder = np.divmod(pairs[count == probes.shape[1]], len(objects))
+    change, holder = np.divmod(pairs[count == PROBES], len(objects))
     owner = np.full(len(changes), _NOWHERE)
     if len(change):  # Of objects that lie on each other, the id tells. A copy's ids may all be off by the same.
         shift = objects.feature[holder] - changes.feature[change]
         order = np.lexsort([abs(shift - np.median(shift)), change])
         best = order[starts(change[order])]
         owner[change[best]] = holder[best]
-    return owner, is_covered
-
-
-def _outlines(shapes: np.ndarray) -> np.ndarray:
-    return np.where(shapely.get_dimensions(shapes) == 2, shapely.get_exterior_ring(shapes), shapes)
+    return owner
 
 
 def _class_of(name: str, changes: Changes, is_found: np.ndarray) -> str:
@@ -100,17 +119,22 @@ def _class_of(name: str, changes: Changes, is_found: np.ndarray) -> str:
 
 
 def _line_edits(
-    objects: MapObjects, gone: np.ndarray, owner: np.ndarray, new: np.ndarray, tolerance: float
+    objects: MapObjects,
+    gone: dict[int, list[shapely.LineString]],
+    new: np.ndarray,
+    reach: np.ndarray,
+    within: Tolerances,
 ) -> tuple[dict[int, list[shapely.LineString]], list[shapely.LineString]]:
-    """The pieces of the old lines that change, and those of the new ones."""
+    """Return the pieces of the old lines that change, and of the new lines. `gone` has the stretches by object."""
     positions = np.flatnonzero(~objects.is_region).tolist()
     left = {index: [line] for index, line in zip(positions, numbered(objects.geometry[positions]))}
-    changed = set(owner.tolist())
-    for index in changed:
-        left[index] = without(left[index][0], gone[owner == index], tolerance)
+    changed = set(gone)
+    for index, stretches in gone.items():
+        left[index] = without(left[index][0], np.array(stretches, object), reach[index], within.same_place)
     sources = [index for index, lines in left.items() for _ in lines]
     kept = np.array([line for lines in left.values() for line in lines], object)
-    split = noded(kept, numbered(new), tolerance) if len(new) else {}
+    slack = np.broadcast_to(within.curves, len(objects))[sources]
+    split = noded(kept, numbered(new), slack, within.same_place) if len(new) else {}
     changed.update(sources[index] for index in split if index < len(kept))
     pieces: dict[int, list[shapely.LineString]] = {index: [] for index in changed}
     for index, source in enumerate(sources):

@@ -6,6 +6,7 @@ A line's third coordinate is a measure along it, which is interpolated at each c
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,13 +14,16 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from arsim_core.base import distinct, lengths, starts
+from arsim_core.base import lengths, starts
 from arsim_core.objects import segments
+from arsim_core.revision._nearby import are_near, feet_on, probes_of, sections_of
 
 # What is straight in one CRS is bent in another: by a thousandth of its length, if that is some 30 km.
 _BEND = 1e-3
-_PROBES = np.linspace(0, 1, 9)  # shares of a line's length at which it is compared with another
 _NODE_REACH = 2  # tolerances: a node lies up to one from a vertex that it replaces, and that as far from the junction
+
+PROBES = 9
+"""The number of places at which a line is compared with another."""
 
 
 class _Cut(NamedTuple):
@@ -42,45 +46,41 @@ def reach_of(lines: np.ndarray, tolerance: float) -> np.ndarray:
     return tolerance + _BEND * longest
 
 
-def probes_of(lines: np.ndarray) -> np.ndarray:
-    """(line, probe): points that are evenly spread from end to end."""
-    return shapely.line_interpolate_point(lines[:, None], _PROBES, normalized=True)
-
-
-def without(line: shapely.LineString, stretches: np.ndarray, tolerance: float) -> list[shapely.LineString]:
-    """What is left of a line when some stretches of it are taken out."""
-    vertices, (reach,) = shapely.get_coordinates(line, include_z=True), reach_of(np.array([line]), tolerance)
-    cuts = [cut for end in _ends(stretches) for cut in _passes(vertices, end, reach, tolerance)]
-    pieces = _split(vertices, cuts)
-    gaps = shapely.distance(probes_of(_lines(pieces)), shapely.multilinestrings(stretches))
+def without(
+    line: shapely.LineString, stretches: np.ndarray, reach: float, tolerance: float
+) -> list[shapely.LineString]:
+    """Return what is left of a line when some stretches, which lie within `reach` of it, are taken out."""
+    cuts = [cut for _, cut in _passes(line, _ends(stretches), reach, tolerance)]
+    pieces = _split(shapely.get_coordinates(line, include_z=True), cuts)
+    is_gone = are_near(stretches, probes_of(_lines(pieces), PROBES), reach).reshape(-1, PROBES).all(axis=1)
     left = []
     # A loop may pass a stretch's end a second time, where nothing is to be cut.
-    for is_left, run in groupby(zip(gaps.max(axis=1) > reach, pieces), key=lambda pair: pair[0]):
+    for is_left, run in groupby(zip(~is_gone, pieces), key=lambda pair: pair[0]):
         first, *others = (piece for _, piece in run)
         if is_left:
             left.append(shapely.linestrings(np.concatenate([first, *(piece[1:] for piece in others)])))
     return left
 
 
-def noded(old: np.ndarray, new: np.ndarray, tolerance: float) -> dict[int, list[shapely.LineString]]:
+def noded(old: np.ndarray, new: np.ndarray, slack: np.ndarray, tolerance: float) -> dict[int, list[shapely.LineString]]:
     """The pieces of each line that changes, by its position among the old and then the new ones. All new ones do.
 
     Lines are split where a new one meets another, and their pieces end there in exactly the same place.
-    Two old lines that cross are left alone: one may be a bridge.
+    Two old lines that cross are left alone: one may be a bridge. `slack` is how much farther than usual a new line
+    may end from each old one, and still join it.
     """
-    new = _snapped(new, old, tolerance)
+    new = _snapped(new, old, slack, tolerance)
     lines, reach = np.r_[old, new], _NODE_REACH * tolerance
     nodes = _nodes(_junctions(old, new, tolerance), old, tolerance)
-    nodes_on = defaultdict(list)
-    for node, line in shapely.STRtree(lines).query(shapely.points(nodes), "dwithin", distance=reach).T.tolist():
-        nodes_on[line].append(nodes[node])
+    nodes_on, feet = defaultdict(set), feet_on(lines, nodes, reach)
+    for index, node in zip(feet.line.tolist(), feet.point.tolist()):
+        nodes_on[index].add(node)
     changed = {index: [line] for index, line in enumerate(new, start=len(old))}
     for index, own in nodes_on.items():
-        vertices = shapely.get_coordinates(lines[index], include_z=True)
+        vertices, places = shapely.get_coordinates(lines[index], include_z=True), nodes[sorted(own)]
         cuts = [
-            _Cut(distance, np.r_[node, vertex[2]])
-            for node in own
-            for distance, vertex in _passes(vertices, node, reach, tolerance)
+            _Cut(distance, np.r_[place, vertex[2]])
+            for place, (distance, vertex) in _passes(lines[index], places, reach, tolerance)
         ]
         pieces = _split(vertices, cuts)
         if len(pieces) > 1 or not np.array_equal(pieces[0], vertices):
@@ -88,30 +88,26 @@ def noded(old: np.ndarray, new: np.ndarray, tolerance: float) -> dict[int, list[
     return changed
 
 
-def _snapped(new: np.ndarray, old: np.ndarray, tolerance: float) -> np.ndarray:
+def _snapped(new: np.ndarray, old: np.ndarray, slack: np.ndarray, tolerance: float) -> np.ndarray:
     """With each end that all but lies on another line moved onto the nearest one."""
-    lines, tips = np.r_[old, new], shapely.points(_ends(new))
-    line, tip = shapely.STRtree(tips).query(lines, "dwithin", distance=reach_of(lines, tolerance))
-    is_another = line != len(old) + tip // 2
-    line, tip = line[is_another], tip[is_another]
-    order = np.lexsort([shapely.distance(lines[line], tips[tip]), tip])
-    nearest = order[starts(tip[order])]
-    feet = shapely.get_coordinates(shapely.shortest_line(lines[line[nearest]], tips[tip[nearest]]))[::2]
+    lines = np.r_[old, new]
+    feet = feet_on(lines, _ends(new), reach_of(lines, tolerance) + np.pad(slack, (0, len(new))))
+    feet = feet.where(feet.line != len(old) + feet.point // 2).nearest()
     vertices, owner = shapely.get_coordinates(new, include_z=True, return_index=True)
     first = np.flatnonzero(starts(owner))
     ends = np.column_stack([first, np.r_[first[1:], len(owner)] - 1]).ravel()
-    vertices[ends[tip[nearest]], :2] = feet
+    vertices[ends[feet.point], :2] = feet.foot
     return shapely.linestrings(vertices, indices=owner)
 
 
 def _junctions(old: np.ndarray, new: np.ndarray, tolerance: float) -> np.ndarray:
     """Where a new line ends, crosses another, or passes the end of an old one. A place may come several times."""
-    lines, old_ends, tree = np.r_[old, new], _ends(old), shapely.STRtree(new)
-    line, other = tree.query(lines, "intersects")
-    is_pair = line < len(old) + other
-    crossings = shapely.get_coordinates(shapely.intersection(lines[line[is_pair]], new[other[is_pair]]))
-    passed, _ = tree.query(shapely.points(old_ends), "dwithin", distance=tolerance)
-    return np.concatenate([old_ends[passed], _ends(new), crossings])
+    sections, new_sections, old_ends = sections_of(np.r_[old, new]), sections_of(new), _ends(old)
+    one, other = shapely.STRtree(new_sections.shapes).query(sections.shapes, "intersects")
+    is_pair = sections.line[one] < len(old) + new_sections.line[other]
+    crossings = shapely.intersection(sections.shapes[one[is_pair]], new_sections.shapes[other[is_pair]])
+    passed = old_ends[are_near(new, old_ends, tolerance)]
+    return np.concatenate([passed, _ends(new), shapely.get_coordinates(crossings)])
 
 
 def _nodes(junctions: np.ndarray, old: np.ndarray, tolerance: float) -> np.ndarray:
@@ -128,23 +124,28 @@ def _nodes(junctions: np.ndarray, old: np.ndarray, tolerance: float) -> np.ndarr
     return places[is_node]
 
 
-def _passes(vertices: np.ndarray, place: np.ndarray, reach: float, tolerance: float) -> list[_Cut]:
-    """The line's nearest point, each time that it comes within reach of a place. A vertex that is as good is taken."""
-    steps, passed = np.diff(vertices, axis=0), _distances(vertices)
-    ahead, squares = ((place - vertices[:-1, :2]) * steps[:, :2]).sum(axis=1), (steps[:, :2] ** 2).sum(axis=1)
-    shares = np.divide(ahead, squares, out=np.zeros(len(steps)), where=squares > 0).clip(0, 1)
-    feet = vertices[:-1] + shares[:, None] * steps
-    gaps, vertex_gaps = lengths(feet[:, :2] - place), lengths(vertices[:, :2] - place)
-    near, cuts = np.flatnonzero(gaps <= reach), []
-    for run in filter(len, np.split(near, np.flatnonzero(np.diff(near) > 1) + 1)):
-        if close := [index for index in range(run[0], run[-1] + 2) if vertex_gaps[index] <= tolerance]:
+def _passes(
+    line: shapely.LineString, places: np.ndarray, reach: float, tolerance: float
+) -> Iterator[tuple[np.ndarray, _Cut]]:
+    """Yield a place and the line's nearest point, each time that the line comes within reach of that place.
+
+    A vertex within the tolerance is preferred to a new point.
+    """
+    vertices, feet = shapely.get_coordinates(line, include_z=True), feet_on(np.array([line]), places, reach)
+    passed = _distances(vertices)
+    begins = starts(feet.point) | starts(feet.segment - np.arange(len(feet.segment)))
+    for run in np.split(np.arange(len(begins)), np.flatnonzero(begins))[1:]:
+        place, near = places[feet.point[run[0]]], np.arange(feet.segment[run[0]], feet.segment[run[-1]] + 2)
+        gaps = dict(zip(near.tolist(), lengths(vertices[near, :2] - place)))
+        if close := [index for index, gap in gaps.items() if gap <= tolerance]:
             # An end comes first, lest a sliver be left beyond the cut.
-            index = min(close, key=lambda index: (0 < index < len(steps), vertex_gaps[index]))
-            cuts.append(_Cut(passed[index], vertices[index]))
+            index = min(close, key=lambda index: (0 < index < len(vertices) - 1, gaps[index]))
+            yield place, _Cut(passed[index], vertices[index])
         else:
-            index = run[gaps[run].argmin()]
-            cuts.append(_Cut(np.interp(shares[index], (0, 1), passed[index : index + 2]), feet[index]))
-    return cuts
+            nearest = run[feet.gap[run].argmin()]
+            index, share = feet.segment[nearest], feet.share[nearest]
+            foot = vertices[index] + share * (vertices[index + 1] - vertices[index])
+            yield place, _Cut(np.interp(share, (0, 1), passed[index : index + 2]), foot)
 
 
 def _split(vertices: np.ndarray, cuts: list[_Cut]) -> list[np.ndarray]:
@@ -152,11 +153,12 @@ def _split(vertices: np.ndarray, cuts: list[_Cut]) -> list[np.ndarray]:
     passed = _distances(vertices)
     uncut_ends = [_Cut(passed[end], vertices[end]) for end in (0, -1) if all(c.distance != passed[end] for c in cuts)]
     stops = sorted([*cuts, *uncut_ends], key=lambda cut: cut.distance)
+    before, after = (np.searchsorted(passed, [stop.distance for stop in stops], side) for side in ("left", "right"))
     pieces = [
-        np.vstack([first.vertex, vertices[(passed > first.distance) & (passed < last.distance)], last.vertex])
-        for first, last in zip(stops, stops[1:])
+        np.vstack([first.vertex, vertices[start:end], last.vertex])
+        for first, last, start, end in zip(stops, stops[1:], after, before[1:])
     ]
-    return [piece for piece in pieces if len(distinct(piece[:, :2])[0]) > 1] or [vertices]
+    return [piece for piece in pieces if (piece[:, :2] != piece[0, :2]).any()] or [vertices]
 
 
 def _distances(vertices: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from osgeo import ogr
 from qgis.core import (
     QgsAbstractGeometry,
     QgsCoordinateTransformContext,
@@ -20,8 +21,8 @@ from scipy.spatial import KDTree
 
 from arsim_core import ArsimError
 from arsim_core.base import Bounds, unwrapped
-from arsim_core.objects import MapObjects, transformed
-from arsim_core.revision import Changes, Edits, edits_of
+from arsim_core.objects import MapObjects, from_wkb, transformed
+from arsim_core.revision import Changes, Edits, Tolerances, edits_of, largest_gap
 from arsim_qgis.files import metres_per_unit
 from arsim_qgis.layers._changes import ChangeRows
 from arsim_qgis.layers._compat import GeometryType, WkbType
@@ -30,6 +31,7 @@ from arsim_qgis.layers._features import Features, Row, geometries_of
 from arsim_qgis.layers._map_layers import MapLayer, parts_of
 
 _TOLERANCE_M = 0.1  # within which places are the same: more than a copy in six decimals of a degree loses
+_SAME_LINE_M = 3  # two drawings of one road differ by less, and the middles of two roads by more
 _MARGIN = 0.1  # of the changes' extent, read around it: a long line may pass it by in another CRS
 _DIMENSIONS = {GeometryType.LINE: (1,), GeometryType.POLYGON: (2,)}
 
@@ -53,11 +55,14 @@ def revised_features(
             f"None of the changes belongs to the layer {layer.name}: one holds lines, and the other polygons. "
             "Choose the other output of 'Revise map'."
         )
-    changes, tolerance = _in_crs_of(layer, rows, context), _TOLERANCE_M / metres_per_unit(wkt_of(layer.crs))
-    near = list(layer.outlines(_around(changes, tolerance), poll))
+    changes, metre = _in_crs_of(layer, rows, context), 1 / metres_per_unit(wkt_of(layer.crs))
+    near = list(layer.outlines(_around(changes, _SAME_LINE_M * metre), poll))
     shapes, source, part = parts_of([feature.geometry() for feature in near])
     objects = MapObjects.of(shapes, feature=np.array([near[index].id() for index in source], np.int64))
-    edits = edits_of(objects, layer.name, changes, is_chosen & is_of_its_kind, tolerance=tolerance)
+    curves = _curves_of(near)
+    gaps = [_gap_to_gdal(curves[key], shape) if key in curves else 0 for key, shape in zip(zip(source, part), shapes)]
+    within = Tolerances(_TOLERANCE_M * metre, _SAME_LINE_M * metre, np.array(gaps))
+    edits = edits_of(objects, layer.name, changes, is_chosen & is_of_its_kind, within)
     pieces: _Pieces = defaultdict(dict)
     for index, own in edits.pieces.items():
         pieces[int(objects.feature[index])][int(part[index])] = own
@@ -79,6 +84,23 @@ def _around(changes: Changes, tolerance: float) -> Bounds:
     west, south, east, north = shapely.total_bounds(changes.geometry).tolist()
     margin = tolerance + _MARGIN * max(east - west, north - south)
     return west - margin, south - margin, east + margin, north + margin
+
+
+def _curves_of(features: list[QgsFeature]) -> dict[tuple[int, int], bytes]:
+    """Return the WKB of each part that has arcs, by the position of its feature and its number in that feature."""
+    return {
+        (position, number): bytes(part.asWkb())
+        for position, shape in enumerate(feature.geometry() for feature in features)
+        for number, part in enumerate(shape.constParts())
+        if part.hasCurvedSegments()
+    }
+
+
+def _gap_to_gdal(curve: bytes, straight: shapely.Geometry) -> float:
+    """Return how far QGIS's straight pieces for a curve lie from GDAL's, which `arsim revise` has used."""
+    by_gdal = ogr.CreateGeometryFromWkb(curve).GetLinearGeometry()
+    by_gdal.FlattenTo2D()
+    return largest_gap(straight, from_wkb([bytes(by_gdal.ExportToWkb())])[0])
 
 
 def _rows(layer: MapLayer, pieces: _Pieces, new: list[QgsGeometry]) -> Iterator[Row]:
@@ -107,7 +129,7 @@ def _edited(feature: QgsFeature, pieces: _Pieces) -> list[QgsGeometry]:
         return [shape]
     together, further = [], []
     for number, part in enumerate(shape.constParts()):
-        own = [_piece_of(part, piece) for piece in changed[number]] if number in changed else [part.clone()]
+        own = list(_pieces_of(part, changed[number])) if number in changed else [part.clone()]
         together += own[:1]
         further += own[1:]
     if together and shape.isMultipart():
@@ -118,14 +140,18 @@ def _edited(feature: QgsFeature, pieces: _Pieces) -> list[QgsGeometry]:
     return [QgsGeometry(part) for part in together + further]
 
 
-def _piece_of(line: QgsAbstractGeometry, piece: shapely.LineString) -> QgsAbstractGeometry:
-    """With the line's heights and measures. A curve has become straight pieces."""
+def _pieces_of(line: QgsAbstractGeometry, pieces: list[shapely.LineString]) -> Iterator[QgsAbstractGeometry]:
+    """Yield the pieces with the line's heights and measures. A curve has become straight pieces."""
+    if not pieces:
+        return
     straight = line.segmentize()
-    z, m = np.array([(vertex.z(), vertex.m()) for vertex in straight.vertices()]).T
-    x, y, number = shapely.get_coordinates(piece, include_z=True).T
-    z, m = (np.interp(number, np.arange(len(values)), values).tolist() for values in (z, m))
-    cut = QgsLineString(x.tolist(), y.tolist(), z if line.is3D() else [], m if line.isMeasure() else [])
-    return _of_type(cut, line.wkbType())
+    heights, measures = np.array([(vertex.z(), vertex.m()) for vertex in straight.vertices()]).T.copy()
+    numbers = np.arange(len(heights), dtype=float)
+    for piece in pieces:
+        x, y, number = shapely.get_coordinates(piece, include_z=True).T
+        z, m = (np.interp(number, numbers, values).tolist() for values in (heights, measures))
+        cut = QgsLineString(x.tolist(), y.tolist(), z if line.is3D() else [], m if line.isMeasure() else [])
+        yield _of_type(cut, line.wkbType())
 
 
 def _of_type(part: QgsAbstractGeometry, wkb_type: WkbType) -> QgsAbstractGeometry:

@@ -8,7 +8,7 @@ import shapely
 
 from arsim_core import MapObjects
 from arsim_core.objects import stretch_of
-from arsim_core.revision import Changes, edits_of
+from arsim_core.revision import Changes, Tolerances, _nearby, _noding, edits_of
 
 TOLERANCE = 0.1
 
@@ -21,7 +21,8 @@ def applied(old, missing=(), new=(), tolerance=TOLERANCE):
     )
     status = ["missing"] * len(missing) + ["new"] * len(new)
     changes = Changes.of([*missing, *new], status, 1, "line", "map")
-    edits = edits_of(MapObjects.of(old), "map", changes, np.ones(len(changes), bool), tolerance=tolerance)
+    within = Tolerances(same_place=tolerance, same_line=0)
+    edits = edits_of(MapObjects.of(old), "map", changes, np.ones(len(changes), bool), within)
     return [edits.pieces.get(index, [line]) for index, line in enumerate(old)], edits.new
 
 
@@ -70,6 +71,74 @@ def test_a_bridge_stays_a_bridge():
 def test_what_was_taken_out_makes_no_junction():
     (road,), added = applied(["0 0, 50 0"], ["10 0, 50 0"], ["30 -9, 30 9"])
     assert text(road) == ["0 0, 10 0"] and text(added) == ["30 -9, 30 9"]
+
+
+def count_added(old, new, status=None):
+    """`status` is what the revision has said of the first old object, if it knew that object."""
+    known = old[:1] if status else []
+    changes = Changes.of([*known, new], [status] * len(known) + ["new"], 1, "", "map")
+    return edits_of(MapObjects.of(old), "map", changes, np.ones(len(changes), bool), Tolerances(TOLERANCE, 3)).added
+
+
+@pytest.mark.parametrize(
+    ("old", "status", "added"),
+    [
+        (["0 1, 40 -1.5, 96 2"], None, 0),
+        (["104 1, 50 1", "50 1, 3 0"], None, 0),  # backward, in two features
+        (["0 6, 100 6"], None, 1),  # a parallel road
+        (["0 1, 30 1"], None, 1),
+        (["0 2, 100 2"], "confirmed", 1),  # the revision has seen both
+        (["0 2, 100 2"], "missing", 1),
+    ],
+)
+def test_a_line_that_was_drawn_meanwhile_is_left_out(old, status, added):
+    old = [shapely.from_wkt(f"LINESTRING({line})") for line in old]
+    assert count_added(old, shapely.LineString([(0, 0), (100, 0)]), status) == added
+
+
+@pytest.mark.parametrize("old", [[[(0, -9), (0, 9)], [(5, -9), (5, 9)]], [[(-9, 0), (0, 0)], [(5, 0), (9, 0)]]])
+def test_a_short_link_between_two_lines_is_added(old):
+    assert count_added(list(shapely.linestrings(old)), shapely.LineString([(0, 0), (5, 0)])) == 1
+
+
+@pytest.mark.parametrize(
+    ("boxes", "status", "added"),
+    [
+        ([(1.5, 1, 11, 12)], None, 0),
+        ([(0, 0, 4, 10), (4, 0, 9, 10)], None, 0),  # drawn as two halves
+        ([(-20, 0, 30, 10)], None, 0),  # drawn as a whole terrace
+        ([(-9, 0, 1, 10), (9, 0, 19, 10)], None, 1),  # its neighbours in a terrace
+        ([(2, 2, 5, 5)], None, 1),
+        ([(1, 1, 11, 11)], "missing", 1),  # it replaces a house that is removed
+    ],
+)
+def test_a_house_that_was_drawn_meanwhile_is_left_out(boxes, status, added):
+    assert count_added([shapely.box(*box) for box in boxes], shapely.box(0, 0, 10, 10), status) == added
+
+
+def test_the_work_on_a_long_line_grows_with_its_length(monkeypatch):
+    """It counts the vertices that go into shapely's measurements, and the distances that are computed in numpy."""
+    work = []
+
+    def counted(function, size):
+        def count(*arguments, **options):
+            work[-1] += sum(np.sum(size(array)) for array in np.broadcast_arrays(*arguments[:2]))
+            return function(*arguments, **options)
+
+        return count
+
+    for name in ("distance", "intersection", "shortest_line"):
+        monkeypatch.setattr(shapely, name, counted(getattr(shapely, name), shapely.get_num_coordinates))
+    for module in (_nearby, _noding):
+        monkeypatch.setattr(module, "lengths", counted(module.lengths, np.size))
+    for count in (20, 200):
+        work.append(0)
+        points = np.column_stack([np.arange(20 * count + 1) * 5.0, np.arange(20 * count + 1) % 2])
+        missing = [shapely.linestrings(points[20 * index + 5 : 20 * index + 10]) for index in range(count)]
+        new = [shapely.LineString([(x, -9), (x, 9)]) for x in points[15::20, 0] + 2]
+        (pieces,), added = applied([shapely.linestrings(points)], missing, new)
+        assert (len(pieces), len(added)) == (2 * count + 1, 2 * count)
+    assert work[1] < 12 * work[0]
 
 
 @pytest.mark.parametrize("seed", range(8))

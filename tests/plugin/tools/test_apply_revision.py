@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import shapely
 from osgeo import gdal, ogr
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import QgsGeometry, QgsProcessingException, QgsVectorLayer
 
+from arsim_core.objects import stretch_of
 from tests import files, scenes
 from tests.changes import NORTH, WEST, change, house, line, path, ring, write_changes
 
@@ -153,6 +154,43 @@ def test_a_curve_stays_one_unless_it_is_cut(apply, tmp_path):
     assert bytes(whole.asWkb()) == bytes(shapes_in(layer)[0].asWkb())
     assert [piece.length() for piece in pieces] == pytest.approx([50 * np.pi, 50 * np.pi, 50, 100], abs=0.1)
     assert {piece.wkbType() for piece in pieces} == {whole.wkbType()}
+
+
+def by_gdal(wkt):
+    return shapely.from_wkt(ogr.CreateGeometryFromWkt(wkt).GetLinearGeometry().ExportToWkt())
+
+
+def by_qgis(wkt):
+    curve = QgsGeometry.fromWkt(wkt)
+    return shapely.from_wkt(curve.constGet().segmentize().asWkt())
+
+
+@pytest.mark.parametrize("straightened", [by_gdal, by_qgis])
+def test_changes_apply_to_an_arc_whoever_has_straightened_it(straightened, apply, tmp_path):
+    arc = f"CIRCULARSTRING {path((0, 0), (2000, 2000), (4000, 0))}"
+    layer = files.write_layer(tmp_path / "a.gpkg", [f"MULTICURVE ({arc})"], name="roads")
+    ((x, y),) = shapely.get_coordinates(straightened(arc).interpolate(0.7, normalized=True))
+    rows = [
+        change(stretch_of(straightened(arc), 0.21, 0.5), "missing", 1),
+        change(shapely.LineString([(x, y), (x, y + 300)]), "new"),
+    ]
+    *pieces, new = shapes_in(apply(layer, rows)["OUTPUT"])
+    assert [piece.length() / (2000 * np.pi) for piece in pieces] == pytest.approx([0.21, 0.2, 0.3], abs=1e-3)
+    assert new.vertexAt(0) == pieces[2].vertexAt(0)
+
+
+@pytest.mark.parametrize("straightened", [by_gdal, by_qgis])
+def test_a_round_polygon_is_removed_whoever_has_straightened_it(straightened, apply, tmp_path):
+    ponds = [f"CURVEPOLYGON (CIRCULARSTRING {path((0, y), (1900, y + 70), (0, y))})" for y in (0, 3000)]
+    layer = files.write_layer(tmp_path / "a.gpkg", ponds, name="roads", ref=["a", "b"])
+    output = apply(layer, [change(straightened(ponds[0]), "missing", 1, kind="area")])["OUTPUT"]
+    assert [feature["ref"] for feature in QgsVectorLayer(output).getFeatures()] == ["b"]
+
+
+def test_a_line_that_was_drawn_meanwhile_is_found_in_degrees(apply, tmp_path):
+    layer = files.write_layer(tmp_path / "a.gpkg", [line((0, 2), (10, 2))], name="roads")
+    layer = copy(layer, "_degrees.gpkg", dstSRS="EPSG:4326")
+    assert [apply(layer, [change(line((0, y), (10, y)), "new")])["ADDED"] for y in (0, 7)] == [0, 1]
 
 
 def test_buildings(apply, tmp_path):
