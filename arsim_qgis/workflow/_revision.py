@@ -14,12 +14,12 @@ from arsim_qgis.workflow._work import Work
 
 def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method: str, work: Work) -> Revision:
     """Logs the totals, and warns of classes that do not show."""
-    pixel_metres = float(np.nan_to_num(metres_per_pixel(image, image.placement), nan=1))
+    pixel_metres = metres_per_pixel(image, image.placement)
     revision = revise(
         image,
         old_map,
         tolerance=tolerance,
-        metres_per_pixel=pixel_metres,
+        metres_per_pixel=float(np.nan_to_num(pixel_metres, nan=1)),
         line_method=line_method,
         executor=work.executor,
         progress=work.progress,
@@ -32,9 +32,9 @@ def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method
     else:
         work.feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map, measured at its centre.")
     if len(revision.lines):
-        in_pixels = shapely.transform(revision.lines.geometry, image.placement.to_pixels)
-        kilometres = shapely.length(in_pixels) * pixel_metres / 1000
-        lines = (f"{kilometres[revision.lines.status == status].sum():.2f} km {status}" for status in STATUSES)
+        pixels = shapely.length(shapely.transform(revision.lines.geometry, image.placement.to_pixels))
+        length, unit = (pixels, "px") if np.isnan(pixel_metres) else (pixels * pixel_metres / 1000, "km")
+        lines = (f"{length[revision.lines.status == status].sum():.2f} {unit} {status}" for status in STATUSES)
         work.feedback.log(f"Lines: {', '.join(lines)}.")
     if len(revision.areas):
         areas = (f"{(revision.areas.status == status).sum()} {status}" for status in STATUSES)
