@@ -28,6 +28,7 @@ class Placement:
     """
 
     crs: str = ""  # of the map positions, as WKT. The engine knows it only from a GeoDataFrame.
+    found_on: object = None  # with a CRS: the grid of the registered image, by which `rectify` places other arrays
 
     @property
     def geotransform(self) -> GeoTransform | None:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from arsim_core.base import AffinePlacement, ArsimError, Placement, Tiling, Window
-from arsim_core.geodata import as_data_array, is_data_array, placed_image
+from arsim_core.geodata import as_data_array, is_data_array, placed_by
 from arsim_core.image import Image, ImageLike, as_image
 from arsim_core.rectification._aggregation import aggregated, samples_per_pixel, subdivided
 from arsim_core.rectification._anchors import Anchors
+from arsim_core.rectification._class_codes import class_bands_of
 from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._ortho import OrthoAnchors
 from arsim_core.rectification._resampling import REACH, RESAMPLINGS, expect_to_resample, kept_inside, resample
@@ -28,24 +30,31 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
     "mode" for classes. A pixel that is coarser than the image's takes the mean of its ground; with "mode" the commonest
     value there, and with "nearest" that at its centre.
 
-    A DataArray, with a placement that was found by a GeoDataFrame, gives a georeferenced DataArray in memory.
+    Bands of class codes take "mode" in place of "cubic". They are those that the image declares, and those whose
+    values look like codes. "bilinear" interpolates all bands that are not declared.
+
+    A DataArray, with a placement that was found by a GeoDataFrame, gives a georeferenced DataArray in memory. It may
+    be on another grid than the registered image, if its coordinates show where it lies in that image.
     """
-    if is_data_array(image) and placement.crs:
-        own, crs = placed_image(image)
-        grid = grid or Grid.around(own, placement, native=crs == placement.crs)
-        return as_data_array(rectify(own, placement, grid=grid, resampling=resampling), placement.crs, like=image)
-    image = as_image(image)
     if resampling not in RESAMPLINGS:
         raise ArsimError(f"The resampling is one of {', '.join(RESAMPLINGS)}, not {resampling!r}.")
-    method = "mode" if image.dtype.kind == "b" and resampling != "nearest" else resampling
-    return _Rectified(image, placement, grid=grid or Grid.around(image, placement), method=method)
+    own, crs, own_placement = placed_by(image, placement) if placement.crs else (as_image(image), "", placement)
+    gives_array = is_data_array(image) and bool(placement.crs)
+    grid = grid or Grid.around(own, own_placement, native=not gives_array or crs == placement.crs)
+    rectified = _Rectified(own, own_placement, grid=grid, resampling=resampling)
+    return as_data_array(rectified, placement, like=image) if gives_array else rectified
+
+
+def unmixed_bands(image: Image) -> Sequence[int]:
+    """Return the bands whose values must not be mixed, for example in overviews. A rectified image has decided that."""
+    return image.class_bands if isinstance(image, _Rectified) else class_bands_of(image)
 
 
 class _Rectified(Image):
-    def __init__(self, image: Image, placement: Placement, *, grid: Grid, method: str) -> None:
-        self._image, self._method = image, method
+    def __init__(self, image: Image, placement: Placement, *, grid: Grid, resampling: str) -> None:
+        self._image, self._resampling = image, resampling
         needed = samples_per_pixel(grid, levelled(placement), image.frame)
-        self._samples = (1, 1) if method == "nearest" else needed
+        self._samples = (1, 1) if resampling == "nearest" else needed
         fine = subdivided(grid, self._samples)
         self._anchors = (
             OrthoAnchors(fine, placement, image.frame, max(needed) / max(self._samples))
@@ -55,7 +64,18 @@ class _Rectified(Image):
         self.shape = (image.shape[0], grid.height, grid.width)
         self.dtype = image.dtype
         self.placement = AffinePlacement(grid.geotransform)
-        expect_to_resample(image.shape[0] * fine.height * fine.width, method)
+        expect_to_resample(image.shape[0] * fine.height * fine.width, resampling)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Send the bands of classes along, so that no worker process samples the image again."""
+        return {**vars(self), "class_bands": self.class_bands}
+
+    @cached_property
+    def class_bands(self) -> Sequence[int]:  # type: ignore[override]
+        """The bands that are not interpolated."""
+        if self._resampling in ("nearest", "mode") or self.dtype.kind == "b":
+            return range(self.shape[0])
+        return class_bands_of(self._image) if self._resampling == "cubic" else self._image.class_bands
 
     @property
     def analysed_bands(self) -> list[int]:
@@ -78,21 +98,30 @@ class _Rectified(Image):
         if source != needed:
             values, valid = _with_rim(values, valid)
             source = source.grown(_RIM)
-        values, valid = self._sampled(values, valid, source, fine)
-        if fine == window:
-            return values, valid
-        return aggregated(values, valid, self._samples, by_mode=self._method == "mode")
+        is_class = np.isin(bands, self.class_bands)
+        if is_class.all() or not is_class.any():
+            return self._resampled(values, valid, source, fine, by_mode=bool(is_class[0]))
+        pixels = np.empty((len(bands), window.height, window.width), self.dtype)
+        holds_data = np.empty(pixels.shape, bool)
+        for by_mode, group in ((True, is_class), (False, ~is_class)):
+            mask = valid if valid is None or len(valid) == 1 else valid[group]
+            pixels[group], mask = self._resampled(values[group], mask, source, fine, by_mode=by_mode)
+            holds_data[group] = True if mask is None else mask
+        return pixels, holds_data
 
-    def _sampled(
-        self, values: np.ndarray, valid: np.ndarray | None, source: Window, window: Window
+    def _resampled(
+        self, values: np.ndarray, valid: np.ndarray | None, source: Window, fine: Window, *, by_mode: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The samples in `window`, from the image's pixels in `source`."""
-        cols, rows = self._anchors.positions(window, (source.col, source.row)).reshape(2, -1)
+        """Return the output pixels whose samples fill the window `fine`, from the image's pixels in `source`."""
+        cols, rows = self._anchors.positions(fine, (source.col, source.row)).reshape(2, -1)
         cols = kept_inside(cols, source.width)
         rows = kept_inside(rows, source.height)
-        resampled, holds_data = _resample_bands(values, valid, cols, rows, method=self._method)
-        shape = -1, window.height, window.width
-        return resampled.reshape(shape), None if holds_data is None else holds_data.reshape(shape)
+        values, valid = _resample_bands(values, valid, cols, rows, method="mode" if by_mode else self._resampling)
+        shape = -1, fine.height, fine.width
+        values, valid = values.reshape(shape), None if valid is None else valid.reshape(shape)
+        if self._samples == (1, 1):
+            return values, valid
+        return aggregated(values, valid, self._samples, by_mode=by_mode)
 
     def _in_quarters(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         values = np.empty((len(bands), window.height, window.width), self.dtype)

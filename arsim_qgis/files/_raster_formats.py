@@ -41,7 +41,6 @@ class RasterFormat:
     driver: str  # GDAL's short name
     options: Sequence[str] = ()  # the user's, as NAME=VALUE
     threads: int | None = None  # for the compression; None takes all cores
-    has_codes: bool = False  # overviews then take the commonest value
 
     @property
     def is_lossy(self) -> bool:
@@ -105,8 +104,6 @@ class RasterFormat:
             options += _FAITHFUL.get(self.driver, [])
         if self.driver == "COG":
             options += ["COMPRESS=DEFLATE", "BIGTIFF=IF_SAFER", f"NUM_THREADS={self._thread_count}"]
-            if self.has_codes:
-                options.append("RESAMPLING=MODE")
         return options
 
 

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, ArsimError, Image
 from arsim_core.base import GeoTransform, Progress, silent, stage, workers_for
+from arsim_core.rectification import unmixed_bands
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._geotiff import write_geotiff
+from arsim_qgis.files._overviews import add_overviews
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._raster import RasterFile, traits_of, with_placement
 from arsim_qgis.files._raster_copies import copy_raster, virtual_copy
 from arsim_qgis.files._raster_formats import RasterFormat, driver_for
-from arsim_qgis.files._raster_traits import bands_of
+from arsim_qgis.files._raster_traits import RasterTraits, bands_of
 from arsim_qgis.files._source import Source
 from arsim_qgis.files._staging import Staging
 
 _COPY_STARTS = 0.6  # share of the progress, where the GeoTIFF is then copied into another format
+_OVERVIEWS = 0.1  # share of the progress, where they are made before the copy
 
 
 def write_raster(
@@ -72,9 +74,12 @@ def stage_raster(
     # Many formats can be written only as a copy of a whole raster.
     scratch = staging.scratch_for(path, "pixels.tif")
     write_tiff(scratch, RasterFormat("GTiff", threads=wanted.threads), stage(progress, 0, _COPY_STARTS))
-    wanted = replace(wanted, has_codes=wanted.has_codes or bool(traits and traits.holds_classes))
+    codes = _codes_in_overviews(image, traits, wanted)
+    copy_starts = _COPY_STARTS + _OVERVIEWS * bool(codes)
     with checked(f"write {path}"):
-        return copy_raster(staging, gdal.Open(scratch), path, wanted, stage(progress, _COPY_STARTS, 1))
+        if codes:
+            add_overviews(scratch, codes, stage(progress, _COPY_STARTS, copy_starts))
+        return copy_raster(staging, gdal.Open(scratch), path, wanted, stage(progress, copy_starts, 1))
 
 
 def stage_with_geotransform(
@@ -92,10 +97,18 @@ def stage_with_geotransform(
         source = traits.source.open()
         is_uniform = len({(band.DataType, str(nodata)) for band, nodata in zip(bands_of(source), traits.nodata)}) == 1
         is_plain = is_uniform and not any(traits.more_nodata) and not traits.has_band_masks
-        if wanted.driver == "VRT" or is_plain:
+        if wanted.driver == "VRT" or (is_plain and not _codes_in_overviews(image, traits, wanted)):
             virtual = virtual_copy(source, traits, is_final=wanted.driver == "VRT")
             virtual.SetGeoTransform(geotransform)
             virtual.SetProjection(image.crs)
-            return copy_raster(staging, virtual, path, replace(wanted, has_codes=traits.holds_classes), progress)
+            return copy_raster(staging, virtual, path, wanted, progress)
     placed = with_placement(image, AffinePlacement(geotransform), image.crs)
     return stage_raster(staging, placed, path, wanted, like=image, progress=progress)
+
+
+def _codes_in_overviews(image: Image, like: RasterTraits | None, wanted: RasterFormat) -> set[int]:
+    """Return the bands whose overviews take the commonest value. An alpha band holds no codes."""
+    if wanted.driver != "COG":
+        return set()
+    codes = set(unmixed_bands(image))
+    return {*codes, *like.class_bands} - {like.alpha_band} if like else codes

@@ -31,7 +31,7 @@ class RasterTraits:
     has_mask: bool  # one for all bands, other than nodata and alpha
     has_band_masks: bool  # one for each
     palette: np.ndarray | None  # (entry, 3): red, green and blue
-    holds_classes: bool  # its values are codes, which must not be interpolated
+    class_bands: tuple[int, ...]  # those whose values the file declares as codes, which must not be interpolated
 
     @classmethod
     def read(cls, dataset: gdal.Dataset, source: Source) -> RasterTraits:
@@ -48,8 +48,12 @@ class RasterTraits:
             has_mask=(first.GetMaskFlags() & ~gdal.GMF_NODATA) == gdal.GMF_PER_DATASET,
             has_band_masks=any(not band.GetMaskFlags() for band in bands),
             palette=_palette(first),
-            holds_classes=any(holds_classes(dataset, band) for band in bands),
+            class_bands=tuple(index for index, band in enumerate(bands) if holds_classes(dataset, band)),
         )
+
+    @property
+    def holds_classes(self) -> bool:
+        return bool(self.class_bands)
 
     @property
     def has_world_file(self) -> bool:

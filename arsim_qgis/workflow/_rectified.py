@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,20 +58,29 @@ def stage_rectified(
         driver_for(path, cloud_optimized=options.cloud_optimized),
         options=re.findall(r"[^\s|]+", options.creation),
         threads=work.threads,
-        has_codes=resampling == "nearest",  # whoever chooses it wants no new values, in overviews either
     )
     if resampling == "none":
         like = with_applied_points(image, result.points, into_output=lambda xy: xy, keeps_pixels=True)
         geotransform = _geotransform(options, result)
         return stage_with_geotransform(staging, like, geotransform, path, wanted, progress=work.progress)
-    if traits_of(image).holds_classes and resampling != "nearest":
-        resampling = "mode"
     crs, grid, placement = _target(image, result.placement, options, move)
     rectified = rectify(image, placement, grid=grid, resampling=resampling)
+    if resampling != "nearest":
+        _log_classes(image, rectified.class_bands, work)
     like = with_applied_points(image, result.points, into_output=move(image.crs, crs), keeps_pixels=False)
     return stage_raster(
         staging, rectified, path, wanted, like=like, crs=crs, executor=work.executor, progress=work.progress
     )
+
+
+def _log_classes(image: RasterFile, bands: Sequence[int], work: Work) -> None:
+    found = [str(band + 1) for band in bands if band not in (*image.class_bands, traits_of(image).alpha_band)]
+    if found:
+        subject = f"Band {found[0]} has" if len(found) == 1 else f"Bands {', '.join(found)} have"
+        work.feedback.log(
+            f"{subject} only a few different values, which are taken as class codes and are not interpolated. "
+            "To interpolate them, choose the resampling Bilinear."
+        )
 
 
 def _marked(finding: Finding) -> RasterFile:

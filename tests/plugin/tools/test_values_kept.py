@@ -159,11 +159,11 @@ def test_classes_keep_their_codes_and_their_table(kind, options, rectify, tmp_pa
 def test_a_coarser_pixel_takes_the_mean_the_commonest_class_or_the_centre(rectify, tmp_path):
     values = np.tile(np.uint8([[9, 9, 9], [9, 90, 9], [9, 9, 9]]), (1, 20, 20))
     origin = (499980.0, 10.0, 0.0, 5300010.0, 0.0, -10.0)
-    plain = files.write_image(tmp_path / "plain.tif", values, origin)
+    plain = files.write_image(tmp_path / "plain.tif", values + np.float32(0.5), origin)  # whole ones would be codes
     classes = files.write_image(
         tmp_path / "classes.tif", values, origin, edit=lambda file: file.GetRasterBand(1).SetCategoryNames(["a"] * 91)
     )
-    for image, resampling, wanted in ((plain, 0, 18), (plain, 1, 18), (plain, NEAREST, 90), (classes, 0, 9)):
+    for image, resampling, wanted in ((plain, 0, 18.5), (plain, 1, 18.5), (plain, NEAREST, 90.5), (classes, 1, 9)):
         assert set(files.read_image(rectify(image, PIXEL_SIZE=30, RESAMPLING=resampling)).compressed()) == {wanted}
 
 
