@@ -20,6 +20,7 @@ class Image:
     dtype: np.dtype
     placement: Placement
     elevation: Image | None = None  # the ground's heights, placed on the same map, for `register` and `fit`
+    class_bands: Sequence[int] = ()  # those known to hold class codes, which `rectify` never interpolates
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         """The stored values (band, row, col) of a window inside the image, and which of them hold data.

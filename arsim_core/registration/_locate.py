@@ -74,7 +74,7 @@ def locate(
     """
     if search_area and not _is_box(search_area):
         raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {search_area}.")
-    (image, source, crs), search_area = charted(image, objects, search_area)
+    (image, source, georeference), search_area = charted(image, objects, search_area)
     heights = image.elevation
     mapped = source.extent if isinstance(source, LayeredMap) else source.bounds
     area = search_area or mapped or (heights and heights.placement.map_bounds(heights.frame.bounds))
@@ -92,7 +92,7 @@ def locate(
     )
     if isinstance(outcome, Refusal):
         raise outcome
-    return replace(outcome, placement=in_crs(outcome.placement, crs))
+    return replace(outcome, placement=in_crs(outcome.placement, georeference))
 
 
 @one_blas_thread()

@@ -63,7 +63,7 @@ def register(
 
     If the image has an `elevation`, its camera is found too. Where it shows shaded hills, `objects` may be empty.
     """
-    image, source, crs = paired(image, objects)
+    image, source, georeference = paired(image, objects)
     check_model(model, has_elevation=image.elevation is not None)
     extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
     if source.bounds is None and image.elevation is None:
@@ -81,7 +81,7 @@ def register(
                 raise
             result = own_fit(points, image, model, refusal)
     progress(1)
-    return exact_enough(replace(result, placement=in_crs(result.placement, crs)), max_error_px)
+    return exact_enough(replace(result, placement=in_crs(result.placement, georeference)), max_error_px)
 
 
 def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:

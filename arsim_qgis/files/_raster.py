@@ -25,6 +25,7 @@ from arsim_qgis.files._elevation import VOIDS, ElevationFile
 from arsim_qgis.files._gdal import spatial_reference
 from arsim_qgis.files._georeferencing import UNPLACED, georeferencing
 from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._raster_reader import RasterReader
 from arsim_qgis.files._raster_traits import Range, RasterTraits, bands_of, dtype_of
 from arsim_qgis.files._raw_formats import check_whole
 from arsim_qgis.files._rpcs import Rpcs
@@ -52,6 +53,7 @@ class RasterFile(Image):
         self._source = Source(self.path, options=tuple(open_options))
         self._lock = threading.Lock()
         self._dataset: gdal.Dataset | None = None
+        self._reader: RasterReader | None = None
         self._elevation: ElevationFile | None = None
         with self._source.reading():
             dataset = self._opened()
@@ -64,6 +66,7 @@ class RasterFile(Image):
             if self.dtype.kind == "c":
                 raise ArsimError(f"{self._source} holds complex numbers. Make an amplitude image of it first.")
             self._traits = RasterTraits.read(dataset, self._source)
+            self.class_bands = self._traits.class_bands
             check_whole(dataset)
             self._unused_pages = _further_pages(dataset, self._source)
         if self._unused_pages:
@@ -87,7 +90,7 @@ class RasterFile(Image):
             self.placement = self._elevation.seen_by(sensor, self.frame, self.crs)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_dataset": None}
+        return {**vars(self), "_lock": None, "_dataset": None, "_reader": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
@@ -146,21 +149,10 @@ class RasterFile(Image):
         return values, None if valid.all() else valid
 
     def _read_with_mask(self, window: Window, bands: Sequence[int], step: int) -> tuple[np.ndarray, np.ndarray]:
-        window = Window(*map(int, window))
-        height, width = window.height // step, window.width // step
-        values = np.empty((len(bands), height, width), self.dtype)
-        buffer = values if len(bands) > 1 else values[0]
-        if self.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
-            buffer = buffer.view(np.uint8)
         # One handle for all threads, so that they share its cache and each block is unpacked once.
-        with self._lock, self._source.reading(", which may be cut off or damaged"):
-            dataset = self._opened()
-            dataset.ReadAsArray(*window, buf_obj=buffer, band_list=[band + 1 for band in bands])
-            if not self._traits.has_mask and not self._traits.has_band_masks:
-                return values, np.ones((1, 1, 1), bool)
-            masks = [dataset.GetRasterBand(band + 1).GetMaskBand() for band in bands]
-            masks = masks if self._traits.has_band_masks else masks[:1]
-            return values, np.stack([mask.ReadAsArray(*window, width, height) for mask in masks]) > 0
+        with self._lock, self._source.reading():
+            self._reader = self._reader or RasterReader(self._opened(), self.dtype, self._traits)
+            return self._reader.read(Window(*map(int, window)), bands, step)
 
     def _opened(self) -> gdal.Dataset:
         """A copy, as on a cluster's worker, opens the file when it first needs it."""

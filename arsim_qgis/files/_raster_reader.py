@@ -19,7 +19,7 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import Window
-from arsim_qgis.files._gdal import checked, open_if_possible
+from arsim_qgis.files._gdal import open_if_possible
 from arsim_qgis.files._raster_traits import RasterTraits, bands_of, dtype_of
 
 _TOP_DOWN = "JPEG", "PNG", "GIF", "BIGGIF"  # drivers that start again at the top to go back by one row
@@ -37,7 +37,7 @@ class RasterReader:
 
     def __init__(self, dataset: gdal.Dataset, dtype: np.dtype, traits: RasterTraits) -> None:
         self._dataset, self._dtype = dataset, dtype
-        self._doing = f"read {traits.source}, which may be cut off or damaged"
+        self._source = traits.source
         self._frame = Window(0, 0, dataset.RasterXSize, dataset.RasterYSize)
         self._mask_count = dataset.RasterCount if traits.has_band_masks else int(traits.has_mask)
         self._row_bytes = self._frame.width * (dataset.RasterCount + self._mask_count) * dtype.itemsize
@@ -78,7 +78,7 @@ class RasterReader:
         buffer = values if len(bands) > 1 else values[0]
         if self._dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
             buffer = buffer.view(np.uint8)
-        with checked(self._doing):
+        with self._source.reading(", which may be cut off or damaged"):
             self._dataset.ReadAsArray(*window, buf_obj=buffer, band_list=[band + 1 for band in bands])
             masks = [self._dataset.GetRasterBand(band + 1).GetMaskBand() for band in self._masks_of(bands)]
             if not masks:

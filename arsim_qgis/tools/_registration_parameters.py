@@ -151,8 +151,9 @@ def output_options() -> list[p.Parameter]:
     """What `write_rectified` reads."""
     resampling = (
         "Except with Nearest, a coarser pixel takes the mean of its ground. Palettes and classes are never mixed: they "
-        "take the commonest value. None keeps the pixels and corrects the georeferencing, in a GeoTIFF or a VRT; it "
-        "needs a model no freer than affine."
+        "take the commonest value. With Cubic, this also holds for a band whose few values look like class codes. "
+        "None keeps the pixels and corrects the georeferencing, in a GeoTIFF or a VRT; it needs a model no freer "
+        "than affine."
     )
     grid = "A raster whose CRS, extent and pixels the output takes."
     options = "GDAL's options for the output's format, such as COMPRESS=ZSTD, parted by spaces or |."
