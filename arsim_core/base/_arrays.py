@@ -20,6 +20,12 @@ def starts(keys: np.ndarray) -> np.ndarray:
     return begins
 
 
+def groups(keys: np.ndarray) -> list[np.ndarray]:
+    """Return the ascending indices of each key's elements, in the order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(starts(keys[order])))[1:]
+
+
 def rows_of(columns: Iterable[np.ndarray], chosen: np.ndarray) -> list[np.ndarray]:
     """`column[chosen]` for each, by a mask or by indices. For columns of vectors this is several times quicker."""
     indices = np.flatnonzero(chosen) if chosen.dtype == bool else chosen

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from arsim_core.base._arrays import cell_numbers
+from arsim_core.base._arrays import cell_numbers, groups
 from arsim_core.base._tasks import Workers
 from arsim_core.base._window import Window
 
@@ -46,6 +46,11 @@ class Tiling:
         return ceil(self.frame.width / self.width), ceil(self.frame.height / self.height)
 
     @property
+    def as_strips(self) -> Tiling:
+        """Strips with about as many pixels as a tile. Any file format can be read quickly from top to bottom."""
+        return Tiling.strips(self.frame, self.width * self.height // self.frame.width)
+
+    @property
     def boxes(self) -> np.ndarray:
         """The tiles as polygons."""
         return shapely.box(*np.array([tile.bounds for tile in self]).T)
@@ -61,12 +66,11 @@ class Tiling:
         """Each tile that the boxes of some geometries reach into, with the indices of those."""
         tiles = list(self)
         tile, member = shapely.STRtree(geometries).query(self.boxes)
-        return [(tiles[index], member[tile == index]) for index in np.unique(tile)]
+        return [(tiles[tile[group[0]]], member[group]) for group in groups(tile)]
 
     def groups_of(self, points: np.ndarray) -> list[np.ndarray]:
         """The indices of the points (col, row), tile by tile. The tiling goes on beyond the frame."""
-        tile = cell_numbers((points - self.frame[:2]) / (self.width, self.height), 1)
-        return [np.flatnonzero(tile == index) for index in np.unique(tile)]
+        return groups(cell_numbers((points - self.frame[:2]) / (self.width, self.height), 1))
 
     def mosaic(
         self,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 from scipy.cluster.vq import vq
 
@@ -76,12 +78,20 @@ def compressed(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
 
 def otsu(values: np.ndarray) -> float:
     """Otsu's threshold: the one with the greatest variance between the values below and those above it."""
-    if not values.size or not np.ptp(values):
-        return float(values.max(initial=0))
-    counts, edges = np.histogram(values, _OTSU_BINS)
+    return otsu_by_parts(lambda: [values])
+
+
+def otsu_by_parts(parts: Callable[[], Iterable[np.ndarray]]) -> float:
+    """Return Otsu's threshold of more values than fit in memory. `parts` is called twice, and yields them all."""
+    extremes = np.array([(part.min(), part.max()) for part in parts() if part.size])
+    if not extremes.size or not np.ptp(extremes):
+        return float(extremes.max(initial=0))
+    span = extremes.min(), extremes.max()
+    counts = np.sum([np.histogram(part, _OTSU_BINS, span)[0] for part in parts()], axis=0)
+    edges = np.histogram_bin_edges(extremes, _OTSU_BINS)
     thresholds = edges[1:-1]
-    share_below = np.cumsum(counts)[:-1] / values.size
-    moments = np.cumsum(counts * edges[1:]) / values.size
+    share_below = np.cumsum(counts)[:-1] / counts.sum()
+    moments = np.cumsum(counts * edges[1:]) / counts.sum()
     mean, moment_below = moments[-1], moments[:-1]
     between = (mean * share_below - moment_below) ** 2 / (share_below * (1 - share_below))
     # All thresholds in a gap between the two groups are equally good, so take its middle.

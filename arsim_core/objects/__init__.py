@@ -4,6 +4,7 @@
   `as_map` makes one of bare geometries, and `in_pixels` brings a part of one onto an image.
 - `Outlines` gives `EdgeSamples`: points with normals, the map's side of every match.
 - `mask`, `paint`, `coverage` and `map_image` draw geometries; `trace` and `trace_map` find them in a raster.
+  `traced_map` gives those of a raster map batch by batch.
 - `single_parts`, `segments`, `border_segments` and `stretch_of` take geometries apart.
 - `transformed`, `scaled` and `shifted` move them.
 """
@@ -22,7 +23,7 @@ from arsim_core.objects._geometry import (
 from arsim_core.objects._layers import Layer, LayeredMap
 from arsim_core.objects._map_image import map_image
 from arsim_core.objects._objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
-from arsim_core.objects._raster_map import trace_map
+from arsim_core.objects._raster_map import TracedMap, trace_map, traced_map
 from arsim_core.objects._repair import from_wkb
 from arsim_core.objects._samples import EdgeSamples, Outlines
 from arsim_core.objects._tracing import trace
@@ -38,6 +39,7 @@ __all__ = [
     "MapObjects",
     "MapSource",
     "Outlines",
+    "TracedMap",
     "as_map",
     "border_segments",
     "coverage",
@@ -53,5 +55,6 @@ __all__ = [
     "stretch_of",
     "trace",
     "trace_map",
+    "traced_map",
     "transformed",
 ]

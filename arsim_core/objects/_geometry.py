@@ -90,17 +90,19 @@ def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.Li
 
 
 def transformed(geometries: Geometries, move: Move) -> np.ndarray:
-    """Each place is moved once. A matrix product rounds by a row's position, which would open a ring.
-
-    So would NaN, which equals nothing. A place that is moved nowhere becomes infinite instead.
-    """
+    """Each place is moved once. A matrix product rounds by a row's position, which would open a ring."""
 
     def once(points: np.ndarray) -> np.ndarray:
         places, index = np.unique(points.view(complex).ravel(), return_inverse=True)
-        moved = move(places.view(float).reshape(-1, 2))
-        return np.where(np.isnan(moved), np.inf, moved)[index]
+        return moved_points(places.view(float).reshape(-1, 2), move)[index]
 
     return shapely.transform(geometries, once)
+
+
+def moved_points(points: np.ndarray, move: Move) -> np.ndarray:
+    """Move vertices. One that is moved nowhere becomes infinite: NaN equals nothing, and so would open a ring."""
+    moved = move(points)
+    return np.where(np.isnan(moved), np.inf, moved)
 
 
 def scaled(geometries: Geometries, factor: float) -> np.ndarray:

@@ -2,17 +2,45 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import ndimage
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
-from arsim_core.base import ArsimError, Progress, silent
-from arsim_core.image import ImageLike, as_image
+import numpy as np
+import shapely
+
+from arsim_core.base import (
+    TILE_SIDE,
+    ArsimError,
+    Placement,
+    Progress,
+    Tiling,
+    Window,
+    Workers,
+    silent,
+    stage,
+    starts,
+    workers_for,
+)
+from arsim_core.image import Image, ImageLike, as_image
 from arsim_core.objects._objects import MapObjects
 from arsim_core.objects._scan import solid_inks
-from arsim_core.objects._tracing import label_patches, trace
+from arsim_core.objects._sieve import sieve
+from arsim_core.objects._tracing import trace_by_tiles
 
-_MOST_PIXELS = 200_000_000  # the raster is held whole, several times over, at 4 bytes a pixel
+_MOST_PIXELS = 200_000_000  # masks and labels are held whole, at up to 5 bytes a pixel in all
 _MOST_CLASSES = 64  # with more values, a band is taken for grey tones; with two, for ink and paper
+_MOST_CODES = 5_000_000  # of a raster that is said to be classified: as many as patches of 40 pixels fit in the largest
+_THREADS = 4  # each holds the work on one tile, which must not add up on a machine with many cores
+_LABELS_DONE, _SIEVE_DONE, _OUTLINES_DONE = 0.6, 0.8, 0.9  # shares of the work
+
+
+class TracedMap(NamedTuple):
+    """The objects of a raster map. All their polygons together may need more memory than the tracing did."""
+
+    layer: np.ndarray  # each object's class
+    batches: Iterator[np.ndarray]  # their polygons, which are built as they are asked for
 
 
 def trace_map(
@@ -29,41 +57,76 @@ def trace_map(
     lettering that is bolder than that.
     `classified` defaults to whether the raster is one band with three to 64 values. The value 0 is no class.
     """
-    image = as_image(image)
+    traced = traced_map(as_image(image), classified, min_area, min_width, stage(progress, 0, _OUTLINES_DONE))
+    polygons: list[shapely.Polygon] = []
+    for batch in traced.batches:
+        polygons += list(batch)
+        progress(_OUTLINES_DONE + (1 - _OUTLINES_DONE) * len(polygons) / len(traced.layer))
+    return MapObjects.of(polygons, layer=traced.layer)
+
+
+def traced_map(image: Image, classified: bool | None, min_area: float, min_width: int, progress: Progress) -> TracedMap:
+    """Do the work of `trace_map`, for a caller that can use the polygons batch by batch."""
     band_count, height, width = image.shape
     if height * width > _MOST_PIXELS:
         raise ArsimError(f"A raster map may have {_MOST_PIXELS:,} pixels. Clip it to the image's surroundings.")
-    (band,), holds_data = image.read_raw(image.frame, [0])  # as stored: a float32 would merge long codes
-    valid = np.ones(band.shape, bool) if holds_data is None else np.broadcast_to(holds_data[0], band.shape)
-    classes = np.unique(band[valid])
-    if classified is None:
-        classified = band_count == 1 and 2 < len(classes) <= _MOST_CLASSES
-    progress(0.2)
-    if classified:
-        has_class = valid & (band != 0)
-        labels = np.where(has_class, np.searchsorted(classes, band) + 1, 0).astype(np.int32)
-    else:
-        labels = solid_inks(image.read(image.frame), min_width, min_area)
-    progress(0.4)
-    labels = _sieved(labels, min_area)
-    progress(0.7)
-    polygons, numbers = trace(labels, smooth=True)
-    names = [_class_name(classes[number - 1]) if classified else "ink" for number in numbers]
-    return MapObjects.of(polygons, layer=names).moved(image.placement.to_map)
+    tiling = Tiling.squares(image.frame, TILE_SIDE)
+    with ThreadPoolExecutor(_THREADS) as threads, workers_for(threads, progress) as workers:
+        labelling = workers.stage(0, _LABELS_DONE)
+        if classified is None:
+            classified = band_count == 1 and 2 < len(_codes(image, tiling, _MOST_CLASSES, labelling)) <= _MOST_CLASSES
+        if classified:
+            labels, codes = _class_labels(image, tiling, labelling)
+        else:
+            labels = solid_inks(image, min_width, min_area, tiling, labelling)
+        sieve(labels, min_area, tiling, workers.stage(_LABELS_DONE, _SIEVE_DONE))
+        to_map = partial(_to_map, image.placement)
+        batches, numbers = trace_by_tiles(labels, to_map, tiling, workers.stage(_SIEVE_DONE, 1))
+    names = [_class_name(codes[number - 1]) if classified else "ink" for number in numbers]
+    return TracedMap(np.array(names, object), batches)
+
+
+def _to_map(placement: Placement, points: np.ndarray) -> np.ndarray:
+    """Place vertices without a matrix product, which rounds by a row's position and so would part a common border."""
+    if placement.geotransform is None:
+        return placement.to_map(points)
+    origin, across, down = np.reshape(placement.geotransform, (2, 3)).T
+    return points[:, :1] * across + points[:, 1:] * down + origin
+
+
+def _class_labels(image: Image, tiling: Tiling, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
+    """Return a raster that numbers the classes from 1, and their codes."""
+    codes = _codes(image, tiling, _MOST_CODES, workers)
+    if len(codes) > _MOST_CODES:
+        raise ArsimError(f"The raster has over {_MOST_CODES:,} different values. Classify it, or trace it as a scan.")
+
+    def numbered(stored: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        band, valid = stored
+        return np.where(valid & (band != 0), np.searchsorted(codes, band) + 1, 0).astype(np.min_scalar_type(len(codes)))
+
+    return tiling.as_strips.mosaic(numbered, workers, load=lambda strip: _first_band(image, strip)), codes
+
+
+def _codes(image: Image, tiling: Tiling, most: int, workers: Workers) -> np.ndarray:
+    """Return the different values of the first band, sorted. Reading stops soon after more than `most` are found."""
+    found: list[np.ndarray] = []
+    for strip in workers.polled(tiling.as_strips):
+        band, valid = _first_band(image, strip)
+        values = band[valid]
+        found.append(np.unique(values[starts(values)]))
+        if sum(map(len, found)) > 2 * len(found[0]):  # merged only when doubled, so that the work stays near linear
+            found = [np.unique(np.concatenate(found))]
+        if len(found[0]) > most:
+            break
+    return np.unique(np.concatenate(found))
+
+
+def _first_band(image: Image, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values as they are stored, since a float32 would merge long codes, and which of them hold data."""
+    (band,), holds_data = image.read_raw(window, [0])
+    return band, np.broadcast_to(True if holds_data is None else holds_data[0], band.shape)
 
 
 def _class_name(code: np.generic) -> str:
     """With all its digits, and a whole number without a point."""
     return str(int(code)) if code == int(code) else str(code)
-
-
-def _sieved(labels: np.ndarray, min_area: float) -> np.ndarray:
-    """A sieve filter: each pixel of a small patch, or of a small hole, takes the nearest label of a large one."""
-    patches = label_patches(labels + 1)
-    is_clutter = (np.bincount(patches.ravel()) < min_area)[patches]
-    if is_clutter.all():
-        raise ArsimError("Nothing is left of the raster map: every patch is smaller than the least area.")
-    if not is_clutter.any():
-        return labels
-    rows, cols = ndimage.distance_transform_edt(is_clutter, return_distances=False, return_indices=True)
-    return labels[rows, cols]

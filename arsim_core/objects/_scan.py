@@ -1,12 +1,22 @@
-"""The solid objects of a scanned map, without its lines and lettering (the 1996 paper, 2.1)."""
+"""The solid objects of a scanned map, without its lines and lettering (the 1996 paper, 2.1).
+
+Filters work tile by tile. Between them only masks and small numbers are held whole, at most 4 bytes for each pixel.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from math import ceil
 
 import numpy as np
 from scipy import ndimage
 from scipy.cluster.hierarchy import fclusterdata
 
-from arsim_core.image import Patch, cluster_centres, clusters, otsu
+from arsim_core.base import Tiling, Window, Workers
+from arsim_core.image import Image, Patch, cluster_centres, clusters, otsu_by_parts
+from arsim_core.objects._distances import nearest_outside
+from arsim_core.objects._patches import Patches, Plane, plane_of
 
 _MOST_INK = 0.6  # of the valid pixels: a map is mostly paper, so a darker raster is a mask of bright objects
 _THIN = 3  # px: who asks for thinner ink wants strokes too
@@ -20,27 +30,126 @@ _SAME_INK = 0.3  # of the inks' distance from the paper's colour
 _AROUND = 3  # strokes: in such a window, what a letter is printed on outweighs it
 _SAMPLES = 20_000  # pixels, which are plenty for so few inks
 
+_NO_DATA, _LIGHT, _DARK = range(3)
 
-def solid_inks(scan: Patch, min_width: int, min_area: float) -> np.ndarray:
-    """A number for each ink, where that is solid, and else 0."""
-    grey = scan.values.mean(axis=0)
-    ink = scan.valid & (grey <= otsu(grey[scan.valid]))
-    if ink.sum() > _MOST_INK * scan.valid.sum():
-        ink = scan.valid & ~ink
-    solid = ndimage.binary_opening(ink, np.ones((min_width, min_width), bool))
+
+def solid_inks(image: Image, min_width: int, min_area: float, tiling: Tiling, workers: Workers) -> np.ndarray:
+    """Return a raster with a number for each ink, where that is solid, and else 0."""
+    reading, opening, lettering, colouring = workers.stages(4)
+    scan = _Scan(image, tiling, reading)
+    ink, paper_tone = scan.ink_and_paper(reading)
+    solid = _opened(ink, min_width, tiling, opening)
+    del ink  # each of these rasters may take 200 MB
     if min_width < _THIN or not solid.any():
-        return solid.astype(np.int32)
-    depth = ndimage.distance_transform_edt(solid)
-    if lettering := _boldest_lettering(depth, min_width, min_area):
-        solid = _bolder_than(lettering, depth)
-    return _inks(scan, solid, scan.valid & ~ink, lettering or min_width)
+        return solid.view(np.uint8)
+    stroke = _remove_lettering(solid, min_width, min_area, tiling, lettering) or min_width
+    return _commonest(scan.inks(solid, paper_tone, colouring.stage(0, 0.5)), stroke, tiling, colouring.stage(0.5, 1))
 
 
-def _boldest_lettering(depth: np.ndarray, min_width: int, min_area: float) -> int:
+class _Scan:
+    """The steps that need the colours of a scan. Each reads them again."""
+
+    def __init__(self, image: Image, tiling: Tiling, workers: Workers) -> None:
+        self._image, self._strips = image, tiling.as_strips
+        self._threshold = otsu_by_parts(lambda: (_grey(patch)[patch.valid] for patch in self._patches(workers)))
+
+    def ink_and_paper(self, workers: Workers) -> tuple[np.ndarray, int]:
+        """Return the mask of all ink, and the paper's tone."""
+        tones = self._strips.mosaic(self._tones, workers, load=self._image.read)
+        is_dark = tones == _DARK
+        if np.count_nonzero(is_dark) > _MOST_INK * np.count_nonzero(tones):
+            return tones == _LIGHT, _DARK
+        return is_dark, _LIGHT
+
+    def inks(self, solid: np.ndarray, paper_tone: int, workers: Workers) -> np.ndarray:
+        """Number the solid pixels by their ink, so that a road stays apart from the lake that it touches."""
+        sample, paper = self._sample_and_paper(solid, paper_tone, workers)
+        if not sample.size or paper is None:
+            return solid.view(np.uint8)
+        centres = cluster_centres(sample, _MOST_INKS)
+        to_paper = np.linalg.norm(centres - paper, axis=1).max()
+        ink_of = fclusterdata(centres, _SAME_INK * to_paper, "distance") if len(centres) > 1 else np.ones(1, int)
+        if ink_of.max() == 1:  # which spares reading the scan again
+            return solid.view(np.uint8)
+
+        def numbered(loaded: tuple[Patch, np.ndarray]) -> np.ndarray:
+            patch, is_solid = loaded
+            inks = np.zeros(is_solid.shape, np.uint8)
+            if is_solid.any():
+                inks[is_solid] = ink_of[clusters(patch.values[:, is_solid], centres) - 1]
+            return inks
+
+        solid_in = plane_of(solid)
+        return self._strips.mosaic(numbered, workers, load=lambda strip: (self._image.read(strip), solid_in(strip)))
+
+    def _sample_and_paper(
+        self, solid: np.ndarray, paper_tone: int, workers: Workers
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return an even sample (band, pixel) of the solid pixels' colours, and the paper's mean colour if any."""
+        step, passed = np.count_nonzero(solid) // _SAMPLES + 1, 0
+        samples, paper_sums, paper_area = [], [], 0
+        for strip, patch in zip(self._strips, self._patches(workers)):
+            pixels = np.flatnonzero(plane_of(solid)(strip))
+            samples.append(patch.values.reshape(len(patch.values), -1)[:, pixels[-passed % step :: step]])
+            passed += len(pixels)
+            is_paper = self._tones(patch) == paper_tone
+            paper_sums.append((patch.values * is_paper).sum(axis=(1, 2), dtype=float))
+            paper_area += np.count_nonzero(is_paper)
+        return np.hstack(samples), np.sum(paper_sums, axis=0) / paper_area if paper_area else None
+
+    def _patches(self, workers: Workers) -> Iterator[Patch]:
+        return map(self._image.read, workers.polled(self._strips))
+
+    def _tones(self, patch: Patch) -> np.ndarray:
+        return np.where(_grey(patch) <= self._threshold, np.uint8(_DARK), np.uint8(_LIGHT)) * patch.valid
+
+
+def _grey(patch: Patch) -> np.ndarray:
+    return patch.values.mean(axis=0)
+
+
+def _opened(ink: np.ndarray, width: int, tiling: Tiling, workers: Workers) -> np.ndarray:
+    """Return the ink that squares of `width` pixels fit into."""
+    opening = partial(ndimage.grey_opening, size=(width, width), mode="constant")
+    return tiling.mosaic(opening, workers, halo=width, load=plane_of(ink))
+
+
+def _remove_lettering(solid: np.ndarray, min_width: int, min_area: float, tiling: Tiling, workers: Workers) -> int:
+    """Clear the strokes of bold lettering in `solid`. Return their width, or 0 if there are none."""
+    measuring, labelling, judging, opening, relabelling, clearing = workers.stages(6)
+    solid_in = plane_of(solid)
+
+    def squared_depth_in(tile: Window) -> np.ndarray:
+        return nearest_outside(solid_in, tile, tiling.frame).squared_distance.astype(np.uint16)
+
+    squared_depth = plane_of(tiling.mosaic(squared_depth_in, measuring))
+
+    def depth(window: Window) -> np.ndarray:
+        return np.sqrt(squared_depth(window), dtype=float)
+
+    wholes = Patches(lambda window: squared_depth(window) > 0, tiling, labelling, weights=depth)
+
+    def measures_in(tile: Window) -> np.ndarray:
+        first, (area, total_depth) = wholes.starting_in(tile)
+        return np.array([area, total_depth])[:, solid.flat[first] & (area >= min_area)]
+
+    area, total_depth = np.hstack(list(judging.map(measures_in, tiling)))
+    if not (width := _boldest_lettering(area, total_depth, min_width)):
+        return 0
+    solid[:] = tiling.mosaic(partial(_bolder_than, width, squared_depth, tiling.frame), opening)
+    parts = Patches(solid_in, tiling, relabelling)
+
+    def without_blots(tile: Window) -> np.ndarray:
+        """Blots are left where the strokes of a letter meet."""
+        area = parts.areas_in(tile)
+        return solid_in(tile) & ((area > _LETTER * width**2) | (area > _NEARLY_ALL * wholes.areas_in(tile)))
+
+    solid[:] = tiling.mosaic(without_blots, clearing)
+    return width
+
+
+def _boldest_lettering(area: np.ndarray, total_depth: np.ndarray, min_width: int) -> int:
     """The width up to which most patches are strokes; 0 if the thinnest are none."""
-    patches = ndimage.label(depth)[0].ravel()
-    area, total_depth = np.bincount(patches)[1:], np.bincount(patches, depth.ravel())[1:]
-    area, total_depth = area[area >= min_area], total_depth[area >= min_area]
     width = 4 * total_depth / area - 2  # that of a strip with the same mean depth
     boldest, lower, upper = 0, 0, 2 * min_width
     while True:
@@ -50,32 +159,26 @@ def _boldest_lettering(depth: np.ndarray, min_width: int, min_area: float) -> in
         boldest, lower, upper = upper, upper + 1 - _WIDTH_CLASS, upper + 1
 
 
-def _bolder_than(width: int, depth: np.ndarray) -> np.ndarray:
-    """An opening by a disc, which gives the corners back; less the blots where the strokes of a letter meet."""
-    cores = depth > width / 2
-    if not cores.any():
-        return cores
-    bold = (depth > 0) & (ndimage.distance_transform_edt(~cores) <= width / np.sqrt(2))
-    parts, wholes = ndimage.label(bold)[0], ndimage.label(depth)[0]
-    area, whole_area = (np.bincount(labels.ravel())[labels[bold]] for labels in (parts, wholes))
-    bold[bold] = (area > _LETTER * width**2) | (area > _NEARLY_ALL * whole_area)
-    return bold
+def _bolder_than(width: int, squared_depth: Plane, frame: Window, tile: Window) -> np.ndarray:
+    """Open a tile's solid ink by a disc, in a way that gives the corners back."""
+
+    def outside_cores(window: Window) -> np.ndarray:
+        return squared_depth(window) <= width**2 // 4
+
+    to_core = nearest_outside(outside_cores, tile, frame, reach=ceil(width / np.sqrt(2)))
+    return (squared_depth(tile) > 0) & (np.sqrt(to_core.squared_distance) <= width / np.sqrt(2))
 
 
-def _inks(scan: Patch, solid: np.ndarray, paper: np.ndarray, stroke: int) -> np.ndarray:
-    """So that a road stays apart from the lake that it touches. Lettering takes the ink that it is printed on."""
-    if not solid.any() or not paper.any():
-        return solid.astype(np.int32)
-    colours = scan.values[:, solid]
-    sample = colours[:, :: colours.shape[1] // _SAMPLES + 1]
-    centres = cluster_centres(sample, _MOST_INKS)
-    to_paper = np.linalg.norm(centres - scan.values[:, paper].mean(axis=1), axis=1).max()
-    ink_of = fclusterdata(centres, _SAME_INK * to_paper, "distance") if len(centres) > 1 else np.ones(1, int)
-    inks = np.zeros(solid.shape, np.int32)
-    inks[solid] = ink_of[clusters(colours, centres) - 1]
-    commonest, greatest_share = np.zeros_like(inks), np.zeros(inks.shape, np.float32)
-    for ink in np.unique(ink_of):
-        share = ndimage.uniform_filter((inks == ink).astype(np.float32), _AROUND * stroke)
-        commonest[solid & (share > greatest_share)] = ink
-        np.maximum(greatest_share, share, out=greatest_share)
-    return commonest
+def _commonest(inks: np.ndarray, stroke: int, tiling: Tiling, workers: Workers) -> np.ndarray:
+    """Give each solid pixel the commonest ink around it, so that lettering takes the ink that it is printed on."""
+    side = _AROUND * stroke
+
+    def commonest_in(part: np.ndarray) -> np.ndarray:
+        present = np.flatnonzero(np.bincount(part.ravel())[1:]) + 1
+        if len(present) < 2:
+            return part
+        # Whole counts, since a rounding error would decide a tie by where the tile begins.
+        counts = [np.rint(ndimage.uniform_filter((part == ink).astype(np.float32), side) * side**2) for ink in present]
+        return present.astype(np.uint8)[np.argmax(counts, axis=0)] * (part > 0)
+
+    return tiling.mosaic(commonest_in, workers, halo=side // 2, load=plane_of(inks))

@@ -1,31 +1,31 @@
-"""Rasters of labels as polygons, by crack following: the walk along the sides between pixels, for all at once."""
+"""Rasters of labels as polygons. Each tile gives chains of vertices, which are joined into rings across the tiles."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from arsim_core.base import Window, starts
+from arsim_core.base import Move, Tiling, Window, Workers, spread, starts
+from arsim_core.objects._cracks import BEYOND, NO_PATCH, cycles, follow_cracks
+from arsim_core.objects._geometry import moved_points
+from arsim_core.objects._patches import Patches, Runs, plane_of
 
-# A pixel's sides in the order top, right, bottom, left, each walked clockwise on the screen.
-_SIDE_END = np.array([(1, 0), (1, 1), (0, 1), (0, 0)], float)
-_SIDE_MIDDLE = np.array([(0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5)])
-
-_BEYOND = -1  # the patch number of the rim that is laid around the raster
+# Where the middle and the end of a pixel's top, right, bottom and left side lie, as (col, row) in half pixels.
+_SIDE_MIDDLE_AND_END = np.array([[(1, 0), (2, 0)], [(2, 1), (2, 2)], [(1, 2), (0, 2)], [(0, 1), (0, 0)]])
+_BATCH = 2**19  # vertices that are turned into polygons at once, at about 100 bytes each
 
 
-class _Cracks(NamedTuple):
-    """The pixel sides on the outlines of all patches, ring by ring and in walking order."""
+class _Chains(NamedTuple):
+    """Stretches of outlines, each within one tile. Cracks are numbered as in the whole raster."""
 
-    pixel: np.ndarray  # a flat index
-    side: np.ndarray  # 0 to 3
-    ring: np.ndarray
-    turns: np.ndarray  # whether the outline turns at its end
-    forks: np.ndarray  # whether three or more borders meet at its end, or the raster has a corner there
+    patch: np.ndarray  # the id of the patch that it bounds
+    first: np.ndarray  # its first crack
+    following: np.ndarray  # the first crack of the next chain of its ring
+    length: np.ndarray  # its number of vertices
+    vertices: np.ndarray  # of all chains, as flat indices into the lattice of half pixels
 
 
 def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -37,108 +37,106 @@ def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = Fa
     labels = np.asarray(labels)
     if not labels.any():
         return np.empty(0, object), labels.ravel()[:0]
-    patches = np.pad(label_patches(labels), 1, constant_values=_BEYOND)
-    cracks = _follow_cracks(patches)
-    row, col = np.divmod(cracks.pixel, patches.shape[1])
-    row, col = row - 1, col - 1  # without the rim
-    origin = (window.col, window.row) if window else (0, 0)
-    corner = np.column_stack([col, row]) + origin
-    rings = _smooth_rings(cracks, corner) if smooth else _stepped_rings(cracks, corner)
-
-    first_crack = np.flatnonzero(starts(cracks.ring))
-    patch = patches.ravel()[cracks.pixel[first_crack]]
-    order = np.argsort(patch, kind="stable")  # a patch's first ring is its outer one
-    polygons = shapely.polygons(rings[order], indices=patch[order] - 1)
-    on_outer_ring = first_crack[order[starts(patch[order])]]
-    return polygons, labels[row[on_outer_ring], col[on_outer_ring]]
+    frame, origin = Window(0, 0, labels.shape[1], labels.shape[0]), window[:2] if window else (0, 0)
+    runs = Runs.of(labels)
+    chains = _chains(_with_rim(labels, runs.painted(runs.first), frame, frame), frame, frame, smooth=smooth)
+    polygons = np.concatenate(list(_polygons(chains, frame, lambda points: points + origin)))
+    return polygons, labels.flat[np.unique(chains.patch)]
 
 
-def label_patches(labels: np.ndarray) -> np.ndarray:
-    """Numbers the 4-connected patches of equal labels from 1, and leaves 0 as it is.
+def trace_by_tiles(
+    labels: np.ndarray, move: Move, tiling: Tiling, workers: Workers
+) -> tuple[Iterator[np.ndarray], np.ndarray]:
+    """Return what a smooth `trace` returns, with each vertex put through `move`.
 
-    Connected-component labelling by runs: a run of equal labels in a row is linked to those that it touches below.
+    The polygons come in batches, which are built as they are asked for. Until then a vertex takes only 4 bytes.
     """
-    begins_run = np.ones(labels.shape, bool)
-    begins_run[:, 1:] = labels[:, 1:] != labels[:, :-1]
-    run = np.cumsum(begins_run, dtype=np.int32).reshape(labels.shape) - 1
-    # Two runs that touch are linked once, where the later of them begins.
-    is_link = (labels[1:] == labels[:-1]) & (begins_run[1:] | begins_run[:-1])
-    links = _graph(run[1:][is_link], run[:-1][is_link], size=run[-1, -1] + 1)
-    count, patch_of_run = csgraph.connected_components(links, directed=False)
-    is_numbered = np.zeros(count, bool)
-    is_numbered[patch_of_run] = labels[begins_run] != 0
-    number = np.cumsum(is_numbered, dtype=np.int32) * is_numbered
-    return number[patch_of_run][run]
+    labelling, following = workers.stages(2)
+    labels_in = plane_of(labels)
+    patches = Patches(labels_in, tiling, labelling)
+
+    def chains_in(tile: Window) -> _Chains:
+        window, ids = patches.ids_around(tile)
+        return _chains(_with_rim(labels_in(window), ids, window, tile), tile, tiling.frame, smooth=True)
+
+    chains = _Chains(*map(np.concatenate, zip(*following.map(chains_in, tiling))))
+    return _polygons(chains, tiling.frame, move), labels.flat[np.unique(chains.patch)]
 
 
-def _stepped_rings(cracks: _Cracks, corner: np.ndarray) -> np.ndarray:
-    """`corner` is the upper left one of each crack's pixel."""
-    ends = corner + _SIDE_END[cracks.side]
-    is_vertex = cracks.turns | cracks.forks
-    return shapely.linearrings(ends[is_vertex], indices=cracks.ring[is_vertex])
+def _with_rim(labels: np.ndarray, ids: np.ndarray, window: Window, tile: Window) -> np.ndarray:
+    """Return the ids in a tile and one pixel around it, from those in the part of that which the raster covers."""
+    patches = np.full((tile.height + 2, tile.width + 2), BEYOND)
+    patches[window.slices_in(tile.grown(1))] = np.where(labels, ids, NO_PATCH)
+    return patches
 
 
-def _smooth_rings(cracks: _Cracks, corner: np.ndarray) -> np.ndarray:
-    """Through the middles of the sides before and after each turn, and through the forks, which neighbours share."""
-    middles = corner + _SIDE_MIDDLE[cracks.side]
-    ends = corner + _SIDE_END[cracks.side]
-    is_beside_a_turn = cracks.turns | np.roll(cracks.turns, 1) | starts(cracks.ring)
-    is_vertex = np.column_stack([is_beside_a_turn, cracks.forks])
-    points = np.stack([middles, ends], axis=1)
-    ring = np.column_stack([cracks.ring, cracks.ring])
-    return shapely.linearrings(points[is_vertex], indices=ring[is_vertex])
+def _chains(patches: np.ndarray, tile: Window, frame: Window, *, smooth: bool) -> _Chains:
+    """Follow the outlines in a tile. Smooth ones go through the middles of the sides before and after each turn."""
+    cracks = follow_cracks(patches)
+
+    def located(crack: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        row, col = np.divmod(crack // 4, patches.shape[1])
+        return row + tile.row - 1, col + tile.col - 1, crack % 4
+
+    def in_frame(crack: np.ndarray) -> np.ndarray:
+        row, col, side = located(crack)
+        return 4 * (row * frame.width + col) + side
+
+    begins = starts(cracks.ring) | (cracks.number != np.roll(cracks.following, 1))
+    has_middle = (cracks.turns | cracks.has_turned) & smooth
+    has_end = cracks.forks if smooth else cracks.forks | cracks.turns  # a fork is a vertex of all that meet there
+    owner, is_end = np.nonzero(np.column_stack([has_middle, has_end]))
+    row, col, side = located(cracks.number[owner])
+    right, down = _SIDE_MIDDLE_AND_END[side, is_end].T
+    vertices = (2 * row + down) * _lattice_side(frame.width) + 2 * col + right
+    return _Chains(
+        patch=patches.flat[cracks.number[begins] // 4],
+        first=in_frame(cracks.number[begins]),
+        following=in_frame(cracks.following[np.roll(begins, -1)]),
+        length=np.bincount((np.cumsum(begins) - 1)[owner], minlength=begins.sum()),
+        vertices=vertices.astype(np.min_scalar_type(_lattice_side(frame.width) * _lattice_side(frame.height))),
+    )
 
 
-def _follow_cracks(patches: np.ndarray) -> _Cracks:
-    """Finds the crack that follows each one, from the pixels around its end. The rings are the cycles of that.
-
-    A crack's number is 4 * pixel + side.
-    """
-    patch_at = patches.ravel()
-    forward = np.array([1, patches.shape[1], -1, -patches.shape[1]])  # by side: the step to the next pixel of the walk
-    outward = np.roll(forward, 1)  # by side: the step across it
-    is_inside = patch_at > 0
-    by_side = []
-    for side in range(4):
-        is_on_outline = is_inside & (patch_at != np.roll(patch_at, -outward[side]))
-        by_side.append(4 * np.flatnonzero(is_on_outline) + side)
-    crack = np.sort(np.concatenate(by_side))
-
-    pixel, side = np.divmod(crack, 4)
-    pixel_ahead = pixel + forward[side]
-    pixel_diagonal = pixel_ahead + outward[side]
-    own, beside = patch_at[pixel], patch_at[pixel + outward[side]]
-    ahead, diagonal = patch_at[pixel_ahead], patch_at[pixel_diagonal]
-
-    turning_left = 4 * pixel_diagonal + (side - 1) % 4
-    going_on = 4 * pixel_ahead + side
-    turning_right = 4 * pixel + (side + 1) % 4
-    # Where a patch touches itself at a corner the walk crosses over, so that no ring touches itself.
-    following = np.select([diagonal == own, ahead == own], [turning_left, going_on], turning_right)
-    turns = following % 4 != side
-
-    other_borders = (own != ahead).astype(int) + (ahead != diagonal) + (diagonal != beside)
-    is_raster_corner = (beside == _BEYOND) & (ahead == _BEYOND)
-    forks = (other_borders > 1) | is_raster_corner
-
-    order, ring = _cycles(np.searchsorted(crack, following))
-    return _Cracks(pixel[order], side[order], ring, turns[order], forks[order])
+def _lattice_side(pixels: int) -> int:
+    return 2 * pixels + 1
 
 
-def _cycles(following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A permutation's elements cycle by cycle, each from its least element, and their cycles."""
-    count = len(following)
-    elements = np.arange(count)
-    _, cycle = csgraph.connected_components(_graph(elements, following, size=count), directed=False)
-    _, least = np.unique(cycle, return_index=True)
-    least = np.sort(least)
-    # Each cycle's last element is led on to the next cycle, which makes one path of them all.
-    entry = elements.copy()
-    entry[least] = np.roll(least, -1)
-    path = _graph(elements, entry[following], size=count)
-    order = csgraph.breadth_first_order(path, 0, directed=True, return_predecessors=False)
-    return order, np.cumsum(starts(cycle[order])) - 1
+def _polygons(chains: _Chains, frame: Window, move: Move) -> Iterator[np.ndarray]:
+    """Yield the polygons in batches, in the order of their patches' ids."""
+    chain, ring = _in_ring_order(chains)
+    patch, length = chains.patch[chain], chains.length[chain]
+    offset = (np.cumsum(chains.length) - chains.length)[chain]
+
+    def rings_of(batch: np.ndarray) -> np.ndarray:
+        index, owner = spread(offset[batch], length[batch])
+        row, col = np.divmod(chains.vertices[index].astype(np.int64), _lattice_side(frame.width))
+        points = moved_points(np.column_stack([col, row]) / 2, move)
+        return shapely.linearrings(points, indices=_run_numbers(ring[batch])[owner])
+
+    for batch in _batches(np.arange(len(chain)), patch, length):
+        # One polygon, such as a forest with its clearings, may be far larger than a batch.
+        yield shapely.polygons(
+            np.concatenate([rings_of(part) for part in _batches(batch, ring, length)]),
+            indices=_run_numbers(patch[batch][starts(ring[batch])]),
+        )
 
 
-def _graph(source: np.ndarray, target: np.ndarray, *, size: int) -> sparse.csr_matrix:
-    return sparse.csr_matrix((np.ones(len(source)), (source, target)), (size, size))
+def _batches(chosen: np.ndarray, group: np.ndarray, length: np.ndarray) -> list[np.ndarray]:
+    """Cut the indices of some chains into parts of about `_BATCH` vertices, without cutting a group."""
+    begins = np.flatnonzero(starts(group[chosen]))
+    return np.split(chosen, begins[starts(np.cumsum(length[chosen])[begins] // _BATCH)])[1:]
+
+
+def _run_numbers(keys: np.ndarray) -> np.ndarray:
+    """Number the runs of equal keys from 0."""
+    return np.cumsum(starts(keys)) - 1
+
+
+def _in_ring_order(chains: _Chains) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chains' indices patch by patch and ring by ring, and each one's ring. An outer ring comes first."""
+    by_crack = np.argsort(chains.first)
+    order, ring = cycles(np.searchsorted(chains.first[by_crack], chains.following[by_crack]))
+    chain = by_crack[order]
+    by_patch = np.argsort(chains.patch[chain], kind="stable")
+    return chain[by_patch], ring[by_patch]

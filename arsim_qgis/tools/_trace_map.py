@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
@@ -39,10 +41,11 @@ class TraceMap(Algorithm):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_core import ArsimError, MapObjects, trace_map
-        from arsim_core.base import Progress, interruptible
-        from arsim_qgis.files import traits_of
-        from arsim_qgis.layers import Features, WkbType, crs_of, style_highlighted
+        from arsim_core import ArsimError
+        from arsim_core.base import interruptible
+        from arsim_core.objects import traced_map
+        from arsim_qgis.files import small_block_cache, traits_of
+        from arsim_qgis.layers import Features, WkbType, crs_of, geometries_of, style_highlighted
 
         image = job.inputs.image()
         kind = job.values.choice("KIND", KINDS)
@@ -51,13 +54,13 @@ class TraceMap(Algorithm):
         classified = None if kind == "auto" else kind == "classified"
         min_area = job.values.number("MIN_AREA")
         min_width = job.values.whole_number("MIN_WIDTH")
-
-        def trace(progress: Progress) -> MapObjects:
-            return trace_map(image, classified=classified, min_area=min_area, min_width=min_width, progress=progress)
-
-        objects = interruptible(trace, job.feedback.progress)
-        if not len(objects):
+        trace = partial(traced_map, image, classified, min_area, min_width)
+        with small_block_cache():
+            classes, batches = interruptible(trace, job.feedback.progress)
+        if not len(classes):
             raise ArsimError("The raster map shows no object. Lower the least area or width, or choose another kind.")
-        job.feedback.log(f"{len(objects)} objects were traced.")
-        features = Features.of(objects.geometry, {"class": objects.layer}, wkb_type=WkbType.Polygon, crs=crs_of(image))
+        job.feedback.log(f"{len(classes)} objects were traced.")
+        empty = Features.of(classes[:0], {"class": classes[:0]}, wkb_type=WkbType.Polygon, crs=crs_of(image))
+        polygons = (polygon for batch in batches for polygon in geometries_of(batch))
+        features = replace(empty, rows=zip(polygons, ([name] for name in classes)))
         return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}

@@ -1,0 +1,24 @@
+"""GDAL's cache of raster blocks, which by default grows to a twentieth of the machine's memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from osgeo import gdal
+
+_SMALL_CACHE = 256 * 2**20  # bytes: a row of large blocks across a wide raster with several bands
+
+
+@contextmanager
+def small_block_cache() -> Iterator[None]:
+    """Limit the cache while a large raster is read from top to bottom, where older blocks are of no use."""
+    usual = gdal.GetCacheMax()
+    if usual <= _SMALL_CACHE:  # also while another run has limited it, which then restores it
+        yield
+        return
+    gdal.SetCacheMax(_SMALL_CACHE)
+    try:
+        yield
+    finally:
+        gdal.SetCacheMax(usual)
