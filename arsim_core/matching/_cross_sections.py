@@ -51,9 +51,12 @@ class CrossSections:
         self._sums = sums.take(np.arange(len(appearance) - 1), axis=2)  # (run, step, plane), without the mask
         self.can_learn = np.count_nonzero(self._length) >= _LEAST_RUNS and bool(self._sums.any())
 
-    def surfaces(self) -> np.ndarray:
-        """How well each piece fits the cross-section of its class, in the width that suits the piece best."""
-        fold = self._piece % _FOLDS
+    def surfaces(self, numbers: np.ndarray) -> np.ndarray:
+        """How well each piece fits the cross-section of its class, in the width that suits the piece best.
+
+        The pieces are dealt into folds by `numbers`, which are their numbers in the whole map.
+        """
+        fold = numbers[self._piece] % _FOLDS
         own = _summed(fold, self._central_features, 1, _FOLDS)
         widths = np.eye(own.shape[1])[None] if self._is_border else _stretches(self._sums.shape[2])
         whitened = (own.sum(axis=0) - own) @ widths @ self._whitener  # (width, fold, feature)

@@ -111,7 +111,7 @@ def blended_surfaces(
     ridges and by its own cross-section, and lines with corridors too. The cues that show it best count most.
     """
     classes = np.unique(piece_class)
-    cues = [_cues(features, template[piece_class[template.piece] == own], radius, subpixel) for own in classes]
+    cues = [_cues(features, template, piece_class == own, radius, subpixel) for own in classes]
     results = iter(features.map(_call, [cue for of_class in cues for cue in of_class]))
     # Noise adds up as the root of the sum of squared weights, and a true match as their sum.
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
@@ -119,7 +119,7 @@ def blended_surfaces(
     surfaces, strength = blank_surfaces(template.count, radius), np.zeros(template.count)
     for own, of_class in zip(classes, cues):
         pieces = piece_class == own
-        tried = [next(results)[pieces] / noise[pieces, None, None].astype(np.float32) for _ in of_class]
+        tried = [next(results) / noise[pieces, None, None].astype(np.float32) for _ in of_class]
         surfaces[pieces], strength[pieces] = _blended(tried, signal[pieces])
     return surfaces, strength
 
@@ -133,19 +133,22 @@ def shading_surfaces(
     return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
 
 
-def _cues(features: Features, template: Template, radius: int, subpixel: bool) -> list[Callable[[], np.ndarray]]:
-    """The matches to try for one class, as tasks."""
+def _cues(
+    features: Features, whole: Template, is_own: np.ndarray, radius: int, subpixel: bool
+) -> list[Callable[[], np.ndarray]]:
+    """The matches to try for one class, as tasks. Each gives surfaces for the pieces of that class only."""
+    template = whole.chosen_pieces(is_own)
     fields = [features.edges, features.ridges]
     if not template.is_border[0]:
         fields.append(features.corridors)
     taps = Taps.of(template, fields[0], radius, subpixel=subpixel)
-    sections = partial(_cross_section_surfaces, features.appearance, template, radius)
+    sections = partial(_cross_section_surfaces, features.appearance, template, radius, np.flatnonzero(is_own))
     return [sections, *(partial(taps.surfaces, field) for field in fields)]  # the longest first
 
 
-def _cross_section_surfaces(appearance: np.ndarray, template: Template, radius: int) -> np.ndarray:
+def _cross_section_surfaces(appearance: np.ndarray, template: Template, radius: int, numbers: np.ndarray) -> np.ndarray:
     sections = CrossSections(appearance, template, radius)
-    return sections.surfaces() if sections.can_learn else blank_surfaces(template.count, radius)
+    return sections.surfaces(numbers) if sections.can_learn else blank_surfaces(template.count, radius)
 
 
 def _call(task: Callable[[], np.ndarray]) -> np.ndarray:

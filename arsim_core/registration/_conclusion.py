@@ -40,12 +40,12 @@ class Conclusion:
         # Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses.
         free_axis = free_axes(observations.covariance)
         slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
-        layers = np.array([*(map_class.layer for map_class in self.scene.classes), SHADING_LAYER], object)
+        layers = np.array([*(map_class.layer for map_class in self.scene.classes.met), SHADING_LAYER], object)
         return ControlPoints.of(
             self.scene.image.placement.to_map(observations.nominal),
             np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
             covariance=observations.covariance * self._solution.fit.scale**2,
-            layer=layers[matches.class_index],
+            layer=layers[matches.own_class],
             feature=matches.feature,
             score=matches.score,
             reason=np.select([matches.is_found, matches.is_aside], ["", _LEFT_ASIDE], _NOT_FOUND).astype(object),
@@ -170,8 +170,8 @@ class Conclusion:
 
     def _left_aside(self) -> list[str]:
         matches, warnings = self._solution.matches, []
-        for index, (layer, is_region) in enumerate(self.scene.classes):
-            own = matches.class_index == index
+        for index, (layer, is_region) in enumerate(self.scene.classes.met):
+            own = matches.own_class == index
             if matches.is_aside[own].any() and not matches.is_found[own].any():
                 kind = "polygons" if is_region else "lines"
                 warnings.append(f"The {kind} of {layer} do not show in the image, and were left aside.")

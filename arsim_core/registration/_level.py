@@ -46,7 +46,8 @@ class MapSamples:
     normal: np.ndarray  # (n, 2)
     weight: np.ndarray
     is_border: np.ndarray
-    class_index: np.ndarray  # into the scene's `classes`
+    class_index: np.ndarray  # the class that it is matched as, among those that the scene has met
+    own_class: np.ndarray  # the same, except in a pool of minor classes
     feature: np.ndarray  # the feature's id in its layer
     origin: np.ndarray  # (n, 2): where the level's pixel (0, 0) would be in the part of the raster that shows it
 
@@ -60,6 +61,7 @@ class MapSamples:
             weight=np.ones(count),
             is_border=np.zeros(count, bool),
             class_index=np.full(count, SHADING),
+            own_class=np.full(count, SHADING),
             feature=np.zeros(count, np.int64),
             origin=np.tile(origin, (count, 1)),
         )
@@ -81,7 +83,7 @@ class MapSamples:
     @property
     def source(self) -> np.ndarray:
         """Equal for the samples of one feature."""
-        return self.feature * _MOST_CLASSES + self.class_index - SHADING
+        return self.feature * _MOST_CLASSES + self.own_class - SHADING
 
     @property
     def damped_weight(self) -> np.ndarray:

@@ -38,7 +38,7 @@ _MAP_SD = 0.25  # across an outline: the map's own error, which no score can mak
 _ALONG_LINE = 2e-5  # the least share of a piece that faces each way. With more, straight roads would confirm any guess.
 _LEAST_EXCESS, _LEAST_INFORMATION = 0.01, 1e-3  # keep the covariance of a flat or faint peak finite
 
-_COLUMNS = "score", "class_index", "feature", "is_found", "is_aside", "distance"
+_COLUMNS = "score", "class_index", "own_class", "feature", "is_found", "is_aside", "distance"
 
 
 class Guess(Protocol):
@@ -57,6 +57,7 @@ class Matches:
     observations: Observations
     score: np.ndarray  # the peak's height, in standard deviations
     class_index: np.ndarray
+    own_class: np.ndarray
     feature: np.ndarray
     is_found: np.ndarray  # whether the peak stands above chance
     is_aside: np.ndarray  # whether its whole class does not show
@@ -121,7 +122,8 @@ def match_pieces(level: Level, samples: MapSamples, piece: np.ndarray, guess: Gu
     distance = mahalanobis(peaks.offset, covariance + uncertainty)
     classes, first = np.unique(middle.class_index, return_index=True)
     totals = np.sqrt(np.bincount(classes == SHADING, strength[first] ** 2, 2) / level.share)  # so that levels compare
-    return Matches(observations, peaks.height, middle.class_index, middle.feature, is_found, is_aside, distance, totals)
+    origins = middle.class_index, middle.own_class, middle.feature
+    return Matches(observations, peaks.height, *origins, is_found, is_aside, distance, totals)
 
 
 def _bounded(covariance: np.ndarray) -> np.ndarray:

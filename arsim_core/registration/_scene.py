@@ -27,6 +27,7 @@ from arsim_core.image import Image, Patch, Pyramid, stacked
 from arsim_core.matching import Features
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
+from arsim_core.registration._classes import MapClasses
 from arsim_core.registration._level import Level, MapSamples
 from arsim_core.registration._lighting import Lighting
 from arsim_core.registration._limits import SURFACE_RADIUS
@@ -46,13 +47,6 @@ _ENOUGH_AREAS = 24  # each has the map's own error, and 24 leave an affine fit â
 _LEAST_AREA_OUTLINE = 24  # level pixels, about one small object
 _INNER_TILES = 0.46  # of the tiles' extent, to each side of the middle: those farther out may lie beside the image
 _EVENLY_CHOSEN = 200  # tiles; where the map is so sparse that these do not suffice, the rest come at random
-
-
-class MapClass(NamedTuple):
-    """A layer's regions and its lines look different, so they are two classes."""
-
-    layer: str
-    is_region: bool
 
 
 class Swept(NamedTuple):
@@ -82,7 +76,7 @@ class Scene:
     ) -> None:
         self.image, self.frame, self.extent, self.swept = image, image.frame, extent, swept
         self.experience = experience or Experience()
-        self.classes: list[MapClass] = []  # those met so far
+        self.classes = MapClasses()
         self.has_outlines = False  # whether any level so far had some
         self.source, self.workers = source, workers
         self._domain = image.frame.grown(int(extent.margin(image.frame)) + _RIM)
@@ -179,7 +173,7 @@ class Scene:
     @cached_property
     def _regions(self) -> dict[int, np.ndarray]:
         regions = self._whole_map.objects[self._whole_map.objects.is_region]
-        class_index = self._class_indices(regions)
+        _, class_index = self.classes.indices(regions)
         return {int(index): regions.geometry[class_index == index] for index in np.unique(class_index)}
 
     def _load(self, box: Bounds, min_size: float = 0) -> _Loaded:
@@ -224,24 +218,20 @@ class Scene:
         self.has_outlines |= len(samples) > 0
         cell = cell_numbers(samples.position - self._map_origin, _CELL * factor)
         crowding = np.maximum(np.bincount(cell, samples.straightness)[cell] / _MOST_IN_CELL, 1)
+        own_class, class_index = self.classes.indices(objects)
         return MapSamples(
             nominal=samples.position,
             normal=samples.normal,
             weight=samples.straightness / crowding,
             is_border=objects.is_region[samples.source],
-            class_index=self._class_indices(objects)[samples.source],
+            class_index=class_index[samples.source],
+            own_class=own_class[samples.source],
             feature=objects.feature[samples.source],
             origin=np.tile(origin, (len(samples), 1)),
         )
 
     def _lighting_at(self, factor: int) -> Lighting | None:
         return self._lighting if self._lighting and self._lighting.resolves(factor) else None
-
-    def _class_indices(self, objects: MapObjects) -> np.ndarray:
-        keys = list(zip(objects.layer.tolist(), objects.is_region.tolist()))
-        self.classes += [MapClass(*key) for key in dict.fromkeys(keys) if key not in self.classes]
-        index_of = {tuple(key): index for index, key in enumerate(self.classes)}
-        return np.array([index_of[key] for key in keys], np.int64)
 
     def _level(
         self, factor: int, features: Features, samples: MapSamples, regions: dict[int, np.ndarray] | None

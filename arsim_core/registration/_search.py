@@ -134,7 +134,7 @@ def _attempts(scene: Scene) -> Iterator[_Attempt]:
         level = scene.level(coarse)
         yield from (_Attempt(level, covered, voters=voters) for voters in _other_voters(level))
 
-    if not all(map_class.is_region for map_class in scene.classes):
+    if not all(map_class.is_region for map_class in scene.classes.met):
         # A wide road is a pair of edges at the top level, and a ridge only above it.
         yield _Attempt(scene.level(2 * top), sector)
         if min(frame.width, frame.height) > 4 * top * _LEAST_SIDE:
@@ -167,10 +167,10 @@ def _around_part(scene: Scene, window: Window, base: Warp) -> Iterator[_Attempt]
 
 def _proven_first(scene: Scene, attempt: _Attempt) -> Iterator[_Attempt]:
     """The classes that served before vote alone, and then all (the 1978 paper's learning)."""
-    samples = attempt.level.samples
-    present = np.unique(samples.class_index[~samples.is_shading])
-    success = np.array([scene.experience.success(scene.classes[index].layer) for index in present])
-    is_poor = np.isin(samples.class_index, present[success < _PROVEN * success.max(initial=0)])
+    samples, classes = attempt.level.samples, scene.classes.met
+    present = np.unique(samples.own_class[~samples.is_shading])
+    success = np.array([scene.experience.success(classes[index].layer) for index in present])
+    is_poor = np.isin(samples.own_class, present[success < _PROVEN * success.max(initial=0)])
     if is_poor.any():
         yield attempt._replace(voters=replace(attempt.level, samples=samples[~is_poor]))
     yield attempt
