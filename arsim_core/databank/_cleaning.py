@@ -74,7 +74,7 @@ def _extend_undershoots(lines: np.ndarray, polygons: np.ndarray, tolerance: floa
     """
     if not len(lines):
         return lines, 0
-    outlines = shapely.STRtree(np.concatenate([lines, shapely.boundary(polygons)]))
+    outlines = np.concatenate([lines, shapely.boundary(polygons)])
     lines = lines.copy()
     count = 0
     for end in (_FIRST, _LAST):
@@ -86,17 +86,18 @@ def _extend_undershoots(lines: np.ndarray, polygons: np.ndarray, tolerance: floa
     return lines, count
 
 
-def _near_misses(
-    lines: np.ndarray, end: int, outlines: shapely.STRtree, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _near_misses(lines: np.ndarray, end: int, outlines: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the lines whose end lies near another outline but not on it, and the nearest outline of each.
 
     `outlines` starts with the lines.
     """
     tips = shapely.get_point(lines, end)
-    line, outline = outlines.query(tips, "dwithin", distance=tolerance)
-    is_another = line != outline
-    line, target = line[is_another], outlines.geometries[outline[is_another]]
+    # The tree holds the tips, since a query indexes only its input. A long outline is then not read for each tip.
+    tree = shapely.STRtree(tips)
+    met, meeting = tree.query(outlines, "intersects")
+    outline, line = tree.query(outlines, "dwithin", distance=tolerance)
+    is_near = (line != outline) & ~np.isin(line, meeting[meeting != met])
+    line, target = line[is_near], outlines[outline[is_near]]
     gap = shapely.distance(tips[line], target)
     by_gap = np.lexsort([gap, line])
     _, first_of_line = np.unique(line[by_gap], return_index=True)

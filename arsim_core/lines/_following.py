@@ -17,6 +17,7 @@ from arsim_core.lines._profile_analysis import tops
 from arsim_core.lines._ridge_samples import are_inside, nearest_values, strengths_at
 from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges
 from arsim_core.lines._taken import take
+from arsim_core.lines._trail import empty_trail, meets_itself
 from arsim_core.matching import a_star
 
 STRONG, FAINT = 0.4, 0.17
@@ -163,11 +164,6 @@ def _regional_step(ridges: Ridges, taken: np.ndarray, place: complex, heading: c
 
 
 @kernel
-def _meets_itself(path: np.ndarray, width: float) -> bool:
-    return len(path) > _LOOP * width and np.abs(path[: len(path) - int(_LOOP * width)] - path[-1]).min() < width
-
-
-@kernel
 def _last_chord(path: np.ndarray, length: float) -> complex:
     """To the last point, from the latest one that lies at least `length` from it."""
     back = len(path) - 2
@@ -182,6 +178,7 @@ def _follow(ridges: Ridges, taken: np.ndarray, begun: np.ndarray, heading: compl
     path = np.empty(len(begun) + _MOST_POINTS + int(limits.gap), np.complex128)
     count, step, longest = len(begun), limits.width, _LONGEST_STEP * limits.width
     path[:count] = begun
+    trail, recent = empty_trail(limits.width, len(path)), int(_LOOP * limits.width)
     while count < len(begun) + _MOST_POINTS:
         place = path[count - 1]
         ahead, choices = _local_step(ridges, place, heading, step, limits)
@@ -196,7 +193,7 @@ def _follow(ridges: Ridges, taken: np.ndarray, begun: np.ndarray, heading: compl
                 return path[:count]
             path[count] = point
             count += 1
-            if _nearest(taken, point) or _meets_itself(path[:count], limits.width):
+            if _nearest(taken, point) or meets_itself(path[:count], trail, recent, limits.width):
                 return path[:count]
         chord = _last_chord(path[:count], longest)
         if abs(chord) < _NO_MOVE:

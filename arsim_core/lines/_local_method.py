@@ -9,6 +9,7 @@ import numpy as np
 from arsim_core.lines._grey import Appearance, GreyPlane, Section, reach_of
 from arsim_core.lines._grey_starts import Start
 from arsim_core.lines._regional_method import bridge
+from arsim_core.lines._trail import Trail, meets_itself
 
 _MEMORY = 5  # steps whose mean appearance is expected of the next
 _SHORTER_STEPS = 0.5, 0.25  # widths
@@ -27,6 +28,7 @@ class Follower:
         self.bridged = 0.0  # px
         self.is_at_dead_end = False
         self._plane, self._seen = plane, deque([start.appearance], _MEMORY)
+        self._trail = Trail.of_any_length(plane.run.width)
         self._straight_on = np.cos(np.radians(plane.run.preset.turn))
 
     @property
@@ -88,5 +90,4 @@ class Follower:
             self.heading = (tip - back) / abs(tip - back)
 
     def _meets_itself(self) -> bool:
-        earlier = np.array(self.path[:-_LOOP])
-        return bool(earlier.size and np.abs(earlier - self.path[-1]).min() < self.expected.width)
+        return meets_itself.loop(self.path, self._trail, _LOOP, self.expected.width)

@@ -103,9 +103,10 @@ def mean_strength(lines: np.ndarray, strength: np.ndarray) -> np.ndarray:
 
 
 def smoothed(points: np.ndarray, width: float) -> shapely.LineString:
-    line = shapely.LineString(points)
-    stations = np.linspace(0, line.length, int(line.length / _SPACING) + 2)
-    even = shapely.get_coordinates(shapely.line_interpolate_point(line, stations))
+    passed = np.r_[0, np.cumsum(lengths(np.diff(points, axis=0)))]
+    stations = np.linspace(0, passed[-1], int(passed[-1] / _SPACING) + 2)
+    # shapely's interpolation would walk along the whole line for each station.
+    even = np.column_stack([np.interp(stations, passed, axis) for axis in np.transpose(points)])
     # Mirrored through its ends, a line keeps them where they are.
     rim = min(int(2 * width), len(even) - 1)
     mirrored = np.pad(even, ((rim, rim), (0, 0)), "reflect", reflect_type="odd")

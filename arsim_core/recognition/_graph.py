@@ -13,6 +13,7 @@ from arsim_core.base import mahalanobis
 from arsim_core.recognition._patterns import Pattern
 
 _TOUCHING = 0.1  # px: a reprojection may part what was one border
+_MANY_VERTICES = 1000  # an outline with fewer is read in a fraction of a millisecond
 _MAP_SD = 0.7  # px by which each of two objects may see one place otherwise, as the two sides of a hedge
 _MOST_DISTANCE = 3  # Mahalanobis: about one true contact in a hundred is farther
 
@@ -23,11 +24,19 @@ class Contacts(NamedTuple):
     pair: np.ndarray  # (n, 2)
     place: np.ndarray  # (n, 2), one that they share
 
-    def within_two_steps(self, count: int) -> sparse.csr_matrix:
-        """Which of `count` objects meet, or meet the same third."""
+    def within_two_steps(self, objects: np.ndarray, others: np.ndarray, count: int) -> np.ndarray:
+        """Return whether each object (n,) meets each of its `others` (n, k), or meets the same third object.
+
+        `count` is the number of all objects. Only these pairs are tested: where one region touches thousands of
+        others, all pairs of those are two steps apart.
+        """
         one_way = sparse.csr_matrix((np.ones(len(self.pair), bool), self.pair.T), (count, count))
         meets = one_way + one_way.T
-        return meets + meets @ meets
+        own_or_met = (meets + sparse.identity(count, bool, "csr"))[objects]
+        is_linked = np.zeros(others.shape, bool)
+        for column, other in enumerate(others.T):
+            is_linked[:, column] = own_or_met.multiply(meets[other]).getnnz(axis=1) > 0
+        return is_linked
 
 
 def contacts_of(geometries: np.ndarray) -> Contacts:
@@ -37,7 +46,10 @@ def contacts_of(geometries: np.ndarray) -> Contacts:
     pair = shapely.STRtree(outlines).query(boxes).T
     pair = pair[pair[:, 0] < pair[:, 1]]
     shapely.prepare(outlines)
-    links = shapely.shortest_line(*outlines[pair.T])
+    # Only the first outline's index is used. A long second one would be read whole for each of its many partners.
+    first, second = shapely.get_num_coordinates(outlines)[pair.T]
+    is_swapped = second > np.maximum(first, _MANY_VERTICES)
+    links = shapely.shortest_line(*outlines[np.where(is_swapped, pair.T[::-1], pair.T)])
     meets = shapely.length(links) < _TOUCHING
     return Contacts(pair[meets], shapely.get_coordinates(links[meets])[::2])
 

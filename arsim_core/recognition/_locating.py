@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, lengths
@@ -57,7 +56,7 @@ def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray, con
     distance, neighbours = _neighbours(shapely.get_coordinates(shapely.centroid(objects.geometry)))
     is_own_feature = objects.feature[neighbours] == objects.feature[:, None]
     weight = (distance > _TWIN_PX) * np.where(is_own_feature, _SAME_FEATURE, 1)
-    is_linked = _among(contacts.within_two_steps(len(is_usable))[usable][:, usable], neighbours)
+    is_linked = contacts.within_two_steps(usable, usable[neighbours], len(is_usable))
     nearest = np.arange(neighbours.shape[1]) < _NEAREST
     expected = _consensus(surfaces, neighbours, [weight * is_linked, weight * nearest, weight])
     spacing = distance[:, :_CLOSEST].mean(axis=1) if distance.size else np.zeros(len(usable))
@@ -86,13 +85,6 @@ def _neighbours(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if count < 1:
         return np.empty((len(centres), 0)), np.empty((len(centres), 0), int)
     return KDTree(centres).query(centres, list(range(2, count + 2)))
-
-
-def _among(links: sparse.csr_matrix, neighbours: np.ndarray) -> np.ndarray:
-    """Whether each object is linked to each of its neighbours."""
-    own, other = links.nonzero()
-    count = len(neighbours)
-    return np.isin(np.arange(count)[:, None] * count + neighbours, own.astype(np.int64) * count + other)
 
 
 def _consensus(surfaces: np.ndarray, neighbours: np.ndarray, weightings: list[np.ndarray]) -> np.ndarray:

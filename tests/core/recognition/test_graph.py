@@ -1,5 +1,8 @@
 """Verification through the map's graph (the 1978 paper)."""
 
+import tracemalloc
+from unittest import mock
+
 import numpy as np
 import pytest
 import shapely
@@ -18,6 +21,29 @@ def test_borders_nodes_and_crossings_are_contacts():
     contacts = contacts_of(np.array(shapes))
     assert sorted(contacts.pair.tolist()) == [[0, 1], [0, 3], [1, 2]]
     assert contacts.place[contacts.pair.tolist().index([1, 2])].tolist() == [20, 9]
+
+
+def test_two_steps_reach_the_neighbours_of_neighbours():
+    row = np.array([box(9 * index, 0, 9 * index + 9, 9) for index in range(5)])
+    is_linked = contacts_of(row).within_two_steps(np.array([0, 3]), np.array([[1, 2, 3, 4], [0, 1, 2, 4]]), 5)
+    assert is_linked.tolist() == [[True, True, False, False], [False, True, True, True]]
+
+
+def test_a_region_that_touches_thousands_is_no_quadratic_work():
+    cols, rows = 20 * np.mgrid[:60, :60].reshape(2, -1)
+    clearings = shapely.box(cols + 5, rows + 5, cols + 15, rows + 15)
+    forest = shapely.Polygon(box(0, 0, 1200, 1200).exterior, shapely.get_exterior_ring(clearings))
+    with mock.patch.object(shapely, "shortest_line", wraps=shapely.shortest_line) as shortest_line:
+        contacts = contacts_of(np.r_[clearings, [forest]])
+    _, without_index = shortest_line.call_args.args
+    assert len(contacts.pair) == len(clearings) and shapely.get_num_coordinates(without_index).max() == 5
+
+    objects = np.arange(len(clearings))
+    tracemalloc.start()
+    is_linked = contacts.within_two_steps(objects, objects[::-1, None], len(objects) + 1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert is_linked.all() and peak < 500 * len(objects)
 
 
 def test_the_graph_is_asked_before_the_nearest_objects():
