@@ -83,7 +83,7 @@ def cycles(following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a permutation's elements cycle by cycle, each from its least element, and the cycle of each."""
     count = len(following)
     elements = np.arange(count)
-    if not count:
+    if (following == elements).all():  # as for the chains of a small raster, which are whole rings
         return elements, elements
     _, cycle = components(elements, following, size=count)
     _, least = np.unique(cycle, return_index=True)

@@ -18,7 +18,7 @@ _FIRST_MARGIN = 16  # px around a tile: enough for most tiles, and little more w
 
 
 class Nearest(NamedTuple):
-    """For each pixel of a tile, the nearest pixel outside a mask."""
+    """The nearest pixel outside a mask, for each pixel of a tile."""
 
     squared_distance: np.ndarray  # the square of the reach, plus 1, where there is none within reach
     row: np.ndarray  # in the whole raster; without meaning where there is none

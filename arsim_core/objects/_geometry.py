@@ -90,7 +90,7 @@ def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.Li
 
 
 def transformed(geometries: Geometries, move: Move) -> np.ndarray:
-    """Each place is moved once. A matrix product rounds by a row's position, which would open a ring."""
+    """Move each place once, since a matrix product rounds by a row's position and so would open a ring."""
 
     def once(points: np.ndarray) -> np.ndarray:
         places, index = np.unique(points.view(complex).ravel(), return_inverse=True)

@@ -128,5 +128,5 @@ def _first_band(image: Image, window: Window) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _class_name(code: np.generic) -> str:
-    """With all its digits, and a whole number without a point."""
+    """Return a code as text, with all its digits, and a whole number without a point."""
     return str(int(code)) if code == int(code) else str(code)

@@ -71,6 +71,11 @@ def test_clutter_far_from_every_large_patch_is_filled(in_tiles):
     assert traced.layer.tolist() == ["7"] and traced.geometry[0].area == labels.size
 
 
+@pytest.mark.parametrize("classified", [True, False])
+def test_a_raster_without_data_has_no_objects(classified, in_tiles):
+    assert not len(in_tiles(16, np.full((30, 30), np.nan), classified=classified))
+
+
 def test_measurements_are_refused_as_classes(monkeypatch):
     monkeypatch.setattr(_raster_map, "_MOST_CODES", 100)
     with pytest.raises(ArsimError, match="different values"):
