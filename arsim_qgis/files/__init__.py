@@ -20,6 +20,7 @@ from arsim_core.base import without_secrets as without_secrets
 from arsim_qgis.files._applied_points import check_not_applied as check_not_applied
 from arsim_qgis.files._applied_points import has_applied_points as has_applied_points
 from arsim_qgis.files._applied_points import with_applied_points as with_applied_points
+from arsim_qgis.files._block_cache import small_block_cache as small_block_cache
 from arsim_qgis.files._containers import contents_of as contents_of
 from arsim_qgis.files._containers import is_database as is_database
 from arsim_qgis.files._containers import table_names as table_names

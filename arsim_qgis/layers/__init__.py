@@ -21,7 +21,7 @@ from arsim_qgis.layers._compat import (
 )
 from arsim_qgis.layers._control_points import points_of_layer
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, crs_of, move_by_qgis, wkt_of
-from arsim_qgis.layers._features import Features
+from arsim_qgis.layers._features import Features, geometries_of
 from arsim_qgis.layers._loading import on_loading, put_under_map
 from arsim_qgis.layers._map_layers import MapLayer, atlas_of, has_outlines, layer_map
 from arsim_qgis.layers._moving import moved_features
@@ -61,6 +61,7 @@ __all__ = [
     "file_of",
     "fill_sink",
     "gdal_name",
+    "geometries_of",
     "has_outlines",
     "holds_changes",
     "image_of",
