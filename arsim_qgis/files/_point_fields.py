@@ -2,52 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import logging
 
 import numpy as np
 
-from arsim_core import AffinePlacement, ArsimError, ControlPoints
-from arsim_qgis.files._raster import RasterFile
-from arsim_qgis.files._text_table import Table, parse_number, thousands_separator
+from arsim_core import AffinePlacement, ArsimError, ControlPoints, Placement
+from arsim_qgis.files._gdal import checked
+from arsim_qgis.files._georeferencing import georeferencing
+from arsim_qgis.files._raster import RasterFile, traits_of
+from arsim_qgis.files._text_numbers import Numbers
+from arsim_qgis.files._text_table import Table, listed
+
+log = logging.getLogger("arsim")
 
 SWITCHED_OFF = "switched off"
 """The reason of a point that the user rejected."""
 
 _YES = {"", "1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "falsch", "faux"}
+_NUMERIC = "col", "row", "varcol", "covcolrow", "varrow", "feature", "score", "rescol", "resrow", "height"
 _HAND_SET_QUANTILE = 0.25  # of the measured variances: a point set by hand counts like the better measured ones
 _DEFAULT_VARIANCE = 1  # square pixels, where no point was measured
 
 
-def is_switched_on(text: str) -> bool:
-    """Whether a point is used. An empty cell means yes. Raises ValueError for what is neither yes nor no."""
-    word = "" if text == "NULL" else text.strip().lower().replace(",", ".")
-    if word not in _YES | _NO:
-        raise ValueError(word)
-    return word in _YES
+def switched_on(table: Table, name: str, *, shown_as: str) -> np.ndarray:
+    """Return which points are used, by the column `name`. An empty cell means yes."""
+    used = []
+    for (line, _), text in zip(table.rows, table.column(name)):
+        word = "" if text == "NULL" else text.strip().lower().replace(",", ".")
+        if word not in _YES | _NO:
+            raise ArsimError(
+                f"{table.unit.title()} {line} of {shown_as} needs a yes or a no as its {name}, not {text!r}."
+            )
+        used.append(word in _YES)
+    return np.array(used, bool)
+
+
+def placement_in_file(image: RasterFile) -> Placement | None:
+    """Return the georeferencing that the image's file holds. A search or a hint may have given the image another."""
+    source = traits_of(image).source
+    with checked(f"read {source}"):
+        return georeferencing(source.open(), source)[0]
 
 
 def grid_text(image: RasterFile) -> str:
-    """The field image_grid, which tells in which pixels a point was measured."""
-    return " ".join(map(repr, (image.frame.width, image.frame.height, *(image.placement.geotransform or ()))))
+    """Return the field image_grid, which tells in which pixels a point was measured."""
+    own = placement_in_file(image)
+    return " ".join(map(repr, (image.frame.width, image.frame.height, *((own and own.geotransform) or ()))))
 
 
-def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[ControlPoints, bool]:
+def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_as: str) -> tuple[ControlPoints, bool]:
     """The points in the pixels of `image`, and whether they were measured in others. Only col and row are needed."""
-    thousands = thousands_separator(table.column("col") + table.column("row"))
-
-    def number(text: str) -> float:
-        return parse_number(text, thousands) if text else np.nan
+    cells = Numbers(table, _NUMERIC, shown_as=shown_as)
 
     def numbers(*names: str) -> np.ndarray:
         """(point, name); NaN where there is none."""
-        return np.array([_parsed(table, name, number) for name in names]).T
+        return np.array([cells.column(name) for name in names]).T
 
     stated = numbers("col", "row")
     covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
     feature, score = numbers("feature", "score").T
     residual = numbers("rescol", "resrow")
-    used = _parsed(table, "used", is_switched_on)
+    used = switched_on(table, "used", shown_as=shown_as)
+    is_incomplete = used & np.isnan(np.hstack([xy, stated])).any(axis=1)
+    if lines := [table.rows[index][0] for index in np.flatnonzero(is_incomplete)]:
+        rows = listed(lines, table.unit)
+        log.warning("Left out %s of %s, because a point needs a geometry, a col and a row.", rows, shown_as)
     colrow, grids = stated.copy(), np.array(table.column("imagegrid"), object)
     for grid in set(grids) - {""}:
         colrow[grids == grid], scale = _regridded(stated[grids == grid], grid, image)
@@ -60,33 +80,10 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile) -> tuple[C
         feature=np.nan_to_num(feature, nan=-1),
         score=score,
         residual=residual,
-        height=_heights(table.column("height")),
+        height=cells.column("height", allows_text=True),  # a user's own field of this name may hold anything
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)
-
-
-def _parsed(table: Table, name: str, parse: Callable[[str], float]) -> list[float]:
-    values = []
-    for (line, _), text in zip(table.rows, table.column(name)):
-        try:
-            values.append(parse(text))
-        except ValueError:
-            raise ArsimError(f"The control points' {name} cannot be read in line {line}: {text!r}.") from None
-    return values
-
-
-def _heights(cells: list[str]) -> list[float]:
-    """A user's own field of this name may hold anything, so what is no number is no height."""
-    thousands = thousands_separator(cells)
-
-    def height(text: str) -> float:
-        try:
-            return parse_number(text, thousands)
-        except ValueError:
-            return np.nan
-
-    return [height(text) for text in cells]
 
 
 def _covariances(terms: np.ndarray) -> np.ndarray:
@@ -105,8 +102,9 @@ def _regridded(colrow: np.ndarray, grid: str, image: RasterFile) -> tuple[np.nda
     except ValueError:
         raise ArsimError(f"The control points' field image_grid cannot be read: {grid!r}. Clear it.") from None
     scale = np.array([image.frame.width, image.frame.height]) / (width, height)
-    if (scale == 1).all() or not geotransform or not image.is_placed:
+    own = placement_in_file(image) if geotransform and (scale != 1).any() else None
+    if own is None:
         return colrow * scale, scale[0]
     measured_in = AffinePlacement(geotransform)
-    start, end = image.placement.to_pixels(measured_in.to_map(np.array([(0, 0), (1, 0)])))
-    return image.placement.to_pixels(measured_in.to_map(colrow)), float(np.hypot(*(end - start)))
+    start, end = own.to_pixels(measured_in.to_map(np.array([(0, 0), (1, 0)])))
+    return own.to_pixels(measured_in.to_map(colrow)), float(np.hypot(*(end - start)))

@@ -12,6 +12,7 @@ from arsim_core import ArsimError, ControlPoints
 from arsim_core.base import lengths, unwrapped
 from arsim_qgis.files._gdal import is_geographic, reprojection, spatial_reference
 from arsim_qgis.files._raster import RasterFile
+from arsim_qgis.files._text_table import Table, listed
 
 log = logging.getLogger("arsim")
 
@@ -35,6 +36,7 @@ class GivenPoints:
     other_places: tuple[np.ndarray, ...] = ()  # what else the places in the image may mean
     are_places_equally_likely: bool = False
     may_lie_off_image: bool = False  # as those of a whole scene do, for a part of it
+    table: Table | None = None  # that they come from, with a row for each
 
 
 class _Reading(NamedTuple):
@@ -77,6 +79,9 @@ def settled(given: GivenPoints, image: RasterFile, *, are_rough: bool = False) -
         _check_move(colrow[sample], nominal[best], image, is_crs_known=bool(given.crs or reading.crs != image.crs))
 
     is_off = points.used & np.isfinite(colrow).all(axis=1) & ~_on_image(colrow, image) & (not given.may_lie_off_image)
+    if given.table and is_off.any():
+        rows = listed([given.table.rows[index][0] for index in np.flatnonzero(is_off)], given.table.unit)
+        log.warning("Left out %s of the control points, because the place lies outside the image.", rows)
     reason = np.where(is_off, _OFF_IMAGE, points.reason)
     return replace(points, xy=reading.of(points.xy), colrow=colrow, reason=reason), reading.crs
 

@@ -11,18 +11,22 @@ from osgeo import gdal, ogr
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.base import check_point_count
 from arsim_qgis.files._gdal import checked, spatial_reference
-from arsim_qgis.files._point_fields import SWITCHED_OFF, is_switched_on, points_of_fields
+from arsim_qgis.files._georeferencer import check_holds_pixels, readings_of_sources
+from arsim_qgis.files._point_fields import SWITCHED_OFF, points_of_fields, switched_on
 from arsim_qgis.files._point_readings import GivenPoints
 from arsim_qgis.files._raster import RasterFile
 from arsim_qgis.files._source import Source
-from arsim_qgis.files._text_table import Table, column_name, parse_number, read_table, thousands_separator
+from arsim_qgis.files._text_numbers import Numbers
+from arsim_qgis.files._text_table import Table, column_name, read_table
+from arsim_qgis.files._vector_damage import check_vector_file
 
-_LAYER_ENDINGS = ".gpkg", ".geojson", ".json", ".shp", ".fgb", ".sqlite"
+_LAYER_ENDING = re.compile(r"\.(gpkg|sqlite|db|shp|fgb|(geo)?json|geojsonl|gml|kml|tab|mif|xlsx|ods)$", re.IGNORECASE)
 _DEGREE_COLUMNS = ("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude")
 _MAP_COLUMNS = ("mapx", "mapy"), ("x", "y"), ("easting", "northing"), *_DEGREE_COLUMNS
 _GEOREFERENCER, _OLD_GEOREFERENCER = ("sourcex", "sourcey"), ("pixelx", "pixely")
 _IMAGE_COLUMNS = ("col", "row"), ("column", "row"), ("pixel", "line"), _GEOREFERENCER, _OLD_GEOREFERENCER
 _SWITCH_COLUMNS = "enable", "enabled", "used"
+_RESIDUAL_COLUMNS = "dx", "dy", "residual"
 _CRS_LINE = re.compile(r'\W*CRS:\s*(.*?)[\s,;"]*$', re.IGNORECASE)
 _NUMBER = r"(-?\d+\.?\d*(?:e[+-]?\d+)?)"
 _WKT_POINT = re.compile(rf"(?:MULTI)?POINT\s*Z?M?[\s(]+{_NUMBER}\s+{_NUMBER}[\s)]", re.IGNORECASE)
@@ -32,7 +36,7 @@ def read_points(path: str, image: RasterFile) -> GivenPoints:
     """As the file gives them. What it leaves open is for `settled`."""
     if path.lower().endswith(".vrt"):
         return _gcps_of(path)
-    if "|" in path or path.lower().endswith(_LAYER_ENDINGS):
+    if "|" in path or _LAYER_ENDING.search(path):
         return _points_of_layer(path, image)
     table = read_table(path, _names_both_places, check_length=check_point_count)
     return points_of_table(table or Table([], [], []), image, shown_as=path)
@@ -51,22 +55,24 @@ def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenP
             raise ArsimError(f"Line {line} of {shown_as} has more cells than the header. Are its decimals commas?")
     crs = stated_crs(table)
     if not on_map:  # as ARSIM writes them
-        points, is_from_other_grid = points_of_fields(table, _wkt_positions(table, shown_as), image)
-        return GivenPoints(points, crs, may_lie_off_image=is_from_other_grid)
+        points, is_from_other_grid = points_of_fields(table, _wkt_positions(table, shown_as), image, shown_as=shown_as)
+        return GivenPoints(points, crs, may_lie_off_image=is_from_other_grid, table=table)
 
-    values, used = _values(table, [*on_map, *in_image], shown_as)
-    xy, places = values[:, :2], values[:, 2:]
+    numbers = Numbers(table, [*on_map, *in_image, *_RESIDUAL_COLUMNS], shown_as=shown_as)
+    xy, places = (np.array([numbers.column(name, is_required=True) for name in pair]).T for pair in (on_map, in_image))
+    switch = next((name for name in _SWITCH_COLUMNS if name in table.columns), _SWITCH_COLUMNS[0])
+    used = switched_on(table, switch, shown_as=shown_as)
     points = ControlPoints.of(xy, places, reason=np.where(used, "", SWITCHED_OFF).astype(object))
-    given = GivenPoints(points, crs, names_degrees=on_map in _DEGREE_COLUMNS)
-    as_minus_row = places * (1, -1)
+    given = GivenPoints(points, crs, names_degrees=on_map in _DEGREE_COLUMNS, table=table)
     if in_image not in (_GEOREFERENCER, _OLD_GEOREFERENCER):
-        return replace(given, other_places=(as_minus_row,))
-    # The Georeferencer's versions, and the programs that imitate it, differ in what they write.
-    as_map_positions = image.placement.to_pixels(places)
+        return replace(given, other_places=(places * (1, -1),))
+    if in_image == _GEOREFERENCER:
+        check_holds_pixels(xy, places, image, has_crs=bool(crs), shown_as=shown_as)
+    likeliest, *others = readings_of_sources(places, image)
     return replace(
         given,
-        points=replace(points, colrow=as_map_positions),
-        other_places=(as_minus_row, places),
+        points=replace(points, colrow=likeliest),
+        other_places=tuple(others),
         are_places_equally_likely=in_image == _OLD_GEOREFERENCER,
     )
 
@@ -75,15 +81,16 @@ def points_at(xy: np.ndarray, crs: str, table: Table, image: RasterFile) -> Give
     """For a layer of points, which needs only the fields col and row."""
     if not {"col", "row"} <= set(table.columns):
         raise ArsimError("The control points need the fields col and row, with their places in the image.")
-    points, is_from_other_grid = points_of_fields(table, xy, image)
-    return GivenPoints(points, crs or stated_crs(table), may_lie_off_image=is_from_other_grid)
+    points, is_from_other_grid = points_of_fields(table, xy, image, shown_as="the control points")
+    return GivenPoints(points, crs or stated_crs(table), may_lie_off_image=is_from_other_grid, table=table)
 
 
 def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
     """Of the layer that is named, or else of the file's first with the fields col and row."""
     path, _, name = source.partition("|layername=")
+    check_vector_file(path, name)
     with checked(f"read {path}"):
-        dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
         layers = [layer for layer in layers if name in ("", layer.GetName())]
         if not layers:
@@ -104,6 +111,7 @@ def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
 def _gcps_of(path: str) -> GivenPoints:
     with checked(f"read {path}"):
         dataset = Source(path).open()
+        check_point_count(dataset.GetGCPCount())
         gcps = np.reshape([(gcp.GCPX, gcp.GCPY, gcp.GCPPixel, gcp.GCPLine) for gcp in dataset.GetGCPs()], (-1, 4))
         return GivenPoints(ControlPoints.of(gcps[:, :2], gcps[:, 2:]), dataset.GetGCPProjection())
 
@@ -118,21 +126,6 @@ def _pair(columns: list[str], choices: tuple[tuple[str, str], ...]) -> tuple[str
     return next((pair for pair in choices if set(pair) <= set(columns)), ())
 
 
-def _values(table: Table, names: list[str], shown_as: str) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers in four columns, and which rows are switched on."""
-    switch = [name for name in _SWITCH_COLUMNS if name in table.columns][:1]
-    thousands = thousands_separator(cell for _, row in table.rows for cell in row)
-    values, used = [], []
-    for (line, _), *cells in zip(table.rows, *map(table.column, names + switch)):
-        try:
-            values.append([parse_number(cell, thousands) for cell in cells[: len(names)]])
-            used.append(is_switched_on(cells[-1]) if switch else True)
-        except ValueError:
-            wrong = ", ".join(map(repr, cells))
-            raise ArsimError(f"Line {line} of {shown_as} needs four numbers and a yes or no, not {wrong}.") from None
-    return np.reshape(values, (-1, len(names))), np.array(used, bool)
-
-
 def _wkt_positions(table: Table, shown_as: str) -> np.ndarray:
     """NaN for a point without a geometry."""
     positions = []
@@ -145,12 +138,17 @@ def _wkt_positions(table: Table, shown_as: str) -> np.ndarray:
 
 
 def stated_crs(table: Table) -> str:
-    """In a line above the header, or in a column. As WKT, or ""."""
-    crs = next((match[1] for match in map(_CRS_LINE.match, table.preamble) if match), "")
-    if '""' in crs:  # a spreadsheet has spread it over cells, and doubled its quotes
-        crs = re.sub(r'"(\w*\[?)""', r'\1"', crs).replace('""', '"')
-        crs = crs.replace(";", ",").replace("\t", ",")
-    stated = {crs} - {""} or set(table.column("crs")) - {""}
+    """Return the CRS that a line such as "#CRS: EPSG:25832" or the column crs states, as WKT, or else ""."""
+    in_notes = {_unquoted(match[1]) for match in map(_CRS_LINE.match, table.notes) if match}
+    stated = in_notes - {""} or set(table.column("crs")) - {""}
     if len(stated) > 1:
-        raise ArsimError("The control points name several CRSs in their column crs. Put them all into one.")
+        raise ArsimError("The control points name several CRSs. Put them all into one.")
     return spatial_reference(stated.pop()).ExportToWkt() if stated else ""
+
+
+def _unquoted(crs: str) -> str:
+    """Restore WKT that a spreadsheet has spread over cells, with its quotes doubled."""
+    if '""' not in crs:
+        return crs
+    crs = re.sub(r'"(\w*\[?)""', r'\1"', crs).replace('""', '"')
+    return crs.replace(";", ",").replace("\t", ",")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +10,25 @@ from osgeo import gdal
 
 from arsim_core import ControlPoints
 from arsim_qgis.files._gdal import checked, close, horizontal
+from arsim_qgis.files._georeferencer import source_positions
 from arsim_qgis.files._raster import RasterFile, traits_of
 from arsim_qgis.files._raster_copies import check_vrt_can_name
 
+log = logging.getLogger("arsim")
+
 
 def write_points(path: str, points: ControlPoints, image: RasterFile) -> None:
-    """For the Georeferencer, whose source positions are the image's own map positions, or column and minus row."""
+    """Write a `.points` file that the QGIS Georeferencer loads together with the image's file."""
+    is_complete = np.isfinite(np.hstack([points.xy, points.colrow])).all(axis=1)
+    if lacking := np.count_nonzero(~is_complete):
+        log.warning("%s cannot hold points without a position, so %d were left out.", Path(path).name, lacking)
+    points = points[is_complete]
     lines = []
     if image.crs:
         wkt = horizontal(image.crs)
         lines.append(f"#CRS: {' '.join(wkt.split())}")
     lines.append("mapX,mapY,sourceX,sourceY,enable,dX,dY,residual")
-    source = image.placement.to_map(points.colrow)
+    source = source_positions(points.colrow, image)
     dx, dy = np.nan_to_num(points.residual).T
     for row in np.column_stack([points.xy, source, points.used, dx, -dy, np.hypot(dx, dy)]):
         lines.append(",".join(f"{value:.17g}" for value in row))
@@ -35,6 +43,7 @@ def write_gcps(path: str, points: ControlPoints, image: RasterFile) -> None:
     gcps = [gdal.GCP(*terms) for terms in np.column_stack([used.xy, np.nan_to_num(used.height), used.colrow]).tolist()]
     with checked(f"write {Path(path).name}"):
         source = traits_of(image).source.open()
-        placed = gdal.Translate("", source, format="VRT", GCPs=gcps, outputSRS=image.crs or None)
+        placed = gdal.Translate("", source, format="VRT", GCPs=gcps[:1], outputSRS=image.crs or None)
+        placed.SetGCPs(gcps, placed.GetGCPProjection())  # `Translate` would take quadratic time for them all
         placed.SetMetadata({}, "RPC")
         close(gdal.GetDriverByName("VRT").CreateCopy(path, placed))

@@ -1,111 +1,185 @@
-"""Tables in text files, as people and spreadsheets save them."""
+"""Tables in text files, as people and spreadsheets save them. No row is left out without naming its line."""
 
 from __future__ import annotations
 
-import codecs
 import csv
-import io
-import math
+import json
+import logging
 import re
-import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from arsim_core import ArsimError
 
+log = logging.getLogger("arsim")
+
+DELIMITERS = ",;\t| "
+
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's error, such as #N/A
-_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d*)?")
-_BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-_DELIMITERS = ",;\t| "
+_NUMBERED_NAME = re.compile(r"# ?\d+[A-Za-z]?")  # as in #2
+_NUMBER = re.compile(r"[+-]?\d[\d.,]*([eE][+-]?\d+)?")
 _END_OF_FILE = "\x1a"  # as DOS programs write it
 _HEADER_WITHIN_LINES = 200  # room for any title and notes, without searching all of a file that is no table
-_SNIFFED_BYTES = 200  # of Latin text in UTF-16, every other one is zero
+_NUMBERS_OF_A_ROW = 4  # as many as a control point has. Text with fewer is a title or a note.
+_LISTED_LINES = 20  # in a message
+_LONGEST_CELL = 2**31 - 1  # characters. The csv module's own limit is too small for a long line as WKT.
 
 
 class Table(NamedTuple):
-    preamble: list[str]  # the lines above the header
+    notes: list[str]  # the lines above the header, and the comments below it
     columns: list[str]  # in lower case, and only their letters and digits
     rows: list[tuple[int, list[str]]]  # with their line numbers
+    delimiter: str = ""  # "" for a table that does not come from text
+
+    @property
+    def unit(self) -> str:
+        """What the rows' numbers count, for messages."""
+        return "line" if self.delimiter else "row"
 
     def column(self, name: str) -> list[str]:
-        """Its cells; empty ones for a column that is not there."""
+        """Return the cells of a column, or empty cells if there is no such column."""
         if name not in self.columns:
             return [""] * len(self.rows)
         index = self.columns.index(name)
         return [row[index] if index < len(row) else "" for _, row in self.rows]
 
 
+class Record(NamedTuple):
+    """One row of a text file. A cell in quotes may make it longer than one line."""
+
+    line: int  # the number of its first line
+    cells: list[str]
+    text: str  # as it stands in the file
+
+
 def column_name(title: str) -> str:
     return re.sub(r"[\W_]", "", title.lower())
+
+
+def listed(lines: Sequence[int], unit: str = "line") -> str:
+    """Return line numbers as words for a message, such as "lines 3, 8"."""
+    more = f" and {len(lines) - _LISTED_LINES:,} more" if len(lines) > _LISTED_LINES else ""
+    return f"{unit}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:_LISTED_LINES]))}{more}"
 
 
 def read_table(
     path: str, is_header: Callable[[list[str]], bool], *, check_length: Callable[[int], None]
 ) -> Table | None:
-    """Finds the header, whatever stands above it and whatever parts its cells. None if there is none.
+    """Read the table below the first header, whatever its delimiter. Return None if the file has no header.
 
     `check_length` is told how many rows there are, before they are parsed.
     """
     lines = _lines(path)
-    try:
-        for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
-            for delimiter in _DELIMITERS:
-                columns = [column_name(cell) for cell in _cells([line], delimiter)[0]]
-                if is_header(columns):
-                    check_length(sum(bool(row.strip(_DELIMITERS)) for row in lines[index + 1 :]))
-                    rows = enumerate(_cells(lines[index + 1 :], delimiter), start=index + 2)
-                    kept = [(number, row) for number, row in rows if any(row) and not _COMMENT.match(row[0])]
-                    return Table(lines[:index], columns, kept)
-    except csv.Error as error:
-        raise ArsimError(f"{path} is not a table in text: {error}.") from None
+    for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+        for delimiter in DELIMITERS:
+            columns = [column_name(cell) for cell in cells_of(line, delimiter)]
+            if is_header(columns):
+                check_length(sum(bool(row.strip(DELIMITERS + "\n")) for row in lines[index + 1 :]))
+                _check_above_header(lines[:index], delimiter, path)
+                header, *body = records(lines[index:], delimiter, first_line=index + 1, shown_as=path)
+                rows, comments = _without_comments(body, path)
+                check_last_row(header, {len(row.cells) for row in rows[:-1]}, (rows or [header])[-1], shown_as=path)
+                notes = lines[:index] + [comment.text for comment in comments]
+                return Table(notes, columns, [(row.line, row.cells) for row in rows], delimiter)
     return None
 
 
-def thousands_separator(cells: Iterable[str]) -> str:
-    """The one that some number shows without ambiguity, as 1,234,567 or 1.234,5 do; or ""."""
-    for cell in cells:
-        if match := re.fullmatch(r"[+-]?\d{1,3}([.,])\d{3}[.,][\d.,]+", cell):
-            return match[1]
-    return ""
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """Split a single line into its cells."""
+    return next(_rows([line.rstrip("\r\n")], delimiter), [])
 
 
-def parse_number(text: str, thousands: str = "") -> float:
-    """With a decimal point or comma. Raises ValueError for what is no finite number."""
-    if not thousands and _PLAIN_NUMBER.fullmatch(text):  # most are, and the rest takes ten times as long
-        return float(text)
-    text = re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
-    if thousands and re.fullmatch(rf"[+-]?\d{{1,3}}(\{thousands}\d{{3}})+([^\d{thousands}]\d*)?", text):
-        text = text.replace(thousands, "")
-    value = float(text.replace(",", "."))
-    if not math.isfinite(value):
-        raise ValueError(text)
-    return value
+def records(lines: Iterable[str], delimiter: str, *, first_line: int = 1, shown_as: str) -> Iterator[Record]:
+    """Yield the rows that are not blank. Refuse a quotation mark that takes the following rows into its cell."""
+    taken: list[str] = []  # the lines of the current row
+
+    def noted() -> Iterator[str]:
+        for line in chain(lines, [""]):  # only a cell that is never closed takes this last, empty line
+            taken.append(line)
+            yield line
+
+    for cells in _rows(noted(), delimiter):
+        if len(taken) > 1 and (not taken[-1] or any(_holds_a_row(cell, delimiter) for cell in cells)):
+            raise open_quote(first_line, shown_as)
+        if any(cells):
+            yield Record(first_line, cells, "".join(taken))
+        first_line += len(taken)
+        taken.clear()
+
+
+def open_quote(line: int, shown_as: str) -> ArsimError:
+    """Return the error for a row whose quotation marks do not pair up."""
+    return ArsimError(
+        f"Line {line} of {shown_as} has a quotation mark that is not closed in its cell. Remove or close the mark. "
+        "If the line is the last one, the file may be cut off."
+    )
+
+
+def check_last_row(header: Record, other_lengths: set[int], last: Record, *, shown_as: str) -> None:
+    """Refuse a table that ends in the middle of a row. `other_lengths` are the cell counts of the rows between."""
+    if len(last.cells) < min(other_lengths | {len(header.cells)}) and not last.text.endswith(("\n", "\r")):
+        raise ArsimError(
+            f"{shown_as} seems to be cut off: line {last.line} has only {len(last.cells)} of {len(header.cells)} "
+            "cells. If the line is complete, add a line break after it."
+        )
 
 
 def _lines(path: str) -> list[str]:
+    """Return the file's lines, with their line ends."""
     try:
-        text = _decoded(Path(path).read_bytes())
-    except (OSError, UnicodeError) as error:
-        raise ArsimError(f"Could not read {path}: {getattr(error, 'strerror', error)}.") from None
-    text = text.replace("\0", "").rstrip(_END_OF_FILE)
-    return re.split(r"\r\n|\r|\n", text)
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise ArsimError(f"Could not read {path}: {error.strerror}.") from None
+    text = data.decode(json.detect_encoding(data), "replace").replace("\0", "").rstrip(_END_OF_FILE)
+    return re.findall(r".*\n|.+", re.sub(r"\r\n?", "\n", text))
 
 
-def _decoded(data: bytes) -> str:
-    for byte_order_mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(byte_order_mark):
-            return data.decode(encoding)
-    start = data[:_SNIFFED_BYTES]
-    if start.count(0) > len(start) / 4:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    csv.field_size_limit(_LONGEST_CELL)
+    for row in csv.reader(
+        map(str.strip, lines) if delimiter == " " else lines, delimiter=delimiter, skipinitialspace=True
+    ):
+        yield [cell.strip() for cell in row]
 
 
-def _cells(lines: list[str], delimiter: str) -> list[list[str]]:
-    text = "\n".join(line.strip() if delimiter == " " else line for line in lines)
-    rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    return [[cell.strip() for cell in row] for row in rows] or [[]]
+def _count_numbers(cells: Iterable[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in cells)
+
+
+def _holds_a_row(cell: str, delimiter: str) -> bool:
+    spans_lines = "\n" in cell or delimiter == " "
+    return spans_lines and _count_numbers(re.split(f"[{delimiter}\n]", cell)) >= _NUMBERS_OF_A_ROW
+
+
+def _check_above_header(lines: list[str], delimiter: str, path: str) -> None:
+    """Refuse rows of numbers above the header, as in a sorted file or in two files that were joined."""
+    numbers = [
+        number
+        for number, line in enumerate(lines, start=1)
+        if _count_numbers(cells_of(line, delimiter)) >= _NUMBERS_OF_A_ROW and "[" not in line  # as a CRS has
+    ]
+    if rows := [number for number in numbers if not _COMMENT.match(lines[number - 1])]:
+        raise ArsimError(
+            f"{path} has rows of numbers above its header, in {listed(rows)}. Move them below the header in line "
+            f"{len(lines) + 1}, or remove them."
+        )
+    _warn_of_comments(numbers, path)
+
+
+def _without_comments(body: list[Record], path: str) -> tuple[list[Record], list[Record]]:
+    """Separate the rows from the comments. #2 is a row's name, unless the first column holds numbers."""
+    holds_names = not _count_numbers(record.cells[0] for record in body)
+    rows: list[Record] = []
+    comments: list[Record] = []
+    for record in body:
+        is_comment = _COMMENT.match(record.cells[0]) and not (holds_names and _NUMBERED_NAME.fullmatch(record.cells[0]))
+        (comments if is_comment else rows).append(record)
+    _warn_of_comments([comment.line for comment in comments if any(comment.cells[1:])], path)
+    return rows, comments
+
+
+def _warn_of_comments(lines: list[int], path: str) -> None:
+    if lines:
+        log.warning("Left out %s of %s, because a line that starts with # is a comment.", listed(lines), path)
