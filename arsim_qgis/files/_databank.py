@@ -19,6 +19,7 @@ from arsim_qgis.files._containers import contents_of
 from arsim_qgis.files._gdal import checked, close, spatial_reference
 from arsim_qgis.files._paths import FilePath
 from arsim_qgis.files._staging import Staging
+from arsim_qgis.files._vector_damage import check_vector_file
 
 CLASS_FIELD = "class"
 MAP_TABLES = "regions", "skeletons"  # those that serve as a map
@@ -75,6 +76,7 @@ def read_databank(path: FilePath) -> tuple[DataBank, str]:
     path = os.fspath(path)
     if not is_databank(path):
         raise ArsimError(f"{path} is not an ARSIM data bank, or is damaged. Build one with 'Build topology'.")
+    check_vector_file(path)
     with checked(f"read the data bank {path}, which is damaged"):
         dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
         try:

@@ -15,6 +15,7 @@ from arsim_core.objects import Layer, LayeredMap
 from arsim_qgis.files._databank import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
 from arsim_qgis.files._gdal import checked, is_geographic, quiet, reprojection, spatial_reference
 from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._vector_damage import check_vector_file
 
 _NO_OUTLINES = ogr.wkbNone, ogr.wkbPoint, ogr.wkbMultiPoint
 
@@ -46,6 +47,7 @@ def _layers(paths: Sequence[FilePath], crs: str) -> list[_FileLayer]:
     layers = []
     for source in paths:
         path, _, name = os.fspath(source).partition("|layername=")
+        check_vector_file(path, name)
         with checked(f"read {path}"):
             layers += _layers_of(path, name, crs)
     return layers
@@ -53,7 +55,7 @@ def _layers(paths: Sequence[FilePath], crs: str) -> list[_FileLayer]:
 
 def _layers_of(path: str, name: str, crs: str) -> list[_FileLayer]:
     """The one of that name, or without a name all that can serve as a map."""
-    dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
+    dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
     tables = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
     tables = [table for table in tables if ogr.GT_Flatten(table.GetGeomType()) not in _NO_OUTLINES]
     in_databank = is_databank(path)
@@ -112,11 +114,22 @@ class _FileLayer(Layer):
             with quiet(), suppress(RuntimeError):
                 feature = self._table.GetFeature(fid)
             if feature is not None:
-                fields = {
-                    name: value if value is None or isinstance(value, (int, float)) else feature.GetFieldAsString(name)
+                fields: dict[str, object] = {
+                    name: value if value is None or isinstance(value, (int, float)) else self._text(feature, name)
                     for name, value in feature.items().items()
                 }
                 yield (self._class_of(feature), fid), fields
+
+    def _text(self, feature: ogr.Feature, name: str) -> str:
+        """Return a field as text. GDAL passes on bytes that are not UTF-8, where a file states no encoding."""
+        text = feature.GetFieldAsString(name)
+        data = text if isinstance(text, bytes) else text.encode(errors="surrogateescape")
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            raise ArsimError(
+                f"The field {name} of the layer {self.name} has text in an unknown encoding. Save the layer as UTF-8."
+            ) from None
 
     def _class_of(self, feature: ogr.Feature) -> str:
         return (feature[CLASS_FIELD] if self._has_class_field else None) or self.name

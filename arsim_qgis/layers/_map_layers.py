@@ -24,6 +24,7 @@ from arsim_core.objects import Layer, LayeredMap, from_wkb, single_parts
 from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, Atlas, RasterFile, horizontal, is_databank
 from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, move_by_qgis, wkt_of
+from arsim_qgis.layers._damage import check_undamaged
 from arsim_qgis.layers._features import FEATURES_PER_POLL
 from arsim_qgis.layers._sources import file_of, source_parts
 
@@ -39,14 +40,13 @@ class MapLayer:
 
     def __init__(self, layer: QgsMapLayer, *, in_databank: bool = False, needs_outlines: bool = True) -> None:
         self.path = file_of(layer)
-        self.name: str = layer.name()
-        if Path(self.path).stem == self.name:  # a layer that Processing loads from a path is named after its file
-            self.name = source_parts(layer).get("layerName") or self.name
+        self.name = map_name(layer)
         if not isinstance(layer, QgsVectorLayer):
             raise ArsimError(
                 f"The layer {self.name} is a picture or a web map, so it has no outlines to match. Use line or "
                 "polygon layers. A scanned map can be traced first, with 'Trace a raster map'."
             )
+        check_undamaged(layer)
         if needs_outlines and layer.geometryType() not in _OUTLINED:
             raise ArsimError(
                 f"The layer {self.name} has no lines or polygons. Points have no shape to find in an image. "
@@ -106,6 +106,12 @@ class MapLayer:
         if box.isNull() or next(self.source.getFeatures(QgsFeatureRequest().setLimit(1)), None) is None:
             return None
         return corners_of(box)
+
+
+def map_name(layer: QgsMapLayer) -> str:
+    """Return a layer's name in a map. One that Processing loads from a path is named after its file, not its table."""
+    is_named_after_file = Path(file_of(layer)).stem == layer.name()
+    return str((is_named_after_file and source_parts(layer).get("layerName")) or layer.name())
 
 
 def has_outlines(layer: QgsMapLayer | None) -> bool:

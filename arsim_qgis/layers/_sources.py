@@ -88,6 +88,13 @@ def origins(layer: QgsMapLayer) -> Iterator[tuple[str, str]]:
         yield from origins(part)
 
 
+def vector_file(provider: str, source: str) -> tuple[str, str]:
+    """Return the path by which GDAL opens a vector layer's file, and the name of its table or ""."""
+    parts = _decoded(provider, source)
+    path = "".join(parts.get(key, "") for key in ("vsiPrefix", "path", "vsiSuffix"))
+    return path, str(parts.get("layerName", ""))
+
+
 def source_of(provider: str, source: str) -> Source:
     """For the guard of the inputs."""
     parts = _decoded(provider, source)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from qgis.core import QgsMapLayer, QgsRasterRenderer, QgsVectorLayer
 
+from arsim_core import ArsimError
 from arsim_qgis.files import Source
-from arsim_qgis.layers import LayerReference, MapLayer, database_table, origins, source_of
+from arsim_qgis.layers import LayerReference, MapLayer, check_undamaged, database_table, origins, source_of
 from arsim_qgis.tools._values import Values
 
 _SINGLE_LAYERS = "raster", "source", "vector", "layer"  # Processing's names for types of parameters
@@ -28,6 +29,11 @@ class Snapshot:
                 values.extent_crs(name)
             elif kind == "multilayer":
                 layers = values.layers(name)
+                if len(layers) < values.count(name):  # a model or a script may skip QGIS's own check of this
+                    raise ArsimError(
+                        f"One of the layers in '{values.label(name)}' cannot be opened. Its file may be missing, cut "
+                        "off or damaged."
+                    )
                 self.map_layers[name] = MapLayer.all_of(layers)
                 self.references[name] = list(map(LayerReference.to, layers))
                 for layer in layers:
@@ -54,3 +60,5 @@ class Snapshot:
             self.map_layers[name] = [MapLayer(layer, needs_outlines=False)]
         elif kind == "layer" and isinstance(layer, QgsVectorLayer):  # a mask, which may as well be a raster
             self.map_layers[name] = [MapLayer(layer)]
+        elif kind == "source":
+            check_undamaged(layer)
