@@ -1,19 +1,24 @@
-"""Shapely geometries and numpy columns as a vector file."""
+"""Vector files as outputs: the steps that GDAL's and QGIS's writers share, and GDAL's writer."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
+from arsim_core.base import Bounds, bounds_around
 from arsim_qgis.files._gdal import checked, close, spatial_reference
 from arsim_qgis.files._memory_files import written_through_memory
 from arsim_qgis.files._staging import Staging
+from arsim_qgis.files._vector_check import check_written
+from arsim_qgis.files._vector_fields import Column, as_text, fitted_columns, is_exact_as_real
+from arsim_qgis.files._vector_formats import VectorContent, layer_options
 
 _DRIVERS = {
     ".gpkg": "GPKG",
@@ -23,12 +28,10 @@ _DRIVERS = {
     ".fgb": "FlatGeobuf",
     ".csv": "CSV",
 }
-_LAYER_OPTIONS = {
-    "CSV": ["GEOMETRY=AS_WKT"],
-    "ESRI Shapefile": ["ENCODING=UTF-8"],
-    "FlatGeobuf": ["SPATIAL_INDEX=NO"],  # which would sort the features
-}
-_FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"
+_FIELD_TYPES = {"b": ogr.OFTInteger, "i": ogr.OFTInteger64, "f": ogr.OFTReal}  # by numpy's kind; all others are text
+
+LOSSLESS_DRIVER = "GPKG"
+"""The format that holds any CRS, text and number, so that its files need no conversion and no check."""
 
 
 class FeatureTable(NamedTuple):
@@ -44,60 +47,78 @@ def vector_driver_for(path: str) -> str:
     return _DRIVERS[ending]
 
 
+@contextmanager
+def written_without_loss(path: str, content: VectorContent) -> Iterator[tuple[str, list[str]]]:
+    """Give the name to write the content to, and the layer creation options. Refuse the file if anything is lost."""
+    with written_through_memory(path, shown_as=content.shown_as) as name:
+        yield name, layer_options(content)
+    if content.driver != LOSSLESS_DRIVER:
+        check_written(path, content)
+
+
 def stage_table(staging: Staging, table: FeatureTable, path: str) -> None:
-    """In the format that the path's ending names."""
+    """Write a table in the format that the path's ending names."""
     driver, system = vector_driver_for(path), spatial_reference(table.crs) if table.crs else None
-    columns = _as_text(table) if driver == "CSV" else table.columns
-    with written_through_memory(staging.path_for(path), shown_as=path) as name, checked(f"write {path}"):
+    is_csv = driver == "CSV"
+    given = {**table.columns, **(_crs_column(table) if is_csv else {})}
+    kinds = list(map(_kind_of, given.values()))
+    columns = [Column(name, _values_of(given[name], kinds[index]), index) for index, name in enumerate(given)]
+    columns = fitted_columns(columns, driver, shown_as=path)
+    bounds = None if is_csv else _bounds_of(table.shapes)
+    content = VectorContent(driver, columns, table.crs, bounds, len(table.shapes), path)
+    with written_without_loss(staging.path_for(path), content) as (name, options), checked(f"write {path}"):
         dataset = gdal.GetDriverByName(driver).Create(name, 0, 0, 0, gdal.GDT_Unknown)
         try:
             kind = getattr(ogr, f"wkb{table.kind}")
-            layer = dataset.CreateLayer(Path(path).stem, system, kind, _LAYER_OPTIONS.get(driver, []))
-            _fill(layer, table.shapes, columns)
+            layer = dataset.CreateLayer(Path(path).stem, system, kind, ["GEOMETRY=AS_WKT"] if is_csv else options)
+            _fill(layer, table.shapes, columns, kinds)
         finally:
             close(dataset)
 
 
-def never_a_formula(value: object) -> object:
-    """Keeps a spreadsheet from running a user's text."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def _fill(layer: ogr.Layer, shapes: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
+def _fill(layer: ogr.Layer, shapes: np.ndarray, columns: Sequence[Column], kinds: list[str]) -> None:
     first = layer.GetLayerDefn().GetFieldCount()  # a CSV file has one for the geometry
-    for name, column in columns.items():
-        layer.CreateField(_field(name, column))
+    for name, _, source in columns:
+        kind = "O" if source is None else kinds[source]
+        field = ogr.FieldDefn(name, _FIELD_TYPES.get(kind, ogr.OFTString))
+        if kind == "b":
+            field.SetSubType(ogr.OFSTBoolean)
+        layer.CreateField(field)
     layer.StartTransaction()
-    for wkb, *values in zip(shapely.to_wkb(shapes, output_dimension=2), *(c.tolist() for c in columns.values())):
+    for wkb, *values in zip(shapely.to_wkb(shapes, output_dimension=2), *(column.values for column in columns)):
         feature = ogr.Feature(layer.GetLayerDefn())
         feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb))
         for index, value in enumerate(values, start=first):
-            if value is not None and value == value:  # only NaN differs from itself
+            if value is not None:
                 feature.SetField(index, int(value) if isinstance(value, bool) else value)
         layer.CreateFeature(feature)
     layer.CommitTransaction()
 
 
-def _field(name: str, column: np.ndarray) -> ogr.FieldDefn:
-    """A column of objects has the type of its values."""
-    kind, values = column.dtype.kind, [value for value in column.tolist() if value is not None]
-    if kind == "O" and values and all(isinstance(value, (int, float)) for value in values):
-        kind = np.array(values).dtype.kind
-    types = {"b": ogr.OFTInteger, "i": ogr.OFTInteger64, "f": ogr.OFTReal}
-    field = ogr.FieldDefn(name, types.get(kind, ogr.OFTString))
-    if kind == "b":
-        field.SetSubType(ogr.OFSTBoolean)
-    return field
+def _kind_of(column: np.ndarray) -> str:
+    """Return numpy's kind for a column's field. A column of objects is numeric if that keeps all its values."""
+    if column.dtype.kind != "O":
+        return column.dtype.kind
+    values = [value for value in column.tolist() if value is not None]
+    kind = np.array(values).dtype.kind if values and all(isinstance(value, (int, float)) for value in values) else "O"
+    return "O" if kind == "f" and not all(map(is_exact_as_real, values)) else kind
 
 
-def _as_text(table: FeatureTable) -> dict[str, np.ndarray]:
-    """The columns for a spreadsheet, with the CRS in the last."""
-    columns = {}
-    for name, column in table.columns.items():
-        columns[name] = np.frompyfunc(never_a_formula, 1, 1)(column) if column.dtype.kind in "OU" else column
-    if table.crs:
-        system = spatial_reference(table.crs)
-        is_coded = system.GetAuthorityName(None) == "EPSG"
-        crs = f"EPSG:{system.GetAuthorityCode(None)}" if is_coded else system.ExportToWkt()
-        columns["crs"] = np.full(len(table.shapes), crs, object)
-    return columns
+def _values_of(column: np.ndarray, kind: str) -> list[Any]:
+    values = [value if value == value else None for value in column.tolist()]  # only NaN differs from itself
+    return values if kind in _FIELD_TYPES else as_text(values)
+
+
+def _bounds_of(shapes: np.ndarray) -> Bounds | None:
+    xy = shapely.get_coordinates(shapes)
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    return bounds_around(xy) if len(xy) else None
+
+
+def _crs_column(table: FeatureTable) -> dict[str, np.ndarray]:
+    if not table.crs:
+        return {}
+    system = spatial_reference(table.crs)
+    is_coded = system.GetAuthorityName(None) == "EPSG"
+    crs = f"EPSG:{system.GetAuthorityCode(None)}" if is_coded else system.ExportToWkt()
+    return {"crs": np.full(len(table.shapes), crs, object)}

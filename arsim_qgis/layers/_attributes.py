@@ -88,7 +88,8 @@ def _joined_fields(layers: Sequence[MapLayer]) -> dict[str, QgsField]:
 
 def _field_for_both(earlier: QgsField, later: QgsField) -> QgsField:
     are_numbers = earlier.isNumeric() and later.isNumeric()
-    field = new_field(later.name(), float if are_numbers else str)
+    has_fractions = new_field("", float).type() in (earlier.type(), later.type())
+    field = new_field(later.name(), (float if has_fractions else int) if are_numbers else str)
     field.setTypeName("" if are_numbers else _MIXED)
     return field
 

@@ -17,7 +17,7 @@ from qgis.core import (
 )
 
 from arsim_core import ArsimError
-from arsim_qgis.files import FeatureTable
+from arsim_qgis.files import FeatureTable, as_text, is_exact_as_real
 from arsim_qgis.layers._compat import WkbType, new_field
 from arsim_qgis.layers._crs import crs_from
 
@@ -60,8 +60,16 @@ class Features:
 
     def extended(self, fields: QgsFields, attributes: Iterable[list[object]]) -> Features:
         """With more fields behind its own, and their values for each row."""
-        all_fields = QgsFields(self.fields)
-        all_fields.extend(fields)
+        all_fields, attributes = QgsFields(self.fields), [list(row) for row in attributes]
+        for index, field in enumerate(fields):
+            if field.type() == new_field("", float).type() and not all(
+                is_exact_as_real(row[index]) for row in attributes
+            ):
+                # One layer has long whole numbers in it, and another has fractions. Only text keeps both.
+                field = new_field(field.name(), str)
+                for row, text in zip(attributes, as_text([row[index] for row in attributes])):
+                    row[index] = text
+            all_fields.append(field)
         rows = ((geometry, own + more) for (geometry, own), more in zip(self.rows, attributes))
         return replace(self, fields=all_fields, rows=rows)
 
