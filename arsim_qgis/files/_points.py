@@ -33,7 +33,7 @@ _WKT_POINT = re.compile(rf"(?:MULTI)?POINT\s*Z?M?[\s(]+{_NUMBER}\s+{_NUMBER}[\s)
 
 
 def read_points(path: str, image: RasterFile) -> GivenPoints:
-    """As the file gives them. What it leaves open is for `settled`."""
+    """Read control points as a file gives them. `settled` decides what the file leaves open."""
     if path.lower().endswith(".vrt"):
         return _gcps_of(path)
     if "|" in path or _LAYER_ENDING.search(path):
@@ -43,7 +43,7 @@ def read_points(path: str, image: RasterFile) -> GivenPoints:
 
 
 def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenPoints:
-    """For a table that has their places on the map in its cells, as numbers or as WKT."""
+    """Read control points from a table that has their map positions in its cells, as numbers or as WKT."""
     if not _names_both_places(table.columns):
         raise ArsimError(f"{shown_as} has no header with the columns mapX, mapY, and sourceX, sourceY or col, row.")
     on_map, in_image = _pair(table.columns, _MAP_COLUMNS), _pair(table.columns, _IMAGE_COLUMNS)
@@ -78,7 +78,7 @@ def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenP
 
 
 def points_at(xy: np.ndarray, crs: str, table: Table, image: RasterFile) -> GivenPoints:
-    """For a layer of points, which needs only the fields col and row."""
+    """Read control points from a layer of points, which needs only the fields col and row."""
     if not {"col", "row"} <= set(table.columns):
         raise ArsimError("The control points need the fields col and row, with their places in the image.")
     points, is_from_other_grid = points_of_fields(table, xy, image, shown_as="the control points")
@@ -86,7 +86,7 @@ def points_at(xy: np.ndarray, crs: str, table: Table, image: RasterFile) -> Give
 
 
 def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
-    """Of the layer that is named, or else of the file's first with the fields col and row."""
+    """Read the layer that is named, or else the file's first layer with the fields col and row."""
     path, _, name = source.partition("|layername=")
     check_vector_file(path, name)
     with checked(f"read {path}"):

@@ -40,7 +40,7 @@ class Numbers:
             values.append(_value(text))
             if math.isnan(values[-1]) and not allows_text and (text or is_required):
                 where = f"{self._table.unit.title()} {line} of {self._shown_as}"
-                raise ArsimError(f"{where} needs a number as its {name}, not {stated!r}.")
+                raise ArsimError(f"{where} needs its {name} as a number, not {stated!r}.")
         return values
 
     def _decimal_marks(self, name: str) -> set[str]:

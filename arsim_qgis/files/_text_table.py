@@ -47,7 +47,7 @@ class Table(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One row of a text file. A cell in quotes may make it longer than one line."""
+    """A row of a text file, which spans several lines if a cell in quotes does."""
 
     line: int  # the number of its first line
     cells: list[str]

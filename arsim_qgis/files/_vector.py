@@ -108,7 +108,7 @@ class _FileLayer(Layer):
                 yield bytes(plain.ExportToWkb()), self._class_of(feature), feature.GetFID()
 
     def attributes(self, ids: list[int]) -> Iterator[tuple[tuple[str, int], dict[str, object]]]:
-        """Of those features that it has, each with its class and id. What is no number comes as text."""
+        """Yield the class, id and fields of each of these features that exists. All but numbers come as text."""
         for fid in ids:
             feature = None
             with quiet(), suppress(RuntimeError):

@@ -10,11 +10,11 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
-from arsim_core.base import lattice, lengths
-from arsim_qgis.files._gdal import are_same, checked, close, configured, move_by_gdal, quiet
+from arsim_core.base import lengths
+from arsim_qgis.files._gdal import are_same, checked, close, configured
 from arsim_qgis.files._projections import metres_per_unit
 from arsim_qgis.files._vector_fields import ROUNDING
-from arsim_qgis.files._vector_formats import VectorContent, is_reprojected
+from arsim_qgis.files._vector_formats import VectorContent, corners_in, is_reprojected
 
 log = logging.getLogger("arsim")
 
@@ -29,7 +29,7 @@ def check_written(path: str, content: VectorContent) -> None:
     """Refuse a file that does not hold what was written to it."""
     if not content.feature_count or not _can_be_read(content.driver):
         return
-    with configured(**_AS_WRITTEN), checked(f"read back {content.shown_as}"):
+    with configured(**_AS_WRITTEN), checked(f"read back {content.shown_as}, whose format may not hold these fields"):
         dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         try:
             layer = dataset.GetLayer()
@@ -61,12 +61,8 @@ def _lost_crs(layer: ogr.Layer, content: VectorContent) -> str:
     stated = system.ExportToWkt(["FORMAT=WKT2"]) if system else ""
     if are_same(stated, content.crs):
         return ""
-    places = lattice(content.bounds)
-    with quiet(), suppress(RuntimeError, TypeError, ValueError):  # no transformation leads from one to the other
-        metres = lengths(move_by_gdal(content.crs, stated)(places) - places) * metres_per_unit(content.crs)
-        if stated and np.isfinite(metres).any() and np.nanmax(metres) < _SAME_PLACE_METRES:
-            return ""
-    return "the features' CRS"
+    moved = lengths(corners_in(stated, content) - np.reshape(content.bounds, (2, 2))) * metres_per_unit(content.crs)
+    return "" if stated and np.fmax(*moved) < _SAME_PLACE_METRES else "the features' CRS"
 
 
 def _lost_values(layer: ogr.Layer, content: VectorContent) -> str:

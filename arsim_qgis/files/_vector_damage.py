@@ -44,9 +44,9 @@ def _datasets(path: str, layer: str, seen: set[str]) -> Iterator[str]:
     """Yield the main file of each dataset behind a path."""
     if _ending(path) == ".zip" and not path.startswith("/vsizip/"):
         path = f"/vsizip/{path}"
-    if path in seen or not stamp_of(path):
+    if os.path.normpath(path) in seen or not stamp_of(path):
         return
-    seen.add(path)
+    seen.add(os.path.normpath(path))
     if names := names_in(path):
         members = [name for name in names if _ending(name) in _MAP_FILES] or (names if len(names) == 1 else [])
         members = members or [name for name in names if _ending(name) in CSV_ENDINGS]

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
-from arsim_qgis.files._gdal import are_same, spatial_reference
+from arsim_qgis.files._gdal import are_same, move_by_gdal, quiet, spatial_reference
 from arsim_qgis.files._projections import WGS84
 from arsim_qgis.files._vector_fields import Column
 
@@ -46,6 +49,13 @@ def is_reprojected(content: VectorContent) -> bool:
     return not content.crs or spatial_reference(content.crs).GetAuthorityName(None) != "EPSG"
 
 
+def corners_in(crs: str, content: VectorContent) -> np.ndarray:
+    """Return two corners of the content's bounds in another CRS; NaN if no transformation leads there."""
+    with quiet(), suppress(RuntimeError, TypeError, ValueError):
+        return move_by_gdal(content.crs, crs)(np.reshape(np.array(content.bounds), (2, 2)))
+    return np.full((2, 2), np.nan)
+
+
 def layer_options(content: VectorContent) -> list[str]:
     """Return GDAL's layer creation options. Warn if the CRS changes, and refuse what the format cannot hold."""
     options = _LAYER_OPTIONS.get(content.driver, [])
@@ -57,6 +67,11 @@ def layer_options(content: VectorContent) -> list[str]:
         raise ArsimError(f"The features have no CRS, but {content.shown_as} would state WGS 84. Name a .gpkg file.")
     if are_same(content.crs, WGS84):
         return options
+    if np.isnan(corners_in(WGS84, content)).all():
+        raise ArsimError(
+            f"{content.shown_as} cannot hold the features' CRS, and they cannot be reprojected to WGS 84. "
+            "Name a .gpkg file."
+        )
     log.warning("%s cannot hold the features' CRS, so they were reprojected to WGS 84.", content.shown_as)
     return _INTO_DEGREES if content.driver == "GeoJSON" else options
 

@@ -59,12 +59,11 @@ class Features:
         return cls.of(table.shapes, table.columns, wkb_type=getattr(WkbType, table.kind), crs=crs_from(table.crs))
 
     def extended(self, fields: QgsFields, attributes: Iterable[list[object]]) -> Features:
-        """With more fields behind its own, and their values for each row."""
+        """Return the features with more fields behind their own. `attributes` has the values for each row."""
         all_fields, attributes = QgsFields(self.fields), [list(row) for row in attributes]
+        real = new_field("", float).type()
         for index, field in enumerate(fields):
-            if field.type() == new_field("", float).type() and not all(
-                is_exact_as_real(row[index]) for row in attributes
-            ):
+            if field.type() == real and not all(is_exact_as_real(row[index]) for row in attributes):
                 # One layer has long whole numbers in it, and another has fractions. Only text keeps both.
                 field = new_field(field.name(), str)
                 for row, text in zip(attributes, as_text([row[index] for row in attributes])):
@@ -88,6 +87,14 @@ class Features:
                 fault = condition.parserErrorString() or condition.evalErrorString()
                 raise ArsimError(f"The expression cannot be used: {fault}")
         return np.array(holds, bool)
+
+
+def polled(rows: Iterable[Row], poll: Callable[[], None]) -> Iterator[Row]:
+    """Yield the rows, and call `poll` now and then. It raises to cancel."""
+    for count, row in enumerate(rows, start=1):
+        if count % FEATURES_PER_POLL == 0:
+            poll()
+        yield row
 
 
 def geometries_of(shapes: np.ndarray) -> Iterator[QgsGeometry]:

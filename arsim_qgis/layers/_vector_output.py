@@ -2,39 +2,26 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureSink,
-    QgsField,
-    QgsFields,
-    QgsGeometry,
     QgsMemoryProviderUtils,
     QgsVectorFileWriter,
     QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QByteArray, Qt
 
 from arsim_core import ArsimError
-from arsim_core.base import Bounds, bounds_around
-from arsim_qgis.files import LOSSLESS_DRIVER, Column, VectorContent, fitted_columns, written_without_loss
-from arsim_qgis.layers._compat import WkbType, is_null, new_field
-from arsim_qgis.layers._crs import corners_of, wkt_of
-from arsim_qgis.layers._features import FEATURES_PER_POLL, Features, Row
-
-log = logging.getLogger("arsim")
+from arsim_qgis.files import LOSSLESS_DRIVER, VectorContent, written_without_loss
+from arsim_qgis.layers._features import Features, polled
+from arsim_qgis.layers._fitting import fitted, unrounded
 
 _GDAL_DRIVERS = {"MapInfo MIF": "MapInfo File", "SpatiaLite": "SQLite"}  # where QGIS has a name of its own
-_TABLES = "CSV", "XLSX", "ODS"  # drivers
 
 
 def vector_driver(path: str) -> str:
@@ -54,16 +41,16 @@ def write_vector_file(
     context: QgsCoordinateTransformContext,
     poll: Callable[[], None],
 ) -> int:
-    """In the format that the path's ending names. Messages call the file `shown_as`. Returns the count of features."""
+    """Write the features in the format that the path's ending names, and return their count."""
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = vector_driver(path)
     options.layerName = table
     options.fileEncoding = "UTF-8"
     driver = _GDAL_DRIVERS.get(options.driverName, options.driverName)
     if driver == LOSSLESS_DRIVER:  # its rows need not be held in memory
-        features, content = _unrounded(features), VectorContent(driver, [], "", None, 0, shown_as)
+        features, content = unrounded(features), VectorContent(driver, [], "", None, 0, shown_as)
     else:
-        features, content = _fitted(features, driver, shown_as=shown_as, poll=poll)
+        features, content = fitted(features, driver, shown_as=shown_as, poll=poll)
     with written_without_loss(path, content) as (name, layer_options):
         options.layerOptions = ["SEPARATOR=TAB"] if path.lower().endswith(".tsv") else layer_options
         writer = QgsVectorFileWriter.create(name, features.fields, features.wkb_type, features.crs, context, options)
@@ -86,7 +73,7 @@ def fill_sink(features: Features, sink: QgsFeatureSink, *, shown_as: str, poll: 
     """Returns how many features there were."""
     is_multi = QgsWkbTypes.isMultiType(features.wkb_type)
     count = 0
-    for geometry, attributes in _polled(features.rows, poll):
+    for geometry, attributes in polled(features.rows, poll):
         count += 1
         if is_multi and not geometry.isNull():
             geometry.convertToMultiType()
@@ -96,104 +83,3 @@ def fill_sink(features: Features, sink: QgsFeatureSink, *, shown_as: str, poll: 
         if not sink.addFeature(feature):
             raise ArsimError(f"Could not write to {shown_as}: {sink.lastError()}")
     return count
-
-
-def _unrounded(features: Features) -> Features:
-    """Return the features without their fields' numbers of decimals, to which QGIS would round the values."""
-    fields = QgsFields()
-    for field in map(QgsField, features.fields):
-        field.setPrecision(0)
-        fields.append(field)
-    return replace(features, fields=fields)
-
-
-def _fitted(
-    features: Features, driver: str, *, shown_as: str, poll: Callable[[], None]
-) -> tuple[Features, VectorContent]:
-    """Return the features as the driver's format can hold them, and what their file must then contain."""
-    features = replace(features, rows=list(_polled(features.rows, poll)))
-    if driver in _TABLES:
-        features = _as_table(features, shown_as)
-    shapes = [geometry for geometry, _ in features.rows]
-    columns = [_column(features, index, dates_as_text=driver == "KML") for index in range(len(features.fields))]
-    columns = fitted_columns(columns, driver, shown_as=shown_as)
-    fields = QgsFields()
-    for column in columns:
-        fields.append(_field_for(column, features.fields))
-    rows = ((shape, [_in_qt(column.values[index]) for column in columns]) for index, shape in enumerate(shapes))
-    content = VectorContent(
-        driver, columns, wkt_of(features.crs), _bounds_of(shapes), len(shapes), shown_as, _extras_of(shapes)
-    )
-    return replace(features, fields=fields, rows=rows), content
-
-
-def _polled(rows: Iterable[Row], poll: Callable[[], None]) -> Iterator[Row]:
-    for count, row in enumerate(rows, start=1):
-        if count % FEATURES_PER_POLL == 0:
-            poll()
-        yield row
-
-
-def _column(features: Features, index: int, *, dates_as_text: bool) -> Column:
-    """Return a field's values in Python's terms. KML leaves dates out of its schema, where no reader finds them."""
-    field = features.fields[index]
-    values: list[Any] = [None if is_null(row[index]) else row[index] for _, row in features.rows]
-    if dates_as_text and field.isDateOrTime():
-        return Column(field.name(), [value.toString(Qt.DateFormat.ISODate) if value else None for value in values])
-    return Column(field.name(), [bytes(value) if isinstance(value, QByteArray) else value for value in values], index)
-
-
-def _in_qt(value: object) -> object:
-    return QByteArray(value) if isinstance(value, bytes) else value
-
-
-def _field_for(column: Column, fields: QgsFields) -> QgsField:
-    """Return a column's field. Its width is dropped if a value exceeds it, as most sources allow."""
-    field = new_field("", str) if column.source is None else QgsField(fields[column.source])
-    field.setName(column.name)
-    if field.length() > 0 and not all(_is_within_width(value, field) for value in column.values):
-        field.setLength(0)
-        field.setPrecision(0)
-    return field
-
-
-def _is_within_width(value: object, field: QgsField) -> bool:
-    if isinstance(value, float):
-        text = f"{value:.{max(field.precision(), 0)}f}"
-        return float(text) == value and len(text) <= field.length()
-    return not isinstance(value, (str, int)) or len(str(value).encode()) <= field.length()
-
-
-def _bounds_of(shapes: list[QgsGeometry]) -> Bounds | None:
-    boxes = [corners_of(shape.boundingBox()) for shape in shapes if not shape.isEmpty()]
-    corners = np.reshape(boxes, (-1, 2))
-    corners = corners[np.isfinite(corners).all(axis=1)]
-    return bounds_around(corners) if len(corners) else None
-
-
-def _extras_of(shapes: list[QgsGeometry]) -> list[str]:
-    tests = {"heights": QgsWkbTypes.hasZ, "measures": QgsWkbTypes.hasM, "curves": QgsWkbTypes.isCurvedType}
-    kinds = {shape.wkbType() for shape in shapes if not shape.isEmpty()}
-    return [extra for extra, test in tests.items() if any(map(test, kinds))]
-
-
-def _as_table(features: Features, shown_as: str) -> Features:
-    """For a format without geometries: each as WKT in the first column, and their CRS in the last."""
-    crs = features.crs.authid() if features.crs.authid().startswith("EPSG:") else wkt_of(features.crs)
-    last = {"crs": crs} if crs else {}
-    taken = {"wkt", *last, *map(str.lower, features.fields.names())}
-    fields = QgsFields()
-    fields.append(new_field("WKT", str))
-    for field in map(QgsField, features.fields):
-        if (name := field.name()).lower() in ("wkt", *last):
-            while field.name().lower() in taken:
-                field.setName(f"map_{field.name()}")
-            log.warning("%s needs the column %s itself, so that field is named %s.", shown_as, name, field.name())
-        fields.append(field)
-    for name in last:
-        fields.append(new_field(name, str))
-    rows = [
-        (QgsGeometry(), [None if shape.isNull() else shape.asWkt().upper(), *values, *last.values()])
-        for shape, values in features.rows
-    ]
-    return Features(WkbType.NoGeometry, features.crs, fields, rows)

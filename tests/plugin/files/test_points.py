@@ -44,7 +44,7 @@ def test_its_own_file_with_thousands_marked(scene, tmp_path):
         (PLAIN + "#N/A,2,3,4,1", "Line 4"),
         (PLAIN + "nan,2,3,4,1", "Line 4"),
         (PLAIN + "1,5,2,5,3,4,1", "decimals"),
-        ("WKT,col,row\nPOINT (1 2),3,4\nPOINT (5 6),7,n/a", "Line 3 .* as its row, not 'n/a'"),
+        ("WKT,col,row\nPOINT (1 2),3,4\nPOINT (5 6),7,n/a", "Line 3 .* its row as a number, not 'n/a'"),
     ],
 )
 def test_a_bad_file_names_the_cause(text, cause, scene, tmp_path):

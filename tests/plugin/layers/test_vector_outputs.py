@@ -57,6 +57,7 @@ def test_a_crs_without_a_code_is_reprojected(ending, writer, write, caplog):
     [
         ("gml", {"crs": SINUSOIDAL}, "cannot hold the features' CRS"),
         ("geojson", {"crs": "", "writer": "gdal"}, "no CRS"),
+        ("geojson", {"crs": 'LOCAL_CS["site",UNIT["metre",1]]', "writer": "gdal"}, "cannot be reprojected"),
         ("kml", {"crs": ""}, "no CRS"),
         ("tab", {"columns": {"t": ["Москва", "القاهرة"]}}, "no character set"),
         ("xlsx", {"columns": {"t": ["a\x01b", ""]}}, "cannot hold the value .* of the field t"),
