@@ -11,6 +11,8 @@ files of control points, staged outputs, GDAL's errors and CRSs, and what a rast
   back. `_georeferencing` places it, perhaps by `_rpcs`, and `_elevation` gives the ground under it.
 - `_territories` says where an image without a place is sought, in `_projections` that keep its shape.
 - `_points` reads control points as they are written, and `_point_readings` settles how they are meant.
+- `_vector_damage` refuses a vector input that is cut off. A vector output gets `_vector_fields` and options from
+  `_vector_formats` that lose nothing, and `_vector_check` reads it back.
 """
 
 import importlib
@@ -23,7 +25,9 @@ from arsim_qgis.files._applied_points import with_applied_points as with_applied
 from arsim_qgis.files._block_cache import small_block_cache as small_block_cache
 from arsim_qgis.files._containers import contents_of as contents_of
 from arsim_qgis.files._containers import is_database as is_database
+from arsim_qgis.files._containers import table_name_for as table_name_for
 from arsim_qgis.files._containers import table_names as table_names
+from arsim_qgis.files._csv_layers import check_lines_read as check_lines_read
 from arsim_qgis.files._databank import CLASS_FIELD as CLASS_FIELD
 from arsim_qgis.files._databank import DATABANK_TABLES as DATABANK_TABLES
 from arsim_qgis.files._databank import MAP_TABLES as MAP_TABLES
@@ -46,7 +50,6 @@ from arsim_qgis.files._gdal import set_up_for_a_program as set_up_for_a_program
 from arsim_qgis.files._gdal import spatial_reference as spatial_reference
 from arsim_qgis.files._guard import Guard as Guard
 from arsim_qgis.files._locks import one_run_at_a_time as one_run_at_a_time
-from arsim_qgis.files._memory_files import written_through_memory as written_through_memory
 from arsim_qgis.files._moves import Moves as Moves
 from arsim_qgis.files._paths import FilePath as FilePath
 from arsim_qgis.files._point_fields import SWITCHED_OFF as SWITCHED_OFF
@@ -90,14 +93,23 @@ from arsim_qgis.files._territories import as_found as as_found
 from arsim_qgis.files._territories import crs_for_an_image_in as crs_for_an_image_in
 from arsim_qgis.files._territories import own_ground_pixel as own_ground_pixel
 from arsim_qgis.files._territories import territories as territories
+from arsim_qgis.files._text_numbers import Numbers as Numbers
 from arsim_qgis.files._text_table import Table as Table
 from arsim_qgis.files._text_table import column_name as column_name
+from arsim_qgis.files._text_table import listed as listed
 from arsim_qgis.files._vector import map_attributes as map_attributes
 from arsim_qgis.files._vector import map_files
+from arsim_qgis.files._vector_damage import check_vector_file as check_vector_file
+from arsim_qgis.files._vector_fields import Column as Column
+from arsim_qgis.files._vector_fields import as_text as as_text
+from arsim_qgis.files._vector_fields import fitted_columns as fitted_columns
+from arsim_qgis.files._vector_fields import is_exact_as_real as is_exact_as_real
+from arsim_qgis.files._vector_formats import VectorContent as VectorContent
+from arsim_qgis.files._vector_output import LOSSLESS_DRIVER as LOSSLESS_DRIVER
 from arsim_qgis.files._vector_output import FeatureTable as FeatureTable
-from arsim_qgis.files._vector_output import never_a_formula as never_a_formula
 from arsim_qgis.files._vector_output import stage_table as stage_table
 from arsim_qgis.files._vector_output import vector_driver_for as vector_driver_for
+from arsim_qgis.files._vector_output import written_without_loss as written_without_loss
 from arsim_qgis.files._workspace import Workspace as Workspace
 from arsim_qgis.files._workspace import new_folder_of as new_folder_of
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 from osgeo import gdal, ogr
 
 from arsim_qgis.files._gdal import checked, close, open_if_possible, quiet
-from arsim_qgis.files._paths import for_gdal
+from arsim_qgis.files._paths import FilePath, for_gdal, in_utf8
 
 _DATABASES = ".gpkg", ".sqlite", ".db"  # a table can be added to them, whole or not at all
 _CONTAINERS = *_DATABASES, ".xlsx", ".ods", ".kml", ".kmz", ".gml", ".nc", ".h5"
@@ -18,6 +19,12 @@ _CONTAINERS = *_DATABASES, ".xlsx", ".ods", ".kml", ".kmz", ".gml", ".nc", ".h5"
 
 def is_database(path: Path) -> bool:
     return path.suffix.lower() in _DATABASES
+
+
+def table_name_for(path: FilePath) -> str:
+    """Return the name of the table that a new file holds: the file's own, changed as far as some format needs."""
+    name = re.sub(r'[\x00-\x1f|":\\]', "_", in_utf8(Path(path).stem))  # these would end it in the name of a source
+    return name if re.match(r"(?i)(?!gpkg|sqlite_|rtree_)\w", name) else f"layer_{name}"
 
 
 def contents_of(path: Path) -> set[str]:

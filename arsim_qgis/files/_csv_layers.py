@@ -10,8 +10,8 @@ from contextlib import suppress
 from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
+from arsim_core.base import without_secrets
 from arsim_qgis.files._gdal import open_if_possible, quiet
-from arsim_qgis.files._secrets import without_secrets
 from arsim_qgis.files._text_table import DELIMITERS, Record, cells_of, check_last_row, listed, open_quote, records
 from arsim_qgis.files._virtual_files import opened
 

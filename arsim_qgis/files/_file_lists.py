@@ -14,7 +14,9 @@ from arsim_qgis.files._paths import from_gdal
 
 # Formats of one file, which GDAL would have to parse whole, or lock, to tell as much.
 _SINGLE_FILES = ".geojson", ".json", ".kml", ".dxf", ".osm", ".pbf", ".xlsx", ".ods", ".html", ".points", ".txt"
-_VRT_SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]+)<", re.IGNORECASE)
+_VRT_SOURCE = re.compile(
+    r"<!--.*?-->|<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]+)<", re.I | re.DOTALL
+)
 _VIRTUAL_PREFIX = re.compile(r"^(?:vrt://|/vsi\w+/\{?)+")  # as of a file in an archive
 _NOT_LOCAL = re.compile(r"(?<!vrt)://|/vsi(?!zip|gzip|tar|7z|rar|subfile)")
 # Drivers for a file that only describes a service, or lists files of which GDAL does not tell.
@@ -57,7 +59,8 @@ def file_list_of(source: str) -> FileList:
 
 
 def sources_in_vrt(xml: str) -> list[str]:
-    return [html.unescape(name) for name in _VRT_SOURCE.findall(xml)]
+    """Return the names that a raster or vector VRT reads from, but none that stands in a comment."""
+    return [html.unescape(name).strip() for name in _VRT_SOURCE.findall(xml) if name]
 
 
 def _with_vrt_sources(names: Iterable[str]) -> FileList:

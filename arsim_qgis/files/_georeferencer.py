@@ -10,7 +10,6 @@ import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError
 from arsim_core.base import lengths
-from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._georeferencing import UNPLACED
 from arsim_qgis.files._point_fields import placement_in_file
 from arsim_qgis.files._raster import RasterFile, traits_of
@@ -54,5 +53,5 @@ def check_holds_pixels(xy: np.ndarray, sources: np.ndarray, image: RasterFile, *
 
 def _source_placement(image: RasterFile) -> AffinePlacement:
     source = traits_of(image).source
-    with checked(f"read {source}"):
+    with source.reading():
         return AffinePlacement(source.open().GetGeoTransform(can_return_null=True) or UNPLACED)

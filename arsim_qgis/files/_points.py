@@ -10,7 +10,7 @@ from osgeo import gdal, ogr
 
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.base import check_point_count
-from arsim_qgis.files._gdal import checked, spatial_reference
+from arsim_qgis.files._gdal import spatial_reference
 from arsim_qgis.files._georeferencer import check_holds_pixels, readings_of_sources
 from arsim_qgis.files._point_fields import SWITCHED_OFF, points_of_fields, switched_on
 from arsim_qgis.files._point_readings import GivenPoints
@@ -34,12 +34,13 @@ _WKT_POINT = re.compile(rf"(?:MULTI)?POINT\s*Z?M?[\s(]+{_NUMBER}\s+{_NUMBER}[\s)
 
 def read_points(path: str, image: RasterFile) -> GivenPoints:
     """Read control points as a file gives them. `settled` decides what the file leaves open."""
-    if path.lower().endswith(".vrt"):
-        return _gcps_of(path)
-    if "|" in path or _LAYER_ENDING.search(path):
-        return _points_of_layer(path, image)
-    table = read_table(path, _names_both_places, check_length=check_point_count)
-    return points_of_table(table or Table([], [], []), image, shown_as=path)
+    source = Source.parse(path)
+    if source.name.lower().endswith(".vrt"):
+        return _gcps_of(source)
+    if source.layer or _LAYER_ENDING.search(source.name):
+        return _points_of_layer(source, image)
+    table = read_table(source, _names_both_places, check_length=check_point_count)
+    return points_of_table(table or Table([], [], []), image, shown_as=str(source))
 
 
 def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenPoints:
@@ -85,16 +86,16 @@ def points_at(xy: np.ndarray, crs: str, table: Table, image: RasterFile) -> Give
     return GivenPoints(points, crs or stated_crs(table), may_lie_off_image=is_from_other_grid, table=table)
 
 
-def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
+def _points_of_layer(source: Source, image: RasterFile) -> GivenPoints:
     """Read the layer that is named, or else the file's first layer with the fields col and row."""
-    path, _, name = source.partition("|layername=")
-    check_vector_file(path, name)
-    with checked(f"read {path}"):
-        dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+    name = source.layer
+    check_vector_file(source.gdal_name, name)
+    with source.reading():
+        dataset = source.open(gdal.OF_VECTOR)
         layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
         layers = [layer for layer in layers if name in ("", layer.GetName())]
         if not layers:
-            raise ArsimError(f"{path} has no layer{f' named {name}' if name else ''}.")
+            raise ArsimError(f"{source} has no layer{f' named {name}' if name else ''}.")
         layer = next((layer for layer in layers if layer.FindFieldIndex("col", True) >= 0), layers[0])
         check_point_count(layer.GetFeatureCount())
         rows, positions = [], []
@@ -104,13 +105,13 @@ def _points_of_layer(source: str, image: RasterFile) -> GivenPoints:
             positions.append(shape.GetEnvelope()[::2] if shape and not shape.IsEmpty() else (np.nan, np.nan))
         table, system = Table([], [column_name(field.name) for field in layer.schema], rows), layer.GetSpatialRef()
     if layer.GetGeomType() == ogr.wkbNone:
-        return points_of_table(table, image, shown_as=path)
+        return points_of_table(table, image, shown_as=str(source))
     return points_at(np.reshape(positions, (-1, 2)), system.ExportToWkt() if system else "", table, image)
 
 
-def _gcps_of(path: str) -> GivenPoints:
-    with checked(f"read {path}"):
-        dataset = Source(path).open()
+def _gcps_of(source: Source) -> GivenPoints:
+    with source.reading():
+        dataset = source.open()
         check_point_count(dataset.GetGCPCount())
         gcps = np.reshape([(gcp.GCPX, gcp.GCPY, gcp.GCPPixel, gcp.GCPLine) for gcp in dataset.GetGCPs()], (-1, 4))
         return GivenPoints(ControlPoints.of(gcps[:, :2], gcps[:, 2:]), dataset.GetGCPProjection())

@@ -13,7 +13,7 @@ from osgeo import gdal
 from arsim_core import ArsimError
 from arsim_core.base import Progress
 from arsim_qgis.files._class_tables import class_table
-from arsim_qgis.files._containers import contents_of, table_names
+from arsim_qgis.files._containers import contents_of, table_name_for, table_names
 from arsim_qgis.files._file_lists import sources_in_vrt
 from arsim_qgis.files._gdal import close
 from arsim_qgis.files._paths import FilePath, from_gdal
@@ -36,10 +36,11 @@ def copy_raster(
     if wanted.driver == "GPKG":
         source = _with_alpha_for_mask(source)
         named = (option.partition("=")[2] for option in wanted.options if option.upper().startswith("RASTER_TABLE="))
-        table = next(named, Path(path).stem)
+        table = next(named, table_name_for(path))
+        wanted = replace(wanted, options=[*wanted.options, f"RASTER_TABLE={table}"])
         if contents_of(Path(path)) - {table.lower()}:
             _copy_container(Path(path), target, without=table)
-            wanted = replace(wanted, options=[*wanted.options, "APPEND_SUBDATASET=YES", f"RASTER_TABLE={table}"])
+            wanted = replace(wanted, options=[*wanted.options, "APPEND_SUBDATASET=YES"])
             wanted.copy(source, target, progress, part=f"GPKG:{target}:{table}")
             return f"GPKG:{path}:{table}"
     wanted.copy(source, target, progress)

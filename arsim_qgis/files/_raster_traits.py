@@ -41,7 +41,7 @@ class RasterTraits:
         return cls(
             source=source,
             files=tuple(dataset.GetFileList() or ()),
-            metadata=dataset.GetMetadata(),
+            metadata=_metadata(dataset, source),
             nodata=tuple(None if is_by_colour else as_stored(band.GetNoDataValue(), dtype_of(band)) for band in bands),
             more_nodata=((),) * len(bands),
             alpha_band=next((index for index in range(1, len(bands)) if _is_true_alpha(bands[index])), None),
@@ -80,6 +80,12 @@ def as_stored(value: float | None, dtype: np.dtype) -> float | None:
         return float(dtype.type(np.clip(value, -largest, largest))) if np.isfinite(value) else value
     limits = np.iinfo(dtype)
     return int(value) if limits.min <= value <= limits.max and value == int(value) else None
+
+
+def _metadata(dataset: gdal.Dataset, source: Source) -> dict[str, str]:
+    """Return the items that outputs copy. Some drivers put the source's address among them."""
+    items = dataset.GetMetadata()
+    return {key: source.hide(text) for key, text in items.items()} if source.has_secrets else items
 
 
 def _palette(band: gdal.Band) -> np.ndarray | None:

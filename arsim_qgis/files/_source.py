@@ -59,9 +59,14 @@ class Source:
         """Return the same source for a process that has another working folder."""
         return replace(self, name=absolute(self.name))
 
+    @property
+    def gdal_name(self) -> str:
+        """The name in the form that GDAL's bindings take."""
+        return for_gdal(absolute(self.name))
+
     def open(self, flags: int = gdal.OF_RASTER) -> gdal.Dataset:
         """Open the dataset. Call this within `reading` or `checked`."""
-        return gdal.OpenEx(for_gdal(absolute(self.name)), flags | gdal.OF_VERBOSE_ERROR, open_options=[*self.options])
+        return gdal.OpenEx(self.gdal_name, flags | gdal.OF_VERBOSE_ERROR, open_options=[*self.options])
 
     @contextmanager
     def reading(self, remark: str = "") -> Iterator[None]:
@@ -71,6 +76,8 @@ class Source:
 
     def hide(self, text: str) -> str:
         """Hide this source's secrets in a text, even if the text quotes only a part of the name."""
+        if (name := self.gdal_name) != absolute(self.name):
+            text = text.replace(name, str(self))
         for secret in self._secrets:
             text = re.sub(rf"(?<=[/?=:,]){re.escape(secret)}(?!\w)", HIDDEN, text)
             for part in re.split(r"""[:&='"]""", secret):

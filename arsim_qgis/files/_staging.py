@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from arsim_core import ArsimError
-from arsim_qgis.files._containers import add_tables, contents_of, is_database
+from arsim_qgis.files._containers import add_tables, contents_of, is_database, table_name_for
 from arsim_qgis.files._gdal import checked
 from arsim_qgis.files._guard import Guard
 from arsim_qgis.files._locks import one_run_at_a_time
@@ -35,7 +35,7 @@ class Staging:
 
     def claim(self, destination: str, table: str = "") -> None:
         """Refuses a second output for one place, whatever its letter case, as on Windows and macOS."""
-        place = os.path.realpath(destination).lower(), (table or Path(destination).stem).lower()
+        place = os.path.realpath(destination).lower(), (table or table_name_for(destination)).lower()
         if place in self._claimed:
             raise ArsimError(f"Two outputs are to be written to {destination}. Name a file for each.")
         self._claimed.add(place)
@@ -145,13 +145,17 @@ class Staging:
 
 def staged_path(folder: Path, destination: FilePath) -> str:
     """Return the path in a staging folder at which GDAL can write the file for `destination`."""
-    return for_gdal(folder / in_utf8(Path(destination).name))
+    return for_gdal(folder / _staged_name(Path(destination).name))
 
 
 def staged_files(folder: Path, stem: Path) -> dict[Path, Path]:
     """Return the files of a staging folder by their destinations, whose paths all start with `stem`."""
     files = (file for file in folder.iterdir() if file.name != _SCRATCH)
-    return {stem.with_name(file.name.replace(in_utf8(stem.name), stem.name, 1)): file for file in files}
+    return {stem.with_name(file.name.replace(_staged_name(stem.name), stem.name, 1)): file for file in files}
+
+
+def _staged_name(name: str) -> str:
+    return in_utf8(name).replace("\\", "_")  # GDAL takes a backslash for the end of a folder's name on any system
 
 
 def _local(destination: FilePath) -> Path:

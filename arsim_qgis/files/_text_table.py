@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from arsim_core import ArsimError
+from arsim_qgis.files._source import Source
 
 log = logging.getLogger("arsim")
 
@@ -65,13 +66,13 @@ def listed(lines: Sequence[int], unit: str = "line") -> str:
 
 
 def read_table(
-    path: str, is_header: Callable[[list[str]], bool], *, check_length: Callable[[int], None]
+    source: Source, is_header: Callable[[list[str]], bool], *, check_length: Callable[[int], None]
 ) -> Table | None:
     """Read the table below the first header, whatever its delimiter. Return None if the file has no header.
 
     `check_length` is told how many rows there are, before they are parsed.
     """
-    lines = _lines(path)
+    lines, path = _lines(source), str(source)
     for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
         for delimiter in DELIMITERS:
             columns = [column_name(cell) for cell in cells_of(line, delimiter)]
@@ -126,12 +127,12 @@ def check_last_row(header: Record, other_lengths: set[int], last: Record, *, sho
         )
 
 
-def _lines(path: str) -> list[str]:
+def _lines(source: Source) -> list[str]:
     """Return the file's lines, with their line ends."""
     try:
-        data = Path(path).read_bytes()
+        data = Path(source.name).read_bytes()
     except OSError as error:
-        raise ArsimError(f"Could not read {path}: {error.strerror}.") from None
+        raise ArsimError(f"Could not read {source}: {error.strerror}.") from None
     text = data.decode(json.detect_encoding(data), "replace").replace("\0", "").rstrip(_END_OF_FILE)
     return re.findall(r".*\n|.+", re.sub(r"\r\n?", "\n", text))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -13,8 +12,9 @@ from arsim_core import ArsimError
 from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap
 from arsim_qgis.files._databank import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
-from arsim_qgis.files._gdal import checked, is_geographic, quiet, reprojection, spatial_reference
+from arsim_qgis.files._gdal import is_geographic, quiet, reprojection, spatial_reference
 from arsim_qgis.files._paths import FilePath
+from arsim_qgis.files._source import Source
 from arsim_qgis.files._vector_damage import check_vector_file
 
 _NO_OUTLINES = ogr.wkbNone, ogr.wkbPoint, ogr.wkbMultiPoint
@@ -45,39 +45,38 @@ def map_attributes(paths: Sequence[FilePath], classes: np.ndarray, ids: np.ndarr
 
 def _layers(paths: Sequence[FilePath], crs: str) -> list[_FileLayer]:
     layers = []
-    for source in paths:
-        path, _, name = os.fspath(source).partition("|layername=")
-        check_vector_file(path, name)
-        with checked(f"read {path}"):
-            layers += _layers_of(path, name, crs)
+    for source in map(Source.parse, paths):
+        check_vector_file(source.gdal_name, source.layer)
+        with source.reading():
+            layers += _layers_of(source, crs)
     return layers
 
 
-def _layers_of(path: str, name: str, crs: str) -> list[_FileLayer]:
-    """The one of that name, or without a name all that can serve as a map."""
-    dataset = gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
+def _layers_of(source: Source, crs: str) -> list[_FileLayer]:
+    """Return the layer that the source names, or else all its layers that can serve as a map."""
+    dataset, name = source.open(gdal.OF_VECTOR), source.layer
     tables = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
     tables = [table for table in tables if ogr.GT_Flatten(table.GetGeomType()) not in _NO_OUTLINES]
-    in_databank = is_databank(path)
+    in_databank = is_databank(source.gdal_name)
     if name:
         tables = [table for table in tables if table.GetName() == name]
     elif in_databank:
         tables = [table for table in tables if table.GetName() in MAP_TABLES]
     if not tables:
         named = f" named {name}" if name else ""
-        raise ArsimError(f"{path} has no line or polygon layer{named}. Points have no shape to find.")
+        raise ArsimError(f"{source} has no line or polygon layer{named}. Points have no shape to find.")
     return [
-        _FileLayer(dataset, table, crs, in_databank=in_databank and table.GetName() in DATABANK_TABLES)
+        _FileLayer(source, dataset, table, crs, in_databank=in_databank and table.GetName() in DATABANK_TABLES)
         for table in tables
     ]
 
 
 class _FileLayer(Layer):
-    def __init__(self, dataset: gdal.Dataset, table: ogr.Layer, crs: str, *, in_databank: bool) -> None:
+    def __init__(self, source: Source, dataset: gdal.Dataset, table: ogr.Layer, crs: str, *, in_databank: bool) -> None:
         self._dataset = dataset  # a table does not outlive it
         self._table = table
         self._has_class_field = in_databank and table.FindFieldIndex(CLASS_FIELD, True) >= 0
-        self.name = table.GetName()
+        self.name = source.public_layer_name(table.GetName())
         own = table.GetSpatialRef()
         if crs and own is None:
             raise ArsimError(f"The layer {self.name} has no CRS. Save it with one.")

@@ -6,23 +6,21 @@ Other formats are put to GDAL. A file that has passed is not checked again until
 
 from __future__ import annotations
 
-import html
 import os
-import re
 from collections.abc import Iterator
 from functools import lru_cache
 
 from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
+from arsim_core.base import without_secrets
 from arsim_qgis.files._csv_layers import CSV_ENDINGS, check_csv
 from arsim_qgis.files._file_ends import TESTS, is_whole
+from arsim_qgis.files._file_lists import sources_in_vrt
 from arsim_qgis.files._gdal import checked, quiet
-from arsim_qgis.files._secrets import without_secrets
 from arsim_qgis.files._virtual_files import names_in, opened, stamp_of
 
 _REMEMBERED_FILES = 4096  # more than any map has
-_VRT_SOURCE = re.compile(r"<!--.*?-->|<SrcDataSource\b[^>]*>([^<]+)<", re.IGNORECASE | re.DOTALL)  # not in a comment
 _SIDE_FILES = {".shp": (".shx", ".dbf", ".prj"), ".tab": (".dat", ".map", ".id"), ".mif": (".mid",)}
 _DATABASES = "GPKG", "SQLite", "MBTiles"  # drivers
 _SMALLEST_PAGE = 512  # bytes, in SQLite
@@ -55,8 +53,8 @@ def _datasets(path: str, layer: str, seen: set[str]) -> Iterator[str]:
         return
     if _ending(path) == ".vrt":
         with opened(path) as file:
-            sources = filter(None, _VRT_SOURCE.findall(file.read().decode("utf-8", "replace")))
-        for source in (html.unescape(source).strip().removeprefix("CSV:") for source in sources):
+            sources = sources_in_vrt(file.read().decode("utf-8", "replace"))
+        for source in (source.removeprefix("CSV:") for source in sources):
             beside = os.path.join(os.path.dirname(path), source)
             yield from _datasets(beside if stamp_of(beside) else source, layer, seen)
     yield path

@@ -13,6 +13,7 @@ from osgeo import gdal, ogr
 
 from arsim_core import ArsimError
 from arsim_core.base import Bounds, bounds_around
+from arsim_qgis.files._containers import table_name_for
 from arsim_qgis.files._gdal import checked, close, spatial_reference
 from arsim_qgis.files._memory_files import written_through_memory
 from arsim_qgis.files._staging import Staging
@@ -70,7 +71,7 @@ def stage_table(staging: Staging, table: FeatureTable, path: str) -> None:
         dataset = gdal.GetDriverByName(driver).Create(name, 0, 0, 0, gdal.GDT_Unknown)
         try:
             kind = getattr(ogr, f"wkb{table.kind}")
-            layer = dataset.CreateLayer(Path(path).stem, system, kind, ["GEOMETRY=AS_WKT"] if is_csv else options)
+            layer = dataset.CreateLayer(table_name_for(path), system, kind, ["GEOMETRY=AS_WKT"] if is_csv else options)
             _fill(layer, table.shapes, columns, kinds)
         finally:
             close(dataset)

@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 from osgeo import gdal
 
 from arsim_core import ArsimError
+from arsim_core.base import without_secrets
 from arsim_qgis.files._gdal import quiet
-from arsim_qgis.files._secrets import without_secrets
 
 _STREAM = re.compile(r"/vsi(\w+_streaming|stdin)\b")
 

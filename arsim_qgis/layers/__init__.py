@@ -21,9 +21,10 @@ from arsim_qgis.layers._compat import (
 )
 from arsim_qgis.layers._control_points import points_of_layer
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, crs_of, move_by_qgis, wkt_of
+from arsim_qgis.layers._damage import check_undamaged
 from arsim_qgis.layers._features import Features, geometries_of
 from arsim_qgis.layers._loading import on_loading, put_under_map
-from arsim_qgis.layers._map_layers import MapLayer, atlas_of, has_outlines, layer_map
+from arsim_qgis.layers._map_layers import MapLayer, atlas_of, has_outlines, layer_map, map_name
 from arsim_qgis.layers._moving import moved_features
 from arsim_qgis.layers._raster_layers import image_of
 from arsim_qgis.layers._revised import revised_features
@@ -54,6 +55,7 @@ __all__ = [
     "Style",
     "WkbType",
     "atlas_of",
+    "check_undamaged",
     "corners_of",
     "crs_from",
     "crs_of",
@@ -66,6 +68,7 @@ __all__ = [
     "holds_changes",
     "image_of",
     "layer_map",
+    "map_name",
     "memory_layer",
     "move_by_qgis",
     "moved_features",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,10 +12,13 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsMapLayer
 
 from arsim_core import ArsimError
 from arsim_core.revision import BUILT_UP_AREA, Changes
+from arsim_qgis.files import Numbers, Table, listed
 from arsim_qgis.layers._compat import is_null
 from arsim_qgis.layers._crs import crs_from
 from arsim_qgis.layers._map_layers import MapLayer, has_outlines, parts_of
 from arsim_qgis.workflow import decision_field, decision_in
+
+log = logging.getLogger("arsim")
 
 _FIELDS = "status", "confidence", "kind", "layer", "feature"
 _EDITS = "missing", "new"  # the statuses that ask for one
@@ -56,13 +60,21 @@ def read_changes(layer: MapLayer, map_fields: Sequence[str], *, poll: Callable[[
         features.append(feature)
     shapes, source, _ = parts_of([feature.geometry() for feature in features])
     rows = [features[index] for index in source]
+    cells = [(number, [_text(row, name) for name in _FIELDS]) for number, row in enumerate(features, start=1)]
+    table = Table([], list(_FIELDS), cells)
+    status = np.array([text.lower() for text in table.column("status")], object)
+    if shapeless := (np.setdiff1d(np.flatnonzero(np.isin(status, _EDITS)), source) + 1).tolist():
+        log.warning(
+            "Left out %s of %s, because a change needs a line or a polygon.", listed(shapeless, "row"), layer.name
+        )
+    numbers = Numbers(table, ["confidence", "feature"], shown_as=f"the layer {layer.name}")
     changes = Changes.of(
         shapes,
-        status=[_text(row, "status") for row in rows],
-        confidence=[_number(row, "confidence", 0) for row in rows],
+        status=status[source],
+        confidence=np.nan_to_num(numbers.column("confidence"))[source],
         kind=[_text(row, "kind") for row in rows],
         layer=[_text(row, "layer") for row in rows],
-        feature=[_number(row, "feature", -1) for row in rows],
+        feature=np.nan_to_num(numbers.column("feature"), nan=-1)[source],
     )
     decisions = np.array([decision_in(_text(row, field)) if field else None for row in rows], object)
     stated = _text(rows[0], "crs") if rows and not layer.crs.isValid() else ""
@@ -72,12 +84,4 @@ def read_changes(layer: MapLayer, map_fields: Sequence[str], *, poll: Callable[[
 
 def _text(feature: QgsFeature, name: str) -> str:
     index = feature.fields().lookupField(name)
-    return "" if index < 0 or is_null(feature[index]) else str(feature[index])
-
-
-def _number(feature: QgsFeature, name: str, default: float) -> float:
-    text = _text(feature, name).strip()
-    try:
-        return float(text.replace(",", ".") or default)  # a spreadsheet may write a decimal comma
-    except ValueError:
-        raise ArsimError(f"The field {name} of the changes holds {text!r}, which is no number.") from None
+    return "" if index < 0 or is_null(feature[index]) else str(feature[index]).strip()

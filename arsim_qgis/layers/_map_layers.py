@@ -26,7 +26,7 @@ from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, move_by_qgis, wkt_of
 from arsim_qgis.layers._damage import check_undamaged
 from arsim_qgis.layers._features import FEATURES_PER_POLL
-from arsim_qgis.layers._sources import file_of, source_parts
+from arsim_qgis.layers._sources import file_of, public_name, source_parts
 
 _OUTLINED = GeometryType.LINE, GeometryType.POLYGON, GeometryType.MIXED
 _PLAIN_TYPES = {WkbType.LineString, WkbType.Polygon, WkbType.MultiLineString, WkbType.MultiPolygon}
@@ -111,7 +111,7 @@ class MapLayer:
 def map_name(layer: QgsMapLayer) -> str:
     """Return a layer's name in a map. One that Processing loads from a path is named after its file, not its table."""
     is_named_after_file = Path(file_of(layer)).stem == layer.name()
-    return str((is_named_after_file and source_parts(layer).get("layerName")) or layer.name())
+    return str((is_named_after_file and source_parts(layer).get("layerName")) or public_name(layer))
 
 
 def has_outlines(layer: QgsMapLayer | None) -> bool:

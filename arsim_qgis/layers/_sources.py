@@ -33,7 +33,9 @@ class LayerReference(NamedTuple):
 
     @classmethod
     def to(cls, layer: QgsMapLayer) -> LayerReference:
-        return cls(layer.id(), layer.name(), layer.source(), layer.providerType(), isinstance(layer, QgsRasterLayer))
+        return cls(
+            layer.id(), public_name(layer), layer.source(), layer.providerType(), isinstance(layer, QgsRasterLayer)
+        )
 
     def in_project(self, project: QgsProject) -> QgsMapLayer | None:
         """One that a tool was given as a path is added. None if it no longer opens."""
@@ -44,6 +46,11 @@ class LayerReference(NamedTuple):
                 return layer
         layer = kind(self.source, self.name, self.provider)
         return project.addMapLayer(layer) if layer.isValid() else None
+
+
+def public_name(layer: QgsMapLayer) -> str:
+    """Return a layer's name, unless Processing has made it of the secret part of an address."""
+    return Source.parse(layer.source()).public_layer_name(layer.name())
 
 
 def source_parts(layer: QgsMapLayer) -> dict[str, Any]:

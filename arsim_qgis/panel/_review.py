@@ -6,7 +6,7 @@ import numpy as np
 from qgis.core import QgsFeature, QgsProject, QgsVectorLayer
 
 from arsim_core import ArsimError
-from arsim_qgis.layers import MapLayer, has_outlines, holds_changes, new_field, read_changes
+from arsim_qgis.layers import MapLayer, has_outlines, holds_changes, map_name, new_field, read_changes
 from arsim_qgis.tools import tr
 from arsim_qgis.workflow import NO, YES, new_decision_field
 
@@ -125,4 +125,4 @@ def _map_layers() -> list[QgsVectorLayer]:
 
 
 def _map_layer_named(name: str) -> QgsVectorLayer | None:
-    return next((layer for layer in _map_layers() if name in (layer.name(), MapLayer(layer).name)), None)
+    return next((layer for layer in _map_layers() if name in (layer.name(), map_name(layer))), None)

@@ -20,6 +20,7 @@ from arsim_qgis.files import (
     read_experience,
     stage_experience,
     stage_raster,
+    table_name_for,
 )
 from arsim_qgis.layers import (
     Features,
@@ -119,7 +120,7 @@ class Outputs:
         poll = self._feedback.poll
         path, table = sink = self._sink(name)
         if path and not self._values.appends(name):
-            own_table = table or Path(path).stem
+            own_table = table or table_name_for(path)
             context = self._values.context.transformContext()
             count = write_vector_file(
                 features, self._staged(sink), table=own_table, shown_as=path, context=context, poll=poll

@@ -111,6 +111,12 @@ class Values:
     def layers(self, name: str) -> list[QgsMapLayer]:
         return self._tool.parameterAsLayerList(self._parameters, name, self.context)
 
+    def count(self, name: str) -> int:
+        """Return how many layers were named. `layers` leaves out those that QGIS cannot open."""
+        value = self._parameters.get(name)
+        items = value if isinstance(value, list) else [value]
+        return sum(isinstance(item, QgsMapLayer) or (isinstance(item, str) and item != "") for item in items)
+
     def raster_layer(self, name: str) -> QgsRasterLayer:
         return self._tool.parameterAsRasterLayer(self._parameters, name, self.context)
 
