@@ -74,6 +74,8 @@ def run_batch(
     progress: Progress = silent,
 ) -> Generator[tuple[Source, Record], None, None]:
     """Yield each scene with its record as soon as it is finished. Closing the generator cancels the rest."""
+    if not batch.maps and not batch.options.elevation:
+        raise ArsimError("Nothing was given to match the images with. Give map files, or an elevation model.")
     batch = replace(batch, maps=tuple(map(Source.absolute, batch.maps)), options=batch.options.absolute())
     prepared = PreparedMap.of(batch.maps, batch.options.elevation)
     batch.options.check(prepared.atlas().crs)  # so that a bad map or option fails once, and at once

@@ -29,7 +29,6 @@ def images_in(folder: str, pattern: str, *, output: str, except_for: Iterable[So
         raise ArsimError(f"The pattern {pattern!r} must name files inside the folder, as '*.tif' does.") from None
     if root in outputs.parents:
         paths = [path for path in paths if outputs not in path.parents]
-    paths = [path for path in paths if not any(part.startswith(".") for part in path.relative_to(root).parts)]
     others = {Path(source.name).resolve() for source in except_for}
     if not (images := [Source(str(path)) for path in paths if path.resolve() not in others and _is_image(path)]):
         raise ArsimError(f"{folder} has no image that matches {pattern!r}.")
@@ -38,8 +37,8 @@ def images_in(folder: str, pattern: str, *, output: str, except_for: Iterable[So
 
 def _is_image(path: Path) -> bool:
     """Decide by the name where that is possible: opening a damaged image may hang, or crash the whole batch."""
-    ending = path.suffix.lower()
-    if not path.is_file() or ending in _SIDE_ENDINGS:
+    ending, is_hidden = path.suffix.lower(), path.name.startswith(".") or path.parent.name.startswith(".arsim-")
+    if not path.is_file() or is_hidden or ending in _SIDE_ENDINGS:
         return False
     if ending == ".vrt":
         with path.open("rb") as file:

@@ -36,7 +36,7 @@ class Source:
         return cls(name, layer)
 
     def __str__(self) -> str:
-        return in_utf8(self.name) if os.path.exists(self.name) else self.hide(self.name)
+        return in_utf8(self.name if os.path.exists(self.name) else self.hide(self.name))
 
     def __repr__(self) -> str:
         return f"<Source {self}>"
@@ -76,8 +76,8 @@ class Source:
 
     def hide(self, text: str) -> str:
         """Hide this source's secrets in a text, even if the text quotes only a part of the name."""
-        if (name := self.gdal_name) != absolute(self.name):
-            text = text.replace(name, str(self))
+        if os.path.exists(self.name) and (link := self.gdal_name) != absolute(self.name):
+            text = text.replace(link, str(self))
         for secret in self._secrets:
             text = re.sub(rf"(?<=[/?=:,]){re.escape(secret)}(?!\w)", HIDDEN, text)
             for part in re.split(r"""[:&='"]""", secret):

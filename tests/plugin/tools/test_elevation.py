@@ -9,7 +9,7 @@ import shapely
 from osgeo import gdal, osr
 from qgis.core import QgsProcessingException
 
-from arsim_core import AffinePlacement
+from arsim_core import AffinePlacement, ArsimError
 from arsim_qgis.files import RasterFile, register_scenes
 from tests import files, hills, scenes
 from tests.hills import SIZE
@@ -103,10 +103,10 @@ def test_the_elevation_model_is_an_input_that_no_output_replaces(run, frame):
 
 
 def test_an_archive_over_hills(frame, tmp_path):
-    (without,), (row,) = (
-        register_scenes([frame.image], [], tmp_path, elevation=heights) for heights in (None, frame.heights)
-    )
-    assert without.verdict == "failed" and (row.verdict, row.model) == ("registered", "frame_camera")
+    with pytest.raises(ArsimError, match="Nothing was given"):
+        register_scenes([frame.image], [], tmp_path)
+    (row,) = register_scenes([frame.image], [], tmp_path, elevation=frame.heights)
+    assert (row.verdict, row.model) == ("registered", "frame_camera")
 
 
 def warped(crs, **options):
