@@ -51,10 +51,13 @@ def vector_driver_for(path: str) -> str:
 @contextmanager
 def written_without_loss(path: str, content: VectorContent) -> Iterator[tuple[str, list[str]]]:
     """Give the name to write the content to, and the layer creation options. Refuse the file if anything is lost."""
+    if content.driver == LOSSLESS_DRIVER:  # SQLite reports a full disk, so a file of any size can go straight to it
+        Path(path).unlink(missing_ok=True)
+        yield path, layer_options(content)
+        return
     with written_through_memory(path, shown_as=content.shown_as) as name:
         yield name, layer_options(content)
-    if content.driver != LOSSLESS_DRIVER:
-        check_written(path, content)
+    check_written(path, content)
 
 
 def stage_table(staging: Staging, table: FeatureTable, path: str) -> None:

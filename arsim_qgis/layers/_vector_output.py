@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
 from qgis.core import (
@@ -17,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from arsim_core import ArsimError
-from arsim_qgis.files import LOSSLESS_DRIVER, VectorContent, written_without_loss
+from arsim_qgis.files import LOSSLESS_DRIVER, VectorContent, checked, written_without_loss
 from arsim_qgis.layers._features import Features, polled
 from arsim_qgis.layers._fitting import fitted, unrounded
 
@@ -59,7 +60,9 @@ def write_vector_file(
                 raise ArsimError(f"Could not write {shown_as}: {writer.errorMessage()}")
             return fill_sink(features, writer, shown_as=shown_as, poll=poll)
         finally:
-            sip.delete(writer)  # closes the file
+            # This closes the file. QGIS ignores a failure to commit; that of another format shows when it is read back.
+            with checked(f"write {shown_as}") if driver == LOSSLESS_DRIVER else nullcontext():
+                sip.delete(writer)
 
 
 def memory_layer(features: Features, name: str) -> QgsVectorLayer:

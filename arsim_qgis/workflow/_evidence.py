@@ -23,6 +23,7 @@ from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._work import Feedback
 
 _CELLS = 200  # along the error map's longer side: the error changes slowly, but the image's outline should show
+_DECIMALS = 12  # an exact fit leaves only rounding noise beyond these, which a shapefile cannot hold as a number
 
 
 def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tuple[float | None, float | None]:
@@ -70,7 +71,8 @@ def error_map(finding: Finding) -> Image:
 
 def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = "") -> FeatureTable:
     """Each at its place on the map. `overruled` is a refusal in spite of which they are saved."""
-    move = points.xy - image.placement.to_map(points.colrow)
+    move = (points.xy - image.placement.to_map(points.colrow)).round(_DECIMALS)
+    residual = points.residual.round(_DECIMALS)
     columns = {
         "col": points.colrow[:, 0],
         "row": points.colrow[:, 1],
@@ -79,13 +81,13 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
         "layer": points.layer,
         "feature": points.feature,
         "score": points.score,
-        "residual": np.hypot(*points.residual.T),
-        "res_col": points.residual[:, 0],
-        "res_row": points.residual[:, 1],
+        "residual": np.hypot(*residual.T).round(_DECIMALS),
+        "res_col": residual[:, 0],
+        "res_row": residual[:, 1],
         "move_x": move[:, 0],
         "move_y": move[:, 1],
         "var_col": points.covariance[:, 0, 0],
-        "cov_colrow": points.covariance[:, 0, 1],
+        "cov_colrow": points.covariance[:, 0, 1].round(_DECIMALS),
         "var_row": points.covariance[:, 1, 1],
         "image_grid": np.full(len(points), grid_text(image), object),
         "height": points.height,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -161,6 +162,7 @@ def arsim(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def arsim(*arguments):
+        sys.stderr.reconfigure(errors="backslashreplace")  # as Python's own is
         try:
             status = main([*map(str, arguments), "--json"])
         finally:

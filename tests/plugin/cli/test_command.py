@@ -150,6 +150,9 @@ def test_wrong_arguments_have_status_2(wrong):
 
 def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_nothing(arsim, scene, clean, tmp_path, monkeypatch):
     class Screen(io.StringIO):
+        def reconfigure(self, errors):
+            pass
+
         def isatty(self):
             return True
 

@@ -33,7 +33,7 @@ def test_with_side_files_and_tables(name, arsim, planted, small, tmp_path):
     for path in list(tmp_path.glob("in.*")):
         shutil.move(path, f"{name} {path.name}")
     inputs = f"{name} in.png", f"{name} in.shp"
-    arsim("register", *inputs, "-o", f"{name}.gpkg", "--control-points", f"{name} points.shp")
+    assert not arsim("register", *inputs, "-o", f"{name}.gpkg", "--control-points", f"{name} points.shp")["warnings"]
     arsim("rectify", inputs[0], f"{name} points.shp", "-o", f"{name}.png")
     for ending in ("gpkg", "png"):
         assert RasterFile(f"{name}.{ending}").placement.geotransform[0] == pytest.approx(500030)
