@@ -51,9 +51,10 @@ class OutputFolder:
         records = {stem: record for stem in stems if (record := read_record(stem))}
         stem_of = _recorded_stems(scenes, records)
         taken = {_folded(stem.name) for stem in records}
-        # In two passes, so that the second a.tif does not take the name of an image a_2.tif.
+        # An image a.tif has the first right to the name a, before a.jpg; and a_2.tif to a_2, before a second a.tif.
+        by_right = sorted(scenes, key=lambda scene: not scene.name.endswith(".tif"))
         for may_have_number in (False, True):
-            for scene in (scene for scene in scenes if scene not in stem_of):
+            for scene in (scene for scene in by_right if scene not in stem_of):
                 own = _own_name(scene)
                 names = (f"{own}_{number}" for number in count(2)) if may_have_number else [own]
                 if name := next((name for name in names if _folded(name) not in taken), None):

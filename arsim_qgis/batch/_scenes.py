@@ -38,8 +38,10 @@ def images_in(folder: str, pattern: str, *, output: str, except_for: Iterable[So
 def _is_image(path: Path) -> bool:
     """Decide by the name where that is possible: opening a damaged image may hang, or crash the whole batch."""
     ending, is_hidden = path.suffix.lower(), path.name.startswith(".") or path.parent.name.startswith(".arsim-")
-    if not path.is_file() or is_hidden or ending in _SIDE_ENDINGS:
+    if is_hidden or ending in _SIDE_ENDINGS:
         return False
+    if not path.is_file():
+        return ending in _IMAGE_ENDINGS and not path.exists()  # a broken link is reported too
     if ending == ".vrt":
         with path.open("rb") as file:
             return b"<VRTDataset" in file.read(_VRT_START_BYTES)

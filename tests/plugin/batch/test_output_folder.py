@@ -122,6 +122,10 @@ def test_images_of_one_name_keep_their_own_results(batch, small, planted):
     assert batch(*scenes[::-1], scenes[0]) == [*rows[::-1], rows[0]] and len(planted) == 4
 
 
+def test_a_tif_keeps_its_name_beside_another_format(batch, small):
+    assert [Path(row.output).name for row in batch(small("in/a.img"), small("in/a.tif"))] == ["a_2.tif", "a.tif"]
+
+
 def test_a_moved_image_keeps_its_name_and_another_in_its_place_does_not(batch, small, tmp_path):
     batch(small("in/a.tif"))
     (tmp_path / "in").rename(tmp_path / "moved")

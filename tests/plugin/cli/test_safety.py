@@ -89,10 +89,11 @@ def test_json_has_every_warning_of_the_log(outcome, arsim, planted, small, tmp_p
 def test_a_batch_registers_the_image_that_gives_its_grid_and_reports_a_damaged_one(arsim, planted, small, tmp_path):
     first, _, _ = small("in/a.tif"), small("in/b.tif"), small("in/heights.tif")
     (tmp_path / "in/c.img").write_text("cut off")
+    (tmp_path / "in/d.tif").symlink_to("gone.tif")
     rows = arsim("batch", "in", small.map, "-o", "out", "--target-grid", first, "--elevation", "in/heights.tif")[
         "scenes"
     ]
-    assert [row["verdict"] for row in rows] == ["registered", "registered", "failed"]
+    assert [row["verdict"] for row in rows] == ["registered", "registered", "failed", "failed"]
     assert gdal.Open("out/b.tif").GetGeoTransform() == files.GEOTRANSFORM
 
 
