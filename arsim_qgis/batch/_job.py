@@ -108,10 +108,15 @@ class Job:
 
 
 def fingerprint_of(sources: list[Source], output_folder: Path) -> str | None:
+    """Return the fingerprint of some inputs, or None if a change in them could go unnoticed."""
+
     def is_output(path: Path) -> bool:
         return path.name.endswith(_OUTPUT_ENDINGS) and os.path.samefile(path.parent, output_folder)
 
-    return input_fingerprint(sources, is_output)
+    try:
+        return input_fingerprint(sources, is_output)
+    except OSError:  # for example, a folder may not be listed
+        return None
 
 
 class _InOneFolder(Staging):

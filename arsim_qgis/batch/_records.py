@@ -51,7 +51,7 @@ class Written(NamedTuple):
             return False
         if (trusts_time or not self.checksum) and self[:2] == Written.of(path, with_checksum=False)[:2]:
             return True
-        return self.checksum == checksum(path)
+        return os.access(path, os.R_OK) and self.checksum == checksum(path)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Record:
 
     def is_of_moved(self, scene: Source) -> bool:
         """Return True if the recorded image is no longer where it was, and `scene` is the same file."""
-        if os.path.exists(self.address) or not os.path.isfile(scene.name):
+        if os.path.exists(self.address) or not (os.path.isfile(scene.name) and os.access(scene.name, os.R_OK)):
             return False
         status = os.stat(scene.name)
         return self.sample in (f"{status.st_size} {status.st_mtime_ns}", sample_checksum(scene))

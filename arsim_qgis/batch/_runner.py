@@ -13,6 +13,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from osgeo import gdal
+
 from arsim_core import ArsimError
 from arsim_core.base import Progress, silent
 from arsim_qgis.batch._folder import OutputFolder, Slot, as_reused
@@ -76,6 +78,7 @@ def run_batch(
     """Yield each scene with its record as soon as it is finished. Closing the generator cancels the rest."""
     if not batch.maps and not batch.options.elevation:
         raise ArsimError("Nothing was given to match the images with. Give map files, or an elevation model.")
+    gdal.VSICurlClearCache()  # an earlier run in this process may have left old copies of files on a server
     batch = replace(batch, maps=tuple(map(Source.absolute, batch.maps)), options=batch.options.absolute())
     prepared = PreparedMap.of(batch.maps, batch.options.elevation)
     batch.options.check(prepared.atlas().crs)  # so that a bad map or option fails once, and at once

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from osgeo import gdal
@@ -11,7 +12,8 @@ from arsim_core import ArsimError
 from arsim_qgis.files import Source, open_if_possible
 
 # A file with such an ending is an image even if it does not open, so that a damaged one is reported.
-_IMAGE_ENDINGS = ".tif", ".tiff", ".jp2", ".jpg", ".jpeg", ".png", ".bmp", ".gif", ".webp", ".img", ".ecw", ".sid"
+_PICTURE_ENDINGS = ".tif", ".tiff", ".jp2", ".jpg", ".jpeg", ".png", ".bmp", ".gif", ".webp", ".pdf"
+_IMAGE_ENDINGS = *_PICTURE_ENDINGS, ".img", ".ecw", ".sid", ".ntf", ".nitf"
 _SIDE_ENDINGS = ".ovr", ".msk", ".aux", ".rrd", ".xml"  # GDAL may open these, but they belong to another file
 _VRT_START_BYTES = 1000  # within these, a VRT says whether it is a raster or a layer
 
@@ -43,6 +45,7 @@ def _is_image(path: Path) -> bool:
     if not path.is_file():
         return ending in _IMAGE_ENDINGS and not path.exists()  # a broken link is reported too
     if ending == ".vrt":
-        with path.open("rb") as file:
+        with suppress(OSError), path.open("rb") as file:
             return b"<VRTDataset" in file.read(_VRT_START_BYTES)
+        return True
     return ending in _IMAGE_ENDINGS or bool(getattr(open_if_possible(str(path), gdal.OF_RASTER), "RasterCount", 0))

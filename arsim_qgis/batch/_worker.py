@@ -1,16 +1,16 @@
 """A worker process, from the outside and from the inside. It runs jobs one after another, until its batch ends.
 
 It is a plain child process. `multiprocessing` would run the user's script again in each child, and a worker of Dask's
-is not allowed to use it.
+is not allowed to use it. The child is this same Python, and pickles pass only between it and its parent.
 """
 
 from __future__ import annotations
 
 import os
-import pickle  # nosec B403 - it passes only between this process and its own child
+import pickle  # nosec B403
 import queue
 import signal
-import subprocess  # nosec B404 - it starts only this same Python
+import subprocess  # nosec B404
 import sys
 import threading
 import time
@@ -36,7 +36,7 @@ _START = (
 
 
 class WorkerProcess:
-    """It ends by itself when the file `marker` goes, or when this process ends. `count` such workers share memory."""
+    """A child that runs jobs until the file `marker` goes, or its parent ends. `count` of them share the memory."""
 
     def __init__(self, marker: Path, count: int) -> None:
         command = [sys.executable, "-c", _START, str(marker), str(count), *map(str, sys.path)]

@@ -6,6 +6,7 @@ import html
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,7 +75,8 @@ def _with_vrt_sources(names: Iterable[str]) -> FileList:
         found = _files_named(name, folder) or _files_named(name, Path())
         is_complete = is_complete and bool(found)
         for vrt in (path for path in found - files if path.suffix.lower() == ".vrt"):
-            waiting += [(source, vrt.parent) for source in sources_in_vrt(os.fsdecode(vrt.read_bytes()))]
+            with suppress(OSError):  # GDAL reports an unreadable file when it is opened
+                waiting += [(source, vrt.parent) for source in sources_in_vrt(os.fsdecode(vrt.read_bytes()))]
         files |= found
     return FileList(files, is_complete)
 

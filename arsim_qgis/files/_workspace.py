@@ -25,7 +25,7 @@ _ABANDONED_SECONDS = 24 * 3600  # without a write, for folders whose lock cannot
 
 
 class Workspace:
-    """One run's hidden folders within `parent`. Making it also clears the folders that killed runs have left there."""
+    """The hidden folders of one run within `parent`. Making it also clears those that killed runs have left there."""
 
     def __init__(self, parent: Path) -> None:
         self.home = hidden_name(parent)

@@ -32,7 +32,7 @@ def asked_destinations(parent: QWidget, image: QgsRasterLayer) -> Destinations |
     """The points and the report lie beside the raster. None if the user thinks better of it."""
     own = Path(file_of(image))
     folder = own.parent if own.is_file() else Path(QgsProject.instance().homePath() or Path.home())
-    proposed = str(folder / f"{own.stem}_registered.tif")
+    proposed = str(folder / f"{Path(str(Source(file_of(image)))).stem}_registered.tif")
     chosen, _ = QFileDialog.getSaveFileName(
         parent, tr("Save the Image, Its Points and Its Report"), proposed, "GeoTIFF (*.tif)"
     )

@@ -89,7 +89,12 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addParameter(declared)
 
     def checkParameterValues(self, parameters: Parameters, context: QgsProcessingContext) -> tuple[bool, str]:
-        return super().checkParameterValues(self.adjusted(parameters), context)
+        is_valid, message = super().checkParameterValues(self.adjusted(parameters), context)
+        if not is_valid and not missing_dependencies():  # QGIS quotes the source of a layer that it cannot open
+            from arsim_core.base import without_secrets
+
+            message = without_secrets(message)
+        return is_valid, message
 
     def prepareAlgorithm(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback | None

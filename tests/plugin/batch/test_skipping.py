@@ -102,3 +102,12 @@ def test_what_is_on_a_server_is_done_again_and_no_output_holds_its_secrets(remot
         rows = [*batch(scene, maps=maps), *batch(scene, maps=maps)]
     assert [Path(row.output).name for row in rows] == ["a.tif"] * 2 and len(planted) == 2 and "hush" not in str(rows)
     assert not any(b"hush" in content for content in files.contents(tmp_path / "out").values())
+
+
+def test_a_file_on_a_server_is_read_again(batch, small, tmp_path):
+    small("in/a.tif")
+    with files.served(tmp_path / "in") as host:
+        batch(f"/vsicurl/http://{host}/a.tif")
+        wanted = gdal.Open(str(small("in/a.tif", seed=1))).ReadAsArray()
+        (row,) = batch(f"/vsicurl/http://{host}/a.tif")
+    assert (gdal.Open(row.output).ReadAsArray() == wanted).all()

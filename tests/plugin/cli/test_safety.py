@@ -149,6 +149,12 @@ def test_no_answer_shows_a_secret(arsim, planted, small, tmp_path, capsys):
     assert not any(word in f"{answers}{capsys.readouterr()}" for word in ("hush", " word", "-word"))
 
 
+def test_a_tool_does_not_quote_the_secret_of_a_layer_that_it_cannot_open(run, small, tmp_path):
+    with pytest.raises(QgsProcessingException, match=r"missing.tif\?\*\*\*") as refusal:
+        run("register", INPUT="/vsimem/missing.tif?sig=hush", MAP=[small.map], OUTPUT=tmp_path / "a.tif")
+    assert "hush" not in str(refusal.value)
+
+
 def test_a_vrt_output_does_not_copy_a_secret_from_a_vrt(rectify, small, tmp_path):
     image = small("a.tif")
     text = gdal.Translate("", str(image), format="VRT").GetMetadata("xml:VRT")[0]
