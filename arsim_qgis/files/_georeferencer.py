@@ -11,8 +11,7 @@ import numpy as np
 from arsim_core import AffinePlacement, ArsimError
 from arsim_core.base import lengths
 from arsim_qgis.files._georeferencing import UNPLACED
-from arsim_qgis.files._point_fields import placement_in_file
-from arsim_qgis.files._raster import RasterFile, traits_of
+from arsim_qgis.files._raster import RasterFile, placement_in_file, traits_of
 
 _WELL_SPREAD = 0.25  # of the image's diagonal: real control points span more, and degrees taken for pixels span less
 

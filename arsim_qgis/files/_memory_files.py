@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,7 @@ from pathlib import Path
 from osgeo import gdal
 
 from arsim_core import ArsimError
-
-_CHUNK_BYTES = 2**24
+from arsim_qgis.files._virtual_files import opened
 
 
 @contextmanager
@@ -35,10 +35,5 @@ def written_through_memory(path: str, *, shown_as: str) -> Iterator[str]:
 
 def _save(name: str, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    handle = gdal.VSIFOpenL(name, "rb")
-    try:
-        with path.open("wb") as file:
-            while chunk := gdal.VSIFReadL(1, _CHUNK_BYTES, handle):
-                file.write(chunk)
-    finally:
-        gdal.VSIFCloseL(handle)
+    with opened(name) as source, path.open("wb") as file:
+        shutil.copyfileobj(source, file)

@@ -6,10 +6,8 @@ import logging
 
 import numpy as np
 
-from arsim_core import AffinePlacement, ArsimError, ControlPoints, Placement
-from arsim_qgis.files._gdal import checked
-from arsim_qgis.files._georeferencing import georeferencing
-from arsim_qgis.files._raster import RasterFile, traits_of
+from arsim_core import AffinePlacement, ArsimError, ControlPoints
+from arsim_qgis.files._raster import RasterFile, placement_in_file
 from arsim_qgis.files._text_numbers import Numbers
 from arsim_qgis.files._text_table import Table, listed
 
@@ -36,13 +34,6 @@ def switched_on(table: Table, name: str, *, shown_as: str) -> np.ndarray:
             )
         used.append(word in _YES)
     return np.array(used, bool)
-
-
-def placement_in_file(image: RasterFile) -> Placement | None:
-    """Return the georeferencing that the image's file holds. A search or a hint may have given the image another."""
-    source = traits_of(image).source
-    with checked(f"read {source}"):
-        return georeferencing(source.open(), source)[0]
 
 
 def grid_text(image: RasterFile) -> str:

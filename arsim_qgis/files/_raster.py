@@ -59,6 +59,7 @@ class RasterFile(Image):
             dataset = self._opened()
             placement, own_crs = georeferencing(dataset, self._source)
             self.crs: str = crs or own_crs
+            self._placement_in_file = placement
             self.is_placed = placement is not None
             self.placement = placement or AffinePlacement(UNPLACED)
             self.shape = dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize
@@ -150,8 +151,10 @@ class RasterFile(Image):
 
     def _read_with_mask(self, window: Window, bands: Sequence[int], step: int) -> tuple[np.ndarray, np.ndarray]:
         # One handle for all threads, so that they share its cache and each block is unpacked once.
-        with self._lock, self._source.reading():
-            self._reader = self._reader or RasterReader(self._opened(), self.dtype, self._traits)
+        with self._lock:
+            if self._reader is None:
+                with self._source.reading():
+                    self._reader = RasterReader(self._opened(), self.dtype, self._traits)
             return self._reader.read(Window(*map(int, window)), bands, step)
 
     def _opened(self) -> gdal.Dataset:
@@ -169,6 +172,11 @@ class RasterFile(Image):
 
 def traits_of(image: RasterFile) -> RasterTraits:
     return image._traits
+
+
+def placement_in_file(image: RasterFile) -> Placement | None:
+    """Return the georeferencing that the image's file holds. A search or a hint may have given the image another."""
+    return image._placement_in_file
 
 
 def unused_pages(image: RasterFile) -> str:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import PurePosixPath
 
 from osgeo import gdal
@@ -36,6 +37,11 @@ class Source:
         return cls(name, layer)
 
     def __str__(self) -> str:
+        return self._shown
+
+    @cached_property
+    def _shown(self) -> str:
+        """The text form. It is kept, because each read of a window asks for it and it needs a look at the disk."""
         return in_utf8(self.name if os.path.exists(self.name) else self.hide(self.name))
 
     def __repr__(self) -> str:
