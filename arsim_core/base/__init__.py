@@ -5,6 +5,7 @@
 robust statistics.
 """
 
+from arsim_core.base._advice import Advice
 from arsim_core.base._arrays import (
     cell_numbers,
     distinct,
@@ -53,6 +54,7 @@ __all__ = [
     "SAME_PLACE_DECIMALS",
     "TILE_SIDE",
     "TINY",
+    "Advice",
     "AffinePlacement",
     "ArsimError",
     "Bounds",

@@ -19,7 +19,7 @@ from arsim_core.registration._fit import fit, refit, rough_placement
 from arsim_core.registration._heights import SHADING_LAYER
 from arsim_core.registration._locate import Located, locate, locate_in
 from arsim_core.registration._register import register
-from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration, guesses_of
+from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration
 from arsim_core.registration._territory import Site, Territory
 from arsim_core.registration._user_points import USER_LAYER
 
@@ -35,7 +35,6 @@ __all__ = [
     "Site",
     "Territory",
     "fit",
-    "guesses_of",
     "locate",
     "locate_in",
     "refit",

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-import arsim_core.registration._advice as advice
 import arsim_core.registration._limits as limits
+from arsim_core.base import Advice
 from arsim_core.registration._error_budget import Cause
 from arsim_core.registration._evidence import Evidence
 from arsim_core.registration._refinement import Candidate
@@ -43,7 +43,7 @@ def _no_slip(evidence: Evidence) -> Check:
     detail = (
         f"Shifted a little, the map fits worse by {evidence.lead:.1f} times the noise; {limits.LEAST_LEAD:g} is needed."
     )
-    return _at_least("No slip", evidence.lead, limits.LEAST_LEAD, detail, advice.IT_SLIDES)
+    return _at_least("No slip", evidence.lead, limits.LEAST_LEAD, detail, Advice.ADD_CROSSING_FEATURES)
 
 
 def _halves_agree(evidence: Evidence) -> Check:
@@ -51,7 +51,7 @@ def _halves_agree(evidence: Evidence) -> Check:
         f"The weakest half of the map, on its own, matches at {evidence.weakest_half:.1f} times the noise; "
         f"{limits.LEAST_HALF_PEAK:g} is needed."
     )
-    return _at_least("Halves agree", evidence.weakest_half, limits.LEAST_HALF_PEAK, detail, advice.A_PART_MATCHES)
+    return _at_least("Halves agree", evidence.weakest_half, limits.LEAST_HALF_PEAK, detail, Advice.MASK_CHANGES)
 
 
 def _right_lines(solution: Solution) -> list[Check]:
@@ -59,7 +59,7 @@ def _right_lines(solution: Solution) -> list[Check]:
         return []
     apart, limit = np.hypot(*solution.readings.best), limits.SAME_PLACEMENT * solution.level.factor
     detail = f"The middle of the lines shows most clearly {apart:.1f} px beside the match; {limit:g} px is allowed."
-    return [Check("The right lines", solution.is_on_its_lines, detail, advice.WRONG_LINES, (apart, limit))]
+    return [Check("The right lines", solution.is_on_its_lines, detail, Advice.ADD_BUILDINGS, (apart, limit))]
 
 
 def one_placement(error: float, unit: float, cause: Cause) -> Check:
@@ -75,12 +75,12 @@ def model_fits(model: str, distance: float, unit: float, accepted_error: float |
     """`distance` is from the model that is written to the one that was tested. A user may accept more."""
     limit = max(limits.MOST_ERROR * unit, accepted_error or 0)
     detail = f"The {model} model lies {distance:.2f} px from the match; {limit:.1f} px is allowed."
-    return _at_most("The model fits", distance, limit, detail, advice.STIFF_MODEL)
+    return _at_most("The model fits", distance, limit, detail, Advice.USE_AUTOMATIC_MODEL)
 
 
-def _at_most(name: str, measured: float, limit: float, detail: str, remedy: str = "") -> Check:
+def _at_most(name: str, measured: float, limit: float, detail: str, remedy: Advice | None = None) -> Check:
     return Check(name, measured <= limit, detail, remedy, (measured, limit))
 
 
-def _at_least(name: str, measured: float, limit: float, detail: str, remedy: str) -> Check:
+def _at_least(name: str, measured: float, limit: float, detail: str, remedy: Advice) -> Check:
     return Check(name, measured >= limit, detail, remedy, (measured, limit))

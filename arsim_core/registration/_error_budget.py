@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-import arsim_core.registration._advice as advice
 import arsim_core.registration._limits as limits
-from arsim_core.base import lengths, total_variance
+from arsim_core.base import Advice, lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
 from arsim_core.registration._refinement import Candidate
 from arsim_core.registration._solution import Solution, exceeds_one, merits
@@ -25,10 +24,10 @@ class Cause(NamedTuple):
     """Sentences for the user."""
 
     words: str
-    advice: str
+    advice: Advice
 
 
-FEW_OBJECTS = Cause("It may be warped where few objects show.", advice.OPEN_WARP)
+FEW_OBJECTS = Cause("It may be warped where few objects show.", Advice.FILL_GAPS)
 
 
 class ErrorTerm(NamedTuple):
@@ -54,14 +53,14 @@ def _other_matches(candidate: Candidate, others: list[Candidate]) -> Iterator[Er
             own, their = merits([ours, theirs])
             probability = exceeds_one(their / own, max(theirs.support, ours.support))
             variance = _alternative(theirs.fit.warp, ours.fit.warp, probability)
-            yield ErrorTerm(Cause("Another placement matches about as well.", advice.TWO_PLACEMENTS), variance)
+            yield ErrorTerm(Cause("Another placement matches about as well.", Advice.AVOID_REPETITION), variance)
 
 
 def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:
     if comparison := candidate.comparison:
         winner, loser, probability = comparison.winner.fit.warp, comparison.loser.fit, comparison.probability_of_loser
         apart, own = _alternative(loser.warp, winner, probability), _uncertainty(loser)
-        cause = Cause("The points do not tell whether the image is warped.", advice.OPEN_WARP)
+        cause = Cause("The points do not tell whether the image is warped.", Advice.FILL_GAPS)
         yield ErrorTerm(cause, lambda nominal: apart(nominal) + probability * own(nominal))
 
 
@@ -79,7 +78,7 @@ def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
         if coarser.fit.warp.is_rigid and finest.fit.warp.is_rigid and not finest.outdoes(coarser):
             lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
             variance = _alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2)
-            cause = Cause("The outlines match elsewhere from afar than from nearby.", advice.ROUGH_MAP)
+            cause = Cause("The outlines match elsewhere from afar than from nearby.", Advice.USE_BETTER_MAP)
             yield ErrorTerm(cause, variance)
 
 
@@ -91,7 +90,7 @@ def _other_lines(solution: Solution) -> Iterator[ErrorTerm]:
         if len(shifts):
             usual = np.sqrt((shifts**2).mean(axis=0))
             variance = _alternative(warp.shifted(usual), warp, len(shifts) / len(found.resampled))
-            yield ErrorTerm(Cause("The lines may be taken for others beside them.", advice.WRONG_LINES), variance)
+            yield ErrorTerm(Cause("The lines may be taken for others beside them.", Advice.ADD_BUILDINGS), variance)
 
 
 def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
@@ -101,14 +100,14 @@ def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
     """
     fit, comparison = candidate.finest.fit, candidate.comparison
     if not fit.warp.is_rigid and comparison and comparison.rigid.shows_hills and relief_displacement(fit):
-        yield ErrorTerm(Cause("Hills may displace it between the points.", advice.HILLS), _uncertainty(fit))
+        yield ErrorTerm(Cause("Hills may displace it between the points.", Advice.GIVE_ELEVATION), _uncertainty(fit))
 
 
 def _rough(solution: Solution) -> Iterator[ErrorTerm]:
     """Where the map dissolves at finer levels, the image may truly be distorted, as an unsurveyed one is."""
     if solution.level.factor > 1 and not solution.level.relief:
         variance = 2 * solution.residual_sd**2
-        cause = Cause("Map and image differ in their details.", advice.ROUGH_MAP)
+        cause = Cause("Map and image differ in their details.", Advice.USE_BETTER_MAP)
         yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
 
 

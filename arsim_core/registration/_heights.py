@@ -6,11 +6,10 @@ import numpy as np
 
 from arsim_core.base import Bounds, Placement, Window, ninths
 from arsim_core.models import Adjustment
-from arsim_core.registration._advice import HILLS
 from arsim_core.terrain import Terrain
 
 SHADING_LAYER = "terrain shading"
-RELIEF_ADVICE = f"The residuals look like relief, which displaces hills and valleys. {HILLS}"
+RELIEF_ADVICE = "The residuals look like displacement by hills. Give an elevation model."
 IDLE_HEIGHTS = "The control points have heights, but those count only with an elevation model. Give one."
 
 # In posts. Cast shadows, and the elevation model's own offset, move all shading alike, which no cross-validation

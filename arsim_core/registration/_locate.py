@@ -138,7 +138,7 @@ class _Search:
         self._workers, self._status, planes = workers, status, list(self._origins)
         surveyed, has_heights = survey(planes[: len(territories)]), territories[0].elevation is not None
         if not surveyed and not has_heights:
-            raise Refusal("The map has no lines or polygons in the 'Search area'. Check both, and their CRS.")
+            raise Refusal("The map has no lines or polygons in the search area. Check both, and their CRS.")
         self._cues: list[Cue] = [ShadingCue()] if has_heights else []
         self._cues += [OutlineCue(surveyed.border_share)] if surveyed else []
         poses = _poses(image.frame, planes, ground_pixel, surveyed)

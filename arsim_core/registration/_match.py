@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arsim_core.base import ControlPoints, Window
+from arsim_core.base import Advice, ControlPoints, Window
 from arsim_core.image import Image
 from arsim_core.models import looks_like_relief
 from arsim_core.objects import NO_OVERLAP
 from arsim_core.registration._acceptance import match_checks
-from arsim_core.registration._advice import ABOVE_THE_LIMIT, FAR_OFF, POINTS_DISAGREE, Remedies
+from arsim_core.registration._advice import Remedies
 from arsim_core.registration._conclusion import Conclusion
-from arsim_core.registration._heights import RELIEF_ADVICE
 from arsim_core.registration._limits import HOPELESS
 from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._result import Check, Guess, Refusal, Registration, refusal_of
+from arsim_core.registration._result import Check, Guess, Refusal, Registration
 from arsim_core.registration._scene import Scene
 from arsim_core.registration._shading import search_with_shading
 
@@ -36,10 +35,10 @@ class Match:
     def sought(cls, scene: Scene, remedies: Remedies, *, has_map: bool) -> Match:
         """Raises `Refusal` where there is none."""
         if scene.mapped.is_empty and not scene.relief:
-            raise Refusal(f"{NO_OVERLAP} {FAR_OFF}")
+            raise Refusal(NO_OVERLAP, Advice.SET_SEARCH_AREA)
         candidates, checks, warnings = search_with_shading(scene)
         if not candidates:
-            raise Refusal(_why_nothing_shows(scene, remedies.for_no_match, has_map=has_map))
+            raise _why_nothing_shows(scene, remedies.for_no_match, has_map=has_map)
         if has_map and scene.mapped.is_empty:
             warnings = (f"{NO_OVERLAP} The result rests on the terrain's shading.",)
         match = cls(Conclusion(scene, candidates), (*match_checks(candidates[0]), *checks), warnings, remedies)
@@ -57,21 +56,30 @@ class Match:
         if model != "auto" or user:
             checks = (*checks, conclusion.model_check(result, max_error_px))
         if model == "auto":  # then only the user's points can have drawn it away, and they are not to be overruled
-            self._insist(checks, conclusion.automatic.error_px, POINTS_DISAGREE)
+            self._insist(checks, conclusion.automatic.error_px, Advice.CHECK_POINTS)
         return replace(result, checks=checks, warnings=(*self.warnings, *result.warnings))
 
-    def _insist(self, checks: tuple[Check, ...], error_px: float = np.nan, advice: str = "") -> None:
+    def _insist(self, checks: tuple[Check, ...], error_px: float = np.nan, *advice: Advice) -> None:
         if failed := next((check for check in checks if not check.passed), None):
-            message = f"No convincing match was found. {failed.detail} {advice or self._advice(failed)}"
+            message = f"No convincing match was found. {failed.detail}"
             best, *others = self.conclusion.guesses()
-            raise refusal_of(message, [best._replace(error_px=error_px), *others], checks)
+            raise Refusal(
+                message,
+                *(advice or self._advice(failed)),
+                guesses=[best._replace(error_px=error_px), *others],
+                checks=checks,
+            )
 
-    def _advice(self, failed: Check) -> str:
+    def _advice(self, failed: Check) -> tuple[Advice, ...]:
         best = self.conclusion.candidates[0]
         if not self.conclusion.scene.relief and _shows_relief(best):
-            return RELIEF_ADVICE
+            return (Advice.GIVE_ELEVATION,)
         is_chance = best.evidence.false_alarms >= 1
-        return failed.advice or (self.remedies.for_no_match if is_chance else self.remedies.for_a_faint_match)
+        return (
+            (failed.advice,)
+            if failed.advice
+            else (self.remedies.for_no_match if is_chance else self.remedies.for_a_faint_match)
+        )
 
 
 def check_size(frame: Window) -> None:
@@ -89,7 +97,10 @@ def exact_enough(result: Registration, max_error_px: float | None) -> Registrati
         raise _refused("The model is too stiff for this image.", result, checks)
     if max_error_px is not None:
         detail = f"The estimated error is {result.error_px:.2f} px; {max_error_px:g} px is the most that you accept."
-        checks = (*checks, Check("Error within your limit", result.error_px <= max_error_px, detail, ABOVE_THE_LIMIT))
+        checks = (
+            *checks,
+            Check("Error within your limit", result.error_px <= max_error_px, detail, Advice.RAISE_ERROR_LIMIT),
+        )
         if not checks[-1].passed:
             raise _refused("The match is not exact enough.", result, checks)
     return replace(result, checks=checks)
@@ -97,8 +108,13 @@ def exact_enough(result: Registration, max_error_px: float | None) -> Registrati
 
 def _refused(why: str, result: Registration, checks: tuple[Check, ...]) -> Refusal:
     """By the last check."""
-    message = f"{why} {checks[-1].detail} {checks[-1].advice}"
-    return refusal_of(message, [Guess(result.placement, result.points, result.error_px)], checks)
+    message = f"{why} {checks[-1].detail}"
+    return Refusal(
+        message,
+        *filter(None, [checks[-1].advice]),
+        guesses=[Guess(result.placement, result.points, result.error_px)],
+        checks=checks,
+    )
 
 
 def _shows_relief(candidate: Candidate) -> bool:
@@ -107,15 +123,19 @@ def _shows_relief(candidate: Candidate) -> bool:
     return candidate.evidence.height >= HOPELESS and (rigid.shows_hills or looks_like_relief(candidate.finest.fit))
 
 
-def _why_nothing_shows(scene: Scene, advice: str, *, has_map: bool) -> str:
+def _why_nothing_shows(scene: Scene, advice: tuple[Advice, ...], *, has_map: bool) -> Refusal:
     if scene.mapped.is_empty:
         no_shading = "The image shows no shading that fits the elevation model"
-        return f"{NO_OVERLAP} {no_shading}." if has_map else f"{no_shading}, and the map is empty. Add 'Map layers'."
+        if has_map:
+            return Refusal(f"{NO_OVERLAP} {no_shading}.")
+        return Refusal(f"{no_shading}, and the map is empty.", Advice.ADD_LAYERS)
     values, valid = scene.overview
     if not valid.any():
-        return "The image holds no data: all its pixels are nodata or masked. Check its nodata value and the 'Mask'."
+        return Refusal("The image holds no data: all its pixels are nodata or masked.", Advice.CHECK_NODATA)
     if not np.ptp(values[:, valid], axis=1).any():
-        return "The image has one value only, so it shows nothing to match. Check the file and its bands."
+        return Refusal("The image has one value only, so it shows nothing to match. Check the file and its bands.")
     if not scene.has_outlines:
-        return "No border or line of the map overlaps the image. Check the CRS of both, or add a more detailed layer."
-    return f"No convincing match was found: too little of the map shows in the image. {advice}"
+        return Refusal(
+            "No border or line of the map overlaps the image. Check the CRS of both, or add a more detailed layer."
+        )
+    return Refusal("No convincing match was found: too little of the map shows in the image.", *advice)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arsim_core.base import Workers
+from arsim_core.base import Advice, Workers
 from arsim_core.registration._result import Refusal
 
 Status = Callable[[str], None]
@@ -48,10 +48,13 @@ class Meter:
 
 def check_time(tiles: int, ground_pixel: float | None, mirror: bool) -> None:
     if (seconds := _seconds_for(tiles)) > _MOST_SECONDS:
-        remedies = [f"draw a 'Search area' of at most {_MOST_SECONDS / seconds:.2g} of this one"]
-        remedies += ["give the 'Ground pixel'"] if ground_pixel is None else ["check the 'Ground pixel'"]
-        remedies += ["untick 'Also search for the mirror image'"] if mirror else []
-        raise Refusal(f"This search would take about {_duration(seconds)}. To narrow it, {', or '.join(remedies)}.")
+        advice = [Advice.NARROW_SEARCH_AREA, Advice.CHECK_GROUND_PIXEL if ground_pixel else Advice.GIVE_GROUND_PIXEL]
+        raise Refusal(
+            f"This search would take about {_duration(seconds)}. At most {_MOST_SECONDS / seconds:.2g} of this area "
+            "can be searched.",
+            *advice,
+            *[Advice.OMIT_MIRROR] * mirror,
+        )
 
 
 def _seconds_for(tiles: int) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from arsim_core.base import ArsimError, ControlPoints, Placement
+from arsim_core.base import Advice, ArsimError, ControlPoints, Placement
 from arsim_core.registration._error_map import ErrorMap
 
 NEAR = 0.08
@@ -26,7 +26,7 @@ class Check:
     name: str
     passed: bool
     detail: str  # a sentence with what was measured and what is needed
-    advice: str = ""  # what to try if it fails
+    advice: Advice | None = None  # what to try if it fails
     figures: tuple[float, ...] = ()  # what was measured, and its limit
 
 
@@ -76,23 +76,19 @@ class Guess(NamedTuple):
 class Refusal(ArsimError):
     """The image cannot be registered to this map. `points`, `checks` and `places` show why, if it got so far."""
 
-    places: tuple[Place, ...] = ()
-    _guesses: tuple[Guess, ...] = ()
+    def __init__(
+        self,
+        cause: str,
+        *advice: Advice,
+        checks: tuple[Check, ...] = (),
+        guesses: Sequence[Guess] = (),
+        places: tuple[Place, ...] = (),
+    ) -> None:
+        super().__init__(cause, *advice)
+        self.checks, self.guesses, self.places = checks, tuple(guesses), places
 
-    def __init__(self, message: str, points: ControlPoints | None = None, checks: tuple[Check, ...] = ()) -> None:
-        super().__init__(message)
-        self.points = ControlPoints.of([], []) if points is None else points
-        self.checks = checks
-
-
-def refusal_of(message: str, guesses: Sequence[Guess], checks: tuple[Check, ...]) -> Refusal:
-    """`guesses` has the best first. None of its points stays in use."""
-    points = guesses[0].points
-    refusal = Refusal(message, replace(points, reason=np.where(points.used, _REFUSED, points.reason)), checks)
-    refusal._guesses = tuple(guesses)
-    return refusal
-
-
-def guesses_of(refusal: Refusal) -> tuple[Guess, ...]:
-    """The best first; none if the search did not come so far."""
-    return refusal._guesses
+    @property
+    def points(self) -> ControlPoints:
+        """The control points of the best guess, all marked as rejected."""
+        points = self.guesses[0].points if self.guesses else ControlPoints.of([], [])
+        return replace(points, reason=np.where(points.used, _REFUSED, points.reason))

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 import arsim_core.registration._limits as limits
-from arsim_core.base import lengths
+from arsim_core.base import Advice, lengths
 from arsim_core.models import Warp, rms_uncertainty
-from arsim_core.registration._advice import OTHER_DATUM
 from arsim_core.registration._comparison import wide_peaks
 from arsim_core.registration._level import Level
 from arsim_core.registration._lighting import Lighting
@@ -54,14 +53,14 @@ def search_with_shading(scene: Scene) -> Finding:
         apart = median_distance(theirs.fit, ours.fit.warp)
         if offset or apart > limits.SAME_PLACEMENT * max(ours.level.factor, theirs.level.factor):
             return Finding(
-                by_map, warnings=(f"{_disagreement(offset or apart)} The map alone was followed. {OTHER_DATUM}",)
+                by_map, warnings=(f"{_disagreement(offset or apart)} The map alone was followed. Check their CRSs.",)
             )
         # A map of small objects may show only far below the last level that the shading has reached.
         return Finding(by_map if rms_uncertainty(theirs.fit, ours.places) < ours.uncertainty else shaded)
     if offset is None:
         return Finding(shaded, warnings=("The map hardly shows, so the result rests on the terrain's shading.",))
     detail = _disagreement(offset) if offset else "The map alone fits best where the terrain's shading does."
-    return Finding(shaded, (Check("Map and terrain agree", not offset, detail, OTHER_DATUM),))
+    return Finding(shaded, (Check("Map and terrain agree", not offset, detail, Advice.CHECK_DATUMS),))
 
 
 def _disagreement(pixels: float) -> str:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from arsim_core.base import Workers, lengths
+from arsim_core.base import Advice, Workers, lengths
 from arsim_core.image import Image, placed_at
 from arsim_core.models import corrected
-from arsim_core.registration._advice import TWO_PLACES, WIDE
+from arsim_core.registration._advice import WIDE
 from arsim_core.registration._match import Match, exact_enough
 from arsim_core.registration._proposals import around_proposal
 from arsim_core.registration._range import SearchRange
-from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration, guesses_of, refusal_of
+from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration
 from arsim_core.registration._scene import Scene, Swept
 from arsim_core.registration._territory import Site, Territory
 from arsim_core.sweep import SAME_PLACE, Proposal
@@ -41,7 +41,7 @@ class _Trial:
     place: Place
 
     def guesses(self) -> Sequence[Guess]:
-        return self.outcome.conclusion.guesses() if isinstance(self.outcome, Match) else guesses_of(self.outcome)
+        return self.outcome.conclusion.guesses() if isinstance(self.outcome, Match) else self.outcome.guesses
 
 
 class Trials:
@@ -71,7 +71,7 @@ class Trials:
             outcome = Match.sought(scene, WIDE, has_map=site.source.bounds is not None)
             placement = levelled(outcome.conclusion.placement)
         except NoCover:
-            outcome = Refusal(f"The 'Elevation model' does not cover the likeliest place. {WIDE.for_no_match}")
+            outcome = Refusal("The elevation model does not cover the likeliest place.", *WIDE.for_no_match)
         except Refusal as refusal:
             outcome = refusal.with_traceback(None)  # which would keep its scene
         outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
@@ -82,8 +82,8 @@ class Trials:
     def verdict(self, model: str, max_error_px: float | None) -> Located:
         trials = self._distinct()
         if not trials:
-            message = f"No place was found: the image or the map shows nothing to match. {WIDE.for_no_match}"
-            return Located(Refusal(message), None)
+            message = "No place was found: the image or the map shows nothing to match."
+            return Located(Refusal(message, *WIDE.for_no_match), None)
         best, places = trials[0], tuple(trial.place for trial in trials)
         try:
             result = _result(best.outcome, sum(place.fits for place in places), model, max_error_px)
@@ -106,8 +106,10 @@ def _result(outcome: Match | Refusal, fit_count: int, model: str, max_error_px: 
     if isinstance(outcome, Refusal):
         raise outcome
     if fit_count > 1:
-        check = Check("One place", False, f"The image fits the map in {fit_count} places.", TWO_PLACES)
-        raise refusal_of(f"{check.detail} {check.advice}", outcome.conclusion.guesses()[:1], (*outcome.checks, check))
+        check = Check("One place", False, f"The image fits the map in {fit_count} places.", Advice.CHOOSE_PLACE)
+        raise Refusal(
+            check.detail, Advice.CHOOSE_PLACE, guesses=outcome.conclusion.guesses()[:1], checks=(*outcome.checks, check)
+        )
     check = Check("One place", True, "No other place that was tried fits too.")
     return exact_enough(replace(outcome, checks=(*outcome.checks, check)).result(model, max_error_px), max_error_px)
 

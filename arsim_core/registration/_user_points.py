@@ -49,7 +49,7 @@ def own_fit(points: ControlPoints, image: Image, model: str, refusal: Refusal) -
         raise refusal from error
     if np.isnan(result.error_px):
         raise refusal
-    cause = next((check.detail for check in refusal.checks if not check.passed), str(refusal))
+    cause = next((check.detail for check in refusal.checks if not check.passed), refusal.cause)
     warning = f"The map added nothing, so this is the fit to your own points alone. {cause}"
     return replace(result, warnings=(warning, *result.warnings))
 

@@ -11,7 +11,6 @@ import arsim_qgis.report._figures as figures
 from arsim_core import ControlPoints, MapObjects, Placement, Refusal, Registration
 from arsim_core.base import free_axes, lengths
 from arsim_core.objects import MapSource
-from arsim_core.registration import guesses_of
 from arsim_core.terrain import TerrainPlacement, relief_displacements
 from arsim_qgis.files import RasterFile, elevation_notes, metres_per_pixel, traits_of
 from arsim_qgis.report._html import document, notes, paragraph, section, side_by_side, table, verdict
@@ -64,7 +63,7 @@ def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str
     checks, points = checks_section(outcome.checks), outcome.points
     if isinstance(outcome, Refusal):
         parts = [verdict("Refused.", str(outcome), is_good=False), checks, *pictures]
-        points = next((guess.points for guess in guesses_of(outcome)), points)
+        points = next((guess.points for guess in outcome.guesses), points)
     elif settings.overruled:
         parts = [_overruled_verdict(outcome, image, settings), checks, *pictures]
     else:
@@ -94,7 +93,7 @@ def _overruled_verdict(result: Registration, image: RasterFile, settings: Settin
 
 
 def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) -> str:
-    if not (guesses := guesses_of(refusal)):
+    if not (guesses := refusal.guesses):
         return section("The map over the image", side_by_side(*before)) if before else ""
     placement, points, _ = guesses[0]
     caption = "The refused candidate: the map, in yellow, where it matched best."

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arsim_core import MODELS, ArsimError, ControlPoints, Experience, Placement, Refusal, Registration, fit, register
-from arsim_core.registration import guesses_of, locate_in
+from arsim_core.registration import locate_in
 from arsim_core.terrain import levelled
 from arsim_qgis.files import Area, Atlas, RasterFile, as_found, own_ground_pixel, territories
 from arsim_qgis.report import Settings
@@ -131,7 +131,7 @@ def _finding(
 ) -> Finding:
     if isinstance(outcome, Registration):
         return Finding(image, outcome, settings)
-    own = (Candidate(image, guess) for guess in guesses_of(outcome))
+    own = (Candidate(image, guess) for guess in outcome.guesses)
     return Finding(image, outcome.with_traceback(None), settings, (*own, *others))  # which would keep the map open
 
 

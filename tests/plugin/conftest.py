@@ -14,7 +14,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingFeedback, QgsProject
 
 from arsim_core import ControlPoints, Refusal
-from arsim_core.registration import Check
+from arsim_core.registration import Check, Guess
 from arsim_qgis.cli import main
 from arsim_qgis.workflow import fitted
 from tests import files, scenes
@@ -134,8 +134,8 @@ def planted(qgis, monkeypatch):
         finding = fitted(image, points, "shift", work.feedback)
         if options.max_error_px is None:
             return finding
-        unused = replace(points, reason=np.full(len(points), "refused", object))
-        return replace(finding, outcome=Refusal("Planted.", unused, (Check("Planted", False, "It fails."),)))
+        guess, check = Guess(finding.outcome.placement, points), Check("Planted", False, "It fails.")
+        return replace(finding, outcome=Refusal("Planted.", checks=(check,), guesses=[guess]))
 
     searches = Searches()
     for module in ("batch._job", "cli._commands", "tools._search"):

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from arsim_core import Refusal, register
-from arsim_core.registration import _limits, guesses_of
+from arsim_core.registration import _limits
 from tests import scenes
 from tests.benchmarks._scenes import cut
 from tests.core.registration.test_register import LAKES, planted
@@ -15,7 +15,7 @@ def failed_checks(image, shapes, **options):
     with pytest.raises(Refusal) as refusal:
         register(image, shapes, **{**NEAR, **options})
     failed = [check for check in refusal.value.checks if not check.passed]
-    assert failed[0].detail in str(refusal.value) and failed[0].advice in str(refusal.value)
+    assert failed[0].detail in str(refusal.value) and refusal.value.advice
     return [check.name for check in failed]
 
 
@@ -90,7 +90,7 @@ def test_a_map_that_shows_twice_is_refused():
     with pytest.raises(Refusal, match=r"Another placement .* the pattern repeats") as refusal:
         register(scenes.draw(twice), lakes, **NEAR)
     assert [check.name for check in refusal.value.checks if not check.passed] == ["One placement"]
-    shifts = [guess.placement.to_pixels([[160, 160]])[0] - 160 for guess in guesses_of(refusal.value)[:2]]
+    shifts = [guess.placement.to_pixels([[160, 160]])[0] - 160 for guess in refusal.value.guesses[:2]]
     np.testing.assert_allclose(sorted(map(tuple, shifts)), [(0, 0), (24, 11)], atol=0.5)
 
 
