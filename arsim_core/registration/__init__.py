@@ -1,43 +1,23 @@
-"""Registration: where an image truly lies, from a map that is right; or a refusal.
+"""Registration: the true position of an image with its error, or a refusal that says why there is none.
 
-`register` works coarse to fine on a `_scene`. The `_search` lets the map `_vote` for hypotheses. `_refinement` takes
-each down the pyramid, matching pieces of the map and fitting models in turn. `_acceptance` holds the best candidate's
-`_evidence` against `_limits`, which has every number that decides between a result and a refusal. The `_conclusion` is
-the model that is written, with an error that covers its `_error_budget`, and with the `_user_points`.
-A photograph's fit also does `_mode_seeking`. A `_match` is that whole way, with its refusals and
-their `_advice`.
+`register` searches near the image's present position, and `locate` searches a whole map. Both take four steps:
 
-`locate` sweeps a `_territory` for an image without a place, and takes the best proposals that way, as `_trials`. Where
-the range of `register` is too wide for a vote, it asks for `_proposals` too.
+1. `search.propose` lets the references vote for placements.
+2. `refinement.refine` takes each placement from coarse to fine, and gives candidates.
+3. `assessment.match_checks` decides whether the best candidate is at the right place.
+4. `conclude` chooses the model, and estimates the error.
 
-With an elevation model, `_shading` first seeks the terrain's own edges under some `_lighting`.
-
-`fit` gives the same `Registration` from control points that come from elsewhere.
+`_steps` runs the first three, and `_conclusion` the last. `fit` gives the same kind of result from control points alone.
+A refusal is always a raised `Refusal`.
 """
 
-from arsim_core.registration._fit import fit, refit, rough_placement
-from arsim_core.registration._heights import SHADING_LAYER
-from arsim_core.registration._locate import Located, locate, locate_in
+from arsim_core.assessment import Check
+from arsim_core.references import SHADING_LAYER, ImageKind
+from arsim_core.registration._fit import approximate_placement, fit
+from arsim_core.registration._locate import locate
 from arsim_core.registration._register import register
-from arsim_core.registration._result import Check, Guess, Place, Refusal, Registration
-from arsim_core.registration._territory import Site, Territory
+from arsim_core.registration._result import Guess, Place, Refusal, Registration
 from arsim_core.registration._user_points import USER_LAYER
+from arsim_core.search import Site, Territory
 
-__all__ = [
-    "SHADING_LAYER",
-    "USER_LAYER",
-    "Check",
-    "Guess",
-    "Located",
-    "Place",
-    "Refusal",
-    "Registration",
-    "Site",
-    "Territory",
-    "fit",
-    "locate",
-    "locate_in",
-    "refit",
-    "register",
-    "rough_placement",
-]
+__all__ = ["Check", "SHADING_LAYER", "ImageKind", "approximate_placement", "fit", "locate", "register", "Guess", "Place", "Refusal", "Registration", "USER_LAYER", "Site", "Territory"]

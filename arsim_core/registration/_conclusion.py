@@ -1,178 +1,142 @@
-"""From the search's best candidate to the model that is written: its points, its error, and the checks on it."""
+"""The last step of a registration: from a match to a result with its model and its error, or to a refusal."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from arsim_core.base import ControlPoints, Placement, free_axes, lengths
+from arsim_core.assessment import Check, Match, advice_for, error_check, model_check, position_check
+from arsim_core.base import Advice, ControlPoints, free_axes, lengths
 from arsim_core.image import Image
-from arsim_core.models import Projective, choose_model, corrected
-from arsim_core.registration._acceptance import model_fits, one_placement
-from arsim_core.registration._error_budget import FEW_OBJECTS, ErrorTerm, error_terms
-from arsim_core.registration._fit import fitted_to
-from arsim_core.registration._fitted import Fitted, with_residuals, without_outliers
-from arsim_core.registration._heights import SHADING_LAYER
-from arsim_core.registration._limits import PEAK_RADIUS, SAME_PLACEMENT, UNIT_IN_RESIDUALS
-from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._result import Check, Guess, Registration
-from arsim_core.registration._scene import Scene
-from arsim_core.registration._solution import Solution, median_distance
-from arsim_core.registration._user_points import beside
+from arsim_core.models import Projective, corrected
+from arsim_core.references import SAME_PLACEMENT
+from arsim_core.refinement import Solution, median_distance
+from arsim_core.registration._fitting import Start, with_residuals, without_outliers
+from arsim_core.registration._result import Guess, Refusal, Registration
+from arsim_core.registration._user_points import weighted_by_match
 
-_MOST_GUESSES = 3  # a user looks at no more
+# A refusal has at most this many guesses. A user would not look at more.
+_MOST_GUESSES = 3
 
 _NOT_FOUND = "not found: hidden, vanished or misplaced"
-_LEFT_ASIDE = "left aside: its class does not show"
+_NOT_VISIBLE = "ignored: its class is not visible"
 
 
-@dataclass(frozen=True, eq=False)
-class Conclusion:
-    scene: Scene
-    candidates: list[Candidate]  # the best first
+def conclude(
+    match: Match, model: str, max_error_px: float | None, user: tuple[ControlPoints, Image] | None = None
+) -> Registration:
+    """Fit the model to a match, and estimate its error. `user` has the user's points, and the image before they moved it.
 
-    @cached_property
-    def points(self) -> ControlPoints:
-        matches, observations = self._solution.matches, self._solution.matches.observations
-        predicted = self._solution.fit.warp(observations.nominal)
-        # Along a straight road a match says nothing. There the point follows the fit, to suit tools without ellipses.
-        free_axis = free_axes(observations.covariance)
-        slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
-        layers = np.array([*(map_class.layer for map_class in self.scene.classes.met), SHADING_LAYER], object)
-        return ControlPoints.of(
-            self.scene.image.placement.to_map(observations.nominal),
-            np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
-            covariance=observations.covariance * self._solution.fit.scale**2,
-            layer=layers[matches.own_class],
-            feature=matches.feature,
-            score=matches.score,
-            reason=np.select([matches.is_found, matches.is_aside], ["", _LEFT_ASIDE], _NOT_FOUND).astype(object),
-        )
+    Raises `Refusal` if the match is too uncertain. The limits that the user has chosen are left to `within_limits`.
+    """
+    points = _control_points(match.solution)
+    automatic = result = _registration(match, _start(match.solution, points), "auto")
+    match = replace(match, checks=(*match.checks, position_check(match, automatic.error_px)))
+    require(match, error_px=automatic.error_px)
+    if user:
+        joined = ControlPoints.joined([points, weighted_by_match(user[0], automatic)])
+        result = _registration(match, Start.from_points(joined, user[1], model), model)
+    elif model != "auto":
+        result = _registration(match, _start(match.solution, points), model)
+    if result is not automatic:
+        chosen, tested = (one.placement.to_pixels(_places(match.solution)) for one in (result, automatic))
+        distance = np.sqrt(np.nanmean(lengths(chosen - tested) ** 2))
+        check = model_check(match, automatic.error_px, result.model, distance, max_error_px)
+        match = replace(match, checks=(*match.checks, check))
+        if model == "auto" and not check.passed:  # only the user's points can have caused that, and they must count
+            raise _refusal(match.checks, [Advice.CHECK_POINTS], guesses(match, automatic.error_px))
+    warnings = (*match.warnings, *_invisible_classes(match.solution), *result.warnings)
+    return replace(result, checks=match.checks, warnings=warnings, attempt=match.best.attempt)
 
-    @property
-    def placement(self) -> Placement:
-        """The search's own, before a model is chosen."""
-        return corrected(self.scene.image.placement, self._solution.fit.warp)
 
-    def guesses(self) -> list[Guess]:
-        """The search's own fit, and those of its other candidates that lie elsewhere."""
-        distinct: list[Candidate] = []
-        for candidate in self.candidates:
-            fit, near = candidate.finest.fit, SAME_PLACEMENT * candidate.finest.level.factor
-            if all(median_distance(fit, better.finest.fit.warp) > near for better in distinct):
-                distinct.append(candidate)
-        return [Conclusion(self.scene, [candidate])._guess() for candidate in distinct[:_MOST_GUESSES]]
+def require(match: Match, *, is_wide: bool = False, error_px: float = np.nan) -> None:
+    """Raise `Refusal` if the match has failed one of its checks."""
+    if failed := next((check for check in match.checks if not check.passed), None):
+        raise _refusal(match.checks, advice_for(match, failed, is_wide=is_wide), guesses(match, error_px))
 
-    def _guess(self) -> Guess:
-        points = without_outliers(self.points, self._solution.fit.weight == 0)
-        return Guess(self.placement, with_residuals(points, self.placement))
 
-    @cached_property
-    def automatic(self) -> Registration:
-        return self._stated(self._fitted("auto"))
+def within_limits(result: Registration, max_error_px: float | None) -> Registration:
+    """Return the result if the model that the user chose fits, and the error is within the user's limit."""
+    checks = result.checks if max_error_px is None else (*result.checks, error_check(result.error_px, max_error_px))
+    if advice := [check.advice for check in checks if not check.passed and check.advice]:
+        raise _refusal(checks, advice[:1], [Guess(result.placement, result.points, result.error_px)])
+    return replace(result, checks=checks)
 
-    def by_model(self, model: str) -> Registration:
-        return self.automatic if model == "auto" else self._stated(self._fitted(model))
 
-    def joined_with(self, user_points: ControlPoints, image: Image, model: str) -> Registration:
-        """`image` is the one that they have placed for the search, as it lay before."""
-        points = ControlPoints.joined([self.points, beside(self.automatic, user_points)])
-        fitted = fitted_to(points, image, model)
-        if self._is_proved(model) and fitted.adjustment.warp.is_rigid:
-            fitted = fitted_to(points, image, self._solution.fit.model.name)
-        return self._stated(fitted)
+def guesses(match: Match, error_px: float = np.nan) -> list[Guess]:
+    """Return the fits of the best distinct candidates, for the user to look at. `error_px` is that of the first."""
+    distinct: list[Solution] = []
+    for solution in (candidate.finest for candidate in match.candidates):
+        near = SAME_PLACEMENT * solution.level.factor
+        if all(median_distance(solution.fit, better.fit.warp) > near for better in distinct):
+            distinct.append(solution)
+    best, *others = map(_guess, distinct[:_MOST_GUESSES])
+    return [best._replace(error_px=error_px), *others]
 
-    def certainty_check(self) -> Check:
-        """It names the cause that makes most of the error, if one does."""
-        error, places = self.automatic.error_px, self._solution.places
-        causes = [term.cause for term in self._error_terms if term.variance_at(places).mean() > error**2 / 2]
-        return one_placement(error, self._unit, next(iter(causes), FEW_OBJECTS))
 
-    def model_check(self, result: Registration, accepted_error: float | None) -> Check:
-        written, tested = (one.placement.to_pixels(self._places) for one in (result, self.automatic))
-        return model_fits(result.model, np.sqrt(np.nanmean(lengths(written - tested) ** 2)), self._unit, accepted_error)
+def _refusal(checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[Guess]) -> Refusal:
+    failed = next(check for check in checks if not check.passed)
+    return Refusal(f"{failed.headline} {failed.detail}", *advice, checks=checks, guesses=guesses)
 
-    @property
-    def _unit(self) -> float:
-        """A pixel of the finest level that showed the objects, or more where the map itself is coarser.
 
-        A match that barely passes tells nothing of how coarse that is, nor does one that is lost.
-        """
-        if self._is_lost or not self.candidates[0].evidence.convinces:
-            return 1
-        return max(self._solution.level.factor, self._roughness)
+def _guess(solution: Solution) -> Guess:
+    placement = corrected(solution.level.scene.image.placement, solution.fit.warp)
+    points = without_outliers(_control_points(solution), solution.fit.weight == 0)
+    return Guess(placement, with_residuals(points, placement))
 
-    @property
-    def _roughness(self) -> float:
-        """The map's radial residual, in pixels.
 
-        It is that of the best fit, at any level of any convincing candidate. Else a fit that has missed a warp would
-        ease its own limit.
-        """
-        best, *others = self.candidates
-        sound = [best, *(other for other in others if other.convinces)]
-        residuals = [solution.residual_sd for candidate in sound for solution in candidate.solutions]
-        return UNIT_IN_RESIDUALS * min([best.finest.residual_sd, *filter(None, residuals)])
+def _control_points(solution: Solution) -> ControlPoints:
+    matches, observations, classes = solution.matches, solution.matches.observations, solution.level.classes
+    predicted = solution.fit.warp(observations.nominal)
+    # A match says nothing along a straight road. There the point follows the fit, for tools that ignore covariances.
+    free_axis = free_axes(observations.covariance)
+    slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
+    return ControlPoints.of(
+        solution.level.scene.image.placement.to_map(observations.nominal),
+        np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
+        covariance=observations.covariance * solution.fit.scale**2,
+        layer=[classes[number].layer for number in matches.own_class],
+        feature=matches.feature,
+        score=matches.score,
+        reason=np.select([matches.is_found, matches.is_invisible], ["", _NOT_VISIBLE], _NOT_FOUND).astype(object),
+    )
 
-    @property
-    def _is_lost(self) -> bool:
-        """Whether it may have found no finer level because the fit is off, which also makes the map dissolve.
 
-        A map that is too rough for that level's peaks dissolves anyway. Then only the fit's own uncertainty counts.
-        """
-        factor = self._solution.level.factor
-        is_too_rough = self._roughness > PEAK_RADIUS * factor / 2
-        doubt = self._solution.uncertainty if is_too_rough else self.automatic.error_px
-        return factor > 1 and doubt > PEAK_RADIUS * factor
+def _start(solution: Solution, points: ControlPoints) -> Start:
+    """Return the fit from which the model is chosen."""
+    scene, fit = solution.level.scene, solution.fit
+    if scene.relief:
+        # Cameras that fit the points equally well differ on the hills. So start as `fit` will from the saved points.
+        return Start.from_points(without_outliers(points, fit.weight == 0), scene.image, "auto")
+    return Start(scene.image, points, fit.observations, np.ones(len(fit.observations), bool), fit, solution.places)
 
-    @property
-    def _solution(self) -> Solution:
-        return self.candidates[0].finest
 
-    @cached_property
-    def _places(self) -> np.ndarray:
-        """Those that matter, on the map."""
-        return self.scene.image.placement.to_map(self._solution.places)
+def _registration(match: Match, start: Start, model: str) -> Registration:
+    """Choose the model, and add the error that the points do not show."""
+    solution = match.solution
+    has_proved_model = not solution.fit.warp.is_parametric or solution.model is Projective
 
-    @cached_property
-    def _error_terms(self) -> list[ErrorTerm]:
-        return error_terms(self.candidates[0], self.candidates[1:])
+    def extra_variance(xy: np.ndarray) -> np.ndarray:
+        nominal = solution.level.scene.image.placement.to_pixels(xy)
+        return sum((term.variance_at(nominal) for term in match.error_terms), np.zeros(len(xy)))
 
-    def _is_proved(self, model: str) -> bool:
-        """Automatic keeps a warp or a tilt that the search has proved."""
-        return model == "auto" and (not self._solution.fit.warp.is_rigid or self._solution.model is Projective)
+    biases = {own.layer: overlay.bias for overlay in solution.level.overlays for own in overlay.classes}
+    proved = solution.fit.model.name if has_proved_model else "auto"
+    return start.registration(model, biases, extra_variance, automatic=proved, places=_places(solution))
 
-    def _fitted(self, model: str) -> Fitted:
-        scene, solution = self.scene, self._solution
-        wanted = solution.fit.model.name if self._is_proved(model) else model
-        adjustment, warnings = choose_model(solution.fit, wanted, scene.frame, solution.places)
-        layers, points = self.points.layer[self.points.used], without_outliers(self.points, adjustment.weight == 0)
-        fitted = Fitted(scene.image, model, adjustment, solution.fit, layers, points, scene.relief, warnings)
-        if not scene.relief:
-            return fitted
-        # Cameras that fit alike differ on the hills. This is the one that `fit` will find from the same points.
-        again = fitted_to(points, scene.image, model)
-        if self._is_proved(model) and again.adjustment.warp.is_rigid:
-            return replace(
-                fitted, warnings=[*warnings, f"To rectify by these points alike, choose the {wanted} model."]
-            )
-        return replace(again, points=points)
 
-    def _stated(self, fitted: Fitted) -> Registration:
-        def more_variance(xy: np.ndarray) -> np.ndarray:
-            nominal = self.scene.image.placement.to_pixels(xy)
-            return sum((term.variance_at(nominal) for term in self._error_terms), np.zeros(len(xy)))
+def _places(solution: Solution) -> np.ndarray:
+    """Return the positions on the map for which the error is stated."""
+    return solution.level.scene.image.placement.to_map(solution.places)
 
-        result = fitted.registration(self._places, more_variance)
-        return replace(result, warnings=(*self._left_aside(), *result.warnings))
 
-    def _left_aside(self) -> list[str]:
-        matches, warnings = self._solution.matches, []
-        for index, (layer, is_region) in enumerate(self.scene.classes.met):
-            own = matches.own_class == index
-            if matches.is_aside[own].any() and not matches.is_found[own].any():
-                kind = "polygons" if is_region else "lines"
-                warnings.append(f"The {kind} of {layer} do not show in the image, and were left aside.")
-        return warnings
+def _invisible_classes(solution: Solution) -> list[str]:
+    matches, warnings = solution.matches, []
+    for number, (layer, is_region) in solution.level.classes.items():
+        own = matches.own_class == number
+        if matches.is_invisible[own].any() and not matches.is_found[own].any():
+            kind = "polygons" if is_region else "lines"
+            warnings.append(f"The {kind} of {layer} are not visible in the image, so they were ignored.")
+    return warnings

@@ -1,36 +1,30 @@
-"""REGISTER: finds the map in the image, or refuses."""
+"""`register`: find the map in an image that is near its true position (REGISTER in the 1980 report)."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 
-from arsim_core.base import (
-    ArsimError,
-    ControlPoints,
-    Experience,
-    Progress,
-    Window,
-    one_blas_thread,
-    silent,
-    workers_for,
-)
+from arsim_core.base import ArsimError, ControlPoints, Experience, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.geodata import in_crs, paired
 from arsim_core.image import ImageLike, for_analysis
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, MapLike
-from arsim_core.registration._advice import NEARBY
-from arsim_core.registration._match import Match, check_size, exact_enough
-from arsim_core.registration._range import SearchRange
+from arsim_core.references import ImageKind, Reference, Scene
+from arsim_core.registration._conclusion import conclude, within_limits
 from arsim_core.registration._result import Refusal, Registration
-from arsim_core.registration._scene import Scene
-from arsim_core.registration._user_points import own_fit, placed_by
+from arsim_core.registration._steps import check_size, find_match
+from arsim_core.registration._user_points import moved_to, own_fit
+from arsim_core.search import SearchRange, Tries, references_of
 
-_MOST_SHIFT, _MOST_ROTATION, _MOST_SCALE = 1.0, 180.0, 0.5  # any overlap, any turn, and down to half the size
-_USUAL_STEPS = 150  # after so many tasks the progress shows a half
+# The widest search covers any overlap, any rotation, and scales down to a half.
+_MOST_SHIFT, _MOST_ROTATION, _MOST_SCALE = 1.0, 180.0, 0.5
+# The progress reaches a half after this many tasks.
+_USUAL_STEPS = 150
 
 
 @one_blas_thread()
@@ -45,56 +39,59 @@ def register(
     model: str = "auto",
     max_error_px: float | None = None,
     experience: Experience | None = None,
+    kind: ImageKind = ImageKind.ORTHOIMAGE,
+    references: Sequence[Reference] = (),
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Registration:
-    """Finds where `image` truly lies, from a map that is right. Raises `Refusal` where that stays uncertain.
+    """Correct the georeferencing of `image` by a map that is right. Raise `Refusal` if no certain match is found.
 
     `image` is an `Image` or an array. `objects` is a map source such as `MapObjects`, shapely geometries, or a dict
-    of them by class, in the image's CRS. The georeferencing may be wrong by `max_shift` of the image's shorter side,
-    by `max_rotation` degrees, and by `max_scale` of its scale. `model` is one of `MODELS`.
+    of geometries by class, all in the image's CRS. A GeoDataFrame, or a dict of them, may be in any CRS.
 
-    A GeoDataFrame, or a dict of them, may be in any CRS. With that map, a DataArray's own georeferencing counts.
+    The georeferencing may be wrong by `max_shift` of the image's shorter side, by `max_rotation` degrees, and by
+    `max_scale` of its scale. `model` is one of `MODELS`. A result with an error above `max_error_px` is refused.
 
-    `points` are the user's own, however rough. The search starts where they put the image, and the good ones join the
-    fit. Where the map then adds nothing, and they are enough to tell their error, the result is their own fit.
+    `points` are the user's own control points, which may be approximate. The search starts where they put the image,
+    and the accurate ones join the fit. If the map cannot be matched, the result is their own fit, provided that
+    there are enough of them to estimate its error.
 
-    With `experience`, the classes that served before are tried first, without the others.
+    With `experience`, the classes that were successful before are tried first. `kind` tells which distortions to
+    expect. `references` are matched together with the map, and are trusted less than it.
 
-    If the image has an `elevation`, its camera is found too. Where it shows shaded hills, `objects` may be empty.
+    If the image has an `elevation`, its camera is found too. If it also shows shaded hills, `objects` may be empty.
     """
     image, source, georeference = paired(image, objects)
     check_model(model, has_elevation=image.elevation is not None)
-    extent = _search_range(image.frame, max_shift, max_rotation, max_scale)
-    if source.bounds is None and image.elevation is None:
+    search_range = _search_range(image.frame, max_shift, max_rotation, max_scale)
+    if not (references := references_of(source, image.elevation, references)):
         raise Refusal(EMPTY_MAP)
-    image = for_analysis(image)  # the first to read pixels, so it comes after the limits
+    image = for_analysis(image)  # this reads pixels, so it comes after the quick checks
     with workers_for(executor, _open_ended(progress)) as workers:
-        scene = Scene(
-            image if points is None else placed_by(points, image), source, extent, workers, experience=experience
-        )
+        start = image if points is None else moved_to(points, image)
+        scene = Scene(start, kind, search_range.domain(image.frame), workers)
         try:
-            match = Match.sought(scene, NEARBY, has_map=source.bounds is not None)
-            result = match.result(model, max_error_px, None if points is None else (points, image))
+            match = find_match(scene, references, search_range, Tries(), experience=experience)
+            result = conclude(match, model, max_error_px, None if points is None else (points, image))
         except Refusal as refusal:
             if points is None:
                 raise
             result = own_fit(points, image, model, refusal)
     progress(1)
-    return exact_enough(replace(result, placement=in_crs(result.placement, georeference)), max_error_px)
+    return within_limits(replace(result, placement=in_crs(result.placement, georeference)), max_error_px)
 
 
 def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:
     check_size(frame)
     if not (0 <= shift <= _MOST_SHIFT and 0 <= rotation <= _MOST_ROTATION and 0 <= scale <= _MOST_SCALE):
         raise ArsimError(
-            f"The search covers a shift of 0 to {_MOST_SHIFT:.0%} of the image, a rotation of 0 to {_MOST_ROTATION:g} "
-            f"degrees, and 0 to {_MOST_SCALE:.0%} of scale."
+            f"The search range is not possible. The shift must be 0 to {_MOST_SHIFT:.0%} of the image, the rotation 0 "
+            f"to {_MOST_ROTATION:g} degrees, and the change of scale 0 to {_MOST_SCALE:.0%}."
         )
     return SearchRange(shift * min(frame[2:]), np.radians(rotation), scale)
 
 
 def _open_ended(progress: Progress) -> Progress:
-    """How long the search takes is not known beforehand, so its progress nears the end ever more slowly."""
+    """Return a callback for work of unknown length. The progress that it reports nears the end ever more slowly."""
     steps = itertools.count()
     return lambda _: progress(1 - _USUAL_STEPS / (_USUAL_STEPS + next(steps)))

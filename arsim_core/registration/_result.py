@@ -1,4 +1,4 @@
-"""What a registration gives: a corrected placement with its checks, or a refusal with its grounds."""
+"""What a registration gives: a corrected placement with its checks, or a refusal with its reasons."""
 
 from __future__ import annotations
 
@@ -10,55 +10,43 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from arsim_core.assessment import Check, ErrorMap
 from arsim_core.base import Advice, ArsimError, ControlPoints, Placement
-from arsim_core.registration._error_map import ErrorMap
-
-NEAR = 0.08
-"""How far a control point vouches for the image, as a share of its shorter side: about 50 such circles cover it."""
 
 _REFUSED = "the match was refused"
 
 
-@dataclass(frozen=True)
-class Check:
-    """One of the tests on which acceptance rests."""
-
-    name: str
-    passed: bool
-    detail: str  # a sentence with what was measured and what is needed
-    advice: Advice | None = None  # what to try if it fails
-    figures: tuple[float, ...] = ()  # what was measured, and its limit
-
-
 @dataclass(frozen=True, eq=False)
 class Place:
-    """One that `locate` has tried."""
+    """A place where `locate` has tested the image."""
 
     footprint: shapely.Polygon  # the image's outline on the map
-    score: float  # how well the sweep found it to correlate
-    fits: bool  # whether the match there passed the acceptance test
+    score: float  # the correlation that the sweep found there
+    fits: bool  # True if the match there passed the acceptance test
     mirrored: bool
+    start: Placement  # the approximate placement from which the test started
+    crs: str  # the CRS of `start` and of a result at this place; "" if it is the map's
 
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    """Where the image truly lies, and how well that is known."""
+    """The true position of an image, and how accurately that is known."""
 
-    placement: Placement  # the corrected one, which `rectify` takes
+    placement: Placement  # the corrected georeferencing, which `rectify` takes
     model: str  # one of `MODELS`
-    points: ControlPoints  # with their residuals, and the reasons of the rejected
-    error_px: float  # RMS error near the map's objects or the points; NaN if the points are too few to tell
+    points: ControlPoints  # with their residuals, and with a reason for each rejected point
+    error_px: float  # the RMS error near the map's features or the points; NaN if there are too few points to tell
     ce90_px: float  # the radius that holds nine errors in ten
-    support: shapely.Geometry  # the part of the image near used points, in (col, row)
+    support: shapely.Geometry  # the part of the image that is near used points, in (col, row)
+    error_map: ErrorMap = field(repr=False)
     checks: tuple[Check, ...] = ()
     warnings: tuple[str, ...] = ()
-    _errors: ErrorMap | None = field(default=None, repr=False)
-    places: tuple[Place, ...] = ()  # those that `locate` tried, the result's first
+    places: tuple[Place, ...] = ()  # the places that `locate` tested, with that of the result first
+    attempt: str = ""  # the name of the search's attempt that found the match; "" for a fit to given points
 
     def error_at(self, colrow: ArrayLike) -> np.ndarray:
-        """The RMS error to expect at each position (col, row) of the image, in pixels. It grows far from the points."""
-        places = np.reshape(np.asarray(colrow, float), (-1, 2))
-        return self._errors.at(places) if self._errors else np.full(len(places), self.error_px)
+        """Return the RMS error to expect at each position (col, row), in pixels. It grows far from the points."""
+        return self.error_map.at(np.reshape(np.asarray(colrow, float), (-1, 2)))
 
     def __repr__(self) -> str:
         used = f"{self.points.used.sum()} of {len(self.points)} control points"
@@ -66,26 +54,27 @@ class Registration:
 
 
 class Guess(NamedTuple):
-    """A placement that was refused, for a user to look at."""
+    """A placement that was refused, for the user to look at."""
 
     placement: Placement
     points: ControlPoints  # as they would be in a result
-    error_px: float = np.nan  # if it is right; known only where the match itself has passed
+    error_px: float = np.nan  # the error if the guess is right. It is known only if the match itself has passed.
+    place: Place | None = None  # given by `locate`
 
 
 class Refusal(ArsimError):
-    """The image cannot be registered to this map. `points`, `checks` and `places` show why, if it got so far."""
+    """The image cannot be registered to this map.
+
+    If the search got far enough, `checks` shows why, `guesses` has the best placements, and `places` has the places
+    that `locate` tested.
+    """
 
     def __init__(
-        self,
-        cause: str,
-        *advice: Advice,
-        checks: tuple[Check, ...] = (),
-        guesses: Sequence[Guess] = (),
-        places: tuple[Place, ...] = (),
+        self, cause: str, *advice: Advice, checks: tuple[Check, ...] = (), guesses: Sequence[Guess] = ()
     ) -> None:
         super().__init__(cause, *advice)
-        self.checks, self.guesses, self.places = checks, tuple(guesses), places
+        self.checks, self.guesses = checks, tuple(guesses)
+        self.places: tuple[Place, ...] = ()
 
     @property
     def points(self) -> ControlPoints:

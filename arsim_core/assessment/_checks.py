@@ -1,0 +1,133 @@
+"""Every check that can refuse an image. Their numbers are in `_limits`.
+
+The first check is the test against chance. The others catch what really matches and is still wrong: a repeating
+pattern, one misplaced feature, a pavement taken for its street, or a warp that is right only in one part.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+import arsim_core.assessment._limits as limits
+from arsim_core.assessment._error_budget import FEW_FEATURES
+from arsim_core.assessment._match import Check, Match
+from arsim_core.base import Advice
+from arsim_core.references import PEAK_RADIUS
+from arsim_core.refinement import CONVINCING, Evidence, Solution
+
+# A chance below this is only reported as being below it.
+_NEVER = 1e-9
+
+
+def match_checks(match: Match) -> tuple[Check, ...]:
+    """Check that the best candidate is at the right place."""
+    evidence = match.evidence
+    chance = _beyond_chance(match.test.false_alarms(evidence))
+    return chance, _distinct_peak(evidence), _halves_agree(evidence), *_lines_centred(match.solution)
+
+
+def agreement_check(offset: float, detail: str) -> Check:
+    """Check that the other references fit best where the leading one does. `offset` is their distance from there."""
+    return Check("References agree", not offset, detail, Advice.CHECK_DATUMS)
+
+
+def place_check(count: int) -> Check:
+    """Check that a wide search has found only one place. `count` is the number of places that passed all checks."""
+    detail = f"The image fits the map in {count} places." if count > 1 else "No other place that was tested fits."
+    return Check("One place", count == 1, detail, Advice.CHOOSE_PLACE)
+
+
+def position_check(match: Match, error: float) -> Check:
+    """Check that the error, in pixels, is small enough for the right peaks to have been matched."""
+    limit, places = limits.MOST_ERROR * _unit(match, error), match.solution.places
+    main_causes = (term.cause for term in match.error_terms if term.variance_at(places).mean() > error**2 / 2)
+    cause = next(main_causes, FEW_FEATURES)
+    detail = f"The position of the image is uncertain by {error:.2f} px; at most {limit:.1f} px is allowed."
+    return _at_most("Position certain", error, limit, f"{detail} {cause.text}" if error > limit else detail, cause.advice)
+
+
+def model_check(match: Match, error: float, model: str, distance: float, accepted_error: float | None) -> Check:
+    """Check that the output's model is near the match, whose own error is `error`. Both lengths are in pixels."""
+    limit = max(limits.MOST_ERROR * _unit(match, error), accepted_error or 0)
+    detail = f"The {model} model is {distance:.2f} px away from the match; at most {limit:.1f} px is allowed."
+    check = _at_most("The model fits", distance, limit, detail, Advice.USE_AUTOMATIC_MODEL)
+    return replace(check, headline="The model does not fit this image.")
+
+
+def error_check(error: float, limit: float) -> Check:
+    """Check that the estimated error is within the user's limit. Both are in pixels."""
+    detail = f"The estimated error is {error:.2f} px; you accept at most {limit:g} px."
+    check = _at_most("Error within your limit", error, limit, detail, Advice.RAISE_ERROR_LIMIT)
+    return replace(check, headline="The match is not accurate enough.")
+
+
+def _beyond_chance(false_alarms: float) -> Check:
+    detail = (
+        f"A match this good occurs by chance {_how_often(false_alarms)}; "
+        f"at most {_how_often(limits.MOST_FALSE_ALARMS)} is allowed."
+    )
+    return _at_most("Beyond chance", false_alarms, limits.MOST_FALSE_ALARMS, detail, None)
+
+
+def _how_often(per_search: float) -> str:
+    if per_search < _NEVER:
+        return f"less than once in {1 / _NEVER:,.0f} searches"
+    searches = round(float(f"{1 / per_search:.2g}"))
+    return f"once in {searches:,} searches" if searches > 1 else "in nearly every search"
+
+
+def _distinct_peak(evidence: Evidence) -> Check:
+    detail = (
+        f"The match is better than the next best position nearby by {evidence.lead:.1f} times the noise; "
+        f"at least {limits.LEAST_LEAD:g} is needed."
+    )
+    return _at_least("Distinct peak", evidence.lead, limits.LEAST_LEAD, detail, Advice.ADD_CROSSING_FEATURES)
+
+
+def _halves_agree(evidence: Evidence) -> Check:
+    detail = (
+        f"The weakest half of the map matches with a score of {evidence.weakest_half:.1f} times the noise; "
+        f"at least {limits.LEAST_HALF_PEAK:g} is needed."
+    )
+    return _at_least("Halves agree", evidence.weakest_half, limits.LEAST_HALF_PEAK, detail, Advice.MASK_CHANGES)
+
+
+def _lines_centred(solution: Solution) -> list[Check]:
+    if not solution.line_shifts:
+        return []
+    apart, limit = float(np.hypot(*solution.line_shifts.best)), limits.MOST_LINE_SHIFT * solution.level.factor
+    detail = f"The middle of the lines in the image is {apart:.1f} px beside the match; at most {limit:g} px is allowed."
+    return [_at_most("Lines centred", apart, limit, detail, Advice.ADD_BUILDINGS)]
+
+
+def _unit(match: Match, error: float) -> float:
+    """Return the width of a level pixel or the roughness of the map, whichever is larger, in pixels.
+
+    Two cases get no such allowance. A match that barely passes says nothing about how rough the map is. And the
+    refinement may have stopped before full resolution because the fit is wrong, which also makes the map dissolve.
+    """
+    factor, roughness = match.solution.level.factor, _roughness(match)
+    # A map that is too rough for the next level dissolves anyway. Then only the fit's own uncertainty counts.
+    uncertainty = match.solution.uncertainty if roughness > PEAK_RADIUS * factor / 2 else error
+    may_be_wrong = factor > 1 and uncertainty > PEAK_RADIUS * factor
+    return 1 if may_be_wrong or match.best.margin(match.test.margin) < CONVINCING else max(factor, roughness)
+
+
+def _roughness(match: Match) -> float:
+    """Return the map's radial residual in pixels, by the closest fit at any level of any convincing candidate.
+
+    The closest fit is taken so that a fit which has missed a warp cannot raise its own limit.
+    """
+    sound = [match.best, *(other for other in match.candidates[1:] if other.convinces(match.test.margin))]
+    residuals = [solution.residual_sd for candidate in sound for solution in candidate.solutions]
+    return limits.UNIT_IN_RESIDUALS * min([match.solution.residual_sd, *filter(None, residuals)])
+
+
+def _at_most(name: str, measured: float, limit: float, detail: str, advice: Advice | None) -> Check:
+    return Check(name, measured <= limit, detail, advice, (measured, limit))
+
+
+def _at_least(name: str, measured: float, limit: float, detail: str, advice: Advice) -> Check:
+    return Check(name, measured >= limit, detail, advice, (measured, limit))

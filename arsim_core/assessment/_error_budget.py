@@ -1,0 +1,127 @@
+"""What adds to the error of a match beyond the uncertainty of its fit.
+
+Most terms are alternative solutions that lost but may be right. Each adds its squared distance times its probability.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from arsim_core.assessment._acceptance import AcceptanceTest
+from arsim_core.base import Advice, lengths, total_variance
+from arsim_core.models import Adjustment, Warp, relief_displacement
+from arsim_core.references import PEAK_RADIUS
+from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, merits
+
+# How often the solution from before the joint match was the better one, on warped and clouded images.
+_GROWN_IS_NEARER = 0.3
+
+_Variance = Callable[[np.ndarray], np.ndarray]
+"""The mean square error at nominal positions, in square pixels."""
+
+
+class Cause(NamedTuple):
+    """A cause of error: a sentence for the user, and what the user can do about it."""
+
+    text: str
+    advice: Advice
+
+
+FEW_FEATURES = Cause("The image may be warped where few features are visible.", Advice.FILL_GAPS)
+
+
+class ErrorTerm(NamedTuple):
+    """One part of the mean square error, with its cause."""
+
+    cause: Cause
+    variance_at: _Variance
+
+
+def error_terms(candidate: Candidate, others: list[Candidate], test: AcceptanceTest) -> list[ErrorTerm]:
+    """Return all terms for a candidate. `others` are the remaining candidates of the same search."""
+    finest = candidate.finest
+    beside = _other_lines(finest) if finest.line_shifts else _coarser_level(candidate)
+    alternatives = [*_other_matches(candidate, others, test), *_other_model(candidate), *_other_peaks(finest), *beside]
+    return [*alternatives, *_hills(candidate), *_rough_map(finest)]
+
+
+def _other_matches(candidate: Candidate, others: list[Candidate], test: AcceptanceTest) -> Iterator[ErrorTerm]:
+    """Add each other candidate that is better than chance. It is compared at the finest level that both reached."""
+    for other in others:
+        pairs = [(ours, theirs) for theirs in other.solutions if (ours := candidate.at(theirs.level.factor))]
+        evidence = other.evidence(test.margin)
+        is_real = evidence.height >= HOPELESS and test.false_alarms(evidence) < 1
+        if pairs and is_real and other.finest.is_on_its_lines:
+            ours, theirs = pairs[-1]
+            own, their = merits([ours, theirs])
+            probability = exceeds_one(their / own, max(theirs.support, ours.support))
+            cause = Cause("The map matches about as well at another position.", Advice.AVOID_REPETITION)
+            yield ErrorTerm(cause, _alternative(theirs.fit.warp, ours.fit.warp, probability))
+
+
+def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:
+    """Add the loser of the comparison between the parametric and the non-rigid solution."""
+    if comparison := candidate.comparison:
+        winner, loser, probability = comparison.winner.fit.warp, comparison.loser.fit, comparison.probability_of_loser
+        apart, own = _alternative(loser.warp, winner, probability), _uncertainty(loser)
+        cause = Cause("The control points do not show whether the image is warped.", Advice.FILL_GAPS)
+        yield ErrorTerm(cause, lambda nominal: apart(nominal) + probability * own(nominal))
+
+
+def _other_peaks(solution: Solution) -> Iterator[ErrorTerm]:
+    """Add the solution that the pieces gave one by one, before they were matched jointly."""
+    if solution.grown:
+        yield ErrorTerm(FEW_FEATURES, _alternative(solution.grown.fit.warp, solution.fit.warp, _GROWN_IS_NEARER))
+
+
+def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
+    """Add the level above. A finer level that shows the map no better may have matched one side of a thick outline."""
+    if len(candidate.solutions) > 1:
+        coarser, finest = candidate.solutions[-2:]
+        if coarser.fit.warp.is_parametric and finest.fit.warp.is_parametric and not finest.outdoes(coarser):
+            lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
+            cause = Cause("The match at low resolution differs from the match at high resolution.", Advice.USE_BETTER_MAP)
+            yield ErrorTerm(cause, _alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2))
+
+
+def _other_lines(solution: Solution) -> Iterator[ErrorTerm]:
+    """Add the shifts to parallel bands beside the lines, as often as they win among the resampled districts."""
+    warp = solution.fit.warp
+    if found := solution.line_shifts:
+        shifts = found.resampled[lengths(found.resampled) > PEAK_RADIUS * solution.level.factor]
+        if len(shifts):
+            usual = np.sqrt((shifts**2).mean(axis=0))
+            cause = Cause("The map's lines may have been matched with parallel lines beside them.", Advice.ADD_BUILDINGS)
+            yield ErrorTerm(cause, _alternative(warp.shifted(usual), warp, len(shifts) / len(found.resampled)))
+
+
+def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
+    """Add the fit's uncertainty once more if hills displace the image.
+
+    No piece is found where hills displace it most, so the points understate the displacement. A smooth warp may
+    give residuals that lean one way too, but a spline removes those completely.
+    """
+    fit, comparison = candidate.finest.fit, candidate.comparison
+    if not fit.warp.is_parametric and comparison and comparison.parametric.shows_hills and relief_displacement(fit):
+        cause = Cause("Hills may displace the image between the control points.", Advice.GIVE_ELEVATION)
+        yield ErrorTerm(cause, _uncertainty(fit))
+
+
+def _rough_map(solution: Solution) -> Iterator[ErrorTerm]:
+    """Add the residuals if the map dissolves before full size. They may be real distortion, as in an unsurveyed map."""
+    if solution.level.factor > 1 and not solution.level.scene.relief_for_models:
+        variance = 2 * solution.residual_sd**2
+        cause = Cause("The map and the image differ in their details.", Advice.USE_BETTER_MAP)
+        yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
+
+
+def _alternative(warp: Warp, instead_of: Warp, probability: float) -> _Variance:
+    return lambda nominal: probability * lengths(warp(nominal) - instead_of(nominal)) ** 2
+
+
+def _uncertainty(fit: Adjustment) -> _Variance:
+    return lambda nominal: total_variance(fit.covariance_at(nominal))

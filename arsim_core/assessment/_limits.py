@@ -1,0 +1,23 @@
+"""Every number that decides between accepting a registration and refusing it.
+
+`python -m tests.benchmarks.acceptance` measures what true and false pairs reach in each check. That gives the range in
+which each limit must lie.
+"""
+
+MOST_FALSE_ALARMS = 1e-5
+"""How often chance may give as good a match in one search. Then 1,000 false pairs all fail, 99 times in 100."""
+
+LEAST_LEAD = 4.0
+"""The lead over the second peak, in standard deviations. It is near 0 if the map repeats, or can slide along its lines."""
+
+LEAST_HALF_PEAK = 3.0
+"""The peak that each half of the map needs, in standard deviations. Chance gives this once in 100 times."""
+
+MOST_LINE_SHIFT = 2.5
+"""How far beside the match the middle of the lines may be, in level pixels. That is about the width of a peak."""
+
+MOST_ERROR = 2.5
+"""The largest error of a match, in units. That is about a peak's width: beyond it, the wrong peaks may be matched."""
+
+UNIT_IN_RESIDUALS = 1.5
+"""That unit is a pixel of the finest level, or this many standard deviations of the residuals if the map is rougher."""

@@ -1,0 +1,45 @@
+"""The kinds of image, which differ in the distortions to expect."""
+
+from __future__ import annotations
+
+from enum import Enum
+from math import ceil
+
+import numpy as np
+
+from arsim_core.base import Workers
+from arsim_core.image import Image, read_by, reduced_frame
+
+# The tones are measured on an overview of at most this many pixels a side.
+_OVERVIEW_SIDE = 500
+# This share of each side is left out, because it may be the border of the film or of the scanner.
+_BORDER = 0.1
+# On a drawn map the median tone is the paper's. It lies above this share of the range from darkest to brightest.
+_PAPER_TONE = 2 / 3
+
+
+class ImageKind(Enum):
+    """The kind of an image. It decides which distortions the search and the fit expect."""
+
+    ORTHOIMAGE = "orthoimage"  # already resampled or scanned line by line: it may be stretched, sheared or warped
+    CAMERA_FRAME = "camera frame"  # its pixels are square, and it may be tilted, but it is rarely warped
+    DRAWN_MAP = "drawn map"  # its pixels are square, and the survey or the paper may be warped
+
+    @classmethod
+    def of_raw(cls, image: Image, workers: Workers) -> ImageKind:
+        """Return the kind of an image without georeferencing: a drawn map if it is mostly bright, like paper."""
+        factor = ceil(max(image.shape[1:]) / _OVERVIEW_SIDE)
+        frame = reduced_frame(image, factor)
+        values, valid = read_by(workers, image, frame.grown(-int(_BORDER * min(frame[2:]))), factor)
+        darkest, median, brightest = np.percentile(values.mean(axis=0)[valid], [1, 50, 99]) if valid.any() else (0,) * 3
+        return cls.DRAWN_MAP if median - darkest > _PAPER_TONE * (brightest - darkest) else cls.CAMERA_FRAME
+
+    @property
+    def has_square_pixels(self) -> bool:
+        """True if the image is nearly a similarity of the ground, seen under a slight tilt at most."""
+        return self is not ImageKind.ORTHOIMAGE
+
+    @property
+    def is_rarely_warped(self) -> bool:
+        """True if a non-rigid fit is more likely to follow the errors of the map than a real warp."""
+        return self is ImageKind.CAMERA_FRAME

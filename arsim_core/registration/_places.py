@@ -1,0 +1,94 @@
+"""The test of each location that a sweep has found, and the choice among them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from arsim_core.assessment import Match, advice_for, place_check
+from arsim_core.base import Workers, lengths
+from arsim_core.image import Image, placed_at
+from arsim_core.models import corrected
+from arsim_core.references import ImageKind, Scene
+from arsim_core.registration._conclusion import conclude, guesses, require, within_limits
+from arsim_core.registration._result import Guess, Place, Refusal, Registration
+from arsim_core.registration._steps import find_match
+from arsim_core.search import SAME_PLACE, Location, Sweep, Territory, Tries, around_location, references_of
+from arsim_core.terrain import NoCover, levelled
+
+# Each side of a footprint has this many segments, because another CRS may bend it.
+_OUTLINE_SEGMENTS = 4
+
+
+class _Tested(NamedTuple):
+    place: Place
+    outcome: Match | Refusal
+
+    @property
+    def best_guess(self) -> list[Guess]:
+        found = guesses(self.outcome) if isinstance(self.outcome, Match) else self.outcome.guesses
+        return [guess._replace(place=self.place) for guess in found[:1]]
+
+
+class PlaceTests:
+    """The places that were tested for one image. Each gets the same steps as an image that is already near its place."""
+
+    def __init__(self, image: Image, kind: ImageKind, sweep: Sweep, workers: Workers) -> None:
+        self._image, self._kind, self._workers = image, kind, workers
+        self._swept = [sweep.plan.range] * len(sweep.cues)
+        self._tested: list[_Tested] = []
+
+    def has_match(self) -> bool:
+        return any(tested.place.fits for tested in self._tested)
+
+    def add(self, location: Location, territory: Territory, mirrored: bool) -> None:
+        """Test one location. The test against chance counts all placements of the whole sweep."""
+        frame, site = self._image.frame, territory.site(corrected(location.plane.placement, location.warp))
+        image, placement = placed_at(self._image, site.placement, site.elevation), site.placement
+        references, around = references_of(site.source, site.elevation, site.others), around_location(frame)
+        outcome: Match | Refusal
+        try:
+            scene = Scene(image, self._kind, around.domain(frame), self._workers)
+            outcome = find_match(scene, references, around, Tries(list(self._swept)), location=location)
+            placement = levelled(corrected(placement, outcome.solution.fit.warp))
+        except NoCover:
+            outcome = Refusal("The elevation model does not cover the likeliest place.", *advice_for(is_wide=True))
+        except Refusal as refusal:
+            outcome = refusal.with_traceback(None)  # the traceback would keep the scene in memory
+        outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
+        footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
+        place = Place(footprint, location.score, isinstance(outcome, Match), mirrored, site.placement, site.crs)
+        self._tested.append(_Tested(place, outcome))
+
+    def result(self, model: str, max_error_px: float | None) -> Registration:
+        """Return the registration at the only place that fits. Otherwise raise a refusal that lists all places."""
+        if not (distinct := self._distinct()):
+            raise Refusal("No place was found: the image or the map shows nothing to match.", *advice_for(is_wide=True))
+        (place, outcome), places = distinct[0], tuple(tested.place for tested in distinct)
+        try:
+            if isinstance(outcome, Refusal):
+                raise outcome
+            match = replace(outcome, checks=(*outcome.checks, place_check(sum(one.fits for one in places))))
+            require(match, is_wide=True)
+            return replace(within_limits(conclude(match, model, max_error_px), max_error_px), places=places)
+        except Refusal as refusal:
+            elsewhere = (guess for tested in distinct[1:] for guess in tested.best_guess)
+            refusal.guesses = (*(guess._replace(place=place) for guess in refusal.guesses), *elsewhere)
+            refusal.places = places
+            raise
+
+    def _distinct(self) -> list[_Tested]:
+        """Return the tested places, those that fit first. Several locations may have led to the same place."""
+        kept: list[_Tested] = []
+        for tested in sorted(self._tested, key=lambda tested: not tested.place.fits):
+            if not any(_is_same(tested.place, other.place) for other in kept):
+                kept.append(tested)
+        return kept
+
+
+def _is_same(first: Place, second: Place) -> bool:
+    ours, theirs = (shapely.get_coordinates(place.footprint) for place in (first, second))
+    return bool(np.median(lengths(ours - theirs)) < SAME_PLACE * np.sqrt(first.footprint.area))

@@ -1,0 +1,81 @@
+"""The best distinct locations that a sweep has found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arsim_core.base import Window
+from arsim_core.models import Warp
+from arsim_core.search._plan import Plane, middle_of
+from arsim_core.search._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
+
+SAME_PLACE = 0.1
+"""Locations that are closer together than this share of the image's side count as one. A vote distinguishes them."""
+
+# This many locations are kept for each reference, which is more than are ever tested.
+_KEPT = 12
+
+
+def around_location(frame: Window) -> SearchRange:
+    """Return the range that a vote must search around a sweep's location, for an image with this frame."""
+    return SearchRange(SAME_PLACE * min(frame[2:]), USUAL_ROTATION, USUAL_SCALE)
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    """A place where the image may be: its position col + i row is at `origin + factor * position` in the plane."""
+
+    plane: Plane
+    reference: str  # the name of the reference that matched
+    window: Window  # the part of the image that matched
+    origin: complex
+    factor: complex
+    score: float  # the normalised correlation at the finest level. Chance gives 5 to 15, more on regular land.
+
+    @property
+    def warp(self) -> Warp:
+        """The transform from the plane into the image."""
+        shift = -self.origin / self.factor
+        return Warp.similarity(1 / self.factor, np.zeros(2), np.array([shift.real, shift.imag]))
+
+    def is_near(self, other: Location) -> bool:
+        change, window = self.factor - other.factor, self.window
+        at_middle = abs(self.origin - other.origin + change * middle_of(window))
+        apart = np.hypot(at_middle, abs(change) * np.hypot(window.width, window.height) / np.sqrt(12))
+        return self.plane is other.plane and apart < SAME_PLACE * abs(self.factor) * min(window[2:])
+
+
+class Shortlist:
+    """A ranking of locations for each reference. The scores of different references cannot be compared."""
+
+    def __init__(self) -> None:
+        self._rankings: dict[str, list[Location]] = {}
+
+    def add(self, locations: Iterable[Location]) -> None:
+        for location in locations:
+            ranking = self._rankings.get(location.reference, [])
+            near = [other for other in ranking if other.is_near(location)]
+            if all(other.score < location.score for other in near):
+                others = [other for other in ranking if other not in near]
+                self._rankings[location.reference] = sorted([*others, location], key=lambda one: -one.score)[:_KEPT]
+
+    def leaders(self, share: float, count: int) -> list[Location]:
+        """Return up to `count` locations of each ranking that reach `share` of its best score, the clearest first."""
+        chosen = [
+            (location.score / _second_score(ranking), location)
+            for ranking in self._rankings.values()
+            for location in ranking[:count]
+            if location.score >= share * ranking[0].score
+        ]
+        return [location for _, location in sorted(chosen, key=lambda pair: -pair[0])]
+
+    def outstanding(self, lead: float) -> list[Location]:
+        """Return the best location of each ranking in which it beats the second by the factor `lead`."""
+        return [ranking[0] for ranking in self._rankings.values() if ranking[0].score >= lead * _second_score(ranking)]
+
+
+def _second_score(ranking: list[Location]) -> float:
+    return ranking[:2][-1].score

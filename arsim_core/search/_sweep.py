@@ -1,0 +1,83 @@
+"""The sweep: it finds locations where an image may be, at any rotation and scale, in a reference of any size.
+
+A `_plan` cuts the work into tiles. In each of the `_tiles`, the `_correlation` gives some dozen poses, which
+`_polishing` improves at two finer levels. The `_shortlist` keeps the best of all tiles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+
+from arsim_core.base import Window, Workers
+from arsim_core.image import Image
+from arsim_core.references import Cue
+from arsim_core.search._meter import Meter, Status
+from arsim_core.search._plan import Look, Plan, Plane, Poses
+from arsim_core.search._shortlist import Location, Shortlist
+from arsim_core.search._tiles import swept_tiles
+
+# These limits decide which locations are tested. They can cost time or a result, but cannot let a false match pass.
+_MOST_LOCATIONS = 3  # for each cue, because a test takes some seconds
+_CLOSE_SCORE = 0.6  # a location with this share of the best score is tested too, so that a second match is noticed
+_OUTSTANDING = 1.5  # a location that leads by this factor is tested at once, before the sweep has ended
+_LEADING = 1.2  # a part of the image is one try among many, so its best location must lead by this factor
+
+# After a match, this many more tiles are swept for a second one: about 600 times the image's area, or ten seconds.
+_TILES_AFTER_MATCH = 32
+
+
+def cues_for(planes: Sequence[Plane]) -> dict[str, Cue]:
+    """Return a cue for each reference that has something to sweep, by the reference's name."""
+    cues: dict[str, Cue] = {}
+    for plane in planes:
+        for reference in plane.references:
+            if reference.name not in cues and (cue := reference.cue(plane.placement, plane.covered_area)):
+                cues[reference.name] = cue
+    return cues
+
+
+class Sweep:
+    """A sweep of some planes for an image with this frame."""
+
+    def __init__(self, frame: Window, planes: Sequence[Plane], cues: Mapping[str, Cue], poses: Poses) -> None:
+        self.cues, self.plan = cues, Plan(frame, planes, poses, min(cue.object_size for cue in cues.values()))
+        self.is_complete = True  # False if it stopped after a match, and left out tiles at the scale of that match
+
+    def locations(
+        self,
+        image: Image,
+        looks: Sequence[Look],
+        workers: Workers,
+        *,
+        has_match: Callable[[], bool] = lambda: False,
+        status: Status = lambda text: None,
+    ) -> Iterator[Location]:
+        """Yield the distinct locations that are worth a test. It ends soon after `has_match` turns true."""
+        meter = Meter(sum(look.tile_count for look in looks) * len(self.cues), workers, status)
+        given: list[Location] = []
+        for look in looks:
+            meter.begin("Searching the map" if look is self.plan.whole else "Searching the map for a part of the image")
+            for location in self._best_in(image, look, workers, meter, has_match):
+                if not any(earlier.is_near(location) for earlier in given):
+                    given.append(location)
+                    yield location
+            if has_match():
+                return
+
+    def _best_in(
+        self, image: Image, look: Look, workers: Workers, meter: Meter, has_match: Callable[[], bool]
+    ) -> Iterator[Location]:
+        shortlist, tiles_left, pixel = Shortlist(), _TILES_AFTER_MATCH, None
+        with closing(swept_tiles(image, look, self.cues, workers)) as tiles:
+            for tile in tiles:
+                if has_match() and (tile.pixel != pixel or not tiles_left):
+                    self.is_complete = tile.pixel != pixel
+                    break
+                tiles_left, pixel = tiles_left - has_match(), tile.pixel
+                shortlist.add(tile.locations)
+                meter.step()
+                if not has_match():
+                    yield from shortlist.outstanding(_OUTSTANDING)
+        if look is self.plan.whole or has_match() or shortlist.outstanding(_LEADING):
+            yield from shortlist.leaders(_CLOSE_SCORE, _MOST_LOCATIONS)

@@ -1,0 +1,95 @@
+"""One look of a sweep, computed tile by tile on the executor."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from arsim_core.base import Progress, Window, Workers, enlarged, silent
+from arsim_core.image import Image, read_by
+from arsim_core.references import SUBDIVISIONS, Cue, Drawing, ImageField
+from arsim_core.search._correlation import Matches, Templates
+from arsim_core.search._plan import Band, Layout, Look, middle_of
+from arsim_core.search._polishing import Pattern
+from arsim_core.search._shortlist import Location
+
+# The image's features are taken at a level with at least this side in pixels. There roads are thin, and houses visible.
+_FEATURE_SIDE = 220
+# The number of a tile's poses that are kept after each finer level.
+_KEPT = 12, 4
+# The least and most poses of a tile that are polished, and the budget for all tiles. The true pose is usually the
+# first. With a map of houses it may rank far lower, because a house has edges in every direction within one cell.
+_POLISHED, _POLISHED_IN_ALL = (48, 300), 3600
+
+
+class SweptTile(NamedTuple):
+    """The result of one tile for one reference."""
+
+    pixel: float  # the middle of its band of scales
+    locations: list[Location]
+
+
+class _Matcher:
+    """The templates and patterns made from the image. They take about 150 MB, so another process makes them anew."""
+
+    def __init__(self, field: ImageField, layout: Layout, any_phase: bool, progress: Progress = silent) -> None:
+        self._arguments = field, layout, any_phase
+        self._templates = Templates(field, layout, progress, any_phase=any_phase)
+        self._patterns = [Pattern(field, subdivision, any_phase=any_phase) for subdivision in SUBDIVISIONS[1:]]
+
+    def __reduce__(self) -> tuple[type, tuple[ImageField, Layout, bool]]:
+        return type(self), self._arguments
+
+    def matches(self, drawing: Drawing, centres: Window, count: int) -> Matches:
+        tile = drawing()
+        matches = self._templates.peaks(tile[1], centres, count)
+        for pattern, kept in zip(self._patterns, _KEPT):
+            matches = pattern.polished(tile, matches).best(kept) if len(matches.score) else matches
+        return matches
+
+
+class _Job(NamedTuple):
+    matcher: _Matcher | None  # None for an empty tile
+    drawing: Drawing | None
+    centres: Window  # where in the tile the image's centre may be
+
+
+def swept_tiles(image: Image, look: Look, cues: Mapping[str, Cue], workers: Workers) -> Generator[SweptTile, None, None]:
+    """Yield a result for each tile and reference. The caller may stop at any, and reports the progress."""
+    workers, window, layout = workers.unmetered, look.window, look.layout
+    factor = max(int(np.sqrt(window.width * window.height) / _FEATURE_SIDE), 1)
+    reduced = Window(*(max(side // factor, least) for side, least in zip(window, (0, 0, 1, 1))))
+    patch = read_by(workers, image, reduced, factor)
+    matchers: dict[str, _Matcher] = {}
+    pending: list[tuple[Band, str, Window]] = []
+
+    def jobs_of(band: Band, block: list[Window]) -> Iterator[_Job]:
+        tiles = [Window(col - layout.halo, row - layout.halo, layout.size, layout.size) for col, row, _, _ in block]
+        for reference in (one for one in reversed(band.plane.references) if one.name in cues):
+            name, cue = reference.name, cues[reference.name]
+            for centres, tile, drawing in zip(block, tiles, reference.drawings(band.placement, tiles)):
+                workers.poll()
+                if drawing and name not in matchers:
+                    matchers[name] = _Matcher(cue.of_image(patch), layout, cue.has_unknown_phase, workers.progress)
+                pending.append((band, name, tile))
+                yield _Job(drawing and matchers[name], drawing, Window(layout.halo, layout.halo, *centres[2:]))
+
+    jobs = (job for band in look.bands for block in look.blocks(band) for job in jobs_of(band, block))
+    affordable = _POLISHED_IN_ALL / max(look.tile_count, 1) if window == image.frame else 0
+    polished = int(np.clip(affordable, *_POLISHED))
+    middle = middle_of(enlarged(reduced, factor))
+    for matches in workers.map(partial(_matches, polished), jobs, count=look.tile_count * len(cues)):
+        band, name, tile = pending.pop(0)
+        locations = []
+        for centre, in_cells, score in zip(*matches) if matches else ():
+            in_plane = in_cells * band.cell / factor
+            origin = (centre + complex(*tile[:2])) * band.cell - in_plane * middle
+            locations.append(Location(band.plane, name, window, origin, in_plane, float(score)))
+        yield SweptTile(band.pixel, locations)
+
+
+def _matches(polished: int, job: _Job) -> Matches | None:
+    return job.matcher.matches(job.drawing, job.centres, polished) if job.matcher and job.drawing else None
