@@ -1,13 +1,18 @@
-"""Where does this piece of the map show, and what does this class look like here? Both are answered here, once.
+"""Matching of map outlines to an image, and models of what a map class looks like in the image.
 
-Where: a `Template` of edge samples is slid over an image's `Features`, which gives score surfaces (`_matcher`) and
-their `Peaks`. Three other mechanisms stand beside that core, and each says why in its module: mask correlation for
-regions with faint edges, least-squares alignment for the last tenth of a pixel, and path search for a line's course.
+A class is the set of regions, or of lines, of one map layer. A piece is a part of the map's outlines that is matched as
+a unit. A score surface is an array that holds a piece's match score at every whole-pixel offset.
 
-What: an `AppearanceModel` is fitted to training samples of this image. It is a `LinearDiscriminant` around one object
-(a `Chip`), and a `Perceptron` over `TrainingAreas` for a whole `ProbabilityMap`. Along one class's outlines, its
-`CrossSections` give a matched filter. Where the map itself is to be judged, `cross_fit` trains convolutional
-networks, each of which speaks only for ground that it has not seen.
+To find where a piece is visible, a `Template` of edge samples is moved over the `Features` of an image. This gives
+score surfaces (`_matcher`), and `find_peaks` gives their `Peaks`. Three other methods do what these surfaces cannot:
+mask correlation finds regions with faint edges, least-squares alignment reaches a tenth of a pixel, and path search
+follows the course of a line.
+
+To learn what a class looks like, an `AppearanceModel` is fitted to training samples from the same image. A
+`LinearDiscriminant` serves around one object (a `Chip`). A `Perceptron`, trained on `TrainingAreas`, gives a
+`ProbabilityMap` of the whole image. `CrossSections` learns a matched filter along the outlines of one class. To check
+the map itself, `cross_fit` trains convolutional networks, each of which classifies only areas that it was not trained
+on.
 """
 
 from arsim_core.matching._alignment import Alignment, align

@@ -1,8 +1,9 @@
-"""Appearance models: what a class looks like in this image. They are learned in a moment, and never stored.
+"""Appearance models, which describe what a map class looks like in one image.
 
-There are two, since they have very different samples to learn from. A few dozen pixels, or a region that is still
-a little misplaced, bear only a linear model, which moreover keeps a mixed pixel between its two sides. A whole class,
-with its shadows, roofs and paint, needs the `Perceptron`. Where shape counts too, `cross_fit` takes their place.
+A model is trained quickly and is never stored. There are two kinds, because the training samples differ greatly. A few
+dozen pixels, or a region that is still slightly misaligned, support only a linear model. A linear model also gives a
+mixed pixel a value between those of the class and the background. A whole class, with its shadows, roofs and road
+markings, needs the `Perceptron`. Where shape matters too, `cross_fit` is used instead of either.
 """
 
 from __future__ import annotations
@@ -15,21 +16,24 @@ from scipy import special
 
 from arsim_core.base import EPSILON, TINY
 
-_SHRINKAGE = 0.02  # of each variance, added to it: bands that nearly repeat each other must not amplify noise
-_MOST_SEPARATION = 100  # standard deviations: the limit for an image without noise, such as a drawn one
+_SHRINKAGE = 0.02  # fraction of each variance that is added to it, so that similar bands do not amplify noise
+_MOST_SEPARATION = 100  # standard deviations: limits the separation in an image without noise, such as a drawing
 
 
 class AppearanceModel(ABC):
-    """Tells a class from its background. Features lie along the first axis of every array."""
+    """A classifier that distinguishes a map class from its background.
+
+    The first axis of every array is the feature axis.
+    """
 
     @classmethod
     @abstractmethod
     def fit(cls, members: np.ndarray, background: np.ndarray) -> AppearanceModel:
-        """From training samples (feature, count) of both."""
+        """Train a model on samples (feature, count) of the class and of its background."""
 
     @abstractmethod
     def score(self, features: np.ndarray) -> np.ndarray:
-        """The log-odds that each sample or pixel of (feature, ...) is a member."""
+        """Return the log-odds that each sample or pixel of an array (feature, ...) belongs to the class."""
 
     def probability(self, features: np.ndarray) -> np.ndarray:
         return special.expit(self.score(features))
@@ -37,7 +41,10 @@ class AppearanceModel(ABC):
 
 @dataclass(frozen=True, eq=False)
 class LinearDiscriminant(AppearanceModel):
-    """Fisher's linear discriminant: the 1980 report's compressed image (eq. 5.25) made automatic."""
+    """Fisher's linear discriminant: the linear mix of features that best separates a class from its background.
+
+    This is an automatic form of the compressed image of the 1980 report (eq. 5.25).
+    """
 
     weights: np.ndarray
     bias: float
@@ -58,7 +65,7 @@ class LinearDiscriminant(AppearanceModel):
 
 
 def _solved(covariance: np.ndarray, signal: np.ndarray, shrinkage: float) -> np.ndarray:
-    """The weights that show `signal` best against noise of this covariance."""
+    """Return the weights that maximise the ratio of `signal` to noise with this covariance."""
     variances = np.diag(covariance)
     ridge = shrinkage * variances + EPSILON * variances.max() + TINY
     return np.linalg.solve(covariance + np.diag(ridge), signal)

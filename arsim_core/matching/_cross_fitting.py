@@ -1,4 +1,4 @@
-"""A class's probability everywhere, each place judged by a network that never saw the map there (cross-fitting)."""
+"""Classification by cross-fitting: each area is classified by a network that was not trained on that area."""
 
 from __future__ import annotations
 
@@ -19,20 +19,27 @@ from arsim_core.matching._unet_training import BATCH, CROP, MEMBER, UNKNOWN, Cro
 from arsim_core.objects import mask
 
 LEAST_LOG_ODDS = -8.0
-"""The least log-odds that are told apart; also those of a pixel without data."""
+"""The lowest log-odds that are distinguished. Pixels without data also get this value."""
 
-_TILES = 12  # to learn from, at most: about as many pixels as a training draws
-_FOLDS = 4  # in squares of two by two blocks. With two, each network would see too little of a sparse map.
-_BLOCKS_PX, _LEAST_BLOCKS = (48, 192), 3  # a block's side; and how many lie across the objects, if that range allows
-_BUFFER = 12  # px around a block that its network does not see either: about an object's side
+_TILES = 12  # maximum number of training tiles: together they have about as many pixels as one training run samples
+# The folds repeat in squares of 2 × 2 blocks. With only two folds, each network would see too little of a sparse map.
+_FOLDS = 4
+# The minimum and maximum side of a block in px, and the number of blocks to span the objects, if that range allows it.
+_BLOCKS_PX, _LEAST_BLOCKS = (48, 192), 3
+_BUFFER = 12  # px around a block that are also hidden from the block's network: about the side of an object
 
-_STEPS, _MOST_PASSES = 500, 20  # a small image gets fewer steps: after so many passes it would be learned by heart
-_TURNED_BUILDINGS = 0.6  # the share of the training in which buildings are turned
-_STEPS_AT_ONCE = 25  # between two chances to cancel
+# The maximum numbers of training steps and of passes over the pixels. The second limit keeps a small image from being
+# overfitted.
+_STEPS, _MOST_PASSES = 500, 20
+_TURNED_BUILDINGS = 0.6  # the fraction of the training during which crops of buildings are rotated and mirrored
+_STEPS_AT_ONCE = 25  # training steps between two checks for cancellation
 
 
 class _Scaling(NamedTuple):
-    """Of appearance planes, to about ±1. The soft limit keeps a glaring roof from outweighing all else."""
+    """A scaling of the appearance planes to about ±1.
+
+    Large values are compressed, so that a very bright roof does not outweigh everything else.
+    """
 
     mean: np.ndarray
     sd: np.ndarray
@@ -45,28 +52,32 @@ class _Scaling(NamedTuple):
         return cls(values.mean(axis=1), values.std(axis=1) + TINY)
 
     def __call__(self, patch: Patch) -> np.ndarray:
-        """(row, col, plane)."""
+        """Return the scaled planes of a patch as an array (row, col, plane)."""
         standardised = (patch.values.transpose(1, 2, 0) - self.mean) / self.sd * patch.valid[..., None]
         return np.arcsinh(standardised, dtype=np.float32, order="C", casting="same_kind")
 
 
 @dataclass(frozen=True, eq=False)
 class CrossFitted:
-    """Positions count the pixels of the image reduced `factor` times."""
+    """The networks that `cross_fit` has trained, each of which classifies the image blocks that it has not seen.
+
+    Positions are in pixels of the image reduced `factor` times.
+    """
 
     image: Image
     factor: int
     whitening: Whitening
     scaling: _Scaling
-    block: int  # px
-    networks: dict[int, UNet]  # by fold; none for a fold that holds all members
+    block: int  # the side of a block, in px
+    networks: dict[int, UNet]  # by fold; a fold that contains all pixels of the class has no network
 
     @property
     def tiling(self) -> Tiling:
-        """Of the image, by whole blocks, so that none is classified twice."""
+        """A tiling of the image in which each tile consists of whole blocks, so that no block is classified twice."""
         return Tiling.squares(reduced_frame(self.image, self.factor), TILE_SIDE // self.block * self.block)
 
     def log_odds(self, window: Window) -> np.ndarray:
+        """Return the log-odds that each pixel of a window belongs to the class."""
         blocks = _blocks(window, self.block)
         whole = Window.spanning([block for block, _ in blocks]).grown(REACH)
         patch = read_planes(self.image, whole, self.factor, self.whitening)
@@ -88,9 +99,11 @@ def cross_fit(
     *,
     are_buildings: bool = False,
 ) -> CrossFitted:
-    """Learns the class of `shapes`. `labels_in` gives `MEMBER`, `BACKGROUND` or `UNKNOWN` for a window's pixels.
+    """Train one network for each fold of the image to recognise the class to which `shapes` belong.
 
-    A building is held out whole, and the way in which its shadow falls is learned too.
+    `labels_in` returns `MEMBER`, `BACKGROUND` or `UNKNOWN` for each pixel of a window. With `are_buildings`, a shape
+    that reaches into a fold is left out of that fold's training as a whole, and the direction of the shadows is learned
+    too.
     """
     areas = TrainingAreas(image, factor, shapes, workers.unmetered, most_tiles=_TILES)
     labels = [np.where(patch.valid, labels_in(window), UNKNOWN) for window, patch in zip(areas.windows, areas.patches)]
@@ -118,7 +131,7 @@ def cross_fit(
 
 
 def _blocks(window: Window, side: int) -> list[tuple[Window, int]]:
-    """Those that reach into the window, each with its fold."""
+    """Return the square blocks that intersect a window, each with the number of its fold."""
     grid = Window.around(np.divide(window.bounds, side))
     return [
         (Window(col * side, row * side, side, side), col % 2 + 2 * (row % 2)) for col, row, _, _ in Tiling(grid, 1, 1)
@@ -126,7 +139,10 @@ def _blocks(window: Window, side: int) -> list[tuple[Window, int]]:
 
 
 def _held_out(window: Window, side: int, fold: int, whole: np.ndarray) -> np.ndarray:
-    """A fold's blocks with their buffer, and those of the shapes `whole` that reach into them."""
+    """Return the mask of the pixels in a window that the network of a fold must not be trained on.
+
+    The mask covers the fold's blocks, a buffer around them, and every shape in `whole` that intersects a block.
+    """
     blocks = [block for block, own in _blocks(window.grown(side), side) if own == fold]
     boxes = np.array([shapely.box(*block.bounds) for block in blocks], object)
     straddling = whole[shapely.STRtree(whole).query(boxes, "intersects")[1]]
@@ -137,7 +153,7 @@ def _held_out(window: Window, side: int, fold: int, whole: np.ndarray) -> np.nda
 
 
 def _stacked(tiles: list[np.ndarray], fill: int) -> np.ndarray:
-    """One below the other, with half a crop between them, and all as wide as the widest."""
+    """Stack tiles vertically, padded to the same width and separated by half the side of a training crop."""
     width, gap = max(CROP, *(tile.shape[1] for tile in tiles)), CROP // 2
     rims = ([(0, gap), (0, width - tile.shape[1]), (0, 0)][: tile.ndim] for tile in tiles)
     return np.concatenate([np.pad(tile, rim, constant_values=fill) for tile, rim in zip(tiles, rims)])

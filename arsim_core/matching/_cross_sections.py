@@ -1,8 +1,8 @@
-"""Score surfaces from a class's mean cross-section in this image, by a matched filter along the normals.
+"""Score surfaces from a matched filter for the mean cross-section of a map class in the image.
 
-An orientation field knows only that an edge or a ridge is there. This also knows its colours, and so tells the mapped
-edge from another beside it, and a street from its sunlit pavement. The filter of a border is odd and that of a line
-even, so it cannot learn a misplacement.
+An orientation field records only that there is an edge or a ridge. A cross-section also has the colours on each side.
+It can therefore distinguish the mapped edge from another edge beside it, and a street from its sunlit pavement. The
+filter is antisymmetric for a border and symmetric for a line, so it cannot learn an offset of the map.
 """
 
 from __future__ import annotations
@@ -17,23 +17,33 @@ from arsim_core.image import on_data, profiles
 from arsim_core.matching._peaks import surface_offsets
 from arsim_core.matching._template import Template
 
-_HALF_LINE = 14  # px to each side: a street of up to twenty with its pavements. A coarser level serves a wider one.
-_HALF_BORDER = 5  # px: three times the widest blur
-_EDGE_BLURS = 0.7, 1.1, 1.7  # px, as standard deviations: from a sharp sensor to a resampled or hazy image
-_WIDTHS = 1, 0.7, 1.4, 2  # times the class's usual one, from a lane to an avenue
-_UNUSUAL_WIDTH = 0.9  # times its score: without it, chance would give most faint pieces another width
-_BORDER_SHRINKAGE, _LINE_SHRINKAGE = 0.1, 0.3  # of each variance, added to it: a line has far more weights to learn
-_RUN = 8  # samples that are averaged along the outline: about a car or a tree, which are no part of a cross-section
-_MANY_SAMPLES = 10_000  # of more, every other one is read: bilinear values 2 px apart still take in every pixel
-_LEAST_RUNS = 16  # with fewer, nothing is learned
-_FOLDS = 5  # each is matched with what the others show, so that no piece finds its own noise again
-_DIRECTIONS = 48  # normals are rounded to so many, which moves a sample by 0.26 px at most at an offset of 4 px
-_AXES = _DIRECTIONS // 2  # opposite normals read the same steps, in reverse
-_SPLINE_REACH = 2  # px that the interpolation of responses reads beyond a surface's radius
+# Half the length of a line's cross-section, in px: enough for a street of up to 20 px with its pavements. Wider streets
+# are matched at a coarser pyramid level.
+_HALF_LINE = 14
+_HALF_BORDER = 5  # px on each side of a border: three times the widest edge blur
+_EDGE_BLURS = 0.7, 1.1, 1.7  # standard deviations in px, from a sharp sensor to a resampled or hazy image
+_WIDTHS = 1, 0.7, 1.4, 2  # the line widths that are tried, as multiples of the class's usual width: lane to avenue
+# Factor on the score of an unusual width. Without it, most faint pieces would get an unusual width by chance.
+_UNUSUAL_WIDTH = 0.9
+# The fraction of each variance that is added to it. A line needs more, because it has many more weights to learn.
+_BORDER_SHRINKAGE, _LINE_SHRINKAGE = 0.1, 0.3
+_RUN = 8  # samples averaged along the outline: about the size of a car or tree, which should average out
+# Above this number, only every second sample is read. Bilinear samples that are 2 px apart still include every pixel.
+_MANY_SAMPLES = 10_000
+_LEAST_RUNS = 16  # the minimum number of runs of samples from which a cross-section is learned
+_FOLDS = 5  # each fold is matched with a filter learned from the others, so no piece matches its own noise
+# Normals are rounded to this many directions. This moves a sample by at most 0.26 px at an offset of 4 px.
+_DIRECTIONS = 48
+_AXES = _DIRECTIONS // 2  # opposite normals read the same positions in reverse order, so they share an axis
+_SPLINE_REACH = 2  # px beyond the radius of a surface that are needed to interpolate the filter responses
 
 
 class CrossSections:
-    """Those of the borders or the lines of one class, at each step along their normals."""
+    """The image's cross-sections along the normals of the borders, or of the lines, of one map class.
+
+    Consecutive samples of one piece with the same direction are summed into a run. A step is a position along the
+    normal, and steps are one pixel apart.
+    """
 
     def __init__(self, appearance: np.ndarray, template: Template, radius: int) -> None:
         self._count, self._radius, self._reach = template.count, radius, radius + _SPLINE_REACH
@@ -52,9 +62,10 @@ class CrossSections:
         self.can_learn = np.count_nonzero(self._length) >= _LEAST_RUNS and bool(self._sums.any())
 
     def surfaces(self, numbers: np.ndarray) -> np.ndarray:
-        """How well each piece fits the cross-section of its class, in the width that suits the piece best.
+        """Return score surfaces that show how well each piece matches the mean cross-section of its class.
 
-        The pieces are dealt into folds by `numbers`, which are their numbers in the whole map.
+        Each piece uses the line width that fits it best. `numbers` are the numbers of the pieces in the whole map, and
+        assign the pieces to folds.
         """
         fold = numbers[self._piece] % _FOLDS
         own = _summed(fold, self._central_features, 1, _FOLDS)
@@ -70,10 +81,11 @@ class CrossSections:
         return by_width[np.arange(self._count), (by_width.max(axis=(2, 3)) * preference).argmax(axis=1)]
 
     def means(self) -> np.ndarray:
-        """Each piece's part (piece, feature, row, col) in the mean cross-section, at each offset.
+        """Return each piece's contribution (piece, feature, row, col) to the mean cross-section, at each offset.
 
-        The background has unit variance in them. So the squared length of their sum is Fisher's ratio: how well the
-        cross-section that is learned at that offset parts the class from other places.
+        The features are scaled so that the background has unit variance. The squared length of the sum over all pieces
+        is therefore Fisher's ratio. It measures how well the cross-section that is learned at an offset separates the
+        class from the background.
         """
         keys, group = np.unique(self._piece * _DIRECTIONS + self._direction, return_inverse=True)
         filters = self._whitener.T @ self._shapes / self._length.sum()
@@ -82,7 +94,7 @@ class CrossSections:
 
     @cached_property
     def _central(self) -> np.ndarray:
-        """The window (run, step, plane) around the outline itself."""
+        """The part (run, step, plane) of the cross-sections that is centred on the outline."""
         return self._sums[:, self._reach : self._reach + 2 * self._half]
 
     @cached_property
@@ -91,10 +103,10 @@ class CrossSections:
 
     @cached_property
     def _shapes(self) -> np.ndarray:
-        """The weights that give each feature from a window.
+        """The matrix of weights that computes the features from a cross-section.
 
-        A line has any shape that is the same to both sides, such as asphalt between kerbs. A border has one blurred
-        step for each plane: a free shape could grow two tops, and so fit a misplacement to both sides.
+        A line may have any symmetric profile, such as asphalt between kerbs. A border has one blurred step for each
+        plane, because a free profile could develop two peaks and so fit an offset to either side.
         """
         planes, distance = self._sums.shape[2], np.arange(-self._half, self._half) + 0.5
         if self._is_border:
@@ -108,7 +120,11 @@ class CrossSections:
 
     @cached_property
     def _whitener(self) -> np.ndarray:
-        """A line's background is what lies at every step. A border's is how its own step varies."""
+        """The matrix that transforms the features so that their background has unit covariance.
+
+        For a line, the background is sampled at every step along the normals. For a border, it is the variation of the
+        edge itself.
+        """
         sums = self._central if self._is_border else self._sums
         scaled = sums.reshape(len(sums), -1) / np.sqrt(self._length + EPSILON).astype(np.float32)[:, None]
         products, size = scaled.T @ scaled, self._shapes.shape[1]
@@ -120,7 +136,10 @@ class CrossSections:
         return np.linalg.inv(np.linalg.cholesky(moments + np.diag(ridge + TINY))).T
 
     def _responses(self, sums: np.ndarray, filters: np.ndarray) -> np.ndarray:
-        """Of each window to each filter, as (run, filter, step): a correlation by a Toeplitz matrix."""
+        """Correlate each cross-section with each filter, and return the responses as (run, filter, step).
+
+        The correlation is computed as a product with a Toeplitz matrix.
+        """
         steps, (_, length, planes) = 2 * self._reach + 1, sums.shape
         toeplitz = np.zeros((len(filters), steps, length * planes), np.float32)
         for step in range(steps):
@@ -129,7 +148,7 @@ class CrossSections:
         return flat.reshape(len(sums), len(filters), steps)
 
     def _back_projected(self, responses: np.ndarray, piece: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """From (run, k, step) to surfaces (piece, k, row, col). `responses` is overwritten."""
+        """Convert filter responses (run, k, step) to score surfaces (piece, k, row, col), overwriting `responses`."""
         size, depth = 2 * self._radius + 1, responses.shape[1]
         is_reversed, axis = direction >= _AXES, direction % _AXES
         responses[is_reversed] = responses[is_reversed, :, ::-1]
@@ -139,17 +158,20 @@ class CrossSections:
 
 
 def _slopes(appearance: np.ndarray, template: Template, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """Along each sample's normal, as (sample, step, plane); and the gain of each, which is 0 off the data."""
+    """Return the image's slopes along each sample's normal, as (sample, step, plane), and a gain for each sample.
+
+    The gain normalises the contrast. It is 0 where the cross-section includes nodata.
+    """
     sections = profiles(appearance, template.position, template.normal, reach)
     slopes, is_whole = np.diff(sections, axis=1), on_data(sections)
     energy = np.einsum("nsp,nsp->n", slopes, slopes)
-    # Contrast normalisation, which stops at half the usual energy so that a blank section stays blank.
+    # Adding half the mean energy limits the gain, so that a blank cross-section stays blank.
     usual = energy @ is_whole / max(is_whole.sum(), 1)
     return slopes, is_whole / np.sqrt(energy + usual / 2 + TINY)
 
 
 def _summed(group: np.ndarray, rows: np.ndarray, weight: np.ndarray | float, count: int) -> np.ndarray:
-    """The weighted sum of the rows (n, ...) of each group."""
+    """Return the weighted sum of the rows (n, ...) in each group."""
     weights = np.broadcast_to(weight, len(group)).astype(np.float32)
     matrix = sparse.csc_matrix((weights, group, np.arange(len(group) + 1)), (count, len(group)))
     return (matrix @ rows.reshape(len(group), -1)).reshape(count, *rows.shape[1:])
@@ -157,7 +179,7 @@ def _summed(group: np.ndarray, rows: np.ndarray, weight: np.ndarray | float, cou
 
 @cache
 def _stretches(planes: int) -> np.ndarray:
-    """For each width, the matrix that takes a line's features to those of one so many times as wide."""
+    """Return a matrix for each relative line width, which stretches a line's features to that width."""
     steps = np.arange(_HALF_LINE)
     matrices = []
     for width in _WIDTHS:
@@ -168,9 +190,10 @@ def _stretches(planes: int) -> np.ndarray:
 
 @cache
 def _back_projection(reach: int, radius: int) -> np.ndarray:
-    """Weights (axis and step, offset) that read a response where an offset moves the sample along its normal.
+    """Return the weights (axis and step, offset) that convert responses along the normals to a score surface.
 
-    They interpolate by a quadratic B-spline. A move along the outline changes nothing.
+    Each offset reads the response at its component along the normal, interpolated by a quadratic B-spline. The
+    component along the outline has no effect.
     """
     angles = np.arange(_AXES)[:, None, None] * 2 * np.pi / _DIRECTIONS
     cols, rows = surface_offsets(radius).reshape(-1, 2).T

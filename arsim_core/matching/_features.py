@@ -1,4 +1,4 @@
-"""All that the matcher reads in a patch of pixels."""
+"""The features that the matcher computes from a patch of an image."""
 
 from __future__ import annotations
 
@@ -25,13 +25,18 @@ from arsim_core.matching._planes import appearance_planes, split_planes
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_EDGES_IN_LINES = 0.3  # their weight beside the ridges: a mapped line may be a shore, or one side of a wide road
-_STRIP_PIXELS = 2**17  # the filters hold some fifty planes of a strip, which are to stay in the CPU's cache
-_LEAST_STRIP = 8 * FIELD_REACH  # rows, so that the halo adds little to the work
+# The weight of edges relative to ridges when lines are matched. A mapped line may be a shore, or one side of a wide
+# road.
+_EDGES_IN_LINES = 0.3
+_STRIP_PIXELS = 2**17  # pixels filtered at once: the filters hold about 50 planes, which should fit the CPU cache
+_LEAST_STRIP = 8 * FIELD_REACH  # minimum rows in a strip, so that the overlap between strips adds little work
 
 
 class Features:
-    """Each is computed when it is first asked for. With `workers`, that work and the matcher's is spread over them."""
+    """The orientation fields and appearance planes of an image patch, each computed on first use.
+
+    If `workers` is given, the features and the matches that use them are computed in parallel.
+    """
 
     def __init__(self, patch: Patch, workers: Workers | None = None) -> None:
         self.patch, self.workers = patch, workers
@@ -51,12 +56,12 @@ class Features:
 
     @cached_property
     def lines(self) -> OrientationField:
-        """For lines that are thin here, as any line is at some level of a pyramid."""
+        """The orientation field for thin lines. Every line is thin at some level of an image pyramid."""
         return OrientationField(self.ridges.planes + self.edges.planes * np.float32(_EDGES_IN_LINES))
 
     @cached_property
     def wide_lines(self) -> OrientationField:
-        """For lines where there is no pyramid."""
+        """The orientation field for lines up to about ten pixels wide, for matching without an image pyramid."""
         return OrientationField(_of_whitened(wide_ridge_planes, self.patch, self._whitening))
 
     @cached_property
@@ -72,7 +77,7 @@ class Features:
         return split_planes(self.appearance, self._whitening).texture
 
     def forget(self) -> None:
-        """Frees what can be computed again."""
+        """Free the memory of the cached features, which are computed again when needed."""
         for name in ("edges", "ridges", "corridors", "lines", "wide_lines", "brightness", "appearance"):
             vars(self).pop(name, None)
 
@@ -80,7 +85,7 @@ class Features:
         return list(self.workers.map(task, items) if self.workers else map(task, items))
 
     def on_data(self, positions: np.ndarray) -> np.ndarray:
-        """Which positions (col, row) fall on a valid pixel."""
+        """Return a mask of the positions (col, row) that fall on a valid pixel."""
         cols, rows = np.floor(positions).astype(np.int64).T
         inside = (cols >= 0) & (cols < self.frame.width) & (rows >= 0) & (rows < self.frame.height)
         inside[inside] = self.patch.valid[rows[inside], cols[inside]]
@@ -95,7 +100,7 @@ class Features:
         if self.workers is None:
             return task(self.patch)
         count = ceil(self.frame.height / max(_STRIP_PIXELS // self.frame.width, _LEAST_STRIP))
-        strips = Tiling.grid(self.frame, 1, count + count % 2)  # an even number, so that no core waits for the last
+        strips = Tiling.grid(self.frame, 1, count + count % 2)  # an even number, so that no core is left idle
         return strips.mosaic(task, self.workers, halo=FIELD_REACH, load=partial(crop, self.patch, self.frame))
 
 

@@ -1,7 +1,7 @@
-"""Area-based matching: a region's mask is correlated with the bands, by FFT (the 1980 report, 6.1).
+"""Area-based matching, which correlates a region's mask with the image bands by FFT (the 1980 report, 6.1).
 
-The matcher's core reads outlines alone. A small or blurred region has hardly an edge, but still differs as a whole
-from what surrounds it. This sees that, at the price of one FFT for each object.
+The main matcher uses only outlines. A small or blurred region has almost no edge, but as a whole it still differs from
+its surroundings. Mask correlation detects this difference, at the cost of one FFT for each object.
 """
 
 from __future__ import annotations
@@ -15,21 +15,22 @@ from arsim_core.image import Image, Patch, Whitening, crop
 from arsim_core.matching._surfaces import blank_surfaces
 from arsim_core.objects import coverage
 
-_RING = 4  # px of surroundings that an object is compared with: more would take in its neighbours
+_RING = 4  # px around an object with which it is compared; a wider ring would include neighbouring objects
 
-# Floors under the two variances, as shares of their largest: at an offset where the image is blank, or where most of
-# the mask lies on nodata, the coefficient would be noise over nothing.
+# Lower limits of the two variances, as fractions of their maxima. Without them, noise would be divided by almost zero
+# at offsets where the image is blank, or where most of the mask lies on nodata.
 _LEAST_IMAGE_VARIANCE, _LEAST_MASK_VARIANCE = 1e-3, 0.05
-_BLANK = 1e-20  # keeps both floors above 0
+_BLANK = 1e-20  # keeps both lower limits above 0
 
 
 def correlations(
     bands: np.ndarray, valid: np.ndarray, cover: np.ndarray, radius: int, *, centred: bool = True
 ) -> np.ndarray:
-    """Masked normalised cross-correlation (band, row, col) with `cover`, over the object and a ring around it.
+    """Return the masked normalised cross-correlation (band, row, col) of each band with an object's `cover`.
 
-    Centred, that is the coefficient of correlation (eq. 6.7, or 6.9 for a binary band), and else the
-    cross-correlation (eq. 6.8 and 6.10). The arrays must leave `radius` and the ring free around the object.
+    The sums include the object and a ring around it. With `centred`, the result is the correlation coefficient (the
+    1980 report, eq. 6.7, or 6.9 for a binary band). Otherwise the means are not subtracted (eq. 6.8 and 6.10). The
+    arrays must have a margin of `radius` plus the ring's width around the object.
     """
     shape = [fft.next_fast_len(side, True) for side in cover.shape]
     steps = np.arange(-radius, radius + 1)
@@ -60,7 +61,10 @@ def correlations(
 
 
 def mask_surfaces(image: Image, regions: np.ndarray, radius: int) -> np.ndarray:
-    """Score surfaces of polygons that lie near each other: their multiple correlation with all whitened bands."""
+    """Return a score surface for each polygon: the multiple correlation of its mask with all whitened bands.
+
+    The polygons should lie close together, because one window that contains them all is read.
+    """
     free = radius + _RING + 1
     reachable = image.frame.grown(radius)
     windows = [Window.around(box).clipped(reachable).grown(free + 1) for box in shapely.bounds(regions)]

@@ -1,7 +1,8 @@
-"""The matcher: a template and an image's features in, a score surface for each piece out.
+"""The matcher, which computes a score surface for each piece of a map template from an image's features.
 
-`outline_surfaces` is the plain match. `tiled_surfaces` does the same for an image too large to hold, and
-`blended_surfaces` tries every cue, once the template lies so nearly right that it can tell which ones show.
+`outline_surfaces` is the basic match, and `tiled_surfaces` does the same for an image that is too large for memory.
+`blended_surfaces` combines several cues (edges, ridges, corridors and cross-sections). It needs a template that is
+already almost aligned, so that it can measure which cues are visible.
 """
 
 from __future__ import annotations
@@ -23,16 +24,16 @@ from arsim_core.matching._surfaces import Taps, blank_surfaces, score_surfaces
 from arsim_core.matching._template import Template
 from arsim_core.objects import Outlines
 
-_TASKS = 4  # into which one match is cut: pieces differ in length, so there are more than cores
-_PREFERENCE = 6  # the power of its strength by which a cue counts: one that is a tenth weaker counts half
-_NEAR = 2  # px: a class's strength is its best score within this distance of where the template lies
-_LEAST_PIECES = 4  # with fewer, what their surfaces share cannot be told from their noise
+_TASKS = 4  # parallel tasks for one match: more than the number of cores, because pieces differ in length
+_PREFERENCE = 6  # a cue's weight is its strength to this power, so a cue that is 10 % weaker counts half
+_NEAR = 2  # px: the strength of a class is its best score within this distance of the template's position
+_LEAST_PIECES = 4  # with fewer pieces, the signal that their surfaces share cannot be distinguished from noise
 
 
 def outline_surfaces(features: Features, template: Template, radius: int, *, subpixel: bool = False) -> np.ndarray:
-    """Borders are matched with the image's edges, and lines with its ridges.
+    """Return a score surface for each piece, by matching borders with image edges and lines with image ridges.
 
-    A match to a whole pixel is a step in a pyramid. A `subpixel` one is final, so it has to see wide lines too.
+    A whole-pixel match is one step in a pyramid search. A `subpixel` match is final, so it also detects wide lines.
     """
     surfaces = blank_surfaces(template.count, radius)
     borders, lines = template[template.is_border], template[~template.is_border]
@@ -47,15 +48,17 @@ def outline_surfaces(features: Features, template: Template, radius: int, *, sub
 def field_surfaces(
     features: Features, field: OrientationField, template: Template, radius: int, *, subpixel: bool = False
 ) -> np.ndarray:
-    """The match with any one field on the grid of `features`."""
+    """Return a score surface for each piece, from one orientation field on the pixel grid of `features`."""
     cuts = np.unique(np.linspace(0, template.count, _TASKS + 1).astype(int))
     parts = [template.pieces(first, beyond) for first, beyond in zip(cuts[:-1], cuts[1:])]
     return np.concatenate(features.map(partial(score_surfaces, field, radius=radius, subpixel=subpixel), parts))
 
 
 class TiledSurfaces(NamedTuple):
+    """The score surface of each piece, and the length of outline that contributed to it."""
+
     surfaces: np.ndarray
-    length: np.ndarray  # of each piece's outline on data, in pixels
+    length: np.ndarray  # px of each piece's outline that lie on valid pixels
 
 
 def tiled_surfaces(
@@ -68,9 +71,11 @@ def tiled_surfaces(
     most_tiles: int | None = None,
     factor: int = 1,
 ) -> TiledSurfaces:
-    """Sub-pixel `outline_surfaces` of geometries in the image reduced `factor` times, summed tile by tile.
+    """Return sub-pixel score surfaces for geometries in a large image, which is read tile by tile.
 
-    `piece` numbers the piece of each geometry; by default each is one. `most_tiles` keeps to the fullest tiles.
+    The geometries are in pixels of the image reduced `factor` times. `piece` gives the piece number of each geometry;
+    by default, each geometry is its own piece. With `most_tiles`, only that many tiles are read: those that contain the
+    most geometries.
     """
     piece = np.arange(len(geometries)) if piece is None else piece
     tiles = Tiling(reduced_frame(image, factor)).with_geometries(geometries)
@@ -87,7 +92,7 @@ def tiled_surfaces(
 
 def _in_tile(image: Image, factor: int, radius: int, job: tuple[Window, np.ndarray, np.ndarray]) -> TiledSurfaces:
     tile, geometries, piece = job
-    window = tile.grown(2 * (radius // 2 + FIELD_REACH))  # even, so that all tiles share one half-size grid
+    window = tile.grown(2 * (radius // 2 + FIELD_REACH))  # even, so that all tiles share the half-resolution grid
     features = Features(image.read(window, factor=factor))
     samples = Outlines(geometries, tile.bounds).sample(1)
     template = Template(
@@ -105,15 +110,19 @@ def _in_tile(image: Image, factor: int, radius: int, job: tuple[Window, np.ndarr
 def blended_surfaces(
     features: Features, template: Template, piece_class: np.ndarray, radius: int, *, subpixel: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Sub-pixel surfaces in units of their noise; and for each piece the height of its whole class, in the same units.
+    """Return a score surface for each piece from a blend of several cues, and the strength of each piece's class.
 
-    A shore may be mapped as a line, and a field's border may show as a hedge. So each class is matched with edges, with
-    ridges and by its own cross-section, and lines with corridors too. The cues that show it best count most.
+    The strength is the peak height of the combined surface of the whole class. Both results are in standard deviations
+    of the noise.
+
+    A shore may be mapped as a line, and a field boundary may be visible as a hedge. So each class is matched with
+    edges, with ridges and with its own cross-section, and lines also with corridors. The cues in which the class is
+    most visible get the most weight.
     """
     classes = np.unique(piece_class)
     cues = [_cues(features, template, piece_class == own, radius, subpixel) for own in classes]
     results = iter(features.map(_call, [cue for of_class in cues for cue in of_class]))
-    # Noise adds up as the root of the sum of squared weights, and a true match as their sum.
+    # Noise grows with the root of the sum of the squared weights, but a true match grows with the sum of the weights.
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
     signal = (template.sums() + EPSILON) / noise
     surfaces, strength = blank_surfaces(template.count, radius), np.zeros(template.count)
@@ -127,7 +136,10 @@ def blended_surfaces(
 def shading_surfaces(
     features: Features, template: Template, radius: int, *, subpixel: bool = True
 ) -> tuple[np.ndarray, float]:
-    """The same for the edges of a terrain's shading, whose normals point to the brighter side."""
+    """Return a score surface for each piece of the edges of a terrain shading, and their combined peak height.
+
+    Both results are in standard deviations of the noise. The template's normals must point to the brighter side.
+    """
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
     surfaces = field_surfaces(features, features.brightness, template, radius, subpixel=subpixel)
     return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
@@ -136,14 +148,14 @@ def shading_surfaces(
 def _cues(
     features: Features, whole: Template, is_own: np.ndarray, radius: int, subpixel: bool
 ) -> list[Callable[[], np.ndarray]]:
-    """The matches to try for one class, as tasks. Each gives surfaces for the pieces of that class only."""
+    """Return one task for each cue of a class. Each task returns score surfaces for that class's pieces only."""
     template = whole.chosen_pieces(is_own)
     fields = [features.edges, features.ridges]
     if not template.is_border[0]:
         fields.append(features.corridors)
     taps = Taps.of(template, fields[0], radius, subpixel=subpixel)
     sections = partial(_cross_section_surfaces, features.appearance, template, radius, np.flatnonzero(is_own))
-    return [sections, *(partial(taps.surfaces, field) for field in fields)]  # the longest first
+    return [sections, *(partial(taps.surfaces, field) for field in fields)]  # the slowest task first
 
 
 def _cross_section_surfaces(appearance: np.ndarray, template: Template, radius: int, numbers: np.ndarray) -> np.ndarray:
@@ -156,14 +168,20 @@ def _call(task: Callable[[], np.ndarray]) -> np.ndarray:
 
 
 def _blended(cues: list[np.ndarray], signal: np.ndarray) -> tuple[np.ndarray, float]:
-    """One class's surfaces from those of its cues, and its strength. `signal` is what a true match would give each."""
+    """Blend the score surfaces that several cues give for one class, and return them with the class's strength.
+
+    `signal` is the relative peak height that a true match would give each piece.
+    """
     scaled, strengths = zip(*(_over_noise(surfaces, signal) for surfaces in cues))
     shares = (np.array(strengths) / max(*strengths, EPSILON)) ** _PREFERENCE
     return _over_noise(sum(float(share) * surfaces for share, surfaces in zip(shares, scaled)), signal)
 
 
 def _over_noise(surfaces: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, float]:
-    """The surfaces, and the height of their sum, in units of what they do not have in common."""
+    """Return score surfaces, and the peak height of their weighted sum, in standard deviations of their noise.
+
+    The noise is estimated from the part that the surfaces do not have in common.
+    """
     scores, unit = surfaces.reshape(len(surfaces), -1), (signal / np.linalg.norm(signal)).astype(np.float32)
     total = unit @ scores
     own = scores - unit[:, None] * total if len(signal) >= _LEAST_PIECES else scores

@@ -1,6 +1,7 @@
-"""Least-cost path search: LISU, its cost functions, and LINDET's corridor (the 1980 report, 6.5).
+"""Least-cost path search: the LISU algorithm, its cost functions, and LINDET's corridor (the 1980 report, 6.5).
 
-A score surface moves a piece as a whole. A path follows the image pixel by pixel, so it finds a line's own course.
+A score surface moves a piece of the map as a whole. A path follows the image pixel by pixel, so it finds the actual
+course of a line.
 """
 
 from __future__ import annotations
@@ -15,16 +16,19 @@ from arsim_core.base import EPSILON, ArsimError, list_kernel
 COSTS = ("power", "linear")
 HEURISTICS = ("distance", "none", "limited")
 
-_BACKTRACKING = 3.0  # Martelli's limit, in pixels
-_EXPONENTS = np.geomspace(0.25, 16, 25)  # those that the power cost tries, four to each doubling
-_EXPONENT_SAMPLES = 256  # enough of the pixels off the line to choose among those
-_LEAST_SHORTFALL = 1 / 255  # one grey level above the best keeps every cost positive
-_MOST_REFINEMENT = 0.6  # px that a parabola's top may lie from the path: a little more than half the way to a neighbour
-_COURSE_SMOOTHING = 2  # px along the line, as a standard deviation: takes out the stairs of whole pixels
+_BACKTRACKING = 3.0  # px that a path may fall behind the leading path under the "limited" heuristic (Martelli)
+_EXPONENTS = np.geomspace(0.25, 16, 25)  # the exponents that are tried for the power cost, four per doubling
+_EXPONENT_SAMPLES = 256  # pixels off the line that are sampled, which is enough to choose an exponent
+_LEAST_SHORTFALL = 1 / 255  # one grey level, added to each difference from the best value so that costs are positive
+_MOST_REFINEMENT = 0.6  # px: limit of the sub-pixel correction of a path, just over half the way to the next pixel
+_COURSE_SMOOTHING = 2  # standard deviation in px along the line, which smooths away the whole-pixel steps
 
 
 def corridor_path(strength: np.ndarray, *, cost: str = "power", heuristic: str = "distance") -> np.ndarray:
-    """A line's sub-pixel offset from a corridor's middle, in each row of `strength` (along, across)."""
+    """Trace a line through a straightened corridor, and return its sub-pixel offset from the centre in each row.
+
+    `strength` has the axes (along, across), and is high on the line.
+    """
     length, across = strength.shape
     start, goal = np.zeros((2, length, across), bool)
     start[0] = goal[-1] = True
@@ -39,10 +43,11 @@ def corridor_path(strength: np.ndarray, *, cost: str = "power", heuristic: str =
 
 
 def line_costs(strength: np.ndarray, space: np.ndarray, length: float, *, cost: str = "power") -> np.ndarray:
-    """The cost of each pixel for a line of about `length` pixels that is high in `strength`; infinite outside `space`.
+    """Return the path cost of each pixel, for a line of about `length` pixels on which `strength` is high.
 
-    The `length` strongest pixels cost 1 in the mean. "linear" is Martelli's distance from the best value. "power"
-    is (a + b·g)ⁿ, with the n that brings the other pixels' mean cost nearest to `length` (conditions B1 to B3).
+    The cost is infinite outside the mask `space`. The `length` strongest pixels have a mean cost of 1. The "linear"
+    cost is Martelli's: the difference from the best value. The "power" cost is (a + b·g)ⁿ for the grey value g, with
+    the n that brings the mean cost of the other pixels closest to `length` (the 1980 report, conditions B1 to B3).
     """
     if cost not in COSTS:
         raise ArsimError(f"The line cost is one of {', '.join(COSTS)}, not {cost!r}.")
@@ -58,7 +63,7 @@ def line_costs(strength: np.ndarray, space: np.ndarray, length: float, *, cost: 
 
 
 def _exponent(on_line: np.ndarray, off_line: np.ndarray, wanted: float) -> float:
-    """The power under which a pixel off the line costs most nearly `wanted` times what one on it does."""
+    """Return the exponent for which a pixel off the line costs about `wanted` times as much as a pixel on it."""
     off_line = off_line[:: len(off_line) // _EXPONENT_SAMPLES + 1]
     off_cost, on_cost = ((values ** _EXPONENTS[:, None]).mean(axis=1) for values in (off_line, on_line))
     return float(_EXPONENTS[np.abs(np.log(off_cost / on_cost / wanted)).argmin()])
@@ -67,18 +72,20 @@ def _exponent(on_line: np.ndarray, off_line: np.ndarray, wanted: float) -> float
 def least_cost_path(
     costs: np.ndarray, start: np.ndarray, goal: np.ndarray, *, heuristic: str = "distance"
 ) -> tuple[np.ndarray, float]:
-    """The cheapest 8-connected path from any `start` pixel to any `goal` pixel (LISU), and what it costs.
+    """Return the cheapest 8-connected path from any `start` pixel to any `goal` pixel, and its cost (LISU).
 
-    `costs` are positive, per pixel of length, and infinite where no path may go. `start` and `goal` are masks of
-    the same shape, or whole (col, row) pairs. The path is whole (col, row) pairs; empty, at infinite cost, if none.
+    `costs` are positive costs per pixel of path length, and are infinite where no path may go. `start` and `goal` are
+    masks of the same shape, or integer (col, row) pairs. The path consists of integer (col, row) pairs. If no path
+    exists, the result is empty and its cost is infinite.
 
-    "none" is dynamic programming, and finds the optimum. "distance" expects the rest of the way to cost 1 a pixel, as
-    on the line (6.5.2). So it visits fewer pixels, and may pass by a stretch that costs still less. "limited" also
-    gives up paths that fall three pixels behind the leading one, as Martelli does.
+    The heuristic "none" is dynamic programming, and finds the optimum. "distance" assumes that the rest of the path
+    costs 1 per pixel, as it does on the line (the 1980 report, 6.5.2). It visits fewer pixels, but may miss a section
+    that is even cheaper. "limited" also abandons paths that fall three pixels behind the leading path, as Martelli
+    does.
     """
     if heuristic not in HEURISTICS:
         raise ArsimError(f"The line heuristic is one of {', '.join(HEURISTICS)}, not {heuristic!r}.")
-    # A closed frame spares the kernel its bounds checks.
+    # With a border of infinite cost, the kernel needs no bounds checks.
     framed = np.pad(np.asarray(costs, float), 1, constant_values=np.inf)
     starts = np.pad(_as_mask(start, costs.shape), 1) & np.isfinite(framed)
     goals = np.pad(_as_mask(goal, costs.shape), 1) & np.isfinite(framed)
@@ -111,10 +118,11 @@ def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def a_star(
     costs: np.ndarray, width: int, starts: np.ndarray, remaining: np.ndarray, rate: float, lag: float
 ) -> tuple[np.ndarray, float]:
-    """A* over the flat indices of a raster whose rim costs infinity. Gives the path, from the goal back, and its cost.
+    """Find the cheapest path by A* search, and return its pixels from the goal back to the start, and its cost.
 
-    `remaining` is the distance to the goal, and `rate` what a pixel of it is expected to cost. Paths that fall more
-    than `lag` behind the leading one are given up.
+    Pixels are flat indices into a raster whose border has infinite cost. `remaining` is each pixel's distance to the
+    goal, and `rate` is the expected cost per pixel of that distance. Paths that fall more than `lag` pixels behind the
+    leading path are abandoned.
     """
     spent, last, settled = [np.inf] * len(costs), [-1] * len(costs), [False] * len(costs)
     moves = [(down * width + right, 0.5**0.5 if down and right else 0.5) for down in (-1, 0, 1) for right in (-1, 0, 1)]

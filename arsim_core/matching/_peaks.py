@@ -1,4 +1,4 @@
-"""The peaks of score surfaces: where they are, to a fraction of a pixel, and how far they stand out."""
+"""The peaks of score surfaces: their sub-pixel positions, and how clearly they rise above the other scores."""
 
 from __future__ import annotations
 
@@ -8,23 +8,26 @@ import numpy as np
 
 from arsim_core.base import EPSILON
 
-_LEAST_CURVATURE = 0.01  # along a peak's ridge, as a share of that across it: a straight line has no top along itself
+# The minimum curvature along an elongated peak, as a fraction of the curvature across it. The surface of a straight
+# line has no maximum along the line.
+_LEAST_CURVATURE = 0.01
 _FLAT = 1e-12  # keeps the curvature of a blank surface positive
 
 
 class Peaks(NamedTuple):
-    """One for each surface."""
+    """The position, height and curvature of the highest peak of each score surface."""
 
-    offset: np.ndarray  # (n, 2) as (col, row), sub-pixel
+    offset: np.ndarray  # (n, 2) as (col, row), with sub-pixel precision
     height: np.ndarray
-    curvature: np.ndarray  # (n, 2, 2), positive where the surface falls away
-    at_rim: np.ndarray  # whether the surface may go on rising beyond its rim
+    curvature: np.ndarray  # (n, 2, 2), the negated Hessian: positive at a maximum
+    at_rim: np.ndarray  # True if the best score is on the border of the surface, so the true peak may lie outside
 
 
 def find_peaks(surfaces: np.ndarray, penalty: np.ndarray | float = 0) -> Peaks:
-    """The top of each surface, by a Newton step on the paraboloid through its best score and the eight around it.
+    """Find the highest peak of each score surface, with sub-pixel precision.
 
-    `penalty` is taken off when the best score is chosen, but does not move the top.
+    The position is refined by a Newton step on the paraboloid through the best score and its eight neighbours.
+    `penalty` is subtracted when the best score is chosen, but does not affect the refinement.
     """
     count, size = surfaces.shape[:2]
     best = (surfaces - penalty).reshape(count, size * size).argmax(axis=1)
@@ -48,32 +51,36 @@ def find_peaks(surfaces: np.ndarray, penalty: np.ndarray | float = 0) -> Peaks:
 
 
 def peak_to_sidelobe_ratio(surface: np.ndarray, peak_radius: float, sidelobe_radius: float) -> float:
-    """How far the best score near the middle stands above those beyond `sidelobe_radius`, in their deviations."""
+    """Return the height of a surface's central peak above its sidelobes, in standard deviations of the sidelobes.
+
+    The peak is the best score within `peak_radius` of the centre. The sidelobes are the scores beyond
+    `sidelobe_radius`.
+    """
     distance = offset_lengths(len(surface) // 2)
     sidelobe = surface[distance > sidelobe_radius]
-    low, high = np.percentile(sidelobe, [16, 84])  # one standard deviation to each side, whatever the tails hold
+    low, high = np.percentile(sidelobe, [16, 84])  # one standard deviation to each side, robust to outliers
     return float((surface[distance < peak_radius].max() - np.median(sidelobe)) / ((high - low) / 2 + EPSILON))
 
 
 def standardised(surfaces: np.ndarray) -> np.ndarray:
-    """Each surface in its own standard deviations about its own mean."""
+    """Return the score surfaces, each scaled to a mean of 0 and a standard deviation of 1."""
     centred = surfaces - surfaces.mean(axis=(1, 2), keepdims=True)
     return centred / (centred.std(axis=(1, 2), keepdims=True) + np.float32(EPSILON))
 
 
 def surface_offsets(radius: int) -> np.ndarray:
-    """The offset (col, row) at each place of a surface: (row, col, 2)."""
+    """Return the offset (col, row) that each cell of a score surface stands for, as an array (row, col, 2)."""
     steps = np.arange(-radius, radius + 1)
     return np.stack(np.meshgrid(steps, steps), axis=-1)
 
 
 def offset_lengths(radius: int) -> np.ndarray:
-    """The length of the offset at each place of a surface."""
+    """Return the distance of each cell of a score surface from the centre, in pixels."""
     return np.hypot(*np.ogrid[-radius : radius + 1, -radius : radius + 1])
 
 
 def _derivatives(around: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The gradient (n, 2) and the negated Hessian (n, 2, 2) in the middle of scores (n, 3, 3)."""
+    """Return the gradient (n, 2) and the negated Hessian (n, 2, 2) at the centre of blocks of scores (n, 3, 3)."""
     (top_left, top, top_right), (left, middle, right), (low_left, low, low_right) = around.transpose(1, 2, 0)
     xx, yy = 2 * middle - right - left, 2 * middle - low - top
     xy = (top_right + low_left - top_left - low_right) / 4

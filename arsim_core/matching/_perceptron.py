@@ -1,4 +1,4 @@
-"""The appearance model for a whole class: a multilayer perceptron with one hidden layer."""
+"""The appearance model for a whole map class: a multilayer perceptron with one hidden layer."""
 
 from __future__ import annotations
 
@@ -10,14 +10,16 @@ from scipy import special
 
 from arsim_core.matching._appearance import AppearanceModel
 
-_HIDDEN_UNITS, _STEPS, _BATCH = 32, 500, 256  # so few that it learns in well under a second
-_MEMBER_SHARE = 0.3  # of each batch, which is thereby the model's prior: members are rare, and must not be ignored
-_FIRST_WEIGHTS_SD = 0.2  # about 1 / √(inputs of a unit)
-_WEIGHT_DECAY = 1e-3  # keeps it from learning the map's errors by heart
-_CONSTANT = 1e-4  # a feature whose deviation is below this share of the largest is left out
-_PIXELS_AT_ONCE = 2**13  # so that the hidden layer stays in the cache
+_HIDDEN_UNITS, _STEPS, _BATCH = 32, 500, 256  # small enough for training to take well under a second
+# The fraction of each batch that is drawn from the class, and so the model's prior. Pixels of the class are rare, and
+# must not be ignored.
+_MEMBER_SHARE = 0.3
+_FIRST_WEIGHTS_SD = 0.2  # standard deviation of the initial weights: about 1 / √(number of inputs of a unit)
+_WEIGHT_DECAY = 1e-3  # keeps the network from overfitting to the map's errors
+_CONSTANT = 1e-4  # a feature is ignored if its standard deviation is below this fraction of the largest one
+_PIXELS_AT_ONCE = 2**13  # pixels classified at once, so that the hidden layer fits in the CPU cache
 
-# Adam's rates. The learning rate is high, for the few steps, and falls to 0 over them.
+# Settings of the Adam optimiser. The learning rate is high because there are few steps, and falls linearly to 0.
 _LEARNING_RATE, _MOMENTUM_RATE, _ENERGY_RATE, _ADAM_EPSILON = 0.02, 0.1, 0.01, 1e-6
 
 
@@ -30,6 +32,8 @@ class _Weights(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Perceptron(AppearanceModel):
+    """A neural network with one hidden layer that distinguishes the pixels of a map class from the background."""
+
     hidden: np.ndarray  # (unit, feature)
     hidden_bias: np.ndarray
     output: np.ndarray
@@ -41,7 +45,7 @@ class Perceptron(AppearanceModel):
         mean, sd = both.mean(axis=1, keepdims=True), both.std(axis=1, keepdims=True)
         sd = np.where(sd > _CONSTANT * sd.max(), sd, np.inf).astype(np.float32)
         weights = _trained(((both - mean) / sd).T.copy(), members.shape[1])
-        # The standardisation goes into the weights, so that `score` takes features as they are.
+        # The standardisation is merged into the weights, so that `score` accepts unscaled features.
         hidden = weights.hidden / sd
         hidden_bias = weights.hidden_bias - mean[:, 0] @ hidden
         return cls(hidden.T.copy(), hidden_bias, weights.output, float(weights.output_bias[0]))
@@ -57,7 +61,10 @@ class Perceptron(AppearanceModel):
 
 
 def _trained(samples: np.ndarray, member_count: int) -> _Weights:
-    """By Adam on mini-batches of samples (count, feature), of which the first are the members. Runs repeat."""
+    """Train the network's weights with the Adam optimiser on mini-batches, with a fixed random seed.
+
+    `samples` is (count, feature). The first `member_count` samples belong to the class, and the rest are background.
+    """
     rng = np.random.default_rng(0)
     shapes = (samples.shape[1], _HIDDEN_UNITS), (_HIDDEN_UNITS,), (_HIDDEN_UNITS,), (1,)
     weights = _Weights(*(rng.normal(0, _FIRST_WEIGHTS_SD, shape).astype(np.float32) for shape in shapes))
@@ -78,7 +85,7 @@ def _trained(samples: np.ndarray, member_count: int) -> _Weights:
 
 
 def _gradients(weights: _Weights, batch: np.ndarray, labels: np.ndarray) -> _Weights:
-    """Of the cross-entropy, by back-propagation."""
+    """Return the gradients of the cross-entropy loss, computed by back-propagation."""
     units = np.maximum(batch @ weights.hidden + weights.hidden_bias, 0)
     error = (special.expit(units @ weights.output + weights.output_bias) - labels) / len(batch)
     unit_error = np.outer(error, weights.output) * (units > 0)

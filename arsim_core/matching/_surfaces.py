@@ -1,7 +1,8 @@
-"""Score surfaces by sparse cross-correlation: the 1980 report's SHIFT with the 1996 paper's edge directions.
+"""Score surfaces by sparse cross-correlation: SHIFT from the 1980 report, with the edge directions of the 1996 paper.
 
-A surface holds a piece's score at each whole offset (row, col), with no offset in its middle. The score is the sum,
-over the piece's samples, of the sample's normal times the image's orientation field.
+A surface holds the score of a piece of the map at each whole-pixel offset (row, col). Its centre is the zero offset.
+The score is the sum, over the piece's samples, of the dot product of the sample's normal and the image's orientation
+field.
 """
 
 from __future__ import annotations
@@ -15,17 +16,21 @@ from arsim_core.base import FAR, TINY, kernel_with, starts
 from arsim_core.matching._orientation import OrientationField, in_fixed_point
 from arsim_core.matching._template import Template
 
-# Without numba, how many taps are gathered at once. Large surfaces must fit the cache; small ones need few calls.
+# Limits on how many filter taps the numpy version gathers at once. Large surfaces are limited by a number of scores, to
+# fit the CPU cache. Small surfaces are gathered in large batches, to save calls.
 _GATHERED_SCORES, _SMALL_SURFACE, _GATHERED_SMALL_SURFACES = 2**17, 24**2, 2048
 
 
 @dataclass(frozen=True, eq=False)
 class Taps:
-    """A template as a sparse filter kernel for each piece. It serves all fields of one grid and kind."""
+    """A map template in the form of one sparse filter kernel for each piece.
 
-    corner: np.ndarray  # (n, 2), of the window that the tap reads
-    vector: np.ndarray  # (n, 2), what the field's two planes are multiplied by
-    piece: np.ndarray  # ascending
+    The same taps work for all orientation fields that have the same grid and representation (signed or doubled).
+    """
+
+    corner: np.ndarray  # (n, 2), the top left (col, row) of the window that each tap reads
+    vector: np.ndarray  # (n, 2), the factors for the field's two planes
+    piece: np.ndarray  # the piece number of each tap, in ascending order
     count: int
     radius: int
 
@@ -52,12 +57,18 @@ def blank_surfaces(count: int, radius: int) -> np.ndarray:
 
 
 def score_surfaces(field: OrientationField, template: Template, radius: int, *, subpixel: bool = False) -> np.ndarray:
-    """A surface for each piece. With `subpixel` the field is interpolated, which is twice the work."""
+    """Return a score surface for each piece of a template.
+
+    With `subpixel`, the orientation field is interpolated, which doubles the work.
+    """
     return Taps.of(template, field, radius, subpixel=subpixel).surfaces(field)
 
 
 def _antialiased(template: Template) -> Template:
-    """As in Wu's lines: each sample slides along its outline to a row or column, and is shared by two pixels."""
+    """Return a template in which each sample is split between two pixels, as in Wu's line antialiasing.
+
+    Each sample is first moved along its outline to the nearest row or column of pixel centres.
+    """
     x, y = template.position.T - 0.5
     across, down = template.normal.T
     is_steep = np.abs(across) > np.abs(down)
@@ -97,11 +108,11 @@ def _accumulate_by_numpy(
 def _accumulate(
     surfaces: np.ndarray, planes: np.ndarray, corners: np.ndarray, vectors: np.ndarray, piece: np.ndarray
 ) -> None:
-    """Adds to its piece's surface the window of the planes at each tap's corner, times the tap's vector."""
+    """Multiply the window of the planes at each tap by the tap's vector, and add it to its piece's score surface."""
     size = surfaces.shape[1]
     _, rows, cols = planes.shape
     sums, values = surfaces.ravel(), planes.ravel()
-    # Unsigned indices spare the loop its test for negative ones, and let it run on vectors.
+    # With unsigned indices, numba omits the check for negative indices and can vectorise the loop.
     second = np.uint64(rows * cols)
     for tap in range(len(piece)):
         left, top = corners[tap, 0], corners[tap, 1]

@@ -1,4 +1,4 @@
-"""Supervised classification of a whole image: training areas, and the probability map that is learned on them."""
+"""Supervised classification of a whole image: the training areas, and the probability map that is learned from them."""
 
 from __future__ import annotations
 
@@ -16,18 +16,23 @@ from arsim_core.matching._appearance import AppearanceModel
 from arsim_core.matching._perceptron import Perceptron
 from arsim_core.matching._planes import CONTEXT_REACH, appearance_planes, context_planes
 
-_MOST_TILES = 6  # their features are all held in memory, at about 30 MB each
-_TILES_TRIED = 48  # in an image that is mostly nodata, before the search for tiles with data gives up
-_ENOUGH_SHAPES = 10  # a tile with more is no better to learn from, and variety is
-_WITHOUT_SHAPES = 0.01  # a tile's worth without any, in shapes: such tiles come last
-_LEAST_LUCK = 0.5  # each tile's worth is multiplied by a random number from this to 1, which scatters the choice
-_MOST_SAMPLES = 40_000  # of the class, and of the background: about as many as a training draws
-_LEAST_SAMPLES = 20  # fewer are a speck, and no class
+_MOST_TILES = 6  # maximum number of training tiles: their features all stay in memory, at about 30 MB per tile
+_TILES_TRIED = 48  # maximum number of tiles that are checked for data, in an image that is mostly nodata
+_ENOUGH_SHAPES = 10  # more shapes than this do not make a tile better for training; variety matters more
+_WITHOUT_SHAPES = 0.01  # added to each tile's number of shapes, so that tiles without shapes are chosen last
+# Each tile's priority is multiplied by a random number between this and 1, which spreads the chosen tiles over the
+# image.
+_LEAST_LUCK = 0.5
+_MOST_SAMPLES = 40_000  # maximum samples of the class, and of the background: about as many as training uses
+_LEAST_SAMPLES = 20  # fewer pixels than this are one small object, and cannot represent a class
 
 
 @dataclass(frozen=True, eq=False)
 class ProbabilityMap:
-    """An image, reduced `factor` times, as each pixel's probability of belonging to a class. It is read by window."""
+    """A raster of each pixel's probability of belonging to a map class, computed window by window.
+
+    Its grid is that of the image reduced `factor` times.
+    """
 
     image: Image
     factor: int
@@ -39,7 +44,7 @@ class ProbabilityMap:
         return reduced_frame(self.image, self.factor)
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities, and which pixels hold data."""
+        """Return the class probabilities in a window, and the mask of its valid pixels."""
         wider = window.grown(CONTEXT_REACH)
         patch = read_planes(self.image, wider, self.factor, self.whitening)
         probability = self.model.probability(context_planes(patch)) * patch.valid
@@ -47,9 +52,9 @@ class ProbabilityMap:
 
 
 class TrainingAreas:
-    """The windows that a class is learned on: all of a small image, and a few tiles of a large one.
+    """The image windows in which a map class is learned: all of a small image, or a few tiles of a large image.
 
-    Positions count the pixels of the image reduced `factor` times. Tiles with many of `shapes` are preferred.
+    Positions are in pixels of the image reduced `factor` times. Tiles that contain many of `shapes` are preferred.
     """
 
     def __init__(
@@ -71,7 +76,10 @@ class TrainingAreas:
         *,
         model: type[AppearanceModel] = Perceptron,
     ) -> ProbabilityMap | None:
-        """From two masks for each window. None if they mark too little."""
+        """Train a model on the marked pixels and return its probability map, or None if too few pixels are marked.
+
+        `members` and `background` each hold one mask for each training window.
+        """
         inside, outside = self._samples(members), self._samples(background)
         if min(inside.shape[1], outside.shape[1]) < _LEAST_SAMPLES:
             return None
@@ -79,7 +87,7 @@ class TrainingAreas:
         return ProbabilityMap(self._image, self._factor, self.whitening, model.fit(inside, outside))
 
     def probabilities(self, learned: ProbabilityMap) -> list[np.ndarray]:
-        """For each window."""
+        """Return the class probabilities that a learned model gives in each training window."""
         return [learned.model.probability(planes) * patch.valid for planes, patch in zip(self._context, self.patches)]
 
     @cached_property
@@ -87,7 +95,7 @@ class TrainingAreas:
         return [context_planes(patch) for patch in self._workers.polled(self.patches)]
 
     def _samples(self, masks: Sequence[np.ndarray]) -> np.ndarray:
-        """The features (feature, count) of a random choice of the marked pixels."""
+        """Return the features (feature, count) of a random sample of the marked pixels."""
         parts = []
         for planes, patch, marked in zip(self._context, self.patches, masks):
             pixels = np.random.default_rng(0).permutation(np.flatnonzero(marked & patch.valid))
@@ -117,12 +125,18 @@ class TrainingAreas:
 
 
 def even_factor(wanted: float) -> int:
-    """The reduction to learn at: 1, or the even number up to `wanted`, so that texture has a finer level."""
+    """Return the reduction factor for training: the largest even number up to `wanted`, or else 1.
+
+    An even factor allows texture to be measured at twice the resolution.
+    """
     return max(int(wanted) // 2 * 2, 1)
 
 
 def read_planes(image: Image, window: Window, factor: int, whitening: Whitening) -> Patch:
-    """Appearance planes of the image reduced `factor` times. Texture is measured a level finer, where there is one."""
+    """Return the appearance planes of a window of the image reduced `factor` times.
+
+    If the factor is even, texture is measured at twice that resolution.
+    """
     finer = 2 if factor % 2 == 0 else 1
     patch = image.read(enlarged(window, finer), factor=factor // finer)
     planes = np.ascontiguousarray(appearance_planes(patch, whitening)[:-1])

@@ -1,7 +1,8 @@
 """A small convolutional network with an encoder, a decoder and skip connections (Ronneberger et al., 2015).
 
-Unlike the `Perceptron`, it learns shape and surroundings: a house's compact form and its shadow, a road's smooth run.
-Arrays are (image, row, col, channel). Each layer returns its output, and the function that takes the gradient back.
+Unlike the `Perceptron`, this network learns shape and context, such as the compact form and shadow of a house, or the
+smooth course of a road. Arrays are (image, row, col, channel). Each layer returns its output together with a function
+that back-propagates the gradient through the layer.
 """
 
 from __future__ import annotations
@@ -15,19 +16,21 @@ from numpy.lib.stride_tricks import as_strided
 Weights = dict[str, np.ndarray]
 _Backward = Callable[[np.ndarray], np.ndarray]
 
-_CHANNELS = 24, 32, 32  # at a half, a quarter and an eighth of the resolution: a step of training takes 7 ms
-_FIRST_LOG_ODDS = -1.5  # most pixels are background
+_CHANNELS = 24, 32, 32  # at 1/2, 1/4 and 1/8 of the resolution: few enough for a training step to take 7 ms
+_FIRST_LOG_ODDS = -1.5  # the output before training; negative because most pixels are background
 
 GRID = 2 ** len(_CHANNELS)
-"""The sides of what it reads are multiples of this."""
+"""The width and height of the network's input must be multiples of this number of pixels."""
 
 REACH = 4 * GRID
-"""How many pixels around it a result depends on, but for a trace."""
+"""The radius in pixels on which an output value depends. The influence of pixels farther away is negligible."""
 
 
 @dataclass(frozen=True, eq=False)
 class UNet:
-    weights: Weights  # a kernel (row, col, channel in, channel out) for each layer, and its "bias"
+    """A small U-Net that gives each pixel's log-odds of belonging to a map class."""
+
+    weights: Weights  # for each layer, a kernel (row, col, channel in, channel out) and a bias
 
     @classmethod
     def untrained(cls, planes: int, rng: np.random.Generator) -> UNet:
@@ -45,18 +48,22 @@ class UNet:
         return cls(weights)
 
     def log_odds(self, planes: np.ndarray) -> np.ndarray:
-        """(image, row, col)."""
+        """Return the log-odds (image, row, col) that each pixel belongs to the class."""
         return self._forward(planes, {})[0]
 
     def gradients(self, planes: np.ndarray, loss_gradient: _Backward) -> Weights:
-        """`loss_gradient` gives the derivative of the loss by the log-odds, from those."""
+        """Return the gradient of the loss with respect to each weight, by back-propagation.
+
+        `loss_gradient` takes the log-odds, and returns the derivative of the loss with respect to them.
+        """
         gradients: Weights = {}
         log_odds, backward = self._forward(planes, gradients)
         backward(loss_gradient(log_odds))
         return gradients
 
     def _forward(self, planes: np.ndarray, gradients: Weights) -> tuple[np.ndarray, _Backward]:
-        # Four pixels become one with four times the channels: no detail is lost, and a quarter of the work is left.
+        # Each 2 × 2 block becomes one pixel with four times the channels. This keeps all detail at a quarter of the
+        # work.
         features, through_levels = self._level(0, _space_to_depth(planes), gradients)
         log_odds, through_head = self._layer("head", features, gradients, is_linear=True)
         return _depth_to_space(log_odds), lambda error: through_levels(through_head(_space_to_depth(error[..., None])))
@@ -79,7 +86,7 @@ class UNet:
     def _layer(
         self, name: str, planes: np.ndarray, gradients: Weights, *, is_linear: bool = False
     ) -> tuple[np.ndarray, _Backward]:
-        """A convolution, and unless it is linear a rectifier."""
+        """Apply a convolution and, unless `is_linear`, a ReLU. Return the output and the back-propagation function."""
         kernel = self.weights[name]
         side, _, inputs, outputs = kernel.shape
         result = (_neighbourhoods(planes, side) @ kernel.reshape(-1, outputs)).reshape(*planes.shape[:3], outputs)
@@ -98,7 +105,10 @@ class UNet:
 
 
 def _neighbourhoods(planes: np.ndarray, side: int) -> np.ndarray:
-    """A row for each pixel, of all channels in the square around it, so that a convolution is a matrix product."""
+    """Return a matrix with one row per pixel, which holds all channels of the square around that pixel (im2col).
+
+    A convolution is then a matrix product.
+    """
     images, rows, cols, channels = planes.shape
     if side == 1:
         return planes.reshape(-1, channels)
@@ -110,7 +120,7 @@ def _neighbourhoods(planes: np.ndarray, side: int) -> np.ndarray:
 
 
 def _transposed(kernel: np.ndarray) -> np.ndarray:
-    """The kernel of the adjoint convolution."""
+    """Return the kernel of the adjoint (transposed) convolution."""
     return kernel[::-1, ::-1].swapaxes(2, 3)
 
 
@@ -120,7 +130,7 @@ def _space_to_depth(planes: np.ndarray) -> np.ndarray:
 
 
 def _depth_to_space(planes: np.ndarray) -> np.ndarray:
-    """Of four channels."""
+    """Rearrange the four channels of each pixel into a block of 2 × 2 pixels."""
     images, rows, cols, _ = planes.shape
     return planes.reshape(images, rows, cols, 2, 2).swapaxes(2, 3).reshape(images, 2 * rows, 2 * cols)
 

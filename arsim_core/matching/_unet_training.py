@@ -1,4 +1,4 @@
-"""How a `UNet` learns from labels that are partly wrong."""
+"""Training of a `UNet` on labels that are partly wrong."""
 
 from __future__ import annotations
 
@@ -13,19 +13,22 @@ from arsim_core.base import TINY
 from arsim_core.matching._unet import UNet, Weights
 
 MEMBER, BACKGROUND, UNKNOWN = 1, 0, -1
-"""The labels of pixels."""
+"""The training labels of a pixel: part of the class, not part of it, or not to be used for training."""
 
 CROP, BATCH = 48, 6
-"""One step learns from so many squares of this side, which hold an object and its surroundings."""
+"""The side of a training crop in pixels (enough for an object and its surroundings), and the crops in one batch."""
 
-_NEAR_MEMBERS = 0.75  # the share of the crops that are drawn around a member: members are rare
-_JITTER = 0.15  # of each plane's gain and level, in standard deviations: roofs and asphalt come in many shades
+_NEAR_MEMBERS = 0.75  # the fraction of crops that are taken around a pixel of the class, since such pixels are rare
+# The standard deviation of the random changes to each plane's gain and offset. Roofs and asphalt have many shades.
+_JITTER = 0.15
 
-# The map's errors, as the loss expects them (after Mnih and Hinton, 2012): the share of the true members that it lacks,
-# and of the background that it calls members. They come in by degrees, since at first all would pass for errors.
+# The map errors that the loss expects (after Mnih and Hinton, 2012): the fraction of the class's true pixels that the
+# map omits, and the fraction of the background that it labels as the class. Both rise from 0 during the fraction
+# `_ERRORS_FROM` of the training, because an untrained network would treat all labels of the class as errors.
 _OMISSION, _COMMISSION, _ERRORS_FROM = 0.2, 0.01, 0.2
 
-# The optimiser is Muon (Jordan et al., 2024). Its rate rises over the first share of the steps, and then falls.
+# Settings of the Muon optimiser (Jordan et al., 2024). The learning rate rises during the first fraction `_RISE` of the
+# steps, and falls during the last fraction `_FALL`.
 _RATE, _RISE, _FALL, _MOMENTUM = 0.02, 0.05, 0.6, 0.9
 _NEWTON_SCHULZ, _ITERATIONS = (3.4445, -4.775, 2.0315), 4  # a polynomial that drives singular values towards 1
 
@@ -33,10 +36,12 @@ _NEWTON_SCHULZ, _ITERATIONS = (3.4445, -4.775, 2.0315), 4  # a polynomial that d
 class Batch(NamedTuple):
     planes: np.ndarray  # (crop, row, col, plane)
     labels: np.ndarray
-    progress: float  # of the training, from 0 to 1
+    progress: float  # the fraction of the training that is done, from 0 to 1
 
 
 class Learner(NamedTuple):
+    """A network in training, with the state of its optimiser."""
+
     network: UNet
     momenta: Weights
 
@@ -47,9 +52,11 @@ class Learner(NamedTuple):
 
 
 class Crops:
-    """Random batches from planes (row, col, plane) and their labels, which have members and are no smaller than a crop.
+    """A source of random training batches, cropped from planes (row, col, plane) and their labels.
 
-    Crops are turned and mirrored for `turned_share` of the training. What is left of it learns where shadows fall.
+    The arrays must be at least as large as a crop, and the labels must include pixels of the class. Crops are rotated
+    and mirrored during the first `turned_share` of the training. In the rest of the training, the network can learn the
+    direction of the shadows.
     """
 
     def __init__(self, planes: np.ndarray, labels: np.ndarray, turned_share: float, rng: np.random.Generator) -> None:
@@ -72,7 +79,7 @@ class Crops:
 
 
 def trained(job: tuple[Learner, Sequence[Batch]]) -> Learner:
-    """After a step for each batch."""
+    """Run one optimisation step for each batch, and return the updated network and optimiser state."""
     (network, momenta), batches = job
     for batch in batches:
         gradients = network.gradients(batch.planes, partial(_loss_gradient, batch))
@@ -84,7 +91,10 @@ def trained(job: tuple[Learner, Sequence[Batch]]) -> Learner:
 
 
 def _loss_gradient(batch: Batch, log_odds: np.ndarray) -> np.ndarray:
-    """Each pixel is drawn to the probability that it is a member, given its label and the network's own opinion."""
+    """Return the derivative of the loss with respect to each pixel's log-odds, allowing for wrong labels.
+
+    A pixel's target is its probability of belonging to the class, given both its label and the network's prediction.
+    """
     omission, commission = np.multiply((_OMISSION, _COMMISSION), min(batch.progress / _ERRORS_FROM, 1))
     from_label = np.where(
         batch.labels == MEMBER, np.log((1 - omission) / commission), np.log(omission / (1 - commission))
@@ -94,7 +104,10 @@ def _loss_gradient(batch: Batch, log_odds: np.ndarray) -> np.ndarray:
 
 
 def _orthogonalised(step: np.ndarray) -> np.ndarray:
-    """With all singular values near 1, so that rare features are learned as fast as common ones."""
+    """Return a weight update with its singular values brought close to 1, by Newton-Schulz iteration.
+
+    Rare features are then learned as fast as common ones.
+    """
     matrix = step.reshape(-1, step.shape[-1])
     matrix = matrix / np.float32(np.linalg.norm(matrix) + TINY)
     if len(matrix) > 1:

@@ -1,9 +1,12 @@
-"""Geometric models, and how they are fitted to control points, chosen among, and judged. All is in pixels.
+"""Geometric models: their fit to control points, the choice between them, and their error. All units are pixels.
 
-A place's *nominal* position is where the image's georeferencing puts it, and its *found* position where the image
-shows it. A `Model` is a family of `Warp`s from the one to the other; `MODELS` names them all. Those with height are
-cameras, and ask the observations' relief for it. An `Adjustment` is the robust fit of one model to `Observations`.
-`choose_model` picks by cross-validation, and `ErrorEstimate` says how good the result is.
+The *nominal* position of a ground point is where the image's georeferencing puts it. Its *found* position is where it
+is visible in the image. A `Warp` is a transform from nominal to found positions, and a `Model` is a family of warps.
+`MODELS` lists the names of all models. A *parametric* model is affine, projective or a camera; a *non-rigid* model adds
+a polynomial or spline deformation. Cameras take the heights from the relief of the observations.
+
+An `Adjustment` is the robust fit of one model to `Observations`. `choose_model` selects a model by cross-validation,
+and `ErrorEstimate` gives the accuracy of the result.
 """
 
 from arsim_core.models._adjustment import Adjustment, by_consensus

@@ -1,4 +1,4 @@
-"""The robust least-squares adjustment of one model, and its residuals under cross-validation."""
+"""The robust least-squares adjustment of one model, and its cross-validation residuals."""
 
 from __future__ import annotations
 
@@ -13,32 +13,38 @@ from arsim_core.models._observations import LEAST_SCALE, Observations
 from arsim_core.models._priors import log_evidence
 from arsim_core.models._warp import Warp
 
-_ROUNDS = 6  # of reweighting, from a start that is already near
-_OUTLIER = 4.0  # in robust scales: Tukey's limit, beyond which a point has no weight
-_FEW_POINTS = 4  # over their number, the share by which that limit grows, since their scale is poorly known
-_PRIOR_SDS = np.geomspace(0.02, 200, 81)  # px: the sizes of deformation that are tried, 20 to a decade
+_ROUNDS = 6  # reweighting iterations; few are needed because the start is already close
+_OUTLIER = 4.0  # robust standard deviations: the limit of Tukey's biweight, beyond which a point has no weight
+# For n points, the outlier limit grows by the fraction _FEW_POINTS / n, because the scatter of few points is poorly
+# known.
+_FEW_POINTS = 4
+_PRIOR_SDS = np.geomspace(0.02, 200, 81)  # px: the prior standard deviations tried for a deformation, 20 per decade
 
-_TRIALS = 400  # with half the points wrong, the odds that none of so many sets of four is clean are below 1e-11
-_MANY_POINTS = 20  # then each set gets one more than it needs, since many points fix one direction only
-_LEAST_SPARE = 4  # points beyond a set, without which there is no majority to judge it
+# RANSAC samples. If half the points are wrong, the probability that every sample of four points contains a wrong one is
+# below 1e-11.
+_TRIALS = 400
+# With more points than this, each sample gets one extra point, because many matches determine only one direction.
+_MANY_POINTS = 20
+_LEAST_SPARE = 4  # points needed in addition to a sample, so that there is a majority to check it
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """One model, fitted."""
+    """The result of a robust least-squares fit of one geometric model to control points."""
 
     model: Model
     parameters: np.ndarray
     covariance: np.ndarray  # of the parameters
     weight: np.ndarray  # of each observation; 0 for an outlier
-    scale: float  # how many times their stated standard deviations the observations scatter by
-    prior_sd: float  # of a spline's deformation, in pixels
+    scale: float  # the actual scatter of the observations, as a multiple of their stated standard deviations
+    prior_sd: float  # the prior standard deviation of a spline's deformation, in pixels
 
     @classmethod
     def of(cls, model: Model, distance: np.ndarray, *, rounds: int = _ROUNDS, least_prior_sd: float = 0) -> Adjustment:
-        """An M-estimate with Tukey's biweight, by iteratively reweighted least squares (IRLS).
+        """Fit a model robustly, by iteratively reweighted least squares (IRLS) with Tukey's biweight.
 
-        It starts from a first Mahalanobis `distance` of each observation, which must be small for most good ones.
+        `distance` is an initial Mahalanobis distance for each observation. It must be small for most of the correct
+        observations.
         """
         observations = model.observations
         limit = _outlier_limit(model)
@@ -55,12 +61,12 @@ class Adjustment:
             parameters = covariance @ vector
             residual = moves - design @ parameters
             scale = observations.robust_scale(lengths(residual))
-            # Where the fit itself is uncertain, a point may lie farther from it.
+            # Where the fit itself is uncertain, a point may have a larger residual without being an outlier.
             distance = mahalanobis(residual, np.eye(2) + propagated_covariance(design, covariance) / scale**2)
         return cls(model, parameters, covariance, weight, scale, prior_sd)
 
     def refitted(self, factory: ModelFactory) -> Adjustment:
-        """Another model for the same observations, started from this one's residuals."""
+        """Fit another model to the same observations, starting from the residuals of this fit."""
         return Adjustment.of(factory(self.observations), self.observations.distance(self.residual))
 
     @property
@@ -76,23 +82,23 @@ class Adjustment:
         return self.model.moves - self.model.design @ self.parameters
 
     def covariance_at(self, nominal: np.ndarray) -> np.ndarray:
-        """The covariance (n, 2, 2) of where the warp puts these places."""
+        """Return the covariance matrices (n, 2, 2) of the fitted image positions of these nominal positions."""
         design = self.model.design_at(nominal, self.warp(nominal))
         unexpressed = self.prior_sd**2 * self.model.truncation_variance(nominal)
         return propagated_covariance(design, self.covariance) + unexpressed[:, None, None] * np.eye(2)
 
     def rejects(self, others: Observations) -> np.ndarray:
-        """Which of some observations that took no part in the fit it would take for outliers."""
+        """Return a mask of the outliers among observations that were not used in this fit."""
         distance = others.distance(others.found - self.warp(others.nominal))
         return ~(distance < _outlier_limit(self.model) * self.scale)
 
     @cached_property
     def held_out(self) -> np.ndarray:
-        """Each point's residual under the fit without its neighbourhood."""
+        """The residual of each point in spatial cross-validation, where its neighbourhood is left out of the fit."""
         return self.cross_validated(self.observations.spatial_fold)
 
     def cross_validated(self, fold: np.ndarray) -> np.ndarray:
-        """Each point's residual under the fit without its fold. The weights stay as they are."""
+        """Return each point's residual from a fit that leaves out the point's fold, with unchanged weights."""
         weight, prior = self.weight / self.scale**2, self.model.has_prior / self.prior_sd**2
         prior += self.model.prior_information
         folds = [fold == number for number in np.unique(fold)]
@@ -106,21 +112,22 @@ class Adjustment:
 
 
 def by_consensus(model: Model, *, rounds: int = _ROUNDS) -> Adjustment:
-    """A fit from nothing."""
+    """Fit a model robustly without an initial estimate, by starting from a RANSAC solution."""
     return Adjustment.of(model, _consensus(model), rounds=rounds)
 
 
 def _consensus(model: Model) -> np.ndarray:
-    """A start for `Adjustment.of` that blunders do not spoil: the distances under the best fit to a few points.
+    """Return each observation's Mahalanobis distance from the best fit to a small random sample of points.
 
-    This is RANSAC, with the scale taken from the least median of all trials (LMedS).
+    Gross errors do not affect these distances, so they are a safe start for `Adjustment.of`. The method is RANSAC, with
+    the scale taken from the least median of all samples (LMedS).
     """
     observations = model.observations
     count, size = len(observations), model.least_points + (len(observations) > _MANY_POINTS)
     if count < size + _LEAST_SPARE:
         return np.zeros(count)
     design, moves = model.whitened_system
-    # Weighted sampling without replacement: the points whose exponential clocks ring first.
+    # Weighted sampling without replacement: draw an exponential waiting time for each point, and take the shortest.
     clocks = np.random.default_rng(0).exponential(size=(_TRIALS, count)) / observations.weight
     chosen = np.argpartition(clocks, size, axis=1)[:, :size]
     solvers = np.linalg.pinv(design[chosen].reshape(_TRIALS, 2 * size, -1))
@@ -136,11 +143,12 @@ def _outlier_limit(model: Model) -> float:
 
 
 def propagated_covariance(design: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return the covariance (n, 2, 2) of fitted positions, from their design matrix and the parameters' covariance."""
     spread = design.reshape(-1, len(covariance)) @ covariance
     return np.einsum("nap,nbp->nab", spread.reshape(design.shape), design)
 
 
 def _likeliest_prior_sd(matrix: np.ndarray, vector: np.ndarray) -> float:
-    """The prior's standard deviation of greatest marginal likelihood (REML, or empirical Bayes)."""
+    """Return the prior standard deviation that maximises the marginal likelihood (REML, or empirical Bayes)."""
     information, modes = np.linalg.eigh(matrix)
     return float(_PRIOR_SDS[log_evidence(information.clip(0), (vector @ modes) ** 2, _PRIOR_SDS**2).argmax()])

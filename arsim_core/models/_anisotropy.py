@@ -1,7 +1,7 @@
-"""A smooth deformation whose correlation is learned for each axis: kriging with geometric anisotropy.
+"""A smooth deformation whose spatial correlation is learned for each axis: kriging with geometric anisotropy.
 
-A scanner's slip, a platform's roll or a fold in paper moves whole stripes of an image alike. Where the points show
-that, the deformation is carried along the stripes, into parts that have no points.
+A slipping scanner, a rolling platform or a fold in the paper moves whole stripes of an image by the same amount. Where
+the control points show such stripes, the deformation is extended along them into areas without points.
 """
 
 from __future__ import annotations
@@ -12,26 +12,29 @@ import numpy as np
 
 from arsim_core.models._priors import log_evidence, modes_of
 
-# Lengths are in sides of the image.
-_NODES = np.linspace(-0.55, 0.55, 7)  # of the lattice, on each axis: they bear two waves across the image
-_NODE_REACH = 0.33  # nearly twice their spacing, so that the interpolation between them is smooth
-_LENGTH_SCALE = 0.25  # suits one wave across the image: a longer one could hardly be told from an affine change
-_ELONGATIONS = 3, 10  # how many times farther the correlation may reach along a stripe
-_DIRECTIONS = 18  # 10 degrees apart, which the longest stripe can just tell
-_VARIANCES = np.geomspace(0.05, 200, 28) ** 2  # px²: the sizes of deformation that are tried
+# Lengths are fractions of the image's side.
+_NODES = np.linspace(-0.55, 0.55, 7)  # lattice positions on each axis: enough for two waves across the image
+_NODE_REACH = 0.33  # width of a node's Gaussian: almost twice the node spacing, so that interpolation is smooth
+# The correlation length, which suits one wave across the image. A longer wave could hardly be distinguished from an
+# affine transform.
+_LENGTH_SCALE = 0.25
+_ELONGATIONS = 3, 10  # the ratios tried between the correlation lengths along a stripe and across it
+_DIRECTIONS = 18  # stripe directions tried: 10 degrees apart, which the longest stripes can just resolve
+_VARIANCES = np.geomspace(0.05, 200, 28) ** 2  # px²: the prior variances that are tried for the deformation
 
 
 def lattice_basis(places: np.ndarray) -> np.ndarray:
-    """The weight (place, node) with which each node is interpolated. Beyond the lattice they fade."""
+    """Return the interpolation weights (point, node) of the lattice nodes, which fade to 0 outside the lattice."""
     across, down = (_gaussian(axis[:, None] - _NODES, _NODE_REACH) @ _cardinal() for axis in places.T)
     return (across[:, :, None] * down[:, None]).reshape(-1, len(_NODES) ** 2)
 
 
 def likeliest_modes(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Independent modes (node and axis, mode) of unit prior variance, from the normal equations of the nodes' moves.
+    """Estimate the deformation's spatial correlation, and return its independent modes as (node and axis, mode).
 
-    Each axis takes the mean of all correlations, weighted by their posterior probability. So it is isotropic where
-    the points do not tell.
+    `matrix` and `vector` are the normal equations for the displacements of the lattice nodes. Each mode has unit prior
+    variance. Each axis uses the mean of all candidate correlations, weighted by their posterior probability. The result
+    is therefore isotropic if the points show no preferred direction.
     """
     correlations, prior = _correlations()
     axes = slice(0, None, 2), slice(1, None, 2)
@@ -39,7 +42,7 @@ def likeliest_modes(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     shapes = [correlations[0]] * 2
     for own, other in ((0, 1), (1, 0)):
         ours, theirs = axes[own], axes[other]
-        # A slanting road ties the axes together, so the other one is integrated out.
+        # A point on a diagonal road couples the two axes, so the other axis is integrated out.
         given = np.eye(len(shapes[0])) + covariances[other] @ matrix[theirs, theirs]
         absorbed = matrix[ours, theirs] @ np.linalg.solve(given, covariances[other])
         reduced = matrix[ours, ours] - absorbed @ matrix[theirs, ours], vector[ours] - absorbed @ vector[theirs]
@@ -53,12 +56,12 @@ def likeliest_modes(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 @cache
 def isotropic_modes() -> np.ndarray:
-    """Those to start from."""
+    """Return the modes of a deformation with isotropic correlation, which are used before any direction is learned."""
     return np.kron(modes_of(_correlations()[0][0]), np.eye(2))
 
 
 def _log_evidence(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """The marginal likelihood of each correlation and variance."""
+    """Return the log marginal likelihood of each combination of candidate correlation and variance."""
     evidence = []
     for roots in _roots():
         information, modes = np.linalg.eigh(roots.transpose(0, 2, 1) @ matrix @ roots)
@@ -68,7 +71,10 @@ def _log_evidence(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 @cache
 def _roots() -> list[np.ndarray]:
-    """Of the correlations, as (direction, node, mode) for each elongation. A long stripe has few modes."""
+    """Return the square roots of the correlation matrices, as one array (direction, node, mode) per elongation.
+
+    The longer the stripes are, the fewer modes they have.
+    """
     groups = np.split(_correlations()[0], 1 + _DIRECTIONS * np.arange(len(_ELONGATIONS)))
     roots = [[modes_of(correlation) for correlation in group] for group in groups]
     ranks = [max(root.shape[1] for root in group) for group in roots]
@@ -80,7 +86,10 @@ def _roots() -> list[np.ndarray]:
 
 @cache
 def _correlations() -> tuple[np.ndarray, np.ndarray]:
-    """Between the nodes, the isotropic one first; and their prior odds, which are alike for each elongation."""
+    """Return the candidate correlation matrices of the lattice nodes, and the prior odds of each candidate.
+
+    The isotropic candidate comes first. Every elongation has the same total odds.
+    """
     nodes = (_NODES[:, None] + 1j * _NODES).ravel()
     turned = (nodes[:, None] - nodes) * np.exp(1j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)[:, None, None]
     distances = [np.abs(turned[:1]), *(np.hypot(turned.real, turned.imag / times) for times in _ELONGATIONS)]

@@ -1,4 +1,4 @@
-"""Blunders that must go before a robust fit begins: those among few points, and those far off."""
+"""Detection of the gross errors (blunders) that a robust fit would miss: among few points, or very far away."""
 
 from __future__ import annotations
 
@@ -18,18 +18,19 @@ from arsim_core.models._model import Model
 from arsim_core.models._observations import Observations
 from arsim_core.models._selection import first_fit
 
-_FEW_POINTS = 8  # among more, the robust fit finds two blunders by itself
-_MOST_DROPPED = 2  # so few points have no majority against more
-_FALSE_ALARMS = 0.002  # the share of sound sets of points that one test may rob of some
-_LEAST_VARIANCE = 0.25  # of the stated one: a few points that agree better than this do so by luck
-_CLEARLY_WORSE = 10  # times the best choice's sum of squares, which any other choice of points to drop must leave
+_FEW_POINTS = 8  # with more points than this, the robust fit finds two blunders by itself
+_MOST_DROPPED = 2  # maximum blunders removed from a small set; with more, the correct points are no majority
+_FALSE_ALARMS = 0.002  # the accepted probability that one test removes points from a set without blunders
+_LEAST_VARIANCE = 0.25  # fraction of the stated variance: a few points that agree better than this do so by chance
+# Points are removed only if every other choice of points leaves a sum of squares that is this many times larger.
+_CLEARLY_WORSE = 10
 
 
 def blunders(observations: Observations, wanted: str, frame: Window) -> np.ndarray:
-    """Which observations to leave out, where the model named `wanted` is to be fitted.
+    """Return a mask of the gross errors to remove from the observations before the model named `wanted` is fitted.
 
-    A fit passes close by each of a few points, and one far point sets the scale of all its terms. So neither shows
-    in its residuals as it should.
+    Two kinds of error do not show properly in the residuals of a robust fit. With few points, the fit passes close to
+    every point. And a single very distant point sets the scale of all the model's terms.
     """
     is_blunder = np.zeros(len(observations), bool)
     needed = Affine.least_points if wanted == "auto" else MODEL_NAMED[wanted].least_points
@@ -42,13 +43,13 @@ def blunders(observations: Observations, wanted: str, frame: Window) -> np.ndarr
 
 
 def _outliers_among_few(observations: Observations) -> list[int]:
-    """The points without which the others agree significantly better, by an F-test (data snooping).
+    """Return the indices of the points whose removal improves the fit significantly, by an F-test (data snooping).
 
-    The others may agree on a similarity, so that three points can show a fourth to be an outlier.
+    A similarity transform is tried as well as an affine one, so that three points can reveal a fourth as an outlier.
     """
     count = len(observations)
     of_all = _sum_of_squares(Affine, observations)
-    if observations.relief:  # a point on a hilltop is no blunder
+    if observations.relief:  # a point that is displaced by relief is not a blunder
         of_all = min(of_all, *(_camera_squares(camera(observations)) for camera in (AffineCamera, FrameCamera)))
     best: list[int] = []
     least_alarms = _FALSE_ALARMS
@@ -65,7 +66,7 @@ def _outliers_among_few(observations: Observations) -> list[int]:
 
 
 def _sum_of_squares(model: type[Model], observations: Observations) -> float:
-    """Of the residuals of a plain least-squares fit, in units of their standard deviations."""
+    """Return the sum of the squared standardised residuals of a least-squares fit without outlier rejection."""
     design = (observations.whitener @ model(observations).design).reshape(2 * len(observations), -1)
     moves = observations.whitened(observations.moves).ravel()
     residual = moves - design @ np.linalg.lstsq(design, moves, rcond=None)[0]
@@ -73,6 +74,9 @@ def _sum_of_squares(model: type[Model], observations: Observations) -> float:
 
 
 def _camera_squares(camera: Model) -> float:
-    """The same with those of its priors, so that an absurd camera excuses nothing."""
+    """Return the sum of the squared standardised residuals of a camera fit, plus the penalty from its priors.
+
+    The penalty prevents an implausible camera from explaining a blunder.
+    """
     fit = Adjustment.of(camera, np.zeros(len(camera.observations)), rounds=1)
     return float((fit.observations.distance(fit.residual) ** 2).sum() + camera.prior_information @ fit.parameters**2)

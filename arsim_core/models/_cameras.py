@@ -1,7 +1,7 @@
-"""The linear models with height: cameras that see the ground in three dimensions.
+"""Linear camera models, which use the height of the ground as well as its position.
 
-Flat land, or points in one valley, leave the terms of height open. Weak priors then hold them, and the covariance
-tells what that means for higher ground.
+On flat land, or with all points in one valley, the data do not determine the height terms. Weak priors then constrain
+these terms, and the covariance shows the resulting uncertainty on higher ground.
 """
 
 from __future__ import annotations
@@ -17,11 +17,14 @@ from arsim_core.models._observations import USUAL_LEAN, Observations
 from arsim_core.models._spline import SmoothSpline, Spline
 from arsim_core.models._warp import CameraWarp, Warp
 
-_USUAL_TILT = 0.2  # radians, of a frame camera: a survey's is far less, and a hand-held one's more
+_USUAL_TILT = 0.2  # prior tilt of a frame camera, in radians: a survey camera has much less, a hand-held one more
 
 
 class Camera(Model):
-    """What the models with height share. Heights count from the `level` of the observations."""
+    """The base class of the models that use terrain heights.
+
+    Heights are measured from `level`, the median height of the observations.
+    """
 
     uses_heights = True
 
@@ -34,18 +37,21 @@ class Camera(Model):
         self.diagonal = float(np.hypot(self.relief.frame.width, self.relief.frame.height))
 
     def ground(self, nominal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The positions on a plane and the heights above the level, both in pixels."""
+        """Return the planar ground positions of nominal positions, and their heights above `level`, both in pixels."""
         is_observed = nominal is self.observations.nominal
         positions, heights = self.observations.ground if is_observed else self.relief.ground(nominal)
         return positions, (heights - self.level) / self.relief.pixel_size
 
     def camera_warp(self, matrix: np.ndarray, vertical: np.ndarray) -> CameraWarp:
-        """From the projection of level ground, and the column that a pixel of height adds to it."""
+        """Build a camera's warp from its projection matrix for flat ground and its height column.
+
+        `vertical` is what one pixel of height adds to the homogeneous image coordinates.
+        """
         return CameraWarp(matrix, None, self.relief, self.level, vertical / self.relief.pixel_size)
 
 
 class AffineCamera(Camera, Affine):
-    """Parallel rays, as from a satellite: column and row are each linear in the position and the height."""
+    """A camera with parallel rays, as on a satellite: column and row are linear in the position and the height."""
 
     name, least_points, rigid_parameters = "affine_camera", 4, AFFINE_PARAMETERS + 2
     simpler: ClassVar[type[Model]] = Affine
@@ -61,7 +67,7 @@ class AffineCamera(Camera, Affine):
         return information
 
     def prior_sds(self) -> np.ndarray:
-        """Of its parameters beyond the affine ones."""
+        """Return the prior standard deviations of the camera parameters that follow the six affine parameters."""
         return np.full(2, USUAL_LEAN * self.radius)
 
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -75,18 +81,21 @@ class AffineCamera(Camera, Affine):
         return self.camera_warp(*self.projection(parameters))
 
     def projection(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The arguments of `camera_warp`."""
+        """Return the projection matrix for flat ground and the height column, as `camera_warp` takes them."""
         lean = parameters[AFFINE_PARAMETERS : AFFINE_PARAMETERS + 2] / self.radius
         return Affine.warp(self, parameters).matrix, np.append(lean, 0)
 
 
 class ProjectiveCamera(AffineCamera):
-    """Any pinhole, by the direct linear transform (DLT): also that of a frame which was cropped or stretched."""
+    """A general pinhole camera, fitted by the direct linear transform (DLT).
+
+    This model also fits a photograph that was cropped or stretched.
+    """
 
     name, least_points, rigid_parameters, simpler = "frame_camera", 6, AffineCamera.rigid_parameters + 3, AffineCamera
 
     def prior_sds(self) -> np.ndarray:
-        """A frame camera flies about as high as its picture is wide."""
+        """Return the camera's prior standard deviations, assuming a flying height of about the width of the scene."""
         per_height = self.radius**2 / self.diagonal
         return np.append(super().prior_sds(), per_height * np.array([_USUAL_TILT, _USUAL_TILT, 1]))
 
@@ -108,7 +117,7 @@ class _SmoothCameraSpline(SmoothSpline, ProjectiveCamera):
 
 
 class CameraSpline(Spline, ProjectiveCamera):
-    """A camera, and a spline for what it leaves: a lens's distortion, or a print's shrinking."""
+    """A pinhole camera plus a spline for the remaining distortion, such as that of a lens or a shrunken print."""
 
     smooth = _SmoothCameraSpline
     name, least_points, simpler = smooth.name, smooth.least_points, smooth.simpler

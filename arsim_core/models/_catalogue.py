@@ -1,4 +1,4 @@
-"""The models that a user can ask for, and the two that the search fits."""
+"""The list of models that a user can choose, and the two models that are fitted during the search."""
 
 from __future__ import annotations
 
@@ -12,17 +12,18 @@ from arsim_core.models._photograph import Photograph
 from arsim_core.models._polynomial import Cubic, Quadratic
 from arsim_core.models._spline import Spline
 
-# The order is that of the tools' choices, which is promised: add at the end.
+# The tools offer the models in this order, which must stay compatible. Add new models at the end.
 _MODELS = Shift, Similarity, Affine, Projective, Quadratic, Cubic, Spline, AffineCamera, FrameCamera, CameraSpline
 
 MODEL_NAMED: dict[str, type[Model]] = {model.name: model for model in _MODELS}
 MODELS = ("auto", *MODEL_NAMED)
 
 POINTS_FOR_A_SPLINE = 3 * Spline.least_points
-"""With fewer, one that nobody asked for would follow the blunders."""
+"""The minimum number of points for a spline that the user did not ask for. With fewer, it would follow blunders."""
 
 
 def check_model(name: str, *, has_elevation: bool) -> None:
+    """Raise an error if the model name is unknown, or if the model needs an elevation model and there is none."""
     if name not in MODELS:
         raise ArsimError(f"The model is one of {', '.join(MODELS)}, not {name!r}.")
     if name != "auto" and MODEL_NAMED[name].uses_heights and not has_elevation:
@@ -30,12 +31,19 @@ def check_model(name: str, *, has_elevation: bool) -> None:
 
 
 def rigid_model(observations: Observations) -> Model:
-    """What any view of the ground needs. It is linear, and sound on a few points."""
+    """Return the parametric model that the search fits to these observations.
+
+    The model is a pinhole camera if heights are known, projective for a photograph, and otherwise affine. Each of these
+    is linear in its parameters and is stable with few points.
+    """
     if observations.relief:
         return ProjectiveCamera(observations)
     return (Photograph if observations.photograph else Affine)(observations)
 
 
 def smooth_spline(frame: Window) -> ModelFactory:
-    """That, with the stiffest spline for an image of this size."""
+    """Return a factory for the smoothest spline model of an image of this size.
+
+    The spline is added to a pinhole camera if heights are known, and otherwise to an affine transform.
+    """
     return lambda observations: (CameraSpline if observations.relief else Spline).smooth(observations, frame)

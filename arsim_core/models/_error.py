@@ -1,4 +1,4 @@
-"""The error of a fit, estimated without knowing the truth."""
+"""The error of a fit, estimated without ground truth."""
 
 from __future__ import annotations
 
@@ -13,22 +13,27 @@ from arsim_core.models._catalogue import POINTS_FOR_A_SPLINE, smooth_spline
 from arsim_core.models._parallax import relief_displacement
 
 CE90_PER_RMS = 1.5175
-"""√ln 10: the radius that holds nine errors in ten over their radial RMS, for a circular normal error."""
+"""The ratio of CE90, the radius that contains 90 % of errors, to the radial RMS: √ln 10 for circular normal errors."""
 
-_UNMEASURED = 0.02  # a direction with a smaller share of a neighbourhood's information, as along a road, is not counted
+# A direction is ignored if it has less than this fraction of a neighbourhood's information, as the direction along a
+# straight road does.
+_UNMEASURED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorEstimate:
-    """The mean square error of a fit at any place, in square pixels."""
+    """An estimate of the mean squared error of a fit at any position, in square pixels."""
 
     fit: Adjustment
-    start: Adjustment  # that which it was chosen from, whose outliers do not depend on its model
+    start: Adjustment  # the fit from which model selection started; its outliers do not depend on the chosen model
     frame: Window
-    places: np.ndarray  # the nominal positions that matter
+    places: np.ndarray  # the nominal positions at which accuracy matters
 
     def variance_at(self, nominal: np.ndarray) -> np.ndarray:
-        """NaN if the model needs every point, so that none is left to test it."""
+        """Return the estimated mean squared error at each nominal position, in square pixels.
+
+        The result is NaN if the model needs all the points, so that no point is left to check it.
+        """
         if np.count_nonzero(self.fit.weight) <= self.fit.model.least_points:
             return np.full(len(nominal), np.nan)
         for_want_of_heights = total_variance(self.fit.warp.parallax_covariance(nominal))
@@ -36,11 +41,15 @@ class ErrorEstimate:
 
     @property
     def unseen_relief(self) -> float:
-        """For a fit that knows no heights: what small hills add, which even a spline leaves. In pixels."""
+        """The RMS displacement by small hills, in pixels, that remains in a fit without heights, even with a spline."""
         return relief_displacement(self._remainder or self.fit)
 
     def _propagated(self, nominal: np.ndarray) -> np.ndarray:
-        """A stiff model is certain even far from its points. A spline through its residuals is not."""
+        """Return the error variance at nominal positions that follows from the uncertainty and the misfit of the model.
+
+        A model with few parameters appears certain even far from its points. So a spline is fitted to its residuals,
+        and the deformation and uncertainty of that spline are included.
+        """
         own = total_variance(self.fit.covariance_at(nominal))
         if self._remainder is None:
             return own
@@ -50,6 +59,7 @@ class ErrorEstimate:
 
     @cached_property
     def _remainder(self) -> Adjustment | None:
+        """A spline fitted to the fit's residuals; None if the model is itself a spline or has too few points."""
         observations = self.fit.observations
         if self.fit.model.has_prior.any() or len(observations) < POINTS_FOR_A_SPLINE:
             return None
@@ -58,17 +68,20 @@ class ErrorEstimate:
 
     @cached_property
     def _unexplained(self) -> float:
-        """What cross-validation finds beyond that."""
+        """The error variance that cross-validation finds in addition to the propagated variance."""
         return max(_cross_validated_error(self.fit) ** 2 - float(self._propagated(self.places).mean()), 0)
 
 
 def rms_uncertainty(fit: Adjustment, places: np.ndarray) -> float:
-    """How well the observations fix these nominal places, by error propagation, in pixels."""
+    """Return the RMS uncertainty of a fit at these nominal positions, in pixels, by error propagation."""
     return float(np.sqrt(total_variance(fit.covariance_at(places)).mean()))
 
 
 def _cross_validated_error(fit: Adjustment) -> float:
-    """How far a neighbourhood as a whole lies from where the others put it. The noise of single points averages out."""
+    """Return the RMS offset of whole neighbourhoods of points from a fit to all other points, in pixels.
+
+    The noise of single points averages out within a neighbourhood.
+    """
     fold = fit.observations.spatial_fold
     information = np.linalg.inv(fit.observations.covariance) * fit.weight[:, None, None]
     weighted_residual = np.einsum("nij,nj->ni", information, fit.held_out)

@@ -1,6 +1,6 @@
-"""The frame camera: a pinhole with square pixels, whose axis goes through the middle of the image.
+"""The frame camera: a pinhole camera with square pixels and its principal point at the centre of the image.
 
-Its position, attitude and focal length are solved for, as in a space resection.
+The camera's position, attitude and focal length are estimated, as in a space resection.
 """
 
 from __future__ import annotations
@@ -16,16 +16,20 @@ from arsim_core.models._model import ModelFactory
 from arsim_core.models._observations import Observations
 from arsim_core.models._warp import Warp, projected
 
-# Its parameters are all 0 for a camera that looks straight down, through a lens as long as the image's diagonal:
-# the shift (2), the turn and the logarithm of the scale, which the points always fix, and these, which they may not.
-_TILT_SD = 0.5  # radians, twice: hand-held photographs are far from vertical
-_FOCAL_SD = 0.7  # of the focal length's logarithm: from a quarter of the diagonal to four times it
+# All parameters are 0 for a camera that looks straight down, with a focal length equal to the image's diagonal. The
+# points always determine the first four: the shift (2), the rotation and the logarithm of the scale. They may not
+# determine the tilt (2) and the focal length, which therefore have priors.
+_TILT_SD = 0.5  # radians, for each of the two tilt angles: hand-held photographs are far from vertical
+_FOCAL_SD = 0.7  # of the focal length's logarithm: allows a quarter of the diagonal to four times the diagonal
 _PRIOR_INFORMATION = np.array([0, 0, 0, 0, _TILT_SD**-2, _TILT_SD**-2, _FOCAL_SD**-2])
-_STEP = 1e-6  # for derivatives by central differences
+_STEP = 1e-6  # the parameter step for derivatives by central differences
 
 
 class FrameCamera(Camera):
-    """It is not linear in its parameters, so its design matrix holds near those of its last resection."""
+    """A pinhole camera with seven parameters: position, attitude and focal length.
+
+    The model is not linear, so its design matrix is valid only near the parameters of the last resection.
+    """
 
     name, least_points, simpler = "frame_camera", 4, Affine
 
@@ -35,7 +39,8 @@ class FrameCamera(Camera):
         positions, _ = observations.ground
         self._middle = positions.mean(axis=0)
         self._principal_point = centre_of(self.relief.frame)
-        # The similarity that fits best, of the ground as it is or mirrored, is the view from straight above.
+        # The best-fitting similarity transform of the ground, mirrored if necessary, gives the view from straight
+        # above.
         square = (positions - self._middle) @ self.relief.into_metres
         found = (observations.found - observations.found.mean(axis=0)) @ (1, 1j)
         mirror = max((np.diag([1, side]) for side in (1, -1)), key=lambda m: abs(np.vdot(square @ m @ (1, 1j), found)))
@@ -85,10 +90,13 @@ class FrameCamera(Camera):
         return projected(matrix, positions, heights[:, None] * vertical)
 
     def _projection(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The collinearity equations, divided by the distance of the points' middle."""
+        """Return the projection matrix and the height column that the collinearity equations give for the parameters.
+
+        Both are divided by the depth of the centroid of the points.
+        """
         shift, (turn, log_scale), tilt, log_focal = parameters[:2], parameters[2:4], parameters[4:6], parameters[6]
         scale, focal = self._scale * np.exp(log_scale), self.diagonal * np.exp(log_focal)
-        # Its rows are the image's two axes, and the direction towards the camera.
+        # The rows of the attitude matrix are the two image axes and the direction towards the camera.
         attitude = Rotation.from_rotvec([*tilt, turn]).as_matrix()
         rays = attitude * scale * np.array([[1], [1], [-1 / focal]])
         across = rays[:, :2] @ self._upright

@@ -1,4 +1,4 @@
-"""The models that keep straight lines straight."""
+"""The plane models that keep straight lines straight: shift, similarity, affine and projective."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Shift(Model):
 
 
 class Similarity(Model):
-    """Helmert's: a shift, a scale and a turn."""
+    """The similarity (Helmert) transform: a shift, a scale and a rotation."""
 
     name, least_points, simpler = "similarity", 2, Shift
 
@@ -38,10 +38,10 @@ class Similarity(Model):
 
 
 class Affine(Model):
-    """Freer models derive from it, and add their parameters after its six."""
+    """The affine transform. More flexible models derive from this class, and add their parameters after its six."""
 
     name, least_points = "affine", 3
-    rigid_parameters: ClassVar[int] = AFFINE_PARAMETERS  # those that come before a deformation's
+    rigid_parameters: ClassVar[int] = AFFINE_PARAMETERS  # the number of parameters before those of a deformation
     simpler: ClassVar[type[Model]] = Similarity
 
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
@@ -53,7 +53,10 @@ class Affine(Model):
 
 
 class Projective(Affine):
-    """A homography, made linear by multiplying with its denominator: the direct linear transform (DLT)."""
+    """The projective transform (homography), fitted by the direct linear transform (DLT).
+
+    The equations are made linear by multiplying them by their denominator.
+    """
 
     name, least_points, simpler = "projective", 4, Affine
 
@@ -64,7 +67,7 @@ class Projective(Affine):
 
     def warp(self, parameters: np.ndarray) -> Warp:
         tilt = parameters[AFFINE_PARAMETERS:] / self.radius**2
-        # The denominator acts about the mean of the found positions, and not about the origin.
+        # The perspective division is centred on the mean of the found positions, and not on the origin.
         return Warp(
             super().warp(parameters).matrix + perspective(tilt, self.centre, self.observations.found.mean(axis=0))
         )

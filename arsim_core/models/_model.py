@@ -1,4 +1,4 @@
-"""What every geometric model gives, so that one robust fit serves them all."""
+"""The interface that all geometric models share, so that one robust fit works for all of them."""
 
 from __future__ import annotations
 
@@ -14,25 +14,27 @@ from arsim_core.base import TINY, Window
 from arsim_core.models._observations import Observations
 from arsim_core.models._warp import Warp
 
-_RIDGE = 1e-13  # of the normal matrix's trace, near rounding: what the points leave open stays as it was
+# Regularisation, as a fraction of the normal matrix's trace. It is close to the rounding error, and keeps undetermined
+# parameters at 0.
+_RIDGE = 1e-13
 
 NormalEquations = tuple[np.ndarray, np.ndarray]
-"""The matrix and the vector."""
+"""The matrix and the right-hand side of a system of normal equations."""
 
 _Self = TypeVar("_Self", bound="Model")
 
 
 class Model(ABC):
-    """A family of warps, set up for some observations.
+    """A family of geometric transforms (warps), set up to be fitted to a set of observations.
 
-    Its move of a point must be linear in its parameters, or else it must give `linearised`.
+    The displacement of a point must be linear in the parameters. Otherwise the model must override `linearised`.
     """
 
     name: ClassVar[str]
-    least_points: ClassVar[int]  # that fix its parameters
-    simpler: ClassVar[type[Model]]  # what takes its place where there are fewer
+    least_points: ClassVar[int]  # the minimum number of points that determine the parameters
+    simpler: ClassVar[type[Model]]  # the model to use instead if there are too few points
     uses_heights: ClassVar[bool] = False
-    tolerance: ClassVar[float] = 1  # times the usual limit, up to which it takes a far point for sound
+    tolerance: ClassVar[float] = 1  # factor on the usual outlier limit
 
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
@@ -41,16 +43,16 @@ class Model(ABC):
 
     @classmethod
     def variants(cls, frame: Window) -> list[ModelFactory]:
-        """The forms of it to try on an image of this size, the stiffest first."""
+        """Return the variants of this model to try on an image of this size, the least flexible first."""
         return [cls]
 
     @abstractmethod
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
-        """The design matrix (point, axis, parameter): how far each parameter moves each point, in pixels."""
+        """Return the design matrix (point, axis, parameter): how far each parameter moves each point, in pixels."""
 
     @abstractmethod
     def warp(self, parameters: np.ndarray) -> Warp:
-        """The member of the family that has these parameters."""
+        """Return the transform that has these parameters."""
 
     @cached_property
     def design(self) -> np.ndarray:
@@ -58,37 +60,43 @@ class Model(ABC):
 
     @property
     def moves(self) -> np.ndarray:
-        """What the design matrix times the parameters is to explain."""
+        """The observed displacements (n, 2), to which the design matrix times the parameters is fitted."""
         return self.observations.moves
 
     def weight(self, scale: float) -> np.ndarray:
-        """How much each observation counts, unless it is an outlier. `scale` is that of their residuals."""
+        """Return the weight of each observation before outliers are down-weighted.
+
+        `scale` is the scatter of the residuals, as a multiple of the stated standard deviations.
+        """
         return self.observations.weight
 
     @cached_property
     def whitened_system(self) -> tuple[np.ndarray, np.ndarray]:
-        """The design matrix and the observed moves, in units of each point's standard deviation."""
+        """The design matrix and the observed displacements, in units of each point's standard deviation."""
         return self.observations.whitener @ self.design, self.observations.whitened(self.moves)
 
     def normal_equations(self, weight: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> NormalEquations:
-        """Of some observations or all, without the priors. `weight` is of all."""
+        """Return the normal equations of the chosen observations (by default all), without the priors.
+
+        `weight` has an entry for every observation, whether chosen or not.
+        """
         design, moves = (part[chosen] for part in self.whitened_system)
         rows = design.reshape(-1, design.shape[2])
         weighted = rows.T * weight[chosen].repeat(2)
         return weighted @ rows, weighted @ moves.ravel()
 
     def reduced(self, matrix: np.ndarray, vector: np.ndarray) -> NormalEquations:
-        """Those of the parameters that `has_prior`, with the others eliminated by Schur's complement."""
+        """Reduce normal equations to the parameters in `has_prior`, eliminating the others by the Schur complement."""
         own, free = self.has_prior, ~self.has_prior
         absorbed = matrix[np.ix_(own, free)] @ inverse(matrix[np.ix_(free, free)], self.prior_information[free])
         return matrix[np.ix_(own, own)] - absorbed @ matrix[np.ix_(free, own)], vector[own] - absorbed @ vector[free]
 
     def linearised(self, weight: np.ndarray) -> Model:
-        """The model with a design matrix that holds near its best fit to the observations, with these weights."""
+        """Return the model linearised at its best fit to the observations with these weights."""
         return self
 
     def to_relinearise(self: _Self) -> _Self:
-        """A copy that has forgotten its design matrix."""
+        """Return a copy of the model without its cached design matrix."""
         other = copy.copy(self)
         for name in ("design", "whitened_system"):
             vars(other).pop(name, None)
@@ -96,33 +104,33 @@ class Model(ABC):
 
     @property
     def prior_information(self) -> np.ndarray:
-        """For each parameter, the inverse variance of a fixed normal prior about 0; or 0, for none."""
+        """The inverse variance of each parameter's fixed normal prior with mean 0; 0 for a parameter without one."""
         return np.zeros(self.design.shape[2])
 
     @property
     def has_prior(self) -> np.ndarray:
-        """Which parameters are drawn towards 0, by a normal prior whose standard deviation the fit estimates."""
+        """A mask of the parameters that have a normal prior with mean 0 whose standard deviation the fit estimates."""
         return np.zeros(self.design.shape[2], bool)
 
     def truncation_variance(self, nominal: np.ndarray) -> np.ndarray:
-        """The share of the prior's variance that the parameters cannot express at these places."""
+        """Return the fraction of the prior variance that the basis functions cannot represent at each position."""
         return np.zeros(len(nominal))
 
     def normalised(self, nominal: np.ndarray) -> np.ndarray:
-        """With the observations between -1 and 1, which keeps the normal equations well conditioned."""
+        """Scale nominal positions so that the observations lie between -1 and 1, for well-conditioned equations."""
         return (nominal - self.centre) / self.radius
 
 
 ModelFactory = Callable[[Observations], Model]
-"""A model's class, or a `functools.partial` of one."""
+"""A function that sets up a model for observations, such as a model class or a `functools.partial` of one."""
 
 
 def inverse(matrix: np.ndarray, prior: np.ndarray | float = 0) -> np.ndarray:
-    """Of a normal matrix, with the information of a prior on its diagonal."""
+    """Invert a normal matrix, after adding the prior's information and a tiny regularisation to its diagonal."""
     diagonal = np.full(len(matrix), _RIDGE * np.trace(matrix) + TINY) + prior
     return np.linalg.inv(matrix + np.diag(diagonal))
 
 
 def on_both_axes(terms: np.ndarray) -> np.ndarray:
-    """The design matrix in which each of the terms (point, term) has one parameter for columns and one for rows."""
+    """Return a design matrix in which each term of `terms` (point, term) has a column and a row parameter."""
     return np.einsum("nk,ab->nakb", terms, np.eye(2)).reshape(len(terms), 2, -1)

@@ -1,4 +1,4 @@
-"""What polynomials and splines share: a rigid part, and a deformation that is a sum of basis functions."""
+"""The base class of the polynomial and spline models."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ from arsim_core.models._warp import Warp
 
 
 class NonRigid(Affine):
+    """A model that consists of a parametric part and a deformation, which is a weighted sum of basis functions."""
+
     @abstractmethod
     def basis(self, normalised: np.ndarray) -> np.ndarray:
-        """The value of each basis function at each place: (point, function)."""
+        """Return the value of each basis function at each normalised position, as (point, function)."""
 
     def coefficients(self, parameters: np.ndarray) -> np.ndarray:
-        """Of each basis function on each axis, from the parameters of the deformation."""
+        """Convert the parameters of the deformation to the coefficients (function, axis) of the basis functions."""
         return parameters.reshape(-1, 2)
 
     def deformation_design(self, nominal: np.ndarray) -> np.ndarray:

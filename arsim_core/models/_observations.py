@@ -1,4 +1,4 @@
-"""Control points as the observations of an adjustment, with their weights and their groups for cross-validation."""
+"""Control points as the observations of an adjustment, with their weights and their folds for cross-validation."""
 
 from __future__ import annotations
 
@@ -12,27 +12,37 @@ from arsim_core.base import Bounds, Window, farthest_points, group_sums, lengths
 from arsim_core.terrain import Relief
 
 LEAST_SCALE = 0.2
-"""Of the stated standard deviations: the usual one under an exact map. A better one is no reason to reject points."""
+"""The lower limit of the points' estimated scatter, as a multiple of their stated standard deviations.
+
+This is the usual scatter with an exact map. An even smaller scatter is no reason to reject more points.
+"""
 
 USUAL_LEAN = 0.4
-"""How far a pixel of height displaces a place: the tangent of 22 degrees. Satellites look up to 30 off the nadir."""
+"""The typical relief displacement per unit of height: tan 22°. Satellites look up to 30° off nadir."""
 
-_FOLDS = 14  # so many that leaving one out changes a fit little, and so few that each covers some ground
-_PIECES_PER_OBSERVATION = 6  # so many more pieces of one feature lower the weight of each by √2
-_DOMINANT = 0.4  # a feature with a larger share of the points cannot be left out whole
-_HUGGED_POINTS = 3  # an affine fit passes through so many by chance, so the median is taken among the others
-_FEW_POINTS_SCALE = 2  # over their number, the least scale of a few points: theirs is poorly known
-_CLUSTER_SAMPLES, _CLUSTER_ROUNDS = 2000, 5  # enough for compact groups; they need not be the best ones
+_FOLDS = 14  # enough folds that leaving one out changes a fit little, and few enough that each covers some area
+_PIECES_PER_OBSERVATION = 6  # this many additional pieces of one feature divide the weight of each piece by √2
+_DOMINANT = 0.4  # a feature with more than this fraction of the points cannot be left out as a whole
+_HUGGED_POINTS = 3  # an affine fit can pass through any three points, so the median residual is taken among the others
+# The estimated scatter of n points is at least _FEW_POINTS_SCALE / n, because the scatter of few points is poorly
+# known.
+_FEW_POINTS_SCALE = 2
+_CLUSTER_SAMPLES, _CLUSTER_ROUNDS = 2000, 5  # k-means limits: the clusters must be compact, but need not be optimal
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    nominal: np.ndarray  # (n, 2), where the georeferencing puts the place
-    found: np.ndarray  # (n, 2), where the image shows it
+    """Control points for a fit: pairs of nominal and found pixel positions, with their covariances."""
+
+    nominal: np.ndarray  # (n, 2), where the georeferencing puts each point
+    found: np.ndarray  # (n, 2), where each point is visible in the image
     covariance: np.ndarray  # (n, 2, 2), of `found`
-    source: np.ndarray  # equal for points that share an error of the map, as the pieces of one feature do; < 0 if none
-    relief: Relief | None = None  # where that may displace them
-    photograph: Window | None = None  # the image's frame, if the nominal positions give its pixels their true shape
+    # Equal for points that share an error of the map, such as the pieces of one feature. Negative for a point that does
+    # not come from the map.
+    source: np.ndarray
+    relief: Relief | None = None  # the terrain, if its heights may displace the points
+    # The image's frame, if the nominal positions preserve the true shape of its pixels, as for a photograph.
+    photograph: Window | None = None
 
     def __len__(self) -> int:
         return len(self.nominal)
@@ -53,7 +63,7 @@ class Observations:
         )
 
     def over(self, relief: Relief) -> Observations:
-        """A point whose height is not known counts less."""
+        """Return these observations with a terrain attached, and larger covariances where heights are uncertain."""
         displacement = USUAL_LEAN * relief.terrain.sd_at(relief.posts(self.nominal)) / relief.pixel_size
         covariance = self.covariance + np.multiply.outer(displacement**2, np.eye(2))
         return Observations(self.nominal, self.found, covariance, self.source, relief)
@@ -64,35 +74,41 @@ class Observations:
 
     @cached_property
     def ground(self) -> tuple[np.ndarray, np.ndarray]:
-        """What `Relief.ground` gives for them; without one, level ground."""
+        """The planar ground positions and the heights of the points. Without a terrain, all heights are 0."""
         return self.relief.ground(self.nominal) if self.relief else (self.nominal, np.zeros(len(self)))
 
     @cached_property
     def whitener(self) -> np.ndarray:
-        """For each point, the matrix that takes a residual to units of its standard deviation."""
+        """The matrix for each point that converts a residual to units of the point's standard deviation."""
         return np.linalg.inv(np.linalg.cholesky(self.covariance))
 
     @cached_property
     def weight(self) -> np.ndarray:
-        """Points of one source are no independent observations: the more there are, the less each one counts."""
+        """The weight of each point. Points on the same map feature share its error, so each gets less weight."""
         _, source, count = np.unique(self.source, return_inverse=True, return_counts=True)
         return (1 + (count[source] - 1) / _PIECES_PER_OBSERVATION) ** -0.5
 
     @cached_property
     def spatial_fold(self) -> np.ndarray:
-        """Each point's fold for spatial block cross-validation: its neighbourhood."""
+        """The fold of each point for spatial block cross-validation. Each fold is a compact neighbourhood."""
         return neighbourhoods(self.nominal, _FOLDS)
 
     @cached_property
     def source_fold(self) -> np.ndarray:
-        """Each point's fold, with each source kept whole. One that is most of the map goes by neighbourhoods."""
+        """The fold of each point for a cross-validation that keeps all points of a map feature in the same fold.
+
+        A feature that has a large fraction of all points is split by neighbourhood instead.
+        """
         _, source, count = np.unique(self.source, return_inverse=True, return_counts=True)
         rank = np.argsort(np.argsort(-count, kind="stable"))
         is_dominant = count[source] > _DOMINANT * len(self)
         return np.where(is_dominant, -1 - self.spatial_fold, rank[source] % _FOLDS)
 
     def nominal_box(self, frame: Window) -> Bounds:
-        """The nominal positions that the image really covers, by an affine fit from the found ones back."""
+        """Return the bounding box of the nominal positions that the image actually covers.
+
+        The box is estimated by an affine fit from the found positions to the nominal positions.
+        """
         terms = np.column_stack([self.found, np.ones(len(self))])
         back = np.linalg.lstsq(terms, -self.moves, rcond=None)[0]
         corners = np.array([(0, 0), (frame.width, 0), (0, frame.height), (frame.width, frame.height)], float)
@@ -100,21 +116,27 @@ class Observations:
         return (*placed.min(axis=0).tolist(), *placed.max(axis=0).tolist())
 
     def whitened(self, vectors: np.ndarray) -> np.ndarray:
-        """A vector (n, 2) of each point, in units of its standard deviation."""
+        """Convert one vector per point (n, 2) to units of that point's standard deviation."""
         return np.einsum("nij,nj->ni", self.whitener, vectors)
 
     def distance(self, residual: np.ndarray) -> np.ndarray:
-        """The Mahalanobis distance of each point's residual."""
+        """Return the Mahalanobis distance of each point's residual."""
         return lengths(self.whitened(residual))
 
     def robust_scale(self, distance: np.ndarray) -> float:
-        """How many times their stated standard deviations the points really scatter by: their median distance."""
+        """Return the actual scatter of the points, as a multiple of their stated standard deviations.
+
+        The estimate is the weighted median of the Mahalanobis distances, corrected for small numbers of points.
+        """
         middle = min(0.5 + _HUGGED_POINTS / 2 / len(self), 1)
         return max(weighted_quantile(distance, self.weight, middle), LEAST_SCALE, _FEW_POINTS_SCALE / len(self))
 
 
 def neighbourhoods(places: np.ndarray, count: int) -> np.ndarray:
-    """Numbers up to `count` compact groups of places from 0, by k-means from seeds that lie far apart."""
+    """Group positions into at most `count` compact clusters, and return each position's cluster number from 0.
+
+    The method is k-means, started from points that lie far apart.
+    """
     some = places[:: len(places) // _CLUSTER_SAMPLES + 1]
     centres = some[farthest_points(some, count)]
     for _ in range(_CLUSTER_ROUNDS):

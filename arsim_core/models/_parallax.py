@@ -1,4 +1,8 @@
-"""Residuals that look like relief, which displaces places along one direction, or away from a frame's nadir."""
+"""Detection of relief displacement in the residuals of a fit.
+
+Relief displaces points along one direction, or in a frame photograph radially from the nadir. This module calls the
+displacement vector the lean.
+"""
 
 from __future__ import annotations
 
@@ -12,26 +16,33 @@ from arsim_core.base import EPSILON, robust_sd
 from arsim_core.models._adjustment import Adjustment
 from arsim_core.models._linear import Projective
 
-_LEAST_POINTS, _MOST_POINTS = 10, 500  # fewer residuals may lie one way by chance, and more tell no more
-_ENOUGH_TO_MEASURE = 20  # among fewer, one typing error passes for a hill
-_FREEDOM = 4  # of Student's distribution, with which a few blunders decide nothing
-_LEAST_NOISE = 0.05  # of the points' variance: it keeps the likelihood finite
-# How much likelier the residuals must be with a lean. Neighbours err alike, so one flat image in ten reaches the first.
+# The range of the number of residuals that are tested. Fewer may share a direction by chance, and more add no
+# information.
+_LEAST_POINTS, _MOST_POINTS = 10, 500
+_ENOUGH_TO_MEASURE = 20  # points needed to measure relief; with fewer, one typing error looks like a hill
+_FREEDOM = 4  # degrees of freedom of Student's t distribution, whose long tails limit the effect of blunders
+_LEAST_NOISE = 0.05  # minimum noise, as a fraction of the points' variance, which keeps the likelihood finite
+# The log-likelihood ratios at which relief is likely, and at which it is certain. Neighbouring points have correlated
+# errors, so one flat image in ten reaches the first limit.
 _LIKELY, _SURE = np.log(1e3), np.log(1e5)
-_NOTABLE_PX = 0.3  # a smaller displacement is not worth an elevation model
-_ONE_WAY = 5  # times the rest: how far a smooth warp must go one way to be taken for hills
-_DIFFERENCE = 1e-8  # the step of a finite difference: the root of a float's precision
+_NOTABLE_PX = 0.3  # px: a smaller displacement does not justify an elevation model
+_ONE_WAY = 5  # a smooth deformation counts as relief if its directional part is this many times its isotropic part
+_DIFFERENCE = 1e-8  # the step for finite differences: the square root of a float's precision
 
 
 class _Spread(NamedTuple):
-    """What residuals have beyond the points' own noise, as standard deviations in pixels."""
+    """The scatter of residuals in excess of the points' own noise, as standard deviations in pixels."""
 
-    along_lean: float  # 0 unless the likelihood ratio proves it
-    every_way: float
+    along_lean: float  # in the direction of relief displacement; 0 unless the likelihood-ratio test is significant
+    every_way: float  # the isotropic part
 
 
 def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
-    """For a fit that knows no heights. Small hills stay in its residuals, and large ones may be in its deformation."""
+    """Return True if a fit that uses no heights shows signs of relief displacement.
+
+    Small hills remain in the residuals, and large hills may be absorbed by the fit's deformation, so both are tested.
+    `surely` demands stronger evidence.
+    """
     if len(fit.observations) < _LEAST_POINTS:
         return False
     decisive = _SURE if surely else _LIKELY
@@ -45,14 +56,21 @@ def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
 
 
 def relief_displacement(fit: Adjustment) -> float:
-    """The RMS of what small hills leave in the residuals of such a fit, in pixels. Its points average that out."""
+    """Return the RMS displacement by small hills in the residuals of a fit that uses no heights, in pixels.
+
+    The fit averages this displacement out over its points.
+    """
     return _spread(fit, fit.residual, _LIKELY).along_lean if len(fit.observations) >= _ENOUGH_TO_MEASURE else 0.0
 
 
 def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:
-    """By maximum likelihood. The lean is a constant one, and one that grows outward."""
+    """Estimate the directional and the isotropic scatter of residuals, by maximum likelihood.
+
+    The direction is the sum of a constant vector and a radial vector that grows with the distance from the centre.
+    `decisive` is the log-likelihood ratio that the directional part must reach.
+    """
     some = slice(None, None, len(residual) // _MOST_POINTS + 1)
-    size = robust_sd(residual.ravel()) + EPSILON  # the unit in which the parameters are near 1
+    size = robust_sd(residual.ravel()) + EPSILON  # this unit keeps the parameters close to 1
     residual, noise = residual[some] / size, fit.observations.covariance[some] * (fit.scale / size) ** 2
     outward = fit.model.normalised(fit.observations.nominal[some])
     (x, y), (noise_xx, noise_xy, _, noise_yy) = residual.T, noise.reshape(-1, 4).T
@@ -61,7 +79,7 @@ def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:
         return parameters[:, 2:4, None] + parameters[:, 4:, None] * outward.T
 
     def costs(parameters: np.ndarray) -> np.ndarray:
-        """For each row. Those that are left out are 0."""
+        """Return the negative log-likelihood for each row of parameters. Missing columns are taken as 0."""
         parameters = np.hstack([parameters, np.zeros((len(parameters), 5 - parameters.shape[1]))])
         share, every_way = parameters[:, :1] ** 2 + _LEAST_NOISE, parameters[:, 1:2] ** 2
         u, v = lean(parameters).swapaxes(0, 1)
@@ -78,7 +96,7 @@ def _spread(fit: Adjustment, residual: np.ndarray, decisive: float) -> _Spread:
 
 
 def _least(costs: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> OptimizeResult:
-    """One call of `costs` gives both the value and its finite differences."""
+    """Minimise a cost function, computing its value and its finite-difference gradient in one vectorised call."""
     steps = _DIFFERENCE * np.eye(len(start) + 1, len(start), -1)
 
     def with_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,6 +1,7 @@
-"""A photograph or a scan, whose pixels are square: nearly a similarity, seen perhaps under a slight tilt.
+"""Models for a photograph or scan with square pixels: almost a similarity transform, possibly with a slight tilt.
 
-Their priors let a sparse map fix them, where it would leave a plain affine or projective model open.
+Because of their priors, these models can be fitted to a sparse map that would not determine a plain affine or
+projective model.
 """
 
 from __future__ import annotations
@@ -13,17 +14,20 @@ from arsim_core.models._observations import Observations
 from arsim_core.models._warp import Warp, perspective
 
 USUAL_TILT = 0.03
-"""The change of scale across the view, between an image's middle and its side: 2.3 degrees with a wide-angle lens."""
+"""The typical relative change of scale from a photograph's centre to its side: a 2.3° tilt with a wide-angle lens."""
 
-_ANISOTROPY = 0.003  # a standard deviation: about what film, paper and a scanner's feed add
+_ANISOTROPY = 0.003  # prior standard deviation of the relative stretch: typical of film, paper and a scanner's feed
 
-# From a shift, a scale, a turn and two terms of anisotropy to the affine parameters.
+# The matrix that converts a shift, a scale, a rotation and two anisotropy terms to the affine parameters.
 _INTO_AFFINE = np.eye(AFFINE_PARAMETERS)
 _INTO_AFFINE[2:, 2:] = (1, 0, 1, 0), (0, 1, 0, 1), (0, -1, 0, 1), (1, 0, -1, 0)
 
 
 class Scan(Affine):
-    """It is centred on the image, where a tilt leaves the pixels square."""
+    """An affine model with a prior that keeps it close to a similarity transform.
+
+    The model is centred on the image, because a tilt leaves the pixels square there.
+    """
 
     def __init__(self, observations: Observations) -> None:
         super().__init__(observations)
@@ -42,7 +46,7 @@ class Scan(Affine):
 
 
 class Photograph(Scan):
-    """A homography, made linear as `Projective` is."""
+    """A projective model with priors on its stretch and tilt, fitted by the direct linear transform (DLT)."""
 
     name, least_points, simpler = "projective", 4, Scan
 

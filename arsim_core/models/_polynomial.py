@@ -1,4 +1,4 @@
-"""Polynomial models, made to fade to their affine part away from the points."""
+"""Polynomial models that fade to their affine part away from the control points."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import shapely
 from arsim_core.models._linear import Affine
 from arsim_core.models._non_rigid import NonRigid
 
-# Beyond its points a polynomial runs wild. It holds for a margin around their hull, and then fades like a Gaussian.
-_MARGIN, _FADE = 0.15, 0.4  # in half widths of the points
+# A polynomial extrapolates badly. So it applies in full only within a margin around the convex hull of the points, and
+# then fades like a Gaussian.
+_MARGIN, _FADE = 0.15, 0.4  # in units of half the extent of the points
 
 
 class Polynomial(NonRigid):

@@ -1,4 +1,4 @@
-"""Model selection by spatial cross-validation: the least freedom that held-out neighbourhoods support."""
+"""Model selection by spatial cross-validation, which chooses the simplest model that predicts held-out points well."""
 
 from __future__ import annotations
 
@@ -20,35 +20,43 @@ from arsim_core.models._observations import Observations
 from arsim_core.models._photograph import Photograph, Scan
 from arsim_core.models._spline import RubberSheet, Spline
 
-# What Automatic tries beyond the affine model, the stiffest first.
+# The models that automatic selection tries after the affine model, the least flexible first.
 _VIEWS: tuple[type[Model], ...] = AffineCamera, Projective, FrameCamera, ProjectiveCamera
 _DEFORMATIONS = [model for model in MODEL_NAMED.values() if issubclass(model, NonRigid)]
 
-_COLLINEAR = 0.01  # points whose width is a smaller share of their length lie on a line
-_REDUNDANCY = 2.5  # Automatic tries a model only with so many times the points that it needs
+_COLLINEAR = 0.01  # points count as collinear if the width of their spread is less than this fraction of its length
+_REDUNDANCY = 2.5  # automatic selection tries a model only with this many times its minimum number of points
 
-_WORST_DISTANCE = 8  # in robust scales: an outlier adds no more to the loss than one at this distance
-_AS_GOOD = 1.1  # a loss within this factor of the best is no worse
+_WORST_DISTANCE = 8  # robust standard deviations: larger residuals add no more to the loss than one of this size
+_AS_GOOD = 1.1  # a loss within this factor of the best loss counts as equally good
 
-# The share of a model's loss that a freer one must save: less, if the saving is significant among the folds. Then
-# any will do for a camera, whose priors keep it from harm.
+# The fraction by which a more flexible model must reduce the loss. The smaller value applies if the reduction is
+# significant across the folds. For a camera, any significant reduction is enough, because its priors prevent
+# overfitting.
 _SAVING, _SIGNIFICANT_SAVING = 0.35, 0.12
-_SIGNIFICANT = 2  # standard errors
+_SIGNIFICANT = 2  # standard errors at which a reduction of the loss is significant
 
-# A freer model may be so many times as uncertain as the stiffer one, or up to so many pixels. Beyond that, it must
-# lower the robust scale to this share.
+# A more flexible model may be `_MORE_UNCERTAIN` times as uncertain as the simpler model, or uncertain by up to
+# `_HARMLESS_PX` pixels. If it is more uncertain, it must reduce the points' scatter to the fraction `_MUCH_CLOSER`.
 _MORE_UNCERTAIN, _HARMLESS_PX, _MUCH_CLOSER = 2, 0.63, 0.5
 
-_UNSURVEYED = 5  # times their stated standard deviations, by which points then scatter about any smooth model
+# Points that scatter around a smooth model by this many times their stated standard deviations indicate a map that was
+# not surveyed.
+_UNSURVEYED = 5
 
-_SAME_PX = 0.05  # a simpler model that differs less from the affine one says the same: that is how well matches repeat
-_SLIGHT_TILT_PX = 0.25  # a good map's own error
-_LOOSE_PX = 3.0  # points that leave a corner of the image this uncertain do not justify the affine parameters
-_LARGER_SCALE = 1.5  # times the best model's, which a simpler one may then have
+_SAME_PX = 0.05  # px: models that differ by less than this are equivalent, since matches repeat no better
+_SLIGHT_TILT_PX = 0.25  # px: a tilt with a smaller effect is dropped; this is about the error of a good map
+_LOOSE_PX = 3.0  # px: if a corner of the image is more uncertain than this, the points do not justify an affine model
+# A simpler model may replace an uncertain affine fit only with at most this many times the scatter of the best model.
+_LARGER_SCALE = 1.5
 
 
 def first_fit(observations: Observations, frame: Window) -> Adjustment:
-    """A fit from nothing, to start others from. It is freer where an affine one would take a warp for blunders."""
+    """Fit the observations without an initial estimate, to give other fits a starting point.
+
+    The model is affine if the points support that. A camera or a spline is used instead if it predicts better, because
+    an affine fit would reject real distortion as blunders.
+    """
     plain = _supported(Affine, observations)[0]
     if plain is not Affine:
         return by_consensus(plain(observations))
@@ -60,7 +68,10 @@ def first_fit(observations: Observations, frame: Window) -> Adjustment:
 
 
 def raw_or_projected(observations: Observations) -> Observations:
-    """Over the form of their relief that suits them: a raw image lacks the curvature of its CRS."""
+    """Return the observations with the ground geometry, raw or projected, that a camera fits better.
+
+    An image that was resampled into its CRS has the curvature of that CRS, and a raw image does not.
+    """
     relief = observations.relief
     if not relief or relief.curvature < _SAME_PX or len(observations) <= ProjectiveCamera.least_points:
         return observations
@@ -69,9 +80,10 @@ def raw_or_projected(observations: Observations) -> Observations:
 
 
 def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarray) -> tuple[Adjustment, list[str]]:
-    """The wanted model, or the nearest simpler one that the points support, with a warning that says why.
+    """Fit the model named `wanted`, or choose a model if the name is "auto". Return the fit and a list of warnings.
 
-    `places` are the nominal positions that matter.
+    If the points do not support the model, the closest simpler model is fitted, and a warning says why. `places` are
+    the nominal positions at which accuracy matters.
     """
     model, cause = _supported(Affine if wanted == "auto" else MODEL_NAMED[wanted], start.observations)
     box = start.observations.nominal_box(frame)
@@ -87,7 +99,11 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
 
 
 def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray) -> Adjustment:
-    """Affine, unless a freer view predicts clearly better. Then a deformation must beat that one."""
+    """Choose a model by cross-validation, and return its fit.
+
+    The affine model is kept unless a projective or camera model predicts clearly better. A non-rigid model must then
+    predict clearly better than the winner. If the affine model remains, an even simpler model may replace it.
+    """
     count = np.count_nonzero(start.weight)
     is_affordable = partial(_is_affordable, observations=start.observations, count=count)
     affine = start.refitted(Affine)
@@ -102,31 +118,41 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
 
     rigid = reduce(lambda best, view: view if improves(view, best) else best, views, affine)
     if better := [fit for fit in deformations if improves(fit, rigid)]:
-        # A polynomial goes far astray beyond the points, so it must clearly beat the spline.
+        # A polynomial extrapolates badly beyond the points, so it must be clearly better than the spline.
         splines_first = sorted(better, key=lambda fit: not fit.model.has_prior.any())
         return reduce(lambda best, fit: fit if _predicts_better(fit, best, scale) else best, splines_first)
     return _simplest(affine, box, scale, count) if rigid is affine else rigid
 
 
 def _tilted_or_not(tilted: Adjustment, places: np.ndarray) -> Adjustment:
-    """A tilt is likely in a photograph, so it stays unless it is harmless to drop, or predicts worse."""
+    """Return the fit of a photograph with or without its tilt.
+
+    Photographs are usually tilted, so the tilt is kept unless its effect is negligible or it predicts no better.
+    """
     level = tilted.refitted(Scan)
     change = np.sqrt((lengths(tilted.warp(places) - level.warp(places)) ** 2).mean())
     return level if change < _SLIGHT_TILT_PX or loss_ratio(level, tilted) <= 1 else tilted
 
 
 def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:
-    """Residuals far beyond what a hand can miss by, and alike among neighbours, are the image's own distortion."""
+    """Return a rubber-sheet fit if the image has strong local distortion, and otherwise the given fit.
+
+    Residuals indicate such distortion if they are far larger than the error of setting points by hand, and are similar
+    among neighbouring points.
+    """
     if fit.scale < _UNSURVEYED or len(fit.observations) < POINTS_FOR_A_SPLINE or fit.model.uses_heights:
         return fit
     sheet = fit.refitted(RubberSheet)
-    # In the fit's scale and not in the sheet's, which nearly meets every point.
+    # Both losses use the scatter of the given fit, because the rubber sheet passes almost exactly through every point.
     predicts_better = _losses(sheet, fit.scale).sum() < _losses(fit.refitted(Affine), fit.scale).sum()
     return sheet if predicts_better and not sheet.warp.folds(box) else fit
 
 
 def _is_affordable(model: type[Model], observations: Observations, count: int) -> bool:
-    """Whether Automatic may try it on so many points. A camera's priors stand in for spare ones."""
+    """Return True if automatic selection may try a model with `count` points.
+
+    A camera needs heights. It needs no redundant points, because it has priors.
+    """
     if model.uses_heights and not observations.relief:
         return False
     return count >= model.least_points * (1 if _is_camera(model) else _REDUNDANCY)
@@ -137,7 +163,7 @@ def _is_camera(model: type[Model]) -> bool:
 
 
 def _simplest(affine: Adjustment, box: Bounds, scale: float, count: int) -> Adjustment:
-    """The affine fit, unless a simpler one says the same or is safer."""
+    """Return a shift or similarity fit if it is equivalent to the affine fit or safer, and else the affine fit."""
     left, top, right, bottom = box
     corners = np.array([(left, top), (right, top), (left, bottom), (right, bottom)])
     is_loose = total_variance(affine.covariance_at(corners)).max() > _LOOSE_PX**2
@@ -155,21 +181,23 @@ def _fits(start: Adjustment, model: type[Model], frame: Window) -> list[Adjustme
 
 
 def _losses(fit: Adjustment, scale: float) -> np.ndarray:
-    """How badly each neighbourhood is predicted by the others: Cauchy's loss, capped."""
+    """Return the cross-validation loss of each neighbourhood of points: a capped Cauchy loss of its residuals."""
     observations = fit.observations
     distance = np.minimum(observations.distance(fit.held_out) / scale, _WORST_DISTANCE)
     return np.bincount(observations.spatial_fold, observations.weight * np.log1p(distance**2 / 2))
 
 
 def loss_ratio(stiffer: Adjustment, freer: Adjustment) -> float:
-    """How many times worse the first predicts held-out neighbourhoods, of the same observations."""
+    """Return the cross-validation loss of the first fit divided by that of the second, on the same observations."""
     return float(_losses(stiffer, freer.scale).sum() / (_losses(freer, freer.scale).sum() + EPSILON))
 
 
 def _best_variant(fits: list[Adjustment]) -> Adjustment:
-    """The smoothest spline carries a local bump far outward, where the others fade. So it has to win outright.
+    """Return the best of the fits of one model's variants, which are ordered from least to most flexible.
 
-    Among a map's matches it is the others that must, and clearly, since they gain by following the map's own errors.
+    The smoothest spline extrapolates a local bump far outward, whereas the other splines fade. So it is chosen only if
+    its loss is the lowest. For points that were matched to a map, the rule is reversed: another spline must be clearly
+    better, because it can lower its loss by following the map's own errors.
     """
     first, *others = fits
     if not others or not first.model.has_prior.any():
@@ -181,7 +209,7 @@ def _best_variant(fits: list[Adjustment]) -> Adjustment:
 
 
 def _best_of(fits: list[Adjustment]) -> Adjustment:
-    """The first that predicts about as well as any."""
+    """Return the first fit whose cross-validation loss is about as low as the lowest."""
     if len(fits) == 1:
         return fits[0]
     scale = min(fit.scale for fit in fits)
@@ -190,7 +218,10 @@ def _best_of(fits: list[Adjustment]) -> Adjustment:
 
 
 def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bool:
-    """By a wide margin, or by a narrow one that a paired test over the folds bears out."""
+    """Return True if the more flexible fit has a clearly lower cross-validation loss than the simpler fit.
+
+    The reduction must be large, or else smaller but significant in a paired test over the folds.
+    """
     losses = _losses(stiffer, scale)
     savings = losses - _losses(freer, scale)
     is_significant = savings.sum() > _SIGNIFICANT * savings.std() * np.sqrt(len(savings))
@@ -199,7 +230,10 @@ def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bo
 
 
 def _is_worth_its_risk(freer: Adjustment, stiffer: Adjustment, places: np.ndarray) -> bool:
-    """A deformation that the points leave open where it matters must be needed badly."""
+    """Return True if the benefit of the more flexible fit justifies its uncertainty at `places`.
+
+    A fit that the points determine poorly at these positions must reduce the scatter of the points greatly.
+    """
     change = np.sqrt((lengths(freer.warp(places) - stiffer.warp(places)) ** 2).mean())
     allowed = max(_MORE_UNCERTAIN * rms_uncertainty(stiffer, places), _HARMLESS_PX, change)
     return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * stiffer.scale
@@ -211,7 +245,10 @@ def _is_as_good(simpler: Adjustment, affine: Adjustment, scale: float) -> bool:
 
 
 def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Model], str]:
-    """The freest model up to `wanted` that the points can fix, and the cause if it is a simpler one."""
+    """Return the most flexible model, up to `wanted`, that the points determine, and the reason for any fallback.
+
+    The reason completes a warning after the word "because". It is empty if the result is `wanted`.
+    """
     sides = observations.nominal, observations.found
     count = min(len(np.unique(positions.round(SAME_PLACE_DECIMALS), axis=0)) for positions in sides)
     model, cause = wanted, ""

@@ -1,4 +1,4 @@
-"""The smoothing spline: low-rank Gaussian process regression (kriging) on radial basis functions at a few knots."""
+"""Smoothing splines: low-rank Gaussian process regression (kriging) with radial basis functions at a few knots."""
 
 from __future__ import annotations
 
@@ -17,26 +17,35 @@ from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import LEAST_SCALE, Observations
 from arsim_core.models._priors import dual_modes, modes_of
 
-_SUPPLE = 0.225  # a length scale, in image sides, that follows what the smooth spline cannot
-_SHARED_VARIANCE = 4  # times a usual match's own: by the trials, so many neighbours share a map's error
-_FOUNDATION = 0.6  # the length over which a thin plate's deflection fades, in half widths of the points
-_TABLE_END, _TABLE_STEPS = 12, 2048  # in such lengths; there the deflection has faded to a few parts in 100,000
+# The length scale of the Gaussian basis, as a fraction of the image's side. It is short enough to follow distortion
+# that the smoothest spline cannot.
+_SUPPLE = 0.225
+# The variance added for map errors, as a multiple of a typical match's variance. Empirically, about this many
+# neighbouring matches share one error of the map.
+_SHARED_VARIANCE = 4
+_FOUNDATION = 0.6  # the length over which a thin plate's deflection fades, in units of half the points' extent
+# The range of the deflection table, in multiples of _FOUNDATION, and its number of steps. At the end of the range, the
+# deflection is a few parts in 100,000.
+_TABLE_END, _TABLE_STEPS = 12, 2048
 
 
 class _GaussianProcess(NonRigid):
-    """What all splines share."""
+    """The base class of the spline models, whose deformation has a normal prior."""
 
     name, least_points = "spline", 5
     simpler: ClassVar[type[Model]] = Affine
 
     def weight(self, scale: float) -> np.ndarray:
-        """A map's errors are shared among neighbours. A spline that followed them would carry them far outward."""
-        of_map = 1 - (LEAST_SCALE / scale) ** 2  # the rest of the variance is the matching's own noise
+        """Return the weight of each observation, reduced for matches because neighbours share the map's errors.
+
+        A spline that followed those errors would extrapolate them far outward.
+        """
+        of_map = 1 - (LEAST_SCALE / scale) ** 2  # the fraction of the variance that is map error, not matching noise
         return self.observations.weight / (1 + _SHARED_VARIANCE * of_map * self._exactness)
 
     @cached_property
     def _exactness(self) -> np.ndarray:
-        """The usual match's variance over each one's own; 0 for a point that is no match."""
+        """The median variance of the matches divided by each point's variance; 0 for a point that is not a match."""
         variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
         is_matched = self.observations.source >= 0
         return is_matched * (np.median(variance[is_matched]) if is_matched.any() else 0) / variance
@@ -47,7 +56,7 @@ class _GaussianProcess(NonRigid):
 
 
 class SmoothSpline(_GaussianProcess):
-    """The stiffest: a wave or two across the whole image, in the directions that the points show."""
+    """The smoothest spline: one or two waves across the whole image, in directions that are learned from the points."""
 
     def __init__(self, observations: Observations, frame: Window) -> None:
         super().__init__(observations)
@@ -56,7 +65,10 @@ class SmoothSpline(_GaussianProcess):
         self._modes, self._is_adapted = isotropic_modes(), False
 
     def linearised(self, weight: np.ndarray) -> Model:
-        """With the directions that these weights give. They are learned once, since that is most of the work."""
+        """Return the spline with its directions of correlation learned from the observations with these weights.
+
+        The directions are learned only once, because this is the slowest part of the fit.
+        """
         if self._is_adapted:
             return self
         at_nodes = self._with_modes(np.eye(len(self._modes)))
@@ -79,20 +91,21 @@ class SmoothSpline(_GaussianProcess):
 
 
 class Spline(_GaussianProcess):
-    """With `length_scale`, in pixels, its basis is Gaussian. Without, it is a thin plate on an elastic foundation.
+    """A smoothing spline on radial basis functions, added to an affine transform.
 
-    Both fade to the affine part away from the points, which a plain thin-plate spline does not.
+    If `length_scale` (in pixels) is given, the basis functions are Gaussian. Otherwise they describe a thin plate on an
+    elastic foundation. Unlike a plain thin-plate spline, both kinds fade to the affine part away from the points.
     """
 
-    smooth: ClassVar[type[SmoothSpline]] = SmoothSpline  # its stiffest form
-    _most_knots = 40  # about six a side, which bear three waves across the image
+    smooth: ClassVar[type[SmoothSpline]] = SmoothSpline  # the smoothest variant of this model
+    _most_knots = 40  # about six per side, which is enough for three waves across the image
 
     def __init__(self, observations: Observations, length_scale: float | None = None) -> None:
         super().__init__(observations)
         places = self.normalised(observations.nominal)
         self._knots = places[farthest_points(places, self._most_knots)]
         self._length_scale = length_scale and length_scale / self.radius
-        # Nyström's basis: in it, all coefficients have one prior variance and are independent.
+        # In the Nyström basis, all coefficients are independent and have the same prior variance.
         self._modes = dual_modes(modes_of(self._kernel(self._knots)))
 
     @classmethod
@@ -107,7 +120,7 @@ class Spline(_GaussianProcess):
         return np.maximum(1 - (self.basis(self.normalised(nominal)) ** 2).sum(axis=1), 0)
 
     def _kernel(self, normalised: np.ndarray) -> np.ndarray:
-        """The prior correlation of each place with each knot."""
+        """Return the prior correlation of each position with each knot."""
         distance = cdist(normalised, self._knots)
         if self._length_scale:
             return np.exp(-0.5 * (distance / self._length_scale) ** 2)
@@ -115,9 +128,9 @@ class Spline(_GaussianProcess):
 
 
 class RubberSheet(Spline):
-    """For a map that was never surveyed. Its errors are rough at every scale, and now and then very large."""
+    """A very flexible spline for a map that was not surveyed, with errors at all scales, some of them very large."""
 
-    tolerance = 3  # Student's distribution of 3 degrees of freedom reaches so much farther than the normal one
+    tolerance = 3  # Student's t with 3 degrees of freedom has tails this many times as long as a normal's
     _most_knots = 200
 
     def _kernel(self, normalised: np.ndarray) -> np.ndarray:
@@ -126,6 +139,9 @@ class RubberSheet(Spline):
 
 @cache
 def _kelvin_table() -> tuple[np.ndarray, np.ndarray]:
-    """A plate's deflection around a point load is Kelvin's function kei, which is slow to compute."""
+    """Return a lookup table of distances and of a plate's deflection at those distances from a point load.
+
+    The deflection is the Kelvin function kei, which is slow to compute.
+    """
     distance = np.linspace(0, _TABLE_END, _TABLE_STEPS + 1)
     return distance, special.kei(distance) / special.kei(0)

@@ -1,4 +1,4 @@
-"""A warp takes the nominal pixel position of a place to where the image shows it."""
+"""Warps: transforms from the pixel position that the georeferencing predicts to the actual position in the image."""
 
 from __future__ import annotations
 
@@ -12,20 +12,25 @@ from scipy import ndimage
 from arsim_core.base import EPSILON, AffinePlacement, Bounds, GeoTransform, Placement
 from arsim_core.terrain import Heights, Relief, TerrainPlacement
 
-# The inverse of a deformation, by fixed-point iteration. A damped step converges on a steep one too.
+# A deformation is inverted by fixed-point iteration. Damping makes the iteration converge for steep deformations too.
 _MOST_ITERATIONS, _DAMPING, _CONVERGED_PX = 60, 0.8, 1e-7
 
-_HORIZON = 1e-6  # the least denominator of a projection: what lies behind the camera goes far off, and is not mirrored
+# The minimum denominator of a projection, so that points behind the camera are mapped far away instead of being
+# mirrored.
+_HORIZON = 1e-6
 
-_FOLD_LATTICE = 33  # points a side on which a warp is tested for folds: several for each knot of a spline
-_NEARLY_FOLDED = 0.1  # a cell's area, as a share of the usual one
-_INTERPOLATION_LATTICE = 40  # points a side, for the same reason
-_MANY_POINTS = 2000  # more than that lattice has, so that interpolating pays
+_FOLD_LATTICE = 33  # points per side of the grid on which a warp is tested for folds: several per spline knot
+_NEARLY_FOLDED = 0.1  # a grid cell counts as folded if its area is below this fraction of the median area
+_INTERPOLATION_LATTICE = 40  # points per side of the grid for interpolating a deformation: several per spline knot
+_MANY_POINTS = 2000  # interpolation is faster from this many points on, which is more than its grid has
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """A projective matrix, and a non-rigid deformation that is added to what that gives."""
+    """A transform of pixel positions: a projective matrix plus an optional non-rigid deformation.
+
+    The deformation is added to the result of the matrix.
+    """
 
     matrix: np.ndarray
     deformation: Callable[[np.ndarray], np.ndarray] | None = None
@@ -36,7 +41,10 @@ class Warp:
 
     @classmethod
     def similarity(cls, factor: complex, pivot: np.ndarray, shift: np.ndarray) -> Warp:
-        """Turns and scales about `pivot` as a product with `factor` does, then shifts."""
+        """Return a warp that rotates and scales about `pivot`, and then shifts.
+
+        The angle of the complex `factor` is the rotation, and its magnitude is the scale.
+        """
         linear = np.array([[factor.real, -factor.imag], [factor.imag, factor.real]])
         return cls.affine(linear, pivot - linear @ pivot + shift)
 
@@ -46,7 +54,7 @@ class Warp:
 
     @property
     def is_rigid(self) -> bool:
-        """Whether it is a view of the ground, with no deformation."""
+        """True if the warp is parametric (affine, projective or a camera), with no non-rigid deformation."""
         return self.deformation is None
 
     @property
@@ -54,30 +62,33 @@ class Warp:
         return self
 
     def followed_by(self, matrix: np.ndarray) -> Warp:
-        """For a rigid one, or by a shift."""
+        """Return the warp that applies this warp and then `matrix`.
+
+        The result is exact only if this warp is parametric, or if `matrix` is a shift.
+        """
         return replace(self, matrix=matrix @ self.matrix)
 
     def shifted(self, shift: np.ndarray) -> Warp:
         return self.followed_by(Warp.affine(np.eye(2), shift).matrix)
 
     def deformed_by(self, moves: np.ndarray | float, points: np.ndarray) -> np.ndarray:
-        """Where it puts the points, if its deformation there is this."""
+        """Transform points, using the given `moves` as the values of the deformation at those points."""
         return projected(self.matrix, points) + moves
 
     def jacobian_at(self, point: np.ndarray) -> np.ndarray:
-        """How its matrix stretches and turns the surroundings of a place."""
+        """Return the Jacobian (2, 2) of the warp's matrix at a point: its local stretch and rotation."""
         image = self.matrix @ np.append(point, 1)
         return (self.matrix[:2, :2] - np.outer(image[:2] / image[2], self.matrix[2, :2])) / image[2]
 
     def parallax_covariance(self, points: np.ndarray) -> np.ndarray:
-        """The covariance (n, 2, 2) that heights which are not known add to where it puts these places."""
+        """Return the covariance (n, 2, 2) that uncertain terrain heights add to the transformed points."""
         return np.zeros((len(points), 2, 2))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.deformed_by(0 if self.deformation is None else self.deformation(points), points)
 
     def interpolated(self, points: np.ndarray) -> np.ndarray:
-        """Like a call, but quicker for many points: the deformation is smooth, so it is computed on a lattice."""
+        """Transform many points quickly, by computing the smooth deformation on a grid and interpolating it."""
         if self.deformation is None or len(points) < _MANY_POINTS:
             return self(points)
         shape = _INTERPOLATION_LATTICE, _INTERPOLATION_LATTICE
@@ -92,7 +103,7 @@ class Warp:
         return back(targets) if self.is_rigid else _inverted(self, back, targets)
 
     def folds(self, box: Bounds) -> bool:
-        """Whether it comes near to turning any part of the box over: whether its Jacobian nears 0."""
+        """Return True if the warp folds or almost folds any part of the box (its Jacobian determinant is near 0)."""
         cols, rows = np.linspace(box[:2], box[2:], _FOLD_LATTICE).T
         lattice = np.stack(np.meshgrid(cols, rows), axis=-1)
         moved = self.on_level_ground(lattice.reshape(-1, 2)).reshape(lattice.shape)
@@ -106,9 +117,11 @@ IDENTITY = Warp(np.eye(3))
 
 @dataclass(frozen=True, eq=False)
 class CameraWarp(Warp):
-    """Its matrix projects the ground at the height `level`, and each metre above that adds the column `vertical`.
+    """A warp that projects the terrain through a camera, so that its result depends on the height of the ground.
 
-    The heights are those of the relief, unless `height` is set. Its inverse is onto that height, or else the level.
+    `matrix` projects the ground at the height `level`. Each metre above that height adds `vertical` to the homogeneous
+    image coordinates. The heights come from `relief`, unless `height` is set. The inverse maps onto `height` if that is
+    set, and otherwise onto `level`.
     """
 
     deformation: Callable[[np.ndarray], np.ndarray] | None = field()
@@ -129,7 +142,7 @@ class CameraWarp(Warp):
         return replace(self, matrix=matrix @ self.matrix, vertical=matrix @ self.vertical)
 
     def deformed_by(self, moves: np.ndarray | float, points: np.ndarray) -> np.ndarray:
-        """The deformation comes before the division by the depth, as in the direct linear transform."""
+        """Project points, adding `moves` before the division by the depth, as in the direct linear transform."""
         positions, heights = self.relief.ground(points)
         lift = self._lift(heights if self.height is None else self.height)
         return projected(self.matrix, positions, lift + np.pad(np.broadcast_to(moves, points.shape), ((0, 0), (0, 1))))
@@ -157,7 +170,7 @@ class CameraWarp(Warp):
 
 
 def corrected(nominal: Placement, warp: Warp) -> Placement:
-    """An image's georeferencing, corrected by a warp."""
+    """Return an image's georeferencing after correction by a warp."""
     if isinstance(warp, CameraWarp):
         return TerrainPlacement(partial(_camera_at, nominal, warp), warp.relief.terrain, warp.level)
     if isinstance(nominal, TerrainPlacement):
@@ -194,12 +207,16 @@ class _WarpedPlacement(Placement):
 
 
 def perspective(tilt: np.ndarray, centre: np.ndarray, pivot: np.ndarray | None = None) -> np.ndarray:
-    """What an affine matrix gains, to draw places towards `pivot` by their distance from `centre` along `tilt`."""
+    """Return the 3 × 3 term that adds a perspective tilt to an affine matrix.
+
+    The term draws each point towards `pivot` (by default `centre`), according to the point's distance from `centre` in
+    the direction of `tilt`.
+    """
     return np.outer(np.append(centre if pivot is None else pivot, 1), np.append(tilt, -tilt @ centre))
 
 
 def projected(matrix: np.ndarray, points: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
-    """`lift` (n, 3) is added to the homogeneous coordinates."""
+    """Apply a projective matrix to points (n, 2). `lift` (n, 3) is added to their homogeneous coordinates."""
     if lift is None and not matrix[2, :2].any():
         return (points @ matrix[:2, :2].T + matrix[:2, 2]) / matrix[2, 2]
     moved = points @ matrix[:, :2].T + matrix[:, 2] + (0 if lift is None else lift)
@@ -207,7 +224,7 @@ def projected(matrix: np.ndarray, points: np.ndarray, lift: np.ndarray | None = 
 
 
 def _inverted(warp: Warp, back: Callable[[np.ndarray], np.ndarray], targets: np.ndarray) -> np.ndarray:
-    """`back` is nearly the warp's inverse."""
+    """Return the points that a warp maps to `targets`, by iterating with the approximate inverse `back`."""
     points = first = back(targets)
     for _ in range(_MOST_ITERATIONS):
         miss = back(warp(points)) - first
