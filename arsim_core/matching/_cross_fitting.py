@@ -147,9 +147,8 @@ def _held_out(window: Window, side: int, fold: int, whole: np.ndarray) -> np.nda
     boxes = np.array([shapely.box(*block.bounds) for block in blocks], object)
     straddling = whole[shapely.STRtree(whole).query(boxes, "intersects")[1]]
     wider = window.grown(_BUFFER)
-    return ndimage.maximum_filter(mask(boxes, wider), 2 * _BUFFER + 1)[window.slices_in(wider)] | mask(
-        straddling, window
-    )
+    buffered = ndimage.maximum_filter(mask(boxes, wider), 2 * _BUFFER + 1)[window.slices_in(wider)]
+    return buffered | mask(straddling, window)
 
 
 def _stacked(tiles: list[np.ndarray], fill: int) -> np.ndarray:

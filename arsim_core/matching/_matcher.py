@@ -142,7 +142,7 @@ def shading_surfaces(
     """
     noise = np.sqrt(template.sums(template.weight) + EPSILON)
     surfaces = field_surfaces(features, features.brightness, template, radius, subpixel=subpixel)
-    return _over_noise(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
+    return _in_noise_units(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
 
 
 def _cues(
@@ -172,12 +172,12 @@ def _blended(cues: list[np.ndarray], signal: np.ndarray) -> tuple[np.ndarray, fl
 
     `signal` is the relative peak height that a true match would give each piece.
     """
-    scaled, strengths = zip(*(_over_noise(surfaces, signal) for surfaces in cues))
+    scaled, strengths = zip(*(_in_noise_units(surfaces, signal) for surfaces in cues))
     shares = (np.array(strengths) / max(*strengths, EPSILON)) ** _PREFERENCE
-    return _over_noise(sum(float(share) * surfaces for share, surfaces in zip(shares, scaled)), signal)
+    return _in_noise_units(sum(float(share) * surfaces for share, surfaces in zip(shares, scaled)), signal)
 
 
-def _over_noise(surfaces: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, float]:
+def _in_noise_units(surfaces: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, float]:
     """Return score surfaces, and the peak height of their weighted sum, in standard deviations of their noise.
 
     The noise is estimated from the part that the surfaces do not have in common.

@@ -50,7 +50,7 @@ def line_costs(strength: np.ndarray, space: np.ndarray, length: float, *, cost: 
     the n that brings the mean cost of the other pixels closest to `length` (the 1980 report, conditions B1 to B3).
     """
     if cost not in COSTS:
-        raise ArsimError(f"The line cost is one of {', '.join(COSTS)}, not {cost!r}.")
+        raise ArsimError(f"The line cost function {cost!r} is unknown. Choose one of: {', '.join(COSTS)}.")
     costs = np.full(strength.shape, np.inf)
     values = strength[space].astype(float)
     if not values.size:
@@ -84,7 +84,7 @@ def least_cost_path(
     does.
     """
     if heuristic not in HEURISTICS:
-        raise ArsimError(f"The line heuristic is one of {', '.join(HEURISTICS)}, not {heuristic!r}.")
+        raise ArsimError(f"The line search heuristic {heuristic!r} is unknown. Choose one of: {', '.join(HEURISTICS)}.")
     # With a border of infinite cost, the kernel needs no bounds checks.
     framed = np.pad(np.asarray(costs, float), 1, constant_values=np.inf)
     starts = np.pad(_as_mask(start, costs.shape), 1) & np.isfinite(framed)

@@ -22,7 +22,7 @@ _ENOUGH_SHAPES = 10  # more shapes than this do not make a tile better for train
 _WITHOUT_SHAPES = 0.01  # added to each tile's number of shapes, so that tiles without shapes are chosen last
 # Each tile's priority is multiplied by a random number between this and 1, which spreads the chosen tiles over the
 # image.
-_LEAST_LUCK = 0.5
+_LEAST_RANDOM_FACTOR = 0.5
 _MOST_SAMPLES = 40_000  # maximum samples of the class, and of the background: about as many as training uses
 _LEAST_SAMPLES = 20  # fewer pixels than this are one small object, and cannot represent a class
 
@@ -107,12 +107,12 @@ class TrainingAreas:
         frame, tiles = tiling.frame, list(tiling)
         if frame.width * frame.height <= most * tiling.width * tiling.height:
             return list(Tiling.grid(frame, *tiling.shape))
-        luck = np.random.default_rng(0).uniform(_LEAST_LUCK, 1, len(tiles))
-        worth = luck * [tile.width * tile.height for tile in tiles]
+        random_factor = np.random.default_rng(0).uniform(_LEAST_RANDOM_FACTOR, 1, len(tiles))
+        priority = random_factor * [tile.width * tile.height for tile in tiles]
         if len(shapes):
             tile, _ = shapely.STRtree(shapes).query(tiling.boxes, "intersects")
-            worth *= np.minimum(np.bincount(tile, minlength=len(tiles)), _ENOUGH_SHAPES) + _WITHOUT_SHAPES
-        best = (tiles[index] for index in np.argsort(-worth)[:_TILES_TRIED])
+            priority *= np.minimum(np.bincount(tile, minlength=len(tiles)), _ENOUGH_SHAPES) + _WITHOUT_SHAPES
+        best = (tiles[index] for index in np.argsort(-priority)[:_TILES_TRIED])
         return list(islice(filter(self._has_data, best), most)) or tiles[:1]
 
     def _has_data(self, tile: Window) -> bool:

@@ -31,7 +31,7 @@ class Camera(Model):
     def __init__(self, observations: Observations) -> None:
         super().__init__(observations)
         if observations.relief is None:
-            raise ArsimError(f"The {self.name} model needs an elevation model.")
+            raise ArsimError(f"The {self.name} model needs the heights of the ground. Give an elevation model.")
         self.relief = observations.relief
         self.level = float(np.median(observations.ground[1]))
         self.diagonal = float(np.hypot(self.relief.frame.width, self.relief.frame.height))

@@ -25,7 +25,7 @@ POINTS_FOR_A_SPLINE = 3 * Spline.least_points
 def check_model(name: str, *, has_elevation: bool) -> None:
     """Raise an error if the model name is unknown, or if the model needs an elevation model and there is none."""
     if name not in MODELS:
-        raise ArsimError(f"The model is one of {', '.join(MODELS)}, not {name!r}.")
+        raise ArsimError(f"The geometric model {name!r} is unknown. Choose one of: {', '.join(MODELS)}.")
     if name != "auto" and MODEL_NAMED[name].uses_heights and not has_elevation:
         raise ArsimError(f"The {name} model needs the heights of the ground. Give an elevation model.")
 

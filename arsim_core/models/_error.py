@@ -53,9 +53,9 @@ class ErrorEstimate:
         own = total_variance(self.fit.covariance_at(nominal))
         if self._remainder is None:
             return own
-        placed = self.fit.warp(nominal)
-        left = ((self._remainder.warp(placed) - placed) ** 2).sum(axis=1)
-        return left + np.maximum(own, total_variance(self._remainder.covariance_at(placed)))
+        mapped = self.fit.warp(nominal)
+        left = ((self._remainder.warp(mapped) - mapped) ** 2).sum(axis=1)
+        return left + np.maximum(own, total_variance(self._remainder.covariance_at(mapped)))
 
     @cached_property
     def _remainder(self) -> Adjustment | None:

@@ -23,7 +23,7 @@ USUAL_LEAN = 0.4
 _FOLDS = 14  # enough folds that leaving one out changes a fit little, and few enough that each covers some area
 _PIECES_PER_OBSERVATION = 6  # this many additional pieces of one feature divide the weight of each piece by √2
 _DOMINANT = 0.4  # a feature with more than this fraction of the points cannot be left out as a whole
-_HUGGED_POINTS = 3  # an affine fit can pass through any three points, so the median residual is taken among the others
+_EXACT_POINTS = 3  # an affine fit can pass through any three points, so the median residual is taken among the others
 # The estimated scatter of n points is at least _FEW_POINTS_SCALE / n, because the scatter of few points is poorly
 # known.
 _FEW_POINTS_SCALE = 2
@@ -112,8 +112,8 @@ class Observations:
         terms = np.column_stack([self.found, np.ones(len(self))])
         back = np.linalg.lstsq(terms, -self.moves, rcond=None)[0]
         corners = np.array([(0, 0), (frame.width, 0), (0, frame.height), (frame.width, frame.height)], float)
-        placed = corners + corners @ back[:2] + back[2]
-        return (*placed.min(axis=0).tolist(), *placed.max(axis=0).tolist())
+        mapped = corners + corners @ back[:2] + back[2]
+        return (*mapped.min(axis=0).tolist(), *mapped.max(axis=0).tolist())
 
     def whitened(self, vectors: np.ndarray) -> np.ndarray:
         """Convert one vector per point (n, 2) to units of that point's standard deviation."""
@@ -128,7 +128,7 @@ class Observations:
 
         The estimate is the weighted median of the Mahalanobis distances, corrected for small numbers of points.
         """
-        middle = min(0.5 + _HUGGED_POINTS / 2 / len(self), 1)
+        middle = min(0.5 + _EXACT_POINTS / 2 / len(self), 1)
         return max(weighted_quantile(distance, self.weight, middle), LEAST_SCALE, _FEW_POINTS_SCALE / len(self))
 
 

@@ -46,8 +46,8 @@ def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
     if len(fit.observations) < _LEAST_POINTS:
         return False
     decisive = _SURE if surely else _LIKELY
-    rough = _spread(fit, fit.residual, decisive)
-    if rough.along_lean > max(rough.every_way, _NOTABLE_PX):
+    unfitted = _spread(fit, fit.residual, decisive)
+    if unfitted.along_lean > max(unfitted.every_way, _NOTABLE_PX):
         return True
     if fit.warp.is_rigid:
         return False

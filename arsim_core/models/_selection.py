@@ -93,9 +93,9 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
         return _or_rubber_sheet(_automatic(start, frame, box, places), box), []
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
     if not sound:
-        sound, cause = [start.refitted(Affine)], f"The {model.name} model would fold the image"
+        sound, cause = [start.refitted(Affine)], f"the {model.name} model would fold the image. Check the points."
     chosen = _or_rubber_sheet(_best_variant(sound), box) if model is Spline else _best_variant(sound)
-    return chosen, [f"{cause}, so the {chosen.model.name} model was used."] if cause else []
+    return chosen, [f"The {chosen.model.name} model was used, because {cause}"] if cause else []
 
 
 def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray) -> Adjustment:
@@ -111,10 +111,10 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
     deformations = [_best_variant(_fits(start, model, frame)) for model in filter(is_affordable, _DEFORMATIONS)]
     scale = min(fit.scale for fit in (affine, *views, *deformations))
 
-    def improves(freer: Adjustment, stiffer: Adjustment) -> bool:
-        if not _predicts_better(freer, stiffer, scale) or freer.warp.folds(box):
+    def improves(freer: Adjustment, simpler: Adjustment) -> bool:
+        if not _predicts_better(freer, simpler, scale) or freer.warp.folds(box):
             return False
-        return _is_camera(type(freer.model)) or _is_worth_its_risk(freer, stiffer, places)
+        return _is_camera(type(freer.model)) or _is_worth_its_risk(freer, simpler, places)
 
     rigid = reduce(lambda best, view: view if improves(view, best) else best, views, affine)
     if better := [fit for fit in deformations if improves(fit, rigid)]:
@@ -187,9 +187,9 @@ def _losses(fit: Adjustment, scale: float) -> np.ndarray:
     return np.bincount(observations.spatial_fold, observations.weight * np.log1p(distance**2 / 2))
 
 
-def loss_ratio(stiffer: Adjustment, freer: Adjustment) -> float:
+def loss_ratio(simpler: Adjustment, freer: Adjustment) -> float:
     """Return the cross-validation loss of the first fit divided by that of the second, on the same observations."""
-    return float(_losses(stiffer, freer.scale).sum() / (_losses(freer, freer.scale).sum() + EPSILON))
+    return float(_losses(simpler, freer.scale).sum() / (_losses(freer, freer.scale).sum() + EPSILON))
 
 
 def _best_variant(fits: list[Adjustment]) -> Adjustment:
@@ -217,26 +217,26 @@ def _best_of(fits: list[Adjustment]) -> Adjustment:
     return next(fit for fit, loss in zip(fits, losses) if loss <= _AS_GOOD * min(losses))
 
 
-def _predicts_better(freer: Adjustment, stiffer: Adjustment, scale: float) -> bool:
+def _predicts_better(freer: Adjustment, simpler: Adjustment, scale: float) -> bool:
     """Return True if the more flexible fit has a clearly lower cross-validation loss than the simpler fit.
 
     The reduction must be large, or else smaller but significant in a paired test over the folds.
     """
-    losses = _losses(stiffer, scale)
+    losses = _losses(simpler, scale)
     savings = losses - _losses(freer, scale)
     is_significant = savings.sum() > _SIGNIFICANT * savings.std() * np.sqrt(len(savings))
     narrow = 0 if _is_camera(type(freer.model)) else _SIGNIFICANT_SAVING
     return savings.sum() > (narrow if is_significant else _SAVING) * losses.sum()
 
 
-def _is_worth_its_risk(freer: Adjustment, stiffer: Adjustment, places: np.ndarray) -> bool:
+def _is_worth_its_risk(freer: Adjustment, simpler: Adjustment, places: np.ndarray) -> bool:
     """Return True if the benefit of the more flexible fit justifies its uncertainty at `places`.
 
     A fit that the points determine poorly at these positions must reduce the scatter of the points greatly.
     """
-    change = np.sqrt((lengths(freer.warp(places) - stiffer.warp(places)) ** 2).mean())
-    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(stiffer, places), _HARMLESS_PX, change)
-    return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * stiffer.scale
+    change = np.sqrt((lengths(freer.warp(places) - simpler.warp(places)) ** 2).mean())
+    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(simpler, places), _HARMLESS_PX, change)
+    return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * simpler.scale
 
 
 def _is_as_good(simpler: Adjustment, affine: Adjustment, scale: float) -> bool:
@@ -253,11 +253,12 @@ def _supported(wanted: type[Model], observations: Observations) -> tuple[type[Mo
     count = min(len(np.unique(positions.round(SAME_PLACE_DECIMALS), axis=0)) for positions in sides)
     model, cause = wanted, ""
     if wanted.uses_heights and not observations.relief:
-        model, cause = Spline if wanted is CameraSpline else Affine, "The image's RPCs are its camera"
+        model, cause = Spline if wanted is CameraSpline else Affine, "the image's RPCs already describe its camera."
     while count < model.least_points:
-        model, cause = model.simpler, f"{count} distinct control points are too few for the {wanted.name} model"
+        model = model.simpler
+        cause = f"there are too few distinct control points ({count}) for the {wanted.name} model. Add more points."
     if model.least_points > Similarity.least_points:
         length, width = np.linalg.svd(observations.found - observations.found.mean(axis=0), compute_uv=False)
         if width < _COLLINEAR * length:
-            return Similarity, "The control points lie on one line"
+            return Similarity, "the control points lie on one line. Add points away from that line."
     return model, cause

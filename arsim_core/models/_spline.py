@@ -19,7 +19,7 @@ from arsim_core.models._priors import dual_modes, modes_of
 
 # The length scale of the Gaussian basis, as a fraction of the image's side. It is short enough to follow distortion
 # that the smoothest spline cannot.
-_SUPPLE = 0.225
+_GAUSSIAN_LENGTH = 0.225
 # The variance added for map errors, as a multiple of a typical match's variance. Empirically, about this many
 # neighbouring matches share one error of the map.
 _SHARED_VARIANCE = 4
@@ -110,8 +110,8 @@ class Spline(_GaussianProcess):
 
     @classmethod
     def variants(cls, frame: Window) -> list[ModelFactory]:
-        supple = _SUPPLE * float(np.sqrt(frame.width * frame.height))
-        return [partial(cls.smooth, frame=frame), cls, partial(cls, length_scale=supple)]
+        length_scale = _GAUSSIAN_LENGTH * float(np.sqrt(frame.width * frame.height))
+        return [partial(cls.smooth, frame=frame), cls, partial(cls, length_scale=length_scale)]
 
     def basis(self, normalised: np.ndarray) -> np.ndarray:
         return self._kernel(normalised) @ self._modes

@@ -227,4 +227,4 @@ def test_rpcs_agree_with_gdal(rectify, tmp_path, log, crs):
     output = rectify(image, feedback=log, rows=rows, ELEVATION=heights, TARGET_GRID=grid, MODEL=9 if crs else 0)
     assert misses(output, truth.T.reshape(POSITIONS.shape)).max() < 0.05
     assert ("above the ellipsoid" if crs else "take the ground as level, at 350 m") in log
-    assert ("RPCs are its camera" in log) == bool(crs)
+    assert ("RPCs already describe its camera" in log) == bool(crs)
