@@ -31,7 +31,7 @@ _LEAST_PIECES = 4  # with fewer pieces, the signal that their surfaces share can
 
 
 def outline_surfaces(features: Features, template: Template, radius: int, *, subpixel: bool = False) -> np.ndarray:
-    """Return a score surface for each piece, by matching borders with image edges and lines with image ridges.
+    """Return a score surface for each piece of the map, by matching borders with edges and lines with ridges.
 
     A whole-pixel match is one step in a pyramid search. A `subpixel` match is final, so it also detects wide lines.
     """
@@ -48,14 +48,14 @@ def outline_surfaces(features: Features, template: Template, radius: int, *, sub
 def field_surfaces(
     features: Features, field: OrientationField, template: Template, radius: int, *, subpixel: bool = False
 ) -> np.ndarray:
-    """Return a score surface for each piece, from one orientation field on the pixel grid of `features`."""
+    """Return a score surface for each piece of the map, from one orientation field on the grid of `features`."""
     cuts = np.unique(np.linspace(0, template.count, _TASKS + 1).astype(int))
     parts = [template.pieces(first, beyond) for first, beyond in zip(cuts[:-1], cuts[1:])]
     return np.concatenate(features.map(partial(score_surfaces, field, radius=radius, subpixel=subpixel), parts))
 
 
 class TiledSurfaces(NamedTuple):
-    """The score surface of each piece, and the length of outline that contributed to it."""
+    """The score surface of each piece of the map, and the length of outline that contributed to it."""
 
     surfaces: np.ndarray
     length: np.ndarray  # px of each piece's outline that lie on valid pixels
@@ -148,7 +148,10 @@ def shading_surfaces(
 def _cues(
     features: Features, whole: Template, is_own: np.ndarray, radius: int, subpixel: bool
 ) -> list[Callable[[], np.ndarray]]:
-    """Return one task for each cue of a class. Each task returns score surfaces for that class's pieces only."""
+    """Return a task for each way of matching a map class: by cross-section, edges, ridges and (for lines) corridors.
+
+    Each task returns score surfaces for the pieces of that class only.
+    """
     template = whole.chosen_pieces(is_own)
     fields = [features.edges, features.ridges]
     if not template.is_border[0]:

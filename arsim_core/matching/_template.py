@@ -24,7 +24,7 @@ class Template:
         return len(self.piece)
 
     def __getitem__(self, chosen: np.ndarray) -> Template:
-        """Return a template of the chosen samples, with unchanged piece numbers."""
+        """Return a template that has only the chosen edge samples, with unchanged piece numbers."""
         columns = self.position, self.normal, self.weight, self.is_border, self.piece
         position, normal, weight, is_border, piece = rows_of(columns, chosen)
         return Template(position, normal, weight, is_border, piece, self.count)
@@ -40,5 +40,5 @@ class Template:
         return replace(part, piece=(np.cumsum(is_chosen) - 1)[part.piece], count=int(is_chosen.sum()))
 
     def sums(self, values: np.ndarray | float = 1) -> np.ndarray:
-        """Return the weighted sum of per-sample `values` for each piece. The default gives each piece's length."""
+        """Return the weighted sum of the edge samples' `values` for each piece of the map; by default, its length."""
         return np.bincount(self.piece, self.weight * values, self.count)

@@ -24,7 +24,10 @@ _VARIANCES = np.geomspace(0.05, 200, 28) ** 2  # px²: the prior variances that 
 
 
 def lattice_basis(places: np.ndarray) -> np.ndarray:
-    """Return the interpolation weights (point, node) of the lattice nodes, which fade to 0 outside the lattice."""
+    """Return the weights (point, node) that interpolate a deformation from its values on a lattice of nodes.
+
+    The weights fade to 0 outside the lattice.
+    """
     across, down = (_gaussian(axis[:, None] - _NODES, _NODE_REACH) @ _cardinal() for axis in places.T)
     return (across[:, :, None] * down[:, None]).reshape(-1, len(_NODES) ** 2)
 
@@ -71,9 +74,10 @@ def _log_evidence(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 @cache
 def _roots() -> list[np.ndarray]:
-    """Return the square roots of the correlation matrices, as one array (direction, node, mode) per elongation.
+    """Return the square roots of the deformation's candidate correlation matrices.
 
-    The longer the stripes are, the fewer modes they have.
+    There is one array (direction, node, mode) for each degree of elongation. The more elongated a correlation is, the
+    fewer modes it has.
     """
     groups = np.split(_correlations()[0], 1 + _DIRECTIONS * np.arange(len(_ELONGATIONS)))
     roots = [[modes_of(correlation) for correlation in group] for group in groups]
@@ -86,9 +90,10 @@ def _roots() -> list[np.ndarray]:
 
 @cache
 def _correlations() -> tuple[np.ndarray, np.ndarray]:
-    """Return the candidate correlation matrices of the lattice nodes, and the prior odds of each candidate.
+    """Return the candidate correlation matrices of a deformation at the lattice nodes, and their prior odds.
 
-    The isotropic candidate comes first. Every elongation has the same total odds.
+    The isotropic candidate comes first. The others are elongated in some direction. Each degree of elongation has the
+    same total odds.
     """
     nodes = (_NODES[:, None] + 1j * _NODES).ravel()
     turned = (nodes[:, None] - nodes) * np.exp(1j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)[:, None, None]

@@ -45,7 +45,10 @@ class _GaussianProcess(NonRigid):
 
     @cached_property
     def _exactness(self) -> np.ndarray:
-        """The median variance of the matches divided by each point's variance; 0 for a point that is not a match."""
+        """The precision of each control point, relative to the median of the points that were matched to the map.
+
+        Precision is inverse variance. The value is 0 for a point that was not matched to the map.
+        """
         variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
         is_matched = self.observations.source >= 0
         return is_matched * (np.median(variance[is_matched]) if is_matched.any() else 0) / variance
