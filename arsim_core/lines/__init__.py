@@ -1,10 +1,15 @@
-"""Extraction of roads, rivers and railways (the 1981 report).
+"""Extraction of roads, rivers and railways from an image (the 1981 report).
 
-`extract_lines` makes one `Run` for each range of widths. By default (`_learned_tracing`), a run learns what its lines
-look like (`_learning`), turns their probabilities into a ridge response (`_ridges`), and follows that (`_following`).
-The report's own way (`_grey_tracing`) reads the grey values (`_grey`), from `_grey_starts` on, by the `_local_method`
-and the `_regional_method`. Either joins what it found into a `_network`. `_highways` are verified by their `_pavement`.
-The other names are some of those steps, for revision.
+`extract_lines` makes one pass over the image, called a `Run`, for each range of line widths. There are two methods.
+
+The default method (`_learned_tracing`) learns what the lines look like (`_learning`), turns each pixel's probability of
+being a line into a ridge response (`_ridges`), and follows the ridges (`_following`).
+
+The report's own method (`_grey_tracing`) works directly on the grey values (`_grey`). It finds starting points
+(`_grey_starts`), follows each line step by step (`_local_method`), and bridges gaps (`_regional_method`).
+
+Both methods join their lines into a network (`_network`). A highway (`_highways`) is verified by its cross-section
+(`_pavement`). The other exported names are single steps that the `revision` package also uses.
 """
 
 from arsim_core.lines._extract import Lines, extract_lines

@@ -1,4 +1,4 @@
-"""Extraction of roads, rivers and railways (the 1981 report)."""
+"""The function `extract_lines`, which finds roads, rivers and railways in an image (the 1981 report)."""
 
 from __future__ import annotations
 
@@ -23,21 +23,30 @@ from arsim_core.lines._tracing import Traced
 from arsim_core.objects import MapLike, as_map, in_pixels, transformed
 
 _POLARITIES = ("auto", "bright", "dark")
-_WIDTH_RATIOS = {"learned": 4, "profiles": 2.5}  # of one run. The 1981 report did best with 2 to 5 px.
-_MOST_WIDTH = 500  # px: anything wider is a region
-_CLEARANCE = 1.2  # times a run's greatest width, that later runs leave alone along its lines
-_TRACING = 0.95  # the share of the progress that the runs take; the rest measures widths
+
+# For each method, the largest ratio between the widest and the narrowest line of one run. The 1981 report had its best
+# results with widths of 2 to 5 px.
+_WIDTH_RATIOS = {"learned": 4, "profiles": 2.5}
+_MOST_WIDTH = 500  # in pixels: anything wider is a region and not a line
+
+# Width of the corridor along a found line that later runs skip, in multiples of the maximum width of its run.
+_CLEARANCE = 1.2
+_TRACING = 0.95  # fraction of the progress bar for tracing; the rest is for measuring the widths
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Centre lines from junction to junction, a column to each property."""
+    """The extracted centre lines, each from one junction to the next.
 
-    geometry: np.ndarray  # placed by the image's georeferencing
+    Each attribute is an array with one entry per line.
+    """
+
+    geometry: np.ndarray  # in map coordinates, according to the image's georeferencing
     width: np.ndarray  # in pixels
-    contrast: np.ndarray  # the mean band on the line less beside it; negative for a dark line
+    # Grey value on the line minus grey value beside it, averaged over the bands; negative for a dark line.
+    contrast: np.ndarray
     confidence: np.ndarray  # from 0 to 1
-    carriageways: np.ndarray  # 2 for each of a highway's pair, else 1
+    carriageways: np.ndarray  # 2 for each of the two carriageways of a highway, otherwise 1
 
     def __len__(self) -> int:
         return len(self.geometry)
@@ -60,13 +69,15 @@ def extract_lines(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Lines:
-    """Finds the lines that are `min_width` to `max_width` pixels wide, and learns their appearance from the image.
+    """Find the lines in an image that are `min_width` to `max_width` pixels wide.
 
-    `preset` is "roads", "rivers", "railways" or "highways", and `polarity` "auto", "bright" or "dark". `known` is a
-    map with some such lines to learn from. With `starts`, map positions (x, y), only the lines there are traced.
+    `preset` is "roads", "rivers", "railways" or "highways". `polarity` says how the lines differ from their
+    surroundings: "auto", "bright" or "dark". `known` is a map with some lines of the wanted kind, which serve as
+    examples. If `starts` gives map positions (x, y), only the lines at those positions are traced.
 
-    The `method` "profiles" learns nothing: it is the 1981 report's profile analysis of the grey values. From `starts`,
-    it follows branches too.
+    The default `method`, "learned", learns the appearance of the lines from the image. The method "profiles" learns
+    nothing: it is the profile analysis of the grey values from the 1981 report. With `starts`, that method also follows
+    the branches of the lines.
     """
     if known is not None:
         image, known, _ = paired(image, known)
@@ -90,7 +101,7 @@ def extract_lines(
         runs = runs_for(min_width, max_width, PRESETS[preset], side, _WIDTH_RATIOS[method])
     check_size(image.frame, runs[-1])
 
-    image = with_bands(for_analysis(image), bands)  # the first to read pixels, so it comes after the limits
+    image = with_bands(for_analysis(image), bands)  # the first step that reads pixels, so it comes after the checks
     tracer = trace_learned_lines if method == "learned" else trace_grey_lines
     trace = partial(tracer, image, polarity=polarity, examples=examples, starts=places)
     with workers_for(executor, progress) as workers:
@@ -115,7 +126,10 @@ def _single_lines(
 
 
 def _highways(image: Image, runs: list[Run], trace: Callable[..., Traced], workers: Workers) -> Lines:
-    """Only a verified line keeps later runs away: what is no highway at one width may hold one at a narrower."""
+    """Trace and verify highways in each run, and return their carriageways.
+
+    Later runs skip only the verified highways, because a line that fails at one width may contain a narrower highway.
+    """
     found: list[Highway] = []
     for run, part in zip(runs, workers.stages(len(runs))):
         axes, widths = (

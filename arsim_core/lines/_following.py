@@ -1,7 +1,10 @@
-"""Following lines on a ridge response: after the 1981 report, but a gap is bridged by the cheapest path.
+"""Line following on a ridge response.
 
-Positions are complex: col + 1j * row, with the first pixel's centre at 0. A heading has length 1, so that
-`place + heading * (ahead + 1j * aside)` steps in the line's own frame. Strengths run from 0 to 1.
+This follows the 1981 report, except that a gap is bridged by a least-cost path.
+
+Positions are complex numbers, col + 1j * row, with the centre of the first pixel at 0. A heading is a complex number of
+length 1, so `place + heading * (ahead + 1j * aside)` is a step along and across the line. Ridge strengths range from 0
+to 1.
 """
 
 from __future__ import annotations
@@ -21,42 +24,55 @@ from arsim_core.lines._trail import empty_trail, meets_itself
 from arsim_core.matching import a_star
 
 STRONG, FAINT = 0.4, 0.17
-"""The strengths at which a line may start, and down to which it is followed: a hysteresis, as in Canny's detector."""
+"""The ridge strength that is needed to start a line, and the lower strength that is needed to continue it.
 
-_LEAST_POINTS, _MOST_POINTS = 3, 20_000  # of a line; a longer one is finished from another starting point
+This is hysteresis thresholding, as in Canny's edge detector.
+"""
 
-# Starting points.
-_SCAN_SPACING = 2  # widths between the rows, and the columns, that are scanned
-_START_FALL = STRONG / 3  # by which the strength must fall to both sides
-_CIRCLES = -2.5, -1.2, 1.2, 2.5  # widths behind and ahead, at which the line must go on
-_CIRCLE_TURNS = -0.25, -0.12, 0.0, 0.12, 0.25  # radians that it may turn up to there
-_ON_CIRCLE = 0.7 * STRONG
+# Limits on the number of points of a line. The rest of a longer line is traced from another starting point.
+_LEAST_POINTS, _MOST_POINTS = 3, 20_000
 
-# The local follower.
-_STEP_FALL = 0.25  # the share of its strength by which a ridge must fall to both sides
-_LEAST_STEP = 2.0  # px
-_LONGEST_STEP = 1.5  # widths; the heading is taken over the same length
-_LONGER, _SHORTER = 1.4, 0.8  # factors on the step after a straight stretch, and after a turn
-_STRAIGHT = 0.99  # the cosine of 8 degrees
-_LOOP = 4  # for each pixel of width, so many points back a line may meet itself
-_NO_MOVE = 1e-6  # px
+# Finding starting points.
+_SCAN_SPACING = 2  # distance between the rows, and between the columns, that are scanned, in line widths
+_START_FALL = STRONG / 3  # the ridge strength must drop by this much on both sides of a starting point
 
-# The regional follower.
-_WEDGE = 0.45  # px to each side for each pixel ahead: 24 degrees
-_TRACE = 0.07  # the strength that halves what a pixel of a gap costs
-_RESUMES, _LEAST_GAP = 0.8 * STRONG, 1.5  # the strength at which a line goes on, at least so many widths ahead
-_MOST_COST = 0.5  # for each pixel of the longest gap: only half of it may be blank
-_BRIDGE_STEP = 3  # px between the points of a bridge
+# Distances behind and ahead of a starting point at which the line must be visible, in line widths.
+_CIRCLES = -2.5, -1.2, 1.2, 2.5
+_CIRCLE_TURNS = -0.25, -0.12, 0.0, 0.12, 0.25  # angles by which the line may turn over those distances, in radians
+_ON_CIRCLE = 0.7 * STRONG  # minimum ridge strength at those distances
+
+# Following a line step by step (the local method).
+_STEP_FALL = 0.25  # fraction of its strength by which a ridge must drop on both sides
+_LEAST_STEP = 2.0  # in pixels
+_LONGEST_STEP = 1.5  # in line widths; the heading is measured over the same length
+_LONGER, _SHORTER = 1.4, 0.8  # factors for the step length after a straight stretch, and after a turn
+_STRAIGHT = 0.99  # cosine of 8 degrees: a smaller turn counts as straight
+_LOOP = 4  # number of latest points that the test for a loop ignores, per pixel of line width
+_NO_MOVE = 1e-6  # in pixels: a shorter move gives no heading
+
+# Bridging a gap (the regional method).
+_WEDGE = 0.45  # the search area widens by this many pixels on each side per pixel ahead, which is 24 degrees
+_TRACE = 0.07  # ridge strength that halves the cost of a pixel in a gap
+
+# A gap ends where the ridge has this strength again, at least this many line widths ahead.
+_RESUMES, _LEAST_GAP = 0.8 * STRONG, 1.5
+
+# Maximum cost of a bridge, per pixel of the longest allowed gap: only half of that length may be blank.
+_MOST_COST = 0.5
+_BRIDGE_STEP = 3  # distance between the points of a bridge, in pixels
 
 
 class _Limits(NamedTuple):
-    width: float  # px
-    turn: float  # radians in one step
-    gap: float  # px
+    width: float  # typical line width, in pixels
+    turn: float  # largest turn in one step, in radians
+    gap: float  # longest gap that is bridged, in pixels
 
 
 def starting_points(ridges: Ridges, run: Run, workers: Workers) -> np.ndarray:
-    """Strong tops on every few rows and columns, the strongest first. `follow_all` verifies them."""
+    """Return candidate starting points for line following, the strongest first.
+
+    They are the strong peaks of the ridge response on every few rows and columns. `follow_all` verifies them.
+    """
     spacing, reach = int(_SCAN_SPACING * run.width), int(run.width) + 2
     found = [np.empty(0, complex)]
     for scans, along, across in ((ridges.strength, 1, 1j), (ridges.strength.T, 1j, 1)):
@@ -71,7 +87,10 @@ def starting_points(ridges: Ridges, run: Run, workers: Workers) -> np.ndarray:
 
 
 def nearest_tops(ridges: Ridges, run: Run, places: np.ndarray) -> np.ndarray:
-    """A user's starting points (col, row), moved to the strongest line within about two widths of each."""
+    """Move each of the user's starting points (col, row) to the strongest ridge within about two line widths.
+
+    A point that has no ridge nearby is dropped.
+    """
     reach, found = int(2 * run.most) + 2, []
     for col, row in places:
         window = Window(int(col), int(row), 1, 1).grown(reach).clipped(ridges.frame)
@@ -87,7 +106,10 @@ def nearest_tops(ridges: Ridges, run: Run, places: np.ndarray) -> np.ndarray:
 def follow_all(
     ridges: Ridges, run: Run, starts: np.ndarray, taken: np.ndarray, workers: Workers, *, verify: bool = True
 ) -> list[np.ndarray]:
-    """The lines through the starting points, as (col, row). Each is marked in `taken`, and the later ones end there."""
+    """Follow the line through each starting point, and return the paths as arrays of (col, row).
+
+    Each line is drawn into the mask `taken`, and a later line ends where it reaches that mask.
+    """
     limits = _Limits(float(run.width), float(np.radians(run.preset.turn)), float(run.preset.gap * run.width))
     found = []
     for start in starts:
@@ -116,7 +138,7 @@ def _nearest(raster: np.ndarray, place: complex) -> int:
 
 
 def _is_on_a_line(ridges: Ridges, start: complex, heading: complex, width: float) -> bool:
-    """The line must cut two circles around the start, on opposite sides."""
+    """Return True if a ridge crosses two circles around the starting point, both ahead of it and behind it."""
     places = start + width * heading * np.outer(_CIRCLES, np.exp(1j * np.array(_CIRCLE_TURNS)))
     strengths = strengths_at(ridges, places.ravel(), heading).reshape(places.shape)
     return bool(strengths.max(axis=1).min() >= _ON_CIRCLE)
@@ -124,7 +146,7 @@ def _is_on_a_line(ridges: Ridges, start: complex, heading: complex, width: float
 
 @kernel
 def _local_step(ridges: Ridges, place: complex, heading: complex, step: float, limits: _Limits) -> tuple[complex, int]:
-    """The straightest continuation on the sample line one step ahead, and how many there are."""
+    """Return the straightest continuation of a line one step ahead, and the number of possible continuations."""
     reach = int(limits.width) + 1
     leeway = np.tan(limits.turn) * min(step, limits.width) + 0.5
     half = reach + int(leeway + limits.width / 2) + 2
@@ -140,8 +162,11 @@ def _local_step(ridges: Ridges, place: complex, heading: complex, step: float, l
 
 @kernel
 def _regional_step(ridges: Ridges, taken: np.ndarray, place: complex, heading: complex, limits: _Limits) -> np.ndarray:
-    """The cheapest path through a wedge ahead, to a strong continuation or a known line; empty if it costs too much."""
-    # The wedge is a raster in the line's frame, with a closed rim. Its tip is in row 1.
+    """Return the least-cost path across a gap, or an empty array if every path costs too much.
+
+    The path runs through a wedge ahead of `place`, and ends on a strong ridge or on a line that is already known.
+    """
+    # The wedge is drawn in a raster that is aligned with the heading and has an impassable border. Its tip is in row 1.
     rows, half = int(limits.gap) + 3, int(_WEDGE * limits.gap) + 3
     cols = 2 * half + 1
     pixel = np.arange(cols, (rows - 1) * cols)
@@ -165,7 +190,7 @@ def _regional_step(ridges: Ridges, taken: np.ndarray, place: complex, heading: c
 
 @kernel
 def _last_chord(path: np.ndarray, length: float) -> complex:
-    """To the last point, from the latest one that lies at least `length` from it."""
+    """Return the vector to a path's last point from the latest point that is at least `length` away from it."""
     back = len(path) - 2
     while back > 0 and abs(path[-1] - path[back]) < length:
         back -= 1
@@ -174,7 +199,7 @@ def _last_chord(path: np.ndarray, length: float) -> complex:
 
 @kernel
 def _follow(ridges: Ridges, taken: np.ndarray, begun: np.ndarray, heading: complex, limits: _Limits) -> np.ndarray:
-    """Goes on from the last of `begun`, until the line ends, leaves the raster, or meets a line or itself."""
+    """Extend the path `begun` until the line ends, leaves the raster, or meets another line or itself."""
     path = np.empty(len(begun) + _MOST_POINTS + int(limits.gap), np.complex128)
     count, step, longest = len(begun), limits.width, _LONGEST_STEP * limits.width
     path[:count] = begun
@@ -198,7 +223,7 @@ def _follow(ridges: Ridges, taken: np.ndarray, begun: np.ndarray, heading: compl
         chord = _last_chord(path[:count], longest)
         if abs(chord) < _NO_MOVE:
             break
-        # Straight stretches need fewer sample lines.
+        # Straight stretches allow longer steps.
         is_straight = (chord / abs(chord) * heading.conjugate()).real > _STRAIGHT
         step = min(step * _LONGER, longest) if is_straight else max(step * _SHORTER, _LEAST_STEP)
         heading = chord / abs(chord)

@@ -1,6 +1,8 @@
-"""An image's grey values along sample lines, and the cross-sections of lines in them (the 1981 report, 2.1 and 2.2).
+"""Sampling of an image's grey values, and detection of line cross-sections in the samples.
 
-Positions are complex: col + 1j * row, with the first pixel's centre at 0. A heading has length 1.
+See the 1981 report, sections 2.1 and 2.2. A "sample line" is a sequence of positions at which the grey values are read.
+Positions are complex numbers, col + 1j * row, with the centre of the first pixel at 0. A heading is a complex number of
+length 1.
 """
 
 from __future__ import annotations
@@ -18,39 +20,59 @@ from arsim_core.image import Image, reduced_frame
 from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import BRIGHT, intervals
 
-_BLUR = 0.2  # widths, as a standard deviation: evens out cars and markings, and keeps nearly all of the contrast
-_VARIANCE = 0.3  # the report's v, of the expected contrast: a line may fade to a third on one side
-_BEYOND_RIM = 2  # px by which the report's e exceeds the width, so that it reaches the ground from either rim
-_WIDTH_CHANGE = 1.7  # the factor by which a line's width may differ from the last steps'
-_GREY_CHANGE = 0.7  # of its contrast, by which its grey value may
-_CIRCLES = 1.7, 2.8  # widths: on the first, the arms of a crossing have just parted
-_COLLINEAR = 0.6  # widths by which an arm may depart from a straight line between the two circles
+# Standard deviation of the blur, in line widths. It smooths out cars and road markings, and keeps nearly all of the
+# contrast.
+_BLUR = 0.2
+
+# The report's parameter v, as a fraction of the expected contrast: on one side, the contrast of a line may fade to a
+# third.
+_VARIANCE = 0.3
+
+# The report's parameter e is the line width plus this many pixels, so that it reaches the background from either edge
+# of the line.
+_BEYOND_RIM = 2
+_WIDTH_CHANGE = 1.7  # factor by which the width of a line may differ from its width in the last steps
+_GREY_CHANGE = 0.7  # allowed change in the grey value of a line, as a fraction of its contrast
+
+# Radii of the two circles that are searched for branches, in line widths. At the inner radius, the arms of a crossing
+# have just separated.
+_CIRCLES = 1.7, 2.8
+_COLLINEAR = 0.6  # how far a branch may deviate from a straight line between the circles, in line widths
 
 
 class Appearance(NamedTuple):
-    """Of a cross-section. The grey value of a dark line is negated, so that all lines are high."""
+    """The width, grey value and contrast of a line's cross-section.
+
+    The grey value of a dark line is negated, so that every line is a peak.
+    """
 
     width: float
     grey: float
-    contrast: float  # to the side that differs less
+    contrast: float  # against the side that differs less from the line
 
     @classmethod
     def mean_of(cls, several: Sequence[Appearance]) -> Appearance:
         return cls(*(sum(values) / len(several) for values in zip(*several)))
 
     def admits(self, other: Appearance) -> bool:
+        """Return True if another cross-section is similar enough in width and grey value to be the same line."""
         is_as_wide = self.width / _WIDTH_CHANGE <= other.width <= self.width * _WIDTH_CHANGE
-        return is_as_wide and not abs(other.grey - self.grey) > _GREY_CHANGE * self.contrast  # a grey of NaN admits any
+        # A grey value of NaN matches any.
+        return is_as_wide and not abs(other.grey - self.grey) > _GREY_CHANGE * self.contrast
 
 
 class Section(NamedTuple):
+    """A cross-section of a line: the position of its centre, and its appearance."""
+
     place: complex
     appearance: Appearance
 
 
 class GreyPlane(NamedTuple):
+    """The grey values of an image at the resolution of one run, with the kind of line to search for."""
+
     values: np.ndarray  # NaN where there is no data
-    characteristic: int  # of the lines that are sought
+    characteristic: int  # BRIGHT or DARK: the kind of line to search for
     run: Run
 
     @property
@@ -62,18 +84,24 @@ class GreyPlane(NamedTuple):
         return 0 <= place.real < cols - 1 and 0 <= place.imag < rows - 1
 
     def heights(self, places: np.ndarray) -> np.ndarray:
-        """The grey values, negated for dark lines."""
+        """Return the grey values at the given positions, negated when searching for dark lines."""
         return self._at(places) if self.characteristic == BRIGHT else -self._at(places)
 
     def sections(self, places: np.ndarray, expected: Appearance) -> list[Section]:
-        """On a sample line whose places are a pixel apart, those that are like `expected`."""
+        """Return the line cross-sections along a sample line that resemble `expected`.
+
+        `places` are the positions on the sample line, one pixel apart.
+        """
         found = intervals(self._at(places), self.characteristic, _VARIANCE * expected.contrast, reach_of(expected))
         middles = np.interp(found[:, 0], np.arange(len(places)), places)
         sections = (Section(middle, Appearance(*row)) for middle, row in zip(middles.tolist(), found[:, 1:].tolist()))
         return [section for section in sections if expected.admits(section.appearance)]
 
     def arms(self, centre: complex, expected: Appearance) -> list[tuple[complex, Section]]:
-        """The headings in which a line leaves `centre` through two concentric circles, and its section on the outer."""
+        """Return the lines that lead away from `centre`, found where they cross two concentric circles.
+
+        Each result is the heading of a line and its cross-section on the outer circle.
+        """
         inner_radius, outer_radius = (radius * expected.width for radius in _CIRCLES)
         inner, found = self._on_circle(centre, inner_radius, expected), []
         for section in self._on_circle(centre, outer_radius, expected) if inner else ():
@@ -93,11 +121,12 @@ class GreyPlane(NamedTuple):
 
 
 def reach_of(expected: Appearance) -> int:
+    """Return how many pixels the profile analysis looks to each side for a line of the expected width."""
     return int(expected.width) + _BEYOND_RIM
 
 
 def grey_values(image: Image, run: Run, workers: Workers) -> np.ndarray:
-    """The mean of the bands, in the run's pixels."""
+    """Return the mean of the image's bands, reduced to the resolution of the run and slightly blurred."""
     tiling = Tiling(reduced_frame(image, run.factor))
     return tiling.mosaic(partial(_blurred, image, run), workers, halo=ceil(run.width))
 

@@ -1,4 +1,4 @@
-"""Starting points, from the grey values (the 1981 report, 3)."""
+"""Detection of starting points for line following in the grey values (the 1981 report, section 3)."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 from arsim_core.base import Workers, robust_sd
 from arsim_core.lines._grey import Appearance, GreyPlane, Section
 
-_SCAN_SPACING = 2  # widths between the rows, and the columns, that are scanned
-_MOST_SAMPLES = 256  # rows from which the ground's variation is measured
-_LEAST_CONTRAST = 2  # times that variation: less is the ground's own texture
-_OPPOSITE = -0.95  # the cosine of 162 degrees
-_EVEN = 0.2  # of its contrast: the most that a line's grey value may vary between the circles
-_NEAR = 2  # widths around a user's point
+_SCAN_SPACING = 2  # distance between the rows, and between the columns, that are scanned, in line widths
+_MOST_SAMPLES = 256  # maximum number of rows in which the variation of the background is measured
+_LEAST_CONTRAST = 2  # in multiples of that variation: a lower contrast is only the texture of the ground
+_OPPOSITE = -0.95  # cosine of 162 degrees: two arms at a wider angle are opposite each other
+_EVEN = 0.2  # largest standard deviation of a line's grey value between the circles, as a fraction of its contrast
+_NEAR = 2  # search distance around a starting point that the user gave, in line widths
 
 
 class Start(NamedTuple):
@@ -25,7 +25,10 @@ class Start(NamedTuple):
 
 
 def faintest_line(plane: GreyPlane) -> Appearance:
-    """Of any grey value, and with a contrast that stands out from the differences between nearby pixels."""
+    """Return the appearance of the faintest line that can be distinguished from the texture of the ground.
+
+    Its contrast is well above the differences between nearby pixels. Its grey value is NaN, which matches any.
+    """
     lag = round(plane.run.width)
     rows = plane.values[:: len(plane.values) // _MOST_SAMPLES + 1]
     differences = rows[:, lag:] - rows[:, :-lag]
@@ -35,7 +38,7 @@ def faintest_line(plane: GreyPlane) -> Appearance:
 
 
 def starting_points(plane: GreyPlane, faintest: Appearance, workers: Workers) -> list[Start]:
-    """The verified ones on every few rows and columns, the clearest first."""
+    """Scan every few rows and columns for verified starting points, and return them with the highest contrast first."""
     spacing, (rows, cols) = int(_SCAN_SPACING * plane.run.width), plane.values.shape
     scans = [np.arange(cols) + 1j * row for row in range(spacing // 2, rows, spacing)]
     scans += [1j * np.arange(rows) + col for col in range(spacing // 2, cols, spacing)]
@@ -47,7 +50,7 @@ def starting_points(plane: GreyPlane, faintest: Appearance, workers: Workers) ->
 
 
 def start_near(plane: GreyPlane, place: complex, faintest: Appearance) -> list[Start]:
-    """The nearest to a user's point, if there is one."""
+    """Return a list with the verified starting point nearest to a user's point, or an empty list if there is none."""
     reach = int(_NEAR * plane.run.width)
     steps = np.arange(-2 * reach, 2 * reach + 1)
     scans = [place + way * (steps + 1j * aside) for way in (1, 1j) for aside in range(-reach, reach + 1, 2)]
@@ -56,7 +59,11 @@ def start_near(plane: GreyPlane, place: complex, faintest: Appearance) -> list[S
 
 
 def _verified(plane: GreyPlane, candidates: list[Section], faintest: Appearance) -> Iterator[Start]:
-    """A line must cut both circles in two opposite places only, and be of an even grey between them."""
+    """Yield a starting point for each candidate cross-section that lies on a line.
+
+    The line must cross both circles around the candidate in exactly two opposite places, and must have a uniform grey
+    value between them.
+    """
     for place, appearance in candidates:
         arms = plane.arms(place, appearance) if appearance.contrast >= faintest.contrast else []
         if len(arms) == 2:

@@ -1,4 +1,4 @@
-"""One run of the 1981 report's system, on the grey values alone (5.1)."""
+"""Line extraction by profile analysis of the grey values, for one range of widths (the 1981 report, section 5.1)."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from arsim_core.lines._taken import take, taken_by
 from arsim_core.lines._tracing import Traced, traced
 from arsim_core.objects import scaled
 
-_READING = 0.3  # of the progress
-_STRENGTH = 0.6  # of a line without gaps, on the scale of the ridge response: about that of a clear road
-_STRAIGHT_ON = 0.9  # the cosine of 25 degrees
+_READING = 0.3  # fraction of the progress bar for reading the image
+_STRENGTH = 0.6  # ridge strength that is assigned to a line without gaps: about that of a clearly visible road
+_STRAIGHT_ON = 0.9  # cosine of 25 degrees: the largest turn at which a line is resumed beyond a dead end
 
 
 def trace_grey_lines(
@@ -36,7 +36,11 @@ def trace_grey_lines(
     clearance: np.ndarray,
     starts: np.ndarray | None,
 ) -> Traced:
-    """As `trace_lines`. With `starts`, the lines there are traced with all their branches."""
+    """Trace the lines of one run by profile analysis of the grey values.
+
+    `known`, `clearance` and the result are as in `trace_lines`. With `starts`, the lines at those positions are traced
+    with all their branches. The lines in `examples` help to choose between bright and dark lines.
+    """
     values, workers = grey_values(image, run, workers.stage(0, _READING)), workers.unmetered
     planes = [GreyPlane(values, characteristic, run) for characteristic in _characteristics(polarity, run)]
     faintest, known = faintest_line(planes[0]), scaled(known, 1 / run.factor)
@@ -63,14 +67,20 @@ def _characteristics(polarity: str, run: Run) -> tuple[int, ...]:
 
 
 def _worth(starts: list[Start], examples: np.ndarray, run: Run) -> tuple[int, float]:
-    """Of one class of profile: by its starting points on the user's lines, and then by the contrast of all."""
+    """Return a sort key that rates the starting points of one polarity (bright or dark).
+
+    The key is the number of starting points on the user's example lines, and then the total contrast of all points.
+    """
     places = shapely.points(np.reshape([(start.place.real, start.place.imag) for start in starts], (-1, 2)))
     on_examples = shapely.STRtree(examples).query(places, "dwithin", distance=run.width)[0]
     return len(set(on_examples)), sum(start.appearance.contrast for start in starts)
 
 
 class _System:
-    """Follows a line, then its branches, and starts again from the dead ends. `taken` holds the lines' strength."""
+    """A tracer that follows a line, then its branches, and then tries to continue beyond its dead ends.
+
+    The raster `taken` holds the strength of each line that has been found, and 0 elsewhere.
+    """
 
     def __init__(self, plane: GreyPlane, faintest: Appearance, taken: np.ndarray, workers: Workers) -> None:
         self.taken = taken
@@ -86,7 +96,7 @@ class _System:
             self._follow_waiting()
 
     def resume(self, tip: complex, heading: complex) -> None:
-        """From an earlier run's dead end, beyond what is kept clear around that."""
+        """Continue a line from a dead end of an earlier run, starting beyond the corridor that is skipped around it."""
         ahead = tip + heading * np.arange(self._plane.run.preset.gap * self._plane.run.width)
         self._look_beyond(tip, heading, next(filter(self._is_free, ahead), tip))
         self._follow_waiting()
@@ -108,7 +118,7 @@ class _System:
         return follower
 
     def _look_beyond(self, tip: complex, heading: complex, centre: complex) -> None:
-        """The line may go on with any grey value, and with another width."""
+        """Queue the lines that continue straight on beyond a dead end, even with another grey value or width."""
         for way, (place, appearance) in self._plane.arms(centre, self._faintest):
             if (way / heading).real > _STRAIGHT_ON and appearance.contrast >= self._faintest.contrast:
                 self._waiting.append((tip, Start(place, way, appearance)))

@@ -1,7 +1,7 @@
-"""Multi-lane highways (the 1981 report, 4.2 and 4.3).
+"""Extraction of multi-lane highways (the 1981 report, sections 4.2 and 4.3).
 
-They are followed at a resolution where their carriageways merge. At the full one, their cross-section must show two
-edges and a median strip, and these give the carriageways' width.
+A highway is followed at a resolution so low that its two carriageways merge into one line. At full resolution, its
+cross-section must have two edges and a median strip. These also give the width of the carriageways.
 """
 
 from __future__ import annotations
@@ -21,15 +21,29 @@ from arsim_core.objects import single_parts, stretch_of
 
 SectionsOf = Callable[[np.ndarray], np.ndarray]
 
-_NARROWEST, _WIDEST = 2, 8  # a highway, in the user's least and greatest carriageway: a guess may be 4 times short
-_RATIO = 2  # of a run's widths
-_WIDER = 1.3  # the factor by which a highway may exceed its run's widths. It may be far narrower, within its clearing.
-_LEAST_WIDTH = 5  # px, of two carriageways and a median strip
-_SHORTEST = 5  # widths: a shorter line has too few stretches to find its middle by
-_CENTRINGS = 2  # the first sharpens the section, from which the second takes the width
-_STEADY = 5  # so many stretches decide on the middle, of which two may be at a ramp or under a bridge
-_VERIFIED_EVERY = 3  # widths: long enough to average the cars away
-_LEAST_PROMINENCE = 1 / 3  # of the best: a highway with two lanes to its three has four ninths
+# Range of widths of a whole highway, in multiples of the user's minimum and maximum width of a carriageway. The user's
+# estimate may be four times too small.
+_NARROWEST, _WIDEST = 2, 8
+_RATIO = 2  # largest ratio between the widest and the narrowest line of one run
+
+# Factor by which a highway may be wider than the lines of its run. It may also be far narrower, because the run may
+# have followed the clearing around it.
+_WIDER = 1.3
+_LEAST_WIDTH = 5  # in pixels: the least that can show two carriageways and a median strip
+_SHORTEST = 5  # minimum length, in highway widths: a shorter line has too few stretches to find its centre
+
+# Passes that centre the line. The first sharpens the cross-section, from which the second takes the width.
+_CENTRINGS = 2
+
+# Number of stretches in the median filter of the centre line. Two of them may be at a ramp or under a bridge.
+_STEADY = 5
+
+# Length of a stretch that is checked for the median strip, in highway widths: long enough to average out the cars.
+_VERIFIED_EVERY = 3
+
+# Minimum prominence, relative to the most prominent highway. A highway with two lanes has four ninths of the prominence
+# of one with three.
+_LEAST_PROMINENCE = 1 / 3
 
 
 class Highway(NamedTuple):
@@ -43,12 +57,12 @@ class Highway(NamedTuple):
 
 
 def highway_runs(least: float, most: float, side: int) -> list[Run]:
-    """For whole highways, from a guess at the widths of one carriageway."""
+    """Plan the runs that search for whole highways, given the estimated range of widths of one carriageway."""
     return runs_for(_NARROWEST * least, _WIDEST * most, PRESETS["highways"], side, _RATIO)
 
 
 def highways_among(traced: Traced, run: Run, narrowest: Run, sections_of: SectionsOf) -> Iterator[Highway]:
-    """Those of a run's lines that prove to be such."""
+    """Yield the traced lines of one run whose cross-section shows that they are highways."""
     least = max(narrowest.least * narrowest.factor, _LEAST_WIDTH)
     most = max(run.most * run.factor * _WIDER, least + 1)
     lines = merged(traced.lines)
@@ -62,19 +76,25 @@ def highways_among(traced: Traced, run: Run, narrowest: Run, sections_of: Sectio
 
 
 def prominent(highways: list[Highway]) -> list[Highway]:
-    """By width and contrast. A road with a centre line has the same cross-section, but is narrower."""
+    """Return the highways whose width and contrast are not far below those of the most prominent one.
+
+    This removes ordinary roads with a painted centre line, which have the same cross-section but are narrower.
+    """
     prominence = [one.pavement.edges.width**2 * abs(one.pavement.contrast) for one in highways]
     return [one for one, own in zip(highways, prominence) if own >= _LEAST_PROMINENCE * max(prominence)]
 
 
 def _recurs(axis: shapely.LineString, pavement: Pavement, sections_of: SectionsOf) -> bool:
-    """Whether most stretches show the median strip on their own. Their mean may show one by accident."""
+    """Return True if the median strip is visible in most stretches of a highway, each taken on its own.
+
+    The mean cross-section of the whole line is not enough, because it may show a strip by chance.
+    """
     sections = sections_of(_stretches(axis, _VERIFIED_EVERY * pavement.edges.width))
     return sum(map(pavement.has_its_strip_in, sections)) > len(sections) / 2
 
 
 def _centred(line: shapely.LineString, width: int, sections_of: SectionsOf) -> shapely.LineString:
-    """Moved, stretch by stretch, to the middle between the edges."""
+    """Return the line moved, stretch by stretch, to the middle between the edges of the pavement."""
     stretches = _stretches(line, width)
     aside = [edges_of(section, width - 1, width + 1).middle for section in sections_of(stretches)]
     aside = np.pad(ndimage.median_filter(aside, _STEADY, mode="mirror"), 1, "edge")

@@ -1,4 +1,4 @@
-"""One run on a learned appearance: the default."""
+"""Line extraction with an appearance that is learned from the image. This is the default method."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from arsim_core.lines._tracing import Traced, trace_lines
 from arsim_core.matching import TrainingAreas
 from arsim_core.objects import scaled
 
-_RESPONSE = 0.1, 0.8  # the part of the progress that the ridge response takes, between learning and following
+_RESPONSE = 0.1, 0.8  # part of the progress bar for computing the ridge response, between learning and following
 
 
 def trace_learned_lines(
@@ -27,7 +27,11 @@ def trace_learned_lines(
     clearance: np.ndarray,
     starts: np.ndarray | None,
 ) -> Traced:
-    """As `trace_lines`. It learns from the lines in `examples`, or else from the image's longest."""
+    """Learn what the lines of one run look like, and trace them.
+
+    The training samples are the lines in `examples`, or else the longest lines that can be found in the image. `known`,
+    `clearance`, `starts` and the result are as in `trace_lines`.
+    """
     examples = scaled(examples, 1 / run.factor)
     areas = TrainingAreas(image, run.factor, examples, workers)
     probabilities = learn_known_lines(areas, run, examples) or learn_unknown_lines(areas, run, polarity, workers)

@@ -1,4 +1,4 @@
-"""The local method: a line is followed step by step, and what is expected of it adapts (the 1981 report, 2.2)."""
+"""The local method of the 1981 report (section 2.2): following a line step by step, adapting to its appearance."""
 
 from __future__ import annotations
 
@@ -11,21 +11,26 @@ from arsim_core.lines._grey_starts import Start
 from arsim_core.lines._regional_method import bridge
 from arsim_core.lines._trail import Trail, meets_itself
 
-_MEMORY = 5  # steps whose mean appearance is expected of the next
-_SHORTER_STEPS = 0.5, 0.25  # widths
-_HEADING_OVER = 2  # widths
-_WIDTH_RANGE = 1.5  # the factor by which a line may leave its run's widths: beyond it, it has become a field or a rut
-_BEHIND = -0.8  # the cosine beyond which an arm is the one by which the follower came
-_LOOP = 12  # steps back from which a line may meet itself
+_MEMORY = 5  # the next step expects the mean appearance of this many previous steps
+_SHORTER_STEPS = 0.5, 0.25  # step lengths that are tried when a full step fails, in line widths
+_HEADING_OVER = 2  # length over which the heading is measured, in line widths
+
+# Factor by which a line may be wider or narrower than the widths of its run. Beyond that, the follower has strayed into
+# a field or a wheel track.
+_WIDTH_RANGE = 1.5
+
+# Cosine of the angle to the heading beyond which an arm of a junction is the one that the follower came from.
+_BEHIND = -0.8
+_LOOP = 12  # number of latest points that the test for a loop ignores
 
 
 class Follower:
-    """It goes on from the last point of `path` until the line ends, leaves the image, or meets a line or itself."""
+    """A follower that extends `path` until the line ends, leaves the image, or meets another line or itself."""
 
     def __init__(self, plane: GreyPlane, path: list[complex], start: Start) -> None:
         self.path, self.heading = path, start.heading
-        self.branches: list[tuple[complex, Start]] = []  # each with its junction
-        self.bridged = 0.0  # px
+        self.branches: list[tuple[complex, Start]] = []  # the junction and the starting point of each branch
+        self.bridged = 0.0  # total length of the bridged gaps, in pixels
         self.is_at_dead_end = False
         self._plane, self._seen = plane, deque([start.appearance], _MEMORY)
         self._trail = Trail.of_any_length(plane.run.width)
@@ -43,13 +48,13 @@ class Follower:
                 self.path.append(place)
                 if taken[round(place.imag), round(place.real)] or self._meets_itself():
                     return
-            if self.branches and self.branches[-1][0] == self.path[-1]:  # a junction at which no arm goes straight on
+            if self.branches and self.branches[-1][0] == self.path[-1]:  # no arm of this junction goes straight on
                 return
             self._turn()
         self.is_at_dead_end = True
 
     def _step(self, widths: float) -> list[complex]:
-        """To the cross-section on the next sample line, if there is just one."""
+        """Return the next point, `widths` line widths ahead, if exactly one cross-section matches there."""
         expected, run = self.expected, self._plane.run
         length = max(widths * expected.width, 1)
         leeway = np.tan(np.radians(run.preset.turn)) * length + 0.5
@@ -62,7 +67,10 @@ class Follower:
         return next(filter(None, map(self._step, _SHORTER_STEPS)), [])
 
     def _junction(self) -> list[complex]:
-        """The circles around the place where a step failed. With one arm ahead, that was only a small gap."""
+        """Search two circles around a failed step for the arms of a junction, and return the next points of the line.
+
+        Side arms are added to `branches`. A single arm that leads straight on means that the line only had a small gap.
+        """
         centre = self.path[-1] + self.heading * self.expected.width
         arms = [arm for arm in self._plane.arms(centre, self.expected) if (arm[0] / self.heading).real > _BEHIND]
         arms.sort(key=lambda arm: -(arm[0] / self.heading).real)

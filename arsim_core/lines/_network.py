@@ -1,4 +1,4 @@
-"""Followed lines as a clean network: smooth, joined at junctions, and without stubs or strays."""
+"""Conversion of traced paths into a clean network: smooth, joined at junctions, and without short fragments."""
 
 from __future__ import annotations
 
@@ -13,26 +13,31 @@ from arsim_core.base import distinct, group_sums, lengths
 from arsim_core.lines._ridges import FULL
 from arsim_core.objects import Outlines, single_parts, stretch_of
 
-# What a line must be worth to stay: its length in widths, times its mean strength.
-_STUB = 3  # a loose end, or a group that hangs on a known line; a driveway has less
-_STRAY = 8  # a group on its own; a roof or a hedge has less
-_PRUNINGS = 2  # taking a stub away can leave another
+# Minimum scores for keeping a line. The score is its length in line widths, multiplied by its mean ridge strength.
+_STUB = 3  # for a dead end, or for a group of lines that is attached to a known line; a driveway scores less
+_STRAY = 8  # for an isolated group of lines; a roof or a hedge scores less
+_PRUNINGS = 2  # passes of pruning: removing one dead end can create another
 
-_JOIN = 1.6  # widths within which an end is joined to a line: a follower stops at the rim of what is taken
-_LOOP = 4  # such reaches behind its tip, from which on a line may join itself
-_HAIR = 1e-7  # px
-_TOUCHING = 0.05  # px
+# Distance within which an end is joined to a line, in line widths. The follower stops at the edge of the corridor
+# around an earlier line, short of its centre.
+_JOIN = 1.6
+_LOOP = 4  # a line may join itself only this many joining distances behind its end, or more
+_HAIR = 1e-7  # a negligible length, in pixels
+_TOUCHING = 0.05  # distance within which two lines touch, in pixels
 
-_SPACING, _SIMPLIFIED = 2, 0.1  # px: of the points that are smoothed, and the error allowed afterwards
-_SMOOTHING = 0.4  # widths, as a standard deviation: takes out the follower's zigzag, and keeps a corner
+# In pixels: the spacing of the points before smoothing, and the tolerance for simplifying the line afterwards.
+_SPACING, _SIMPLIFIED = 2, 0.1
+
+# Standard deviation of the smoothing, in line widths. It removes the zigzag of the follower, and keeps real corners.
+_SMOOTHING = 0.4
 
 
 class _Ends(NamedTuple):
-    """Of lines, as a graph."""
+    """The end points of a set of lines, as the nodes of a graph."""
 
-    places: np.ndarray  # (node, 2)
-    node: np.ndarray  # (2, line): where each begins, and where it ends
-    is_fixed: np.ndarray  # whether each node lies on a known line
+    places: np.ndarray  # (node, 2): the position of each node
+    node: np.ndarray  # (2, line): the start node and the end node of each line
+    is_fixed: np.ndarray  # True for each node that lies on a known line
 
     @classmethod
     def of(cls, lines: np.ndarray, known: shapely.STRtree) -> _Ends:
@@ -47,7 +52,7 @@ class _Ends(NamedTuple):
         return np.bincount(self.node.ravel())
 
     def groups(self, is_link: np.ndarray) -> np.ndarray:
-        """Numbers the nodes that these lines connect."""
+        """Label the connected components of the nodes, using only the lines for which `is_link` is True."""
         links = sparse.coo_matrix((np.ones(is_link.sum()), self.node[:, is_link]), (len(self.places),) * 2)
         return csgraph.connected_components(links)[1]
 
@@ -55,9 +60,10 @@ class _Ends(NamedTuple):
 def network(
     paths: list[np.ndarray], known: np.ndarray, strength: np.ndarray, width: float, *, strictness: float = 1
 ) -> np.ndarray:
-    """The paths as lines from junction to junction. They also join the `known` lines, which are not returned.
+    """Smooth, join and prune traced paths, and return them as lines that run from junction to junction.
 
-    `strictness` scales what a loose end, and a group of lines on its own, must be worth.
+    The paths are also joined to the `known` lines, which are not returned. `strictness` multiplies the minimum score
+    for keeping a dead end or an isolated group of lines.
     """
     lines = np.array([smoothed(path, width) for path in paths], object)
     if not len(lines):
@@ -68,7 +74,7 @@ def network(
         ends, length = _Ends.of(lines, tree), shapely.length(lines) / width
         worth = length * mean_strength(lines, strength)
         is_stub = ((ends.degree == 1) & ~ends.is_fixed)[ends.node].sum(axis=0) == 1
-        # A line that only reaches over the one that it joins leaves a splinter, of less than a width.
+        # A line that just overshoots the line that it joins leaves a fragment shorter than one line width.
         kept = ~is_stub | ((worth >= _STUB * strictness) & (length > 1))
         if pruning == _PRUNINGS:
             kept &= _in_worthy_group(ends, worth, strictness)
@@ -79,12 +85,12 @@ def network(
 
 
 def merged(lines: np.ndarray | list[shapely.LineString]) -> np.ndarray:
-    """With lines joined where only two meet."""
+    """Merge lines end to end wherever exactly two of them meet."""
     return single_parts(shapely.line_merge(shapely.MultiLineString(list(lines))))[0]
 
 
 def loose_ends(lines: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """The ends that meet no other line, and their outward headings over the last few widths. Both are complex."""
+    """Return the line ends that touch no other line, and the outward heading of each, both as complex numbers."""
     tips, behind = (
         shapely.get_coordinates(shapely.line_interpolate_point(lines, np.array([[far], [-far]]))) @ (1, 1j)
         for far in (_HAIR, _JOIN * width)
@@ -95,7 +101,7 @@ def loose_ends(lines: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]
 
 
 def mean_strength(lines: np.ndarray, strength: np.ndarray) -> np.ndarray:
-    """Along each line, from 0 to 1."""
+    """Return the mean ridge strength along each line, from 0 to 1."""
     samples = Outlines(lines).sample(1)
     cols, rows = np.clip(samples.position.astype(int), 0, np.array(strength.shape[::-1]) - 1).T
     total = np.bincount(samples.source, strength[rows, cols], len(lines))
@@ -103,11 +109,12 @@ def mean_strength(lines: np.ndarray, strength: np.ndarray) -> np.ndarray:
 
 
 def smoothed(points: np.ndarray, width: float) -> shapely.LineString:
+    """Return a smooth line through a sequence of points, for a line that is `width` pixels wide."""
     passed = np.r_[0, np.cumsum(lengths(np.diff(points, axis=0)))]
     stations = np.linspace(0, passed[-1], int(passed[-1] / _SPACING) + 2)
     # shapely's interpolation would walk along the whole line for each station.
     even = np.column_stack([np.interp(stations, passed, axis) for axis in np.transpose(points)])
-    # Mirrored through its ends, a line keeps them where they are.
+    # Extending the line by point reflection at its ends keeps the smoothing from moving them.
     rim = min(int(2 * width), len(even) - 1)
     mirrored = np.pad(even, ((rim, rim), (0, 0)), "reflect", reflect_type="odd")
     smooth = ndimage.gaussian_filter1d(mirrored, _SMOOTHING * width, axis=0)[rim:-rim]
@@ -121,7 +128,10 @@ def _in_worthy_group(ends: _Ends, worth: np.ndarray, strictness: float) -> np.nd
 
 
 def _without_short_links(lines: np.ndarray, ends: _Ends, shortest: float) -> np.ndarray:
-    """A crossing is followed as two junctions side by side. They become one."""
+    """Contract each short link between two junctions to a single junction.
+
+    The follower traces one crossing as two junctions side by side.
+    """
     is_free_junction = (ends.degree > 2) & ~ends.is_fixed
     is_link = (shapely.length(lines) < shortest) & is_free_junction[ends.node].all(axis=0)
     group = ends.groups(is_link)
@@ -134,7 +144,7 @@ def _without_short_links(lines: np.ndarray, ends: _Ends, shortest: float) -> np.
 
 
 def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
-    """Each end is drawn on to the nearest earlier line within reach, or to its own line where that closes a loop."""
+    """Extend both ends of each line to the nearest earlier line within `reach`, or to the line itself in a loop."""
     everything = np.concatenate([known, lines])
     tree = shapely.STRtree(everything.copy())  # shapely 2.0.0 makes its array read-only
     for index in range(len(known), len(everything)):
@@ -148,6 +158,7 @@ def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
 
 
 def _drawn_on(points: np.ndarray, targets: list[shapely.LineString], reach: float) -> np.ndarray:
+    """Extend the end of a path to the nearest of the `targets`, or to the path itself, if that is within `reach`."""
     tip, line = shapely.Point(points[-1]), shapely.LineString(points)
     if line.length > 2 * _LOOP * reach:
         targets = [*targets, stretch_of(line, 0, 1 - _LOOP * reach / line.length)]
@@ -159,5 +170,5 @@ def _drawn_on(points: np.ndarray, targets: list[shapely.LineString], reach: floa
     to_ends = lengths(target_ends - foot)
     if to_ends.min() < reach / 2:
         return np.vstack([points, target_ends[to_ends.argmin()]])
-    # A foot between two vertices is seldom exactly on the line, so the end reaches a hair beyond it.
+    # Rounding can leave the nearest point just short of the target line, so the end is extended slightly beyond it.
     return np.vstack([points, foot + (foot - points[-1]) / tip.distance(target) * _HAIR])

@@ -1,4 +1,4 @@
-"""A highway's cross-section: two edges, and a median strip halfway between them (the 1981 report, fig. 5)."""
+"""Analysis of a highway's cross-section: two edges with a median strip between them (the 1981 report, fig. 5)."""
 
 from __future__ import annotations
 
@@ -9,27 +9,45 @@ from scipy import ndimage
 
 from arsim_core.lines._profile_analysis import BRIGHT, DARK, intervals
 
-_EDGE_BLUR = 1  # px, as a standard deviation
-_HUE_NOISE = 0.01  # of the slopes' variance: a change of hue counts at most ten times one of brightness
-_OFF_MIDDLE = 1 / 3  # of the width, by which the followed line may miss the middle
-_VERGE = 0.55, 0.75  # widths from the middle
-_LEAST_CONTRAST = 0.25  # of the section's range: else its edges are not what was followed
-_FAINTER_EDGES = 0.5  # of the best edges' score, which the pavement's must reach: a row of trees may be sharper
-_BARRIER = 1 / 12  # of the width: the reach for a strip that goes beyond the pavement's grey, as any line's top does
-_GREEN_STRIP = 1 / 4  # and for one that goes back towards the ground's
-_STRIP_CONTRAST = 0.15  # of the pavement's: a median strip may be no more than a barrier
-_STRIP_PLACE = 1.5  # px within which that strip lies from the middle: each edge is rounded to a pixel
-_STRAY = 0.05  # of the width, by which the strip of one stretch may lie farther off
+_EDGE_BLUR = 1  # standard deviation of the blur before edges are detected, in pixels
+
+# Regularisation, as a fraction of the variance of the gradients. With it, a change of hue counts at most ten times as
+# much as a change of brightness.
+_HUE_NOISE = 0.01
+_OFF_MIDDLE = 1 / 3  # how far the traced line may be from the centre of the highway, as a fraction of its width
+_VERGE = 0.55, 0.75  # where the roadside is sampled: a range of distances from the centre, in highway widths
+
+# Minimum contrast of the pavement, as a fraction of the range of the cross-section. With less, the edges do not belong
+# to the line that was traced.
+_LEAST_CONTRAST = 0.25
+
+# The pavement's edges must reach this fraction of the best score of any two edges. A row of trees may have sharper
+# edges than the pavement.
+_FAINTER_EDGES = 0.5
+
+# Reach of the profile analysis, as a fraction of the highway's width, for a strip that differs from the roadside even
+# more than the pavement does. It is short, because the centre of any line looks like such a strip.
+_BARRIER = 1 / 12
+_GREEN_STRIP = 1 / 4  # the same reach for a strip that is more like the roadside, such as grass
+
+# Minimum contrast of a median strip, as a fraction of the pavement's contrast. The strip may be only a crash barrier.
+_STRIP_CONTRAST = 0.15
+_STRIP_PLACE = 1.5  # how far the strip may be from the centre, in pixels: each edge is rounded to a whole pixel
+_STRAY = 0.05  # how much farther the strip may be in a single stretch, as a fraction of the highway's width
 
 
 class Edges(NamedTuple):
-    middle: float  # as an offset from the section's
+    """The two outer edges of a highway's pavement in a cross-section, given by their midpoint and distance."""
+
+    middle: float  # offset from the centre of the cross-section, in pixels
     width: int
 
 
 class Strip(NamedTuple):
+    """A narrow bright or dark band in a cross-section, which may be the median strip of a highway."""
+
     characteristic: int
-    reach: int  # of the profile analysis that found it
+    reach: int  # in pixels: the reach of the profile analysis that found the strip
     middle: float
     width: float
     contrast: float
@@ -38,7 +56,7 @@ class Strip(NamedTuple):
 class Pavement(NamedTuple):
     edges: Edges
     strip: Strip
-    contrast: float  # to the verges
+    contrast: float  # between the pavement and the roadside
 
     @property
     def carriageway_width(self) -> float:
@@ -49,19 +67,20 @@ class Pavement(NamedTuple):
         return self.edges.middle + (self.edges.width + self.strip.width) / 4 * np.array([-1, 1])
 
     def has_its_strip_in(self, section: np.ndarray) -> bool:
+        """Return True if the median strip of this pavement is also visible in the given cross-section."""
         own, stray = self.strip, _STRIP_PLACE + _STRAY * self.edges.width
         strips = _strips(section.mean(axis=1), own.characteristic, own.contrast / 2, own.reach)
         return any(abs(strip.middle - own.middle) <= stray for strip in strips)
 
 
 def edges_of(section: np.ndarray, least: float, most: float) -> Edges:
-    """Of a `section` (step, band), and so far apart."""
+    """Return the best pair of edges in a cross-section (step, band) that are `least` to `most` pixels apart."""
     middle, width, score = _edge_pairs(section, least, most)
     return Edges(middle[score.argmax()], width[score.argmax()])
 
 
 def divided_pavement(section: np.ndarray, least: float, most: float) -> Pavement | None:
-    """The best two edges that have a bright or a dark strip halfway between them."""
+    """Return the best pair of edges that has a bright or dark strip halfway between them, or None if there is none."""
     middle, width, score = _edge_pairs(section, least, most)
     grey, best = section.mean(axis=1), Edges(middle[score.argmax()], width[score.argmax()])
     if not (contrast := _contrast(grey, best)):
@@ -81,15 +100,17 @@ def divided_pavement(section: np.ndarray, least: float, most: float) -> Pavement
 
 
 def _edge_pairs(section: np.ndarray, least: float, most: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of each two places about the middle: their middle, their distance, and how sharply the colour changes and back.
+    """Return the midpoint, the distance and a score for each pair of possible edges in a cross-section.
 
-    A verge's far edge is blurred in a mean section. A median strip's are sharp, so the wider pair is favoured.
+    The score is high if the colour changes sharply at one edge and changes back at the other. The outer edge of the
+    roadside is blurred in a mean cross-section, and so scores low. The edges of a median strip are sharp, so wider
+    pairs are favoured.
     """
     first, last = np.triu_indices(len(section))
     middle, width = (first + last) / 2 - len(section) // 2, last - first
     allowed = (width >= least) & (width <= most) & (np.abs(middle) <= _OFF_MIDDLE * width)
     slope = ndimage.gaussian_filter1d(section, _EDGE_BLUR, axis=0, order=1)
-    # Whitened, since a verge may be as bright as the pavement, but is of another hue.
+    # The gradients are whitened, because the roadside may be as bright as the pavement and differ only in hue.
     moments = slope.T @ slope
     likeness = slope @ np.linalg.pinv(moments + _HUE_NOISE * np.trace(moments) * np.eye(len(moments))) @ slope.T
     return middle[allowed], width[allowed], -(likeness[first, last] * width)[allowed]
@@ -101,7 +122,7 @@ def _strips(grey: np.ndarray, characteristic: int, variance: float, reach: int) 
 
 
 def _contrast(grey: np.ndarray, edges: Edges) -> float:
-    """From the verges to the pavement; 0 unless that is clearly brighter than both, or darker."""
+    """Return the pavement's contrast to the roadside, or 0 unless it is clearly brighter or darker than both sides."""
     aside = (np.arange(len(grey)) - len(grey) // 2 - edges.middle) / edges.width
     verges = [np.interp(side * np.linspace(*_VERGE), aside, grey).mean() for side in (-1, 1)]
     steps = np.median(grey[np.abs(aside) <= 0.5]) - verges

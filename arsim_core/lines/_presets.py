@@ -1,4 +1,4 @@
-"""What differs between roads, rivers, railways and highways (the 1981 report, section 4), and between widths."""
+"""The settings for roads, rivers, railways and highways (the 1981 report, section 4), and the planning of runs."""
 
 from __future__ import annotations
 
@@ -10,16 +10,22 @@ import numpy as np
 from arsim_core.base import EPSILON
 from arsim_core.matching import even_factor
 
-_REDUCED_WIDTHS = 3.4, 7  # px that a line's usual width is reduced to: enough to show a ridge, and no more work
-_LEARNING_SIDE = 200  # px that a small image keeps, within that range, to learn from
-_LEAST_WIDTH = 2.5  # px: blur makes no line narrower
+# The image is reduced until a typical line has a width in this range, in pixels. That is enough to show a ridge, and
+# more would only take longer.
+_REDUCED_WIDTHS = 3.4, 7
+
+# A small image keeps a side of this many pixels, if that range allows, so that there is enough to learn from.
+_LEARNING_SIDE = 200
+_LEAST_WIDTH = 2.5  # in pixels: because of blur, no line appears narrower than this
 
 
 class Preset(NamedTuple):
-    turn: float  # how far a line may turn in one step, in degrees
-    straight: float  # over how many widths it runs about straight
-    gap: float  # the longest gap to bridge, in widths
-    usual: str  # how such lines mostly look: "grey" or "calm" (dark and smooth)
+    """The typical shape and appearance of one kind of line, such as roads or rivers."""
+
+    turn: float  # largest turn in one step, in degrees
+    straight: float  # length over which the line is roughly straight, in line widths
+    gap: float  # longest gap that is bridged, in line widths
+    usual: str  # typical appearance: "grey", or "calm" (dark and smooth)
 
 
 PRESETS = {
@@ -31,16 +37,22 @@ PRESETS = {
 
 
 class Run(NamedTuple):
-    """One pass, for a range of widths, over the image reduced `factor` times, so that those are a few pixels."""
+    """A single pass of line extraction, for one range of line widths.
+
+    The pass works on the image reduced `factor` times, in which these lines are only a few pixels wide.
+    """
 
     factor: int
-    least: float  # widths, in the run's pixels
-    most: float
+    least: float  # minimum line width, in pixels of the reduced image
+    most: float  # maximum line width, in the same unit
     preset: Preset
 
     @classmethod
     def for_widths(cls, least: float, most: float, preset: Preset, side: int) -> Run:
-        """The widths and `side`, the image's shorter one, are in the image's pixels."""
+        """Return the run for lines that are `least` to `most` pixels wide in the full-resolution image.
+
+        `side` is the length of the image's shorter side, also in full-resolution pixels.
+        """
         usual = np.sqrt(least * most)
         narrowest, widest = _REDUCED_WIDTHS
         factor = even_factor(np.clip(side / _LEARNING_SIDE, usual / widest, usual / narrowest))
@@ -48,14 +60,15 @@ class Run(NamedTuple):
 
     @property
     def width(self) -> float:
-        """The usual one, in the run's pixels."""
+        """The typical line width of this run, in pixels of the reduced image."""
         return max(float(np.sqrt(self.least * self.most)), _LEAST_WIDTH)
 
 
 def runs_for(least: float, most: float, preset: Preset, side: int, ratio: float) -> list[Run]:
-    """The widest first, so that a narrower run does not take a wide line's two verges for lines.
+    """Divide a range of line widths into runs, the widest first.
 
-    `ratio` is the most that a run's widest line may be of its narrowest.
+    In this order, a narrow run cannot mistake the two sides of a wide road for lines. `ratio` is the largest allowed
+    ratio between the widest and the narrowest line of one run.
     """
     count = max(ceil(np.log(most / least) / np.log(ratio) - EPSILON), 1)
     cuts = np.geomspace(most, least, count + 1)

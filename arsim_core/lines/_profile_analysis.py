@@ -1,4 +1,4 @@
-"""The profile analysis operator (the 1981 report, 2.1)."""
+"""The profile analysis operator, which finds lines in a sequence of grey values (the 1981 report, section 2.1)."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ import numpy as np
 
 from arsim_core.base import kernel, kernel_with, list_kernel
 
-_FALLS, _RISES, _LEVEL = 1, 2, 3  # the report's digits
+_FALLS, _RISES, _LEVEL = 1, 2, 3  # the digits that the report uses for the shape of a profile on one side of a point
 BRIGHT, DARK = 11, 22
-"""The characteristics of the cross-sections of lines: the profile falls to both sides, or rises."""
+"""The codes of a point on a bright line (the profile falls on both sides) and on a dark line (it rises)."""
 
 
 def _characteristics_by_numpy(profile: np.ndarray, variance: float, reach: int) -> np.ndarray:
     codes = np.zeros(len(profile), np.int64)
     if len(profile) > reach:
         boxes = profile[np.arange(reach + 1)[:, None] + np.arange(len(profile) - reach)]
-        own = boxes[::-reach]  # the point whose left side a box is, and that whose right side it is
+        # The two ends of each box: the box is the left side of one point, and the right side of the other.
+        own = boxes[::-reach]
         change = own[::-1] - own
         falls, rises = np.fmin.reduce(boxes) - own <= -variance, np.fmax.reduce(boxes) - own >= variance
         left, right = np.where(
@@ -28,10 +29,12 @@ def _characteristics_by_numpy(profile: np.ndarray, variance: float, reach: int) 
 
 @kernel_with(_characteristics_by_numpy)
 def characteristics(profile: np.ndarray, variance: float, reach: int) -> np.ndarray:
-    """Two digits for each point, for its left and its right. They tell how the profile leaves the box around it.
+    """Classify each point of a grey-value profile by a two-digit code, which the report calls its characteristic.
 
-    The box is `variance` high and `reach` long to each side. 1 is through the bottom, 2 through the top, 3 through
-    its side, and 0 is anything else, or that the profile ends.
+    The first digit describes the profile to the left of the point, and the second to the right. Imagine a box that
+    extends `variance` above and below the point, and `reach` samples to each side. The digit is 1 if the profile leaves
+    the box through the bottom, 2 through the top, and 3 through the side. It is 0 in any other case, or if the profile
+    ends first.
     """
     codes = np.zeros(len(profile), np.int64)
     for side, place_value in ((-1, 10), (1, 1)):
@@ -55,7 +58,10 @@ def characteristics(profile: np.ndarray, variance: float, reach: int) -> np.ndar
 
 @kernel
 def tops(profile: np.ndarray, variance: float, reach: int) -> np.ndarray:
-    """The middles of the intervals of characteristic 11, which are the cross-sections of bright lines."""
+    """Return the positions of the peaks in a profile, which are the centres of bright lines.
+
+    Each peak is an interval of points with the characteristic 11. See `characteristics` for the arguments.
+    """
     return _middles(profile, characteristics(profile, variance, reach), reach)
 
 
@@ -66,7 +72,7 @@ def _middles(profile: np.ndarray, codes: np.ndarray, reach: int) -> np.ndarray:
     for point in range(len(profile)):
         if codes[point] == BRIGHT:
             height = profile[point] - (profile[point - reach] + profile[point + reach]) / 2
-            weight = height * height * height * height  # so that a top's middle is near its highest point
+            weight = height * height * height * height  # keeps the centre of a peak near its highest point
             mass += weight
             moment += weight * point
         elif mass > 0:
@@ -76,9 +82,10 @@ def _middles(profile: np.ndarray, codes: np.ndarray, reach: int) -> np.ndarray:
 
 
 def intervals(profile: np.ndarray, characteristic: int, variance: float, reach: int) -> np.ndarray:
-    """A row for each interval of `BRIGHT` or `DARK`: its middle, its width at half height, its height and contrast.
+    """Find and measure the cross-sections of `BRIGHT` or `DARK` lines in a grey-value profile.
 
-    The height of a dark line is its negated grey value. The contrast is that to the side which differs less.
+    Each row of the result holds the centre, the width at half height, the height and the contrast of one line. The
+    height of a dark line is its negated grey value. The contrast is measured against the side that differs less.
     """
     is_inside = characteristics(profile, variance, reach) == characteristic
     changes = np.flatnonzero(is_inside[1:] != is_inside[:-1]) + 1
@@ -93,7 +100,7 @@ def _measured(heights: np.ndarray, changes: np.ndarray, reach: int) -> np.ndarra
         for point in range(top, changes[2 * index + 1]):
             top = point if heights[point] > heights[top] else top
         left = right = heights[top]
-        for step in range(1, reach + 1):  # a comparison with NaN is false, so nodata is passed over
+        for step in range(1, reach + 1):  # a comparison with NaN is false, so nodata is skipped
             left = heights[top - step] if heights[top - step] < left else left
             right = heights[top + step] if heights[top + step] < right else right
         contrast = heights[top] - max(left, right)

@@ -1,6 +1,7 @@
-"""The regional method: a gap is bridged where candidates beyond it are collinear (the 1981 report, 2.3).
+"""The regional method of the 1981 report (section 2.3): bridging a gap to collinear line points beyond it.
 
-Its area of interest is a rectangle ahead of the line's end. An index of an array is (sample line, candidate).
+The search area is a rectangle ahead of the line's end, crossed by parallel sample lines. Arrays have the axes (sample
+line, candidate).
 """
 
 from __future__ import annotations
@@ -9,18 +10,27 @@ import numpy as np
 
 from arsim_core.lines._grey import Appearance, GreyPlane
 
-_CANDIDATES = 3  # that each sample line keeps
-_BEYOND = 4  # sample lines, a width apart, beyond the longest gap
-_SIDE = 3  # widths to each side
-_GREY_SD = 0.7  # of the contrast
-_BEND_SD = 0.35  # widths by which a candidate may lie off the straight line between its neighbours
-_ROUNDS = 2  # so that a confirmed candidate is the middle one of five
-_CONFIRMED = 0.3  # a line with a third of the contrast expected
-_AIM = 0.12  # widths for each width of the gap, and one more, by which the line beyond may miss the known end
+_CANDIDATES = 3  # number of candidate points that are kept on each sample line
+_BEYOND = 4  # number of extra sample lines beyond the longest gap; they are one line width apart
+_SIDE = 3  # extent of the search area to each side, in line widths
+_GREY_SD = 0.7  # standard deviation of a candidate's grey value, as a fraction of the expected contrast
+
+# Standard deviation of a candidate's distance from the straight line between its neighbours, in line widths.
+_BEND_SD = 0.35
+_ROUNDS = 2  # rounds of relaxation: after two, a confirmed candidate is the middle one of five in a row
+_CONFIRMED = 0.3  # minimum confidence, which a line with a third of the expected contrast reaches
+
+# The line beyond a gap, extended backwards, may miss the known end by one line width plus this fraction of the gap's
+# length.
+_AIM = 0.12
 
 
 def bridge(plane: GreyPlane, end: complex, heading: complex, expected: Appearance) -> list[complex]:
-    """The nearest confirmed candidate whose line points at `end`, and the next one on that line; or nothing."""
+    """Return two points that continue a line beyond a gap, or an empty list if there is no continuation.
+
+    The first point is the nearest confirmed candidate whose own line points back at `end`. The second is the next point
+    on that line.
+    """
     width, preset = expected.width, plane.run.preset
     ahead = np.arange(1, preset.gap + _BEYOND + 1)[:, None]
     aside, confidence = _candidates(plane, end + heading * width * ahead, heading, expected)
@@ -39,7 +49,10 @@ def bridge(plane: GreyPlane, end: complex, heading: complex, expected: Appearanc
 def _candidates(
     plane: GreyPlane, middles: np.ndarray, heading: complex, expected: Appearance
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The best tops of each sample line: how many widths aside they lie, and how like the line they are."""
+    """Return the best peaks on each sample line: their sideways offsets in line widths, and their confidences.
+
+    The confidence, from 0 to 1, says how much a peak resembles the `expected` line.
+    """
     flank, half = max(round(expected.width), 2), int(_SIDE * expected.width)
     heights = plane.heights(middles + 1j * heading * np.arange(-half - flank, half + flank + 1))
     own, flanks = heights[:, flank:-flank], np.maximum(heights[:, : -2 * flank], heights[:, 2 * flank :])
@@ -52,7 +65,10 @@ def _candidates(
 
 
 def _relaxed(aside: np.ndarray, confidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each candidate's confidence after that of its best collinear pair of neighbours, and that pair's slope."""
+    """Update the confidence of each candidate from its best collinear pair of neighbours, by relaxation.
+
+    Return the new confidences, and the slope of the line through each pair.
+    """
     before, own, after = aside[:-2, None, :, None], aside[1:-1, :, None, None], aside[2:, None, None, :]
     collinearity = np.exp(-(((own - (before + after) / 2) / _BEND_SD) ** 2) / 2)
     flat = len(aside) - 2, _CANDIDATES, -1

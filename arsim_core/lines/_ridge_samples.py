@@ -1,4 +1,7 @@
-"""A ridge response between its pixels. Positions are complex: col + 1j * row, with the first pixel's centre at 0."""
+"""Sampling of a ridge response at sub-pixel positions.
+
+Positions are complex numbers, col + 1j * row, with the centre of the first pixel at 0.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import numpy as np
 from arsim_core.base import kernel
 from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges
 
-_ACROSS = 0.4  # the share of its strength that a ridge keeps where it runs across the heading, as at a crossing
+_ACROSS = 0.4  # fraction of its strength that a ridge keeps if it is perpendicular to the heading, as at a crossing
 _HEADINGS = np.exp(1j * np.pi * np.arange(HALF_TURN) / HALF_TURN)
 
 
@@ -19,14 +22,17 @@ def are_inside(raster: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 @kernel
 def nearest_values(raster: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """For places inside it."""
+    """Return the value of the nearest pixel for each position. All positions must be inside the raster."""
     rows, cols = (places.imag + 0.5).astype(np.int64), (places.real + 0.5).astype(np.int64)
     return raster.ravel()[rows * raster.shape[1] + cols]
 
 
 @kernel
 def strengths_at(ridges: Ridges, places: np.ndarray, heading: complex) -> np.ndarray:
-    """From 0 to 1: less where the ridge runs across the heading, and 0 outside."""
+    """Return the interpolated ridge strength at each position, from 0 to 1.
+
+    The strength is reduced where the ridge is not parallel to `heading`, and is 0 outside the raster.
+    """
     is_inside, strength, width = are_inside(ridges.strength, places), ridges.strength.ravel(), ridges.strength.shape[1]
     places = places * is_inside
     col, row = places.real.astype(np.int64), places.imag.astype(np.int64)

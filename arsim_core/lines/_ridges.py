@@ -1,8 +1,8 @@
-"""The ridge response: how much each pixel looks like the middle of a long bright line of a given width.
+"""The ridge response: how much each pixel looks like the centre of a long bright line of a given width.
 
-It is a bank of oriented line filters, like Duda's road operator: the mean along a stretch, less the mean along the
-higher of its two flanks. Unlike the matcher's ridge field, it has to find lines that no map points at, so it
-integrates over a length.
+The response comes from a bank of oriented line filters, similar to Duda's road operator. Each filter takes the mean
+along a straight segment, and subtracts the higher of the means along the two parallel segments beside it. The ridge
+field of the `matching` package needs no such averaging, because there a map says where the lines are.
 """
 
 from __future__ import annotations
@@ -20,26 +20,40 @@ from arsim_core.lines._presets import Run
 from arsim_core.matching import ProbabilityMap
 
 FULL = 255
-"""The stored strength that stands for a contrast of 1. A byte a pixel lets a whole image's response be held."""
+"""The stored ridge strength that stands for a contrast of 1.
+
+With one byte per pixel, the response of a whole image fits in memory.
+"""
 
 HALF_TURN = 256
-"""The stored direction that stands for 180 degrees."""
+"""The stored ridge direction that stands for 180 degrees."""
 
 LENIENCE = 0.2
-"""The share by which a line is measured against its lower flank: a road may have another close beside it."""
+"""The weight of the darker side in the background that a line is compared with. The brighter side has the rest.
 
-_MOST_PIXELS = 1_000_000_000  # of a run: 3 GB, for the response and the mask of what is found
-_DIRECTIONS = 16  # so close that a stretch of five widths stays within half a width of the line
-_LEAST_SPAN = 1.5  # px: the narrowest line, and the shortest step along one, that pixels can tell
-_WIDTH_STEP = 0.6  # the logarithm of the ratio of one width that is tried to the next, at least
-_BLUR_REACH = 2.5  # in standard deviations, which are a quarter of the width
-_FLANK_WIDTHS, _FLANK_PX = 0.6, 1.5  # a flank lies so far from the middle: just beyond the line's blurred edge
-_SPARE = 4  # px of padding beyond the filter's half length and width, for the flanks and for rounding
+This helps to find a road that has another road close beside it.
+"""
+
+# Maximum size of the reduced image: the response and the mask of found lines then take 3 GB.
+_MOST_PIXELS = 1_000_000_000
+_DIRECTIONS = 16  # filter directions: enough that a filter of five line widths stays within half a width of the line
+_LEAST_SPAN = 1.5  # in pixels: the narrowest line, and the shortest step along a line, that a raster can resolve
+_WIDTH_STEP = 0.6  # minimum logarithm of the ratio between two successive filter widths
+
+# Radius of the blur kernel, in standard deviations; one standard deviation is a quarter of the line width.
+_BLUR_REACH = 2.5
+
+# The background is sampled this many line widths plus this many pixels from the centre, which is just beyond the
+# blurred edge of the line.
+_FLANK_WIDTHS, _FLANK_PX = 0.6, 1.5
+_SPARE = 4  # extra padding in pixels, for the background samples and for rounding
 
 
 class Ridges(NamedTuple):
+    """The strength and the direction of the ridge response at each pixel, stored as bytes."""
+
     strength: np.ndarray  # uint8, up to `FULL`
-    direction: np.ndarray  # uint8, up to `HALF_TURN`, from the column axis towards the row axis
+    direction: np.ndarray  # uint8, up to `HALF_TURN`, measured from the column axis towards the row axis
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> Ridges:
@@ -51,7 +65,7 @@ class Ridges(NamedTuple):
 
 
 class Contrast(NamedTuple):
-    """The response before it is stored."""
+    """The ridge response in floating point, before it is converted to bytes."""
 
     contrast: np.ndarray  # float32
     direction: np.ndarray
@@ -61,20 +75,23 @@ class Contrast(NamedTuple):
 
 
 def check_size(frame: Window, run: Run) -> None:
-    """Refuses an image whose ridges would not fit in memory."""
+    """Raise an error if the image is so large that its ridge response would not fit in memory."""
     most = _MOST_PIXELS * run.factor**2
     if frame.width * frame.height > most:
         raise ArsimError(f"At these widths the image may have {most:,} pixels. Cut it into parts.")
 
 
 def ridges_of_image(probabilities: ProbabilityMap, run: Run, workers: Workers) -> Ridges:
-    """For the whole image, so that lines are followed across tiles without seams."""
+    """Compute the ridge response of the whole image, so that lines can be followed across tile borders."""
     task = partial(_ridges_in, probabilities, run)
     return Ridges(*Tiling(probabilities.frame).mosaic(task, workers, halo=ridge_reach(run)))
 
 
 def ridge_reach(run: Run) -> int:
-    """How many pixels around it the response depends on: the filter's reach, and the blur's."""
+    """Return the distance in pixels up to which the image affects the ridge response at a pixel.
+
+    This is the reach of the line filter plus the reach of the blur.
+    """
     return _padding(run.preset.straight * run.width, run.most) + int(run.most) + 2
 
 
@@ -85,11 +102,15 @@ def _ridges_in(probabilities: ProbabilityMap, run: Run, window: Window) -> np.nd
 
 
 def ridges_of(probability: np.ndarray, run: Run) -> Ridges:
+    """Return the ridge response of a raster that holds each pixel's probability of being on a line."""
     return ridge_contrast(probability, run, lenience=LENIENCE).stored()
 
 
 def ridge_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1, lenience: float = 0) -> Contrast:
-    """The best contrast over the run's widths and all directions. `stretch` lengthens the filter."""
+    """Return each pixel's best line contrast over all directions and all widths of the run, with its direction.
+
+    `stretch` multiplies the length of the filter. See `LENIENCE` for the meaning of `lenience`.
+    """
     length = run.preset.straight * run.width * stretch
     padding = _padding(length, run.most)
     best = Contrast(np.zeros(plane.shape, np.float32), np.zeros(plane.shape, np.uint8))
@@ -101,7 +122,7 @@ def ridge_contrast(plane: np.ndarray, run: Run, *, stretch: float = 1, lenience:
         for turn in range(_DIRECTIONS):
             line = _LineFilter(width, length, doublings, np.pi * turn / _DIRECTIONS, lenience)
             contrast = line.applied(padded, padding)
-            # A product with the mask is much faster than an assignment under it.
+            # Multiplying by the mask is much faster than a masked assignment.
             change = np.uint8(turn * HALF_TURN // _DIRECTIONS) - best.direction
             np.add(best.direction, change * (contrast > best.contrast), out=best.direction)
             np.maximum(best.contrast, contrast, out=best.contrast)
@@ -115,15 +136,18 @@ def _padding(length: float, width: float) -> int:
 class _LineFilter(NamedTuple):
     width: float
     length: float
-    doublings: int  # each sum of two shifted copies doubles the length, so 2ⁿ pixels take n additions
+    doublings: int  # adding two shifted copies doubles the filter's length, so a sum of 2ⁿ pixels takes n additions
     angle: float
     lenience: float
 
     def applied(self, padded: np.ndarray, padding: int) -> np.ndarray:
-        """Without the padding. It works on the flat array, in which a shift in any direction is a slice."""
+        """Apply the line filter to a padded raster, and return the contrast without the padding.
+
+        The work is done on the flattened array, where a shift in any direction is a slice.
+        """
         stride, cos, sin = padded.shape[1], np.cos(self.angle), np.sin(self.angle)
         steps = np.rint(np.outer(self.length / 2 ** np.arange(self.doublings, 0, -1), (sin, cos))).astype(int)
-        steps[-1] += steps.sum(axis=0) % 2 * np.sign(steps[-1])  # so that the middle is a whole pixel
+        steps[-1] += steps.sum(axis=0) % 2 * np.sign(steps[-1])  # puts the filter's centre on a whole pixel
         along = padded.ravel()
         for step in np.abs(steps @ (stride, 1)):
             along = along[step:] + along[: len(along) - step]

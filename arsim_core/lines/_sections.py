@@ -1,4 +1,4 @@
-"""A line's width and contrast, from its mean cross-section in the image."""
+"""Measurement of a line's width and contrast from its mean cross-section in the image."""
 
 from __future__ import annotations
 
@@ -11,23 +11,28 @@ from arsim_core.base import EPSILON, Tiling, Window, Workers
 from arsim_core.image import Image, interleaved, profiles
 from arsim_core.objects import EdgeSamples, Outlines
 
-_SPACING = 3  # px between sections: closer ones would share their pixels
-_WIDTH_STEP = 0.5  # px between the widths that are tried
-_FLANK = 2  # px by which a flank is wider than half the line
-_WIDER = 0.25  # the power of its width by which a fit is favoured: else a line's brightest pixel would win
+_SPACING = 3  # distance between cross-sections, in pixels: closer ones would sample the same pixels
+_WIDTH_STEP = 0.5  # step between the widths that are tried, in pixels
+_FLANK = 2  # the background on each side of a line is half a line width plus this many pixels wide
+
+# A fit's contrast is multiplied by its width to this power; otherwise the brightest pixel alone would win.
+_WIDER = 0.25
 
 
 class Measure(NamedTuple):
     width: float  # in pixels
-    contrast: float  # the mean band on the line less beside it
+    contrast: float  # grey value on the line minus grey value beside it, averaged over the bands
 
 
 def mean_sections(image: Image, lines: np.ndarray, *, widest: float, workers: Workers) -> np.ndarray:
-    """(line, step, band), far enough to both sides for a line of the `widest` width and its flanks."""
+    """Return the mean cross-section of each line in the image, as an array (line, step, band).
+
+    The cross-sections are long enough for a line that is `widest` pixels wide, and for the background on both sides.
+    """
     reach = int(1.5 * widest) + _FLANK + 1
     samples = Outlines(lines, image.frame.bounds).sample(_SPACING)
     groups = [samples[group] for group in Tiling(image.frame).groups_of(samples.position)]
-    bands = len(image.read(Window(0, 0, 1, 1)).values)  # a palette reads as three
+    bands = len(image.read(Window(0, 0, 1, 1)).values)  # an image with a colour palette is read as three bands
     sums = np.zeros((len(lines), 2 * reach + 1, bands + 1))
     for group, sections in zip(groups, workers.map(partial(_sections, image, reach), groups)):
         np.add.at(sums, group.source, sections)
@@ -35,17 +40,20 @@ def mean_sections(image: Image, lines: np.ndarray, *, widest: float, workers: Wo
 
 
 def _sections(image: Image, reach: int, samples: EdgeSamples) -> np.ndarray:
-    """With the mask as a last band."""
+    """Return the cross-section of the image at each sample point, with the validity mask as an extra last band."""
     window = Window.around([*samples.position.min(axis=0), *samples.position.max(axis=0)]).grown(reach + 2)
     values, valid = image.read(window)
     return profiles(interleaved([*values, valid]), samples.position - window[:2], samples.normal, reach)
 
 
 def measure_section(section: np.ndarray, least: float, most: float) -> Measure:
-    """By the box, of `least` to `most` pixels, that differs most from its flanks."""
+    """Return the width and the contrast of a line from its mean cross-section.
+
+    The width is that of the central box, `least` to `most` pixels wide, that differs most from the background.
+    """
     distance = np.abs(np.arange(len(section)) - len(section) // 2)
     widths = np.arange(max(least, 1), most + _WIDTH_STEP, _WIDTH_STEP)
-    if not len(widths):  # all are under a pixel
+    if not len(widths):  # all widths are below one pixel
         return Measure(float(least), 0.0)
     half = widths[:, None] / 2
     on_line = np.clip(half + 0.5 - distance, 0, 1)

@@ -1,4 +1,4 @@
-"""From a run's ridge response to its lines."""
+"""Tracing of lines on a ridge response, and the confidence of each traced line."""
 
 from __future__ import annotations
 
@@ -15,12 +15,19 @@ from arsim_core.lines._ridges import Ridges
 from arsim_core.lines._taken import taken_by
 from arsim_core.objects import scaled
 
-# Confidence grows with a line's strength and the root of its length, up to a limit. It ranks; it is not calibrated.
-_USUAL_LENGTH, _BASE_LENGTH, _MOST_LENGTH = 10, 0.3, 2  # the first in widths, and the others in that unit
-_CONFIDENCE_RATE = 2.5  # a line of the usual length, just strong enough to start on, gets two thirds
+# The confidence of a line grows with its strength and with the square root of its length, up to a limit. It serves to
+# rank lines, and is not a calibrated probability.
+# The typical length is in line widths. The other two are in typical lengths: an amount that is added to every length,
+# and the upper limit.
+_USUAL_LENGTH, _BASE_LENGTH, _MOST_LENGTH = 10, 0.3, 2
+
+# Gives a confidence of two thirds to a line of typical length that is just strong enough to start on.
+_CONFIDENCE_RATE = 2.5
 
 
 class Traced(NamedTuple):
+    """The lines that one run has found, in full-resolution pixel coordinates, and the confidence of each."""
+
     lines: np.ndarray
     confidence: np.ndarray
 
@@ -35,9 +42,10 @@ def trace_lines(
     starts: np.ndarray | None = None,
     strictness: float = 1,
 ) -> Traced:
-    """The lines besides the `known` ones, along each of which a width of `clearance` is left alone.
+    """Trace the lines in a ridge response that are not among the `known` lines.
 
-    With `starts`, only the lines there are traced, however faint or short. All is in the image's pixels.
+    A corridor of width `clearance` along each known line is skipped. With `starts`, only the lines at those positions
+    are traced, however faint or short they are. All positions and distances are in full-resolution pixels.
     """
     known, workers = scaled(known, 1 / run.factor), workers.unmetered
     taken = taken_by(known, clearance, ridges.frame, run, workers)
@@ -49,7 +57,10 @@ def trace_lines(
 
 
 def traced(paths: list[np.ndarray], known: np.ndarray, strength: np.ndarray, run: Run, *, strictness: float) -> Traced:
-    """From followed paths, in the run's pixels."""
+    """Build a network from traced paths, and return its lines with their confidences.
+
+    The paths and the `known` lines are in the pixel coordinates of the run. The result is at full resolution.
+    """
     lines = network(paths, known, strength, run.width, strictness=strictness)
     length = np.minimum(shapely.length(lines) / run.width / _USUAL_LENGTH + _BASE_LENGTH, _MOST_LENGTH)
     evidence = mean_strength(lines, strength) * np.sqrt(length)

@@ -1,4 +1,4 @@
-"""Whether a followed line has come back to itself, in a time that does not grow with its length."""
+"""A test for whether a traced path has returned to itself, in a time that does not grow with its length."""
 
 from __future__ import annotations
 
@@ -9,21 +9,31 @@ import numpy as np
 
 from arsim_core.base import kernel
 
-_BUCKETS = 2**14  # about one for each point of a very long line
-_ROW_STRIDE = 10_125  # buckets between two rows of cells: the golden section of their number, which spreads any line
-_CELL = 2  # widths: a search then meets four cells
+_BUCKETS = 2**14  # size of the hash table: about one bucket for each point of a very long line
+
+# Step in buckets between two rows of grid cells. It is the golden section of the table's size, which spreads a line of
+# any direction evenly over the buckets.
+_ROW_STRIDE = 10_125
+_CELL = 2  # side of a grid cell, in line widths: a search then visits four cells
 
 
 class Trail(NamedTuple):
-    """A spatial hash of a path's points. Each bucket is a linked list of points, which count from 1; 0 ends a list."""
+    """A spatial hash table of the points of a path.
 
-    side: float  # of a cell, in pixels
-    latest: Any  # by bucket: its last point
-    earlier: Any  # by point: the one before it in its bucket. Item 0 counts the points that have been entered.
+    Each bucket is a linked list of points. The points are numbered from 1, and 0 ends a list.
+    """
+
+    side: float  # side of a grid cell, in pixels
+    latest: Any  # for each bucket: the last point that was added to it
+    # For each point: the previous point in its bucket. Item 0 holds the number of points that have been added.
+    earlier: Any
 
     @classmethod
     def of_any_length(cls, width: float) -> Trail:
-        """Return an empty trail for plain Python, which must call `meets_itself.loop`."""
+        """Return an empty spatial hash that can hold any number of points.
+
+        It does not work in compiled code, so use it with `meets_itself.loop`, the plain Python version of that test.
+        """
         return cls(_CELL * width, defaultdict(int), defaultdict(int))
 
 
@@ -34,9 +44,9 @@ def empty_trail(width: float, most_points: int) -> Trail:
 
 @kernel
 def meets_itself(path: np.ndarray, trail: Trail, recent: int, distance: float) -> bool:
-    """Return True if the path's last point is within `distance` of any but its `recent` last points.
+    """Return True if the path's last point is within `distance` of an earlier point, ignoring the `recent` latest.
 
-    The path may only grow between two calls with one trail.
+    Between two calls with the same `trail`, the path may only grow.
     """
     side, latest, earlier = trail
     while earlier[0] < len(path) - recent:

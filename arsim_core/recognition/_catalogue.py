@@ -1,4 +1,4 @@
-"""The methods that a user can ask for."""
+"""The list of the recognition methods that a user can choose."""
 
 from __future__ import annotations
 
@@ -10,6 +10,6 @@ from arsim_core.recognition._shift import SHIFT
 from arsim_core.recognition._thin_edges import THIN_EDGES
 from arsim_core.recognition._thresh import THRESH
 
-# The order is that of the tool's choices, which is promised: add at the end.
+# Add new methods at the end. The tool lists its choices in this order, and saved models rely on it.
 RECOGNIZERS = {recognizer.name: recognizer for recognizer in (SHIFT, THRESH, ADAPT, PLANE, LINDET, EDGES, THIN_EDGES)}
 METHODS = ("auto", *RECOGNIZERS)

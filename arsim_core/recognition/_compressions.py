@@ -1,4 +1,4 @@
-"""The preprocessing of an object's chip that a user can ask for (the 1980 report, 5.5)."""
+"""The ways to preprocess the image bands around an object that a user can choose (the 1980 report, section 5.5)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""CONTROLP: the control points of one object. A region gives its centre, a line its thirds, and both their corners."""
+"""Control points from one recognised object (CONTROLP in the 1980 report).
+
+A region gives its centre. A line gives the points at one third and two thirds of its length. Both also give their
+corners.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +14,26 @@ from arsim_core.matching import Alignment
 from arsim_core.recognition._recognizer import Detection, Target
 
 STRAIGHT = 0.3
-"""How many pixels an outline may depart from a straight leg."""
+"""The largest distance, in pixels, between an outline and a straight segment that approximates it."""
 
-_LEG = 6  # px: the straight stretch that a corner needs on each side
-_CORNER_TURNS = 50, 135  # degrees: a flatter corner can slide along its legs, and a sharper one is blurred away
-_CORNER_SD = 0.3  # px, at most
-_CORNER_RESIDUAL, _LINE_RESIDUAL = 0.8, 2  # px within which the image's edge must lie near a corner, or a line's third
-_MOSTLY = 0.6  # the share of the outline near a point, for which that must hold
+_LEG = 6  # minimum length of the straight segment on each side of a corner, in pixels
+
+# Range of turning angles of a usable corner, in degrees. A flatter corner can slide along its sides, and a sharper one
+# is lost in the image's blur.
+_CORNER_TURNS = 50, 135
+_CORNER_SD = 0.3  # maximum standard deviation of a corner's position, in pixels
+
+# Maximum distance between the outline and the image's edge, in pixels: near a corner, and near a control point on a
+# line.
+_CORNER_RESIDUAL, _LINE_RESIDUAL = 0.8, 2
+_MOSTLY = 0.6  # fraction of the outline near a control point that must be within that distance
 
 
 def points_of(target: Target, detection: Detection, alignment: Alignment) -> ControlPoints:
-    """Their map positions are places on the target's geometry. A region's centre comes first."""
+    """Return the control points of one recognised object. For a region, the first point is its centre.
+
+    The `xy` of each point is not a map coordinate, but a pixel position on the target's geometry.
+    """
     main = _thirds(target.geometry, alignment) if target.is_line else _centre(target, alignment)
     places = np.vstack([main, _corners(target.geometry, alignment)])
     found = alignment(places)
@@ -30,7 +43,10 @@ def points_of(target: Target, detection: Detection, alignment: Alignment) -> Con
 
 
 def _centre(target: Target, alignment: Alignment) -> np.ndarray:
-    """The centre of gravity of what cannot be seen is no control point. The middle of the visible edge stands in."""
+    """Return the position of a region's main control point, which is normally its centroid.
+
+    The centroid of a partly hidden region cannot be measured, so the middle of its visible edge is used instead.
+    """
     seen = alignment.places[np.isfinite(alignment.residual)]
     if target.is_whole or not len(seen):
         return shapely.get_coordinates(target.geometry.centroid)
@@ -43,7 +59,11 @@ def _thirds(line: shapely.Geometry, alignment: Alignment) -> np.ndarray:
 
 
 def _corners(geometry: shapely.Geometry, alignment: Alignment) -> np.ndarray:
-    """The singular points: sharp turns between straight legs, where the image shows both and the fit is certain."""
+    """Return the corners of an outline that make good control points (the report's "singular points").
+
+    These are sharp turns between two straight segments, where both segments are visible in the image and the
+    uncertainty of the fit is small.
+    """
     outlines = shapely.get_rings(geometry) if geometry.area else [geometry]
     corners = np.vstack([np.empty((0, 2)), *map(_sharp_turns, outlines)])
     is_certain = total_variance(alignment.covariance_at(corners)) < _CORNER_SD**2
@@ -62,7 +82,10 @@ def _sharp_turns(line: shapely.Geometry) -> np.ndarray:
 
 
 def _shows(points: np.ndarray, alignment: Alignment, *, radius: float, residual: float) -> np.ndarray:
-    """Whether most of the outline within `radius` of each point lies within `residual` of its edge."""
+    """Return True for each point around which the outline matches an edge in the image.
+
+    Most of the outline within `radius` pixels of the point must be within `residual` pixels of an edge.
+    """
     near = lengths(alignment.places - points[:, None]) < radius
     on_edge = np.abs(alignment.residual) < residual
     return (near & on_edge).sum(axis=1) > _MOSTLY * near.sum(axis=1)

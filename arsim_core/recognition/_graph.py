@@ -1,4 +1,7 @@
-"""The map's graph: objects that share a border, a node or a crossing must agree on where it is (the 1978 paper, 2)."""
+"""A consistency check between map objects that touch each other (the 1978 paper, section 2).
+
+Two objects that share a border, a node or a crossing must agree on where it is in the image.
+"""
 
 from __future__ import annotations
 
@@ -12,23 +15,27 @@ from scipy import sparse
 from arsim_core.base import mahalanobis
 from arsim_core.recognition._patterns import Pattern
 
-_TOUCHING = 0.1  # px: a reprojection may part what was one border
-_MANY_VERTICES = 1000  # an outline with fewer is read in a fraction of a millisecond
-_MAP_SD = 0.7  # px by which each of two objects may see one place otherwise, as the two sides of a hedge
-_MOST_DISTANCE = 3  # Mahalanobis: about one true contact in a hundred is farther
+# Distance within which two outlines touch, in pixels: reprojection can separate a shared border slightly.
+_TOUCHING = 0.1
+_MANY_VERTICES = 1000  # an outline with fewer vertices is scanned in a fraction of a millisecond, and needs no index
+
+# Standard deviation of the position that one object gives for a shared point, in pixels. Two objects may, for example,
+# be matched to the two sides of a hedge.
+_MAP_SD = 0.7
+_MOST_DISTANCE = 3  # maximum Mahalanobis distance between the two positions: about 1 % of correct pairs exceed it
 
 
 class Contacts(NamedTuple):
-    """A row for each two objects that meet."""
+    """The pairs of map objects that touch each other, with one row per pair."""
 
-    pair: np.ndarray  # (n, 2)
-    place: np.ndarray  # (n, 2), one that they share
+    pair: np.ndarray  # (n, 2): the indices of the two objects
+    place: np.ndarray  # (n, 2): a point that the two objects share
 
     def within_two_steps(self, objects: np.ndarray, others: np.ndarray, count: int) -> np.ndarray:
-        """Return whether each object (n,) meets each of its `others` (n, k), or meets the same third object.
+        """Return True where an object (n,) touches one of its `others` (n, k), or both touch the same third object.
 
-        `count` is the number of all objects. Only these pairs are tested: where one region touches thousands of
-        others, all pairs of those are two steps apart.
+        `count` is the total number of objects. Only the given pairs are tested, because a region that touches thousands
+        of others would link millions of pairs.
         """
         one_way = sparse.csr_matrix((np.ones(len(self.pair), bool), self.pair.T), (count, count))
         meets = one_way + one_way.T
@@ -40,13 +47,17 @@ class Contacts(NamedTuple):
 
 
 def contacts_of(geometries: np.ndarray) -> Contacts:
-    """From the outlines themselves, so that plain layers have the graph that a data bank stores."""
+    """Find the pairs of geometries whose outlines touch.
+
+    The pairs are computed from the outlines, so ordinary layers give the same graph that a data bank stores.
+    """
     outlines = np.where(shapely.get_dimensions(geometries) == 2, shapely.boundary(geometries), geometries)
     boxes = shapely.box(*(shapely.bounds(outlines) + _TOUCHING * np.array([-1, -1, 1, 1])).T)
     pair = shapely.STRtree(outlines).query(boxes).T
     pair = pair[pair[:, 0] < pair[:, 1]]
     shapely.prepare(outlines)
-    # Only the first outline's index is used. A long second one would be read whole for each of its many partners.
+    # shapely uses only the index of the first outline. A long outline in second place would be scanned in full for each
+    # of its many partners.
     first, second = shapely.get_num_coordinates(outlines)[pair.T]
     is_swapped = second > np.maximum(first, _MANY_VERTICES)
     links = shapely.shortest_line(*outlines[np.where(is_swapped, pair.T[::-1], pair.T)])
@@ -55,9 +66,10 @@ def contacts_of(geometries: np.ndarray) -> Contacts:
 
 
 def contradicted(contacts: Contacts, patterns: Mapping[int, Pattern], count: int) -> np.ndarray:
-    """Which of `count` objects put their shared places elsewhere than their partners do. Only `patterns` take part.
+    """Return True for each object that disagrees with the objects it touches about where their shared points are.
 
-    An object is suspect if most of its partners disagree. It does not count against a partner that is not.
+    `count` is the total number of objects, but only those in `patterns` are compared. An object is suspect if most of
+    its partners disagree with it. A suspect object does not count against a partner that is not suspect.
     """
     has_both = np.isin(contacts.pair, list(patterns)).all(axis=1)
     pair, place = contacts.pair[has_both], contacts.place[has_both]

@@ -1,4 +1,4 @@
-"""A region's grey values, from the histogram and the area that the map gives it (the 1980 report's ADAHIS, 6.3)."""
+"""Estimation of a region's grey values from the histogram and its mapped area (the 1980 report, section 6.3)."""
 
 from __future__ import annotations
 
@@ -8,11 +8,15 @@ from scipy import ndimage
 from arsim_core.base import robust_sd
 from arsim_core.recognition._recognizer import REACH, Target
 
-_OWN_SDS = 4  # so many of its standard deviations above its median still belong to an object
+_OWN_SDS = 4  # a grey value up to this many standard deviations above an object's median still belongs to the object
 
 
 def adahis(target: Target) -> np.ndarray:
-    """As many pixels of the starting mask as the object has, from the end of the histogram at which it lies."""
+    """Return a mask of the brightest pixels near an object, as many as its mapped area (the report's ADAHIS).
+
+    The pixels come from the starting mask. The chip's band is scaled so that the object is always brighter than its
+    surroundings.
+    """
     band, candidates = target.chip.band, target.starting_mask
     area = np.count_nonzero(target.mask(target.projected))
     if not area:
@@ -24,9 +28,11 @@ def adahis(target: Target) -> np.ndarray:
 
 
 def in_grey_interval(band: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Which pixels are like those in `own`: from halfway to their surroundings, to at least as far beyond them.
+    """Return a mask of the pixels whose grey values are similar to those of the pixels in the mask `own`.
 
-    So an object that is smaller or larger than mapped is not forced to the mapped area.
+    The accepted interval starts halfway between the surroundings and the object, and extends above the object's grey
+    value by at least its contrast. An object that is smaller or larger than in the map is therefore not forced to have
+    its mapped area.
     """
     core = ndimage.binary_erosion(own)
     core = core if core.any() else own

@@ -1,4 +1,4 @@
-"""Control points where verified lines meet."""
+"""Control points at the junctions of verified lines."""
 
 from __future__ import annotations
 
@@ -11,14 +11,16 @@ import shapely
 from arsim_core.base import ControlPoints
 from arsim_core.recognition._patterns import Pattern
 
-_MOST_SD = 0.5  # px: lines that meet at a flat angle fix their junction worse
-_JUNCTION_DECIMALS = 3  # of a pixel: crossings that agree so far are one junction
+# Maximum standard deviation of a junction's position, in pixels. Lines that meet at a shallow angle exceed it.
+_MOST_SD = 0.5
+_JUNCTION_DECIMALS = 3  # crossings whose pixel coordinates agree to this many decimals are one junction
 
 
 def junction_points(geometries: np.ndarray, lines: Mapping[int, Pattern]) -> Iterator[tuple[int, ControlPoints]]:
-    """For each well-fixed junction: one of its lines, and a point whose map position is its nominal pixel position.
+    """Yield a control point for each junction that can be located precisely, with the index of one of its lines.
 
-    `lines` are keyed by their index in `geometries`. Each puts the junction somewhere, and counts by its covariance.
+    The keys of `lines` are indices into `geometries`. Each line predicts the junction's position in the image, and the
+    predictions are weighted by their inverse covariances. The `xy` of each point is its nominal pixel position.
     """
     for place, members in _junctions(geometries, np.array(list(lines), int)).items():
         information, weighted_sum = np.zeros((2, 2)), np.zeros(2)
@@ -33,7 +35,7 @@ def junction_points(geometries: np.ndarray, lines: Mapping[int, Pattern]) -> Ite
 
 
 def _junctions(geometries: np.ndarray, lines: np.ndarray) -> dict[tuple[float, float], set[int]]:
-    """Each place where some of these lines meet, and which."""
+    """Return the indices of the lines that meet at each junction, keyed by the junction's position."""
     pairs = lines[shapely.STRtree(geometries[lines]).query(geometries[lines], "intersects")]
     pairs = pairs[:, pairs[0] < pairs[1]]
     crossings, pair = shapely.get_parts(shapely.intersection(*geometries[pairs]), return_index=True)

@@ -1,4 +1,4 @@
-"""Where each object lies, roughly: by its own score surface, and by those of its neighbours (the 1978 paper)."""
+"""Approximate location of each object, from its own score surface and those of its neighbours (the 1978 paper)."""
 
 from __future__ import annotations
 
@@ -15,41 +15,54 @@ from arsim_core.objects import MapObjects
 from arsim_core.recognition._graph import Contacts
 from arsim_core.recognition._recognizer import REACH, Search
 
-_NEAREST, _MOST_NEIGHBOURS = 12, 48  # more are asked where the nearest do not agree: that halves their noise
-_CONSENSUS = 5.5  # in standard deviations: chance gives about 3.5, and neighbours' surfaces are not quite independent
-_TWIN_PX = 0.5  # an object this near is the same one, as in another layer, and is not asked
-_SAME_FEATURE = 0.5  # the weight of another part of the object's own feature, which shares its errors
+# Numbers of neighbours whose score surfaces are summed. The larger number is used where the nearest neighbours do not
+# agree, and halves the noise.
+_NEAREST, _MOST_NEIGHBOURS = 12, 48
 
-# How far an object may lie from where its neighbours put it.
-_TOLERANCE_PX = 2.5  # about a peak's width
-_DRIFT = 0.04  # more for each pixel to the closest few of them, as under a turn of 2 degrees
-_CLOSEST = 4
+# Minimum peak of the summed surfaces, in standard deviations. Chance gives about 3.5, and the surfaces of neighbours
+# are not quite independent.
+_CONSENSUS = 5.5
 
-_PENALTY_AT_TOLERANCE = 1.2  # in standard deviations of the surface; it grows with the distance's square
-_PENALTY_PER_PX = 0.02  # of offset, which only breaks ties, as along a straight line
+# An object within this many pixels is a duplicate, for example from another layer, and is not used as a neighbour.
+_TWIN_PX = 0.5
+_SAME_FEATURE = 0.5  # weight of a neighbour that is another part of the same feature, and so shares its errors
+
+# How far an object may be from the position that its neighbours predict.
+_TOLERANCE_PX = 2.5  # in pixels: about the width of a peak
+_DRIFT = 0.04  # added tolerance per pixel of distance to the closest neighbours: enough for a rotation of 2 degrees
+_CLOSEST = 4  # number of neighbours over which that distance is averaged
+
+# Penalty for a peak at the limit of the tolerance, in standard deviations of the score surface. It grows with the
+# square of the distance.
+_PENALTY_AT_TOLERANCE = 1.2
+_PENALTY_PER_PX = 0.02  # penalty per pixel of offset. It only breaks ties, for example along a straight line.
 
 
 class Locations(NamedTuple):
-    """A row for each object."""
+    """The approximate offset of each object from its nominal position in the image, with one row per object."""
 
-    offset: np.ndarray  # (n, 2)
-    score: np.ndarray  # the height of the object's own surface there, in standard deviations
-    expected: np.ndarray  # (n, 2), where the neighbours put it; NaN where they do not agree
-    tolerance: np.ndarray  # how far from there it may lie
-    neighbours: np.ndarray  # (n, k)
+    offset: np.ndarray  # (n, 2), in pixels
+    score: np.ndarray  # height of the object's own score surface at that offset, in standard deviations
+    expected: np.ndarray  # (n, 2): the offset that the neighbours predict; NaN where they do not agree
+    tolerance: np.ndarray  # allowed distance from the predicted offset, in pixels
+    neighbours: np.ndarray  # (n, k): the indices of the nearest objects
 
     def search(self, index: int, radius: int) -> Search:
-        """Around where the neighbours put an object. If they do not agree, all of `radius` around its nominal place."""
+        """Return the search area for one object, centred on the offset that its neighbours predict.
+
+        If the neighbours do not agree, the area extends `radius` pixels around the object's nominal position.
+        """
         if np.isnan(self.expected[index, 0]):
             return Search(np.zeros(2), max(radius, REACH))
         return Search(self.expected[index], max(min(ceil(self.tolerance[index]), radius), REACH))
 
 
 def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray, contacts: Contacts) -> Locations:
-    """An object takes its best peak near where its neighbours, without it, put it.
+    """Locate each object at the best peak of its score surface near the offset that its neighbours predict.
 
-    Those in the graph are asked first, and the nearest only where the graph has none that agree.
-    `surfaces` are standardised. Objects that are not usable take no part, and get NaN.
+    The prediction does not use the object itself. It comes from the objects that are connected to it in the map, or
+    from the nearest objects if the connected ones do not agree. `surfaces` must be standardised. Objects that are not
+    usable are ignored, and get NaN.
     """
     usable, radius = np.flatnonzero(is_usable), surfaces.shape[1] // 2
     objects, surfaces = objects[usable], surfaces[usable]
@@ -80,7 +93,7 @@ def locate(objects: MapObjects, surfaces: np.ndarray, is_usable: np.ndarray, con
 
 
 def _neighbours(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distances to the nearest other objects, and their indices."""
+    """Return the distances from each object to its nearest neighbours, and the indices of those neighbours."""
     count = min(_MOST_NEIGHBOURS, len(centres) - 1)
     if count < 1:
         return np.empty((len(centres), 0)), np.empty((len(centres), 0), int)
@@ -88,7 +101,11 @@ def _neighbours(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _consensus(surfaces: np.ndarray, neighbours: np.ndarray, weightings: list[np.ndarray]) -> np.ndarray:
-    """The peak of the sum of each object's neighbours' surfaces, by the first weighting that gives one; or NaN."""
+    """Return the offset that the neighbours of each object agree on, or NaN if they do not agree.
+
+    The offset is the peak of the weighted sum of their score surfaces. The `weightings` are tried in order until one
+    gives a clear peak.
+    """
     expected = np.full((len(surfaces), 2), np.nan)
     for weight in weightings:
         asked = np.flatnonzero(np.isnan(expected[:, 0]) & weight.any(axis=1))

@@ -1,4 +1,4 @@
-"""Each object's pattern: the recognisers are tried on it in turn, once it is roughly in its place."""
+"""The search for each object's shape in the image, by trying the recognition methods in turn near its location."""
 
 from __future__ import annotations
 
@@ -21,27 +21,33 @@ from arsim_core.recognition._edges import EDGES
 from arsim_core.recognition._recognizer import REACH, Detection, Recognizer, Search, Settings, Target
 from arsim_core.recognition._scoring import LARGEST, batches
 
-_MARGIN = 14  # px around an object: half the widest line, the search for its edge, and its background
+# Margin around an object's chip, in pixels: room for half of the widest line, the search for its edge, and some
+# background.
+_MARGIN = 14
 
 
 class Request(NamedTuple):
-    geometry: shapely.Geometry  # in nominal pixels
-    peak: np.ndarray  # the offset at which its score surface is highest
+    """A map object to search for, with its search area and the methods to use."""
+
+    geometry: shapely.Geometry  # in nominal pixel coordinates
+    peak: np.ndarray  # offset of the peak of the object's score surface
     search: Search
-    recognizers: list[Recognizer]  # to be tried in turn
+    recognizers: list[Recognizer]  # the methods to try, in order
     compression: str
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
+    """The shape that a recognition method found in the image for one map object, with its control points."""
+
     recognizer: Recognizer
-    failed: tuple[str, ...]  # the other methods that were tried
-    outline: shapely.Geometry  # in the image's pixels
-    similarity: float  # to the object, from 0 to 1
+    failed: tuple[str, ...]  # names of the other methods that were tried
+    outline: shapely.Geometry  # in the image's pixel coordinates
+    similarity: float  # between the pattern and the map object, from 0 to 1
     contrast: float
-    start: np.ndarray  # the object's rough offset
-    alignment: Alignment  # from there on
-    points: ControlPoints  # whose map positions are pixel positions at that rough offset
+    start: np.ndarray  # approximate offset of the object, in pixels
+    alignment: Alignment  # the fine correction that is applied after that offset
+    points: ControlPoints  # their `xy` are nominal pixel positions plus the approximate offset
 
     @property
     def is_alike(self) -> bool:
@@ -49,12 +55,12 @@ class Pattern:
 
     @property
     def offset(self) -> np.ndarray:
-        """From the object to the pattern, at its first control point."""
+        """The offset in pixels from the map object to its pattern, measured at the first control point."""
         points = self.points
         return self.start + (points.colrow[0] - points.xy[0] if len(points) else self.alignment.shift)
 
     def placed(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where it puts a nominal pixel position, and with what covariance."""
+        """Return the image position that this pattern predicts for a nominal pixel position, and its covariance."""
         rough = np.array([place]) + self.start
         return self.alignment(rough)[0], self.alignment.covariance_at(rough)[0]
 
@@ -62,7 +68,10 @@ class Pattern:
 def find_patterns(
     image: Image, requests: Mapping[int, Request], settings: Settings, workers: Workers
 ) -> dict[int, Pattern]:
-    """Under the keys of the requests. An object that has no contrast to its surroundings gets none."""
+    """Find the pattern of each requested object in the image, and return the patterns under the keys of `requests`.
+
+    An object that has no contrast to its surroundings is left out.
+    """
     keys, geometries = np.array(list(requests)), np.array([request.geometry for request in requests.values()], object)
     groups = [keys[batch].tolist() for batch in batches(geometries, image.frame)]
     jobs = [[requests[key] for key in group] for group in groups]
@@ -79,7 +88,10 @@ def _patterns_of_batch(image: Image, settings: Settings, requests: list[Request]
 
 
 def _pattern(request: Request, patch: Patch, window: Window, settings: Settings) -> Pattern | None:
-    """The first that is like the object, or else the first."""
+    """Try the requested methods in order, and return the first pattern that is similar enough to the object.
+
+    If no pattern is similar enough, return that of the first method. Return None if the object has no contrast.
+    """
     geometry = shifted(request.geometry, request.peak)
     chip = chip_around(geometry, patch, window, COMPRESSIONS[request.compression])
     if chip is None:
@@ -112,7 +124,11 @@ def _pattern(request: Request, patch: Patch, window: Window, settings: Settings)
 
 
 def _detected(recognizer: Recognizer, from_projection: Target, from_peak: Target) -> Detection:
-    """Where a wide search runs into the object's neighbours, a narrow one from its score surface's peak may not."""
+    """Run one recognition method over the whole search area, and if that fails, again in a small area.
+
+    A wide search can be misled by neighbouring objects. The second search stays close to the peak of the object's own
+    score surface.
+    """
     detection = recognizer.detect(from_projection)
     if recognizer.searches and detection.similarity < recognizer.least_similarity:
         closer = recognizer.detect(from_peak)
@@ -121,7 +137,10 @@ def _detected(recognizer: Recognizer, from_projection: Target, from_peak: Target
 
 
 def _window(frame: Window, request: Request) -> Window:
-    """Around the object and its search; of a vast one, around the middle of its outline in the image."""
+    """Return the image window that covers an object and its search area.
+
+    For a very large object, the window covers only the middle of the part of its outline that is in the image.
+    """
     geometry = shifted(request.geometry, request.peak)
     window = Window.around(geometry.bounds).clipped(frame.grown(_MARGIN))
     if max(window.width, window.height) > LARGEST:

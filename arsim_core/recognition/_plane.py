@@ -1,4 +1,4 @@
-"""Region growing by a plane that is fitted to the grey values (the 1978 paper, 4.1b)."""
+"""Recognition by region growing with a plane that is fitted to the grey values (the 1978 paper, section 4.1b)."""
 
 from __future__ import annotations
 
@@ -12,13 +12,19 @@ from arsim_core.recognition._recognizer import REACH, Recognizer, Target
 from arsim_core.recognition._segmentation import best_cover, cleaned, segmented
 from arsim_core.recognition._thresh import THRESH
 
-_PLANE_PIXELS = 3  # that fix a plane; the object's core must have twice as many
-_ROUNDS = 3  # of fitting and growing
-_OWN_DISTANCES = 2  # times the pattern's median distance from the plane, up to which a pixel belongs in any case
+_PLANE_PIXELS = 3  # number of pixels that determine a plane; the eroded core of an object must have twice as many
+_ROUNDS = 3  # rounds of fitting and growing
+
+# A pixel always belongs to the region if its distance from the plane is below this multiple of the region's median
+# distance.
+_OWN_DISTANCES = 2
 
 
 def plane_region(target: Target) -> np.ndarray:
-    """The pixels that are connected to the object's core, and lie nearer to its plane than to the surroundings."""
+    """Return the mask of an object in the image, grown from its core with a plane fitted to the grey values.
+
+    A connected pixel is added if its grey value is closer to the plane than to the object's surroundings.
+    """
     band, near, by_area = target.chip.band, target.starting_mask, adahis(target)
     expected = best_cover(by_area, target)
     core = ndimage.binary_erosion(expected & by_area)

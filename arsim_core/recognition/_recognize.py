@@ -1,4 +1,4 @@
-"""Finds single objects of the map in an image, and verifies them."""
+"""The function `recognize`, which finds single map objects in an image and verifies them."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ from arsim_core.recognition._scoring import LEAST_OUTLINE, score_objects
 from arsim_core.recognition._selection import automatic_recognizers, ranks
 from arsim_core.recognition._shift import MEASURES
 
-_MOST_OFFSET = 100  # px: farther off, a single object finds too many like it
-_MOST_SCORES = 2e8  # of all surfaces together: 800 MB
+_MOST_OFFSET = 100  # in pixels: in a larger search area, a single object matches too many similar ones
+_MOST_SCORES = 2e8  # maximum number of values in all score surfaces together, which take 800 MB
 
 
 def recognize(
@@ -45,12 +45,14 @@ def recognize(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Recognition:
-    """Looks for each object within `max_offset` pixels of where the image's georeferencing puts it.
+    """Search for each map object within `max_offset` pixels of where the image's georeferencing predicts it.
 
-    `method` is "auto", "shift", "thresh", "adapt", "plane", "lindet", "edges" or "thin_edges". `measure` is SHIFT's,
-    and `cost` and `heuristic` are LINDET's. Without `align`, the control points stay where the method's own pattern
-    puts them. `preprocessing` is one choice for all classes, or a dict by class. With `max_objects`, only the most
-    promising are recognised.
+    `method` is "auto", "shift", "thresh", "adapt", "plane", "lindet", "edges" or "thin_edges". `measure` is the
+    similarity measure of the method "shift". `cost` and `heuristic` control the path search of the method "lindet".
+
+    With `align`, the control points are finally adjusted to the edges in the image. Without it, they stay where the
+    method found them. `preprocessing` is one choice for all classes, or a dict with a choice for each class. With
+    `max_objects`, only that many of the most promising objects are searched for.
     """
     by_class = preprocessing if isinstance(preprocessing, Mapping) else {}
     for_others = "auto" if isinstance(preprocessing, Mapping) else preprocessing or "auto"
@@ -98,7 +100,7 @@ def _check_choices(known: Collection[str], *given: str) -> None:
 
 
 def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObjects, MapObjects]:
-    """The objects that reach the image: on the map, and in nominal pixels."""
+    """Return the map objects that overlap the image, both in map coordinates and in nominal pixel coordinates."""
     if source.bounds is None:
         raise ArsimError(EMPTY_MAP)
     mapped = source.within(image.placement.map_bounds(image.frame.bounds))
@@ -114,7 +116,7 @@ def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObje
 
 
 def _obstacles(placed: MapObjects, recognizer: Recognizer | None, length: np.ndarray) -> np.ndarray:
-    """Why each object cannot be tried; "" if it can."""
+    """Return the reason why each object cannot be searched for, or "" if it can."""
     obstacle = np.full(len(placed), "", object)
     if recognizer and not recognizer.for_lines:
         obstacle[~placed.is_region] = "this method is for regions"

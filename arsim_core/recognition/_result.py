@@ -1,4 +1,4 @@
-"""What a recognition gives, and how it is put together from what was found."""
+"""The result of `recognize`, and the code that assembles it from the patterns that were found."""
 
 from __future__ import annotations
 
@@ -16,44 +16,49 @@ from arsim_core.recognition._locating import Locations
 from arsim_core.recognition._patterns import Pattern
 from arsim_core.recognition._verification import NOT_FOUND, VERIFIED, verify
 
-_LEAST_SD = 0.05  # px: no control point is better than this, whatever its alignment says
+_LEAST_SD = 0.05  # lower limit on the standard deviation of a control point, in pixels, however good its fit appears
 
 
 @dataclass(frozen=True, eq=False)
 class Recognition:
-    """A row for each object of the map that reaches the image, a column to each property."""
+    """The result of recognising map objects in an image.
+
+    The arrays have one row for each map object that overlaps the image.
+    """
 
     objects: MapObjects
-    pattern: np.ndarray  # the outline that the image shows, placed by the image's georeferencing; None if not found
+    # The outline found in the image, in map coordinates according to the image's georeferencing; None if not found.
+    pattern: np.ndarray
     method: np.ndarray
     verdict: np.ndarray  # "verified", "rejected" or "not found"
-    reason: np.ndarray  # "" if verified
-    offset: np.ndarray  # (n, 2), from the object to its pattern, in pixels
-    score: np.ndarray  # the height of the object's peak, in standard deviations
-    similarity: np.ndarray  # of object and pattern, from 0 to 1
-    contrast: np.ndarray  # in standard deviations
-    rank: np.ndarray  # from 1 for the most promising
+    reason: np.ndarray  # why the object was not verified; "" if it was
+    offset: np.ndarray  # (n, 2): from the map object to its pattern, in pixels
+    score: np.ndarray  # height of the peak of the object's score surface, in standard deviations
+    similarity: np.ndarray  # between the map object and its pattern, from 0 to 1
+    contrast: np.ndarray  # between the object and its surroundings, in standard deviations
+    rank: np.ndarray  # 1 for the most promising object
     points: ControlPoints
-    experience: Experience  # with this run added
+    experience: Experience  # the success counts of the methods, including those of this run
 
     def __repr__(self) -> str:
         return f"<{(self.verdict == VERIFIED).sum()} of {len(self.objects)} objects verified>"
 
 
 class Findings(NamedTuple):
-    """A row for each object, before verification."""
+    """The intermediate results of recognition before verification, with one row per object."""
 
-    mapped: MapObjects
-    placed: MapObjects  # in nominal pixels
+    mapped: MapObjects  # in map coordinates
+    placed: MapObjects  # in nominal pixel coordinates
     contacts: Contacts
-    strength: np.ndarray  # of its edges
+    strength: np.ndarray  # best edge score per pixel of outline
     located: Locations
     rank: np.ndarray
-    obstacle: np.ndarray  # why it has no pattern; "" if it has one
-    patterns: Mapping[int, Pattern]  # by row
+    obstacle: np.ndarray  # why the object has no pattern; "" if it has one
+    patterns: Mapping[int, Pattern]  # keyed by the object's row
 
 
 def recognition_of(findings: Findings, placement: Placement, experience: Experience) -> Recognition:
+    """Verify the patterns that were found, and assemble the final result in map coordinates."""
     placed, located = findings.placed, findings.located
     patterns = [findings.patterns.get(index) for index in range(len(placed))]
 
@@ -99,7 +104,10 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
 def _control_points(
     placed: MapObjects, patterns: Mapping[int, Pattern], verdict: np.ndarray
 ) -> tuple[np.ndarray, ControlPoints]:
-    """Which object gave each point, and the points, with nominal pixel positions for map positions."""
+    """Collect the control points of all objects, and return the index of each point's object and the points.
+
+    The `xy` of each point is its nominal pixel position, and not yet a map coordinate.
+    """
     parts = [
         (row, replace(pattern.points, xy=pattern.points.xy - pattern.start))
         for row, pattern in patterns.items()

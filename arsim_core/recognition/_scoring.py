@@ -1,4 +1,7 @@
-"""The score surface of each whole object: by its edges, and for a region by its mask too."""
+"""The score surface of each object, which says how well the object matches the image at each offset.
+
+The score comes from the object's edges, and for a region also from the correlation of its mask.
+"""
 
 from __future__ import annotations
 
@@ -16,26 +19,31 @@ from arsim_core.objects import MapObjects
 from arsim_core.recognition._recognizer import EDGE_WEIGHT, Recognizer
 
 LEAST_OUTLINE = 10
-"""In pixels, about that of a square of three: a smaller object has no shape."""
+"""The minimum length of an outline in pixels, about that of a 3 × 3 square. A smaller object has no usable shape."""
 
 LARGEST = 1200
-"""An object that is wider than this, in pixels, is matched by its edges alone: its chip would take too long."""
+"""The size in pixels above which an object is matched by its edges alone, because other methods would be too slow."""
 
-_CLEAR_EDGES = 4.0  # in standard deviations: Automatic spares a region with such a peak its mask correlation
-_BATCH = 48  # objects in one task: a fraction of a second, so that a cancel comes through
-_EDGES_SHARE = 0.4  # of the progress
+# The automatic method skips the mask correlation of a region whose edge score has a peak of this many standard
+# deviations.
+_CLEAR_EDGES = 4.0
+_BATCH = 48  # objects per task: a task then takes a fraction of a second, so cancelling is fast
+_EDGES_SHARE = 0.4  # fraction of the progress bar for the edge scores
 
 
 class Scores(NamedTuple):
-    surfaces: np.ndarray  # standardised
-    length: np.ndarray  # of the outline on data, in pixels
-    strength: np.ndarray  # the best edge score for each pixel of that
+    surfaces: np.ndarray  # one standardised score surface per object
+    length: np.ndarray  # length of the outline that lies on valid pixels, in pixels
+    strength: np.ndarray  # best edge score per pixel of that length
 
 
 def score_objects(
     image: Image, objects: MapObjects, recognizer: Recognizer | None, radius: int, workers: Workers
 ) -> Scores:
-    """`objects` are in nominal pixels. `recognizer` is None for Automatic."""
+    """Compute each object's score surface, for offsets of up to `radius` pixels.
+
+    `objects` are in nominal pixel coordinates. `recognizer` is None if the method is chosen automatically.
+    """
     edges, length = tiled_surfaces(image, objects.geometry, radius, workers.stage(0, _EDGES_SHARE))
     strength = edges.max(axis=(1, 2)) / np.maximum(length, LEAST_OUTLINE)
     surfaces = standardised(edges)
@@ -57,7 +65,7 @@ def score_objects(
 
 
 def batches(geometries: np.ndarray, frame: Window) -> list[np.ndarray]:
-    """The indices of groups of objects that lie near each other, so that their pixels are read once."""
+    """Group nearby objects so that their pixels can be read together, and return the indices of each group."""
     centres = shapely.get_coordinates(shapely.centroid(geometries))
     groups = Tiling.squares(frame, TILE_SIDE // 2).groups_of(centres)
     return [batch for group in groups for batch in np.array_split(group, ceil(len(group) / _BATCH))]

@@ -1,4 +1,4 @@
-"""What the methods share that segment a region's pixels: THRESH, ADAPT and the plane fit."""
+"""Shared code of the recognition methods that segment a region's pixels: THRESH, ADAPT and the plane fit."""
 
 from __future__ import annotations
 
@@ -12,20 +12,26 @@ from arsim_core.base import TINY
 from arsim_core.objects import shifted, trace, transformed
 from arsim_core.recognition._recognizer import REACH, Detection, Target
 
-_SPECK = 2  # pixels: a patch or a hole of up to this size is noise
-_SAME_SHAPE = 0.9  # only a pattern with this similarity has the object's centre of gravity
-_MOST_GROWTH = 1.5  # in area: with more, any speck would pass for a small lake that has shrunk
-_LEAST_GROWTH = 0.5  # px: less is the rounding to pixels
-_LEAST_SHARE = 1e-6  # of a border pixel, so that a centre of gravity always exists
+_SPECK = 2  # a blob or a hole of up to this many pixels is noise
+_SAME_SHAPE = 0.9  # minimum similarity at which the pattern's centroid is taken to be the object's centroid
+
+# Largest factor by which an object's area may have grown or shrunk. With more, any blob would be accepted as a small
+# lake that has shrunk.
+_MOST_GROWTH = 1.5
+_LEAST_GROWTH = 0.5  # in pixels: a smaller movement of the border is only rounding
+_LEAST_SHARE = 1e-6  # minimum coverage of a border pixel, so that a centroid always exists
 
 
 def segmented(segment: Callable[[Target], np.ndarray], target: Target) -> Detection:
-    """`segment` gives the pattern's mask. The object is laid onto that, and the two are compared (6.6)."""
+    """Segment an object in the image, fit the map's outline to the result, and measure their similarity.
+
+    `segment` returns the mask of the object in the image. See the 1980 report, section 6.6.
+    """
     chip, region = target.chip, segment(target)
     shares = _shares(region, chip.band)
     overlay = target.overlay(shares, target.best_shift(region).offset[0])
     expected = _at_its_level(transformed(target.geometry, overlay), region, target)
-    # The inside of a large region agrees in any case, so only the belt along its border is compared.
+    # The interior of a large region always agrees, so only a band along its border is compared.
     belt = ~ndimage.binary_erosion(expected, iterations=REACH + 1, border_value=1)
     similarity = _binary_correlation(region & belt, expected & belt)
     centre = None
@@ -35,7 +41,10 @@ def segmented(segment: Callable[[Target], np.ndarray], target: Target) -> Detect
 
 
 def _at_its_level(laid: shapely.Geometry, region: np.ndarray, target: Target) -> np.ndarray:
-    """The object's mask, grown or shrunk evenly to the pattern's area: a lake at low water is still that lake."""
+    """Return the map object's mask, grown or shrunk evenly towards the area of the region found in the image.
+
+    This lets a lake be recognised even when its water level has changed.
+    """
     expected = target.mask(laid)
     area = expected.sum()
     change = np.clip(region.sum(), area / _MOST_GROWTH, area * _MOST_GROWTH) - area
@@ -49,12 +58,12 @@ def outline_of(region: np.ndarray, target: Target) -> shapely.Geometry:
 
 
 def best_cover(pixels: np.ndarray, target: Target) -> np.ndarray:
-    """The object's mask, where it covers the most of these pixels."""
+    """Return the map object's mask, shifted to where it covers as many of the given pixels as possible."""
     return target.mask(shifted(target.geometry, target.best_shift(pixels).offset[0]))
 
 
 def cleaned(pixels: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """The patches that reach into `expected`, without specks, and with its tiny holes closed."""
+    """Return the connected parts of the mask `pixels` that overlap `expected`, without tiny blobs and holes."""
     region = ndimage.binary_propagation(pixels & expected, mask=pixels)
     return (region & ~_specks(region)) | (_specks(~region) & expected)
 
@@ -65,12 +74,12 @@ def _specks(pixels: np.ndarray) -> np.ndarray:
 
 
 def _binary_correlation(one: np.ndarray, other: np.ndarray) -> float:
-    """The 1980 report's bicross (eq. 6.10), which is Ochiai's coefficient."""
+    """Return the Ochiai coefficient of two masks (bicross in the 1980 report, eq. 6.10)."""
     return float((one & other).sum() / np.sqrt(max(float(one.sum()) * float(other.sum()), TINY)))
 
 
 def _shares(region: np.ndarray, band: np.ndarray) -> np.ndarray:
-    """How much of each pixel the region covers: on its border, as much as the grey value shows."""
+    """Return the fraction of each pixel that a region covers, estimated from the grey value along its border."""
     shares = np.where(ndimage.binary_dilation(region), band.clip(_LEAST_SHARE, 1), 0)
     shares[ndimage.binary_erosion(region)] = 1
     return shares

@@ -1,4 +1,4 @@
-"""Which objects to try first, and by which methods (the 1980 report, chapters 2 and 9)."""
+"""The choice of which objects to search for first, and with which methods (the 1980 report, chapters 2 and 9)."""
 
 from __future__ import annotations
 
@@ -13,13 +13,21 @@ from arsim_core.recognition._lindet import LINDET
 from arsim_core.recognition._recognizer import Recognizer
 from arsim_core.recognition._shift import SHIFT
 
-_LEAST_SIDE = 5  # px, in the mean: shorter ones are the pixels' own stairs
-_CORNER = 60  # degrees: a building turns by more at most vertices, and a generalised shore by less
-_POOR = 0.25  # a method that succeeded less often than this on a class, half of what is assumed at first, comes last
+# Minimum mean side length of an angular region, in pixels: shorter sides are only the staircase of a raster.
+_LEAST_SIDE = 5
+_CORNER = 60  # in degrees: a building's outline turns by more at most vertices, and a generalised shoreline by less
+
+# A method is tried last if its success rate for a class is below this. It is half of the rate that is assumed for an
+# untried method.
+_POOR = 0.25
 
 
 def ranks(layer: np.ndarray, length: np.ndarray, strength: np.ndarray, experience: Experience) -> np.ndarray:
-    """From 1, for objects that are large, stand out, and are of a class that does so here and succeeded before."""
+    """Rank the objects by how likely they are to be recognised, with 1 for the most promising.
+
+    An object ranks high if it is large and has strong edges, and if its class has strong edges in this image and was
+    recognised successfully in earlier runs.
+    """
     names, class_index = np.unique(layer.astype(str), return_inverse=True)
     strength = strength.clip(0)
     mean_strength = np.bincount(class_index, strength) / np.bincount(class_index)
@@ -29,7 +37,11 @@ def ranks(layer: np.ndarray, length: np.ndarray, strength: np.ndarray, experienc
 
 
 def automatic_recognizers(geometry: shapely.Geometry, layer: str, experience: Experience) -> list[Recognizer]:
-    """LINDET for lines, edges for angular regions, and ADAPT for the others; and then those to fall back on."""
+    """Return the recognition methods that suit an object, in the order in which to try them.
+
+    The first choice is LINDET for a line, edge matching for an angular region, and ADAPT for any other region. A method
+    that has mostly failed on this class before is moved to the end.
+    """
     if shapely.get_dimensions(geometry) == 1:
         order = [LINDET, EDGES]
     elif _is_angular(geometry):

@@ -1,4 +1,4 @@
-"""SHIFT: the object's mask is moved over the image, under one of four measures (the 1980 report, 6.1)."""
+"""The SHIFT method: template matching of an object's mask against the image (the 1980 report, section 6.1)."""
 
 from __future__ import annotations
 
@@ -8,7 +8,10 @@ from arsim_core.objects import shifted
 from arsim_core.recognition._recognizer import Detection, Recognizer, Target
 
 MEASURES = ("coco", "cross", "bicoco", "bicross")
-"""The coefficient of correlation and the cross-correlation, of the grey values and of the binary image."""
+"""The similarity measures: the correlation coefficient ("coco") and the cross-correlation ("cross").
+
+With the prefix "bi", they are computed on a thresholded image and not on the grey values.
+"""
 
 
 def correlate_mask(target: Target) -> Detection:
@@ -18,5 +21,6 @@ def correlate_mask(target: Target) -> Detection:
     return Detection(shifted(target.geometry, shift), float(np.clip(peak.height[0], 0, 1)), shift)
 
 
-# Texture within an object keeps its correlation far below 1. The mask leads in locating too, as the report has it.
+# Texture inside an object keeps its correlation far below 1. As in the report, the mask also counts more than the edges
+# when the object is located.
 SHIFT = Recognizer("shift", correlate_mask, least_similarity=0.4, edge_weight=0.5)

@@ -1,4 +1,8 @@
-"""The 1996 paper's chain (2.2): smoothing, segmentation, Sobel and thinning, and a match by the edges' directions."""
+"""Recognition by thinned, directed edges (the 1996 paper, section 2.2).
+
+The image is smoothed and segmented. Its edges are detected with the Sobel operator, thinned, and matched to the map's
+outline by their directions.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +15,13 @@ from arsim_core.objects import Outlines, shifted
 from arsim_core.recognition._recognizer import Detection, Recognizer, Target
 from arsim_core.recognition._segmentation import cleaned, outline_of
 
-_SMOOTHINGS = 2  # the paper repeats it until regions are even, and a third pass changes little
-_SECTORS = 16  # of directions. A sector and its two neighbours match: 34 degrees, which allows for a raster's stairs.
-_MOST_SAMPLES = 400  # of a boundary: more would not sharpen the peak
-_BLUR = 0.7  # px: a match that is a pixel off still counts a third
+_SMOOTHINGS = 2  # passes of smoothing. The paper repeats it until regions are uniform, but a third pass changes little.
+
+# Number of sectors into which edge directions are divided. A sector also matches its two neighbours, which gives a
+# tolerance of 34 degrees for the staircase of a raster.
+_SECTORS = 16
+_MOST_SAMPLES = 400  # maximum number of samples on an outline: more would not sharpen the peak
+_BLUR = 0.7  # blur of the edges, in pixels: an edge at a distance of one pixel still counts a third
 
 
 def match_thin_edges(target: Target) -> Detection:
@@ -27,7 +34,7 @@ def match_thin_edges(target: Target) -> Detection:
 
 
 def _directed_edges(regions: np.ndarray) -> np.ndarray:
-    """(sector, row, col): how near a thin edge of about that direction lies, from 0 to 1."""
+    """Return how close each pixel is to a thinned edge of each direction, from 0 to 1, as (sector, row, col)."""
     strength, direction = thin_sobel(regions.astype(np.float32))
     turn = (_sector(direction - 90) - np.arange(_SECTORS)[:, None, None] + 1) % _SECTORS
     edges = ((strength > 0) & (turn <= 2)).astype(np.float32)
@@ -35,19 +42,19 @@ def _directed_edges(regions: np.ndarray) -> np.ndarray:
 
 
 def _matched_share(edges: np.ndarray, target: Target) -> np.ndarray:
-    """For each offset in the search, the share of the map's boundary that meets an edge of its own direction."""
+    """Return the fraction of the map's outline that lies on an edge of the same direction, for each offset."""
     window, line = target.chip.window, target.projected
     samples = Outlines(np.array([line]), window.bounds).sample(max(line.length / _MOST_SAMPLES, 1))
-    outside = samples.position - samples.normal / 2  # where thinning leaves an edge
+    outside = samples.position - samples.normal / 2  # thinning leaves an edge just outside the region
     cols, rows = np.moveaxis(outside - window[:2] - 0.5 + surface_offsets(target.search.reach)[:, :, None], -1, 0)
     sectors = np.broadcast_to(_sector(np.angle(samples.normal @ (1, 1j), deg=True)), rows.shape)
     return ndimage.map_coordinates(edges, [sectors, rows, cols], order=1).sum(axis=-1) / max(len(samples), 1)
 
 
 def _sector(degrees: np.ndarray) -> np.ndarray:
-    """From the column axis towards the row axis."""
+    """Return the sector number of each angle, which is measured from the column axis towards the row axis."""
     return np.rint(degrees * _SECTORS / 360).astype(int) % _SECTORS
 
 
-# A roof's shaded side often has no edge, so less than half of the outline suffices.
+# The shaded side of a roof often has no visible edge, so less than half of the outline is enough.
 THIN_EDGES = Recognizer("thin_edges", match_thin_edges, least_similarity=0.4, for_lines=False, edge_weight=None)

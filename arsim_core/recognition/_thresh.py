@@ -1,4 +1,4 @@
-"""THRESH: thresholding near the object (the 1980 report, 6.3)."""
+"""The THRESH method: thresholding of the pixels near an object (the 1980 report, section 6.3)."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ from arsim_core.recognition._segmentation import best_cover, cleaned, segmented
 
 
 def threshold_region(target: Target) -> np.ndarray:
-    """The starting mask's pixels in the object's grey interval, less the patches that stay away from the object."""
+    """Return the mask of an object in the image, found by thresholding the pixels in its search area.
+
+    Pixels in the object's range of grey values are kept, unless they form a patch that does not touch the object.
+    """
     by_area = adahis(target)
     expected = best_cover(by_area, target)
     return cleaned(target.starting_mask & in_grey_interval(target.chip.band, by_area & expected), expected)
 
 
-# Noise that takes half the pixels already reaches about a half.
+# Random noise that covers half of the pixels already reaches a similarity of about 0.5.
 THRESH = Recognizer("thresh", partial(segmented, threshold_region), least_similarity=0.75, for_lines=False)

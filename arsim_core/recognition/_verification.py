@@ -1,4 +1,7 @@
-"""Whether a pattern is the object (the 1980 report, 6.6), also in the light of its neighbours (the 1978 paper)."""
+"""Verification that the shape found in the image really is the map object.
+
+The checks use the shape itself (the 1980 report, section 6.6) and the neighbouring objects (the 1978 paper).
+"""
 
 from __future__ import annotations
 
@@ -13,26 +16,29 @@ from arsim_core.recognition._patterns import Pattern
 
 VERIFIED, REJECTED, NOT_FOUND = "verified", "rejected", "not found"
 
-# Below either, nothing shows. Both are low, since the neighbours must still agree.
-_LEAST_SCORE = 2.0  # the peak, in standard deviations of its surface
-_LEAST_STRENGTH = 0.04  # the edge score for each pixel of outline; a sharp edge gives about 0.7
+# An object below either limit is not found. Both limits are low, because its neighbours must still confirm it.
+_LEAST_SCORE = 2.0  # height of the peak of the score surface, in standard deviations
+_LEAST_STRENGTH = 0.04  # edge score per pixel of outline; a sharp edge gives about 0.7
 
-# With both, an object can stand alone. Both are high, since any outline finds something like itself in a busy image.
-_CLEAR_OUTLINE = 0.85  # the share of it that lies on an edge
-_CLEAR_CONTRAST = 2.2  # in standard deviations
+# An object that reaches both limits is a clear match on its own. Both limits are high, because in a detailed image any
+# outline finds something similar to itself.
+_CLEAR_OUTLINE = 0.85  # fraction of the outline that lies on an edge in the image
+_CLEAR_CONTRAST = 2.2  # contrast to the surroundings, in standard deviations
 
 
 class Verdicts(NamedTuple):
     verdict: np.ndarray
-    reason: np.ndarray  # "" if verified
+    reason: np.ndarray  # why the object was not verified; "" if it was
 
 
 def verify(
     patterns: list[Pattern | None], offset: np.ndarray, located: Locations, strength: np.ndarray, contacts: Contacts
 ) -> Verdicts:
-    """A pattern counts where the neighbours agree with its offset, or where it and most of them are clear alone.
+    """Decide for each object whether it is verified, rejected or not found, and give the reason.
 
-    In either case, the objects that it meets must agree on what they share.
+    A pattern of the right shape is verified if its neighbours agree with its offset, or if it and most of its
+    neighbours are clear matches on their own. In both cases, the objects that touch it must agree on the positions of
+    their shared points.
     """
     was_tried = np.array([pattern is not None for pattern in patterns])
     is_alike = np.array([pattern is not None and pattern.is_alike for pattern in patterns])

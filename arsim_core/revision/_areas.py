@@ -1,4 +1,4 @@
-"""The revision of one class of buildings or other areas."""
+"""Revision of one class of buildings or other areas."""
 
 from __future__ import annotations
 
@@ -18,24 +18,34 @@ from arsim_core.revision._decoys import decoy_moves
 from arsim_core.revision._evidence import Mixture, has_skill, share_gone
 from arsim_core.revision._new_areas import AreaSearch
 
-_LARGEST_BUILDING_M2 = 1500  # of a class's median object: a large hall, and less than a block of houses
+# A class holds buildings if its median area is below this many square metres. That is about a large hall, and less than
+# a block of houses.
+_LARGEST_BUILDING_M2 = 1500
 
-# A building shows by its shape, so it keeps ten pixels a side. An area shows by its texture, which lies in the small.
+# The image is reduced until a typical building is 10 pixels wide, which is enough to show its shape. Other areas are
+# recognised by their fine texture. They stay at least 20 pixels wide, and the reduction stops at 3 m per pixel.
 _BUILDING_PX, _AREA_PX, _AREA_PIXEL_M = 10, 20, 3
 
-_LEAST_WIDTH = 2  # px: a narrower object may be confirmed, but that it does not show means nothing
-_TRACELESS = 0.01  # the share of real objects that leave no trace in an image, under trees or from the map's errors
-_IN_SHADE = 0.9  # of an object, that shadow or canopy must cover to hide it: any part in the light would show
-_DECOY_CLEARANCE, _NEIGHBOURHOOD = 0.5, 2  # usual sides
-_LEARNING, _CLASSIFYING = (0.05, 0.8), (0.8, 0.95)  # parts of the progress
+_LEAST_WIDTH = 2  # in pixels: a narrower object may be confirmed, but is never reported as missing
+
+# Fraction of existing objects that are not visible in an image, because of trees or errors in the map.
+_TRACELESS = 0.01
+
+# Fraction of an object that shadow or trees must cover to hide it: any part in the light would be visible.
+_IN_SHADE = 0.9
+
+# In typical object sizes: the minimum distance from a decoy to a mapped object, and the distance within which a
+# confirmed object is a neighbour.
+_DECOY_CLEARANCE, _NEIGHBOURHOOD = 0.5, 2
+_LEARNING, _CLASSIFYING = (0.05, 0.8), (0.8, 0.95)  # parts of the progress bar
 
 
 class _Scale(NamedTuple):
-    """How a class is read."""
+    """The resolution at which one class of areas is analysed, and the typical size of its objects."""
 
     are_buildings: bool
-    factor: int  # by which the image is reduced
-    side: float  # of the usual object, in those pixels
+    factor: int  # the image is reduced by this factor
+    side: float  # side length of a typical object, in pixels of the reduced image
 
     @classmethod
     def of(cls, shapes: np.ndarray, metres_per_pixel: float) -> _Scale:
@@ -50,7 +60,10 @@ class _Scale(NamedTuple):
 
 
 def revise_areas(view: View, areas: MapObjects, workers: Workers, *, metres_per_pixel: float) -> Changes | None:
-    """All in the image's pixels. None if the class does not show."""
+    """Check the mapped areas of one class against the image, and find new areas of that class.
+
+    All geometries are in the image's pixel coordinates. Return None if the class is not visible in the image.
+    """
     is_resolved = ~shapely.is_empty(shapely.buffer(areas.geometry, -_LEAST_WIDTH / 2, quad_segs=1))
     if not is_resolved.any():
         return None
@@ -96,6 +109,7 @@ def revise_areas(view: View, areas: MapObjects, workers: Workers, *, metres_per_
 
 
 def _decoys(shapes: np.ndarray, view: View, side: float) -> np.ndarray:
+    """Return rotated copies of the shapes on nearby unmapped ground, as examples of objects that do not exist."""
     if not len(shapes):
         return shapes
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes)).clip(0, view.frame[2:])
@@ -106,7 +120,10 @@ def _decoys(shapes: np.ndarray, view: View, side: float) -> np.ndarray:
 
 
 def _are_suspect(outline: np.ndarray, is_sample: np.ndarray, decoy_outline: np.ndarray) -> np.ndarray:
-    """Outlines need no learning, so they can tell the network which of the map's objects not to learn from."""
+    """Return True for each mapped object whose outline matches the image so poorly that it may no longer exist.
+
+    Outline matching needs no training, so it can decide which objects to leave out when the network is trained.
+    """
     if not has_skill(outline[is_sample], decoy_outline):
         return np.zeros(len(outline), bool)
     mixture = Mixture.fit(outline[is_sample, None], decoy_outline[:, None])
@@ -114,14 +131,21 @@ def _are_suspect(outline: np.ndarray, is_sample: np.ndarray, decoy_outline: np.n
 
 
 def _shade_over(shapes: np.ndarray, inner: InnerPoints, confirmed: np.ndarray, view: View, side: float) -> np.ndarray:
-    """Trees hide a house in a street. Out in the woods only deep shade counts: else no house there could be gone."""
+    """Return the fraction of each shape that is hidden by shadow or trees.
+
+    Any shade counts for an object near a confirmed one, since trees can hide a house in a street. For an isolated
+    object only deep shade counts. Otherwise, a house in a forest could never be reported as missing.
+    """
     in_street, _ = shapely.STRtree(confirmed).query(shapes, "dwithin", distance=_NEIGHBOURHOOD * side)
     shade, deep_shade = view.is_shaded(inner.places), view.is_shaded(inner.places, deeply=True)
     return inner.means(np.where(np.isin(inner.shape, in_street), shade, deep_shade))
 
 
 def _labels(view: View, trusted: np.ndarray, suspect: np.ndarray, window: Window) -> np.ndarray:
-    """The wall between two neighbours is background, so that new ones come apart."""
+    """Return the training label of each pixel in a window: member of the class, background, or unknown.
+
+    The border between two adjacent objects is labelled as background, so that new objects are detected separately.
+    """
     owner = paint(trusted, window)
     labels = np.where((owner > 0) & (ndimage.maximum_filter(owner, 3) == owner), MEMBER, BACKGROUND)
     return np.where(mask(suspect, window) | view.opaque_in(window), UNKNOWN, labels)

@@ -1,4 +1,4 @@
-"""New built-up areas: where new buildings stand together, away from the mapped ones."""
+"""Detection of new built-up areas, which are groups of new buildings away from the mapped ones."""
 
 from __future__ import annotations
 
@@ -8,14 +8,18 @@ import shapely
 from arsim_core.objects import single_parts
 from arsim_core.revision._changes import BUILDING, BUILT_UP_AREA, MISSING, NEW, Changes
 
-# A closing joins buildings into blocks: they grow, and shrink by less. Both in usual sides.
+# Buildings are merged into blocks by growing them and then shrinking them by less, similar to a morphological closing.
+# Both distances are in typical building sizes.
 _GROWTH, _SHRINKAGE = 1.2, 0.4
-_ARC_SEGMENTS = 3  # for a quarter circle
-_LEAST_BUILDINGS = 4  # fewer are a farm, or fill a gap in a street
+_ARC_SEGMENTS = 3  # segments per quarter circle of a buffer
+_LEAST_BUILDINGS = 4  # minimum size of a group: fewer buildings are a farm, or fill a gap in a street
 
 
 def built_up_areas(changes: Changes) -> Changes:
-    """For each class of buildings. An area is as sure as the mean of its buildings."""
+    """Return the new built-up areas that groups of new buildings form, separately for each class of buildings.
+
+    The confidence of an area is the mean confidence of its buildings.
+    """
     buildings = changes[(changes.kind == BUILDING) & (changes.status != MISSING)]
     return Changes.joined([_of_class(buildings[buildings.layer == name]) for name in dict.fromkeys(buildings.layer)])
 

@@ -1,4 +1,4 @@
-"""What a revision gives."""
+"""The records that hold the result of a map revision."""
 
 from __future__ import annotations
 
@@ -14,14 +14,17 @@ BUILDING, BUILT_UP_AREA = "building", "built-up area"
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """Stretches of lines, or areas, a column to each property."""
+    """A table of line stretches or areas, each with the status that the revision gave it.
+
+    Each attribute is an array with one entry per geometry.
+    """
 
     geometry: np.ndarray
     status: np.ndarray  # "confirmed", "missing", "hidden" or "new"
-    confidence: np.ndarray  # the probability that the status is true of the ground
+    confidence: np.ndarray  # probability that the status is correct on the ground
     kind: np.ndarray  # "line", "building", "built-up area" or "area"
-    layer: np.ndarray  # the class; a new object has the one whose appearance it shares
-    feature: np.ndarray  # -1 for a new object
+    layer: np.ndarray  # name of the class; a new object gets the class that it looks like
+    feature: np.ndarray  # id of the mapped feature; -1 for a new object
 
     @classmethod
     def of(
@@ -33,7 +36,7 @@ class Changes:
         layer: ArrayLike = "",
         feature: ArrayLike = -1,
     ) -> Changes:
-        """Each property is one value for all geometries, or one for each."""
+        """Build a table of changes. Each attribute may be a single value for all geometries, or one per geometry."""
         shapes = np.array(geometry, object).reshape(-1)
 
         def column(values: ArrayLike, dtype: type) -> np.ndarray:
@@ -66,10 +69,11 @@ class Changes:
 
 @dataclass(frozen=True, eq=False)
 class Revision:
-    """All geometries are placed as the map is."""
+    """The result of revising a map from an image. All geometries are in map coordinates, aligned with the map."""
 
     lines: Changes
     areas: Changes
-    # How far, in pixels, the image's centre shows the map from where its georeferencing puts it. NaN if not measured.
+    # The offset (right, down) in pixels at the image's centre, from where the georeferencing predicts the map's
+    # features to where they are visible. NaN if it could not be measured.
     offset: tuple[float, float]
-    unjudged: tuple[str, ...] = ()  # the classes that do not show in the image. They have no changes.
+    unjudged: tuple[str, ...] = ()  # classes that are not visible in the image, and so have no changes

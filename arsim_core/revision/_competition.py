@@ -1,4 +1,7 @@
-"""Classes compete for the ground: a piece of road is no new building, and a row of roofs no new road."""
+"""Removal of new objects that conflict with a confirmed object of another class.
+
+For example, a piece of road is not a new building, and a row of roofs is not a new road.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,20 @@ import shapely
 
 from arsim_core.revision._changes import CONFIRMED, NEW, Changes
 
-_SELDOM = 0.1  # two classes exclude each other if less of one's confirmed objects lie on the other's
-_RIM = 0.25  # of an area's side, that another object may cover: maps and images disagree by that much
-_ALONG = 0.3  # of a line's length, that must lie in areas: less is a bridge
+# Two classes exclude each other if less than this fraction of the confirmed objects of one overlap those of the other.
+_SELDOM = 0.1
+
+# Width of an area's border that another object may overlap, as a fraction of the area's side length. Maps and images
+# disagree by that much.
+_RIM = 0.25
+_ALONG = 0.3  # a line overlaps areas if more than this fraction of its length is inside them; less may be a bridge
 
 
 def uncontested(changes: Changes) -> Changes:
-    """Without the new objects that lie on confirmed ones of a class with which their own does not share ground."""
+    """Return the changes without the new objects that overlap a confirmed object of an incompatible class.
+
+    Two classes are incompatible if their confirmed objects rarely overlap.
+    """
     classes = np.char.add(changes.kind.astype(str), changes.layer.astype(str))
     is_confirmed, is_kept = changes.status == CONFIRMED, np.ones(len(changes), bool)
     for own in np.unique(classes[changes.status == NEW]):
@@ -26,7 +36,10 @@ def uncontested(changes: Changes) -> Changes:
 
 
 def _lie_on(shapes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """The shapes are all lines, or all areas."""
+    """Return True for each shape that substantially overlaps the `others`.
+
+    The shapes must be either all lines or all areas.
+    """
     tree = shapely.STRtree(others := shapely.make_valid(others))
     if shapely.get_dimensions(shapes[0]) == 2:
         cores = shapely.buffer(shapes, -_RIM * np.sqrt(shapely.area(shapes)))

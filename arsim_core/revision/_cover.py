@@ -1,4 +1,4 @@
-"""Where the image cannot show the ground, or shows it poorly."""
+"""Detection of cloud, shadow and water, where the ground is hidden or hard to see in the image."""
 
 from __future__ import annotations
 
@@ -12,22 +12,38 @@ from arsim_core.image import Image, Patch, reduced_frame, texture
 
 _CLEAR, _SHADE, _DEEP_SHADE, _WATER, _OPAQUE = range(5)
 
-_MOST_SIDE, _LEAST_FACTOR = 2000, 2  # of the mask: a cloud has no fine outline, and reducing takes out noise
+# Maximum side of the mask in pixels, and minimum reduction of the image. Clouds have no fine outline, and reducing the
+# image removes noise.
+_MOST_SIDE, _LEAST_FACTOR = 2000, 2
 
-# Each band is stretched between two percentiles. A cloud is bright in the darkest of them, and smooth.
+# Each band is stretched to the range 0 to 1 between these percentiles. A cloud is smooth, and is bright even in its
+# darkest band.
 _STRETCH = 1, 99.5
+
+# A cloud's minimum brightness and maximum texture after that stretch, and the window for the texture in pixels.
 _BRIGHT, _SMOOTH, _TEXTURE_WINDOW = 0.65, 0.025, 3
 
-_MOST_COVER = 0.7  # where more is bright and smooth, that is the ground: sand, or a map's paper
-_BODY, _FRINGE = 13, 7  # windows, in the mask's pixels: a cloud is wider than a roof, and has a thin rim
+# If a larger fraction of the image is bright and smooth, it is not cloud but sand or the paper of a map.
+_MOST_COVER = 0.7
 
-# Shadows, the crowns of dense trees and water are all dark. Water alone is smooth.
-_DARK, _VERY_DARK, _DARK_WINDOW = 0.6, 0.25, 5  # of the median brightness above black, and the window of the mean
-_CALM, _POOL = 0.15, 3  # of the median texture, in a window of this side at least
+# Window sizes in pixels of the mask: the minimum width of a cloud, which is wider than a roof, and the dilation that
+# covers its thin edge.
+_BODY, _FRINGE = 13, 7
+
+# Shadows, dense tree crowns and water are all dark, but only water is also smooth.
+# The limits for shade and for deep shade, as fractions of the median brightness above the black level, and the window
+# for averaging the brightness in pixels.
+_DARK, _VERY_DARK, _DARK_WINDOW = 0.6, 0.25, 5
+
+# Water has less than this fraction of the median texture, throughout a window of at least this many pixels a side.
+_CALM, _POOL = 0.15, 3
 
 
 class Cover:
-    """Kept at a coarse resolution. Positions are the image's pixels."""
+    """A coarse mask of the cloud, nodata, shade and water in an image.
+
+    The methods take positions (col, row) in full-resolution pixels.
+    """
 
     def __init__(self, image: Image) -> None:
         self._factor = max(ceil(max(image.shape[1:]) / _MOST_SIDE), _LEAST_FACTOR)
@@ -38,11 +54,14 @@ class Cover:
             self._kinds[in_view] = _dark_kinds(Patch(patch.values, in_view))[in_view]
 
     def is_opaque(self, colrow: np.ndarray) -> np.ndarray:
-        """Cloud, nodata, and what lies outside the image."""
+        """Return True for each position that is under cloud, on nodata, or outside the image."""
         return self._at(colrow) == _OPAQUE
 
     def is_shaded(self, colrow: np.ndarray, *, deeply: bool = False) -> np.ndarray:
-        """Shadow and dark canopy. In deep shade nothing can be made out."""
+        """Return True for each position that is in shadow or under dark trees.
+
+        With `deeply`, only shade that is too dark to show anything counts.
+        """
         return np.isin(self._at(colrow), _DEEP_SHADE if deeply else (_SHADE, _DEEP_SHADE))
 
     def is_water(self, colrow: np.ndarray) -> np.ndarray:
@@ -62,7 +81,7 @@ def _cloud_mask(patch: Patch) -> np.ndarray:
     cloudlike = valid & (whiteness > _BRIGHT) & (texture(whiteness, valid, size=_TEXTURE_WINDOW) < _SMOOTH)
     if cloudlike.sum() >= _MOST_COVER * valid.sum():
         return np.zeros_like(valid)
-    # An opening by reconstruction keeps the whole of what has a wide body.
+    # An opening by reconstruction keeps the whole of each patch that is wide enough somewhere.
     clouds = ndimage.binary_propagation(ndimage.minimum_filter(cloudlike, _BODY), mask=cloudlike)
     return ndimage.maximum_filter(clouds, _FRINGE)
 

@@ -1,4 +1,7 @@
-"""What an image says of a shape: whether it has the class's appearance, and whether edges run along its outline."""
+"""Measurements, called cues, of whether a shape is visible in an image.
+
+One cue is how much the interior of the shape looks like its class. Another is how well its outline matches edges.
+"""
 
 from __future__ import annotations
 
@@ -14,20 +17,24 @@ from arsim_core.image import Image, reduced_frame
 from arsim_core.matching import LEAST_LOG_ODDS, CrossFitted, tiled_surfaces
 from arsim_core.revision._cover import Cover
 
-_LEVELS = 127 / -LEAST_LOG_ODDS  # for each unit of log-odds: a byte a pixel lets a whole image's be held
-_SLIP = 1  # px by which an outline may lie beside its edges
-_SURE = 0.01  # a network's last hundredth to either side means little
-_BRIDGE = 0.35  # the least strength of one, from 0 to 1
-_LATTICE = 8  # points across a shape, at which its inside is sampled
+# Stored integer steps per unit of log-odds. With one byte per pixel, the log-odds of a whole image fit in memory.
+_LEVELS = 127 / -LEAST_LOG_ODDS
+_SLIP = 1  # allowed distance between an outline and the edges in the image, in pixels
+_SURE = 0.01  # probabilities are kept this far from 0 and 1, because the network's more extreme values mean little
+_BRIDGE = 0.35  # minimum line strength over water, from 0 to 1, that counts as a visible bridge
+_LATTICE = 8  # the interior of a shape is sampled on a grid with this many points a side
 
 
 class View(NamedTuple):
-    """For one class: the image reduced `factor` times, with what covers it. Positions count those pixels."""
+    """An image at the resolution that is used for one class, with its mask of cloud, shade and water.
+
+    The image is reduced `factor` times, and all positions are in pixels of the reduced image.
+    """
 
     image: Image
     cover: Cover
     factor: int = 1
-    needs_bridges: bool = True  # false for a class of waterways
+    needs_bridges: bool = True  # False for a class of waterways
 
     @property
     def frame(self) -> Window:
@@ -40,7 +47,10 @@ class View(NamedTuple):
         return self.cover.is_shaded(colrow * self.factor, deeply=deeply)
 
     def is_unbridged(self, colrow: np.ndarray, strength: np.ndarray) -> np.ndarray:
-        """Where a line of this strength would cross open water. Nothing there could hide it, or make it faint."""
+        """Return True for each position where a line would cross open water without a visible bridge.
+
+        `strength` is the line's strength at each position. On open water, nothing could hide a line or make it faint.
+        """
         return self.cover.is_water(colrow * self.factor) & (strength < _BRIDGE) & self.needs_bridges
 
     def opaque_in(self, window: Window) -> np.ndarray:
@@ -48,26 +58,27 @@ class View(NamedTuple):
         return self.is_opaque(np.stack([cols + window.col, rows + window.row], axis=-1))
 
     def outline_match(self, shapes: np.ndarray, workers: Workers) -> np.ndarray:
-        """The matcher's mean score along each border or line."""
+        """Return how well each outline or line matches the edges in the image, as the mean score along it."""
         surfaces, length = tiled_surfaces(self.image, shapes, _SLIP, workers, factor=self.factor)
         return surfaces.max(axis=(1, 2)) / np.maximum(length, 1)
 
 
 class InnerPoints(NamedTuple):
-    """Samples of the insides of shapes. Unlike zones in a raster, the shapes may overlap."""
+    """Sample points in the interiors of shapes. Unlike the zones of a label raster, the shapes may overlap."""
 
     places: np.ndarray
-    shape: np.ndarray  # each has at least one
+    shape: np.ndarray  # index of the shape that each point is in; every shape has at least one point
 
     def means(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.shape, values) / np.bincount(self.shape)
 
     def appearance(self, log_odds: np.ndarray) -> np.ndarray:
+        """Return how much the interior of each shape looks like its class, as log-odds."""
         return as_cue(self.means(probabilities(values_at(log_odds, self.places))))
 
 
 def inner_points(shapes: np.ndarray, frame: Window) -> InnerPoints:
-    """Within the frame, as far as a shape reaches into it."""
+    """Return a grid of sample points inside each shape, covering the part of the shape that is within `frame`."""
     low, high = shapely.bounds(shapes).reshape(-1, 2, 2).clip(0, frame[2:]).swapaxes(0, 1)
     rim = 0.5 / _LATTICE
     places = low[:, None] + (high - low)[:, None] * lattice((rim, rim, 1 - rim, 1 - rim), _LATTICE)
@@ -78,7 +89,7 @@ def inner_points(shapes: np.ndarray, frame: Window) -> InnerPoints:
 
 
 def classified(learned: CrossFitted, workers: Workers) -> np.ndarray:
-    """The whole image's log-odds, as they are stored."""
+    """Classify the whole image, and return each pixel's log-odds of belonging to the class, scaled to int8."""
     return learned.tiling.mosaic(partial(_stored_log_odds, learned), workers)
 
 
@@ -87,19 +98,21 @@ def _stored_log_odds(learned: CrossFitted, window: Window) -> np.ndarray:
 
 
 def probabilities(stored: np.ndarray) -> np.ndarray:
+    """Convert log-odds that are scaled to int8 into probabilities."""
     return special.expit(stored / np.float32(_LEVELS))
 
 
 def stored_of(probability: float) -> float:
+    """Convert a probability to the scale of the int8 log-odds."""
     return float(special.logit(probability) * _LEVELS)
 
 
 def as_cue(probability: np.ndarray) -> np.ndarray:
-    """As log-odds, which add up."""
+    """Convert probabilities to bounded log-odds, so that several cues can be added."""
     return special.logit(_SURE + (1 - 2 * _SURE) * probability)
 
 
 def values_at(raster: np.ndarray, colrow: np.ndarray) -> np.ndarray:
-    """Of the pixels that hold the positions (..., 2), or of the nearest at the rim."""
+    """Return the raster's values at positions (..., 2). A position outside the raster gets the nearest border pixel."""
     cols, rows = np.moveaxis(colrow.clip(0, np.subtract(raster.shape[::-1], 1)).astype(np.int64), -1, 0)
     return raster[rows, cols]

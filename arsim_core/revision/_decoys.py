@@ -1,4 +1,7 @@
-"""Decoys: copies of mapped objects, put where the map has none. They show what an object that is gone looks like."""
+"""Decoys, which are copies of mapped objects that are moved to places where the map has no object.
+
+They show how an object that no longer exists would score in the image.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +12,23 @@ import shapely
 
 from arsim_core.revision._cues import View
 
-_COUNT, _TRIES = 1500, 8  # so many are wanted, of so many times as many that are drawn
-_LEAST = 50  # where fewer find free ground, as among fields, they may lie anywhere
-_DISTANCES = 1.5, 8  # from its original, in sizes: near, so that it lies in the same kind of country
+_COUNT, _TRIES = 1500, 8  # number of decoys that are wanted, and number of random positions that are drawn per decoy
+_LEAST = 50  # if fewer decoys find unmapped ground, as in a map of adjacent fields, they may also lie on mapped objects
+
+# Range of distances from a decoy to its original, in object sizes. A decoy stays close, so that it lies in the same
+# kind of landscape.
+_DISTANCES = 1.5, 8
 
 
 class Moves(NamedTuple):
-    """Each turns an original about its middle, and puts it in another place."""
+    """The random moves that make decoys. Each rotates a mapped object about its centre and shifts it elsewhere."""
 
-    original: np.ndarray
+    original: np.ndarray  # index of the object that is copied
     turn: np.ndarray  # complex, of length 1
     shift: np.ndarray  # complex
 
     def applied(self, points: np.ndarray, move: np.ndarray) -> np.ndarray:
-        """To points (..., 2), each by the move of that number."""
+        """Return the points (..., 2) after moving them. `move` gives the index of the move for each point."""
         moved = points @ (1, 1j) * self.turn[move] + self.shift[move]
         return np.stack([moved.real, moved.imag], axis=-1)
 
@@ -30,9 +36,10 @@ class Moves(NamedTuple):
 def decoy_moves(
     view: View, middles: np.ndarray, size: np.ndarray, mapped: np.ndarray, clearance: float, parts: int = 1
 ) -> Moves:
-    """For originals with these middles and sizes, each of which gives `parts` decoys.
+    """Choose random moves that turn mapped objects into decoys on nearby unmapped ground.
 
-    A middle comes to lie in view, and `clearance` from what is `mapped`.
+    `middles` and `size` are the centres and the sizes of the objects. Each move gives `parts` decoys. A moved centre is
+    never under cloud or on nodata, and if possible it is at least `clearance` away from the `mapped` geometries.
     """
     rng = np.random.default_rng(0)
     original = rng.integers(len(middles), size=_COUNT * _TRIES)

@@ -1,4 +1,4 @@
-"""New objects that a layer has already, for example because someone has drawn them by hand since the revision."""
+"""Detection of new objects that a layer already has, for example because someone drew them after the revision."""
 
 from __future__ import annotations
 
@@ -8,17 +8,24 @@ import shapely
 from arsim_core.base import lattice
 from arsim_core.revision._nearby import are_near, feet_on, probes_of
 
-_LEAST_AREA = 0.5  # the share of a polygon that must be covered. A neighbour covers only a strip along its wall.
-_AREA_PROBES = lattice((0.05, 0.05, 0.95, 0.95), 10)  # in a polygon's bounding box, as shares of its sides
-_LEAST_LENGTH = 0.8  # the share of a line that must be followed. Two drawings of one road end in different places.
-_STEPS = 20  # in which a line is compared
-_LEAST_ADVANCE = 0.5  # the share of a step by which its foot must advance: the lines differ by at most 45 degrees
+# Fraction of a new polygon that old ones must cover. A mere neighbour covers only a strip along its wall.
+_LEAST_AREA = 0.5
+_AREA_PROBES = lattice((0.05, 0.05, 0.95, 0.95), 10)  # sample points, as fractions of the sides of a bounding box
+
+# Fraction of a new line that old ones must follow. Two drawings of the same road end at different points.
+_LEAST_LENGTH = 0.8
+_STEPS = 20  # number of steps along a line at which it is compared
+
+# Fraction of a step by which the nearest point on the old line must advance, which limits the angle between the lines
+# to 45 degrees.
+_LEAST_ADVANCE = 0.5
 
 
 def duplicate_polygons(new: np.ndarray, old: np.ndarray) -> np.ndarray:
-    """Return True for each new polygon that the old polygons mostly cover.
+    """Return True for each new polygon that is mostly covered by the old polygons.
 
-    The cover is measured at points, since an intersection would go through all vertices of a large old polygon.
+    The overlap is measured at sample points, because an exact intersection would process every vertex of a large old
+    polygon.
     """
     touched = np.unique(shapely.STRtree(new).query(old, "intersects")[1])
     low, high = np.split(shapely.bounds(new[touched])[:, None], 2, axis=2)
@@ -38,8 +45,9 @@ def duplicate_lines(
 ) -> np.ndarray:
     """Return True for each new line that the old lines follow, within `drawing_error`, for most of its length.
 
-    `mapped` are the stretches that the revision knew. It has found the new lines to be different from these, so they
-    count only where a new line lies on them, within the old line's `reach`.
+    `mapped` holds the stretches that were in the map at the time of the revision. The revision has already found that
+    the new lines differ from these. So they count only where a new line lies exactly on them, within the old line's
+    `reach`.
     """
     probes = probes_of(new, _STEPS + 1)
     feet = feet_on(old, probes, reach + drawing_error).nearest()
@@ -47,7 +55,7 @@ def duplicate_lines(
     feet = feet.where(~is_mapped | (feet.gap <= reach[feet.line]))
     on_old = np.full(probes.shape, np.nan)
     on_old[feet.point] = feet.foot
-    # A short link between two roads is near them everywhere, but its feet do not move along with it.
+    # A short link between two roads is near them everywhere, but its nearest points on them do not advance with it.
     steps, old_steps = (np.diff(points.reshape(-1, _STEPS + 1, 2), axis=1) for points in (probes, on_old))
     is_followed = (steps * old_steps).sum(axis=2) >= _LEAST_ADVANCE * (steps**2).sum(axis=2)
     return is_followed.mean(axis=1) >= _LEAST_LENGTH

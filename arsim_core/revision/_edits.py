@@ -1,6 +1,6 @@
-"""A revision's changes as edits of one layer.
+"""Conversion of a revision's changes into edits of one layer.
 
-A change is tied to its object by where it lies, since a layer's name and its ids do not outlast a copy.
+A change is matched to its object by position, because a layer's name and feature ids may change when it is copied.
 """
 
 from __future__ import annotations
@@ -18,32 +18,42 @@ from arsim_core.revision._duplicates import duplicate_lines, duplicate_polygons
 from arsim_core.revision._nearby import feet_on, outlines_of, probes_of
 from arsim_core.revision._noding import PROBES, noded, numbered, reach_of, without
 
-_LEAST_FOUND = 0.5  # the share of a class's mapped objects that a layer must still hold, to be that class
+# A layer is matched to a class if it still has at least this fraction of the mapped objects of that class.
+_LEAST_FOUND = 0.5
 _NOWHERE = -1
 _CHANGED = "The layer {} has changed since the revision: {}. Run 'Revise map' on it again"
 
 
 class Edits(NamedTuple):
-    """The third coordinate of a piece tells where in its line each vertex lies: 2.5 is halfway from vertex 2 to 3."""
+    """The edits that apply a revision to one layer.
 
-    pieces: dict[int, list[shapely.LineString]]  # by the position of each object that changes; none if it goes
-    new: list[shapely.Geometry]  # polygons, and the pieces of lines
-    layer: str  # the class whose changes these are
-    removed: int  # changes that were applied
-    added: int
-    present: int  # new objects that the layer has already
+    The third coordinate of each vertex of a piece is its position along the original line. For example, 2.5 is halfway
+    between vertices 2 and 3.
+    """
+
+    # The pieces that replace each changed object, keyed by its index; an empty list if the object is deleted.
+    pieces: dict[int, list[shapely.LineString]]
+    new: list[shapely.Geometry]  # the new polygons, and the pieces of the new lines
+    layer: str  # name of the class whose changes were applied
+    removed: int  # number of missing objects or stretches that were removed
+    added: int  # number of new objects that were added
+    present: int  # number of new objects that were skipped because the layer already has them
 
 
 class Tolerances(NamedTuple):
-    """Distances in the layer's units."""
+    """The distance tolerances for applying a revision to a layer, in the layer's units."""
 
-    same_place: float  # points within it are the same
-    same_line: float  # a new line that stays so near a line of the layer is another drawing of that line
-    curves: np.ndarray | float = 0  # for each object: how far another linearisation of its curves may lie from it
+    same_place: float  # points within this distance are the same point
+    same_line: float  # a new line that stays within this distance of a line in the layer is a duplicate of that line
+    # For each object: how far two approximations of its curves by straight segments may differ.
+    curves: np.ndarray | float = 0
 
 
 def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.ndarray, within: Tolerances) -> Edits:
-    """Return the edits for the layer of that name, whose `objects` lie around the changes."""
+    """Return the edits that apply the chosen changes of a revision to one layer.
+
+    `name` is the name of the layer, and `objects` are its objects in the area of the changes.
+    """
     reach = reach_of(outlines_of(objects.geometry), within.same_place) + within.curves
     owner = _located(changes, objects, reach)
     layer = _class_of(name, changes, owner != _NOWHERE)
@@ -78,7 +88,7 @@ def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.nda
 
 
 def _located(changes: Changes, objects: MapObjects, reach: np.ndarray) -> np.ndarray:
-    """Return the index of the object on which each change lies from end to end."""
+    """Return the index of the layer's object that each change lies on from end to end, or -1 if there is none."""
     feet = feet_on(outlines_of(objects.geometry), probes_of(outlines_of(changes.geometry), PROBES), reach)
     feet = feet.where(starts(feet.point) | starts(feet.line))
     change, holder = feet.point // PROBES, feet.line
@@ -86,7 +96,9 @@ def _located(changes: Changes, objects: MapObjects, reach: np.ndarray) -> np.nda
     pairs, count = np.unique((change * len(objects) + holder)[is_alike], return_counts=True)
     change, holder = np.divmod(pairs[count == PROBES], len(objects))
     owner = np.full(len(changes), _NOWHERE)
-    if len(change):  # Of objects that lie on each other, the id tells. A copy's ids may all be off by the same.
+    # Where several objects coincide, the feature id decides. In a copy of the layer, all ids may be shifted by the same
+    # amount.
+    if len(change):
         shift = objects.feature[holder] - changes.feature[change]
         order = np.lexsort([abs(shift - np.median(shift)), change])
         best = order[starts(change[order])]
@@ -95,7 +107,11 @@ def _located(changes: Changes, objects: MapObjects, reach: np.ndarray) -> np.nda
 
 
 def _class_of(name: str, changes: Changes, is_found: np.ndarray) -> str:
-    """The class whose mapped objects the layer holds. Its name decides only where they do not."""
+    """Return the class of the revision that a layer corresponds to, or raise an error if that is unclear.
+
+    The class is identified by its mapped objects, which the layer must still contain. The layer's name is used only
+    where the objects do not decide.
+    """
     classes = list(dict.fromkeys(changes.layer))
     found = {layer: is_found[(changes.layer == layer) & (changes.status != NEW)] for layer in classes}
     fitting = [layer for layer in classes if found[layer].size and found[layer].mean() >= _LEAST_FOUND]
@@ -125,7 +141,10 @@ def _line_edits(
     reach: np.ndarray,
     within: Tolerances,
 ) -> tuple[dict[int, list[shapely.LineString]], list[shapely.LineString]]:
-    """Return the pieces of the old lines that change, and of the new lines. `gone` has the stretches by object."""
+    """Return the pieces that replace each changed old line, and the pieces of the new lines.
+
+    `gone` holds the stretches to remove, keyed by the index of their object.
+    """
     positions = np.flatnonzero(~objects.is_region).tolist()
     left = {index: [line] for index, line in zip(positions, numbered(objects.geometry[positions]))}
     changed = set(gone)

@@ -1,8 +1,9 @@
-"""From cues to probabilities, without a truth to learn from.
+"""Conversion of image measurements (cues) into probabilities, without any ground truth.
 
-Each question compares a mixed sample with a pure one. Mapped objects are there or gone, and decoys are all gone. New
-candidates are real or false, and confirmed objects are all real. The pure sample tells how much of the mixed one is
-like it, and so gives each member its probability: the local false discovery rate of Efron et al. (2001).
+Each estimate compares a mixed sample with a pure one. Mapped objects may exist or not (mixed), while decoys never exist
+(pure). Candidates for new objects may be real or false (mixed), while confirmed objects are all real (pure). The
+comparison shows what fraction of the mixed sample is like the pure one, and so gives each member a probability. This is
+the local false discovery rate of Efron et al. (2001).
 """
 
 from __future__ import annotations
@@ -15,24 +16,39 @@ from scipy import optimize, special
 
 from arsim_core.base import EPSILON
 
-_LEAST_CONFIDENCE = 0.3  # of a new object that is reported: a false one costs a reviewer only a key
-_INDISTINGUISHABLE = 0.05  # of the candidates, which pass for real by every cue: a marquee, a lane that no map holds
-_SPY_GROUPS, _ENOUGH_SPIES = 3, 200  # a third at a time, so that most keep their mapped neighbours
+# Minimum confidence for reporting a new object. It is low, because rejecting a false object takes the user only one key
+# press.
+_LEAST_CONFIDENCE = 0.3
 
-# The prior of each cue's weight per standard deviation, as its mean and its own deviation. Decoys differ so much from
-# objects that the samples can decide. False candidates differ little from real ones, and free weights would trade off
-# against the share: there all cues count about alike, by about what they do where the truth is known.
+# Fraction of the candidates that are false but look real by every cue, such as a large tent, or a lane that no map
+# would include.
+_INDISTINGUISHABLE = 0.05
+
+# Confirmed objects are removed from the map a third at a time, so that most keep their mapped neighbours. One group is
+# enough if it has this many objects.
+_SPY_GROUPS, _ENOUGH_SPIES = 3, 200
+
+# Priors for the weight of each standardised cue, as (mean, standard deviation). The loose prior serves to compare
+# objects with decoys, which differ so much that the data can decide. The firm prior serves for new candidates. False
+# candidates differ little from real ones, so free weights could not be estimated separately from the fraction of real
+# ones. All cues there get about the same weight, close to the one that is measured where the truth is known.
 _LOOSE_PRIOR, _FIRM_PRIOR = (0.0, 3.0), (1.0, 0.25)
-# The cues are shares and logarithms, which differ by this much between two models' views of one object. In a flawless
-# image they vary less, and the spies are scattered by the rest, or such a difference would seem telling.
+
+# The cues are fractions and logarithms, and two trained models differ by about this much on the same object. In a
+# noise-free image the cues vary less, so noise is added to the spies to reach this standard deviation. Otherwise, a
+# meaningless difference of this size would seem significant.
 _LEAST_DEVIATION = 0.1
 
-_LEAST_SKILL = 0.4  # below it, three pairs in ten of an object and a decoy are ranked the wrong way round
-_SIGNIFICANT = 4.0  # standard errors by which the objects must stand above the decoys
+# Minimum Somers' D. Below it, more than three in ten pairs of an object and a decoy are ranked in the wrong order.
+_LEAST_SKILL = 0.4
+_SIGNIFICANT = 4.0  # the mean score of the objects must exceed that of the decoys by this many standard errors
 
 
 class Mixture(NamedTuple):
-    """A mixed sample, as a share that is like a pure one, and a rest whose cues are higher."""
+    """A mixture model of a sample: one part is like a pure reference sample, and the rest has higher cue values.
+
+    `share` is the fraction that is like the pure sample. `weights` and `bias` turn cues into a log-likelihood ratio.
+    """
 
     weights: np.ndarray
     bias: float
@@ -40,7 +56,10 @@ class Mixture(NamedTuple):
 
     @classmethod
     def fit(cls, mixed: np.ndarray, pure: np.ndarray, prior: tuple[float, float] = _LOOSE_PRIOR) -> Mixture:
-        """From cues (sample, cue), by maximum likelihood of which sample each belongs to."""
+        """Fit the mixture to the cues of a mixed sample and of a pure sample, both arrays (member, cue).
+
+        The fit maximises the likelihood of predicting which of the two samples each member came from.
+        """
         cues = np.concatenate([mixed, pure])
         mean, sd = cues.mean(axis=0), cues.std(axis=0) + EPSILON
         design = np.column_stack([(cues - mean) / sd, np.ones(len(cues))])
@@ -57,18 +76,19 @@ class Mixture(NamedTuple):
         return cls(slopes / sd, bias - slopes / sd @ mean, special.expit(share))
 
     def log_ratio(self, cues: np.ndarray) -> np.ndarray:
-        """The log of how much likelier these cues are for the rest than for what is like the pure sample."""
+        """Return the log-likelihood ratio of each row of cues. A positive value means unlike the pure sample."""
         return cues @ self.weights + self.bias
 
     def like_pure(self, log_ratio: np.ndarray) -> np.ndarray:
-        """The probability, for members of the mixed sample."""
+        """Return the probability that each member of the mixed sample is of the same kind as the pure sample."""
         return special.expit(special.logit(self.share) - log_ratio)
 
 
 def has_skill(objects: np.ndarray, decoys: np.ndarray) -> bool:
-    """Whether held-out scores tell objects from decoys: well enough to be of use, and beyond chance.
+    """Return True if the scores distinguish mapped objects from decoys, both usefully and significantly.
 
-    The skill is Somers' D, which is twice the area under the ROC curve less 1.
+    The scores must come from data that was not used for training. Usefulness is measured by Somers' D, which is twice
+    the area under the ROC curve, minus 1.
     """
     below, not_above = (np.searchsorted(np.sort(decoys), objects, side) for side in ("left", "right"))
     skill = (below + not_above).mean() / len(decoys) - 1
@@ -77,10 +97,11 @@ def has_skill(objects: np.ndarray, decoys: np.ndarray) -> bool:
 
 
 def share_gone(unseen: float, traceless: float, decoy_log_ratio: np.ndarray) -> float:
-    """Of the objects that do not show, which are a share `unseen` of all. A share `traceless` never show in any image.
+    """Return the probability that an object that is not visible in the image really no longer exists.
 
-    In one that lets many decoys pass, more real objects fail too. Even where no more fail than that, a third are taken
-    to be gone.
+    `unseen` is the fraction of all objects that are not visible. `traceless` is the fraction of existing objects that
+    are not visible in any image. That fraction is raised if many decoys look real, because more real objects are then
+    missed too. The result is at least one third, even if no more objects are unseen than expected.
     """
     traceless = max(traceless, float((decoy_log_ratio > 0).mean()) / 2)
     gone = max(unseen - traceless, traceless / 2)
@@ -88,7 +109,7 @@ def share_gone(unseen: float, traceless: float, decoy_log_ratio: np.ndarray) -> 
 
 
 class Candidates(NamedTuple):
-    """New objects."""
+    """Candidates for new objects, each with the probability that it is real."""
 
     shapes: np.ndarray
     confidence: np.ndarray
@@ -102,16 +123,20 @@ class Candidates(NamedTuple):
 
 
 def spy_groups(confirmed: np.ndarray) -> list[np.ndarray]:
-    """Which objects to take out of the map in turn, to see how real ones look when they are found anew.
+    """Return masks of the groups of confirmed objects that are to be removed from the map in turn.
 
-    Those are the spies of Liu et al. (2002).
+    Detecting these objects again shows how real objects score as candidates. They are the "spies" of Liu et al. (2002).
     """
     group = np.random.default_rng(0).permutation(len(confirmed)) % _SPY_GROUPS
     return [group == own for own in range(_SPY_GROUPS if len(confirmed) < _ENOUGH_SPIES * _SPY_GROUPS else 1)]
 
 
 def probability_real(candidates: np.ndarray, spies: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """As a function of cues, from those of both. Where no spy was found, nothing new can be trusted."""
+    """Return a function that converts the cues of a candidate into the probability that it is a real object.
+
+    `candidates` holds the cues of all candidates, and `spies` those of known real objects that were detected in the
+    same way. If no spy was detected, no candidate can be trusted, and the probability is always 0.
+    """
     if not len(candidates) or not len(spies):
         return lambda cues: np.zeros(len(cues))
     scatter = np.sqrt(np.maximum(_LEAST_DEVIATION**2 - np.r_[candidates, spies].var(axis=0), 0))

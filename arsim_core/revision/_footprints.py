@@ -1,4 +1,4 @@
-"""A building's footprint: one to four rectangles, in the direction of the image's edges."""
+"""Fitting of a building's footprint as one to four rectangles that are aligned with the edges in the image."""
 
 from __future__ import annotations
 
@@ -13,17 +13,25 @@ from arsim_core.base import TINY, Window
 from arsim_core.objects import mask
 from arsim_core.revision._cues import View
 
-_WALLS = 4  # px: the band along a patch's outline in which its walls are sought
-_LEAST_ALIGNMENT = 0.1  # of the edges there with two square directions: a round tank has 0, and a drawn box nearly 1
-_MOST_DIFFERENCE = 0.45  # of a patch's area, that the rectangles may add or leave out
-_SPLITS, _DEPTH = np.linspace(0.2, 0.8, 7), 2  # the quantiles at which a patch may be cut in two, and how many times
-_LEAST_GAIN = 0.08  # of its area, by which a cut must lessen that difference
-_LEAST_PIXELS = 12  # of a wing
-_SEAM = 1.5  # px: a rectangle that ends this near a cut is drawn up to it
+_WALLS = 4  # width of the band along a patch's outline that is searched for walls, in pixels
+
+# How well the edges in that band must follow two perpendicular directions. A round tank gives 0, and a drawn rectangle
+# nearly 1.
+_LEAST_ALIGNMENT = 0.1
+_MOST_DIFFERENCE = 0.45  # largest area that the rectangles may add or leave out, as a fraction of the patch's area
+
+# The quantiles at which a patch may be cut in two, and the number of levels of such cuts.
+_SPLITS, _DEPTH = np.linspace(0.2, 0.8, 7), 2
+_LEAST_GAIN = 0.08  # a cut must reduce the area of the misfit by this fraction of the patch's area
+_LEAST_PIXELS = 12  # minimum area of one wing of a building, in pixels
+_SEAM = 1.5  # a rectangle that ends within this many pixels of a cut is moved to end at the cut
 
 
 def footprint(patch: shapely.Polygon, view: View) -> shapely.Polygon | None:
-    """None where the image shows no right angles, or the patch is no such shape."""
+    """Return a right-angled building footprint that fits a patch of pixels.
+
+    Return None if the image has no right angles there, or if rectangles fit the patch badly.
+    """
     window = Window.around(patch.bounds).grown(_WALLS)
     alignment = _alignment(patch, view, window)
     if abs(alignment) < _LEAST_ALIGNMENT:
@@ -39,7 +47,11 @@ def footprint(patch: shapely.Polygon, view: View) -> shapely.Polygon | None:
 
 
 def _alignment(patch: shapely.Polygon, view: View, window: Window) -> complex:
-    """The mean of four times the angle of the gradients along the outline, which is the same for all four walls."""
+    """Return the main direction of a building's walls as a complex number, whose angle is four times that direction.
+
+    It is the weighted mean over the gradients along the outline. Multiplying their angles by four makes all four walls
+    agree. The magnitude, from 0 to 1, says how well they agree.
+    """
     values, valid = view.image.read(window, factor=view.factor)
     right, down = (ndimage.gaussian_filter(values, (0, 0.8, 0.8), order) for order in ((0, 0, 1), (0, 1, 0)))
     on_walls = mask(patch.exterior, window, width=_WALLS) & ndimage.minimum_filter(valid, 5)
@@ -48,7 +60,10 @@ def _alignment(patch: shapely.Polygon, view: View, window: Window) -> complex:
 
 
 def _rectangles(pixels: np.ndarray, depth: int) -> np.ndarray:
-    """Upright ones (rectangle, low and high, axis) for pixels' centres (n, 2)."""
+    """Approximate a set of pixel centres (n, 2) by axis-parallel rectangles, cutting it up to `depth` times.
+
+    The result has the axes (rectangle, low or high corner, coordinate).
+    """
     best, least = None, _symmetric_difference(pixels) - _LEAST_GAIN * len(pixels)
     for axis, share in product((0, 1), _SPLITS if depth else ()):
         cut = np.quantile(pixels[:, axis], share)
@@ -64,13 +79,13 @@ def _rectangles(pixels: np.ndarray, depth: int) -> np.ndarray:
 
 
 def _rectangle(pixels: np.ndarray) -> np.ndarray:
-    """The one with the same centre and second moments."""
+    """Return the axis-parallel rectangle that has the same centre and second moments as a set of pixels."""
     half = np.sqrt(3 * pixels.var(axis=0) + 1 / 4)
     return pixels.mean(axis=0) + np.array([-half, half])
 
 
 def _symmetric_difference(pixels: np.ndarray) -> float:
-    """The area that lies in only one of the pixels and their rectangle."""
+    """Return the area in which a set of pixels and its fitted rectangle differ."""
     low, high = _rectangle(pixels)
     shared = (np.minimum(pixels - low, high - pixels) + 0.5).clip(0, 1).prod(axis=1).sum()
     return float(len(pixels) + np.prod(high - low) - 2 * shared)

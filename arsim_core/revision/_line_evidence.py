@@ -1,4 +1,4 @@
-"""What an image says of a class of lines, by the appearance that is learned from the map."""
+"""Evidence that lines are visible in an image, based on an appearance that is learned from the mapped lines."""
 
 from __future__ import annotations
 
@@ -17,25 +17,31 @@ from arsim_core.revision._pieces import Pieces
 
 _Conversion = Callable[[np.ndarray], np.ndarray]
 
-_CORE, _VERGE = 0.7, 1.4  # widths: the band that is learned as the line, and the one beyond which the background begins
-_LEARNING, _CLASSIFYING = 0.8, 0.92  # where these end in the progress
+# Widths of two corridors along a line, in line widths. The inner corridor is learned as the line, and everything
+# outside the outer one as background.
+_CORE, _VERGE = 0.7, 1.4
+_LEARNING, _CLASSIFYING = 0.8, 0.92  # fractions of the progress bar at which these steps end
 
 
 class LineEvidence(Protocol):
+    """The interface of a method that measures how clearly the lines of one class are visible in an image."""
+
     @property
     def ridges(self) -> Ridges:
-        """On which new lines are followed."""
+        """The ridge response on which new lines are traced."""
 
     def response(self, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """From 0 to 1: how much a line shows at positions (..., 2), where it would have these normals."""
+        """Return how clearly a line with the given normals is visible at positions (..., 2), from 0 to 1."""
 
     def cues(self, pieces: Pieces, workers: Workers) -> np.ndarray:
-        """(piece, cue). Each is higher where a line shows."""
+        """Return measurements (piece, cue) for short pieces of line. Each is higher where a line is visible."""
 
 
 class LearnedEvidence(NamedTuple):
+    """Evidence for lines from a neural network that is trained on the mapped lines of their class."""
+
     view: View
-    log_odds: np.ndarray  # as stored
+    log_odds: np.ndarray  # for each pixel, scaled to int8
     ridges: Ridges
 
     @classmethod
@@ -54,7 +60,10 @@ class LearnedEvidence(NamedTuple):
         return np.column_stack([appearance, ridge, self.view.outline_match(pieces.lines, workers)])
 
     def _parallel(self, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """The ridges' strength. A line that crosses this one is no sign of it."""
+        """Return the ridge strength at each position, counting only ridges that are parallel to the line.
+
+        A ridge that crosses the line is no evidence for it.
+        """
         angle = values_at(self.ridges.direction, places) * (np.pi / HALF_TURN)
         across = np.cos(angle) * normals[..., 0] + np.sin(angle) * normals[..., 1]
         return values_at(self.ridges.strength, places) / FULL * (1 - across**2) ** 2

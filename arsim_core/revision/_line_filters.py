@@ -1,4 +1,7 @@
-"""What an image says of a class of lines by the 1992 paper's own means: a filter, its binary image, and profiles."""
+"""Evidence that lines are visible in an image, by the methods of the 1992 paper.
+
+These are a line filter, a thresholded copy of its result, and profiles across the lines.
+"""
 
 from __future__ import annotations
 
@@ -17,23 +20,26 @@ from arsim_core.revision._pieces import Pieces
 FILTERS = {"median": original_minus_median, "templates": match_line_templates}
 
 FILTERED_WIDTH = 1.5
-"""The pixels that a line's width is reduced to: both filters are made for lines of one or two."""
+"""The line width in pixels to which the image is reduced. Both filters are made for widths of one or two pixels."""
 
-_REACH = 2  # px, of either filter
-_LINE_POINTS = 0.05  # the share of the pixels that pass the threshold, which the paper leaves to its user
-_PROFILE, _LEAST_TOP = 2, 0.3  # px to each side, and the height of a top that is no ripple, in thresholds
-_BY_PROFILE = 0.5  # what a point counts that only its profile shows
-_SAMPLES = 1_000_000  # pixels that give the threshold
+_REACH = 2  # radius of both filters, in pixels
+_LINE_POINTS = 0.05  # fraction of the pixels that pass the threshold; the paper lets the user choose it
+
+# Length of a profile on each side of the line in pixels, and the minimum height of its peak as a fraction of the
+# threshold. A lower peak is noise.
+_PROFILE, _LEAST_TOP = 2, 0.3
+_BY_PROFILE = 0.5  # response of a point that is a peak of its profile but is not in the binary image
+_SAMPLES = 1_000_000  # number of pixels from which the threshold is estimated
 
 
 class FilterEvidence(NamedTuple):
-    feature: np.ndarray  # the filter's result, in thresholds
+    feature: np.ndarray  # result of the line filter, divided by the threshold
     binary: np.ndarray
     ridges: Ridges
 
     @classmethod
     def of(cls, view: View, method: str, polarity: float, run: Run, workers: Workers) -> FilterEvidence:
-        """`polarity` is 1 for bright lines, and -1 for dark ones."""
+        """Apply the line filter named `method` to the image. `polarity` is 1 for bright lines and -1 for dark lines."""
         filtering, following = workers.stages(2)
         feature = Tiling(view.frame).mosaic(partial(_filtered, view, method, polarity), filtering, halo=_REACH)
         feature /= np.quantile(feature.ravel()[:: feature.size // _SAMPLES + 1], 1 - _LINE_POINTS) + np.float32(TINY)
@@ -41,7 +47,11 @@ class FilterEvidence(NamedTuple):
         return cls(feature, remove_specks(feature >= 1), ridges)
 
     def response(self, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """A point that the binary image lacks may still be the top of its profile across the line."""
+        """Return how clearly a line with the given normals is visible at each position.
+
+        A point in the binary image counts fully. Any other point counts half if it is the peak of its profile across
+        the line.
+        """
         steps = range(-_PROFILE, _PROFILE + 1)
         profile = np.stack([values_at(self.feature, places + step * normals) for step in steps])
         middle = profile[_PROFILE]

@@ -1,4 +1,4 @@
-"""The revision of one class of lines."""
+"""Revision of one class of lines, such as roads."""
 
 from __future__ import annotations
 
@@ -19,19 +19,28 @@ from arsim_core.revision._old_lines import check_lines
 
 LINE_METHODS = "learned", *FILTERS
 
-_WIDTHS = 2, 60  # px that a class's usual width may be
-_MEASURED_LINES = 200  # the longest ones give that width
-_WIDTH_QUANTILE = 0.25  # low: a wide line is learned by its middle, but a narrow one is lost in a wide band
-_WIDTH_RANGE = 1.5  # the factor to the least and the greatest width of the ridges
-_REDUCED_WIDTH = 6  # px that the usual line keeps, at least
-_WATERWAYS = 0.3  # of their length on open water: more than bridges and errors would give
-_EVIDENCE = 0.9  # the share of the progress before the lines are traced
+_WIDTHS = 2, 60  # range of the typical line width of a class, in pixels
+_MEASURED_LINES = 200  # the typical width is measured on this many of the longest lines
+
+# Quantile of the measured widths that is taken as typical. It is low, because a wide line can be learned from its
+# middle, while a narrow line is lost in a wide training corridor.
+_WIDTH_QUANTILE = 0.25
+_WIDTH_RANGE = 1.5  # the ridge filter covers the widths within this factor of the typical width
+_REDUCED_WIDTH = 6  # a typical line stays at least this many pixels wide when the image is reduced
+
+# A class holds waterways if more than this fraction of its length is on open water. Bridges and errors would give less.
+_WATERWAYS = 0.3
+_EVIDENCE = 0.9  # fraction of the progress bar that is used before the lines are traced
 
 
 def revise_lines(
     view: View, lines: MapObjects, workers: Workers, *, others: np.ndarray, tolerance: float, method: str
 ) -> Changes | None:
-    """All in the image's pixels. `others` are the lines of other classes, which are not new. None if none show."""
+    """Check the mapped lines of one class against the image, and find new lines of that class.
+
+    `others` are the lines of other classes, which must not be reported as new. All geometries are in the image's pixel
+    coordinates. Return None if the class is not visible in the image.
+    """
     width, polarity = _usual_section(view.image, lines.geometry, workers.unmetered)
     factor = max(round(width / FILTERED_WIDTH), 1) if method in FILTERS else even_factor(width / _REDUCED_WIDTH)
     view, width, tolerance = view._replace(factor=factor), width / factor, tolerance / factor
@@ -63,13 +72,14 @@ def revise_lines(
 
 
 def _usual_section(image: Image, lines: np.ndarray, workers: Workers) -> tuple[float, float]:
-    """The width in pixels between the steepest edges of the lines' mean cross-sections; and 1 if bright, else -1.
+    """Return the typical width of the lines in pixels, and their polarity: 1 if they are bright and -1 if dark.
 
-    A line counts by its length and by how well it shows.
+    The width is the distance between the steepest edges of a line's mean cross-section. Each line is weighted by its
+    length and its contrast.
     """
     narrowest, widest = _WIDTHS
     lines = lines[np.argsort(-shapely.length(lines))[:_MEASURED_LINES]]
-    sections = mean_sections(image, lines, widest=widest / 3, workers=workers)  # which reach out 1.5 times as far
+    sections = mean_sections(image, lines, widest=widest / 3, workers=workers)  # each side is 1.5 times `widest`
     outward = np.diff((sections + sections[:, ::-1])[:, sections.shape[1] // 2 :], axis=1)
     distance = np.linalg.norm(outward, axis=2).argmax(axis=1)
     step = outward[np.arange(len(lines)), distance] * np.sqrt(shapely.length(lines))[:, None]

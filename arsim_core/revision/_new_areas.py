@@ -1,4 +1,8 @@
-"""New buildings and areas: patches that look like the class, weighed against mapped ones that were found so."""
+"""Detection of new buildings and other areas.
+
+Candidates are unmapped patches that look like the class. They are rated by comparing them with confirmed objects that
+were removed from the map and detected in the same way ("spies").
+"""
 
 from __future__ import annotations
 
@@ -14,24 +18,31 @@ from arsim_core.revision._cues import View, inner_points, stored_of
 from arsim_core.revision._evidence import Candidates, probability_real, spy_groups
 from arsim_core.revision._footprints import footprint
 
-_LIKELY = 0.5  # the probability at which a candidate's outline is drawn
-_LEAST_WIDTH, _LEAST_WIDTHS_PX = 1 / 3, (2, 9)  # of a candidate, in usual sides: what is thinner is a fringe or a path
-_LEAST_AREA = 0.2  # of the usual object's
-_LARGEST_USUAL_PX = 30  # a side: beside huge objects, a new one need be no larger
-_MARGIN = 3  # px of ground that must be in view around a building
-_SIMPLIFIED = 0.6  # px, which takes out what is left of the pixels' stairs
+_LIKELY = 0.5  # probability threshold that gives the outline of a candidate
+
+# Minimum width of a candidate in typical object sizes, and the limits of that minimum in pixels. Anything thinner is a
+# path, or the fringe of a mapped object.
+_LEAST_WIDTH, _LEAST_WIDTHS_PX = 1 / 3, (2, 9)
+_LEAST_AREA = 0.2  # minimum area of a candidate, as a fraction of the typical object's area
+
+# Upper limit on the typical side length, in pixels, so that a class of huge objects can still have new objects of
+# moderate size.
+_LARGEST_USUAL_PX = 30
+_MARGIN = 3  # this many pixels of ground must be visible around a new building
+_SIMPLIFIED = 0.6  # tolerance for simplifying an outline, in pixels: it removes the remaining staircase of the raster
 
 
 class AreaSearch(NamedTuple):
-    """For more of one class. All is in the view's pixels."""
+    """A search for new areas of one class. All positions and sizes are in pixels of the reduced image `view`."""
 
     view: View
-    log_odds: np.ndarray  # as stored
-    side: float  # of the usual object
+    log_odds: np.ndarray  # for each pixel, scaled to int8
+    side: float  # side length of a typical object
     are_buildings: bool
     workers: Workers
 
     def found(self, confirmed: np.ndarray, other_mapped: np.ndarray) -> Candidates:
+        """Return the areas that are probably new, given the confirmed and the other mapped objects of the class."""
         patches = self._patches(np.r_[confirmed, other_mapped])
         if not len(patches):
             return Candidates(patches, np.empty(0))
@@ -46,7 +57,7 @@ class AreaSearch(NamedTuple):
         return patches[np.unique(shapely.STRtree(spies).query(shapely.point_on_surface(patches), "within")[0])]
 
     def _patches(self, mapped: np.ndarray) -> np.ndarray:
-        """What looks like the class, is not mapped, and is more than a fringe of what is."""
+        """Return the unmapped patches that look like the class, without thin fringes of mapped objects."""
         self.workers.poll()
         is_new = (self.log_odds > stored_of(_LIKELY)) & ~mask(mapped, self.view.frame)
         size = int(np.clip(_LEAST_WIDTH * self.side, *_LEAST_WIDTHS_PX)) | 1
@@ -54,7 +65,7 @@ class AreaSearch(NamedTuple):
         patches = patches[shapely.area(patches) >= _LEAST_AREA * self._usual_area]
         if not self.are_buildings:
             return patches
-        # A building that cloud or the image's rim cuts off has no footprint to give.
+        # A building that is cut off by cloud or by the image border has no complete footprint.
         around, patch = shapely.get_coordinates(shapely.buffer(patches, _MARGIN, quad_segs=1), return_index=True)
         return np.delete(patches, patch[self.view.is_opaque(around)])
 

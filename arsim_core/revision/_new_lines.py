@@ -1,4 +1,8 @@
-"""New lines: followed on the ridges until they join the old ones, and weighed against old ones that were found so."""
+"""Detection of new lines.
+
+Candidates are traced on the ridge response until they join mapped lines. They are rated by comparing them with
+confirmed lines that were removed from the map and traced in the same way ("spies").
+"""
 
 from __future__ import annotations
 
@@ -13,15 +17,18 @@ from arsim_core.objects import Outlines, single_parts
 from arsim_core.revision._cues import View, values_at
 from arsim_core.revision._evidence import Candidates, probability_real, spy_groups
 
-_STRICTNESS = 0.6  # new lines are often short
-_THROUGH = 12  # widths that a line without a loose end counts more: a driveway leads nowhere
-_ON_ITS_OWN = 25  # widths that a group of new lines needs if it joins no old one. The link may be hidden.
-_TOUCHING = 0.05  # px
-_AT_RIM = 2  # widths from the image's rim, within which a line goes on beyond it
+_STRICTNESS = 0.6  # lowers the score that a traced line needs to be kept, because new lines are often short
+_THROUGH = 12  # bonus length for a line without a dead end, in line widths. It favours through roads over driveways.
+
+# Minimum length of a group of new lines that joins no mapped line, in line widths. Such a group is allowed because its
+# connection may be hidden.
+_ON_ITS_OWN = 25
+_TOUCHING = 0.05  # distance within which two lines touch, in pixels
+_AT_RIM = 2  # a line within this many line widths of the image border is assumed to continue beyond it
 
 
 class LineSearch(NamedTuple):
-    """For more of one class. All is in the view's pixels."""
+    """A search for new lines of one class. All positions and sizes are in pixels of the reduced image `view`."""
 
     view: View
     ridges: Ridges
@@ -30,11 +37,12 @@ class LineSearch(NamedTuple):
     workers: Workers
 
     def found(self, confirmed: np.ndarray, other_known: np.ndarray) -> Candidates:
+        """Return the lines that are probably new, given the confirmed lines of the class and all other known lines."""
         known, arcs = np.r_[confirmed, other_known], single_parts(shapely.union_all(confirmed))[0]
         spies = np.concatenate([self._spy_cues(arcs[own], np.r_[arcs[~own], other_known]) for own in spy_groups(arcs)])
         lines = self._traced(known)
         probability = probability_real(self._cues(lines, known), spies)
-        # Without its driveways, a road is one line again.
+        # Once its driveways have been dropped, the pieces of a road can be merged and rated as one line.
         lines = merged(Candidates(lines, probability(self._cues(lines, known))).likely.shapes)
         new = Candidates(lines, probability(self._cues(lines, known))).likely
         return new.where(self._are_joined(new.shapes, known))
@@ -46,7 +54,7 @@ class LineSearch(NamedTuple):
         return self._cues(lines, known)[np.unique(on_spies)]
 
     def _traced(self, known: np.ndarray) -> np.ndarray:
-        """Without those for which the follower has closed a gap over water."""
+        """Trace the lines that are not `known`, and drop those that cross open water without a visible bridge."""
         clearance = 2 * self.tolerance
         lines, _ = trace_lines(self.ridges, self.run, known, self.workers, clearance=clearance, strictness=_STRICTNESS)
         samples = Outlines(lines).sample(1)
@@ -63,7 +71,10 @@ class LineSearch(NamedTuple):
         return np.column_stack([mean_strength(lines, self.ridges.strength), np.log(length / np.maximum(loose_ends, 1))])
 
     def _are_joined(self, lines: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """To a known line or to what lies beyond the image, if only through each other."""
+        """Return True for each new line that is connected to a known line or to the image border.
+
+        The connection may lead through other new lines. A long group of new lines needs no connection.
+        """
         groups, _ = single_parts(shapely.union_all(shapely.buffer(lines, _TOUCHING)))
         group = shapely.STRtree(groups).nearest(lines) if len(lines) else np.empty(0, np.int64)
         is_joined = self._reach_the_rim(groups) | (

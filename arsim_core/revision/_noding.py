@@ -1,6 +1,6 @@
-"""Lines cut where a stretch is taken out, and split where a new line meets them.
+"""Cutting of lines where a stretch is removed, and splitting of lines where a new line meets them (noding).
 
-A line's third coordinate is a measure along it, which is interpolated at each cut.
+The third coordinate of a line is a measure along it, which is interpolated at each cut.
 """
 
 from __future__ import annotations
@@ -18,12 +18,16 @@ from arsim_core.base import lengths, starts
 from arsim_core.objects import segments
 from arsim_core.revision._nearby import are_near, feet_on, probes_of, sections_of
 
-# What is straight in one CRS is bent in another: by a thousandth of its length, if that is some 30 km.
+# A segment that is straight in one CRS is curved in another. A segment of about 30 km deviates by this fraction of its
+# length.
 _BEND = 1e-3
-_NODE_REACH = 2  # tolerances: a node lies up to one from a vertex that it replaces, and that as far from the junction
+
+# Distance within which a node splits a line, in tolerances. A node may be one tolerance from the vertex that it
+# replaces, and that vertex one tolerance from the junction.
+_NODE_REACH = 2
 
 PROBES = 9
-"""The number of places at which a line is compared with another."""
+"""The number of points along a line at which it is compared with another line."""
 
 
 class _Cut(NamedTuple):
@@ -32,14 +36,14 @@ class _Cut(NamedTuple):
 
 
 def numbered(lines: np.ndarray) -> np.ndarray:
-    """With the number of each vertex as its measure."""
+    """Return the lines with the index of each vertex as its third coordinate."""
     xy, line = shapely.get_coordinates(lines, return_index=True)
     number = np.arange(len(xy)) - np.searchsorted(line, line)
     return shapely.linestrings(np.column_stack([xy, number]), indices=line) if len(lines) else lines
 
 
 def reach_of(lines: np.ndarray, tolerance: float) -> np.ndarray:
-    """How far from each line a point may lie that lay on it in another CRS."""
+    """Return, for each line, how far from it a point may be that was exactly on the line in another CRS."""
     start, end, line = segments(lines)
     longest = np.zeros(len(lines))
     np.maximum.at(longest, line, lengths(end - start))
@@ -49,12 +53,12 @@ def reach_of(lines: np.ndarray, tolerance: float) -> np.ndarray:
 def without(
     line: shapely.LineString, stretches: np.ndarray, reach: float, tolerance: float
 ) -> list[shapely.LineString]:
-    """Return what is left of a line when some stretches, which lie within `reach` of it, are taken out."""
+    """Remove some stretches from a line, and return the remaining parts. The stretches lie within `reach` of it."""
     cuts = [cut for _, cut in _passes(line, _ends(stretches), reach, tolerance)]
     pieces = _split(shapely.get_coordinates(line, include_z=True), cuts)
     is_gone = are_near(stretches, probes_of(_lines(pieces), PROBES), reach).reshape(-1, PROBES).all(axis=1)
     left = []
-    # A loop may pass a stretch's end a second time, where nothing is to be cut.
+    # A loop may pass the end of a stretch a second time. The line must not be cut there, so its pieces are rejoined.
     for is_left, run in groupby(zip(~is_gone, pieces), key=lambda pair: pair[0]):
         first, *others = (piece for _, piece in run)
         if is_left:
@@ -63,11 +67,11 @@ def without(
 
 
 def noded(old: np.ndarray, new: np.ndarray, slack: np.ndarray, tolerance: float) -> dict[int, list[shapely.LineString]]:
-    """The pieces of each line that changes, by its position among the old and then the new ones. All new ones do.
+    """Split old and new lines wherever a new line meets another line, so that their pieces share exact end points.
 
-    Lines are split where a new one meets another, and their pieces end there in exactly the same place.
-    Two old lines that cross are left alone: one may be a bridge. `slack` is how much farther than usual a new line
-    may end from each old one, and still join it.
+    The result holds the pieces of every new line and of each old line that changes. Its keys are indices into the old
+    lines followed by the new lines. Two old lines that cross are not split, because one may be a bridge. `margin` is,
+    for each old line, the extra distance from which the end of a new line still snaps to it.
     """
     new = _snapped(new, old, slack, tolerance)
     lines, reach = np.r_[old, new], _NODE_REACH * tolerance
@@ -89,7 +93,7 @@ def noded(old: np.ndarray, new: np.ndarray, slack: np.ndarray, tolerance: float)
 
 
 def _snapped(new: np.ndarray, old: np.ndarray, slack: np.ndarray, tolerance: float) -> np.ndarray:
-    """With each end that all but lies on another line moved onto the nearest one."""
+    """Return the new lines with each end snapped to the nearest other line, if it almost touches one."""
     lines = np.r_[old, new]
     feet = feet_on(lines, _ends(new), reach_of(lines, tolerance) + np.pad(slack, (0, len(new))))
     feet = feet.where(feet.line != len(old) + feet.point // 2).nearest()
@@ -101,7 +105,10 @@ def _snapped(new: np.ndarray, old: np.ndarray, slack: np.ndarray, tolerance: flo
 
 
 def _junctions(old: np.ndarray, new: np.ndarray, tolerance: float) -> np.ndarray:
-    """Where a new line ends, crosses another, or passes the end of an old one. A place may come several times."""
+    """Return the points where a new line ends, crosses another line, or passes the end of an old line.
+
+    A point may occur several times.
+    """
     sections, new_sections, old_ends = sections_of(np.r_[old, new]), sections_of(new), _ends(old)
     one, other = shapely.STRtree(new_sections.shapes).query(sections.shapes, "intersects")
     is_pair = sections.line[one] < len(old) + new_sections.line[other]
@@ -111,7 +118,10 @@ def _junctions(old: np.ndarray, new: np.ndarray, tolerance: float) -> np.ndarray
 
 
 def _nodes(junctions: np.ndarray, old: np.ndarray, tolerance: float) -> np.ndarray:
-    """One place for all junctions within the tolerance: an old line's end if there is one, or else its vertex."""
+    """Merge the junctions that are within `tolerance` of each other, and return one node for each group.
+
+    A node is put at the end of an old line if one is near, and otherwise at a nearby vertex of an old line.
+    """
     places, rank = junctions.copy(), np.zeros(len(junctions))
     for preference, targets in enumerate([shapely.get_coordinates(old), _ends(old)], start=1):
         gap, nearest = KDTree(targets).query(junctions, distance_upper_bound=tolerance)
@@ -127,9 +137,9 @@ def _nodes(junctions: np.ndarray, old: np.ndarray, tolerance: float) -> np.ndarr
 def _passes(
     line: shapely.LineString, places: np.ndarray, reach: float, tolerance: float
 ) -> Iterator[tuple[np.ndarray, _Cut]]:
-    """Yield a place and the line's nearest point, each time that the line comes within reach of that place.
+    """Yield a place and the nearest point on the line, each time that the line passes within `reach` of a place.
 
-    A vertex within the tolerance is preferred to a new point.
+    An existing vertex within `tolerance` is preferred to a new point.
     """
     vertices, feet = shapely.get_coordinates(line, include_z=True), feet_on(np.array([line]), places, reach)
     passed = _distances(vertices)
@@ -138,7 +148,7 @@ def _passes(
         place, near = places[feet.point[run[0]]], np.arange(feet.segment[run[0]], feet.segment[run[-1]] + 2)
         gaps = dict(zip(near.tolist(), lengths(vertices[near, :2] - place)))
         if close := [index for index, gap in gaps.items() if gap <= tolerance]:
-            # An end comes first, lest a sliver be left beyond the cut.
+            # Prefer an end of the line, so that no tiny piece is left beyond the cut.
             index = min(close, key=lambda index: (0 < index < len(vertices) - 1, gaps[index]))
             yield place, _Cut(passed[index], vertices[index])
         else:
@@ -149,7 +159,7 @@ def _passes(
 
 
 def _split(vertices: np.ndarray, cuts: list[_Cut]) -> list[np.ndarray]:
-    """A cut's vertex takes the place of the line's own at that distance."""
+    """Split a line's vertices into pieces at the cuts. A cut replaces any vertex at the same position."""
     passed = _distances(vertices)
     uncut_ends = [_Cut(passed[end], vertices[end]) for end in (0, -1) if all(c.distance != passed[end] for c in cuts)]
     stops = sorted([*cuts, *uncut_ends], key=lambda cut: cut.distance)
@@ -166,7 +176,7 @@ def _distances(vertices: np.ndarray) -> np.ndarray:
 
 
 def _ends(lines: np.ndarray) -> np.ndarray:
-    """The first and the last point of each line in turn."""
+    """Return the first and the last point of each line, one line after another."""
     return shapely.get_coordinates(shapely.get_point(lines[:, None], [0, -1]))
 
 

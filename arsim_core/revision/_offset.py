@@ -1,4 +1,4 @@
-"""How the image lies against the map, which must be nearly right for a revision."""
+"""Measurement of the offset between the image and the map. A revision needs this offset to be small."""
 
 from __future__ import annotations
 
@@ -15,29 +15,40 @@ from arsim_core.objects import MapSource
 from arsim_core.registration import Refusal, register
 
 MOST_OFFSET = 10
-"""In pixels. An image that lies farther off is seldom only shifted and turned, and needs Register."""
+"""The largest offset, in pixels, that a revision corrects by itself.
 
-_RADIUS = 3 * MOST_OFFSET  # of the search, so that an image that lies too far off is seen to
-_TILES = 12  # the fullest ones are enough for one shift
-_PENALTY_PER_PX = 0.03  # straight lines leave the shift along them open, and there none is the best guess
+An image with a larger offset is rarely just shifted and rotated, and must be registered first.
+"""
 
-# Heights of the peak, in standard deviations. Chance gives about 3.
-_CLEAR = 4.0  # gives the offset
-_CLEARLY_FAR = 5.2  # disproves a fit: among the many far places, chance reaches higher
+_RADIUS = 3 * MOST_OFFSET  # search radius in pixels: large enough to detect an offset that exceeds the limit
+_TILES = 12  # number of tiles to match: those with the most map features are enough for a single shift
+
+# Penalty per pixel of shift. Straight lines do not determine the shift along them, and zero is then the best guess.
+_PENALTY_PER_PX = 0.03
+
+# Minimum heights of the score surface's peak, in standard deviations. Chance gives about 3.
+_CLEAR = 4.0  # for accepting an offset within the limit
+_CLEARLY_FAR = 5.2  # for an offset beyond the limit: there are many more such offsets, so chance gives higher peaks
 
 
 class Correction(NamedTuple):
-    placement: AffinePlacement  # its `to_map` takes the map, in nominal pixels, to where the image shows it
-    offset: tuple[float, float]  # as measured at the image's centre, even if too small to correct; NaN if unknown
+    """The affine transform that aligns the map with the image for a revision, and the measured offset."""
+
+    placement: AffinePlacement  # its `to_map` moves nominal pixel positions to where the map's features are visible
+    offset: tuple[float, float]  # in pixels at the image's centre, even if too small to correct; NaN if unknown
 
 
 def correction(image: Image, source: MapSource, geometries: np.ndarray, workers: Workers) -> Correction:
-    """Measure where the image shows the `geometries`, which are in nominal pixels. Raise if that is far from them."""
+    """Measure the offset between the map and the image, and return the transform that corrects it.
+
+    `geometries` are the map's objects in nominal pixel coordinates, which are those that the image's georeferencing
+    gives. Raise an error if the offset exceeds `MOST_OFFSET`.
+    """
     places = lattice(bounds_around(shapely.get_coordinates(geometries).clip(0, image.frame[2:])))
     try:
         found = register(image, source, executor=workers.executor, progress=workers.progress)
         steps = found.placement.to_pixels(image.placement.to_map(places)) - places
-        is_significant = np.nanmean(lengths(steps)) > 2 * found.error_px  # less may be that error itself
+        is_significant = np.nanmean(lengths(steps)) > 2 * found.error_px  # a smaller offset may be only noise
     except Refusal:
         if (shift := _common_shift(image, geometries, workers)) is None:
             return Correction(AffinePlacement(), (np.nan, np.nan))
@@ -56,12 +67,15 @@ def correction(image: Image, source: MapSource, geometries: np.ndarray, workers:
 
 
 def _common_shift(image: Image, geometries: np.ndarray, workers: Workers) -> np.ndarray | None:
-    """Return the shift that all objects agree on, or None. This serves a map that is too poor to register by."""
+    """Return the single shift that best aligns all map objects with the image, or None if there is no clear one.
+
+    This is the fallback for a map that is not good enough for a full registration.
+    """
     one_piece = np.zeros(len(geometries), np.int64)
     total = tiled_surfaces(image, geometries, _RADIUS, workers, piece=one_piece, most_tiles=_TILES).surfaces
     if not total.any():
         return None
-    # The blur gathers a peak that a slight turn has spread.
+    # The blur concentrates a peak that a slight rotation has spread out.
     surface = standardised(ndimage.gaussian_filter(total, (0, 1, 1)))
     peak = find_peaks(surface, _PENALTY_PER_PX * offset_lengths(_RADIUS))
     is_clear = peak.height[0] >= (_CLEAR if lengths(peak.offset[0]) <= MOST_OFFSET else _CLEARLY_FAR)

@@ -1,4 +1,7 @@
-"""The map-guided detection of old lines (the 1992 paper, 3.1): each piece is weighed, and then the network."""
+"""Checking of mapped lines against the image (the map-guided detection of the 1992 paper, section 3.1).
+
+Each short piece of a line is first rated on its own. The ratings are then combined over the whole network.
+"""
 
 from __future__ import annotations
 
@@ -16,20 +19,26 @@ from arsim_core.revision._evidence import Mixture, has_skill, share_gone
 from arsim_core.revision._line_evidence import LineEvidence
 from arsim_core.revision._pieces import Origin, Pieces, cut_into_pieces, nodes_of
 
-_PIECE = 3  # widths: longer than a road that crosses it is wide, and short enough to place a change
-_DECOY_PIECES = 4  # in a row
-_MOST_EVIDENCE = 3.0  # log-odds from one piece: what hides or mimics a line mostly does so for its neighbours too
-_DEAD_END = 0.02  # the odds of a line that ends where the map has it go on
-_PASSES = 30  # of belief propagation: evidence travels a piece in each
-_TRACELESS = 0.03  # the share of real lines' length that leaves no trace in an image: tracks, and lanes under trees
-_IN_SHADE = 0.5  # of a gap, that shadow or canopy must cover to hide it
+# Length of a piece, in line widths: longer than a crossing road is wide, and short enough to locate a change.
+_PIECE = 3
+_DECOY_PIECES = 4  # number of consecutive pieces in one decoy
+
+# Limit on the log-odds from one piece, because whatever hides or imitates a line usually affects the neighbouring
+# pieces too.
+_MOST_EVIDENCE = 3.0
+_DEAD_END = 0.02  # prior odds that a line ends at a point where it continues in the map
+_PASSES = 30  # passes of belief propagation; evidence travels one piece per pass
+
+# Fraction of the length of existing lines that is not visible in an image, such as tracks and lanes under trees.
+_TRACELESS = 0.03
+_IN_SHADE = 0.5  # fraction of a gap that shadow or trees must cover for it to count as hidden
 
 
 class Stretches(NamedTuple):
-    """Of one status each."""
+    """Parts of mapped lines that each have a single status, such as confirmed or missing."""
 
-    line: np.ndarray  # the index of the mapped one
-    geometry: np.ndarray  # as mapped
+    line: np.ndarray  # index of the mapped line that the stretch belongs to
+    geometry: np.ndarray  # at its position in the map
     status: np.ndarray
     confidence: np.ndarray
 
@@ -37,7 +46,11 @@ class Stretches(NamedTuple):
 def check_lines(
     lines: np.ndarray, evidence: LineEvidence, view: View, width: float, tolerance: float, workers: Workers
 ) -> Stretches | None:
-    """All in the view's pixels. None if such lines do not show."""
+    """Divide mapped lines into stretches that are confirmed by the image, missing from it, or hidden.
+
+    All positions and distances are in pixels of the reduced image `view`. Return None if this class of lines is not
+    visible in the image.
+    """
     mapped, origin = cut_into_pieces(lines, _PIECE * width)
     pieces = mapped.traced(evidence.response, tolerance)
     covered = view.is_opaque(pieces.points).mean(axis=1)
@@ -55,7 +68,7 @@ def check_lines(
 
     log_ratio = np.clip(log_ratio, -_MOST_EVIDENCE, _MOST_EVIDENCE) * np.minimum(weight, 1) * in_view
     unbridged = view.is_unbridged(pieces.points, evidence.response(pieces.points, pieces.normals)).mean(axis=1)
-    log_ratio[unbridged > 1 / _PIECE] = 3 * np.log(_DEAD_END)  # outweighs the two dead ends that a gap makes
+    log_ratio[unbridged > 1 / _PIECE] = 3 * np.log(_DEAD_END)  # outweighs the two dead ends that a gap creates
     log_ratio = _with_slivers_filled(_with_topology(log_ratio, pieces.node), pieces.node, pieces.length < width)
     status = np.select([~in_view, log_ratio > 0], [HIDDEN, CONFIRMED], MISSING)
     shaded = _shade_over_gaps(pieces, status, view)
@@ -67,7 +80,10 @@ def check_lines(
 
 
 def _decoys(mapped: Pieces, is_sample: np.ndarray, lines: np.ndarray, view: View, clearance: float) -> Pieces | None:
-    """Short rows of the pieces, so that each is held by its neighbours as a mapped one is."""
+    """Return copies of short chains of mapped pieces on unmapped ground, as examples of lines that do not exist.
+
+    Chains are used so that a decoy piece is constrained by its neighbours in the same way as a mapped piece.
+    """
     first = np.flatnonzero(is_sample)
     if not len(first):
         return None
@@ -81,42 +97,45 @@ def _decoys(mapped: Pieces, is_sample: np.ndarray, lines: np.ndarray, view: View
 
 
 def _with_topology(log_ratio: np.ndarray, node: np.ndarray) -> np.ndarray:
-    """Each piece's log-odds in the light of the others, by belief propagation.
+    """Update the log-odds that each piece of line exists from those of the connected pieces, by belief propagation.
 
-    The one rule is that a line seldom ends where the map has it go on. So a short gap is closed, and a fragment counts
-    for little, but a whole street between two others may be gone at no cost.
+    The only rule is that a line rarely ends where it continues in the map. As a result, a short gap is closed and an
+    isolated fragment counts for little. A whole street between two other streets can be missing without any penalty.
     """
     ends = node.ravel()
     goes_on = np.bincount(ends)[node] > 1
-    messages = np.zeros(node.shape)  # from its two nodes to each piece
+    messages = np.zeros(node.shape)  # to each piece from its two nodes
     for _ in range(_PASSES):
         sent = log_ratio[:, None] + messages[:, ::-1]
         log_absent, odds = -np.logaddexp(0, sent), np.exp(sent)
         no_other = np.exp(np.bincount(ends, log_absent.ravel())[node] - log_absent)
         one_other = no_other * (np.bincount(ends, odds.ravel())[node] - odds)
         if_present, if_absent = (1 - (1 - _DEAD_END) * dead_end.clip(0, 1) for dead_end in (no_other, one_other))
-        messages = (messages + np.log(if_present / if_absent) * goes_on) / 2  # damped, for the loops
+        messages = (messages + np.log(if_present / if_absent) * goes_on) / 2  # damped, because the network has loops
     return log_ratio + messages.sum(axis=1)
 
 
 def _with_slivers_filled(log_ratio: np.ndarray, node: np.ndarray, is_sliver: np.ndarray) -> np.ndarray:
-    """A piece that is shorter than wide cannot show by itself. It is as sure as the lines that it joins."""
+    """Raise the log-odds of each very short piece to those of the lines that it connects.
+
+    A piece that is shorter than the line is wide cannot be detected on its own.
+    """
     surest = np.full(node.max() + 1, -np.inf)
     np.maximum.at(surest, node[~is_sliver], log_ratio[~is_sliver, None])
     return np.where(is_sliver, np.maximum(log_ratio, surest[node].min(axis=1)), log_ratio)
 
 
 def _shade_over_gaps(pieces: Pieces, status: np.ndarray, view: View) -> np.ndarray:
-    """For each piece of a missing run, the share of that run in shade; else 0.
+    """Return, for each missing piece, the shaded fraction of its run of consecutive missing pieces, and 0 for others.
 
-    Trees hide a gap, which the line is seen to enter and to leave. Elsewhere only deep shade counts: else no line in
-    the woods could be gone.
+    Any shade counts in a gap that the line visibly enters and leaves, since trees can hide such a gap. Elsewhere only
+    deep shade counts. Otherwise, a line in a forest could never be reported as missing.
     """
     run = np.cumsum(starts(pieces.arc) | starts(status)) - 1
     first, last = np.flatnonzero(starts(run)), np.flatnonzero(starts(run[::-1])[::-1])
     ends = np.column_stack([pieces.node[first, 0], pieces.node[last, 1]])
     seen = np.bincount(pieces.node.ravel(), (status != MISSING).repeat(2))[ends]
-    is_gap = (seen.min(axis=1) == 1)[run, None]  # at a junction, the other lines would make it more
+    is_gap = (seen.min(axis=1) == 1)[run, None]  # at a junction, the other lines would raise the count above 1
     is_shaded = np.where(is_gap, view.is_shaded(pieces.points), view.is_shaded(pieces.points, deeply=True))
     return (np.bincount(run, is_shaded.mean(axis=1)) / np.bincount(run))[run] * (status == MISSING)
 

@@ -1,4 +1,4 @@
-"""Mapped lines as a graph of short pieces, and how that graph is laid on the image (the 1992 paper, 3.1)."""
+"""Mapped lines as a graph of short pieces, and the fitting of that graph to the image (the 1992 paper, section 3.1)."""
 
 from __future__ import annotations
 
@@ -13,20 +13,22 @@ from scipy.sparse import csgraph
 from arsim_core.base import EPSILON, lengths, spread
 
 Response = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""How much a line shows at positions (..., 2), where it would have these normals."""
+"""A function that returns how clearly a line with the given normals is visible at positions (..., 2)."""
 
-_SAMPLES = 12  # along a piece
-_TOUCHING = 1.0  # px within which lines meet
-_DIRECTIONS = 16  # in which a node may be moved
-_RIM_PENALTY = 0.3  # the share of its response that a line loses at the tolerance, so that the nearer one wins
+_SAMPLES = 12  # number of sample points along a piece
+_TOUCHING = 1.0  # distance within which two lines meet, in pixels
+_DIRECTIONS = 16  # number of directions in which a node may be moved
+
+# Fraction of its response that a line loses at the limit of the tolerance, so that the nearer of two lines wins.
+_RIM_PENALTY = 0.3
 
 
 class Pieces(NamedTuple):
-    """In the order of their lines. An arc is the run of pieces from one junction to the next."""
+    """Short pieces of mapped lines, in the order of their lines, with the nodes that connect them."""
 
     points: np.ndarray  # (piece, sample, 2), from end to end
-    node: np.ndarray  # (piece, 2): where it begins, and where it ends
-    arc: np.ndarray
+    node: np.ndarray  # (piece, 2): the start node and the end node
+    arc: np.ndarray  # index of the piece's arc, which is the chain of pieces from one junction to the next
 
     @property
     def lines(self) -> np.ndarray:
@@ -42,7 +44,10 @@ class Pieces(NamedTuple):
         return tangents[..., ::-1] * (-1, 1) / (lengths(tangents)[..., None] + EPSILON)
 
     def traced(self, response: Response, tolerance: float) -> Pieces:
-        """Where the image shows them. Each node is moved once for all pieces that meet there, so the topology stays."""
+        """Return the pieces moved to where their lines are visible in the image, within about `tolerance` pixels.
+
+        Each node is moved once for all pieces that meet there, so the topology is preserved.
+        """
         reach = int(tolerance + 0.5) + 1
         normals, steps = self.normals, np.arange(-reach, reach + 1)
         profiles = np.column_stack([response(self.points + step * normals, normals).sum(axis=1) for step in steps])
@@ -59,14 +64,14 @@ class Pieces(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """Of each piece."""
+    """The mapped line that each piece was cut from, and the position of the piece along that line."""
 
     line: np.ndarray
-    shares: np.ndarray  # (piece, 2) of the line's length, at its ends
+    shares: np.ndarray  # (piece, 2): the start and the end of the piece, as fractions of the line's length
 
 
 def cut_into_pieces(lines: np.ndarray, length: float) -> tuple[Pieces, Origin]:
-    """At junctions, and between them into equal parts of about `length`."""
+    """Cut lines at their junctions, and between the junctions into equal pieces of about `length`."""
     line, start, end = _arcs(lines)
     count = np.maximum(np.rint((end - start) * shapely.length(lines)[line] / length), 1).astype(np.int64)
     number, arc = spread(np.zeros_like(count), count)
@@ -78,7 +83,7 @@ def cut_into_pieces(lines: np.ndarray, length: float) -> tuple[Pieces, Origin]:
 
 
 def nodes_of(points: np.ndarray) -> np.ndarray:
-    """Numbers the ends of pieces, those that touch alike."""
+    """Return the node numbers of both ends of each piece. Ends that touch get the same number."""
     ends = points[:, [0, -1]].reshape(-1, 2)
     pairs = spatial.cKDTree(ends).query_pairs(_TOUCHING * (1 + EPSILON), output_type="ndarray")
     links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(ends),) * 2)
@@ -86,7 +91,10 @@ def nodes_of(points: np.ndarray) -> np.ndarray:
 
 
 def _arcs(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each arc's line, and the shares of its length between which it runs."""
+    """Divide lines into arcs between junctions, and return the line index, the start and the end of each arc.
+
+    The start and the end are fractions of the line's length.
+    """
     one, other = shapely.STRtree(lines).query(lines, "dwithin", distance=_TOUCHING)
     one, other = one[one != other], other[one != other]
     crossings, pair = shapely.get_parts(shapely.intersection(lines[one], lines[other]), return_index=True)

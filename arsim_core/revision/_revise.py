@@ -1,4 +1,4 @@
-"""Revision of a map from an image (the 1992 paper)."""
+"""The function `revise`, which compares a map with an image and finds the changes (the 1992 paper)."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ from arsim_core.revision._cues import View
 from arsim_core.revision._lines import LINE_METHODS, revise_lines
 from arsim_core.revision._offset import MOST_OFFSET, correction
 
-_MOST_TOLERANCE = 100  # px: in a wider corridor, any line finds some other
-_OFFSET_SHARE = 0.1  # of the progress
+_MOST_TOLERANCE = 100  # in pixels: in a wider corridor, every mapped line would match some other line
+_OFFSET_SHARE = 0.1  # fraction of the progress bar for measuring the offset
 
 
 def revise(
@@ -35,12 +35,14 @@ def revise(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Revision:
-    """Tells of each mapped line and area whether the image confirms it, and finds new ones that look like them.
+    """Check whether the image confirms each mapped line and area, and find new objects that look like them.
 
-    A line may run `tolerance` pixels beside its mapped place. `metres_per_pixel` tells buildings from larger areas.
-    `line_method` is "learned", or one of the paper's filters: "median" or "templates".
+    A line in the image may be up to `tolerance` pixels from its mapped position. `metres_per_pixel` is used to
+    distinguish buildings from larger areas. `line_method` is "learned", or one of the filters of the 1992 paper:
+    "median" or "templates".
 
-    A class that does not show in the image is not judged. If none shows, that is an error.
+    A class that is not visible in the image is skipped, and is listed in `Revision.unjudged`. If no class is visible,
+    an `ArsimError` is raised.
     """
     if not 0 < tolerance <= _MOST_TOLERANCE:
         raise ArsimError(f"The tolerance is above 0 and at most {_MOST_TOLERANCE} px, not {tolerance}.")
@@ -77,6 +79,7 @@ def revise(
 
 
 def not_shown(name: str) -> str:
+    """Return the message for a class of objects that could not be revised because it is not visible in the image."""
     return (
         f"The class {name} does not show in this image: its objects cannot be told from other ground, so none is "
         "judged. They may be too small, too few, under cloud, or of another place. If the image lies more "
@@ -85,7 +88,7 @@ def not_shown(name: str) -> str:
 
 
 def _objects_over(image: Image, source: MapSource) -> MapObjects:
-    """In nominal pixels."""
+    """Return the map objects that overlap the image, converted to pixel coordinates by the image's georeferencing."""
     if source.bounds is None:
         raise ArsimError(EMPTY_MAP)
     placed = in_pixels(source, image.placement, image.frame.bounds)
