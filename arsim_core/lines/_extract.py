@@ -84,13 +84,13 @@ def extract_lines(
     image = as_image(image)
     if preset not in PRESETS or polarity not in _POLARITIES:
         raise ArsimError(
-            f"The preset is one of {', '.join(PRESETS)}, and the polarity one of {', '.join(_POLARITIES)}."
+            f"The preset must be one of: {', '.join(PRESETS)}. The polarity must be one of: {', '.join(_POLARITIES)}."
         )
     if method not in _WIDTH_RATIOS:
-        raise ArsimError(f"The method is one of {', '.join(_WIDTH_RATIOS)}, not {method!r}.")
+        raise ArsimError(f"The method {method!r} is unknown. Choose one of: {', '.join(_WIDTH_RATIOS)}.")
     if not 0 < min_width <= max_width <= _MOST_WIDTH:
         raise ArsimError(
-            f"The widths must be above 0 and at most {_MOST_WIDTH} px, and the least not above the greatest."
+            f"The line widths must be above 0 and at most {_MOST_WIDTH} px, and the minimum cannot exceed the maximum."
         )
     examples = _lines_in_pixels(known, image)
     places = None if starts is None else image.placement.to_pixels(np.reshape(starts, (-1, 2)))

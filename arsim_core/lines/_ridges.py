@@ -78,7 +78,7 @@ def check_size(frame: Window, run: Run) -> None:
     """Raise an error if the image is so large that its ridge response would not fit in memory."""
     most = _MOST_PIXELS * run.factor**2
     if frame.width * frame.height > most:
-        raise ArsimError(f"At these widths the image may have {most:,} pixels. Cut it into parts.")
+        raise ArsimError(f"The image is too large for these line widths (over {most:,} pixels). Cut it into parts.")
 
 
 def ridges_of_image(probabilities: ProbabilityMap, run: Run, workers: Workers) -> Ridges:

@@ -63,7 +63,7 @@ def recognize(
     _check_choices(COMPRESSIONS, for_others, *by_class.values())
     if not 1 <= max_offset <= _MOST_OFFSET:
         raise ArsimError(
-            f"The largest offset is 1 to {_MOST_OFFSET} px. For an image that lies farther off, use Register."
+            f"The maximum offset must be 1 to {_MOST_OFFSET} px. If the image has a larger offset, register it first."
         )
     image, source, _ = paired(image, objects)
     image, experience = for_analysis(image), experience or Experience()
@@ -78,7 +78,7 @@ def recognize(
         contacts = contacts_of(placed.geometry)
         located = locate(placed, scores.surfaces, is_usable, contacts)
         rank = ranks(placed.layer, scores.length, scores.strength * is_usable, experience)
-        obstacle[is_usable & (rank > (max_objects or len(rank)))] = "not among the selected objects"
+        obstacle[is_usable & (rank > (max_objects or len(rank)))] = "skipped: the object limit was reached"
 
         def request(index: int) -> Request:
             geometry, layer = placed.geometry[index], placed.layer[index]
@@ -96,7 +96,7 @@ def recognize(
 def _check_choices(known: Collection[str], *given: str) -> None:
     for name in given:
         if name not in known:
-            raise ArsimError(f"{name!r} is not one of {', '.join(known)}.")
+            raise ArsimError(f"{name!r} is not a valid choice. Choose one of: {', '.join(known)}.")
 
 
 def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObjects, MapObjects]:
@@ -110,7 +110,7 @@ def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObje
         raise ArsimError(NO_OVERLAP)
     if reaches.sum() * (2 * radius + 1) ** 2 > _MOST_SCORES:
         raise ArsimError(
-            f"{reaches.sum():,} objects are too many at this offset. Filter the layers, or lower the offset."
+            f"Searching for {reaches.sum():,} objects needs too much memory. Use fewer objects or a smaller offset."
         )
     return mapped[reaches], placed[reaches]
 
@@ -119,9 +119,9 @@ def _obstacles(placed: MapObjects, recognizer: Recognizer | None, length: np.nda
     """Return the reason why each object cannot be searched for, or "" if it can."""
     obstacle = np.full(len(placed), "", object)
     if recognizer and not recognizer.for_lines:
-        obstacle[~placed.is_region] = "this method is for regions"
+        obstacle[~placed.is_region] = "the chosen method works only for polygons"
     if recognizer and not recognizer.for_regions:
-        obstacle[placed.is_region] = "this method is for lines"
-    obstacle[length < LEAST_OUTLINE] = "its outline is outside the image or on nodata"
-    obstacle[shapely.length(placed.geometry) < LEAST_OUTLINE] = "too small"
+        obstacle[placed.is_region] = "the chosen method works only for lines"
+    obstacle[length < LEAST_OUTLINE] = "the outline is outside the image or on nodata"
+    obstacle[shapely.length(placed.geometry) < LEAST_OUTLINE] = "too small to be recognised"
     return obstacle

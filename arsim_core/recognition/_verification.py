@@ -52,12 +52,12 @@ def verify(
     stands = shows & is_alike & is_supported
     supported = {row: pattern for row, pattern in enumerate(patterns) if pattern and stands[row]}
     conditions, verdicts, reasons = zip(
-        (~shows, NOT_FOUND, "nothing like it shows within the search"),
-        (~is_alike, REJECTED, "the pattern's shape differs"),
-        (contradicted(contacts, supported, len(patterns)), REJECTED, "the objects that it meets put it elsewhere"),
+        (~shows, NOT_FOUND, "nothing similar is visible in the search area"),
+        (~is_alike, REJECTED, "the shape in the image differs from the shape in the map"),
+        (contradicted(contacts, supported, len(patterns)), REJECTED, "the position conflicts with adjoining objects"),
         (is_supported, VERIFIED, ""),
-        (has_consensus, REJECTED, "its neighbours put it elsewhere"),
-        (~has_consensus, REJECTED, "not clear enough on its own, and its neighbours do not confirm it"),
+        (has_consensus, REJECTED, "the offset differs from that of nearby objects"),
+        (~has_consensus, REJECTED, "the match is weak, and nearby objects do not confirm it"),
     )
     first = np.argmax(conditions, axis=0)
     return Verdicts(np.array(verdicts, object)[first], np.array(reasons, object)[first])

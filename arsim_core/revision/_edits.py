@@ -21,7 +21,7 @@ from arsim_core.revision._noding import PROBES, noded, numbered, reach_of, witho
 # A layer is matched to a class if it still has at least this fraction of the mapped objects of that class.
 _LEAST_FOUND = 0.5
 _NOWHERE = -1
-_CHANGED = "The layer {} has changed since the revision: {}. Run 'Revise map' on it again"
+_CHANGED = "The layer {} has changed since the revision: {}. Revise the map again with this layer"
 
 
 class Edits(NamedTuple):
@@ -60,7 +60,7 @@ def edits_of(objects: MapObjects, name: str, changes: Changes, is_chosen: np.nda
     is_chosen = is_chosen & (changes.layer == layer)
     is_missing, is_new = (is_chosen & (changes.status == status) for status in (MISSING, NEW))
     if (lost := changes.feature[is_missing & (owner == _NOWHERE)]).size:
-        fault = f"it lacks {len(lost)} of the objects to remove, such as what was its feature {lost[0]}"
+        fault = f"{len(lost)} of the objects to remove cannot be found, such as the former feature {lost[0]}"
         raise ArsimError(f"{_CHANGED.format(name, fault)}, or reject those changes.")
     is_line = shapely.get_dimensions(changes.geometry) == 1
     is_old_line, is_old_polygon = ~objects.is_region, objects.is_region.copy()
@@ -122,15 +122,15 @@ def _class_of(name: str, changes: Changes, is_found: np.ndarray) -> str:
     if len(fitting) == 1:
         return fitting[0]
     if fitting:
-        raise ArsimError(f"The changes of {' and '.join(fitting)} all fit the layer {name}. Give it the name of one.")
+        raise ArsimError(f"The layer {name} fits the changes of {' and '.join(fitting)}. Rename it to one of them.")
     if name not in classes:
         raise ArsimError(
-            f"None of the changes belongs to the layer {name}: they are of {', '.join(classes)}, and do not lie on its "
-            "objects. Choose the layer that was revised."
+            f"None of the changes belongs to the layer {name}. They come from the revision of {', '.join(classes)}, "
+            "and do not match this layer's objects. Choose the layer that was revised."
         )
     if found[name].size:
-        fault = f"only {found[name].sum()} of {found[name].size} objects lie where they did"
-        raise ArsimError(f"{_CHANGED.format(name, fault)}, or check its CRS and its filter.")
+        fault = f"only {found[name].sum()} of {found[name].size} objects are still in the same position"
+        raise ArsimError(f"{_CHANGED.format(name, fault)}, or check the layer's CRS and filter.")
     return name
 
 

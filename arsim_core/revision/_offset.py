@@ -56,8 +56,8 @@ def correction(image: Image, source: MapSource, geometries: np.ndarray, workers:
     has_place = np.isfinite(steps).all(axis=1)
     if is_significant and np.median(lengths(steps[has_place])) > MOST_OFFSET:
         raise ArsimError(
-            f"The image does not fit the map to within {MOST_OFFSET} px. Run 'Register image to map' first, and revise "
-            "the map from its result."
+            f"The image is misaligned with the map by more than {MOST_OFFSET} px. Register the image first, and then "
+            "revise the map with the registered image."
         )
     middle, shift = places[has_place].mean(axis=0), steps[has_place].mean(axis=0)
     slopes = np.linalg.lstsq(places[has_place] - middle, steps[has_place] - shift, rcond=1e-6)[0].T

@@ -45,9 +45,9 @@ def revise(
     an `ArsimError` is raised.
     """
     if not 0 < tolerance <= _MOST_TOLERANCE:
-        raise ArsimError(f"The tolerance is above 0 and at most {_MOST_TOLERANCE} px, not {tolerance}.")
+        raise ArsimError(f"The tolerance must be above 0 and at most {_MOST_TOLERANCE} px, but it is {tolerance}.")
     if line_method not in LINE_METHODS:
-        raise ArsimError(f"The line method is one of {', '.join(LINE_METHODS)}, not {line_method!r}.")
+        raise ArsimError(f"The line method {line_method!r} is unknown. Choose one of: {', '.join(LINE_METHODS)}.")
     image, source, _ = paired(image, objects)
     image = for_analysis(image)
     placed = _objects_over(image, source)
@@ -81,9 +81,9 @@ def revise(
 def not_shown(name: str) -> str:
     """Return the message for a class of objects that could not be revised because it is not visible in the image."""
     return (
-        f"The class {name} does not show in this image: its objects cannot be told from other ground, so none is "
-        "judged. They may be too small, too few, under cloud, or of another place. If the image lies more "
-        f"than {MOST_OFFSET} px off, run 'Register image to map' first."
+        f"The objects of {name} were not revised, because they are not visible in this image or look like the ground "
+        "around them. They may be too small, too few or under cloud, or the map may be of another area. If the image "
+        f"is misaligned by more than {MOST_OFFSET} px, register the image first."
     )
 
 

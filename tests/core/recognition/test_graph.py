@@ -13,7 +13,7 @@ from arsim_core.objects import coverage, shifted
 from arsim_core.recognition._graph import contacts_of
 from tests import scenes
 
-THROUGH_THE_GRAPH = "the objects that it meets put it elsewhere"
+THROUGH_THE_GRAPH = "the position conflicts with adjoining objects"
 
 
 def test_borders_nodes_and_crossings_are_contacts():

@@ -167,9 +167,9 @@ def test_what_is_not_found_has_a_reason():
     image = scenes.draw(shapely.transform(houses[3:], lambda points: points + np.array([7, -5])))
     found = recognize(image, [*houses, box(150, 150, 151, 151)])
     assert (found.verdict[3:-1] == "verified").all() and (found.verdict[:3] != "verified").all()
-    assert found.reason[:3].astype(bool).all() and found.reason[-1] == "too small"
+    assert found.reason[:3].astype(bool).all() and found.reason[-1] == "too small to be recognised"
     assert np.abs(found.offset[3:-1] - (7, -5)).max() < 0.5
-    assert (recognize(image, houses, method="lindet").reason == "this method is for lines").all()
+    assert (recognize(image, houses, method="lindet").reason == "the chosen method works only for lines").all()
 
 
 def test_a_mirrored_map_verifies_next_to_nothing():

@@ -145,12 +145,12 @@ def test_a_class_that_does_not_show_is_not_judged(town):
 @pytest.mark.parametrize("shapes", [HOUSES[(X < 150) & (Y < 150)], shapely.clip_by_rect(ROADS, 0, 0, 160, 160)])
 @pytest.mark.parametrize("image", [scenes.draw([], 160), np.full((160, 160), 9.0), np.full((160, 160), np.nan)])
 def test_where_nothing_shows_nothing_is_confirmed(shapes, image):
-    with pytest.raises(ArsimError, match="does not show"):
+    with pytest.raises(ArsimError, match="not visible"):
         revise(image, shapes)
 
 
 def test_an_image_that_does_not_fit_points_to_register():
-    with pytest.raises(ArsimError, match=r"does not fit.*Register"):
+    with pytest.raises(ArsimError, match=r"misaligned.*Register the image first"):
         revise(drawn_roads(shifted(ROADS, (22, 17))), ROADS)
 
 

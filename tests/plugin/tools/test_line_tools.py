@@ -48,4 +48,4 @@ def test_each_method_for_lines_gives_its_own_result(run, town, tmp_path):
 def test_a_class_that_does_not_show_is_named(run, town, tmp_path, log):
     tracks = files.write_layer(tmp_path / "t.gpkg", files.on_map(scenes.roads(7, 400, 2)), name="tracks")
     output = run("revisemap", log, INPUT=town[0], MAP=[town[1], tracks], LINE_METHOD=1, LINES=tmp_path / "a.gpkg")
-    assert len(set(files.read_layer(output["LINES"])[1]["layer"])) == 1 and "does not show" in log
+    assert len(set(files.read_layer(output["LINES"])[1]["layer"])) == 1 and "not visible" in log
