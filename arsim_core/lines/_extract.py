@@ -126,7 +126,7 @@ def _single_lines(
 
 
 def _highways(image: Image, runs: list[Run], trace: Callable[..., Traced], workers: Workers) -> Lines:
-    """Trace and verify highways in each run, and return their carriageways.
+    """Trace and verify highways in each extraction run, and return their carriageways.
 
     Later runs skip only the verified highways, because a line that fails at one width may contain a narrower highway.
     """

@@ -69,7 +69,7 @@ class Section(NamedTuple):
 
 
 class GreyPlane(NamedTuple):
-    """The grey values of an image at the resolution of one run, with the kind of line to search for."""
+    """The grey values of an image at the resolution of one extraction run, with the kind of line to search for."""
 
     values: np.ndarray  # NaN where there is no data
     characteristic: int  # BRIGHT or DARK: the kind of line to search for
@@ -126,7 +126,7 @@ def reach_of(expected: Appearance) -> int:
 
 
 def grey_values(image: Image, run: Run, workers: Workers) -> np.ndarray:
-    """Return the mean of the image's bands, reduced to the resolution of the run and slightly blurred."""
+    """Return the mean of the image's bands, reduced to the resolution of the extraction run and slightly blurred."""
     tiling = Tiling(reduced_frame(image, run.factor))
     return tiling.mosaic(partial(_blurred, image, run), workers, halo=ceil(run.width))
 

@@ -36,7 +36,7 @@ def trace_grey_lines(
     clearance: np.ndarray,
     starts: np.ndarray | None,
 ) -> Traced:
-    """Trace the lines of one run by profile analysis of the grey values.
+    """Trace the lines of one extraction run by profile analysis of the grey values.
 
     `known`, `clearance` and the result are as in `trace_lines`. With `starts`, the lines at those positions are traced
     with all their branches. The lines in `examples` help to choose between bright and dark lines.
@@ -96,7 +96,7 @@ class _System:
             self._follow_waiting()
 
     def resume(self, tip: complex, heading: complex) -> None:
-        """Continue a line from a dead end of an earlier run, starting beyond the corridor that is skipped around it."""
+        """Continue a wider line that was found earlier, starting beyond the masked corridor around its dead end."""
         ahead = tip + heading * np.arange(self._plane.run.preset.gap * self._plane.run.width)
         self._look_beyond(tip, heading, next(filter(self._is_free, ahead), tip))
         self._follow_waiting()

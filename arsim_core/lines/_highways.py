@@ -62,7 +62,7 @@ def highway_runs(least: float, most: float, side: int) -> list[Run]:
 
 
 def highways_among(traced: Traced, run: Run, narrowest: Run, sections_of: SectionsOf) -> Iterator[Highway]:
-    """Yield the traced lines of one run whose cross-section shows that they are highways."""
+    """Yield the traced lines of one extraction run whose cross-section shows that they are highways."""
     least = max(narrowest.least * narrowest.factor, _LEAST_WIDTH)
     most = max(run.most * run.factor * _WIDER, least + 1)
     lines = merged(traced.lines)
@@ -71,7 +71,7 @@ def highways_among(traced: Traced, run: Run, narrowest: Run, sections_of: Sectio
         for _ in range(_CENTRINGS):
             axis = _centred(axis, edges_of(sections_of(np.array([axis]))[0], least, most).width, sections_of)
         pavement = divided_pavement(sections_of(np.array([axis]))[0], least, most)
-        if pavement and _recurs(axis, pavement, sections_of):
+        if pavement and _has_strip_throughout(axis, pavement, sections_of):
             yield Highway(axis, pavement, traced.confidence[shapely.intersects(traced.lines, line)].max())
 
 
@@ -84,7 +84,7 @@ def prominent(highways: list[Highway]) -> list[Highway]:
     return [one for one, own in zip(highways, prominence) if own >= _LEAST_PROMINENCE * max(prominence)]
 
 
-def _recurs(axis: shapely.LineString, pavement: Pavement, sections_of: SectionsOf) -> bool:
+def _has_strip_throughout(axis: shapely.LineString, pavement: Pavement, sections_of: SectionsOf) -> bool:
     """Return True if the median strip is visible in most stretches of a highway, each taken on its own.
 
     The mean cross-section of the whole line is not enough, because it may show a strip by chance.

@@ -27,7 +27,7 @@ def trace_learned_lines(
     clearance: np.ndarray,
     starts: np.ndarray | None,
 ) -> Traced:
-    """Learn what the lines of one run look like, and trace them.
+    """Learn what the lines of one extraction run look like, and trace them.
 
     The training samples are the lines in `examples`, or else the longest lines that can be found in the image. `known`,
     `clearance`, `starts` and the result are as in `trace_lines`.

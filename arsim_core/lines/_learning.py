@@ -67,7 +67,7 @@ class _Trial(NamedTuple):
 
 
 def learn_known_lines(areas: TrainingAreas, run: Run, lines: np.ndarray) -> ProbabilityMap | None:
-    """Learn the appearance of lines from known ones, which are given in the pixel coordinates of the run."""
+    """Learn the appearance of lines from known ones, which are given in the pixel coordinates of the extraction run."""
     core, clearance = _CORE * run.width, _CLEARANCE * run.most + 1
     members = [mask(lines, window, width=core) for window in areas.windows]
     background = [~mask(lines, window, width=clearance) for window in areas.windows]

@@ -152,12 +152,12 @@ def _joined(lines: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
         for _ in ("start", "end"):
             points = points[::-1]
             near = tree.query(shapely.Point(points[-1]), "dwithin", distance=reach)
-            points = _drawn_on(points, list(everything[near[near < index]]), reach)
+            points = _extended_to_nearest(points, list(everything[near[near < index]]), reach)
         everything[index] = shapely.LineString(points)
     return everything[len(known) :]
 
 
-def _drawn_on(points: np.ndarray, targets: list[shapely.LineString], reach: float) -> np.ndarray:
+def _extended_to_nearest(points: np.ndarray, targets: list[shapely.LineString], reach: float) -> np.ndarray:
     """Extend the end of a path to the nearest of the `targets`, or to the path itself, if that is within `reach`."""
     tip, line = shapely.Point(points[-1]), shapely.LineString(points)
     if line.length > 2 * _LOOP * reach:

@@ -49,7 +49,7 @@ class Run(NamedTuple):
 
     @classmethod
     def for_widths(cls, least: float, most: float, preset: Preset, side: int) -> Run:
-        """Return the run for lines that are `least` to `most` pixels wide in the full-resolution image.
+        """Return the extraction run for lines that are `least` to `most` pixels wide in the full-resolution image.
 
         `side` is the length of the image's shorter side, also in full-resolution pixels.
         """
@@ -60,7 +60,7 @@ class Run(NamedTuple):
 
     @property
     def width(self) -> float:
-        """The typical line width of this run, in pixels of the reduced image."""
+        """The typical line width of this extraction run, in pixels of the reduced image."""
         return max(float(np.sqrt(self.least * self.most)), _LEAST_WIDTH)
 
 

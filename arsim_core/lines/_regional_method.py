@@ -53,11 +53,11 @@ def _candidates(
 
     The confidence, from 0 to 1, says how much a peak resembles the `expected` line.
     """
-    flank, half = max(round(expected.width), 2), int(_SIDE * expected.width)
-    heights = plane.heights(middles + 1j * heading * np.arange(-half - flank, half + flank + 1))
-    own, flanks = heights[:, flank:-flank], np.maximum(heights[:, : -2 * flank], heights[:, 2 * flank :])
+    reach, half = max(round(expected.width), 2), int(_SIDE * expected.width)
+    heights = plane.heights(middles + 1j * heading * np.arange(-half - reach, half + reach + 1))
+    own, background = heights[:, reach:-reach], np.maximum(heights[:, : -2 * reach], heights[:, 2 * reach :])
     likeness = np.exp(-(((own - expected.grey) / (_GREY_SD * expected.contrast)) ** 2) / 2)
-    confidence = np.nan_to_num(np.clip((own - flanks) / expected.contrast, 0, None) * likeness)
+    confidence = np.nan_to_num(np.clip((own - background) / expected.contrast, 0, None) * likeness)
     is_top = (confidence[:, 1:-1] > confidence[:, :-2]) & (confidence[:, 1:-1] >= confidence[:, 2:])
     tops = confidence[:, 1:-1] * is_top
     best = np.argsort(-tops, axis=1)[:, :_CANDIDATES]

@@ -45,7 +45,7 @@ _BLUR_REACH = 2.5
 
 # The background is sampled this many line widths plus this many pixels from the centre, which is just beyond the
 # blurred edge of the line.
-_FLANK_WIDTHS, _FLANK_PX = 0.6, 1.5
+_BACKGROUND_WIDTHS, _BACKGROUND_PX = 0.6, 1.5
 _SPARE = 4  # extra padding in pixels, for the background samples and for rounding
 
 
@@ -152,8 +152,8 @@ class _LineFilter(NamedTuple):
         for step in np.abs(steps @ (stride, 1)):
             along = along[step:] + along[: len(along) - step]
 
-        flank = _FLANK_WIDTHS * self.width + _FLANK_PX
-        side = abs(round(flank * cos) * stride - round(flank * sin))
+        aside = _BACKGROUND_WIDTHS * self.width + _BACKGROUND_PX
+        side = abs(round(aside * cos) * stride - round(aside * sin))
         left, right = along[: -2 * side], along[2 * side :]
         contrast = np.maximum(left, right)
         np.subtract(along[side:-side], contrast, out=contrast)

@@ -13,7 +13,7 @@ from arsim_core.objects import EdgeSamples, Outlines
 
 _SPACING = 3  # distance between cross-sections, in pixels: closer ones would sample the same pixels
 _WIDTH_STEP = 0.5  # step between the widths that are tried, in pixels
-_FLANK = 2  # the background on each side of a line is half a line width plus this many pixels wide
+_BACKGROUND_PX = 2  # the background on each side of a line is half a line width plus this many pixels wide
 
 # A fit's contrast is multiplied by its width to this power; otherwise the brightest pixel alone would win.
 _WIDER = 0.25
@@ -29,7 +29,7 @@ def mean_sections(image: Image, lines: np.ndarray, *, widest: float, workers: Wo
 
     The cross-sections are long enough for a line that is `widest` pixels wide, and for the background on both sides.
     """
-    reach = int(1.5 * widest) + _FLANK + 1
+    reach = int(1.5 * widest) + _BACKGROUND_PX + 1
     samples = Outlines(lines, image.frame.bounds).sample(_SPACING)
     groups = [samples[group] for group in Tiling(image.frame).groups_of(samples.position)]
     bands = len(image.read(Window(0, 0, 1, 1)).values)  # an image with a colour palette is read as three bands
@@ -57,8 +57,8 @@ def measure_section(section: np.ndarray, least: float, most: float) -> Measure:
         return Measure(float(least), 0.0)
     half = widths[:, None] / 2
     on_line = np.clip(half + 0.5 - distance, 0, 1)
-    on_flank = np.clip(np.minimum(distance - half, 2 * half + _FLANK - distance) + 0.5, 0, 1) + EPSILON
-    line, flank = (weights @ section / weights.sum(axis=1, keepdims=True) for weights in (on_line, on_flank))
-    step = line - flank
+    beside = np.clip(np.minimum(distance - half, 2 * half + _BACKGROUND_PX - distance) + 0.5, 0, 1) + EPSILON
+    line, ground = (weights @ section / weights.sum(axis=1, keepdims=True) for weights in (on_line, beside))
+    step = line - ground
     best = (np.linalg.norm(step, axis=1) * widths**_WIDER).argmax()
     return Measure(float(widths[best]), float(step[best].mean()))

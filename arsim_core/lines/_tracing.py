@@ -26,7 +26,7 @@ _CONFIDENCE_RATE = 2.5
 
 
 class Traced(NamedTuple):
-    """The lines that one run has found, in full-resolution pixel coordinates, and the confidence of each."""
+    """The lines that one extraction run has found, in full-resolution pixel coordinates, and the confidence of each."""
 
     lines: np.ndarray
     confidence: np.ndarray

@@ -55,7 +55,7 @@ def _centre(target: Target, alignment: Alignment) -> np.ndarray:
 
 def _thirds(line: shapely.Geometry, alignment: Alignment) -> np.ndarray:
     thirds = shapely.get_coordinates(shapely.line_interpolate_point(line, [1 / 3, 2 / 3], normalized=True))
-    return thirds[_shows(thirds, alignment, radius=line.length / 6, residual=_LINE_RESIDUAL)]
+    return thirds[_is_on_edge(thirds, alignment, radius=line.length / 6, residual=_LINE_RESIDUAL)]
 
 
 def _corners(geometry: shapely.Geometry, alignment: Alignment) -> np.ndarray:
@@ -67,7 +67,7 @@ def _corners(geometry: shapely.Geometry, alignment: Alignment) -> np.ndarray:
     outlines = shapely.get_rings(geometry) if geometry.area else [geometry]
     corners = np.vstack([np.empty((0, 2)), *map(_sharp_turns, outlines)])
     is_certain = total_variance(alignment.covariance_at(corners)) < _CORNER_SD**2
-    return corners[is_certain & _shows(corners, alignment, radius=_LEG, residual=_CORNER_RESIDUAL)]
+    return corners[is_certain & _is_on_edge(corners, alignment, radius=_LEG, residual=_CORNER_RESIDUAL)]
 
 
 def _sharp_turns(line: shapely.Geometry) -> np.ndarray:
@@ -81,7 +81,7 @@ def _sharp_turns(line: shapely.Geometry) -> np.ndarray:
     return points[1:-1][is_sharp & (np.minimum(abs(before), abs(after)) >= _LEG)]
 
 
-def _shows(points: np.ndarray, alignment: Alignment, *, radius: float, residual: float) -> np.ndarray:
+def _is_on_edge(points: np.ndarray, alignment: Alignment, *, radius: float, residual: float) -> np.ndarray:
     """Return True for each point around which the outline matches an edge in the image.
 
     Most of the outline within `radius` pixels of the point must be within `residual` pixels of an edge.

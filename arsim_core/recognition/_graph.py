@@ -82,6 +82,6 @@ def contradicted(contacts: Contacts, patterns: Mapping[int, Pattern], count: int
 
 
 def _agree(one: Pattern, other: Pattern, place: np.ndarray) -> bool:
-    (here, here_covariance), (there, there_covariance) = one.placed(place), other.placed(place)
+    (here, here_covariance), (there, there_covariance) = one.predict(place), other.predict(place)
     covariance = here_covariance + there_covariance + 2 * _MAP_SD**2 * np.eye(2)
     return bool(mahalanobis((here - there)[None], covariance[None])[0] < _MOST_DISTANCE)

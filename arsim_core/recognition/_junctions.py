@@ -25,7 +25,7 @@ def junction_points(geometries: np.ndarray, lines: Mapping[int, Pattern]) -> Ite
     for place, members in _junctions(geometries, np.array(list(lines), int)).items():
         information, weighted_sum = np.zeros((2, 2)), np.zeros(2)
         for pattern in (lines[index] for index in members):
-            found, covariance = pattern.placed(np.array(place))
+            found, covariance = pattern.predict(np.array(place))
             weight = np.linalg.inv(covariance)
             information += weight
             weighted_sum += weight @ found

@@ -59,10 +59,10 @@ class Pattern:
         points = self.points
         return self.start + (points.colrow[0] - points.xy[0] if len(points) else self.alignment.shift)
 
-    def placed(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def predict(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the image position that this pattern predicts for a nominal pixel position, and its covariance."""
-        rough = np.array([place]) + self.start
-        return self.alignment(rough)[0], self.alignment.covariance_at(rough)[0]
+        approximate = np.array([place]) + self.start
+        return self.alignment(approximate)[0], self.alignment.covariance_at(approximate)[0]
 
 
 def find_patterns(

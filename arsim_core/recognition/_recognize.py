@@ -68,20 +68,20 @@ def recognize(
     image, source, _ = paired(image, objects)
     image, experience = for_analysis(image), experience or Experience()
     recognizer, radius = RECOGNIZERS.get(method), ceil(max_offset) + 1
-    mapped, placed = _objects_over(image, source, radius)
+    mapped, nominal = _objects_over(image, source, radius)
 
     with workers_for(executor, progress) as workers:
         scoring, finding = workers.stages(2)
-        scores = score_objects(image, placed, recognizer, radius, scoring)
-        obstacle = _obstacles(placed, recognizer, scores.length)
+        scores = score_objects(image, nominal, recognizer, radius, scoring)
+        obstacle = _obstacles(nominal, recognizer, scores.length)
         is_usable = obstacle == ""
-        contacts = contacts_of(placed.geometry)
-        located = locate(placed, scores.surfaces, is_usable, contacts)
-        rank = ranks(placed.layer, scores.length, scores.strength * is_usable, experience)
+        contacts = contacts_of(nominal.geometry)
+        located = locate(nominal, scores.surfaces, is_usable, contacts)
+        rank = ranks(nominal.layer, scores.length, scores.strength * is_usable, experience)
         obstacle[is_usable & (rank > (max_objects or len(rank)))] = "skipped: the object limit was reached"
 
         def request(index: int) -> Request:
-            geometry, layer = placed.geometry[index], placed.layer[index]
+            geometry, layer = nominal.geometry[index], nominal.layer[index]
             recognizers = [recognizer] if recognizer else automatic_recognizers(geometry, layer, experience)
             search = located.search(index, radius)
             return Request(geometry, located.offset[index], search, recognizers, by_class.get(layer, for_others))
@@ -89,7 +89,7 @@ def recognize(
         requests = {index: request(index) for index in np.flatnonzero(obstacle == "").tolist()}
         patterns = find_patterns(image, requests, Settings(measure, cost, heuristic, align), finding)
     obstacle[[index for index in requests if index not in patterns]] = "no contrast to its surroundings"
-    findings = Findings(mapped, placed, contacts, scores.strength, located, rank, obstacle, patterns)
+    findings = Findings(mapped, nominal, contacts, scores.strength, located, rank, obstacle, patterns)
     return recognition_of(findings, image.placement, experience)
 
 
@@ -104,24 +104,24 @@ def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObje
     if source.bounds is None:
         raise ArsimError(EMPTY_MAP)
     mapped = source.within(image.placement.map_bounds(image.frame.bounds))
-    placed = mapped.moved(image.placement.to_pixels)
-    reaches = shapely.intersects(shapely.envelope(placed.geometry), shapely.box(*image.frame.bounds))
+    nominal = mapped.moved(image.placement.to_pixels)
+    reaches = shapely.intersects(shapely.envelope(nominal.geometry), shapely.box(*image.frame.bounds))
     if not reaches.any():
         raise ArsimError(NO_OVERLAP)
     if reaches.sum() * (2 * radius + 1) ** 2 > _MOST_SCORES:
         raise ArsimError(
             f"Searching for {reaches.sum():,} objects needs too much memory. Use fewer objects or a smaller offset."
         )
-    return mapped[reaches], placed[reaches]
+    return mapped[reaches], nominal[reaches]
 
 
-def _obstacles(placed: MapObjects, recognizer: Recognizer | None, length: np.ndarray) -> np.ndarray:
+def _obstacles(nominal: MapObjects, recognizer: Recognizer | None, length: np.ndarray) -> np.ndarray:
     """Return the reason why each object cannot be searched for, or "" if it can."""
-    obstacle = np.full(len(placed), "", object)
+    obstacle = np.full(len(nominal), "", object)
     if recognizer and not recognizer.for_lines:
-        obstacle[~placed.is_region] = "the chosen method works only for polygons"
+        obstacle[~nominal.is_region] = "the chosen method works only for polygons"
     if recognizer and not recognizer.for_regions:
-        obstacle[placed.is_region] = "the chosen method works only for lines"
+        obstacle[nominal.is_region] = "the chosen method works only for lines"
     obstacle[length < LEAST_OUTLINE] = "the outline is outside the image or on nodata"
-    obstacle[shapely.length(placed.geometry) < LEAST_OUTLINE] = "too small to be recognised"
+    obstacle[shapely.length(nominal.geometry) < LEAST_OUTLINE] = "too small to be recognised"
     return obstacle

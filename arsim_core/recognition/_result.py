@@ -48,7 +48,7 @@ class Findings(NamedTuple):
     """The intermediate results of recognition before verification, with one row per object."""
 
     mapped: MapObjects  # in map coordinates
-    placed: MapObjects  # in nominal pixel coordinates
+    nominal: MapObjects  # in nominal pixel coordinates
     contacts: Contacts
     strength: np.ndarray  # best edge score per pixel of outline
     located: Locations
@@ -59,8 +59,8 @@ class Findings(NamedTuple):
 
 def recognition_of(findings: Findings, placement: Placement, experience: Experience) -> Recognition:
     """Verify the patterns that were found, and assemble the final result in map coordinates."""
-    placed, located = findings.placed, findings.located
-    patterns = [findings.patterns.get(index) for index in range(len(placed))]
+    nominal, located = findings.nominal, findings.located
+    patterns = [findings.patterns.get(index) for index in range(len(nominal))]
 
     def column(value: Callable[[Pattern], object], missing: object = np.nan, dtype: type = float) -> np.ndarray:
         return np.array([value(pattern) if pattern else missing for pattern in patterns], dtype)
@@ -71,9 +71,9 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
     verdict, reason = verify(patterns, offset, located, findings.strength, findings.contacts)
     reason = np.where(findings.obstacle == "", reason, findings.obstacle)
     offset[verdict == NOT_FOUND], outline[verdict == NOT_FOUND] = np.nan, None
-    owner, points = _control_points(placed, findings.patterns, verdict)
+    owner, points = _control_points(nominal, findings.patterns, verdict)
     outcomes = (
-        (str(placed.layer[row]), name, name == method[row] and verdict[row] == VERIFIED)
+        (str(nominal.layer[row]), name, name == method[row] and verdict[row] == VERIFIED)
         for row, pattern in findings.patterns.items()
         for name in (method[row], *pattern.failed)
     )
@@ -92,8 +92,8 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
             points,
             xy=placement.to_map(points.xy),
             covariance=points.covariance + _LEAST_SD**2 * np.eye(2),
-            layer=placed.layer[owner],
-            feature=placed.feature[owner],
+            layer=nominal.layer[owner],
+            feature=nominal.feature[owner],
             score=located.score[owner],
             reason=reason[owner],
         ),
@@ -102,7 +102,7 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
 
 
 def _control_points(
-    placed: MapObjects, patterns: Mapping[int, Pattern], verdict: np.ndarray
+    nominal: MapObjects, patterns: Mapping[int, Pattern], verdict: np.ndarray
 ) -> tuple[np.ndarray, ControlPoints]:
     """Collect the control points of all objects, and return the index of each point's object and the points.
 
@@ -113,8 +113,8 @@ def _control_points(
         for row, pattern in patterns.items()
         if verdict[row] != NOT_FOUND and not pattern.outline.is_empty
     ]
-    is_verified_line = (verdict == VERIFIED) & ~placed.is_region
+    is_verified_line = (verdict == VERIFIED) & ~nominal.is_region
     lines = {row: pattern for row, pattern in patterns.items() if is_verified_line[row]}
-    parts += junction_points(placed.geometry, lines)
+    parts += junction_points(nominal.geometry, lines)
     owner = np.array([row for row, points in parts for _ in range(len(points))], int)
     return owner, ControlPoints.joined([points for _, points in parts])

@@ -12,7 +12,7 @@ from arsim_core.base import TINY
 from arsim_core.objects import shifted, trace, transformed
 from arsim_core.recognition._recognizer import REACH, Detection, Target
 
-_SPECK = 2  # a blob or a hole of up to this many pixels is noise
+_TINY_BLOB = 2  # a blob or a hole of up to this many pixels is noise
 _SAME_SHAPE = 0.9  # minimum similarity at which the pattern's centroid is taken to be the object's centroid
 
 # Largest factor by which an object's area may have grown or shrunk. With more, any blob would be accepted as a small
@@ -30,7 +30,7 @@ def segmented(segment: Callable[[Target], np.ndarray], target: Target) -> Detect
     chip, region = target.chip, segment(target)
     shares = _shares(region, chip.band)
     overlay = target.overlay(shares, target.best_shift(region).offset[0])
-    expected = _at_its_level(transformed(target.geometry, overlay), region, target)
+    expected = _resized_mask(transformed(target.geometry, overlay), region, target)
     # The interior of a large region always agrees, so only a band along its border is compared.
     belt = ~ndimage.binary_erosion(expected, iterations=REACH + 1, border_value=1)
     similarity = _binary_correlation(region & belt, expected & belt)
@@ -40,7 +40,7 @@ def segmented(segment: Callable[[Target], np.ndarray], target: Target) -> Detect
     return Detection(outline_of(region, target), similarity, overlay.parameters, centre)
 
 
-def _at_its_level(laid: shapely.Geometry, region: np.ndarray, target: Target) -> np.ndarray:
+def _resized_mask(laid: shapely.Geometry, region: np.ndarray, target: Target) -> np.ndarray:
     """Return the map object's mask, grown or shrunk evenly towards the area of the region found in the image.
 
     This lets a lake be recognised even when its water level has changed.
@@ -65,12 +65,12 @@ def best_cover(pixels: np.ndarray, target: Target) -> np.ndarray:
 def cleaned(pixels: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Return the connected parts of the mask `pixels` that overlap `expected`, without tiny blobs and holes."""
     region = ndimage.binary_propagation(pixels & expected, mask=pixels)
-    return (region & ~_specks(region)) | (_specks(~region) & expected)
+    return (region & ~_tiny_blobs(region)) | (_tiny_blobs(~region) & expected)
 
 
-def _specks(pixels: np.ndarray) -> np.ndarray:
+def _tiny_blobs(pixels: np.ndarray) -> np.ndarray:
     patches, _ = ndimage.label(pixels)
-    return pixels & (np.bincount(patches.ravel()) <= _SPECK)[patches]
+    return pixels & (np.bincount(patches.ravel()) <= _TINY_BLOB)[patches]
 
 
 def _binary_correlation(one: np.ndarray, other: np.ndarray) -> float:

@@ -152,8 +152,8 @@ def _line_edits(
         left[index] = without(left[index][0], np.array(stretches, object), reach[index], within.same_place)
     sources = [index for index, lines in left.items() for _ in lines]
     kept = np.array([line for lines in left.values() for line in lines], object)
-    slack = np.broadcast_to(within.curves, len(objects))[sources]
-    split = noded(kept, numbered(new), slack, within.same_place) if len(new) else {}
+    extra = np.broadcast_to(within.curves, len(objects))[sources]
+    split = noded(kept, numbered(new), extra, within.same_place) if len(new) else {}
     changed.update(sources[index] for index in split if index < len(kept))
     pieces: dict[int, list[shapely.LineString]] = {index: [] for index in changed}
     for index, source in enumerate(sources):

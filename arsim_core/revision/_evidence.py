@@ -45,7 +45,7 @@ _SIGNIFICANT = 4.0  # the mean score of the objects must exceed that of the deco
 
 
 class Mixture(NamedTuple):
-    """A mixture model of a sample: one part is like a pure reference sample, and the rest has higher cue values.
+    """A mixture model of a sample: one part is like a pure reference sample, and the rest has higher measurements.
 
     `share` is the fraction that is like the pure sample. `weights` and `bias` turn cues into a log-likelihood ratio.
     """
@@ -56,7 +56,7 @@ class Mixture(NamedTuple):
 
     @classmethod
     def fit(cls, mixed: np.ndarray, pure: np.ndarray, prior: tuple[float, float] = _LOOSE_PRIOR) -> Mixture:
-        """Fit the mixture to the cues of a mixed sample and of a pure sample, both arrays (member, cue).
+        """Fit the mixture to the measurements of a mixed and of a pure sample, both arrays (member, cue).
 
         The fit maximises the likelihood of predicting which of the two samples each member came from.
         """
@@ -76,7 +76,7 @@ class Mixture(NamedTuple):
         return cls(slopes / sd, bias - slopes / sd @ mean, special.expit(share))
 
     def log_ratio(self, cues: np.ndarray) -> np.ndarray:
-        """Return the log-likelihood ratio of each row of cues. A positive value means unlike the pure sample."""
+        """Return the log-likelihood ratio of each row of cues. It is positive if unlike the pure sample."""
         return cues @ self.weights + self.bias
 
     def like_pure(self, log_ratio: np.ndarray) -> np.ndarray:
@@ -132,7 +132,7 @@ def spy_groups(confirmed: np.ndarray) -> list[np.ndarray]:
 
 
 def probability_real(candidates: np.ndarray, spies: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function that converts the cues of a candidate into the probability that it is a real object.
+    """Return a function that converts the measurements (cues) of a possible new object into its probability.
 
     `candidates` holds the cues of all candidates, and `spies` those of known real objects that were detected in the
     same way. If no spy was detected, no candidate can be trusted, and the probability is always 0.

@@ -66,14 +66,14 @@ def without(
     return left
 
 
-def noded(old: np.ndarray, new: np.ndarray, slack: np.ndarray, tolerance: float) -> dict[int, list[shapely.LineString]]:
+def noded(old: np.ndarray, new: np.ndarray, extra: np.ndarray, tolerance: float) -> dict[int, list[shapely.LineString]]:
     """Split old and new lines wherever a new line meets another line, so that their pieces share exact end points.
 
     The result holds the pieces of every new line and of each old line that changes. Its keys are indices into the old
-    lines followed by the new lines. Two old lines that cross are not split, because one may be a bridge. `margin` is,
+    lines followed by the new lines. Two old lines that cross are not split, because one may be a bridge. `extra` is,
     for each old line, the extra distance from which the end of a new line still snaps to it.
     """
-    new = _snapped(new, old, slack, tolerance)
+    new = _snapped(new, old, extra, tolerance)
     lines, reach = np.r_[old, new], _NODE_REACH * tolerance
     nodes = _nodes(_junctions(old, new, tolerance), old, tolerance)
     nodes_on, feet = defaultdict(set), feet_on(lines, nodes, reach)
@@ -92,10 +92,10 @@ def noded(old: np.ndarray, new: np.ndarray, slack: np.ndarray, tolerance: float)
     return changed
 
 
-def _snapped(new: np.ndarray, old: np.ndarray, slack: np.ndarray, tolerance: float) -> np.ndarray:
+def _snapped(new: np.ndarray, old: np.ndarray, extra: np.ndarray, tolerance: float) -> np.ndarray:
     """Return the new lines with each end snapped to the nearest other line, if it almost touches one."""
     lines = np.r_[old, new]
-    feet = feet_on(lines, _ends(new), reach_of(lines, tolerance) + np.pad(slack, (0, len(new))))
+    feet = feet_on(lines, _ends(new), reach_of(lines, tolerance) + np.pad(extra, (0, len(new))))
     feet = feet.where(feet.line != len(old) + feet.point // 2).nearest()
     vertices, owner = shapely.get_coordinates(new, include_z=True, return_index=True)
     first = np.flatnonzero(starts(owner))

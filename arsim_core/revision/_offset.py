@@ -53,14 +53,14 @@ def correction(image: Image, source: MapSource, geometries: np.ndarray, workers:
         if (shift := _common_shift(image, geometries, workers)) is None:
             return Correction(AffinePlacement(), (np.nan, np.nan))
         steps, is_significant = np.tile(shift, (len(places), 1)), True
-    has_place = np.isfinite(steps).all(axis=1)
-    if is_significant and np.median(lengths(steps[has_place])) > MOST_OFFSET:
+    is_finite = np.isfinite(steps).all(axis=1)
+    if is_significant and np.median(lengths(steps[is_finite])) > MOST_OFFSET:
         raise ArsimError(
             f"The image is misaligned with the map by more than {MOST_OFFSET} px. Register the image first, and then "
             "revise the map with the registered image."
         )
-    middle, shift = places[has_place].mean(axis=0), steps[has_place].mean(axis=0)
-    slopes = np.linalg.lstsq(places[has_place] - middle, steps[has_place] - shift, rcond=1e-6)[0].T
+    middle, shift = places[is_finite].mean(axis=0), steps[is_finite].mean(axis=0)
+    slopes = np.linalg.lstsq(places[is_finite] - middle, steps[is_finite] - shift, rcond=1e-6)[0].T
     measured = AffinePlacement(np.column_stack([shift - slopes @ middle, np.eye(2) + slopes]).ravel().tolist())
     right, down = (measured.to_map(centre_of(image.frame)) - centre_of(image.frame)).tolist()
     return Correction(measured if is_significant else AffinePlacement(), (right, down))

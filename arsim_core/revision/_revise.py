@@ -50,12 +50,12 @@ def revise(
         raise ArsimError(f"The line method {line_method!r} is unknown. Choose one of: {', '.join(LINE_METHODS)}.")
     image, source, _ = paired(image, objects)
     image = for_analysis(image)
-    placed = _objects_over(image, source)
+    in_image = _objects_over(image, source)
     with workers_for(executor, progress) as workers:
-        shown, offset = correction(image, source, placed.geometry, workers.stage(0, _OFFSET_SHARE))
-        placed, view = placed.moved(shown.to_map), View(image, Cover(image))
-        mapped_lines = _clipped(placed[~placed.is_region], image.frame.grown(MOST_OFFSET))
-        classes = [*_by_class(mapped_lines), *_by_class(placed[placed.is_region])]
+        shown, offset = correction(image, source, in_image.geometry, workers.stage(0, _OFFSET_SHARE))
+        in_image, view = in_image.moved(shown.to_map), View(image, Cover(image))
+        mapped_lines = _clipped(in_image[~in_image.is_region], image.frame.grown(MOST_OFFSET))
+        classes = [*_by_class(mapped_lines), *_by_class(in_image[in_image.is_region])]
         changes, unjudged = Changes.of(), []
         for own, part in zip(classes, workers.stage(_OFFSET_SHARE, 1).stages(len(classes))):
             if own.is_region[0]:
@@ -91,12 +91,12 @@ def _objects_over(image: Image, source: MapSource) -> MapObjects:
     """Return the map objects that overlap the image, converted to pixel coordinates by the image's georeferencing."""
     if source.bounds is None:
         raise ArsimError(EMPTY_MAP)
-    placed = in_pixels(source, image.placement, image.frame.bounds)
-    touches = shapely.intersects(shapely.make_valid(placed.geometry), shapely.box(*image.frame.bounds))
-    placed = placed[touches & (shapely.length(placed.geometry) > 0)]
-    if not len(placed):
+    in_image = in_pixels(source, image.placement, image.frame.bounds)
+    touches = shapely.intersects(shapely.make_valid(in_image.geometry), shapely.box(*image.frame.bounds))
+    in_image = in_image[touches & (shapely.length(in_image.geometry) > 0)]
+    if not len(in_image):
         raise ArsimError(NO_OVERLAP)
-    return placed
+    return in_image
 
 
 def _clipped(lines: MapObjects, window: Window) -> MapObjects:
