@@ -13,7 +13,7 @@ from arsim_core.objects import MapObjects, map_image, trace_map
 from arsim_core.preprocessing import PREPROCESSINGS, preprocess
 from arsim_core.recognition import Recognition, recognize
 from arsim_core.rectification import Grid, rectify
-from arsim_core.registration import Refusal, Registration, fit, locate, register
+from arsim_core.registration import ImageKind, Refusal, Registration, fit, locate, register
 from arsim_core.revision import Revision, revise
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "Experience",
     "Grid",
     "Image",
+    "ImageKind",
     "Lines",
     "MapObjects",
     "Placement",

@@ -15,4 +15,20 @@ from arsim_core.assessment._error_map import ErrorMap, Variance, estimated_error
 from arsim_core.assessment._heights import height_warnings
 from arsim_core.assessment._match import Check, Match
 
-__all__ = ["AcceptanceTest", "advice_for", "reconciled", "error_check", "match_checks", "model_check", "place_check", "position_check", "ErrorMap", "Variance", "estimated_error", "supported_area", "height_warnings", "Check", "Match"]
+__all__ = [
+    "AcceptanceTest",
+    "Check",
+    "ErrorMap",
+    "Match",
+    "Variance",
+    "advice_for",
+    "error_check",
+    "estimated_error",
+    "height_warnings",
+    "match_checks",
+    "model_check",
+    "place_check",
+    "position_check",
+    "reconciled",
+    "supported_area",
+]

@@ -46,7 +46,9 @@ def reconciled(led: Match, without_leader: Callable[[], Match]) -> Match:
         return alone if rms_uncertainty(theirs.fit, ours.places) < ours.uncertainty else led
     if offset is None:
         return replace(led, warnings=(f"Too little of {others} is visible, so the result rests on {leader}.",))
-    detail = disagreement(offset) if offset else f"The best match of {others} is at the same position as that of {leader}."
+    detail = (
+        disagreement(offset) if offset else f"The best match of {others} is at the same position as that of {leader}."
+    )
     return replace(led, checks=(agreement_check(offset, detail),))
 
 

@@ -45,7 +45,9 @@ def position_check(match: Match, error: float) -> Check:
     main_causes = (term.cause for term in match.error_terms if term.variance_at(places).mean() > error**2 / 2)
     cause = next(main_causes, FEW_FEATURES)
     detail = f"The position of the image is uncertain by {error:.2f} px; at most {limit:.1f} px is allowed."
-    return _at_most("Position certain", error, limit, f"{detail} {cause.text}" if error > limit else detail, cause.advice)
+    return _at_most(
+        "Position certain", error, limit, f"{detail} {cause.text}" if error > limit else detail, cause.advice
+    )
 
 
 def model_check(match: Match, error: float, model: str, distance: float, accepted_error: float | None) -> Check:
@@ -98,7 +100,9 @@ def _lines_centred(solution: Solution) -> list[Check]:
     if not solution.line_shifts:
         return []
     apart, limit = float(np.hypot(*solution.line_shifts.best)), limits.MOST_LINE_SHIFT * solution.level.factor
-    detail = f"The middle of the lines in the image is {apart:.1f} px beside the match; at most {limit:g} px is allowed."
+    detail = (
+        f"The middle of the lines in the image is {apart:.1f} px beside the match; at most {limit:g} px is allowed."
+    )
     return [_at_most("Lines centred", apart, limit, detail, Advice.ADD_BUILDINGS)]
 
 

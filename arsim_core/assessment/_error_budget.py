@@ -84,7 +84,9 @@ def _coarser_level(candidate: Candidate) -> Iterator[ErrorTerm]:
         coarser, finest = candidate.solutions[-2:]
         if coarser.fit.warp.is_parametric and finest.fit.warp.is_parametric and not finest.outdoes(coarser):
             lead = np.linalg.norm(coarser.matches.strength) - np.linalg.norm(finest.matches.strength)
-            cause = Cause("The match at low resolution differs from the match at high resolution.", Advice.USE_BETTER_MAP)
+            cause = Cause(
+                "The match at low resolution differs from the match at high resolution.", Advice.USE_BETTER_MAP
+            )
             yield ErrorTerm(cause, _alternative(coarser.fit.warp, finest.fit.warp, float(special.ndtr(lead)) / 2))
 
 
@@ -95,7 +97,9 @@ def _other_lines(solution: Solution) -> Iterator[ErrorTerm]:
         shifts = found.resampled[lengths(found.resampled) > PEAK_RADIUS * solution.level.factor]
         if len(shifts):
             usual = np.sqrt((shifts**2).mean(axis=0))
-            cause = Cause("The map's lines may have been matched with parallel lines beside them.", Advice.ADD_BUILDINGS)
+            cause = Cause(
+                "The map's lines may have been matched with parallel lines beside them.", Advice.ADD_BUILDINGS
+            )
             yield ErrorTerm(cause, _alternative(warp.shifted(usual), warp, len(shifts) / len(found.resampled)))
 
 

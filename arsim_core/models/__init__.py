@@ -11,7 +11,7 @@ and `ErrorEstimate` gives the accuracy of the result.
 
 from arsim_core.models._adjustment import Adjustment, by_consensus
 from arsim_core.models._blunders import blunders
-from arsim_core.models._catalogue import MODELS, check_model, rigid_model, smooth_spline
+from arsim_core.models._catalogue import MODELS, check_model, parametric_model, smooth_spline
 from arsim_core.models._error import CE90_PER_RMS, ErrorEstimate, rms_uncertainty
 from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import Model, ModelFactory
@@ -45,11 +45,11 @@ __all__ = [
     "looks_like_relief",
     "loss_ratio",
     "neighbourhoods",
+    "parametric_model",
     "perspective",
     "propagated",
     "raw_or_projected",
     "relief_displacement",
-    "rigid_model",
     "rms_uncertainty",
     "smooth_spline",
 ]

@@ -53,7 +53,7 @@ class Camera(Model):
 class AffineCamera(Camera, Affine):
     """A camera with parallel rays, as on a satellite: column and row are linear in the position and the height."""
 
-    name, least_points, rigid_parameters = "affine_camera", 4, AFFINE_PARAMETERS + 2
+    name, least_points, linear_parameters = "affine_camera", 4, AFFINE_PARAMETERS + 2
     simpler: ClassVar[type[Model]] = Affine
 
     @property
@@ -63,7 +63,7 @@ class AffineCamera(Camera, Affine):
     @property
     def prior_information(self) -> np.ndarray:
         information = np.zeros(self.design.shape[2])
-        information[AFFINE_PARAMETERS : self.rigid_parameters] = self.prior_sds() ** -2
+        information[AFFINE_PARAMETERS : self.linear_parameters] = self.prior_sds() ** -2
         return information
 
     def prior_sds(self) -> np.ndarray:
@@ -92,7 +92,7 @@ class ProjectiveCamera(AffineCamera):
     This model also fits a photograph that was cropped or stretched.
     """
 
-    name, least_points, rigid_parameters, simpler = "frame_camera", 6, AffineCamera.rigid_parameters + 3, AffineCamera
+    name, least_points, linear_parameters, simpler = "frame_camera", 6, AffineCamera.linear_parameters + 3, AffineCamera
 
     def prior_sds(self) -> np.ndarray:
         """Return the camera's prior standard deviations, assuming a flying height of about the width of the scene."""
@@ -107,7 +107,7 @@ class ProjectiveCamera(AffineCamera):
 
     def projection(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         matrix, vertical = super().projection(parameters)
-        *tilt, nearing = parameters[AffineCamera.rigid_parameters : self.rigid_parameters] / self.radius**2
+        *tilt, nearing = parameters[AffineCamera.linear_parameters : self.linear_parameters] / self.radius**2
         pivot = np.append(self.observations.found.mean(axis=0), 1)
         return matrix + np.outer(pivot, [*tilt, -np.dot(tilt, self.centre)]), vertical + pivot * nearing
 

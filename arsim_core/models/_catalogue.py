@@ -30,7 +30,7 @@ def check_model(name: str, *, has_elevation: bool) -> None:
         raise ArsimError(f"The {name} model needs the heights of the ground. Give an elevation model.")
 
 
-def rigid_model(observations: Observations) -> Model:
+def parametric_model(observations: Observations) -> Model:
     """Return the parametric model that the search fits to these observations.
 
     The model is a pinhole camera if heights are known, projective for a photograph, and otherwise affine. Each of these

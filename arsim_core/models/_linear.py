@@ -41,7 +41,7 @@ class Affine(Model):
     """The affine transform. More flexible models derive from this class, and add their parameters after its six."""
 
     name, least_points = "affine", 3
-    rigid_parameters: ClassVar[int] = AFFINE_PARAMETERS  # the number of parameters before those of a deformation
+    linear_parameters: ClassVar[int] = AFFINE_PARAMETERS  # the number of parameters before those of a deformation
     simpler: ClassVar[type[Model]] = Similarity
 
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:

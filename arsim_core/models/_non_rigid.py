@@ -34,5 +34,5 @@ class NonRigid(Affine):
         return np.dstack([super().design_at(nominal, found), self.deformation_design(nominal)])
 
     def warp(self, parameters: np.ndarray) -> Warp:
-        coefficients = self.coefficients(parameters[self.rigid_parameters :])
+        coefficients = self.coefficients(parameters[self.linear_parameters :])
         return replace(super().warp(parameters), deformation=partial(self.deformation, coefficients))

@@ -49,7 +49,7 @@ def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
     unfitted = _spread(fit, fit.residual, decisive)
     if unfitted.along_lean > max(unfitted.every_way, _NOTABLE_PX):
         return True
-    if fit.warp.is_rigid:
+    if fit.warp.is_parametric:
         return False
     smooth = _spread(fit, fit.refitted(Projective).residual, decisive)
     return smooth.along_lean > _ONE_WAY * max(smooth.every_way, _NOTABLE_PX)

@@ -116,12 +116,12 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
             return False
         return _is_camera(type(freer.model)) or _is_worth_its_risk(freer, simpler, places)
 
-    rigid = reduce(lambda best, view: view if improves(view, best) else best, views, affine)
-    if better := [fit for fit in deformations if improves(fit, rigid)]:
+    parametric = reduce(lambda best, view: view if improves(view, best) else best, views, affine)
+    if better := [fit for fit in deformations if improves(fit, parametric)]:
         # A polynomial extrapolates badly beyond the points, so it must be clearly better than the spline.
         splines_first = sorted(better, key=lambda fit: not fit.model.has_prior.any())
         return reduce(lambda best, fit: fit if _predicts_better(fit, best, scale) else best, splines_first)
-    return _simplest(affine, box, scale, count) if rigid is affine else rigid
+    return _simplest(affine, box, scale, count) if parametric is affine else parametric
 
 
 def _tilted_or_not(tilted: Adjustment, places: np.ndarray) -> Adjustment:

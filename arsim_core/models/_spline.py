@@ -55,7 +55,7 @@ class _GaussianProcess(NonRigid):
 
     @property
     def has_prior(self) -> np.ndarray:
-        return np.arange(self.design.shape[2]) >= self.rigid_parameters
+        return np.arange(self.design.shape[2]) >= self.linear_parameters
 
 
 class SmoothSpline(_GaussianProcess):

@@ -50,10 +50,10 @@ class Warp:
 
     @property
     def is_affine(self) -> bool:
-        return self.is_rigid and not self.matrix[2, :2].any()
+        return self.is_parametric and not self.matrix[2, :2].any()
 
     @property
-    def is_rigid(self) -> bool:
+    def is_parametric(self) -> bool:
         """True if the warp is parametric (affine, projective or a camera), with no non-rigid deformation."""
         return self.deformation is None
 
@@ -100,7 +100,7 @@ class Warp:
 
     def inverse(self, targets: np.ndarray) -> np.ndarray:
         back = partial(projected, np.linalg.inv(self.matrix))
-        return back(targets) if self.is_rigid else _inverted(self, back, targets)
+        return back(targets) if self.is_parametric else _inverted(self, back, targets)
 
     def folds(self, box: Bounds) -> bool:
         """Return True if the warp folds or almost folds any part of the box (its Jacobian determinant is near 0)."""

@@ -13,7 +13,14 @@ the pixels of the reduced image at one level.
 
 from arsim_core.references._fields import CELLS, ORIGIN, SUBDIVISIONS, ImageField, ReferenceField, interpolated
 from arsim_core.references._kinds import ImageKind
-from arsim_core.references._level import PEAK_RADIUS, SAME_PLACEMENT, SIDELOBE_RADIUS, SURFACE_RADIUS, Level, expected_heights
+from arsim_core.references._level import (
+    PEAK_RADIUS,
+    SAME_PLACEMENT,
+    SIDELOBE_RADIUS,
+    SURFACE_RADIUS,
+    Level,
+    expected_heights,
+)
 from arsim_core.references._levels import Levels
 from arsim_core.references._reference import Cue, Drawing, Overlay, Reference
 from arsim_core.references._samples import MapClass, Samples, reference_of
@@ -21,4 +28,31 @@ from arsim_core.references._scene import Scene
 from arsim_core.references._shading import SHADING_LAYER, TerrainShading, shading_bias
 from arsim_core.references._vector_map import VectorMap
 
-__all__ = ["CELLS", "ORIGIN", "SUBDIVISIONS", "ImageField", "ReferenceField", "interpolated", "ImageKind", "PEAK_RADIUS", "SAME_PLACEMENT", "SIDELOBE_RADIUS", "SURFACE_RADIUS", "Level", "expected_heights", "Levels", "Cue", "Drawing", "Overlay", "Reference", "MapClass", "Samples", "reference_of", "Scene", "SHADING_LAYER", "TerrainShading", "shading_bias", "VectorMap"]
+__all__ = [
+    "CELLS",
+    "ORIGIN",
+    "PEAK_RADIUS",
+    "SAME_PLACEMENT",
+    "SHADING_LAYER",
+    "SIDELOBE_RADIUS",
+    "SUBDIVISIONS",
+    "SURFACE_RADIUS",
+    "Cue",
+    "Drawing",
+    "ImageField",
+    "ImageKind",
+    "Level",
+    "Levels",
+    "MapClass",
+    "Overlay",
+    "Reference",
+    "ReferenceField",
+    "Samples",
+    "Scene",
+    "TerrainShading",
+    "VectorMap",
+    "expected_heights",
+    "interpolated",
+    "reference_of",
+    "shading_bias",
+]

@@ -68,7 +68,9 @@ class Comparison:
         A spline always finds more matches. So it must also predict them better than a parametric fit to them does.
         """
         fit = self.non_rigid.fit
-        gain = float(np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.parametric.model(fit.observations)), fit)))
+        gain = float(
+            np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.parametric.model(fit.observations)), fit))
+        )
         return min(gain, self.support_ratio) if self.parametric.level.scene.kind.is_rarely_warped else gain
 
     @cached_property

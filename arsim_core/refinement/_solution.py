@@ -178,7 +178,10 @@ def median_distance(fit: Adjustment, other: Warp) -> float:
 def loosened(parametric: Solution) -> Adjustment:
     """Return a spline through the points of a parametric solution. It is certain only near those points."""
     observations = parametric.fit.observations
-    model, distance = smooth_spline(parametric.level.scene.frame)(observations), observations.distance(parametric.fit.residual)
+    model, distance = (
+        smooth_spline(parametric.level.scene.frame)(observations),
+        observations.distance(parametric.fit.residual),
+    )
     return Adjustment.of(model, distance, rounds=1, least_prior_sd=_least_prior_sd(parametric.level))
 
 

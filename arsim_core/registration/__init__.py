@@ -20,4 +20,19 @@ from arsim_core.registration._result import Guess, Place, Refusal, Registration
 from arsim_core.registration._user_points import USER_LAYER
 from arsim_core.search import Site, Territory
 
-__all__ = ["Check", "SHADING_LAYER", "ImageKind", "approximate_placement", "fit", "locate", "register", "Guess", "Place", "Refusal", "Registration", "USER_LAYER", "Site", "Territory"]
+__all__ = [
+    "SHADING_LAYER",
+    "USER_LAYER",
+    "Check",
+    "Guess",
+    "ImageKind",
+    "Place",
+    "Refusal",
+    "Registration",
+    "Site",
+    "Territory",
+    "approximate_placement",
+    "fit",
+    "locate",
+    "register",
+]

@@ -32,14 +32,14 @@ def conclude(
     Raises `Refusal` if the match is too uncertain. The limits that the user has chosen are left to `within_limits`.
     """
     points = _control_points(match.solution)
-    automatic = result = _registration(match, _start(match.solution, points), "auto")
+    automatic = result = _registration(match, _start(match.solution, points, "auto"), "auto")
     match = replace(match, checks=(*match.checks, position_check(match, automatic.error_px)))
     require(match, error_px=automatic.error_px)
     if user:
         joined = ControlPoints.joined([points, weighted_by_match(user[0], automatic)])
         result = _registration(match, Start.from_points(joined, user[1], model), model)
     elif model != "auto":
-        result = _registration(match, _start(match.solution, points), model)
+        result = _registration(match, _start(match.solution, points, model), model)
     if result is not automatic:
         chosen, tested = (one.placement.to_pixels(_places(match.solution)) for one in (result, automatic))
         distance = np.sqrt(np.nanmean(lengths(chosen - tested) ** 2))
@@ -104,13 +104,15 @@ def _control_points(solution: Solution) -> ControlPoints:
     )
 
 
-def _start(solution: Solution, points: ControlPoints) -> Start:
+def _start(solution: Solution, points: ControlPoints, model: str) -> Start:
     """Return the fit from which the model is chosen."""
     scene, fit = solution.level.scene, solution.fit
     if scene.relief:
         # Cameras that fit the points equally well differ on the hills. So start as `fit` will from the saved points.
-        return Start.from_points(without_outliers(points, fit.weight == 0), scene.image, "auto")
-    return Start(scene.image, points, fit.observations, np.ones(len(fit.observations), bool), fit, solution.places)
+        start = Start.from_points(without_outliers(points, fit.weight == 0), scene.image, model)
+        return replace(start, marks_outliers=False)
+    everything = np.ones(len(fit.observations), bool)
+    return Start(scene.image, points, fit.observations, ~everything, everything, fit, solution.places)
 
 
 def _registration(match: Match, start: Start, model: str) -> Registration:

@@ -11,9 +11,6 @@ from arsim_core.references import SHADING_LAYER, shading_bias
 from arsim_core.registration._fitting import Start
 from arsim_core.registration._result import Registration
 
-# If no point is left to check the others, a fit must not shrink one direction below this share of the other.
-# A degree of longitude is that short at 84° N.
-_SQUEEZED = 0.1
 # A result is useless if its error is above this share of the image's diagonal, and also above this many pixels.
 _USELESS, _NEVER_USELESS_PX = 0.05, 5
 
@@ -32,13 +29,6 @@ def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto", extra_v
     start = Start.from_points(points, image, model)
     biases = {SHADING_LAYER: shading_bias(start.relief)} if start.relief else {}
     result = start.registration(model, biases, lambda xy: extra_variance)
-    if np.isnan(result.error_px) and start.fit.warp.is_affine and result.model != "shift" and result.model != "similarity":
-        most, least = np.linalg.svd(start.fit.warp.jacobian_at(start.fit.model.centre), compute_uv=False)
-        if least < _SQUEEZED * most:
-            raise ArsimError(
-                f"The control points would stretch the image {most / least:.0f} times more one way than the other, "
-                "and they are too few to tell which one is wrong. Look for a typing error, or add points."
-            )
     if result.error_px > max(_USELESS * np.hypot(image.frame.width, image.frame.height), _NEVER_USELESS_PX):
         raise ArsimError(
             f"The control points contradict each other: the {result.model} model leaves an error of "

@@ -23,7 +23,6 @@ from arsim_core.base import (
 )
 from arsim_core.image import Image
 from arsim_core.models import (
-    CE90_PER_RMS,
     Adjustment,
     Observations,
     blunders,
@@ -42,6 +41,8 @@ _INCOMPLETE = "has no usable position"
 
 # A fit has collapsed if it stretches one direction by less than this share of the other.
 _FLATTENED = 1e-3
+# If no point is left to check the others, this share is the limit. A degree of longitude is that short at 84° N.
+_SQUEEZED = 0.1
 # Points that span less than this share of the image cause a warning.
 _CLUSTERED = 0.5
 # At most this many points are fitted: a hundred for each knot of a spline. They are taken in turn from a grid of cells.
@@ -57,11 +58,13 @@ class Start:
     image: Image
     points: ControlPoints
     observations: Observations  # of the points that are used
-    is_fitted: np.ndarray  # which of the observations are in the first fit: all, unless there are very many
+    is_blunder: np.ndarray  # which of the observations are gross errors
+    is_fitted: np.ndarray  # which are in the first fit: all the others, unless there are very many
     fit: Adjustment
     places: np.ndarray  # the nominal positions at which the models are compared
     relief: Relief | None = None
     warnings: tuple[str, ...] = ()
+    marks_outliers: bool = True  # if False, the result's points are these, so that they give the same fit again
 
     @classmethod
     def from_points(cls, points: ControlPoints, image: Image, model: str, *, with_heights: bool = True) -> Start:
@@ -80,14 +83,22 @@ class Start:
         sampled, is_blunder = raw_or_projected(observations[in_sample]), in_sample.copy()
         is_blunder[in_sample] = blunders(sampled, model, frame)
         fit = first_fit(sampled[~is_blunder[in_sample]], frame)
-        points, kept = without_outliers(points, is_blunder), ~is_blunder
-        return cls(image, points, observations[kept], in_sample[kept], fit, fit.observations.nominal, relief, warnings)
+        return cls(
+            image,
+            points,
+            observations,
+            is_blunder,
+            in_sample & ~is_blunder,
+            fit,
+            fit.observations.nominal,
+            relief,
+            warnings,
+        )
 
     def fitted(self, model: str) -> tuple[Adjustment, list[str]]:
         """Return the fit of a model, or of the nearest simpler one that the points support, with its warnings."""
         fit, warnings = choose_model(self.fit, model, self.image.frame, self.places)
-        most, least = np.linalg.svd(fit.warp.jacobian_at(fit.model.centre), compute_uv=False)
-        if not least > _FLATTENED * most:
+        if not _narrowing(fit) > _FLATTENED:
             raise ArsimError(
                 "The control points contradict each other: they would flatten the image. Look for a typing error."
             )
@@ -108,9 +119,12 @@ class Start:
         `model` is "auto": a search may already have proved a warp or a tilt.
         """
         (fit, warnings), frame = self.fitted(automatic if model == "auto" else model), self.image.frame
-        placement, is_outlier = corrected(self.image.placement, fit.warp), fit.rejects(self.observations)
+        placement, is_outlier = (
+            corrected(self.image.placement, fit.warp),
+            fit.rejects(self.observations) | self.is_blunder,
+        )
         is_outlier[self.is_fitted] = fit.weight == 0
-        points = with_residuals(without_outliers(self.points, is_outlier), placement)
+        points = with_residuals(without_outliers(self.points, is_outlier & self.marks_outliers), placement)
         if self.relief:
             points = replace(points, height=self.relief.terrain.known_at(points.xy))
         warnings += height_warnings(fit, model, self.points, self.relief, placement)
@@ -129,8 +143,12 @@ class Start:
             lambda xy: extra_variance(xy) + bias**2,
             has_heights=self.relief is not None,
         )
-        all_warnings = (*self.warnings, *warnings)
-        return Registration(placement, fit.model.name, points, error, CE90_PER_RMS * error, support, error_map, warnings=all_warnings)
+        if np.isnan(error) and fit.warp.is_affine and _narrowing(fit) < _SQUEEZED:
+            raise ArsimError(
+                f"The control points would stretch the image {1 / _narrowing(fit):.0f} times more one way than the "
+                "other, and they are too few to tell which one is wrong. Look for a typing error, or add points."
+            )
+        return Registration(placement, fit.model.name, points, error, support, error_map, (*self.warnings, *warnings))
 
 
 def without_outliers(points: ControlPoints, is_outlier: np.ndarray) -> ControlPoints:
@@ -144,6 +162,12 @@ def with_residuals(points: ControlPoints, placement: Placement) -> ControlPoints
     """Return the points with their residuals. A point that never took part in the fit gets NaN."""
     residual = points.colrow - placement.to_pixels(points.xy)
     return replace(points, residual=np.where((points.used | (points.reason == _OUTLIER))[:, None], residual, np.nan))
+
+
+def _narrowing(fit: Adjustment) -> float:
+    """Return the ratio of the least to the largest stretch that a fit gives the image."""
+    most, least = np.linalg.svd(fit.warp.jacobian_at(fit.model.centre), compute_uv=False)
+    return float(least / most) if most else 0
 
 
 def _screened(points: ControlPoints, nominal: np.ndarray) -> tuple[ControlPoints, tuple[str, ...]]:

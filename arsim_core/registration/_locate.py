@@ -66,17 +66,21 @@ def locate(
     if search_area and not _is_box(search_area):
         raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {search_area}.")
     (image, source, georeference), search_area = charted(image, objects, search_area)
-    territories = territories or [Territory(source, search_area or _extent(image, source), image.elevation, others=references)]
+    territories = territories or [
+        Territory(source, search_area or _extent(image, source), image.elevation, others=references)
+    ]
     check_size(image.frame)
     check_model(model, has_elevation=territories[0].elevation is not None)
     with workers_for(executor, progress) as workers:
         status("Reading the map")
-        origins = {one.plane(mirrored=side): (one, side) for side in {False, mirror} for one in territories}
+        origins = {one.plane(mirrored=side): (one, side) for side in sorted({False, mirror}) for one in territories}
         sweep = _planned(image.frame, list(origins), ground_pixel, mirror=mirror)
         image = without_margins(for_analysis(image), workers.unmetered)
         tests = PlaceTests(image, kind or ImageKind.of_raw(image, workers.unmetered), sweep, workers.unmetered)
         looks = [sweep.plan.whole, *sweep.plan.parts]
-        for number, location in enumerate(sweep.locations(image, looks, workers, has_match=tests.has_match, status=status)):
+        for number, location in enumerate(
+            sweep.locations(image, looks, workers, has_match=tests.has_match, status=status)
+        ):
             status(f"Testing place {number + 1}")
             tests.add(location, *origins[location.plane])
         result = tests.result(model, max_error_px)

@@ -9,7 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from arsim_core.base import ArsimError, ControlPoints, Experience, Progress, Window, one_blas_thread, silent, workers_for
+from arsim_core.base import (
+    ArsimError,
+    ControlPoints,
+    Experience,
+    Progress,
+    Window,
+    one_blas_thread,
+    silent,
+    workers_for,
+)
 from arsim_core.geodata import in_crs, paired
 from arsim_core.image import ImageLike, for_analysis
 from arsim_core.models import check_model
@@ -39,7 +48,7 @@ def register(
     model: str = "auto",
     max_error_px: float | None = None,
     experience: Experience | None = None,
-    kind: ImageKind = ImageKind.ORTHOIMAGE,
+    kind: ImageKind | None = ImageKind.ORTHOIMAGE,
     references: Sequence[Reference] = (),
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -57,7 +66,7 @@ def register(
     there are enough of them to estimate its error.
 
     With `experience`, the classes that were successful before are tried first. `kind` tells which distortions to
-    expect. `references` are matched together with the map, and are trusted less than it.
+    expect; None infers it from the tones of a raw image. `references` are matched too, and trusted less than the map.
 
     If the image has an `elevation`, its camera is found too. If it also shows shaded hills, `objects` may be empty.
     """
@@ -69,7 +78,7 @@ def register(
     image = for_analysis(image)  # this reads pixels, so it comes after the quick checks
     with workers_for(executor, _open_ended(progress)) as workers:
         start = image if points is None else moved_to(points, image)
-        scene = Scene(start, kind, search_range.domain(image.frame), workers)
+        scene = Scene(start, kind or ImageKind.of_raw(image, workers), search_range.domain(image.frame), workers)
         try:
             match = find_match(scene, references, search_range, Tries(), experience=experience)
             result = conclude(match, model, max_error_px, None if points is None else (points, image))

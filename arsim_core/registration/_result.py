@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from arsim_core.assessment import Check, ErrorMap
 from arsim_core.base import Advice, ArsimError, ControlPoints, Placement
+from arsim_core.models import CE90_PER_RMS
 
 _REFUSED = "the match was refused"
 
@@ -36,13 +37,17 @@ class Registration:
     model: str  # one of `MODELS`
     points: ControlPoints  # with their residuals, and with a reason for each rejected point
     error_px: float  # the RMS error near the map's features or the points; NaN if there are too few points to tell
-    ce90_px: float  # the radius that holds nine errors in ten
     support: shapely.Geometry  # the part of the image that is near used points, in (col, row)
     error_map: ErrorMap = field(repr=False)
-    checks: tuple[Check, ...] = ()
     warnings: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
     places: tuple[Place, ...] = ()  # the places that `locate` tested, with that of the result first
     attempt: str = ""  # the name of the search's attempt that found the match; "" for a fit to given points
+
+    @property
+    def ce90_px(self) -> float:
+        """The radius that holds nine errors in ten."""
+        return CE90_PER_RMS * self.error_px
 
     def error_at(self, colrow: ArrayLike) -> np.ndarray:
         """Return the RMS error to expect at each position (col, row), in pixels. It grows far from the points."""

@@ -68,7 +68,9 @@ def _best_match(search: Search, test: AcceptanceTest) -> Match:
 
 
 def _no_overlap(overlay: Overlay) -> str:
-    return f"The image and {overlay.reference.name} do not overlap. Check the CRS of both, and that they show one place."
+    return (
+        f"The image and {overlay.reference.name} do not overlap. Check the CRS of both, and that they show one place."
+    )
 
 
 def _check_content(scene: Scene) -> None:

@@ -18,4 +18,25 @@ from arsim_core.search._sweep import Sweep, cues_for
 from arsim_core.search._territory import Site, Territory, references_of
 from arsim_core.search._vote import Hypothesis
 
-__all__ = ["ATTEMPTS", "Search", "Status", "duration_text", "estimated_seconds", "Plane", "Poses", "Proposal", "propose", "SearchRange", "Tries", "SAME_PLACE", "Location", "around_location", "Sweep", "cues_for", "Site", "Territory", "references_of", "Hypothesis"]
+__all__ = [
+    "ATTEMPTS",
+    "SAME_PLACE",
+    "Hypothesis",
+    "Location",
+    "Plane",
+    "Poses",
+    "Proposal",
+    "Search",
+    "SearchRange",
+    "Site",
+    "Status",
+    "Sweep",
+    "Territory",
+    "Tries",
+    "around_location",
+    "cues_for",
+    "duration_text",
+    "estimated_seconds",
+    "propose",
+    "references_of",
+]

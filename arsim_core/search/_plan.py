@@ -139,7 +139,10 @@ class Plan:
 
     def _part_sides(self) -> Iterator[int]:
         are_small = self.object_size < _SMALL_OBJECT * self._pixels[-1] * _side_of(self.frame) / CELLS
-        side, least = int(_side_of(self.frame) / _SHRINKING), _LEAST_WINDOW_FOR_SMALL_OBJECTS if are_small else _LEAST_WINDOW
+        side, least = (
+            int(_side_of(self.frame) / _SHRINKING),
+            _LEAST_WINDOW_FOR_SMALL_OBJECTS if are_small else _LEAST_WINDOW,
+        )
         while side >= least:
             yield side
             side = max(side // _SHRINKING, least) if side >= 2 * least else 0

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from arsim_core.search._correlation import Matches
 from arsim_core.references import ImageField, ReferenceField, interpolated
+from arsim_core.search._correlation import Matches
 
 # A pose makes this many moves of one level pixel. The level above leaves it uncertain by two of them.
 _MOVES = 2

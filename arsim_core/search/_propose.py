@@ -48,7 +48,9 @@ def propose(search: Search, tries: Tries) -> Iterator[Proposal]:
             if proposal.hypotheses and (factor := _factor_with_shapes(proposal.level)) < vote.factor:
                 around = SearchRange(SIDELOBE_RADIUS * vote.factor, USUAL_ROTATION, USUAL_SCALE)
                 finer = search.fine_vote(factor, around, proposal.hypotheses[0].warp)
-                proposal = _proposal(search, name, finer._replace(is_preliminary=vote.is_preliminary), tries) or proposal
+                proposal = (
+                    _proposal(search, name, finer._replace(is_preliminary=vote.is_preliminary), tries) or proposal
+                )
             is_first = False
             yield proposal
 

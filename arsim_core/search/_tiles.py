@@ -57,7 +57,9 @@ class _Job(NamedTuple):
     centres: Window  # where in the tile the image's centre may be
 
 
-def swept_tiles(image: Image, look: Look, cues: Mapping[str, Cue], workers: Workers) -> Generator[SweptTile, None, None]:
+def swept_tiles(
+    image: Image, look: Look, cues: Mapping[str, Cue], workers: Workers
+) -> Generator[SweptTile, None, None]:
     """Yield a result for each tile and reference. The caller may stop at any, and reports the progress."""
     workers, window, layout = workers.unmetered, look.window, look.layout
     factor = max(int(np.sqrt(window.width * window.height) / _FEATURE_SIDE), 1)

@@ -129,7 +129,7 @@ def test_the_largest_error_to_accept():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"model": "rubber"}, "The model is one of"),
+        ({"model": "rubber"}, "model 'rubber' is unknown"),
         ({"max_shift": 2}, "The search covers"),
         ({"max_rotation": -1}, "The search covers"),
         ({"max_scale": 0.6}, "The search covers"),
