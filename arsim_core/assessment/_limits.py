@@ -8,7 +8,7 @@ MOST_FALSE_ALARMS = 1e-5
 """How often chance may give as good a match in one search. Then 1,000 false pairs all fail, 99 times in 100."""
 
 LEAST_LEAD = 4.0
-"""The lead over the second peak, in standard deviations. It is near 0 if the map repeats, or can slide along its lines."""
+"""The lead over the second peak, in standard deviations. It is near 0 if the map repeats, or its lines are parallel."""
 
 LEAST_HALF_PEAK = 3.0
 """The peak that each half of the map needs, in standard deviations. Chance gives this once in 100 times."""

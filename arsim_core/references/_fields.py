@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 CELLS = 40
-"""The number of cells along the image's side. The work grows with its fourth power, and with 32 faint scenes are lost."""
+"""The number of cells along the image's side. The work grows with its fourth power. With 32, faint scenes are lost."""
 
 SUBDIVISIONS = 1, 2, 4
 """The sweep's levels: the number of pixels that each has along the side of a cell."""

@@ -121,6 +121,6 @@ class Level:
 
 
 def expected_heights(template: Template, piece_class: np.ndarray, strength: np.ndarray) -> np.ndarray:
-    """Return the peak height to expect of each piece, in standard deviations, if its class is equally visible all over."""
+    """Return each piece's expected peak height, in standard deviations, if its class is equally visible all over."""
     squared_signal, own = template.sums() ** 2 / (template.sums(template.weight) + EPSILON), renumbered(piece_class)
     return strength * np.sqrt(squared_signal / (np.bincount(own, squared_signal)[own] + EPSILON))

@@ -72,7 +72,7 @@ class Overlay(ABC):
     @property
     def why_not_found(self) -> str:
         """A sentence for the user, if no match with this reference was found."""
-        return f"No match was found: too little of {self.reference.name} is visible in the image."
+        return f"No convincing match was found: too little of {self.reference.name} is visible in the image."
 
     def resolves(self, factor: int) -> bool:
         """Return True if the reference is detailed enough for the image reduced `factor` times."""

@@ -85,7 +85,7 @@ class _ShadingOverlay(Overlay):
 
     @property
     def why_not_found(self) -> str:
-        return "No match was found: the image shows no shading that fits the elevation model."
+        return "No convincing match was found: the image shows no shading that fits the elevation model."
 
     def resolves(self, factor: int) -> bool:
         return self._relief.terrain.held_spacing <= _COARSEST_POSTS * factor

@@ -137,7 +137,7 @@ class Evidence:
 
 
 def _stripes(template: Template) -> np.ndarray:
-    """Return the stripe of each sample. Stripes are about equally large, and their samples are parallel and adjacent."""
+    """Return the stripe of each sample. Stripes are of about equal size, and hold parallel, adjacent samples."""
     angle = np.arctan2(template.normal[:, 1], template.normal[:, 0])
     grid = np.angle(template.weight @ np.exp(4j * angle)) / 4  # centres the directions on a town's streets
     direction = np.rint((angle - grid) * _DIRECTIONS / np.pi).astype(int) % _DIRECTIONS

@@ -1,7 +1,8 @@
 """Joint matching: a fit to the whole score surfaces of all pieces, for pieces that are too faint to trust singly.
 
 A solution that grows peak by peak picks some wrong peaks where it is uncertain, and then keeps them. So it is fitted
-once more to the whole surfaces, and its points are then searched for only close to that fit. Lengths are in level pixels.
+once more to the whole surfaces, and its points are then searched for only close to that fit.
+Lengths are in level pixels.
 """
 
 from __future__ import annotations
@@ -56,7 +57,7 @@ def _likelihoods(solution: Solution) -> Likelihoods:
 
 
 def _ratios(scores: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Return likelihood ratios for scores (piece, offset) in standard deviations, given each piece's expected height."""
+    """Return the likelihood ratio of each score (piece, offset), given the height expected of each piece."""
     scores, shown = np.minimum(scores, 2 * _CLEAREST), np.zeros(scores.shape)
     for visibility, share in _VISIBILITIES.items():
         height = np.minimum(visibility * expected, _CLEAREST)[:, None]

@@ -154,7 +154,7 @@ def _penalty(prior: np.ndarray, radius: int) -> np.ndarray:
 
 
 def _covariance(template: Template, length: np.ndarray, peaks: Peaks, excess: np.ndarray) -> np.ndarray:
-    """Return each match's covariance: the noise by its peak's shape, plus the map's error by its outline's directions."""
+    """Return each match's covariance: the noise, from its peak's shape, plus the map's error across its outline."""
     information = peaks.curvature * np.maximum(excess, _LEAST_EXCESS)[:, None, None] + _LEAST_INFORMATION * np.eye(2)
     products = [template.sums(one * other) for one in template.normal.T for other in template.normal.T]
     facing = np.stack(products, axis=1).reshape(-1, 2, 2) / length[:, None, None] + _ALONG_LINE * np.eye(2)

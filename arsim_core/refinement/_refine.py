@@ -103,7 +103,7 @@ def _refined(proposal: Proposal, hypothesis: Guess, earlier: list[Candidate], ma
     level, candidate = proposal.level, Candidate([], attempt=proposal.attempt)
     parametric = solve(level, _shifted(hypothesis, _shift_onto_lines(level, hypothesis), level), parametric_model)
     if parametric is None or parametric.evidence.height < _HOPELESS_AT_FIRST:
-        return parametric and candidate.followed_by(parametric, None)
+        return candidate.followed_by(parametric, None) if parametric else None
     parametric = at_best_mode(parametric)
     candidate = candidate.followed_by(parametric, solve(level, loosened(parametric), smooth_spline(level.scene.frame)))
     while not any(_joins(candidate.finest, other) for other in earlier):

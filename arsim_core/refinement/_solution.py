@@ -88,7 +88,7 @@ class Solution:
 
     @cached_property
     def line_shifts(self) -> LineShifts | None:
-        """The shifts to parallel bands beside the lines. None if borders confirm the solution: they have no such twins."""
+        """The sideways shifts that may suit the lines better. None if borders confirm the solution."""
         samples, matches = self.samples, self.matches
         lines = np.unique(samples.class_index[~samples.is_border])
         share = np.average(np.isin(matches.class_index[matches.is_found], lines), weights=self.fit.weight)
@@ -225,6 +225,6 @@ def solve(
 
 
 def _has_converged(moved: np.ndarray, factor: int) -> bool:
-    """Return True if the pieces hardly moved. The fit's uncertainty is no measure: it is largest where a spline grows."""
+    """Return True if the pieces hardly moved, however uncertain the fit is: a growing spline is very uncertain."""
     mean_move = _MEAN_MOVE_AT_FULL_SIZE if factor == 1 else _MEAN_MOVE
     return bool(moved.max() < _MOST_MOVE * factor and moved.mean() < mean_move * factor)

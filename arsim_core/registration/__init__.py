@@ -7,8 +7,8 @@
 3. `assessment.match_checks` decides whether the best candidate is at the right place.
 4. `conclude` chooses the model, and estimates the error.
 
-`_steps` runs the first three, and `_conclusion` the last. `fit` gives the same kind of result from control points alone.
-A refusal is always a raised `Refusal`.
+`_steps` runs the first three, and `_conclusion` the last. `fit` gives the same kind of result from control points
+alone. A refusal is always a raised `Refusal`.
 """
 
 from arsim_core.assessment import Check

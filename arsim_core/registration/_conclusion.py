@@ -27,9 +27,9 @@ _NOT_VISIBLE = "ignored: its class is not visible"
 def conclude(
     match: Match, model: str, max_error_px: float | None, user: tuple[ControlPoints, Image] | None = None
 ) -> Registration:
-    """Fit the model to a match, and estimate its error. `user` has the user's points, and the image before they moved it.
+    """Fit the model to a match, and estimate its error. Raise `Refusal` if the match is too uncertain.
 
-    Raises `Refusal` if the match is too uncertain. The limits that the user has chosen are left to `within_limits`.
+    `user` has the user's own points, and the image before they moved it. `within_limits` applies the user's limits.
     """
     points = _control_points(match.solution)
     automatic = result = _registration(match, _start(match.solution, points, "auto"), "auto")

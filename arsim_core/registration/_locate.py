@@ -95,10 +95,11 @@ def _is_box(box: Bounds) -> bool:
 
 def _extent(image: Image, source: MapSource) -> Bounds:
     """Return the extent of the map, or else that of the elevation model."""
-    heights, extent = image.elevation, source.extent if isinstance(source, LayeredMap) else source.bounds
-    if not (extent := extent or (heights and heights.placement.map_bounds(heights.frame.bounds))):
+    if extent := source.extent if isinstance(source, LayeredMap) else source.bounds:
+        return extent
+    if image.elevation is None:
         raise Refusal(EMPTY_MAP)
-    return extent
+    return image.elevation.placement.map_bounds(image.elevation.frame.bounds)
 
 
 def _planned(frame: Window, planes: list[Plane], ground_pixel: float | None, *, mirror: bool) -> Sweep:

@@ -34,7 +34,7 @@ class _Tested(NamedTuple):
 
 
 class PlaceTests:
-    """The places that were tested for one image. Each gets the same steps as an image that is already near its place."""
+    """The places that were tested for one image. Each takes the same steps as an image near its true position."""
 
     def __init__(self, image: Image, kind: ImageKind, sweep: Sweep, workers: Workers) -> None:
         self._image, self._kind, self._workers = image, kind, workers

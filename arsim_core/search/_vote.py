@@ -147,7 +147,7 @@ def _similarities(limits: SearchRange, arm: float) -> np.ndarray:
 
 
 def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
-    """Return the tilts to try. Each is followed by the similarity that best brings the pieces back to their places."""
+    """Return the tilts to try. Each is followed by the similarity that best moves the pieces back."""
     pivot, radius, tilts = pieces.pivot, np.sqrt(level.scene.frame.width * level.scene.frame.height) / 2, []
     if not level.scene.kind.has_square_pixels or radius > _MOST_TILTED_RADIUS * level.factor:
         return [IDENTITY]

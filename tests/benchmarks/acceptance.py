@@ -14,8 +14,8 @@ import numpy as np
 import shapely
 
 from arsim_core import Registration
+from arsim_core.assessment import _limits
 from arsim_core.objects import shifted
-from arsim_core.registration import _limits
 from tests import scenes
 from tests.benchmarks._scenes import attempt, cut, parsed
 
@@ -25,10 +25,10 @@ FALSE_KINDS = "another map", "another map", "another map", "mirrored", "turned h
 TRUE_KINDS = "masked", "clouded", "warped", "a third stale", "a half torn off", "beyond the range"
 CHECKS = {  # the limit, and 1 if it is the least that passes or -1 if the most
     "Beyond chance": (_limits.MOST_FALSE_ALARMS, -1),
-    "No slip": (_limits.LEAST_LEAD, 1),
+    "Distinct peak": (_limits.LEAST_LEAD, 1),
     "Halves agree": (_limits.LEAST_HALF_PEAK, 1),
-    "The right lines": (_limits.SAME_PLACEMENT, -1),
-    "One placement": (_limits.MOST_ERROR, -1),
+    "Lines centred": (_limits.MOST_LINE_SHIFT, -1),
+    "Position certain": (_limits.MOST_ERROR, -1),
 }
 
 

@@ -3,10 +3,15 @@ import pytest
 import shapely
 
 from arsim_core import Refusal, register
-from arsim_core.registration import _limits
+from arsim_core.assessment import _limits
+from arsim_core.models import IDENTITY, parametric_model
+from arsim_core.refinement import Candidate
+from arsim_core.refinement._solution import solve
+from arsim_core.search import ATTEMPTS, Hypothesis
 from tests import scenes
 from tests.benchmarks._scenes import cut
 from tests.core.registration.test_register import LAKES, planted
+from tests.steps import levels_of
 
 NEAR = {"max_shift": 0.1, "max_rotation": 2.5, "max_scale": 0.025}  # only for speed
 
@@ -32,9 +37,9 @@ def changed_but_in(area):
 @pytest.mark.parametrize(
     ("check", "limit", "out_of_reach"),
     [
-        ("No slip", "LEAST_LEAD", 1e3),
+        ("Distinct peak", "LEAST_LEAD", 1e3),
         ("Halves agree", "LEAST_HALF_PEAK", 1e3),
-        ("One placement", "MOST_ERROR", 1e-3),
+        ("Position certain", "MOST_ERROR", 1e-3),
     ],
 )
 def test_each_check_refuses_by_its_own_limit(check, limit, out_of_reach, monkeypatch):
@@ -47,19 +52,32 @@ def test_a_match_is_refused_where_chance_would_give_it_too_often(monkeypatch):
     assert register(scenes.draw(few, 160), few, **NEAR).checks[0].passed
     monkeypatch.setattr(_limits, "MOST_FALSE_ALARMS", 1e-300)
     assert failed_checks(scenes.draw(few, 160), few) == ["Beyond chance"]
-    with pytest.raises(Refusal, match=r"shows only faintly.* lower 'Largest shift'"):
+    with pytest.raises(Refusal, match=r"narrower search accepts a fainter match"):
         register(scenes.draw(few, 160), few, **NEAR)
 
 
-def test_a_wider_search_counts_more_tries():
+def test_the_tries_are_those_of_the_attempts_that_ran(monkeypatch):
     few = scenes.lakes(4, 160, 12)
     image = scenes.draw(few, 160)
-    assert false_alarms(register(image, few)) > 5 * false_alarms(register(image, few, **NEAR)) > 0
+    narrow, first = false_alarms(register(image, few, **NEAR)), register(image, few)
+    assert first.attempt == "usual range" and false_alarms(first) > 3 * narrow > 0
+    for number in range(9):  # nine more attempts, which run to the end because nothing is convincing
+        monkeypatch.setitem(ATTEMPTS, f"again {number}", ATTEMPTS["whole range"])
+    monkeypatch.setattr(Candidate, "convinces", lambda candidate, margin: False)
+    assert false_alarms(register(image, few)) > 10 * false_alarms(first)
+
+
+def test_each_further_class_counts_as_more_tries():
+    def choices(shapes):
+        level = levels_of(planted()[0], shapes).level(1)
+        return solve(level, Hypothesis(IDENTITY, 0, 8), parametric_model).evidence.choices
+
+    assert choices({"a": LAKES[::3], "b": LAKES[1::3], "c": LAKES[2::3]}) == 7 * choices(LAKES)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_roads_that_meet_other_roads_by_chance_are_refused(seed):
-    with pytest.raises(Refusal, match="'Largest shift'"):
+    with pytest.raises(Refusal, match="`max_shift`"):
         register(planted(scenes.roads(seed, 240, 8), size=240)[0], scenes.roads(seed + 10, 240, 8), **NEAR)
 
 
@@ -81,15 +99,15 @@ def test_one_corner_of_the_map_may_be_misplaced_and_is_not_enough():
 
 def test_a_repeating_pattern_is_not_matched_one_period_off():
     grid = np.array([shapely.box(x, y, x + 9, y + 7) for x in range(-120, 440, 18) for y in range(-120, 440, 16)])
-    assert "No slip" in failed_checks(planted(grid, shift=25, turn=0, scale=0)[0], grid)
+    assert "Distinct peak" in failed_checks(planted(grid, shift=25, turn=0, scale=0)[0], grid)
 
 
 def test_a_map_that_shows_twice_is_refused():
     lakes = scenes.lakes(1, count=25, radius=(4, 9))
     twice = np.concatenate([lakes, shapely.transform(lakes, lambda points: points + np.array([24, 11]))])
-    with pytest.raises(Refusal, match=r"Another placement .* the pattern repeats") as refusal:
+    with pytest.raises(Refusal, match=r"about as well at another position.* the pattern repeats") as refusal:
         register(scenes.draw(twice), lakes, **NEAR)
-    assert [check.name for check in refusal.value.checks if not check.passed] == ["One placement"]
+    assert [check.name for check in refusal.value.checks if not check.passed] == ["Position certain"]
     shifts = [guess.placement.to_pixels([[160, 160]])[0] - 160 for guess in refusal.value.guesses[:2]]
     np.testing.assert_allclose(sorted(map(tuple, shifts)), [(0, 0), (24, 11)], atol=0.5)
 

@@ -98,10 +98,10 @@ def test_points_in_one_valley_leave_it_sound_and_earn_a_warning(camera):
     points = points_of(move, noise=0.1, among=lambda ground: hills.height_of(POSTS, ground) < low)
     result = fit(points, image_over(POSTS), model=camera)
     assert hills.error_of(result.placement, move) < 0.3
-    assert any("Far above or below the points" in warning for warning in result.warnings)
+    assert any("far above or below the points" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize(("model", "words"), [("auto", "show no displacement"), ("affine", "Choose Automatic")])
+@pytest.mark.parametrize(("model", "words"), [("auto", "show no displacement"), ("affine", "Choose the automatic model")])
 def test_an_elevation_model_that_is_not_used_is_named(model, words):
     result = fit(points_of(hills.draped(hills.satellite((0, 0)), POSTS)), image_over(POSTS), model=model)
     assert result.model == "affine" and words in result.warnings[0]
@@ -129,7 +129,7 @@ def test_what_the_elevation_model_leaves_out_is_named_and_counted():
 @pytest.mark.parametrize("seed", range(3))
 def test_without_heights_residuals_that_look_like_relief_ask_for_them(camera, seed):
     result = fit(points_of(hills.draped(VIEWS[camera], hills.hills(seed)), noise=0.1, seed=seed), POSITIONS)
-    assert any("Give an 'Elevation model'" in warning for warning in result.warnings)
+    assert any("Give an elevation model" in warning for warning in result.warnings)
     flat = fit(points_of(lambda ground: VIEWS[camera](ground, 35), noise=1, seed=seed), POSITIONS)
     assert not flat.warnings
 

@@ -1,5 +1,3 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
 
@@ -58,7 +56,7 @@ def test_a_point_counts_by_its_covariance():
     [
         ([(9, 9)], "shift", "too few"),
         ([(9, 9), (300, 200)], "similarity", "too few"),
-        ([(9, 9), (300, 200), (9, 9), (300, 200)], "similarity", "double"),
+        ([(9, 9), (300, 200), (9, 9), (300, 200)], "similarity", "duplicates"),
         ([(x, 2 * x / 3) for x in range(10, 400, 40)], "similarity", "one line"),
     ],
 )
@@ -129,10 +127,9 @@ def test_one_typo_is_rejected_and_leaves_the_error_alone(count, fault):
 def test_a_small_typo_among_four_is_rejected_or_shows_in_the_error(metres):
     for seed in range(10):
         xy, colrow = clicked(4, seed)
-        with suppress(ArsimError):
-            result = fit(ControlPoints.of(xy + np.eye(4, 2) * (metres, 0), colrow), PLACED)
-            miss = np.sqrt(((result.placement.to_pixels(xy) - colrow) ** 2).sum(axis=1).mean())
-            assert miss < result.error_px if result.points.used.all() else miss < 2
+        result = fit(ControlPoints.of(xy + np.eye(4, 2) * (metres, 0), colrow), PLACED)
+        miss = np.sqrt(((result.placement.to_pixels(xy) - colrow) ** 2).sum(axis=1).mean())
+        assert miss < result.error_px if result.points.used.all() else miss < 2
 
 
 @pytest.mark.parametrize(("count", "wrong"), [(3, 1), (4, 2), (6, 3)])

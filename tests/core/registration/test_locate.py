@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 from arsim_core import ArrayImage, ArsimError, MapObjects, Refusal, locate, register
+from arsim_core.base import Advice
 from arsim_core.objects import shifted
 from arsim_core.registration import _locate
 from tests import hills, scenes
@@ -35,8 +36,9 @@ def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced():
 def test_a_mirror_image_is_found_only_on_request():
     move = scenes.view(MIDDLE, mirrored=True)
     values, shown = scenes.photograph(LAND, move)
-    with pytest.raises(Refusal, match="tick 'Also search for the mirror image'") as refusal:
+    with pytest.raises(Refusal) as refusal:
         locate(values, LAND, ground_pixel=1)
+    assert Advice.TRY_MIRROR in refusal.value.advice
     assert refusal.value.places and not any(place.fits for place in refusal.value.places)
     result = locate(values, LAND, ground_pixel=1.3, mirror=True)
     assert result.places[0].mirrored and scenes.error_of(result.placement, move, shown) < 0.2
@@ -85,24 +87,27 @@ class Watched:
 def test_a_certain_match_ends_the_sweep_of_a_vast_map():
     source = Watched(40_000)
     result = locate(VALUES, source, ground_pixel=1)
-    assert scenes.error_of(result.placement, MOVE, SHOWN) < 0.2 and "search stopped" in result.warnings[-1]
+    assert (
+        scenes.error_of(result.placement, MOVE, SHOWN) < 0.2 and "Only part of the search area" in result.warnings[-1]
+    )
     assert shapely.area(shapely.box(*np.transpose(source.windows))).sum() < 0.05 * 80_000**2
 
 
 def test_a_search_of_hours_is_refused_before_it_starts():
     source = Watched(1e6)
-    with pytest.raises(Refusal, match=r"would take about .* draw a 'Search area' of at most .* the 'Ground pixel'"):
+    with pytest.raises(Refusal, match="would take about") as refusal:
         locate(VALUES, source)
+    assert refusal.value.advice == (Advice.NARROW_SEARCH_AREA, Advice.GIVE_GROUND_PIXEL)
     assert len(source.windows) < 5
 
 
 def test_the_acceptance_test_counts_the_whole_area(monkeypatch):
     tried = []
-    monkeypatch.setattr(_locate.Trials, "add", lambda trials, *_, **__: tried.append(trials._tried))
+    monkeypatch.setattr(_locate.PlaceTests, "add", lambda tests, *_: tried.append(tests._swept[0]))
     for reach in (1000, 10_000):
         with pytest.raises(Refusal):
             locate(VALUES, Watched(reach), ground_pixel=1)
-    counts = [extent.tries(ArrayImage(VALUES).frame, 1) for extent in (tried[0], tried[-1])]
+    counts = [extent.placements(ArrayImage(VALUES).frame, 1) for extent in (tried[0], tried[-1])]
     assert 70 < counts[1] / counts[0] < 100
 
 
@@ -119,7 +124,7 @@ def test_a_cancel_ends_it():
     ("values", "shapes", "options", "cause"),
     [
         (VALUES, [], {}, "map is empty"),
-        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines or polygons in the 'Search area'"),
+        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines or polygons in the search area"),
         (VALUES, LAND, {"search_area": (600, 0, 0, 600)}, "least x"),
         (VALUES, LAND, {"ground_pixel": -1}, "larger than 0"),
         (np.ones((99, 99)), LAND, {"ground_pixel": 3}, "shows nothing"),

@@ -120,7 +120,7 @@ def test_refuses_with_the_cause(image, shapes, cause):
 
 
 def test_the_largest_error_to_accept():
-    with pytest.raises(Refusal, match="not exact enough") as refusal:
+    with pytest.raises(Refusal, match="not accurate enough") as refusal:
         register(planted()[0], LAKES, max_error_px=0.001)
     assert len(refusal.value.points) and not refusal.value.points.used.any()
     assert pickle.loads(pickle.dumps(refusal.value)).checks == refusal.value.checks
@@ -130,9 +130,9 @@ def test_the_largest_error_to_accept():
     ("options", "cause"),
     [
         ({"model": "rubber"}, "model 'rubber' is unknown"),
-        ({"max_shift": 2}, "The search covers"),
-        ({"max_rotation": -1}, "The search covers"),
-        ({"max_scale": 0.6}, "The search covers"),
+        ({"max_shift": 2}, "search range is not possible"),
+        ({"max_rotation": -1}, "search range is not possible"),
+        ({"max_scale": 0.6}, "search range is not possible"),
     ],
 )
 def test_a_bad_option_is_named_and_is_no_refusal(options, cause):

@@ -5,6 +5,8 @@ import pytest
 import shapely
 
 from arsim_core import ArrayImage, Refusal, fit, register
+from arsim_core.assessment import _limits
+from arsim_core.base import Advice
 from tests import hills, scenes
 from tests.hills import VIEWS
 
@@ -44,24 +46,24 @@ def test_the_map_and_the_shading_join_in_one_fit():
     image, move = planted(VIEWS["frame_camera"], shapes=LAKES[:12])
     result = register(image, LAKES[:12], **NEAR)
     assert set(result.points.layer[result.points.used]) == {"map", "terrain shading"}
-    assert "Map and terrain agree" in [check.name for check in result.checks]
+    assert "References agree" in [check.name for check in result.checks]
     assert hills.error_of(result.placement, move) < 0.3
 
 
 def test_other_hills_are_refused():
     for seed in (2, 3):
-        with pytest.raises(Refusal, match="no shading that fits"):
+        with pytest.raises(Refusal, match="No convincing match"):
             register(planted(VIEWS["frame_camera"], shapes=(), given=hills.hills(seed))[0], [])
 
 
 def test_the_map_is_right_where_the_elevation_model_lies_elsewhere():
     image, move = planted(hills.satellite((0, 0)), given=np.roll(POSTS, 3, axis=1))
     result = register(image, LAKES, **NEAR)
-    assert "shading lie 12 px apart" in result.warnings[0] and scenes.error_of(result.placement, move, LAKES) < 0.3
+    assert "shading are 12 px apart" in result.warnings[0] and scenes.error_of(result.placement, move, LAKES) < 0.3
 
 
 @pytest.mark.parametrize(
-    ("shapes", "words"), [(scenes.lakes(2), "hardly shows"), ([shapely.box(9e3, 0, 1e4, 9)], "do not overlap")]
+    ("shapes", "words"), [(scenes.lakes(2), "Too little of the map"), ([shapely.box(9e3, 0, 1e4, 9)], "do not overlap")]
 )
 def test_a_map_that_adds_nothing_is_named(shapes, words):
     image, move = planted(VIEWS["affine_camera"], shapes=())
@@ -75,15 +77,19 @@ def test_a_map_that_cannot_place_the_image_can_still_contradict_the_shading():
     image, _ = planted(hills.satellite((0, 0)), shapes=at_one_side, given=np.roll(POSTS, 3, axis=1))
     with pytest.raises(Refusal) as refusal:
         register(image, LAKES, **NEAR)
-    assert [check.name for check in refusal.value.checks if not check.passed] == ["Map and terrain agree"]
+    assert [check.name for check in refusal.value.checks if not check.passed] == ["References agree"]
 
 
-def test_without_heights_it_asks_for_them():
-    try:
-        message = " ".join(register(planted(VIEWS["affine_camera"], given=None, contrast=0)[0], LAKES, **NEAR).warnings)
-    except Refusal as refusal:
-        message = str(refusal)
-    assert "look like relief" in message
+def test_without_heights_a_result_asks_for_them():
+    result = register(planted(VIEWS["affine_camera"], given=None, contrast=0)[0], LAKES, **NEAR)
+    assert "The residuals look like displacement by hills. Give an elevation model." in result.warnings
+
+
+def test_without_heights_a_refusal_asks_for_them(monkeypatch):
+    monkeypatch.setattr(_limits, "MOST_ERROR", 0.01)
+    with pytest.raises(Refusal) as refusal:
+        register(planted(VIEWS["affine_camera"], given=None, contrast=0)[0], LAKES, **NEAR)
+    assert refusal.value.advice == (Advice.GIVE_ELEVATION,)
 
 
 @pytest.mark.parametrize("tilt", [4, 10])

@@ -41,7 +41,7 @@ def test_good_points_join_the_fit_and_rough_ones_do_no_harm():
     points.colrow[:2] += 9
     result = register(image, LAKES, points=points, **NEAR)
     own = result.points[result.points.layer == USER]
-    assert own.used[2:].all() and all(reason.startswith("too rough") for reason in own.reason[:2])
+    assert own.used[2:].all() and all(reason.startswith("too inaccurate") for reason in own.reason[:2])
     assert scenes.error_of(result.placement, move, LAKES) < 0.1
 
 
@@ -55,9 +55,9 @@ def test_where_the_map_adds_nothing_the_points_give_their_own_fit():
     move, blank = scenes.distortion(1), scenes.draw([])
     points = clicked(move, 10, 0.5)
     result = register(blank, LAKES, points=points, **NEAR)
-    assert result.warnings[0].startswith("The map added nothing") and set(result.points.layer) == {USER}
+    assert result.warnings[0].startswith("The map could not be matched") and set(result.points.layer) == {USER}
     assert result.error_px == fit(points, blank).error_px
-    with pytest.raises(Refusal, match="not exact enough"):
+    with pytest.raises(Refusal, match="not accurate enough"):
         register(blank, LAKES, points=points, max_error_px=0.01, **NEAR)
 
 

@@ -5,17 +5,15 @@ import tracemalloc
 import numpy as np
 from shapely import LineString, box
 
-from arsim_core import ArrayImage, MapObjects
-from arsim_core.base import workers_for
+from arsim_core import MapObjects
 from arsim_core.matching import blended_surfaces
 from arsim_core.models import IDENTITY
-from arsim_core.registration._classes import MapClasses
-from arsim_core.registration._piece_matching import cut_into_pieces, match_pieces
-from arsim_core.registration._range import SearchRange
-from arsim_core.registration._scene import Scene
-from arsim_core.registration._vote import Hypothesis
+from arsim_core.references._classes import MapClasses
+from arsim_core.refinement._piece_matching import cut_into_pieces, match_pieces
+from arsim_core.search import Hypothesis
 from tests import scenes
 from tests.core.matching.test_matcher import features_of, template_of
+from tests.steps import levels_of
 
 
 def squares(*sides, first=0):
@@ -39,12 +37,10 @@ def test_of_many_classes_the_minor_ones_are_pooled_by_their_kind():
 def test_pooled_matches_keep_their_own_layer():
     houses = scenes.houses(1, step=30)
     objects = MapObjects.of(houses, layer=[f"layer {index}" for index in range(len(houses))])
-    with workers_for() as workers:
-        scene = Scene(ArrayImage(scenes.draw(houses)), objects, SearchRange(5, 0, 0), workers)
-        level = scene.level(1)
-        matches = match_pieces(level, level.samples, cut_into_pieces(level, level.samples), Hypothesis(IDENTITY, 0, 1))
-    assert len(houses) > 50 and len(set(matches.class_index)) == 1 and not matches.is_aside.any()
-    assert [scene.classes.met[own].layer for own in matches.own_class] == objects.layer[matches.feature].tolist()
+    level = levels_of(scenes.draw(houses), objects).level(1)
+    matches = match_pieces(level, level.samples, cut_into_pieces(level, level.samples), Hypothesis(IDENTITY, 0, 1))
+    assert len(houses) > 50 and len(set(matches.class_index)) == 1 and not matches.is_invisible.any()
+    assert [level.classes[own].layer for own in matches.own_class] == objects.layer[matches.feature].tolist()
 
 
 def test_a_class_gets_surfaces_only_for_its_own_pieces():

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from arsim_core import Window, register
 from arsim_core.objects import coverage
-from arsim_core.registration import _refinement, _search
+from arsim_core.refinement import _refine
 from tests import scenes
 from tests.core.registration.test_acceptance import NEAR, failed_checks
 from tests.core.registration.test_register import LAKES, planted
@@ -47,9 +47,8 @@ def test_a_street_is_not_put_on_its_sunlit_pavement(widths):
 
 
 def test_a_match_that_stays_on_the_pavement_is_refused(monkeypatch):
-    monkeypatch.setattr(_refinement, "_to_better_reading", lambda level, guess: None)
-    monkeypatch.setattr(_search, "_other_voters", lambda level: [])
-    assert "The right lines" in failed_checks(with_sunlit_pavements([10] * 12), STREETS)
+    monkeypatch.setattr(_refine, "_shift_onto_lines", lambda level, guess: None)
+    assert "Lines centred" in failed_checks(with_sunlit_pavements([10] * 12), STREETS)
 
 
 def test_a_lane_is_matched_among_wider_streets():
@@ -74,8 +73,8 @@ def test_a_layer_that_does_not_show_is_left_aside_and_named():
     parcels = np.concatenate([scenes.houses(seed, step=17) for seed in range(3)])
     result = register(image, {"lakes": LAKES[:20], "parcels": parcels}, **NEAR)
     assert scenes.error_of(result.placement, move, LAKES[:20]) < 0.1
-    assert "The polygons of parcels do not show in the image, and were left aside." in result.warnings
-    assert set(result.points.reason[result.points.layer == "parcels"]) == {"left aside: its class does not show"}
+    assert "The polygons of parcels are not visible in the image, so they were ignored." in result.warnings
+    assert set(result.points.reason[result.points.layer == "parcels"]) == {"ignored: its class is not visible"}
 
 
 def test_a_dense_layer_that_does_not_show_cannot_drown_a_faint_one():

@@ -1,7 +1,7 @@
 """What adds to a match's error, and splines that run astray."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,40 +9,12 @@ import shapely
 from scipy import ndimage
 
 from arsim_core import Window
-from arsim_core.base import Workers, lengths, silent
-from arsim_core.image import as_image
+from arsim_core.assessment import position_check
 from arsim_core.models import Adjustment, Projective, smooth_spline
-from arsim_core.objects import as_map
-from arsim_core.registration import _comparison
-from arsim_core.registration._conclusion import Conclusion
-from arsim_core.registration._error_budget import error_terms
-from arsim_core.registration._range import SearchRange
-from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._scene import Scene
-from arsim_core.registration._search import search
+from arsim_core.refinement import Candidate, _comparison
 from tests import scenes
 from tests.core.registration.test_register import LAKES, planted
-
-WORKERS = Workers(ThreadPoolExecutor(1), silent)
-
-
-def scene_of(image):
-    return Scene(as_image(image), as_map(LAKES), SearchRange(30, 0.04, 0.025), WORKERS)
-
-
-def best_candidate(image):
-    return search(scene_of(image))[0]
-
-
-def added_error(candidate, cause):
-    variances = [
-        term.variance_at(candidate.finest.places) for term in error_terms(candidate, []) if cause in term.cause.words
-    ]
-    return np.sqrt(np.mean(variances)) if variances else 0
-
-
-def error(solution, move):
-    return np.sqrt((lengths(solution.fit.warp(solution.places) - move(solution.places)) ** 2).mean())
+from tests.steps import added_error, best_candidate, error, first_match
 
 
 def test_neighbours_share_the_errors_of_a_rough_map_but_not_the_noise_under_an_exact_one():
@@ -60,23 +32,23 @@ def test_hills_add_to_the_error_but_a_smooth_warp_that_leans_one_way_does_not(ro
         return xy + np.outer(height + 3 * np.sin(xy[:, 0] / 55), (0.6, 0.8))
 
     candidate = best_candidate(scenes.draw(shapely.transform(LAKES, move)))
-    assert candidate.comparison.rigid.shows_hills
+    assert candidate.comparison.parametric.shows_hills
     assert added_error(candidate, "Hills") == pytest.approx(roughness * candidate.finest.uncertainty)
 
 
 def test_a_coarser_level_that_shows_the_map_as_well_elsewhere_adds_to_the_error():
     here, beside = (best_candidate(scenes.draw(shapely.transform(LAKES, lambda xy, s=s: xy + s))) for s in (0, (3, 0)))
     beside = replace(beside.finest, matches=here.finest.matches)
-    assert added_error(Candidate([beside, here.finest], None), "from afar") == pytest.approx(3 / 2, rel=0.05)
+    assert added_error(Candidate([beside, here.finest], None), "at low resolution") == pytest.approx(3 / 2, rel=0.05)
 
 
 def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
     comparison = best_candidate(planted(bend=4)[0]).comparison
     vars(comparison).update(gain=1.19, lead=0)
-    vars(comparison.rigid).update(support=1e4, shows_hills=False)
-    assert comparison.winner is comparison.rigid
-    added = added_error(Candidate([comparison.rigid], comparison), "whether the image is warped")
-    assert added == pytest.approx(comparison.rigid.distance_to(comparison.non_rigid) / 2, rel=0.1)
+    vars(comparison.parametric).update(support=1e4, shows_hills=False)
+    assert comparison.winner is comparison.parametric
+    added = added_error(Candidate([comparison.parametric], comparison), "whether the image is warped")
+    assert added == pytest.approx(comparison.parametric.distance_to(comparison.non_rigid) / 2, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -85,27 +57,26 @@ def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
 )
 def test_a_tilt_that_explains_a_likely_warp_takes_its_place(of_tilt, of_warp, is_hilly, is_taken, monkeypatch):
     comparison = best_candidate(planted()[0]).comparison
-    rigid, non_rigid = comparison.rigid, comparison.non_rigid
-    tilted = replace(rigid, fit=rigid.fit.refitted(Projective))
-    for solution, support in (rigid, 100), (tilted, of_tilt), (non_rigid, of_warp):
+    parametric, non_rigid = comparison.parametric, comparison.non_rigid
+    tilted = replace(parametric, fit=parametric.fit.refitted(Projective))
+    for solution, support in (parametric, 100), (tilted, of_tilt), (non_rigid, of_warp):
         vars(solution).update(support=support)
     monkeypatch.setattr(_comparison, "solve", lambda level, guess, model, **_: tilted if model is Projective else None)
     monkeypatch.setattr(_comparison, "looks_like_relief", lambda fit, surely: is_hilly)
-    assert _comparison.compare(rigid, non_rigid).rigid is (tilted if is_taken else rigid)
+    assert _comparison.compare(parametric, non_rigid).parametric is (tilted if is_taken else parametric)
 
 
 def test_neither_a_missed_warp_nor_a_weak_match_eases_its_own_limit():
-    scene = scene_of(planted(bend=4)[0])
-    comparison = search(scene)[0].comparison
-    vars(comparison.rigid).update(residual_sd=2, grown=None)
-    vars(comparison.rigid.evidence).update(margin=2)
+    match = first_match(planted(bend=4)[0])
+    parametric, non_rigid = match.best.comparison.parametric, match.best.comparison.non_rigid
+    vars(parametric).update(residual_sd=2, grown=None)
 
-    def limit(*solutions):
-        return Conclusion(scene, [Candidate(list(solutions), None)]).certainty_check().detail.split("; ")[1][:6]
+    def limit(margin, *solutions):
+        test = SimpleNamespace(margin=lambda evidence: margin)
+        return position_check(replace(match, candidates=[Candidate(list(solutions))], test=test), 1).figures[1]
 
-    assert limit(comparison.rigid) == "7.5 px" and limit(comparison.non_rigid, comparison.rigid) == "2.5 px"
-    vars(comparison.rigid.evidence).update(margin=1.1)
-    assert limit(comparison.rigid) == "2.5 px"
+    assert limit(2, parametric) == 7.5
+    assert limit(2, non_rigid, parametric) == limit(1.1, parametric) == 2.5
 
 
 def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():
@@ -116,7 +87,7 @@ def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():
     fit = Adjustment.of(smooth_spline(Window(0, 0, 320, 320))(astray), np.ones(len(astray)))
     strayed = replace(comparison.non_rigid, fit=fit)
     vars(strayed)["support"] = 0.97 * comparison.non_rigid.support
-    assert error(_comparison.compare(comparison.rigid, strayed).non_rigid, move) < 0.3 < 10 < error(strayed, move)
+    assert error(_comparison.compare(comparison.parametric, strayed).non_rigid, move) < 0.3 < 10 < error(strayed, move)
 
 
 @pytest.mark.parametrize(("gain", "is_taken"), [(3, False), (30, True)])
@@ -126,4 +97,4 @@ def test_a_leap_to_a_lost_district_must_gain_more_than_chance_gives(gain, is_tak
     vars(leapt)["support"] = comparison.non_rigid.support + gain
     monkeypatch.setattr(_comparison, "_with_lost_districts", lambda solution: "a leap")
     monkeypatch.setattr(_comparison, "solve", lambda level, guess, *_, **__: leapt if guess == "a leap" else None)
-    assert (_comparison.compare(comparison.rigid, comparison.non_rigid).non_rigid is leapt) == is_taken
+    assert (_comparison.compare(comparison.parametric, comparison.non_rigid).non_rigid is leapt) == is_taken

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from arsim_core.models import smooth_spline
-from arsim_core.registration import _solution
-from arsim_core.registration._piece_matching import match_pieces
-from tests.core.registration.test_error_budget import best_candidate
+from arsim_core.refinement import _solution
+from arsim_core.refinement._piece_matching import match_pieces
 from tests.core.registration.test_register import planted
+from tests.steps import best_candidate
 
 
 def test_a_spline_that_still_moves_is_matched_again_however_uncertain_it_is(monkeypatch):
@@ -16,7 +16,7 @@ def test_a_spline_that_still_moves_is_matched_again_however_uncertain_it_is(monk
         observations = replace(matches.observations, covariance=1e4 * matches.observations.covariance)
         return replace(matches, observations=observations)
 
-    rigid, guesses = best_candidate(planted(bend=3)[0]).comparison.rigid, []
+    parametric, guesses = best_candidate(planted(bend=3)[0]).comparison.parametric, []
     monkeypatch.setattr(_solution, "match_pieces", vaguely)
-    _solution.solve(rigid.level, _solution.loosened(rigid), smooth_spline(rigid.level.frame))
+    _solution.solve(parametric.level, _solution.loosened(parametric), smooth_spline(parametric.level.scene.frame))
     assert len(guesses) > 1

@@ -7,17 +7,14 @@ import numpy as np
 import pytest
 import shapely
 
+from arsim_core.assessment import position_check
 from arsim_core.models import IDENTITY
 from arsim_core.objects import shifted
-from arsim_core.registration import _refinement
-from arsim_core.registration._comparison import Comparison
-from arsim_core.registration._conclusion import Conclusion
-from arsim_core.registration._piece_matching import cut_into_pieces, match_pieces
-from arsim_core.registration._refinement import Candidate
-from arsim_core.registration._search import search
+from arsim_core.refinement import Candidate, Comparison, _refine, refine
+from arsim_core.refinement._piece_matching import cut_into_pieces, match_pieces
 from tests import scenes
-from tests.core.registration.test_error_budget import added_error, best_candidate, error, scene_of
 from tests.core.registration.test_register import LAKES, planted
+from tests.steps import added_error, best_candidate, error, first_match, first_proposal
 
 
 @pytest.fixture(scope="module")
@@ -44,24 +41,24 @@ def test_a_spline_that_has_picked_wrong_peaks_is_brought_back(among_decoys):
 def test_the_peaks_that_were_picked_first_count_in_the_error(among_decoys):
     candidate, _ = among_decoys
     apart = candidate.finest.distance_to(candidate.finest.grown)
-    assert added_error(candidate, "few objects") == pytest.approx(0.55 * apart, rel=0.02)
+    assert added_error(candidate, "few features") == pytest.approx(0.55 * apart, rel=0.02)
 
 
 def test_the_test_against_chance_is_not_flattered_by_the_joint_match(among_decoys):
     finest = among_decoys[0].finest
-    assert Candidate([finest], None).evidence is finest.grown.evidence
+    assert Candidate([finest], None).evidence(lambda evidence: 2) is finest.grown.evidence
 
 
 def test_a_map_that_dissolves_keeps_its_own_peaks(monkeypatch):
-    monkeypatch.setattr(_refinement, "_shows_less", lambda solution, candidate: True)
+    monkeypatch.setattr(_refine, "_shows_less", lambda *_: True)
     move = scenes.distortion(1, 480, bend=4)
     finest = best_candidate(scenes.draw(shapely.transform(LAKES, move), 480)).finest
-    assert finest.level.factor == 2 and not finest.fit.warp.is_rigid and finest.grown is None
+    assert finest.level.factor == 2 and not finest.fit.warp.is_parametric and finest.grown is None
 
 
 def test_the_image_bears_out_a_spline_only_where_it_is_warped(warped):
     assert warped.lead > 3 and abs(best_candidate(planted()[0]).comparison.lead) < 2
-    assert warped.rigid.evidence.lead_over(warped.non_rigid.evidence) == pytest.approx(-warped.lead, abs=0.3)
+    assert warped.parametric.evidence.lead_over(warped.non_rigid.evidence) == pytest.approx(-warped.lead, abs=0.3)
 
 
 @pytest.mark.parametrize(
@@ -75,62 +72,62 @@ def test_the_image_bears_out_a_spline_only_where_it_is_warped(warped):
     ],
 )
 def test_a_warp_with_any_gain_counts_as_far_as_the_image_bears_it_out(warped, gain, lead, is_taken, doubt):
-    comparison = Comparison(replace(warped.rigid), warped.non_rigid)
+    comparison = Comparison(replace(warped.parametric), warped.non_rigid)
     vars(comparison).update(gain=gain, lead=lead)
-    vars(comparison.rigid).update(shows_hills=False)
+    vars(comparison.parametric).update(shows_hills=False)
     assert (comparison.winner is comparison.non_rigid) == is_taken
     assert comparison.probability_of_loser == pytest.approx(doubt, abs=0.001)
 
 
 @pytest.mark.parametrize(("uncertainty", "doubt"), [(2, 0), (3, 0.159)])
 def test_a_spline_that_is_too_loose_to_gain_still_counts_by_its_lead(warped, uncertainty, doubt):
-    comparison = Comparison(replace(warped.rigid), replace(warped.non_rigid))
+    comparison = Comparison(replace(warped.parametric), replace(warped.non_rigid))
     vars(comparison).update(gain=0.9, lead=1)
-    vars(comparison.rigid).update(shows_hills=False)
+    vars(comparison.parametric).update(shows_hills=False)
     vars(comparison.non_rigid).update(uncertainty=uncertainty)
-    assert comparison.winner is comparison.rigid
+    assert comparison.winner is comparison.parametric
     assert comparison.probability_of_loser == pytest.approx(doubt, abs=0.001)
 
 
 @pytest.fixture(scope="module")
 def at_half_size():
-    scene = scene_of(planted(size=480)[0])
-    return scene, search(scene)[0].solutions[0]
+    match = first_match(planted(size=480)[0])
+    return match, match.best.solutions[0]
 
 
 @pytest.mark.parametrize(
     ("residual_sd", "uncertainty", "error", "limit"),
-    [(0.8, 2, 2.8, "5.0 px"), (0.8, 2, 4, "2.5 px"), (1.2, 2, 4, "5.0 px"), (1.2, 4, 4.5, "2.5 px")],
+    [(0.8, 2, 2.8, 5.0), (0.8, 2, 4, 2.5), (1.2, 2, 4, 5.0), (1.2, 4, 4.5, 2.5)],
 )
 def test_a_doubtful_fit_that_found_no_finer_level_does_not_ease_its_own_limit(
     at_half_size, residual_sd, uncertainty, error, limit
 ):
-    scene, coarse = at_half_size
+    match, coarse = at_half_size
     vars(coarse).update(residual_sd=residual_sd, uncertainty=uncertainty)
-    conclusion = Conclusion(scene, [Candidate([coarse], None)])
-    vars(conclusion).update(automatic=SimpleNamespace(error_px=error))
-    assert f"; {limit} is needed" in conclusion.certainty_check().detail
+    assert position_check(replace(match, candidates=[Candidate([coarse])]), error).figures == (error, limit)
 
 
-@pytest.mark.parametrize(("other_convinces", "limit"), [(True, "2.5 px"), (False, "7.5 px")])
+@pytest.mark.parametrize(("other_convinces", "limit"), [(True, 2.5), (False, 7.5)])
 def test_a_map_is_no_rougher_than_another_convincing_fit_shows_it(at_half_size, other_convinces, limit):
-    scene, coarse = at_half_size
+    match, coarse = at_half_size
     vars(coarse).update(residual_sd=2, uncertainty=1)
-    other = SimpleNamespace(convinces=other_convinces, solutions=[SimpleNamespace(residual_sd=0.6)])
-    conclusion = Conclusion(scene, [Candidate([coarse], None), other])
-    vars(conclusion).update(automatic=SimpleNamespace(error_px=4.5), _error_terms=[])
-    assert f"; {limit} is needed" in conclusion.certainty_check().detail
+    other = SimpleNamespace(convinces=lambda margin: other_convinces, solutions=[SimpleNamespace(residual_sd=0.6)])
+    match = replace(match, candidates=[Candidate([coarse]), other])
+    vars(match).update(error_terms=[])
+    assert position_check(match, 4.5).figures == (4.5, limit)
 
 
-def test_a_hypothesis_whose_rigid_fit_is_known_may_still_grow_a_warp():
-    scene = scene_of(planted(bend=4)[0])
-    rigid = search(scene)[0].comparison.rigid
-    again = _refinement.refine(scene, rigid.level, rigid.fit, [Candidate([rigid], None)])
-    assert not again.finest.fit.warp.is_rigid
+def test_a_hypothesis_whose_parametric_fit_is_known_may_still_grow_a_warp():
+    proposal, test = first_proposal(planted(bend=4)[0])
+    parametric = refine(proposal, [], test.margin)[0].comparison.parametric
+    again = _refine._refined(
+        proposal._replace(level=parametric.level), parametric.fit, [Candidate([parametric])], test.margin
+    )
+    assert not again.finest.fit.warp.is_parametric
 
 
 def test_pieces_are_matched_from_a_fit_that_leaves_one_direction_open(warped):
-    level, samples = warped.rigid.level, warped.rigid.samples
+    level, samples = warped.parametric.level, warped.parametric.samples
     along_a_line = 1e17 * np.array([[1, 1 + 1e-12], [1 + 1e-12, 1]])  # as rounding leaves it
     guess = SimpleNamespace(warp=IDENTITY, covariance_at=lambda nominal: np.tile(along_a_line, (len(nominal), 1, 1)))
     matches = match_pieces(level, samples, cut_into_pieces(level, samples), guess)

@@ -10,24 +10,25 @@ from scipy import ndimage
 from arsim_core import AffinePlacement, ArrayImage, MapObjects, Window
 from arsim_core.base import workers_for
 from arsim_core.models import corrected
-from arsim_core.sweep import OutlineCue, Plan, Plane, Poses, Shortlist, survey, sweep
-from arsim_core.sweep._field import interpolated
+from arsim_core.references import VectorMap, interpolated
+from arsim_core.search import Plane, Poses, Sweep, cues_for
+from arsim_core.search._plan import Plan
 from tests import scenes
 
 ROWS_DOWN = AffinePlacement((0, 1, 0, 0, 0, -1))
 
 
 def plane_of(shapes, side):
-    return Plane(MapObjects.of(shapes), ROWS_DOWN, (0, -side, side, 0), (0, -side, side, 0))
+    return Plane([VectorMap(MapObjects.of(shapes))], ROWS_DOWN, (0, -side, side, 0), (0, -side, side, 0))
 
 
-def best_proposal(values, plane, poses, executor=None):
-    image, shortlist = ArrayImage(values), Shortlist()
+def best_location(values, plane, poses, executor=None):
+    image = ArrayImage(values)
+    sweep = Sweep(image.frame, [plane], cues_for([plane]), poses)
     with workers_for(executor) as workers:
-        for step in sweep(image, Plan(image.frame, [plane], poses).whole, [OutlineCue(1)], workers):
-            shortlist.add(step.proposals)
-    (proposal,) = shortlist.outstanding(1.5)
-    return corrected(ROWS_DOWN, proposal.warp)
+        best, *others = sweep.locations(image, [sweep.plan.whole], workers)
+    assert all(1.5 * other.score <= best.score for other in others)
+    return corrected(ROWS_DOWN, best.warp)
 
 
 class Pickling(ThreadPoolExecutor):
@@ -42,7 +43,7 @@ def test_a_planted_pose_stands_out(seed, size, executor):
     rng, shapes = np.random.default_rng(seed), scenes.land(seed)
     move = scenes.view(rng.uniform(220, 380, 2), rng.uniform(0, 360), rng.uniform(0.92, 1.08), size)
     values, shown = scenes.photograph(shapes, move, size)
-    placement = best_proposal(values, plane_of(shapes, 600), Poses(0.9, 1.1), executor)
+    placement = best_location(values, plane_of(shapes, 600), Poses(0.9, 1.1), executor)
     assert scenes.error_of(placement, move, shown) < 2
 
 
@@ -60,11 +61,13 @@ def test_the_work_is_linear_in_the_area():
     assert 90 < large.whole.tile_count / small.whole.tile_count <= 100
 
 
-def test_the_survey_tells_borders_from_lines():
+def test_the_cue_tells_borders_from_lines():
     lakes, roads = scenes.lakes(1), scenes.roads(1)
-    shares = [survey([plane_of(shapes, 320)]).border_share for shapes in (lakes, roads, [*lakes, *roads])]
+    shares = [
+        cues_for([plane_of(shapes, 320)])["the map"].of_image.args[0] for shapes in (lakes, roads, [*lakes, *roads])
+    ]
     assert shares[:2] == [1, 0] and 0.3 < shares[2] < 0.7
-    assert survey([plane_of([], 320)]) is None
+    assert not cues_for([plane_of([], 320)])
 
 
 def test_interpolation_agrees_with_scipy():

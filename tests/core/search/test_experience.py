@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from arsim_core import Experience, register
-from arsim_core.registration import _search
+from arsim_core.search import _propose
 from tests import scenes
 
 LAKES, MOVE = scenes.lakes(1, count=14), scenes.distortion(1)
@@ -13,7 +13,7 @@ MAP = {"lakes": LAKES, "houses": scenes.houses(2, step=16)}  # of which only the
 
 def votes_with(experience, noise):
     """How many classes took part in each."""
-    with mock.patch.object(_search, "vote", wraps=_search.vote) as vote:
+    with mock.patch.object(_propose, "best_hypotheses", wraps=_propose.best_hypotheses) as vote:
         image = scenes.draw(shapely.transform(LAKES, MOVE), noise=noise)
         result = register(image, MAP, experience=experience, max_shift=0.06, max_rotation=2, max_scale=0.02)
     assert scenes.error_of(result.placement, MOVE, LAKES) < 0.2
