@@ -14,6 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 from arsim_core import ArsimError
+from arsim_core.base import Advice
 from arsim_qgis.batch._job import Job
 from arsim_qgis.batch._records import Record
 from arsim_qgis.batch._worker import POLL_SECONDS, WorkerProcess
@@ -112,8 +113,8 @@ class Supervisor:
             is_late = time.monotonic() > deadline
             if is_late or not self._marker.exists():
                 stop()
-                late = f"The image was not finished within the time limit of {seconds:g} s. Raise the 'Time limit'."
-                raise ArsimError(late if is_late else _CANCELLED)
+                late = f"The image was not finished within the time limit of {seconds:g} s."
+                raise ArsimError(late, Advice.RAISE_TIME_LIMIT) if is_late else ArsimError(_CANCELLED)
         return result.result()
 
 

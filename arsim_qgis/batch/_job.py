@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from osgeo import gdal
@@ -22,7 +22,7 @@ from arsim_qgis.files import (
     staged_files,
     staged_path,
 )
-from arsim_qgis.workflow import FileOptions, engine_log_to, find, save, working
+from arsim_qgis.workflow import Feedback, FileOptions, Wording, engine_log_to, find, save, working
 
 TIME_LIMIT_SECONDS = 7200
 """For one image: twice the hour that the longest wide search may take when it has all cores."""
@@ -36,8 +36,8 @@ class Batch:
 
     maps: tuple[Source, ...]
     options: FileOptions
-    time_limit: float = TIME_LIMIT_SECONDS
-    reword: Callable[[str], str] = str  # puts the caller's names of the options into a message; it must pickle
+    wording: Wording
+    time_limit: float
 
     @property
     def sources(self) -> list[Source]:
@@ -71,40 +71,44 @@ class Job:
             if self.obstacle:
                 raise ArsimError(self.obstacle)
             sample = sample_checksum(self.scene)
-            row, warnings = self._register(folder, poll)
+            record = self._register(folder, poll)
             files = {path.name: Written.of(file) for path, file in staged_files(folder, self.stem).items()}
-            return Record(row, warnings, address_of(self.scene), sample, inputs, self.batch.settings, files)
+            address, settings = address_of(self.scene), self.batch.settings
+            return replace(record, address=address, sample=sample, inputs=inputs, settings=settings, files=files)
         except Exception as error:  # whatever it is, it must cost only this image
             return self.failure(error)
 
     def failure(self, error: BaseException) -> Record:
-        message = str(error) if isinstance(error, ArsimError) else f"{type(error).__name__}: {error}"
-        return Record.of_failure(self.scene, self._for_people(message))
+        if not isinstance(error, ArsimError):
+            error = ArsimError(f"{type(error).__name__}: {error}")
+        return Record.of_failure(self.scene, self._without_secrets(self.batch.wording.message(error)))
 
     def _fingerprint(self) -> str | None:
         own = self.shared_inputs and fingerprint_of([self.scene], self.stem.parent)
         versions = program_fingerprint(), gdal.VersionInfo()
         return own and digest([own, self.shared_inputs, self.batch.settings, versions])
 
-    def _register(self, folder: Path, poll: Callable[[], None]) -> tuple[Verdict, tuple[str, ...]]:
-        options, feedback, scene = self.batch.options, _Feedback(poll), self.scene.public_name
-        with engine_log_to(feedback, only_this_thread=True), working(feedback, self.threads) as work:
-            atlas, image = self.prepared.atlas(), RasterFile(self.scene.name, elevation=options.elevation)
-            finding = find(image, atlas, options.for_search(atlas.crs), work)
-            written = save(_InOneFolder(folder), finding, outputs_of(self.stem), options.for_output(), atlas, work)
-        result = finding.outcome
-        warnings = [*feedback.warnings, *(() if isinstance(result, Refusal) else result.warnings)]
-        warnings = list(dict.fromkeys(map(self._for_people, warnings)))
+    def _register(self, folder: Path, poll: Callable[[], None]) -> Record:
+        given, wording, feedback = self.batch.options, self.batch.wording, _Feedback(poll)
+        with engine_log_to(feedback, only_this_thread=True), working(feedback, wording, self.threads) as work:
+            atlas, image = self.prepared.atlas(), RasterFile(self.scene.name, elevation=given.values["elevation"])
+            options = given.opened(atlas.crs)
+            finding = find(image, atlas, options, work)
+            written = save(_InOneFolder(folder), finding, outputs_of(self.stem), options, atlas, work)
+        result, scene = finding.outcome, self.scene.public_name
+        all_warnings = [*feedback.warnings, *(() if isinstance(result, Refusal) else result.warnings)]
+        warnings = tuple(dict.fromkeys(map(self._without_secrets, all_warnings)))
         if isinstance(result, Refusal):
-            return Verdict(scene, "refused", self._for_people(str(result))), tuple(warnings)
+            refusal = self._without_secrets(result.cause), *(code.name for code in result.advice)
+            return Record(Verdict(scene, "refused"), warnings, refusal=refusal).worded(wording)
         message = " ".join([*elevation_notes(finding.image), *warnings])
         error_px, points = float(result.error_px), int(result.points.used.sum())
-        return Verdict(scene, "registered", message, written.output, result.model, error_px, points), tuple(warnings)
+        return Record(Verdict(scene, "registered", message, written.output, result.model, error_px, points), warnings)
 
-    def _for_people(self, message: str) -> str:
+    def _without_secrets(self, message: str) -> str:
         for source in (self.scene, *self.batch.sources):
             message = source.hide(message)
-        return self.batch.reword(message)
+        return message
 
 
 def fingerprint_of(sources: list[Source], output_folder: Path) -> str | None:
@@ -130,24 +134,15 @@ class _InOneFolder(Staging):
         return staged_path(self._folder, destination)
 
 
-class _Feedback:
+class _Feedback(Feedback):
     """Keeps the warnings for the record. The batch's progress counts whole images."""
 
     def __init__(self, poll: Callable[[], None]) -> None:
         self.warnings: list[str] = []
         self._poll = poll
 
-    def progress(self, share: float) -> None:
-        self._poll()
-
     def poll(self) -> None:
         self._poll()
-
-    def status(self, text: str) -> None:
-        pass
-
-    def log(self, message: str) -> None:
-        pass
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)

@@ -7,14 +7,15 @@ import os
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from arsim_core import ArsimError
+from arsim_core.base import Advice
 from arsim_qgis.batch._fingerprints import checksum, digest, sample_checksum
 from arsim_qgis.files import RasterFile, Source, has_applied_points
-from arsim_qgis.workflow import Destinations
+from arsim_qgis.workflow import Destinations, Wording
 
 _VERSION = 2
 _LARGEST_BYTES = 2**20  # a larger JSON file is something else, such as GeoJSON, and is not worth reading
@@ -63,11 +64,20 @@ class Record:
     inputs: str | None = None  # the fingerprint of all that the result depends on; None if that cannot be known
     settings: Mapping[str, Any] = field(default_factory=dict)  # the maps and the options, for people to read
     files: Mapping[str, Written] = field(default_factory=dict)  # by name
+    refusal: tuple[str, ...] = ()  # the cause, then the names of the advice codes; empty for any other verdict
 
     @classmethod
     def of_failure(cls, scene: Source, message: str) -> Record:
         """Return the record of an image that has failed. Such a record is not stored."""
         return cls(Verdict(scene.public_name, "failed", message))
+
+    def worded(self, wording: Wording) -> Record:
+        """Return the record with the message of its refusal worded for an interface."""
+        if not self.refusal:
+            return self
+        cause, *codes = self.refusal
+        message = wording.message(ArsimError(cause, *(Advice[code] for code in codes)))
+        return replace(self, row=self.row._replace(message=message))
 
     def is_of_moved(self, scene: Source) -> bool:
         """Return True if the recorded image is no longer where it was, and `scene` is the same file."""
@@ -81,6 +91,7 @@ class Record:
             "version": _VERSION,
             **self.row._asdict(),
             "warnings": self.warnings,
+            "refusal": self.refusal,
             "settings": self.settings,
             "image": {"address": self.address, "sample": self.sample},
             "inputs": self.inputs,
@@ -119,9 +130,9 @@ def read_record(stem: Path) -> Record | None:
         if stored.pop("checksum") != digest(stored) or stored["version"] != _VERSION:
             return None
         files = {name: Written(**written) for name, written in stored["files"].items() if name.startswith(stem.name)}
-        image = stored["image"]
-        warnings = tuple(stored["warnings"])
-        return Record(row, warnings, image["address"], image["sample"], stored["inputs"], stored["settings"], files)
+        warnings, refusal = tuple(stored["warnings"]), tuple(stored.get("refusal", ()))
+        address, sample = stored["image"]["address"], stored["image"]["sample"]
+        return Record(row, warnings, address, sample, stored["inputs"], stored["settings"], files, refusal)
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return None
 

@@ -23,7 +23,7 @@ from arsim_qgis.batch._job import TIME_LIMIT_SECONDS, Batch, Job, fingerprint_of
 from arsim_qgis.batch._records import Record, Verdict
 from arsim_qgis.batch._worker import POLL_SECONDS
 from arsim_qgis.files import FilePath, PreparedMap, Source, Workspace, files_named_by
-from arsim_qgis.workflow import FileOptions
+from arsim_qgis.workflow import SCRIPT_WORDING, FileOptions
 
 CLUSTER_LOST = (
     "The cluster was stopped or restarted, or its tasks were cancelled. Run the batch again to do the remaining images."
@@ -55,8 +55,10 @@ def register_scenes(
     that fails, or takes over `time_limit` seconds, does not stop the others. A later call skips the scenes that were
     registered or refused, unless something has changed that their results depend on.
     """
-    images, file_options = _sources(scenes), FileOptions(os.fspath(elevation) if elevation else None, **options)
-    batch = Batch(tuple(_sources(maps)), file_options, time_limit)
+    if not maps and not elevation:
+        raise ArsimError("There is nothing to match the images with. Provide `maps` or `elevation`.")
+    file_options = FileOptions(elevation=os.fspath(elevation) if elevation else None, **options)
+    images, batch = _sources(scenes), Batch(tuple(_sources(maps)), file_options, SCRIPT_WORDING, time_limit)
     # Only this process knows its files in memory, and the credentials that the caller has given to GDAL.
     on_threads = any(s.name.startswith("/vsi") and not files_named_by(s.name) for s in (*images, *batch.sources))
     results = run_batch(batch, images, folder, executor=executor, jobs=jobs, on_threads=on_threads, progress=progress)
@@ -76,11 +78,9 @@ def run_batch(
     progress: Progress = silent,
 ) -> Generator[tuple[Source, Record], None, None]:
     """Yield each scene with its record as soon as it is finished. Closing the generator cancels the rest."""
-    if not batch.maps and not batch.options.elevation:
-        raise ArsimError("Nothing was given to match the images with. Give map files, or an elevation model.")
     gdal.VSICurlClearCache()  # an earlier run in this process may have left old copies of files on a server
     batch = replace(batch, maps=tuple(map(Source.absolute, batch.maps)), options=batch.options.absolute())
-    prepared = PreparedMap.of(batch.maps, batch.options.elevation)
+    prepared = PreparedMap.of(batch.maps, batch.options.values["elevation"])
     batch.options.check(prepared.atlas().crs)  # so that a bad map or option fails once, and at once
     outputs = OutputFolder(Path(os.path.abspath(folder)), [*scenes, *batch.sources])
     slots, cores = outputs.slots_for(list(dict.fromkeys(scenes))), os.cpu_count() or 1
@@ -102,7 +102,7 @@ def run_batch(
         for done in range(len(slots)):
             while not (finished := tasks.next_finished()):
                 progress(done / len(slots))
-            yield finished[0].scene, _published(outputs, *finished)
+            yield finished[0].scene, _published(outputs, *finished).worded(batch.wording)
             progress((done + 1) / len(slots))
 
 

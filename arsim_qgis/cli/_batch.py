@@ -8,25 +8,24 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from arsim_core import ArsimError
 from arsim_qgis.batch import CLUSTER_LOST, TIME_LIMIT_SECONDS, Batch, Record, images_in, run_batch
-from arsim_qgis.cli._arguments import in_options
 from arsim_qgis.cli._options import file_options
 from arsim_qgis.cli._terminal import Answer
 from arsim_qgis.files import Source
-from arsim_qgis.workflow import Feedback, Work
+from arsim_qgis.workflow import Feedback, FileOptions, Work
 
 _CONNECT_SECONDS = 15  # a scheduler that is up answers at once
 
 
 def batch(given: Namespace, work: Work) -> Answer:
     options, maps = file_options(given), tuple(map(Source.parse, given.maps))
-    references = [*maps, *replace(options, target_grid=None).sources]  # one of the images may also give the grid
+    # The output grid may be one of the images, so it is not left out.
+    references = [*maps, *FileOptions(**{**options.values, "target_grid": None}).sources]
     scenes = images_in(given.folder, given.pattern, output=given.output, except_for=references)
-    shared = Batch(maps, options, given.time_limit or TIME_LIMIT_SECONDS, in_options)
+    shared = Batch(maps, options, work.wording, given.time_limit or TIME_LIMIT_SECONDS)
     work.feedback.status(f"Registering {len(scenes)} images")
     records: dict[Source, Record] = {}
     try:

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from arsim_core import ArsimError, Experience, Refusal
+from arsim_core import ArsimError, Refusal
 from arsim_core.revision import STATUSES
-from arsim_qgis.cli._arguments import in_options
 from arsim_qgis.cli._batch import batch
 from arsim_qgis.cli._options import file_options, sources
 from arsim_qgis.cli._terminal import Answer
@@ -27,13 +26,13 @@ from arsim_qgis.files import (
     map_attributes,
     move_by_gdal,
     read_experience,
-    stage_experience,
     stage_table,
     vector_driver_for,
     without_secrets,
 )
 from arsim_qgis.report import fit_summary
 from arsim_qgis.workflow import (
+    SEARCH_SHARE,
     Destinations,
     Feedback,
     Finding,
@@ -42,8 +41,8 @@ from arsim_qgis.workflow import (
     beside_earlier_result,
     change_table,
     check_destinations,
+    command_wording,
     engine_log_to,
-    experience_of,
     find,
     fitted,
     map_over,
@@ -54,79 +53,69 @@ from arsim_qgis.workflow import (
     working,
 )
 
-_SEARCH_ENDS = 0.4  # share of the progress bar
 _SAMPLE = Path(__file__).parents[1] / "sample_data"
 _RESERVED = "fid", "geom", "wkt", "crs"  # names of columns that some format needs for itself
 
 
 def run(given: Namespace, feedback: Feedback) -> Answer:
     commands = {"register": _register, "rectify": _rectify, "revise": _revise, "batch": batch, "sample": _sample}
+    wording = command_wording(vars(given))
     try:
-        with engine_log_to(feedback), working(feedback) as work:
+        with engine_log_to(feedback), working(feedback, wording) as work:
             return commands[given.command](given, work)
     except ArsimError as error:
-        message = str(error)
+        message = wording.message(error)
     except MemoryError:
         message = "There is not enough memory for this work. Close other programs, or use a smaller image or map."
     except Exception:  # Python itself would print the traceback with the secrets in it
         message = f"An unexpected error has occurred. Please report it with this text.\n{traceback.format_exc()}"
     for source in sources(given):
         message = source.hide(message)
-    return {"verdict": "failed", "message": in_options(without_secrets(message))}
+    return {"verdict": "failed", "message": without_secrets(message)}
 
 
 def _register(given: Namespace, work: Work) -> Answer:
-    paths = _destinations(given)._replace(footprints=given.footprints or "")
+    paths = _destinations(given)
     with Staging(sources(given)) as staging:
         check_destinations(staging, paths)
-        experience = _earlier_experience(given.experience, staging)
-        image, options, atlas = RasterFile(given.image, elevation=given.elevation), file_options(given), _atlas(given)
-        search, output = replace(options.for_search(atlas.crs), experience=experience), options.for_output()
-        finding = find(image, atlas, search, work.stage(0, _SEARCH_ENDS))
+        experience = read_experience(paths.experience) if paths.experience else None
+        image, atlas = RasterFile(given.image, elevation=given.elevation), _atlas(given)
+        options = replace(file_options(given).opened(atlas.crs), experience=experience)
+        finding = find(image, atlas, options, work.stage(0, SEARCH_SHARE))
         if isinstance(finding.outcome, Refusal):
             paths = beside_earlier_result(paths)
-        elif given.experience:
-            stage_experience(staging, given.experience, experience_of(finding.outcome))
-        written = save(staging, finding, paths, output, atlas, work.stage(_SEARCH_ENDS, 1))
-    return _answer(finding, written, work.feedback)
+        written = save(staging, finding, paths, options, atlas, work.stage(SEARCH_SHARE, 1))
+    return _answer(finding, written, work)
 
 
 def _atlas(given: Namespace) -> Atlas:
     return PreparedMap.of([*map(Source.parse, given.maps)], getattr(given, "elevation", None)).atlas()
 
 
-def _earlier_experience(path: str | None, staging: Staging) -> Experience:
-    """Read the experience file, which is an output too."""
-    if not path:
-        return Experience()
-    staging.claim(path)
-    staging.path_for(path)
-    return read_experience(path)
-
-
 def _rectify(given: Namespace, work: Work) -> Answer:
     paths = _destinations(given)
     with Staging(sources(given)) as staging:
         check_destinations(staging, paths)
-        image, options = RasterFile(given.image, elevation=given.elevation), file_options(given).for_output()
+        image, options = RasterFile(given.image, elevation=given.elevation), file_options(given).opened(map_crs="")
         finding = fitted(image, points_in(given.points, image), given.model, work.feedback)
         written = save(staging, finding, paths, options, Atlas("", None, move_by_gdal), work)
-    return _answer(finding, written, work.feedback)
+    return _answer(finding, written, work)
 
 
 def _destinations(given: Namespace) -> Destinations:
-    return Destinations(*(path or "" for path in (given.output, given.points_output, given.report, given.error_map)))
+    return Destinations(*(getattr(given, name, None) or "" for name in Destinations._fields))
 
 
-def _answer(finding: Finding, written: Destinations, feedback: Feedback) -> Answer:
-    outcome, files = finding.outcome, {name: path or None for name, path in written._asdict().items()}
+def _answer(finding: Finding, written: Destinations, work: Work) -> Answer:
+    outcome = finding.outcome
+    files = {name: path or None for name, path in written._asdict().items() if name != "experience"}
     checks = [{"name": check.name, "passed": bool(check.passed), "detail": check.detail} for check in outcome.checks]
     if isinstance(outcome, Refusal):
         why = f" To see why, open {written.report}" if written.report else ""
-        message = in_options(str(outcome)) + why
+        message = work.wording.message(outcome) + why
         error_px, error_m, model = None, None, None
     else:
-        error_px, error_m = announce(outcome, finding.image, feedback)
+        error_px, error_m = announce(outcome, finding.image, work.feedback)
         message, model = fit_summary(outcome, float("nan")), outcome.model
     return {
         "verdict": "refused" if isinstance(outcome, Refusal) else "registered",

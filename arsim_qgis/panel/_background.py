@@ -14,7 +14,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from arsim_core import ArsimError
 from arsim_qgis.files import without_secrets
 from arsim_qgis.tools import apply_numba_setting, tr
-from arsim_qgis.workflow import Work, engine_log_to, working
+from arsim_qgis.workflow import PANEL_WORDING, Feedback, Work, engine_log_to, working
 
 _PATIENCE = 30  # seconds: a cancel takes about one
 
@@ -41,7 +41,7 @@ class Task(QgsTask):
             do, self._do = self._do, None  # it holds the layers' features, which must not outlast the work
             try:
                 feedback, threads = _Feedback(self), QgsApplication.maxThreads()
-                with engine_log_to(feedback, only_this_thread=True), working(feedback, threads) as work:
+                with engine_log_to(feedback, only_this_thread=True), working(feedback, PANEL_WORDING, threads) as work:
                     work.feedback.poll()
                     self._value, self._error = do(work) if do else None, ""
             except Exception as error:  # nothing may pass into Qt's thread
@@ -63,7 +63,7 @@ class Task(QgsTask):
             self._at_work.release()
 
 
-class _Feedback:
+class _Feedback(Feedback):
     def __init__(self, task: Task) -> None:
         self._task = task
 
@@ -77,9 +77,6 @@ class _Feedback:
 
     def status(self, text: str) -> None:
         self._task.staged.emit(text)
-
-    def log(self, message: str) -> None:
-        """The panel words its own verdict."""
 
     def warn(self, message: str) -> None:
         self._task.warnings.append(without_secrets(message))
@@ -141,6 +138,6 @@ def _tell(sender: Task | Latest, value: object, error: str) -> None:
 def _words_for(error: Exception) -> str:
     """Call it while the error is being handled."""
     if isinstance(error, ArsimError):
-        return without_secrets(str(error))
+        return without_secrets(PANEL_WORDING.message(error))
     QgsMessageLog.logMessage(without_secrets(traceback.format_exc()), "ARSIM", Qgis.MessageLevel.Critical)
     return without_secrets(f"{type(error).__name__}: {error}. {tr('The log messages have the details.')}")

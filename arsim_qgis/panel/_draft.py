@@ -12,7 +12,7 @@ from arsim_core.base import lengths, total_variance
 from arsim_core.registration import USER_LAYER, Check, Guess, refit
 from arsim_qgis.files import SWITCHED_OFF, RasterFile
 from arsim_qgis.report import Settings
-from arsim_qgis.workflow import Finding
+from arsim_qgis.workflow import PANEL_WORDING, Finding
 
 _SET_ASIDE = "set aside: your points contradict this candidate"
 _EDITED = "The points or the model were edited by hand after the search."
@@ -108,7 +108,7 @@ class Draft:
     @property
     def finding(self) -> Finding | None:
         """What would be saved."""
-        settings = self.settings._replace(overruled=str(self.refusal or ""))
+        settings = self.settings._replace(overruled=PANEL_WORDING.message(self.refusal) if self.refusal else "")
         return Finding(self.image, self.result, settings) if self.result else None
 
     def with_points(self, own: ControlPoints) -> Draft:
@@ -138,7 +138,7 @@ class Draft:
         try:
             result = refit(points, self.image, model=model, more_variance=origin.hidden_variance if origin else 0)
         except ArsimError as error:
-            return replace(self, reasons=points.reason, problem=str(error))
+            return replace(self, reasons=points.reason, problem=PANEL_WORDING.message(error))
         if origin:
             warnings = (_EDITED, *result.warnings) if self.is_edited else result.warnings
             result = replace(result, checks=origin.checks, places=origin.outcome.places, warnings=warnings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsDoubleSpinBox, QgsMapCanvas
@@ -23,8 +24,8 @@ from arsim_qgis.layers import (
 )
 from arsim_qgis.panel._controls import choice_box, layer_box
 from arsim_qgis.panel._session import AtlasFor
-from arsim_qgis.tools import MODELS, tr
-from arsim_qgis.workflow import Mask, SearchOptions
+from arsim_qgis.tools import tr
+from arsim_qgis.workflow import OPTIONS, Group, Kind, Option, Options, options_in
 
 _NAMES_OF_HEIGHTS = re.compile(r"(?<![a-z])(dem|dtm|dsm|dgm|srtm|elevation|heights?)(?![a-z])", re.IGNORECASE)
 _FOOTPRINT_FIELDS = {"place", "score", "fits", "mirrored"}  # of ARSIM's own output, which is no map
@@ -48,17 +49,16 @@ class Form(QWidget):
         self.image = self._row(main, "INPUT", layer_box(RASTERS))
         self.maps = self._row(main, "MAP", QListWidget())
         self.maps.setFixedHeight(self.fontMetrics().height() * (_LISTED_LAYERS + 1))
-        self.elevation = self._row(main, "ELEVATION", layer_box(RASTERS))
-        self.search_area = self._row(main, "SEARCH_AREA", choice_box([tr("Automatic"), tr("The current view")]))
 
         group = QgsCollapsibleGroupBoxBasic(tr("Options"))
-        main.addRow(group)
         more = QFormLayout(group)
-        self.model = self._row(more, "MODEL", choice_box(self._tool.parameterDefinition("MODEL").options()))
-        names = "MAX_SHIFT", "MAX_ROTATION", "MAX_SCALE", "MAX_ERROR", "GROUND_PIXEL"
-        self.numbers = {name: self._row(more, name, self._number_box(name)) for name in names}
-        self.mirror = self._row(more, "MIRROR", QCheckBox())
-        self.mask = self._row(more, "MASK", layer_box(POLYGONS_AND_RASTERS))
+        self.fields: dict[str, QWidget] = {}  # by the name of the option
+        for option in options_in(Group.FIT, Group.SEARCH):
+            layout = main if option.kind in (Kind.RASTER, Kind.AREA) else more
+            self.fields[option.name] = self._row(layout, option.id, _field_for(option))
+        self.elevation, self.model = self.fields["elevation"], self.fields["model"]
+        self.search_area = self.fields["search_area"]
+        main.addRow(group)
         more.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         group.setCollapsed(True)
 
@@ -87,12 +87,13 @@ class Form(QWidget):
     @property
     def layers(self) -> list[QgsMapLayer]:
         """All that are chosen."""
-        single = (box.currentLayer() for box in (self.image, self.elevation, self.mask))
+        boxes = (box for name, box in self.fields.items() if OPTIONS[name].kind in (Kind.RASTER, Kind.MASK))
+        single = (box.currentLayer() for box in (self.image, *boxes))
         return [*self.map_layers, *(layer for layer in single if layer is not None)]
 
     @property
     def chosen_model(self) -> str:
-        return list(MODELS)[self.model.currentIndex()]
+        return str(self._value(OPTIONS["model"]))
 
     @property
     def view(self) -> Area:
@@ -112,23 +113,8 @@ class Form(QWidget):
         elevation, context = None if heights is None else image_of(heights), self._project.transformContext()
         return lambda poll: atlas_of(layers, elevation, context, poll=poll)
 
-    def search_options(self) -> SearchOptions:
-        if not self.map_layers and self.elevation.currentLayer() is None:
-            raise ArsimError(
-                tr("Nothing was given to match the image with. Tick map layers, or choose an elevation model.")
-            )
-        numbers = {name: box.value() for name, box in self.numbers.items()}
-        return SearchOptions(
-            max_shift=numbers["MAX_SHIFT"] / 100,
-            max_rotation=numbers["MAX_ROTATION"],
-            max_scale=numbers["MAX_SCALE"] / 100,
-            model=self.chosen_model,
-            max_error_px=numbers["MAX_ERROR"] or None,
-            ground_pixel=numbers["GROUND_PIXEL"] or None,
-            search_area=self.view if self.search_area.currentIndex() else None,
-            mirror=self.mirror.isChecked(),
-            mask=self._mask(),
-        )
+    def search_options(self) -> Options:
+        return Options(**{name: self._value(OPTIONS[name]) for name in self.fields})
 
     def fill(self, image: QgsMapLayer | None, maps: list[QgsMapLayer], elevation: QgsMapLayer | None) -> None:
         self.image.setLayer(image)
@@ -172,8 +158,17 @@ class Form(QWidget):
             self.maps.addItem(item)
         self.map_changed.emit()
 
-    def _mask(self) -> Mask | None:
-        layer = self.mask.currentLayer()
+    def _value(self, option: Option) -> Any:
+        field = self.fields[option.name]
+        if option.kind is Kind.NUMBER:
+            return option.from_user(field.value()) if field.value() or option.default else None
+        if option.kind is Kind.FLAG:
+            return field.isChecked()
+        if option.kind is Kind.CHOICE:
+            return list(option.choices)[field.currentIndex()]
+        if option.kind is Kind.AREA:
+            return self.view if field.currentIndex() else None
+        layer = field.currentLayer()
         if isinstance(layer, QgsVectorLayer):
             return atlas_of([MapLayer(layer)], None, self._project.transformContext(), poll=lambda: None).source
         return None if layer is None else image_of(layer)
@@ -184,13 +179,22 @@ class Form(QWidget):
         layout.addRow(parameter.description(), field)
         return field
 
-    def _number_box(self, name: str) -> QgsDoubleSpinBox:
-        """One that is optional is not set at 0."""
-        parameter, box = self._tool.parameterDefinition(name), QgsDoubleSpinBox()
-        box.setRange(parameter.minimum(), min(parameter.maximum(), _LARGEST_NUMBER))
-        box.setClearValue(parameter.defaultValue() or 0, "" if parameter.defaultValue() else tr("Not set"))
-        box.clear()
-        return box
+
+def _field_for(option: Option) -> QWidget:
+    """Return the widget for an option. In an optional number, 0 stands for no value."""
+    if option.kind is Kind.FLAG:
+        return QCheckBox()
+    if option.kind is Kind.CHOICE:
+        return choice_box([tr(label) for label in option.choices.values()])
+    if option.kind is Kind.AREA:
+        return choice_box([tr("Automatic"), tr("Current map view")])
+    if option.kind in (Kind.RASTER, Kind.MASK):
+        return layer_box(RASTERS if option.kind is Kind.RASTER else POLYGONS_AND_RASTERS)
+    box = QgsDoubleSpinBox()
+    box.setRange(0, min(option.to_user(option.most), _LARGEST_NUMBER))
+    box.setClearValue(option.to_user(option.default or 0), "" if option.default else tr("Not set"))
+    box.clear()
+    return box
 
 
 def _is_raw(layer: QgsRasterLayer) -> bool:

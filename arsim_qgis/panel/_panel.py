@@ -28,7 +28,7 @@ from arsim_qgis.panel._session import AtlasFor, Session
 from arsim_qgis.panel._table import PointTable
 from arsim_qgis.panel._verdict import Verdict
 from arsim_qgis.tools import Refused, tr
-from arsim_qgis.workflow import Destinations, Finding, dropped_into
+from arsim_qgis.workflow import PANEL_WORDING, Destinations, Finding, dropped_into
 
 _WIDTH = 46  # in digits: that of the table
 
@@ -132,7 +132,7 @@ class Panel(QgsDockWidget):
         try:
             do()
         except ArsimError as error:
-            self.session.tell(without_secrets(str(error)))
+            self.session.tell(without_secrets(PANEL_WORDING.message(error)))
 
     # What the buttons do.
 

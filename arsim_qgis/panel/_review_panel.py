@@ -18,6 +18,7 @@ from arsim_qgis.panel._controls import column_of, layer_box, row_of, tool_button
 from arsim_qgis.panel._review import Review
 from arsim_qgis.panel._spotlight import Spotlight
 from arsim_qgis.tools import REVISED_FROM, tr
+from arsim_qgis.workflow import PANEL_WORDING
 
 OpenTool = Callable[[str, dict[str, object]], None]
 """Opens a tool's dialog, by its id and with some parameters filled in."""
@@ -120,7 +121,7 @@ class ReviewPanel(QgsDockWidget):
         try:
             do()
         except ArsimError as error:
-            self._describe(without_secrets(str(error)))
+            self._describe(without_secrets(PANEL_WORDING.message(error)))
 
     def _step(self, step: Callable[[Review], None]) -> None:
         if self.review:

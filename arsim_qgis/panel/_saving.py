@@ -13,9 +13,8 @@ from arsim_core import Refusal
 from arsim_qgis.files import Source, Staging
 from arsim_qgis.layers import file_of, origins, put_under_map, source_of, style_control_points, style_like
 from arsim_qgis.panel._session import AtlasFor
-from arsim_qgis.panel._verdict import in_panel
 from arsim_qgis.tools import tr
-from arsim_qgis.workflow import Destinations, Finding, OutputOptions, Work, check_destinations, save
+from arsim_qgis.workflow import PANEL_WORDING, Destinations, Finding, Options, Work, check_destinations, save
 
 _BUTTON = QMessageBox.StandardButton
 
@@ -25,7 +24,7 @@ def may_overrule(parent: QWidget, refusal: Refusal) -> bool:
         "ARSIM has refused this placement, and it may be quite wrong.\n\n{}\n\nSave it all the same? The image, the "
         "points and the report will each record that it was refused."
     )
-    return _agrees(parent, question.format(in_panel(str(refusal))))
+    return _agrees(parent, question.format(PANEL_WORDING.message(refusal)))
 
 
 def asked_destinations(parent: QWidget, image: QgsRasterLayer) -> Destinations | None:
@@ -53,7 +52,7 @@ def sources_of(layers: list[QgsMapLayer]) -> list[Source]:
 def write(finding: Finding, paths: Destinations, inputs: list[Source], atlas_for: AtlasFor, work: Work) -> Destinations:
     with Staging(inputs) as staging:
         check_destinations(staging, paths)
-        return save(staging, finding, paths, OutputOptions(), atlas_for(work.feedback.poll), work)
+        return save(staging, finding, paths, Options(), atlas_for(work.feedback.poll), work)
 
 
 def load(paths: Destinations, image: QgsRasterLayer, map_ids: set[str]) -> list[str]:

@@ -15,7 +15,7 @@ from arsim_qgis.files import Atlas, RasterFile, unused_pages
 from arsim_qgis.panel._background import Latest, Task
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.tools import tr
-from arsim_qgis.workflow import Finding, SearchOptions, Work, find
+from arsim_qgis.workflow import PANEL_WORDING, Finding, Options, Work, find
 
 AtlasFor = Callable[[Callable[[], None]], Atlas]
 """Gives the map. It takes a function that is called while that is read, and raises to cancel."""
@@ -91,7 +91,7 @@ class Session(QObject):
         self.put(chosen.with_points(draft.points[draft.is_own]) if draft and keeps_points else chosen)
         self.arrived.emit()
 
-    def find(self, image: RasterFile, atlas_for: AtlasFor, options: SearchOptions) -> None:
+    def find(self, image: RasterFile, atlas_for: AtlasFor, options: Options) -> None:
         def found(work: Work) -> Finding:
             if warning := unused_pages(image):
                 work.feedback.warn(warning)
@@ -99,7 +99,7 @@ class Session(QObject):
 
         self.start(tr("ARSIM: finding the image"), found, self.take)
 
-    def find_again(self, draft: Draft, atlas_for: AtlasFor, options: SearchOptions) -> None:
+    def find_again(self, draft: Draft, atlas_for: AtlasFor, options: Options) -> None:
         """Near where the user's points put the image."""
         own = draft.own_points
         near = replace(options, search_area=None, ground_pixel=None, mirror=False, rough_points=lambda _: own)
@@ -119,8 +119,9 @@ class Session(QObject):
             self.put(drafts[0].with_points(own) if own is not None and self.refused else drafts[0])
         elif self.draft is None and finding.image.is_placed:
             self.put(Draft.as_it_lies(finding.image, is_new=finding.settings.is_new))
-        is_hidden = self.refused and not (self.draft and self.draft.refusal is finding.outcome)
-        self.tell(f"{tr('Refused.')} {finding.outcome}" if is_hidden else message)
+        if isinstance(outcome := finding.outcome, Refusal) and not (self.draft and self.draft.refusal is outcome):
+            message = f"{tr('Refused.')} {PANEL_WORDING.message(outcome)}"
+        self.tell(message)
         if drafts:
             self.arrived.emit()
 

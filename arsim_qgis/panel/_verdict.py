@@ -12,15 +12,9 @@ from arsim_qgis.files import metres_per_pixel
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR, length_text
 from arsim_qgis.tools import tr
+from arsim_qgis.workflow import PANEL_WORDING
 
 _NEUTRAL_COLOUR = "gray"
-_IN_THE_PANEL = {
-    "'Rough points'": "points of your own",
-    "draw a 'Search area'": "set 'Search area' to the current view",
-    "Draw a 'Search area' around": "Set 'Search area' to the current view, and zoom to",
-    "Draw a smaller 'Search area'": "Set 'Search area' to a smaller view",
-    "the report and the footprints show": "the candidates show",
-}
 
 
 class Verdict(QLabel):
@@ -33,18 +27,11 @@ class Verdict(QLabel):
     def state(self, draft: Draft | None, message: str) -> None:
         """`message` comes first: it is of what happened last."""
         colour, headline, sentences = _words_for(draft)
-        paragraphs = [f"<b>{escape(headline)}</b> {escape(in_panel(' '.join(sentences)))}"]
+        paragraphs = [f"<b>{escape(headline)}</b> {escape(' '.join(sentences))}"]
         if message:
-            paragraphs.insert(0, f"<i>{escape(in_panel(message))}</i>")
+            paragraphs.insert(0, f"<i>{escape(message)}</i>")
         self.setText("<br>".join(paragraphs))
         self.setStyleSheet(f"QLabel {{ border: 2px solid {colour}; padding: 3px }}")
-
-
-def in_panel(advice: str) -> str:
-    """Where the panel's fields differ from the tool's."""
-    for words, own in _IN_THE_PANEL.items():
-        advice = advice.replace(words, own)
-    return advice
 
 
 def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
@@ -54,7 +41,7 @@ def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
         return BAD_COLOUR, tr("No fit."), [draft.problem]
     if draft.refusal:
         figures = [tr("If it is right, its error is about {}.").format(error)] if (error := _error(draft)) else []
-        return BAD_COLOUR, tr("Refused."), [str(draft.refusal), *figures]
+        return BAD_COLOUR, tr("Refused."), [PANEL_WORDING.message(draft.refusal), *figures]
     if not draft.points.used.any():
         return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add points of your own.")]
     if draft.rests_on_match:

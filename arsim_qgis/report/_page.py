@@ -62,7 +62,7 @@ def page_without_pictures(image: RasterFile, outcome: Registration | Refusal, ca
 def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str], settings: Settings) -> str:
     checks, points = checks_section(outcome.checks), outcome.points
     if isinstance(outcome, Refusal):
-        parts = [verdict("Refused.", str(outcome), is_good=False), checks, *pictures]
+        parts = [verdict("Refused.", f"{outcome.cause} {settings.advice}", is_good=False), checks, *pictures]
         points = next((guess.points for guess in outcome.guesses), points)
     elif settings.overruled:
         parts = [_overruled_verdict(outcome, image, settings), checks, *pictures]

@@ -36,6 +36,7 @@ class Settings(NamedTuple):
     is_new: bool = False  # whether the image had no georeferencing to compare with
     map_crs: str = ""  # that of a wide search's footprints
     overruled: str = ""  # the refusal in spite of which the user keeps the result
+    advice: str = ""  # what to try after a refusal, worded for the interface that the user ran
 
 
 def checks_section(checks: tuple[Check, ...]) -> str:
@@ -75,5 +76,5 @@ def settings_section(image: RasterFile, outcome: Registration | Refusal, setting
         rows.append(("Model fitted", ": ".join(filter(None, (outcome.model, _WHAT_MODELS_DO.get(outcome.model))))))
     if settings.search:
         limit = "any" if settings.max_error_px is None else f"{settings.max_error_px:g} px"
-        rows += [("Search", settings.search), ("Largest error to accept", limit)]
+        rows += [("Search", settings.search), ("Maximum accepted error", limit)]
     return section("Model and settings", table((), rows))

@@ -15,13 +15,11 @@ It offers the `Provider`, and what the menu and the panel share with the tools.
 from arsim_qgis.tools._dependencies import missing_dependencies
 from arsim_qgis.tools._provider import Provider
 from arsim_qgis.tools._refusals import Refused, refusals
-from arsim_qgis.tools._registration_parameters import MODELS
 from arsim_qgis.tools._resources import icon, tr
 from arsim_qgis.tools._revisions import REVISED_FROM, revisions
 from arsim_qgis.tools._settings import apply_numba_setting
 
 __all__ = [
-    "MODELS",
     "REVISED_FROM",
     "Provider",
     "Refused",

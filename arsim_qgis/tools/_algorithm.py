@@ -16,11 +16,12 @@ from qgis.PyQt.QtGui import QIcon
 
 from arsim_qgis.tools._dependencies import missing_dependencies
 from arsim_qgis.tools._help import help_url
+from arsim_qgis.tools._job import Job
 from arsim_qgis.tools._resources import icon, tr
 from arsim_qgis.tools._values import Parameters, Values
 
 if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
+    from arsim_qgis.workflow import Wording
 
 Declarations = list[Union[QgsProcessingParameterDefinition, QgsProcessingOutputDefinition]]
 Results = dict[str, Any]
@@ -53,6 +54,12 @@ class Algorithm(QgsProcessingAlgorithm):
     def adjusted(self, parameters: Parameters) -> Parameters:
         """A tool's chance to rewrite what it was given, before QGIS checks it."""
         return parameters
+
+    def wording(self) -> Wording:
+        """Return the wording of advice, which names only the parameters that this tool has."""
+        from arsim_qgis.workflow import dialog_wording
+
+        return dialog_wording({parameter.name(): parameter.description() for parameter in self.parameterDefinitions()})
 
     def icon(self) -> QIcon:
         return icon(self.GROUP)
@@ -109,7 +116,7 @@ class Algorithm(QgsProcessingAlgorithm):
             try:
                 self._snapshot = Snapshot(Values(self, self.adjusted(parameters), context))
             except ArsimError as error:
-                self._refusal = without_secrets(str(error))
+                self._refusal = without_secrets(self.wording().message(error))
         return True
 
     def processAlgorithm(
@@ -119,13 +126,13 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(self._refusal)
         from arsim_core import ArsimError
         from arsim_qgis.files import without_secrets
-        from arsim_qgis.tools._job import running
+        from arsim_qgis.tools._running import running
 
-        values = Values(self, self.adjusted(parameters), context)
+        values, wording = Values(self, self.adjusted(parameters), context), self.wording()
         try:
-            with running(values, self._snapshot, feedback or QgsProcessingFeedback()) as job:
+            with running(values, self._snapshot, feedback or QgsProcessingFeedback(), wording) as job:
                 return self.execute(job)
         except ArsimError as error:
-            refusal = without_secrets(str(error))
+            refusal = without_secrets(wording.message(error))
         # Raised out here, it carries no traceback of the engine into the log.
         raise QgsProcessingException(refusal)

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
-from arsim_qgis.tools._algorithm import Declarations, Results
+from arsim_qgis.tools._algorithm import Declarations, Job, Results
 from arsim_qgis.tools._compat import POINTS
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
 
 
 class ConvertControlPoints(shared.TakesControlPoints):

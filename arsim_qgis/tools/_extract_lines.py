@@ -5,14 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 from arsim_qgis.tools._compat import LINES
 
 if TYPE_CHECKING:
     import numpy as np
 
     from arsim_qgis.files import RasterFile
-    from arsim_qgis.tools._job import Job
 
 PRESETS = {"roads": "Roads", "rivers": "Rivers", "railways": "Railways", "highways": "Multi-lane highways"}
 METHODS = {"learned": "Learned appearance", "profiles": "Profile analysis of the grey values (1981)"}

@@ -6,9 +6,10 @@ from qgis.core import QgsProcessingFeedback
 
 from arsim_core import ArsimError
 from arsim_qgis.files import without_secrets
+from arsim_qgis.workflow import Feedback
 
 
-class Feedback:
+class ToolFeedback(Feedback):
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self._feedback = feedback
 

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
+from arsim_qgis.workflow import Group, options_in
 
 
 class FindControlPoints(Algorithm):
@@ -25,17 +20,12 @@ class FindControlPoints(Algorithm):
     def declare(self) -> Declarations:
         return [
             *shared.image_and_map(),
-            *p.advanced(*shared.search()),
-            *shared.wide_search(),
-            shared.found_points(),
-            shared.report(),
-            shared.error_map(),
-            shared.footprints(),
-            shared.experience(),
+            *shared.for_options(options_in(Group.FIT, Group.SEARCH, Group.HINT)),
+            *shared.search_outputs(needs_points=True),
             *shared.figures(),
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_qgis.tools._search import search, write_evidence
+        from arsim_qgis.tools._registration import search_and_save
 
-        return write_evidence(job, search(job, job.work))
+        return search_and_save(job)

@@ -6,13 +6,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContex
 
 from arsim_core import ArsimError, ControlPoints
 from arsim_core.objects import LayeredMap, MapSource
-from arsim_qgis.files import (
-    Atlas,
-    GivenPoints,
-    RasterFile,
-    Reproject,
-    read_points,
-)
+from arsim_qgis.files import Atlas, GivenPoints, RasterFile, Reproject, read_points
 from arsim_qgis.layers import (
     LayerReference,
     MapLayer,
@@ -27,11 +21,10 @@ from arsim_qgis.layers import (
     points_of_layer,
     style_like,
 )
-from arsim_qgis.tools._feedback import Feedback
 from arsim_qgis.tools._point_files import is_points_file
 from arsim_qgis.tools._snapshot import Snapshot
 from arsim_qgis.tools._values import Values
-from arsim_qgis.workflow import map_over, points_over
+from arsim_qgis.workflow import Feedback, map_over, points_over
 
 
 class Inputs:
@@ -90,9 +83,9 @@ class Inputs:
         """In the image's CRS. An image without one is given the points'."""
         return points_over(image, self._given_points(image, "CONTROL_POINTS", "POINTS_FILE"), self.move)
 
-    def rough_points(self, image: RasterFile) -> ControlPoints:
+    def rough_points(self, name: str, image: RasterFile) -> ControlPoints:
         """Likewise, those from which a search starts."""
-        given = self._given_points(image, "ROUGH_POINTS", "ROUGH_POINTS_FILE")
+        given = self._given_points(image, name, f"{name}_FILE")
         return points_over(image, given, self.move, are_rough=True)
 
     def _given_points(self, image: RasterFile, layer: str, file: str) -> GivenPoints:

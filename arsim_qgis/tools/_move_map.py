@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from qgis.core import QgsProcessingParameterVectorLayer
 
 import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
-
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 
 _SEARCH_ENDS = 0.8  # share of the progress bar; the rest is for moving the features
 
@@ -40,7 +34,7 @@ class MoveMap(Algorithm):
                 label="Layers to match",
                 optional=True,
             ),
-            *p.advanced(*shared.search_range(shared.PLANE_MODELS)),
+            *shared.for_options(shared.SEARCH_RANGE),
             p.vector_output("OUTPUT", "Moved layer", "In the layer's own CRS."),
             *shared.figures(),
         ]
@@ -49,7 +43,7 @@ class MoveMap(Algorithm):
         from arsim_core import register
         from arsim_core.base import stage
         from arsim_qgis.layers import moved_features, wkt_of
-        from arsim_qgis.tools._search import figures, search_range
+        from arsim_qgis.tools._registration import figures, search_range
         from arsim_qgis.workflow import Reprojected
 
         image = job.inputs.image()
@@ -65,4 +59,4 @@ class MoveMap(Algorithm):
         )
         features = moved_features(layer, lambda xy: stated.to_map(found.to_pixels(xy)))
         output = job.outputs.write_features("OUTPUT", features)
-        return {**figures(result, image, job.feedback), "OUTPUT": output}
+        return {**figures(result, image, job), "OUTPUT": output}

@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from arsim_core import ArsimError, ControlPoints, Experience, Image, rectify
-from arsim_core.base import Progress
 from arsim_qgis.files import (
     RasterFile,
     RasterFormat,
-    Reproject,
     Staging,
     contents_of,
     driver_for,
@@ -33,7 +31,7 @@ from arsim_qgis.layers import (
 from arsim_qgis.tools._arrivals import Arrivals
 from arsim_qgis.tools._destinations import Sink, is_temporary, provider_of, sink_of
 from arsim_qgis.tools._values import Values
-from arsim_qgis.workflow import Finding, OutputOptions, Work, point_table, refused_name, stage_rectified
+from arsim_qgis.workflow import Work, point_table, refused_name
 
 
 class OutputFile(NamedTuple):
@@ -47,7 +45,7 @@ class Outputs:
     def __init__(self, values: Values, staging: Staging, arrivals: Arrivals, work: Work) -> None:
         self.arrivals = arrivals
         self._values = values
-        self._staging = staging
+        self.staging = staging
         self._feedback = work.feedback
         self._work = work
         self._paths: dict[str, str] = {}  # by name, so that a temporary file is named only once
@@ -58,7 +56,7 @@ class Outputs:
         for name in (definition.name() for definition in self._values.given() if definition.isDestination()):
             path, table = sink = self._sink(name)
             if path:
-                self._staging.claim(path, table)
+                self.staging.claim(path, table)
                 self._staged(sink)
             elif (
                 on_server := database_table(*provider_of(self._values.sink_text(name)))
@@ -70,7 +68,7 @@ class Outputs:
     def file(self, name: str) -> OutputFile:
         """For a tool that writes a file by its own means."""
         path = self._destination(name)
-        return OutputFile(path, self._staging.path_for(path))
+        return OutputFile(path, self.staging.path_for(path))
 
     def earlier_experience(self) -> Experience:
         """The file EXPERIENCE is an input too."""
@@ -78,7 +76,7 @@ class Outputs:
 
     def add_experience(self, learned: Experience) -> str:
         path = self._destination("EXPERIENCE")
-        stage_experience(self._staging, path, learned)
+        stage_experience(self.staging, path, learned)
         return path
 
     def spare_earlier_result(self, evidence: Iterable[str]) -> None:
@@ -92,26 +90,22 @@ class Outputs:
             values.redirect(name, refused_name(path) if path else "")  # a table on a server is not written
             self._paths.pop(name, None)
 
-    def write_text(self, name: str, text: str) -> str:
-        path = self._destination(name)
-        self._staging.write_text(path, text)
-        return path
+    def target(self, name: str) -> str:
+        """Return an output's entry for `workflow.save`: its path, `name` for a vector output, or "" if it is unused."""
+        if not self._values.has(name):
+            return ""
+        return name if self._values.kind(name) == "sink" else self._destination(name)
 
-    def write_raster(self, name: str, image: Image, *, crs: str, progress: Progress | None = None) -> str:
+    def write_raster(self, name: str, image: Image, *, crs: str) -> str:
         """In the image's own pixels; north up, if no geotransform can place those."""
         path, work = self._destination(name), self._work
         if image.placement.geotransform is None:
             image = rectify(image, image.placement, resampling="nearest")
         wanted = RasterFormat(driver_for(path, cloud_optimized=False), threads=work.threads)
         source = stage_raster(
-            self._staging, image, path, wanted, crs=crs, executor=work.executor, progress=progress or work.progress
+            self.staging, image, path, wanted, crs=crs, executor=work.executor, progress=work.progress
         )
-        return self._loaded_as(name, source)
-
-    def write_rectified(self, name: str, finding: Finding, options: OutputOptions, move: Reproject, work: Work) -> str:
-        return self._loaded_as(
-            name, stage_rectified(self._staging, finding, self._destination(name), options, move, work)
-        )
+        return self.expect_file(name, source)
 
     def write_features(self, name: str, features: Features, *, style: Style | None = None) -> str | None:
         """None for an optional output that was left out."""
@@ -126,7 +120,7 @@ class Outputs:
                 features, self._staged(sink), table=own_table, shown_as=path, context=context, poll=poll
             )
             is_one_of_several = table or (is_database(Path(path)) and contents_of(Path(path)) - {own_table.lower()})
-            source = self._loaded_as(name, f"{path}|layername={own_table}" if is_one_of_several else path)
+            source = self.expect_file(name, f"{path}|layername={own_table}" if is_one_of_several else path)
         else:
             qgis_sink, source = self._values.sink(
                 name, fields=features.fields, wkb_type=features.wkb_type, crs=features.crs
@@ -143,11 +137,18 @@ class Outputs:
     def write_control_points(self, name: str, points: ControlPoints, image: RasterFile) -> str | None:
         return self.write_features(name, Features.of_table(point_table(points, image)), style=style_control_points)
 
+    def expect_file(self, name: str, source: str) -> str:
+        """Note that an output was written and is opened by the name `source`, so that QGIS can load it. Return that."""
+        self.arrivals.rename(self._destination(name), source)
+        self.arrivals.expect(source, self._values.label(name))
+        self._paths[name] = source
+        return source
+
     def keep(self, paths: Sequence[str]) -> None:
         """Lets what has been written so far appear, and `paths` be loaded, though the tool goes on to fail."""
         self._kept.update(paths)
         self.arrivals.prepare()
-        self._staging.commit()
+        self.staging.commit()
 
     @contextmanager
     def withdrawn_on_failure(self) -> Iterator[None]:
@@ -167,16 +168,10 @@ class Outputs:
 
     def _staged(self, sink: Sink) -> str:
         if sink.table and is_database(Path(sink.path)):
-            return self._staging.path_for_table(*sink)
-        return self._staging.path_for(sink.path)
+            return self.staging.path_for_table(*sink)
+        return self.staging.path_for(sink.path)
 
     def _destination(self, name: str) -> str:
         if name not in self._paths:
             self._paths[name] = self._values.output_path(name)
         return self._paths[name]
-
-    def _loaded_as(self, name: str, source: str) -> str:
-        self.arrivals.rename(self._destination(name), source)
-        self.arrivals.expect(source, self._values.label(name))
-        self._paths[name] = source
-        return source

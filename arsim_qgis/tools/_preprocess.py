@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 
 METHODS = {
     "sobel": "Edges: Sobel, with direction",

@@ -14,14 +14,13 @@ from qgis.core import (
 )
 
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 
 if TYPE_CHECKING:
     import numpy as np
     import shapely
 
     from arsim_core import DataBank, MapObjects
-    from arsim_qgis.tools._job import Job
 
 QUERIES = {
     "measures": "Each chosen object, with its measures (MASS)",

@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 
 if TYPE_CHECKING:
     import numpy as np
 
     from arsim_core import MapObjects
-    from arsim_qgis.tools._job import Job
 
 KINDS = {
     "mask": "Mask: 1 on any object",

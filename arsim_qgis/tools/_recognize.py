@@ -7,14 +7,13 @@ from math import ceil
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 from arsim_qgis.tools._compat import POINTS
 
 if TYPE_CHECKING:
     from arsim_core import Recognition
     from arsim_qgis.files import RasterFile
     from arsim_qgis.layers import Features
-    from arsim_qgis.tools._job import Job
 
 METHODS = {
     "auto": "Automatic",

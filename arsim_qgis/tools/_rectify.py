@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
-from arsim_qgis.tools._algorithm import Declarations, Results
+from arsim_qgis.tools._algorithm import Declarations, Job, Results
 from arsim_qgis.tools._compat import POINTS
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
-
-_RASTER_ENDS = 0.97  # share of the progress bar; the rest is for the points and the report
+from arsim_qgis.workflow import Group, options_in
 
 
 class Rectify(shared.TakesControlPoints):
@@ -30,8 +24,7 @@ class Rectify(shared.TakesControlPoints):
         return [
             p.image("The image to rectify. It is not changed."),
             *shared.given_points(),
-            shared.elevation(),
-            *p.advanced(shared.model(), *shared.output_options()),
+            *shared.for_options(options_in(Group.FIT, Group.OUTPUT)),
             shared.rectified(),
             shared.error_map(),
             p.vector_output("FITTED_POINTS", "Fitted points", fitted, holds=POINTS, optional=True),
@@ -40,11 +33,6 @@ class Rectify(shared.TakesControlPoints):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_qgis.tools._search import write_evidence, write_rectified
-        from arsim_qgis.workflow import fitted
+        from arsim_qgis.tools._registration import fit_and_save
 
-        image = job.inputs.image()
-        points = job.inputs.control_points(image)
-        finding = fitted(image, points, job.values.choice("MODEL", shared.MODELS), job.feedback)
-        output = write_rectified(job, finding, job.work.stage(0, _RASTER_ENDS))
-        return {"OUTPUT": output, **write_evidence(job, finding, points_name="FITTED_POINTS")}
+        return fit_and_save(job)

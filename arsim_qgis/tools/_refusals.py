@@ -15,6 +15,7 @@ class Refused(NamedTuple):
     finding: Finding
     inputs: dict[str, list[LayerReference]]  # by parameter
     report: str  # its path, or ""
+    message: str  # the refusal, worded for the tool's dialog
 
 
 class _Refusals(QObject):

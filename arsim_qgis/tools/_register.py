@@ -2,16 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
-
-_SEARCH_ENDS, _RASTER_ENDS = 0.4, 0.97  # shares of the progress bar; the rest is for the points and the report
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
+from arsim_qgis.workflow import Group, options_in
 
 
 class Register(Algorithm):
@@ -30,20 +23,13 @@ class Register(Algorithm):
     def declare(self) -> Declarations:
         return [
             *shared.image_and_map(),
-            *p.advanced(*shared.search(), *shared.output_options()),
-            *shared.wide_search(),
+            *shared.for_options(options_in(*Group)),
             shared.rectified(),
-            shared.found_points(optional=True),
-            shared.report(),
-            shared.error_map(),
-            shared.footprints(),
-            shared.experience(),
+            *shared.search_outputs(needs_points=False),
             *shared.figures(),
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_qgis.tools._search import search, write_evidence, write_rectified
+        from arsim_qgis.tools._registration import search_and_save
 
-        finding = search(job, job.work.stage(0, _SEARCH_ENDS))
-        output = write_rectified(job, finding, job.work.stage(_SEARCH_ENDS, _RASTER_ENDS))
-        return {"OUTPUT": output, **write_evidence(job, finding)}
+        return search_and_save(job)

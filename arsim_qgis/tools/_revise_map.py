@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 from arsim_qgis.tools._compat import LINES, POLYGONS
 from arsim_qgis.tools._revisions import REVISED_FROM, revisions
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
     from arsim_core import Revision
     from arsim_qgis.files import RasterFile
-    from arsim_qgis.tools._job import Job
 
 LINE_METHODS = {"learned": "Learned from the map", "median": "Original minus median", "templates": "Template matching"}
 

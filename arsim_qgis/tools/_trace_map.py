@@ -4,14 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
-from arsim_qgis.tools._algorithm import Algorithm, Declarations, Results
+from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 from arsim_qgis.tools._compat import POLYGONS
-
-if TYPE_CHECKING:
-    from arsim_qgis.tools._job import Job
 
 KINDS = {
     "auto": "Automatic",

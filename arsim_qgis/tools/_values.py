@@ -45,6 +45,9 @@ class Values:
         is_empty = isinstance(value, (str, list)) and not value
         if value is None or is_empty or str(value) == "NULL":
             return False
+        return self.is_declared(name)
+
+    def is_declared(self, name: str) -> bool:
         return self._tool.parameterDefinition(name) is not None
 
     def given(self) -> list[QgsProcessingParameterDefinition]:

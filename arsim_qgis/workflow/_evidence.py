@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Experience, Grid, Image, Registration
+from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Experience, Grid, Image, Refusal, Registration
 from arsim_core.base import with_outcomes
 from arsim_core.registration import SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
@@ -20,7 +20,7 @@ from arsim_qgis.files import (
 )
 from arsim_qgis.report import fit_summary, page_without_pictures, place_summary, report_page, support_summary
 from arsim_qgis.workflow._finding import Finding
-from arsim_qgis.workflow._work import Feedback
+from arsim_qgis.workflow._work import Feedback, Work
 
 _CELLS = 200  # along the error map's longer side: the error changes slowly, but the image's outline should show
 _DECIMALS = 12  # an exact fit leaves only rounding noise beyond these, which a shapefile cannot hold as a number
@@ -41,9 +41,11 @@ def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tup
     return pixels, metres
 
 
-def report_of(finding: Finding, atlas: Atlas, feedback: Feedback) -> str:
+def report_of(finding: Finding, atlas: Atlas, work: Work) -> str:
     """As HTML."""
-    image, outcome, settings = finding.image, finding.outcome, finding.settings
+    image, outcome, settings, feedback = finding.image, finding.outcome, finding.settings, work.feedback
+    if isinstance(outcome, Refusal):
+        settings = settings._replace(advice=work.wording.advice(outcome.advice))
     feedback.status("Drawing the report")
     try:
         source = atlas.source(image.crs) if atlas.in_crs else None

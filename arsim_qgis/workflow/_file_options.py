@@ -1,16 +1,14 @@
-"""The options of a registration as plain values and names of files, as the command and a batch take them."""
+"""The options of a registration as plain values and file names, as the command and a batch receive them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 
-from arsim_core import ControlPoints
+from arsim_core import ArsimError, ControlPoints
 from arsim_qgis.files import (
     Area,
     RasterFile,
@@ -23,93 +21,72 @@ from arsim_qgis.files import (
 )
 from arsim_qgis.workflow._hints import points_over
 from arsim_qgis.workflow._masks import Mask
-from arsim_qgis.workflow._rectified import OutputOptions
-from arsim_qgis.workflow._search import SearchOptions
+from arsim_qgis.workflow._options import OPTIONS, Kind, Options
 
-_FILES = "elevation", "mask", "rough_points", "target_grid"  # the fields that name one
+_FILE_KINDS = Kind.RASTER, Kind.MASK, Kind.POINTS
 
 
-@dataclass(frozen=True, repr=False)  # the name of a file may hold a password
 class FileOptions:
-    """The fields of `SearchOptions` and `OutputOptions`. An area is in the CRS of the map's first layer."""
+    """The values of `Options` before any file is opened, so that they can be sent to another process.
 
-    elevation: str | None = None
-    max_shift: float = 0.25
-    max_rotation: float = 12.0
-    max_scale: float = 0.12
-    model: str = "auto"
-    max_error_px: float | None = None
-    ground_pixel: float | None = None
-    search_area: Sequence[float] | None = None
-    mirror: bool = False
-    mask: str | None = None
-    rough_extent: Sequence[float] | None = None
-    rough_points: str | None = None
-    resampling: str = "cubic"
-    target_crs: str | None = None
-    pixel_size: float | None = None
-    target_grid: str | None = None
-    cloud_optimized: bool = False
-    creation: str = ""
+    A file is given by its name. An area is (west, south, east, north) in the CRS of the map's first layer.
+    """
+
+    def __init__(self, **given: Any) -> None:
+        if unknown := sorted(given.keys() - OPTIONS.keys()):
+            raise ArsimError(f"There is no option {unknown[0]}. The options are {', '.join(OPTIONS)}.")
+        self.values = {name: given.get(name, option.default) for name, option in OPTIONS.items()}
 
     @property
     def sources(self) -> list[Source]:
+        """The files that the options name."""
         return list(self._files.values())
 
     def absolute(self) -> FileOptions:
-        """Return the same options for a process that has another working folder. A CRS too may be given as a file."""
-        files: dict[str, Any] = {name: source.absolute().text for name, source in self._files.items()}
-        return replace(self, **files, target_crs=horizontal(self.target_crs or "") or None)
+        """Return the same options for a process that has another working folder."""
+        files = {name: source.absolute().text for name, source in self._files.items()}
+        target_crs = horizontal(self.values["target_crs"] or "") or None  # a CRS may also be given as a file
+        return FileOptions(**{**self.values, **files, "target_crs": target_crs})
 
     def public_values(self) -> dict[str, object]:
-        """Return the options as values that JSON can hold, without any secret."""
-        values = {**asdict(self), **{name: source.public_name for name, source in self._files.items()}}
+        """Return the options as values that JSON can hold, without passwords or other secrets."""
+        values = {**self.values, **{name: source.public_name for name, source in self._files.items()}}
         return {name: np.asarray(value).tolist() for name, value in values.items()}
 
     def check(self, map_crs: str) -> None:
-        """Refuse options whose files or CRS cannot be read."""
-        self.for_output()
-        if callable(mask := self.for_search(map_crs).mask):
+        """Raise an `ArsimError` if a raster, the mask or the CRS that the options name cannot be read."""
+        if callable(mask := self.opened(map_crs).mask):
             mask(map_crs)
-        if self.elevation:
-            RasterFile(self.elevation)
 
-    def for_search(self, map_crs: str) -> SearchOptions:
-        def area(box: Sequence[float] | None) -> Area | None:
-            return None if box is None else Area((box[0], box[1], box[2], box[3]), map_crs)
-
-        return SearchOptions(
-            max_shift=self.max_shift,
-            max_rotation=self.max_rotation,
-            max_scale=self.max_scale,
-            model=self.model,
-            max_error_px=self.max_error_px,
-            ground_pixel=self.ground_pixel,
-            search_area=area(self.search_area),
-            mirror=self.mirror,
-            mask=_mask(Source.parse(self.mask)) if self.mask else None,
-            rough_extent=area(self.rough_extent),
-            rough_points=partial(points_in, self.rough_points, are_rough=True) if self.rough_points else None,
-        )
-
-    def for_output(self) -> OutputOptions:
-        return OutputOptions(
-            resampling=self.resampling,
-            crs=horizontal(self.target_crs or ""),
-            pixel_size=self.pixel_size,
-            grid_of=RasterFile(self.target_grid) if self.target_grid else None,
-            cloud_optimized=self.cloud_optimized,
-            creation=self.creation,
-        )
+    def opened(self, map_crs: str) -> Options:
+        """Return the options with their files opened. `map_crs` is the CRS of the areas."""
+        return Options(**{name: _opened(OPTIONS[name].kind, value, map_crs) for name, value in self.values.items()})
 
     @property
     def _files(self) -> dict[str, Source]:
-        return {name: Source.parse(getattr(self, name)) for name in _FILES if getattr(self, name)}
+        names = (name for name, value in self.values.items() if OPTIONS[name].kind in _FILE_KINDS and value)
+        return {name: Source.parse(self.values[name]) for name in names}
 
 
 def points_in(path: str, image: RasterFile, *, are_rough: bool = False) -> ControlPoints:
-    """Read a file of control points, and bring them into the image's CRS."""
+    """Read a file of control points, and transform them to the image's CRS."""
     return points_over(image, read_points(path, image), move_by_gdal, are_rough=are_rough)
+
+
+def _opened(kind: Kind, value: Any, map_crs: str) -> Any:
+    if value is None or (kind in _FILE_KINDS and not value):
+        return None
+    if kind is Kind.AREA:
+        return Area(tuple(value), map_crs)
+    if kind is Kind.CRS:
+        return horizontal(value)
+    if kind is Kind.RASTER:
+        return RasterFile(value)
+    if kind is Kind.MASK:
+        return _mask(Source.parse(value))
+    if kind is Kind.POINTS:
+        return partial(points_in, value, are_rough=True)
+    return value
 
 
 def _mask(source: Source) -> Mask:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
-from arsim_core.base import centre_of, lattice, lengths, unwrapped
+from arsim_core.base import Advice, centre_of, lattice, lengths, unwrapped
 from arsim_core.objects import MapSource
 from arsim_core.registration import rough_placement
 from arsim_qgis.files import (
@@ -36,7 +36,7 @@ def map_over(image: RasterFile, atlas: Atlas, feedback: Feedback) -> MapSource:
         raise ArsimError("The image has no georeferencing and no CRS. Run 'Register image to map' on it first.")
     if atlas.crs and not image.crs:
         if not traits_of(image).has_world_file:
-            raise ArsimError("The image has no CRS. Set one in its layer's properties, under Source.")
+            raise ArsimError("The image has no CRS.", Advice.SET_IMAGE_CRS)
         feedback.warn("A world file states no CRS, so the image is taken to be in the map's.")
         image.crs = atlas.crs
     return atlas.source(image.crs)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from arsim_core import ArsimError, Grid, Placement, Registration, rectify
-from arsim_core.base import GeoTransform
+from arsim_core.base import Advice, GeoTransform
 from arsim_core.terrain import TerrainPlacement, levelled
 from arsim_qgis.files import (
     RasterFile,
@@ -26,20 +25,11 @@ from arsim_qgis.files import (
     with_traits,
 )
 from arsim_qgis.workflow._finding import Finding
+from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._views import OutputView
 from arsim_qgis.workflow._work import Work
 
 _REFUSED_KEY = "ARSIM_REFUSED"  # a metadata item
-
-
-@dataclass(frozen=True)
-class OutputOptions:
-    resampling: str = "cubic"  # one of the engine's, or "none"
-    crs: str = ""
-    pixel_size: float | None = None
-    grid_of: RasterFile | None = None
-    cloud_optimized: bool = False
-    creation: str = ""  # GDAL's options, parted by spaces or |
 
 
 class _Target(NamedTuple):
@@ -49,7 +39,7 @@ class _Target(NamedTuple):
 
 
 def stage_rectified(
-    staging: Staging, finding: Finding, path: str, options: OutputOptions, move: Reproject, work: Work
+    staging: Staging, finding: Finding, path: str, options: Options, move: Reproject, work: Work
 ) -> str:
     """Returns the name by which GDAL will open it."""
     image, result, resampling = _marked(finding), finding.result, options.resampling
@@ -91,9 +81,9 @@ def _marked(finding: Finding) -> RasterFile:
     return with_traits(finding.image, metadata=metadata)
 
 
-def _geotransform(options: OutputOptions, result: Registration) -> GeoTransform:
+def _geotransform(options: Options, result: Registration) -> GeoTransform:
     """Refuses what cannot be had without resampling."""
-    if options.grid_of or options.pixel_size or options.crs:
+    if options.target_grid or options.pixel_size or options.target_crs:
         raise ArsimError("Another CRS, pixel size or grid needs resampling. Choose one, or leave those empty.")
     if result.placement.geotransform is None:
         raise ArsimError(
@@ -103,12 +93,12 @@ def _geotransform(options: OutputOptions, result: Registration) -> GeoTransform:
     return result.placement.geotransform
 
 
-def _target(image: RasterFile, placement: Placement, options: OutputOptions, move: Reproject) -> _Target:
-    template = options.grid_of
-    wanted = horizontal(template.crs) if template else options.crs
+def _target(image: RasterFile, placement: Placement, options: Options, move: Reproject) -> _Target:
+    template = options.target_grid
+    wanted = horizontal(template.crs) if template else options.target_crs or ""
     is_native = not wanted or are_same(wanted, image.crs)
     if not is_native and not image.crs:
-        raise ArsimError("The image has no CRS, so it cannot be put into another. Set one in its properties.")
+        raise ArsimError("The image has no CRS, so it cannot be reprojected.", Advice.SET_IMAGE_CRS)
     crs = image.crs if is_native else wanted
     if not is_native or (template and is_geographic(crs)):  # a grid may count longitudes from 0, or from -180
         view = OutputView(levelled(placement), image.frame, image.crs, crs, move)

@@ -2,44 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from arsim_core import MODELS, ArsimError, ControlPoints, Experience, Placement, Refusal, Registration, fit, register
+from arsim_core import MODELS, ArsimError, ControlPoints, Placement, Refusal, Registration, fit, register
+from arsim_core.base import Advice
 from arsim_core.registration import locate_in
 from arsim_core.terrain import levelled
-from arsim_qgis.files import Area, Atlas, RasterFile, as_found, own_ground_pixel, territories
+from arsim_qgis.files import Atlas, RasterFile, as_found, own_ground_pixel, territories
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow._finding import Candidate, Finding
 from arsim_qgis.workflow._hints import first_model, give_a_scale, map_over, placed_by_points, spread_over
-from arsim_qgis.workflow._masks import Mask, masked
+from arsim_qgis.workflow._masks import masked
+from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._work import Feedback, Work
 
 _RANGE = "up to {:.0%} of the image off, {:g}° turned, and {:.0%} larger or smaller"
 
 
-@dataclass(frozen=True)
-class SearchOptions:
-    """The first five are those of `register`."""
-
-    max_shift: float
-    max_rotation: float
-    max_scale: float
-    model: str
-    max_error_px: float | None
-    ground_pixel: float | None = None  # in metres
-    search_area: Area | None = None
-    mirror: bool = False
-    mask: Mask | None = None
-    rough_extent: Area | None = None
-    rough_points: Callable[[RasterFile], ControlPoints] | None = None  # for the image as it then lies, in its CRS
-    experience: Experience | None = None
-
-
-def find(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
+def find(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
     """A refusal is returned, not raised. Bad input is raised."""
+    if not atlas.in_crs and not options.elevation:
+        raise ArsimError("There is nothing to match the image with.", Advice.GIVE_REFERENCE)
     search = _widely if _is_wide(image, atlas, options, work.feedback) else _nearby
     return search(image, atlas, options, work)
 
@@ -55,7 +40,7 @@ def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedb
     return Finding(placed, result, Settings(model, is_new=not image.is_placed))
 
 
-def _is_wide(image: RasterFile, atlas: Atlas, options: SearchOptions, feedback: Feedback) -> bool:
+def _is_wide(image: RasterFile, atlas: Atlas, options: Options, feedback: Feedback) -> bool:
     """A map without a CRS is in the pixels of an image without a place, unless the user says otherwise."""
     has_hint = bool(options.rough_extent or options.rough_points)
     if options.search_area:
@@ -73,7 +58,7 @@ def _is_wide(image: RasterFile, atlas: Atlas, options: SearchOptions, feedback: 
     return False
 
 
-def _nearby(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
+def _nearby(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
     work.feedback.status("Matching the map with the image")
     is_new = not image.is_placed
     image, points = _roughly_placed(image, atlas, options)
@@ -99,7 +84,7 @@ def _nearby(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work)
     return _finding(image, result, settings)
 
 
-def _widely(image: RasterFile, atlas: Atlas, options: SearchOptions, work: Work) -> Finding:
+def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
     area, pixel = options.search_area, options.ground_pixel or own_ground_pixel(image)  # 0 too stands for none
     if area and not np.less(area.box[:2], area.box[2:]).all():
         raise ArsimError("The 'Search area' has no area. Draw it around where the image may lie.")
@@ -135,7 +120,7 @@ def _finding(
     return Finding(image, outcome.with_traceback(None), settings, (*own, *others))  # which would keep the map open
 
 
-def _roughly_placed(image: RasterFile, atlas: Atlas, options: SearchOptions) -> tuple[RasterFile, ControlPoints | None]:
+def _roughly_placed(image: RasterFile, atlas: Atlas, options: Options) -> tuple[RasterFile, ControlPoints | None]:
     """The image with some place, by the user's hints if need be; and the user's points."""
     extent = options.rough_extent
     if not options.rough_points:

@@ -11,25 +11,32 @@ from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 from arsim_core.base import one_blas_thread, stage
+from arsim_qgis.workflow._wording import Wording
 
 
 class Feedback(Protocol):
+    """The receiver of the progress and the messages of long work. A subclass inherits methods that ignore them."""
+
     def progress(self, share: float) -> None:
-        """Raises to cancel."""
+        """Show the fraction of the work that is done. Raise an exception if the user has cancelled."""
+        self.poll()
 
     def poll(self) -> None:
-        """Raises if the user has cancelled."""
+        """Raise an exception if the user has cancelled."""
 
     def status(self, text: str) -> None:
-        """What is being done."""
+        """Show which step is running."""
 
-    def log(self, message: str) -> None: ...
+    def log(self, message: str) -> None:
+        """Show a message that is only for information."""
 
-    def warn(self, message: str) -> None: ...
+    def warn(self, message: str) -> None:
+        """Show a warning."""
 
 
 class Work(NamedTuple):
     feedback: Feedback
+    wording: Wording
     executor: Executor  # for the engine's tasks
     threads: int  # how many; GDAL may use as many of its own
     shares: tuple[float, float] = 0, 1  # of the progress bar, between which this work runs
@@ -44,11 +51,11 @@ class Work(NamedTuple):
 
 
 @contextmanager
-def working(feedback: Feedback, threads: int = 0) -> Iterator[Work]:
+def working(feedback: Feedback, wording: Wording, threads: int = 0) -> Iterator[Work]:
     """On so many threads; below 1, on one for each core."""
     threads = threads if threads > 0 else os.cpu_count() or 1
     with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
-        yield Work(feedback, executor, threads)
+        yield Work(feedback, wording, executor, threads)
 
 
 @contextmanager

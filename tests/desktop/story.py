@@ -282,7 +282,7 @@ class Story:
         for disturb in (cancel, remove_a_layer, close_the_project, unload):
             yield from self.open_project(self.data / "photograph.jpg")
             yield from self.press("Drop into View")
-            self.panel.form.mirror.setChecked(True)  # for a longer search
+            self.panel.form.fields["mirror"].setChecked(True)  # for a longer search
             yield from self.press("Find", then=0.6)
             assert self.panel.session.task
             yield from disturb()

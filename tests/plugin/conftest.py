@@ -138,7 +138,7 @@ def planted(qgis, monkeypatch):
         return replace(finding, outcome=Refusal("Planted.", checks=(check,), guesses=[guess]))
 
     searches = Searches()
-    for module in ("batch._job", "cli._commands", "tools._search"):
+    for module in ("batch._job", "cli._commands", "tools._registration"):
         monkeypatch.setattr(f"arsim_qgis.{module}.find", find)
     return searches
 

@@ -15,7 +15,7 @@ import shapely
 from osgeo import gdal
 
 from arsim_qgis.cli import main
-from arsim_qgis.cli._arguments import in_options, parser
+from arsim_qgis.cli._arguments import parser
 from tests import files
 
 NEAR = "--max-shift", 6, "--max-rotation", 2, "--max-scale", 2  # only for speed
@@ -50,19 +50,6 @@ def test_it_has_each_parameter_of_its_tool(command, tool, qgis):
     positional = {"INPUT", "MAP", "POINTS_FILE", "ROUGH_POINTS_FILE", *(["CONTROL_POINTS"] * (tool == "rectify"))}
     wanted = {f"--{p.name().lower().replace('_', '-')}" for p in parameters if p.name() not in positional}
     assert wanted == options_of(command) - {"-h", "--help", "-o", "--json", "-q", "--quiet"}
-
-
-def test_every_field_that_the_advice_names_is_a_parameter_and_an_option(qgis):
-    from arsim_core.registration import _advice
-
-    texts = [text for name, value in vars(_advice).items() if name.isupper() for text in np.atleast_1d(value)]
-    labels = [p.description() for p in qgis.processingRegistry().algorithmById("arsim:register").parameterDefinitions()]
-    for text in texts:
-        named = re.findall(r"(?<!\w)'([A-Z][^']+)'", text)
-        assert named and all(any(label.startswith(name) for label in labels) for name in named), text
-        assert not re.search(r"'[A-Z]", in_options(text)) and set(
-            re.findall(r"--[\w-]+\w", in_options(text))
-        ) <= options_of("register")
 
 
 @pytest.mark.parametrize("ending", ["gpkg", "geojson", "shp", "fgb", "csv", "points"])
@@ -134,7 +121,7 @@ def test_a_refusal_has_status_3_its_report_and_no_raster(arsim, scene, tmp_path)
         (["IMAGE", "MAP", "-o", "a.tif", "--control-points", "p.xyz"], "must end in"),
         (["IMAGE", "MAP", "-o", "a.tif", "--target-crs", "EPSG:0"], "understand the CRS"),
         (["IMAGE", "MAP", "-o", "a.tif", "--elevation", "MAP"], "Could not read"),
-        (["IMAGE", "MAP", "-o", "a.tif", "--search-area", 1, 1, 0, 0], "The --search-area has no area"),
+        (["IMAGE", "MAP", "-o", "a.tif", "--search-area", 1, 1, 0, 0], "The search area is empty"),
     ],
 )
 def test_bad_input_has_status_1_and_is_named(arguments, words, arsim, scene, tmp_path):

@@ -29,8 +29,8 @@ CORNERS = (40, 40), (280, 50), (270, 280), (50, 270)
 
 def narrow(desk):
     """Only for speed."""
-    for name, value in {"MAX_SHIFT": 6, "MAX_ROTATION": 2, "MAX_SCALE": 2}.items():
-        desk.panel.form.numbers[name].setValue(value)
+    for name, value in {"max_shift": 6, "max_rotation": 2, "max_scale": 2}.items():
+        desk.panel.form.fields[name].setValue(value)
 
 
 def find(desk, image=None):
@@ -157,7 +157,7 @@ def test_a_refusal_is_rescued_with_clicks_and_saved(desk, far_off, dialogs, tmp_
 def test_a_refused_candidate_is_saved_only_after_a_question_and_says_so(desk, dialogs, tmp_path, run):
     desk.open()
     narrow(desk)
-    desk.panel.form.numbers["MAX_ERROR"].setValue(0.01)
+    desk.panel.form.fields["max_error_px"].setValue(0.01)
     desk.press("Find")
     desk.press("Edit Points")
     desk.add_point((160, 160))  # it bears the candidate out, which so stays, and stays refused
@@ -178,7 +178,7 @@ def test_of_two_candidates_the_user_chooses_one(desk, scene, tmp_path):
     twice = np.concatenate([scene.lakes[:25], shapely.transform(scene.lakes[:25], lambda xy: np.add(xy, (24, 11)))])
     desk.open(files.write_image(tmp_path / "twice.tif", scenes.draw(twice)))
     narrow(desk)
-    desk.panel.form.numbers["MAX_SHIFT"].setValue(10)
+    desk.panel.form.fields["max_shift"].setValue(10)
     desk.press("Find")
     shifts = []
     for index in range(2):
@@ -208,7 +208,7 @@ def test_an_image_without_a_place_is_dropped_into_the_view_and_found_there(desk,
     assert (
         desk.canvas.extent().contains(desk.panel.overlay.layer.extent()) and not desk.panel.buttons["Save…"].isEnabled()
     )
-    desk.panel.form.numbers["GROUND_PIXEL"].setValue(10)
+    desk.panel.form.fields["ground_pixel"].setValue(10)
     desk.press("Find")
     assert "Registered." in desk.panel.verdict.text() and "the search area" in desk.draft.settings.search
     col, row = scene.move(np.array([(100.0, 200)]))[0]
@@ -258,13 +258,16 @@ def test_every_option_reaches_the_search(desk, tmp_path):
     mask = desk.project.addMapLayer(
         QgsVectorLayer(files.write_layer(tmp_path / "m.gpkg", files.on_map([shapely.box(0, 0, 9, 9)])))
     )
-    for value, box in enumerate(form.numbers.values(), start=1):
-        box.setValue(value)
+    numbers = "max_shift", "max_rotation", "max_scale", "max_error_px", "ground_pixel"
+    assert [getattr(form.search_options(), name) for name in numbers] == [0.25, 12, 0.12, None, None]
+    for value, name in enumerate(numbers, start=1):
+        form.fields[name].setValue(value)
     form.model.setCurrentIndex(3)
-    form.mirror.setChecked(True)
-    form.mask.setLayer(mask)
+    form.fields["mirror"].setChecked(True)
+    form.fields["mask"].setLayer(mask)
     options = form.search_options()
-    assert tuple(vars(options).values())[:8] == (0.01, 2, 0.03, "affine", 4, 5, None, True)
+    assert [getattr(options, name) for name in numbers] == [0.01, 2, 0.03, 4, 5]
+    assert (options.model, options.search_area, options.mirror) == ("affine", None, True)
     assert len(options.mask(desk.image.crs().toWkt()).everything()) == 1
 
 

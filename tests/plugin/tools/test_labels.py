@@ -2,11 +2,12 @@
 
 import arsim_core
 from arsim_core.recognition import METHODS
-from arsim_qgis.tools import _preprocess, _recognize, _registration_parameters
+from arsim_qgis.tools import _preprocess, _recognize
+from arsim_qgis.workflow import OPTIONS
 
 
 def test_every_model_has_a_label():
-    assert set(_registration_parameters.MODELS) == {"auto", *arsim_core.MODELS}
+    assert set(OPTIONS["model"].choices) == {"auto", *arsim_core.MODELS}
 
 
 def test_every_preprocessing_has_a_label():
