@@ -1,4 +1,4 @@
-"""`python -m arsim_qgis` is the command `arsim`."""
+"""The entry point for `python -m arsim_qgis`, which runs the command `arsim`."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""ARSIM in the QGIS console."""
+"""Functions for using ARSIM from the QGIS Python console."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _TEMPORARY = "TEMPORARY_OUTPUT"
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """What `register` wrote, and how exact it is."""
+    """The outputs that `register` wrote, and the estimated error of the registration."""
 
     output: str  # the path of the rectified image
     control_points: QgsVectorLayer | str  # a temporary layer, or the path that was asked for
@@ -39,9 +39,10 @@ def register(
     output: _Path | None = None,
     **parameters: object,
 ) -> Result:
-    """Runs `arsim:register` on layers or paths. A refusal is raised as a `QgsProcessingException`.
+    """Run the tool `arsim:register` on layers or paths. A refusal is raised as a `QgsProcessingException`.
 
-    Without `output`, the image goes to a temporary file. `parameters` are the algorithm's own, such as `MAX_SHIFT=5`.
+    Without `output`, the rectified image is written to a temporary file. `parameters` are any further parameters of the
+    tool, such as `MAX_SHIFT=5`.
     """
     import processing
 
@@ -66,12 +67,15 @@ def register(
 
 
 def sample(*, placed: bool = True) -> tuple[str, list[str]]:
-    """The path of a real image that lies wrong, or else of a turned one with no place; and the layers of its map."""
+    """Return the path of a sample image, and the sources of the layers of its map.
+
+    The image is a satellite image with an offset, or with `placed=False` a rotated one that is not georeferenced.
+    """
     folder = Path(__file__).with_name("sample_data")
     layers = [f"{folder / 'shores.gpkg'}|layername={name}" for name in ("land", "lakes")]
     return str(folder / ("scandinavia.tif" if placed else "photograph.jpg")), layers
 
 
 def _plain(value: object) -> object:
-    """Processing takes a path only as a string."""
+    """Convert a path object to a string, because Processing accepts paths only as strings."""
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,4 +1,4 @@
-"""The plugin's life in QGIS: its provider, its panels, and its entries in the Raster menu."""
+"""The plugin object, which adds the Processing provider, the panels and the Raster menu entries to QGIS."""
 
 from __future__ import annotations
 
@@ -23,11 +23,12 @@ if TYPE_CHECKING:
     from arsim_qgis.panel import Notice, Panel, ReviewPanel
 
 _MENU = "&ARSIM"
-_UNTIL_CLOSED = 0  # seconds that a message shows
+# As the duration of a message in seconds, 0 keeps it visible until the user closes it.
+_UNTIL_CLOSED = 0
 
 
 class Plugin(QObject):
-    """A panel loads the engine, so it is made only when it is first asked for."""
+    """The object that QGIS loads and unloads. It creates each panel on first use, because a panel loads the engine."""
 
     def __init__(self, iface: QgisInterface) -> None:
         super().__init__()
@@ -85,6 +86,7 @@ class Plugin(QObject):
         self.actions.append(action)
 
     def _warn_if_lacking(self) -> bool:
+        """Show a warning and return True if a required library is missing or too old."""
         if lacking := missing_dependencies():
             text = html.escape(lacking, quote=False).replace("\n", "<br>")
             self.iface.messageBar().pushMessage("ARSIM", text, Qgis.MessageLevel.Warning, _UNTIL_CLOSED)
@@ -103,7 +105,7 @@ class Plugin(QObject):
 
     @pyqtSlot(object)
     def _show_refusal(self, refused: Refused) -> None:
-        if not self.actions:  # it was on its way when the plugin was unloaded
+        if not self.actions:  # the signal was sent before the plugin was unloaded
             return
         from arsim_qgis.panel import Notice
 
@@ -142,13 +144,13 @@ class Plugin(QObject):
         self.dialog.show()
 
     def _open_sample(self, *, placed: bool) -> None:
-        """From a copy, since QGIS writes beside what it opens."""
+        """Load a copy of a sample and open the tool for it. A copy is used because QGIS writes files beside it."""
         image, maps = sample(placed=placed)
         folder = shutil.copytree(Path(image).parent, Path(QgsProcessingUtils.tempFolder(), f"arsim-{uuid.uuid4().hex}"))
-        title = tr("Scandinavia, misplaced") if placed else tr("A photograph without a place")
+        title = tr("Scandinavia, misaligned") if placed else tr("Photograph, not georeferenced")
         raster = QgsRasterLayer(str(folder / Path(image).name), title)
         layers = [QgsVectorLayer(str(folder / Path(source).name), source.rpartition("=")[2]) for source in maps]
-        if not missing_dependencies():  # else the styles cannot load, and the tool will say what is missing
+        if not missing_dependencies():  # the styles need the libraries; the tool reports any that are missing
             from arsim_qgis.layers import style_highlighted
 
             for layer in layers:

@@ -1,10 +1,11 @@
-"""Many images against one map: the runner behind `arsim batch` and `register_scenes`. It needs GDAL, and no QGIS.
+"""Registering many images to one map, for `arsim batch` and `register_scenes`. It needs GDAL, but not QGIS.
 
-- `_runner` gives each image a `_job`, here or on a cluster. `_isolation` runs the job in a `_worker` process, or on a
-  thread, with a time limit. A job writes only into a hidden folder.
-- `_folder` alone changes the output folder. It names the outputs, and publishes those of a finished job.
-- `_records` holds each image's verdict and what was written for it. `_fingerprints` tell whether files have changed.
-- `_scenes` lists the images of a folder.
+- `_runner` creates a `_job` for each image, on this computer or on a cluster. `_isolation` runs the job with a time
+  limit, in a `_worker` process or on a thread. A job writes only into a hidden folder.
+- `_folder` is the only module that changes the output folder. It names the outputs, and publishes the files of a
+  finished job by moving them there.
+- `_records` stores each image's verdict and the files that were written for it. `_fingerprints` detects changed files.
+- `_scenes` lists the images in a folder.
 """
 
 from arsim_qgis.batch._job import TIME_LIMIT_SECONDS, Batch

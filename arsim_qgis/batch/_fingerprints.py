@@ -1,4 +1,4 @@
-"""Short texts that change when a file, an input or the program changes."""
+"""Checksums that change when a file, an input or the program changes."""
 
 from __future__ import annotations
 
@@ -16,10 +16,14 @@ from pathlib import Path
 from arsim_core import ArsimError
 from arsim_qgis.files import Source, file_list_of
 
+# Bytes that are read at a time, so that a large file does not have to fit in memory.
 _CHUNK_BYTES = 2**22
-_SAMPLES, _SAMPLE_BYTES = 32, 2**15  # spread over an image: two scans may share their header and their border
-_SQLITE_HEADER_BYTES = 100  # QGIS changes counters in it when it only opens a GeoPackage
-# QGIS and gdalinfo keep statistics in NAME.aux.xml when they only show a raster.
+# The number and the size in bytes of the samples of an image file. They are spread over the whole file, because two
+# scans may have the same first bytes and the same border.
+_SAMPLES, _SAMPLE_BYTES = 32, 2**15
+# The size of SQLite's file header, in which QGIS changes counters even if it only opens a GeoPackage.
+_SQLITE_HEADER_BYTES = 100
+# QGIS and gdalinfo save statistics in NAME.aux.xml even if they only display a raster.
 _STATISTICS = re.compile(rb'<Histograms>.*?</Histograms>|<MDI key="STATISTICS_[^<]*</MDI>|\s', re.DOTALL)
 _EMPTY_ELEMENT = re.compile(rb"<(Metadata|PAMRasterBand|PAMDataset)[^<>]*(/>|></\1>)")
 
@@ -28,12 +32,12 @@ NO_CONTENT = hashlib.sha256().hexdigest()
 
 
 def digest(value: object) -> str:
-    """Return the checksum of anything that JSON can hold."""
+    """Return the checksum of any value that can be written as JSON."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 def checksum(path: Path) -> str:
-    """Return the checksum of a file's content, without what QGIS changes in it by only showing it."""
+    """Return the checksum of a file's content, ignoring the parts that QGIS changes when it displays the file."""
     with path.open("rb") as file:
         if path.name.endswith(".aux.xml"):
             return hashlib.sha256(_without_statistics(file.read())).hexdigest()
@@ -43,7 +47,7 @@ def checksum(path: Path) -> str:
 
 
 def sample_checksum(source: Source) -> str:
-    """Return a quick checksum by which an image is recognised in another folder; "" if it is not a local file."""
+    """Return a checksum of samples of an image file, to recognise it after a move; "" if it is not a local file."""
     if not os.path.isfile(source.name):
         return ""
     size = os.path.getsize(source.name)
@@ -64,9 +68,10 @@ def program_fingerprint() -> str:
 
 
 def input_fingerprint(sources: Iterable[Source], is_output: Callable[[Path], bool]) -> str | None:
-    """Return the fingerprint of all files that some sources read. None if they also read a server or a database.
+    """Return the fingerprint of all files that some sources read, or None if they read a server or a database.
 
-    GDAL does not list every side file, so each file that is named after one of its list counts too.
+    GDAL does not list every sidecar file. So a file also counts if its name differs from a listed one only in its
+    extension, unless `is_output` returns True for it.
     """
     listing, stamps = cache(_sorted_names), []
     for source in sources:
@@ -79,13 +84,13 @@ def input_fingerprint(sources: Iterable[Source], is_output: Callable[[Path], boo
 
 
 def _stamp(path: Path) -> list[object]:
-    """Return what changes with every write to a file; nothing for a file that has no effect on what GDAL reads."""
+    """Return values that change with every write to a file, or [] if the file does not affect what GDAL reads."""
     if not path.is_file() or path.name.endswith("-shm"):  # every reader of a GeoPackage writes to this one
         return []
     status = path.stat()
     if path.name.endswith(".aux.xml"):
         return [] if (content := checksum(path)) == NO_CONTENT else [str(path), content]
-    # Programs can set the time of the last write back, but not the time of the last change.
+    # Programs can reset the modification time (mtime), but not the status change time (ctime).
     return [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns] if status.st_size else []
 
 
@@ -94,7 +99,7 @@ def _sorted_names(folder: Path) -> list[tuple[str, str]]:
 
 
 def _namesakes(file: Path, names: list[tuple[str, str]]) -> Iterator[Path]:
-    """Yield the files whose names differ from this file's only in their endings."""
+    """Yield the files whose names differ from this file's name only in their extensions."""
     start = f"{file.stem}.".lower()
     following = (names[index] for index in range(bisect_left(names, (start, "")), len(names)))
     return (file.with_name(name) for _, name in takewhile(lambda pair: pair[0].startswith(start), following))

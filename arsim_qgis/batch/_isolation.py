@@ -1,4 +1,4 @@
-"""Runs a job so that a crash or a hang costs only its image. This is the task that a batch gives to its executor."""
+"""Running a job so that a crash or a hang affects only its own image. A batch submits this to its executor."""
 
 from __future__ import annotations
 
@@ -20,26 +20,28 @@ from arsim_qgis.batch._records import Record
 from arsim_qgis.batch._worker import POLL_SECONDS, WorkerProcess
 from arsim_qgis.files import checked, new_folder_of
 
-_RUNNING = "running"  # the name of a file that exists while the batch wants results; a cluster's workers see it too
+# The name of a marker file that exists until the batch ends or is cancelled. A cluster's workers can see it too.
+_RUNNING = "running"
 _CANCELLED = "Cancelled. Nothing was written."
 
 
 class Draft(NamedTuple):
-    """What a job has made, before it is published."""
+    """The record and the files that a job has produced, before they are moved to the output folder."""
 
-    record: Record | None  # None if the earlier result holds
+    record: Record | None  # None if the earlier result is still valid
     folder: Path | None = None  # the hidden folder with its files
 
 
 def can_start_processes() -> bool:
-    """Return False inside QGIS, where a new process of this program would be another QGIS window."""
+    """Return True if worker processes can be started. Inside QGIS, a new process would be another QGIS window."""
     return "qgis.core" not in sys.modules and Path(sys.executable or "").name.lower().startswith("python")
 
 
 class Supervisor:
-    """Watches the jobs of one batch. Each process of a cluster has a copy, with worker processes of its own.
+    """The runner of one batch's jobs, which stops a job at its time limit or when the batch is cancelled.
 
-    `home` is that of the batch's workspace. `count` jobs may run at once on this computer.
+    Each process of a cluster has a copy, with its own worker processes. `home` is the batch's hidden workspace folder.
+    `count` is the number of jobs that may run at the same time on this computer.
     """
 
     def __init__(self, home: Path, count: int, on_threads: bool) -> None:
@@ -51,20 +53,23 @@ class Supervisor:
         return _of_this_process, (self._home, self._count, self._on_threads)
 
     def start(self) -> None:
+        """Create the marker file, without which no job runs."""
         with checked(f"write in {self._home.parent}"):
             self._marker.touch()
 
     def cancel(self) -> None:
-        """Make all jobs end soon, wherever they run."""
+        """Remove the marker file, which makes all jobs end soon, on any computer."""
         self._marker.unlink(missing_ok=True)
 
     def close(self) -> None:
+        """End the worker processes that are waiting for a job."""
         while not self._idle.empty():
             self._idle.get().kill()
 
     def run(self, job: Job) -> Draft:
+        """Run a job in a new hidden folder, and return its draft. A failure is returned as a record."""
         if not self._marker.exists():
-            raise ArsimError(f"A worker does not see the folder {self._home.parent}. All must see the same paths.")
+            raise ArsimError(f"A worker does not see the folder {self._home.parent}. All workers need the same paths.")
         folder = new_folder_of(self._home)
         try:
             on_thread = self._on_threads or not can_start_processes()
@@ -80,7 +85,7 @@ class Supervisor:
         return record
 
     def _on_thread(self, job: Job, folder: Path) -> Record | None:
-        """Run the job on a thread. One that hangs cannot be killed, but is left behind and publishes nothing."""
+        """Run the job on a thread. A thread that hangs cannot be killed, so it is abandoned with its files."""
         is_stopped = threading.Event()
 
         def poll() -> None:

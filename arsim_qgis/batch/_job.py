@@ -1,4 +1,4 @@
-"""The work on one image. It runs on a worker, and writes only into a hidden folder."""
+"""The work on one image of a batch. It runs on a worker, and writes only into a hidden folder."""
 
 from __future__ import annotations
 
@@ -25,14 +25,15 @@ from arsim_qgis.files import (
 from arsim_qgis.workflow import Feedback, FileOptions, Wording, engine_log_to, find, save, working
 
 TIME_LIMIT_SECONDS = 7200
-"""For one image: twice the hour that the longest wide search may take when it has all cores."""
+"""The default limit for one image: twice the hour that the longest wide search may take when it has all cores."""
 
-_OUTPUT_ENDINGS = ".tif", ".tif.aux.xml", ".json"  # of outputs that may be named like an input in the same folder
+# The extensions of outputs that may have the same base name as an input in the same folder.
+_OUTPUT_ENDINGS = ".tif", ".tif.aux.xml", ".json"
 
 
 @dataclass(frozen=True)
 class Batch:
-    """What all images of a run share."""
+    """The maps, the options and the time limit in seconds that all images of one run share."""
 
     maps: tuple[Source, ...]
     options: FileOptions
@@ -41,31 +42,35 @@ class Batch:
 
     @property
     def sources(self) -> list[Source]:
+        """All input files except the images."""
         return [*self.maps, *self.options.sources]
 
     @property
     def settings(self) -> dict[str, object]:
+        """The maps and the options as they are stored in a record, without passwords or other secrets."""
         return {"maps": [source.public_name for source in self.maps], **self.options.public_values()}
 
 
 @dataclass(frozen=True)
 class Job:
+    """Everything that a worker needs to register one image. It can be pickled."""
+
     batch: Batch
     prepared: PreparedMap
     shared_inputs: str | None  # the fingerprint of the batch's sources
-    threads: int  # 0 for one on each core
+    threads: int  # 0 means one thread for each core
     scene: Source
-    stem: Path
-    reusable_inputs: str | None  # the fingerprint for which the earlier result holds
-    obstacle: str  # why no new outputs can be written, if that is so
+    stem: Path  # the path of the outputs without suffix and extension
+    reusable_inputs: str | None  # the fingerprint for which the earlier result is still valid
+    obstacle: str  # why new outputs cannot be written, or ""
 
     def run(self, folder: Path, poll: Callable[[], None]) -> Record | None:
-        """Write the image's outputs into `folder`, and return their record. Return None if the earlier result holds.
+        """Write the image's outputs into `folder` and return their record, or None if the earlier result is valid.
 
-        `poll` raises to cancel.
+        `poll` is called regularly, and raises an exception to cancel.
         """
         try:
-            inputs = self._fingerprint()  # before they are read, so that the next run notices a change meanwhile
+            inputs = self._fingerprint()  # taken first, so that the next run notices a change during this one
             if inputs and inputs == self.reusable_inputs:
                 return None
             if self.obstacle:
@@ -75,10 +80,11 @@ class Job:
             files = {path.name: Written.of(file) for path, file in staged_files(folder, self.stem).items()}
             address, settings = address_of(self.scene), self.batch.settings
             return replace(record, address=address, sample=sample, inputs=inputs, settings=settings, files=files)
-        except Exception as error:  # whatever it is, it must cost only this image
+        except Exception as error:  # no error may stop the other images
             return self.failure(error)
 
     def failure(self, error: BaseException) -> Record:
+        """Return the record for an image that has failed with this error."""
         if not isinstance(error, ArsimError):
             error = ArsimError(f"{type(error).__name__}: {error}")
         return Record.of_failure(self.scene, self._without_secrets(self.batch.wording.message(error)))
@@ -124,7 +130,7 @@ def fingerprint_of(sources: list[Source], output_folder: Path) -> str | None:
 
 
 class _InOneFolder(Staging):
-    """Stages all outputs in one given folder, from which the batch publishes them. It is never committed."""
+    """A `Staging` that writes all outputs into one folder. It is never committed: the batch moves the files."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -135,7 +141,7 @@ class _InOneFolder(Staging):
 
 
 class _Feedback(Feedback):
-    """Keeps the warnings for the record. The batch's progress counts whole images."""
+    """A `Feedback` that keeps the warnings for the record. It shows no progress, since a batch counts images."""
 
     def __init__(self, poll: Callable[[], None]) -> None:
         self.warnings: list[str] = []

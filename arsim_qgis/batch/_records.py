@@ -1,4 +1,4 @@
-"""The record NAME.json: an image's verdict, what the verdict depends on, and which files were written with it."""
+"""The record NAME.json: an image's verdict, the inputs that it depends on, and the files that were written."""
 
 from __future__ import annotations
 
@@ -18,12 +18,14 @@ from arsim_qgis.files import RasterFile, Source, has_applied_points
 from arsim_qgis.workflow import Destinations, Wording
 
 _VERSION = 2
-_LARGEST_BYTES = 2**20  # a larger JSON file is something else, such as GeoJSON, and is not worth reading
-_REPORT_SECONDS = 3600  # in version 1, no more than this passed between writing the points and writing the record
+# A JSON file with more bytes than this is not a record (it may be GeoJSON), so it is not read.
+_LARGEST_BYTES = 2**20
+# In format version 1, at most this many seconds passed between writing the control points and writing the record.
+_REPORT_SECONDS = 3600
 
 
 class Verdict(NamedTuple):
-    """A row of the table; `pandas.DataFrame` takes a list of them as it is."""
+    """The outcome for one image of a batch. `pandas.DataFrame` accepts a list of these as its rows."""
 
     scene: str
     verdict: str  # "registered", "refused" or "failed"
@@ -35,7 +37,7 @@ class Verdict(NamedTuple):
 
 
 class Written(NamedTuple):
-    """The state in which ARSIM left a file."""
+    """The size, the modification time and the checksum that a file had when ARSIM wrote it."""
 
     size: int
     modified_ns: int
@@ -47,7 +49,7 @@ class Written(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns, checksum(path) if with_checksum else "")
 
     def is_intact(self, path: Path, *, trusts_time: bool) -> bool:
-        """Return True if the file is still in this state. With `trusts_time`, one that looks so is not read."""
+        """Return True if the file is unchanged. With `trusts_time`, the same size and time are proof enough."""
         if not path.is_file() or path.is_symlink():
             return False
         if (trusts_time or not self.checksum) and self[:2] == Written.of(path, with_checksum=False)[:2]:
@@ -57,13 +59,15 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
+    """One image's verdict, with the data that a later run needs to skip the image or to replace its outputs."""
+
     row: Verdict
     warnings: tuple[str, ...] = ()
-    address: str = ""  # the image's `address_of`
-    sample: str = ""  # its `sample_checksum`; in version 1, its size and time
-    inputs: str | None = None  # the fingerprint of all that the result depends on; None if that cannot be known
+    address: str = ""  # identifies the image; see `address_of`
+    sample: str = ""  # the image's `sample_checksum`; in version 1, its size and modification time
+    inputs: str | None = None  # the fingerprint of everything that the result depends on, if it is known
     settings: Mapping[str, Any] = field(default_factory=dict)  # the maps and the options, for people to read
-    files: Mapping[str, Written] = field(default_factory=dict)  # by name
+    files: Mapping[str, Written] = field(default_factory=dict)  # by file name
     refusal: tuple[str, ...] = ()  # the cause, then the names of the advice codes; empty for any other verdict
 
     @classmethod
@@ -80,7 +84,7 @@ class Record:
         return replace(self, row=self.row._replace(message=message))
 
     def is_of_moved(self, scene: Source) -> bool:
-        """Return True if the recorded image is no longer where it was, and `scene` is the same file."""
+        """Return True if the recorded image is gone from its path, and `scene` is the same file in another folder."""
         if os.path.exists(self.address) or not (os.path.isfile(scene.name) and os.access(scene.name, os.R_OK)):
             return False
         status = os.stat(scene.name)
@@ -101,11 +105,11 @@ class Record:
 
 
 def address_of(scene: Source) -> str:
-    """Return a text that distinguishes an image from all others, and that holds no secret."""
+    """Return a text that distinguishes an image from all others, and contains no password or other secret."""
     if os.path.exists(scene.name):
         folder, name = os.path.split(scene.name)
         return os.path.join(os.path.realpath(folder), name)
-    query = scene.name.partition("?")[2]  # it is hidden, but may be what chooses the image
+    query = scene.name.partition("?")[2]  # a URL's query may be secret, but may also select the image
     return f"{scene} {digest(query)}" if query else str(scene)
 
 
@@ -118,7 +122,7 @@ def record_path(stem: Path) -> Path:
 
 
 def read_record(stem: Path) -> Record | None:
-    """Read a record of any version. None if there is none, or if the file is not as ARSIM wrote it."""
+    """Read a record of any format version. Return None if it is missing, or has been changed since it was written."""
     path = record_path(stem)
     try:
         if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
@@ -138,9 +142,10 @@ def read_record(stem: Path) -> Record | None:
 
 
 def _of_version_1(row: Verdict, inputs: dict[str, Any], stem: Path) -> Record:
-    """Migrate a record that lists no files. It was written last, so a file that is newer has been changed since.
+    """Convert a record of format version 1, which does not list its files.
 
-    Its fingerprint missed side files, so the image is always registered again.
+    The record was written last, so a newer file has been changed since. The fingerprint of version 1 missed sidecar
+    files, so the image is always registered again.
     """
     recorded = record_path(stem).stat()
     raster, points, report = map(Path, outputs_of(stem)[:3])
@@ -167,7 +172,7 @@ def _is_rectified(raster: Path) -> bool:
 
 
 def _last_change(geopackage: Path) -> float:
-    """Return the time, in whole seconds, that the file itself states for its last edit; 0 if it states none."""
+    """Return the time of the last edit that a GeoPackage stores, in whole seconds, or 0 if it stores none."""
     try:
         with closing(sqlite3.connect(f"{geopackage.as_uri()}?immutable=1", uri=True)) as database:
             (seconds,) = database.execute("SELECT max(strftime('%s', last_change)) FROM gpkg_contents").fetchone()

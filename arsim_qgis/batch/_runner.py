@@ -1,4 +1,4 @@
-"""The batch runner: it hands out a job for each image, and publishes the results as they arrive."""
+"""The batch runner, which submits a job for each image and moves the results to the output folder."""
 
 from __future__ import annotations
 
@@ -29,8 +29,10 @@ CLUSTER_LOST = (
     "The cluster was stopped or restarted, or its tasks were cancelled. Run the batch again to do the remaining images."
 )
 
-_LEAST_THREADS = 2  # for each image, so that the last images of a run also fill the cores
-_ATTEMPTS = 2  # Dask blames every task of a worker that dies, so a task that it has given up gets another chance
+# The minimum number of threads for each image, so that the last images of a run still use all cores.
+_LEAST_THREADS = 2
+# How often a job is submitted. Dask fails every task of a worker that dies, so such a task gets a second attempt.
+_ATTEMPTS = 2
 
 
 def register_scenes(
@@ -45,21 +47,22 @@ def register_scenes(
     progress: Progress = silent,
     **options: Any,
 ) -> list[Verdict]:
-    """Register and rectify each scene into `folder`, and return a row for each. `options` are those of `register`.
+    """Register and rectify each scene into `folder`, and return a row with the verdict for each.
 
-    A scene without georeferencing is searched for in the whole map, as is every scene if there is a `search_area`.
-    Those take the options of `locate`, with the ground pixel in metres and the area in the CRS of the first layer.
-    With an `elevation` model that covers them, the outputs are orthoimages, and `maps` may be empty.
+    `options` are those of the engine's `register`. A scene without georeferencing is searched for in the whole map, and
+    every scene is searched for in the `search_area` if there is one. These searches take the options of `locate`, with
+    `ground_pixel` in metres and the area in the CRS of the first map layer. With an `elevation` model that covers the
+    scenes, the outputs are orthoimages, and `maps` may be empty.
 
-    Each scene is a task of `executor`. Without one, `jobs` scenes run at once, by default one for each core. A scene
-    that fails, or takes over `time_limit` seconds, does not stop the others. A later call skips the scenes that were
-    registered or refused, unless something has changed that their results depend on.
+    Each scene is one task of `executor`. Without an executor, `jobs` scenes run at the same time, by default one for
+    each core. A scene that fails, or takes longer than `time_limit` seconds, does not stop the others. A later call
+    skips the scenes that were registered or refused, unless something that their results depend on has changed.
     """
     if not maps and not elevation:
         raise ArsimError("There is nothing to match the images with. Provide `maps` or `elevation`.")
     file_options = FileOptions(elevation=os.fspath(elevation) if elevation else None, **options)
     images, batch = _sources(scenes), Batch(tuple(_sources(maps)), file_options, SCRIPT_WORDING, time_limit)
-    # Only this process knows its files in memory, and the credentials that the caller has given to GDAL.
+    # Other processes can see neither GDAL's in-memory files nor the credentials that the caller has given to GDAL.
     on_threads = any(s.name.startswith("/vsi") and not files_named_by(s.name) for s in (*images, *batch.sources))
     results = run_batch(batch, images, folder, executor=executor, jobs=jobs, on_threads=on_threads, progress=progress)
     with closing(results):
@@ -81,7 +84,7 @@ def run_batch(
     gdal.VSICurlClearCache()  # an earlier run in this process may have left old copies of files on a server
     batch = replace(batch, maps=tuple(map(Source.absolute, batch.maps)), options=batch.options.absolute())
     prepared = PreparedMap.of(batch.maps, batch.options.values["elevation"])
-    batch.options.check(prepared.atlas().crs)  # so that a bad map or option fails once, and at once
+    batch.options.check(prepared.atlas().crs)  # report a bad map or option once, and not for each image
     outputs = OutputFolder(Path(os.path.abspath(folder)), [*scenes, *batch.sources])
     slots, cores = outputs.slots_for(list(dict.fromkeys(scenes))), os.cpu_count() or 1
     count = 1 if executor else max(1, min(jobs or cores, len(slots)))
@@ -107,7 +110,7 @@ def run_batch(
 
 
 class _Tasks:
-    """The jobs that an executor has been given, until their results are taken."""
+    """The jobs that have been submitted to an executor, and whose results have not been collected yet."""
 
     def __init__(self, executor: Executor, supervisor: Supervisor, planned: Iterable[tuple[Slot, Job]]) -> None:
         self._executor, self._supervisor, self._planned = executor, supervisor, iter(planned)
@@ -115,7 +118,7 @@ class _Tasks:
         self._finished: SimpleQueue[Future[Draft]] = SimpleQueue()
 
     def next_finished(self) -> tuple[Slot, Draft] | None:
-        """Wait a moment for a result. Return None if none has arrived."""
+        """Wait briefly for a job to finish, and return its slot and its draft. Return None if none has finished."""
         for slot, job in self._planned:
             self._submit(slot, job, attempt=1)
         try:
@@ -132,7 +135,7 @@ class _Tasks:
 
     def close(self) -> None:
         for task in list(self._running):
-            with suppress(Exception):  # a cluster that has gone cannot be told
+            with suppress(Exception):  # cancelling fails if the cluster has stopped
                 task.cancel()
 
     def _submit(self, slot: Slot, job: Job, attempt: int) -> None:
@@ -146,6 +149,7 @@ class _Tasks:
 
 
 def _published(outputs: OutputFolder, slot: Slot, draft: Draft) -> Record:
+    """Move a finished job's files to the output folder, and return the image's record or that of its failure."""
     record = draft.record
     try:
         if record is None:

@@ -1,4 +1,4 @@
-"""The images of a folder."""
+"""Listing the images in a folder."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from osgeo import gdal
 from arsim_core import ArsimError
 from arsim_qgis.files import Source, open_if_possible
 
-# A file with such an ending is an image even if it does not open, so that a damaged one is reported.
+# A file with one of these extensions counts as an image even if it cannot be opened, so that damage is reported.
 _PICTURE_ENDINGS = ".tif", ".tiff", ".jp2", ".jpg", ".jpeg", ".png", ".bmp", ".gif", ".webp", ".pdf"
 _IMAGE_ENDINGS = *_PICTURE_ENDINGS, ".img", ".ecw", ".sid", ".ntf", ".nitf"
 _SIDE_ENDINGS = ".ovr", ".msk", ".aux", ".rrd", ".xml"  # GDAL may open these, but they belong to another file
-_VRT_START_BYTES = 1000  # within these, a VRT says whether it is a raster or a layer
+# Bytes at the start of a VRT that contain its root element, which distinguishes a raster from a vector layer.
+_VRT_START_BYTES = 1000
 
 
 def images_in(folder: str, pattern: str, *, output: str, except_for: Iterable[Source]) -> list[Source]:
@@ -24,21 +25,21 @@ def images_in(folder: str, pattern: str, *, output: str, except_for: Iterable[So
     if not root.is_dir():
         raise ArsimError(f"{Source(folder)} is not a folder.")
     if root == outputs:
-        raise ArsimError("The output folder is the folder of the images. Name another output folder.")
+        raise ArsimError("The output folder is the folder of the images. Choose another output folder.")
     try:
         paths = sorted(root.glob(pattern))
     except (ValueError, NotImplementedError):
-        raise ArsimError(f"The pattern {pattern!r} must name files inside the folder, as '*.tif' does.") from None
+        raise ArsimError(f"The pattern {pattern!r} must match files inside the folder, such as '*.tif'.") from None
     if root in outputs.parents:
         paths = [path for path in paths if outputs not in path.parents]
     others = {Path(source.name).resolve() for source in except_for}
     if not (images := [Source(str(path)) for path in paths if path.resolve() not in others and _is_image(path)]):
-        raise ArsimError(f"{folder} has no image that matches {pattern!r}.")
+        raise ArsimError(f"{folder} has no image that matches {pattern!r}. Check the folder and the pattern.")
     return images
 
 
 def _is_image(path: Path) -> bool:
-    """Decide by the name where that is possible: opening a damaged image may hang, or crash the whole batch."""
+    """Return True if a file is an image, judged by its name if possible: opening a damaged one may hang or crash."""
     ending, is_hidden = path.suffix.lower(), path.name.startswith(".") or path.parent.name.startswith(".arsim-")
     if is_hidden or ending in _SIDE_ENDINGS:
         return False

@@ -1,7 +1,7 @@
-"""A worker process, from the outside and from the inside. It runs jobs one after another, until its batch ends.
+"""A worker process, which runs jobs one after another until its batch ends, and the parent's handle for it.
 
-It is a plain child process. `multiprocessing` would run the user's script again in each child, and a worker of Dask's
-is not allowed to use it. The child is this same Python, and pickles pass only between it and its parent.
+It is a plain child process. `multiprocessing` would run the user's script again in each child, and a Dask worker is not
+allowed to use it. The child runs the same Python, and pickles pass only between it and its parent.
 """
 
 from __future__ import annotations
@@ -26,9 +26,9 @@ from arsim_qgis.batch._records import Record
 from arsim_qgis.files import set_up_for_a_program
 
 POLL_SECONDS = 0.1
-"""Between two looks at whether the batch goes on: short enough that a cancel feels immediate."""
+"""The interval between two checks for cancellation. It is short enough that cancelling feels immediate."""
 
-# Ctrl+C reaches all processes of a terminal, and only the batch itself should answer it.
+# Ctrl+C reaches all processes of a terminal, and only the batch itself should react to it.
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[3:]; "
     f"from {__name__} import serve; serve(sys.argv[1], int(sys.argv[2]))"
@@ -36,7 +36,10 @@ _START = (
 
 
 class WorkerProcess:
-    """A child that runs jobs until the file `marker` goes, or its parent ends. `count` of them share the memory."""
+    """A child process that runs jobs until the file `marker` is removed or the parent ends.
+
+    `count` is the number of such processes, which divide GDAL's cache between them.
+    """
 
     def __init__(self, marker: Path, count: int) -> None:
         command = [sys.executable, "-c", _START, str(marker), str(count), *map(str, sys.path)]
@@ -48,7 +51,7 @@ class WorkerProcess:
         return self._process.poll() is None
 
     def run(self, job: Job, folder: Path) -> Record | None:
-        """Wait for `job.run` in the process. Raise an `ArsimError` if the process ends first."""
+        """Run a job in the child process and return its record. Raise an `ArsimError` if the process dies."""
         try:
             _send((job, folder), self._requests)
             return cast("Record | None", pickle.load(self._answers))  # nosec B301

@@ -1,8 +1,8 @@
-"""The command `arsim`. It needs GDAL's bindings, and no QGIS.
+"""The command `arsim`. It needs GDAL's Python bindings, but not QGIS.
 
-`main` reads the `_arguments`, runs one of the `_commands`, and reports on the `_terminal`. The commands are loaded
-last, so that `--help` works without GDAL. `_options` makes the workflow's options of the arguments, `_batch`
-registers a folder, and `_signals` ends a command on Ctrl+C or SIGTERM.
+`main` parses the `_arguments`, runs one of the `_commands`, and reports on the `_terminal`. The commands are imported
+last, so that `--help` works without GDAL. `_options` converts the arguments to the workflow's options, `_batch`
+registers a folder of images, and `_signals` ends a command on Ctrl+C or SIGTERM.
 """
 
 from arsim_qgis.cli._main import main

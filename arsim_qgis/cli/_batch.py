@@ -1,4 +1,4 @@
-"""The command `batch`: every image of a folder, here or on a Dask cluster."""
+"""The subcommand `batch`, which registers every image in a folder, on this computer or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -17,10 +17,12 @@ from arsim_qgis.cli._terminal import Answer
 from arsim_qgis.files import Source
 from arsim_qgis.workflow import Feedback, FileOptions, Work
 
-_CONNECT_SECONDS = 15  # a scheduler that is up answers at once
+# Seconds to wait for the scheduler. One that is running answers immediately.
+_CONNECT_SECONDS = 15
 
 
 def batch(given: Namespace, work: Work) -> Answer:
+    """Register the images, log each as it finishes, and return the answer with a row for each image."""
     options, maps = file_options(given), tuple(map(Source.parse, given.maps))
     # The output grid may be one of the images, so it is not left out.
     references = [*maps, *FileOptions(**{**options.values, "target_grid": None}).sources]
@@ -30,7 +32,7 @@ def batch(given: Namespace, work: Work) -> Answer:
     records: dict[Source, Record] = {}
     try:
         with _cluster(given.scheduler) as executor:
-            # A lone image has no others to protect. It runs in this process, as under `arsim register`.
+            # A single image runs in this process, as with `arsim register`, since a crash can harm no other image.
             where = {"executor": executor, "jobs": given.jobs, "on_threads": len(scenes) == 1 and not executor}
             run = run_batch(shared, scenes, given.output, progress=work.progress, **where)
             with closing(run):
@@ -48,7 +50,7 @@ def batch(given: Namespace, work: Work) -> Answer:
 
 def _log(record: Record, name: str, feedback: Feedback) -> None:
     row = record.row
-    if row.message.startswith(CLUSTER_LOST):  # the summary says this once for all
+    if row.message.startswith(CLUSTER_LOST):  # the summary reports this once for all images
         return
     if row.verdict == "failed":
         feedback.warn(f"{name}: failed. {row.message}")
@@ -61,7 +63,7 @@ def _log(record: Record, name: str, feedback: Feedback) -> None:
 
 
 def _summary(records: list[Record]) -> tuple[str, str]:
-    """Return the worst verdict, and a message with the counts."""
+    """Return the worst verdict of all images, and a message with the number of images for each verdict."""
     counts = Counter(record.row.verdict for record in records)
     verdicts = [verdict for verdict in ("registered", "refused", "failed") if counts[verdict]]
     message = ", ".join(f"{counts[verdict]} {verdict}" for verdict in verdicts) + "."
@@ -71,14 +73,15 @@ def _summary(records: list[Record]) -> tuple[str, str]:
 
 @contextmanager
 def _cluster(address: str | None) -> Iterator[Executor | None]:
+    """Yield an executor for the Dask scheduler at an address, or None if there is no address."""
     if not address:
         yield None
         return
     try:
         from distributed import Client
     except ImportError:
-        raise ArsimError("--scheduler needs Dask. Install ARSIM with its extra 'cluster'.") from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it prints a traceback for a lost cluster
+        raise ArsimError("--scheduler needs Dask. Install ARSIM with its optional extra 'cluster'.") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it prints a traceback if the cluster stops
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

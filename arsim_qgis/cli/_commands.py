@@ -1,4 +1,4 @@
-"""What each command does."""
+"""The implementation of each subcommand."""
 
 from __future__ import annotations
 
@@ -54,10 +54,12 @@ from arsim_qgis.workflow import (
 )
 
 _SAMPLE = Path(__file__).parents[1] / "sample_data"
-_RESERVED = "fid", "geom", "wkt", "crs"  # names of columns that some format needs for itself
+# Column names that some vector formats reserve for their own use.
+_RESERVED = "fid", "geom", "wkt", "crs"
 
 
 def run(given: Namespace, feedback: Feedback) -> Answer:
+    """Run the subcommand, and return its answer. An error becomes an answer with the verdict "failed"."""
     commands = {"register": _register, "rectify": _rectify, "revise": _revise, "batch": batch, "sample": _sample}
     wording = command_wording(vars(given))
     try:
@@ -67,7 +69,7 @@ def run(given: Namespace, feedback: Feedback) -> Answer:
         message = wording.message(error)
     except MemoryError:
         message = "There is not enough memory for this work. Close other programs, or use a smaller image or map."
-    except Exception:  # Python itself would print the traceback with the secrets in it
+    except Exception:  # Python's own traceback could show passwords
         message = f"An unexpected error has occurred. Please report it with this text.\n{traceback.format_exc()}"
     for source in sources(given):
         message = source.hide(message)
@@ -107,6 +109,7 @@ def _destinations(given: Namespace) -> Destinations:
 
 
 def _answer(finding: Finding, written: Destinations, work: Work) -> Answer:
+    """Log a result, and return the answer for a result or a refusal."""
     outcome = finding.outcome
     files = {name: path or None for name, path in written._asdict().items() if name != "experience"}
     checks = [{"name": check.name, "passed": bool(check.passed), "detail": check.detail} for check in outcome.checks]
@@ -132,7 +135,7 @@ def _answer(finding: Finding, written: Destinations, work: Work) -> Answer:
 def _revise(given: Namespace, work: Work) -> Answer:
     paths = {"lines": given.lines, "areas": given.areas}
     if not any(paths.values()):
-        raise ArsimError("Nothing is to be written. Give --lines, --areas, or both.")
+        raise ArsimError("No output was specified. Give --lines, --areas, or both.")
     with Staging(sources(given)) as staging:
         for path in filter(None, paths.values()):
             staging.claim(path)
@@ -152,7 +155,10 @@ def _revise(given: Namespace, work: Work) -> Answer:
 
 
 def _with_attributes(table: FeatureTable, maps: list[str]) -> FeatureTable:
-    """Those that its objects have in the map, then the user's decision. A name that is taken gets the prefix map_."""
+    """Add the map's attributes and an empty decision field to a table of changes.
+
+    An attribute whose name is already in use gets the prefix map_.
+    """
     columns = dict(table.columns)
     for name, values in map_attributes(maps, columns["layer"], columns["feature"]).items():
         while name.lower() in (*map(str.lower, columns), *_RESERVED):
@@ -166,9 +172,9 @@ def _sample(given: Namespace, work: Work) -> Answer:
     names = "scandinavia.tif", "photograph.jpg", "shores.gpkg", "README.md"
     targets = [Path(given.folder, name) for name in names]
     if taken := next(filter(Path.exists, targets), None):
-        raise ArsimError(f"{taken} exists, and would be lost. Name another folder.")
+        raise ArsimError(f"{taken} already exists and would be overwritten. Choose another folder.")
     with Staging() as staging, checked(f"write in {given.folder}"):
         for target in targets:
             shutil.copyfile(_SAMPLE / target.name, staging.path_for(target))
-    work.feedback.log(f"{given.folder} now has {', '.join(names)}.")
+    work.feedback.log(f"{given.folder} now contains {', '.join(names)}.")
     return {"verdict": "copied", "message": "", "files": list(map(str, targets))}

@@ -1,4 +1,4 @@
-"""From the command line to an exit status."""
+"""The command's main function, from the command line to an exit status."""
 
 from __future__ import annotations
 
@@ -12,22 +12,24 @@ from arsim_qgis.cli._arguments import parsed
 from arsim_qgis.cli._signals import end_soon, interruptible
 from arsim_qgis.cli._terminal import Answer, Terminal
 
-_STATUSES = {"refused": 3, "failed": 1}  # success is 0, and argparse has 2 for its own errors
+# The exit status for each verdict. Success is 0, and argparse uses 2 for wrong arguments.
+_STATUSES = {"refused": 3, "failed": 1}
 _UNSUCCESSFUL = *_STATUSES, "cancelled"
 _CANCELLED = {"verdict": "cancelled", "message": "Cancelled."}
 
 _NO_GDAL = (
-    "ARSIM needs GDAL's Python bindings: run it in QGIS's Python (on Windows, in the OSGeo4W Shell), or get them by "
-    "'conda install -c conda-forge gdal', or by 'apt install python3-gdal' and a venv with --system-site-packages."
+    "ARSIM needs GDAL's Python bindings. Run it in QGIS's Python (on Windows, in the OSGeo4W Shell), or install them "
+    "with 'conda install -c conda-forge gdal', or with 'apt install python3-gdal' and a --system-site-packages venv."
 )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command `arsim` with these arguments, or with those of the process, and return its exit status."""
     given = parsed(arguments)
     terminal, first_answer = Terminal(sys.stderr, is_quiet=given.quiet), threading.Lock()
 
     def tell(answer: Answer) -> None:
-        if not first_answer.acquire(blocking=False):  # a forced end must not add a second answer
+        if not first_answer.acquire(blocking=False):  # a forced exit must not print a second answer
             return
         if answer["verdict"] in _UNSUCCESSFUL:
             print(f"arsim: {answer['message']}", file=sys.stderr, flush=True)
@@ -44,14 +46,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             answer = _CANCELLED
         tell(answer)
     status = interruption.exit_status if answer["verdict"] == "cancelled" else _STATUSES.get(answer["verdict"], 0)
-    if arguments is None and answer["verdict"] == "failed":  # Python would wait for a thread that hangs
+    if arguments is None and answer["verdict"] == "failed":  # otherwise Python waits for any thread that hangs
         end_soon(status)
     return status
 
 
 def _run(given: Namespace, terminal: Terminal) -> Answer:
     try:
-        from osgeo import gdal, gdal_array  # noqa: F401 - the second is missing where GDAL was built without numpy
+        from osgeo import gdal, gdal_array  # noqa: F401 - gdal_array is missing if GDAL was built without numpy
     except ImportError:
         return {"verdict": "failed", "message": _NO_GDAL}
     from arsim_qgis.cli._commands import run

@@ -1,4 +1,4 @@
-"""Ctrl+C and SIGTERM, which end a command within two seconds, whatever it is doing."""
+"""The handling of Ctrl+C and SIGTERM, which end a command within two seconds, whatever it is doing."""
 
 from __future__ import annotations
 
@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM
-_GRACE_SECONDS = 1.4  # to end in good order; the rest of the two seconds is for the operating system
-_FIRST_STATUS = 128  # shells add a signal's number to this
+# Seconds that the command gets to clean up. The rest of the two seconds is left for the operating system.
+_GRACE_SECONDS = 1.4
+# By the convention of shells, the exit status after a signal is this plus the signal's number.
+_FIRST_STATUS = 128
 
 
 class Interruption:
-    """Tells which signal has come, if any."""
+    """The number of the signal that has interrupted the command, or 0 if none has arrived."""
 
     def __init__(self) -> None:
         self.number = 0
@@ -26,7 +28,7 @@ class Interruption:
 
 
 def end_soon(status: int, last_words: Callable[[], object] = lambda: None) -> None:
-    """End the program by force in a moment, unless it has ended by then."""
+    """Call `last_words` and force the program to exit after a short delay, unless it has ended by then."""
 
     def end() -> None:
         try:
@@ -41,10 +43,11 @@ def end_soon(status: int, last_words: Callable[[], object] = lambda: None) -> No
 
 @contextmanager
 def interruptible(last_words: Callable[[], object]) -> Iterator[Interruption]:
-    """Raise `KeyboardInterrupt` in the block at the first signal.
+    """Raise `KeyboardInterrupt` in the block when the first signal arrives.
 
-    Python can raise it only between two calls into a library, and then waits for its threads. So if the program has
-    not ended soon after, a thread calls `last_words` and ends it. The next run clears the folders that this leaves.
+    Python can raise it only between two calls into a library, and then waits for its threads. So if the program has not
+    ended shortly after the signal, a thread calls `last_words` and forces the exit. The next run removes the temporary
+    folders that this leaves behind.
     """
     interruption = Interruption()
     if threading.current_thread() is not threading.main_thread():  # signals reach only the main thread
@@ -67,7 +70,9 @@ def interruptible(last_words: Callable[[], object]) -> Iterator[Interruption]:
     bell.setblocking(False)
     threading.Thread(target=watch, daemon=True).start()
     earlier_bell = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
-    handled = [number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN]  # as in a background job
+    handled = [
+        number for number in _SIGNALS if signal.getsignal(number) != signal.SIG_IGN
+    ]  # a background job ignores it
     earlier_handlers = {number: signal.signal(number, interrupt) for number in handled}
     try:
         yield interruption

@@ -8,13 +8,16 @@ from typing import Any, TextIO
 from arsim_core.base import without_secrets
 
 Answer = dict[str, Any]
-"""What `--json` prints. It always has a `verdict` and a `message`."""
+"""The object that `--json` prints. It always has a `verdict` and a `message`."""
 
 _BAR_CELLS = 24
 
 
 class Terminal:
-    """A `Feedback` that also keeps its warnings for `--json`. The bar is drawn only where a person sees it."""
+    """A `Feedback` that prints to a stream, and keeps its warnings for `--json`.
+
+    The progress bar is drawn only if the stream is an interactive terminal.
+    """
 
     def __init__(self, stream: TextIO, *, is_quiet: bool) -> None:
         self.warnings: list[str] = []
@@ -33,7 +36,7 @@ class Terminal:
         self._draw_bar()
 
     def poll(self) -> None:
-        """Ctrl+C raises by itself."""
+        """Do nothing, because Ctrl+C raises `KeyboardInterrupt` without being polled."""
 
     def status(self, text: str) -> None:
         self._status = text
@@ -58,7 +61,7 @@ class Terminal:
             self._draw(bar[: shutil.get_terminal_size().columns - 1])
 
     def _draw(self, line: str) -> None:
-        """Over the last one, with no escape codes, which an old Windows console would print."""
+        """Overwrite the current line. This uses no escape codes, because an old Windows console would print them."""
         if line != self._drawn:
             self._stream.write(f"\r{line:{len(self._drawn)}}\r")
             self._stream.flush()

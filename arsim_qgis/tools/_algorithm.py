@@ -1,4 +1,4 @@
-"""What all tools share."""
+"""The base class of all tools."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ GROUPS = {
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A tool declares its parameters; `execute` reads inputs, calls the engine and writes outputs."""
+    """The base class of a tool, which declares its parameters in `declare` and does its work in `execute`."""
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]
@@ -44,15 +44,18 @@ class Algorithm(QgsProcessingAlgorithm):
     TAGS: ClassVar[str]  # separated by commas
 
     def declare(self) -> Declarations:
-        """The tool's parameters, and its outputs that are plain values."""
+        """Return the tool's parameters, and the definitions of its outputs that are numbers or texts."""
         raise NotImplementedError
 
     def execute(self, job: Job) -> Results:
-        """Returns the results by output name. An `ArsimError` becomes a refusal in its words."""
+        """Read the inputs, call the engine, write the outputs, and return the results by output name.
+
+        An `ArsimError` makes the tool fail with that error's message.
+        """
         raise NotImplementedError
 
     def adjusted(self, parameters: Parameters) -> Parameters:
-        """A tool's chance to rewrite what it was given, before QGIS checks it."""
+        """Return the parameters that QGIS will check and the tool will use. A tool may override this to change them."""
         return parameters
 
     def wording(self) -> Wording:
@@ -106,7 +109,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> bool:
-        """Runs on the main thread. QGIS would hide a refusal's words here, so it waits for `processAlgorithm`."""
+        """Take a snapshot of the input layers on the main thread.
+
+        QGIS would hide the message of an error that is raised here, so it is kept until `processAlgorithm`.
+        """
         self._refusal = missing_dependencies()
         if not self._refusal:
             from arsim_core import ArsimError
@@ -134,5 +140,5 @@ class Algorithm(QgsProcessingAlgorithm):
                 return self.execute(job)
         except ArsimError as error:
             refusal = without_secrets(wording.message(error))
-        # Raised out here, it carries no traceback of the engine into the log.
+        # Raising outside the `except` block keeps the engine's traceback out of the log.
         raise QgsProcessingException(refusal)

@@ -1,4 +1,4 @@
-"""A revised copy of a layer, from the changes that Revise map has found."""
+"""The tool that writes a revised copy of a layer, from the changes that 'Revise map' has found."""
 
 from __future__ import annotations
 
@@ -15,23 +15,23 @@ class ApplyRevision(Algorithm):
     GROUP = "lines"
     TAGS = "update map, accept changes, new roads, demolished, buildings, node, junctions"
     HELP = (
-        "Writes a copy of a layer without what 'Revise map' found missing, and with what it found new. Attributes are "
-        "kept, and those of new objects are empty. Lines are split where a new one meets them, and share a vertex "
-        "there.\n\n"
-        "A change with yes in its field accepted is applied, and one with no never is. Raster > ARSIM > Review Changes "
-        "fills in that field. An undecided change is applied if its confidence is high enough."
+        "Writes a copy of a layer in which the features that 'Revise map' found missing are removed, and the new ones "
+        "are added. Existing attributes are kept, and new features have empty attributes. Where a new line meets an "
+        "existing one, that line is split and both share a vertex.\n\n"
+        "A change is applied if its field accepted says yes, and never if it says no. Use Raster > ARSIM > Review "
+        "Changes to fill in that field. An undecided change is applied if its confidence is high enough."
     )
 
     def declare(self) -> Declarations:
-        undecided = "An undecided change is applied if its confidence is at least this."
+        undecided = "An undecided change is applied if its confidence is at least this value."
         return [
             p.outlined_layer("LAYER", "Layer to revise", "One of the map's layers, or a copy. It is not changed."),
-            p.outlined_layer("CHANGES", "Changes", "An output of 'Revise map'. Those of other layers are ignored."),
-            p.number("MIN_CONFIDENCE", "Least confidence", undecided, default=0.8, most=1),
-            p.flag("ONLY_ACCEPTED", "Only the accepted changes", "No undecided change is applied."),
-            p.vector_output("OUTPUT", "Revised copy", "In the layer's own CRS."),
-            QgsProcessingOutputNumber("REMOVED", tr("Stretches or areas removed")),
-            QgsProcessingOutputNumber("ADDED", tr("Lines or areas added")),
+            p.outlined_layer("CHANGES", "Changes", "An output of 'Revise map'. Changes to other layers are ignored."),
+            p.number("MIN_CONFIDENCE", "Minimum confidence", undecided, default=0.8, most=1),
+            p.flag("ONLY_ACCEPTED", "Apply only accepted changes", "Leave out all undecided changes."),
+            p.vector_output("OUTPUT", "Revised copy", "The layer with the changes applied, in its own CRS."),
+            QgsProcessingOutputNumber("REMOVED", tr("Number of line sections or areas removed")),
+            QgsProcessingOutputNumber("ADDED", tr("Number of lines or areas added")),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -51,7 +51,7 @@ class ApplyRevision(Algorithm):
         feedback.log(f"Changes of {edits.layer}: {edits.removed} removed, {edits.added} added.")
         feedback.log(f"Not applied: {rejected} rejected, {undecided} undecided.")
         if edits.present:
-            feedback.warn(f"The layer has {edits.present} of the new objects already. They were not added again.")
+            feedback.warn(f"The layer already has {edits.present} of the new features. They were not added again.")
         output = job.outputs.write_features("OUTPUT", features)
         return {"OUTPUT": output, "REMOVED": edits.removed, "ADDED": edits.added}
 
@@ -61,6 +61,6 @@ def _check(job: Job, count: int) -> None:
 
     (layer,), (changes,) = job.inputs.references["LAYER"], job.inputs.references["CHANGES"]
     if layer.source == changes.source:
-        raise ArsimError(f"{changes.name} holds the changes. As the layer to revise, choose one of the map's.")
+        raise ArsimError(f"{changes.name} holds the changes. Choose a layer of the map as the layer to revise.")
     if not count:
         raise ArsimError(f"The layer {changes.name} has no lines or polygons, so it holds no changes.")

@@ -1,4 +1,4 @@
-"""Which of a tool's outputs QGIS loads when it ends, under what name, and in what style."""
+"""The outputs that QGIS loads into the project when a tool ends, with their names and styles."""
 
 from __future__ import annotations
 
@@ -11,18 +11,23 @@ from qgis.core import QgsMapLayer, QgsProcessingContext, QgsRasterLayer
 from arsim_qgis.layers import LayerReference, Style, on_loading, put_under_map
 from arsim_qgis.tools._values import Values
 
-_NAMESAKES = "LAYER", "INPUT", "MAP"  # results are named after the first of these that a tool was given
+# Output layers are named after the layer in the first of these parameters that the tool was given.
+_NAMESAKES = "LAYER", "INPUT", "MAP"
 
 
 @dataclass
 class _Arrival:
-    title: str  # the one that QGIS gives it by default
+    title: str  # the layer name that QGIS uses by default
     style: Style | None = None
     replaces_image: bool = False
 
 
 class Arrivals:
-    """A `source` is an output as the results name it. A tool whose input is no layer sets the `namesake`."""
+    """The names and styles for the layers that QGIS loads when a tool ends.
+
+    A `source` is the name by which the tool's results refer to an output. `namesake` is the name of the input after
+    which the layers are named. A tool whose input is not a layer sets it itself.
+    """
 
     def __init__(self, values: Values, references: dict[str, list[LayerReference]]) -> None:
         self.namesake = next((references[name][0].name for name in _NAMESAKES if references.get(name)), "")
@@ -31,11 +36,11 @@ class Arrivals:
         self._arrivals: dict[str, _Arrival] = {}  # by source
 
     def expect(self, source: str, title: str) -> None:
-        """For an output that was written. QGIS loads it if the user has asked for that."""
+        """Note that an output was written. QGIS loads it only if the user has asked for that."""
         self._arrivals[source] = _Arrival(title)
 
     def add(self, source: str, title: str) -> None:
-        """For a layer that is no output of its own, such as a table in one."""
+        """Make QGIS load a layer that has no output parameter of its own, such as one table of a GeoPackage."""
         context = self._values.context
         if context.project():
             details = QgsProcessingContext.LayerDetails(title, context.project(), title)
@@ -44,21 +49,23 @@ class Arrivals:
         self.expect(source, title)
 
     def style(self, source: str, style: Style, *, replaces_image: bool = False) -> None:
+        """Set the style of an output. With `replaces_image`, the output is shown instead of the input image."""
         self._arrivals[source].style, self._arrivals[source].replaces_image = style, replaces_image
 
     def rename(self, destination: str, source: str) -> None:
-        """To the name that an output has come to have, such as that of a table among others."""
+        """Make QGIS load an output from `source` instead of `destination`, for example one table of a GeoPackage."""
         waiting = self._values.context.layersToLoadOnCompletion()
         if source != destination and destination in waiting:
             renamed = {source if key == destination else key: waiting[key] for key in waiting}
             self._values.context.setLayersToLoadOnCompletion(renamed)
 
     def drop(self, sources: Collection[str]) -> None:
+        """Keep QGIS from loading these outputs."""
         waiting = self._values.context.layersToLoadOnCompletion()
         self._values.context.setLayersToLoadOnCompletion({key: waiting[key] for key in waiting if key not in sources})
 
     def prepare(self) -> None:
-        """When all is written. A name that a user or a model has given stays."""
+        """Set the names and styles after all outputs are written. A name chosen by the user or a model is kept."""
         context, references = self._values.context, self._references
         map_ids = {reference.id for reference in references.get("MAP", ())}
         image_id = references["INPUT"][0].id if "INPUT" in references else ""

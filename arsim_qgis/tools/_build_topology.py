@@ -1,4 +1,4 @@
-"""The map as a planar graph."""
+"""The tool that builds a data bank, which stores the map as a planar graph."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import arsim_qgis.tools._parameters as p
 from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 from arsim_qgis.tools._resources import tr
 
-_WRITING_STARTS = 0.6  # share of the progress bar
+# The fraction of the progress bar for building the graph. The rest is for writing it.
+_WRITING_STARTS = 0.6
 
 
 class BuildTopology(Algorithm):
@@ -17,21 +18,21 @@ class BuildTopology(Algorithm):
     GROUP = "databank"
     TAGS = "data bank, planar graph, nodes, borders, regions, snap, clean, repair"
     HELP = (
-        "Makes one planar graph of any line and polygon layers: nodes, borders with the regions on their left and "
-        "right, regions with their islands, and skeletons with the regions that they cross.\n\n"
-        "Slivers, overlaps, dangles and invalid rings are mended, and the log says how many. The layers regions and "
-        "skeletons serve as the map in all other tools."
+        "Builds one planar graph, the data bank, from any line and polygon layers. It has nodes, borders with the "
+        "regions on their left and right, regions with their islands, and skeletons (line features) with the regions "
+        "that they cross.\n\nSlivers, overlaps, dangles and invalid rings are fixed, and the log says how many. The "
+        "layers regions and skeletons can be used as the map in all other tools."
     )
 
     def declare(self) -> Declarations:
         tolerance = (
-            "What is nearer than this, in the first layer's units, is snapped. By default 1 % of the median segment."
+            "The snapping distance, in the first layer's units. The default is 1 % of the median segment length."
         )
         return [
-            p.map_layers("Line and polygon layers. The data bank takes the CRS of the first."),
-            *p.advanced(p.number("TOLERANCE", "Tolerance", tolerance)),
+            p.map_layers("Line and polygon layers. The data bank uses the CRS of the first layer."),
+            *p.advanced(p.number("TOLERANCE", "Snapping tolerance", tolerance)),
             p.file_output("DATABANK", "Data bank", "A GeoPackage with four layers.", kinds="GeoPackage (*.gpkg)"),
-            QgsProcessingOutputMultipleLayers("LAYERS", tr("The data bank's map layers")),
+            QgsProcessingOutputMultipleLayers("LAYERS", tr("Map layers of the data bank")),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -42,7 +43,7 @@ class BuildTopology(Algorithm):
 
         path, staged = job.outputs.file("DATABANK")
         if not path.lower().endswith(".gpkg"):
-            raise ArsimError("A data bank is a GeoPackage. Name a file that ends in .gpkg.")
+            raise ArsimError("A data bank is a GeoPackage. Choose a file name that ends in .gpkg.")
         check_room_for_databank(path)
         crs = job.inputs.map_crs()
         objects = job.inputs.map_in(crs).everything()
@@ -53,9 +54,9 @@ class BuildTopology(Algorithm):
         )
         write_databank(bank, staged, wkt_of(crs), progress=stage(job.feedback.progress, _WRITING_STARTS, 1))
 
-        mended = ", ".join(f"{count} {what}" for what, count in bank.changes.items())
+        fixed = ", ".join(f"{count} {what}" for what, count in bank.changes.items())
         job.feedback.log(f"{str(bank).strip('<>')}.")
-        job.feedback.log(f"Mended: {mended or 'nothing'}.")
+        job.feedback.log(f"Fixed: {fixed or 'nothing'}.")
         sources = {table: f"{path}|layername={table}" for table in DATABANK_TABLES}
         sizes = len(bank.regions), len(bank.skeletons), len(bank.borders), len(bank.nodes)
         for table, size in zip(DATABANK_TABLES, sizes):

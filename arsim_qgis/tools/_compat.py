@@ -1,4 +1,4 @@
-"""What differs in Processing's parameters between QGIS 3.22 and 4.x. The rest is in `layers/_compat.py`."""
+"""The constants of Processing's parameters that differ between QGIS 3.22 and 4.x. See also `layers/_compat.py`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Control points to and from other programs."""
+"""The tool that converts control points to and from the formats of other programs."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ class ConvertControlPoints(shared.TakesControlPoints):
     GROUP = "registration"
     TAGS = "import, export, georeferencer, points, gcp, gdal, csv"
     HELP = (
-        "Takes control points from a layer or a file, and writes them for the QGIS Georeferencer, for GDAL, or as a "
-        "layer. Fix a point by hand there, and rectify again."
+        "Reads control points from a layer or a file, and writes them for the QGIS Georeferencer, for GDAL, or as a "
+        "layer. You can then correct a point by hand, and rectify the image again."
     )
 
     def declare(self) -> Declarations:
-        editable = "A layer that you can edit."
-        points = "Load it with File > Load GCP Points."
-        gcps = "A VRT that carries the used points, for gdalwarp."
+        editable = "The control points as a point layer that you can edit."
+        points = "A file for the QGIS Georeferencer. Load it there with File > Load GCP Points."
+        gcps = "A VRT of the image with the used control points as GCPs, for gdalwarp."
         return [
-            p.image("The image that the points were measured in."),
+            p.image("The image in which the control points were measured."),
             *shared.given_points(),
             p.vector_output("OUTPUT", "Control-point layer", editable, holds=POINTS, optional=True),
             p.file_output("POINTS", "Georeferencer points", points, kinds="Points (*.points)", optional=True),

@@ -1,4 +1,4 @@
-"""What the engine needs of the Python that QGIS brings, and how a user gets it."""
+"""The libraries that the engine needs in QGIS's Python, and instructions for installing them."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ from pathlib import Path
 
 from qgis.core import QgsApplication
 
-_NEEDED = {"numpy": (1, 20), "scipy": (1, 6), "shapely": (2, 0)}  # the least versions
-_NUMPY_FOR_NEW_SCIPY = (1, 22)  # scipy 1.11 and later do not load with an older one
+# The minimum version of each required library, as (major, minor).
+_NEEDED = {"numpy": (1, 20), "scipy": (1, 6), "shapely": (2, 0)}
+# scipy 1.11 and later do not load with a version of numpy older than this.
+_NUMPY_FOR_NEW_SCIPY = (1, 22)
 
 
 def missing_dependencies() -> str:
-    """One message with the step that mends it, or ""."""
+    """Return a message that names the missing libraries and says how to install them, or "" if none is missing."""
     lacking = {name: _dotted(least) for name, least in _NEEDED.items() if _version(name) < least}
     if not lacking:
         return ""
@@ -27,7 +29,7 @@ def missing_dependencies() -> str:
 
 
 def how_to_install(*packages: str) -> str:
-    """The one step for this installation. It leaves numpy at the version that QGIS was built with."""
+    """Return instructions for installing packages in this QGIS, without changing its version of numpy."""
     if Path(sys.prefix, "conda-meta").is_dir():
         step = f'In a terminal, run: conda install -p "{sys.prefix}" -c conda-forge {_quoted(packages)}'
     elif sys.platform == "win32":
@@ -47,7 +49,10 @@ def how_to_install(*packages: str) -> str:
 
 
 def _on_macos(packages: tuple[str, ...]) -> str:
-    """Into the profile's own folder. Up to 3.42 QGIS shuffles the rest of `sys.path`, so no other always wins."""
+    """Return instructions for installing packages on macOS, into the Python folder of the QGIS profile.
+
+    Up to 3.42, QGIS shuffles the rest of `sys.path`, so only that folder reliably comes before the bundled libraries.
+    """
     if find_spec("pip") is None:
         return "This QGIS cannot install libraries. Install the latest QGIS from qgis.org."
     programs = Path(sys.executable).parent  # Contents/MacOS
@@ -55,9 +60,9 @@ def _on_macos(packages: tuple[str, ...]) -> str:
     python = next((path for path in interpreters if path.is_file()), programs / "python")
     folder = Path(QgsApplication.qgisSettingsDirPath(), "python")
     pip = f"{shlex.quote(str(python))} -m pip install --upgrade --target {shlex.quote(str(folder))}"
-    if "numba" in packages:  # it needs its own compiler, and has no older copy to win against
+    if "numba" in packages:  # it needs its dependencies, and QGIS bundles no older copy that could hide it
         return f"In a terminal, run: {shlex.quote(str(python))} -m pip install --user {_beside_numpy(packages)}"
-    # Without its dependencies, since a second numpy in the profile would outlive this QGIS and break the next.
+    # Dependencies are left out, because a second numpy in the profile would break the next version of QGIS.
     if _version("numpy") < _NUMPY_FOR_NEW_SCIPY:
         packages = tuple(f"{package},<1.11" if package.startswith("scipy") else package for package in packages)
     return f"In a terminal, run: {pip} --no-deps {_quoted(packages)}"
@@ -75,7 +80,7 @@ def _quoted(packages: tuple[str, ...]) -> str:
 
 def _what_is_there(name: str) -> str:
     version = _version(name)
-    return f"this QGIS has {_dotted(version)}" if version else "this QGIS has none that loads"
+    return f"this QGIS has {_dotted(version)}" if version else "it is missing or does not load"
 
 
 def _dotted(version: tuple[int, ...]) -> str:
@@ -83,9 +88,9 @@ def _dotted(version: tuple[int, ...]) -> str:
 
 
 def _version(name: str) -> tuple[int, ...]:
-    """Major and minor; empty for a library that does not load."""
+    """Return a library's version as (major, minor), or () if it cannot be imported."""
     try:
         text = import_module(name).__version__
-    except Exception:  # a build for another numpy, Python or processor raises whatever it meets first
+    except Exception:  # a build for another numpy, Python or processor may raise any exception
         return ()
     return tuple(int(number) for number in re.findall(r"\d+", text)[:2])

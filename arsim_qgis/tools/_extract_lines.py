@@ -1,4 +1,4 @@
-"""The 1981 report's line extraction."""
+"""The tool that extracts roads, rivers and railways from an image, after the 1981 report."""
 
 from __future__ import annotations
 
@@ -24,30 +24,31 @@ class ExtractLines(Algorithm):
     GROUP = "lines"
     TAGS = "roads, rivers, railways, highways, centre lines, vectorize, trace"
     HELP = (
-        "Finds roads, rivers or railways in an image, as a network of centre lines with width, contrast and "
-        "confidence. Give only their widths: their appearance is learned from the image itself."
+        "Finds roads, rivers or railways in an image, and writes a network of centre lines with their width, contrast "
+        "and confidence. You give only the range of widths. The appearance of the lines is learned from the image."
     )
 
     def declare(self) -> Declarations:
-        narrowest = "Of the narrowest lines to find."
-        widest = "Of the widest. For highways, a guess at one carriageway, whose true width is then measured."
-        preset = "Sets how sharply lines may curve, and their usual appearance."
-        method = "Profile analysis learns nothing. It is quicker, and finds fewer lines."
-        starts = "Only the lines through these points are traced; by profile analysis, with their branches."
-        known = "Lines of this kind that are known, to learn their appearance from."
+        narrowest = "The width of the narrowest lines to find."
+        widest = "The width of the widest lines. For highways, estimate one carriageway; its width is then measured."
+        preset = "Determines how sharply the lines may curve, and what they usually look like."
+        method = "Profile analysis does not learn from the image. It is faster, but finds fewer lines."
+        starts = "If given, only the lines through these points are traced. Profile analysis also follows branches."
+        known = "Lines of this type that are already mapped. Their appearance in the image is learned."
+        polarity = "The contrast of the lines. Automatic also finds lines that differ only in colour."
         return [
             p.image("An aerial or satellite image, with any bands."),
-            p.number("MIN_WIDTH", "Least width (pixels)", narrowest, default=3, least=0.1, most=500),
-            p.number("MAX_WIDTH", "Greatest width (pixels)", widest, default=12, least=0.1, most=500),
-            p.choice("PRESET", "Kind of line", preset, PRESETS),
+            p.number("MIN_WIDTH", "Minimum width (pixels)", narrowest, default=3, least=0.1, most=500),
+            p.number("MAX_WIDTH", "Maximum width (pixels)", widest, default=12, least=0.1, most=500),
+            p.choice("PRESET", "Type of line", preset, PRESETS),
             p.map_layers(known, label="Known lines", optional=True),
             *p.advanced(
-                p.choice("POLARITY", "Polarity", "Automatic also finds lines that differ only in colour.", POLARITIES),
+                p.choice("POLARITY", "Polarity", polarity, POLARITIES),
                 p.bands(),
                 p.optional_points("START_POINTS", "Starting points", starts),
                 p.choice("METHOD", "Method", method, METHODS),
             ),
-            p.vector_output("OUTPUT", "Lines", "From junction to junction.", holds=LINES),
+            p.vector_output("OUTPUT", "Lines", "The centre lines, split at their junctions.", holds=LINES),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -81,7 +82,7 @@ class ExtractLines(Algorithm):
 
 
 def _starting_points(job: Job, image: RasterFile) -> np.ndarray:
-    """In the image's CRS."""
+    """Return the starting points as an array of (x, y) in the image's CRS."""
     import numpy as np
 
     from arsim_qgis.layers import Reprojection, crs_of

@@ -1,4 +1,4 @@
-"""A running tool's progress, its log, and the user's cancel."""
+"""The progress, the log and the cancellation of a running tool."""
 
 from __future__ import annotations
 
@@ -10,16 +10,16 @@ from arsim_qgis.workflow import Feedback
 
 
 class ToolFeedback(Feedback):
+    """The workflow's `Feedback` for a Processing tool. It hides passwords and other secrets in messages."""
+
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self._feedback = feedback
 
     def progress(self, share: float) -> None:
-        """The engine's progress callback."""
         self.poll()
         self._feedback.setProgress(100 * share)
 
     def poll(self) -> None:
-        """Raises if the user has cancelled."""
         if self._feedback.isCanceled():
             raise ArsimError("Cancelled. Nothing was written.")
 

@@ -1,4 +1,4 @@
-"""The 1980 report's REGISTER."""
+"""The tool that finds control points without rectifying the image. It is REGISTER in the 1980 report."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ class FindControlPoints(Algorithm):
     GROUP = "registration"
     TAGS = "gcp, tie points, georeference, match"
     HELP = (
-        "Finds the map in the image, as 'Register image to map' does, and writes only the control points. "
-        "Look at them, edit them, and hand them to 'Rectify image'."
+        "Matches an image to the map, as 'Register image to map' does, but writes no rectified image. You can inspect "
+        "and edit the control points, and then use them in 'Rectify image'."
     )
 
     def declare(self) -> Declarations:

@@ -1,4 +1,4 @@
-"""A tool's page of help. It is made of the tool's own words when it is asked for, so it needs no network."""
+"""A tool's help page, which is generated from the tool's own help texts and so needs no network."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _STYLE = (
 
 
 def help_url(tool: QgsProcessingAlgorithm) -> str:
-    """Empty where the page cannot be written."""
+    """Write a tool's help page to a temporary file and return its URL, or "" if it cannot be written."""
     path = Path(QgsProcessingUtils.tempFolder(), f"arsim-{tool.name()}.html").absolute()
     try:
         path.write_text(_page(tool), "utf-8")
@@ -42,5 +42,5 @@ def _entry(parameter: QgsProcessingParameterDefinition) -> str:
     if parameter.type() == "enum":
         about += f'<ol start="0">{"".join(f"<li>{escape(label)}</li>" for label in parameter.options())}</ol>'
     elif parameter.type() == "number" and parameter.defaultValue() is not None:
-        about += f" {tr('By default')} {parameter.defaultValue():g}."
+        about += f" {tr('The default is')} {parameter.defaultValue():g}."
     return f"<dt>{escape(parameter.description())}<code>{parameter.name()}</code></dt><dd>{about}</dd>"

@@ -1,4 +1,4 @@
-"""A tool's inputs in the engine's terms: images, maps and control points."""
+"""A tool's inputs, converted to the engine's images, maps and control points."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from arsim_qgis.workflow import Feedback, map_over, points_over
 
 
 class Inputs:
-    """A `name` is that of a parameter."""
+    """The reader of a tool's input layers and files. In its methods, `name` is the id of a parameter."""
 
     def __init__(self, values: Values, snapshot: Snapshot, feedback: Feedback) -> None:
         self._values = values
@@ -42,61 +42,65 @@ class Inputs:
 
     @property
     def references(self) -> dict[str, list[LayerReference]]:
+        """The input layers of each parameter, as references that any thread may use."""
         return self._snapshot.references
 
     @property
     def move(self) -> Reproject:
+        """The function that reprojects coordinates with the project's datum transformations."""
         return move_by_qgis(self.transform_context)
 
     def image(self, name: str = "INPUT") -> RasterFile:
-        """The input lies over the tool's elevation model, if it was given one."""
+        """Open a raster input. The image in INPUT is given the tool's elevation model, if there is one."""
         image = image_of(self._values.raster_layer(name))
         if name == "INPUT" and self._values.has("ELEVATION"):
             image.elevation = self.image("ELEVATION")
         return image
 
     def image_style(self, name: str = "INPUT") -> Style:
+        """Return a style that displays a raster in the same way as this input."""
         return style_like(self._snapshot.renderers.get(name))
 
     def map_layers(self, name: str = "MAP") -> list[MapLayer]:
-        """Empty where no vector layer was given."""
+        """Return the vector layers of a parameter, or [] if it has none."""
         return self._snapshot.map_layers.get(name, [])
 
     def atlas(self, name: str = "MAP") -> Atlas:
+        """Return the layers of a parameter as an `Atlas`, which can read them in any CRS."""
         elevation = self.image("ELEVATION") if self._values.has("ELEVATION") else None
         return atlas_of(self.map_layers(name), elevation, self.transform_context, poll=self._feedback.poll)
 
     def map_crs(self) -> QgsCoordinateReferenceSystem:
-        """That of the first layer that has one, or else the elevation model's."""
+        """Return the CRS of the first map layer that has one, or else the CRS of the elevation model."""
         stated = next((layer.crs for layer in self.map_layers() if layer.crs.isValid()), None)
         return stated or crs_from(self.atlas().crs)
 
     def map_in(self, crs: QgsCoordinateReferenceSystem) -> LayeredMap:
-        """The layers as one map."""
+        """Return the map layers as one map in this CRS."""
         return layer_map(self.map_layers(), crs, self.transform_context, poll=self._feedback.poll)
 
     def map_over(self, image: RasterFile, name: str = "MAP") -> MapSource:
-        """The layers as one map in the image's CRS."""
+        """Return the layers of a parameter as one map in the image's CRS."""
         return map_over(image, self.atlas(name), self._feedback)
 
     def control_points(self, image: RasterFile) -> ControlPoints:
-        """In the image's CRS. An image without one is given the points'."""
+        """Return the control points in the image's CRS. An image without a CRS is given that of the points."""
         return points_over(image, self._given_points(image, "CONTROL_POINTS", "POINTS_FILE"), self.move)
 
     def rough_points(self, name: str, image: RasterFile) -> ControlPoints:
-        """Likewise, those from which a search starts."""
+        """Return the approximate control points of the parameter `name`, or of `name`_FILE, in the image's CRS."""
         given = self._given_points(image, name, f"{name}_FILE")
         return points_over(image, given, self.move, are_rough=True)
 
     def _given_points(self, image: RasterFile, layer: str, file: str) -> GivenPoints:
-        """From the parameter `file`, or else `layer`."""
+        """Read control points from the parameter `file` if it is set, and otherwise from the parameter `layer`."""
         values = self._values
         if values.has(file):
             return read_points(values.file(file), image)
         source = values.source(layer) if values.has(layer) else None
         if source is None:
-            raise ArsimError("No control points were given. Choose a layer of them, or a .points or CSV file.")
+            raise ArsimError("No control points were given. Choose a point layer, or a .points or CSV file.")
         path = file_of(values.layer(layer))
         is_text_table = source.wkbType() == WkbType.NoGeometry and is_points_file(path)
-        # QGIS knows less of how such files are saved.
+        # ARSIM's own reader understands more variants of such text files than QGIS does.
         return read_points(path, image) if is_text_table else points_of_layer(source, image)

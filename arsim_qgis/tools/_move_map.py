@@ -1,4 +1,4 @@
-"""The reverse direction (the 1978 paper): the map moves onto the image."""
+"""The tool that moves a vector layer onto an image, which is the reverse of a registration (the 1978 paper)."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
 from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
 
-_SEARCH_ENDS = 0.8  # share of the progress bar; the rest is for moving the features
+# The fraction of the progress bar for the search. The rest is for moving the features.
+_SEARCH_ENDS = 0.8
 
 
 class MoveMap(Algorithm):
@@ -17,25 +18,27 @@ class MoveMap(Algorithm):
     GROUP = "recognition"
     TAGS = "align vector, conflate, shift layer, reverse, register"
     HELP = (
-        "For an image that is right and a vector layer that lies a little wrong: moves the layer onto the image, with "
-        "its attributes. All vertices follow one smooth warp, so shared borders stay shared.\n\n"
-        "To move several layers alike, run it for each of them with the same layers to match."
+        "Moves a slightly misaligned vector layer onto an accurately georeferenced image, and keeps its attributes. "
+        "All vertices follow one smooth transformation, so shared borders stay shared.\n\n"
+        "To move several layers in the same way, run the tool for each of them with the same layers to match."
     )
 
     def declare(self) -> Declarations:
         return [
-            p.image("The image that is right."),
+            p.image("An image whose georeferencing is accurate."),
             p.explained(
                 QgsProcessingParameterVectorLayer("LAYER", "Layer to move"),
-                "Points, lines or polygons. It is not changed.",
+                "A layer of points, lines or polygons. The layer itself is not changed.",
             ),
             p.map_layers(
-                "Layers that lie wrong in the same way and show in the image. By default the layer to move.",
+                "Layers with the same misalignment that are visible in the image. The default is the layer to move.",
                 label="Layers to match",
                 optional=True,
             ),
             *shared.for_options(shared.SEARCH_RANGE),
-            p.vector_output("OUTPUT", "Moved layer", "In the layer's own CRS."),
+            p.vector_output(
+                "OUTPUT", "Moved layer", "A copy of the layer that is aligned with the image, in its own CRS."
+            ),
             *shared.figures(),
         ]
 
@@ -52,7 +55,7 @@ class MoveMap(Algorithm):
         progress = stage(job.feedback.progress, 0, _SEARCH_ENDS)
         result = register(image, to_match, **search_range(job.values), executor=job.executor, progress=progress)
 
-        # A vertex goes to the pixel that shows it, and from there to where the image says that this pixel lies.
+        # Each vertex moves to the pixel that shows it, as positioned by the image's own georeferencing.
         found, stated = (
             Reprojected(placement, image.frame, image.crs, wkt_of(layer.crs), job.inputs.move)
             for placement in (result.placement, image.placement)

@@ -1,4 +1,4 @@
-"""A tool's outputs. Files are staged: they appear when the tool succeeds, and not at all otherwise."""
+"""A tool's outputs. Files are written to a staging folder, and put in place only if the tool succeeds."""
 
 from __future__ import annotations
 
@@ -35,12 +35,17 @@ from arsim_qgis.workflow import Work, point_table, refused_name
 
 
 class OutputFile(NamedTuple):
-    path: str  # where it will appear, which is what the results name
-    staged: str  # where to write meanwhile
+    """The final path of an output file, and the temporary path to which the tool writes it."""
+
+    path: str
+    staged: str
 
 
 class Outputs:
-    """A `name` is that of a parameter. What a method writes, it returns as the results must name it."""
+    """The writer of a tool's outputs. In its methods, `name` is the id of a parameter.
+
+    A method that writes an output returns the value that the tool's results must have for it.
+    """
 
     def __init__(self, values: Values, staging: Staging, arrivals: Arrivals, work: Work) -> None:
         self.arrivals = arrivals
@@ -48,11 +53,14 @@ class Outputs:
         self.staging = staging
         self._feedback = work.feedback
         self._work = work
-        self._paths: dict[str, str] = {}  # by name, so that a temporary file is named only once
+        self._paths: dict[str, str] = {}  # by parameter, so that a temporary file gets only one name
         self._kept: set[str] = set()
 
     def check(self, input_tables: Collection[tuple[str, ...]]) -> None:
-        """Refuses bad outputs before any work is done. `input_tables` are those on database servers."""
+        """Raise an `ArsimError` if an output cannot be written, before any work is done.
+
+        `input_tables` are the inputs that are tables on database servers.
+        """
         for name in (definition.name() for definition in self._values.given() if definition.isDestination()):
             path, table = sink = self._sink(name)
             if path:
@@ -62,19 +70,20 @@ class Outputs:
                 on_server := database_table(*provider_of(self._values.sink_text(name)))
             ) and on_server in input_tables:
                 raise ArsimError(
-                    f"The table {on_server[-1]} is also an input, and inputs are never changed. Name another."
+                    f"The table {on_server[-1]} is also an input, and inputs are never changed. Choose another."
                 )
 
     def file(self, name: str) -> OutputFile:
-        """For a tool that writes a file by its own means."""
+        """Return the paths for a file output that the tool writes itself."""
         path = self._destination(name)
         return OutputFile(path, self.staging.path_for(path))
 
     def earlier_experience(self) -> Experience:
-        """The file EXPERIENCE is an input too."""
+        """Read the experience file, which is both an input and an output. Without one, the experience is empty."""
         return read_experience(self._destination("EXPERIENCE")) if self._values.has("EXPERIENCE") else Experience()
 
     def add_experience(self, learned: Experience) -> str:
+        """Add what this run has learned to the experience file, and return its path."""
         path = self._destination("EXPERIENCE")
         stage_experience(self.staging, path, learned)
         return path
@@ -97,7 +106,7 @@ class Outputs:
         return name if self._values.kind(name) == "sink" else self._destination(name)
 
     def write_raster(self, name: str, image: Image, *, crs: str) -> str:
-        """In the image's own pixels; north up, if no geotransform can place those."""
+        """Write a raster on its own pixel grid, or resampled north up if no geotransform describes that grid."""
         path, work = self._destination(name), self._work
         if image.placement.geotransform is None:
             image = rectify(image, image.placement, resampling="nearest")
@@ -108,7 +117,7 @@ class Outputs:
         return self.expect_file(name, source)
 
     def write_features(self, name: str, features: Features, *, style: Style | None = None) -> str | None:
-        """None for an optional output that was left out."""
+        """Write a vector output and return its source, or None if the user has skipped this optional output."""
         if not self._values.has(name):
             return None
         poll = self._feedback.poll
@@ -138,21 +147,21 @@ class Outputs:
         return self.write_features(name, Features.of_table(point_table(points, image)), style=style_control_points)
 
     def expect_file(self, name: str, source: str) -> str:
-        """Note that an output was written and is opened by the name `source`, so that QGIS can load it. Return that."""
+        """Note that a file output was written, so that QGIS can load it from `source`. Return `source`."""
         self.arrivals.rename(self._destination(name), source)
         self.arrivals.expect(source, self._values.label(name))
         self._paths[name] = source
         return source
 
     def keep(self, paths: Sequence[str]) -> None:
-        """Lets what has been written so far appear, and `paths` be loaded, though the tool goes on to fail."""
+        """Put the files written so far in place, and let QGIS load `paths`, although the tool is about to fail."""
         self._kept.update(paths)
         self.arrivals.prepare()
         self.staging.commit()
 
     @contextmanager
     def withdrawn_on_failure(self) -> Iterator[None]:
-        """Else QGIS would load an earlier file of an output's name as if it were the result."""
+        """Keep QGIS from loading the outputs if the block fails, since it would load older files of those names."""
         try:
             yield
         except BaseException:

@@ -1,4 +1,4 @@
-"""Short ways to declare parameters. Each takes its help, which the dialog and the reference both show."""
+"""Short functions that declare parameters. Each takes a help text, which the dialog and the reference page show."""
 
 from __future__ import annotations
 
@@ -24,22 +24,24 @@ from arsim_qgis.tools._compat import ADVANCED, ANY_GEOMETRY, DOUBLE, INTEGER, LI
 from arsim_qgis.tools._resources import tr
 
 UNBOUNDED = 1e12
-"""As the limit of a number that has none: beyond any real value."""
+"""The limit for a number that has no natural limit. It is larger than any realistic value."""
 
-_LARGEST_INTEGER = 2**31 - 1  # of Qt
-_DECIMALS = 1  # that the dialog shows of pixels, degrees and per cent
-_SHARE_DECIMALS = 2  # of a number up to 1
-_MAP_UNIT_DECIMALS = 6  # and of a length in the map's units, which may be degrees
+# The largest value that Qt's integer fields can hold.
+_LARGEST_INTEGER = 2**31 - 1
+# Decimals that the dialog shows: for pixels, degrees and percentages; for a fraction up to 1; and for a length in map
+# units, which may be degrees.
+_DECIMALS, _SHARE_DECIMALS, _MAP_UNIT_DECIMALS = 1, 2, 6
 
 
 def explained(parameter: Parameter, help: str) -> Parameter:
-    """Any parameter of QGIS, with its label translated and its help."""
+    """Translate the label of any QGIS parameter, set its help text, and return the parameter."""
     parameter.setDescription(tr(parameter.description()))
     parameter.setHelp(tr(help))
     return parameter
 
 
 def advanced(*parameters: Parameter) -> list[Parameter]:
+    """Move parameters to the dialog's section of advanced parameters, and return them."""
     for parameter in parameters:
         parameter.setFlags(parameter.flags() | ADVANCED)
     return list(parameters)
@@ -53,7 +55,7 @@ def bands() -> Parameter:
     parameter = QgsProcessingParameterBand(
         "BANDS", "Bands", parentLayerParameterName="INPUT", optional=True, allowMultiple=True
     )
-    return explained(parameter, "By default all, or eight spread over many.")
+    return explained(parameter, "The bands to use. The default is all, or eight spread over an image with more.")
 
 
 def map_layers(help: str, *, label: str = "Map layers", optional: bool = False) -> Parameter:
@@ -82,7 +84,7 @@ def number(
     most: float = UNBOUNDED,
     whole: bool = False,
 ) -> Parameter:
-    """Optional where it has no default."""
+    """Declare a number from `least` to `most`. It is optional if it has no default."""
     parameter = QgsProcessingParameterNumber(
         name,
         label,
@@ -93,7 +95,7 @@ def number(
         maxValue=min(most, _LARGEST_INTEGER) if whole else most,
     )
     if default is not None:
-        decimals = _DECIMALS if least or default else _MAP_UNIT_DECIMALS  # all zeros give no hint of a scale
+        decimals = _DECIMALS if least or default else _MAP_UNIT_DECIMALS  # zeros suggest no scale: assume map units
         parameter.setMetadata({"widget_wrapper": {"decimals": _SHARE_DECIMALS if most == 1 else decimals}})
     return explained(parameter, help)
 
@@ -103,7 +105,10 @@ def flag(name: str, label: str, help: str, *, default: bool = False) -> Paramete
 
 
 def choice(name: str, label: str, help: str, labels: Mapping[str, str]) -> Parameter:
-    """`labels` maps the engine's names to the user's. The first is the default; stored models rely on the order."""
+    """Declare a choice. `labels` maps the engine's names to the labels that users see.
+
+    The first is the default. Saved Processing models rely on the order.
+    """
     options = [tr(text) for text in labels.values()]
     return explained(QgsProcessingParameterEnum(name, label, options, defaultValue=0), help)
 
@@ -116,7 +121,7 @@ def raster_output(name: str, label: str, help: str, *, optional: bool = False) -
 def file_output(
     name: str, label: str, help: str, *, kinds: str, optional: bool = False, by_default: bool = True
 ) -> Parameter:
-    """`kinds` is the filter of the file dialog."""
+    """Declare a file output. `kinds` is the filter of the file dialog."""
     parameter = QgsProcessingParameterFileDestination(name, label, kinds, optional=optional, createByDefault=by_default)
     return explained(parameter, help)
 
@@ -124,13 +129,14 @@ def file_output(
 def vector_output(
     name: str, label: str, help: str, *, holds: int = ANY_GEOMETRY, optional: bool = False, by_default: bool = True
 ) -> Parameter:
-    """`holds` may also be POINTS, LINES or POLYGONS of `_compat`."""
+    """Declare a vector output. `holds` is its geometry type, such as POINTS, LINES or POLYGONS from `_compat`."""
     parameter = QgsProcessingParameterFeatureSink(name, label, holds, optional=optional, createByDefault=by_default)
     return explained(parameter, help)
 
 
 def experience(use: str) -> Parameter:
-    help = f"{use} It is read if it exists, and written with this run added. Without it, nothing is remembered."
+    """Declare the experience file. `use` is a sentence that says what the tool uses it for."""
+    help = f"{use} The file is read if it exists, and this run is added to it. Without it, nothing is remembered."
     return file_output(
         "EXPERIENCE", "Experience file", help, kinds="JSON files (*.json)", optional=True, by_default=False
     )

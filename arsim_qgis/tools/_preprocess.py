@@ -1,4 +1,4 @@
-"""The papers' image operators."""
+"""The tool that applies the image operators of the original papers."""
 
 from __future__ import annotations
 
@@ -33,27 +33,27 @@ class Preprocess(Algorithm):
     GROUP = "recognition"
     TAGS = "edges, sobel, laplace, smooth, stretch, ratio, pca, cluster, texture, thin, line filter"
     HELP = (
-        "Applies one of the papers' operators. The other tools choose their own preprocessing, so this one is for "
-        "looking and for your own models."
+        "Applies one image operator from the original papers, such as an edge filter. The other tools choose their own "
+        "preprocessing, so use this tool to inspect an image or in your own Processing models."
     )
 
     def declare(self) -> Declarations:
         method = "Edge, texture and line methods work on the mean of the chosen bands."
-        samples = "For the compression: polygons of the class that it is to bring out."
-        size = "For the texture and the median."
-        count = "For the clustering."
-        threshold = "Thinning and the clean-up take what lies above it. By default Otsu's."
+        samples = "For the band compression: sample polygons of the class that should stand out."
+        size = "The size of the moving window, for the texture and for original minus median."
+        count = "The number of classes into which the clustering divides the pixels."
+        threshold = "Thinning and clean-up use the pixels above this value. The default is Otsu's threshold."
         return [
-            p.image("Any image."),
+            p.image("The image to process."),
             p.choice("METHOD", "Method", method, METHODS),
             p.bands(),
             p.map_layers(samples, label="Sample polygons", optional=True),
             *p.advanced(
-                p.number("SIZE", "Window (pixels)", size, default=5, least=3, most=51, whole=True),
+                p.number("SIZE", "Window size (pixels)", size, default=5, least=3, most=51, whole=True),
                 p.number("COUNT", "Number of clusters", count, default=6, least=2, most=255, whole=True),
                 p.number("THRESHOLD", "Threshold", threshold, least=-p.UNBOUNDED),
             ),
-            p.raster_output("OUTPUT", "Preprocessed image", "Floats, on the image's grid."),
+            p.raster_output("OUTPUT", "Preprocessed image", "A floating-point raster on the input's grid."),
         ]
 
     def execute(self, job: Job) -> Results:

@@ -57,7 +57,7 @@ class Provider(QgsProcessingProvider):
         return icon("registration")
 
     def warningMessage(self) -> str:
-        """QGIS shows it at the top of each tool's dialog."""
+        """Return the warning about missing libraries, which QGIS shows at the top of each tool's dialog."""
         return missing_dependencies()
 
     def load(self) -> bool:

@@ -1,4 +1,4 @@
-"""The data bank's queries: the 1980 report's RAND and MASS."""
+"""The tool that queries a data bank. It includes RAND and MASS of the 1980 report."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ QUERIES = {
     "boundary": "The boundary of the chosen regions (RAND)",
     "enclosed": "The area around a point, bounded by the chosen objects (RAND)",
     "neighbours": "The neighbours of the chosen regions",
-    "intersection": "What the chosen and the other objects have in common",
-    "difference": "The chosen objects without the others",
-    "symmetric_difference": "What is in the chosen or the other objects, but not in both",
+    "intersection": "The intersection of the chosen and the other objects",
+    "difference": "The chosen objects minus the other objects",
+    "symmetric_difference": "The symmetric difference of the chosen and the other objects",
 }
 
 
@@ -40,8 +40,8 @@ class QueryDataBank(Algorithm):
     GROUP = "databank"
     TAGS = "boundary, union, neighbours, area, perimeter, centroid, rand, mass"
     HELP = (
-        "Answers a question about the regions and skeletons of a data bank. Each answer comes with its area, "
-        "perimeter, centre of gravity, window, compactness and number of islands."
+        "Runs a query on the regions (polygons) and skeletons (lines) of a data bank. Each resulting feature has its "
+        "area, perimeter, centroid, bounding box, compactness and number of islands."
     )
 
     def declare(self) -> Declarations:
@@ -49,16 +49,16 @@ class QueryDataBank(Algorithm):
         chosen = QgsProcessingParameterExpression("CHOSEN", "Chosen objects", optional=True)
         others = QgsProcessingParameterExpression("OTHERS", "Other objects", optional=True)
         point = QgsProcessingParameterPoint("POINT", "Point", optional=True)
-        fields = "An expression over kind ('region' or 'skeleton'), fid, class and feature, such as class = 'lakes'."
-        width = "In the map's units, for the union and the set operations."
+        fields = "An expression on kind ('region' or 'skeleton'), fid, class and feature, such as class = 'lakes'."
+        width = "The width that lines get in the union, the intersection and the differences, in map units."
         return [
-            p.explained(bank, "From 'Build topology'."),
-            p.choice("QUERY", "Query", "What to find.", QUERIES),
-            p.explained(chosen, f"{fields} By default all."),
-            p.explained(others, "Likewise, for the set operations."),
-            p.explained(point, "A place within the enclosed area."),
+            p.explained(bank, "A GeoPackage that was written by 'Build topology'."),
+            p.choice("QUERY", "Query", "The result to compute from the chosen objects.", QUERIES),
+            p.explained(chosen, f"{fields} The default is all objects."),
+            p.explained(others, "A second expression of the same kind, for the intersection and the differences."),
+            p.explained(point, "A point inside the area to find, for the query about the area around a point."),
             p.number("WIDTH", "Width of skeletons", width, default=0),
-            p.vector_output("OUTPUT", "Answer", "Its objects, with their measures."),
+            p.vector_output("OUTPUT", "Query result", "The resulting features, with their measures."),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -80,14 +80,14 @@ class QueryDataBank(Algorithm):
 
 
 def _awaited(job: Job, work: Callable[..., Any], *arguments: object, **options: object) -> Any:
-    """Lets a cancel through meanwhile."""
+    """Call a long-running function on another thread, so that the user can cancel while it runs."""
     from arsim_core.base import interruptible
 
     return interruptible(lambda _: work(*arguments, **options), lambda _: job.feedback.poll())
 
 
 class _Questions:
-    """Answers queries about the regions and the skeletons that the user chose."""
+    """The queries on the regions and skeletons that the user has chosen."""
 
     def __init__(self, job: Job, bank: DataBank, crs: QgsCoordinateReferenceSystem) -> None:
         self._job = job
@@ -114,7 +114,7 @@ class _Questions:
             return self._bank.lines[self._skeletons]
         if self._skeletons.any():
             self._job.feedback.warn(
-                "A layer holds one kind of object, so only regions are listed. Choose kind = 'skeleton' for lines."
+                "A layer has only one geometry type, so only regions are listed. Choose kind = 'skeleton' for lines."
             )
         return self._bank.regions[self._regions]
 
@@ -133,7 +133,7 @@ class _Questions:
         from arsim_core import ArsimError
 
         if not self._job.values.has("POINT"):
-            raise ArsimError("This query needs a point within the area.")
+            raise ArsimError("This query needs a point inside the area. Set 'Point'.")
         point = self._job.values.point("POINT", self._crs)
         is_chosen = np.append(self._regions, False)  # the last entry stands for the outside
         borders = is_chosen[self._bank.borders.left] | is_chosen[self._bank.borders.right]
@@ -142,13 +142,13 @@ class _Questions:
         )
 
     def _set_operation(self, name: str) -> shapely.Geometry:
-        """`name` is that of shapely's function. Lines and points where the two areas only touch are left out."""
+        """Apply the shapely function `name` to both selections. Drop the lines and points where they only touch."""
         import shapely
 
         from arsim_core import ArsimError, MapObjects
 
         if not self._job.values.has("OTHERS"):
-            raise ArsimError("A set operation needs the other objects too.")
+            raise ArsimError("This query needs a second selection. Set 'Other objects'.")
         chosen = self._area(self._regions, self._skeletons)
         others = self._area(*self._selection("OTHERS"))
         parts = MapObjects.of(_awaited(self._job, getattr(shapely, name), chosen, others))
@@ -158,7 +158,7 @@ class _Questions:
         return _awaited(self._job, self._bank.area, regions, skeletons, width=self._job.values.number("WIDTH"))
 
     def _selection(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """For which regions, and for which skeletons, the parameter's expression is true."""
+        """Return two boolean arrays: the regions and the skeletons for which a parameter's expression is true."""
         expression = self._job.values.expression(name) or "true"
         regions = self._satisfying(expression, "region", self._bank.regions)
         skeletons = self._satisfying(expression, "skeleton", self._bank.lines)

@@ -1,4 +1,4 @@
-"""The 1980 report's TRAPOL and POLBIN."""
+"""The tool that rasterises the map on an image's grid. It is TRAPOL and POLBIN in the 1980 report."""
 
 from __future__ import annotations
 
@@ -24,17 +24,17 @@ class RasterizeMap(Algorithm):
     TITLE = "Map on an image's grid"
     GROUP = "databank"
     TAGS = "rasterize, mask, choropleth, classes, polbin, trapol"
-    HELP = "Draws the map on the pixels of an image, with lines as wide as you ask. Lines lie on top of polygons."
+    HELP = "Rasterises the map on the pixel grid of an image. Lines get the given width, and are drawn over polygons."
 
     def declare(self) -> Declarations:
-        width = "A line takes the pixels within half of it."
+        width = "A line covers the pixels that are within half this width of it."
         return [
-            p.image("The image whose grid the output takes."),
+            p.image("The image whose pixel grid is used for the output."),
             p.map_layers("Line and polygon layers, in any CRS."),
-            p.choice("KIND", "Values", "The log lists the number of each class.", KINDS),
+            p.choice("KIND", "Values", "The pixel values. For classes, the log lists each class's number.", KINDS),
             p.optional_text("FIELD", "Field", "The name of a numeric field, for a choropleth."),
             p.number("WIDTH", "Width of lines (pixels)", width, default=1, least=0.1, most=1000),
-            p.raster_output("OUTPUT", "Map raster", "One band."),
+            p.raster_output("OUTPUT", "Map raster", "The rasterised map, with one band."),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -52,7 +52,7 @@ class RasterizeMap(Algorithm):
                 raise ArsimError(EMPTY_MAP)
             if not shapely.box(*source.bounds).intersects(shapely.box(*window)):
                 raise ArsimError(NO_OVERLAP)
-            job.feedback.warn("No object of the map lies on the image, so the raster shows none.")
+            job.feedback.warn("No feature of the map overlaps the image, so the raster is empty.")
         kind = job.values.choice("KIND", KINDS)
         values = None
         if kind == "classes":
@@ -65,7 +65,10 @@ class RasterizeMap(Algorithm):
 
 
 def _class_numbers(job: Job, objects: MapObjects) -> np.ndarray:
-    """Logs the legend. A layer keeps its number even if none of its objects lies on the image."""
+    """Return the class number of each object, and log the legend.
+
+    A layer keeps its number even if none of its objects overlaps the image.
+    """
     import numpy as np
 
     layer_names = [layer.name for layer in job.inputs.map_layers() if not layer.has_class_field]

@@ -1,4 +1,4 @@
-"""The 1980 report's recognition procedures, and the 1996 paper's."""
+"""The tool that recognises single map objects, with the methods of the 1980 report and the 1996 paper."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ METHODS = {
     "plane": "Plane-fitting region growth (1978)",
     "lindet": "Line search (LINDET, LISU)",
     "edges": "Edge-direction matching of buildings (1996)",
-    "thin_edges": "Segmented and thinned edges (the 1996 paper's own chain)",
+    "thin_edges": "Segmented and thinned edges (the 1996 paper's original method)",
 }
 MEASURES = {
     "coco": "Coefficient of correlation (coco)",
@@ -45,46 +45,40 @@ class Recognize(Algorithm):
     GROUP = "recognition"
     TAGS = "find, detect, lakes, buildings, outlines, shift, thresh, adapt, lindet, verify"
     HELP = (
-        "Looks for each object of the map near its place in the image, and gives its outline, its scores, a verdict, "
-        "and control points. An object that was not found is listed with the reason.\n\n"
-        "For an image that lies more than a dozen pixels off, run 'Register image to map' first."
+        "Searches for each object of the map near its expected position in the image. The outputs are its outline, its "
+        "scores, a verdict, and control points. An object that was not found is listed with the reason.\n\n"
+        "If the image has an offset of more than about 12 pixels, run 'Register image to map' first."
     )
 
     def declare(self) -> Declarations:
-        offset = "How far from its place an object may lie."
-        objects = "Takes only the best by class, size, contrast and experience."
+        offset = "How far an object in the image may be from its position in the map."
+        objects = "If set, only the most promising objects are used, judged by class, size, contrast and experience."
         preprocessing = (
-            "One of auto, length, components, compress, texture and nagao; or one for each class, as in "
-            "lakes=compress; towns=texture. The default, auto, finds the best mix of bands for each object."
+            "One of auto, length, components, compress, texture and nagao. To choose one for each class, write for "
+            "example lakes=compress; towns=texture. The default, auto, finds the best mix of bands for each object."
         )
-        align = "Without it, the control points stay where the method's own pattern puts them."
-        patterns = "Each object with its name and other attributes: polygons, or outlines if the map has lines."
-        points = "Centres of gravity, thirds, corners and junctions."
+        align = "Refine each position on the image's edges. Otherwise control points come from the detected outline."
+        patterns = "Each object as it was found, with its attributes: as a polygon, or as a line if the map has lines."
+        points = "Control points at the centroids, thirds, corners and junctions of the recognised objects."
+        measure = "Used by mask correlation. Binary measures threshold the image first; coco subtracts the means."
+        cost = "Used by the line search. The power keeps the path on the line; the linear cost may cut corners."
+        heuristic = "Used by the line search. None finds the best path, and the others are faster."
         return [
-            p.image("The image in which to look. It is not changed."),
-            p.map_layers("The lakes, buildings, rivers or other objects to look for."),
-            p.choice("METHOD", "Method", "Automatic picks one for each object.", METHODS),
+            p.image("The image to search in. The file is not changed."),
+            p.map_layers("The lakes, buildings, rivers or other objects to search for."),
+            p.choice("METHOD", "Method", "The recognition method. Automatic chooses one for each object.", METHODS),
             *p.advanced(
-                p.number("MAX_OFFSET", "Largest offset (pixels)", offset, default=12, least=1, most=100, whole=True),
-                p.number("MAX_OBJECTS", "Most objects", objects, least=1, whole=True),
+                p.number("MAX_OFFSET", "Maximum offset (pixels)", offset, default=12, least=1, most=100, whole=True),
+                p.number("MAX_OBJECTS", "Maximum number of objects", objects, least=1, whole=True),
                 p.optional_text("PREPROCESSING", "Preprocessing", preprocessing),
-                p.choice(
-                    "MEASURE",
-                    "Measure of SHIFT",
-                    "The binary ones first threshold the image; coco takes the means away.",
-                    MEASURES,
-                ),
-                p.choice(
-                    "COST", "Cost of LINDET", "The power holds the path to the line; linear lets it cut across.", COSTS
-                ),
-                p.choice(
-                    "HEURISTIC", "Heuristic of LINDET", "None finds the best path; the others spare work.", HEURISTICS
-                ),
-                p.flag("ALIGN", "Align finally to the edges", align, default=True),
+                p.choice("MEASURE", "Similarity measure (SHIFT)", measure, MEASURES),
+                p.choice("COST", "Path cost (LINDET)", cost, COSTS),
+                p.choice("HEURISTIC", "Search heuristic (LINDET)", heuristic, HEURISTICS),
+                p.flag("ALIGN", "Refine the positions on edges", align, default=True),
             ),
-            p.vector_output("OUTPUT", "Patterns", patterns),
+            p.vector_output("OUTPUT", "Recognised objects", patterns),
             p.vector_output("CONTROL_POINTS", "Control points", points, holds=POINTS, optional=True),
-            p.experience("Puts first the classes and methods that served before."),
+            p.experience("The classes and methods that succeeded in earlier runs are tried first."),
         ]
 
     def execute(self, job: Job) -> Results:
@@ -121,7 +115,7 @@ class Recognize(Algorithm):
 
 
 def _preprocessing(text: str) -> str | dict[str, str]:
-    """One name for all classes, or from "class=name; class=name" one for each."""
+    """Parse the preprocessing parameter: one name for all classes, or "class=name; class=name" as a dict."""
     if "=" not in text:
         return text.strip().lower() or "auto"
     pairs = (part.rpartition("=") for part in text.split(";") if part.strip())
@@ -129,7 +123,10 @@ def _preprocessing(text: str) -> str | dict[str, str]:
 
 
 def _patterns(found: Recognition, image: RasterFile, job: Job) -> Features:
-    """What was not found is shown where the map has it. A layer holds one kind, so among lines a region is a line."""
+    """Return the objects as features. An object that was not found keeps its geometry from the map.
+
+    A layer has one geometry type, so polygons are written as their outlines if the map also has lines.
+    """
     import numpy as np
     import shapely
 

@@ -1,4 +1,4 @@
-"""The 1980 report's RECTIFY."""
+"""The tool that rectifies an image with given control points. It is RECTIFY in the 1980 report."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ class Rectify(shared.TakesControlPoints):
     GROUP = "registration"
     TAGS = "warp, resample, georeference, gcp, points"
     HELP = (
-        "Fits a model to control points, leaving out the outliers, and writes the image where they put it.\n\n"
-        "Points that ARSIM found in one file of a scene also serve its other files, at any resolution."
+        "Fits a transformation to control points, rejects the outliers, and writes the georeferenced image.\n\n"
+        "Control points that ARSIM found in one file of a scene also work for its other files, at any resolution."
     )
 
     def declare(self) -> Declarations:
-        fitted = "The control points with their residuals in this fit, and the reason if one was rejected."
+        fitted = "The control points with their residuals in this fit and, for a rejected point, the reason."
         return [
-            p.image("The image to rectify. It is not changed."),
+            p.image("The image to rectify. The file is not changed."),
             *shared.given_points(),
             *shared.for_options(options_in(Group.FIT, Group.OUTPUT)),
             shared.rectified(),

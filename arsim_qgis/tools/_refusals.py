@@ -1,4 +1,4 @@
-"""Processing loads nothing of a tool that fails. So a refusal is told here too, for the desktop to show."""
+"""The signal by which a tool reports a refusal to the desktop, since Processing loads no output of a failed tool."""
 
 from __future__ import annotations
 
@@ -12,14 +12,16 @@ if TYPE_CHECKING:
 
 
 class Refused(NamedTuple):
+    """A tool's refusal, with everything that the desktop needs to show it and to continue in the panel."""
+
     finding: Finding
-    inputs: dict[str, list[LayerReference]]  # by parameter
-    report: str  # its path, or ""
+    inputs: dict[str, list[LayerReference]]  # the input layers, by parameter
+    report: str  # the path of the report, or ""
     message: str  # the refusal, worded for the tool's dialog
 
 
 class _Refusals(QObject):
-    arrived = pyqtSignal(object)  # a `Refused`, from the tool's own thread
+    arrived = pyqtSignal(object)  # sends a `Refused`, from the tool's own thread
 
 
 refusals = _Refusals()

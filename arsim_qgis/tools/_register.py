@@ -1,4 +1,4 @@
-"""REGISTER and RECTIFY in one step."""
+"""The tool that registers and rectifies an image in one step. It joins REGISTER and RECTIFY of the 1980 report."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ class Register(Algorithm):
     GROUP = "registration"
     TAGS = "georeference, coregister, align, rectify, warp, control points, gcp, satellite, aerial"
     HELP = (
-        "Finds the map's shores, roads, fields and buildings in an image, and writes the image where it belongs. It "
-        "needs no reference raster and no clicks. An image without georeferencing is sought in the whole map, at any "
-        "rotation and scale.\n\n"
+        "Georeferences an image by finding the map's shorelines, roads, fields and buildings in it. No reference "
+        "raster and no manual control points are needed. An image without georeferencing is searched for in the whole "
+        "map, at any rotation and scale.\n\n"
         "With an elevation model, a raw photograph or a satellite scene becomes an orthoimage.\n\n"
-        "The report says how good the result is. Where the match is uncertain, the tool refuses and says why."
+        "The report shows how accurate the result is. If the match is uncertain, the tool refuses and says why."
     )
 
     def declare(self) -> Declarations:

@@ -1,4 +1,4 @@
-"""Translated texts, and icons."""
+"""Translation of texts, and the plugin's icons."""
 
 from __future__ import annotations
 

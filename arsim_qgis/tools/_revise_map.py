@@ -1,4 +1,4 @@
-"""The 1992 paper's map revision."""
+"""The tool that compares a map with a newer image, after the 1992 paper on map revision."""
 
 from __future__ import annotations
 
@@ -24,23 +24,25 @@ class ReviseMap(Algorithm):
     GROUP = "lines"
     TAGS = "change detection, update, new roads, missing, buildings, built-up"
     HELP = (
-        "Tells of each stretch of road and each building whether the image confirms it, and finds new ones that look "
-        "like the confirmed. The map is not changed: accept or reject the changes in Raster > ARSIM > Review Changes, "
-        "and 'Apply revision' writes a revised copy.\n\n"
-        "The field confidence is the probability that a status is true. A class that does not show is not judged. "
-        "The image must fit the map to within 10 pixels. If it does not, run 'Register image to map' first."
+        "Checks for each section of road and each building whether the image confirms it, and finds new ones that look "
+        "like the confirmed ones. The map is not changed. Accept or reject the changes in Raster > ARSIM > Review "
+        "Changes, and then run 'Apply revision' to write a revised copy.\n\nThe field confidence is the probability "
+        "that a status is correct. A class that is not visible in the image is not judged. The image must be aligned "
+        "with the map to within 10 pixels. If it is not, run 'Register image to map' first."
     )
 
     def declare(self) -> Declarations:
-        tolerance = "How far beside its mapped place a line may run."
-        method = "The filters of the 1992 paper are quick, but see only what is brighter or darker than its verges."
-        statuses = "The field status is confirmed, missing, hidden or new. The field accepted is for your yes or no."
+        tolerance = "How far a line in the image may be from its position in the map."
+        method = "The two filters (1992 paper) are fast, but find only lines brighter or darker than both sides."
+        statuses = "The field status is confirmed, missing, hidden or new. Enter yes or no in the field accepted."
         return [
             p.image("A newer image of the mapped area."),
-            p.map_layers("Roads or rivers as lines; buildings or built-up areas as polygons. Each layer is a class."),
+            p.map_layers(
+                "Roads or rivers as lines, and buildings or built-up areas as polygons. Each layer is a class."
+            ),
             *p.advanced(
                 p.number("TOLERANCE", "Tolerance (pixels)", tolerance, default=4, least=0.5, most=100),
-                p.choice("LINE_METHOD", "Method for lines", method, LINE_METHODS),
+                p.choice("LINE_METHOD", "Line detection method", method, LINE_METHODS),
             ),
             p.vector_output("LINES", "Revised lines", statuses, holds=LINES, optional=True),
             p.vector_output("AREAS", "Revised areas", statuses, holds=POLYGONS, optional=True),
@@ -56,7 +58,7 @@ class ReviseMap(Algorithm):
 
 
 def _write_changes(job: Job, name: str, revision: Revision, image: RasterFile) -> str | None:
-    """The output LINES or AREAS, with the attributes that its objects have in the map, and a field for decisions."""
+    """Write the output LINES or AREAS, with the map's attributes and an empty field for the user's decisions."""
     from arsim_qgis.layers import Attributes, Features, GeometryType, new_field, style_by_status
     from arsim_qgis.workflow import change_table, new_decision_field
 

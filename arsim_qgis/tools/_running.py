@@ -1,4 +1,4 @@
-"""One run of a tool: what `execute` is given, and what is set up and cleared away around it."""
+"""Setting up one run of a tool, and cleaning up after it."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from arsim_qgis.workflow import Wording, engine_log_to, working
 
 @contextmanager
 def running(values: Values, snapshot: Snapshot, shown_in: QgsProcessingFeedback, wording: Wording) -> Iterator[Job]:
-    """Files that are written in the block appear when it succeeds, and not at all otherwise."""
+    """Yield the job for one run of a tool. Its files are put in place only if the block succeeds."""
     feedback = ToolFeedback(shown_in)
     staging = Staging(snapshot.sources)
     try:

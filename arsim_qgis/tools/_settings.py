@@ -1,4 +1,4 @@
-"""The plugin's one setting: whether the engine may use numba."""
+"""The plugin's only setting, which allows or forbids the use of numba."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from qgis.PyQt.QtGui import QIcon
 from arsim_qgis.tools._resources import tr
 
 _USE_NUMBA = "ARSIM_USE_NUMBA"
-_OPTIONS_MODULE = "processing.core.ProcessingConfig"  # loaded by the Processing plugin, which a script may do without
-_ENGINE_SWITCH = "ARSIM_NO_NUMBA"  # an environment variable
-_OFF_BY_SETTING = "setting"  # tells this module's value of it from one that the user set
+_OPTIONS_MODULE = "processing.core.ProcessingConfig"  # not loaded in scripts without the Processing plugin
+# The environment variable that turns numba off in the engine, and the value that distinguishes the plugin's setting
+# from a value that the user has set.
+_ENGINE_SWITCH, _OFF_BY_SETTING = "ARSIM_NO_NUMBA", "setting"
 
 
 def add_settings(group: str, icon: QIcon) -> None:
-    """Shows the setting among Processing's options."""
+    """Add the numba setting to Processing's options dialog."""
     if options := sys.modules.get(_OPTIONS_MODULE):
         options.ProcessingConfig.settingIcons[group] = icon
         setting = options.Setting(group, _USE_NUMBA, tr("Use numba where it is installed (faster)"), True)
@@ -32,7 +33,7 @@ def remove_settings() -> None:
 
 
 def apply_numba_setting() -> bool:
-    """Tells the engine whether the user allows numba, and returns that."""
+    """Pass the numba setting on to the engine, and return True if the setting allows numba."""
     is_allowed = bool(QgsSettings().value(f"Processing/Configuration/{_USE_NUMBA}", True, bool))
     if not is_allowed:
         os.environ[_ENGINE_SWITCH] = _OFF_BY_SETTING

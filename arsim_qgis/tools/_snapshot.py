@@ -1,4 +1,4 @@
-"""What a tool takes from its input layers on the main thread, since no other thread may touch them."""
+"""The data that a tool copies from its input layers on the main thread, because other threads may not use them."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ _SINGLE_LAYERS = "raster", "source", "vector", "layer"  # Processing's names for
 
 
 class Snapshot:
+    """The sources, features and renderers of a tool's input layers, in a form that its worker thread can use."""
+
     def __init__(self, values: Values) -> None:
-        self.sources: list[Source] = []  # the files behind all inputs; no output may change one
-        self.database_tables: set[tuple[str, ...]] = set()  # and those on servers
+        self.sources: list[Source] = []  # the files of all inputs, which no output may overwrite
+        self.database_tables: set[tuple[str, ...]] = set()  # the inputs that are tables on database servers
         self.map_layers: dict[str, list[MapLayer]] = {}  # by parameter
         self.renderers: dict[str, QgsRasterRenderer] = {}  # by parameter
         self.references: dict[str, list[LayerReference]] = {}  # by parameter
@@ -23,7 +25,7 @@ class Snapshot:
             name, kind = definition.name(), definition.type()
             if kind == "file":
                 self.sources.append(Source(values.file(name)))
-            elif kind == "crs":  # a CRS that a task's thread makes first does not outlive it: see `_crs_thread`
+            elif kind == "crs":  # a CRS first made on a task's thread breaks when that ends; see `_crs_thread`
                 values.crs(name)
             elif kind == "extent":
                 values.extent_crs(name)
@@ -42,7 +44,7 @@ class Snapshot:
                 self._take_layer(name, kind, layer)
 
     def release(self) -> None:
-        """Its layers keep their files open, and the tool that holds it may live on."""
+        """Drop the layers, which would keep their files open for as long as the tool object exists."""
         self.map_layers = {}
         self.renderers = {}
 
@@ -58,7 +60,7 @@ class Snapshot:
             self.renderers[name] = layer.renderer().clone()
         elif kind == "vector":
             self.map_layers[name] = [MapLayer(layer, needs_outlines=False)]
-        elif kind == "layer" and isinstance(layer, QgsVectorLayer):  # a mask, which may as well be a raster
+        elif kind == "layer" and isinstance(layer, QgsVectorLayer):  # a mask, which may also be a raster
             self.map_layers[name] = [MapLayer(layer)]
         elif kind == "source":
             check_undamaged(layer)

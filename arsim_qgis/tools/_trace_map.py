@@ -1,4 +1,4 @@
-"""A scanned or classified raster as the map (the 1996 paper)."""
+"""The tool that vectorises a scanned or classified raster so that it can be used as the map (the 1996 paper)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from arsim_qgis.tools._compat import POLYGONS
 KINDS = {
     "auto": "Automatic",
     "scanned": "Scanned map: solid dark objects",
-    "classified": "Classified raster: each value but 0",
+    "classified": "Classified raster: every value except 0",
 }
 
 
@@ -22,17 +22,18 @@ class TraceMap(Algorithm):
     GROUP = "databank"
     TAGS = "scanned map, classified, polygonize, vectorize, buildings"
     HELP = (
-        "Labels the objects of a raster map, drops lettering and clutter, and traces the rest. "
-        "The result serves as a map."
+        "Vectorises the objects of a scanned map or a classified raster, and leaves out lettering and small blobs. "
+        "The polygons can be used as the map in the other tools."
     )
 
     def declare(self) -> Declarations:
-        width = "In a scan, thinner ink is left out. From 3 pixels, so is lettering that is bolder."
+        width = "In a scan, thinner strokes are left out. With 3 or more, bolder lettering is also left out."
+        kind = "Automatic treats a raster as classified if it has one band with 3 to 64 different values."
         return [
             p.image("A georeferenced scan, or a classified raster.", label="Raster map"),
-            p.choice("KIND", "Kind of raster", "Automatic takes one band with 3 to 64 values for classified.", KINDS),
-            p.number("MIN_AREA", "Least area (pixels)", "Smaller patches are clutter.", default=40),
-            p.number("MIN_WIDTH", "Least width (pixels)", width, default=3, least=1, most=100, whole=True),
+            p.choice("KIND", "Type of raster", kind, KINDS),
+            p.number("MIN_AREA", "Minimum area (pixels)", "Objects with a smaller area are left out.", default=40),
+            p.number("MIN_WIDTH", "Minimum width (pixels)", width, default=3, least=1, most=100, whole=True),
             p.vector_output("OUTPUT", "Traced map", "Polygons, with their value in the field class.", holds=POLYGONS),
         ]
 
@@ -54,7 +55,7 @@ class TraceMap(Algorithm):
         with small_block_cache():
             classes, batches = interruptible(trace, job.feedback.progress)
         if not len(classes):
-            raise ArsimError("The raster map shows no object. Lower the least area or width, or choose another kind.")
+            raise ArsimError("No object was found. Lower the minimum area or width, or choose another type of raster.")
         job.feedback.log(f"{len(classes)} objects were traced.")
         empty = Features.of(classes[:0], {"class": classes[:0]}, wkb_type=WkbType.Polygon, crs=crs_of(image))
         polygons = (polygon for batch in batches for polygon in geometries_of(batch))

@@ -1,4 +1,4 @@
-"""What the user gave for a tool's parameters, by type."""
+"""The values that the user has given for a tool's parameters, read by type."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ from qgis.core import (
 )
 
 Parameters = dict[str, Any]
-"""By name, in any of the forms that Processing accepts."""
+"""The values of a tool's parameters by id, in any of the forms that Processing accepts."""
 
 
 class Values:
-    """Each method takes a parameter's name. One that was left out gives its default."""
+    """The reader of a tool's parameters. Each method takes an id, and returns the default if no value was given."""
 
     def __init__(self, tool: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> None:
         self._tool = tool
@@ -35,12 +35,12 @@ class Values:
         self.context = context
 
     def release(self) -> None:
-        """The context's layers keep their files open, and must not wait for the garbage collector."""
+        """Drop the Processing context, whose layers would keep their files open until the garbage collector runs."""
         self._parameters = {}
         self.context = None
 
     def has(self, name: str) -> bool:
-        """Whether the tool has such a parameter, and it was given."""
+        """Return True if the tool has this parameter and a value was given for it."""
         value = self._parameters.get(name)
         is_empty = isinstance(value, (str, list)) and not value
         if value is None or is_empty or str(value) == "NULL":
@@ -51,11 +51,11 @@ class Values:
         return self._tool.parameterDefinition(name) is not None
 
     def given(self) -> list[QgsProcessingParameterDefinition]:
-        """The parameters that were given, inputs and outputs."""
+        """Return the definitions of the input and output parameters for which a value was given."""
         return [definition for definition in self._tool.parameterDefinitions() if self.has(definition.name())]
 
     def kind(self, name: str) -> str:
-        """Processing's name for the parameter's type, such as "sink"."""
+        """Return Processing's name for a parameter's type, such as "sink"."""
         return self._tool.parameterDefinition(name).type()
 
     def label(self, name: str) -> str:
@@ -80,11 +80,11 @@ class Values:
         return self._tool.parameterAsExpression(self._parameters, name, self.context)
 
     def choice(self, name: str, labels: Mapping[str, str]) -> str:
-        """The key of the label that was chosen."""
+        """Return the key in `labels` of the option that the user has chosen."""
         return list(labels)[self._tool.parameterAsEnum(self._parameters, name, self.context)]
 
     def bands(self, name: str) -> list[int] | None:
-        """Counted from 0; None if none were chosen."""
+        """Return the chosen band indices, counted from 0, or None if none were chosen."""
         if not self.has(name):
             return None
         return [band - 1 for band in self._tool.parameterAsInts(self._parameters, name, self.context)]
@@ -105,7 +105,7 @@ class Values:
         return self._tool.parameterAsFile(self._parameters, name, self.context)
 
     def layer(self, name: str) -> QgsMapLayer | None:
-        """Also the one behind a source that is given as its selected features."""
+        """Return a parameter's layer, also if only its selected features were given as the input."""
         value = self._parameters.get(name)
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             return self._tool.parameterAsLayer({name: value.source}, name, self.context)
@@ -127,13 +127,13 @@ class Values:
         return self._tool.parameterAsSource(self._parameters, name, self.context)
 
     def output_path(self, name: str) -> str:
-        """For a temporary file, QGIS makes up a new name each time it is asked."""
+        """Return the path of a file output. For a temporary file, QGIS generates a new name on every call."""
         if self.kind(name) == "fileDestination":
             return self._tool.parameterAsFileOutput(self._parameters, name, self.context)
         return self._tool.parameterAsOutputLayer(self._parameters, name, self.context)
 
     def sink_text(self, name: str) -> str:
-        """A vector output as the user wrote it, before QGIS makes anything of it."""
+        """Return the destination of a vector output as the user wrote it, before QGIS interprets it."""
         value = self._parameters.get(name)
         if isinstance(value, QgsProcessingOutputLayerDefinition):
             value = value.sink
@@ -142,18 +142,18 @@ class Values:
         return str(value)
 
     def redirect(self, name: str, path: str) -> None:
-        """Send an output to another file, or leave it out if `path` is "". It is still loaded if that was asked."""
+        """Send an output to another file, or skip it if `path` is "". QGIS still loads it if that was requested."""
         project = getattr(self._parameters[name], "destinationProject", None)
         value = QgsProcessingOutputLayerDefinition(path, project) if path and project else path
         self._parameters = {**self._parameters, name: value}
 
     def appends(self, name: str) -> bool:
-        """Whether the user chose "Append to Layer" for a vector output."""
+        """Return True if the user has chosen "Append to Layer" for a vector output."""
         value = self._parameters.get(name)
         return isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
 
     def sink(
         self, name: str, *, fields: QgsFields, wkb_type: int, crs: QgsCoordinateReferenceSystem
     ) -> tuple[QgsFeatureSink, str]:
-        """Creates a vector output, and gives it with its id."""
+        """Create a vector output, and return its feature sink and its id."""
         return self._tool.parameterAsSink(self._parameters, name, self.context, fields, wkb_type, crs)

@@ -8,7 +8,7 @@ from itertools import count
 
 from arsim_core import ArsimError
 
-# The field is text: a check box cannot show that a change is undecided.
+# The field holds text, because a check box cannot show that a change is still undecided.
 YES, NO = "yes", "no"
 
 _NAME = "accepted"
@@ -21,19 +21,22 @@ _SPELLINGS = {
 
 
 def new_decision_field(taken: Sequence[str]) -> str:
-    """Its name. An attribute of the map keeps its own, so this one may get a number."""
+    """Return the name for a new decision field. It gets a number if the map already has a field of that name."""
     names = (_NAME if number == 1 else f"{_NAME}_{number}" for number in count(1))
     return next(name for name in names if name not in map(str.lower, taken))
 
 
 def decision_field(fields: Sequence[str], of_map: Sequence[str]) -> str | None:
-    """Its name among the fields of a layer of changes: it stands behind those that come from the map."""
+    """Return the name of the decision field among the `fields` of a layer of changes, or None.
+
+    `of_map` are the fields that were copied from the map, which may have similar names.
+    """
     own = [name for name in fields if _NAMES.fullmatch(name) and name.lower() not in map(str.lower, of_map)]
     return own[-1] if own else None
 
 
 def decision_in(text: str) -> bool | None:
-    """Whether a change is accepted; None while it is undecided."""
+    """Return True if the field's text accepts a change, False if it rejects it, and None if it is undecided."""
     if (word := text.strip().lower()) not in _SPELLINGS:
-        raise ArsimError(f"The field {_NAME} holds {text!r}. Write {YES} or {NO} there, or leave it empty.")
+        raise ArsimError(f"The field {_NAME} contains {text!r}. Enter {YES} or {NO} there, or leave it empty.")
     return _SPELLINGS[word]

@@ -1,4 +1,4 @@
-"""What tells how good a finding is: the log, the report, the error map, the points and the footprints."""
+"""The outputs that show how good a result is: the log, the report, the error map, the points and the footprints."""
 
 from __future__ import annotations
 
@@ -22,12 +22,14 @@ from arsim_qgis.report import fit_summary, page_without_pictures, place_summary,
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._work import Feedback, Work
 
-_CELLS = 200  # along the error map's longer side: the error changes slowly, but the image's outline should show
-_DECIMALS = 12  # an exact fit leaves only rounding noise beyond these, which a shapefile cannot hold as a number
+# Cells along the error map's longer side. The error changes slowly, but the image's outline should be visible.
+_CELLS = 200
+# Decimals that are kept. Beyond them an exact fit leaves only rounding noise, which a shapefile cannot store.
+_DECIMALS = 12
 
 
 def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tuple[float | None, float | None]:
-    """Logs the result, and returns its error in pixels and in metres, where those are known."""
+    """Log a result, and return its estimated error in pixels and in metres. An unknown error is None."""
     pixel_metres = metres_per_pixel(image, result.placement)
     if result.places:
         feedback.log(place_summary(result, image))
@@ -42,7 +44,7 @@ def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tup
 
 
 def report_of(finding: Finding, atlas: Atlas, work: Work) -> str:
-    """As HTML."""
+    """Return the report of a finding as HTML. If its pictures cannot be drawn, warn and leave them out."""
     image, outcome, settings, feedback = finding.image, finding.outcome, finding.settings, work.feedback
     if isinstance(outcome, Refusal):
         settings = settings._replace(advice=work.wording.advice(outcome.advice))
@@ -50,15 +52,15 @@ def report_of(finding: Finding, atlas: Atlas, work: Work) -> str:
     try:
         source = atlas.source(image.crs) if atlas.in_crs else None
         return report_page(image, source, outcome, settings=settings, poll=feedback.poll)
-    except Exception as fault:  # whatever goes wrong in a picture, it must not cost the user the result
-        feedback.poll()  # a cancel is no fault
+    except Exception as fault:  # a failure in drawing a picture must not cost the user the result
+        feedback.poll()  # raises again if the exception came from cancelling
         cause = f"The report's pictures could not be drawn: {without_secrets(str(fault)) or type(fault).__name__}"
         feedback.warn(cause)
         return page_without_pictures(image, outcome, cause, settings=settings)
 
 
 def error_map(finding: Finding) -> Image:
-    """It lies over the rectified image."""
+    """Return a raster that covers the rectified image and holds the expected error, in pixels of the input."""
     frame, result = finding.image.frame, finding.result
     placement = levelled(result.placement)
     west, south, east, north = bounds = placement.map_bounds(frame.bounds)
@@ -72,7 +74,10 @@ def error_map(finding: Finding) -> Image:
 
 
 def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = "") -> FeatureTable:
-    """Each at its place on the map. `overruled` is a refusal in spite of which they are saved."""
+    """Return control points as a table of features at their map positions.
+
+    `overruled` is the message of a refusal that the user has overruled. It is written to the field `refused`.
+    """
     move = (points.xy - image.placement.to_map(points.colrow)).round(_DECIMALS)
     residual = points.residual.round(_DECIMALS)
     columns = {
@@ -100,13 +105,14 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
 
 
 def experience_of(result: Registration) -> Experience:
-    """Count each piece of the map that was searched for, and count it as verified if it gave a control point."""
+    """Return how many pieces of each map class were searched for, and how many of them gave control points."""
     points = result.points[~np.isin(result.points.layer, (USER_LAYER, SHADING_LAYER))]
     outcomes = ((str(name), "register", used) for name, used in zip(points.layer, points.used))
     return with_outcomes(Experience(), outcomes)
 
 
 def footprint_table(finding: Finding) -> FeatureTable:
+    """Return the image's outline at each location that a wide search tried, as a table of features."""
     places = finding.outcome.places
     columns = {
         "place": np.arange(len(places)) + 1,

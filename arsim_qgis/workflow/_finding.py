@@ -1,4 +1,4 @@
-"""What a search or a fit has come to. It holds neither the map nor a layer, so it may outlive both."""
+"""The outcome of a search or of a fit. It refers neither to the map nor to a layer, so it may outlive both."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from arsim_qgis.report import Settings
 
 
 class Candidate(NamedTuple):
-    """A refused guess, with the image in the CRS of that place."""
+    """The guess of a refused search, together with the image in the CRS of the guessed location."""
 
     image: RasterFile
     guess: Guess
@@ -20,19 +20,21 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    image: RasterFile  # in the outcome's CRS, and where the search or the fit began
+    """A result or a refusal, together with the image and the settings that led to it."""
+
+    image: RasterFile  # in the outcome's CRS, with the georeferencing from which the search or the fit started
     outcome: Registration | Refusal
     settings: Settings
-    candidates: tuple[Candidate, ...] = ()  # of a refusal, the best first
+    candidates: tuple[Candidate, ...] = ()  # the guesses of a refusal, with the best one first
 
     @property
     def result(self) -> Registration:
-        """Raises the refusal, if it is one."""
+        """The successful registration. If the finding is a refusal, reading this raises the `Refusal`."""
         if isinstance(self.outcome, Refusal):
             raise self.outcome
         return self.outcome
 
     @property
     def has_evidence(self) -> bool:
-        """Whether there is anything to report. A search may be refused before it has tried a place."""
+        """True if there is anything to report. A search may be refused before it has tried any location."""
         return isinstance(self.outcome, Registration) or bool(self.outcome.checks or self.outcome.places)

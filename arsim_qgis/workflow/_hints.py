@@ -1,4 +1,4 @@
-"""What gives an image a CRS and a first place: the map, the user's points, or an extent."""
+"""The sources of an image's CRS and initial georeferencing: the map, the user's control points, or an extent."""
 
 from __future__ import annotations
 
@@ -25,25 +25,32 @@ from arsim_qgis.files import (
 )
 from arsim_qgis.workflow._work import Feedback
 
-_DROPPED_SHARE = 0.8  # of the view
-_LEAST_FOR_A_MIRROR = 10  # points: among fewer, a typing error or a row counted upward is likelier
-_CLEARLY_MIRRORED = 1.1  # the ratio of the two correlations, which is 1 for points on a line
+# The fraction of the map view that an image fills when it is dropped into it, so that the map stays visible around it.
+_DROPPED_SHARE = 0.8
+# Control points needed to conclude that an image is mirrored. With fewer, a typing error or a row that was counted
+# upward is more likely.
+_LEAST_FOR_A_MIRROR = 10
+# How many times better the mirrored fit must correlate than the unmirrored one. The ratio is 1 for points on a line.
+_CLEARLY_MIRRORED = 1.1
 
 
 def map_over(image: RasterFile, atlas: Atlas, feedback: Feedback) -> MapSource:
-    """The map in the image's CRS. An image that a world file places is given the map's."""
+    """Return the map in the image's CRS. An image that has a world file but no CRS is given the map's CRS."""
     if atlas.crs and not image.is_placed:
-        raise ArsimError("The image has no georeferencing and no CRS. Run 'Register image to map' on it first.")
+        raise ArsimError("The image has no georeferencing and no CRS. Register the image first.")
     if atlas.crs and not image.crs:
         if not traits_of(image).has_world_file:
             raise ArsimError("The image has no CRS.", Advice.SET_IMAGE_CRS)
-        feedback.warn("A world file states no CRS, so the image is taken to be in the map's.")
+        feedback.warn("A world file states no CRS, so the image is assumed to be in the map's CRS.")
         image.crs = atlas.crs
     return atlas.source(image.crs)
 
 
 def points_over(image: RasterFile, given: GivenPoints, move: Reproject, *, are_rough: bool = False) -> ControlPoints:
-    """In the image's CRS, and on its side of the antimeridian. An image without a CRS is given the points'."""
+    """Return control points in the image's CRS, and on the image's side of the antimeridian.
+
+    An image without a CRS or without georeferencing is given the CRS of the points.
+    """
     points, crs = settled(given, image, are_rough=are_rough)
     if not image.crs or not image.is_placed:
         image.crs = crs or image.crs
@@ -57,28 +64,29 @@ def points_over(image: RasterFile, given: GivenPoints, move: Reproject, *, are_r
 
 
 def placed_by_points(image: RasterFile, points: ControlPoints) -> RasterFile:
-    """The image under the simple placement that two or more points give."""
+    """Return the image with the simple georeferencing that two or more control points determine."""
     if not give_a_scale(points):
-        raise ArsimError("An image without georeferencing needs two or more control points, at different places.")
+        raise ArsimError("An image without georeferencing needs two or more control points at different positions.")
     if _are_mirrored(points):
-        image = with_placement(image, AffinePlacement(), image.crs)  # its rows count up, which no similarity does
+        image = with_placement(image, AffinePlacement(), image.crs)  # a similarity cannot mirror, so start mirrored
     return with_placement(image, rough_placement(points, image, model=first_model(image)), image.crs)
 
 
 def first_model(image: RasterFile) -> str:
-    """That of `placed_by_points`. Degrees are not square, so there a similarity would be wrong."""
+    """Return the model that `placed_by_points` fits: a similarity, or affine in degrees, which are not square."""
     return "affine" if is_geographic(image.crs) else "similarity"
 
 
 def give_a_scale(points: ControlPoints) -> bool:
+    """Return True if the used control points are at two or more different positions in the image."""
     return len(np.unique(points.colrow[points.used], axis=0)) >= 2
 
 
 def spread_over(image: RasterFile, extent: Area) -> RasterFile:
-    """The image north up amid an extent, and as large as that."""
+    """Return the image georeferenced so that it is north up, centred in an extent, and as large as that extent."""
     west, south, east, north = extent.box
     if not (west < east and south < north):
-        raise ArsimError("The 'Rough extent' has no area. Draw it around where the image lies.")
+        raise ArsimError("The approximate extent is empty. Give a rectangle around the image's position.")
     _, height, width = image.shape
     across, down = (east - west) / width, (north - south) / height
     if not is_geographic(extent.crs):  # a scan's pixels are square, however the extent was drawn
@@ -88,7 +96,7 @@ def spread_over(image: RasterFile, extent: Area) -> RasterFile:
 
 
 def dropped_into(image: RasterFile, view: Area, atlas: Atlas) -> RasterFile:
-    """The image north up amid a view, with its own shape on the ground, and with the map showing around it."""
+    """Return the image georeferenced north up in the middle of a map view, with its aspect ratio kept."""
     corners = np.reshape(view.box, (2, 2))
     inner = tuple((corners.mean(axis=0) + _DROPPED_SHARE * (corners - corners.mean(axis=0))).ravel())
     crs = crs_for_an_image_in(Area(inner, view.crs), atlas)
@@ -99,7 +107,7 @@ def dropped_into(image: RasterFile, view: Area, atlas: Atlas) -> RasterFile:
 
 
 def _are_mirrored(points: ControlPoints) -> bool:
-    """Whether a mirror image fits them far better, as one of a flipped negative does."""
+    """Return True if the points fit a mirrored image much better, as they do for a flipped negative."""
     is_complete = points.used & np.isfinite(points.colrow + points.xy).all(axis=1)
     pixels, places = (positions[is_complete] @ (1, 1j) for positions in (points.colrow, points.xy))
     if len(pixels) < _LEAST_FOR_A_MIRROR:

@@ -1,4 +1,4 @@
-"""An image without the parts that the user masked."""
+"""Hiding the parts of an image that the user has masked."""
 
 from __future__ import annotations
 
@@ -15,19 +15,21 @@ from arsim_qgis.files import RasterFile, Reproject
 from arsim_qgis.workflow._views import Reprojected
 
 Mask = Union[RasterFile, Callable[[str], MapSource]]
-"""A raster, or what gives polygons in a CRS."""
+"""A mask raster, or a function that returns mask polygons in the CRS that it is given."""
 
-_PIXELS_AS_MAP = 0, 1, 0, 0, 0, 1  # a geotransform
+# The geotransform under which map coordinates are equal to pixel coordinates.
+_PIXELS_AS_MAP = 0, 1, 0, 0, 0, 1
 
 
 def masked(image: RasterFile, cover: Mask | None, move: Reproject) -> Image:
+    """Return the image with the pixels under the mask `cover` marked as invalid."""
     if isinstance(cover, RasterFile):
         return _behind_raster(image, cover, move)
     return _behind_polygons(image, cover(image.crs)) if cover else image
 
 
 def _behind_polygons(image: Image, polygons: MapSource) -> Image:
-    """The image without what the polygons cover, as its georeferencing places it."""
+    """Return the image without the pixels that the polygons cover under its present georeferencing."""
     objects = in_pixels(polygons, image.placement, image.frame.bounds)
     regions = objects[objects.is_region]
 
@@ -39,7 +41,7 @@ def _behind_polygons(image: Image, polygons: MapSource) -> Image:
 
 
 def _behind_raster(image: RasterFile, cover: RasterFile, move: Reproject) -> Image:
-    """The image without the pixels where `cover`, on any grid, holds data other than 0."""
+    """Return the image without the pixels where the raster `cover`, on any grid, has a value other than 0."""
     placement = image.placement
     if cover.is_placed:
         placement = Reprojected(cover.placement, cover.frame, cover.crs, image.crs, move)
@@ -49,7 +51,7 @@ def _behind_raster(image: RasterFile, cover: RasterFile, move: Reproject) -> Ima
 
 
 def _covered(aligned: Image, window: Window, factor: int) -> np.ndarray:
-    """A reduced pixel is covered if any part of it is."""
+    """Return which pixels of a window are masked, at a resolution reduced by `factor`. Partly masked ones count."""
     covered = np.zeros((window.height, window.width), bool)
     inside = window.clipped(Window(0, 0, aligned.frame.width // factor, aligned.frame.height // factor))
     if inside.is_empty:
@@ -64,7 +66,7 @@ def _covered(aligned: Image, window: Window, factor: int) -> np.ndarray:
 
 
 class _FromPixels(Placement):
-    """Takes one image's pixel positions for the map of another."""
+    """A placement whose map coordinates are the pixel coordinates of another image."""
 
     def __init__(self, first: Placement, second: Placement) -> None:
         self._first = first

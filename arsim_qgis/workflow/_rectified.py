@@ -1,4 +1,4 @@
-"""The rectified image as a file: resampled onto a grid, or with only its georeferencing corrected."""
+"""Writing the rectified image: resampled onto a grid, or with only its georeferencing corrected."""
 
 from __future__ import annotations
 
@@ -29,19 +29,22 @@ from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._views import OutputView
 from arsim_qgis.workflow._work import Work
 
-_REFUSED_KEY = "ARSIM_REFUSED"  # a metadata item
+# The metadata item that records a refusal which the user has overruled.
+_REFUSED_KEY = "ARSIM_REFUSED"
 
 
 class _Target(NamedTuple):
-    crs: str  # the output's
+    """The CRS and the grid of the rectified image, and the input image's placement in that CRS."""
+
+    crs: str
     grid: Grid
-    placement: Placement  # the image's, as seen from that CRS
+    placement: Placement
 
 
 def stage_rectified(
     staging: Staging, finding: Finding, path: str, options: Options, move: Reproject, work: Work
 ) -> str:
-    """Returns the name by which GDAL will open it."""
+    """Write the rectified image to `staging`, and return the name by which GDAL can open it after the commit."""
     image, result, resampling = _marked(finding), finding.result, options.resampling
     work.feedback.status("Writing the image")
     wanted = RasterFormat(
@@ -68,13 +71,13 @@ def _log_classes(image: RasterFile, bands: Sequence[int], work: Work) -> None:
     if found:
         subject = f"Band {found[0]} has" if len(found) == 1 else f"Bands {', '.join(found)} have"
         work.feedback.log(
-            f"{subject} only a few different values, which are taken as class codes and are not interpolated. "
-            "To interpolate them, choose the resampling Bilinear."
+            f"{subject} only a few different values, which are treated as class codes and not interpolated. "
+            "To interpolate them, choose bilinear resampling."
         )
 
 
 def _marked(finding: Finding) -> RasterFile:
-    """With the refusal that the user has overruled, and without an earlier one."""
+    """Return the image with metadata that records an overruled refusal, and without any earlier such record."""
     metadata = {key: text for key, text in traits_of(finding.image).metadata.items() if key != _REFUSED_KEY}
     if finding.settings.overruled:
         metadata[_REFUSED_KEY] = finding.settings.overruled
@@ -82,13 +85,13 @@ def _marked(finding: Finding) -> RasterFile:
 
 
 def _geotransform(options: Options, result: Registration) -> GeoTransform:
-    """Refuses what cannot be had without resampling."""
+    """Return the corrected geotransform, or raise an `ArsimError` if the output needs resampling."""
     if options.target_grid or options.pixel_size or options.target_crs:
-        raise ArsimError("Another CRS, pixel size or grid needs resampling. Choose one, or leave those empty.")
+        raise ArsimError("Changing the CRS, the pixel size or the grid needs resampling. Choose a resampling method.")
     if result.placement.geotransform is None:
         raise ArsimError(
-            f"Without resampling, the georeferencing cannot hold this placement (the {result.model} model). Choose a "
-            "resampling, or choose the affine model and accept its larger error."
+            f"The result of the {result.model} model cannot be stored as a geotransform, so it needs resampling. "
+            "Choose a resampling method, or choose the affine model and accept its larger error."
         )
     return result.placement.geotransform
 
@@ -105,12 +108,12 @@ def _target(image: RasterFile, placement: Placement, options: Options, move: Rep
         placement = placement.seen_from(view.of) if isinstance(placement, TerrainPlacement) else view
     if template:
         return _Target(crs, _grid_of(template), placement)
-    size = options.pixel_size or None  # 0 too stands for the image's
+    size = options.pixel_size or None  # 0 also means the image's own pixel size
     return _Target(crs, Grid.around(image, placement, size=size, native=is_native), placement)
 
 
 def _grid_of(template: RasterFile) -> Grid:
     geotransform = template.placement.geotransform
     if not template.is_placed or not geotransform:
-        raise ArsimError("The raster for the output grid has no affine georeferencing. Choose another.")
+        raise ArsimError("The raster for the output grid has no geotransform. Choose another raster.")
     return Grid(geotransform, template.frame.width, template.frame.height)

@@ -13,7 +13,7 @@ from arsim_qgis.workflow._work import Work
 
 
 def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method: str, work: Work) -> Revision:
-    """Logs the totals, and warns of classes that do not show."""
+    """Compare a map with an image. Log the totals, and warn about map classes that are not visible in the image."""
     pixel_metres = metres_per_pixel(image, image.placement)
     revision = revise(
         image,
@@ -30,7 +30,7 @@ def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method
             "it is. If the image is misaligned, objects may wrongly be reported as missing or new."
         )
     else:
-        work.feedback.log(f"The image lies {np.hypot(*revision.offset):.1f} px from the map, measured at its centre.")
+        work.feedback.log(f"The offset between image and map is {np.hypot(*revision.offset):.1f} px at the centre.")
     if len(revision.lines):
         pixels = shapely.length(shapely.transform(revision.lines.geometry, image.placement.to_pixels))
         length, unit = (pixels, "px") if np.isnan(pixel_metres) else (pixels * pixel_metres / 1000, "km")
@@ -45,7 +45,7 @@ def revised(image: RasterFile, old_map: MapSource, tolerance: float, line_method
 
 
 def change_table(revision: Revision, image: RasterFile, *, of_lines: bool) -> FeatureTable:
-    """Of the lines, or else of the areas."""
+    """Return the revised lines, or the revised areas, as a table of features with their status."""
     changes = revision.lines if of_lines else revision.areas
     columns = {
         "status": changes.status,

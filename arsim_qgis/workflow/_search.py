@@ -1,4 +1,4 @@
-"""Where an image lies: by a search near its place, by a wide search, or by control points alone."""
+"""Finding an image's true position: by a search near its georeferencing, by a wide search, or from control points."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from arsim_qgis.workflow._masks import masked
 from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._work import Feedback, Work
 
-_RANGE = "up to {:.0%} of the image off, {:g}° turned, and {:.0%} larger or smaller"
+_RANGE = "an offset of up to {:.0%} of the image, a rotation of up to {:g}°, and a scale error of up to {:.0%}"
 
 
 def find(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
-    """A refusal is returned, not raised. Bad input is raised."""
+    """Search for the image in the map, and return the finding. A refusal is returned, but bad input is raised."""
     if not atlas.in_crs and not options.elevation:
         raise ArsimError("There is nothing to match the image with.", Advice.GIVE_REFERENCE)
     search = _widely if _is_wide(image, atlas, options, work.feedback) else _nearby
@@ -30,10 +30,10 @@ def find(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Findi
 
 
 def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedback) -> Finding:
-    """`points` are in the image's CRS."""
+    """Fit a model to control points that are in the image's CRS, and return the result as a finding."""
     placed = image if image.is_placed else placed_by_points(image, points)
     result = fit(points, placed, model=model)
-    if not image.is_placed:  # a shift after the first placement is no mere shift
+    if not image.is_placed:  # the initial georeferencing has already rotated and scaled the image
         result = replace(result, model=max(result.model, first_model(image), key=MODELS.index))
     elif _handedness(image.placement) != _handedness(result.placement):
         feedback.warn("The control points mirror the image. Check that their rows count down from the top.")
@@ -41,19 +41,25 @@ def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedb
 
 
 def _is_wide(image: RasterFile, atlas: Atlas, options: Options, feedback: Feedback) -> bool:
-    """A map without a CRS is in the pixels of an image without a place, unless the user says otherwise."""
+    """Return True if the image must be searched for in the whole map or the search area, at any rotation.
+
+    If the map has no CRS and the image is not georeferenced, the map is assumed to be in the image's pixel coordinates,
+    unless an option of the wide search is set.
+    """
     has_hint = bool(options.rough_extent or options.rough_points)
     if options.search_area:
         if has_hint:
-            raise ArsimError("A 'Search area' cannot be combined with a 'Rough extent' or 'Rough points'. Give one.")
+            raise ArsimError(
+                "A search area cannot be combined with an approximate extent or approximate control points. Remove one."
+            )
         return True
     has_options = options.ground_pixel is not None or options.mirror
     if not has_hint and not image.is_placed:
         return has_options or bool(atlas.crs)
     if has_options:
         feedback.warn(
-            "The image has a place, so it is sought near that, and the ground pixel and mirror images are left aside. "
-            "Give a 'Search area' to use them."
+            "The image is georeferenced, so it is searched for only near its present position. The approximate pixel "
+            "size and the search for a mirrored image are ignored. Set a search area to use them."
         )
     return False
 
@@ -85,11 +91,11 @@ def _nearby(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
 
 
 def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
-    area, pixel = options.search_area, options.ground_pixel or own_ground_pixel(image)  # 0 too stands for none
+    area, pixel = options.search_area, options.ground_pixel or own_ground_pixel(image)  # 0 also means not set
     if area and not np.less(area.box[:2], area.box[2:]).all():
-        raise ArsimError("The 'Search area' has no area. Draw it around where the image may lie.")
+        raise ArsimError("The search area is empty. Give a rectangle around the region where the image may be.")
     scale = f"a pixel of about {pixel:.3g} m" if pixel else "any scale"
-    sides = ", mirror images too" if options.mirror else ""
+    sides = ", mirrored or not" if options.mirror else ""
     search = f"{'the search area' if area else 'the whole map'}, any rotation, {scale}{sides}"
     settings = Settings(options.model, search, options.max_error_px, map_crs=atlas.crs)
     try:
@@ -117,11 +123,12 @@ def _finding(
     if isinstance(outcome, Registration):
         return Finding(image, outcome, settings)
     own = (Candidate(image, guess) for guess in outcome.guesses)
-    return Finding(image, outcome.with_traceback(None), settings, (*own, *others))  # which would keep the map open
+    # The traceback would keep the map's files open.
+    return Finding(image, outcome.with_traceback(None), settings, (*own, *others))
 
 
 def _roughly_placed(image: RasterFile, atlas: Atlas, options: Options) -> tuple[RasterFile, ControlPoints | None]:
-    """The image with some place, by the user's hints if need be; and the user's points."""
+    """Return the image, georeferenced by the user's extent or points if necessary, and the user's points."""
     extent = options.rough_extent
     if not options.rough_points:
         return spread_over(image, extent) if extent else image, None
@@ -134,5 +141,6 @@ def _roughly_placed(image: RasterFile, atlas: Atlas, options: Options) -> tuple[
 
 
 def _handedness(placement: Placement) -> bool:
+    """Return the sign of the placement's determinant as a bool. It changes when the image is mirrored."""
     corner, right, below = levelled(placement).to_map(np.array([(0.0, 0), (1, 0), (0, 1)]))
     return bool(np.linalg.det([right - corner, below - corner]) > 0)

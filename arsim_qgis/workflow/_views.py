@@ -1,4 +1,4 @@
-"""An image as another CRS shows it, also where that goes round the globe: at the antimeridian and at the poles."""
+"""An image's placement in another CRS, including images that cross the antimeridian or contain a pole."""
 
 from __future__ import annotations
 
@@ -9,14 +9,18 @@ import numpy as np
 from arsim_core.base import Bounds, Move, Placement, Window, centre_of, lattice, lengths, rim, unwrapped
 from arsim_qgis.files import WGS84, Reproject, horizontal, is_geographic, usable_latitudes
 
-_QUARTERS = np.array([-135, -45, 45, 135])  # longitudes, of which at most one pair has the map's edge between them
+# Longitudes in degrees, a quarter turn apart. The edge of a world map is between at most one pair of neighbours.
+_QUARTERS = np.array([-135, -45, 45, 135])
+# Latitudes in degrees at which the width of a world map is compared, to recognise a cylindrical projection.
 _PROBE_LATITUDES = 0, 60
-_SAME_PERIOD = 1e-3  # relative: a change of datum moves longitudes by less
-_RIM_POINTS = 512  # along each side: near a pole, a side's latitude peaks between any few points
+# The relative difference up to which those widths count as equal. A change of datum moves longitudes by less.
+_SAME_PERIOD = 1e-3
+# Points sampled along each side of the image. Near a pole, a few points would miss the side's highest latitude.
+_RIM_POINTS = 512
 
 
 class Reprojected(Placement):
-    """A placement in the CRS `own`, as seen from the CRS `other`. `frame` is the image's."""
+    """A placement in the CRS `own`, with its map coordinates transformed to `other`. `frame` is the image's extent."""
 
     def __init__(self, placement: Placement, frame: Window, own: str, other: str, move: Reproject) -> None:
         self._placement = placement
@@ -25,7 +29,7 @@ class Reprojected(Placement):
         self._longitude = placement.to_map(centre_of(frame)[None])[0, 0] if is_geographic(own) else None
 
     def of(self, placement: Placement) -> Placement:
-        """The same view of another placement nearby."""
+        """Return another placement of the same image, transformed between the same two CRSs."""
         other = copy.copy(self)
         other._placement = placement
         return other
@@ -38,7 +42,10 @@ class Reprojected(Placement):
 
 
 class OutputView(Reprojected):
-    """In degrees or in a cylindrical projection, its map positions run on across the antimeridian, in one piece."""
+    """A reprojected placement that keeps an image in one piece across the antimeridian.
+
+    In a geographic CRS or a cylindrical projection, its x coordinates continue beyond the edge of the world map.
+    """
 
     def __init__(self, placement: Placement, frame: Window, own: str, other: str, move: Reproject) -> None:
         super().__init__(placement, frame, own, other, move)
@@ -67,13 +74,13 @@ class OutputView(Reprojected):
             if is_inside.any():
                 edge = self._from_degrees(np.array([(0, latitude)]))[0, 1]
                 south, north = (edge, north) if pole < 0 else (south, edge)
-            if is_inside.all() and lengths(around - around[0]).max() < 1:  # a point, with all longitudes around it
+            if is_inside.all() and lengths(around - around[0]).max() < 1:  # the image surrounds the pole
                 west, east = -self._period / 2, self._period / 2
         return float(west), float(south), float(east), float(north)
 
 
 def _period(from_degrees: Move) -> float:
-    """How far x runs once round the globe, if that is the same at all latitudes; else 0."""
+    """Return the range of x for one turn around the globe, or 0 if that range depends on the latitude."""
     periods = []
     for latitude in _PROBE_LATITUDES:
         x = from_degrees(np.column_stack([_QUARTERS, np.full(len(_QUARTERS), latitude)]))[:, 0]

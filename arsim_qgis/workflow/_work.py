@@ -1,4 +1,4 @@
-"""What long work needs of whoever runs it."""
+"""The threads and the feedback that a caller provides for long work."""
 
 from __future__ import annotations
 
@@ -35,24 +35,27 @@ class Feedback(Protocol):
 
 
 class Work(NamedTuple):
+    """The feedback, the wording of advice and the threads for one long piece of work."""
+
     feedback: Feedback
     wording: Wording
     executor: Executor  # for the engine's tasks
-    threads: int  # how many; GDAL may use as many of its own
-    shares: tuple[float, float] = 0, 1  # of the progress bar, between which this work runs
+    threads: int  # the executor's number of threads; GDAL may start as many of its own
+    shares: tuple[float, float] = 0, 1  # the part of the progress bar that this work fills
 
     def progress(self, share: float) -> None:
+        """Report the fraction of this work that is done. Raise an exception if the user has cancelled."""
         stage(self.feedback.progress, *self.shares)(share)
 
     def stage(self, start: float, end: float) -> Work:
-        """For a step that takes this work from `start` to `end`."""
+        """Return the `Work` for a step that fills this work's progress from the fraction `start` to `end`."""
         first, last = self.shares
         return self._replace(shares=(first + start * (last - first), first + end * (last - first)))
 
 
 @contextmanager
 def working(feedback: Feedback, wording: Wording, threads: int = 0) -> Iterator[Work]:
-    """On so many threads; below 1, on one for each core."""
+    """Start a pool of threads, and yield a `Work` that uses it. If `threads` is below 1, use one for each core."""
     threads = threads if threads > 0 else os.cpu_count() or 1
     with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
         yield Work(feedback, wording, executor, threads)
@@ -60,7 +63,10 @@ def working(feedback: Feedback, wording: Wording, threads: int = 0) -> Iterator[
 
 @contextmanager
 def engine_log_to(feedback: Feedback, *, only_this_thread: bool = False) -> Iterator[None]:
-    """Pass on what is logged within the block. Use `only_this_thread` where other work may run at the same time."""
+    """Pass the engine's log messages to `feedback` within the block.
+
+    Use `only_this_thread` if other work may run at the same time.
+    """
     logger, relay, thread = logging.getLogger("arsim"), _Relay(feedback), threading.get_ident()
     if only_this_thread:
         relay.addFilter(lambda record: record.thread == thread)

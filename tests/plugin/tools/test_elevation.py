@@ -67,7 +67,7 @@ def test_the_map_may_be_left_empty_but_not_both(run, frame, tmp_path):
     outputs = {"CONTROL_POINTS": tmp_path / "p.gpkg", "REPORT": tmp_path / "a.html"}
     found = run("findcontrolpoints", INPUT=frame.image, ELEVATION=frame.heights, **outputs)
     assert set(files.read_layer(found["CONTROL_POINTS"])[1]["layer"]) == {"terrain shading"}
-    with pytest.raises(QgsProcessingException, match="Choose map layers, or an elevation model"):
+    with pytest.raises(QgsProcessingException, match="Provide 'Map layers' or 'Elevation model'"):
         run("findcontrolpoints", INPUT=frame.image, **outputs)
 
 
@@ -103,7 +103,7 @@ def test_the_elevation_model_is_an_input_that_no_output_replaces(run, frame):
 
 
 def test_an_archive_over_hills(frame, tmp_path):
-    with pytest.raises(ArsimError, match="Nothing was given"):
+    with pytest.raises(ArsimError, match="nothing to match"):
         register_scenes([frame.image], [], tmp_path)
     (row,) = register_scenes([frame.image], [], tmp_path, elevation=frame.heights)
     assert (row.verdict, row.model) == ("registered", "frame_camera")

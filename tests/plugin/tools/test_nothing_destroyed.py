@@ -223,5 +223,5 @@ def test_an_archive_overwrites_no_scene_and_no_other_json(scene, tmp_path):
     (tmp_path / "b.json").write_text('{"stac_version": "1.0.0"}')
     before = files.contents(tmp_path)
     first, second = register_scenes([tmp_path / "a.vrt", tmp_path / "b.png"], [scene.map], tmp_path)
-    assert "also an input" in first.message and "no record" in second.message
+    assert "also an input" in first.message and "not an ARSIM record" in second.message
     assert files.contents(tmp_path) == before

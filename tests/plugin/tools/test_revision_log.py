@@ -45,4 +45,4 @@ def test_the_log_has_no_figure_that_was_not_measured(crs, length, run, log, tmp_
     roads.setCrs(QgsCoordinateReferenceSystem(crs or ""))
     run("revisemap", log, INPUT=image, MAP=[roads], LINES="memory:")
     assert "could not be measured" in log and length in log
-    assert "px from the map" not in log and "Areas:" not in log
+    assert "px at the centre" not in log and "Areas:" not in log

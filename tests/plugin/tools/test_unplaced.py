@@ -120,7 +120,7 @@ def test_a_search_area_finds_an_image_that_lies_far_off_in_its_own_crs(run, log,
     }
     with pytest.raises(QgsProcessingException, match="do not overlap"):
         run("register", log, GROUND_PIXEL=8, **given)
-    assert "Give a 'Search area'" in log
+    assert "Set a search area" in log
     run("register", SEARCH_AREA="19,25,59,62 [EPSG:4326]", **given)
     assert error_of(tmp_path / "b.tif", move, AffinePlacement(true).to_map) < 0.2
 

@@ -94,9 +94,7 @@ def advised(planted, monkeypatch):
 
 def test_a_tool_words_its_refusal_and_its_report(advised, run, small, tmp_path):
     outputs = {"OUTPUT": tmp_path / "b.tif", "REPORT": tmp_path / "b.html"}
-    with pytest.raises(
-        QgsProcessingException, match="Planted. Raise 'Maximum accepted error', or add layers to 'Map l"
-    ):
+    with pytest.raises(QgsProcessingException, match="Raise 'Maximum accepted error', or add layers to 'Map l"):
         run("register", INPUT=small("a.tif"), MAP=[small.map], MAX_ERROR=1, **outputs)
     assert re.search("Planted. Raise [^ ]+Maximum accepted error", outputs["REPORT"].read_text("utf-8"))
 
