@@ -59,7 +59,7 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
-    """One image's verdict, with the data that a later run needs to skip the image or to replace its outputs."""
+    """An image's verdict, with the data that a later run needs to skip the image or to replace its outputs."""
 
     row: Verdict
     warnings: tuple[str, ...] = ()

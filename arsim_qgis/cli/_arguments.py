@@ -148,7 +148,8 @@ def _argument(option: Option) -> dict[str, Any]:
     """Return the keyword arguments of `add_argument` for an option of a registration."""
     help, default = option.help.replace("%", "%%"), option.to_user(option.default)
     if option.kind is Kind.NUMBER:
-        number, help = _number(0, option.to_user(option.most)), help if default is None else help + _DEFAULT
+        number = _number(0, option.to_user(option.most))
+        help += "" if default is None else f" (default: {default:g})"
         return {"metavar": option.unit.upper() or "NUMBER", "type": number, "default": default, "help": help}
     if option.kind is Kind.CHOICE:
         help = f"{help} Choose from: %(choices)s.{_DEFAULT}"

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from arsim_core import ArsimError, ControlPoints, Experience, Image, rectify
 from arsim_qgis.files import (
@@ -32,13 +31,6 @@ from arsim_qgis.tools._arrivals import Arrivals
 from arsim_qgis.tools._destinations import Sink, is_temporary, provider_of, sink_of
 from arsim_qgis.tools._values import Values
 from arsim_qgis.workflow import Work, point_table, refused_name
-
-
-class OutputFile(NamedTuple):
-    """The final path of an output file, and the temporary path to which the tool writes it."""
-
-    path: str
-    staged: str
 
 
 class Outputs:
@@ -73,10 +65,10 @@ class Outputs:
                     f"The table {on_server[-1]} is also an input, and inputs are never changed. Choose another."
                 )
 
-    def file(self, name: str) -> OutputFile:
-        """Return the paths for a file output that the tool writes itself."""
+    def file(self, name: str) -> tuple[str, str]:
+        """Return the final path of a file that the tool writes itself, and the temporary path to write it to."""
         path = self._destination(name)
-        return OutputFile(path, self.staging.path_for(path))
+        return path, self.staging.path_for(path)
 
     def earlier_experience(self) -> Experience:
         """Read the experience file, which is both an input and an output. Without one, the experience is empty."""

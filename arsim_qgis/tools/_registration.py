@@ -75,7 +75,7 @@ def _write(job: Job, finding: Finding, names: Destinations, options: Options, at
         outputs.arrivals.style(written.output, job.inputs.image_style(), replaces_image=True)
     if written.error_map:
         outputs.expect_file(names.error_map, written.error_map)
-    return {name: source for name, source in zip(names, written) if source}
+    return {names.control_points: None} | {name: source for name, source in zip(names, written) if source}
 
 
 def _write_table(job: Job, table: FeatureTable, name: str) -> str:
@@ -85,7 +85,7 @@ def _write_table(job: Job, table: FeatureTable, name: str) -> str:
 
 def _keep_evidence(job: Job, written: Results) -> str:
     """Put the files of a refusal in place although the tool fails. Return the path of the report, or ""."""
-    files = {name: path for name, path in written.items() if Path(path).is_absolute()}
+    files = {name: path for name, path in written.items() if path and Path(path).is_absolute()}
     for name, path in files.items():
         job.feedback.log(f"To see why the result was refused, open the {_EVIDENCE_TITLES[name]}: {path}")
     job.outputs.keep(list(files.values()))

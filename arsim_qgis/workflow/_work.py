@@ -15,7 +15,7 @@ from arsim_qgis.workflow._wording import Wording
 
 
 class Feedback(Protocol):
-    """The receiver of the progress and the messages of long work. A subclass inherits methods that ignore them."""
+    """The receiver of the progress and the messages of long work. By default, status and log are ignored."""
 
     def progress(self, share: float) -> None:
         """Show the fraction of the work that is done. Raise an exception if the user has cancelled."""
@@ -26,9 +26,11 @@ class Feedback(Protocol):
 
     def status(self, text: str) -> None:
         """Show which step is running."""
+        return
 
     def log(self, message: str) -> None:
         """Show a message that is only for information."""
+        return
 
     def warn(self, message: str) -> None:
         """Show a warning."""

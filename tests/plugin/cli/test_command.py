@@ -191,7 +191,7 @@ def test_a_batch_here_and_on_a_cluster(arsim, scene, tmp_path):
 
 def test_the_sample_is_copied_but_over_nothing(arsim):
     assert arsim("sample", "demo")["status"] == 0 and gdal.Open("demo/scandinavia.tif")
-    assert "would be lost" in arsim("sample", "demo")["message"]
+    assert "would be overwritten" in arsim("sample", "demo")["message"]
 
 
 def test_the_experience_file_grows_and_another_file_is_not_taken_for_one(arsim, scene, tmp_path):
