@@ -90,4 +90,4 @@ def test_an_answer_is_named_after_its_data_bank(project, run, scene, tmp_path):
     bank = run("buildtopology", MAP=[scene.map], DATABANK=tmp_path / "county.gpkg")["DATABANK"]
     given = {"DATABANK": bank, "CHOSEN": "true", "QUERY": 2, "OUTPUT": "TEMPORARY_OUTPUT"}
     processing.runAndLoadResults("arsim:querydatabank", given)
-    assert shown(project) == ["county answer"]
+    assert shown(project) == ["county query result"]
