@@ -1,8 +1,11 @@
-"""What every other package stands on.
+"""The basic types and tools that all other packages use.
 
-`ArsimError`; `Window`, `Placement` and `ControlPoints`; `Workers`, which run tasks with progress and cancelling;
-`Tiling`, the one tiler; `kernel`, for hot loops; the `Experience` of earlier runs; and small tools for arrays and
-robust statistics.
+- `ArsimError` is the root of all errors, and `Advice` says what the user can try.
+- `Window`, `Placement` and `ControlPoints` describe positions in an image and on the map.
+- `Workers` run tasks with progress reports and cancellation, and `Tiling` divides the work into tiles.
+- `kernel` marks a loop that numba may compile.
+- `Experience` records which methods succeeded in earlier runs.
+- The rest are small functions for arrays and for robust statistics.
 """
 
 from arsim_core.base._advice import Advice

@@ -1,7 +1,7 @@
-"""Keeps OpenBLAS to one thread while the engine works.
+"""A context manager that limits OpenBLAS to one thread while the engine works.
 
-The engine's matrices are small and its own threads fill the cores. OpenBLAS's threads then only wait for each other,
-which on a busy machine makes a registration ten times slower.
+The engine's matrices are small, and its own threads already use all cores. OpenBLAS's threads would only wait for each
+other, which makes a registration ten times slower on a busy machine.
 """
 
 from __future__ import annotations
@@ -18,11 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Stubs and import libraries have like names. Asked to load one, Windows stops the program with a dialog.
+# Matches only shared libraries. Stubs and import libraries have similar names, and an attempt to load one on Windows
+# blocks the program with a dialog.
 _LIBRARY = re.compile(r".*\.(pyd|dll|dylib|so(\.\d+)*)")
 
 _lock = threading.Lock()
-_held: list[int] = []  # the earlier thread count, once for each block under way
+_held: list[int] = []  # the original thread count, once for each `with` block that is running
 
 
 class _Controls(NamedTuple):
@@ -32,7 +33,10 @@ class _Controls(NamedTuple):
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Blocks may overlap, also on several threads. The last one to end restores the earlier count."""
+    """Limit OpenBLAS to one thread inside a `with` block.
+
+    Several blocks may run at the same time, also on different threads. The last one to end restores the thread count.
+    """
     controls = _controls()
     with _lock:
         _held.append(_held[0] if _held else controls.get_threads())
@@ -48,13 +52,16 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _controls() -> _Controls:
-    """Those of the OpenBLAS that numpy uses. With another BLAS, controls that do nothing."""
+    """Return the functions that get and set the thread count of numpy's OpenBLAS.
+
+    If numpy uses another BLAS library, the returned functions do nothing.
+    """
     folder = Path(np.__file__).parent
     linked = folder.glob("*core/_multiarray_umath*")
     bundled = folder.parent.glob("numpy*/*openblas*")
     libraries = [path for path in (*linked, *bundled) if _LIBRARY.fullmatch(path.name) and path.is_file()]
     for path in libraries:
-        # Wheels give the functions a prefix or a suffix, so that they do not clash with another OpenBLAS.
+        # Wheels add a prefix or a suffix to the function names, to avoid a clash with another OpenBLAS.
         for prefix, suffix in product(("", "scipy_"), ("", "64_")):
             with suppress(OSError, AttributeError):
                 library = ctypes.CDLL(str(path))

@@ -1,4 +1,7 @@
-"""Which methods served on which classes before (the 1978 paper; the 1980 report, 2 and 9), and its file format."""
+"""The record of which methods succeeded on which map classes, and its file format.
+
+The idea is from the 1978 paper, and from chapters 2 and 9 of the 1980 report.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,10 @@ _FORMAT, _VERSION = "arsim-experience", 1
 
 @dataclass(frozen=True)
 class Experience:
-    """By class and then by method: how many objects were tried, and how many of them were verified."""
+    """Counts of how often each method succeeded on each map class in earlier runs.
+
+    `counts[class][method]` is a pair: how many objects were tried, and how many of them were verified.
+    """
 
     counts: Mapping[str, Mapping[str, tuple[int, int]]] = field(default_factory=dict)
 
@@ -45,7 +51,11 @@ class Experience:
         return json.dumps({"format": _FORMAT, "version": _VERSION, "classes": classes}, indent=1, sort_keys=True)
 
     def success(self, layer: str, method: str | None = None) -> float:
-        """The probability that the next object is verified, by Laplace's rule: a half, before anything is known."""
+        """Return the estimated probability that the next object of a class is verified.
+
+        The estimate uses the counts of one method, or of all methods if `method` is None. It follows Laplace's rule of
+        succession, and so is 0.5 when nothing has been tried yet.
+        """
         counts = [count for name, count in self.counts.get(layer, {}).items() if method in (None, name)]
         tried, verified = sum(tried for tried, _ in counts), sum(verified for _, verified in counts)
         return (verified + 1) / (tried + 2)

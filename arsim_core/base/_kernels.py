@@ -1,7 +1,9 @@
-"""Hot loops. Each starts as its numpy twin or as plain Python, and numba takes over once that is worth its while.
+"""Kernels: time-critical loops that numba compiles when this saves time.
 
-Loading numba costs more than it saves a small job, and compiling more than it saves a middling one. So a kernel is
-compiled, on a thread of its own, only when it would already have saved that much. Both forms give the same result.
+A kernel first runs uncompiled, either as plain Python or as its twin, which is an equivalent numpy function. Loading
+numba takes more time than it saves in a small job, and compiling takes more than it saves in a medium one. So a kernel
+is compiled, on a background thread, only once the compiled form would already have saved that much time. The compiled
+and the uncompiled form give the same result.
 """
 
 from __future__ import annotations
@@ -21,17 +23,19 @@ import numpy as np
 log = logging.getLogger("arsim")
 
 NO_NUMBA = "ARSIM_NO_NUMBA"
-"""An environment variable, so that worker processes inherit it. Any value but "" and "0" turns numba off."""
+"""The environment variable that turns numba off, with any value except "" and "0". Worker processes inherit it."""
 
-# About how many seconds numba takes: to load a kernel from its cache, to compile one plain loop, and a whole search.
+# The approximate seconds that numba needs to load a kernel from its cache, to compile a simple loop, and to compile a
+# whole search.
 _LOADING, _COMPILING_LOOP, _COMPILING_SEARCH = 1.5, 3, 15
-_SAVED_OF_TWIN = 0.5  # about this share of its time; of plain Python's, numba saves nearly all
+# The approximate share of a numpy twin's run time that numba saves. Of plain Python's run time it saves nearly all.
+_SAVED_OF_TWIN = 0.5
 
 _numba_failed = threading.Event()
 
 
 def compiled() -> bool:
-    """Whether kernels may run compiled."""
+    """Return True if numba is installed, is not turned off, and has not failed."""
     return os.environ.get(NO_NUMBA, "") in ("", "0") and not _numba_failed.is_set() and _has_numba()
 
 
@@ -41,7 +45,10 @@ def _has_numba() -> bool:
 
 
 class Kernel:
-    """A loop over arrays that trusts its input. Compiled, it releases the GIL and may call other kernels."""
+    """A loop over arrays that switches to a version compiled by numba once that saves time.
+
+    A kernel does not check its input. When compiled, it releases the GIL and may call other kernels.
+    """
 
     def __init__(
         self, loop: Callable[..., Any], twin: Callable[..., Any], compiling_seconds: float, saved_share: float = 1
@@ -66,20 +73,23 @@ class Kernel:
         return result
 
     def expect(self, seconds: float) -> None:
-        """Counts work for the twin. Told of it beforehand, the kernel is compiled sooner."""
+        """Add to the run time of the uncompiled form, which decides when the kernel is compiled.
+
+        A caller may announce a large job in advance, so that the kernel is compiled sooner.
+        """
         self._spent += seconds
 
     def compile_for(self, *arguments: Any) -> None:
-        """From then on it runs compiled. The arguments give only their types."""
+        """Compile the kernel for the types of these arguments. Later calls use the compiled form."""
         try:
             self._dispatcher.compile(tuple(map(self._dispatcher.typeof_pyval, arguments)))
             self._is_ready = True
-        except Exception as error:  # a broken installation or cache raises OSError, SystemError and more
+        except Exception as error:  # a broken installation or cache raises OSError, SystemError and others
             _numba_failed.set()
             log.warning("numba is installed but does not work (%s), so ARSIM runs without it.", error)
 
     def __reduce__(self) -> str:
-        """Pickles by name, as a function does."""
+        """Pickle the kernel by its name, like an ordinary function."""
         return self._name
 
     @property
@@ -92,14 +102,17 @@ class Kernel:
 
     @cached_property
     def _is_cached(self) -> bool:
-        """A guess that needs no numba. A wrong one costs only time."""
+        """A guess, made without importing numba, at whether numba has cached this kernel.
+
+        A wrong guess costs only time.
+        """
         source = Path(self.loop.__code__.co_filename)
         folder = Path(os.environ.get("NUMBA_CACHE_DIR") or source.with_name("__pycache__"))
         return any(folder.rglob(f"{source.stem}.{self._name}-*.nbi"))
 
     @cached_property
     def _dispatcher(self) -> Any:
-        import numba  # late, since it takes long and crashes some builds of QGIS
+        import numba  # imported late, because the import is slow and crashes some builds of QGIS
 
         options = {"nogil": True, "error_model": "numpy"}
         try:
@@ -109,17 +122,20 @@ class Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        """How numba sees this kernel from inside another."""
+        """The type that numba uses for this kernel when another kernel calls it."""
         return self._dispatcher._numba_type_
 
 
 def kernel(loop: Callable[..., Any]) -> Kernel:
-    """Marks a search that goes step by step. Without numba it runs as plain Python."""
+    """Decorate a step-by-step search as a kernel, which runs as plain Python until numba compiles it."""
     return Kernel(loop, loop, _COMPILING_SEARCH)
 
 
 def list_kernel(loop: Callable[..., Any]) -> Kernel:
-    """Likewise, for one that only reads flat arrays by index. Plain Python is far quicker on them as lists."""
+    """Decorate a loop that only reads one-dimensional arrays by index as a kernel.
+
+    Until numba compiles it, the loop receives the arrays as lists, which plain Python indexes much faster.
+    """
 
     def on_lists(*arguments: Any) -> Any:
         return loop(*(argument.tolist() if isinstance(argument, np.ndarray) else argument for argument in arguments))
@@ -128,5 +144,8 @@ def list_kernel(loop: Callable[..., Any]) -> Kernel:
 
 
 def kernel_with(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
-    """Marks a hot loop whose place `twin` takes without numba: the same result from numpy or scipy."""
+    """Return a decorator that makes a loop a kernel, with the function `twin` as its uncompiled form.
+
+    `twin` must compute the same result as the loop, by means of numpy or scipy.
+    """
     return lambda loop: Kernel(loop, twin, _COMPILING_LOOP, _SAVED_OF_TWIN)

@@ -1,4 +1,4 @@
-"""Where an image lies on the map."""
+"""Placements: transforms between map coordinates and the pixel coordinates of an image."""
 
 from __future__ import annotations
 
@@ -9,26 +9,29 @@ import numpy as np
 from arsim_core.base._errors import ArsimError
 
 Bounds = tuple[float, float, float, float]
-"""Least x, least y, greatest x, greatest y."""
+"""A bounding box: minimum x, minimum y, maximum x, maximum y."""
 
 GeoTransform = tuple[float, float, float, float, float, float]
-"""In GDAL's order: x = t[0] + col * t[1] + row * t[2], y = t[3] + col * t[4] + row * t[5]."""
+"""An affine transform in GDAL's order: x = t[0] + col * t[1] + row * t[2], y = t[3] + col * t[4] + row * t[5]."""
 
 Move = Callable[[np.ndarray], np.ndarray]
-"""Takes positions (n, 2) into another CRS; those that it cannot show become NaN."""
+"""A function that transforms positions (n, 2) into another CRS. Positions that are undefined there become NaN."""
 
-# Points along each side of a lattice: enough to follow a side that a projection curves. Odd, so one is the centre.
+# The number of points along each side of a lattice. It is enough to follow a side that a projection bends, and it is
+# odd, so that one point is the centre.
 _LATTICE_SIDE = 17
 
 
 class Placement:
-    """Takes map positions (x, y) to pixel positions (col, row) and back, as arrays of shape (n, 2).
+    """A transform from map positions (x, y) to pixel positions (col, row) and back, on arrays of shape (n, 2).
 
     The first pixel's corner is (0, 0), and its centre (0.5, 0.5).
     """
 
-    crs: str = ""  # of the map positions, as WKT. The engine knows it only from a GeoDataFrame.
-    found_on: object = None  # with a CRS: the grid of the registered image, by which `rectify` places other arrays
+    crs: str = ""  # the CRS of the map positions as WKT; set only if the map was a GeoDataFrame
+    # The pixel grid of the registered image; set only together with `crs`. `rectify` uses it to georeference other
+    # arrays of the same scene.
+    found_on: object = None
 
     @property
     def geotransform(self) -> GeoTransform | None:
@@ -42,16 +45,16 @@ class Placement:
         raise NotImplementedError
 
     def map_bounds(self, pixels: Bounds) -> Bounds:
-        """The map window around a box of pixels."""
+        """Return the bounding box on the map of a box that is given in pixel coordinates."""
         return bounds_around(self.to_map(lattice(pixels)))
 
     def pixel_bounds(self, window: Bounds) -> Bounds:
-        """The box of pixels around a map window."""
+        """Return the bounding box in pixel coordinates of a box that is given on the map."""
         return bounds_around(self.to_pixels(lattice(window)))
 
 
 class AffinePlacement(Placement):
-    """The placement that a geotransform gives."""
+    """An affine transform between map and pixel coordinates, defined by a GDAL geotransform."""
 
     def __init__(self, geotransform: Sequence[float] = (0, 1, 0, 0, 0, 1)) -> None:
         terms = np.array(geotransform, float)
@@ -74,21 +77,27 @@ class AffinePlacement(Placement):
 
 
 def lattice(box: Bounds, side: int = _LATTICE_SIDE) -> np.ndarray:
-    """Points (n, 2) evenly over a box, row by row, with its corners. The middle one is its centre."""
+    """Return a regular grid of `side` by `side` points over a box, as an array (n, 2).
+
+    The points are listed row by row and include the corners. If `side` is odd, the middle one is the box's centre.
+    """
     min_x, min_y, max_x, max_y = box
     x, y = np.meshgrid(np.linspace(min_x, max_x, side), np.linspace(min_y, max_y, side))
     return np.column_stack([x.ravel(), y.ravel()])
 
 
 def rim(box: Bounds, count: int) -> np.ndarray:
-    """So many points along each side of a box."""
+    """Return `count` evenly spaced points along each of the four sides of a box, as an array (n, 2)."""
     left, top, right, bottom = box
     corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
     return np.linspace(corners, np.roll(corners, -1, axis=0), count).reshape(-1, 2)
 
 
 def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
-    """With longitudes taken round the globe to within 180 degrees of `longitude`. None leaves them."""
+    """Return the points with their longitudes shifted by whole turns to within 180 degrees of `longitude`.
+
+    If `longitude` is None, the points are returned unchanged.
+    """
     if longitude is None:
         return points
     turns = np.rint((points[:, :1] - longitude) / 360)
@@ -96,7 +105,7 @@ def unwrapped(points: np.ndarray, longitude: float | None) -> np.ndarray:
 
 
 def bounds_around(points: np.ndarray) -> Bounds:
-    """Of those that have a place."""
+    """Return the bounding box of the points that have finite coordinates. Raise `ArsimError` if there are none."""
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         raise ArsimError("The image's georeferencing places none of it on the map. Check it, and the image's CRS.")

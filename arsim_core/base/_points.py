@@ -1,4 +1,4 @@
-"""Control points: what recognition and the search give, and what the fit takes."""
+"""Control points, which recognition and the search produce and to which a model is fitted."""
 
 from __future__ import annotations
 
@@ -10,35 +10,43 @@ from numpy.typing import ArrayLike
 
 from arsim_core.base._errors import ArsimError
 
-_MOST_POINTS = 100_000  # far more than any model needs, and still read and fitted in seconds
-_ELONGATED = 12  # a point whose variance along one axis is so many times that across it fixes one direction only
+_MOST_POINTS = 100_000  # far more than any model needs, and still few enough to read and fit in seconds
+# A point constrains only one direction if its variance along one axis is this many times the variance across it.
+_ELONGATED = 12
 
 
 def free_axes(covariance: np.ndarray) -> np.ndarray:
-    """For each point, the unit direction that it leaves open, as one on a straight road does; else zeros."""
+    """Return for each control point the unit direction in which its position is undetermined.
+
+    A point on a straight road, for example, is undetermined along the road. A point that is determined in both
+    directions gets a zero vector.
+    """
     variances, axes = np.linalg.eigh(covariance)
     return axes[:, :, 1] * (variances[:, 1:] > _ELONGATED * variances[:, :1])
 
 
 def check_point_count(count: int) -> None:
-    """For those who read or fit control points, before they begin."""
+    """Raise `ArsimError` if there are too many control points. Call this before reading or fitting them."""
     if count > _MOST_POINTS:
         raise ArsimError(f"There may be {_MOST_POINTS:,} control points, and these are {count:,}. Thin them out.")
 
 
 @dataclass(frozen=True, eq=False)
 class ControlPoints:
-    """Pairs of a place on the map and a place in the image, a column to each property. Make them with `of`."""
+    """A table of control points, each of which pairs a map position with an image position.
 
-    xy: np.ndarray  # (n, 2), on the map, in the image's CRS
-    colrow: np.ndarray  # (n, 2), in the image; the first pixel's corner is (0, 0)
-    covariance: np.ndarray  # (n, 2, 2) of `colrow`, in square pixels
-    layer: np.ndarray  # the class of the object that gave the point
-    feature: np.ndarray  # that object's feature id, or -1
+    Each attribute is an array with one entry for each point. Create the table with `ControlPoints.of`.
+    """
+
+    xy: np.ndarray  # (n, 2): the position on the map, in the image's CRS
+    colrow: np.ndarray  # (n, 2): the position in the image; the first pixel's corner is (0, 0)
+    covariance: np.ndarray  # (n, 2, 2): the covariance of `colrow`, in square pixels
+    layer: np.ndarray  # the class of the map object that the point comes from
+    feature: np.ndarray  # the feature id of that object, or -1
     score: np.ndarray  # how well the object matched: higher is better, NaN is unknown
-    residual: np.ndarray  # (n, 2), `colrow` less the fitted position, in pixels; NaN before a fit
+    residual: np.ndarray  # (n, 2): `colrow` minus the fitted position, in pixels; NaN before a fit
     reason: np.ndarray  # why the point was rejected; "" if it was not
-    height: np.ndarray = field(default_factory=lambda: np.array(np.nan))  # of the ground in metres; NaN is unknown
+    height: np.ndarray = field(default_factory=lambda: np.array(np.nan))  # the ground's height in metres, or NaN
 
     def __post_init__(self) -> None:
         if not self.height.ndim:
@@ -58,7 +66,10 @@ class ControlPoints:
         reason: ArrayLike = "",
         height: ArrayLike = np.nan,
     ) -> ControlPoints:
-        """Each option is one value for all points, or one for each."""
+        """Create control points from map positions `xy` and image positions `colrow`.
+
+        Each optional argument is either one value for all points, or one value for each point.
+        """
         xy = np.array(xy, float).reshape(-1, 2)
         colrow = np.array(colrow, float).reshape(-1, 2)
         if len(xy) != len(colrow):
@@ -81,14 +92,14 @@ class ControlPoints:
 
     @classmethod
     def joined(cls, parts: Sequence[ControlPoints]) -> ControlPoints:
-        """The points of all parts, in their order."""
+        """Concatenate several tables of control points, keeping their order."""
         parts = [cls.of([], []), *parts]
         columns = [np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls)]
         return cls(*columns)
 
     @property
     def used(self) -> np.ndarray:
-        """Which points were not rejected."""
+        """A mask of the points that were not rejected."""
         return np.asarray(self.reason == "", bool)
 
     def __len__(self) -> int:

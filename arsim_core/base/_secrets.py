@@ -1,4 +1,4 @@
-"""Passwords and tokens in the names of sources, which no message, report or output may show."""
+"""Removal of passwords and tokens from the names of data sources. No message, report or output may show them."""
 
 from __future__ import annotations
 
@@ -8,26 +8,30 @@ HIDDEN = "***"
 
 _KEYS = r"password|passwd|pwd|authcfg|token|secret|signature|api_?key|access_?key|account_?key|cookie"
 
-# Of each match, the group `secret` is hidden. Within a longer text, a name is taken to end at a space.
+# The group `secret` of each match is hidden. Inside a longer text, a source's name is assumed to end at a space.
 _SECRETS = (
-    re.compile(r"://(?P<secret>[^/\s:@]+:(?!\d+/)\S*|[^/\s]+)@"),  # a user and a password before a host, but no port
-    re.compile(r"""(?:://|/vsi)[^\s?]*\?(?P<secret>[^\s'"`]+)"""),  # a query, which may sign the address
+    re.compile(r"://(?P<secret>[^/\s:@]+:(?!\d+/)\S*|[^/\s]+)@"),  # user:password@host, but not host:port
+    re.compile(r"""(?:://|/vsi)[^\s?]*\?(?P<secret>[^\s'"`]+)"""),  # a URL's query, which may hold a signature
     re.compile(r"\|credential:(?P<secret>[^\s|]+)"),
     re.compile(r"(?i)\b(?:OCI|ODBC|GEOR|GEORASTER):[^\s/,@]+[/,](?P<secret>[^\s@,]+)"),  # user/password@database
     re.compile(rf"""(?i)(?:{_KEYS})\s*=\s*(?P<secret>'(?:\\.|[^'])*'|"[^"]*"|\{{[^}}]*\}}|[^\s|&'"]+)"""),
 )
-_USER_WITH_SPACES = re.compile(r"://(?P<secret>[^/:@]+:[^/]*)@")  # only a whole name tells where such a password ends
+# Matches a password that contains spaces. Its end can be found only in a name that stands alone, not in a longer text.
+_USER_WITH_SPACES = re.compile(r"://(?P<secret>[^/:@]+:[^/]*)@")
 
 
 def without_secrets(text: str) -> str:
-    """Hide the secrets in any text, such as a message of GDAL's. For a source that is known, use `Source.hide`."""
+    """Return a text, such as a GDAL error message, with its passwords and tokens replaced by `***`.
+
+    If the source that the text mentions is known, use `Source.hide` instead.
+    """
     for pattern in _SECRETS:
         text = pattern.sub(_hidden, text)
     return text
 
 
 def secrets_in(name: str) -> list[str]:
-    """Return the parts of one source's name that are secret, the longest first."""
+    """Return the passwords and tokens in the name of one data source, the longest first."""
     found = {match["secret"] for pattern in (*_SECRETS, _USER_WITH_SPACES) for match in pattern.finditer(name)}
     return sorted(found, key=len, reverse=True)
 

@@ -1,4 +1,4 @@
-"""Progress, cancelling, and work spread over an executor."""
+"""Parallel work on an executor, with progress reports and cancellation."""
 
 from __future__ import annotations
 
@@ -17,47 +17,50 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 Progress = Callable[[float], None]
-"""Told the share done, from 0 to 1, on the caller's thread. It raises to cancel."""
+"""A callback that receives the completed share of the work, from 0 to 1, and may raise an exception to cancel it.
 
-_POLL_SECONDS = 0.2  # short enough that a cancel feels immediate
-_TASKS_PER_CORE = 2  # one at work and one waiting keep a core busy, and memory flat
+It is called on the thread that started the work.
+"""
+
+_POLL_SECONDS = 0.2  # how often a wait checks for cancellation: often enough to feel immediate
+_TASKS_PER_CORE = 2  # one running and one waiting task keep a core busy, and limit the memory use
 
 
 def silent(share: float) -> None:
-    """The progress callback of those who do not ask."""
+    """Ignore a progress report. This is the default progress callback."""
 
 
 def stage(progress: Progress, start: float, end: float) -> Progress:
-    """The callback for a step that takes the work from `start` to `end`."""
+    """Return a progress callback for one step, which maps the step's 0 to 1 onto `start` to `end` of the whole."""
     return lambda share: progress(start + share * (end - start))
 
 
 @dataclass(frozen=True)
 class Workers:
-    """An executor with the progress callback of the work that it does. Make them with `workers_for`."""
+    """An executor together with the progress callback for its work. Create one with `workers_for`."""
 
     executor: Executor
     progress: Progress
 
     def stage(self, start: float, end: float) -> Workers:
-        """For a step that takes the work from `start` to `end`."""
+        """Return workers for one step, whose progress covers the range from `start` to `end` of the whole."""
         return Workers(self.executor, stage(self.progress, start, end))
 
     def stages(self, count: int) -> list[Workers]:
-        """For equal steps."""
+        """Return workers for each of `count` consecutive steps, which have equal shares of the progress."""
         return [self.stage(index / count, (index + 1) / count) for index in range(count)]
 
     @property
     def unmetered(self) -> Workers:
-        """For a step that can be cancelled, but is too slight to move the progress."""
+        """Workers for a short step that can be cancelled but does not advance the progress."""
         return self.stage(0, 0)
 
     def poll(self) -> None:
-        """Lets a cancel through."""
+        """Call the progress callback, so that it can raise an exception if the user has cancelled."""
         self.progress(0)
 
     def polled(self, items: Iterable[Item]) -> Iterator[Item]:
-        """For a loop on the caller's thread: lets a cancel through before each item."""
+        """Yield the items, and check for cancellation before each. This is for loops on the calling thread."""
         for item in items:
             self.poll()
             yield item
@@ -65,10 +68,11 @@ class Workers:
     def map(
         self, task: Callable[[Item], Result], items: Iterable[Item], *, count: int | None = None
     ) -> Iterator[Result]:
-        """Yields `task(item)` in order, with few under way.
+        """Run `task` on each item in parallel, and yield the results in order.
 
-        `task` must be pure and must pickle: a module's function, or a `functools.partial` of one.
-        With `count`, the number of items, `items` is consumed lazily and on the caller's thread.
+        Only a few tasks are submitted at a time. `task` must have no side effects and must be picklable: a module-level
+        function, or a `functools.partial` of one. If `count` gives the number of items, `items` is consumed lazily, on
+        the calling thread.
         """
         if count is None:
             items = list(items)
@@ -98,7 +102,10 @@ class Workers:
 
 @contextmanager
 def workers_for(executor: Executor | None = None, progress: Progress = silent) -> Iterator[Workers]:
-    """The caller's executor, or else a thread for each core. The progress that they report never goes back."""
+    """Provide `Workers` that use the given executor, or by default one thread for each core.
+
+    The progress that they report never decreases.
+    """
     reached = 0.0
 
     def forward(share: float) -> None:
@@ -112,7 +119,10 @@ def workers_for(executor: Executor | None = None, progress: Progress = silent) -
 
 
 def interruptible(work: Callable[[Progress], Result], progress: Progress) -> Result:
-    """For work with long steps inside a library: a cancel returns at once, and the work stops at its next step."""
+    """Run `work` on a background thread, so that a cancellation returns at once even during a long library call.
+
+    `work` receives a progress callback. After a cancellation, it is stopped when it next reports progress.
+    """
     reached, is_cancelled = 0.0, threading.Event()
 
     def told(share: float) -> None:

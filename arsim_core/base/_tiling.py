@@ -1,4 +1,4 @@
-"""The one tiler: a frame cut into tiles, what falls into each, and the mosaic of what is computed on them."""
+"""Division of a raster into tiles, and assembly of the tiles' results into one array."""
 
 from __future__ import annotations
 
@@ -15,12 +15,15 @@ from arsim_core.base._tasks import Workers
 from arsim_core.base._window import Window
 
 TILE_SIDE = 512
-"""In pixels: large enough that a filter's halo is a small part of the work, and small enough for the CPU's cache."""
+"""The default side of a tile in pixels: large next to a filter's margin, and small enough for the CPU's cache."""
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """The tiles of `frame`, row by row. Those at its right and lower rim may be smaller."""
+    """A division of the window `frame` into tiles, which are listed row by row.
+
+    The tiles at the right and bottom edges may be smaller.
+    """
 
     frame: Window
     width: int = TILE_SIDE
@@ -32,27 +35,30 @@ class Tiling:
 
     @classmethod
     def strips(cls, frame: Window, height: int) -> Tiling:
-        """As wide as the frame, and at least one row high."""
+        """Divide `frame` into horizontal strips of `height` rows, but at least one row."""
         return cls(frame, max(frame.width, 1), max(height, 1))
 
     @classmethod
     def grid(cls, frame: Window, across: int, down: int) -> Tiling:
-        """So many tiles, of about one size."""
+        """Divide `frame` into `across` by `down` tiles of about equal size."""
         return cls(frame, ceil(frame.width / across), ceil(frame.height / down))
 
     @property
     def shape(self) -> tuple[int, int]:
-        """How many tiles there are across and down."""
+        """The number of tiles across and down."""
         return ceil(self.frame.width / self.width), ceil(self.frame.height / self.height)
 
     @property
     def as_strips(self) -> Tiling:
-        """Strips with about as many pixels as a tile. Any file format can be read quickly from top to bottom."""
+        """A tiling of the same frame into horizontal strips, each with about as many pixels as a tile.
+
+        Strips are useful because every file format can be read quickly from top to bottom.
+        """
         return Tiling.strips(self.frame, self.width * self.height // self.frame.width)
 
     @property
     def boxes(self) -> np.ndarray:
-        """The tiles as polygons."""
+        """The tiles as shapely polygons."""
         return shapely.box(*np.array([tile.bounds for tile in self]).T)
 
     def __len__(self) -> int:
@@ -63,13 +69,16 @@ class Tiling:
         return self.frame.tiles(self.width, self.height)
 
     def with_geometries(self, geometries: np.ndarray) -> list[tuple[Window, np.ndarray]]:
-        """Each tile that the boxes of some geometries reach into, with the indices of those."""
+        """Return each tile that the bounding box of a geometry touches, with the indices of those geometries."""
         tiles = list(self)
         tile, member = shapely.STRtree(geometries).query(self.boxes)
         return [(tiles[tile[group[0]]], member[group]) for group in groups(tile)]
 
     def groups_of(self, points: np.ndarray) -> list[np.ndarray]:
-        """The indices of the points (col, row), tile by tile. The tiling goes on beyond the frame."""
+        """Group points (col, row) by the tile that contains them, and return the indices of each group.
+
+        For points outside the frame, the grid of tiles is continued.
+        """
         return groups(cell_numbers((points - self.frame[:2]) / (self.width, self.height), 1))
 
     def mosaic(
@@ -80,16 +89,17 @@ class Tiling:
         halo: int = 0,
         load: Callable[[Window], object] | None = None,
     ) -> np.ndarray:
-        """One array (..., row, col) for the frame, from what `task` gives for each tile.
+        """Run `task` on every tile, and assemble the results into one array (..., row, col) for the whole frame.
 
-        The task is given the tile with `halo` more pixels around it, as far as the frame goes, so that a filter of
-        that reach leaves no seams. With `load`, it is given what that makes of the window, on the caller's thread.
+        The task receives the tile's window, enlarged by `halo` pixels but clipped to the frame, so that a filter with
+        that radius leaves no seams. If `load` is given, it is called with the window on the calling thread, and the
+        task receives its result instead.
         """
         windows = [tile.grown(halo).clipped(self.frame) for tile in self]
         parts = workers.map(task, map(load, windows) if load else windows, count=len(windows))
         whole = None
         for tile, window, part in zip(self, windows, parts):
-            if whole is None:  # with the layout in memory that the task chose
+            if whole is None:  # the result gets the same memory layout as the task's array
                 whole = np.empty_like(part, shape=(*part.shape[:-2], self.frame.height, self.frame.width))
             whole[(..., *tile.slices_in(self.frame))] = part[(..., *tile.slices_in(window))]
         return whole

@@ -1,4 +1,4 @@
-"""Boxes of pixels."""
+"""Windows: rectangles of whole pixels."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 from arsim_core.base._placement import Bounds
 
 FAR = 1e9
-"""In pixels: outside any image, and still a 32-bit integer."""
+"""A pixel coordinate that is outside any image, but still fits in a 32-bit integer."""
 
 SAME_PLACE_DECIMALS = 6
-"""Pixel positions that agree to so many decimals differ by rounding alone."""
+"""The number of decimals to which two pixel positions must agree to count as the same, apart from rounding errors."""
 
 
 class Window(NamedTuple):
-    """A box of whole pixels."""
+    """A rectangle of whole pixels, given by its upper left pixel and its size."""
 
     col: int
     row: int
@@ -26,7 +26,7 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, bounds: Sequence[float]) -> Window:
-        """The least window that holds a box of pixel positions, and at least one pixel."""
+        """Return the smallest window that contains a box of pixel coordinates. It has at least one pixel."""
         left, top, right, bottom = bounds[:4]
         col, row = int(np.floor(left)), int(np.floor(top))
         width = int(np.ceil(right)) - col
@@ -35,7 +35,7 @@ class Window(NamedTuple):
 
     @classmethod
     def spanning(cls, windows: Sequence[Window]) -> Window:
-        """The least window that holds them all."""
+        """Return the smallest window that contains all the given windows."""
         bounds = np.array([window.bounds for window in windows])
         return cls.around([*bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0)])
 
@@ -48,23 +48,26 @@ class Window(NamedTuple):
         return self.width <= 0 or self.height <= 0
 
     def grown(self, margin: int) -> Window:
-        """With `margin` more pixels on each side."""
+        """Return this window enlarged by `margin` pixels on each side."""
         return Window(self.col - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
 
     def clipped(self, frame: Window) -> Window:
-        """The part within `frame`, which may be empty."""
+        """Return the part of this window that lies inside `frame`. The result may be empty."""
         col, row = max(self.col, frame.col), max(self.row, frame.row)
         right = min(self.col + self.width, frame.col + frame.width)
         bottom = min(self.row + self.height, frame.row + frame.height)
         return Window(col, row, max(int(right) - col, 0), max(int(bottom) - row, 0))
 
     def slices_in(self, outer: Window) -> tuple[slice, slice]:
-        """The rows and columns of this window in an array that holds `outer`."""
+        """Return the row and column slices that select this window from an array that covers `outer`."""
         col, row = self.col - outer.col, self.row - outer.row
         return slice(row, row + self.height), slice(col, col + self.width)
 
     def tiles(self, width: int, height: int | None = None) -> Iterator[Window]:
-        """Row by row; squares unless `height` is given. Those at the right and lower rim may be smaller."""
+        """Yield the tiles of this window, row by row.
+
+        The tiles are square unless `height` is given. Those at the right and bottom edges may be smaller.
+        """
         height = height or width
         for row in range(self.row, self.row + self.height, height):
             for col in range(self.col, self.col + self.width, width):
@@ -72,16 +75,17 @@ class Window(NamedTuple):
 
 
 def centre_of(window: Window) -> np.ndarray:
+    """Return the centre of a window as (col, row)."""
     return np.array([window.col + window.width / 2, window.row + window.height / 2])
 
 
 def enlarged(window: Window, factor: int) -> Window:
-    """A window of the image reduced `factor` times, in the image's own pixels."""
+    """Convert a window of an image that is reduced by `factor` into the pixels of the full-resolution image."""
     return Window(*(factor * side for side in window))
 
 
 def ninths(frame: Window) -> dict[str, Bounds]:
-    """The parts of an image by the names that messages give them, such as "upper left"."""
+    """Divide an image into 3 by 3 boxes, keyed by the names that messages use, such as "upper left"."""
     width, height = frame.width / 3, frame.height / 3
     return {
         f"{down} {across}": (col * width, row * height, (col + 1) * width, (row + 1) * height)

@@ -15,17 +15,17 @@ from arsim_core.databank._faces import faces_of
 from arsim_core.objects import MapObjects
 
 OUTSIDE = -1
-"""Stands for a region where the map has none. As an index it takes the last entry, which tables keep for it."""
+"""The region number for ground that no region covers. As an index it selects a table's extra last entry."""
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Lines from node to node, a column to each property. Left and right are as seen with y pointing up."""
+    """A table of the lines that connect the nodes of a data bank. Left and right assume that y points up."""
 
     geometry: np.ndarray
-    start: np.ndarray  # a node
+    start: np.ndarray  # the index of the node at which the edge starts
     end: np.ndarray
-    left: np.ndarray  # a region, or OUTSIDE; a skeleton that crosses a region has it on both sides
+    left: np.ndarray  # the region on the left, or OUTSIDE; a skeleton that crosses a region has it on both sides
     right: np.ndarray
 
     def __len__(self) -> int:
@@ -34,17 +34,17 @@ class Edges:
 
 @dataclass(frozen=True, eq=False)
 class DataBank:
-    """A planar graph. Nodes, borders, regions and skeletons are known by their positions in these tables.
+    """A map stored as a planar graph of nodes, borders, regions and skeletons (the map's lines).
 
-    It serves as the map wherever one is asked for.
+    Each of these is identified by its index in its table. A data bank can be passed to any function that takes a map.
     """
 
     nodes: np.ndarray  # (n, 2)
-    borders: Edges  # each stored once
-    regions: MapObjects  # polygons with their islands, which do not overlap
+    borders: Edges  # a border between two regions is stored only once
+    regions: MapObjects  # polygons with their holes; they do not overlap
     skeletons: Edges
-    lines: MapObjects  # the skeletons' classes and source features
-    changes: Mapping[str, int]  # what the building had to mend
+    lines: MapObjects  # the skeletons again, with their classes and source features
+    changes: Mapping[str, int]  # how many faults of each kind were corrected while the data bank was built
 
     @property
     def bounds(self) -> Bounds | None:
@@ -54,13 +54,16 @@ class DataBank:
         return self._objects.within(window, min_size=min_size)
 
     def boundary(self, regions: ArrayLike) -> shapely.Geometry:
-        """The border lines around one region or the union of several, without those between them (RAND)."""
+        """Return the outer border lines of one region or of the union of several (RAND in the 1980 report)."""
         is_chosen = self._is_chosen(regions)
         is_outer = is_chosen[self.borders.left] != is_chosen[self.borders.right]
         return shapely.line_merge(shapely.MultiLineString(list(self.borders.geometry[is_outer])))
 
     def area(self, regions: ArrayLike = (), skeletons: ArrayLike = (), *, width: float = 0) -> shapely.Geometry:
-        """The union of regions and of skeletons drawn `width` wide. Combine such areas by shapely's set operations."""
+        """Return the union of the given regions, and of the given skeletons buffered to a total width of `width`.
+
+        Such areas can be combined with shapely's set operations.
+        """
         widened = shapely.buffer(_lines_of(self.skeletons, skeletons), width / 2)
         polygons = self.regions.geometry[self._is_chosen(regions)[:OUTSIDE]]
         return shapely.union_all(np.concatenate([polygons, widened]))
@@ -68,7 +71,10 @@ class DataBank:
     def enclosed(
         self, x: float, y: float, *, borders: ArrayLike | None = None, skeletons: ArrayLike | None = None
     ) -> shapely.Polygon:
-        """The area around a place that is bounded by these borders and skeletons, by default all (RAND)."""
+        """Return the polygon around the point (x, y) that the given borders and skeletons enclose.
+
+        By default, all borders and skeletons are used. This is a form of RAND in the 1980 report.
+        """
         border_lines = self.borders.geometry if borders is None else _lines_of(self.borders, borders)
         skeleton_lines = self.skeletons.geometry if skeletons is None else _lines_of(self.skeletons, skeletons)
         _, faces = faces_of(np.concatenate([border_lines, skeleton_lines]))
@@ -79,7 +85,7 @@ class DataBank:
         return around[0]
 
     def neighbours(self, regions: ArrayLike) -> np.ndarray:
-        """The other regions that share a border with any of these."""
+        """Return the indices of the other regions that share a border with any of the given ones."""
         is_chosen = self._is_chosen(regions)
         left, right = self.borders.left, self.borders.right
         opposite = np.r_[right[is_chosen[left]], left[is_chosen[right]]]
@@ -106,7 +112,7 @@ class DataBank:
         return MapObjects.joined([self.regions, self.lines])
 
     def _is_chosen(self, regions: ArrayLike) -> np.ndarray:
-        """By region, with a last entry for `OUTSIDE`."""
+        """Return a mask of the given regions, with an extra last entry for `OUTSIDE`."""
         is_chosen = np.zeros(len(self.regions) + 1, bool)
         is_chosen[_positions(regions, len(self.regions))] = True
         return is_chosen
@@ -123,17 +129,20 @@ def _equal_tables(one: Edges | MapObjects, other: Edges | MapObjects) -> bool:
 
 
 def _equal_geometries(one: np.ndarray, other: np.ndarray) -> bool:
-    """Not by `==`, which crashes where shapely's wheel calls QGIS's older GEOS."""
+    """Return True if two arrays hold exactly the same geometries.
+
+    `==` is avoided, because it crashes where shapely's wheel calls QGIS's older GEOS.
+    """
     if len(one) != len(other) or not shapely.equals_exact(one, other).all():
         return False
-    # `equals_exact` looks at x and y alone.
+    # `equals_exact` compares only x and y.
     vertices = shapely.get_coordinates(one, include_z=True)
     other_vertices = shapely.get_coordinates(other, include_z=True)
     return np.array_equal(vertices, other_vertices, equal_nan=True)
 
 
 def _positions(chosen: ArrayLike, count: int) -> np.ndarray:
-    """In a table of `count` rows, from one position, several, or a mask."""
+    """Convert one index, several indices or a mask into an array of valid indices into a table of `count` rows."""
     positions = np.atleast_1d(np.asarray(chosen))
     positions = np.flatnonzero(positions) if positions.dtype == bool else positions.astype(np.int64)
     if not ((positions >= 0) & (positions < count)).all():

@@ -1,7 +1,8 @@
-"""Any lines and polygons as one planar graph (the 1980 report, chapter 3).
+"""Construction of a planar graph from any lines and polygons (the 1980 report, chapter 3).
 
-The map is cleaned, and all its outlines are overlaid: cut where they cross, so that they part the plane into faces.
-Faces are then joined into regions, and segments into the borders and skeletons that run from node to node.
+The map is cleaned, and all its outlines are overlaid: they are split where they cross, so that they divide the plane
+into faces. The faces are then joined into regions, and the segments into borders and skeletons that run from node to
+node.
 """
 
 from __future__ import annotations
@@ -19,13 +20,15 @@ from arsim_core.databank._regions import face_owners, joined_faces, without_sliv
 from arsim_core.databank._skeletons import lines_along, without_overshoots
 from arsim_core.objects import EMPTY_MAP, MapLike, MapObjects, as_map
 
-_DEFAULT_TOLERANCE = 0.01  # of the median segment: far below the detail that was drawn, in any unit
+# A share of the median segment length. It is far below the map's level of detail, whatever the map's unit.
+_DEFAULT_TOLERANCE = 0.01
 
 
 def build_databank(objects: MapLike, *, tolerance: float | None = None, progress: Progress = silent) -> DataBank:
-    """Snaps, repairs and nodes the map. Where polygons overlap, the smaller one keeps the ground.
+    """Build a data bank (a planar graph) from a map, by snapping, repairing and noding its lines and polygons.
 
-    `tolerance` is in the map's units; it defaults to a hundredth of the median segment.
+    Where polygons overlap, the overlap goes to the smaller one. `tolerance` is the snapping distance in the map's
+    units. It defaults to a hundredth of the median segment length.
     """
     everything = _all_objects(objects)
     if tolerance is None:
@@ -68,5 +71,5 @@ def _all_objects(objects: MapLike) -> MapObjects:
 
 
 def _median_segment(geometries: np.ndarray) -> float:
-    """Roughly: the median, over the geometries, of their length per vertex."""
+    """Estimate the median segment length, as the median of each geometry's length per vertex."""
     return float(np.median(shapely.length(geometries) / shapely.get_num_coordinates(geometries)))

@@ -1,4 +1,4 @@
-"""From the overlay's segments to the borders and skeletons that run from node to node."""
+"""Joining of the overlay's segments into borders and skeletons that run from node to node."""
 
 from __future__ import annotations
 
@@ -26,18 +26,19 @@ class Graph(NamedTuple):
 
 
 class _Directed(NamedTuple):
-    """Segments, each in the direction of the edge that it will be part of."""
+    """Segments, each pointing in the direction of the edge that it will be part of."""
 
-    start: np.ndarray  # a vertex
+    start: np.ndarray  # the index of a vertex
     end: np.ndarray
-    left: np.ndarray  # a region
+    left: np.ndarray  # the index of a region
     right: np.ndarray
 
 
 def chained_edges(overlay: Overlay, along: LinesAlong, *, left: np.ndarray, right: np.ndarray) -> Graph:
-    """`left` and `right` are the regions beside each segment.
+    """Join the overlay's segments into borders and skeletons, and return them with their nodes.
 
-    A border has the region with the higher number on its left. A skeleton runs as its line does.
+    `left` and `right` are the regions on the two sides of each segment. A border is directed so that the region with
+    the higher number is on its left. A skeleton keeps the direction of its map line.
     """
 
     def directed(is_chosen: np.ndarray, is_turned: np.ndarray) -> _Directed:
@@ -51,7 +52,7 @@ def chained_edges(overlay: Overlay, along: LinesAlong, *, left: np.ndarray, righ
     is_border = left != right
     is_node = _junctions(overlay, along, is_border)
     borders, _ = _edges(directed(is_border, left < right), overlay.vertices, is_node)
-    is_node[borders.start] = True  # where a ring was opened, a skeleton along it has a node too
+    is_node[borders.start] = True  # A skeleton that runs along a ring also gets a node where that ring starts.
     skeletons, first_segment = _edges(directed(along.is_skeleton, along.is_backward), overlay.vertices, is_node)
 
     node_vertices = np.unique(np.concatenate([borders.start, borders.end, skeletons.start, skeletons.end]))
@@ -64,13 +65,14 @@ def chained_edges(overlay: Overlay, along: LinesAlong, *, left: np.ndarray, righ
 
 
 def _junctions(overlay: Overlay, along: LinesAlong, is_border: np.ndarray) -> np.ndarray:
-    """By vertex: whether an outline ends or branches there, or one line goes on as another."""
+    """Return a mask of the vertices at which an outline ends or branches, or one map line continues as another."""
     is_kept = is_border | along.is_skeleton
     is_junction = overlay.degrees(is_kept) != 2
     if along.is_skeleton.any():
         vertex = np.r_[overlay.start[is_kept], overlay.end[is_kept]]
         line = np.tile(along.line[is_kept], 2)
-        # A vertex keeps one of the lines that meet there, and any other differs from that.
+        # Store one of the lines that meet at each vertex. If another line there differs from it, the vertex is a
+        # junction.
         one_line = np.full(len(overlay.vertices), NO_LINE)
         one_line[vertex] = line
         is_junction[vertex[line != one_line[vertex]]] = True
@@ -78,7 +80,10 @@ def _junctions(overlay: Overlay, along: LinesAlong, is_border: np.ndarray) -> np
 
 
 def _edges(directed: _Directed, vertices: np.ndarray, is_node: np.ndarray) -> tuple[Edges, np.ndarray]:
-    """The edges, whose starts and ends are still numbers of vertices, and the first segment of each."""
+    """Join directed segments into edges, and return them with the first segment of each.
+
+    The edges' `start` and `end` are still vertex numbers, not node numbers.
+    """
     order, begins_edge = _in_chains(directed.start, directed.end, is_node)
     first = order[begins_edge]
     last = order[np.roll(begins_edge, -1)]
@@ -100,24 +105,24 @@ def _edges(directed: _Directed, vertices: np.ndarray, is_node: np.ndarray) -> tu
 
 
 def _between_nodes(edges: Edges, node_vertices: np.ndarray) -> Edges:
-    """With numbers of nodes in place of numbers of vertices."""
+    """Return the edges with their `start` and `end` converted from vertex numbers to node numbers."""
     start = np.searchsorted(node_vertices, edges.start)
     end = np.searchsorted(node_vertices, edges.end)
     return replace(edges, start=start, end=end)
 
 
 def _in_chains(start: np.ndarray, end: np.ndarray, is_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Directed segments in the order of the chains that they form from node to node, and where each chain begins."""
+    """Order directed segments into chains from node to node. Return the order and a mask of the chains' starts."""
     count = len(start)
     itself = np.arange(count)
-    arriving = np.full(len(is_node), _NO_SEGMENT)  # by vertex
+    arriving = np.full(len(is_node), _NO_SEGMENT)  # the segment that ends at each vertex
     arriving[end] = itself
     is_head = is_node[start] | (arriving[start] == _NO_SEGMENT)
     previous = np.where(is_head, itself, arriving[start])
     links = sparse.coo_matrix((np.ones(count), (itself, previous)), (count, count))
     _, chain = csgraph.connected_components(links, directed=False)
 
-    # A ring without a node has no head, and is opened at its least vertex.
+    # A ring without a node has no first segment, so it is started at its lowest-numbered vertex.
     heads_first = np.lexsort([start, ~is_head, chain])
     heads = heads_first[starts(chain[heads_first])]
     previous[heads] = heads
@@ -127,9 +132,9 @@ def _in_chains(start: np.ndarray, end: np.ndarray, is_node: np.ndarray) -> tuple
 
 
 def _ranks(previous: np.ndarray) -> np.ndarray:
-    """How far each element is from the head of its chain, which is its own `previous`.
+    """Return the distance of each element from the head of its linked list. A head is its own `previous`.
 
-    List ranking by pointer jumping: each round doubles the distance that a pointer spans.
+    The method is list ranking by pointer jumping: each round doubles the distance that a pointer spans.
     """
     rank = (previous != np.arange(len(previous))).astype(np.int64)
     while (previous != previous[previous]).any():

@@ -1,4 +1,4 @@
-"""Before the overlay: makes what is meant to meet, meet, and repairs invalid polygons."""
+"""Cleaning of a map before the overlay: snaps vertices, closes small gaps and repairs invalid polygons."""
 
 from __future__ import annotations
 
@@ -13,18 +13,19 @@ from arsim_core.base import ArsimError, distinct, lengths
 from arsim_core.objects import MapObjects, single_parts
 
 EXTENSION_PARTS = 1000
-"""An extended line crosses its target by one part in so many of the tolerance, lest rounding leave it short."""
+"""An extended line crosses its target by the tolerance divided by this, so that rounding cannot leave a gap."""
 
-_FIRST, _LAST = 0, -1  # a line's ends, as indices of its vertices
+_FIRST, _LAST = 0, -1  # the vertex indices of a line's two ends
 
 
 class CleanMap(NamedTuple):
     areas: MapObjects
     lines: MapObjects
-    changes: dict[str, int]  # how often each kind of fault was mended
+    changes: dict[str, int]  # how many faults of each kind were corrected
 
 
 def cleaned(objects: MapObjects, tolerance: float) -> CleanMap:
+    """Snap vertices, repair invalid polygons, drop collapsed objects, and extend lines that stop just short."""
     geometry, snapped = _snap_vertices(objects.geometry, tolerance)
     is_region = objects.is_region
     is_invalid = is_region & ~shapely.is_valid(geometry)
@@ -50,9 +51,9 @@ def cleaned(objects: MapObjects, tolerance: float) -> CleanMap:
 
 
 def _snap_vertices(geometries: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
-    """A copy in which vertices have moved onto an earlier one within the tolerance, and how many moved.
+    """Snap each vertex onto an earlier one within the tolerance. Return the new geometries and how many moved.
 
-    A vertex that may move is no target, so that none travels along a chain of them.
+    Nothing is snapped onto a vertex that may move itself, so no vertex travels along a chain of close vertices.
     """
     vertices, index = distinct(shapely.get_coordinates(geometries))
     earlier, later = KDTree(vertices).query_pairs(tolerance, output_type="ndarray").T
@@ -68,9 +69,9 @@ def _snap_vertices(geometries: np.ndarray, tolerance: float) -> tuple[np.ndarray
 
 
 def _extend_undershoots(lines: np.ndarray, polygons: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
-    """Extends each loose end that stops just short of another outline, so far that the overlay makes a junction.
+    """Extend each loose line end that stops just short of another outline, so that the overlay joins them.
 
-    Also returns how many ends were extended.
+    Return the lines and the number of ends that were extended.
     """
     if not len(lines):
         return lines, 0
@@ -87,12 +88,13 @@ def _extend_undershoots(lines: np.ndarray, polygons: np.ndarray, tolerance: floa
 
 
 def _near_misses(lines: np.ndarray, end: int, outlines: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of the lines whose end lies near another outline but not on it, and the nearest outline of each.
+    """Return the indices of the lines whose end is near another outline but not on it, and the nearest outlines.
 
-    `outlines` starts with the lines.
+    The first entries of `outlines` must be the lines themselves.
     """
     tips = shapely.get_point(lines, end)
-    # The tree holds the tips, since a query indexes only its input. A long outline is then not read for each tip.
+    # The tree holds the line ends, because a query prepares only its input geometries. A long outline is then not read
+    # again for each line end.
     tree = shapely.STRtree(tips)
     met, meeting = tree.query(outlines, "intersects")
     outline, line = tree.query(outlines, "dwithin", distance=tolerance)
@@ -103,7 +105,7 @@ def _near_misses(lines: np.ndarray, end: int, outlines: np.ndarray, tolerance: f
     _, first_of_line = np.unique(line[by_gap], return_index=True)
     nearest = by_gap[first_of_line]
     line, target, gap = line[nearest], target[nearest], gap[nearest]
-    # A distance can be rounded to 0 where the two do not meet.
+    # A distance may be rounded to 0 although the two do not touch.
     is_miss = (gap > 0) | ~shapely.intersects(lines[line], target)
     return line[is_miss], target[is_miss]
 
@@ -111,7 +113,10 @@ def _near_misses(lines: np.ndarray, end: int, outlines: np.ndarray, tolerance: f
 def _extended(
     line: shapely.LineString, end: int, target: shapely.Geometry, tolerance: float
 ) -> shapely.LineString | None:
-    """With one more vertex, just beyond the target. None for an overshoot, which is trimmed after the overlay."""
+    """Return the line with one more vertex at its end, just beyond the target.
+
+    Return None if the line already overshoots the target. Overshoots are trimmed after the overlay.
+    """
     tip = shapely.get_point(line, end)
     tip_position, foot = shapely.get_coordinates(shapely.shortest_line(tip, target))
     step = foot - tip_position

@@ -1,4 +1,4 @@
-"""The faces that lines enclose."""
+"""Polygonisation: finds the faces that a set of lines encloses."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ import shapely
 from arsim_core.base import distinct, starts
 from arsim_core.objects import border_segments, segments
 
-_LINES_AT_ONCE = 20_000  # shapely's polygonize holds Python's lock, so more would freeze QGIS and delay a cancel
+# shapely's `polygonize` holds the GIL, so more lines in one call would freeze QGIS and delay a cancellation.
+_LINES_AT_ONCE = 20_000
 
 
 def faces_of(outlines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lines, cut wherever they meet, and the polygons between them."""
+    """Split lines wherever they meet, and return the pieces and the polygons that they enclose."""
     noded = shapely.get_parts(shapely.union_all(outlines))
     if len(noded) <= _LINES_AT_ONCE:
         return noded, _polygonized(noded)
     inner = np.concatenate(list(_inside_strips(noded)))
-    # The faces across the strips' seams lie among the lines that do not have an inner face on both sides.
+    # The faces that cross a seam between strips are bounded by the lines that do not yet have a face on both sides.
     others = _polygonized(noded[_face_counts(noded, inner) < 2])
     covered = shapely.STRtree(inner).query(shapely.point_on_surface(others), "intersects")[0]
     return noded, np.r_[inner, np.delete(others, covered)]
@@ -35,7 +36,7 @@ def _inside_strips(noded: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _face_counts(noded: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """How many of the faces each line bounds, by the middle of its first segment."""
+    """Return how many of the faces each line borders, judged by the midpoint of the line's first segment."""
     pieces, sides = segments(noded), border_segments(faces)
     first = starts(pieces.source)
     middles, index = distinct(np.r_[pieces.start[first] + pieces.end[first], sides.start + sides.end] / 2)

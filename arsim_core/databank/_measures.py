@@ -1,4 +1,4 @@
-"""The measures of geometries (the 1980 report's MASS, 4.3.5)."""
+"""Measures of the size and shape of geometries (MASS in the 1980 report, 4.3.5)."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from arsim_core.objects import Geometries
 
 
 def measures(geometries: Geometries) -> dict[str, np.ndarray]:
-    """MASS: area, perimeter (a line's length), centre of gravity, window, compactness and number of islands.
+    """Return the area, perimeter, centroid, bounding box, compactness and number of holes of each geometry.
 
-    Compactness is the isoperimetric quotient: 1 for a disc, and 0 for a line.
+    The perimeter of a line is its length. Compactness is the isoperimetric quotient, which is 1 for a disc and 0 for a
+    line. The number of holes has the key "islands". The 1980 report calls this function MASS.
     """
     shapes = np.atleast_1d(np.array(geometries, object))
     area, perimeter = shapely.area(shapes), shapely.length(shapes)

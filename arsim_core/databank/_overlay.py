@@ -1,4 +1,4 @@
-"""All outlines of the map laid over each other, as tables of vertices, segments and faces."""
+"""The overlay of all outlines of a map, as tables of vertices, segments and faces."""
 
 from __future__ import annotations
 
@@ -17,24 +17,24 @@ class Overlay:
 
     vertices: np.ndarray  # (n, 2)
     faces: np.ndarray  # polygons
-    start: np.ndarray  # by segment: the one of its two vertices that has the lower number
+    start: np.ndarray  # for each segment, the lower-numbered of its two vertices
     end: np.ndarray
-    left: np.ndarray  # by segment: a face, or OUTSIDE
+    left: np.ndarray  # for each segment, the face on its left, or OUTSIDE
     right: np.ndarray
     length: np.ndarray
 
     @classmethod
     def of(cls, noded: np.ndarray, faces: np.ndarray) -> Overlay:
-        """From lines that are cut wherever they meet, and the polygons that they enclose."""
+        """Create the overlay from lines that are split wherever they meet, and the polygons that they enclose."""
         pieces = segments(noded)
-        sides = border_segments(faces)  # each has its face on the left
+        sides = border_segments(faces)  # each of these segments has its face on the left
         vertices, vertex = distinct(np.concatenate([pieces.start, pieces.end, sides.start, sides.end]))
         of_pieces, of_sides = np.split(vertex, [2 * len(pieces.start)])
         piece_start, piece_end = of_pieces.reshape(2, -1)
         side_start, side_end = of_sides.reshape(2, -1)
 
         def key(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-            """One number for a pair of vertices, in either order."""
+            """Return one number that identifies a pair of vertices, regardless of their order."""
             return np.minimum(one, other) * len(vertices) + np.maximum(one, other)
 
         keys = np.unique(key(piece_start, piece_end))
@@ -48,6 +48,6 @@ class Overlay:
         return cls(vertices=vertices, faces=faces, start=start, end=end, left=left, right=right, length=length)
 
     def degrees(self, is_counted: np.ndarray) -> np.ndarray:
-        """By vertex: how many of these segments meet there."""
+        """Return for each vertex how many of the segments selected by the mask `is_counted` meet there."""
         ends = np.r_[self.start[is_counted], self.end[is_counted]]
         return np.bincount(ends, minlength=len(self.vertices))

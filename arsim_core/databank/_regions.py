@@ -1,6 +1,7 @@
-"""From the overlay's faces to regions.
+"""Joining of the overlay's faces into regions.
 
-A face's owner is the polygon of the map that it belongs to. A table by face has one more entry, for `OUTSIDE`.
+The owner of a face is the map polygon that the face belongs to. An array with one entry for each face has an extra last
+entry for `OUTSIDE`.
 """
 
 from __future__ import annotations
@@ -19,40 +20,44 @@ from arsim_core.objects import MapObjects
 
 
 def face_owners(faces: np.ndarray, areas: MapObjects) -> tuple[np.ndarray, int]:
-    """The smallest polygon over each face, and how many faces lie under several."""
+    """Return the smallest polygon that covers each face, and the number of faces that several polygons cover."""
     inner_points = shapely.STRtree(shapely.point_on_surface(faces))
     polygon, face = inner_points.query(areas.geometry, "intersects")
     smallest_last = np.argsort(-shapely.area(areas.geometry)[polygon], kind="stable")
     owner = np.full(len(faces) + 1, OUTSIDE)
-    owner[face[smallest_last]] = polygon[smallest_last]  # the last assignment holds
+    owner[face[smallest_last]] = polygon[smallest_last]  # the last assignment wins
     return owner, int((np.bincount(face) > 1).sum())
 
 
 def without_slivers(overlay: Overlay, owner: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
-    """A gap or a splinter thinner than the tolerance goes to the neighbour across its longest segment.
+    """Merge each gap or sliver that is thinner than the tolerance into the neighbour across its longest segment.
 
-    A polygon that is thin all over is meant so, and stays. Also returns how many faces changed their owner.
+    A polygon that is thin everywhere is assumed to be intended, and is kept. Return the new owner of each face, and the
+    number of faces whose owner changed.
     """
-    # A long strip is twice its area over its perimeter wide.
+    # The width of a long strip is twice its area divided by its perimeter.
     is_thin = np.append(2 * shapely.area(overlay.faces) < tolerance * shapely.length(overlay.faces), False)
     is_gap = owner == OUTSIDE
     owner_has_body = np.isin(owner, owner[~is_thin])
     is_sliver = is_thin & (is_gap | owner_has_body)
     can_take = ~is_thin & ~is_gap
 
-    # Each segment, seen from both its sides.
+    # List each segment twice, once for each side.
     face = np.r_[overlay.left, overlay.right]
     neighbour = np.r_[overlay.right, overlay.left]
     length = np.r_[overlay.length, overlay.length]
     contacts = np.flatnonzero(is_sliver[face] & can_take[neighbour])
     longest_last = contacts[np.argsort(length[contacts], kind="stable")]
     merged = owner.copy()
-    merged[face[longest_last]] = owner[neighbour[longest_last]]  # the last assignment holds
+    merged[face[longest_last]] = owner[neighbour[longest_last]]  # the last assignment wins
     return merged, int((merged != owner).sum())
 
 
 def joined_faces(overlay: Overlay, owner: np.ndarray, areas: MapObjects) -> tuple[np.ndarray, MapObjects]:
-    """Each face's region, and the regions: the connected faces of one owner, in the order of the owners."""
+    """Join connected faces of the same polygon into regions. Return each face's region, and the regions.
+
+    The regions are in the order of the polygons that they come from.
+    """
     is_inner = (owner[overlay.left] == owner[overlay.right]) & (owner[overlay.left] != OUTSIDE)
     pairs = overlay.left[is_inner], overlay.right[is_inner]
     links = sparse.coo_matrix((np.ones(is_inner.sum()), pairs), (len(owner), len(owner)))

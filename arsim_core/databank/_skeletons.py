@@ -1,4 +1,4 @@
-"""Which of the overlay's segments are parts of the map's lines."""
+"""Identification of the overlay's segments that belong to the map's lines."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from arsim_core.objects import segments
 
 NO_LINE = -1
 
-_ROUNDING = 1e-12  # of the greatest coordinate: a computed crossing lies nearer than this to its two lines
+_ROUNDING = 1e-12  # A computed intersection is closer to its two lines than this share of the largest coordinate.
 
 
 class LinesAlong(NamedTuple):
-    """By segment of the overlay."""
+    """The map line that each segment of the overlay belongs to, and the segment's direction along it."""
 
-    line: np.ndarray  # the line that it is part of, or NO_LINE
-    is_backward: np.ndarray  # whether it runs against that line
+    line: np.ndarray  # the index of the line, or NO_LINE
+    is_backward: np.ndarray  # True if the segment runs against the line's direction
 
     @property
     def is_skeleton(self) -> np.ndarray:
@@ -28,7 +28,7 @@ class LinesAlong(NamedTuple):
 
 
 def lines_along(overlay: Overlay, lines: np.ndarray) -> LinesAlong:
-    """A segment is part of the line that passes through its middle."""
+    """Assign each segment of the overlay to the map line that passes through its midpoint, if there is one."""
     line = np.full(len(overlay.start), NO_LINE, np.int64)
     is_backward = np.zeros(len(overlay.start), bool)
     if not len(lines):
@@ -38,7 +38,8 @@ def lines_along(overlay: Overlay, lines: np.ndarray) -> LinesAlong:
     start, end = overlay.vertices[overlay.start], overlay.vertices[overlay.end]
     middles = shapely.points((start + end) / 2)
     pairs = tree.query(middles, "dwithin", distance=_ROUNDING * np.abs(overlay.vertices).max())
-    segment, piece = pairs[:, ::-1]  # the last assignment holds: of lines that coincide, the one that was found first
+    # The last assignment wins, so of lines that coincide, the one that was found first is used.
+    segment, piece = pairs[:, ::-1]
     agreement = ((end - start)[segment] * (pieces.end - pieces.start)[piece]).sum(axis=1)
     line[segment] = np.where(agreement == 0, NO_LINE, pieces.source[piece])
     is_backward[segment] = agreement < 0
@@ -48,12 +49,12 @@ def lines_along(overlay: Overlay, lines: np.ndarray) -> LinesAlong:
 def without_overshoots(
     overlay: Overlay, along: LinesAlong, is_border: np.ndarray, tolerance: float
 ) -> tuple[LinesAlong, int]:
-    """Trims the segments that dangle from a junction by no more than the tolerance, and counts them."""
+    """Remove the line ends that overshoot a junction by at most the tolerance, and also return their number."""
     degree = overlay.degrees(along.is_skeleton | is_border)
     at_start, at_end = degree[overlay.start], degree[overlay.end]
     dangles = (np.minimum(at_start, at_end) == 1) & (np.maximum(at_start, at_end) > 2)
     is_overshoot = along.is_skeleton & dangles & (overlay.length <= tolerance)
     trimmed = LinesAlong(np.where(is_overshoot, NO_LINE, along.line), along.is_backward)
-    # The tips that the cleaning itself added are no fault of the map.
+    # Overshoots that the cleaning added when it extended a line are not counted as faults of the map.
     was_drawn = overlay.length > 2 * tolerance / EXTENSION_PARTS
     return trimmed, int((is_overshoot & was_drawn).sum())

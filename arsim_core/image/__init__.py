@@ -1,8 +1,9 @@
-"""Pixels: where they come from, and the filters that work on them.
+"""Image sources, and filters that work on pixels.
 
-- `Image` is the source that is read window by window, as a `Patch`; `ArrayImage` and `as_image` make one of an array.
-- `Screened`, `for_analysis`, `without_margins` and `with_bands` hide parts or bands of an image from analysis.
-- `Pyramid` holds reduced levels, and `profiles` samples across lines.
+- `Image` is a source that is read window by window, each time as a `Patch`. `ArrayImage` and `as_image` wrap an array
+  as an `Image`.
+- `Screened`, `for_analysis`, `without_margins` and `with_bands` exclude parts or bands of an image from analysis.
+- `Pyramid` holds an image at reduced resolutions, and `profiles` samples cross-sections of lines.
 - The rest are filters on arrays: edge operators, band compression, whitening, smoothing, line filters and thinning.
 """
 

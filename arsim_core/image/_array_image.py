@@ -1,4 +1,4 @@
-"""Arrays as images."""
+"""A wrapper that lets the engine read an array as an image."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from arsim_core.image._source import Image
 
 
 class SliceableArray(Protocol):
-    """An array of numpy, xarray, Dask or Zarr."""
+    """An array that can be sliced, such as one from numpy, xarray, Dask or Zarr."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -28,10 +28,10 @@ ImageLike = Union[Image, SliceableArray]
 
 
 class ArrayImage(Image):
-    """Any array that can be sliced (numpy, xarray, Dask, Zarr), as (row, col) or (band, row, col).
+    """An image that reads from a numpy, xarray, Dask or Zarr array of shape (row, col) or (band, row, col).
 
-    Without a geotransform, map positions are pixel positions. NaN and infinity never hold data. `elevation` holds
-    the ground's heights in the map's units, on any grid.
+    Without a geotransform, map positions equal pixel positions. NaN and infinity always count as nodata. `elevation` is
+    an image of the ground's heights in the map's units, and may have any pixel grid.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class ArrayImage(Image):
         return values, ~gaps if gaps.any() else None
 
     def _plane(self, window: Window, band: int) -> np.ndarray:
-        """A masked array keeps its mask."""
+        """Read one band of a window. A masked array keeps its mask."""
         rows, cols = window.slices_in(self.frame)
         return np.asanyarray(self._array[band, rows, cols] if self._has_band_axis else self._array[rows, cols])
 

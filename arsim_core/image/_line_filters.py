@@ -1,4 +1,4 @@
-"""The filters for bright lines on a darker ground (the 1992 paper, 3.1). For dark lines, negate the band."""
+"""Filters for bright lines on a darker background (the 1992 paper, 3.1). For dark lines, negate the band."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from scipy import ndimage
 
 
 def _templates() -> np.ndarray:
-    """Every smooth line of three pixels through the centre, weighed against the pixels on both its sides."""
+    """Return a 5 by 5 template for each smooth line of three pixels through the centre.
+
+    A template computes the mean of the line minus the mean of the pixels on its two sides.
+    """
     upright = []
     for top, bottom in product((-1, 0, 1), repeat=2):
         if top == bottom != 0:  # a line that turns back is not smooth
@@ -26,13 +29,16 @@ TEMPLATES = _templates()
 
 
 def original_minus_median(band: np.ndarray, *, size: int = 5) -> np.ndarray:
-    """Keeps the points, and the lines narrower than half of `size`, that a median filter removes."""
+    """Subtract the median-filtered band from the band, which leaves points and lines narrower than `size` / 2."""
     band = np.asarray(band, np.float32)
     return band - ndimage.median_filter(band, size, mode="nearest")
 
 
 def match_line_templates(band: np.ndarray) -> np.ndarray:
-    """The best response of the 14 templates, which on a line one pixel wide is its contrast. Reaches 2 pixels."""
+    """Return the strongest response of the 14 line templates at each pixel.
+
+    On a line that is one pixel wide, the response equals the line's contrast. The filter's radius is 2 pixels.
+    """
     band = np.asarray(band, np.float32)
     best = np.full(band.shape, -np.inf, np.float32)
     for template in TEMPLATES:
@@ -41,7 +47,7 @@ def match_line_templates(band: np.ndarray) -> np.ndarray:
 
 
 def remove_specks(binary: np.ndarray) -> np.ndarray:
-    """The clean-up of a thresholded line image: isolated pixels and pairs of pixels go. Reaches 2 pixels."""
+    """Remove isolated pixels and isolated pairs of pixels from a binary image. The filter's radius is 2 pixels."""
     binary = np.asarray(binary, bool)
     block = np.ones((3, 3), np.uint8)
     count_in_block = ndimage.correlate(binary.astype(np.uint8), block, mode="constant")

@@ -1,4 +1,7 @@
-"""The margin of a scan: a dark or light frame, perhaps askew, grainy, and lettered. Its edge looks like a road."""
+"""Detection of the dark or light margin around a scan, whose straight edge could be mistaken for a road.
+
+The margin may be slightly rotated, grainy, and have text on it.
+"""
 
 from __future__ import annotations
 
@@ -13,17 +16,28 @@ from arsim_core.image._masks import inside_of
 from arsim_core.image._pyramid import read_by, reduced_frame
 from arsim_core.image._source import Image
 
-_OVERVIEW_SIDE = 500  # pixels at most: that averages the grain, and still shows a margin of 1 %
-_DEEPEST = 0.2  # of the side: a plain strip that reaches farther in is sea, sky or paper
-_TONE = 0.08  # of the image's range of brightness: how far a margin's pixels lie from its own, and that from an end
-_STRETCHES = 8  # of a side: its edge is sought in each, so that a title, a fiducial mark or a lake spoils only some
-_STRAIGHT = 0.005  # of the side: how near to one line the edge must run, in most stretches
-_PICTURE = 0.02  # of the side: so deep it must differ from the margin, which lettering does not throughout
-_CLEARANCE = 0.005  # of the side, and two pixels: an edge is blurred, and a neatline has a width
-_MOST_FRAMES = 2  # the scanner's lid, and the film's own margin
+# The largest side, in pixels, of the overview that is examined. It averages out film grain, and still shows a margin of
+# 1 % of the side.
+_OVERVIEW_SIDE = 500
+_DEEPEST = 0.2  # The widest margin, as a share of the image's side. A wider uniform strip is sea, sky or paper.
+# A share of the image's brightness range. A margin's pixels differ from its tone by at most this, and its tone differs
+# from the darkest or the brightest value by at most this.
+_TONE = 0.08
+# The edge is searched for in this many sections of each side, so that a title, a fiducial mark or a lake spoils only
+# some of them.
+_STRETCHES = 8
+_STRAIGHT = 0.005  # In most sections, the edge must be this close to one straight line, as a share of the image's side.
+# Behind the edge, the image must differ from the margin for this share of its side. Text on the margin does not differ
+# over such a depth.
+_PICTURE = 0.02
+# This share of the side, plus two pixels, is hidden beyond the edge, because an edge is blurred and a neatline has a
+# width.
+_CLEARANCE = 0.005
+_MOST_FRAMES = 2  # margins inside each other: the scanner's lid, and the film's own margin
 
 
 def without_margins(image: Image, workers: Workers) -> Image:
+    """Return the image with the margins of a scan excluded from analysis, if it has any."""
     factor = ceil(max(image.shape[1:]) / _OVERVIEW_SIDE)
     values, valid = read_by(workers, image, reduced_frame(image, factor), factor)
     if not valid.any():
@@ -37,7 +51,8 @@ def without_margins(image: Image, workers: Workers) -> Image:
         return image
     picture, usual = shapely.box(0, 0, *grey.shape[::-1]), min(found)
     for turns, (side, own) in enumerate(zip(sides, depths)):
-        # Where a dark sea meets the margin, too little of its edge shows. It is then as deep as elsewhere.
+        # Where dark sea meets the margin, too little of the edge is visible. The margin is then assumed to be as wide
+        # as on the other sides.
         left, right = own if own is not None else (usual * _is_plain(side[: ceil(usual / 2)]),) * 2
         rows, cols = side.shape
         corners = np.array([(0, left), (cols, right), (cols, rows), (0, rows)])
@@ -50,7 +65,7 @@ def _is_plain(strip: np.ndarray) -> bool:
 
 
 def _depths(grey: np.ndarray) -> np.ndarray | None:
-    """Of the upper margin, at its left and its right end."""
+    """Return the width of the top margin at its left and right ends, in pixels, or None if there is no margin."""
     found, start = None, 0
     for _ in range(_MOST_FRAMES):
         if (edge := _edge(grey[start : int(_DEEPEST * len(grey))], len(grey))) is None:
@@ -61,7 +76,10 @@ def _depths(grey: np.ndarray) -> np.ndarray | None:
 
 
 def _edge(strip: np.ndarray, side: int) -> np.ndarray | None:
-    """The rows, at its two ends, of a straight line at which the tone of its first row ends."""
+    """Find the straight line at which the tone of a strip's first row ends.
+
+    Return the line's row at the left and right ends of the strip, or None if there is no such line.
+    """
     run = ceil(_PICTURE * side)
     if len(strip) <= run or strip.shape[1] < _STRETCHES or np.isnan(strip[0]).mean() > 0.5:
         return None
@@ -83,7 +101,10 @@ def _edge(strip: np.ndarray, side: int) -> np.ndarray | None:
 
 
 def _turned_back(points: np.ndarray, shape: tuple[int, ...], turns: int) -> np.ndarray:
-    """From positions (col, row) in an array of this shape, which `np.rot90` has turned."""
+    """Convert positions (col, row) in an array that `np.rot90` has rotated back into the original array.
+
+    `shape` is the shape of the rotated array.
+    """
     rows, cols = shape
     for _ in range(turns):
         points, rows, cols = np.column_stack([rows - points[:, 1], points[:, 0]]), cols, rows

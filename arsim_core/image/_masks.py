@@ -1,4 +1,7 @@
-"""Parts of an image that must give no evidence: what the user masks or leaves out, and an undeclared collar."""
+"""Exclusion of parts of an image from analysis: masked areas, unselected bands, and an undeclared collar.
+
+A collar is the uniform fill around the picture, such as the black corners of a rotated satellite scene.
+"""
 
 from __future__ import annotations
 
@@ -16,20 +19,28 @@ from arsim_core.image._pyramid import reduced_frame
 from arsim_core.image._source import Image
 
 Hidden = Callable[[Window, int], np.ndarray]
-"""Which pixels of a window, in the image reduced by a factor, are hidden. It must pickle."""
+"""A picklable function that takes a window and a reduction factor, and returns a mask of the hidden pixels."""
 
-_CORNER_SIDE = 3  # pixels: a square, since one pixel alone is black or white by chance
-_WHITES = 255, 65535  # of 8 and 16 bits
-_FILL_TOLERANCE = 1e-6  # relative: a float32 mean over a block of the fill is not quite the fill
-_OVERVIEW_SIDE = 600  # pixels at most: a collar's outline is a few straight lines, so a small overview shows it
-_LEAST_SOLIDITY = 0.9  # the picture's share of its hull: objects scattered on a black ground fill less
-_LEAST_PICTURE = 0.25  # the hull's share of the image: less is taken for one object on a plain ground
-_OUTLINE_TOLERANCE = 0.5  # pixels: fewer sides are faster to test, and the margin is wider than this
-_LEVEL_RISE = 1e-12  # pixels: stands for the rise of a level side, which then crosses other rows far away
+# the side, in pixels, of the square tested in a corner; a single pixel may be black or white by chance
+_CORNER_SIDE = 3
+_WHITES = 255, 65535  # white in 8-bit and 16-bit images
+_FILL_TOLERANCE = 1e-6  # a relative tolerance, because the float32 mean of a block of fill values is not exact
+# The largest side, in pixels, of the overview that is examined. A collar's outline is a few straight lines, so a small
+# overview shows it.
+_OVERVIEW_SIDE = 600
+# The picture must fill this share of its convex hull. Objects scattered on a black background fill less.
+_LEAST_SOLIDITY = 0.9
+# The hull must cover this share of the image. A smaller one is taken to be one object on a uniform background.
+_LEAST_PICTURE = 0.25
+# The hull is simplified by this many pixels, because fewer sides are faster to test. It has been shrunk by more than
+# this.
+_OUTLINE_TOLERANCE = 0.5
+# Replaces the zero rise, in pixels, of a horizontal side, which then crosses all other rows far away.
+_LEVEL_RISE = 1e-12
 
 
 class Screened(Image):
-    """An image with parts hidden from analysis. Its stored values stay as they are."""
+    """An image with some pixels excluded from analysis. `read` marks them as invalid; `read_raw` is unchanged."""
 
     def __init__(self, image: Image, hidden: Hidden) -> None:
         self._image, self._hidden = image, hidden
@@ -51,7 +62,7 @@ class Screened(Image):
 
 
 def placed_at(image: Image, placement: Placement, elevation: Image | None) -> Image:
-    """The same pixels, elsewhere."""
+    """Return an image with the same pixels, but with another placement and elevation model."""
     moved = Screened(image, _nothing)
     moved.placement, moved.elevation = placement, elevation
     return moved
@@ -62,12 +73,12 @@ def _nothing(window: Window, factor: int) -> np.ndarray:
 
 
 def inside_of(image: Image, picture: shapely.Polygon) -> Image:
-    """Without what lies outside a convex polygon of pixel positions."""
+    """Return the image with everything outside a convex polygon, in pixel coordinates, excluded from analysis."""
     return Screened(image, _Outside(picture))
 
 
 def with_bands(image: Image, bands: Sequence[int] | None) -> Image:
-    """The image, to be analysed by these bands alone."""
+    """Return an image that has only the given bands for analysis. If none are given, return the image itself."""
     if not bands:
         return image
     if not all(0 <= band < image.shape[0] for band in bands):
@@ -87,9 +98,10 @@ class _ChosenBands(Image):
 
 
 def for_analysis(image: ImageLike) -> Image:
-    """The image without a plain collar around a convex picture, such as the black corners of a turned scene.
+    """Return the image with any uniform collar, such as the black corners of a rotated scene, excluded from analysis.
 
-    A corner of the image tells the collar's value. The picture is the convex hull of all that differs from it.
+    The collar's value is read from a corner of the image. The picture inside it is taken to be the convex hull of all
+    pixels with other values.
     """
     image = as_image(image)
     fill = _fill_in_a_corner(image)
@@ -105,13 +117,13 @@ def for_analysis(image: ImageLike) -> Image:
     is_large = hull.area > _LEAST_PICTURE * frame.width * frame.height
     if not (is_solid and is_large):
         return image
-    # The overview's pixels on the rim are part collar.
+    # Shrink the hull, because the overview's pixels on its edge are mixed with the collar.
     inner = hull.buffer(-factor - 1, join_style="mitre").simplify(_OUTLINE_TOLERANCE)
     return image if inner.is_empty else inside_of(image, inner)
 
 
 def _fill_in_a_corner(image: Image) -> float | None:
-    """The value of the first corner that is evenly white, black or negative, alike in all bands."""
+    """Return the value of the first corner that is uniformly white, black or negative in all bands, or None."""
     frame = image.frame
     for col, row in product((0, frame.width - _CORNER_SIDE), (0, frame.height - _CORNER_SIDE)):
         corner = image.read(Window(col, row, _CORNER_SIDE, _CORNER_SIDE))
@@ -123,7 +135,7 @@ def _fill_in_a_corner(image: Image) -> float | None:
 
 
 def _row_ends(mask: np.ndarray) -> np.ndarray:
-    """The centres (col, row) of the first and the last set pixel of each row, which span the mask's convex hull."""
+    """Return the centres (col, row) of the first and last True pixel of each row, which span the convex hull."""
     rows = np.flatnonzero(mask.any(axis=1))
     first = mask[rows].argmax(axis=1)
     last = mask.shape[1] - 1 - mask[rows, ::-1].argmax(axis=1)
@@ -131,7 +143,7 @@ def _row_ends(mask: np.ndarray) -> np.ndarray:
 
 
 class _Outside:
-    """Hides what is not within a convex polygon of pixel positions: in each row, all but one span."""
+    """A `Hidden` function that hides all pixels outside a convex polygon in pixel coordinates."""
 
     def __init__(self, hull: shapely.Polygon) -> None:
         corners = shapely.get_coordinates(hull)
@@ -145,7 +157,7 @@ class _Outside:
         y = (np.arange(window.row, window.row + window.height)[:, None] + 0.5) * factor
         start_x, start_y = self._starts.T
         dx, dy = self._sides.T
-        # Where the line of each side crosses each row. Those of falling y bound the span on the left.
+        # Find where the line through each side crosses each row. Sides along which y decreases are the left boundary.
         crossing = start_x + (y - start_y) * dx / np.where(dy == 0, _LEVEL_RISE, dy)
         left = np.where(dy < 0, crossing, -np.inf).max(axis=1, keepdims=True)
         right = np.where(dy >= 0, crossing, np.inf).min(axis=1, keepdims=True)

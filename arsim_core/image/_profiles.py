@@ -1,4 +1,4 @@
-"""Cross-sections: values between the pixels, along the normals of an outline."""
+"""Profiles: cross-sections of an image, interpolated along the normals of an outline."""
 
 from __future__ import annotations
 
@@ -8,20 +8,21 @@ import numpy as np
 
 from arsim_core.base import kernel_with
 
-_INSIDE = 1.001  # a position this far from the rim, in pixels, still has a pixel to its right and one below
-_CHUNK = 512  # profiles that numpy takes at once, so that its temporary arrays stay in the CPU's cache
-_ALL_VALID = 0.99  # an interpolated mask above this has mixed in no nodata to speak of
+_INSIDE = 1.001  # A position this many pixels from the array's end still has a pixel to its right and one below it.
+_CHUNK = 512  # the number of profiles that numpy handles at once, so that its temporary arrays fit the CPU's cache
+_ALL_VALID = 0.99  # an interpolated mask value above this means that practically no nodata was mixed in
 
 
 def interleaved(planes: Sequence[np.ndarray]) -> np.ndarray:
-    """The planes as (plane, row, col), stored pixel by pixel, so that `profiles` need not copy them."""
+    """Stack planes as (plane, row, col), but store them pixel by pixel, so that `profiles` need not copy them."""
     return np.moveaxis(np.stack(planes, axis=-1).astype(np.float32, copy=False), -1, 0)
 
 
 def profiles(planes: np.ndarray, centres: np.ndarray, normals: np.ndarray, reach: int) -> np.ndarray:
-    """Bilinear values (point, step, plane) at whole steps from -`reach` to `reach` along each normal.
+    """Sample the planes along a normal through each centre, and return the values as (point, step, plane).
 
-    `planes` is (plane, row, col), and `centres` are (col, row). Beyond the rim, the rim's values go on.
+    The values are interpolated bilinearly at whole steps from -`reach` to `reach`. `planes` is (plane, row, col), and
+    `centres` are (col, row). Outside the array, the values at its edge are repeated.
     """
     by_pixel = np.ascontiguousarray(np.moveaxis(planes, 0, -1), np.float32)
     indices = np.ascontiguousarray(np.asarray(centres, float) - 0.5)
@@ -29,7 +30,7 @@ def profiles(planes: np.ndarray, centres: np.ndarray, normals: np.ndarray, reach
 
 
 def on_data(sections: np.ndarray) -> np.ndarray:
-    """Which profiles lie wholly on data, where the last of their planes is the mask."""
+    """Return a mask of the profiles that contain no nodata. The profiles' last plane must be the validity mask."""
     return sections[..., -1].min(axis=1) > _ALL_VALID
 
 
@@ -42,7 +43,7 @@ def _profiles_by_numpy(planes: np.ndarray, centres: np.ndarray, normals: np.ndar
         y = np.clip(centres[chunk, 1:] + normals[chunk, 1:] * steps, 0, rows - _INSIDE)
         col, row = x.astype(np.intp), y.astype(np.intp)
         u, v, first = (x - col).astype(np.float32), (y - row).astype(np.float32), (row * cols + col) * depth
-        for k in range(depth):  # plane by plane, since numpy is slow along a short last axis
+        for k in range(depth):  # one plane at a time, because numpy is slow along a short last axis
             top, top_right, low, low_right = (pixels[k + corner :].take(first, mode="wrap") for corner in corners)
             top += (top_right - top) * u
             low += (low_right - low) * u
@@ -55,7 +56,7 @@ def _profiles(planes: np.ndarray, centres: np.ndarray, normals: np.ndarray, reac
     rows, cols, depth = planes.shape
     count = 2 * reach + 1
     values = np.empty((len(centres), count, depth), np.float32)
-    # Unsigned indices spare numba the test for negative ones.
+    # With unsigned indices, numba does not have to test for negative ones.
     pixels, right, below = planes.ravel(), np.uint64(depth), np.uint64(cols * depth)
     first, u, v = np.empty(count, np.uint64), np.empty(count, np.float32), np.empty(count, np.float32)
     for point in range(len(centres)):

@@ -1,4 +1,4 @@
-"""The image pyramid. A level is the image reduced by a whole factor, by means over blocks."""
+"""The image pyramid. Each level is the image reduced by an integer factor, by averaging blocks of pixels."""
 
 from __future__ import annotations
 
@@ -11,39 +11,42 @@ from arsim_core.base import Tiling, Window, Workers
 from arsim_core.image._patch import Patch
 from arsim_core.image._source import Image
 
-_STRIP_ROWS = 256  # of the image itself: one row of a tiled file's blocks
+_STRIP_ROWS = 256  # full-resolution rows that are read at once: one row of blocks in a tiled file
 
 
 def reduced_frame(image: Image, factor: int) -> Window:
-    """The frame of the image reduced `factor` times."""
+    """Return the window that covers the whole image after it is reduced by `factor`."""
     return Window(0, 0, max(image.shape[2] // factor, 1), max(image.shape[1] // factor, 1))
 
 
 def crop(patch: Patch, window: Window, part: Window) -> Patch:
-    """A view of `part`, in a patch that holds `window`."""
+    """Return a view of the window `part` of a patch that covers `window`."""
     rows, cols = part.slices_in(window)
     return Patch(patch.values[:, rows, cols], patch.valid[rows, cols])
 
 
 def stacked(patches: Iterable[Patch]) -> Patch:
-    """Patches of one width, one below the other."""
+    """Stack patches of equal width vertically."""
     values, valid = zip(*patches)
     return Patch(np.concatenate(values, axis=1), np.concatenate(valid))
 
 
 def read_by(workers: Workers, image: Image, window: Window, factor: int) -> Patch:
-    """`Image.read` for a window that may be most of a huge image: spread over the workers, and open to a cancel."""
+    """Read a large window like `Image.read`, but in parallel strips, so that the reading can be cancelled."""
     shape, strips = (window.height, window.width), Tiling.strips(window, _STRIP_ROWS // factor)
-    band_count = len(image.read(Window(0, 0, 1, 1)).values)  # a palette is read as its colours
+    band_count = len(image.read(Window(0, 0, 1, 1)).values)  # a palette band is read as several colour bands
     whole = Patch(np.empty((band_count, *shape), np.float32), np.empty(shape, bool))
     for strip, part in zip(strips, workers.map(partial(image.read, factor=factor), strips)):
-        view = crop(whole, window, strip)  # filled as they come: to stack them would take twice the memory
+        view = crop(whole, window, strip)  # filled strip by strip, since stacking would need twice the memory
         view.values[:], view.valid[:] = part
     return whole
 
 
 class Pyramid:
-    """Whole levels at the factors 1, 2, 4 and so on, of which only those up to `most_pixels` can be had."""
+    """A cache of the whole image at the reduction factors 1, 2, 4 and so on.
+
+    Only the levels that have at most `most_pixels` pixels are available.
+    """
 
     def __init__(self, image: Image, most_pixels: int, workers: Workers) -> None:
         self._image, self._most_pixels, self._workers = image, most_pixels, workers
@@ -54,21 +57,24 @@ class Pyramid:
 
     @property
     def finest(self) -> int:
-        """The least factor that it holds."""
+        """The smallest reduction factor whose level is available."""
         factor = 1
         while not self.holds(factor):
             factor *= 2
         return factor
 
     def level(self, factor: int) -> Patch:
-        """The image is read once, for the finest level. Each other one is made from the level below it."""
+        """Return the whole image reduced by `factor`.
+
+        Only the finest level is read from the image. Each coarser level is computed from the next finer one.
+        """
         if factor not in self._levels:
             is_finest = factor <= self.finest
             self._levels[factor] = self._read(factor) if is_finest else self.level(factor // 2).reduced(2)
         return self._levels[factor]
 
     def forget(self, factor: int) -> None:
-        """Frees a level. It is made again if it is asked for."""
+        """Free the memory of a level. The level is computed again if it is needed later."""
         self._levels.pop(factor, None)
 
     def _read(self, factor: int) -> Patch:

@@ -1,4 +1,4 @@
-"""Texture, and edge-preserving smoothing."""
+"""A texture measure, and an edge-preserving smoothing filter."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from scipy import ndimage
 
 
 def texture(band: np.ndarray, valid: np.ndarray | None = None, *, size: int = 5) -> np.ndarray:
-    """The standard deviation of the valid values in a square of `size` pixels around each pixel."""
+    """Return the standard deviation of the valid values in a square of `size` by `size` around each pixel."""
 
     def local_mean(array: np.ndarray) -> np.ndarray:
         return ndimage.uniform_filter(array, size, mode="nearest")
 
     weights = np.ones(band.shape) if valid is None else valid.astype(float)
     values = np.where(weights > 0, band, 0).astype(float)
-    half_a_pixel = 0.5 / size**2  # a floor that only a square without any valid pixel meets
+    half_a_pixel = 0.5 / size**2  # a lower limit that applies only to a square with no valid pixel
     valid_share = np.maximum(local_mean(weights), half_a_pixel)
     mean = local_mean(values) / valid_share
     mean_square = local_mean(values**2) / valid_share
@@ -22,9 +22,10 @@ def texture(band: np.ndarray, valid: np.ndarray | None = None, *, size: int = 5)
 
 
 def nagao_matsuyama(band: np.ndarray, *, passes: int = 1) -> np.ndarray:
-    """Each pixel takes the mean of that of nine neighbourhoods which varies least, and so lies across no edge.
+    """Smooth a band without blurring its edges, by the Nagao-Matsuyama filter.
 
-    Each pass reaches 2 pixels.
+    Each pixel gets the mean of whichever of nine neighbourhoods has the lowest variance, and so does not cross an edge.
+    Each pass has a radius of 2 pixels.
     """
     band = band.astype(float)
     for _ in range(passes):
@@ -41,7 +42,7 @@ def nagao_matsuyama(band: np.ndarray, *, passes: int = 1) -> np.ndarray:
 
 
 def _neighbourhoods() -> list[np.ndarray]:
-    """The weights (5, 5) of a mean over the middle square, a pentagon to each side and a hexagon to each corner."""
+    """Return the averaging weights (5, 5) of the central square, four side pentagons and four corner hexagons."""
     square, pentagon, hexagon = np.zeros((3, 5, 5))
     square[1:4, 1:4] = 1
     pentagon[:2, 1:4] = pentagon[2, 2] = 1

@@ -1,4 +1,4 @@
-"""Images as the engine reads them: by window, so that none has to fit in memory."""
+"""The base class of images. The engine reads them window by window, so an image need not fit in memory."""
 
 from __future__ import annotations
 
@@ -9,41 +9,45 @@ import numpy as np
 from arsim_core.base import Placement, Tiling, Window, enlarged
 from arsim_core.image._patch import Patch
 
-_MOST_ANALYSED_BANDS = 8  # time and memory grow with each, and a hyperspectral image's neighbouring bands are alike
-_STRIP_PIXELS = 2**22  # stored pixels that are read at once: 16 MB a band, as floats
+# Each band costs time and memory, and the neighbouring bands of a hyperspectral image are very similar.
+_MOST_ANALYSED_BANDS = 8
+_STRIP_PIXELS = 2**22  # stored pixels that are read at once: 16 MB for each band, as floats
 
 
 class Image:
-    """A source of pixels. A subclass sets the attributes and gives `read_raw`; it must pickle and suit threads."""
+    """A raster that can be read window by window.
+
+    A subclass sets the attributes and implements `read_raw`. It must be picklable and thread-safe.
+    """
 
     shape: tuple[int, int, int]  # bands, rows, columns
     dtype: np.dtype
     placement: Placement
-    elevation: Image | None = None  # the ground's heights, placed on the same map, for `register` and `fit`
-    class_bands: Sequence[int] = ()  # those known to hold class codes, which `rectify` never interpolates
+    elevation: Image | None = None  # the ground's heights, in the same CRS; used by `register` and `fit`
+    class_bands: Sequence[int] = ()  # the bands known to hold class codes, which `rectify` never interpolates
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
-        """The stored values (band, row, col) of a window inside the image, and which of them hold data.
+        """Return the stored values (band, row, col) of a window inside the image, and a mask of the valid ones.
 
-        The mask broadcasts to the values' shape, and None means all. Bands count from 0.
+        The mask can be broadcast to the shape of the values; None means that all are valid. Bands count from 0.
         """
         raise NotImplementedError
 
     @property
     def frame(self) -> Window:
-        """The window of all its pixels."""
+        """The window that covers the whole image."""
         _, height, width = self.shape
         return Window(0, 0, width, height)
 
     @property
     def analysed_bands(self) -> list[int]:
-        """The bands that `read` gives by default: all, or an even choice among many."""
+        """The bands that `read` returns by default: all, or an evenly spaced selection if there are many."""
         return even_choice(range(self.shape[0]))
 
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
-        """Pixels for analysis, from the image reduced `factor` times. `window` counts those reduced pixels.
+        """Return a window of the image, reduced by `factor`, as float values with a validity mask.
 
-        What lies outside the image is not valid.
+        `window` is in the pixels of the reduced image. Pixels outside the image are marked as invalid.
         """
         bands = self.analysed_bands if bands is None else bands
 
@@ -54,14 +58,14 @@ class Image:
         return read_in_strips(read_inside, window, frame=self.frame, factor=factor, band_count=len(bands))
 
     def to_array(self) -> np.ma.MaskedArray:
-        """All stored values (band, row, col), masked where they hold no data."""
+        """Return all stored values (band, row, col) as an array in which nodata is masked."""
         values, holds_data = self.read_raw(self.frame, range(self.shape[0]))
         gaps = False if holds_data is None else np.broadcast_to(~holds_data, values.shape)
         return np.ma.masked_array(values, gaps)
 
 
 def even_choice(bands: Sequence[int]) -> list[int]:
-    """As many of the bands as are analysed at most, evenly spread."""
+    """Return an evenly spaced selection of the bands, limited to the largest number that is analysed."""
     chosen = np.linspace(0, len(bands) - 1, min(len(bands), _MOST_ANALYSED_BANDS))
     return [bands[index] for index in chosen.round().astype(int)]
 
@@ -69,7 +73,11 @@ def even_choice(bands: Sequence[int]) -> list[int]:
 def read_in_strips(
     read_inside: Callable[[Window], Patch], window: Window, *, frame: Window, factor: int, band_count: int
 ) -> Patch:
-    """`Image.read`, from a function that reads a small window inside the reduced image, as from an overview."""
+    """Read a window of a reduced image strip by strip, and mark the part outside the image as invalid.
+
+    This implements `Image.read`. `read_inside` reads one strip that lies inside the reduced image, for example from an
+    overview.
+    """
     values = np.zeros((band_count, window.height, window.width), np.float32)
     valid = np.zeros((window.height, window.width), bool)
     whole_blocks = Window(0, 0, frame.width // factor, frame.height // factor)

@@ -1,4 +1,4 @@
-"""Thinning, and the test for pixels that can change without changing what is connected."""
+"""Thinning of binary images, and the test for pixels that can change without changing the connectivity."""
 
 from __future__ import annotations
 
@@ -6,14 +6,16 @@ from functools import cache
 
 import numpy as np
 
-# The steps (down, right) to the eight neighbours, from the east and against the clock. Even ones share a side.
+# The steps (down, right) to the eight neighbours, anticlockwise from the east. Those with an even index share a side
+# with the pixel.
 _RING = ((0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0), (1, 1))
 
 
 def thin(mask: np.ndarray, *, steps: int | None = None) -> np.ndarray:
-    """The mask's 8-connected skeleton, one pixel wide, with its ends and holes kept (Guo and Hall's thinning).
+    """Return the one-pixel-wide, 8-connected skeleton of a mask, by Guo and Hall's thinning.
 
-    Each of at most `steps` steps peels one pixel from every side, and looks two pixels far.
+    Line ends and holes are kept. `steps` limits the number of steps. Each step removes one pixel from every side, and
+    depends on the pixels within a radius of two.
     """
     framed = np.pad(np.asarray(mask, bool), 1)
     pixels = np.flatnonzero(framed)
@@ -29,7 +31,10 @@ def thin(mask: np.ndarray, *, steps: int | None = None) -> np.ndarray:
 
 
 def neighbour_codes(mask: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """A bit for each of the eight neighbours of `pixels`, which are flat indices off the mask's rim."""
+    """Return an 8-bit code for each pixel, with one bit for each neighbour that is set in the mask.
+
+    `pixels` are flat indices, and must not be on the edge of the mask.
+    """
     flat = np.ascontiguousarray(mask).ravel().view(np.uint8)
     codes = np.zeros(len(pixels), np.uint8)
     for bit, (down, right) in enumerate(_RING):
@@ -40,9 +45,10 @@ def neighbour_codes(mask: np.ndarray, pixels: np.ndarray) -> np.ndarray:
 
 @cache
 def simple_codes() -> np.ndarray:
-    """By neighbour code: whether the pixel can be set or cleared without joining, splitting or piercing anything.
+    """Return a table that says for each neighbour code whether the pixel is simple.
 
-    Such a pixel is called simple: its crossing number (Hilditch's) is 1.
+    A simple pixel can be set or cleared without joining or splitting objects, and without making a hole. Its crossing
+    number (Hilditch's) is 1.
     """
     ring = _rings()
     side, corner = ring[::2], ring[1::2]
@@ -53,15 +59,16 @@ def simple_codes() -> np.ndarray:
 
 @cache
 def _removable() -> tuple[np.ndarray, np.ndarray]:
-    """By neighbour code: whether the pixel goes in the first half of a step, and in the second."""
+    """Return two tables that say for each neighbour code whether the pixel is removed, one for each half step."""
     ring = _rings()
     side, corner = ring[::2], ring[1::2]
-    # The ring falls into four pairs in two ways. A line's end has fewer than two pairs that hold a pixel.
+    # The eight neighbours can be split into four pairs in two ways. At a line's end, fewer than two pairs have a pixel
+    # set.
     pairs_ahead = (side | corner).sum(axis=0)
     pairs_behind = (side | np.roll(corner, 1, axis=0)).sum(axis=0)
     pairs = np.minimum(pairs_ahead, pairs_behind)
     peelable = simple_codes() & (pairs >= 2) & (pairs <= 3)
-    # The halves peel opposite sides, so that a line two pixels wide does not vanish.
+    # The two half steps remove pixels from opposite sides, so that a line two pixels wide does not vanish.
     east, north_east, north, north_west, west, south_west, south, south_east = ring
     stays_in_first = (north_east | north | ~south_east) & east
     stays_in_second = (south_west | south | ~north_west) & west
@@ -69,6 +76,6 @@ def _removable() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _rings() -> np.ndarray:
-    """Whether each neighbour is set (neighbour, code), for all codes."""
+    """Return a boolean table (neighbour, code) of which neighbours are set in each of the 256 codes."""
     bits = (np.arange(256) >> np.arange(8)[:, None]) & 1
     return bits.astype(bool)

@@ -1,4 +1,4 @@
-"""Whitening: any sensor's bands as a few components whose gradients are uncorrelated and typically of size 1."""
+"""Whitening: reduces any sensor's bands to a few components with uncorrelated gradients of typical size 1."""
 
 from __future__ import annotations
 
@@ -8,24 +8,30 @@ import numpy as np
 
 from arsim_core.image._patch import Patch
 
-_MOST_COMPONENTS = 4  # each costs as much as a band, and later ones are mostly noise
-_SAMPLE_PIXELS = 2**15  # plenty for the covariance of up to eight bands
-_GLARING_STEP = 2.0  # in mean steps: a larger one, as at a cloud or a roof, counts no more than this
-_VARIANCE_FLOOR = 0.01  # of the first component's: a weak component is amplified ten times at most
+_MOST_COMPONENTS = 4  # each component costs as much as a band, and further ones are mostly noise
+_SAMPLE_PIXELS = 2**15  # enough pixels to estimate the covariance of up to eight bands
+# In multiples of the mean gradient. A larger gradient, as at a cloud or a roof, counts no more than this.
+_GLARING_STEP = 2.0
+# This share of the first component's variance is added to each variance, so that a weak component is amplified ten
+# times at most.
+_VARIANCE_FLOOR = 0.01
 
-_SKEW = 4.0  # a band whose bright tail is so many times as long as its dark one is taken for radar power
-_KNEES_IN_MEDIAN = 20  # puts the knee so low that the logarithm governs all but the darkest values
+# A band is taken to be radar power if the bright tail of its histogram is this many times as long as the dark tail.
+_SKEW = 4.0
+# The knee, above which the scale is logarithmic, is the median divided by this. Only the darkest values lie below it.
+_KNEES_IN_MEDIAN = 20
 
 
 class Whitening(NamedTuple):
     """A principal component transform of the bands' gradients (PCA whitening)."""
 
-    knee: np.ndarray  # for each band, the value above which it is taken by its logarithm; 0 if it is not
-    mix: np.ndarray  # (component, band)
+    knee: np.ndarray  # for each band, the value above which its scale is logarithmic; 0 if it stays linear
+    mix: np.ndarray  # (component, band): the weight of each band in each component
 
     @classmethod
     def of(cls, patch: Patch) -> Whitening:
-        stride = max(patch.valid.size // _SAMPLE_PIXELS, 1) | 1  # odd, so as not to follow a sensor's stripes
+        # odd, to avoid sampling in step with a sensor's stripes
+        stride = max(patch.valid.size // _SAMPLE_PIXELS, 1) | 1
         values, valid = patch.values[:, ::stride], patch.valid[::stride]
         knee = np.array([_knee(band[valid]) for band in values], np.float32)
         values = _log_compressed(values, knee)
@@ -37,12 +43,12 @@ class Whitening(NamedTuple):
         return cls(knee, _whitening_matrix(steps).astype(np.float32))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """The components (component, row, col) of bands (band, row, col)."""
+        """Transform bands (band, row, col) into whitened components (component, row, col)."""
         return np.einsum("cb,bij->cij", self.mix, _log_compressed(values, self.knee))
 
 
 def _whitening_matrix(steps: np.ndarray) -> np.ndarray:
-    """From gradients (band, pixel)."""
+    """Return the matrix (component, band) that whitens a sample of gradients (band, pixel)."""
     size = np.abs(steps).mean(axis=1)
     scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     steps = steps * scale[:, None]
@@ -55,7 +61,10 @@ def _whitening_matrix(steps: np.ndarray) -> np.ndarray:
 
 
 def _knee(values: np.ndarray) -> float:
-    """Radar power has a long bright tail and noise that grows with it; its logarithm has neither."""
+    """Return the value above which a band should be scaled logarithmically, or 0 if it should stay linear.
+
+    Radar power has a long bright tail, and noise that grows with the signal. Its logarithm has neither.
+    """
     if not values.size:
         return 0
     low, median, high = np.percentile(values, [1, 50, 99])

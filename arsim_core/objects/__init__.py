@@ -1,12 +1,12 @@
-"""The map as classes of shapely geometries, and the ways between geometries and pixels.
+"""The map as shapely geometries with classes, and conversions between geometries and pixels.
 
-- `MapSource` is a map that is loaded window by window: `MapObjects` in memory, `LayeredMap` from `Layer`s in any CRS.
-  `as_map` makes one of bare geometries, and `in_pixels` brings a part of one onto an image.
-- `Outlines` gives `EdgeSamples`: points with normals, the map's side of every match.
-- `mask`, `paint`, `coverage` and `map_image` draw geometries; `trace` and `trace_map` find them in a raster.
-  `traced_map` gives those of a raster map batch by batch.
-- `single_parts`, `segments`, `border_segments` and `stretch_of` take geometries apart.
-- `transformed`, `scaled` and `shifted` move them.
+- `MapSource` is a map that is loaded window by window. `MapObjects` is one in memory, and `LayeredMap` reads from
+  `Layer`s in any CRS. `as_map` wraps plain geometries, and `in_pixels` converts a part of a map to pixel coordinates.
+- `Outlines` samples geometries as `EdgeSamples`, the points with normals that are matched to the image.
+- `mask`, `paint`, `coverage` and `map_image` rasterise geometries.
+- `trace` and `trace_map` convert a raster to polygons. `traced_map` yields a raster map's polygons in batches.
+- `single_parts`, `segments`, `border_segments` and `stretch_of` split geometries into parts.
+- `transformed`, `scaled` and `shifted` transform their coordinates.
 """
 
 from arsim_core.objects._drawing import coverage, mask, paint

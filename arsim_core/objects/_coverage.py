@@ -1,8 +1,8 @@
-"""Anti-aliased drawing by signed-area accumulation, as in font rasterisers.
+"""Anti-aliased rasterisation of polygons by signed-area accumulation, as in font renderers.
 
-A border shades all that lies to its right: with a plus where it enters the polygon, and a minus where it leaves.
-So each piece of border puts only the change of the shade into its own pixel and the next, and a running sum along
-the row gives the covered area of every pixel.
+Each piece of border adds coverage to everything on its right: positive where a row enters the polygon, and negative
+where it leaves. A piece therefore records only the change of coverage, in its own pixel and the next. A running sum
+along the row then gives the covered area of every pixel.
 """
 
 from __future__ import annotations
@@ -14,25 +14,26 @@ import numpy as np
 from arsim_core.base import Window, spread
 from arsim_core.objects._geometry import border_segments
 
-_RESIDUE = 1e-7  # of a pixel's area: below it, a share is what rounding left of a plus and its minus
+_RESIDUE = 1e-7  # a smaller share of a pixel's area is a rounding error of the running sum
 
 
 class _RowPieces(NamedTuple):
-    """Pieces of border that stay within one row."""
+    """Pieces of polygon borders, each of which lies within one pixel row."""
 
     row: np.ndarray
-    left: np.ndarray  # the least x
-    right: np.ndarray  # the greatest x
-    rise: np.ndarray  # how far it runs upward, in rows: from -1 to 1
+    left: np.ndarray  # the minimum x
+    right: np.ndarray  # the maximum x
+    rise: np.ndarray  # the piece's upward extent, in rows, from -1 to 1
 
 
 def polygon_coverage(polygons: np.ndarray, window: Window) -> np.ndarray:
-    """The share of each pixel (row, col) that single polygons cover, as float32."""
+    """Return the share of each pixel (row, col) that single-part polygons cover, as float32."""
     start, end, _ = border_segments(polygons)
     origin = window.col, window.row
     pieces = _cut_into_rows(start - origin, end - origin, window.height)
 
-    # Each piece is cut again, into pixels. Columns -1 and `window.width` stand for all that lies beside the window.
+    # Cut each piece again at the pixel columns. Columns -1 and `window.width` represent everything left and right of
+    # the window.
     first = np.clip(np.floor(pieces.left), -1, window.width).astype(np.int64)
     last = np.clip(np.floor(pieces.right), -1, window.width).astype(np.int64)
     col, piece = spread(first, last - first + 1)
@@ -41,9 +42,9 @@ def polygon_coverage(polygons: np.ndarray, window: Window) -> np.ndarray:
     whole_run = (pieces.right - pieces.left)[piece]
     share_of_piece = np.divide(right - left, whole_run, out=np.ones(len(col)), where=(last > first)[piece])
     rise = pieces.rise[piece] * share_of_piece
-    unshaded = np.clip((left + right) / 2 - col, 0, 1)  # the share of its own pixel that lies to its left
+    unshaded = np.clip((left + right) / 2 - col, 0, 1)  # the share of the pixel that is left of the piece
 
-    stride = window.width + 3  # with the two columns beside the window, and the next of the right one
+    stride = window.width + 3  # adds the column on each side of the window, and one more on the right
     cell = pieces.row[piece] * stride + col + 1
     changes = np.r_[rise * (1 - unshaded), rise * unshaded]
     steps = np.bincount(np.r_[cell, cell + 1], changes, window.height * stride)
@@ -53,7 +54,7 @@ def polygon_coverage(polygons: np.ndarray, window: Window) -> np.ndarray:
 
 
 def _cut_into_rows(start: np.ndarray, end: np.ndarray, rows: int) -> _RowPieces:
-    is_sloped = start[:, 1] != end[:, 1]  # a level segment shades nothing
+    is_sloped = start[:, 1] != end[:, 1]  # a horizontal segment adds no coverage
     start_x, start_y = start[is_sloped].T
     end_x, end_y = end[is_sloped].T
     top = np.clip(np.minimum(start_y, end_y), 0, rows)

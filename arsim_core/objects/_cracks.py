@@ -1,4 +1,7 @@
-"""Crack following: the walk along the sides between the pixels of different patches, for all patches at once."""
+"""Crack following: tracing the outlines of all patches of a raster at once.
+
+A patch is a connected group of pixels with the same label. A crack is a pixel side between two different patches.
+"""
 
 from __future__ import annotations
 
@@ -11,33 +14,35 @@ from arsim_core.base import starts
 from arsim_core.objects._patches import components, graph
 
 NO_PATCH, BEYOND = -1, -2
-"""What stands for a patch's id at pixels that are not traced, and on the rim that is laid around the raster."""
+"""The values that replace a patch id at pixels that are not traced, and at pixels outside the raster."""
 
 
 class Cracks(NamedTuple):
-    """The pixel sides on the outlines in a tile, ring by ring and in walking order.
+    """The pixel sides (cracks) that form the outlines in a tile, ring by ring and in order along each ring.
 
-    A crack's number is 4 * pixel + side, with the pixel as a flat index. The sides are top, right, bottom and left,
-    each walked clockwise on the screen. Each ring starts at its lowest number. Of a ring that leaves the tile, each
-    stretch inside counts as a ring, with a leap from where it leaves to where it enters.
+    A crack's number is 4 * pixel + side, where the pixel is a flat index. The sides are top, right, bottom and left,
+    and are followed clockwise as seen on the screen. Each ring starts at its lowest number. If a ring leaves the tile,
+    each part inside the tile counts as a separate ring, closed by a jump from its exit to its entry.
     """
 
     number: np.ndarray
-    following: np.ndarray  # the number of the next crack on the outline, which may lie beyond the tile
+    following: np.ndarray  # the number of the next crack on the outline, which may be outside the tile
     ring: np.ndarray
-    turns: np.ndarray  # whether the outline turns at its end
-    has_turned: np.ndarray  # whether it turns at its start
-    forks: np.ndarray  # whether three or more borders meet at its end, or the raster has a corner there
+    turns: np.ndarray  # True if the outline turns at the crack's end
+    has_turned: np.ndarray  # True if the outline turns at the crack's start
+    forks: np.ndarray  # True if three or more borders meet at the crack's end, or the raster has a corner there
 
 
 def follow_cracks(patches: np.ndarray) -> Cracks:
-    """Find the crack that follows each one, from the pixels around its end. The rings are the cycles of that.
+    """Return the pixel sides that form the outlines of all patches in a tile, ordered into rings.
 
-    `patches` holds the ids in a tile and in a margin of one pixel around it.
+    `patches` holds the patch ids in the tile and in a margin of one pixel around it. The successor of each crack is
+    found from the pixels around its end, and the rings are the cycles of successors.
     """
     patch_at = patches.ravel()
-    forward = np.array([1, patches.shape[1], -1, -patches.shape[1]])  # by side: the step to the next pixel of the walk
-    outward = np.roll(forward, 1)  # by side: the step across it
+    # For each side, the index step to the next pixel along the outline.
+    forward = np.array([1, patches.shape[1], -1, -patches.shape[1]])
+    outward = np.roll(forward, 1)  # for each side, the index step to the pixel across it
     is_traced = np.pad(patches[1:-1, 1:-1] >= 0, 1).ravel()
     by_side = []
     for side in range(4):
@@ -54,7 +59,7 @@ def follow_cracks(patches: np.ndarray) -> Cracks:
     turning_left = 4 * pixel_diagonal + (side - 1) % 4
     going_on = 4 * pixel_ahead + side
     turning_right = 4 * pixel + (side + 1) % 4
-    # Where a patch touches itself at a corner the walk crosses over, so that no ring touches itself.
+    # Where a patch touches itself at a corner, the outline crosses over, so that no ring touches itself.
     following = np.select([diagonal == own, ahead == own], [turning_left, going_on], turning_right)
     turns = following % 4 != side
     has_turned = (patch_at[pixel_behind] != own) | (patch_at[pixel_behind + outward[side]] == own)
@@ -68,7 +73,7 @@ def follow_cracks(patches: np.ndarray) -> Cracks:
 
 
 def _closed(following: np.ndarray, *, leaves: np.ndarray) -> np.ndarray:
-    """Make a permutation of `following`, by leading each path that leaves the tile back to its own start."""
+    """Turn the successor indices into a permutation, by linking each path that leaves the tile to its own start."""
     if not leaves.any():
         return following
     count, path = components(np.flatnonzero(~leaves), following[~leaves], size=len(following))
@@ -80,15 +85,18 @@ def _closed(following: np.ndarray, *, leaves: np.ndarray) -> np.ndarray:
 
 
 def cycles(following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a permutation's elements cycle by cycle, each from its least element, and the cycle of each."""
+    """Return the elements of a permutation ordered cycle by cycle, and the cycle number of each.
+
+    Each cycle starts at its smallest element.
+    """
     count = len(following)
     elements = np.arange(count)
-    if (following == elements).all():  # as for the chains of a small raster, which are whole rings
+    if (following == elements).all():  # this is the case for a small raster, where each chain is a whole ring
         return elements, elements
     _, cycle = components(elements, following, size=count)
     _, least = np.unique(cycle, return_index=True)
     least = np.sort(least)
-    # Each cycle's last element is led on to the next cycle, which makes one path of them all.
+    # Link the last element of each cycle to the next cycle, so that all cycles form one path.
     entry = elements.copy()
     entry[least] = np.roll(least, -1)
     path = graph(elements, entry[following], size=count)

@@ -12,21 +12,25 @@ from arsim_core.base import Window
 from arsim_core.objects._patches import Plane
 
 REACH = 255
-"""In pixels: the farthest that is searched by default. Squared distances then fit into 16 bits."""
+"""The default search radius, in pixels. Squared distances within it fit in 16 bits."""
 
-_FIRST_MARGIN = 16  # px around a tile: enough for most tiles, and little more work than the tile itself
+# The margin, in pixels, that is first read around a tile. It is enough for most tiles, and adds little work.
+_FIRST_MARGIN = 16
 
 
 class Nearest(NamedTuple):
     """The nearest pixel outside a mask, for each pixel of a tile."""
 
-    squared_distance: np.ndarray  # the square of the reach, plus 1, where there is none within reach
-    row: np.ndarray  # in the whole raster; without meaning where there is none
+    squared_distance: np.ndarray  # reach**2 + 1 where no such pixel is within the search radius
+    row: np.ndarray  # in the whole raster; undefined where no such pixel is within the search radius
     col: np.ndarray
 
 
 def nearest_outside(mask: Plane, tile: Window, frame: Window, reach: int = REACH) -> Nearest:
-    """Find the nearest pixels outside a mask. Within `reach`, the result is that of the whole raster's transform."""
+    """Find the nearest pixel outside a mask for each pixel of a tile.
+
+    Up to a distance of `reach` pixels, the result equals the distance transform of the whole raster.
+    """
     margin = min(_FIRST_MARGIN, reach)
     nearest = _within(mask, tile, tile.grown(margin).clipped(frame), reach)
     needed = min(ceil(sqrt(nearest.squared_distance.max())), reach)

@@ -1,7 +1,8 @@
-"""Geometries in pixel positions as rasters (the 1980 report's POLBIN, 4.3.2).
+"""Rasterisation of geometries that are in pixel coordinates (POLBIN in the 1980 report, 4.3.2).
 
-A pixel belongs to a polygon that holds its centre, as in GDAL, and to a line within half the line's `width`.
-Each function takes one geometry or many, and `width` in pixels for all lines or for each geometry.
+A pixel belongs to a polygon if its centre is inside, as in GDAL. It belongs to a line if its centre is within half of
+`width` from the line. Each function takes one geometry or many. `width` is in pixels, and is one value for all lines or
+one for each geometry.
 """
 
 from __future__ import annotations
@@ -17,23 +18,23 @@ from arsim_core.objects._coverage import polygon_coverage
 from arsim_core.objects._geometry import Geometries, single_parts
 from arsim_core.objects._scanlines import Spans, line_spans, polygon_spans
 
-_PIXELS_AT_ONCE = 2**21  # painted in one batch: an index for each takes 16 MB
-_QUARTER_CIRCLE_SEGMENTS = 4  # in a widened line's round ends and joints: within 2 % of the radius
+_PIXELS_AT_ONCE = 2**21  # pixels that are painted in one batch; their indices take 16 MB
+_QUARTER_CIRCLE_SEGMENTS = 4  # approximates a wide line's round ends and joints to within 2 % of the radius
 
 
 class _Parts(NamedTuple):
-    """Single polygons and lines."""
+    """Single-part polygons and lines that are to be drawn."""
 
     geometry: np.ndarray
-    source: np.ndarray  # the index of the geometry that each came from
+    source: np.ndarray  # the index of the geometry that each part came from
     is_line: np.ndarray
-    radius: np.ndarray  # half the width, in pixels
+    radius: np.ndarray  # half the line width, in pixels
 
 
 def mask(geometries: Geometries, window: Window, *, width: ArrayLike = 1.0) -> np.ndarray:
-    """Which pixels (row, col) of the window belong to any of the geometries."""
+    """Return a mask (row, col) of the window's pixels that belong to any of the geometries."""
     spans = _spans(geometries, window, width)
-    # Up by one where a span begins, and down where it ends: the running sum counts the spans over each pixel.
+    # Add 1 where a span begins and subtract 1 where it ends. The running sum then counts the spans over each pixel.
     steps = np.zeros(window.height * window.width + 1, np.int32)
     for places, sign in ((spans.start, 1), (spans.start + spans.length, -1)):
         place, count = np.unique(places, return_counts=True)
@@ -50,7 +51,7 @@ def paint(
     fill: float = 0,
     width: ArrayLike = 1.0,
 ) -> np.ndarray:
-    """A raster of each geometry's value, by default 1, 2, 3, and so on. Later geometries cover earlier ones."""
+    """Rasterise geometries with one value each, by default 1, 2, 3 and so on. Later ones cover earlier ones."""
     if values is None:
         values = np.arange(1, np.size(geometries) + 1, dtype=np.int32)
     values = np.atleast_1d(values)
@@ -65,7 +66,10 @@ def paint(
 
 
 def coverage(geometries: Geometries, window: Window, *, width: ArrayLike = 1.0) -> np.ndarray:
-    """The exact share of each pixel's area that is covered, as float32. Overlapping shares add up, to 1 at most."""
+    """Return the exact share of each pixel's area that the geometries cover, as float32.
+
+    Where geometries overlap, their shares are added, up to a maximum of 1.
+    """
     polygons, _, is_line, radius = _parts_near(geometries, window, width)
     if is_line.any():
         polygons[is_line] = shapely.buffer(polygons[is_line], radius[is_line], quad_segs=_QUARTER_CIRCLE_SEGMENTS)
@@ -74,7 +78,7 @@ def coverage(geometries: Geometries, window: Window, *, width: ArrayLike = 1.0) 
 
 
 def _parts_near(geometries: Geometries, window: Window, width: ArrayLike) -> _Parts:
-    """Those whose boxes, widened by the widest line, reach into the window."""
+    """Return the single parts whose bounding boxes, enlarged by half the largest line width, touch the window."""
     parts, source = single_parts(geometries)
     boxes = shapely.bounds(parts)
     reach = np.max(width, initial=0) / 2

@@ -1,4 +1,4 @@
-"""Geometries taken apart into flat arrays, so that numpy does the loops."""
+"""Functions that split geometries into flat arrays of parts and segments, and that transform their coordinates."""
 
 from __future__ import annotations
 
@@ -11,30 +11,33 @@ import shapely
 from arsim_core.base import Move, lengths, starts
 
 Geometries = Union[shapely.Geometry, Sequence[shapely.Geometry], np.ndarray]
-"""One shapely geometry, or many."""
+"""One shapely geometry, or a sequence of them."""
 
 
 class Segments(NamedTuple):
-    """Straight pieces, in the order of their lines."""
+    """The straight segments of some lines, in order along each line."""
 
     start: np.ndarray  # (n, 2)
     end: np.ndarray  # (n, 2)
-    source: np.ndarray  # the index of the geometry that each is part of
+    source: np.ndarray  # the index of the geometry that each segment belongs to
 
 
 def geometry_array(geometries: Geometries) -> np.ndarray:
-    """A new array, also for one geometry."""
+    """Return one geometry, or a sequence of geometries, as a new one-dimensional array."""
     return np.atleast_1d(np.array(geometries, object))
 
 
 def box_sizes(geometries: np.ndarray) -> np.ndarray:
-    """The longer side of each geometry's bounding box."""
+    """Return the length of the longer side of each geometry's bounding box."""
     boxes = shapely.bounds(geometries)
     return (boxes[:, 2:] - boxes[:, :2]).max(axis=1, initial=0)
 
 
 def single_parts(geometries: Geometries) -> tuple[np.ndarray, np.ndarray]:
-    """The polygons and lines in any geometries, and the position of the geometry that each came from."""
+    """Split geometries into single polygons and lines, and return them with the index of each one's source.
+
+    Points and empty geometries are dropped.
+    """
     parts = geometry_array(geometries)
     source = np.arange(len(parts))
     while (is_whole := _is_collection(parts)).any():  # collections may be nested
@@ -47,29 +50,32 @@ def single_parts(geometries: Geometries) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_collection(geometries: np.ndarray) -> np.ndarray:
-    """True for multipart geometries too."""
+    """Return a mask of the geometry collections and multi-part geometries."""
     return shapely.get_type_id(geometries) >= shapely.GeometryType.MULTIPOINT
 
 
 def segments(lines: np.ndarray) -> Segments:
-    """The straight pieces of lines or rings."""
+    """Split lines or rings into their straight segments."""
     points, line = shapely.get_coordinates(lines, return_index=True)
     first = np.flatnonzero(line[1:] == line[:-1])
     return Segments(points[first], points[first + 1], line[first])
 
 
 def has_inside_on_the_right(rings: np.ndarray, polygon: np.ndarray) -> np.ndarray:
-    """For what `shapely.get_rings` gives: the clockwise shells and the counterclockwise holes, with y pointing up."""
+    """Return a mask of the rings whose polygon is on their right, with y pointing up.
+
+    These are the clockwise shells and the anticlockwise holes. The arguments are the results of `shapely.get_rings`.
+    """
     is_shell = starts(polygon)
     return shapely.is_ccw(rings) != is_shell
 
 
 def border_segments(polygons: np.ndarray) -> Segments:
-    """The segments of the rings of polygons, directed so that the inside lies to the left where y points up."""
+    """Return the segments of the polygons' rings, directed so that the inside is on the left with y pointing up."""
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     start, end, ring = segments(rings)
     is_backward = has_inside_on_the_right(rings, polygon)[ring]
-    # A backward ring has each of its segments turned, and their order reversed.
+    # For a ring that runs the wrong way, reverse each segment and also the order of the segments.
     position = np.arange(len(ring))
     first_of_ring = np.searchsorted(ring, ring)
     last_of_ring = np.searchsorted(ring, ring, "right") - 1
@@ -80,7 +86,10 @@ def border_segments(polygons: np.ndarray) -> Segments:
 
 
 def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.LineString:
-    """The part between two shares of its length. It stands for shapely's `substring`, which needs a newer GEOS."""
+    """Return the part of a line between `start` and `end`, which are shares of its length.
+
+    This replaces shapely's `substring`, which needs a newer GEOS than some QGIS installations have.
+    """
     points = shapely.get_coordinates(line)
     passed = np.r_[0, np.cumsum(lengths(np.diff(points, axis=0)))]
     first, last = start * passed[-1], end * passed[-1]
@@ -90,7 +99,11 @@ def stretch_of(line: shapely.LineString, start: float, end: float) -> shapely.Li
 
 
 def transformed(geometries: Geometries, move: Move) -> np.ndarray:
-    """Move each place once, since a matrix product rounds by a row's position and so would open a ring."""
+    """Return the geometries with the function `move` applied to their vertices.
+
+    Each distinct position is transformed only once. The rounding of a matrix product depends on the row, so the first
+    and last vertex of a ring could otherwise differ.
+    """
 
     def once(points: np.ndarray) -> np.ndarray:
         places, index = np.unique(points.view(complex).ravel(), return_inverse=True)
@@ -100,13 +113,16 @@ def transformed(geometries: Geometries, move: Move) -> np.ndarray:
 
 
 def moved_points(points: np.ndarray, move: Move) -> np.ndarray:
-    """Move vertices. One that is moved nowhere becomes infinite: NaN equals nothing, and so would open a ring."""
+    """Apply the function `move` to vertices, and replace NaN in the result by infinity.
+
+    NaN is not equal to itself, so a ring that starts with NaN would not be closed.
+    """
     moved = move(points)
     return np.where(np.isnan(moved), np.inf, moved)
 
 
 def scaled(geometries: Geometries, factor: float) -> np.ndarray:
-    """About the origin, as from one pyramid level to another."""
+    """Scale geometries about the origin, for example from one pyramid level to another."""
     return shapely.transform(geometries, lambda points: points * factor)
 
 

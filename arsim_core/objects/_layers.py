@@ -1,4 +1,4 @@
-"""Layers, each in its own CRS, as one map that is loaded window by window (the 1980 report's MAPLOAD)."""
+"""A map that combines layers in different CRSs and is loaded window by window (MAPLOAD in the 1980 report)."""
 
 from __future__ import annotations
 
@@ -15,41 +15,51 @@ from arsim_core.objects._repair import from_wkb, moved_where_possible
 
 _EVERYWHERE = -1e300, -1e300, 1e300, 1e300
 _FULL_TURN = 360  # degrees of longitude
-_WIDEST_EXTENT = 20  # degrees of longitude: a projection such as UTM may tear a wider extent apart
+_WIDEST_EXTENT = 20  # In degrees of longitude. A projection such as UTM may be discontinuous over a wider extent.
 
-# A box is reprojected by a lattice of points, and its sides may bulge between them. So it is widened.
-_EXTENT_MARGIN_PARTS = 100  # by one part in so many, for a layer's extent
-_WINDOW_MARGIN_PARTS = 50  # and for a window, where a miss would lose objects
+# A box is reprojected as a grid of points, and its sides may bulge between them. So the result is enlarged.
+_EXTENT_MARGIN_PARTS = 100  # a layer's extent is enlarged by its size divided by this
+_WINDOW_MARGIN_PARTS = 50  # a window is enlarged more, because objects outside it would be lost
 
-_SIZE_ALLOWANCE = 2  # a layer's own size filter is so many times laxer, since sizes differ between CRSs
-_VAST = 4  # in sides of the box: a larger object is cut before it is reprojected
-_CUT_MARGIN = 0.5  # in sides of the box: the cut makes a false border, which must lie well outside
-_CUT_SEGMENTS = 20  # to a side of the box: short enough that the cut stays outside when a projection bends it
+_SIZE_ALLOWANCE = 2  # a layer's minimum object size is divided by this, because sizes differ between CRSs
+_VAST = 4  # an object that is this many times as large as the query box is clipped before it is reprojected
+# The margin of the clipping, in sides of the query box. Clipping creates a false border, which must be well outside the
+# box.
+_CUT_MARGIN = 0.5
+# Segments of the false border for each side of the query box. They are short enough to stay outside the box when a
+# projection bends the border.
+_CUT_SEGMENTS = 20
 
 
 class Layer:
-    """What a source of features has to give."""
+    """The interface that a source of map features must implement."""
 
     name: str
-    extent: Bounds | None  # in its own CRS; None if it is empty
+    extent: Bounds | None  # in the layer's own CRS; None if the layer is empty
     is_geographic: bool
-    into_map: Move | None  # None if it is in the map's CRS
+    into_map: Move | None  # transforms into the map's CRS; None if the layer is already in it
     from_map: Move | None
 
     def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
-        """The plain WKB, the class and the id of those that reach into `box` and are not smaller than `min_size`."""
+        """Yield the plain WKB, the class and the id of each feature that touches `box`.
+
+        Features smaller than `min_size` are skipped.
+        """
         raise NotImplementedError
 
 
 class _Query(NamedTuple):
-    """A part of a layer that a window of the map needs."""
+    """The part of a layer that must be read for a window of the map."""
 
-    box: Bounds | None  # in the layer's CRS; None for all of the layer
-    turn: float = 0  # degrees that were added to the window's longitudes, to meet the layer's
+    box: Bounds | None  # in the layer's CRS; None for the whole layer
+    turn: float = 0  # degrees that were added to the window's longitudes to match the layer's range
 
 
 class LayeredMap:
-    """A `MapSource`. `is_geographic` tells whether the map's own CRS is in degrees."""
+    """A `MapSource` that reads several layers and reprojects them into the map's CRS.
+
+    `is_geographic` is True if the map's CRS is in degrees.
+    """
 
     def __init__(self, layers: Sequence[Layer], *, is_geographic: bool) -> None:
         if not layers:
@@ -74,13 +84,16 @@ class LayeredMap:
         margin = (high - low) / _EXTENT_MARGIN_PARTS
         if not np.isfinite(margin).all():
             return _EVERYWHERE
-        if self._is_geographic:  # longitudes come round again
+        if self._is_geographic:  # longitudes repeat every 360 degrees
             margin[0] += _FULL_TURN
         return (*(low - margin).tolist(), *(high + margin).tolist())
 
     @property
     def extent(self) -> Bounds | None:
-        """Unlike `bounds`, it is tight, and leaves out what the map's CRS cannot show."""
+        """The tight bounding box of the layers, without the parts that are undefined in the map's CRS.
+
+        `bounds`, in contrast, includes a safety margin.
+        """
         lattices = [(layer.into_map or np.asarray)(lattice(layer.extent)) for layer in self._layers if layer.extent]
         places = np.reshape(lattices, (-1, 2))
         return bounds_around(places) if np.isfinite(places).any() else None
@@ -94,18 +107,21 @@ class LayeredMap:
                 if box is None:
                     objects = _read(layer)
                 else:
-                    layer_units = _height(box) / (_height(window) or 1)  # to one unit of the map
+                    layer_units = _height(box) / (_height(window) or 1)  # layer units per map unit
                     objects = _cut_to(_read(layer, box, min_size * layer_units / _SIZE_ALLOWANCE), box)
                 parts.append(_into_map(objects, layer, turn=turn, longitude=longitude))
         return MapObjects.joined(parts).within(window, min_size=min_size)
 
     def everything(self) -> MapObjects:
-        """All objects, uncut."""
+        """Return all objects of all layers, without clipping them."""
         return MapObjects.joined([_into_map(_read(layer), layer) for layer in self._layers])
 
 
 def _queries(layer: Layer, window: Bounds) -> list[_Query]:
-    """The window in the layer's CRS. It may meet a layer in degrees on both sides of the antimeridian."""
+    """Return the boxes, in the layer's CRS, that must be read for a window of the map.
+
+    A layer in degrees may need a box on each side of the antimeridian.
+    """
     if layer.extent is None:
         return []
     places = lattice(window)
@@ -139,7 +155,10 @@ def _read(layer: Layer, box: Bounds | None = None, min_size: float = 0) -> MapOb
 
 
 def _into_map(objects: MapObjects, layer: Layer, *, turn: float = 0, longitude: float | None = None) -> MapObjects:
-    """In the map's CRS. On a map in degrees, on the same turn round the globe as the window about `longitude`."""
+    """Reproject a layer's objects into the map's CRS.
+
+    If the map is in degrees, longitudes are shifted by whole turns to lie near `longitude`, the window's centre.
+    """
     into_map = layer.into_map
     if into_map is None:
         return objects.moved(lambda points: points + np.array([-turn, 0])) if turn else objects
@@ -148,7 +167,10 @@ def _into_map(objects: MapObjects, layer: Layer, *, turn: float = 0, longitude: 
 
 
 def _cut_to(objects: MapObjects, box: Bounds) -> MapObjects:
-    """Cuts off what reaches far beyond the box, as a continent does, which another CRS might not show."""
+    """Clip the objects that extend far beyond the box, such as a continent.
+
+    Their distant parts might be undefined in another CRS.
+    """
     west, south, east, north = box
     side = max(east - west, north - south)
     is_vast = box_sizes(objects.geometry) > _VAST * side
@@ -160,7 +182,7 @@ def _cut_to(objects: MapObjects, box: Bounds) -> MapObjects:
     for index in np.flatnonzero(is_vast):
         try:
             cut = shapely.clip_by_rect(geometry[index], *wider)
-        except shapely.errors.GEOSException:  # an invalid ring
+        except shapely.errors.GEOSException:  # raised for an invalid ring
             cut = shapely.make_valid(geometry[index]).intersection(shapely.box(*wider))
         geometry[index] = shapely.segmentize(cut, side / _CUT_SEGMENTS)
     return MapObjects.of(geometry, layer=objects.layer, feature=objects.feature)

@@ -1,4 +1,4 @@
-"""The map as an image (the 1980 report, 4.3.4)."""
+"""The map rasterised as an image (the 1980 report, 4.3.4)."""
 
 from __future__ import annotations
 
@@ -14,20 +14,21 @@ from arsim_core.objects._objects import MapObjects
 
 
 def map_image(objects: MapObjects, like: ImageLike, values: ArrayLike | None = None, *, width: float = 1) -> Image:
-    """The objects on the grid of an image, drawn as it is read. Lines are `width` pixels wide, and lie on top.
+    """Rasterise map objects on the pixel grid of the image `like`. The pixels are drawn when they are read.
 
-    `values`, one for each object, makes a class raster or a choropleth; the default is a mask of 1 and 0.
+    Lines are `width` pixels wide, and are drawn over polygons. With `values`, one for each object, the result is a
+    class raster or a choropleth. By default it is a mask of 1 and 0.
     """
     like = as_image(like)
     values = np.ones(len(objects), np.uint8) if values is None else np.asarray(values)
     regions_first = np.argsort(~objects.is_region, kind="stable")
-    # The feature id is put to use as the index into `values`, since it stays with an object through `within`.
+    # Store each object's index into `values` as its feature id, because `within` keeps the id with the object.
     numbered = MapObjects(objects.geometry, objects.layer, feature=np.arange(len(objects)))[regions_first]
     return _MapImage(numbered.moved(like.placement.to_pixels), values, like=like, width=width)
 
 
 class _MapImage(Image):
-    """Where there is no object, floats hold no data and whole numbers are 0."""
+    """An image of rasterised map objects. Its background is nodata for float values, and 0 for integers."""
 
     def __init__(self, objects: MapObjects, values: np.ndarray, *, like: Image, width: float) -> None:
         self._objects, self._values, self._width = objects, values, width

@@ -1,4 +1,4 @@
-"""The map as the engine takes it: regions and lines, each with its class."""
+"""The map in the form that the engine uses: polygons and lines, each with a class."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from arsim_core.base import Bounds, Placement
 from arsim_core.objects._geometry import Geometries, box_sizes, geometry_array, single_parts, transformed
 from arsim_core.terrain import TerrainPlacement
 
-_LEAST_SEGMENT = 4  # pixels: within so few, no slope curves a line
+# In pixels. Lines are not split into shorter segments, because relief does not visibly bend them over this length.
+_LEAST_SEGMENT = 4
 
 EMPTY_MAP = "The map is empty: it has no lines or polygons. Check the layers and their filters."
 NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and that they show one place."
@@ -23,22 +24,25 @@ NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and t
 
 @runtime_checkable
 class MapSource(Protocol):
-    """A map that is loaded window by window (the 1980 report's MAPLOAD), in the image's CRS."""
+    """A map in the image's CRS that is loaded window by window (MAPLOAD in the 1980 report)."""
 
     @property
     def bounds(self) -> Bounds | None:
-        """A box around all objects, not always tight; None for an empty map."""
+        """A box that contains all objects, possibly with a margin; None for an empty map."""
 
     def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
-        """The objects that reach into `window` and are at least `min_size` wide or high.
+        """Return the objects that touch `window` and are at least `min_size` wide or high.
 
-        An object may come cut off, but only well outside the window.
+        An object may be clipped, but only well outside the window.
         """
 
 
 @dataclass(frozen=True, eq=False)
 class MapObjects:
-    """Single polygons (regions) and line strings (skeletons), a column to each property. Make them with `of`."""
+    """A table of single polygons (regions) and line strings (skeletons), each with a class and a feature id.
+
+    Each attribute is an array with one entry for each object. Create the table with `MapObjects.of`.
+    """
 
     geometry: np.ndarray
     layer: np.ndarray  # the object's class, by default the name of the layer that it came from
@@ -46,9 +50,10 @@ class MapObjects:
 
     @classmethod
     def of(cls, geometries: Geometries, *, layer: ArrayLike = "map", feature: ArrayLike | None = None) -> MapObjects:
-        """Splits shapely geometries into their polygons and lines, and drops points and empty ones.
+        """Create map objects from shapely geometries, which are split into single polygons and lines.
 
-        `layer` is one class for all, or one for each. `feature` defaults to the position in `geometries`.
+        Points and empty geometries are dropped. `layer` is one class for all geometries, or one for each. `feature`
+        defaults to the index in `geometries`.
         """
         geometries = geometry_array(geometries)
         layers = np.broadcast_to(np.asarray(layer, object), geometries.shape)
@@ -58,7 +63,7 @@ class MapObjects:
 
     @classmethod
     def joined(cls, parts: Sequence[MapObjects]) -> MapObjects:
-        """The objects of all parts, in their order."""
+        """Concatenate several tables of map objects, keeping their order."""
         parts = [cls.of([]), *parts]
         return cls(
             geometry=np.concatenate([part.geometry for part in parts]),
@@ -75,12 +80,18 @@ class MapObjects:
         return tuple(shapely.total_bounds(self.geometry).tolist()) if len(self) else None
 
     def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
-        """The objects whose boxes reach into `window` and are at least `min_size` wide or high, in their order."""
+        """Return the objects whose bounding boxes touch `window` and are at least `min_size` wide or high.
+
+        The objects keep their order.
+        """
         near = self[np.sort(self._index.query(shapely.box(*window)))]
         return near[box_sizes(near.geometry) >= min_size]
 
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> MapObjects:
-        """With every vertex put through `move` (TRAPOL), such as a placement's `to_pixels`."""
+        """Return the objects with the function `move`, such as a placement's `to_pixels`, applied to every vertex.
+
+        The 1980 report calls this TRAPOL.
+        """
         return replace(self, geometry=transformed(self.geometry, move))
 
     def __len__(self) -> int:
@@ -98,11 +109,11 @@ class MapObjects:
 
 
 MapLike = Union[MapSource, Geometries, Mapping[str, Geometries]]
-"""A map source such as `MapObjects` or a `DataBank`, shapely geometries, or a dict of them by class."""
+"""A map argument: a source such as `MapObjects` or `DataBank`, shapely geometries, or a dict of them by class."""
 
 
 def as_map(objects: MapLike) -> MapSource:
-    """Lets shapely geometries, or a dict of them by class, stand for a map."""
+    """Wrap shapely geometries, or a dict of them by class, as a `MapSource`. A source is returned unchanged."""
     if isinstance(objects, MapSource):
         return objects
     if isinstance(objects, Mapping):
@@ -111,10 +122,13 @@ def as_map(objects: MapLike) -> MapSource:
 
 
 def in_pixels(source: MapSource, placement: Placement, box: Bounds, *, min_size: float = 0) -> MapObjects:
-    """The objects around a box of pixels, in pixel positions. `min_size` is in the map's units."""
+    """Load the map's objects around a box of pixels, and return them in pixel coordinates.
+
+    `min_size` is the smallest width or height of an object, in the map's units.
+    """
     bounds = placement.map_bounds(box)
     objects = source.within(bounds, min_size=min_size)
-    if isinstance(placement, TerrainPlacement):  # a straight road over a hill is not straight in the image
+    if isinstance(placement, TerrainPlacement):  # a straight road over a hill is curved in the image
         step = max(placement.terrain.held_spacing, _LEAST_SEGMENT) * (bounds[3] - bounds[1]) / (box[3] - box[1])
         objects = replace(objects, geometry=shapely.segmentize(objects.geometry, step))
     return objects.moved(placement.to_pixels)

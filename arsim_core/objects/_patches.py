@@ -1,4 +1,7 @@
-"""The patches of a raster of labels: 4-connected pixels with one label. A large raster is labelled tile by tile."""
+"""Connected-component labelling of large rasters, tile by tile.
+
+A patch is a 4-connected group of pixels that have the same label.
+"""
 
 from __future__ import annotations
 
@@ -13,55 +16,55 @@ from scipy.sparse import csgraph
 from arsim_core.base import Tiling, Window, Workers, group_sums
 
 Plane = Callable[[Window], np.ndarray]
-"""Gives the values (row, col) of a raster in a window."""
+"""A function that returns the values (row, col) of a raster in a window."""
 
 
 def plane_of(raster: np.ndarray) -> Plane:
-    """Return the function that reads windows of an array."""
+    """Return a function that reads windows of the given array."""
     frame = Window(0, 0, raster.shape[1], raster.shape[0])
     return lambda window: raster[window.slices_in(frame)]
 
 
 class Runs(NamedTuple):
-    """The patches of an array, as runs of equal labels in its rows. Pixels are flat indices."""
+    """The connected patches of an array, stored as horizontal runs of equal labels. Pixels are flat indices."""
 
-    shape: tuple[int, ...]  # the array's
+    shape: tuple[int, ...]  # the shape of the array
     start: np.ndarray  # the first pixel of each run
     patch: np.ndarray  # the patch of each run, numbered from 0
     first: np.ndarray  # the first pixel of each patch
 
     @classmethod
     def of(cls, labels: np.ndarray) -> Runs:
-        """Label the connected components: a run is linked to the runs with its label that it touches below."""
+        """Find the connected patches of an array, by linking each run to the runs of the same label below it."""
         begins_run = np.ones(labels.shape, bool)
         begins_run[:, 1:] = labels[:, 1:] != labels[:, :-1]
         start = np.flatnonzero(begins_run)
-        # Two runs that touch are linked once, where the later of them begins.
+        # Two runs that touch are linked only once, at the column where the later one begins.
         upper = np.flatnonzero((labels[1:] == labels[:-1]) & (begins_run[1:] | begins_run[:-1]))
         links = np.searchsorted(start, [upper, upper + labels.shape[1]], "right") - 1
         count, patch = components(*links, size=len(start))
         return cls(labels.shape, start, patch, _first_of_each(patch, start, count))
 
     def painted(self, values: np.ndarray) -> np.ndarray:
-        """Return an array (row, col) that holds the value of each pixel's patch."""
+        """Return an array (row, col) in which each pixel has its patch's entry of `values`."""
         return np.repeat(values[self.patch], np.diff(self.start, append=prod(self.shape))).reshape(self.shape)
 
 
 class _Parts(NamedTuple):
-    """The parts of patches that lie in one tile, or one pixel beyond it."""
+    """The parts of patches that lie in one tile, including a margin of one pixel."""
 
     window: Window  # the tile with that margin
     runs: Runs
     first: np.ndarray  # each part's first pixel, as a flat index into the whole raster
-    sums: np.ndarray  # (n, k): its area in the tile itself, and the sum of any weights there
+    sums: np.ndarray  # (n, k): each part's area within the tile itself, and the sum of its weights there, if any
 
 
 class Patches:
-    """Finds the patches of a raster without holding a number for each of its pixels.
+    """The connected patches of a large raster, found without storing a patch number for every pixel.
 
-    A patch's id is its first pixel, as a flat index, so the tiling has no effect on the results. Only patches near a
-    tile's border are stored, and a tile is labelled again when it is asked for. The tiling's frame starts at (0, 0).
-    The label 0 forms patches like any other.
+    A patch's id is the flat index of its first pixel, so the results do not depend on the tiling. Only the patches near
+    a tile's border are stored, and a tile is labelled again whenever it is requested. The tiling's frame must start at
+    (0, 0). The label 0 forms patches like any other label.
     """
 
     def __init__(self, labels: Plane, tiling: Tiling, workers: Workers, *, weights: Plane | None = None) -> None:
@@ -74,17 +77,20 @@ class Patches:
         self._sums = group_sums(self._patch[np.searchsorted(self._pixels, first)], sums)
 
     def areas_in(self, tile: Window) -> np.ndarray:
-        """Return the area of the whole patch at each pixel of a tile."""
+        """Return for each pixel of a tile the total area of the patch that it belongs to."""
         window, runs, _, sums = self._joined(tile)
         return runs.painted(sums[:, 0])[tile.slices_in(window)]
 
     def ids_around(self, tile: Window) -> tuple[Window, np.ndarray]:
-        """Return the tile with a margin of one pixel, as far as the raster goes, and the patch's id at each pixel."""
+        """Return the tile's window, enlarged by one pixel within the raster, and the patch id of each pixel in it."""
         window, runs, first, _ = self._joined(tile)
         return window, runs.painted(first)
 
     def starting_in(self, tile: Window) -> tuple[np.ndarray, np.ndarray]:
-        """Return the ids of the patches whose first pixel lies in a tile, and their areas and weights as two rows."""
+        """Return the ids of the patches whose first pixel is in a tile, and their areas and summed weights.
+
+        The areas and the weights are the two rows of one array.
+        """
         parts = self._joined(tile)
         first, index = np.unique(parts.first, return_index=True)
         row, col = np.divmod(first, self._frame.width)
@@ -93,7 +99,7 @@ class Patches:
         return first[is_own], parts.sums[index[is_own]].T
 
     def _joined(self, tile: Window) -> _Parts:
-        """Return a tile's parts, each with the first pixel and the sums of its whole patch."""
+        """Return the parts of patches in a tile, each with the first pixel and the sums of its whole patch."""
         parts = self._parts(tile)
         node = np.searchsorted(self._pixels, parts.first).clip(max=len(self._pixels) - 1)
         is_stored = self._pixels[node] == parts.first
@@ -102,7 +108,11 @@ class Patches:
         return parts
 
     def _on_border(self, tile: Window) -> tuple[np.ndarray, ...]:
-        """Return the pixels beside a tile's border, the first pixel of each one's part, and those parts."""
+        """Return the data that is needed to join a tile's patches with those of its neighbours.
+
+        It consists of the pixels along the tile's border, the first pixel of the part that each belongs to, and the
+        first pixel and the sums of each of those parts.
+        """
         window, runs, first, sums = self._parts(tile)
         is_shared = np.ones(runs.shape, bool)
         is_shared[2:-2, 2:-2] = False
@@ -126,15 +136,16 @@ class Patches:
 
 
 def components(source: np.ndarray, target: np.ndarray, *, size: int) -> tuple[int, np.ndarray]:
-    """Return how many connected components a graph has, and the component of each of its `size` nodes."""
+    """Return the number of connected components of a graph, and the component of each of its `size` nodes."""
     return csgraph.connected_components(graph(source, target, size=size), directed=False)
 
 
 def graph(source: np.ndarray, target: np.ndarray, *, size: int) -> sparse.csr_matrix:
+    """Return the sparse adjacency matrix of a graph with `size` nodes and edges from `source` to `target`."""
     return sparse.csr_matrix((np.ones(len(source)), (source, target)), (size, size))
 
 
 def _first_of_each(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     first = np.empty(count, values.dtype)
-    first[group[::-1]] = values[::-1]  # where an index repeats, the last assignment stays
+    first[group[::-1]] = values[::-1]  # where an index repeats, the last assignment wins
     return first

@@ -1,4 +1,4 @@
-"""A scanned or classified raster as a map (the 1996 paper, 2.1)."""
+"""Conversion of a scanned map or a classified raster into map objects (the 1996 paper, 2.1)."""
 
 from __future__ import annotations
 
@@ -29,18 +29,24 @@ from arsim_core.objects._scan import solid_inks
 from arsim_core.objects._sieve import sieve
 from arsim_core.objects._tracing import trace_by_tiles
 
-_MOST_PIXELS = 200_000_000  # masks and labels are held whole, at up to 5 bytes a pixel in all
-_MOST_CLASSES = 64  # with more values, a band is taken for grey tones; with two, for ink and paper
-_MOST_CODES = 5_000_000  # of a raster that is said to be classified: as many as patches of 40 pixels fit in the largest
-_THREADS = 4  # each holds the work on one tile, which must not add up on a machine with many cores
-_LABELS_DONE, _SIEVE_DONE, _OUTLINES_DONE = 0.6, 0.8, 0.9  # shares of the work
+_MOST_PIXELS = 200_000_000  # masks and labels are held in memory whole, and take up to 5 bytes for each pixel
+# A band with more distinct values is taken to be a grey scan. One with only two is taken to be ink and paper.
+_MOST_CLASSES = 64
+# The most distinct values in a raster that is declared classified. This many patches of 40 pixels fill the largest
+# raster.
+_MOST_CODES = 5_000_000
+_THREADS = 4  # each thread needs memory for one tile, so their number is limited even with many cores
+_LABELS_DONE, _SIEVE_DONE, _OUTLINES_DONE = 0.6, 0.8, 0.9  # the progress at the end of each step
 
 
 class TracedMap(NamedTuple):
-    """The objects of a raster map. All their polygons together may need more memory than the tracing did."""
+    """The objects of a raster map, with the polygons delivered in batches.
+
+    All polygons together may need more memory than the tracing itself.
+    """
 
     layer: np.ndarray  # each object's class
-    batches: Iterator[np.ndarray]  # their polygons, which are built as they are asked for
+    batches: Iterator[np.ndarray]  # the objects' polygons; each batch is built when it is requested
 
 
 def trace_map(
@@ -51,11 +57,13 @@ def trace_map(
     min_width: int = 3,
     progress: Progress = silent,
 ) -> MapObjects:
-    """The regions of a classified raster, by value, or the solid dark objects of a scanned map.
+    """Convert a classified raster, or the solid dark objects of a scanned map, into polygons.
 
-    Patches under `min_area` pixels are clutter, as is ink thinner than `min_width` pixels. From a width of 3, so is
-    lettering that is bolder than that.
-    `classified` defaults to whether the raster is one band with three to 64 values. The value 0 is no class.
+    In a classified raster, each value except 0 is a class. By default, a raster counts as `classified` if it has one
+    band with 3 to 64 distinct values.
+
+    Patches of fewer than `min_area` pixels are removed, and so is ink that is thinner than `min_width` pixels. If
+    `min_width` is at least 3, bolder lettering is removed too.
     """
     traced = traced_map(as_image(image), classified, min_area, min_width, stage(progress, 0, _OUTLINES_DONE))
     polygons: list[shapely.Polygon] = []
@@ -66,7 +74,7 @@ def trace_map(
 
 
 def traced_map(image: Image, classified: bool | None, min_area: float, min_width: int, progress: Progress) -> TracedMap:
-    """Do the work of `trace_map`, for a caller that can use the polygons batch by batch."""
+    """Convert a raster map into polygons like `trace_map`, but deliver them in batches to save memory."""
     band_count, height, width = image.shape
     if height * width > _MOST_PIXELS:
         raise ArsimError(f"A raster map may have {_MOST_PIXELS:,} pixels. Clip it to the image's surroundings.")
@@ -87,7 +95,10 @@ def traced_map(image: Image, classified: bool | None, min_area: float, min_width
 
 
 def _to_map(placement: Placement, points: np.ndarray) -> np.ndarray:
-    """Place vertices without a matrix product, which rounds by a row's position and so would part a common border."""
+    """Transform vertices from pixel to map coordinates, so that equal vertices stay exactly equal.
+
+    A matrix product is avoided, because its rounding depends on the row and could separate a shared border.
+    """
     if placement.geotransform is None:
         return placement.to_map(points)
     origin, across, down = np.reshape(placement.geotransform, (2, 3)).T
@@ -95,7 +106,7 @@ def _to_map(placement: Placement, points: np.ndarray) -> np.ndarray:
 
 
 def _class_labels(image: Image, tiling: Tiling, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
-    """Return a raster that numbers the classes from 1, and their codes."""
+    """Return a raster in which the classes are numbered from 1, and the original code of each class."""
     codes = _codes(image, tiling, _MOST_CODES, workers)
     if len(codes) > _MOST_CODES:
         raise ArsimError(f"The raster has over {_MOST_CODES:,} different values. Classify it, or trace it as a scan.")
@@ -108,13 +119,14 @@ def _class_labels(image: Image, tiling: Tiling, workers: Workers) -> tuple[np.nd
 
 
 def _codes(image: Image, tiling: Tiling, most: int, workers: Workers) -> np.ndarray:
-    """Return the different values of the first band, sorted. Reading stops soon after more than `most` are found."""
+    """Return the sorted distinct values of the first band. Reading stops soon after more than `most` are found."""
     found: list[np.ndarray] = []
     for strip in workers.polled(tiling.as_strips):
         band, valid = _first_band(image, strip)
         values = band[valid]
         found.append(np.unique(values[starts(values)]))
-        if sum(map(len, found)) > 2 * len(found[0]):  # merged only when doubled, so that the work stays near linear
+        # Merge the lists only when their size has doubled, so that the run time stays nearly linear.
+        if sum(map(len, found)) > 2 * len(found[0]):
             found = [np.unique(np.concatenate(found))]
         if len(found[0]) > most:
             break
@@ -122,11 +134,14 @@ def _codes(image: Image, tiling: Tiling, most: int, workers: Workers) -> np.ndar
 
 
 def _first_band(image: Image, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """Return the values as they are stored, since a float32 would merge long codes, and which of them hold data."""
+    """Return a window of the first band and its validity mask.
+
+    The values keep their stored type, because float32 would make different long codes equal.
+    """
     (band,), holds_data = image.read_raw(window, [0])
     return band, np.broadcast_to(True if holds_data is None else holds_data[0], band.shape)
 
 
 def _class_name(code: np.generic) -> str:
-    """Return a code as text, with all its digits, and a whole number without a point."""
+    """Format a class code with all its digits, and without a decimal point if it is a whole number."""
     return str(int(code)) if code == int(code) else str(code)

@@ -1,4 +1,4 @@
-"""Geometries as real maps hold them, made fit for use."""
+"""Tolerant reading and transformation of the imperfect geometries that real maps contain."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ import numpy as np
 import shapely
 
 _LEAST_LINE_POINTS = 2
-_LEAST_RING_POINTS = 4  # a triangle, and its first corner again
+_LEAST_RING_POINTS = 4  # the three corners of a triangle, and the first one again
 
 
 def from_wkb(shapes: Sequence[bytes]) -> np.ndarray:
-    """Unclosed rings are closed where shapely can; what it cannot read at all becomes None."""
+    """Parse WKB geometries. Unclosed rings are closed if shapely can do so, and unreadable ones become None."""
     lenient = "ignore" if shapely.__version__.startswith("2.0") else "fix"
     return shapely.from_wkb(np.array(shapes, object), on_invalid=lenient)
 
 
 def moved_where_possible(geometries: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Single lines and polygons with their vertices moved, less the vertices that `move` turns into NaN."""
+    """Apply the function `move` to single lines and polygons, and drop the vertices for which it returns NaN."""
     points, owner = shapely.get_coordinates(geometries, return_index=True)
     moved = move(points)
     is_lost = ~np.isfinite(moved).all(axis=1)
@@ -33,13 +33,16 @@ def moved_where_possible(geometries: np.ndarray, move: Callable[[np.ndarray], np
 
 
 def _line_with_gaps(vertices: np.ndarray) -> shapely.MultiLineString:
-    """The line breaks at each lost vertex."""
+    """Build a multi-line from vertices, with a break at each vertex that is NaN."""
     runs = [_finite(run) for run in np.split(vertices, np.flatnonzero(np.isnan(vertices[:, 0])))]
     return shapely.MultiLineString([run for run in runs if len(run) >= _LEAST_LINE_POINTS])
 
 
 def _polygon_with_shortcuts(polygon: shapely.Polygon, vertices: np.ndarray) -> shapely.Polygon | None:
-    """The rings pass by each lost vertex. None if too little is left of the outer one."""
+    """Rebuild a polygon from its transformed vertices, skipping those that are not finite.
+
+    Return None if too few vertices of the outer ring remain.
+    """
     ring_ends = np.cumsum(shapely.get_num_coordinates(shapely.get_rings(polygon)))
     shell, *holes = (_finite(ring) for ring in np.split(vertices, ring_ends[:-1]))
     if len(shell) < _LEAST_RING_POINTS:

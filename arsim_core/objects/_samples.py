@@ -1,4 +1,4 @@
-"""Borders and skeletons as rows of points with their normals: the map's side of every match."""
+"""Sampling of polygon borders and lines as points with normals, which are then matched to the image."""
 
 from __future__ import annotations
 
@@ -10,18 +10,21 @@ import shapely
 from arsim_core.base import TINY, Bounds, lengths, spread, starts
 from arsim_core.objects._geometry import has_inside_on_the_right
 
-_SHORTEST_RUN = 1 / 8  # of the spacing: a small object still gets one sample, but a speck must not weigh as much
-_LEAST_LENGTH = 1e-12  # pixels: stands for the length 0 of a repeated vertex, or of a chord round a whole ring
+# An outline gets at least one sample if it is longer than this share of the spacing. Small objects then count, but tiny
+# ones do not get the weight of a whole sample.
+_SHORTEST_RUN = 1 / 8
+# In pixels. It replaces the zero length of a repeated vertex, or of a chord that spans a whole ring.
+_LEAST_LENGTH = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeSamples:
-    """In the order of their outlines."""
+    """Points with normals that were sampled along the outlines of map objects, in order along each outline."""
 
     position: np.ndarray  # (n, 2)
-    normal: np.ndarray  # (n, 2), of length 1; on a region's border it points inside
-    straightness: np.ndarray  # 1 on a straight stretch, less where the outline winds within the spacing
-    source: np.ndarray  # the index of the geometry
+    normal: np.ndarray  # (n, 2), of length 1; on a polygon's border it points inwards
+    straightness: np.ndarray  # 1 on a straight section; less where the outline bends within one spacing
+    source: np.ndarray  # the index of the geometry that each point lies on
 
     def __len__(self) -> int:
         return len(self.source)
@@ -31,10 +34,10 @@ class EdgeSamples:
 
 
 class Outlines:
-    """The rings and lines of single geometries, measured once so that they can be sampled at any spacing.
+    """The rings and lines of single-part geometries, prepared so that they can be sampled at any spacing.
 
-    All segments are laid end to end on one scale of arc length. A run is a stretch of them without a break: an
-    outline breaks where it leaves `bounds`, and at a vertex that is not finite.
+    All segments are laid end to end on one scale of arc length. A run is an unbroken sequence of segments. An outline
+    is broken where it leaves `bounds`, and at a vertex that is not finite.
     """
 
     def __init__(self, geometries: np.ndarray, bounds: Bounds | None = None) -> None:
@@ -64,7 +67,11 @@ class Outlines:
         return float(self._passed[-1])
 
     def sample(self, spacing: float, *, reach: float | None = None) -> EdgeSamples:
-        """A point about every `spacing`, with the normal of the chord over `reach` to both sides."""
+        """Return points at intervals of about `spacing` along the outlines, with their normals.
+
+        A normal is perpendicular to the chord from `reach` before the point to `reach` after it. `reach` defaults to
+        `spacing`.
+        """
         reach = reach or spacing
         run_begin = self._passed[self._run_limits[:-1]]
         run_length = np.diff(self._passed[self._run_limits])
@@ -88,7 +95,10 @@ class Outlines:
         )
 
     def _at(self, arc_length: np.ndarray, run: np.ndarray) -> np.ndarray:
-        """The positions (n, 2). `run` tells which is meant where one run ends and the next begins."""
+        """Return the positions (n, 2) at the given arc lengths.
+
+        `run` resolves the ambiguity at an arc length where one run ends and the next begins.
+        """
         segment = np.searchsorted(self._passed, arc_length) - 1
         segment = np.clip(segment, self._run_limits[run], self._run_limits[run + 1] - 1)
         segment_length = np.maximum(np.diff(self._passed)[segment], _LEAST_LENGTH)
@@ -97,7 +107,10 @@ class Outlines:
 
 
 def _rings_and_lines(geometries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The outlines; the geometry of each; and the side of its normals, 1 for the left and -1 for the right."""
+    """Return all rings and lines, the index of each one's geometry, and the side that its normals point to.
+
+    The side is 1 for the left and -1 for the right.
+    """
     is_region = shapely.get_dimensions(geometries) == 2
     rings, polygon = shapely.get_rings(geometries[is_region], return_index=True)
     lines = np.concatenate([rings, geometries[~is_region]])
@@ -108,13 +121,14 @@ def _rings_and_lines(geometries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 
 
 def _clipped(start: np.ndarray, end: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Segments cut to a box (Liang-Barsky clipping): their new starts and ends, and which of them reach into it."""
+    """Clip segments to a box (Liang-Barsky). Return their new starts and ends, and a mask of those that touch it."""
     step = end - start
     divisor = np.where(step == 0, TINY, step)
-    # The shares of each segment at which it meets the box's least and greatest x and y.
+    # The shares of each segment's length at which it crosses the box's minimum and maximum x and y.
     at_least = (bounds[:2] - start) / divisor
     at_greatest = (bounds[2:] - start) / divisor
     enters = np.clip(np.minimum(at_least, at_greatest).max(axis=1, initial=0), 0, 1)[:, None]
     leaves = np.clip(np.maximum(at_least, at_greatest).min(axis=1, initial=1), 0, 1)[:, None]
-    new_end = np.where(leaves == 1, end, start + leaves * step)  # an uncut end must still equal the next start
+    # An end that is not clipped must stay exactly equal to the start of the next segment.
+    new_end = np.where(leaves == 1, end, start + leaves * step)
     return start + enters * step, new_end, (enters < leaves)[:, 0]

@@ -1,6 +1,7 @@
-"""The solid objects of a scanned map, without its lines and lettering (the 1996 paper, 2.1).
+"""Extraction of the solid objects of a scanned map, without its lines and lettering (the 1996 paper, 2.1).
 
-Filters work tile by tile. Between them only masks and small numbers are held whole, at most 4 bytes for each pixel.
+The filters work tile by tile. Between them, only masks and small integers are held for the whole raster, which takes at
+most 4 bytes for each pixel.
 """
 
 from __future__ import annotations
@@ -18,23 +19,29 @@ from arsim_core.image import Image, Patch, cluster_centres, clusters, otsu_by_pa
 from arsim_core.objects._distances import nearest_outside
 from arsim_core.objects._patches import Patches, Plane, plane_of
 
-_MOST_INK = 0.6  # of the valid pixels: a map is mostly paper, so a darker raster is a mask of bright objects
-_THIN = 3  # px: who asks for thinner ink wants strokes too
-_STROKE = 5  # its width squared: a larger patch is a stroke, as few buildings are
-_WIDTH_CLASS = 2  # px: the strokes of one lettering differ by about that
-_SEVERAL = 5  # strokes of one width, which make a kind of lettering
-_LETTER = 10  # the lettering's width squared: a larger patch is no part of a letter
-_NEARLY_ALL = 0.9  # of the ink that it hangs on: a smaller one must be that, or is a blot
-_MOST_INKS = 6  # as many as a topographic map is printed in
-_SAME_INK = 0.3  # of the inks' distance from the paper's colour
-_AROUND = 3  # strokes: in such a window, what a letter is printed on outweighs it
-_SAMPLES = 20_000  # pixels, which are plenty for so few inks
+# A map is mostly paper. If more than this share of the valid pixels is dark, the raster is taken to be a mask of bright
+# objects.
+_MOST_INK = 0.6
+_THIN = 3  # In pixels. If the minimum width is below this, strokes are wanted too, and lettering is not removed.
+# A patch is a stroke if its area exceeds this many times its squared width. Few buildings are so elongated.
+_STROKE = 5
+_WIDTH_CLASS = 2  # the widths of the strokes in one font differ by about this many pixels
+_SEVERAL = 5  # at least this many strokes of one width are needed to recognise a font
+_LETTER = 10  # a patch is not part of a letter if its area exceeds this many times the squared stroke width
+# A smaller patch is kept only if it makes up this share of the connected ink that it was part of. Otherwise it is the
+# remnant of a letter.
+_NEARLY_ALL = 0.9
+_MOST_INKS = 6  # the number of inks that a topographic map is printed in
+# Colours are one ink if they differ by less than this share of the largest difference between an ink and the paper.
+_SAME_INK = 0.3
+_AROUND = 3  # The side of a window, in stroke widths, in which the background of a letter covers more than the letter.
+_SAMPLES = 20_000  # sampled pixels; this is enough to find so few inks
 
 _NO_DATA, _LIGHT, _DARK = range(3)
 
 
 def solid_inks(image: Image, min_width: int, min_area: float, tiling: Tiling, workers: Workers) -> np.ndarray:
-    """Return a raster with a number for each ink, where that is solid, and else 0."""
+    """Return a raster that holds the number of the ink in the solid areas of a scanned map, and 0 elsewhere."""
     reading, opening, lettering, colouring = workers.stages(4)
     scan = _Scan(image, tiling, reading)
     ink, paper_tone = scan.ink_and_paper(reading)
@@ -47,14 +54,14 @@ def solid_inks(image: Image, min_width: int, min_area: float, tiling: Tiling, wo
 
 
 class _Scan:
-    """The steps that need the colours of a scan. Each reads them again."""
+    """A scanned map, with the processing steps that need its colours. Each step reads the scan again."""
 
     def __init__(self, image: Image, tiling: Tiling, workers: Workers) -> None:
         self._image, self._strips = image, tiling.as_strips
         self._threshold = otsu_by_parts(lambda: (_grey(patch)[patch.valid] for patch in self._patches(workers)))
 
     def ink_and_paper(self, workers: Workers) -> tuple[np.ndarray, int]:
-        """Return the mask of all ink, and the paper's tone."""
+        """Return the mask of all ink, and whether the paper is `_LIGHT` or `_DARK`."""
         tones = self._strips.mosaic(self._tones, workers, load=self._image.read)
         is_dark = tones == _DARK
         if np.count_nonzero(is_dark) > _MOST_INK * np.count_nonzero(tones):
@@ -62,14 +69,14 @@ class _Scan:
         return is_dark, _LIGHT
 
     def inks(self, solid: np.ndarray, paper_tone: int, workers: Workers) -> np.ndarray:
-        """Number the solid pixels by their ink, so that a road stays apart from the lake that it touches."""
+        """Number the solid pixels by their ink colour, so that a road stays separate from a lake that it touches."""
         sample, paper = self._sample_and_paper(solid, paper_tone, workers)
         if not sample.size or paper is None:
             return solid.view(np.uint8)
         centres = cluster_centres(sample, _MOST_INKS)
         to_paper = np.linalg.norm(centres - paper, axis=1).max()
         ink_of = fclusterdata(centres, _SAME_INK * to_paper, "distance") if len(centres) > 1 else np.ones(1, int)
-        if ink_of.max() == 1:  # which spares reading the scan again
+        if ink_of.max() == 1:  # with only one ink, the scan need not be read again
             return solid.view(np.uint8)
 
         def numbered(loaded: tuple[Patch, np.ndarray]) -> np.ndarray:
@@ -85,7 +92,10 @@ class _Scan:
     def _sample_and_paper(
         self, solid: np.ndarray, paper_tone: int, workers: Workers
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return an even sample (band, pixel) of the solid pixels' colours, and the paper's mean colour if any."""
+        """Return an evenly spaced sample (band, pixel) of the solid pixels' colours, and the paper's mean colour.
+
+        The colour is None if no pixel is paper.
+        """
         step, passed = np.count_nonzero(solid) // _SAMPLES + 1, 0
         samples, paper_sums, paper_area = [], [], 0
         for strip, patch in zip(self._strips, self._patches(workers)):
@@ -109,13 +119,13 @@ def _grey(patch: Patch) -> np.ndarray:
 
 
 def _opened(ink: np.ndarray, width: int, tiling: Tiling, workers: Workers) -> np.ndarray:
-    """Return the ink that squares of `width` pixels fit into."""
+    """Remove ink that is thinner than `width` pixels, by a morphological opening with a square."""
     opening = partial(ndimage.grey_opening, size=(width, width), mode="constant")
     return tiling.mosaic(opening, workers, halo=width, load=plane_of(ink))
 
 
 def _remove_lettering(solid: np.ndarray, min_width: int, min_area: float, tiling: Tiling, workers: Workers) -> int:
-    """Clear the strokes of bold lettering in `solid`. Return their width, or 0 if there are none."""
+    """Remove bold lettering from the mask `solid`, in place. Return its stroke width, or 0 if there is none."""
     measuring, labelling, judging, opening, relabelling, clearing = workers.stages(6)
     solid_in = plane_of(solid)
 
@@ -140,7 +150,7 @@ def _remove_lettering(solid: np.ndarray, min_width: int, min_area: float, tiling
     parts = Patches(solid_in, tiling, relabelling)
 
     def without_blots(tile: Window) -> np.ndarray:
-        """Blots are left where the strokes of a letter meet."""
+        """Return a tile's solid ink without the blobs that remain where the strokes of a letter met."""
         area = parts.areas_in(tile)
         return solid_in(tile) & ((area > _LETTER * width**2) | (area > _NEARLY_ALL * wholes.areas_in(tile)))
 
@@ -149,8 +159,11 @@ def _remove_lettering(solid: np.ndarray, min_width: int, min_area: float, tiling
 
 
 def _boldest_lettering(area: np.ndarray, total_depth: np.ndarray, min_width: int) -> int:
-    """The width up to which most patches are strokes; 0 if the thinnest are none."""
-    width = 4 * total_depth / area - 2  # that of a strip with the same mean depth
+    """Return the stroke width of the boldest lettering, or 0 if there is no lettering.
+
+    This is the width up to which most patches have the elongated shape of a stroke.
+    """
+    width = 4 * total_depth / area - 2  # the width of a strip with the same mean distance to its edge
     boldest, lower, upper = 0, 0, 2 * min_width
     while True:
         is_stroke = (area > _STROKE * width**2)[(width > lower) & (width <= upper)]
@@ -160,7 +173,7 @@ def _boldest_lettering(area: np.ndarray, total_depth: np.ndarray, min_width: int
 
 
 def _bolder_than(width: int, squared_depth: Plane, frame: Window, tile: Window) -> np.ndarray:
-    """Open a tile's solid ink by a disc, in a way that gives the corners back."""
+    """Return a tile's ink that is thicker than `width`, by an opening with a disc that preserves corners."""
 
     def outside_cores(window: Window) -> np.ndarray:
         return squared_depth(window) <= width**2 // 4
@@ -170,14 +183,14 @@ def _bolder_than(width: int, squared_depth: Plane, frame: Window, tile: Window) 
 
 
 def _commonest(inks: np.ndarray, stroke: int, tiling: Tiling, workers: Workers) -> np.ndarray:
-    """Give each solid pixel the commonest ink around it, so that lettering takes the ink that it is printed on."""
+    """Give each solid pixel the most common ink around it, so that lettering merges into the area under it."""
     side = _AROUND * stroke
 
     def commonest_in(part: np.ndarray) -> np.ndarray:
         present = np.flatnonzero(np.bincount(part.ravel())[1:]) + 1
         if len(present) < 2:
             return part
-        # Whole counts, since a rounding error would decide a tie by where the tile begins.
+        # Round the counts, because otherwise rounding errors would decide a tie differently in different tiles.
         counts = [np.rint(ndimage.uniform_filter((part == ink).astype(np.float32), side) * side**2) for ink in present]
         return present.astype(np.uint8)[np.argmax(counts, axis=0)] * (part > 0)
 

@@ -1,4 +1,4 @@
-"""Scanline fill: polygons and widened lines as the runs of pixel centres that they hold in each row."""
+"""Scanline filling: finds the runs of pixels whose centres lie inside polygons or wide lines."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from arsim_core.objects._geometry import segments
 
 
 class Spans(NamedTuple):
-    """Runs of pixels in a window's rows."""
+    """Horizontal runs of pixels in a window."""
 
-    source: np.ndarray  # the geometry that holds the run
-    start: np.ndarray  # its first pixel, counted row by row through the window
+    source: np.ndarray  # the index of the geometry that covers the run
+    start: np.ndarray  # the run's first pixel, as a flat index into the window
     length: np.ndarray
 
     @classmethod
@@ -26,10 +26,13 @@ class Spans(NamedTuple):
 
 
 def polygon_spans(polygons: np.ndarray, source: np.ndarray, window: Window) -> Spans:
-    """By the even-odd rule: from left to right, a row's crossings with a polygon's rings enter and leave in turn."""
+    """Return the runs of pixels whose centres lie inside polygons.
+
+    The even-odd rule applies: from left to right, a row alternately enters and leaves the polygon at each crossing.
+    """
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     start, end, ring = segments(rings)
-    # Always downward, so that two neighbours round their shared border alike.
+    # Direct all segments downwards, so that two neighbouring polygons round their shared border identically.
     is_upward = (start[:, 1] > end[:, 1])[:, None]
     origin = window.col, window.row
     top_x, top_y = (np.where(is_upward, end, start) - origin).T
@@ -40,7 +43,7 @@ def polygon_spans(polygons: np.ndarray, source: np.ndarray, window: Window) -> S
     crossing_x = (row + 0.5 - top_y[segment]) * dx[segment] / dy[segment] + top_x[segment]
     col = _column_after(crossing_x, window)
 
-    # One number for polygon, row and column sorts by all three.
+    # Combine the polygon, the row and the column into one number, to sort by all three at once.
     scanline = polygon[ring[segment]] * window.height + row
     crossings = np.sort(scanline * (window.width + 1) + col)
     entering, leaving = crossings[::2], crossings[1::2]
@@ -50,7 +53,11 @@ def polygon_spans(polygons: np.ndarray, source: np.ndarray, window: Window) -> S
 
 
 def line_spans(lines: np.ndarray, source: np.ndarray, radii: np.ndarray, window: Window) -> Spans:
-    """Each segment is the track of a disc that moves along it (a capsule), which meets a row in one span."""
+    """Return the runs of pixels whose centres lie within `radii` of lines.
+
+    Each segment is treated as a capsule, the area swept by a disc that moves along it. A capsule meets each row in one
+    run.
+    """
     start, end, line = segments(lines)
     start_x, start_y = (start - (window.col, window.row)).T
     end_x, end_y = (end - (window.col, window.row)).T
@@ -60,15 +67,15 @@ def line_spans(lines: np.ndarray, source: np.ndarray, radii: np.ndarray, window:
 
     dx, dy = (end_x - start_x)[segment], (end_y - start_y)[segment]
     x = start_x[segment]
-    y = row + 0.5 - start_y[segment]  # from the segment's start down to the row's centres
+    y = row + 0.5 - start_y[segment]  # the vertical distance from the segment's start to the row's pixel centres
     radius = radii[line[segment]]
-    # The disc that reaches farthest along the row is the one whose tangent there runs along the segment.
-    # Its centre lies so far below the row on the right, and above it on the left.
+    # The disc that extends farthest along the row is the one whose tangent there is parallel to the segment. Its centre
+    # is `lift` below the row at the right end of the run, and `lift` above the row at the left end.
     lift = radius * dx * np.sign(dy) / np.maximum(np.hypot(dx, dy), TINY)
 
     def farthest_x(side: int) -> np.ndarray:
-        """`side` is -1 for the left and 1 for the right."""
-        end_on_that_side = (side * dx > 0).astype(float)  # serves a level segment
+        """Return the x at which the capsule ends in each row, on the left if `side` is -1 and on the right if 1."""
+        end_on_that_side = (side * dx > 0).astype(float)  # used for a horizontal segment
         along = np.clip(np.divide(y + side * lift, dy, out=end_on_that_side, where=dy != 0), 0, 1)
         half_chord = np.sqrt(np.maximum(radius**2 - (y - along * dy) ** 2, 0))
         return x + along * dx + side * half_chord
@@ -79,12 +86,15 @@ def line_spans(lines: np.ndarray, source: np.ndarray, radii: np.ndarray, window:
 
 
 def _rows_between(top: np.ndarray, bottom: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The rows whose centres lie in each range from `top` to short of `bottom`, and the range of each."""
+    """Return the rows whose centres lie in each range from `top` to `bottom`, and the index of each row's range.
+
+    A range includes `top` and excludes `bottom`.
+    """
     first = np.clip(np.ceil(top - 0.5), 0, window.height).astype(np.int64)
     beyond = np.clip(np.ceil(bottom - 0.5), 0, window.height).astype(np.int64)
     return spread(first, np.maximum(beyond - first, 0))
 
 
 def _column_after(x: np.ndarray, window: Window) -> np.ndarray:
-    """The first column whose centre lies to the right of `x`."""
+    """Return the first column whose centre is to the right of `x`."""
     return np.clip(np.floor(x + 0.5), 0, window.width).astype(np.int64)

@@ -10,9 +10,10 @@ from arsim_core.objects._patches import Patches, plane_of
 
 
 def sieve(labels: np.ndarray, min_area: float, tiling: Tiling, workers: Workers) -> None:
-    """Give each pixel of a small patch, or of a small hole, the nearest label of a large one. Changes `labels`.
+    """Replace patches and holes of fewer than `min_area` pixels by the nearest label of a larger patch, in place.
 
-    An area of clutter that is too wide for one distance transform is filled from its rim inwards, in rounds.
+    If an area of small patches is too wide for one distance transform, it is filled from its edge inwards, in several
+    rounds.
     """
     labelling, marking, filling = workers.stages(3)
     patches = Patches(plane_of(labels), tiling, labelling)
@@ -22,7 +23,10 @@ def sieve(labels: np.ndarray, min_area: float, tiling: Tiling, workers: Workers)
     labels_in, clutter_in = plane_of(labels), plane_of(is_clutter)
 
     def fill(tile: Window) -> np.ndarray:
-        """Return which pixels are still clutter, as bits. Only clutter is written, and only other pixels are read."""
+        """Fill the small patches in a tile, and return the mask of the pixels still unfilled, packed into bits.
+
+        Tiles can run in parallel, because only pixels of small patches are written and only other pixels are read.
+        """
         nearest = nearest_outside(clutter_in, tile, tiling.frame)
         is_too_far = nearest.squared_distance > REACH**2
         is_filled = clutter_in(tile) & ~is_too_far

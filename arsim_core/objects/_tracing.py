@@ -1,4 +1,7 @@
-"""Rasters of labels as polygons. Each tile gives chains of vertices, which are joined into rings across the tiles."""
+"""Conversion of a raster of labels into polygons.
+
+Each tile yields chains of vertices, which are then joined into rings across the tiles.
+"""
 
 from __future__ import annotations
 
@@ -15,24 +18,25 @@ from arsim_core.objects._patches import Patches, Runs, plane_of
 
 # Where the middle and the end of a pixel's top, right, bottom and left side lie, as (col, row) in half pixels.
 _SIDE_MIDDLE_AND_END = np.array([[(1, 0), (2, 0)], [(2, 1), (2, 2)], [(1, 2), (0, 2)], [(0, 1), (0, 0)]])
-_BATCH = 2**19  # vertices that are turned into polygons at once, at about 100 bytes each
+_BATCH = 2**19  # the number of vertices that are turned into polygons at once; each takes about 100 bytes
 
 
 class _Chains(NamedTuple):
-    """Stretches of outlines, each within one tile. Cracks are numbered as in the whole raster."""
+    """Sections of outlines, each within one tile. Pixel sides (cracks) are numbered as in the whole raster."""
 
-    patch: np.ndarray  # the id of the patch that it bounds
-    first: np.ndarray  # its first crack
-    following: np.ndarray  # the first crack of the next chain of its ring
-    length: np.ndarray  # its number of vertices
-    vertices: np.ndarray  # of all chains, as flat indices into the lattice of half pixels
+    patch: np.ndarray  # the id of the patch that the chain outlines
+    first: np.ndarray  # the chain's first crack
+    following: np.ndarray  # the first crack of the next chain in the same ring
+    length: np.ndarray  # the chain's number of vertices
+    vertices: np.ndarray  # the vertices of all chains, as flat indices into a grid of half pixels
 
 
 def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """A valid polygon (col, row) for each 4-connected patch of one label other than 0, and that label.
+    """Convert each 4-connected patch of a non-zero label into a valid polygon. Return the polygons and labels.
 
-    `labels` holds the pixels of `window`. Outlines follow the pixels' sides, or with `smooth` join their
-    middles, which takes out the stairs. Either way neighbours share their border, vertex for vertex.
+    `labels` holds the pixels of `window`, and the polygons are in (col, row). Outlines follow the sides of the pixels.
+    With `smooth` they join the midpoints of those sides, which removes the staircase. In both cases, neighbouring
+    polygons have exactly the same vertices along their shared border.
     """
     labels = np.asarray(labels)
     if not labels.any():
@@ -47,9 +51,10 @@ def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = Fa
 def trace_by_tiles(
     labels: np.ndarray, move: Move, tiling: Tiling, workers: Workers
 ) -> tuple[Iterator[np.ndarray], np.ndarray]:
-    """Return what a smooth `trace` returns, with each vertex put through `move`.
+    """Convert a large raster of labels into smooth polygons, tile by tile. Return the polygons and labels.
 
-    The polygons come in batches, which are built as they are asked for. Until then a vertex takes only 4 bytes.
+    The result equals that of `trace` with `smooth`, with the function `move` applied to each vertex. The polygons come
+    in batches, which are built on request. Until then, a vertex takes only 4 bytes.
     """
     labelling, following = workers.stages(2)
     labels_in = plane_of(labels)
@@ -64,14 +69,17 @@ def trace_by_tiles(
 
 
 def _with_rim(labels: np.ndarray, ids: np.ndarray, window: Window, tile: Window) -> np.ndarray:
-    """Return the ids in a tile and one pixel around it, from those in the part of that which the raster covers."""
+    """Return the patch ids in a tile with a margin of one pixel, marking pixels outside the raster as `BEYOND`."""
     patches = np.full((tile.height + 2, tile.width + 2), BEYOND)
     patches[window.slices_in(tile.grown(1))] = np.where(labels, ids, NO_PATCH)
     return patches
 
 
 def _chains(patches: np.ndarray, tile: Window, frame: Window, *, smooth: bool) -> _Chains:
-    """Follow the outlines in a tile. Smooth ones go through the middles of the sides before and after each turn."""
+    """Trace the outlines in a tile as chains of vertices.
+
+    A smooth outline passes through the midpoints of the pixel sides before and after each turn.
+    """
     cracks = follow_cracks(patches)
 
     def located(crack: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -84,7 +92,8 @@ def _chains(patches: np.ndarray, tile: Window, frame: Window, *, smooth: bool) -
 
     begins = starts(cracks.ring) | (cracks.number != np.roll(cracks.following, 1))
     has_middle = (cracks.turns | cracks.has_turned) & smooth
-    has_end = cracks.forks if smooth else cracks.forks | cracks.turns  # a fork is a vertex of all that meet there
+    # A junction is a vertex of every outline that meets there.
+    has_end = cracks.forks if smooth else cracks.forks | cracks.turns
     owner, is_end = np.nonzero(np.column_stack([has_middle, has_end]))
     row, col, side = located(cracks.number[owner])
     right, down = _SIDE_MIDDLE_AND_END[side, is_end].T
@@ -103,7 +112,7 @@ def _lattice_side(pixels: int) -> int:
 
 
 def _polygons(chains: _Chains, frame: Window, move: Move) -> Iterator[np.ndarray]:
-    """Yield the polygons in batches, in the order of their patches' ids."""
+    """Yield the polygons in batches, in the order of their patch ids."""
     chain, ring = _in_ring_order(chains)
     patch, length = chains.patch[chain], chains.length[chain]
     offset = (np.cumsum(chains.length) - chains.length)[chain]
@@ -123,18 +132,21 @@ def _polygons(chains: _Chains, frame: Window, move: Move) -> Iterator[np.ndarray
 
 
 def _batches(chosen: np.ndarray, group: np.ndarray, length: np.ndarray) -> list[np.ndarray]:
-    """Cut the indices of some chains into parts of about `_BATCH` vertices, without cutting a group."""
+    """Split the indices of some chains into batches of about `_BATCH` vertices, keeping each group together."""
     begins = np.flatnonzero(starts(group[chosen]))
     return np.split(chosen, begins[starts(np.cumsum(length[chosen])[begins] // _BATCH)])[1:]
 
 
 def _run_numbers(keys: np.ndarray) -> np.ndarray:
-    """Number the runs of equal keys from 0."""
+    """Return for each element the number of its run of equal keys, counting from 0."""
     return np.cumsum(starts(keys)) - 1
 
 
 def _in_ring_order(chains: _Chains) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chains' indices patch by patch and ring by ring, and each one's ring. An outer ring comes first."""
+    """Return the chains' indices, sorted by patch and then along each ring, and the ring number of each.
+
+    The outer ring of a patch comes before its holes.
+    """
     by_crack = np.argsort(chains.first)
     order, ring = cycles(np.searchsorted(chains.first[by_crack], chains.following[by_crack]))
     chain = by_crack[order]

@@ -1,7 +1,4 @@
-"""The tool Preprocess: the filters of `image`, each as an image that is computed window by window.
-
-`preprocess` applies one, and `PREPROCESSINGS` lists their names.
-"""
+"""Preprocessing: the filters of the package `image`, applied window by window to an image of any size."""
 
 from arsim_core.preprocessing._methods import PREPROCESSINGS
 from arsim_core.preprocessing._preprocess import preprocess

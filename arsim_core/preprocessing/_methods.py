@@ -1,4 +1,4 @@
-"""The methods of preprocessing, by name."""
+"""The table of preprocessing methods, by name."""
 
 from __future__ import annotations
 
@@ -30,17 +30,19 @@ from arsim_core.image import (
     vector_length,
 )
 
-_NAGAO_PASSES = 3  # one pass leaves noise; each further one costs as much again
-_THINNING_STEPS = 32  # thins objects up to 64 pixels wide. A limit bounds the halo that a window needs.
-_MOST_CLUSTERED = 50_000  # pixels of the sample: plenty for a few centres, and it bounds the time of k-means
+_NAGAO_PASSES = 3  # one pass leaves some noise, and each further pass takes the same time again
+# Enough to thin objects up to 64 pixels wide. The limit bounds the margin that must be read around a window.
+_THINNING_STEPS = 32
+# The most sample pixels that k-means uses. They are enough for a few centres, and the limit bounds the run time.
+_MOST_CLUSTERED = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """What is the same for all windows of an image, so that they fit together."""
+    """The settings and statistics that all windows of an image share, so that their results join without seams."""
 
-    sample: np.ndarray  # values (band, pixel) from all over the image, or from under the sample polygons
-    size: int  # pixels a side of a moving window
+    sample: np.ndarray  # values (band, pixel) from the whole image, or from inside the sample polygons
+    size: int  # the side of the moving window, in pixels
     cluster_count: int
     threshold: float
 
@@ -51,11 +53,14 @@ class Settings:
 
 
 class Method(NamedTuple):
-    """`apply` takes the mean band (row, col), or if it is multispectral all bands (band, row, col)."""
+    """A preprocessing filter, with what is needed to apply it window by window.
+
+    `apply` receives the mean of the bands (row, col), or all bands (band, row, col) if `is_multispectral` is True.
+    """
 
     apply: Callable[[np.ndarray, Settings], np.ndarray]
-    reach: int = 0  # how far, in pixels, a result depends on its surroundings, apart from `Settings.size`
-    band_count: int | None = 1  # of the result; None for as many as are read
+    reach: int = 0  # the filter's radius in pixels, not counting `Settings.size`
+    band_count: int | None = 1  # the number of output bands; None means as many as the input has
     is_multispectral: bool = False
 
 

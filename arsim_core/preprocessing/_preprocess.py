@@ -1,4 +1,4 @@
-"""All preprocessing behind one function, computed window by window."""
+"""The function `preprocess`, which applies a named filter to an image window by window."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from arsim_core.image import Image, ImageLike, as_image, otsu
 from arsim_core.objects import MapLike, as_map, in_pixels, mask
 from arsim_core.preprocessing._methods import METHODS, Settings
 
-_MOST_SAMPLE_TILES = 64  # bounds what is read of a large image before its first window
-_SAMPLE_TILE_SIDE = 128  # pixels: with 64 tiles, the sample is the whole of an image of up to 1024 x 1024
-_POLYGON_TILE_SIDE = 256  # pixels: larger, since the polygons cover only a part of a tile
+_MOST_SAMPLE_TILES = 64  # limits how much of a large image is read for statistics before the first result
+_SAMPLE_TILE_SIDE = 128  # in pixels; 64 such tiles cover the whole of an image of up to 1024 by 1024
+_POLYGON_TILE_SIDE = 256  # in pixels; larger, because the sample polygons cover only part of a tile
 
 
 def preprocess(
@@ -27,11 +27,14 @@ def preprocess(
     threshold: float | None = None,
     samples: MapLike | None = None,
 ) -> Image:
-    """An image of floats on the same grid, computed as it is read. `method` is one of `PREPROCESSINGS`.
+    """Apply a filter, and return a float image on the same grid. Its pixels are computed when they are read.
 
-    `bands` count from 0; a method for one band takes their mean, and "ratio" the first two. `size` is the window of
-    "texture" and "minus_median", and `count` the number of "clusters". "thinning" and "clean_up" take what lies above
-    `threshold`, by default Otsu's. "compress" needs `samples`: polygons of the class that it is to bring out.
+    `method` is one of `PREPROCESSINGS`. `bands` count from 0. A single-band method uses their mean, and "ratio" uses
+    the first two.
+
+    `size` is the side of the moving window for "texture" and "minus_median". `count` is the number of "clusters".
+    "thinning" and "clean_up" work on the pixels above `threshold`, which defaults to Otsu's threshold. "compress" needs
+    `samples`, which are polygons of the class to be enhanced.
     """
     image = as_image(image)
     if method not in METHODS:
@@ -56,9 +59,9 @@ def preprocess(
 
 
 def _sample_all_over(image: Image, bands: Sequence[int]) -> np.ndarray:
-    """Valid values (band, pixel): of the whole of a small image, or of random tiles of a large one."""
+    """Return valid values (band, pixel) from the whole of a small image, or from random tiles of a large one."""
     tiles = list(Tiling.squares(image.frame, _SAMPLE_TILE_SIDE))
-    shuffled = np.random.default_rng(0).permutation(len(tiles))  # seeded, so that runs repeat
+    shuffled = np.random.default_rng(0).permutation(len(tiles))  # seeded, so that the result is reproducible
     parts = []
     for index in shuffled[:_MOST_SAMPLE_TILES]:
         values, valid = image.read(tiles[index], bands=bands)
@@ -67,7 +70,10 @@ def _sample_all_over(image: Image, bands: Sequence[int]) -> np.ndarray:
 
 
 def _sample_under(image: Image, bands: Sequence[int], samples: MapLike) -> np.ndarray:
-    """Valid values (band, pixel) under the sample polygons, in an even choice of the tiles that hold some."""
+    """Return valid values (band, pixel) from inside the sample polygons.
+
+    If the polygons touch many tiles, only an evenly spaced selection of those tiles is read.
+    """
     geometries = in_pixels(as_map(samples), image.placement, image.frame.bounds).geometry
     tiles = Tiling.squares(image.frame, _POLYGON_TILE_SIDE).with_geometries(geometries)
     step = len(tiles) // _MOST_SAMPLE_TILES + 1
@@ -81,13 +87,14 @@ def _sample_under(image: Image, bands: Sequence[int], samples: MapLike) -> np.nd
 class _Preprocessed(Image):
     def __init__(self, image: Image, method: str, *, bands: list[int], settings: Settings) -> None:
         self._image, self._bands, self._settings = image, bands, settings
-        self._method_name = method  # a `Method` itself does not pickle
+        self._method_name = method  # a `Method` itself cannot be pickled
         self.shape = (METHODS[method].band_count or len(bands), image.frame.height, image.frame.width)
         self.dtype, self.placement = np.dtype(np.float32), image.placement
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         method = METHODS[self._method_name]
-        # Twice the reach: nodata within the reach is filled from data that may lie as far again.
+        # Read twice the filter's radius around the window. Nodata within the radius is filled from the nearest valid
+        # pixel, which may be as far away again.
         halo = 2 * max(method.reach, self._settings.size)
         wider = window.grown(halo).clipped(self._image.frame)
         values, valid = self._image.read(wider, bands=self._bands)
@@ -100,7 +107,7 @@ class _Preprocessed(Image):
 
 
 def _filled(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """With the nearest data in place of nodata, which would make an edge."""
+    """Replace nodata by the nearest valid value, so that filters find no edge at its border."""
     if valid.all() or not valid.any():
         return values
     rows, cols = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)

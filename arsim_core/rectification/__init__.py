@@ -1,7 +1,7 @@
-"""Puts an image onto a map grid, by an anchor grid and resampling (the 1980 report, chapter 7).
+"""Rectification: resampling an image onto a map grid by means of an anchor grid (the 1980 report, chapter 7).
 
-`rectify` gives the image that is resampled as it is read. `Grid` says where the output's pixels lie.
-`_class_codes` finds the bands that must not be interpolated.
+`rectify` returns an image that is resampled when it is read. `Grid` defines the output's pixels. `_class_codes` finds
+the bands that must not be interpolated.
 """
 
 from arsim_core.rectification._grid import Grid

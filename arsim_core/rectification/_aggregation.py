@@ -1,4 +1,4 @@
-"""Output pixels that are coarser than the image's: each is sampled many times, and takes the mean or the mode."""
+"""Downsampling: an output pixel that is coarser than the image's takes the mean or the mode of many samples."""
 
 from __future__ import annotations
 
@@ -8,11 +8,16 @@ from arsim_core.base import AffinePlacement, Placement, Window, lattice, lengths
 from arsim_core.rectification._grid import MOST_SCALE_CHANGE, Grid
 from arsim_core.rectification._resampling import as_type
 
-_MOST_SAMPLES = 256  # along a pixel's side: 65,536 in all give its mean to a 256th of their spread
+# The most samples along a pixel's side. The resulting 65,536 samples give the pixel's mean to 1/256 of their standard
+# deviation.
+_MOST_SAMPLES = 256
 
 
 def samples_per_pixel(grid: Grid, placement: Placement, frame: Window) -> tuple[int, int]:
-    """Across and down, so that they lie about as close as the pixels of the image, whose window is `frame`."""
+    """Return how many samples an output pixel needs across and down, to have about one for each image pixel.
+
+    `frame` is the window that covers the whole input image.
+    """
     to_map = AffinePlacement(grid.geotransform).to_map
     places = lattice((0.5, 0.5, grid.width - 0.5, grid.height - 0.5))
     here, right, below = (placement.to_pixels(to_map(places + step)) for step in np.array([(0, 0), (1, 0), (0, 1)]))
@@ -27,7 +32,7 @@ def samples_per_pixel(grid: Grid, placement: Placement, frame: Window) -> tuple[
 
 
 def subdivided(grid: Grid, samples: tuple[int, int]) -> Grid:
-    """The grid whose pixels are the samples."""
+    """Return the finer grid in which each sample of an output pixel is a pixel of its own."""
     across, down = samples
     terms = np.reshape(grid.geotransform, (2, 3)) / (1, across, down)
     return Grid(tuple(terms.ravel().tolist()), grid.width * across, grid.height * down)
@@ -36,7 +41,10 @@ def subdivided(grid: Grid, samples: tuple[int, int]) -> Grid:
 def aggregated(
     values: np.ndarray, valid: np.ndarray | None, samples: tuple[int, int], *, by_mode: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Pixels (band, row, col) from those of their samples that hold data."""
+    """Combine the valid samples of each output pixel by their mean or mode.
+
+    Return the pixels (band, row, col) and their validity mask, which is None if `valid` is None.
+    """
     blocks = _blocks(values, samples)
     holds_data = np.broadcast_to(True if valid is None else _blocks(valid, samples), blocks.shape)
     count = holds_data.sum(axis=-1)
@@ -50,7 +58,7 @@ def aggregated(
 
 
 def _blocks(planes: np.ndarray, samples: tuple[int, int]) -> np.ndarray:
-    """As (band, row, col, sample)."""
+    """Rearrange the samples so that those of each output pixel are together, as (band, row, col, sample)."""
     across, down = samples
     count, height, width = planes.shape
     rows, cols = height // down, width // across
@@ -58,7 +66,10 @@ def _blocks(planes: np.ndarray, samples: tuple[int, int]) -> np.ndarray:
 
 
 def _commonest(blocks: np.ndarray, holds_data: np.ndarray) -> np.ndarray:
-    """Along the last axis. Of values that are as common, the first wins, so that low codes have no advantage."""
+    """Return the most common valid value along the last axis.
+
+    In a tie, the value that comes first wins, so that low class codes have no advantage.
+    """
     order = np.argsort(blocks, axis=-1, kind="stable")
     begins = starts(np.take_along_axis(blocks, order, axis=-1).ravel())
     begins[:: blocks.shape[-1]] = True

@@ -1,7 +1,8 @@
-"""The anchor grid, which ties the output's pixels to the image (the 1980 report, chapter 7).
+"""The anchor grid, which gives the image position of each output pixel (the 1980 report, chapter 7).
 
-The placement is computed exactly only at the anchors, a lattice of output pixels, and bilinearly between them.
-Where it jumps, as at the seam of an image of the whole globe, it is computed for each pixel.
+The placement is computed exactly only at the anchors, which are a regular grid of output pixels. Between them it is
+interpolated bilinearly. Where it is discontinuous, as at the seam of an image of the whole globe, it is computed
+exactly for each pixel.
 """
 
 from __future__ import annotations
@@ -13,26 +14,33 @@ from arsim_core.base import FAR, AffinePlacement, Move, Window
 from arsim_core.rectification._grid import Grid
 
 TOLERANCE = 0.01
-"""Pixels that the interpolation may be off: far below the error of any registration."""
+"""The largest allowed interpolation error, in pixels. It is far below the error of any registration."""
 
-_FIRST_STEP = 256  # output pixels between anchors: a power of 2, since it is halved until the tolerance is met
-_RIM_STEP = 8  # output pixels between anchors where some have no place: the cells around those are lost
-_MOST_ANCHORS = 2**21  # they take 32 MB
-_JUMP = 0.1  # of a cell's extent in the image: across a jump the middle is off by a quarter of it, and else by far less
-_POINTS_AT_ONCE = 2**15  # bounds the memory of a placement that needs a row of terms for each point
+# The initial spacing of the anchors, in output pixels. It is a power of 2, because it is halved until the tolerance is
+# met.
+_FIRST_STEP = 256
+# The spacing, in output pixels, if the placement is undefined at some anchors. It is small, because the cells around
+# those anchors are lost.
+_RIM_STEP = 8
+_MOST_ANCHORS = 2**21  # this many anchors take 32 MB
+# A cell has a discontinuity if its interpolation error exceeds this share of its size in the image. Across a
+# discontinuity the error is a quarter of that size, and elsewhere it is far smaller.
+_JUMP = 0.1
+_POINTS_AT_ONCE = 2**15  # limits the memory use of a placement that needs a row of coefficients for each point
 
 
 class Anchors:
-    """The positions of a lattice of output pixels, so close that straight lines between them do no harm.
+    """The image positions of a grid of output pixels that is dense enough for bilinear interpolation.
 
-    `move` gives (col, row) for places on the map, or more terms, which `positions` then gives too. It must be smooth.
+    `move` is a smooth function that returns (col, row) for map positions. It may return further values for each
+    position, which are interpolated too. All these values are called terms.
     """
 
     def __init__(self, grid: Grid, move: Move, tolerance: float = TOLERANCE) -> None:
         to_map = AffinePlacement(grid.geotransform).to_map
 
         def exact(pixels: np.ndarray) -> np.ndarray:
-            """The terms (term, ...) of output pixels (2, ...)."""
+            """Compute the exact terms (term, ...) of output pixels (2, ...)."""
             centres = pixels.reshape(2, -1).T + 0.5
             batches = np.array_split(centres, len(centres) // _POINTS_AT_ONCE + 1)
             positions = np.concatenate([move(to_map(batch)) for batch in batches])
@@ -45,7 +53,8 @@ class Anchors:
         while True:
             anchors = np.indices((grid.height // step + 2, grid.width // step + 2))[::-1] * step
             lattice = exact(anchors)
-            # Checked in the middle of each cell and of two sides. In the middle alone, a conformal map's errors cancel.
+            # Check the error at the centre of each cell and at the midpoints of two sides. At the centre alone, the
+            # errors of a conformal mapping cancel out.
             corners = lattice[:, :-1, :-1], lattice[:, :-1, 1:], lattice[:, 1:, :-1], lattice[:, 1:, 1:]
             between = {(1, 1): sum(corners) / 4, (1, 0): sum(corners[:2]) / 2, (0, 1): sum(corners[::2]) / 2}
             misses = (
@@ -69,21 +78,22 @@ class Anchors:
         self._torn_positions = exact(self._torn_pixels) if len(torn_cells) else np.empty((len(lattice), 0))
 
     def positions(self, window: Window, origin: tuple[int, int]) -> np.ndarray:
-        """The terms of each pixel of an output window, as float32 (term, row, col).
+        """Return the interpolated image position, and any further terms, of each pixel of an output window.
 
-        Col and row are counted from the centre of the pixel `origin`, which keeps them small enough for float32.
+        The result is float32 (term, row, col). Col and row are counted from the centre of the image pixel `origin`,
+        which keeps them small enough for float32.
         """
         step, count = self._step, len(self._lattice)
         offset = np.pad(origin, (0, count - 2))[:, None]
         first = window.col // step
         last = (window.col + window.width - 1) // step + 1
-        # First down each column of anchors, for each of the window's rows.
+        # First interpolate down each column of anchors, for each row of the window.
         anchor_row, rows_below = np.divmod(np.arange(window.row, window.row + window.height), step)
         upper = self._lattice[:, anchor_row, first : last + 1]
         lower = self._lattice[:, anchor_row + 1, first : last + 1]
         on_columns = upper + (lower - upper) * (rows_below / step)[:, None]
         on_columns = (on_columns - offset[..., None]).astype(np.float32)
-        # Then along the rows, through whole cells: (term, row, cell, pixel of the cell).
+        # Then interpolate along the rows, through whole cells, as (term, row, cell, pixel of the cell).
         shares = np.arange(step, dtype=np.float32) / step
         in_cells = np.diff(on_columns)[..., None] * shares
         in_cells += on_columns[..., :-1, None]
@@ -94,28 +104,31 @@ class Anchors:
         return positions
 
     def source_of(self, window: Window) -> Window:
-        """The pixels under an output window."""
+        """Return the window of the input image that an output window covers."""
         return pixels_around(self.extremes(window)[:2])
 
     def extremes(self, window: Window) -> np.ndarray:
-        """The terms (term, n) of those of its pixels at which they can be least or greatest."""
+        """Return the terms (term, n) at those pixels of an output window where they can have a minimum or maximum."""
         stops = np.meshgrid(self._stops(window.row, window.height), self._stops(window.col, window.width))
         terms = [ndimage.map_coordinates(term, stops, order=1).ravel() for term in self._lattice]
         return np.hstack([terms, self._torn_in(window)[1]])
 
     def _torn_in(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """The window's own pixels (2, n) in cells with a jump, and their image positions."""
+        """Return the window's pixels (2, n) in cells with a discontinuity, and their exact image positions."""
         pixels = self._torn_pixels - np.reshape(window[:2], (2, 1))
         is_inside = ((pixels >= 0) & (pixels < np.reshape(window[2:], (2, 1)))).all(axis=0)
         return pixels[:, is_inside], self._torn_positions[:, is_inside]
 
     def _stops(self, start: int, count: int) -> np.ndarray:
-        """Where a position can be extreme in a range of pixels: at its ends and at the anchors. In steps."""
+        """Return the two ends of a range of pixels and the anchors in it, in units of the anchor spacing.
+
+        An interpolated position can have its minimum or maximum only at these places.
+        """
         anchors = np.arange(0, start + count, self._step).clip(start)
         return np.unique(np.r_[anchors, start + count - 1]) / self._step
 
 
 def pixels_around(positions: np.ndarray) -> Window:
-    """From positions (2, n), of which some may be unknown."""
+    """Return the window that contains all finite positions of an array (2, n), or an empty one if there are none."""
     known = positions[:, np.isfinite(positions).all(axis=0)].clip(-FAR, FAR)
     return Window.around([*known.min(axis=1), *(known.max(axis=1) + 1)]) if known.size else Window(0, 0, 0, 0)

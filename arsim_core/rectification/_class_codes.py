@@ -1,7 +1,9 @@
-"""Finds the bands that hold class codes, such as land cover, a mask or quality flags, from a sample of their values.
+"""Detection of bands that hold class codes, such as land cover, a mask or quality flags, from a sample of pixels.
 
-Codes are a few whole numbers. So are the values of a dark image or of flat terrain, but these pass through all levels
-on the way from one value to another. Codes jump: over numbers that are no code, or over other codes.
+Class codes are a few distinct integers. So are the values of a dark image or of flat terrain, but those pass through
+all intermediate levels on the way from one value to another. Codes jump, over unused numbers or over other codes.
+
+A level is one of a band's distinct values, and a step is a pair of neighbouring pixels with different values.
 """
 
 from __future__ import annotations
@@ -14,28 +16,35 @@ import numpy as np
 from arsim_core.base import Tiling, Window
 from arsim_core.image import Image
 
-# Each is the number of windows along a side, and their side in pixels. The second serves a mostly blank image.
+# Each sample is given by the number of windows along a side, and their side in pixels. The second sample is for an
+# image that is mostly blank.
 _SAMPLES = (8, 128), (32, 256)
-_ENOUGH_STEPS = 2000  # between unequal neighbours in some band: with fewer, the next sample is taken
+_ENOUGH_STEPS = 2000  # if no band has this many steps in a sample, the next sample is taken
 
-_MOST_CODES = 64  # CORINE has 44 classes, and a scene has some dozens of combinations of quality flags
-_ALWAYS_CODES = 3  # so few values are no picture of anything continuous
-_FEWEST_GREYS = 14  # from here on, evenly spaced values may be the greys of a 4-bit scan or of a stretched image
-_EXTREME = 0.125  # the share of so many levels, at each end, that may be ink or paper
-_WIDE_GAP = 2.5  # times the gap beside it: a stretch makes neighbouring gaps differ by at most a factor of 2
+_MOST_CODES = 64  # CORINE has 44 classes, and a scene has a few dozen combinations of quality flags
+_ALWAYS_CODES = 3  # so few distinct values cannot represent a continuous quantity
+_FEWEST_GREYS = 14  # This many or more evenly spaced values may be the greys of a 4-bit scan or of a stretched image.
+_EXTREME = 0.125  # in such a band, this share of the darkest and of the brightest levels may be ink or paper
+# A gap between levels is wide if it is this many times the gap next to it. After a contrast stretch, neighbouring gaps
+# differ by a factor of 2 at most.
+_WIDE_GAP = 2.5
 
-# A jump joins two levels that are neighbours far more often than some two consecutive levels between them are.
-_JUMP_EXCESS = 3  # times as often
-_LEAST_JUMPS = 0.1  # their share of all steps. The edge of an undeclared collar gives fewer.
-# A sharp step skips a level, and has a plain patch on both sides.
-_LEAST_SHARP = 0.02  # their share of all steps
-_LEAST_SHARP_OF_SKIPS = 0.4  # their share of the steps that skip a level. A picture skips levels where it is busy.
+# A step is a jump if its two levels are neighbours in the image far more often than some pair of consecutive levels
+# between them.
+_JUMP_EXCESS = 3  # how many times as often
+# In class codes, at least this share of the steps are jumps. The edge of an undeclared collar gives fewer.
+_LEAST_JUMPS = 0.1
+# A sharp step skips a level, and has a uniform patch on both sides.
+_LEAST_SHARP = 0.02  # in class codes, at least this share of all steps are sharp
+# Also, at least this share of the steps that skip a level are sharp. An ordinary image skips levels mainly in textured
+# areas.
+_LEAST_SHARP_OF_SKIPS = 0.4
 
 
 def class_bands_of(image: Image) -> list[int]:
-    """Return the bands that are declared to hold class codes, or whose values look like codes. They count from 0.
+    """Return the indices, from 0, of the bands that are declared to hold class codes or whose values look like codes.
 
-    An ordinary image shows too many values in the first window, so nothing more of it is read.
+    An ordinary image has too many distinct values in the first sample window, so no more of it is read.
     """
     undeclared = [band for band in range(image.shape[0]) if band not in image.class_bands]
     for count, side in _SAMPLES:
@@ -44,13 +53,14 @@ def class_bands_of(image: Image) -> list[int]:
         has_content = len(samples) < image.shape[0] or any(own.step_count >= _ENOUGH_STEPS for own in samples.values())
         if is_whole or has_content:
             break
-    # A band that is constant in the sample may be a mask of rare pixels. If it is constant throughout, nothing is lost.
+    # A band that is constant in the sample may be a mask of rare pixels, so it counts as codes. If it is constant
+    # everywhere, that does no harm.
     found = [band for band, own in samples.items() if (own.are_codes() if len(own.levels) > 1 else not is_whole)]
     return sorted([*image.class_bands, *found])
 
 
 class _Sample:
-    """The different values of a band, and the steps between its unequal neighbours."""
+    """A sample of one band: its distinct values, and the steps between neighbouring pixels that differ."""
 
     def __init__(self, dtype: np.dtype) -> None:
         self.levels = np.empty(0, dtype)
@@ -61,7 +71,7 @@ class _Sample:
         return sum(steps.shape[1] for steps in self._steps)
 
     def add(self, plane: np.ndarray, valid: np.ndarray) -> bool:
-        """Add a window. Return False if the band has too many values for codes, or values that are not whole."""
+        """Add a window to the sample. Return False if the band has too many values to be codes, or non-integers."""
         values = plane[valid]
         is_plain = (values == values[:1]).all()
         self.levels = np.union1d(self.levels, values[:1] if is_plain else values)
@@ -78,13 +88,13 @@ class _Sample:
         count = len(self.levels)
         if count <= _ALWAYS_CODES:
             return True
-        if self.step_count < count**2:  # too few to show which values lie side by side
+        if self.step_count < count**2:  # too few steps to show which values occur next to each other
             return False
         before, one, other, after = np.concatenate(self._steps, axis=1)
         low, high = np.sort(np.searchsorted(self.levels, [one, other]), axis=0)
         is_sharp, skips = (before == one) & (other == after), high - low > 1
         is_jump = self._jumps(low, high)[low, high]
-        if count >= _FEWEST_GREYS:  # in a crisp scan, ink touches paper without the greys between them
+        if count >= _FEWEST_GREYS:  # in a sharp scan, ink touches paper with no grey in between
             is_dark, is_bright = low < _EXTREME * count, high >= (1 - _EXTREME) * count
             is_jump &= ~(is_dark | is_bright)
             is_sharp &= ~(is_dark & is_bright)
@@ -92,7 +102,10 @@ class _Sample:
         return bool(is_jump.mean() >= _LEAST_JUMPS or (is_sharp & skips).sum() >= least_sharp)
 
     def _jumps(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Return a table (lower level, higher level) of the steps that are jumps, from the levels of all steps."""
+        """Return a boolean table (lower level, higher level) of the steps that count as jumps.
+
+        `low` and `high` are the lower and the higher level of each step in the sample.
+        """
         count = len(self.levels)
         touches = np.bincount(low * count + high, minlength=count**2).reshape(count, count)
         links = np.diagonal(touches, 1) * ~self._are_gaps()
@@ -102,7 +115,7 @@ class _Sample:
         return touches > _JUMP_EXCESS * weakest_link
 
     def _are_gaps(self) -> np.ndarray:
-        """Return True between each two levels where a picture would have further values."""
+        """Return for each pair of consecutive levels whether an ordinary image would have values between them."""
         spacing = np.diff(self.levels.astype(float))
         if len(self.levels) < _FEWEST_GREYS:
             return spacing > 1
@@ -111,7 +124,7 @@ class _Sample:
 
 
 def _sampled(image: Image, bands: Sequence[int], windows: Iterator[Window]) -> dict[int, _Sample]:
-    """Return the samples of those bands that have only a few whole values."""
+    """Sample the bands in the given windows, and return the samples of those with only a few integer values."""
     samples = {band: _Sample(image.dtype) for band in bands}
     for window in windows:
         if not samples:
@@ -123,7 +136,7 @@ def _sampled(image: Image, bands: Sequence[int], windows: Iterator[Window]) -> d
 
 
 def _windows(frame: Window, count: int, side: int) -> Iterator[Window]:
-    """Yield windows that are evenly spread, from the top down, which is the only quick way through a JPEG or PNG."""
+    """Yield evenly spread sample windows from top to bottom, the only order in which JPEG and PNG read quickly."""
     for cell in Tiling.grid(frame, *(min(count, ceil(extent / side)) for extent in frame[2:])):
         col, row = cell.col + (cell.width - side) // 2, cell.row + (cell.height - side) // 2
         yield Window(col, row, side, side).clipped(cell)

@@ -1,4 +1,4 @@
-"""The output's pixels."""
+"""The pixel grid of a rectified image."""
 
 from __future__ import annotations
 
@@ -10,17 +10,21 @@ from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement, Window,
 from arsim_core.image import Image
 from arsim_core.terrain import levelled
 
-_MOST_PIXELS = 2**40  # a terabyte at one byte each: a grid that large comes from a wrong pixel size or CRS
-_MOST_SIDE = 2**31  # pixels: GDAL counts them in a 32-bit integer
-_MOST_REFINEMENT = 1000  # times finer than the image: more comes from degrees typed as metres, which makes 100,000
-_UNUSUAL_SIZE = 2  # times the median pixel's, either way: a middle pixel beyond it lies at a pole
+# This is a terabyte at one byte for each pixel. A larger grid is the result of a wrong pixel size or CRS.
+_MOST_PIXELS = 2**40
+_MOST_SIDE = 2**31  # in pixels; GDAL stores a raster's side as a 32-bit integer
+# The output may be at most this many times finer than the image. Confusing degrees with metres gives a factor of
+# 100,000.
+_MOST_REFINEMENT = 1000
+# If the central pixel's size differs from the median by more than this factor, it is taken to lie at a pole.
+_UNUSUAL_SIZE = 2
 
 MOST_SCALE_CHANGE = 1.25
-"""Either way: within it, pixels count as being of the image's size, and neither lose nor blow up its detail."""
+"""The factor within which an output pixel counts as having the image's pixel size, and so keeps its level of detail."""
 
 
 class Grid(NamedTuple):
-    """Pixels on the map."""
+    """A pixel grid on the map, given by its geotransform and its size in pixels."""
 
     geotransform: GeoTransform
     width: int
@@ -28,7 +32,10 @@ class Grid(NamedTuple):
 
     @classmethod
     def covering(cls, bounds: Bounds, size: tuple[float, float], origin: tuple[float, float] = (0, 0)) -> Grid:
-        """North-up pixels of `size` that line up with `origin`, and whose centres fill `bounds`."""
+        """Return the north-up grid whose pixel centres fill `bounds`.
+
+        The pixels have the width and height `size`, and their corners are aligned with `origin`.
+        """
         corners = (np.reshape(bounds, (2, 2)) - origin) / size  # in pixels from the origin
         sides = np.ptp(corners, axis=0)
         is_feasible = np.min(size) > 0 and sides.prod() < _MOST_PIXELS and sides.max() < _MOST_SIDE
@@ -42,7 +49,11 @@ class Grid(NamedTuple):
 
     @classmethod
     def around(cls, image: Image, placement: Placement, *, size: float | None = None, native: bool = True) -> Grid:
-        """A north-up grid for the placed image. With `native`, it goes on with the image's own where that is one."""
+        """Return a north-up grid that covers an image at the position that `placement` gives it.
+
+        `size` is the pixel size in map units. Without it, and with `native`, the image's own grid is extended, provided
+        that it is not rotated and has about the right pixel size.
+        """
         bounds = placement.map_bounds(image.frame.bounds)
         placed_size = _pixel_size(image.frame, levelled(placement))
         geotransform = image.placement.geotransform
@@ -65,7 +76,10 @@ class Grid(NamedTuple):
 
 
 def _pixel_size(frame: Window, placement: Placement) -> float:
-    """The side of a square on the map that is as large as the image's middle pixel, or else as its median one."""
+    """Return the image's pixel size on the map, as the side of a square with the area of the central pixel.
+
+    If the central pixel has an unusual size, the median pixel is used instead.
+    """
     places = lattice(frame.bounds)
     corner, right, below = (placement.to_map(places + step) for step in np.array([(0, 0), (1, 0), (0, 1)]))
     (x_per_col, y_per_col), (x_per_row, y_per_row) = (right - corner).T, (below - corner).T

@@ -1,7 +1,8 @@
-"""Orthorectification: the anchors hold what is smooth, and each pixel gets a height of its own.
+"""Orthorectification: the smooth part of the transform is interpolated, and each pixel gets its own height.
 
-At the height z, a place shows at `position + z (lean + z curve) / (1 + z nearing)`. That is exact for a pinhole, and
-follows RPCs to the second order. Anchors hold those terms, and a second set the place in the elevation model.
+A ground point at the height z appears in the image at `position + z (lean + z curve) / (1 + z nearing)`. This is exact
+for a pinhole camera, and approximates RPCs to the second order. One anchor grid holds these four terms, and a second
+one holds the position in the elevation model.
 """
 
 from __future__ import annotations
@@ -16,12 +17,17 @@ from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._resampling import REACH, kept_inside, resample
 from arsim_core.terrain import TerrainPlacement
 
-_LEAST_SPAN = 1  # metres to each side of the middle height, so that flat land gives the terms too
-_NEAREST = 1e-6  # the least denominator: ground above the camera goes far off
+# The smallest height range, in metres above and below the middle height, so that the terms are also defined for flat
+# land.
+_LEAST_SPAN = 1
+_NEAREST = 1e-6  # the smallest denominator; it sends ground that is above the camera far outside the image
 
 
 class OrthoAnchors:
-    """Like `Anchors`, for a placement over a terrain. `pixel` is the size of the grid's pixels, in the image's."""
+    """The anchor grids that give the image position of each output pixel over uneven ground.
+
+    The interface is that of `Anchors`. `pixel` is the size of the grid's pixels, measured in image pixels.
+    """
 
     def __init__(self, grid: Grid, placement: TerrainPlacement, frame: Window, pixel: float) -> None:
         self._terrain = terrain = placement.terrain
@@ -29,7 +35,8 @@ class OrthoAnchors:
         self._middle, self._span = float(seen.max() + seen.min()) / 2, max(float(np.ptp(seen)) / 2, _LEAST_SPAN)
         self._factor = factor = terrain.factor_for(pixel)
         self._terms = Anchors(grid, partial(_terms, placement, self._middle, self._span))
-        # Even a cliff displaces a place by hardly more than the error of its position.
+        # Even at a cliff, an error in the position at which a height is looked up causes hardly more than the same
+        # error in the image.
         tolerance = TOLERANCE / max(terrain.spacing * factor, 1)
         self._posts = Anchors(grid, lambda xy: placement.posts.to_pixels(xy) / factor, tolerance)
 
@@ -45,13 +52,16 @@ class OrthoAnchors:
         return _displaced(self._terms.positions(window, origin), z.reshape(window.height, window.width))
 
     def _heights_under(self, window: Window) -> tuple[Window, np.ndarray]:
-        """A window of posts, and their z."""
+        """Return the window of the elevation model under an output window, and its heights scaled as z."""
         posts = self._posts.source_of(window).grown(REACH)
         return posts, (self._terrain.read(posts, self._factor) - self._middle) / self._span
 
 
 def _terms(placement: TerrainPlacement, middle: float, span: float, xy: np.ndarray) -> np.ndarray:
-    """Those that fit three heights, with the least curve. z counts spans from the middle."""
+    """Fit the terms of the displacement formula at map positions, with the smallest possible `curve`.
+
+    The terms reproduce the placement at three heights. z is the height above `middle`, in units of `span`.
+    """
     below, position, above = (placement.at_height(middle + z * span).to_pixels(xy) for z in (-1, 0, 1))
     even, odd = (above + below) / 2 - position, (above - below) / 2
     nearing = -(even * odd).sum(axis=1, keepdims=True) / ((odd**2).sum(axis=1, keepdims=True) + TINY)
@@ -59,7 +69,7 @@ def _terms(placement: TerrainPlacement, middle: float, span: float, xy: np.ndarr
 
 
 def _displaced(terms: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """The positions (2, ...). It works in the terms' memory."""
+    """Evaluate the displacement formula at the heights z, and return image positions (2, ...). Overwrites `terms`."""
     position, lean, move, depth = terms[:2], terms[2:4], terms[4:6], terms[6]
     depth *= z
     depth += 1

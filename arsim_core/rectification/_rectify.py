@@ -1,4 +1,4 @@
-"""RECTIFY: the image on a map grid, resampled as it is read."""
+"""The function `rectify`, which resamples an image onto a map grid (RECTIFY in the 1980 report)."""
 
 from __future__ import annotations
 
@@ -18,23 +18,30 @@ from arsim_core.rectification._ortho import OrthoAnchors
 from arsim_core.rectification._resampling import REACH, RESAMPLINGS, expect_to_resample, kept_inside, resample
 from arsim_core.terrain import TerrainPlacement, levelled
 
-_MOST_SOURCE_VALUES = 2**23  # read for one window: 32 MB as float32. A window that needs more is quartered.
-_MOST_SAMPLES = 2**21  # taken for one window of coarser pixels; each needs some 50 bytes on its way
-_RIM = 2 * REACH  # pixels of nodata around a source that the image's edge cuts short: room for a kernel outside it
+# The most input values that are read for one output window: 32 MB as float32. A window that needs more is split into
+# quarters.
+_MOST_SOURCE_VALUES = 2**23
+_MOST_SAMPLES = 2**21  # the most samples for one window when downsampling; each needs about 50 bytes
+# Pixels of nodata that are added around input that ends at the image's edge, so that the interpolation kernel has room.
+_RIM = 2 * REACH
 
 
 def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None, resampling: str = "cubic") -> Image:
-    """The image where `placement` puts it, north up. Nothing is computed until the result is read, window by window.
+    """Resample an image onto a north-up map grid, at the position that `placement` gives it.
 
-    `grid` defaults to the image's own pixels, extended to cover it. `resampling` is "cubic", "bilinear", "nearest", or
-    "mode" for classes. A pixel that is coarser than the image's takes the mean of its ground; with "mode" the commonest
-    value there, and with "nearest" that at its centre.
+    Nothing is computed until the result is read, window by window. `grid` defaults to the image's own pixel grid,
+    extended to cover the result.
 
-    Bands of class codes take "mode" in place of "cubic". They are those that the image declares, and those whose
-    values look like codes. "bilinear" interpolates all bands that are not declared.
+    `resampling` is "cubic", "bilinear", "nearest", or "mode" for classes. An output pixel that is coarser than the
+    image's takes the mean of the pixels that it covers. With "mode" it takes their most common value, and with
+    "nearest" the value at its centre.
 
-    A DataArray, with a placement that was found by a GeoDataFrame, gives a georeferenced DataArray in memory. It may
-    be on another grid than the registered image, if its coordinates show where it lies in that image.
+    Bands that the image declares to hold class codes are never interpolated, and use "mode". With "cubic", the same
+    holds for bands whose values look like codes.
+
+    If the image is a DataArray and the placement was found with a GeoDataFrame as the map, the result is a
+    georeferenced DataArray in memory. The input may then have another grid than the registered image, provided that its
+    coordinates show where it lies in that image.
     """
     if resampling not in RESAMPLINGS:
         raise ArsimError(f"The resampling is one of {', '.join(RESAMPLINGS)}, not {resampling!r}.")
@@ -46,7 +53,10 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
 
 
 def unmixed_bands(image: Image) -> Sequence[int]:
-    """Return the bands whose values must not be mixed, for example in overviews. A rectified image has decided that."""
+    """Return the bands that hold class codes, and so must not be averaged, for example in overviews.
+
+    For a rectified image, these are the bands that the rectification did not interpolate.
+    """
     return image.class_bands if isinstance(image, _Rectified) else class_bands_of(image)
 
 
@@ -67,7 +77,7 @@ class _Rectified(Image):
         expect_to_resample(image.shape[0] * fine.height * fine.width, resampling)
 
     def __getstate__(self) -> dict[str, object]:
-        """Send the bands of classes along, so that no worker process samples the image again."""
+        """Include `class_bands` in the pickled state, so that worker processes need not sample the image again."""
         return {**vars(self), "class_bands": self.class_bands}
 
     @cached_property
@@ -112,7 +122,10 @@ class _Rectified(Image):
     def _resampled(
         self, values: np.ndarray, valid: np.ndarray | None, source: Window, fine: Window, *, by_mode: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return the output pixels whose samples fill the window `fine`, from the image's pixels in `source`."""
+        """Compute output pixels from the input pixels in the window `source`.
+
+        `fine` is the output window in the subdivided grid, where each sample is a pixel.
+        """
         cols, rows = self._anchors.positions(fine, (source.col, source.row)).reshape(2, -1)
         cols = kept_inside(cols, source.width)
         rows = kept_inside(rows, source.height)
@@ -143,7 +156,7 @@ def _with_rim(values: np.ndarray, valid: np.ndarray | None) -> tuple[np.ndarray,
 def _resample_bands(
     values: np.ndarray, valid: np.ndarray | None, cols: np.ndarray, rows: np.ndarray, *, method: str
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """`resample` with a mask (band, row, col): all bands at once if they share it, else one by one."""
+    """Resample bands with a validity mask (band, row, col): together if their masks are equal, or else one by one."""
     if valid is None:
         return resample(values, None, cols, rows, method=method)
     if (valid == valid[0]).all():

@@ -1,4 +1,4 @@
-"""Values at positions between the pixels. A position is (col, row), with the first pixel's centre at (0, 0)."""
+"""Interpolation between pixels. In this module a position is (col, row), with the first pixel's centre at (0, 0)."""
 
 from __future__ import annotations
 
@@ -8,18 +8,19 @@ from arsim_core.base import kernel_with
 
 RESAMPLINGS = ("cubic", "bilinear", "nearest", "mode")
 REACH = 3
-"""How many pixels an array must hold beyond the positions that are read."""
+"""The margin, in pixels, that an array must have around the positions that are interpolated."""
 
-_CHUNK = 2**14  # positions that numpy takes at once, so that its temporary arrays stay in the CPU's cache
-_SECONDS_PER_VALUE = 2e-8  # that the twin takes, about
+_CHUNK = 2**14  # the number of positions that numpy handles at once, so that its temporary arrays fit the CPU's cache
+_SECONDS_PER_VALUE = 2e-8  # the approximate time that cubic interpolation takes for one value without numba
 
 
 def resample(
     values: np.ndarray, valid: np.ndarray | None, cols: np.ndarray, rows: np.ndarray, *, method: str
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Values (band, position) of the same type, and which hold data: those whose nearest pixel does.
+    """Interpolate bands at the given positions, and return the values (band, position) and their validity mask.
 
-    `valid` is (row, col). Beside nodata only valid neighbours are mixed, so it never bleeds.
+    The values keep their data type. A position is valid if its nearest pixel is. `valid` has the shape (row, col). Next
+    to nodata, only valid neighbours are used, so nodata values never leak into the result.
     """
     band_count, _, width = values.shape
     flat = np.ascontiguousarray(values).reshape(band_count, -1)
@@ -29,8 +30,8 @@ def resample(
 
     source = flat.astype(_float_type_for(values.dtype))
     if valid is not None:
-        source[:, ~valid.ravel()] = np.nan  # which shows in every mix that touches it
-    # The weights take the positions' type, and must sum to 1 as exactly as the values are known.
+        source[:, ~valid.ravel()] = np.nan  # NaN then marks every interpolated value that touches nodata
+    # The weights get the data type of the positions, and their sum must be 1 to the precision of the values.
     cols, rows = cols.astype(source.dtype, copy=False), rows.astype(source.dtype, copy=False)
     mixed = _convolve(source, width, cols, rows, method == "cubic")
     holds_data = None
@@ -40,47 +41,53 @@ def resample(
         mixed[:, beside_nodata] = _bilinear_among_valid(source, width, cols[beside_nodata], rows[beside_nodata])
         mixed[:, ~holds_data] = 0
     resampled = as_type(mixed, values.dtype)
-    if values.dtype.kind != "f" and values.dtype.itemsize == 8:  # no float holds their last digits
+    if values.dtype.kind != "f" and values.dtype.itemsize == 8:  # no float type holds all digits of a 64-bit integer
         nearest = flat.take(_nearest_pixels(cols, rows, width), axis=1)
         resampled = np.where(resampled == as_type(nearest.astype(float), values.dtype), nearest, resampled)
     return resampled, holds_data
 
 
 def expect_to_resample(value_count: int, method: str) -> None:
-    """So that a large image is resampled by numba from its start."""
+    """Announce how many values will be resampled, so that numba compiles the kernel at the start of a large job."""
     if method == "cubic":
         _weigh_cubic_taps.expect(value_count * _SECONDS_PER_VALUE)
 
 
 def kept_inside(positions: np.ndarray, side: int) -> np.ndarray:
-    """What lies far outside, or nowhere (NaN), is sent to the rim, which holds no data."""
+    """Clamp positions along one axis to the range that can be interpolated in an array of `side` pixels.
+
+    Positions that are far outside, or NaN, end up in the array's margin, which holds nodata.
+    """
     # The cubic kernel reads one pixel before a position, and two after it.
     return np.fmin(np.fmax(positions, 1), side - 3)
 
 
 def _nearest_pixels(cols: np.ndarray, rows: np.ndarray, width: int) -> np.ndarray:
-    """As flat indices."""
+    """Return the flat index of the pixel nearest to each position."""
     return (rows + 0.5).astype(np.int32) * width + (cols + 0.5).astype(np.int32)
 
 
 def _float_type_for(dtype: np.dtype) -> type:
-    """The smaller one, if it holds every value exactly."""
+    """Return float32 if it represents every value of `dtype` exactly, and otherwise float64."""
     return np.float32 if dtype.itemsize <= 2 or dtype == np.float32 else np.float64
 
 
 def as_type(mixed: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Whole numbers are rounded, and clipped since the cubic overshoots. `mixed` is overwritten."""
+    """Convert interpolated values to `dtype`, overwriting `mixed`.
+
+    For an integer type they are rounded, and also clipped, because cubic interpolation can overshoot.
+    """
     if dtype.kind == "f":
         return mixed.astype(dtype, copy=False)
     limits = np.iinfo(dtype)
-    # As a float, the greatest 64-bit integer is rounded up, to a value that no longer fits.
+    # As a float, the largest 64-bit integer is rounded up to a value that does not fit the integer type.
     greatest = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    np.minimum(np.maximum(mixed, limits.min, out=mixed), greatest, out=mixed)  # several times as quick as `clip`
+    np.minimum(np.maximum(mixed, limits.min, out=mixed), greatest, out=mixed)  # several times faster than `clip`
     return np.rint(mixed, out=mixed).astype(dtype)
 
 
 def _bilinear_among_valid(source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Normalised convolution: the weights of those of the four neighbours that are not NaN are scaled to sum to 1."""
+    """Interpolate bilinearly from those of the four neighbours that are not NaN (normalised convolution)."""
     col, row = cols.astype(np.int64), rows.astype(np.int64)
     u, v = cols - col, rows - row
     weights = np.stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v])
@@ -91,9 +98,9 @@ def _bilinear_among_valid(source: np.ndarray, width: int, cols: np.ndarray, rows
 
 
 def _tap_weights(fraction: np.ndarray, cubic: bool) -> np.ndarray:
-    """Along one axis, for positions that lie `fraction` beyond a pixel: of two pixels, or of four.
+    """Return the interpolation weights along one axis, for positions that lie `fraction` past a pixel centre.
 
-    Those are Keys's, with a = -0.5 as in GDAL.
+    Linear interpolation has two weights. Cubic interpolation has four, by Keys's kernel with a = -0.5, as in GDAL.
     """
     rest = 1 - fraction
     if not cubic:
@@ -104,7 +111,7 @@ def _tap_weights(fraction: np.ndarray, cubic: bool) -> np.ndarray:
 
 
 def _convolve(source: np.ndarray, width: int, cols: np.ndarray, rows: np.ndarray, cubic: bool) -> np.ndarray:
-    """(band, position) from `source` (band, flat pixel), whose rows are `width` long."""
+    """Interpolate values (band, position) from `source` (band, flat pixel), whose rows have `width` pixels."""
     mixed = np.empty((len(source), len(cols)), source.dtype)
     weigh, taps_before = (_weigh_cubic_taps, 1) if cubic else (_weigh_taps, 0)
     for chunk in (slice(start, start + _CHUNK) for start in range(0, len(cols), _CHUNK)):
@@ -124,12 +131,15 @@ def _weigh_taps(
     across: np.ndarray,
     down: np.ndarray,
 ) -> None:
-    """Fills `mixed` from the position `start` on. The weights are (tap, position)."""
+    """Write the weighted sums of source pixels into `mixed`, from the position `start` on.
+
+    `across` and `down` are the weights (tap, position). A tap is one of the pixels that contribute to a value.
+    """
     first_tap = first_tap.astype(np.intp)
     for band, target in zip(source, mixed[:, start : start + len(first_tap)]):
         target[:] = 0
         for j, row_weight in enumerate(down):
-            # The band is shifted and not the indices, which saves an array for each tap.
+            # Shifting the band instead of the indices saves one temporary array for each tap.
             line = band[j * width :].take(first_tap, mode="wrap") * across[0]
             for i in range(1, len(across)):
                 tap = band[j * width + i :].take(first_tap, mode="wrap")
@@ -147,9 +157,10 @@ def _weigh_cubic_taps(
     across: np.ndarray,
     down: np.ndarray,
 ) -> None:
-    """Unless the image is much turned or scaled, long runs of positions read neighbouring pixels.
+    """Write the weighted sums of 4 by 4 source pixels into `mixed`. This is the numba form of `_weigh_taps`.
 
-    The loop along such a run works on vectors. Unsigned indices spare it the test for negative ones.
+    Unless the image is strongly rotated or scaled, long runs of positions read consecutive pixels, and the loop along
+    such a run is vectorised. With unsigned indices, it does not have to test for negative ones.
     """
     first, one, two, three = 0, np.uint64(1), np.uint64(2), np.uint64(3)
     while first < len(first_tap):

@@ -1,8 +1,11 @@
-"""Ground that is not level.
+"""Elevation models, and the geometry of images of uneven ground.
 
-An `Elevation` is the model as a source, and a `Terrain` the part of it around one image. A `TerrainPlacement` is a
-sensor's view of that, and `view_of` describes one. `Relief` gives the ground under nominal positions, to the models
-with height, and `Shading` the edges that it would show.
+- `Elevation` is an elevation model as a data source, and `Terrain` is the part of it around one image.
+- `TerrainPlacement` transforms between the map and the image, including relief displacement. `view_of` derives the
+  sensor's angles and position from one.
+- `Relief` gives the camera models the ground's heights at nominal positions. These are the pixel positions that the
+  image's initial georeferencing gives to map positions.
+- `Shading` predicts the edges that hill shading causes in an image.
 """
 
 from arsim_core.terrain._elevation import Elevation

@@ -1,4 +1,4 @@
-"""An elevation model, as the source of heights under an image."""
+"""An elevation model as the source of the ground's heights under an image."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from arsim_core.image import Image, Patch
 
 
 class Elevation(Image):
-    """A raster's first band as heights in metres. Its pixels are called posts, and `placement` is in the image's CRS.
+    """An elevation model: the first band of a raster, converted to heights in metres.
 
-    `into_plane` takes that CRS into metres east and north, true to scale around the image.
+    Its pixels are called posts. `placement` is in the CRS of the image that is being registered. `into_plane`
+    transforms that CRS into metres east and north, in a plane that is true to scale around the image.
     """
 
     def __init__(
@@ -35,5 +36,8 @@ class Elevation(Image):
 
 
 def as_elevation(heights: Image) -> Elevation:
-    """Lets any image stand for one whose heights are in the map's units, on a map that is true to scale."""
+    """Wrap an image of heights as an `Elevation`, unless it already is one.
+
+    The heights are assumed to be in the map's units, and the map to be true to scale.
+    """
     return heights if isinstance(heights, Elevation) else Elevation(heights, heights.placement, into_plane=np.asarray)

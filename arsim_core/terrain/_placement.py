@@ -1,4 +1,4 @@
-"""Where an image lies on ground that is not level."""
+"""The transform between the map and an image of uneven ground."""
 
 from __future__ import annotations
 
@@ -11,17 +11,20 @@ from arsim_core.base import Bounds, Placement, bounds_around, lattice, rim
 from arsim_core.terrain._terrain import Terrain
 
 Heights = Union[float, np.ndarray]
-"""In metres: one for all places, or one for each."""
+"""Heights in metres: one value for all positions, or one value for each."""
 
-_STEPS_DOWN = 8  # along a ray, to find the first ground that it meets and not one behind a ridge
-_BISECTIONS = 12  # then a straight line between the last two is good to far below a millimetre
-_RIM_POINTS = 256  # along each side of a box: rough ground frays its outline on the map
+# A ray is tested in this many steps from the top, to find the first ground that it hits and not ground behind a ridge.
+_STEPS_DOWN = 8
+_BISECTIONS = 12  # after this many bisections, linear interpolation is accurate to far below a millimetre
+_RIM_POINTS = 256  # points along each side of a box, whose outline on the map is ragged over rough ground
 
 
 class TerrainPlacement(Placement):
-    """A sensor's view of a terrain. `at_height` gives its placement of level ground, which is smooth.
+    """A transform between the map and an image that includes the displacement by the terrain's relief.
 
-    `height` is a usual one under the image. `posts` places the elevation model, if the map's CRS is not the image's.
+    `at_height(h)` returns the smooth placement that holds for level ground at the height h. `height` is a typical
+    height of the ground under the image. `posts` is the placement of the elevation model, and is needed only if the
+    map's CRS differs from the image's.
     """
 
     def __init__(
@@ -35,7 +38,7 @@ class TerrainPlacement(Placement):
         self.posts = posts or terrain.elevation.placement
 
     def seen_from(self, view: Callable[[Placement], Placement]) -> TerrainPlacement:
-        """In another CRS, into which `view` takes a placement."""
+        """Return this placement in another CRS. `view` converts a placement into that CRS."""
         return TerrainPlacement(
             lambda height: view(self.at_height(height)), self.terrain, self.height, view(self.posts)
         )
@@ -47,7 +50,7 @@ class TerrainPlacement(Placement):
         return self.at_height(self.heights_at(xy)).to_pixels(xy)
 
     def to_map(self, colrow: np.ndarray) -> np.ndarray:
-        """Where each pixel's ray first meets the ground."""
+        """Return the map position at which each pixel's ray first hits the ground."""
         colrow = np.asarray(colrow, float)
 
         def clearance(height: np.ndarray) -> np.ndarray:
@@ -70,5 +73,8 @@ class TerrainPlacement(Placement):
 
 
 def levelled(placement: Placement) -> Placement:
-    """As if the ground were level. Ask this one for a pixel's size or direction, which slopes distort."""
+    """Return the placement for level ground at the typical height, without relief displacement.
+
+    Use the result to measure a pixel's size or direction, because slopes distort both.
+    """
     return placement.at_height(placement.height) if isinstance(placement, TerrainPlacement) else placement

@@ -1,4 +1,4 @@
-"""The edges that a terrain's shading would show, under a sun from any side (after Horn and Bachman, 1978)."""
+"""Prediction of the edges in a terrain's shading, for any direction of the sun (after Horn and Bachman, 1978)."""
 
 from __future__ import annotations
 
@@ -7,14 +7,20 @@ import numpy as np
 from arsim_core.base import Bounds, lengths
 from arsim_core.terrain._relief import Relief
 
-_SUN_HEIGHT = np.radians(40)  # a usual one: another changes the edges' contrast, and hardly their place
-_EDGE_SHARE = 1 / 3  # of the sites: those where the shading changes most
-_LEAST_STEP = 0.01  # of the brightness, across a site: less than this no image shows
+# A typical elevation of the sun. Another one changes the contrast of the edges, but hardly their position.
+_SUN_HEIGHT = np.radians(40)
+_EDGE_SHARE = 1 / 3  # this share of the sample points, where the shading changes most, count as edges
+# A smaller change of brightness across a sample point, on a scale of 0 to 1, is not visible in any image.
+_LEAST_STEP = 0.01
 _STENCIL = np.indices((3, 3)).reshape(2, -1).T - 1
 
 
 class Shading:
-    """The slopes around up to `most` sites, in a box of the relief's positions, as pixels of size `pixel` see them."""
+    """The terrain's slopes on a grid of sample points, from which edges in the shading are predicted.
+
+    The grid has up to `most` points, and covers a `box` of the relief's nominal positions. The slopes are smoothed to
+    the scale of `pixel` image pixels.
+    """
 
     def __init__(self, relief: Relief, box: Bounds, pixel: int, most: int) -> None:
         terrain, (left, top, right, bottom) = relief.terrain, box
@@ -26,12 +32,16 @@ class Shading:
         is_covered = terrain.covers(posts).reshape(len(_STENCIL), -1).all(axis=0)
         heights = terrain.smoothed_at(posts, arm).reshape(3, 3, -1)[..., is_covered]
         self._sites = sites[is_covered]
-        self._slopes = _gradient(heights) / (arm * relief.pixel_size)  # of the four cells around each
+        self._slopes = _gradient(heights) / (arm * relief.pixel_size)  # in the four cells around each sample point
 
     def edges(self, sun: float) -> tuple[np.ndarray, np.ndarray]:
-        """Their positions, and their normals towards the brighter side. `sun` is an angle from the rows' direction."""
+        """Return the positions of the shading's edges, and their unit normals, which point to the brighter side.
+
+        `sun` is the direction of the sun in radians, measured from the direction of the image's rows.
+        """
         facing = -self._slopes @ (np.cos(sun), np.sin(sun))
-        lit = (np.sin(_SUN_HEIGHT) + np.cos(_SUN_HEIGHT) * facing) / np.hypot(1, lengths(self._slopes))  # by Lambert
+        # The brightness of a matte surface, by Lambert's law.
+        lit = (np.sin(_SUN_HEIGHT) + np.cos(_SUN_HEIGHT) * facing) / np.hypot(1, lengths(self._slopes))
         steps = _gradient(lit)[0, 0]
         size = lengths(steps)
         is_edge = size > max(np.quantile(size, 1 - _EDGE_SHARE) if len(size) else 0, _LEAST_STEP)
@@ -39,6 +49,6 @@ class Shading:
 
 
 def _gradient(values: np.ndarray) -> np.ndarray:
-    """In the middle of each cell of (col, row, site), with its two terms on a last axis."""
+    """Return the gradient at the centre of each cell of an array (col, row, point), on a new last axis."""
     across, down = np.diff(values, axis=0), np.diff(values, axis=1)
     return np.stack([across[:, 1:] + across[:, :-1], down[1:] + down[:-1]], axis=-1) / 2

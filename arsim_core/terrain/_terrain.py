@@ -1,4 +1,4 @@
-"""The heights around one image, with their voids filled."""
+"""The part of an elevation model around one image, held in memory with its voids filled."""
 
 from __future__ import annotations
 
@@ -13,21 +13,27 @@ from arsim_core.terrain._elevation import Elevation
 
 _NO_COVER = "The elevation model does not cover the image. Check the CRS of both, and that they show one place."
 
-_MOST_POSTS = 2**24  # held in memory, which takes 80 MB
-_POSTS_PER_PIXEL = 2  # along its side, if the model has so many: finer heights displace nothing that shows
-_STATISTICS_SIDE = 512  # posts at most, from which slopes and the distances to voids are taken
+_MOST_POSTS = 2**24  # the most posts (elevation pixels) that are held in memory; they take 80 MB
+# Posts that are kept along the side of an image pixel, if the model has that many. Finer detail causes no visible
+# displacement.
+_POSTS_PER_PIXEL = 2
+_STATISTICS_SIDE = 512  # the most posts along each side that are used to estimate slopes and distances to voids
 
 
 class NoCover(ArsimError):
+    """The error raised when the elevation model has no heights under the image."""
+
     def __init__(self, message: str = _NO_COVER) -> None:
         super().__init__(message)
 
 
 class Terrain:
-    """The elevation model under a `box` of an image's pixels, which `placement` puts on level ground.
+    """The heights of an elevation model under a `box` of an image's pixels.
 
-    It is held reduced `factor` times: so far that it fits in memory, and is not much finer than the image. Positions
-    count the model's own posts. Voids are filled from their surroundings, and the heights at the rim go on beyond it.
+    `placement` georeferences the image as if the ground were level. The heights are held reduced by `factor`, so that
+    they fit in memory and are not much finer than the image. Positions called `posts` are in the pixels of the
+    unreduced elevation model. Voids are filled from their surroundings, and the heights at the edge are repeated beyond
+    it.
     """
 
     def __init__(self, elevation: Elevation, placement: Placement, box: Bounds) -> None:
@@ -38,7 +44,8 @@ class Terrain:
         is_known = np.isfinite(posts + beside).all(axis=1)
         if not is_known.any():
             raise NoCover
-        self.spacing = 1 / float(np.median(lengths(beside - posts)[is_known]))  # of the posts, in the image's pixels
+        # The distance between posts, in the image's pixels.
+        self.spacing = 1 / float(np.median(lengths(beside - posts)[is_known]))
         posts = posts[is_known].clip(-FAR, FAR)
         window = Window.around([*posts.min(axis=0), *posts.max(axis=0)]).grown(1).clipped(elevation.frame)
         self.factor = self.factor_for(1)
@@ -52,7 +59,7 @@ class Terrain:
         if not self._valid.any():
             raise NoCover
         self._heights = _filled(values[0], self._valid)
-        self._means = {1: self._heights}  # by the side of their blocks
+        self._means = {1: self._heights}  # block means of the heights, keyed by the side of the blocks
         self.lowest, self.highest = float(self._heights.min()), float(self._heights.max())
 
     @property
@@ -60,20 +67,23 @@ class Terrain:
         return self.spacing * self.factor
 
     def factor_for(self, pixel: float) -> int:
-        """The reduction, a power of 2, that leaves enough posts for pixels of this size, in the image's."""
+        """Return the power of 2 by which to reduce the elevation model for a resolution of `pixel` image pixels."""
         return 2 ** max(int(np.log2(pixel / self.spacing / _POSTS_PER_PIXEL)), 0)
 
     def known_at(self, xy: np.ndarray) -> np.ndarray:
-        """The heights of places on the map; NaN where the model has none of its own."""
+        """Return the heights at map positions, with NaN in voids and outside the elevation model."""
         posts = self.elevation.placement.to_pixels(xy)
         return np.where(self.covers(posts), self.at_posts(posts), np.nan)
 
     def at_posts(self, posts: np.ndarray) -> np.ndarray:
-        """Bilinear between the posts' centres, as in GDAL."""
+        """Return the heights at positions in the elevation model, interpolated bilinearly between pixel centres.
+
+        GDAL interpolates in the same way.
+        """
         return ndimage.map_coordinates(self._heights, self._indices(posts), float, order=1, mode="nearest")
 
     def smoothed_at(self, posts: np.ndarray, pixel: float) -> np.ndarray:
-        """Likewise, from the means over about so many of the image's pixels."""
+        """Return the heights at positions in the elevation model, averaged over about `pixel` image pixels."""
         block = min(max(int(pixel / self.held_spacing), 1), *self._heights.shape)
         if block not in self._means:
             rows, cols = np.floor_divide(self._heights.shape, block)
@@ -83,7 +93,10 @@ class Terrain:
         return ndimage.map_coordinates(self._means[block], indices, float, order=1, mode="nearest")
 
     def read(self, window: Window, factor: int) -> np.ndarray:
-        """The heights in a window of the model reduced `factor` times, which may be finer than what is held."""
+        """Return the heights in a window of the elevation model reduced by `factor`, with voids filled.
+
+        The resolution may be finer than the one that is held in memory.
+        """
         if factor == self.factor:
             rows = np.arange(window.height) + window.row - self._window.row
             cols = np.arange(window.width) + window.col - self._window.col
@@ -94,12 +107,16 @@ class Terrain:
         return heights
 
     def covers(self, posts: np.ndarray) -> np.ndarray:
-        """Whether the model has heights of its own there."""
+        """Return a mask of the positions at which the elevation model has real heights, not filled ones."""
         indices = np.floor(self._indices(posts) + 0.5)
         return ndimage.map_coordinates(self._valid, indices, order=0, cval=False)
 
     def sd_at(self, posts: np.ndarray) -> np.ndarray:
-        """How wrong the heights may be for want of cover: by the usual slope, up to the terrain's own spread."""
+        """Estimate the standard deviation of the height error at positions in voids or outside the elevation model.
+
+        It is the typical slope times the distance to the nearest real height, but at most the terrain's overall
+        variation.
+        """
         stride, distances, slope, spread = self._statistics
         indices = self._indices(posts)
         beyond = lengths((indices - indices.clip(-0.5, np.reshape(self._valid.shape, (2, 1)) - 0.5)).T)
@@ -108,7 +125,11 @@ class Terrain:
 
     @cached_property
     def _statistics(self) -> tuple[int, np.ndarray, float, float]:
-        """A stride; at each such post, the strides to the nearest height; the RMS rise per post; and that overall."""
+        """The statistics that `sd_at` needs, computed from a subsample of the posts.
+
+        They are the stride of the subsample; each sampled post's distance to the nearest real height, in strides; the
+        RMS height difference between neighbouring posts; and the RMS height difference between any two posts.
+        """
         stride = -(-max(self._valid.shape) // _STATISTICS_SIDE)
         heights, valid = self._heights[::stride, ::stride], self._valid[::stride, ::stride]
         rises = np.concatenate([np.diff(heights, axis=0)[valid[1:]], np.diff(heights, axis=1)[valid[:, 1:]], [0]])
@@ -116,13 +137,16 @@ class Terrain:
         return stride, ndimage.distance_transform_edt(~valid), slope, float(np.sqrt(2) * heights.std())
 
     def _indices(self, posts: np.ndarray) -> np.ndarray:
-        """As (row, col) into what is held."""
+        """Convert positions in the elevation model into (row, col) indices of the array that is held in memory."""
         held = np.nan_to_num(posts, nan=-FAR).clip(-FAR, FAR) / self.factor - self._window[:2] - 0.5
         return held.T[::-1]
 
 
 def _filled(heights: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Each void from the finest level of a pyramid that has heights around it: push-pull interpolation. In place."""
+    """Fill the voids in `heights` in place by push-pull interpolation, and return the array.
+
+    Each void is filled from the finest level of a pyramid that has heights around it.
+    """
     if valid.all():
         return heights
     rows, cols = valid.shape

@@ -1,4 +1,4 @@
-"""A sensor's view in the terms of photogrammetry, read from its rays."""
+"""A sensor's viewing geometry in photogrammetric terms, derived from the rays of a placement."""
 
 from __future__ import annotations
 
@@ -9,36 +9,41 @@ import numpy as np
 from arsim_core.base import Window, centre_of, lattice, lengths
 from arsim_core.terrain._placement import TerrainPlacement
 
-_RISE = 1  # metres along a ray, which is below any camera
-_FARTHEST = 30  # image sides: rays that meet farther off are as good as parallel
+_RISE = 1  # the height step, in metres, over which a ray's direction is measured; any camera is higher
+_FARTHEST = 30  # rays that meet more than this many image widths away are treated as parallel
 
 
 class Station(NamedTuple):
-    """Where a frame camera was."""
+    """The position and focal length of a frame camera."""
 
-    x: float  # on the map
+    x: float  # in map coordinates
     y: float
-    height: float  # in metres, like the elevation model's
+    height: float  # in metres, above the same datum as the elevation model
     focal_length: float  # in pixels
 
 
 class View(NamedTuple):
-    """Angles are in degrees, and bearings clockwise from north. They are those of the image's middle."""
+    """The direction from which a sensor saw the centre of an image.
+
+    Angles are in degrees, and bearings are clockwise from north.
+    """
 
     off_nadir: float
     azimuth: float  # the bearing from the ground to the sensor
-    heading: float  # that of the image's top
-    station: Station | None  # None for parallel rays
+    heading: float  # the bearing of the image's top
+    station: Station | None  # None if the rays are parallel
 
 
 def view_of(placement: TerrainPlacement, frame: Window) -> View:
+    """Derive the sensor's viewing angles, and a frame camera's position, from an image's placement."""
     middle = centre_of(frame)
     pixels = middle + np.array([(0, 0), (1, 0), (0, -1)])
     low, high = (placement.at_height(placement.height + rise).to_map(pixels) for rise in (0, _RISE))
     ground, raised = (placement.terrain.elevation.into_plane(xy) for xy in (low, high))
     lean = (raised[0] - ground[0]) / _RISE
     off_nadir = np.arctan(lengths(lean))
-    # A pixel's footprint shrinks towards the camera, alike across and down. A scanner's shrinks across only.
+    # In a frame camera, a pixel's footprint shrinks with height in both directions. In a line scanner, it shrinks only
+    # across the track.
     shrinking = (1 - lengths(raised[1:] - raised[0]) / lengths(ground[1:] - ground[0])) / _RISE
     area = abs(np.linalg.det(ground[1:] - ground[0]))
     station = None
@@ -51,7 +56,11 @@ def view_of(placement: TerrainPlacement, frame: Window) -> View:
 
 
 def relief_displacements(placement: TerrainPlacement, frame: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a lattice of pixels: where they would lie on level ground, their moves from there, and their heights."""
+    """Measure the relief displacement on a regular grid of the image's pixels.
+
+    Return the pixel positions that the points would have on level ground, their displacements from there in pixels, and
+    their heights.
+    """
     pixels = lattice(frame.bounds)
     xy = placement.to_map(pixels)
     is_known = np.isfinite(xy).all(axis=1)
