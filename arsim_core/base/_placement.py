@@ -59,7 +59,10 @@ class AffinePlacement(Placement):
     def __init__(self, geotransform: Sequence[float] = (0, 1, 0, 0, 0, 1)) -> None:
         terms = np.array(geotransform, float)
         if terms.shape != (6,) or not np.isfinite(terms).all() or terms[1] * terms[5] == terms[2] * terms[4]:
-            raise ArsimError(f"A geotransform is six finite numbers that give a pixel an area, not {geotransform}.")
+            raise ArsimError(
+                f"The geotransform {geotransform} is not valid. "
+                "It must be six finite numbers, and the pixel size must not be zero."
+            )
         self._terms = terms.reshape(2, 3)
         self._origin = self._terms[:, 0]
         self._matrix = self._terms[:, 1:]
@@ -108,7 +111,9 @@ def bounds_around(points: np.ndarray) -> Bounds:
     """Return the bounding box of the points that have finite coordinates. Raise `ArsimError` if there are none."""
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
-        raise ArsimError("The image's georeferencing places none of it on the map. Check it, and the image's CRS.")
+        raise ArsimError(
+            "No part of the image has valid map coordinates. Check the image's georeferencing and its CRS."
+        )
     min_x, min_y = points.min(axis=0).tolist()
     max_x, max_y = points.max(axis=0).tolist()
     return min_x, min_y, max_x, max_y

@@ -28,7 +28,7 @@ def free_axes(covariance: np.ndarray) -> np.ndarray:
 def check_point_count(count: int) -> None:
     """Raise `ArsimError` if there are too many control points. Call this before reading or fitting them."""
     if count > _MOST_POINTS:
-        raise ArsimError(f"There may be {_MOST_POINTS:,} control points, and these are {count:,}. Thin them out.")
+        raise ArsimError(f"At most {_MOST_POINTS:,} control points can be used, but there are {count:,}. Use fewer.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,10 @@ class ControlPoints:
         xy = np.array(xy, float).reshape(-1, 2)
         colrow = np.array(colrow, float).reshape(-1, 2)
         if len(xy) != len(colrow):
-            raise ArsimError(f"There are {len(xy)} places on the map for {len(colrow)} places in the image.")
+            raise ArsimError(
+                f"The control points have {len(xy)} map positions but {len(colrow)} image positions. "
+                "Give one of each for every point."
+            )
 
         def column(values: ArrayLike, dtype: type, *shape: int) -> np.ndarray:
             return np.broadcast_to(np.asarray(values, dtype), (len(xy), *shape)).copy()

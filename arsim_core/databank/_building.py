@@ -34,7 +34,7 @@ def build_databank(objects: MapLike, *, tolerance: float | None = None, progress
     if tolerance is None:
         tolerance = _DEFAULT_TOLERANCE * _median_segment(everything.geometry)
     if not tolerance >= 0:
-        raise ArsimError(f"The tolerance is a distance of 0 or more, not {tolerance}.")
+        raise ArsimError(f"The snapping tolerance must be a distance of 0 or more, but it is {tolerance}.")
     areas, lines, changes = cleaned(everything, tolerance)
     progress(0.1)
 

@@ -80,7 +80,10 @@ def compressed(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
     This is equation 5.25 of the 1980 report.
     """
     if not sample.size:
-        raise ArsimError("The compression needs sample polygons over valid pixels of the image.")
+        raise ArsimError(
+            "Band compression needs sample polygons that cover valid pixels of the image, but these cover none. "
+            "Check their position and their CRS."
+        )
     least, most = np.percentile(sample, _COMPRESSION_PERCENTILES, axis=1).prod(axis=1)
     product = values.astype(float).prod(axis=0)
     span = (most - least) or TINY

@@ -82,7 +82,7 @@ def with_bands(image: Image, bands: Sequence[int] | None) -> Image:
     if not bands:
         return image
     if not all(0 <= band < image.shape[0] for band in bands):
-        raise ArsimError(f"The image has {image.shape[0]} bands, and not all of those that were chosen.")
+        raise ArsimError(f"A chosen band does not exist: the image has {image.shape[0]} bands. Choose among those.")
     return _ChosenBands(image, list(bands))
 
 

@@ -19,7 +19,7 @@ from arsim_core.terrain import TerrainPlacement
 _LEAST_SEGMENT = 4
 
 EMPTY_MAP = "The map is empty: it has no lines or polygons. Check the layers and their filters."
-NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and that they show one place."
+NO_OVERLAP = "The map and the image do not overlap. Check the CRS of both, and that they show the same area."
 
 
 @runtime_checkable

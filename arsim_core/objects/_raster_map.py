@@ -77,7 +77,10 @@ def traced_map(image: Image, classified: bool | None, min_area: float, min_width
     """Convert a raster map into polygons like `trace_map`, but deliver them in batches to save memory."""
     band_count, height, width = image.shape
     if height * width > _MOST_PIXELS:
-        raise ArsimError(f"A raster map may have {_MOST_PIXELS:,} pixels. Clip it to the image's surroundings.")
+        raise ArsimError(
+            f"The raster map has more than {_MOST_PIXELS:,} pixels, which is too many to trace. "
+            "Clip it to the area that you need."
+        )
     tiling = Tiling.squares(image.frame, TILE_SIDE)
     with ThreadPoolExecutor(_THREADS) as threads, workers_for(threads, progress) as workers:
         labelling = workers.stage(0, _LABELS_DONE)
@@ -109,7 +112,10 @@ def _class_labels(image: Image, tiling: Tiling, workers: Workers) -> tuple[np.nd
     """Return a raster in which the classes are numbered from 1, and the original code of each class."""
     codes = _codes(image, tiling, _MOST_CODES, workers)
     if len(codes) > _MOST_CODES:
-        raise ArsimError(f"The raster has over {_MOST_CODES:,} different values. Classify it, or trace it as a scan.")
+        raise ArsimError(
+            f"The raster has over {_MOST_CODES:,} different values, which is too many for a classified raster. "
+            "Classify it first, or trace it as a scanned map."
+        )
 
     def numbered(stored: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         band, valid = stored

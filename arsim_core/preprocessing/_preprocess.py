@@ -38,20 +38,22 @@ def preprocess(
     """
     image = as_image(image)
     if method not in METHODS:
-        raise ArsimError(f"The preprocessing is one of {', '.join(METHODS)}, not {method!r}.")
+        raise ArsimError(f"The preprocessing method {method!r} is unknown. Choose one of {', '.join(METHODS)}.")
     bands = list(bands or image.analysed_bands)
     if not all(0 <= band < image.shape[0] for band in bands):
-        raise ArsimError(f"The image has {image.shape[0]} bands, and not all of those that were chosen.")
+        raise ArsimError(f"A chosen band does not exist: the image has {image.shape[0]} bands. Choose among those.")
     if method == "ratio" and len(bands) < 2:
-        raise ArsimError("A ratio needs two bands.")
+        raise ArsimError("A band ratio needs two bands, but only one was given. Choose two bands.")
     if method == "compress":
         if samples is None:
-            raise ArsimError("The compression needs sample polygons of the class that it is to bring out.")
+            raise ArsimError(
+                "Band compression needs sample polygons. Give polygons that cover examples of the class to enhance."
+            )
         sample = _sample_under(image, bands, samples)
     else:
         sample = _sample_all_over(image, bands)
         if not sample.size:
-            raise ArsimError("The image holds no data: all its pixels are nodata.")
+            raise ArsimError("The image holds no data: all its pixels are nodata. Check its nodata value.")
     if threshold is None:
         threshold = otsu(sample.mean(axis=0))
     settings = Settings(sample=sample, size=int(size), cluster_count=int(count), threshold=threshold)

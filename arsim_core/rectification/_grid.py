@@ -69,8 +69,9 @@ class Grid(NamedTuple):
         is_one_pixel = grid.width * grid.height == 1 < image.frame.width * image.frame.height
         if is_one_pixel or size * _MOST_REFINEMENT < placed_size:
             raise ArsimError(
-                f"A pixel size of {size:g} gives an output of {grid.width:,} by {grid.height:,} px. It is in the units "
-                f"of the output's CRS, in which the image's own pixel is {placed_size:.3g}."
+                f"A pixel size of {size:g} gives an output of {grid.width:,} by {grid.height:,} px. "
+                "Give the size in the units of the output's CRS. "
+                f"In those units, the size of the image's own pixel is {placed_size:.3g}."
             )
         return grid
 

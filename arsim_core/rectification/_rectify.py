@@ -44,7 +44,7 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
     coordinates show where it lies in that image.
     """
     if resampling not in RESAMPLINGS:
-        raise ArsimError(f"The resampling is one of {', '.join(RESAMPLINGS)}, not {resampling!r}.")
+        raise ArsimError(f"The resampling method {resampling!r} is unknown. Choose one of {', '.join(RESAMPLINGS)}.")
     own, crs, own_placement = placed_by(image, placement) if placement.crs else (as_image(image), "", placement)
     gives_array = is_data_array(image) and bool(placement.crs)
     grid = grid or Grid.around(own, own_placement, native=not gives_array or crs == placement.crs)

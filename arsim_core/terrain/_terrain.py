@@ -11,7 +11,7 @@ from arsim_core.base import FAR, ArsimError, Bounds, Placement, Window, lattice,
 from arsim_core.image import Patch, binomial
 from arsim_core.terrain._elevation import Elevation
 
-_NO_COVER = "The elevation model does not cover the image. Check the CRS of both, and that they show one place."
+_NO_COVER = "The elevation model does not cover the image. Check the CRS of both, and that they show the same area."
 
 _MOST_POSTS = 2**24  # the most posts (elevation pixels) that are held in memory; they take 80 MB
 # Posts that are kept along the side of an image pixel, if the model has that many. Finer detail causes no visible

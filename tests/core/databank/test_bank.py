@@ -76,7 +76,7 @@ def test_queries(bank):
     assert bank.boundary([0, 1, 3]).equals(box(0, 0, 20, 10).boundary)
     assert bank.enclosed(17, 5).equals(box(15, 0, 20, 10))
     assert bank.area(1).difference(bank.area(skeletons=range(3), width=2)).area == pytest.approx(80)
-    with pytest.raises(ArsimError, match="do not close"):
+    with pytest.raises(ArsimError, match="do not enclose"):
         bank.enclosed(50, 50)
 
 
