@@ -22,7 +22,7 @@ from arsim_core.base._arrays import (
 )
 from arsim_core.base._blas import one_blas_thread
 from arsim_core.base._errors import ArsimError
-from arsim_core.base._experience import Experience, combined, with_outcomes
+from arsim_core.base._experience import Experience
 from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with, list_kernel
 from arsim_core.base._placement import (
     AffinePlacement,
@@ -47,7 +47,7 @@ from arsim_core.base._tasks import (
     workers_for,
 )
 from arsim_core.base._tiling import TILE_SIDE, Tiling
-from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window, centre_of, enlarged, ninths
+from arsim_core.base._window import FAR, SAME_PLACE_DECIMALS, Window
 
 __all__ = [
     "EPSILON",
@@ -72,12 +72,9 @@ __all__ = [
     "Workers",
     "bounds_around",
     "cell_numbers",
-    "centre_of",
     "check_point_count",
-    "combined",
     "compiled",
     "distinct",
-    "enlarged",
     "farthest_points",
     "free_axes",
     "group_sums",
@@ -88,7 +85,6 @@ __all__ = [
     "lengths",
     "list_kernel",
     "mahalanobis",
-    "ninths",
     "one_blas_thread",
     "renumbered",
     "rim",
@@ -102,7 +98,6 @@ __all__ = [
     "total_variance",
     "unwrapped",
     "weighted_quantile",
-    "with_outcomes",
     "without_secrets",
     "workers_for",
 ]

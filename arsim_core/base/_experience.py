@@ -63,21 +63,21 @@ class Experience:
         tried, verified = sum(tried for tried, _ in counts), sum(verified for _, verified in counts)
         return (verified + 1) / (tried + 2)
 
+    def combined(self, other: Experience, *, sign: int = 1) -> Experience:
+        """Return this experience plus the counts of another, or minus them if `sign` is -1."""
+        return self._plus(
+            (layer, method, sign * tried, sign * verified)
+            for layer, methods in other.counts.items()
+            for method, (tried, verified) in methods.items()
+        )
 
-def combined(first: Experience, second: Experience, *, sign: int = 1) -> Experience:
-    """Return the sum of two experiences, or their difference if `sign` is -1."""
-    counts = {layer: dict(methods) for layer, methods in first.counts.items()}
-    for layer, methods in second.counts.items():
-        for method, (more_tried, more_verified) in methods.items():
+    def with_outcomes(self, outcomes: Iterable[tuple[str, str, bool]]) -> Experience:
+        """Return this experience plus new outcomes, each given as (class, method, True if verified)."""
+        return self._plus((layer, method, 1, int(is_verified)) for layer, method, is_verified in outcomes)
+
+    def _plus(self, additions: Iterable[tuple[str, str, int, int]]) -> Experience:
+        counts = {layer: dict(methods) for layer, methods in self.counts.items()}
+        for layer, method, more_tried, more_verified in additions:
             tried, verified = counts.setdefault(layer, {}).get(method, (0, 0))
-            counts[layer][method] = tried + sign * more_tried, verified + sign * more_verified
-    return Experience(counts)
-
-
-def with_outcomes(experience: Experience, outcomes: Iterable[tuple[str, str, bool]]) -> Experience:
-    """Each outcome is an object's class, the method, and whether it was verified."""
-    counts = {layer: dict(methods) for layer, methods in experience.counts.items()}
-    for layer, method, is_verified in outcomes:
-        tried, verified = counts.setdefault(layer, {}).get(method, (0, 0))
-        counts[layer][method] = tried + 1, verified + int(is_verified)
-    return Experience(counts)
+            counts[layer][method] = tried + more_tried, verified + more_verified
+        return Experience(counts)

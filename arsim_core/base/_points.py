@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,11 +46,7 @@ class ControlPoints:
     score: np.ndarray  # how well the object matched: higher is better, NaN is unknown
     residual: np.ndarray  # (n, 2): `colrow` minus the fitted position, in pixels; NaN before a fit
     reason: np.ndarray  # why the point was rejected; "" if it was not
-    height: np.ndarray = field(default_factory=lambda: np.array(np.nan))  # the ground's height in metres, or NaN
-
-    def __post_init__(self) -> None:
-        if not self.height.ndim:
-            object.__setattr__(self, "height", np.full(len(self.xy), self.height))
+    height: np.ndarray  # the ground's height in metres; NaN if it is unknown
 
     @classmethod
     def of(

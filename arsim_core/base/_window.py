@@ -47,8 +47,27 @@ class Window(NamedTuple):
     def is_empty(self) -> bool:
         return self.width <= 0 or self.height <= 0
 
+    @property
+    def centre(self) -> np.ndarray:
+        """The centre of the window as (col, row)."""
+        return np.array([self.col + self.width / 2, self.row + self.height / 2])
+
+    @property
+    def ninths(self) -> dict[str, Bounds]:
+        """The 3 by 3 boxes of an image of this size, keyed by the names that messages use, such as "upper left"."""
+        width, height = self.width / 3, self.height / 3
+        return {
+            f"{down} {across}": (col * width, row * height, (col + 1) * width, (row + 1) * height)
+            for row, down in enumerate(("upper", "middle", "lower"))
+            for col, across in enumerate(("left", "centre", "right"))
+        }
+
+    def enlarged(self, factor: int) -> Window:
+        """Convert this window of an image that is reduced by `factor` into full-resolution pixels."""
+        return Window(*(factor * side for side in self))
+
     def grown(self, margin: int) -> Window:
-        """Return this window enlarged by `margin` pixels on each side."""
+        """Return this window with `margin` more pixels on each side."""
         return Window(self.col - margin, self.row - margin, self.width + 2 * margin, self.height + 2 * margin)
 
     def clipped(self, frame: Window) -> Window:
@@ -72,23 +91,3 @@ class Window(NamedTuple):
         for row in range(self.row, self.row + self.height, height):
             for col in range(self.col, self.col + self.width, width):
                 yield Window(col, row, width, height).clipped(self)
-
-
-def centre_of(window: Window) -> np.ndarray:
-    """Return the centre of a window as (col, row)."""
-    return np.array([window.col + window.width / 2, window.row + window.height / 2])
-
-
-def enlarged(window: Window, factor: int) -> Window:
-    """Convert a window of an image that is reduced by `factor` into the pixels of the full-resolution image."""
-    return Window(*(factor * side for side in window))
-
-
-def ninths(frame: Window) -> dict[str, Bounds]:
-    """Divide an image into 3 by 3 boxes, keyed by the names that messages use, such as "upper left"."""
-    width, height = frame.width / 3, frame.height / 3
-    return {
-        f"{down} {across}": (col * width, row * height, (col + 1) * width, (row + 1) * height)
-        for row, down in enumerate(("upper", "middle", "lower"))
-        for col, across in enumerate(("left", "centre", "right"))
-    }

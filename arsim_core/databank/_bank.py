@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -93,18 +93,6 @@ class DataBank:
         opposite = np.r_[right[is_chosen[left]], left[is_chosen[right]]]
         return np.setdiff1d(opposite, np.r_[np.flatnonzero(is_chosen), OUTSIDE])
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, DataBank):
-            return NotImplemented
-        return (
-            np.array_equal(self.nodes, other.nodes)
-            and _equal_tables(self.borders, other.borders)
-            and _equal_tables(self.regions, other.regions)
-            and _equal_tables(self.skeletons, other.skeletons)
-            and _equal_tables(self.lines, other.lines)
-            and self.changes == other.changes
-        )
-
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, name))} {name}" for name in ("nodes", "borders", "regions", "skeletons"))
         return f"<Data bank of {', '.join(counts)}>"
@@ -122,25 +110,6 @@ class DataBank:
 
 def _lines_of(edges: Edges, chosen: ArrayLike) -> np.ndarray:
     return edges.geometry[_positions(chosen, len(edges))]
-
-
-def _equal_tables(one: Edges | MapObjects, other: Edges | MapObjects) -> bool:
-    names = [field.name for field in fields(one) if field.name != "geometry"]
-    has_equal_columns = all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
-    return has_equal_columns and _equal_geometries(one.geometry, other.geometry)
-
-
-def _equal_geometries(one: np.ndarray, other: np.ndarray) -> bool:
-    """Return True if two arrays hold exactly the same geometries.
-
-    `==` is avoided, because it crashes where shapely's wheel calls QGIS's older GEOS.
-    """
-    if len(one) != len(other) or not shapely.equals_exact(one, other).all():
-        return False
-    # `equals_exact` compares only x and y.
-    vertices = shapely.get_coordinates(one, include_z=True)
-    other_vertices = shapely.get_coordinates(other, include_z=True)
-    return np.array_equal(vertices, other_vertices, equal_nan=True)
 
 
 def _positions(chosen: ArrayLike, count: int) -> np.ndarray:

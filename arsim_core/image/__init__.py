@@ -19,7 +19,7 @@ from arsim_core.image._bands import (
     vector_length,
 )
 from arsim_core.image._edges import difference, laplace, roberts, rosenfeld, sobel, thin_sobel
-from arsim_core.image._line_filters import match_line_templates, original_minus_median, remove_specks
+from arsim_core.image._line_filters import match_line_templates, original_minus_median, remove_isolated_pixels
 from arsim_core.image._margins import without_margins
 from arsim_core.image._masks import Screened, for_analysis, placed_at, with_bands
 from arsim_core.image._patch import Patch
@@ -66,7 +66,7 @@ __all__ = [
     "read_by",
     "read_in_strips",
     "reduced_frame",
-    "remove_specks",
+    "remove_isolated_pixels",
     "roberts",
     "rosenfeld",
     "simple_codes",

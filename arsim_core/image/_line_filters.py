@@ -46,7 +46,7 @@ def match_line_templates(band: np.ndarray) -> np.ndarray:
     return best
 
 
-def remove_specks(binary: np.ndarray) -> np.ndarray:
+def remove_isolated_pixels(binary: np.ndarray) -> np.ndarray:
     """Remove isolated pixels and isolated pairs of pixels from a binary image. The filter's radius is 2 pixels."""
     binary = np.asarray(binary, bool)
     block = np.ones((3, 3), np.uint8)

@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Placement, Window
+from arsim_core.base import Placement, Window
 from arsim_core.image._array_image import ImageLike, as_image
 from arsim_core.image._patch import Patch
 from arsim_core.image._pyramid import reduced_frame
@@ -81,8 +81,7 @@ def with_bands(image: Image, bands: Sequence[int] | None) -> Image:
     """Return an image that has only the given bands for analysis. If none are given, return the image itself."""
     if not bands:
         return image
-    if not all(0 <= band < image.shape[0] for band in bands):
-        raise ArsimError(f"A chosen band does not exist: the image has {image.shape[0]} bands. Choose among those.")
+    image.check_bands(bands)
     return _ChosenBands(image, list(bands))
 
 

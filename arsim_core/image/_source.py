@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arsim_core.base import Placement, Tiling, Window, enlarged
+from arsim_core.base import ArsimError, Placement, Tiling, Window
 from arsim_core.image._patch import Patch
 
 # Each band costs time and memory, and the neighbouring bands of a hyperspectral image are very similar.
@@ -44,6 +44,11 @@ class Image:
         """The bands that `read` returns by default: all, or an evenly spaced selection if there are many."""
         return even_choice(range(self.shape[0]))
 
+    def check_bands(self, bands: Sequence[int]) -> None:
+        """Raise `ArsimError` unless the image has all of these bands, which count from 0."""
+        if not all(0 <= band < self.shape[0] for band in bands):
+            raise ArsimError(f"A chosen band does not exist: the image has {self.shape[0]} bands. Choose among those.")
+
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
         """Return a window of the image, reduced by `factor`, as float values with a validity mask.
 
@@ -52,7 +57,7 @@ class Image:
         bands = self.analysed_bands if bands is None else bands
 
         def read_inside(strip: Window) -> Patch:
-            stored = enlarged(strip, factor)
+            stored = strip.enlarged(factor)
             return Patch.of(*self.read_raw(stored, bands)).reduced(factor)
 
         return read_in_strips(read_inside, window, frame=self.frame, factor=factor, band_count=len(bands))

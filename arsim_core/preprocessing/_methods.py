@@ -19,7 +19,7 @@ from arsim_core.image import (
     nagao_matsuyama,
     original_minus_median,
     principal_components,
-    remove_specks,
+    remove_isolated_pixels,
     roberts,
     rosenfeld,
     sobel,
@@ -103,6 +103,6 @@ METHODS = {
     "thinning": Method(_thinned, reach=2 * _THINNING_STEPS),
     "minus_median": Method(lambda band, settings: original_minus_median(band, size=settings.size)),
     "templates": Method(lambda band, _: match_line_templates(band), reach=2),
-    "clean_up": Method(lambda band, settings: remove_specks(band > settings.threshold), reach=2),
+    "clean_up": Method(lambda band, settings: remove_isolated_pixels(band > settings.threshold), reach=2),
 }
 PREPROCESSINGS = tuple(METHODS)

@@ -40,8 +40,7 @@ def preprocess(
     if method not in METHODS:
         raise ArsimError(f"The preprocessing method {method!r} is unknown. Choose one of {', '.join(METHODS)}.")
     bands = list(bands or image.analysed_bands)
-    if not all(0 <= band < image.shape[0] for band in bands):
-        raise ArsimError(f"A chosen band does not exist: the image has {image.shape[0]} bands. Choose among those.")
+    image.check_bands(bands)
     if method == "ratio" and len(bands) < 2:
         raise ArsimError("A band ratio needs two bands, but only one was given. Choose two bands.")
     if method == "compress":

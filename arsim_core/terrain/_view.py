@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Window, centre_of, lattice, lengths
+from arsim_core.base import Window, lattice, lengths
 from arsim_core.terrain._placement import TerrainPlacement
 
 _RISE = 1  # the height step, in metres, over which a ray's direction is measured; any camera is higher
@@ -36,7 +36,7 @@ class View(NamedTuple):
 
 def view_of(placement: TerrainPlacement, frame: Window) -> View:
     """Derive the sensor's viewing angles, and a frame camera's position, from an image's placement."""
-    middle = centre_of(frame)
+    middle = frame.centre
     pixels = middle + np.array([(0, 0), (1, 0), (0, -1)])
     low, high = (placement.at_height(placement.height + rise).to_map(pixels) for rise in (0, _RISE))
     ground, raised = (placement.terrain.elevation.into_plane(xy) for xy in (low, high))

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -11,6 +11,14 @@ from arsim_core import ArsimError, build_databank, measures
 from arsim_core.databank import _faces
 from arsim_qgis.files import read_databank, write_databank
 from tests import scenes
+
+
+def contents_of(bank):
+    """Return all tables of a data bank, with the geometries as WKB."""
+    tables = asdict(bank)
+    for name in ("borders", "regions", "skeletons", "lines"):
+        tables[name]["geometry"] = shapely.to_wkb(tables[name]["geometry"], output_dimension=3)
+    return tables
 
 
 def messy(seed):
@@ -55,7 +63,7 @@ def test_the_graphs_invariants(seed, tmp_path):
         assert regions[left].contains(shapely.Point((a + b) / 2 + (b - a)[::-1] * (-1e-7, 1e-7)))
     assert all(bank.boundary(index).equals(regions[index].boundary) for index in range(len(regions)))
     write_databank(bank, tmp_path / "bank.gpkg", "EPSG:32633")
-    assert read_databank(tmp_path / "bank.gpkg")[0] == bank
+    np.testing.assert_equal(contents_of(read_databank(tmp_path / "bank.gpkg")[0]), contents_of(bank))
 
 
 @pytest.fixture(scope="module")
@@ -104,20 +112,13 @@ def test_the_tolerance_decides_which_gaps_close(tolerance, neighbours):
     assert bank.neighbours(0).tolist() == neighbours
 
 
-def test_banks_that_differ_in_any_table_are_unequal(bank):
-    other = build_databank({"lake": [box(0, 0, 1, 1)], "river": [LineString([(2, 2), (3, 3)])]})
-    assert replace(bank) == bank and replace(bank, changes={"vertices snapped": 1}) != bank
-    for table in ("nodes", "borders", "regions", "skeletons", "lines"):
-        assert replace(bank, **{table: getattr(other, table)}) != bank
-    for regions in (shapely.reverse(bank.regions.geometry), shapely.force_3d(bank.regions.geometry)):
-        assert replace(bank, regions=replace(bank.regions, geometry=regions)) != bank
-
-
 @pytest.mark.parametrize("shapes", [[box(0, 0, 1, 1)], [LineString([(0, 0), (1, 1)])], [box(0, 0, 1, 1).exterior]])
 def test_one_object_alone(shapes, tmp_path):
     bank = build_databank(shapes)
     write_databank(bank, tmp_path / "bank.gpkg")
-    assert len(bank.borders) + len(bank.skeletons) == 1 and read_databank(tmp_path / "bank.gpkg") == (bank, "")
+    stored, crs = read_databank(tmp_path / "bank.gpkg")
+    assert len(bank.borders) + len(bank.skeletons) == 1 and crs == ""
+    np.testing.assert_equal(contents_of(stored), contents_of(bank))
 
 
 def test_mass_of_the_reports_figure_3_6():

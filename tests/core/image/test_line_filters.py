@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from arsim_core.image import match_line_templates, original_minus_median, remove_specks
+from arsim_core.image import match_line_templates, original_minus_median, remove_isolated_pixels
 from arsim_core.image._line_filters import TEMPLATES
 
 
@@ -37,4 +37,4 @@ def test_the_median_removes_only_lines_narrower_than_half_its_size(size, contras
 def test_the_clean_up_removes_just_the_groups_of_one_and_two():
     binary = np.random.default_rng(1).random((80, 80)) < 0.15
     groups = ndimage.label(binary, np.ones((3, 3)))[0]
-    assert np.array_equal(remove_specks(binary), binary & (np.bincount(groups.ravel())[groups] > 2))
+    assert np.array_equal(remove_isolated_pixels(binary), binary & (np.bincount(groups.ravel())[groups] > 2))
