@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -106,6 +107,13 @@ def test_the_versions_agree():
     assert f"QGIS {metadata['qgisMinimumVersion']}, Python {project['requires-python'][2:]}," in page
     for name, (major, minor) in _NEEDED.items():
         assert f"{name}>={major}.{minor}" in project["dependencies"] and f"{name} {major}.{minor}" in page
+
+
+def test_numba_is_optional_but_the_tests_have_it():
+    project = tomllib.loads((package.ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert "numba" not in " ".join(project["dependencies"])
+    assert "numba" in " ".join(project["optional-dependencies"]["fast"])
+    assert find_spec("numba"), "without numba, the tests of the compiled kernels are skipped"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
