@@ -2,7 +2,7 @@ PYTHON := .venv/bin/python
 export QT_QPA_PLATFORM ?= offscreen
 scenes := $(if $(SCENES),--scenes "$(SCENES)")
 
-.PHONY: setup demo test test-plugin test-rest test-pip desktop lint zip wheel docs pictures surface bench scale accuracy
+.PHONY: setup demo test test-plugin test-rest test-pip desktop lint zip wheel docs pictures bench scale accuracy
 
 setup: .venv/ready
 
@@ -52,9 +52,6 @@ docs: setup
 
 pictures: setup
 	$(PYTHON) -m tests.tools.pictures
-
-surface: setup
-	$(PYTHON) -m tests.surface
 
 bench: setup
 	$(PYTHON) -m tests.benchmarks.speed
