@@ -94,7 +94,7 @@ def test_nodata_makes_no_edge():
 @pytest.mark.parametrize(
     ("method", "options", "cause"),
     [
-        ("blur", {}, "not 'blur'"),
+        ("blur", {}, "'blur' is unknown"),
         ("ratio", {}, "needs two bands"),
         ("compress", {}, "needs sample polygons"),
         ("sobel", {"bands": [3]}, "has 1 bands"),
