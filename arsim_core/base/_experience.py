@@ -31,8 +31,7 @@ class Experience:
                 raise ValueError(stored["format"])
             if stored["version"] > _VERSION:
                 raise ArsimError(
-                    f"The experience file was written by a newer ARSIM (format version {stored['version']}). "
-                    "Update ARSIM to read it."
+                    f"The experience file is from a newer ARSIM (format version {stored['version']}). Update ARSIM."
                 )
             counts = {
                 layer: {method: (int(n["tried"]), int(n["verified"])) for method, n in methods.items()}
@@ -41,9 +40,7 @@ class Experience:
             if not all(0 <= verified <= tried for methods in counts.values() for tried, verified in methods.values()):
                 raise ValueError(counts)
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
-            raise ArsimError(
-                "The experience file is damaged, or is not an ARSIM experience file. Choose another file name."
-            ) from None
+            raise ArsimError("The experience file is damaged or is another kind of file. Choose a new file.") from None
         return cls(counts)
 
     def to_json(self) -> str:

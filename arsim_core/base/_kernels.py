@@ -65,10 +65,7 @@ class Kernel:
             return self._dispatcher(*arguments)
         if self._spent >= self._patience and self._once.acquire(blocking=False):
             if not self._is_cached:
-                log.info(
-                    "numba is compiling the function %s in the background to speed it up. This happens only once.",
-                    self._name.strip("_"),
-                )
+                log.info("Compiling the function %s in the background. This happens only once.", self._name.strip("_"))
             threading.Thread(target=self.compile_for, args=arguments).start()
         began = time.perf_counter()
         result = self.twin(*arguments)

@@ -59,10 +59,7 @@ class AffinePlacement(Placement):
     def __init__(self, geotransform: Sequence[float] = (0, 1, 0, 0, 0, 1)) -> None:
         terms = np.array(geotransform, float)
         if terms.shape != (6,) or not np.isfinite(terms).all() or terms[1] * terms[5] == terms[2] * terms[4]:
-            raise ArsimError(
-                f"The geotransform {geotransform} is not valid. "
-                "It must be six finite numbers, and the pixel size must not be zero."
-            )
+            raise ArsimError(f"The geotransform {geotransform} must be six finite numbers with a non-zero pixel size.")
         self._terms = terms.reshape(2, 3)
         self._origin = self._terms[:, 0]
         self._matrix = self._terms[:, 1:]

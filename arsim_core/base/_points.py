@@ -69,10 +69,7 @@ class ControlPoints:
         xy = np.array(xy, float).reshape(-1, 2)
         colrow = np.array(colrow, float).reshape(-1, 2)
         if len(xy) != len(colrow):
-            raise ArsimError(
-                f"The control points have {len(xy)} map positions but {len(colrow)} image positions. "
-                "Give one of each for every point."
-            )
+            raise ArsimError(f"There are {len(xy)} map positions but {len(colrow)} image positions. They must pair up.")
 
         def column(values: ArrayLike, dtype: type, *shape: int) -> np.ndarray:
             return np.broadcast_to(np.asarray(values, dtype), (len(xy), *shape)).copy()

@@ -81,9 +81,7 @@ class DataBank:
         # Not `intersects_xy`, which crashes where shapely's wheel calls QGIS's older GEOS.
         around = faces[shapely.intersects(faces, shapely.Point(x, y))]
         if not len(around):
-            raise ArsimError(
-                f"The chosen lines do not enclose the point ({x:g}, {y:g}). Choose more lines, or another point."
-            )
+            raise ArsimError(f"The chosen lines do not enclose the point ({x:g}, {y:g}). Choose more lines.")
         return around[0]
 
     def neighbours(self, regions: ArrayLike) -> np.ndarray:
@@ -117,8 +115,5 @@ def _positions(chosen: ArrayLike, count: int) -> np.ndarray:
     positions = np.atleast_1d(np.asarray(chosen))
     positions = np.flatnonzero(positions) if positions.dtype == bool else positions.astype(np.int64)
     if not ((positions >= 0) & (positions < count)).all():
-        raise ArsimError(
-            f"The indices {positions.tolist()} are out of range for this table of the data bank. "
-            f"Use indices from 0 to {count - 1}."
-        )
+        raise ArsimError(f"The data bank has no entries {positions.tolist()}. Use indices from 0 to {count - 1}.")
     return positions

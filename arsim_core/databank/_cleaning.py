@@ -37,9 +37,7 @@ def cleaned(objects: MapObjects, tolerance: float) -> CleanMap:
     is_kept = keeps_its_kind & (shapely.length(parts) > 0)
     kept = replace(objects[source[is_kept]], geometry=parts[is_kept])
     if not len(kept):
-        raise ArsimError(
-            "Nothing is left of the map, because snapping collapsed all its objects. Choose a smaller tolerance."
-        )
+        raise ArsimError("Nothing is left of the map after snapping. Choose a smaller tolerance.")
 
     areas, lines = kept[kept.is_region], kept[~kept.is_region]
     longer, extended = _extend_undershoots(lines.geometry, areas.geometry, tolerance)

@@ -43,9 +43,7 @@ class ArrayImage(Image):
         elevation: Image | None = None,
     ) -> None:
         if len(getattr(array, "shape", ())) not in (2, 3) or 0 in array.shape:
-            raise ArsimError(
-                "The image must be an array of shape (row, col) or (band, row, col), with at least one pixel."
-            )
+            raise ArsimError("The image must be a non-empty array of shape (row, col) or (band, row, col).")
         self.dtype = np.dtype(array.dtype)
         if self.dtype.kind not in "buif":
             raise ArsimError(f"The image has the data type {self.dtype}. Convert it to integers or real numbers.")

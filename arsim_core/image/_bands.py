@@ -81,8 +81,7 @@ def compressed(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """
     if not sample.size:
         raise ArsimError(
-            "Band compression needs sample polygons that cover valid pixels of the image, but these cover none. "
-            "Check their position and their CRS."
+            "Band compression needs sample polygons that cover valid pixels. Check their position and CRS."
         )
     least, most = np.percentile(sample, _COMPRESSION_PERCENTILES, axis=1).prod(axis=1)
     product = values.astype(float).prod(axis=0)

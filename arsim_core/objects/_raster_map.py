@@ -77,10 +77,7 @@ def traced_map(image: Image, classified: bool | None, min_area: float, min_width
     """Convert a raster map into polygons like `trace_map`, but deliver them in batches to save memory."""
     band_count, height, width = image.shape
     if height * width > _MOST_PIXELS:
-        raise ArsimError(
-            f"The raster map has more than {_MOST_PIXELS:,} pixels, which is too many to trace. "
-            "Clip it to the area that you need."
-        )
+        raise ArsimError(f"The raster map is too large to trace. Clip it to at most {_MOST_PIXELS:,} pixels.")
     tiling = Tiling.squares(image.frame, TILE_SIDE)
     with ThreadPoolExecutor(_THREADS) as threads, workers_for(threads, progress) as workers:
         labelling = workers.stage(0, _LABELS_DONE)

@@ -19,10 +19,7 @@ def sieve(labels: np.ndarray, min_area: float, tiling: Tiling, workers: Workers)
     patches = Patches(plane_of(labels), tiling, labelling)
     is_clutter = tiling.mosaic(lambda tile: patches.areas_in(tile) < min_area, marking)
     if is_clutter.all():
-        raise ArsimError(
-            "Nothing is left of the raster map, because every patch of pixels is smaller than the minimum area. "
-            "Choose a smaller minimum area."
-        )
+        raise ArsimError("Nothing is left of the raster map: every patch is below the minimum area. Lower that limit.")
     labels_in, clutter_in = plane_of(labels), plane_of(is_clutter)
 
     def fill(tile: Window) -> np.ndarray:

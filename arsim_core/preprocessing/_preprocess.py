@@ -45,9 +45,7 @@ def preprocess(
         raise ArsimError("A band ratio needs two bands, but only one was given. Choose two bands.")
     if method == "compress":
         if samples is None:
-            raise ArsimError(
-                "Band compression needs sample polygons. Give polygons that cover examples of the class to enhance."
-            )
+            raise ArsimError("Band compression needs sample polygons. Draw them over examples of the class to enhance.")
         sample = _sample_under(image, bands, samples)
     else:
         sample = _sample_all_over(image, bands)
