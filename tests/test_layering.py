@@ -1,4 +1,4 @@
-"""The import rules of docs/developing.md, held on the source of both trees. Late imports count like any other."""
+"""Checks of the import rules in docs/developing.md, for both packages. An import inside a function counts too."""
 
 import ast
 from graphlib import CycleError, TopologicalSorter
@@ -12,16 +12,19 @@ ENGINE = (
     "base image terrain objects geodata databank matching models sweep registration rectification recognition "
     "preprocessing lines revision"
 )
-PLUGIN = "files report workflow batch cli layers tools panel"
+FILES = "base crs staging tables rasters vectors points atlas"
+PLUGIN = "report workflow batch cli layers tools panel"
 
 # Each may import only from those before it.
 ORDER = [
     *(f"arsim_core.{name}" for name in ENGINE.split()),
     "arsim_core",
+    *(f"arsim_qgis.files.{name}" for name in FILES.split()),
     *(f"arsim_qgis.{name}" for name in PLUGIN.split()),
+    "arsim_qgis.files",  # it offers names to users only
     "arsim_qgis",
 ]
-FIRST_TO_IMPORT = {"osgeo": "arsim_qgis.files", "qgis": "arsim_qgis.layers", "processing": "arsim_qgis.layers"}
+FIRST_TO_IMPORT = {"osgeo": "arsim_qgis.files.base", "qgis": "arsim_qgis.layers", "processing": "arsim_qgis.layers"}
 PUBLIC_IN_PYTHON = {"_replace", "_asdict", "_fields", "_exit"}
 
 
@@ -32,7 +35,7 @@ class Module(NamedTuple):
 
 
 def parsed(sources):
-    """From the texts by path, such as "arsim_core/base/_window.py", to the modules by name."""
+    """Return the modules by name, for source texts by path, such as "arsim_core/base/_window.py"."""
     modules = {}
     for path, text in sources.items():
         package, _, stem = path.removesuffix(".py").replace("/", ".").rpartition(".")
@@ -42,7 +45,7 @@ def parsed(sources):
 
 
 def imports(module, modules):
-    """Each imported module, with the name that is taken from it, if any."""
+    """Yield each imported module, with the name that is taken from it, if any."""
     for node in module.nodes:
         if isinstance(node, ast.Import):
             yield from ((alias.name, None) for alias in node.names)
@@ -54,7 +57,7 @@ def imports(module, modules):
 
 
 def offered(init):
-    """The names in `__all__`, and those that are imported `as` themselves."""
+    """Return the names in `__all__`, and those that are imported `as` themselves."""
     names = set()
     for node in init.tree.body:
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
@@ -128,7 +131,7 @@ def test_the_source_keeps_the_rules(modules):
 def test_the_manual_shows_the_packages_in_this_order():
     page = (ROOT / "docs" / "developing.md").read_text("utf-8")
     shown = [line.split()[0] for line in page.splitlines() if line.startswith("  ") and line.split()[0].endswith("/")]
-    assert shown == [f"{name}/" for name in (*ENGINE.split(), *PLUGIN.split())]
+    assert shown == [f"{name}/" for name in (*ENGINE.split(), "files", *FILES.split(), *PLUGIN.split())]
 
 
 @pytest.mark.parametrize(
@@ -136,14 +139,16 @@ def test_the_manual_shows_the_packages_in_this_order():
     [
         ("arsim_core/image/_x.py", "from arsim_core.objects import mask", "lies after it"),
         ("arsim_core/image/_x.py", "def f():\n import arsim_core", "lies after it"),
-        ("arsim_qgis/files/_x.py", "from arsim_qgis.tools import tr", "lies after it"),
+        ("arsim_qgis/files/base/_x.py", "from arsim_qgis.tools import tr", "lies after it"),
+        ("arsim_qgis/files/staging/_x.py", "from arsim_qgis.files.rasters import RasterFile", "lies after it"),
+        ("arsim_qgis/tools/_x.py", "from arsim_qgis.files import RasterFile", "lies after it"),
         ("arsim_core/lines/_x.py", "from arsim_core.image._source import Image", "private module"),
         ("arsim_core/lines/_x.py", "from arsim_core.image import _source", "private module"),
         ("arsim_qgis/tools/_x.py", "import arsim_core.base._window as window", "private module"),
         ("arsim_core/lines/_x.py", "from arsim_core.lines._ridges import _padding", "private name"),
         ("arsim_core/lines/_x.py", "from arsim_core.image import np", "does not offer"),
         ("arsim_core/lines/_x.py", "from ..image import Image", "relative"),
-        ("arsim_qgis/tools/_x.py", "def f(image):\n return image._traits", "private attribute"),
+        ("arsim_qgis/tools/_x.py", "def f(image):\n return image._dataset", "private attribute"),
         ("arsim_core/revision/_x.py", "from osgeo import gdal", "without osgeo"),
         ("arsim_qgis/report/_x.py", "from qgis.core import Qgis", "without qgis"),
         ("arsim_core/registration/_limits.py", "if False:\n import arsim_core.registration._scene", "a circle"),
@@ -156,7 +161,7 @@ def test_a_breach_is_found(modules, path, text, fault):
 
 
 def test_nothing_needs_a_newer_geos_than_that_of_qgis():
-    """These crash the desktop on Debian 12, where shapely's wheel calls QGIS's GEOS. Headless tests do not show it."""
+    """These calls crash the desktop on Debian 12, where shapely's wheel uses QGIS's GEOS. Headless tests pass."""
     needing_3_12 = {"wkb", "substring", "orient", "intersects_xy", "contains_xy"}
     for path in ROOT.glob("arsim_*/**/*.py"):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))

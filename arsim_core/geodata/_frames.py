@@ -1,4 +1,4 @@
-"""GeoDataFrames and GeoSeries as a map."""
+"""Conversion of GeoDataFrames and GeoSeries into the engine's map."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from arsim_core.geodata._projections import are_same, is_geographic, on_own_thre
 from arsim_core.objects import Layer, LayeredMap
 
 Frames = dict[str, tuple[np.ndarray, str]]
-"""By class: the geometries, and their CRS or ""."""
+"""The geometries of each class, with their CRS or ""."""
 
 
 def frames_of(objects: object) -> Frames:
-    """Of one frame, or of a dict of them by class. Empty for any other map."""
+    """Return the geometries and the CRS of a frame, or of each frame in a dict. Return {} for any other map."""
     by_class = objects if isinstance(objects, Mapping) else {"map": objects}
     geopandas = sys.modules.get("geopandas")
     kinds = (geopandas.GeoDataFrame, geopandas.GeoSeries) if geopandas else ()
@@ -29,6 +29,7 @@ def frames_of(objects: object) -> Frames:
 
 
 def frame_map(frames: Frames, crs: str) -> LayeredMap:
+    """Return the frames as one map in `crs`. Their geometries are reprojected when they are read."""
     layers = [_FrameLayer(name, shapes, own, crs) for name, (shapes, own) in frames.items()]
     return LayeredMap(layers, is_geographic=is_geographic(crs))
 
@@ -39,11 +40,11 @@ def _taken_apart(frame: Any) -> tuple[np.ndarray, str]:
 
 
 class _FrameLayer(Layer):
-    """A feature's id is its position in the frame."""
+    """A map layer made of one frame. A feature's id is the position of its row."""
 
     def __init__(self, name: str, shapes: np.ndarray, own: str, crs: str) -> None:
         if not own:
-            raise ArsimError(f"The layer {name} has no CRS. Make it a GeoDataFrame with one, as by set_crs.")
+            raise ArsimError(f"The layer {name} has no CRS. Pass it as a GeoDataFrame, and call set_crs.")
         self._shapes, self._index = shapes, shapely.STRtree(shapes)
         self.name, self.is_geographic = name, is_geographic(own)
         self.extent = tuple(shapely.total_bounds(shapes).tolist()) if len(self._index) else None
@@ -54,6 +55,6 @@ class _FrameLayer(Layer):
     def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
         ids = np.sort(self._index.query(shapely.box(*box))) if box else np.arange(len(self._shapes))
         corners = shapely.bounds(self._shapes[ids])
-        ids = ids[(corners[:, 2:] - corners[:, :2]).max(axis=1) >= min_size]  # nor those without a geometry
+        ids = ids[(corners[:, 2:] - corners[:, :2]).max(axis=1) >= min_size]  # also drops missing geometries
         for wkb, feature in zip(shapely.to_wkb(self._shapes[ids], output_dimension=2), ids.tolist()):
             yield wkb, self.name, feature

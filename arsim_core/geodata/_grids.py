@@ -1,4 +1,4 @@
-"""The grid of an image's pixels, and how a placement that was found on one grid serves another."""
+"""Conversion of a placement that was computed for one pixel grid to another grid of the same scene."""
 
 from __future__ import annotations
 
@@ -6,31 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import AffinePlacement, ArsimError, Bounds, GeoTransform, Placement, lattice
+from arsim_core.base import AffinePlacement, ArsimError, Placement, lattice
 from arsim_core.geodata._projections import are_same, reprojected
+from arsim_core.image import PixelGrid
 
 _OTHER_GRID = (
-    "The placement was found for an image on another grid, and {}. Give the image that was registered, or a DataArray "
+    "The placement was computed for an image on another grid, and {}. Pass the registered image, or a DataArray "
     "whose coordinates show where it lies in that image."
 )
 
 
-class PixelGrid(NamedTuple):
-    width: int
-    height: int
-    crs: str = ""
-    geotransform: GeoTransform | None = None  # without a CRS, that of the coordinates, whatever their unit
-    has_coordinates: bool = True  # if not, the geotransform may be that of a larger array, from which this was cut
-    is_even: bool = True  # whether the coordinates agree with the geotransform
-    dims: tuple[str, str] | None = None  # a DataArray's names for its rows and its columns
-
-    @property
-    def bounds(self) -> Bounds:
-        return 0, 0, self.width, self.height
-
-
 def on_grid(placement: Placement, grid: PixelGrid) -> Placement:
-    """Return the placement for the pixels of `grid`. Raise if their place in the registered image is unknown."""
+    """Return the placement for the pixels of `grid`.
+
+    Raise an `ArsimError` if it is not known where these pixels lie in the image that was registered.
+    """
     found_on = placement.found_on
     if not isinstance(found_on, PixelGrid):
         return placement
@@ -51,12 +41,12 @@ def on_grid(placement: Placement, grid: PixelGrid) -> Placement:
         raise ArsimError(_OTHER_GRID.format("that image had no CRS by which to compare the two"))
     forth, back = _PixelMove(found_on, grid, is_other_crs), _PixelMove(grid, found_on, is_other_crs)
     if not (forth.reaches_target() or back.reaches_target()):
-        raise ArsimError(_OTHER_GRID.format("by their coordinates the two do not overlap"))
+        raise ArsimError(_OTHER_GRID.format("their coordinates show that the two do not overlap"))
     return _OnOtherGrid(placement, forth, back)
 
 
 class _PixelMove(NamedTuple):
-    """Takes pixel positions of one grid to those of another that have the same coordinates."""
+    """The conversion of pixel positions from one grid to another, through their map coordinates."""
 
     source: PixelGrid
     target: PixelGrid
@@ -69,14 +59,16 @@ class _PixelMove(NamedTuple):
         return AffinePlacement(self.target.geotransform or ()).to_pixels(xy)
 
     def reaches_target(self) -> bool:
+        """Return True if some part of the source grid lies inside the target grid."""
         moved = self(lattice(self.source.bounds))
         return bool(((moved > 0) & (moved < self.target.bounds[2:])).all(axis=1).any())
 
 
 class _OnOtherGrid(Placement):
+    """A placement followed by a conversion from the registered image's pixels to those of another grid."""
+
     def __init__(self, placement: Placement, forth: _PixelMove, back: _PixelMove) -> None:
         self._placement, self._forth, self._back = placement, forth, back
-        self.crs = placement.crs
 
     def to_pixels(self, xy: np.ndarray) -> np.ndarray:
         return self._forth(self._placement.to_pixels(xy))

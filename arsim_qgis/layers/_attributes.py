@@ -1,4 +1,4 @@
-"""The attributes of the map's features, for the results that come from them."""
+"""The attributes of the map's features, for copying them to the results that come from those features."""
 
 from __future__ import annotations
 
@@ -6,25 +6,27 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsField, QgsFields
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from arsim_core import ArsimError
-from arsim_qgis.layers._compat import is_null, new_field
+from arsim_qgis.files.vectors import as_text
+from arsim_qgis.layers._compat import is_null, new_field, plain_value
 from arsim_qgis.layers._map_layers import MapLayer
 
-_MIXED = "text"  # the type name of a field that is text because its layers give it different types
-_NO_FEATURE = -1  # the id of an object that comes from none
+# The type name that marks a field as converted to text, because the layers have different types for it.
+_MIXED = "text"
+# The feature id of an object that does not come from a feature of the map.
+_NO_FEATURE = -1
 
 
 class Attributes:
-    """The fields of all the layers, joined by name. An object is known by its class and its feature id."""
+    """The fields of all map layers, merged by name. An object is identified by its class and its feature id."""
 
     def __init__(self, layers: Sequence[MapLayer]) -> None:
         self._layers = layers
         self._fields = _joined_fields(layers)
 
     def fields(self, taken: Sequence[str]) -> QgsFields:
-        """A field whose name is `taken`, or is a file's own key, gets the prefix map_."""
+        """Return the merged fields. A field whose name is in `taken`, or is fid, gets the prefix map_."""
         reserved = {name.lower() for name in (*taken, "fid")}
         fields = QgsFields()
         for field in self._fields.values():
@@ -36,7 +38,7 @@ class Attributes:
         return fields
 
     def rows(self, classes: np.ndarray, ids: np.ndarray) -> list[list[object]]:
-        """In the order of `fields`; empty for an object that comes from no feature."""
+        """Return each object's values in the order of `fields`. They are None for an object without a feature."""
         known = {}
         for layer in self._layers:
             index_of = {field.name().lower(): index for index, field in enumerate(layer.fields)}
@@ -45,7 +47,7 @@ class Attributes:
         return [known.get(key, [None] * len(self._fields)) for key in zip(classes.tolist(), ids.tolist())]
 
     def numbers(self, name: str, classes: np.ndarray, ids: np.ndarray) -> np.ndarray:
-        """One numeric field; NaN for an object that has no value in it."""
+        """Return each object's value in one numeric field, or NaN if it has none."""
         field = self._fields.get(name.lower())
         if field is None or not field.isNumeric():
             raise ArsimError(f"The map has no numeric field {name!r}. Its fields are: {', '.join(self._fields)}.")
@@ -62,19 +64,13 @@ class Attributes:
             if is_null(value):
                 value = None
             elif field.typeName() == _MIXED:
-                value = _as_text(value)
+                value = as_text(plain_value(value))
             row.append(value)
         return row
 
 
-def _as_text(value: object) -> str:
-    if isinstance(value, (QDate, QTime, QDateTime)):
-        return str(value.toString(Qt.DateFormat.ISODate))
-    return str(value)
-
-
 def _joined_fields(layers: Sequence[MapLayer]) -> dict[str, QgsField]:
-    """By their names in lower case."""
+    """Return the fields of all layers, by their names in lower case."""
     fields: dict[str, QgsField] = {}
     for layer in layers:
         for field in layer.fields:
@@ -87,6 +83,7 @@ def _joined_fields(layers: Sequence[MapLayer]) -> dict[str, QgsField]:
 
 
 def _field_for_both(earlier: QgsField, later: QgsField) -> QgsField:
+    """Return a field that can hold the values of two fields of different types."""
     are_numbers = earlier.isNumeric() and later.isNumeric()
     has_fractions = new_field("", float).type() in (earlier.type(), later.type())
     field = new_field(later.name(), (float if has_fractions else int) if are_numbers else str)

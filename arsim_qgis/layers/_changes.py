@@ -1,4 +1,7 @@
-"""A layer that Revise map has written, read back with the user's decisions. A copy may hold numbers as text."""
+"""Reading of a layer that the tool Revise map has written, with the user's decisions.
+
+The layer may be a copy in another format, which holds its numbers as text.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsMapLayer
 
 from arsim_core import ArsimError
 from arsim_core.revision import BUILT_UP_AREA, Changes
-from arsim_qgis.files import Numbers, Table, listed
+from arsim_qgis.files.tables import Numbers, Table, listed
 from arsim_qgis.layers._compat import is_null
 from arsim_qgis.layers._crs import crs_from
 from arsim_qgis.layers._map_layers import MapLayer, has_outlines, parts_of
@@ -21,34 +24,43 @@ from arsim_qgis.workflow import decision_field, decision_in
 log = logging.getLogger("arsim")
 
 _FIELDS = "status", "confidence", "kind", "layer", "feature"
-_EDITS = "missing", "new"  # the statuses that ask for one
-_STATED_CRS = re.compile(r"EPSG:\d+|[A-Z]+\[.*\]", re.DOTALL)  # in a table's last column: a code, or WKT
+# The statuses of the changes that propose an edit of the map.
+_EDITS = "missing", "new"
+# The form of an EPSG code or of WKT. It distinguishes the column crs that ARSIM adds to a table from a user's own
+# field.
+_STATED_CRS = re.compile(r"EPSG:\d+|[A-Z]+\[.*\]", re.DOTALL)
 
 
 class ChangeRows(NamedTuple):
-    """A row for each part of each feature."""
+    """The changes of a layer, with one row for each part of each feature."""
 
     changes: Changes
-    ids: np.ndarray  # in the layer of changes
-    decisions: np.ndarray  # True, False or None
-    field: str | None  # that holds them
+    ids: np.ndarray  # the feature ids in the layer of changes
+    decisions: np.ndarray  # True for accepted, False for rejected, and None for undecided
+    field: str | None  # the name of the field that holds the decisions
     crs: QgsCoordinateReferenceSystem
 
     @property
     def is_edit(self) -> np.ndarray:
-        """Whether a row proposes to remove or to add something."""
+        """A mask of the rows that propose to remove or to add an object."""
         return np.isin(self.changes.status, _EDITS) & (self.changes.kind != BUILT_UP_AREA)
 
     def is_decided(self, decision: bool | None) -> np.ndarray:
+        """Return a mask of the rows that have this decision."""
         return np.array([own is decision for own in self.decisions], bool)
 
 
 def holds_changes(layer: QgsMapLayer | None) -> bool:
+    """Return True if a layer has lines or polygons, and the fields that the tool Revise map writes."""
     return layer is not None and has_outlines(layer) and all(layer.fields().lookupField(n) >= 0 for n in _FIELDS)
 
 
 def read_changes(layer: MapLayer, map_fields: Sequence[str], *, poll: Callable[[], None]) -> ChangeRows:
-    """`map_fields` are those of the layer that was revised, none of which is a decision."""
+    """Read the changes and the user's decisions from a layer.
+
+    `map_fields` are the field names of the layer that was revised. None of them is taken for the field of the
+    decisions.
+    """
     if lacking := [name for name in _FIELDS if layer.fields.lookupField(name) < 0]:
         raise ArsimError(
             f"The layer {layer.name} holds no changes: it lacks the fields {', '.join(lacking)}. "

@@ -1,4 +1,4 @@
-"""Control points from a layer, which the user may have edited."""
+"""Reading of control points from a QGIS layer, which the user may have edited."""
 
 from __future__ import annotations
 
@@ -6,20 +6,18 @@ import numpy as np
 from qgis.core import QgsFeatureSource
 
 from arsim_core.base import check_point_count
-from arsim_qgis.files import (
-    GivenPoints,
-    RasterFile,
-    Table,
-    column_name,
-    points_at,
-    points_of_table,
-)
+from arsim_qgis.files.points import GivenPoints, points_at, points_of_table
+from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.tables import Table, column_name
 from arsim_qgis.layers._compat import WkbType, is_null
 from arsim_qgis.layers._crs import wkt_of
 
 
 def points_of_layer(source: QgsFeatureSource, image: RasterFile) -> GivenPoints:
-    """A layer of points needs only the fields col and row. A table needs their places on the map too."""
+    """Read control points from a layer.
+
+    A point layer needs only the fields col and row. A table without geometries also needs fields for the map positions.
+    """
     check_point_count(source.featureCount())
     columns = [column_name(name) for name in source.fields().names()]
     rows, positions = [], []

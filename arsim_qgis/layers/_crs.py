@@ -1,4 +1,4 @@
-"""CRSs between GDAL and QGIS, and positions between CRSs, by QGIS and the project's transform context."""
+"""Conversion of CRSs between GDAL and QGIS, and reprojection with QGIS and the project's transform context."""
 
 from __future__ import annotations
 
@@ -15,39 +15,50 @@ from qgis.core import (
 )
 
 from arsim_core.base import Bounds
-from arsim_qgis.files import RasterFile, Reproject, horizontal
+from arsim_core.geodata import Reproject
+from arsim_qgis.files.crs import horizontal
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers._compat import WKT_FOR_GDAL
 from arsim_qgis.layers._crs_thread import lasting_crs
 
-_WKB_START = struct.Struct("<BII")  # byte order, type, number of vertices
+# The start of a line as WKB: the byte order, the geometry type and the number of vertices.
+_WKB_START = struct.Struct("<BII")
 _LITTLE_ENDIAN, _LINE_STRING = 1, 2
-_PARTS_ON_FAILURE = 16  # one lost point fails a whole line, so its parts are tried on their own
+# One failing point makes QGIS fail for a whole line. The line is then split into this many parts, and each is tried
+# again.
+_PARTS_ON_FAILURE = 16
 
 
 def crs_of(image: RasterFile) -> QgsCoordinateReferenceSystem:
-    """Not valid for an image that has none."""
+    """Return an image's CRS for QGIS. It is an invalid CRS if the image has none."""
     return crs_from(image.crs)
 
 
 def crs_from(wkt: str) -> QgsCoordinateReferenceSystem:
+    """Return the QGIS CRS for the horizontal part of a CRS. This is safe on any thread."""
     return lasting_crs(horizontal(wkt))
 
 
 def move_by_qgis(context: QgsCoordinateTransformContext) -> Reproject:
-    """With the project's choice of datum transformations."""
+    """Return a `Reproject` function that uses QGIS, with the project's choice of datum transformations."""
     return lambda source, target: Reprojection(crs_from(source), crs_from(target), context)
 
 
 def corners_of(box: QgsRectangle) -> Bounds:
+    """Return a rectangle as (least x, least y, greatest x, greatest y)."""
     return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
+    """Return a QGIS CRS as WKT for GDAL, or "" if it is invalid."""
     return str(crs.toWkt(WKT_FOR_GDAL)) if crs.isValid() else ""
 
 
 class Reprojection:
-    """Moves positions (n, 2). Those that the target cannot show, such as those behind the globe, become NaN."""
+    """A function that reprojects positions (n, 2) with QGIS.
+
+    A position that the target CRS cannot represent, such as one on the far side of the globe, becomes NaN.
+    """
 
     def __init__(
         self,

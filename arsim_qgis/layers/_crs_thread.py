@@ -1,8 +1,9 @@
-"""A thread that never ends, on which QGIS's CRSs are made.
+"""A permanent thread on which all QGIS CRSs are created.
 
-QGIS caches a CRS with the PROJ context of the thread that made it first. If another thread has used it too, it stays in
-the cache when the first ends: still valid, but every transform by it then moves nothing, all over QGIS. A task's thread
-ends soon after its task, and the main thread may be waiting for the task.
+QGIS caches a CRS together with the PROJ context of the thread that created it first. If another thread has used the CRS
+too, it stays in the cache when the first thread ends. It is then still valid, but every transform with it leaves
+positions unchanged, everywhere in QGIS. A task's thread ends soon after its task, so it must not create CRSs. The main
+thread cannot do so either, because it may be waiting for the task.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ _requests: SimpleQueue[tuple[str, Future[QgsCoordinateReferenceSystem]]] = Simpl
 
 
 def lasting_crs(wkt: str) -> QgsCoordinateReferenceSystem:
+    """Create a QGIS CRS from WKT on the permanent thread, and wait for it."""
     answer: Future[QgsCoordinateReferenceSystem] = Future()
     _requests.put((wkt, answer))
     return answer.result()

@@ -1,4 +1,4 @@
-"""Layers whose files are damaged. QGIS shows what it can read of them, and reports no failure."""
+"""Detection of layers whose files are damaged. QGIS shows the part that it can read, and reports no error."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from qgis.core import QgsFeatureRequest, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
 from arsim_core import ArsimError
-from arsim_qgis.files import check_lines_read, check_vector_file
+from arsim_qgis.files.vectors import check_lines_read, check_vector_file
 from arsim_qgis.layers._sources import file_of, origins, vector_file
 
 _FILE_PROVIDERS = "ogr", "spatialite", "gpx"
 
 
 def check_undamaged(layer: QgsVectorLayer) -> None:
-    """Refuse a layer if a file behind it, or behind a layer that it joins or queries, is cut off or damaged."""
+    """Raise an `ArsimError` if the file of a layer, or of a layer that it joins or queries, is truncated or damaged."""
     for provider, source in origins(layer):
         if provider in _FILE_PROVIDERS:
             check_vector_file(*vector_file(provider, source))
@@ -24,7 +24,7 @@ def check_undamaged(layer: QgsVectorLayer) -> None:
 
 
 def _check_delimited_text(layer: QgsVectorLayer) -> None:
-    """Refuse the rows that this provider has discarded. It numbers the features by their lines."""
+    """Raise an `ArsimError` if the delimited text provider has discarded rows. Its feature ids are line numbers."""
     options = QUrlQuery(QUrl.fromEncoded(layer.source().encode()))
     options.removeAllQueryItems("subset")
     address = QUrl.fromLocalFile(file_of(layer))

@@ -1,4 +1,4 @@
-"""The content of a vector output, made of shapely geometries and numpy columns."""
+"""The content of a vector output, as QGIS geometries and attributes."""
 
 from __future__ import annotations
 
@@ -14,25 +14,24 @@ from qgis.core import (
     QgsFeature,
     QgsFields,
     QgsGeometry,
+    QgsWkbTypes,
 )
 
 from arsim_core import ArsimError
-from arsim_qgis.files import FeatureTable, as_text, is_exact_as_real
+from arsim_qgis.files.vectors import FeatureTable, as_text, is_exact_as_real, kind_of_column, values_of
 from arsim_qgis.layers._compat import WkbType, new_field
 from arsim_qgis.layers._crs import crs_from
 
 FEATURES_PER_POLL = 1000
-"""Between two chances to cancel: few enough that a cancel feels immediate."""
+"""The number of features between two checks for a cancel. It is small enough that a cancel feels immediate."""
 
 Row = tuple[QgsGeometry, list[object]]
 """A feature's geometry and its attributes."""
 
-_FIELD_KINDS = {"b": bool, "i": int, "u": int, "f": float}  # by numpy's kind; all others are text
-
 
 @dataclass(frozen=True)
 class Features:
-    """What a layer is to hold. The rows are made as they are read, and can be read once."""
+    """The content of a layer that is to be written. The rows are produced on demand, and can be read only once."""
 
     wkb_type: WkbType
     crs: QgsCoordinateReferenceSystem
@@ -48,32 +47,42 @@ class Features:
         wkb_type: WkbType,
         crs: QgsCoordinateReferenceSystem,
     ) -> Features:
-        """The columns' dtypes give the fields' types, and NaN becomes NULL."""
+        """Make features from shapely geometries and one numpy array for each field. NaN becomes NULL."""
         fields = QgsFields()
         for name, column in columns.items():
-            fields.append(new_field(name, _FIELD_KINDS.get(column.dtype.kind, str)))
-        return cls(wkb_type, crs, fields, zip(geometries_of(shapes), _attributes(columns)))
+            fields.append(new_field(name, kind_of_column(column)))
+        return cls(wkb_type, crs, fields, zip(geometries_of(shapes), map(list, zip(*map(values_of, columns.values())))))
 
     @classmethod
     def of_table(cls, table: FeatureTable) -> Features:
         return cls.of(table.shapes, table.columns, wkb_type=getattr(WkbType, table.kind), crs=crs_from(table.crs))
 
     def extended(self, fields: QgsFields, attributes: Iterable[list[object]]) -> Features:
-        """Return the features with more fields behind their own. `attributes` has the values for each row."""
+        """Return the features with more fields after their own. `attributes` has the new values for each row."""
         all_fields, attributes = QgsFields(self.fields), [list(row) for row in attributes]
         real = new_field("", float).type()
         for index, field in enumerate(fields):
             if field.type() == real and not all(is_exact_as_real(row[index]) for row in attributes):
-                # One layer has long whole numbers in it, and another has fractions. Only text keeps both.
+                # One layer has long integers in this field, and another has fractions. Only text keeps both exact.
                 field = new_field(field.name(), str)
-                for row, text in zip(attributes, as_text([row[index] for row in attributes])):
-                    row[index] = text
+                for row in attributes:
+                    row[index] = as_text(row[index])
             all_fields.append(field)
         rows = ((geometry, own + more) for (geometry, own), more in zip(self.rows, attributes))
         return replace(self, fields=all_fields, rows=rows)
 
+    def rows_to_write(self, poll: Callable[[], None]) -> Iterator[Row]:
+        """Yield the rows, with multipart geometries if the layer's type needs them. `poll` may raise to cancel."""
+        is_multi = QgsWkbTypes.isMultiType(self.wkb_type)
+        for count, (geometry, attributes) in enumerate(self.rows, start=1):
+            if count % FEATURES_PER_POLL == 0:
+                poll()
+            if is_multi and not geometry.isNull():
+                geometry.convertToMultiType()
+            yield geometry, attributes
+
     def satisfy(self, expression: str, *, poll: Callable[[], None]) -> np.ndarray:
-        """For which rows a QGIS expression is true."""
+        """Return a mask of the rows for which a QGIS expression is true."""
         condition, context = QgsExpression(expression), QgsExpressionContext()
         feature = QgsFeature(self.fields)
         holds = []
@@ -89,23 +98,11 @@ class Features:
         return np.array(holds, bool)
 
 
-def polled(rows: Iterable[Row], poll: Callable[[], None]) -> Iterator[Row]:
-    """Yield the rows, and call `poll` now and then. It raises to cancel."""
-    for count, row in enumerate(rows, start=1):
-        if count % FEATURES_PER_POLL == 0:
-            poll()
-        yield row
-
-
 def geometries_of(shapes: np.ndarray) -> Iterator[QgsGeometry]:
+    """Convert shapely geometries to two-dimensional QGIS geometries. None becomes a null geometry."""
     # Inside QGIS a shapely wheel may call QGIS's older GEOS, which rejects the default of four dimensions.
     for wkb in shapely.to_wkb(np.array(shapes, object), output_dimension=2):
         geometry = QgsGeometry()
         if wkb is not None:
             geometry.fromWkb(wkb)
         yield geometry
-
-
-def _attributes(columns: Mapping[str, np.ndarray]) -> Iterator[list[object]]:
-    for row in zip(*(column.tolist() for column in columns.values())):
-        yield [None if value != value else value for value in row]  # only NaN differs from itself

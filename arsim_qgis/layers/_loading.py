@@ -1,4 +1,4 @@
-"""How a result arrives in the project: in its style, and if it is a raster, under the map."""
+"""Actions for when a result is loaded into the project: styling it, and putting a raster below the map."""
 
 from __future__ import annotations
 
@@ -13,19 +13,21 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-_finishers: list[_Finisher] = []  # QGIS keeps only the C++ half of a post-processor alive
+# References that keep the post-processors alive. QGIS keeps only their C++ objects, and not their Python objects.
+_finishers: list[_Finisher] = []
 
 
 def on_loading(details: QgsProcessingContext.LayerDetails, finish: Callable[[QgsMapLayer], None]) -> None:
-    """Has an output finished so when Processing has put it into the project."""
+    """Arrange for `finish` to be called with an output layer after Processing has added it to the project."""
     _finishers.append(_Finisher(finish))
     details.setPostProcessor(_finishers[-1])
 
 
 def put_under_map(layer: QgsMapLayer, map_ids: Collection[str], image_id: str, *, replaces_image: bool) -> None:
-    """Right under the lowest layer of the map. Without one, the map is the vector layers above the image.
+    """Move a layer directly below the lowest map layer in the layer tree.
 
-    An image that it replaces is unticked if it would hide it.
+    If none of `map_ids` is in the project, the vector layers above the input image count as the map. With
+    `replaces_image`, the input image is hidden if it would cover the new layer.
     """
     root = layer.project().layerTreeRoot() if layer.project() else None
     own = root.findLayer(layer.id()) if root else None
@@ -50,6 +52,8 @@ def _position(node: QgsLayerTreeLayer) -> int:
 
 
 class _Finisher(QgsProcessingLayerPostProcessorInterface):
+    """A Processing post-processor that calls a function with the loaded layer."""
+
     def __init__(self, finish: Callable[[QgsMapLayer], None]) -> None:
         super().__init__()
         self._finish = finish

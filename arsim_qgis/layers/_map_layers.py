@@ -1,4 +1,4 @@
-"""QGIS vector layers as the engine's map."""
+"""Reading of QGIS vector layers as the engine's map."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ from qgis.core import (
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap, from_wkb, single_parts
-from arsim_qgis.files import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, Atlas, RasterFile, horizontal, is_databank
+from arsim_qgis.files.atlas import Atlas
+from arsim_qgis.files.crs import horizontal
+from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.vectors import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
 from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, move_by_qgis, wkt_of
 from arsim_qgis.layers._damage import check_undamaged
@@ -33,9 +36,10 @@ _PLAIN_TYPES = {WkbType.LineString, WkbType.Polygon, WkbType.MultiLineString, Wk
 
 
 class MapLayer:
-    """A layer as it stands, with its filter and its unsaved edits. Make it on the main thread; read it on any.
+    """A snapshot of a vector layer, with its filter and its unsaved edits.
 
-    Its features are of one class, named after the layer. Those of a data bank have their class in a field.
+    Create it on the main thread. It can then be read on any thread. All its features are of one class, which is named
+    after the layer, except in a data bank, where a field holds the class.
     """
 
     def __init__(self, layer: QgsMapLayer, *, in_databank: bool = False, needs_outlines: bool = True) -> None:
@@ -49,8 +53,8 @@ class MapLayer:
         check_undamaged(layer)
         if needs_outlines and layer.geometryType() not in _OUTLINED:
             raise ArsimError(
-                f"The layer {self.name} has no lines or polygons. Points have no shape to find in an image. "
-                "Take it out of the map layers."
+                f"The layer {self.name} has no lines or polygons. Points cannot be matched to an image. "
+                "Remove this layer from the map layers."
             )
         self.crs = layer.crs()
         self.fields = layer.fields()
@@ -61,11 +65,11 @@ class MapLayer:
         self.has_class_field = in_databank and CLASS_FIELD in self.fields.names()
         self._class_index = self.fields.indexOf(CLASS_FIELD)
         self.source = QgsVectorLayerFeatureSource(layer)
-        self._layer = layer  # a source does not outlive some providers
+        self._layer = layer  # with some providers, the feature source is valid only while the layer exists
 
     @classmethod
     def all_of(cls, layers: Sequence[QgsMapLayer]) -> list[MapLayer]:
-        """Each with a name of its own. A data bank that is given as a whole file stands for its map layers."""
+        """Return snapshots of the layers, with unique names. A whole data bank file is replaced by its map tables."""
         found = []
         for layer in layers:
             path = file_of(layer)
@@ -75,7 +79,9 @@ class MapLayer:
             elif "|" not in layer.source():
                 tables = (QgsVectorLayer(f"{path}|layername={name}", name) for name in MAP_TABLES)
                 found += [cls(table, in_databank=True) for table in tables]
-            elif layer.geometryType() in _OUTLINED or len(layers) == 1:  # its nodes are skipped, unless they are all
+            elif (
+                layer.geometryType() in _OUTLINED or len(layers) == 1
+            ):  # skip the nodes, unless no other layer is given
                 found.append(cls(layer, in_databank=True))
         for index, layer in enumerate(found):
             if layer.name in [earlier.name for earlier in found[:index]]:
@@ -83,11 +89,12 @@ class MapLayer:
         return found
 
     def class_of(self, feature: QgsFeature) -> str:
+        """Return a feature's class: the value of its class field in a data bank, and otherwise the layer's name."""
         value = feature[self._class_index] if self.has_class_field else None
         return self.name if is_null(value) else str(value)
 
     def outlines(self, box: Bounds | None, poll: Callable[[], None]) -> Iterator[QgsFeature]:
-        """The features that reach into `box`, with no attribute but their class."""
+        """Yield the features that intersect `box`, or all if it is None. Only the class attribute is read."""
         request = QgsFeatureRequest().setSubsetOfAttributes([self._class_index] if self.has_class_field else [])
         if box:
             request.setFilterRect(QgsRectangle(*box))
@@ -97,9 +104,9 @@ class MapLayer:
             yield feature
 
     def bounds(self, poll: Callable[[], None]) -> Bounds | None:
-        """None for an empty layer."""
+        """Return the layer's extent, or None if the layer is empty."""
         box = QgsRectangle(self.extent)
-        if box.isNull():  # as for an OpenStreetMap file, which does not tell its extent
+        if box.isNull():  # as for an OpenStreetMap file, which does not state its extent
             for feature in self.outlines(None, poll):
                 if feature.hasGeometry():
                     box.combineExtentWith(feature.geometry().boundingBox())
@@ -109,18 +116,24 @@ class MapLayer:
 
 
 def map_name(layer: QgsMapLayer) -> str:
-    """Return a layer's name in a map. One that Processing loads from a path is named after its file, not its table."""
+    """Return the name that a layer has as a class of the map.
+
+    Processing names a layer that it loads from a path after the file. The name of its table is used in that case.
+    """
     is_named_after_file = Path(file_of(layer)).stem == layer.name()
     return str((is_named_after_file and source_parts(layer).get("layerName")) or public_name(layer))
 
 
 def has_outlines(layer: QgsMapLayer | None) -> bool:
-    """Whether it can be a part of a map."""
+    """Return True if a layer is a valid vector layer with lines or polygons, so that it can be part of a map."""
     return isinstance(layer, QgsVectorLayer) and layer.isValid() and layer.geometryType() in _OUTLINED
 
 
 def parts_of(shapes: Sequence[QgsGeometry]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their lines and polygons as the engine sees them; the position of each one's shape; and its number in that."""
+    """Split QGIS geometries into single shapely lines and polygons.
+
+    Return the parts, the index of the geometry that each comes from, and each part's number within that geometry.
+    """
     found = [
         (_plain_wkb(QgsGeometry(part.clone())), position, number)
         for position, shape in enumerate(shapes)
@@ -138,7 +151,7 @@ def layer_map(
     *,
     poll: Callable[[], None],
 ) -> LayeredMap:
-    """The layers as one map in `crs`. `poll` is called while they are read, and raises to cancel."""
+    """Return the layers as one map in `crs`. `poll` is called while they are read, and may raise to cancel."""
     return LayeredMap([_Reader(layer, crs, context, poll) for layer in layers], is_geographic=crs.isGeographic())
 
 
@@ -149,7 +162,7 @@ def atlas_of(
     *,
     poll: Callable[[], None],
 ) -> Atlas:
-    """In the CRS of the first layer that has one, or else in the elevation model's."""
+    """Return the atlas of the layers. Its CRS is that of the first layer with one, or else the elevation model's."""
     crs = next(
         (wkt_of(layer.crs) for layer in layers if layer.crs.isValid()), horizontal(elevation.crs) if elevation else ""
     )
@@ -161,6 +174,8 @@ def atlas_of(
 
 
 class _Reader(Layer):
+    """A `MapLayer` in the form that the engine reads, with the reprojection into the map's CRS."""
+
     def __init__(
         self,
         layer: MapLayer,
@@ -168,7 +183,7 @@ class _Reader(Layer):
         context: QgsCoordinateTransformContext,
         poll: Callable[[], None],
     ) -> None:
-        is_drawing = Path(layer.path).suffix.lower() == ".dxf"  # it cannot state a CRS, so it takes the image's
+        is_drawing = Path(layer.path).suffix.lower() == ".dxf"  # DXF cannot state a CRS, so the image's is assumed
         if crs.isValid() and not layer.crs.isValid() and not is_drawing:
             raise ArsimError(f"The layer {layer.name} has no CRS. Set one in its properties, under Source.")
         self._layer = layer
@@ -189,7 +204,7 @@ class _Reader(Layer):
 
 
 def _keys_of(layer: QgsVectorLayer) -> set[int]:
-    """The fields in which no two features may agree. GeoPackage takes any field fid for its key."""
+    """Return the indices of the fields whose values must be unique. GeoPackage uses any field named fid as its key."""
     primary = layer.primaryKeyAttributes()
     return {*(primary if len(primary) == 1 else ()), layer.fields().lookupField("fid")} - {-1}
 
@@ -200,7 +215,7 @@ def _size(geometry: QgsGeometry) -> float:
 
 
 def _plain_wkb(geometry: QgsGeometry) -> bytes:
-    """In two dimensions, and with curves as chains of straight pieces."""
+    """Return a geometry as two-dimensional WKB, with curves converted to straight segments."""
     if geometry.wkbType() in _PLAIN_TYPES:
         return bytes(geometry.asWkb())
     shape = geometry.constGet().segmentize()

@@ -1,4 +1,4 @@
-"""Features with their vertices moved, and their heights, curves and attributes kept."""
+"""Moving of a layer's vertices, which keeps the features' heights, curves and attributes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,15 @@ from arsim_core.base import Move
 from arsim_qgis.layers._features import Features, Row
 from arsim_qgis.layers._map_layers import MapLayer
 
-_BATCH = 2000  # features that are moved in one call: many for speed, but not all, to bound the memory
+# The number of features that are moved in one call. Many are faster, but all at once would need too much memory.
+_BATCH = 2000
 
 
 def moved_features(layer: MapLayer, move: Move) -> Features:
-    """A vertex that `move` cannot place, far from the image, stays where it is."""
+    """Return a layer's features with `move` applied to each vertex.
+
+    A vertex for which `move` gives NaN, for example far from the image, stays where it is.
+    """
     return Features(layer.wkb_type, layer.crs, layer.fields, _moved_rows(layer, move))
 
 
@@ -32,7 +36,7 @@ def _moved_rows(layer: MapLayer, move: Move) -> Iterator[Row]:
 
 
 class _VertexMover(QgsAbstractGeometryTransformer):
-    """Moves each distinct vertex of the shapes once, so that what was shared stays shared to the last bit."""
+    """A geometry transformer that computes each distinct vertex once, so that shared vertices stay exactly equal."""
 
     def __init__(self, shapes: list[QgsGeometry], move: Move) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""QGIS raster layers as the engine's images."""
+"""Reading of QGIS raster layers as the engine's images."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 from qgis.core import QgsMapLayer, QgsRasterDataProvider, QgsRasterLayer, QgsRasterRange
 
 from arsim_core import ArsimError
-from arsim_qgis.files import Range, RasterFile, as_stored, traits_of, with_traits
+from arsim_qgis.files.rasters import Range, RasterFile, as_stored
 from arsim_qgis.layers._crs import wkt_of
 from arsim_qgis.layers._sources import gdal_name, source_parts
 
@@ -14,9 +14,9 @@ _BOUNDS = QgsRasterRange.BoundsType
 
 
 def image_of(layer: QgsMapLayer | None) -> RasterFile:
-    """The layer's file, with the CRS and the nodata values that the user set in QGIS.
+    """Return a raster layer's file as an image, with the CRS and the nodata values that the user has set in QGIS.
 
-    GDAL reads it, since QGIS hides rotated and GCP rasters behind a warped VRT.
+    The file is read with GDAL, because QGIS hides rotated rasters and those with GCPs behind a warped VRT.
     """
     if not isinstance(layer, QgsRasterLayer) or not layer.isValid():
         raise ArsimError("The image could not be opened. Check that it is a raster file that QGIS can show.")
@@ -26,15 +26,15 @@ def image_of(layer: QgsMapLayer | None) -> RasterFile:
     users_crs = wkt_of(layer.crs()) if layer.crs() != provider.crs() else None
     options = source_parts(layer).get("openOptions", ())
     image = RasterFile(gdal_name(layer), crs=users_crs, open_options=options)
-    by_band = [_nodata(provider, band, own, image.dtype) for band, own in enumerate(traits_of(image).nodata, start=1)]
+    by_band = [_nodata(provider, band, own, image.dtype) for band, own in enumerate(image.traits.nodata, start=1)]
     nodata, more_nodata = zip(*by_band)
-    return with_traits(image, nodata=nodata, more_nodata=more_nodata)
+    return image.with_traits(nodata=nodata, more_nodata=more_nodata)
 
 
 def _nodata(
     provider: QgsRasterDataProvider, band: int, own: float | None, dtype: np.dtype
 ) -> tuple[float | None, tuple[Range, ...]]:
-    """The band's nodata value, which the user may have switched off or set, and any further ones."""
+    """Return a band's nodata value and its additional nodata ranges, as the user has set them in QGIS."""
     if band > provider.bandCount():
         return own, ()
     if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band):
@@ -46,7 +46,7 @@ def _nodata(
 
 
 def _closed(values: QgsRasterRange, dtype: np.dtype) -> Range:
-    """With both its ends, as a pixel holds them. An end that is NaN is open."""
+    """Convert a QGIS range to one that includes both its ends, in this data type. An end that is NaN is unlimited."""
     is_float = dtype.kind == "f"
     limits = np.finfo(dtype) if is_float else np.iinfo(dtype)
     least, greatest = np.fmax(values.min(), limits.min), np.fmin(values.max(), limits.max)

@@ -1,4 +1,4 @@
-"""A layer's features with a revision's changes applied. What no change touches stays as it is, to the last bit."""
+"""Application of a revision's changes to a layer. Features that no change touches stay exactly as they are."""
 
 from __future__ import annotations
 
@@ -23,19 +23,25 @@ from arsim_core import ArsimError
 from arsim_core.base import Bounds, unwrapped
 from arsim_core.objects import MapObjects, from_wkb, transformed
 from arsim_core.revision import Changes, Edits, Tolerances, edits_of, largest_gap
-from arsim_qgis.files import metres_per_unit
+from arsim_qgis.files.crs import metres_per_unit
 from arsim_qgis.layers._changes import ChangeRows
 from arsim_qgis.layers._compat import GeometryType, WkbType
 from arsim_qgis.layers._crs import Reprojection, wkt_of
 from arsim_qgis.layers._features import Features, Row, geometries_of
 from arsim_qgis.layers._map_layers import MapLayer, parts_of
 
-_TOLERANCE_M = 0.1  # within which places are the same: more than a copy in six decimals of a degree loses
-_SAME_LINE_M = 3  # two drawings of one road differ by less, and the middles of two roads by more
-_MARGIN = 0.1  # of the changes' extent, read around it: a long line may pass it by in another CRS
+# Metres within which two positions count as the same. This is more than is lost by rounding degrees to six decimals.
+_TOLERANCE_M = 0.1
+# Metres within which two lines count as the same. Two drawings of one road differ by less, and the centre lines of two
+# roads by more.
+_SAME_LINE_M = 3
+# The margin in which features are read around the changes, as a share of their extent. A long line may run slightly
+# differently in another CRS.
+_MARGIN = 0.1
 _DIMENSIONS = {GeometryType.LINE: (1,), GeometryType.POLYGON: (2,)}
 
-_Pieces = dict[int, dict[int, list[shapely.LineString]]]  # of each part that changes, by its feature and its number
+# The remaining pieces of each part that changes, by feature id and then by the part's number.
+_Pieces = dict[int, dict[int, list[shapely.LineString]]]
 
 
 def revised_features(
@@ -46,7 +52,7 @@ def revised_features(
     *,
     poll: Callable[[], None],
 ) -> tuple[Features, Edits]:
-    """In the layer's own CRS."""
+    """Apply the chosen changes to a layer. Return its features, in its own CRS, and the edits that were made."""
     is_of_its_kind = np.isin(
         shapely.get_dimensions(rows.changes.geometry), _DIMENSIONS.get(layer.geometry_type, (1, 2))
     )
@@ -76,7 +82,7 @@ def _in_crs_of(layer: MapLayer, rows: ChangeRows, context: QgsCoordinateTransfor
     longitude = layer.extent.center().x() if layer.crs.isGeographic() and not layer.extent.isNull() else None
     geometry = transformed(rows.changes.geometry, lambda points: unwrapped(move(points), longitude))
     if not np.isfinite(shapely.get_coordinates(geometry)).all():
-        raise ArsimError(f"The changes lie where the CRS of {layer.name} shows nothing. Check the CRS of both.")
+        raise ArsimError(f"The changes cannot be reprojected into the CRS of {layer.name}. Check the CRS of both.")
     return replace(rows.changes, geometry=geometry)
 
 
@@ -97,14 +103,17 @@ def _curves_of(features: list[QgsFeature]) -> dict[tuple[int, int], bytes]:
 
 
 def _gap_to_gdal(curve: bytes, straight: shapely.Geometry) -> float:
-    """Return how far QGIS's straight pieces for a curve lie from GDAL's, which `arsim revise` has used."""
+    """Return the largest distance between QGIS's and GDAL's approximations of a curve. The command uses GDAL's."""
     by_gdal = ogr.CreateGeometryFromWkb(curve).GetLinearGeometry()
     by_gdal.FlattenTo2D()
     return largest_gap(straight, from_wkb([bytes(by_gdal.ExportToWkb())])[0])
 
 
 def _rows(layer: MapLayer, pieces: _Pieces, new: list[QgsGeometry]) -> Iterator[Row]:
-    """A feature's first piece keeps its key. The others, and the new objects, come last and get keys of their own."""
+    """Yield the revised features.
+
+    A feature's first piece keeps its key. Its other pieces and the new objects come last, and get new keys.
+    """
     further: list[Row] = []
     last_keys = dict.fromkeys(layer.keys, 0)
     for feature in layer.source.getFeatures():
@@ -123,7 +132,10 @@ def _rows(layer: MapLayer, pieces: _Pieces, new: list[QgsGeometry]) -> Iterator[
 
 
 def _edited(feature: QgsFeature, pieces: _Pieces) -> list[QgsGeometry]:
-    """The parts stay together, each by its first piece. Every further piece is a feature, as a router needs it."""
+    """Return the geometries that remain of a feature after the edits.
+
+    The first geometry holds the first piece of each part. Every further piece is a separate geometry, as routing needs.
+    """
     shape, changed = feature.geometry(), pieces.get(feature.id())
     if not changed:
         return [shape]
@@ -141,7 +153,7 @@ def _edited(feature: QgsFeature, pieces: _Pieces) -> list[QgsGeometry]:
 
 
 def _pieces_of(line: QgsAbstractGeometry, pieces: list[shapely.LineString]) -> Iterator[QgsAbstractGeometry]:
-    """Yield the pieces with the line's heights and measures. A curve has become straight pieces."""
+    """Yield the pieces of a line with its heights and measures. A curve is converted to straight segments."""
     if not pieces:
         return
     straight = line.segmentize()
@@ -155,7 +167,7 @@ def _pieces_of(line: QgsAbstractGeometry, pieces: list[shapely.LineString]) -> I
 
 
 def _of_type(part: QgsAbstractGeometry, wkb_type: WkbType) -> QgsAbstractGeometry:
-    """A copy with what the type demands. Heights and measures that it lacks are 0."""
+    """Return a copy of a part that suits the layer's geometry type. Missing heights and measures become 0."""
     copy = part.toCurveType() if QgsWkbTypes.isCurvedType(wkb_type) else part.clone()
     if QgsWkbTypes.hasZ(wkb_type):
         copy.addZValue(0)
@@ -165,7 +177,11 @@ def _of_type(part: QgsAbstractGeometry, wkb_type: WkbType) -> QgsAbstractGeometr
 
 
 def _new_shapes(new: list[shapely.Geometry], neighbours: list[QgsGeometry]) -> list[QgsGeometry]:
-    """A line's vertex takes the height of the `neighbours`' nearest one, so that junctions meet in height too."""
+    """Convert the new objects to QGIS geometries.
+
+    Each vertex of a line takes the height of the nearest vertex of the `neighbours`, so that lines meet in height at
+    junctions.
+    """
     shapes = list(geometries_of(np.array(new, object)))
     known = np.reshape([(v.x(), v.y(), v.z()) for shape in neighbours for v in shape.vertices() if v.is3D()], (-1, 3))
     if len(known):

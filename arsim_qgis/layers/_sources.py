@@ -1,4 +1,4 @@
-"""What lies behind a layer: its file, its table, and the layers that it is made of."""
+"""The data behind a QGIS layer: its file, its table, and the other layers that it is made of."""
 
 from __future__ import annotations
 
@@ -17,13 +17,16 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
-from arsim_qgis.files import DATABANK_TABLES, Source, is_database, open_if_possible, table_names
+from arsim_qgis.files.base import Source, open_if_possible
+from arsim_qgis.files.staging import is_database, table_names
+from arsim_qgis.files.vectors import DATABANK_TABLES
 
-_ACCESS = "openOptions", "credentialOptions", "authcfg"  # parts of a source that are no part of its name for GDAL
+# The parts of a layer's source that do not belong to the name by which GDAL opens it.
+_ACCESS = "openOptions", "credentialOptions", "authcfg"
 
 
 class LayerReference(NamedTuple):
-    """It outlives its layer, and any thread may hold it."""
+    """A description of a layer that stays valid after the layer is deleted, and that any thread may use."""
 
     id: str
     name: str
@@ -38,7 +41,7 @@ class LayerReference(NamedTuple):
         )
 
     def in_project(self, project: QgsProject) -> QgsMapLayer | None:
-        """One that a tool was given as a path is added. None if it no longer opens."""
+        """Return the layer in the project, and add it if it is not there. Return None if it cannot be opened."""
         alike = (layer for layer in project.mapLayers().values() if layer.source() == self.source)
         kind = QgsRasterLayer if self.is_raster else QgsVectorLayer
         for layer in (project.mapLayer(self.id), next(alike, None)):
@@ -49,22 +52,22 @@ class LayerReference(NamedTuple):
 
 
 def public_name(layer: QgsMapLayer) -> str:
-    """Return a layer's name, unless Processing has made it of the secret part of an address."""
+    """Return a layer's name, or its file's name if Processing has derived the name from a secret in a URL."""
     return Source.parse(layer.source()).public_layer_name(layer.name())
 
 
 def source_parts(layer: QgsMapLayer) -> dict[str, Any]:
-    """As the layer's provider takes its source apart. The whole may hold credentials, and must not be shown."""
+    """Return the parts of a layer's source, as its provider decodes them. They may hold credentials."""
     return _decoded(layer.providerType(), layer.source())
 
 
 def file_of(layer: QgsMapLayer) -> str:
-    """The path behind a layer, or ""."""
+    """Return the path of a layer's file, or "" if it has none."""
     return str(source_parts(layer).get("path") or "")
 
 
 def gdal_name(layer: QgsMapLayer) -> str:
-    """What GDAL opens for a raster layer. QGIS has already told it the credentials of a bucket."""
+    """Return the name by which GDAL opens a raster layer. QGIS has already given GDAL any cloud credentials."""
     parts = _decoded("gdal", layer.dataProvider().dataSourceUri(True))
     if not any(key in parts for key in _ACCESS):
         return str(layer.dataProvider().dataSourceUri(True) if "authcfg=" in layer.source() else layer.source())
@@ -72,13 +75,13 @@ def gdal_name(layer: QgsMapLayer) -> str:
 
 
 def database_table(provider: str, source: str) -> tuple[str, ...]:
-    """What tells a table of a database server from all others. Empty for any other source."""
+    """Return a key that identifies a table on a database server, or an empty tuple for any other source."""
     uri = QgsDataSourceUri(source)
     return (provider, uri.service(), uri.host(), uri.database(), uri.schema(), uri.table()) if uri.table() else ()
 
 
 def origins(layer: QgsMapLayer) -> Iterator[tuple[str, str]]:
-    """The provider and the source of the layer, and of all that it joins or queries."""
+    """Yield the provider and the source of a layer, and of every layer that it joins or queries."""
     yield layer.providerType(), layer.source()
     if not isinstance(layer, QgsVectorLayer):
         return
@@ -103,7 +106,7 @@ def vector_file(provider: str, source: str) -> tuple[str, str]:
 
 
 def source_of(provider: str, source: str) -> Source:
-    """For the guard of the inputs."""
+    """Return the file and the tables that a layer reads, so that a `Guard` can protect them from the outputs."""
     parts = _decoded(provider, source)
     path = f"{parts.get('vsiPrefix') or ''}{parts.get('path') or ''}"
     if provider == "gdal":
@@ -115,7 +118,7 @@ def source_of(provider: str, source: str) -> Source:
         return Source(path, tables=(parts["layerName"],))
     dataset = open_if_possible(path)
     index = int(parts.get("layerId") or 0)
-    # A data bank that is given as a whole file stands for several.
+    # If the file is a data bank, all its tables may be read.
     return Source(path, tables=(*table_names(dataset)[index : index + 1], *DATABANK_TABLES) if dataset else None)
 
 

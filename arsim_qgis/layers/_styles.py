@@ -1,4 +1,4 @@
-"""How results are drawn when they arrive in the project. Sizes are in millimetres."""
+"""The styles in which results are drawn when they are added to the project. Sizes are in millimetres."""
 
 from __future__ import annotations
 
@@ -24,28 +24,32 @@ from arsim_qgis.layers._compat import GeometryType
 from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR
 
 Style = Callable[[QgsMapLayer], None]
-"""Sets a layer's renderer."""
+"""A function that sets a layer's renderer."""
 
 _FAINT_COLOUR = "#a0a0a0"
 _NEW_COLOUR = "#ffb703"
 _INK, _TINT = "#023e8a", "2,62,138,30"
+# A QGIS expression for the line from a control point's old position to its correct one.
 _MOVE = 'make_line(make_point($x - "move_x", $y - "move_y"), $geometry)'
 
 
 def style_like(renderer: QgsRasterRenderer | None) -> Style:
-    """A raster in the style of another."""
+    """Return a style that gives a raster layer a copy of another raster's renderer."""
 
     def style(layer: QgsRasterLayer) -> None:
         if renderer and layer.renderer():
             own = renderer.clone()
-            own.setAlphaBand(layer.renderer().alphaBand())  # which keeps the empty corners clear
+            own.setAlphaBand(layer.renderer().alphaBand())  # this keeps the empty corners transparent
             layer.setRenderer(own)
 
     return style
 
 
 def style_control_points(layer: QgsVectorLayer) -> None:
-    """Arrows run from where the image's georeferencing had a point to where it belongs."""
+    """Draw used points as dots and rejected points as crosses.
+
+    An arrow runs from the position that the image's old georeferencing gave a used point to its correct position.
+    """
     arrow = QgsGeometryGeneratorSymbolLayer.create({"geometryModifier": _MOVE, "SymbolType": "Line"})
     arrow.setSubSymbol(_arrow())
     dot = _symbol(layer, GOOD_COLOUR)
@@ -57,21 +61,24 @@ def style_control_points(layer: QgsVectorLayer) -> None:
 
 
 def style_footprints(layer: QgsVectorLayer) -> None:
+    """Colour the footprints of the tested places by whether the image fits there."""
     good, bad = _symbol(layer, GOOD_COLOUR), _symbol(layer, BAD_COLOUR)
     _set_rules(layer, [_Rule("Fits", '"fits"', good), _Rule("Does not fit", 'NOT "fits"', bad)])
 
 
 def style_by_status(layer: QgsVectorLayer) -> None:
+    """Colour the objects of a revision by their status: confirmed, missing, hidden or new."""
     colours = {"confirmed": GOOD_COLOUR, "missing": BAD_COLOUR, "hidden": _FAINT_COLOUR, "new": _NEW_COLOUR}
     _colour_by(layer, "status", colours)
 
 
 def style_by_verdict(layer: QgsVectorLayer) -> None:
+    """Colour recognised objects by their verdict: verified, rejected or not found."""
     _colour_by(layer, "verdict", {"verified": GOOD_COLOUR, "rejected": BAD_COLOUR, "not found": _FAINT_COLOUR})
 
 
 def style_databank_table(layer: QgsVectorLayer) -> None:
-    """Regions are only tinted, so that the nodes and borders show in any order."""
+    """Style a table of a data bank. Regions are translucent, so that nodes and borders are visible in any order."""
     if layer.geometryType() == GeometryType.POLYGON:
         layer.renderer().setSymbol(QgsFillSymbol.createSimple({"color": _TINT, "outline_style": "no"}))
     else:
@@ -79,10 +86,13 @@ def style_databank_table(layer: QgsVectorLayer) -> None:
 
 
 def style_highlighted(layer: QgsVectorLayer) -> None:
+    """Draw all features of a layer in a bright colour."""
     layer.renderer().setSymbol(_symbol(layer, _NEW_COLOUR))
 
 
 class _Rule(NamedTuple):
+    """A rule of a rule-based renderer."""
+
     label: str
     condition: str  # a QGIS expression
     symbol: QgsSymbol

@@ -1,68 +1,48 @@
-"""Writing features to a file, or to any other sink of QGIS."""
+"""Writing of QGIS features to a file, or to any other feature sink of QGIS."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from pathlib import Path
 
+from osgeo import ogr
 from qgis.core import (
-    QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureSink,
+    QgsField,
+    QgsGeometry,
     QgsMemoryProviderUtils,
     QgsVectorFileWriter,
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt import sip
 
 from arsim_core import ArsimError
-from arsim_qgis.files import LOSSLESS_DRIVER, VectorContent, checked, written_without_loss
-from arsim_qgis.layers._features import Features, polled
-from arsim_qgis.layers._fitting import fitted, unrounded
-
-_GDAL_DRIVERS = {"MapInfo MIF": "MapInfo File", "SpatiaLite": "SQLite"}  # where QGIS has a name of its own
+from arsim_qgis.files.vectors import Field, Records, write_layer_file
+from arsim_qgis.layers._compat import kind_of_field, plain_value
+from arsim_qgis.layers._crs import wkt_of
+from arsim_qgis.layers._features import Features
 
 
 def vector_driver(path: str) -> str:
-    """The name of the format that the path's ending stands for, or ""."""
-    suffix = Path(path).suffix.lower()
-    if suffix == ".mif":  # QGIS would choose the driver that writes MapInfo's TAB
-        return "MapInfo MIF"
-    return QgsVectorFileWriter.driverForExtension(suffix)
+    """Return GDAL's name for the vector format that the path's ending stands for, or ""."""
+    return QgsVectorFileWriter.driverForExtension(Path(path).suffix.lower())
 
 
-def write_vector_file(
-    features: Features,
-    path: str,
-    *,
-    table: str,
-    shown_as: str,
-    context: QgsCoordinateTransformContext,
-    poll: Callable[[], None],
-) -> int:
-    """Write the features in the format that the path's ending names, and return their count."""
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName = vector_driver(path)
-    options.layerName = table
-    options.fileEncoding = "UTF-8"
-    driver = _GDAL_DRIVERS.get(options.driverName, options.driverName)
-    if driver == LOSSLESS_DRIVER:  # its rows need not be held in memory
-        features, content = unrounded(features), VectorContent(driver, [], "", None, 0, shown_as)
-    else:
-        features, content = fitted(features, driver, shown_as=shown_as, poll=poll)
-    with written_without_loss(path, content) as (name, layer_options):
-        options.layerOptions = ["SEPARATOR=TAB"] if path.lower().endswith(".tsv") else layer_options
-        writer = QgsVectorFileWriter.create(name, features.fields, features.wkb_type, features.crs, context, options)
-        try:
-            if writer.hasError():
-                raise ArsimError(f"Could not write {shown_as}: {writer.errorMessage()}")
-            return fill_sink(features, writer, shown_as=shown_as, poll=poll)
-        finally:
-            # This closes the file. QGIS ignores a failure to commit; that of another format shows when it is read back.
-            with checked(f"write {shown_as}") if driver == LOSSLESS_DRIVER else nullcontext():
-                sip.delete(writer)
+def write_vector_file(features: Features, path: str, *, table: str, shown_as: str, poll: Callable[[], None]) -> int:
+    """Write the features in the format that the path's ending stands for, and return their number."""
+    if not (driver := vector_driver(path)):
+        raise ArsimError(f"Could not write {shown_as}: no vector format has this ending. Write a .gpkg file instead.")
+    kind = features.wkb_type
+    geometry_type = ogr.GT_SetModifier(int(QgsWkbTypes.flatType(kind)), QgsWkbTypes.hasZ(kind), QgsWkbTypes.hasM(kind))
+    rows = (
+        (None if geometry.isNull() else bytes(geometry.asWkb()), list(map(plain_value, attributes)))
+        for geometry, attributes in features.rows_to_write(poll)
+    )
+    # In older versions of QGIS, only the code states the vertical part of a CRS.
+    crs = features.crs.authid() if features.crs.authid().startswith("EPSG:") else wkt_of(features.crs)
+    records = Records(geometry_type, crs, list(map(_plain_field, features.fields)), rows, _exact_wkt)
+    return write_layer_file(records, path, driver, table=table, shown_as=shown_as, poll=poll)
 
 
 def memory_layer(features: Features, name: str) -> QgsVectorLayer:
@@ -73,16 +53,25 @@ def memory_layer(features: Features, name: str) -> QgsVectorLayer:
 
 
 def fill_sink(features: Features, sink: QgsFeatureSink, *, shown_as: str, poll: Callable[[], None]) -> int:
-    """Returns how many features there were."""
-    is_multi = QgsWkbTypes.isMultiType(features.wkb_type)
+    """Add the features to a QGIS feature sink, and return their number."""
     count = 0
-    for geometry, attributes in polled(features.rows, poll):
+    for geometry, attributes in features.rows_to_write(poll):
         count += 1
-        if is_multi and not geometry.isNull():
-            geometry.convertToMultiType()
         feature = QgsFeature(features.fields)
         feature.setGeometry(geometry)
         feature.setAttributes(attributes)
         if not sink.addFeature(feature):
             raise ArsimError(f"Could not write to {shown_as}: {sink.lastError()}")
     return count
+
+
+def _plain_field(field: QgsField) -> Field:
+    width, precision = max(field.length(), 0), max(field.precision(), 0)
+    return Field(field.name(), kind_of_field(field), width, precision, field.alias(), field.comment())
+
+
+def _exact_wkt(wkb: bytes) -> str:
+    """Convert WKB to WKT with all 17 digits, so that unchanged features of a map stay exactly where they are."""
+    geometry = QgsGeometry()
+    geometry.fromWkb(wkb)
+    return str(geometry.asWkt().upper())

@@ -19,7 +19,8 @@ NEAR = {"max_shift": 0.06, "max_rotation": 2, "max_scale": 0.02}  # only for spe
 CRS, TO_MAP = "EPSG:32633", arsim_core.AffinePlacement((500_000, 10, 0, 5_300_000, 0, -10)).to_map
 LAKES, MOVE = scenes.lakes(1), scenes.distortion(1, shift=6, turn=0.7, scale=0.008)
 VALUES = scenes.draw(shapely.transform(LAKES, MOVE)).clip(1, 254).astype(np.uint8)
-MAP = geopandas.GeoDataFrame(geometry=[*shapely.transform(LAKES, TO_MAP), None], crs=CRS)
+SHAPES = shapely.transform(LAKES, TO_MAP)
+MAP = geopandas.GeoDataFrame(geometry=[*SHAPES, None], crs=CRS)
 PLACES = np.random.default_rng(0).uniform(0, 320, (50, 2))
 
 
@@ -42,7 +43,7 @@ def result():
 
 
 def misses(rectified):
-    """How far its first band lies off the map, in pixels, by rasterio's own warper."""
+    """Return the offset of the first band from the map, in pixels, after warping it with rasterio."""
     on_grid = (
         rectified.astype(float).rio.reproject_match(array_of(VALUES), resampling=2).isel(band=0).values[30:-30, 30:-30]
     )
@@ -97,10 +98,61 @@ def test_an_array_without_a_place_is_found_in_a_map_in_degrees():
     assert rectified.rio.crs == CRS and misses(rectified) < 0.1
 
 
-def test_with_bare_geometries_an_array_stays_bare():
-    found = arsim_core.register(array_of(VALUES), LAKES, **NEAR)
-    assert np.abs(found.placement.to_pixels(PLACES) - MOVE(PLACES)).max() < 0.3
-    assert isinstance(arsim_core.rectify(array_of(VALUES), found.placement), arsim_core.Image)
+def test_a_map_in_feet_keeps_its_crs_and_the_ground_pixel_is_in_metres():
+    feet = "+proj=utm +zone=33 +datum=WGS84 +units=ft"
+    found = arsim_core.locate(VALUES, MAP.to_crs(feet), ground_pixel=10).placement
+    assert pyproj.CRS(found.crs) == pyproj.CRS(feet)
+    assert np.abs(found.to_pixels(TO_MAP(PLACES) / 0.3048) - MOVE(PLACES)).max() < 0.3
+
+
+def test_bare_geometries_are_in_the_crs_of_the_array():
+    found = arsim_core.register(array_of(VALUES), SHAPES, **NEAR)
+    assert np.abs(found.placement.to_pixels(TO_MAP(PLACES)) - MOVE(PLACES)).max() < 0.3
+    assert misses(arsim_core.rectify(array_of(VALUES), found.placement)) < 0.1
+
+
+def test_a_fit_starts_from_the_arrays_georeferencing_and_serves_a_cut_of_it():
+    points = arsim_core.ControlPoints.of(TO_MAP(PLACES), PLACES + np.array([3, -2]))
+    assert arsim_core.fit(points, array_of(VALUES)).model == "shift"
+    placement = arsim_core.fit(arsim_core.ControlPoints.of(TO_MAP(PLACES), MOVE(PLACES)), array_of(VALUES)).placement
+    assert misses(arsim_core.rectify(array_of(VALUES)[:, 9:, 7:], placement)) < 0.1
+
+
+def test_a_placement_without_a_crs_is_in_that_of_the_array():
+    rectified = arsim_core.rectify(array_of(VALUES), arsim_core.AffinePlacement((600_000, 10, 0, 5_300_000, 0, -10)))
+    assert rectified.rio.crs == CRS and rectified.rio.bounds()[0] == 600_000
+
+
+@pytest.mark.parametrize(
+    "image_of",
+    [
+        arsim_core.ArrayImage,
+        lambda array: arsim_core.preprocess(array, "sobel"),
+        lambda array: arsim_core.map_image(arsim_core.MapObjects.of(SHAPES), array),
+        lambda array: arsim_core.ArrayImage(VALUES, elevation=array).elevation,
+    ],
+    ids=["ArrayImage", "preprocess", "map_image", "elevation"],
+)
+def test_an_image_made_of_an_array_keeps_its_georeferencing(image_of):
+    image = image_of(array_of(VALUES).transpose("x", "band", "y")[20:])
+    assert image.shape[1:] == (320, 300) and image.placement.geotransform == (500_200, 10, 0, 5_300_000, 0, -10)
+
+
+def test_traced_objects_and_lines_are_in_map_coordinates():
+    values = np.full((3, 320, 320), 200, np.uint8)
+    values[:, 100:104] = 30
+    noisy = values + np.random.default_rng(0).integers(0, 5, values.shape, np.uint8)
+    traced = arsim_core.trace_map(array_of(values))
+    lines = arsim_core.extract_lines(array_of(noisy), polarity="dark", min_width=3, max_width=5)
+    for found in (traced, lines):
+        assert np.abs(shapely.get_coordinates(found.geometry)[:, 1] - 5_298_980).max() < 25
+
+
+def test_an_array_without_coordinates_needs_no_rioxarray(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rioxarray.exceptions", None)
+    assert arsim_core.ArrayImage(xarray.DataArray(VALUES)).placement.geotransform == (0, 1, 0, 0, 0, 1)
+    with pytest.raises(arsim_core.ArsimError, match="needs rioxarray"):
+        arsim_core.ArrayImage(array_of(VALUES))
 
 
 def test_pyproj_is_never_called_on_the_callers_thread(monkeypatch):
@@ -120,8 +172,9 @@ def test_pyproj_is_never_called_on_the_callers_thread(monkeypatch):
     assert calls and threading.current_thread() not in calls
 
 
-def test_the_other_functions_take_them_too(result):
-    rectified, frame = arsim_core.rectify(array_of(VALUES), result.placement), MAP.to_crs(4326)
+@pytest.mark.parametrize("frame", [MAP.to_crs(4326), SHAPES], ids=["GeoDataFrame", "geometries"])
+def test_the_other_functions_take_them_too(frame, result):
+    rectified = arsim_core.rectify(array_of(VALUES), result.placement)
     assert arsim_core.recognize(rectified, frame, max_objects=5).points.used.any()
     assert (arsim_core.revise(rectified, frame).areas.status == "confirmed").sum() > 0.9 * len(LAKES)
 
@@ -132,6 +185,10 @@ def test_the_other_functions_take_them_too(result):
         (lambda: arsim_core.register(array_of(VALUES).expand_dims(time=2), MAP), "time, band, y, x"),
         (lambda: arsim_core.register(array_of(VALUES), {"a": MAP, "b": LAKES}), "The layer b has no CRS"),
         (lambda: arsim_core.register(array_of(VALUES), MAP[:0]), "The map is empty"),
+        (
+            lambda: arsim_core.ArrayImage(array_of(VALUES), elevation=array_of(VALUES)[0].rio.write_crs(32632)),
+            "elevation model is in another CRS",
+        ),
         (
             lambda: arsim_core.locate(VALUES, MAP.to_crs(4326), search_area=(-170, -80, 170, 80)),
             "too much of the globe",

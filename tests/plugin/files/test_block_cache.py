@@ -1,7 +1,7 @@
 import pytest
 from osgeo import gdal
 
-from arsim_qgis.files import small_block_cache
+from arsim_qgis.files.base import small_block_cache
 
 
 def test_the_cache_is_limited_and_then_restored_also_after_an_error():

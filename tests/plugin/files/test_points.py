@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from arsim_core import ArsimError
-from arsim_qgis.files import RasterFile, read_points, settled
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.points import read_points, settled
 
 PLAIN = "mapX,mapY,sourceX,sourceY,enable\n500105.5,5299800.25,500100,5299795,1\n502000,5297000,502010,5296990,0\n"
 SAVED = {

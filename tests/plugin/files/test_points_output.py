@@ -5,7 +5,8 @@ import pytest
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
-from arsim_qgis.files import RasterFile, grid_text, read_points, settled, with_placement, write_gcps, write_points
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.points import grid_text, read_points, settled, write_gcps, write_points
 from tests import files
 
 COLROW = np.array([(10.0, 20), (300, 30), (290, 310), (20, 280)])
@@ -34,7 +35,7 @@ def test_source_positions_are_those_of_the_file(geotransform, edit, scene, tmp_p
         RasterFile(files.write_image(tmp_path / "a.tif", scene.values, geotransform, edit=edit)),
         tmp_path / "a.points",
     )
-    found = with_placement(image, AffinePlacement(ELSEWHERE), WKT)
+    found = image.with_placement(AffinePlacement(ELSEWHERE), WKT)
     write_points(str(path), ControlPoints.of(XY, COLROW), found)
     wanted = AffinePlacement(geotransform).to_map(COLROW) if geotransform else COLROW * (1, -1)
     np.testing.assert_allclose(np.loadtxt(path, delimiter=",", skiprows=2)[:, 2:4], wanted)
@@ -66,6 +67,6 @@ def test_gcps_do_not_go_through_an_argument_list(scan, tmp_path, monkeypatch):
     """GDAL takes quadratic time to build one."""
     counts, translate = [], gdal.Translate
     monkeypatch.setattr(gdal, "Translate", lambda *a, **k: counts.append(len(k["GCPs"])) or translate(*a, **k))
-    write_gcps(path := str(tmp_path / "a.vrt"), ControlPoints.of(XY, COLROW), with_placement(scan, scan.placement, WKT))
+    write_gcps(path := str(tmp_path / "a.vrt"), ControlPoints.of(XY, COLROW), scan.with_placement(scan.placement, WKT))
     given = read_points(path, scan)
     assert counts == [1] and given.points.xy.tolist() == XY.tolist() and "UTM zone 33N" in given.crs

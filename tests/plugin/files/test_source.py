@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from arsim_qgis.files import Source, without_secrets
+from arsim_core.base import without_secrets
+from arsim_qgis.files.base import Source
 
 SECRET_SOURCES = [
     "/vsis3/bucket/a.tif|credential:AWS_SECRET_ACCESS_KEY=hush",

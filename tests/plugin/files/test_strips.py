@@ -7,7 +7,8 @@ import pytest
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, ArrayImage, ArsimError, rectify
-from arsim_qgis.files import RasterFile, _raster_reader
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.rasters import _reader
 from tests import files
 
 WIDTH, HEIGHT = 700, 500
@@ -16,20 +17,20 @@ VALUES = np.random.default_rng(0).integers(0, 256, (3, HEIGHT, WIDTH), np.uint8)
 
 @pytest.fixture(autouse=True)
 def small_cache(monkeypatch):
-    monkeypatch.setattr(_raster_reader, "_LEAST_BYTES", 0)
+    monkeypatch.setattr(_reader, "_LEAST_BYTES", 0)
     monkeypatch.setattr(gdal, "GetCacheMax", lambda: VALUES.nbytes // 2)
 
 
 @pytest.fixture
 def reads(monkeypatch):
     """The windows that are read from any file."""
-    windows, read = [], _raster_reader.RasterReader._from_file
+    windows, read = [], _reader.RasterReader._from_file
 
     def noted(reader, window, *arguments):
         windows.append(window)
         return read(reader, window, *arguments)
 
-    monkeypatch.setattr(_raster_reader.RasterReader, "_from_file", noted)
+    monkeypatch.setattr(_reader.RasterReader, "_from_file", noted)
     return windows
 
 
@@ -84,7 +85,7 @@ def test_a_full_temporary_folder_costs_only_time(tmp_path):
 
 
 def test_a_cut_off_file_is_refused_while_it_is_copied(tmp_path, monkeypatch):
-    monkeypatch.setattr(_raster_reader, "_MOST_PASSES", 0)
+    monkeypatch.setattr(_reader, "_MOST_PASSES", 0)
     image = saved(tmp_path, "a.jpg")
     content = (tmp_path / "a.jpg").read_bytes()
     (tmp_path / "a.jpg").write_bytes(content[: len(content) // 2])

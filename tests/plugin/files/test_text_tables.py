@@ -3,7 +3,8 @@
 import pytest
 
 from arsim_core import ArsimError
-from arsim_qgis.files import RasterFile, read_points, settled
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.points import read_points, settled
 
 HEADER = "name,x,y,col,row\n"
 A, B, C = "500100,5299900,10,10\n", "502000,5299900,200,10\n", "500100,5298000,10,200\n"

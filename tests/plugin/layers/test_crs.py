@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from qgis.core import QgsCoordinateTransformContext
 
-from arsim_qgis.files import horizontal, move_by_gdal
+from arsim_qgis.files.crs import horizontal, move_by_gdal
 from arsim_qgis.layers import move_by_qgis
 
 

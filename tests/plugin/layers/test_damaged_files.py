@@ -10,7 +10,9 @@ from osgeo import gdal, ogr
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException, QgsVectorLayer
 
 from arsim_core import ArsimError
-from arsim_qgis.files import RasterFile, check_vector_file, map_files, read_points
+from arsim_qgis.files import RasterFile, map_files
+from arsim_qgis.files.points import read_points
+from arsim_qgis.files.vectors import check_vector_file
 from arsim_qgis.layers import MapLayer, read_changes
 from tests import files
 from tests.changes import line

@@ -106,7 +106,7 @@ def without_crs(folder, scene):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (changed(shapely.centroid), "Points have no shape"),
+        (changed(shapely.centroid), "Points cannot be matched"),
         (lambda folder, scene: QgsRasterLayer(scene.image), "picture or a web map"),
         (lambda folder, scene: QgsVectorLayer(f"Polygon?crs={files.CRS}", "none", "memory"), "map is empty"),
         (changed(lambda lakes: shapely.transform(lakes, lambda points: points + 90000)), "do not overlap"),

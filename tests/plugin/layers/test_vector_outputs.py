@@ -1,16 +1,21 @@
 """A vector output keeps its CRS, its text and its numbers, or is refused, through GDAL and through QGIS alike."""
 
+import re
 import zipfile
 
 import numpy as np
 import pytest
 import shapely
 from osgeo import ogr
-from qgis.core import QgsCoordinateTransformContext, QgsGeometry, QgsVectorLayer
-from qgis.PyQt.QtCore import QDate
+from qgis.core import QgsGeometry, QgsVectorLayer
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, QTime
 
 from arsim_core import ArsimError
-from arsim_qgis.files import FeatureTable, RasterFile, Staging, map_attributes, move_by_gdal, read_points, stage_table
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.crs import move_by_gdal
+from arsim_qgis.files.points import read_points
+from arsim_qgis.files.staging import Staging
+from arsim_qgis.files.vectors import FeatureTable, map_attributes, stage_table
 from arsim_qgis.layers import Attributes, Features, MapLayer, moved_features, write_vector_file
 from tests import files
 
@@ -21,8 +26,7 @@ BOTH = pytest.mark.parametrize("writer", ["gdal", "qgis"])
 
 
 def by_qgis(features, path):
-    context = QgsCoordinateTransformContext()
-    write_vector_file(features, str(path), table="a", shown_as=path.name, context=context, poll=lambda: None)
+    write_vector_file(features, str(path), table="a", shown_as=path.name, poll=lambda: None)
     return str(path)
 
 
@@ -82,7 +86,7 @@ def test_a_shapefile_keeps_long_text_long_names_and_tiny_numbers(writer, write, 
     fields = fields_of(write("shp", columns, writer=writer))
     assert fields["note"][0] + fields["note_3"][0] + fields["note_4"][0] == text and fields["note_2"] == ["y", "z"]
     assert (fields["population"], fields["populati_2"]) == ([1, 2], ["3e-20", "0.0"])
-    assert "go on in note_3, note_4" in caplog.text and "is named populati_2" in caplog.text
+    assert "continue in note_3, note_4" in caplog.text and "is named populati_2" in caplog.text
 
 
 def test_mapinfo_states_its_encoding_and_keeps_positions(write, tmp_path):
@@ -102,8 +106,9 @@ def test_text_is_no_formula_in_ods(write):
     assert fields_of(path)["t"] == ["'of:=1+1", "=1+1"] and b":formula" not in zipfile.ZipFile(path).read("content.xml")
 
 
-def test_a_field_named_crs_does_not_displace_the_crs(write):
-    fields = fields_of(write("csv", {"crs": ["a", "b"]}))
+@BOTH
+def test_a_field_named_crs_does_not_displace_the_crs(writer, write):
+    fields = fields_of(write("csv", {"crs": ["a", "b"]}, writer=writer))
     assert (fields["map_crs"], fields["crs"]) == (["a", "b"], [files.CRS] * 2)
 
 
@@ -113,6 +118,32 @@ def test_dates_and_more_decimals_than_a_field_states(ending, day, qgis, tmp_path
     rows = [(QgsGeometry.fromWkt("POINT (1 2)"), [1.23456, QDate(2020, 1, 2)])]
     fields = fields_of(by_qgis(Features(layer.wkbType(), layer.crs(), layer.fields(), rows), tmp_path / f"a.{ending}"))
     assert (fields["r"], fields["day"]) == ([1.23456], [day])
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "sqlite", "geojson", "fgb", "shp", "gml", "kml", "tab", "csv", "xlsx"])
+def test_every_type_of_field_is_kept(ending, qgis, tmp_path):
+    kinds = "boolean", "integer", "long", "double", "string(2)", "time", "datetime", "binary", "stringlist"
+    definitions = "".join(f"&field=f{index}:{kind}" for index, kind in enumerate(kinds))
+    layer = QgsVectorLayer(f"Point?crs=EPSG:4326{definitions}", "a", "memory")
+    moment = QDateTime(QDate(2020, 1, 2), QTime(3, 4, 5))
+    values = [True, 7, 8, 0.5, "long", moment.time(), moment, QByteArray(b"\xab\xcd"), ["p", "q"]]
+    rows = [(QgsGeometry.fromWkt("POINT (1 2)"), row) for row in (values, [None] * len(values))]
+    dataset = ogr.Open(by_qgis(Features(layer.wkbType(), layer.crs(), layer.fields(), rows), tmp_path / f"a.{ending}"))
+    feature = dataset.GetLayer().GetNextFeature()
+    texts = [feature.GetFieldAsString(f"f{index}").lower() for index in range(len(kinds))]
+    wanted = "1|t", "7", "8", r"0\.5", "long", "03:04:05", "2020.01.02.03:04:05", "abcd|q80=", "p.+q"
+    assert all(re.search(pattern, text) for pattern, text in zip(wanted, texts)), texts
+
+
+def test_a_geopackage_keeps_curves_heights_measures_and_the_vertical_crs(qgis, tmp_path):
+    layer = QgsVectorLayer("MultiCurveZM?crs=EPSG:7415", "a", "memory")
+    arc = "CIRCULARSTRING ZM (0 0 1 5,1 1 2 6,2 0 3 7)"
+    rows = [(QgsGeometry.fromWkt(arc), []), (QgsGeometry(), [])]
+    dataset = ogr.Open(by_qgis(Features(layer.wkbType(), layer.crs(), layer.fields(), rows), tmp_path / "a.gpkg"))
+    table = dataset.GetLayer()
+    first, second = table
+    assert (first.GetGeometryRef().ExportToIsoWkt(), second.GetGeometryRef()) == (f"MULTICURVE ZM ({arc})", None)
+    assert (table.GetGeomType(), table.GetSpatialRef().GetAuthorityCode(None)) == (ogr.wkbMultiCurveZM, "7415")
 
 
 def test_the_loss_of_heights_is_told(qgis, tmp_path, caplog):

@@ -226,5 +226,5 @@ def test_rpcs_agree_with_gdal(rectify, tmp_path, log, crs):
     grid = files.write_image(tmp_path / "grid.tif", POSITIONS)
     output = rectify(image, feedback=log, rows=rows, ELEVATION=heights, TARGET_GRID=grid, MODEL=9 if crs else 0)
     assert misses(output, truth.T.reshape(POSITIONS.shape)).max() < 0.05
-    assert ("above the ellipsoid" if crs else "take the ground as level, at 350 m") in log
     assert ("RPCs already describe its camera" in log) == bool(crs)
+    assert ("above the ellipsoid" if crs else "assume level ground at a height of 350 m") in log
