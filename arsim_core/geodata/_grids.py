@@ -34,7 +34,7 @@ def on_grid(placement: Placement, grid: PixelGrid) -> Placement:
         sizes = f"{found_on.width} by {found_on.height} px, not {grid.width} by {grid.height}"
         raise ArsimError(_OTHER_GRID.format(f"one of the two has no coordinates. The registered image has {sizes}"))
     if has_same_terms and not has_same_size and not (found_on.has_coordinates and grid.has_coordinates):
-        raise ArsimError(_OTHER_GRID.format("one of the two is a cut without x and y coordinates"))
+        raise ArsimError(_OTHER_GRID.format("one of the two is a slice without x and y coordinates"))
     if not (found_on.is_even and grid.is_even):
         raise ArsimError(_OTHER_GRID.format("the coordinates of one of the two are not evenly spaced"))
     if grid.crs and not found_on.crs:

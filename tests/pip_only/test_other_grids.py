@@ -59,8 +59,8 @@ def test_another_array_is_placed_by_its_coordinates(registered, other):
     [
         (BARE, BARE[:, 10:], "no coordinates"),
         (SCENE, SCENE.values[:, 10:], "100 by 80 px, not 100 by 70"),
-        (TURNED, TURNED[:, 10:], "a cut without"),
-        (SCENE, SCENE.drop_vars(["x", "y"])[:, 10:], "a cut without"),
+        (TURNED, TURNED[:, 10:], "a slice without"),
+        (SCENE, SCENE.drop_vars(["x", "y"])[:, 10:], "a slice without"),
         (SCENE, SCENE.isel(x=[0, 1, 2, 50, 51]), "not evenly spaced"),
         (SCENE, SCENE.assign_coords(x=SCENE.x + 5000), "do not overlap"),
         (SCAN, SCENE, "had no CRS"),

@@ -43,14 +43,14 @@ def read_points(path: str, image: RasterFile) -> GivenPoints:
 def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenPoints:
     """Read control points from a table that has their map positions in its cells, as numbers or as WKT."""
     if not _names_both_places(table.columns):
-        raise ArsimError(f"{shown_as} has no header with the columns mapX, mapY, and sourceX, sourceY or col, row.")
+        raise ArsimError(f"{shown_as} needs a header with mapX and mapY, and either sourceX, sourceY or col, row.")
     on_map, in_image = _pair(table.columns, _MAP_COLUMNS), _pair(table.columns, _IMAGE_COLUMNS)
     for name in (*on_map, *in_image):
         if table.columns.count(name) > 1:
             raise ArsimError(f"{shown_as} has two columns named {name}. Remove or rename one of them.")
     for line, row in table.rows:
         if any(row[len(table.columns) :]):
-            raise ArsimError(f"Line {line} of {shown_as} has more cells than the header. Are its decimals commas?")
+            raise ArsimError(f"Line {line} of {shown_as} has more cells than the header. Check for decimal commas.")
     crs = stated_crs(table)
     if not on_map:  # ARSIM's own tables have the map positions as WKT
         points, is_from_other_grid = points_of_fields(table, _wkt_positions(table, shown_as), image, shown_as=shown_as)

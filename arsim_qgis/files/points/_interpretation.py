@@ -90,7 +90,7 @@ def settled(given: GivenPoints, image: RasterFile, *, are_rough: bool = False) -
         best = 0
     reading = readings[best]
     if reading.name:
-        log.warning("The control points lie near the image only as %s, so they were read that way.", reading.name)
+        log.warning("The control points were read as %s, because only then do they lie near the image.", reading.name)
     _check_units(reading, xy, colrow[sample], nominal[best], image)
     if not are_rough and _has_real_place(image):
         _check_move(colrow[sample], nominal[best], image, is_crs_known=bool(given.crs or reading.crs != image.crs))
@@ -151,7 +151,7 @@ def _places(given: GivenPoints, sample: np.ndarray, nominal: list[np.ndarray], i
         return possible[distances.argmin()]
     if given.are_places_equally_likely and image.is_placed:
         raise ArsimError(
-            "The columns pixelX and pixelY fall on this image both as pixels and as its own map positions. Rename them "
+            "The columns pixelX and pixelY could hold either pixels or map positions in this image's CRS. Rename them "
             "sourceX and sourceY for map positions, or col and row for pixels."
         )
     return possible[0]

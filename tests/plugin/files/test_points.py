@@ -41,7 +41,7 @@ def test_its_own_file_with_thousands_marked(scene, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("a,b\n1,2", "no header"),
+        ("a,b\n1,2", "needs a header"),
         (PLAIN + "#N/A,2,3,4,1", "Line 4"),
         (PLAIN + "nan,2,3,4,1", "Line 4"),
         (PLAIN + "1,5,2,5,3,4,1", "decimals"),

@@ -43,7 +43,7 @@ def assert_placed(path, wanted=TRUE):
 def test_the_image_tells_how_positions_are_meant(header, in_degrees, order, note, rectify, scene, rows, tmp_path, log):
     points = files.write_points(tmp_path / "a.csv", (in_crs(rows) if in_degrees else rows)[:, [*order, 2, 3]], header)
     assert_placed(rectify(scene.image, "a.tif", log, POINTS_FILE=points, RESAMPLING=GEOREFERENCING_ONLY))
-    assert (f"only as {note}" in log) == bool(note)
+    assert (f"were read as {note}" in log) == bool(note)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_an_old_file_that_falls_on_the_image_both_ways(meant, rectify, tmp_path)
     points = files.write_points(tmp_path / "a.points", rows, "mapX,mapY,pixelX,pixelY")
     assert_placed(rectify(image, POINTS_FILE=points, RESAMPLING=GEOREFERENCING_ONLY), true)
     files.write_points(tmp_path / "a.points", rows + np.array([100, 0, 0, 0]), "mapX,mapY,pixelX,pixelY")
-    with pytest.raises(QgsProcessingException, match="both as pixels and as"):
+    with pytest.raises(QgsProcessingException, match="either pixels or map positions"):
         rectify(image, POINTS_FILE=points)
 
 
