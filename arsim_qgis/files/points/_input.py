@@ -50,7 +50,7 @@ def points_of_table(table: Table, image: RasterFile, *, shown_as: str) -> GivenP
             raise ArsimError(f"{shown_as} has two columns named {name}. Remove or rename one of them.")
     for line, row in table.rows:
         if any(row[len(table.columns) :]):
-            raise ArsimError(f"Line {line} of {shown_as} has more cells than the header. Check for decimal commas.")
+            raise ArsimError(f"Line {line} of {shown_as} has more cells than the header. Use points for decimals.")
     crs = stated_crs(table)
     if not on_map:  # ARSIM's own tables have the map positions as WKT
         points, is_from_other_grid = points_of_fields(table, _wkt_positions(table, shown_as), image, shown_as=shown_as)

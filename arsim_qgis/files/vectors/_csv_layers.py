@@ -30,7 +30,7 @@ def check_csv(path: str) -> None:
         lengths.add(len(last.cells))
         count, last = count + 1, row
         if wkt_columns and any(row.cells[len(header.cells) :]):
-            raise ArsimError(f"Line {row.line} of {shown_as} has more cells than the header. Check for decimal commas.")
+            raise ArsimError(f"Line {row.line} of {shown_as} has more cells than the header. Use points for decimals.")
         if row.text.count('"') % 2:
             odd_lines.append(row.line)
         if not all(_is_geometry(cell) for index in wkt_columns for cell in row.cells[index : index + 1]):
