@@ -9,8 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 ENGINE = (
-    "base image terrain objects geodata databank matching models sweep registration rectification recognition "
-    "preprocessing lines revision"
+    "base image terrain objects geodata databank matching models references search refinement assessment "
+    "registration rectification recognition preprocessing lines revision"
 )
 FILES = "base crs staging tables rasters vectors points atlas"
 PLUGIN = "report workflow batch cli layers tools panel"
@@ -59,7 +59,7 @@ def imports(module, modules):
 def offered(init):
     """Return the names in `__all__`, and those that are imported `as` themselves."""
     names = set()
-    for node in init.tree.body:
+    for node in ast.walk(init.tree):
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
             names |= set(ast.literal_eval(node.value))
         elif isinstance(node, ast.ImportFrom):
@@ -151,7 +151,7 @@ def test_the_manual_shows_the_packages_in_this_order():
         ("arsim_qgis/tools/_x.py", "def f(image):\n return image._dataset", "private attribute"),
         ("arsim_core/revision/_x.py", "from osgeo import gdal", "without osgeo"),
         ("arsim_qgis/report/_x.py", "from qgis.core import Qgis", "without qgis"),
-        ("arsim_core/registration/_limits.py", "if False:\n import arsim_core.registration._scene", "a circle"),
+        ("arsim_core/references/_kinds.py", "if False:\n import arsim_core.references._scene", "a circle"),
         ("arsim_core/extras/__init__.py", "", "no place in the order"),
     ],
 )

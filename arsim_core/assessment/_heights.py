@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core.base import Bounds, ControlPoints, Placement, Window, ninths
+from arsim_core.base import Bounds, ControlPoints, Placement, Window
 from arsim_core.models import Adjustment, looks_like_relief
 from arsim_core.terrain import Relief, Terrain
 
@@ -64,8 +64,8 @@ def _uncovered(colrow: np.ndarray, lacks_height: np.ndarray, frame: Window) -> l
     if not lacks_height.any():
         return []
     share = lacks_height.mean()
-    parts = [name for name, box in ninths(frame).items() if _is_within(colrow[lacks_height], box).any()]
-    where = "all parts" if len(parts) == len(ninths(frame)) else f"the {', '.join(parts)}"
+    parts = [name for name, box in frame.ninths.items() if _is_within(colrow[lacks_height], box).any()]
+    where = "all parts" if len(parts) == len(frame.ninths) else f"the {', '.join(parts)}"
     return [
         f"The elevation model does not cover {f'{share:.0%}' if share >= 0.01 else 'under 1%'} of the image, in "
         f"{where}. The nearest known heights were used there, so the error may be larger."

@@ -18,6 +18,7 @@ from arsim_core.image._bands import (
     stretch,
     vector_length,
 )
+from arsim_core.image._data_arrays import PixelGrid, is_data_array, on_own_thread
 from arsim_core.image._edges import difference, laplace, roberts, rosenfeld, sobel, thin_sobel
 from arsim_core.image._line_filters import match_line_templates, original_minus_median, remove_isolated_pixels
 from arsim_core.image._margins import without_margins
@@ -36,6 +37,7 @@ __all__ = [
     "Image",
     "ImageLike",
     "Patch",
+    "PixelGrid",
     "Pyramid",
     "Screened",
     "Whitening",
@@ -52,11 +54,13 @@ __all__ = [
     "even_choice",
     "for_analysis",
     "interleaved",
+    "is_data_array",
     "laplace",
     "match_line_templates",
     "nagao_matsuyama",
     "neighbour_codes",
     "on_data",
+    "on_own_thread",
     "original_minus_median",
     "otsu",
     "otsu_by_parts",

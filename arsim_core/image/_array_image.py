@@ -8,6 +8,7 @@ from typing import Any, Protocol, Union
 import numpy as np
 
 from arsim_core.base import AffinePlacement, ArsimError, Window
+from arsim_core.image._data_arrays import PixelGrid, check_elevation_crs, is_data_array, unpack
 from arsim_core.image._source import Image
 
 
@@ -24,14 +25,18 @@ class SliceableArray(Protocol):
 
 
 ImageLike = Union[Image, SliceableArray]
-"""An `Image`, or a bare array whose map positions are its pixel positions."""
+"""An `Image`, or an array that `as_image` turns into one."""
 
 
 class ArrayImage(Image):
-    """An image that reads from a numpy, xarray, Dask or Zarr array of shape (row, col) or (band, row, col).
+    """An image whose pixels come from an array of numpy, xarray, Dask or Zarr.
 
-    Without a geotransform, map positions equal pixel positions. NaN and infinity always count as nodata. `elevation` is
-    an image of the ground's heights in the map's units, and may have any pixel grid.
+    The array has the shape (row, col) or (band, row, col). NaN and infinity always count as nodata.
+
+    Without a `geotransform`, a DataArray supplies its own georeferencing and nodata value, and its dimensions may be in
+    any order. For any other array, map positions are then the same as pixel positions.
+
+    `elevation` holds the heights of the ground in map units. It may be on any grid, but must be in the image's CRS.
     """
 
     def __init__(
@@ -40,8 +45,12 @@ class ArrayImage(Image):
         geotransform: Sequence[float] | None = None,
         *,
         nodata: float | None = None,
-        elevation: Image | None = None,
+        elevation: ImageLike | None = None,
     ) -> None:
+        self.grid: PixelGrid | None = None  # only for a DataArray whose own georeferencing is used
+        if geotransform is None and is_data_array(array):
+            array, self.grid, own_nodata = unpack(array)
+            geotransform, nodata = self.grid.geotransform, own_nodata if nodata is None else nodata
         if len(getattr(array, "shape", ())) not in (2, 3) or 0 in array.shape:
             raise ArsimError("The image must be a non-empty array of shape (row, col) or (band, row, col).")
         self.dtype = np.dtype(array.dtype)
@@ -49,7 +58,8 @@ class ArrayImage(Image):
             raise ArsimError(f"The image has the data type {self.dtype}. Convert it to integers or real numbers.")
         self._array = array
         self._nodata = nodata
-        self.elevation = elevation
+        self.elevation = None if elevation is None else as_image(elevation)
+        check_elevation_crs(self.grid, getattr(self.elevation, "grid", None))
         self._has_band_axis = len(array.shape) == 3
         height, width = array.shape[-2:]
         self.shape = (array.shape[0] if self._has_band_axis else 1, height, width)
@@ -72,5 +82,5 @@ class ArrayImage(Image):
 
 
 def as_image(image: ImageLike) -> Image:
-    """Lets a bare array stand for an image whose map positions are its pixel positions."""
+    """Return an `Image` unchanged, and wrap an array in an `ArrayImage`. A DataArray stays georeferenced."""
     return image if isinstance(image, Image) else ArrayImage(image)

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import shapely
 
-from arsim_core.base import Tiling, Window, Workers, enlarged
+from arsim_core.base import Tiling, Window, Workers
 from arsim_core.image import Image, Patch, Whitening, reduced_frame, stacked
 from arsim_core.matching._appearance import AppearanceModel
 from arsim_core.matching._perceptron import Perceptron
@@ -138,6 +138,6 @@ def read_planes(image: Image, window: Window, factor: int, whitening: Whitening)
     If the factor is even, texture is measured at twice that resolution.
     """
     finer = 2 if factor % 2 == 0 else 1
-    patch = image.read(enlarged(window, finer), factor=factor // finer)
+    patch = image.read(window.enlarged(finer), factor=factor // finer)
     planes = np.ascontiguousarray(appearance_planes(patch, whitening)[:-1])
     return Patch(planes, patch.valid).reduced(finer)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from arsim_core.base import Window, centre_of
+from arsim_core.base import Window
 from arsim_core.models._cameras import Camera, ProjectiveCamera
 from arsim_core.models._linear import Affine
 from arsim_core.models._model import ModelFactory
@@ -38,7 +38,7 @@ class FrameCamera(Camera):
         self._around = np.zeros(len(_PRIOR_INFORMATION))
         positions, _ = observations.ground
         self._middle = positions.mean(axis=0)
-        self._principal_point = centre_of(self.relief.frame)
+        self._principal_point = self.relief.frame.centre
         # The best-fitting similarity transform of the ground, mirrored if necessary, gives the view from straight
         # above.
         square = (positions - self._middle) @ self.relief.into_metres

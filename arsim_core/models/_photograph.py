@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from arsim_core.base import centre_of
 from arsim_core.models._linear import AFFINE_PARAMETERS, Affine
 from arsim_core.models._observations import Observations
 from arsim_core.models._warp import Warp, perspective
@@ -32,7 +31,7 @@ class Scan(Affine):
     def __init__(self, observations: Observations) -> None:
         super().__init__(observations)
         if frame := observations.photograph:
-            self.centre, self.radius = centre_of(frame), float(np.sqrt(frame.width * frame.height)) / 2
+            self.centre, self.radius = frame.centre, float(np.sqrt(frame.width * frame.height)) / 2
 
     def design_at(self, nominal: np.ndarray, found: np.ndarray) -> np.ndarray:
         return super().design_at(nominal, found) @ _INTO_AFFINE

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import ControlPoints, Experience, Placement, with_outcomes
+from arsim_core.base import ControlPoints, Experience, Placement
 from arsim_core.objects import MapObjects, transformed
 from arsim_core.recognition._graph import Contacts
 from arsim_core.recognition._junctions import junction_points
@@ -97,7 +97,7 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
             score=located.score[owner],
             reason=reason[owner],
         ),
-        experience=with_outcomes(experience, outcomes),
+        experience=experience.with_outcomes(outcomes),
     )
 
 

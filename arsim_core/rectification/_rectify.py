@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from arsim_core.base import AffinePlacement, ArsimError, Placement, Tiling, Window
-from arsim_core.geodata import as_data_array, is_data_array, placed_by
-from arsim_core.image import Image, ImageLike, as_image
+from arsim_core.geodata import as_data_array, placed_by
+from arsim_core.image import Image, ImageLike, is_data_array
 from arsim_core.rectification._aggregation import aggregated, samples_per_pixel, subdivided
 from arsim_core.rectification._anchors import Anchors
 from arsim_core.rectification._class_codes import class_bands_of
@@ -39,16 +39,15 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
     Bands that the image declares to hold class codes are never interpolated, and use "mode". With "cubic", the same
     holds for bands whose values look like codes.
 
-    If the image is a DataArray and the placement was found with a GeoDataFrame as the map, the result is a
-    georeferenced DataArray in memory. The input may then have another grid than the registered image, provided that its
-    coordinates show where it lies in that image.
+    A DataArray gives a georeferenced DataArray in memory, if the array or the placement has a CRS. It may be on
+    another grid than the registered image, if its coordinates show where it lies in that image.
     """
     if resampling not in RESAMPLINGS:
         raise ArsimError(f"The resampling method {resampling!r} is unknown. Choose one of {', '.join(RESAMPLINGS)}.")
-    own, crs, own_placement = placed_by(image, placement) if placement.crs else (as_image(image), "", placement)
+    own, crs, placement = placed_by(image, placement)
     gives_array = is_data_array(image) and bool(placement.crs)
-    grid = grid or Grid.around(own, own_placement, native=not gives_array or crs == placement.crs)
-    rectified = _Rectified(own, own_placement, grid=grid, resampling=resampling)
+    grid = grid or Grid.around(own, placement, native=not gives_array or crs == placement.crs)
+    rectified = _Rectified(own, placement, grid=grid, resampling=resampling)
     return as_data_array(rectified, placement, like=image) if gives_array else rectified
 
 

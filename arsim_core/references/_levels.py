@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from arsim_core.base import Bounds, Tiling, Window, centre_of, enlarged, farthest_points
+from arsim_core.base import Bounds, Tiling, Window, farthest_points
 from arsim_core.image import stacked
 from arsim_core.matching import Features
 from arsim_core.models import IDENTITY, Warp
@@ -102,9 +102,9 @@ class Levels:
             return
         reachable = Window.spanning([overlay.extent for overlay in overlays]).clipped(frame.grown(margin * factor))
         for tile in _in_even_order(Tiling.squares(reachable, _AREA_SIDE * factor)):
-            col, row = warp(centre_of(tile)[None])[0] / factor
+            col, row = warp(tile.centre[None])[0] / factor
             window = Window(int(col) - side // 2, int(row) - side // 2, side, side)
-            if enlarged(window.grown(-side // 3), factor).clipped(frame).is_empty:
+            if window.grown(-side // 3).enlarged(factor).clipped(frame).is_empty:
                 continue  # the middle third of the window is outside the image
             if len(samples := self._samples(factor, overlays, tile.bounds)) >= _LEAST_SAMPLES:
                 yield window, samples
@@ -119,7 +119,7 @@ def _in_even_order(tiling: Tiling) -> list[Window]:
     tiles = list(tiling)
     if not tiles:
         return tiles
-    centres = np.array([centre_of(tile) for tile in tiles])
+    centres = np.array([tile.centre for tile in tiles])
     reach = _INNER_TILES * np.ptp(centres, axis=0) + tiling.width / 2
     inner = np.flatnonzero((np.abs(centres - centres.mean(axis=0)) <= reach).all(axis=1))
     first = inner[farthest_points(centres[inner], _EVENLY_CHOSEN)]

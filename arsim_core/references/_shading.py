@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from arsim_core.base import Bounds, Placement, Window, enlarged
+from arsim_core.base import Bounds, Placement, Window
 from arsim_core.image import ArrayImage, Image, placed_at
 from arsim_core.matching import Features, Template, field_surfaces, shading_surfaces
 from arsim_core.references._fields import FINEST
@@ -56,7 +56,7 @@ class TerrainShading(Reference):
 
     def drawings(self, grid: Callable[[int], Placement], tiles: list[Window]) -> Iterator[Drawing | None]:
         blank = placed_at(ArrayImage(np.zeros((1, 1))), grid(FINEST), self._elevation)
-        for window in (enlarged(tile, FINEST) for tile in tiles):
+        for window in (tile.enlarged(FINEST) for tile in tiles):
             try:
                 relief = Relief.under(blank, window.bounds)
             except NoCover:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import FAR, Bounds, Placement, Window, cell_numbers, centre_of
+from arsim_core.base import FAR, Bounds, Placement, Window, cell_numbers
 from arsim_core.matching import Features, OrientationField, region_polarity
 from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels, mask, scaled
 from arsim_core.references._classes import MapClasses
@@ -111,6 +111,6 @@ class _MapOverlay(Overlay):
 
 def _pixel_size(scene: Scene) -> float:
     """Return the size of the pixel in the middle of the image, in the map's units."""
-    pixels = centre_of(scene.frame) + np.array([(0, 0), (1, 0), (0, 1)])
+    pixels = scene.frame.centre + np.array([(0, 0), (1, 0), (0, 1)])
     middle, *beside = levelled(scene.image.placement).to_map(pixels)
     return float(np.nan_to_num(np.sqrt(abs(np.linalg.det(beside - middle)))))

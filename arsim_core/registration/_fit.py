@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from arsim_core.base import ArsimError, ControlPoints, Placement, one_blas_thread
-from arsim_core.image import Image, ImageLike, as_image
+from arsim_core.geodata import in_crs, paired
+from arsim_core.image import Image, ImageLike
 from arsim_core.models import corrected
 from arsim_core.references import SHADING_LAYER, shading_bias
 from arsim_core.registration._fitting import Start
@@ -25,7 +28,7 @@ def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto", extra_v
 
     Raises `ArsimError` if the points contradict each other and there is no majority among them.
     """
-    image = as_image(image)
+    image, _, georeference = paired(image, [])
     start = Start.from_points(points, image, model)
     biases = {SHADING_LAYER: shading_bias(start.relief)} if start.relief else {}
     result = start.registration(model, biases, lambda xy: extra_variance)
@@ -34,7 +37,7 @@ def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto", extra_v
             f"The control points contradict each other: the {result.model} model leaves an error of "
             f"{result.error_px:,.0f} px. Look for a typing error, add points, or choose a more flexible model."
         )
-    return result
+    return replace(result, placement=in_crs(result.placement, georeference))
 
 
 @one_blas_thread()

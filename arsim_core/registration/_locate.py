@@ -67,7 +67,7 @@ def locate(
         raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {search_area}.")
     (image, source, georeference), search_area = charted(image, objects, search_area)
     territories = territories or [
-        Territory(source, search_area or _extent(image, source), image.elevation, others=references)
+        Territory(source, search_area or _extent(image, source), image.elevation, georeference.metre, others=references)
     ]
     check_size(image.frame)
     check_model(model, has_elevation=territories[0].elevation is not None)
@@ -78,10 +78,9 @@ def locate(
         image = without_margins(for_analysis(image), workers.unmetered)
         tests = PlaceTests(image, kind or ImageKind.of_raw(image, workers.unmetered), sweep, workers.unmetered)
         looks = [sweep.plan.whole, *sweep.plan.parts]
-        for number, location in enumerate(
-            sweep.locations(image, looks, workers, has_match=tests.has_match, status=status)
-        ):
-            status(f"Testing place {number + 1}")
+        locations = sweep.locations(image, looks, workers, has_match=tests.has_match, status=status)
+        for number, location in enumerate(locations, 1):
+            status(f"Testing place {number}")
             tests.add(location, *origins[location.plane])
         result = tests.result(model, max_error_px)
     progress(1)

@@ -57,6 +57,7 @@ def register(
 
     `image` is an `Image` or an array. `objects` is a map source such as `MapObjects`, shapely geometries, or a dict
     of geometries by class, all in the image's CRS. A GeoDataFrame, or a dict of them, may be in any CRS.
+    The georeferencing of a DataArray always counts.
 
     The georeferencing may be wrong by `max_shift` of the image's shorter side, by `max_rotation` degrees, and by
     `max_scale` of its scale. `model` is one of `MODELS`. A result with an error above `max_error_px` is refused.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core.base import TINY, Tiling, Window, Workers
-from arsim_core.image import eroded, match_line_templates, original_minus_median, remove_specks
+from arsim_core.image import eroded, match_line_templates, original_minus_median, remove_isolated_pixels
 from arsim_core.lines import Ridges, Run
 from arsim_core.revision._cues import View, values_at
 from arsim_core.revision._line_evidence import ridges_of_plane
@@ -44,7 +44,7 @@ class FilterEvidence(NamedTuple):
         feature = Tiling(view.frame).mosaic(partial(_filtered, view, method, polarity), filtering, halo=_REACH)
         feature /= np.quantile(feature.ravel()[:: feature.size // _SAMPLES + 1], 1 - _LINE_POINTS) + np.float32(TINY)
         ridges = ridges_of_plane(feature, partial(np.clip, a_min=0, a_max=1), run, following)
-        return cls(feature, remove_specks(feature >= 1), ridges)
+        return cls(feature, remove_isolated_pixels(feature >= 1), ridges)
 
     def response(self, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Return how clearly a line with the given normals is visible at each position.

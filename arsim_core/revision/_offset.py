@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.base import AffinePlacement, ArsimError, Workers, bounds_around, centre_of, lattice, lengths
+from arsim_core.base import AffinePlacement, ArsimError, Workers, bounds_around, lattice, lengths
 from arsim_core.image import Image
 from arsim_core.matching import find_peaks, offset_lengths, standardised, tiled_surfaces
 from arsim_core.objects import MapSource
@@ -62,7 +62,7 @@ def correction(image: Image, source: MapSource, geometries: np.ndarray, workers:
     middle, shift = places[is_finite].mean(axis=0), steps[is_finite].mean(axis=0)
     slopes = np.linalg.lstsq(places[is_finite] - middle, steps[is_finite] - shift, rcond=1e-6)[0].T
     measured = AffinePlacement(np.column_stack([shift - slopes @ middle, np.eye(2) + slopes]).ravel().tolist())
-    right, down = (measured.to_map(centre_of(image.frame)) - centre_of(image.frame)).tolist()
+    right, down = (measured.to_map(image.frame.centre) - image.frame.centre).tolist()
     return Correction(measured if is_significant else AffinePlacement(), (right, down))
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Experience, Window, centre_of
+from arsim_core.base import Experience, Window
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.references import Level, Levels
 from arsim_core.search._plan import Plane, Poses
@@ -94,7 +94,7 @@ class Search:
         bases = []
         for across, down, turn, scale in sorted(steps, key=lambda step: np.abs(step).sum())[:_MOST_SECTORS]:
             factor = np.exp(2j * turn * part.rotation) * (1 + 2 * scale * part.scale)
-            bases.append(Warp.similarity(factor, centre_of(self.frame), 2 * part.shift * np.array([across, down])))
+            bases.append(Warp.similarity(factor, self.frame.centre, 2 * part.shift * np.array([across, down])))
         smallest_base = 1 - self.range.scale + part.scale  # a sector's range of scale is relative to its middle
         return bases, part._replace(scale=part.scale / smallest_base)
 
@@ -220,7 +220,7 @@ def _around_part(search: Search, window: Window, base: Warp) -> Iterator[Vote]:
 def _locations(search: Search, *, of_parts: bool) -> Iterator[Location]:
     """Sweep the search range with the leader."""
     scene, leader, (shift, rotation, scale) = search.levels.scene, search.levels.leader, search.range
-    middle, reach = centre_of(scene.frame), shift / (1 - scale)
+    middle, reach = scene.frame.centre, shift / (1 - scale)
     area = (*(middle - reach), *(middle + reach))
     planes = [Plane([leader.reference], scene.image.placement, area, leader.extent.bounds)]
     if cues := cues_for(planes):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from arsim_core.base import FAR, Bounds, Placement, Tiling, Window, centre_of, farthest_points, lengths
+from arsim_core.base import FAR, Bounds, Placement, Tiling, Window, farthest_points, lengths
 from arsim_core.models import Warp, corrected
 from arsim_core.references import CELLS, Reference
 from arsim_core.search._range import SearchRange
@@ -193,7 +193,7 @@ class Plan:
 
 
 def middle_of(window: Window) -> complex:
-    return complex(*centre_of(window))
+    return complex(*window.centre)
 
 
 def _side_of(window: Window) -> float:
@@ -220,7 +220,7 @@ def _even_windows(frame: Window, side: int) -> Iterator[Window]:
     """Yield windows with about this side. The first few are far apart, and those at the border come last."""
     across, down = (max(round(length / side), 1) for length in frame[2:])
     windows = list(Tiling.grid(frame, across, down))
-    offsets = np.array([centre_of(window) for window in windows]) / frame[2:] - 0.5
+    offsets = np.array([window.centre for window in windows]) / frame[2:] - 0.5
     is_inner = lengths(offsets) < _INNER
     for chosen in (np.flatnonzero(is_inner), np.flatnonzero(~is_inner)):
         if len(chosen):

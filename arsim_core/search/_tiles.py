@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Progress, Window, Workers, enlarged, silent
+from arsim_core.base import Progress, Window, Workers, silent
 from arsim_core.image import Image, read_by
 from arsim_core.references import SUBDIVISIONS, Cue, Drawing, ImageField
 from arsim_core.search._correlation import Matches, Templates
@@ -82,7 +82,7 @@ def swept_tiles(
     jobs = (job for band in look.bands for block in look.blocks(band) for job in jobs_of(band, block))
     affordable = _POLISHED_IN_ALL / max(look.tile_count, 1) if window == image.frame else 0
     polished = int(np.clip(affordable, *_POLISHED))
-    middle = middle_of(enlarged(reduced, factor))
+    middle = middle_of(reduced.enlarged(factor))
     for matches in workers.map(partial(_matches, polished), jobs, count=look.tile_count * len(cues)):
         band, name, tile = pending.pop(0)
         locations = []

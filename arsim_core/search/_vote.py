@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import EPSILON, cell_numbers, centre_of, group_sums, kernel_with, lengths
+from arsim_core.base import EPSILON, cell_numbers, group_sums, kernel_with, lengths
 from arsim_core.matching import surface_offsets
 from arsim_core.models import IDENTITY, USUAL_TILT, Warp, perspective
 from arsim_core.references import SIDELOBE_RADIUS, Level, Samples
@@ -81,7 +81,7 @@ def best_hypotheses(level: Level, limits: SearchRange, base: Warp, *, signed: bo
     arms = (pieces.centre - pivot) / level.factor
     similarities = _similarities(limits, np.sqrt(np.average((arms**2).sum(axis=1), weights=pieces.length)))
     # The shift is bounded at the image's centre, so each similarity has its own window of shifts at the pivot.
-    off_centre = (pivot - centre_of(level.scene.frame))[None] / level.factor
+    off_centre = (pivot - level.scene.frame.centre)[None] / level.factor
     drift = _displacements(similarities, off_centre, off_centre)
     tilts = _tilts(level, pieces)
     displacements = np.concatenate(
@@ -114,7 +114,7 @@ def _voters(level: Level, limits: SearchRange, base: Warp) -> Samples:
     """Return the samples that are likely to fall on the image."""
     if not len(level.samples):
         return level.samples
-    places, middle = base(level.samples.nominal), centre_of(level.scene.frame)
+    places, middle = base(level.samples.nominal), level.scene.frame.centre
     outside = (np.abs(places - middle) - middle).max(axis=1)
     reach = limits.shift + lengths(places - middle) * limits.swing
     chosen = outside < (reach / 2 if (outside < 0).mean() > _WELL_COVERED else reach)
@@ -126,7 +126,7 @@ def _voters(level: Level, limits: SearchRange, base: Warp) -> Samples:
 
 def _pieces(level: Level, limits: SearchRange, places: np.ndarray, weight: np.ndarray) -> _Pieces:
     """Cut the samples into square cells: as small as the rotation needs, unless that gives too many."""
-    longest_arm = lengths(places - centre_of(level.scene.frame)).max()
+    longest_arm = lengths(places - level.scene.frame.centre).max()
     radius = (limits.shift + limits.swing * longest_arm) / level.factor + _SHIFT_MARGIN
     most = np.clip(_MOST_SCORES / (2 * radius + 1) ** 2, *_PIECE_COUNTS)
     side = int(np.clip(_PIECE_DISTORTION / max(limits.rotation, limits.scale, EPSILON), *_PIECE_SIDES))
@@ -153,7 +153,7 @@ def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
         return [IDENTITY]
     arms, steps = (pieces.centre - pivot) @ (1, 1j), surface_offsets(_TILT_STEPS).reshape(-1, 2)
     for step in steps[lengths(steps) < _TILT_STEPS + 0.5]:
-        tilted = Warp(np.eye(3) + perspective(step * _TILT_STEP / radius, centre_of(level.scene.frame)))
+        tilted = Warp(np.eye(3) + perspective(step * _TILT_STEP / radius, level.scene.frame.centre))
         moved_pivot = np.average(tilted(pieces.centre), axis=0, weights=pieces.length)
         moved = (tilted(pieces.centre) - moved_pivot) @ (1, 1j)
         factor = (pieces.length @ (arms * moved.conj()) + EPSILON) / (pieces.length @ abs(moved) ** 2 + EPSILON)
@@ -162,7 +162,7 @@ def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
 
 
 def _displacements(similarities: np.ndarray, arms: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Return how far each similarity moves the end of each arm from its start, in whole pixels: (similarity, arm, 2)."""
+    """Return how many whole pixels each similarity moves each arm's end from its start: (similarity, arm, 2)."""
     moves = np.outer(similarities, arms @ (1, 1j)) - starts @ (1, 1j)
     return np.rint(np.stack([moves.real, moves.imag], axis=-1)).astype(np.int64)
 

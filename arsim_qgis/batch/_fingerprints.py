@@ -14,7 +14,7 @@ from itertools import chain, takewhile
 from pathlib import Path
 
 from arsim_core import ArsimError
-from arsim_qgis.files import Source, file_list_of
+from arsim_qgis.files.base import Source, file_list_of
 
 # Bytes that are read at a time, so that a large file does not have to fit in memory.
 _CHUNK_BYTES = 2**22

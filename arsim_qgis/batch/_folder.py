@@ -15,17 +15,8 @@ from typing import NamedTuple, cast
 from arsim_core import ArsimError
 from arsim_qgis.batch._fingerprints import NO_CONTENT, checksum
 from arsim_qgis.batch._records import Record, address_of, outputs_of, read_record, record_path
-from arsim_qgis.files import (
-    Guard,
-    Moves,
-    Source,
-    checked,
-    files_named_by,
-    is_ignored_by,
-    one_run_at_a_time,
-    possible_side_files,
-    staged_files,
-)
+from arsim_qgis.files.base import Source, checked, files_named_by
+from arsim_qgis.files.staging import Guard, Moves, is_ignored_by, one_run_at_a_time, possible_side_files, staged_files
 
 # A file name may have 255 bytes. The rest is needed for a number and for the suffix "_points.gpkg-journal".
 _LONGEST_STEM_BYTES = 220

@@ -18,7 +18,8 @@ from arsim_core.base import Advice
 from arsim_qgis.batch._job import Job
 from arsim_qgis.batch._records import Record
 from arsim_qgis.batch._worker import POLL_SECONDS, WorkerProcess
-from arsim_qgis.files import checked, new_folder_of
+from arsim_qgis.files.base import checked
+from arsim_qgis.files.staging import new_folder_of
 
 # The name of a marker file that exists until the batch ends or is cancelled. A cluster's workers can see it too.
 _RUNNING = "running"

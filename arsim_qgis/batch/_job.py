@@ -12,16 +12,10 @@ from osgeo import gdal
 from arsim_core import ArsimError, Refusal
 from arsim_qgis.batch._fingerprints import digest, input_fingerprint, program_fingerprint, sample_checksum
 from arsim_qgis.batch._records import Record, Verdict, Written, address_of, outputs_of
-from arsim_qgis.files import (
-    FilePath,
-    PreparedMap,
-    RasterFile,
-    Source,
-    Staging,
-    elevation_notes,
-    staged_files,
-    staged_path,
-)
+from arsim_qgis.files.atlas import PreparedMap
+from arsim_qgis.files.base import FilePath, Source
+from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.staging import Staging, staged_files, staged_path
 from arsim_qgis.workflow import Feedback, FileOptions, Wording, engine_log_to, find, save, working
 
 TIME_LIMIT_SECONDS = 7200
@@ -107,7 +101,7 @@ class Job:
         if isinstance(result, Refusal):
             refusal = self._without_secrets(result.cause), *(code.name for code in result.advice)
             return Record(Verdict(scene, "refused"), warnings, refusal=refusal).worded(wording)
-        message = " ".join([*elevation_notes(finding.image), *warnings])
+        message = " ".join([*finding.image.elevation_notes(), *warnings])
         error_px, points = float(result.error_px), int(result.points.used.sum())
         return Record(Verdict(scene, "registered", message, written.output, result.model, error_px, points), warnings)
 

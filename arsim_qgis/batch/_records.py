@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 from arsim_core import ArsimError
 from arsim_core.base import Advice
 from arsim_qgis.batch._fingerprints import checksum, digest, sample_checksum
-from arsim_qgis.files import RasterFile, Source, has_applied_points
+from arsim_qgis.files.base import Source
+from arsim_qgis.files.points import has_applied_points
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.workflow import Destinations, Wording
 
 _VERSION = 2

@@ -22,7 +22,9 @@ from arsim_qgis.batch._isolation import Draft, Supervisor
 from arsim_qgis.batch._job import TIME_LIMIT_SECONDS, Batch, Job, fingerprint_of
 from arsim_qgis.batch._records import Record, Verdict
 from arsim_qgis.batch._worker import POLL_SECONDS
-from arsim_qgis.files import FilePath, PreparedMap, Source, Workspace, files_named_by
+from arsim_qgis.files.atlas import PreparedMap
+from arsim_qgis.files.base import FilePath, Source, files_named_by
+from arsim_qgis.files.staging import Workspace
 from arsim_qgis.workflow import SCRIPT_WORDING, FileOptions
 
 CLUSTER_LOST = (

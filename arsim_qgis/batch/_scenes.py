@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from osgeo import gdal
 
 from arsim_core import ArsimError
-from arsim_qgis.files import Source, open_if_possible
+from arsim_qgis.files.base import Source, is_raster_vrt, open_if_possible
 
 # A file with one of these extensions counts as an image even if it cannot be opened, so that damage is reported.
 _PICTURE_ENDINGS = ".tif", ".tiff", ".jp2", ".jpg", ".jpeg", ".png", ".bmp", ".gif", ".webp", ".pdf"
 _IMAGE_ENDINGS = *_PICTURE_ENDINGS, ".img", ".ecw", ".sid", ".ntf", ".nitf"
 _SIDE_ENDINGS = ".ovr", ".msk", ".aux", ".rrd", ".xml"  # GDAL may open these, but they belong to another file
-# Bytes at the start of a VRT that contain its root element, which distinguishes a raster from a vector layer.
-_VRT_START_BYTES = 1000
 
 
 def images_in(folder: str, pattern: str, *, output: str, except_for: Iterable[Source]) -> list[Source]:
@@ -46,7 +44,5 @@ def _is_image(path: Path) -> bool:
     if not path.is_file():
         return ending in _IMAGE_ENDINGS and not path.exists()  # a broken link is reported too
     if ending == ".vrt":
-        with suppress(OSError), path.open("rb") as file:
-            return b"<VRTDataset" in file.read(_VRT_START_BYTES)
-        return True
+        return is_raster_vrt(path) or not os.access(path, os.R_OK)  # an unreadable file is reported too
     return ending in _IMAGE_ENDINGS or bool(getattr(open_if_possible(str(path), gdal.OF_RASTER), "RasterCount", 0))

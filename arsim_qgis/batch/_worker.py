@@ -23,7 +23,7 @@ from osgeo import gdal
 from arsim_core import ArsimError
 from arsim_qgis.batch._job import Job
 from arsim_qgis.batch._records import Record
-from arsim_qgis.files import set_up_for_a_program
+from arsim_qgis.files.base import set_up_for_a_program
 
 POLL_SECONDS = 0.1
 """The interval between two checks for cancellation. It is short enough that cancelling feels immediate."""

@@ -14,7 +14,7 @@ from arsim_core import ArsimError
 from arsim_qgis.batch import CLUSTER_LOST, TIME_LIMIT_SECONDS, Batch, Record, images_in, run_batch
 from arsim_qgis.cli._options import file_options
 from arsim_qgis.cli._terminal import Answer
-from arsim_qgis.files import Source
+from arsim_qgis.files.base import Source
 from arsim_qgis.workflow import Feedback, FileOptions, Work
 
 # Seconds to wait for the scheduler. One that is running answers immediately.

@@ -11,25 +11,17 @@ from pathlib import Path
 import numpy as np
 
 from arsim_core import ArsimError, Refusal
+from arsim_core.base import without_secrets
 from arsim_core.revision import STATUSES
 from arsim_qgis.cli._batch import batch
 from arsim_qgis.cli._options import file_options, sources
 from arsim_qgis.cli._terminal import Answer
-from arsim_qgis.files import (
-    Atlas,
-    FeatureTable,
-    PreparedMap,
-    RasterFile,
-    Source,
-    Staging,
-    checked,
-    map_attributes,
-    move_by_gdal,
-    read_experience,
-    stage_table,
-    vector_driver_for,
-    without_secrets,
-)
+from arsim_qgis.files.atlas import Atlas, PreparedMap
+from arsim_qgis.files.base import Source, checked
+from arsim_qgis.files.crs import move_by_gdal
+from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.staging import Staging, read_experience
+from arsim_qgis.files.vectors import FeatureTable, map_attributes, stage_table, vector_driver_for
 from arsim_qgis.report import fit_summary
 from arsim_qgis.workflow import (
     SEARCH_SHARE,

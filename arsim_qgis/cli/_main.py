@@ -57,7 +57,7 @@ def _run(given: Namespace, terminal: Terminal) -> Answer:
     except ImportError:
         return {"verdict": "failed", "message": _NO_GDAL}
     from arsim_qgis.cli._commands import run
-    from arsim_qgis.files import set_up_for_a_program
+    from arsim_qgis.files.base import set_up_for_a_program
 
     set_up_for_a_program()
     return run(given, terminal)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from arsim_qgis.files import Source
+from arsim_qgis.files.base import Source
 from arsim_qgis.workflow import OPTIONS, FileOptions, Kind
 
 

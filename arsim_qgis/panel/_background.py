@@ -12,7 +12,7 @@ from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
 from arsim_core import ArsimError
-from arsim_qgis.files import without_secrets
+from arsim_core.base import without_secrets
 from arsim_qgis.tools import apply_numba_setting, tr
 from arsim_qgis.workflow import PANEL_WORDING, Feedback, Work, engine_log_to, working
 

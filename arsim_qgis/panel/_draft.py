@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core import ArsimError, ControlPoints, Placement, Refusal, Registration
+from arsim_core import ArsimError, ControlPoints, Placement, Refusal, Registration, fit
 from arsim_core.base import lengths, total_variance
-from arsim_core.registration import USER_LAYER, Check, Guess, refit
-from arsim_qgis.files import SWITCHED_OFF, RasterFile
+from arsim_core.registration import USER_LAYER, Check, Guess
+from arsim_qgis.files.points import SWITCHED_OFF
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow import PANEL_WORDING, Finding
 
@@ -39,7 +40,7 @@ class Origin:
         """What the search knew of its error and the points do not show. No edit may make that vanish."""
         if np.isnan(self.guess.error_px):
             return 0
-        shown = refit(self.guess.points, self.image, model=self.model(with_own_points=False), more_variance=0).error_px
+        shown = fit(self.guess.points, self.image, model=self.model(with_own_points=False)).error_px
         return float(np.fmax(self.guess.error_px**2 - shown**2, 0))
 
 
@@ -136,7 +137,7 @@ class Draft:
         if origin and model == "auto":
             model = origin.model(with_own_points=bool((self.is_own & points.used).any()))
         try:
-            result = refit(points, self.image, model=model, more_variance=origin.hidden_variance if origin else 0)
+            result = fit(points, self.image, model=model, extra_variance=origin.hidden_variance if origin else 0)
         except ArsimError as error:
             return replace(self, reasons=points.reason, problem=PANEL_WORDING.message(error))
         if origin:

@@ -11,7 +11,8 @@ from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QListWidget, QListWidgetItem, QWidget
 
 from arsim_core import ArsimError
-from arsim_qgis.files import Area, RasterFile
+from arsim_qgis.files.atlas import Area
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers import (
     POLYGONS_AND_RASTERS,
     RASTERS,

@@ -14,7 +14,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
 from arsim_core import Placement
 from arsim_core.base import Bounds
-from arsim_qgis.files import RasterFile
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers import corners_of, move_by_qgis, wkt_of
 from arsim_qgis.panel._background import Latest
 from arsim_qgis.panel._draft import Draft

@@ -15,7 +15,7 @@ from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import QComboBox, QFrame, QLabel, QShortcut, QToolButton
 
 from arsim_core import ArsimError
-from arsim_qgis.files import with_placement, without_secrets
+from arsim_core.base import without_secrets
 from arsim_qgis.layers import LayerReference, file_of
 from arsim_qgis.panel._controls import Fader, Progress, column_of, row_of, tool_button
 from arsim_qgis.panel._draft import Draft
@@ -143,7 +143,7 @@ class Panel(QgsDockWidget):
         if draft := self.session.draft:
             image = self.form.opened_image()  # with the elevation model that is chosen now
             placement = draft.image.placement if draft.settings.is_new else image.placement
-            draft = replace(draft, image=with_placement(image, placement, draft.image.crs))
+            draft = replace(draft, image=image.with_placement(placement, draft.image.crs))
             self.session.find_again(draft, self._atlas_for(), self.form.search_options())
 
     def _drop(self) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, Grid, Placement, Window
-from arsim_core.base import Bounds, enlarged, lengths
-from arsim_qgis.files import RasterFile, checked, close, traits_of
+from arsim_core.base import Bounds, lengths
+from arsim_qgis.files.base import checked, close
+from arsim_qgis.files.rasters import RasterFile
 
 _STEP = 4  # screen pixels between those that are placed exactly: over so few, even hills bend little
 _TILE = 256  # a side, in reduced pixels
@@ -53,8 +54,8 @@ class Sampler:
     def _read_tile(self, factor: int, across: int, down: int) -> np.ndarray:
         image, bands = self._image, [band.number - 1 for band in self.bands]
         window = Window(across * _TILE, down * _TILE, _TILE, _TILE)
-        if factor > 1 and traits_of(image).holds_classes:  # a mean would be another class
-            raw, valid = image.read_raw(enlarged(window, factor).clipped(image.frame), bands)
+        if factor > 1 and image.traits.holds_classes:  # a mean would be another class
+            raw, valid = image.read_raw(window.enlarged(factor).clipped(image.frame), bands)
             sparse = np.where(True if valid is None else valid, raw, np.float32(np.nan))[:, ::factor, ::factor]
             values = np.full((len(bands), _TILE, _TILE), np.nan, np.float32)
             values[:, : sparse.shape[1], : sparse.shape[2]] = sparse

@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QEvent, QObject, Qt, pyqtSlot
 from qgis.PyQt.QtWidgets import QFormLayout, QLabel, QMenu, QToolButton, QWidget
 
 from arsim_core import ArsimError
-from arsim_qgis.files import without_secrets
+from arsim_core.base import without_secrets
 from arsim_qgis.layers import LINES_AND_POLYGONS, RASTERS, holds_changes
 from arsim_qgis.panel._controls import column_of, layer_box, row_of, tool_button
 from arsim_qgis.panel._review import Review

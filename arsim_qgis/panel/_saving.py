@@ -10,7 +10,8 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from arsim_core import Refusal
-from arsim_qgis.files import Source, Staging
+from arsim_qgis.files.base import Source
+from arsim_qgis.files.staging import Staging
 from arsim_qgis.layers import file_of, origins, put_under_map, source_of, style_control_points, style_like
 from arsim_qgis.panel._session import AtlasFor
 from arsim_qgis.tools import tr

@@ -11,7 +11,8 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
 from arsim_core import ControlPoints, Refusal
-from arsim_qgis.files import Atlas, RasterFile, unused_pages
+from arsim_qgis.files.atlas import Atlas
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.panel._background import Latest, Task
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.tools import tr
@@ -93,7 +94,7 @@ class Session(QObject):
 
     def find(self, image: RasterFile, atlas_for: AtlasFor, options: Options) -> None:
         def found(work: Work) -> Finding:
-            if warning := unused_pages(image):
+            if warning := image.unused_pages:
                 work.feedback.warn(warning)
             return find(image, atlas_for(work.feedback.poll), options, work)
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from arsim_core import ControlPoints, Placement
 from arsim_core.base import Bounds, bounds_around, lattice, rim, unwrapped
+from arsim_core.geodata import Reproject
 from arsim_core.terrain import TerrainPlacement, levelled
-from arsim_qgis.files import RasterFile, Reproject, is_geographic
+from arsim_qgis.files.crs import is_geographic
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.workflow import Reprojected
 
 _RELIEF_MARGIN = 0.25  # of the image's side: hills displace less, and the view cuts off what is too much

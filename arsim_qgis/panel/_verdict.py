@@ -8,7 +8,7 @@ import numpy as np
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QLabel
 
-from arsim_qgis.files import metres_per_pixel
+from arsim_qgis.files.rasters import metres_per_pixel
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR, length_text
 from arsim_qgis.tools import tr

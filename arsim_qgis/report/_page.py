@@ -12,7 +12,7 @@ from arsim_core import ControlPoints, MapObjects, Placement, Refusal, Registrati
 from arsim_core.base import free_axes, lengths
 from arsim_core.objects import MapSource
 from arsim_core.terrain import TerrainPlacement, relief_displacements
-from arsim_qgis.files import RasterFile, elevation_notes, metres_per_pixel, traits_of
+from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 from arsim_qgis.report._html import document, notes, paragraph, section, side_by_side, table, verdict
 from arsim_qgis.report._painter import Painter
 from arsim_qgis.report._places import places_section
@@ -73,7 +73,7 @@ def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str
         layers_section(points),
         settings_section(image, outcome, settings),
     ]
-    return document(f"Registration of {Path(str(traits_of(image).source)).name}", parts)
+    return document(f"Registration of {Path(str(image.traits.source)).name}", parts)
 
 
 def _result_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
@@ -83,7 +83,7 @@ def _result_verdict(result: Registration, image: RasterFile, settings: Settings)
     else:
         found = f"The image lay {length_text(rms(_corrections(result, image)), pixel_metres)} off."
     headline = verdict("Registered.", f"{found} {fit_summary(result, pixel_metres)}", is_good=True)
-    return headline + notes([*result.warnings, *elevation_notes(image)])
+    return headline + notes([*result.warnings, *image.elevation_notes()])
 
 
 def _overruled_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
@@ -95,7 +95,7 @@ def _overruled_verdict(result: Registration, image: RasterFile, settings: Settin
 def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) -> str:
     if not (guesses := refusal.guesses):
         return section("The map over the image", side_by_side(*before)) if before else ""
-    placement, points, _ = guesses[0]
+    placement, points, *_ = guesses[0]
     caption = "The refused candidate: the map, in yellow, where it matched best."
     about = paragraph(
         "The candidate is right only if the yellow lines follow the image all over. In QGIS, Raster > ARSIM > "

@@ -10,7 +10,7 @@ import shapely
 from scipy import ndimage
 
 from arsim_core import Image, Placement, Window
-from arsim_core.base import Tiling, enlarged
+from arsim_core.base import Tiling
 from arsim_core.image import reduced_frame
 from arsim_core.objects import MapSource, in_pixels, mask
 
@@ -59,7 +59,7 @@ class Painter:
         window = Window(col, row, _CHIP_SIDE, _CHIP_SIDE)
         values, valid = self._image.read(window)
         pixels = self._coloured(values[:3], valid).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
-        return self._with_map(pixels, placement, enlarged(window, _CHIP_ZOOM), 1 / _CHIP_ZOOM), window
+        return self._with_map(pixels, placement, window.enlarged(_CHIP_ZOOM), 1 / _CHIP_ZOOM), window
 
     def _read_overview(self) -> tuple[np.ndarray, np.ndarray]:
         values, valid = [], []

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from arsim_core.registration import Place
-from arsim_qgis.files import is_geographic
+from arsim_qgis.files.crs import is_geographic
 from arsim_qgis.report._html import figure, paragraph, section, side_by_side, table
 from arsim_qgis.report._summary import position_text
 from arsim_qgis.report._svg import numbered_outlines

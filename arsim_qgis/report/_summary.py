@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from arsim_core import Registration
-from arsim_core.base import centre_of, ninths
 from arsim_core.terrain import TerrainPlacement, levelled, view_of
-from arsim_qgis.files import RasterFile, in_degrees, is_geographic, is_on_a_globe, metres_per_pixel, spatial_reference
+from arsim_qgis.files.crs import in_degrees, is_geographic, is_on_a_globe
+from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 
 _MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
 _WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
@@ -41,7 +41,7 @@ def fit_summary(result: Registration, pixel_metres: float) -> str:
 
 def place_summary(result: Registration, image: RasterFile) -> str:
     """Where an image without a place was found, and how it lies there."""
-    middle = centre_of(image.frame)
+    middle = image.frame.centre
     centre, above = levelled(result.placement).to_map(np.array([middle, middle - (0, 1)]))
     metres = metres_per_pixel(image, result.placement)
     bearing = np.degrees(np.arctan2(*(above - centre))).round() % 360
@@ -54,7 +54,7 @@ def place_summary(result: Registration, image: RasterFile) -> str:
 def position_text(xy: np.ndarray, crs: str) -> str:
     if not is_on_a_globe(crs):
         return f"{xy[0]:.6g}, {xy[1]:.6g}"
-    ((east, north),) = in_degrees(spatial_reference(crs), xy[None]).round(_DEGREE_DECIMALS)
+    ((east, north),) = in_degrees(crs, xy[None]).round(_DEGREE_DECIMALS)
     return f"{abs(north)}° {'N' if north >= 0 else 'S'}, {abs(east)}° {'E' if east >= 0 else 'W'}"
 
 
@@ -80,7 +80,7 @@ def support_summary(result: Registration, image: RasterFile) -> str:
     """How much of the image has control points near it, and which ninths have few or none."""
     _, height, width = image.shape
     unsupported = []
-    for name, bounds in ninths(image.frame).items():
+    for name, bounds in image.frame.ninths.items():
         ninth = shapely.box(*bounds)
         if ninth.intersection(result.support).area < _MIN_SUPPORT * ninth.area:
             unsupported.append(name)

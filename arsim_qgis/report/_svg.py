@@ -10,7 +10,7 @@ import shapely
 from osgeo import gdal, gdal_array
 
 from arsim_core import Window
-from arsim_qgis.files import checked
+from arsim_qgis.files.base import checked
 
 GOOD_COLOUR = "#00b894"
 BAD_COLOUR = "#e63946"

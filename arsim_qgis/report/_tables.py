@@ -9,7 +9,8 @@ import numpy as np
 
 from arsim_core import ControlPoints, Refusal, Registration
 from arsim_core.registration import Check
-from arsim_qgis.files import RasterFile, spatial_reference
+from arsim_qgis.files.crs import spatial_reference
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report._html import paragraph, section, table
 from arsim_qgis.report._summary import rms
 
@@ -74,6 +75,7 @@ def settings_section(image: RasterFile, outcome: Registration | Refusal, setting
     ]
     if isinstance(outcome, Registration):
         rows.append(("Model fitted", ": ".join(filter(None, (outcome.model, _WHAT_MODELS_DO.get(outcome.model))))))
+        rows += [("Found by the attempt", outcome.attempt)] if outcome.attempt else []
     if settings.search:
         limit = "any" if settings.max_error_px is None else f"{settings.max_error_px:g} px"
         rows += [("Search", settings.search), ("Maximum accepted error", limit)]

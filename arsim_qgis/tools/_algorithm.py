@@ -116,7 +116,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self._refusal = missing_dependencies()
         if not self._refusal:
             from arsim_core import ArsimError
-            from arsim_qgis.files import without_secrets
+            from arsim_core.base import without_secrets
             from arsim_qgis.tools._snapshot import Snapshot
 
             try:
@@ -131,7 +131,7 @@ class Algorithm(QgsProcessingAlgorithm):
         if self._refusal:
             raise QgsProcessingException(self._refusal)
         from arsim_core import ArsimError
-        from arsim_qgis.files import without_secrets
+        from arsim_core.base import without_secrets
         from arsim_qgis.tools._running import running
 
         values, wording = Values(self, self.adjusted(parameters), context), self.wording()

@@ -38,7 +38,7 @@ class BuildTopology(Algorithm):
     def execute(self, job: Job) -> Results:
         from arsim_core import ArsimError, build_databank
         from arsim_core.base import interruptible, stage
-        from arsim_qgis.files import DATABANK_TABLES, MAP_TABLES, check_room_for_databank, write_databank
+        from arsim_qgis.files.vectors import DATABANK_TABLES, MAP_TABLES, check_room_for_databank, write_databank
         from arsim_qgis.layers import style_databank_table, wkt_of
 
         path, staged = job.outputs.file("DATABANK")

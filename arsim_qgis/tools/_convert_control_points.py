@@ -31,7 +31,7 @@ class ConvertControlPoints(shared.TakesControlPoints):
         ]
 
     def execute(self, job: Job) -> Results:
-        from arsim_qgis.files import write_gcps, write_points
+        from arsim_qgis.files.points import write_gcps, write_points
 
         image = job.inputs.image()
         points = job.inputs.control_points(image)

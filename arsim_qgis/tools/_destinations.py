@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from qgis.core import QgsDataSourceUri
 
-from arsim_qgis.files import contents_of
+from arsim_qgis.files.staging import contents_of
 from arsim_qgis.layers import vector_driver
 
 _TEMPORARY = "TEMPORARY_OUTPUT"

@@ -11,7 +11,7 @@ from arsim_qgis.tools._compat import LINES
 if TYPE_CHECKING:
     import numpy as np
 
-    from arsim_qgis.files import RasterFile
+    from arsim_qgis.files.rasters import RasterFile
 
 PRESETS = {"roads": "Roads", "rivers": "Rivers", "railways": "Railways", "highways": "Multi-lane highways"}
 METHODS = {"learned": "Learned appearance", "profiles": "Profile analysis of the grey values (1981)"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingFeedback
 
 from arsim_core import ArsimError
-from arsim_qgis.files import without_secrets
+from arsim_core.base import without_secrets
 from arsim_qgis.workflow import Feedback
 
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
 from arsim_core import ArsimError, ControlPoints
+from arsim_core.geodata import Reproject
 from arsim_core.objects import LayeredMap, MapSource
-from arsim_qgis.files import Atlas, GivenPoints, RasterFile, Reproject, read_points
+from arsim_qgis.files.atlas import Atlas
+from arsim_qgis.files.points import GivenPoints, read_points
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers import (
     LayerReference,
     MapLayer,

@@ -7,16 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from arsim_core import ArsimError, ControlPoints, Experience, Image, rectify
-from arsim_qgis.files import (
-    RasterFile,
-    RasterFormat,
+from arsim_qgis.files.rasters import RasterFile, RasterFormat, driver_for, stage_raster
+from arsim_qgis.files.staging import (
     Staging,
     contents_of,
-    driver_for,
     is_database,
     read_experience,
     stage_experience,
-    stage_raster,
     table_name_for,
 )
 from arsim_qgis.layers import (
@@ -116,10 +113,7 @@ class Outputs:
         path, table = sink = self._sink(name)
         if path and not self._values.appends(name):
             own_table = table or table_name_for(path)
-            context = self._values.context.transformContext()
-            count = write_vector_file(
-                features, self._staged(sink), table=own_table, shown_as=path, context=context, poll=poll
-            )
+            count = write_vector_file(features, self._staged(sink), table=own_table, shown_as=path, poll=poll)
             is_one_of_several = table or (is_database(Path(path)) and contents_of(Path(path)) - {own_table.lower()})
             source = self.expect_file(name, f"{path}|layername={own_table}" if is_one_of_several else path)
         else:

@@ -63,7 +63,7 @@ class QueryDataBank(Algorithm):
 
     def execute(self, job: Job) -> Results:
         from arsim_core import measures
-        from arsim_qgis.files import read_databank
+        from arsim_qgis.files.vectors import read_databank
         from arsim_qgis.layers import Features, WkbType, crs_from, style_highlighted
 
         path = job.values.file("DATABANK")

@@ -11,7 +11,7 @@ from arsim_qgis.tools._compat import POINTS
 
 if TYPE_CHECKING:
     from arsim_core import Recognition
-    from arsim_qgis.files import RasterFile
+    from arsim_qgis.files.rasters import RasterFile
     from arsim_qgis.layers import Features
 
 METHODS = {
@@ -82,7 +82,6 @@ class Recognize(Algorithm):
 
     def execute(self, job: Job) -> Results:
         from arsim_core import recognize
-        from arsim_core.base import combined
         from arsim_qgis.layers import style_by_verdict
 
         values, outputs = job.values, job.outputs
@@ -109,7 +108,7 @@ class Recognize(Algorithm):
             "CONTROL_POINTS": outputs.write_control_points("CONTROL_POINTS", found.points, image),
         }
         if values.has("EXPERIENCE"):
-            results["EXPERIENCE"] = outputs.add_experience(combined(found.experience, experience, sign=-1))
+            results["EXPERIENCE"] = outputs.add_experience(found.experience.combined(experience, sign=-1))
         return results
 
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from arsim_core import Refusal, Registration
-from arsim_qgis.files import Area, Atlas, FeatureTable, RasterFile
+from arsim_qgis.files.atlas import Area, Atlas
+from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.vectors import FeatureTable
 from arsim_qgis.layers import Features, corners_of, image_of, style_control_points, style_footprints, wkt_of
 from arsim_qgis.tools._algorithm import Job, Results
 from arsim_qgis.tools._refusals import Refused, refusals

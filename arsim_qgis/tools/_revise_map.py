@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from qgis.core import QgsVectorLayer
 
     from arsim_core import Revision
-    from arsim_qgis.files import RasterFile
+    from arsim_qgis.files.rasters import RasterFile
 
 LINE_METHODS = {"learned": "Learned from the map", "median": "Original minus median", "templates": "Template matching"}
 

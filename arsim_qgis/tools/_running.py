@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from qgis.core import QgsApplication, QgsProcessingFeedback
 
 from arsim_core.base import compiled
-from arsim_qgis.files import Staging
+from arsim_qgis.files.staging import Staging
 from arsim_qgis.tools._arrivals import Arrivals
 from arsim_qgis.tools._dependencies import how_to_install
 from arsim_qgis.tools._feedback import ToolFeedback

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsMapLayer, QgsRasterRenderer, QgsVectorLayer
 
 from arsim_core import ArsimError
-from arsim_qgis.files import Source
+from arsim_qgis.files.base import Source
 from arsim_qgis.layers import LayerReference, MapLayer, check_undamaged, database_table, origins, source_of
 from arsim_qgis.tools._values import Values
 

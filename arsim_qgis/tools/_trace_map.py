@@ -41,12 +41,12 @@ class TraceMap(Algorithm):
         from arsim_core import ArsimError
         from arsim_core.base import interruptible
         from arsim_core.objects import traced_map
-        from arsim_qgis.files import small_block_cache, traits_of
+        from arsim_qgis.files.base import small_block_cache
         from arsim_qgis.layers import Features, WkbType, crs_of, geometries_of, style_highlighted
 
         image = job.inputs.image()
         kind = job.values.choice("KIND", KINDS)
-        if kind == "auto" and traits_of(image).holds_classes:
+        if kind == "auto" and image.traits.holds_classes:
             kind = "classified"
         classified = None if kind == "auto" else kind == "classified"
         min_area = job.values.number("MIN_AREA")

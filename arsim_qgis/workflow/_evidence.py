@@ -6,18 +6,13 @@ import numpy as np
 import shapely
 
 from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Experience, Grid, Image, Refusal, Registration
-from arsim_core.base import with_outcomes
+from arsim_core.base import without_secrets
 from arsim_core.registration import SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
-from arsim_qgis.files import (
-    Atlas,
-    FeatureTable,
-    RasterFile,
-    elevation_notes,
-    grid_text,
-    metres_per_pixel,
-    without_secrets,
-)
+from arsim_qgis.files.atlas import Atlas
+from arsim_qgis.files.points import grid_text
+from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
+from arsim_qgis.files.vectors import FeatureTable
 from arsim_qgis.report import fit_summary, page_without_pictures, place_summary, report_page, support_summary
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._work import Feedback, Work
@@ -35,7 +30,7 @@ def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tup
         feedback.log(place_summary(result, image))
     feedback.log(fit_summary(result, pixel_metres))
     feedback.log(support_summary(result, image))
-    for note in elevation_notes(image):
+    for note in image.elevation_notes():
         feedback.log(note)
     for warning in result.warnings:
         feedback.warn(warning)
@@ -108,7 +103,7 @@ def experience_of(result: Registration) -> Experience:
     """Return how many pieces of each map class were searched for, and how many of them gave control points."""
     points = result.points[~np.isin(result.points.layer, (USER_LAYER, SHADING_LAYER))]
     outcomes = ((str(name), "register", used) for name, used in zip(points.layer, points.used))
-    return with_outcomes(Experience(), outcomes)
+    return Experience().with_outcomes(outcomes)
 
 
 def footprint_table(finding: Finding) -> FeatureTable:

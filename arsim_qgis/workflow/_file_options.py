@@ -9,16 +9,12 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import ArsimError, ControlPoints
-from arsim_qgis.files import (
-    Area,
-    RasterFile,
-    Source,
-    horizontal,
-    map_files,
-    move_by_gdal,
-    open_if_possible,
-    read_points,
-)
+from arsim_qgis.files.atlas import Area
+from arsim_qgis.files.base import Source, open_if_possible
+from arsim_qgis.files.crs import horizontal, move_by_gdal
+from arsim_qgis.files.points import read_points
+from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.vectors import map_files
 from arsim_qgis.workflow._hints import points_over
 from arsim_qgis.workflow._masks import Mask
 from arsim_qgis.workflow._options import OPTIONS, Kind, Options

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from arsim_core import Refusal, Registration
 from arsim_core.registration import Guess
-from arsim_qgis.files import RasterFile
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report import Settings
 
 

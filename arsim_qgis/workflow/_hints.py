@@ -7,22 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from arsim_core import AffinePlacement, ArsimError, ControlPoints
-from arsim_core.base import Advice, centre_of, lattice, lengths, unwrapped
+from arsim_core.base import Advice, lattice, lengths, unwrapped
+from arsim_core.geodata import Reproject
 from arsim_core.objects import MapSource
-from arsim_core.registration import rough_placement
-from arsim_qgis.files import (
-    Area,
-    Atlas,
-    GivenPoints,
-    RasterFile,
-    Reproject,
-    check_not_applied,
-    crs_for_an_image_in,
-    is_geographic,
-    settled,
-    traits_of,
-    with_placement,
-)
+from arsim_core.registration import approximate_placement
+from arsim_qgis.files.atlas import Area, Atlas, crs_for_an_image_in
+from arsim_qgis.files.crs import is_geographic
+from arsim_qgis.files.points import GivenPoints, check_not_applied, settled
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.workflow._work import Feedback
 
 # The fraction of the map view that an image fills when it is dropped into it, so that the map stays visible around it.
@@ -39,7 +31,7 @@ def map_over(image: RasterFile, atlas: Atlas, feedback: Feedback) -> MapSource:
     if atlas.crs and not image.is_placed:
         raise ArsimError("The image has no georeferencing and no CRS. Register the image first.")
     if atlas.crs and not image.crs:
-        if not traits_of(image).has_world_file:
+        if not image.traits.has_world_file:
             raise ArsimError("The image has no CRS.", Advice.SET_IMAGE_CRS)
         feedback.warn("A world file states no CRS, so the image is assumed to be in the map's CRS.")
         image.crs = atlas.crs
@@ -56,7 +48,7 @@ def points_over(image: RasterFile, given: GivenPoints, move: Reproject, *, are_r
         image.crs = crs or image.crs
     xy = move(crs, image.crs)(points.xy)
     if is_geographic(image.crs) and image.is_placed:
-        xy = unwrapped(xy, image.placement.to_map(centre_of(image.frame)[None])[0, 0])
+        xy = unwrapped(xy, image.placement.to_map(image.frame.centre[None])[0, 0])
     points = replace(points, xy=xy)
     if not are_rough:
         check_not_applied(points, image)
@@ -68,8 +60,8 @@ def placed_by_points(image: RasterFile, points: ControlPoints) -> RasterFile:
     if not give_a_scale(points):
         raise ArsimError("An image without georeferencing needs two or more control points at different positions.")
     if _are_mirrored(points):
-        image = with_placement(image, AffinePlacement(), image.crs)  # a similarity cannot mirror, so start mirrored
-    return with_placement(image, rough_placement(points, image, model=first_model(image)), image.crs)
+        image = image.with_placement(AffinePlacement(), image.crs)  # a similarity cannot mirror, so start mirrored
+    return image.with_placement(approximate_placement(points, image, model=first_model(image)), image.crs)
 
 
 def first_model(image: RasterFile) -> str:
@@ -92,7 +84,7 @@ def spread_over(image: RasterFile, extent: Area) -> RasterFile:
     if not is_geographic(extent.crs):  # a scan's pixels are square, however the extent was drawn
         across = down = np.sqrt(across * down)
     left, top = (west + east - across * width) / 2, (south + north + down * height) / 2
-    return with_placement(image, AffinePlacement((left, across, 0, top, 0, -down)), extent.crs)
+    return image.with_placement(AffinePlacement((left, across, 0, top, 0, -down)), extent.crs)
 
 
 def dropped_into(image: RasterFile, view: Area, atlas: Atlas) -> RasterFile:

@@ -8,10 +8,10 @@ from typing import Union
 import numpy as np
 
 from arsim_core import Grid, Image, Placement, Window, rectify
-from arsim_core.base import enlarged
+from arsim_core.geodata import Reproject
 from arsim_core.image import Screened
 from arsim_core.objects import MapSource, in_pixels, mask
-from arsim_qgis.files import RasterFile, Reproject
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.workflow._views import Reprojected
 
 Mask = Union[RasterFile, Callable[[str], MapSource]]
@@ -34,7 +34,7 @@ def _behind_polygons(image: Image, polygons: MapSource) -> Image:
     regions = objects[objects.is_region]
 
     def hidden(window: Window, factor: int) -> np.ndarray:
-        near = regions.within(enlarged(window, factor).bounds)
+        near = regions.within(window.enlarged(factor).bounds)
         return mask(near.moved(lambda points: points / factor).geometry, window)
 
     return Screened(image, hidden)
@@ -56,7 +56,7 @@ def _covered(aligned: Image, window: Window, factor: int) -> np.ndarray:
     inside = window.clipped(Window(0, 0, aligned.frame.width // factor, aligned.frame.height // factor))
     if inside.is_empty:
         return covered
-    values, valid = aligned.read_raw(enlarged(inside, factor), [0])
+    values, valid = aligned.read_raw(inside.enlarged(factor), [0])
     is_set = values[0] != 0
     if valid is not None:
         is_set &= valid[0]

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from arsim_core import ControlPoints, Experience
-    from arsim_qgis.files import Area, RasterFile
+    from arsim_qgis.files.atlas import Area
+    from arsim_qgis.files.rasters import RasterFile
     from arsim_qgis.workflow._masks import Mask
 
     # Approximate points are read on demand, because they need the CRS that the image has when the search starts.

@@ -8,22 +8,12 @@ from typing import NamedTuple
 
 from arsim_core import ArsimError, Grid, Placement, Registration, rectify
 from arsim_core.base import Advice, GeoTransform
+from arsim_core.geodata import Reproject
 from arsim_core.terrain import TerrainPlacement, levelled
-from arsim_qgis.files import (
-    RasterFile,
-    RasterFormat,
-    Reproject,
-    Staging,
-    are_same,
-    driver_for,
-    horizontal,
-    is_geographic,
-    stage_raster,
-    stage_with_geotransform,
-    traits_of,
-    with_applied_points,
-    with_traits,
-)
+from arsim_qgis.files.crs import are_same, horizontal, is_geographic
+from arsim_qgis.files.points import with_applied_points
+from arsim_qgis.files.rasters import RasterFile, RasterFormat, driver_for, stage_raster, stage_with_geotransform
+from arsim_qgis.files.staging import Staging
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._views import OutputView
@@ -67,7 +57,7 @@ def stage_rectified(
 
 
 def _log_classes(image: RasterFile, bands: Sequence[int], work: Work) -> None:
-    found = [str(band + 1) for band in bands if band not in (*image.class_bands, traits_of(image).alpha_band)]
+    found = [str(band + 1) for band in bands if band not in (*image.class_bands, image.traits.alpha_band)]
     if found:
         subject = f"Band {found[0]} has" if len(found) == 1 else f"Bands {', '.join(found)} have"
         work.feedback.log(
@@ -78,10 +68,10 @@ def _log_classes(image: RasterFile, bands: Sequence[int], work: Work) -> None:
 
 def _marked(finding: Finding) -> RasterFile:
     """Return the image with metadata that records an overruled refusal, and without any earlier such record."""
-    metadata = {key: text for key, text in traits_of(finding.image).metadata.items() if key != _REFUSED_KEY}
+    metadata = {key: text for key, text in finding.image.traits.metadata.items() if key != _REFUSED_KEY}
     if finding.settings.overruled:
         metadata[_REFUSED_KEY] = finding.settings.overruled
-    return with_traits(finding.image, metadata=metadata)
+    return finding.image.with_traits(metadata=metadata)
 
 
 def _geotransform(options: Options, result: Registration) -> GeoTransform:

@@ -8,7 +8,8 @@ import shapely
 from arsim_core import Revision, revise
 from arsim_core.objects import MapSource
 from arsim_core.revision import STATUSES, not_shown
-from arsim_qgis.files import FeatureTable, RasterFile, metres_per_pixel
+from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
+from arsim_qgis.files.vectors import FeatureTable
 from arsim_qgis.workflow._work import Work
 
 

@@ -9,18 +9,11 @@ from itertools import count
 from typing import NamedTuple
 
 from arsim_core import Registration
-from arsim_qgis.files import (
-    Atlas,
-    FeatureTable,
-    RasterFormat,
-    Staging,
-    driver_for,
-    stage_experience,
-    stage_raster,
-    stage_table,
-    vector_driver_for,
-    write_points,
-)
+from arsim_qgis.files.atlas import Atlas
+from arsim_qgis.files.points import write_points
+from arsim_qgis.files.rasters import RasterFormat, driver_for, stage_raster
+from arsim_qgis.files.staging import Staging, stage_experience
+from arsim_qgis.files.vectors import FeatureTable, stage_table, vector_driver_for
 from arsim_qgis.workflow._evidence import error_map, experience_of, footprint_table, point_table, report_of
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._options import Options

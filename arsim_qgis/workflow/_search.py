@@ -6,11 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from arsim_core import MODELS, ArsimError, ControlPoints, Placement, Refusal, Registration, fit, register
+from arsim_core import (
+    MODELS,
+    ArsimError,
+    ControlPoints,
+    ImageKind,
+    Placement,
+    Refusal,
+    Registration,
+    fit,
+    locate,
+    register,
+)
 from arsim_core.base import Advice
-from arsim_core.registration import locate_in
 from arsim_core.terrain import levelled
-from arsim_qgis.files import Atlas, RasterFile, as_found, own_ground_pixel, territories
+from arsim_qgis.files.atlas import Atlas, as_found, own_ground_pixel, territories
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow._finding import Candidate, Finding
 from arsim_qgis.workflow._hints import first_model, give_a_scale, map_over, placed_by_points, spread_over
@@ -72,7 +83,7 @@ def _nearby(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
     search = _RANGE.format(options.max_shift, options.max_rotation, options.max_scale)
     settings = Settings(options.model, search, options.max_error_px, is_new=is_new and image.is_placed)
     try:
-        result = register(
+        outcome: Registration | Refusal = register(
             masked(image, options.mask, atlas.move),
             source,
             points=points,
@@ -82,12 +93,13 @@ def _nearby(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
             model=options.model,
             max_error_px=options.max_error_px,
             experience=options.experience,
+            kind=None if settings.is_new else ImageKind.ORTHOIMAGE,
             executor=work.executor,
             progress=work.progress,
         )
     except Refusal as refusal:
-        return _finding(image, refusal, settings)
-    return _finding(image, result, settings)
+        outcome = refusal
+    return _finding(image, outcome, settings)
 
 
 def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
@@ -99,9 +111,11 @@ def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
     search = f"{'the search area' if area else 'the whole map'}, any rotation, {scale}{sides}"
     settings = Settings(options.model, search, options.max_error_px, map_crs=atlas.crs)
     try:
-        outcome, site, alternatives = locate_in(
+        outcome: Registration | Refusal = locate(
             masked(image, options.mask, atlas.move),
-            territories(image, atlas, area),
+            [],
+            kind=ImageKind.ORTHOIMAGE if image.is_placed else None,
+            territories=territories(image, atlas, area),
             ground_pixel=pixel,
             mirror=options.mirror,
             model=options.model,
@@ -111,20 +125,19 @@ def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
             status=work.feedback.status,
         )
     except Refusal as refusal:
-        return _finding(image, refusal, settings)
-    found = as_found(image, site) if site else image
-    others = tuple(Candidate(as_found(image, other), guess) for guess, other in alternatives)
-    return _finding(found, outcome, settings._replace(is_new=found is not image), others)
+        outcome = refusal
+    return _finding(image, outcome, settings)
 
 
-def _finding(
-    image: RasterFile, outcome: Registration | Refusal, settings: Settings, others: tuple[Candidate, ...] = ()
-) -> Finding:
+def _finding(image: RasterFile, outcome: Registration | Refusal, settings: Settings) -> Finding:
+    """Return the finding. After a wide search, its image and its candidates are in the CRS of their places."""
+    found = as_found(image, outcome.places[0]) if outcome.places else image
+    settings = settings._replace(is_new=settings.is_new or found is not image)
     if isinstance(outcome, Registration):
-        return Finding(image, outcome, settings)
-    own = (Candidate(image, guess) for guess in outcome.guesses)
+        return Finding(found, outcome, settings)
+    candidates = tuple(Candidate(as_found(image, one.place) if one.place else image, one) for one in outcome.guesses)
     # The traceback would keep the map's files open.
-    return Finding(image, outcome.with_traceback(None), settings, (*own, *others))
+    return Finding(found, outcome.with_traceback(None), settings, candidates)
 
 
 def _roughly_placed(image: RasterFile, atlas: Atlas, options: Options) -> tuple[RasterFile, ControlPoints | None]:

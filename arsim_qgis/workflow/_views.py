@@ -6,8 +6,9 @@ import copy
 
 import numpy as np
 
-from arsim_core.base import Bounds, Move, Placement, Window, centre_of, lattice, lengths, rim, unwrapped
-from arsim_qgis.files import WGS84, Reproject, horizontal, is_geographic, usable_latitudes
+from arsim_core.base import Bounds, Move, Placement, Window, lattice, lengths, rim, unwrapped
+from arsim_core.geodata import WGS84, Reproject
+from arsim_qgis.files.crs import horizontal, is_geographic, usable_latitudes
 
 # Longitudes in degrees, a quarter turn apart. The edge of a world map is between at most one pair of neighbours.
 _QUARTERS = np.array([-135, -45, 45, 135])
@@ -26,7 +27,7 @@ class Reprojected(Placement):
         self._placement = placement
         self._out = move(own, other)
         self._back = move(other, own)
-        self._longitude = placement.to_map(centre_of(frame)[None])[0, 0] if is_geographic(own) else None
+        self._longitude = placement.to_map(frame.centre[None])[0, 0] if is_geographic(own) else None
 
     def of(self, placement: Placement) -> Placement:
         """Return another placement of the same image, transformed between the same two CRSs."""
@@ -53,7 +54,7 @@ class OutputView(Reprojected):
         self._from_degrees = move(degrees, other)
         self._in_degrees = Reprojected(placement, frame, own, degrees, move)
         self._period = 360 if is_geographic(other) else _period(self._from_degrees)
-        self._middle = super().to_map(centre_of(frame)[None])[0, 0]
+        self._middle = super().to_map(frame.centre[None])[0, 0]
         self._last_latitudes = usable_latitudes(other)
 
     def to_map(self, colrow: np.ndarray) -> np.ndarray:

@@ -15,10 +15,12 @@ import numpy as np
 
 from arsim_core import Refusal
 from arsim_qgis.cli._arguments import parsed
-from arsim_qgis.cli._options import points_in, search_options
+from arsim_qgis.cli._options import file_options
 from arsim_qgis.cli._terminal import Terminal
-from arsim_qgis.files import PreparedMap, RasterFile
-from arsim_qgis.workflow import find, working
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.atlas import PreparedMap
+from arsim_qgis.files.base import Source
+from arsim_qgis.workflow import command_wording, find, points_in, working
 
 
 def options_of(given, folder):
@@ -35,10 +37,10 @@ def options_of(given, folder):
 def measured(folder, case):
     files = [str(folder / path) for path in (case["image"], *case["map"])]
     given = parsed(["register", *files, "-o", "unused.tif", *options_of(case.get("given", {}), folder)])
-    atlas = PreparedMap.of(given.maps, given.elevation).atlas()
-    with working(Terminal(sys.stderr, is_quiet=True)) as work:
+    atlas = PreparedMap.of([*map(Source.parse, given.maps)], given.elevation).atlas()
+    with working(Terminal(sys.stderr, is_quiet=True), command_wording(vars(given))) as work:
         finding = find(
-            RasterFile(given.image, elevation=given.elevation), atlas, search_options(given, atlas.crs), work
+            RasterFile(given.image, elevation=given.elevation), atlas, file_options(given).opened(atlas.crs), work
         )
     if isinstance(finding.outcome, Refusal):
         return "refused"

@@ -16,7 +16,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsApplication, QgsProcessingException, QgsRasterLayer
 
 import arsim_qgis
-from arsim_qgis.files import spatial_reference
+from arsim_qgis.files.crs import spatial_reference
 from arsim_qgis.tools import _dependencies
 from tests import files
 from tests.tools import package

@@ -12,7 +12,7 @@ from arsim_core import AffinePlacement, ArsimError, Image, MapObjects, Placement
 from arsim_core.base import Bounds, bounds_around, lattice
 from arsim_core.geodata import MOST_PLANE_RADIUS, CrsLibrary, Reproject, conformal_crs, keeps_shapes, tangent_plane
 from arsim_core.objects import EMPTY_MAP, LayeredMap, MapSource
-from arsim_core.registration import Site, Territory
+from arsim_core.registration import Place, Site, Territory
 from arsim_qgis.files.crs import crs_library, is_on_a_globe, metres_per_unit
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 
@@ -71,14 +71,14 @@ def _territories(image: RasterFile, atlas: Atlas, area: Area) -> list[Territory]
     return [_on_tangent_plane(image, atlas, plane) for plane in planes]
 
 
-def as_found(image: RasterFile, site: Site) -> RasterFile:
-    """Return the image with the georeferencing and the CRS of the site where it was found.
+def as_found(image: RasterFile, place: Place) -> RasterFile:
+    """Return the image with the georeferencing and the CRS of the place where it was found.
 
     A georeferenced image that was searched for in its own CRS is returned unchanged, so that the result can be compared
     with its old position.
     """
-    has_stayed = own_ground_pixel(image) and site.crs == image.crs
-    return image if has_stayed else image.with_placement(site.placement, site.crs)
+    has_stayed = own_ground_pixel(image) and place.crs == image.crs
+    return image if has_stayed else image.with_placement(place.start, place.crs)
 
 
 def crs_for_an_image_in(area: Area, atlas: Atlas) -> str:

@@ -15,7 +15,6 @@ import numpy as np
 from osgeo import gdal
 
 from arsim_core import AffinePlacement, ArsimError, Image, Placement, Window
-from arsim_core.base import centre_of, enlarged
 from arsim_core.image import Patch, even_choice, read_in_strips
 from arsim_core.terrain import levelled
 from arsim_qgis.files.base import FilePath, Source
@@ -142,7 +141,7 @@ class RasterFile(Image):
     def _read_reduced(self, window: Window, factor: int, bands: Sequence[int]) -> Patch:
         """Read a window of the image reduced by `factor`, from the coarsest overview that fits this factor."""
         step = max(overview for overview in (1, *self._overview_factors()) if factor % overview == 0)
-        in_full_pixels = enlarged(window, factor)
+        in_full_pixels = window.enlarged(factor)
         raw, holds_data = self._read(in_full_pixels, bands, step=step)
         palette = self.traits.palette
         if palette is not None and list(bands) == _PALETTE_BANDS:
@@ -201,7 +200,7 @@ def metres_per_pixel(image: RasterFile, placement: Placement) -> float:
     if not image.crs:
         return np.nan
     system = spatial_reference(image.crs)
-    centre = centre_of(image.frame)
+    centre = image.frame.centre
     corners = levelled(placement).to_map(centre + np.array([(0, 0), (1, 0), (0, 1)]))
     area = abs(np.linalg.det(corners[1:] - corners[0]))
     y = corners[0, 1]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 from arsim_core import Experience
-from arsim_core.base import combined
 from arsim_qgis.files.base import checked
 from arsim_qgis.files.staging._staging import Staging
 
@@ -19,4 +18,4 @@ def read_experience(path: str) -> Experience:
 
 def stage_experience(staging: Staging, path: str, learned: Experience) -> None:
     """Stage an update of the experience file. `learned` is added to what the file holds at the time of the commit."""
-    staging.update_text(path, lambda: combined(read_experience(path), learned).to_json())
+    staging.update_text(path, lambda: read_experience(path).combined(learned).to_json())

@@ -101,7 +101,9 @@ def test_points_in_one_valley_leave_it_sound_and_earn_a_warning(camera):
     assert any("far above or below the points" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize(("model", "words"), [("auto", "show no displacement"), ("affine", "Choose the automatic model")])
+@pytest.mark.parametrize(
+    ("model", "words"), [("auto", "show no displacement"), ("affine", "Choose the automatic model")]
+)
 def test_an_elevation_model_that_is_not_used_is_named(model, words):
     result = fit(points_of(hills.draped(hills.satellite((0, 0)), POSTS)), image_over(POSTS), model=model)
     assert result.model == "affine" and words in result.warnings[0]

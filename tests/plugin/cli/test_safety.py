@@ -14,7 +14,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsRasterLayer
 
 from arsim_core import Experience
-from arsim_qgis.files import Staging, read_experience, stage_experience
+from arsim_qgis.files.staging import Staging, read_experience, stage_experience
 from tests import files
 
 

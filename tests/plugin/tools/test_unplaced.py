@@ -11,7 +11,9 @@ from qgis.core import QgsProcessingException
 import arsim_qgis
 from arsim_core import AffinePlacement
 from arsim_core.objects import shifted
-from arsim_qgis.files import Area, Atlas, RasterFile, move_by_gdal, territories
+from arsim_qgis.files import RasterFile
+from arsim_qgis.files.atlas import Area, Atlas, territories
+from arsim_qgis.files.crs import move_by_gdal
 from tests import files, scenes
 
 LAND, MIDDLE = scenes.land(1), np.array([310, 280])
