@@ -60,12 +60,10 @@ class Experience:
         tried, verified = sum(tried for tried, _ in counts), sum(verified for _, verified in counts)
         return (verified + 1) / (tried + 2)
 
-    def combined(self, other: Experience, *, sign: int = 1) -> Experience:
-        """Return this experience plus the counts of another, or minus them if `sign` is -1."""
+    def combined(self, other: Experience) -> Experience:
+        """Return this experience plus the counts of another."""
         return self._plus(
-            (layer, method, sign * tried, sign * verified)
-            for layer, methods in other.counts.items()
-            for method, (tried, verified) in methods.items()
+            (layer, method, *counts) for layer, methods in other.counts.items() for method, counts in methods.items()
         )
 
     def with_outcomes(self, outcomes: Iterable[tuple[str, str, bool]]) -> Experience:

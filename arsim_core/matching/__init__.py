@@ -8,7 +8,7 @@ score surfaces (`_matcher`), and `find_peaks` gives their `Peaks`. Three other m
 mask correlation finds regions with faint edges, least-squares alignment reaches a tenth of a pixel, and path search
 follows the course of a line.
 
-To learn what a class looks like, an `AppearanceModel` is fitted to training samples from the same image. A
+To learn what a class looks like, a model is fitted to training samples from the same image. A
 `LinearDiscriminant` serves around one object (a `Chip`). A `Perceptron`, trained on `TrainingAreas`, gives a
 `ProbabilityMap` of the whole image. `CrossSections` learns a matched filter along the outlines of one class. To check
 the map itself, `cross_fit` trains convolutional networks, each of which classifies only areas that it was not trained
@@ -16,7 +16,6 @@ on.
 """
 
 from arsim_core.matching._alignment import Alignment, align
-from arsim_core.matching._appearance import AppearanceModel, LinearDiscriminant
 from arsim_core.matching._chip import Chip, Compression, chip_around
 from arsim_core.matching._cross_fitting import LEAST_LOG_ODDS, CrossFitted, cross_fit
 from arsim_core.matching._cross_sections import CrossSections
@@ -39,7 +38,6 @@ from arsim_core.matching._peaks import (
     standardised,
     surface_offsets,
 )
-from arsim_core.matching._perceptron import Perceptron
 from arsim_core.matching._planes import split_planes
 from arsim_core.matching._polarity import region_polarity
 from arsim_core.matching._surfaces import blank_surfaces
@@ -55,16 +53,13 @@ __all__ = [
     "MEMBER",
     "UNKNOWN",
     "Alignment",
-    "AppearanceModel",
     "Chip",
     "Compression",
     "CrossFitted",
     "CrossSections",
     "Features",
-    "LinearDiscriminant",
     "OrientationField",
     "Peaks",
-    "Perceptron",
     "ProbabilityMap",
     "Template",
     "TrainingAreas",

@@ -1,6 +1,6 @@
-"""Appearance models, which describe what a map class looks like in one image.
+"""The linear model of what a map class looks like in one image.
 
-A model is trained quickly and is never stored. There are two kinds, because the training samples differ greatly. A few
+A model is trained quickly and is never stored. There are two kinds of model, because training samples differ. A few
 dozen pixels, or a region that is still slightly misaligned, support only a linear model. A linear model also gives a
 mixed pixel a value between those of the class and the background. A whole class, with its shadows, roofs and road
 markings, needs the `Perceptron`. Where shape matters too, `cross_fit` is used instead of either.
@@ -8,11 +8,9 @@ markings, needs the `Perceptron`. Where shape matters too, `cross_fit` is used i
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from arsim_core.base import EPSILON, TINY
 
@@ -20,27 +18,8 @@ _SHRINKAGE = 0.02  # fraction of each variance that is added to it, so that simi
 _MOST_SEPARATION = 100  # standard deviations: limits the separation in an image without noise, such as a drawing
 
 
-class AppearanceModel(ABC):
-    """A classifier that distinguishes a map class from its background.
-
-    The first axis of every array is the feature axis.
-    """
-
-    @classmethod
-    @abstractmethod
-    def fit(cls, members: np.ndarray, background: np.ndarray) -> AppearanceModel:
-        """Train a model on samples (feature, count) of the class and of its background."""
-
-    @abstractmethod
-    def score(self, features: np.ndarray) -> np.ndarray:
-        """Return the log-odds that each sample or pixel of an array (feature, ...) belongs to the class."""
-
-    def probability(self, features: np.ndarray) -> np.ndarray:
-        return special.expit(self.score(features))
-
-
 @dataclass(frozen=True, eq=False)
-class LinearDiscriminant(AppearanceModel):
+class LinearDiscriminant:
     """Fisher's linear discriminant: the linear mix of features that best separates a class from its background.
 
     This is an automatic form of the compressed image of the 1980 report (eq. 5.25).
@@ -52,6 +31,7 @@ class LinearDiscriminant(AppearanceModel):
 
     @classmethod
     def fit(cls, members: np.ndarray, background: np.ndarray, *, shrinkage: float = _SHRINKAGE) -> LinearDiscriminant:
+        """Train a model on samples (feature, count) of the class and of its background."""
         members, background = members.astype(float), background.astype(float)
         own, other = members.mean(axis=1), background.mean(axis=1)
         step = own - other
@@ -60,6 +40,7 @@ class LinearDiscriminant(AppearanceModel):
         return cls(weights, float(-weights @ (own + other) / 2), float(np.sqrt(max(weights @ step, 0))))
 
     def score(self, features: np.ndarray) -> np.ndarray:
+        """Return the log-odds that each sample or pixel of an array (feature, ...) belongs to the class."""
         weights = self.weights.astype(np.result_type(features, np.float32))
         return np.einsum("f,f...->...", weights, features) + self.bias
 

@@ -11,7 +11,7 @@ import heapq
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import EPSILON, ArsimError, list_kernel
+from arsim_core.base import EPSILON, list_kernel
 
 COSTS = ("power", "linear")
 HEURISTICS = ("distance", "none", "limited")
@@ -32,7 +32,7 @@ def corridor_path(strength: np.ndarray, *, cost: str = "power", heuristic: str =
     length, across = strength.shape
     start, goal = np.zeros((2, length, across), bool)
     start[0] = goal[-1] = True
-    costs = line_costs(strength, np.ones(strength.shape, bool), length, cost=cost)
+    costs = line_costs(strength, length, cost=cost)
     path, _ = least_cost_path(costs, start, goal, heuristic=heuristic)
     cols, rows = path.T
     col = np.rint(np.bincount(rows, cols) / np.bincount(rows)).astype(int).clip(1, across - 2)
@@ -42,24 +42,18 @@ def corridor_path(strength: np.ndarray, *, cost: str = "power", heuristic: str =
     return ndimage.gaussian_filter1d(course, _COURSE_SMOOTHING, mode="nearest") - across // 2
 
 
-def line_costs(strength: np.ndarray, space: np.ndarray, length: float, *, cost: str = "power") -> np.ndarray:
+def line_costs(strength: np.ndarray, length: float, *, cost: str = "power") -> np.ndarray:
     """Return the path cost of each pixel, for a line of about `length` pixels on which `strength` is high.
 
-    The cost is infinite outside the mask `space`. The `length` strongest pixels have a mean cost of 1. The "linear"
-    cost is Martelli's: the difference from the best value. The "power" cost is (a + b·g)ⁿ for the grey value g, with
-    the n that brings the mean cost of the other pixels closest to `length` (the 1980 report, conditions B1 to B3).
+    The `length` strongest pixels have a mean cost of 1. The "linear" cost is Martelli's: the difference from the best
+    value. The "power" cost is (a + b·g)ⁿ for the grey value g, with the n that brings the mean cost of the other pixels
+    closest to `length` (the 1980 report, conditions B1 to B3).
     """
-    if cost not in COSTS:
-        raise ArsimError(f"The line cost function {cost!r} is unknown. Choose one of: {', '.join(COSTS)}.")
-    costs = np.full(strength.shape, np.inf)
-    values = strength[space].astype(float)
-    if not values.size:
-        return costs
+    values = strength.ravel().astype(float)
     shortfall = (values.max() - values) / (np.ptp(values) or 1) + _LEAST_SHORTFALL
     on_line, off_line = np.split(np.sort(shortfall), [int(np.clip(length, 1, len(shortfall)))])
     exponent = _exponent(on_line, off_line, max(length, 1)) if cost == "power" and off_line.size else 1.0
-    costs[space] = shortfall**exponent / (on_line**exponent).mean()
-    return costs
+    return (shortfall**exponent / (on_line**exponent).mean()).reshape(strength.shape)
 
 
 def _exponent(on_line: np.ndarray, off_line: np.ndarray, wanted: float) -> float:
@@ -75,20 +69,18 @@ def least_cost_path(
     """Return the cheapest 8-connected path from any `start` pixel to any `goal` pixel, and its cost (LISU).
 
     `costs` are positive costs per pixel of path length, and are infinite where no path may go. `start` and `goal` are
-    masks of the same shape, or integer (col, row) pairs. The path consists of integer (col, row) pairs. If no path
-    exists, the result is empty and its cost is infinite.
+    masks of the same shape. The path consists of integer (col, row) pairs. If no path exists, the result is empty and
+    its cost is infinite.
 
     The heuristic "none" is dynamic programming, and finds the optimum. "distance" assumes that the rest of the path
     costs 1 per pixel, as it does on the line (the 1980 report, 6.5.2). It visits fewer pixels, but may miss a section
     that is even cheaper. "limited" also abandons paths that fall three pixels behind the leading path, as Martelli
     does.
     """
-    if heuristic not in HEURISTICS:
-        raise ArsimError(f"The line search heuristic {heuristic!r} is unknown. Choose one of: {', '.join(HEURISTICS)}.")
     # With a border of infinite cost, the kernel needs no bounds checks.
     framed = np.pad(np.asarray(costs, float), 1, constant_values=np.inf)
-    starts = np.pad(_as_mask(start, costs.shape), 1) & np.isfinite(framed)
-    goals = np.pad(_as_mask(goal, costs.shape), 1) & np.isfinite(framed)
+    starts = np.pad(start, 1) & np.isfinite(framed)
+    goals = np.pad(goal, 1) & np.isfinite(framed)
     if not starts.any() or not goals.any():
         return np.empty((0, 2), int), np.inf
     remaining = ndimage.distance_transform_edt(~goals).ravel()
@@ -100,18 +92,6 @@ def least_cost_path(
             break
     rows, cols = np.divmod(path[::-1], framed.shape[1])
     return np.column_stack([cols, rows]) - 1, total
-
-
-def _as_mask(ends: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    ends = np.asarray(ends)
-    if ends.dtype == bool:
-        return ends
-    mask = np.zeros(shape, bool)
-    colrow = ends.reshape(-1, 2).astype(int)
-    inside = ((colrow >= 0) & (colrow < shape[::-1])).all(axis=1)
-    cols, rows = colrow[inside].T
-    mask[rows, cols] = True
-    return mask
 
 
 @list_kernel

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from arsim_core.matching._appearance import AppearanceModel
-
 _HIDDEN_UNITS, _STEPS, _BATCH = 32, 500, 256  # small enough for training to take well under a second
 # The fraction of each batch that is drawn from the class, and so the model's prior. Pixels of the class are rare, and
 # must not be ignored.
@@ -31,7 +29,7 @@ class _Weights(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Perceptron(AppearanceModel):
+class Perceptron:
     """A neural network with one hidden layer that distinguishes the pixels of a map class from the background."""
 
     hidden: np.ndarray  # (unit, feature)
@@ -41,6 +39,7 @@ class Perceptron(AppearanceModel):
 
     @classmethod
     def fit(cls, members: np.ndarray, background: np.ndarray) -> Perceptron:
+        """Train a network on samples (feature, count) of the class and of its background."""
         both = np.concatenate([members, background], axis=1)
         mean, sd = both.mean(axis=1, keepdims=True), both.std(axis=1, keepdims=True)
         sd = np.where(sd > _CONSTANT * sd.max(), sd, np.inf).astype(np.float32)
@@ -50,14 +49,15 @@ class Perceptron(AppearanceModel):
         hidden_bias = weights.hidden_bias - mean[:, 0] @ hidden
         return cls(hidden.T.copy(), hidden_bias, weights.output, float(weights.output_bias[0]))
 
-    def score(self, features: np.ndarray) -> np.ndarray:
+    def probability(self, features: np.ndarray) -> np.ndarray:
+        """Return the probability that each sample or pixel of an array (feature, ...) belongs to the class."""
         flat = features.reshape(len(features), -1)
         scores = np.empty(flat.shape[1], np.float32)
         for start in range(0, len(scores), _PIXELS_AT_ONCE):
             part = slice(start, start + _PIXELS_AT_ONCE)
             units = np.maximum(self.hidden @ flat[:, part] + self.hidden_bias[:, None], 0)
             scores[part] = self.output @ units + self.output_bias
-        return scores.reshape(features.shape[1:])
+        return special.expit(scores.reshape(features.shape[1:]))
 
 
 def _trained(samples: np.ndarray, member_count: int) -> _Weights:

@@ -12,7 +12,6 @@ import shapely
 
 from arsim_core.base import Tiling, Window, Workers
 from arsim_core.image import Image, Patch, Whitening, reduced_frame, stacked
-from arsim_core.matching._appearance import AppearanceModel
 from arsim_core.matching._perceptron import Perceptron
 from arsim_core.matching._planes import CONTEXT_REACH, appearance_planes, context_planes
 
@@ -37,7 +36,7 @@ class ProbabilityMap:
     image: Image
     factor: int
     whitening: Whitening
-    model: AppearanceModel
+    model: Perceptron
 
     @property
     def frame(self) -> Window:
@@ -69,13 +68,7 @@ class TrainingAreas:
         self.patches = [read_planes(image, window, factor, self.whitening) for window in workers.polled(self.windows)]
         """The appearance planes of each window, without the mask."""
 
-    def learn(
-        self,
-        members: Sequence[np.ndarray],
-        background: Sequence[np.ndarray],
-        *,
-        model: type[AppearanceModel] = Perceptron,
-    ) -> ProbabilityMap | None:
+    def learn(self, members: Sequence[np.ndarray], background: Sequence[np.ndarray]) -> ProbabilityMap | None:
         """Train a model on the marked pixels and return its probability map, or None if too few pixels are marked.
 
         `members` and `background` each hold one mask for each training window.
@@ -84,7 +77,7 @@ class TrainingAreas:
         if min(inside.shape[1], outside.shape[1]) < _LEAST_SAMPLES:
             return None
         self._workers.poll()
-        return ProbabilityMap(self._image, self._factor, self.whitening, model.fit(inside, outside))
+        return ProbabilityMap(self._image, self._factor, self.whitening, Perceptron.fit(inside, outside))
 
     def probabilities(self, learned: ProbabilityMap) -> list[np.ndarray]:
         """Return the class probabilities that a learned model gives in each training window."""

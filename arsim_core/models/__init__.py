@@ -14,7 +14,7 @@ from arsim_core.models._blunders import blunders
 from arsim_core.models._catalogue import MODELS, check_model, parametric_model, smooth_spline
 from arsim_core.models._error import CE90_PER_RMS, ErrorEstimate, rms_uncertainty
 from arsim_core.models._linear import Affine, Projective
-from arsim_core.models._model import Model, ModelFactory
+from arsim_core.models._model import ModelFactory
 from arsim_core.models._observations import Observations, neighbourhoods
 from arsim_core.models._parallax import looks_like_relief, relief_displacement
 from arsim_core.models._photograph import USUAL_TILT
@@ -31,7 +31,6 @@ __all__ = [
     "Affine",
     "ErrorEstimate",
     "Likelihoods",
-    "Model",
     "ModelFactory",
     "Observations",
     "Projective",

@@ -23,7 +23,7 @@ from arsim_core.objects._geometry import (
 from arsim_core.objects._layers import Layer, LayeredMap
 from arsim_core.objects._map_image import map_image
 from arsim_core.objects._objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
-from arsim_core.objects._raster_map import TracedMap, trace_map, traced_map
+from arsim_core.objects._raster_map import trace_map, traced_map
 from arsim_core.objects._repair import from_wkb
 from arsim_core.objects._samples import EdgeSamples, Outlines
 from arsim_core.objects._tracing import trace
@@ -39,7 +39,6 @@ __all__ = [
     "MapObjects",
     "MapSource",
     "Outlines",
-    "TracedMap",
     "as_map",
     "border_segments",
     "coverage",

@@ -31,19 +31,19 @@ class _Chains(NamedTuple):
     vertices: np.ndarray  # the vertices of all chains, as flat indices into a grid of half pixels
 
 
-def trace(labels: np.ndarray, window: Window | None = None, *, smooth: bool = False) -> tuple[np.ndarray, np.ndarray]:
+def trace(labels: np.ndarray, window: Window | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Convert each 4-connected patch of a non-zero label into a valid polygon. Return the polygons and labels.
 
-    `labels` holds the pixels of `window`, and the polygons are in (col, row). Outlines follow the sides of the pixels.
-    With `smooth` they join the midpoints of those sides, which removes the staircase. In both cases, neighbouring
-    polygons have exactly the same vertices along their shared border.
+    `labels` holds the pixels of `window`, and the polygons are in (col, row). Outlines join the midpoints of the
+    pixels' sides, which removes the staircase. Neighbouring polygons have exactly the same vertices along their shared
+    border.
     """
     labels = np.asarray(labels)
     if not labels.any():
         return np.empty(0, object), labels.ravel()[:0]
     frame, origin = Window(0, 0, labels.shape[1], labels.shape[0]), window[:2] if window else (0, 0)
     runs = Runs.of(labels)
-    chains = _chains(_with_rim(labels, runs.painted(runs.first), frame, frame), frame, frame, smooth=smooth)
+    chains = _chains(_with_rim(labels, runs.painted(runs.first), frame, frame), frame, frame)
     polygons = np.concatenate(list(_polygons(chains, frame, lambda points: points + origin)))
     return polygons, labels.flat[np.unique(chains.patch)]
 
@@ -53,7 +53,7 @@ def trace_by_tiles(
 ) -> tuple[Iterator[np.ndarray], np.ndarray]:
     """Convert a large raster of labels into smooth polygons, tile by tile. Return the polygons and labels.
 
-    The result equals that of `trace` with `smooth`, with the function `move` applied to each vertex. The polygons come
+    The result equals that of `trace`, with the function `move` applied to each vertex. The polygons come
     in batches, which are built on request. Until then, a vertex takes only 4 bytes.
     """
     labelling, following = workers.stages(2)
@@ -62,7 +62,7 @@ def trace_by_tiles(
 
     def chains_in(tile: Window) -> _Chains:
         window, ids = patches.ids_around(tile)
-        return _chains(_with_rim(labels_in(window), ids, window, tile), tile, tiling.frame, smooth=True)
+        return _chains(_with_rim(labels_in(window), ids, window, tile), tile, tiling.frame)
 
     chains = _Chains(*map(np.concatenate, zip(*following.map(chains_in, tiling))))
     return _polygons(chains, tiling.frame, move), labels.flat[np.unique(chains.patch)]
@@ -75,10 +75,10 @@ def _with_rim(labels: np.ndarray, ids: np.ndarray, window: Window, tile: Window)
     return patches
 
 
-def _chains(patches: np.ndarray, tile: Window, frame: Window, *, smooth: bool) -> _Chains:
+def _chains(patches: np.ndarray, tile: Window, frame: Window) -> _Chains:
     """Trace the outlines in a tile as chains of vertices.
 
-    A smooth outline passes through the midpoints of the pixel sides before and after each turn.
+    An outline passes through the midpoints of the pixel sides before and after each turn.
     """
     cracks = follow_cracks(patches)
 
@@ -91,10 +91,9 @@ def _chains(patches: np.ndarray, tile: Window, frame: Window, *, smooth: bool) -
         return 4 * (row * frame.width + col) + side
 
     begins = starts(cracks.ring) | (cracks.number != np.roll(cracks.following, 1))
-    has_middle = (cracks.turns | cracks.has_turned) & smooth
+    has_middle = cracks.turns | cracks.has_turned
     # A junction is a vertex of every outline that meets there.
-    has_end = cracks.forks if smooth else cracks.forks | cracks.turns
-    owner, is_end = np.nonzero(np.column_stack([has_middle, has_end]))
+    owner, is_end = np.nonzero(np.column_stack([has_middle, cracks.forks]))
     row, col, side = located(cracks.number[owner])
     right, down = _SIDE_MIDDLE_AND_END[side, is_end].T
     vertices = (2 * row + down) * _lattice_side(frame.width) + 2 * col + right

@@ -90,7 +90,7 @@ def recognize(
         patterns = find_patterns(image, requests, Settings(measure, cost, heuristic, align), finding)
     obstacle[[index for index in requests if index not in patterns]] = "no contrast to its surroundings"
     findings = Findings(mapped, nominal, contacts, scores.strength, located, rank, obstacle, patterns)
-    return recognition_of(findings, image.placement, experience)
+    return recognition_of(findings, image.placement)
 
 
 def _check_choices(known: Collection[str], *given: str) -> None:

@@ -38,7 +38,7 @@ class Recognition:
     contrast: np.ndarray  # between the object and its surroundings, in standard deviations
     rank: np.ndarray  # 1 for the most promising object
     points: ControlPoints
-    experience: Experience  # the success counts of the methods, including those of this run
+    experience: Experience  # the success counts of the methods in this run
 
     def __repr__(self) -> str:
         return f"<{(self.verdict == VERIFIED).sum()} of {len(self.objects)} objects verified>"
@@ -57,7 +57,7 @@ class Findings(NamedTuple):
     patterns: Mapping[int, Pattern]  # keyed by the object's row
 
 
-def recognition_of(findings: Findings, placement: Placement, experience: Experience) -> Recognition:
+def recognition_of(findings: Findings, placement: Placement) -> Recognition:
     """Verify the patterns that were found, and assemble the final result in map coordinates."""
     nominal, located = findings.nominal, findings.located
     patterns = [findings.patterns.get(index) for index in range(len(nominal))]
@@ -97,7 +97,7 @@ def recognition_of(findings: Findings, placement: Placement, experience: Experie
             score=located.score[owner],
             reason=reason[owner],
         ),
-        experience=experience.with_outcomes(outcomes),
+        experience=Experience().with_outcomes(outcomes),
     )
 
 

@@ -53,7 +53,7 @@ def _resized_mask(laid: shapely.Geometry, region: np.ndarray, target: Target) ->
 
 
 def outline_of(region: np.ndarray, target: Target) -> shapely.Geometry:
-    polygons, _ = trace(region.astype(np.uint8), target.chip.window, smooth=True)
+    polygons, _ = trace(region.astype(np.uint8), target.chip.window)
     return shapely.MultiPolygon(list(polygons))
 
 

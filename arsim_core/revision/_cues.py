@@ -102,11 +102,6 @@ def probabilities(stored: np.ndarray) -> np.ndarray:
     return special.expit(stored / np.float32(_LEVELS))
 
 
-def stored_of(probability: float) -> float:
-    """Convert a probability to the scale of the int8 log-odds."""
-    return float(special.logit(probability) * _LEVELS)
-
-
 def as_cue(probability: np.ndarray) -> np.ndarray:
     """Convert probabilities to bounded log-odds, so that several cues can be added."""
     return special.logit(_SURE + (1 - 2 * _SURE) * probability)

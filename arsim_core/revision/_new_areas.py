@@ -14,11 +14,9 @@ from scipy import ndimage
 
 from arsim_core.base import Workers
 from arsim_core.objects import mask, trace
-from arsim_core.revision._cues import View, inner_points, stored_of
+from arsim_core.revision._cues import View, inner_points
 from arsim_core.revision._evidence import Candidates, probability_real, spy_groups
 from arsim_core.revision._footprints import footprint
-
-_LIKELY = 0.5  # probability threshold that gives the outline of a candidate
 
 # Minimum width of a candidate in typical object sizes, and the limits of that minimum in pixels. Anything thinner is a
 # path, or the fringe of a mapped object.
@@ -59,9 +57,9 @@ class AreaSearch(NamedTuple):
     def _patches(self, mapped: np.ndarray) -> np.ndarray:
         """Return the unmapped patches that look like the class, without thin fringes of mapped objects."""
         self.workers.poll()
-        is_new = (self.log_odds > stored_of(_LIKELY)) & ~mask(mapped, self.view.frame)
+        is_new = (self.log_odds > 0) & ~mask(mapped, self.view.frame)
         size = int(np.clip(_LEAST_WIDTH * self.side, *_LEAST_WIDTHS_PX)) | 1
-        patches, _ = trace(ndimage.grey_opening(is_new.view(np.uint8), size), smooth=True)
+        patches, _ = trace(ndimage.grey_opening(is_new.view(np.uint8), size))
         patches = patches[shapely.area(patches) >= _LEAST_AREA * self._usual_area]
         if not self.are_buildings:
             return patches

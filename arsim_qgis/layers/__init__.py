@@ -12,7 +12,6 @@ Importing this package loads the engine, so code that runs when QGIS starts must
 """
 
 from arsim_qgis.layers._attributes import Attributes as Attributes
-from arsim_qgis.layers._changes import ChangeRows as ChangeRows
 from arsim_qgis.layers._changes import holds_changes as holds_changes
 from arsim_qgis.layers._changes import read_changes as read_changes
 from arsim_qgis.layers._compat import LINES_AND_POLYGONS as LINES_AND_POLYGONS
@@ -44,7 +43,6 @@ from arsim_qgis.layers._revised import revised_features as revised_features
 from arsim_qgis.layers._sources import LayerReference as LayerReference
 from arsim_qgis.layers._sources import database_table as database_table
 from arsim_qgis.layers._sources import file_of as file_of
-from arsim_qgis.layers._sources import gdal_name as gdal_name
 from arsim_qgis.layers._sources import origins as origins
 from arsim_qgis.layers._sources import source_of as source_of
 from arsim_qgis.layers._styles import Style as Style

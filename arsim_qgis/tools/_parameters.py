@@ -47,8 +47,8 @@ def advanced(*parameters: Parameter) -> list[Parameter]:
     return list(parameters)
 
 
-def image(help: str, *, name: str = "INPUT", label: str = "Image", optional: bool = False) -> Parameter:
-    return explained(QgsProcessingParameterRasterLayer(name, label, optional=optional), help)
+def image(help: str, *, label: str = "Image") -> Parameter:
+    return explained(QgsProcessingParameterRasterLayer("INPUT", label), help)
 
 
 def bands() -> Parameter:

@@ -108,7 +108,7 @@ class Recognize(Algorithm):
             "CONTROL_POINTS": outputs.write_control_points("CONTROL_POINTS", found.points, image),
         }
         if values.has("EXPERIENCE"):
-            results["EXPERIENCE"] = outputs.add_experience(found.experience.combined(experience, sign=-1))
+            results["EXPERIENCE"] = outputs.add_experience(found.experience)
         return results
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from osgeo import gdal
@@ -25,26 +24,15 @@ _COPY_STARTS = 0.6
 _OVERVIEWS = 0.1
 
 
-def write_raster(
-    image: Image,
-    path: FilePath,
-    *,
-    like: RasterFile | None = None,
-    crs: str | None = None,
-    cloud_optimized: bool = False,
-    options: Sequence[str] = (),
-    threads: int | None = None,
-    executor: Executor | None = None,
-    progress: Progress = silent,
-) -> None:
+def write_raster(image: Image, path: FilePath, *, like: RasterFile | None = None, crs: str | None = None) -> None:
     """Write an image as a tiled, compressed GeoTIFF, or in the format that the path's ending stands for.
 
     The file appears completely or not at all. The nodata value, band names, scales and colours are copied from `like`,
-    and so is the CRS unless `crs` is given. `options` are GDAL's creation options, as NAME=VALUE.
+    and so is the CRS unless `crs` is given.
     """
-    wanted = RasterFormat(driver_for(path, cloud_optimized=cloud_optimized), options, threads)
+    wanted = RasterFormat(driver_for(path, cloud_optimized=False))
     with Staging(Source(file.path) for file in (like, image) if isinstance(file, RasterFile)) as staging:
-        stage_raster(staging, image, path, wanted, like=like, crs=crs, executor=executor, progress=progress)
+        stage_raster(staging, image, path, wanted, like=like, crs=crs)
 
 
 def stage_raster(

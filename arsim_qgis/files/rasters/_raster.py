@@ -233,8 +233,6 @@ def _lies_outside(plane: np.ndarray, ranges: Sequence[Range]) -> np.ndarray:
 def _differs(plane: np.ndarray, nodata: float | None) -> np.ndarray:
     if nodata is None:
         return np.ones(plane.shape, bool)
-    if plane.dtype.kind != "f":
-        return plane != plane.dtype.type(nodata)
     if abs(nodata) > _HUGE and np.isfinite(nodata):  # such as the lowest float, which files often round
         return np.abs(plane / plane.dtype.type(nodata) - 1) > _ROUNDING
     return plane != plane.dtype.type(nodata)

@@ -4,24 +4,34 @@ import shapely
 
 from arsim_core import ArrayImage
 from arsim_core.base import workers_for
-from arsim_core.matching import LinearDiscriminant, Perceptron, TrainingAreas
+from arsim_core.matching import TrainingAreas
+from arsim_core.matching._appearance import LinearDiscriminant
+from arsim_core.matching._perceptron import Perceptron
 from arsim_core.objects import mask
 from tests import scenes
 
-MODELS = pytest.mark.parametrize("model", [LinearDiscriminant, Perceptron])
+
+def by_discriminant(members, background):
+    learned = LinearDiscriminant.fit(members, background)
+    return lambda samples: learned.score(samples) > 0
+
+
+def by_perceptron(members, background):
+    learned = Perceptron.fit(members, background)
+    return lambda samples: learned.probability(samples) > 0.5
 
 
 def normal(rng, mean, count=4000):
     return (rng.normal(size=(count, len(mean))) + mean).T.astype(np.float32)
 
 
-@MODELS
+@pytest.mark.parametrize("fit", [by_discriminant, by_perceptron])
 @pytest.mark.parametrize("seed", range(2))
-def test_two_normal_classes_are_parted_about_as_well_as_they_can_be(model, seed):
+def test_two_normal_classes_are_parted_about_as_well_as_they_can_be(fit, seed):
     rng = np.random.default_rng(seed)
-    learned = model.fit(normal(rng, (103, 100, 0)), normal(rng, (100, 100, 0)))
-    members, background = (learned.probability(normal(rng, mean)) for mean in ((103, 100, 0), (100, 100, 0)))
-    assert ((members > 0.5).mean() + (background < 0.5).mean()) / 2 == pytest.approx(0.933, abs=0.02)
+    is_member = fit(normal(rng, (103, 100, 0)), normal(rng, (100, 100, 0)))
+    members, background = (is_member(normal(rng, mean)) for mean in ((103, 100, 0), (100, 100, 0)))
+    assert (members.mean() + (~background).mean()) / 2 == pytest.approx(0.933, abs=0.02)
 
 
 def test_the_separation_is_the_mahalanobis_distance():
@@ -34,14 +44,11 @@ def test_the_separation_is_the_mahalanobis_distance():
 def test_only_the_perceptron_learns_a_class_of_two_kinds():
     rng = np.random.default_rng(0)
     members, background = np.hstack([normal(rng, (6, 0)), normal(rng, (-6, 0))]), normal(rng, (0, 0))
-    found = {
-        model: (model.fit(members, background).score(members) > 0).mean() for model in (LinearDiscriminant, Perceptron)
-    }
-    assert found[LinearDiscriminant] < 0.7 and found[Perceptron] > 0.98
+    assert by_discriminant(members, background)(members).mean() < 0.7
+    assert by_perceptron(members, background)(members).mean() > 0.98
 
 
-@MODELS
-def test_a_class_is_learned_on_one_half_of_an_image_and_found_on_the_other(model):
+def test_a_class_is_learned_on_one_half_of_an_image_and_found_on_the_other():
     lakes = scenes.lakes(1)
     image = ArrayImage(scenes.draw(lakes))
     left = shapely.box(0, 0, 160, 320)
@@ -49,7 +56,6 @@ def test_a_class_is_learned_on_one_half_of_an_image_and_found_on_the_other(model
         areas = TrainingAreas(image, 1, lakes, workers)
         members = [mask(lakes, window) & mask(left, window) for window in areas.windows]
         background = [~mask(lakes, window) & mask(left, window) for window in areas.windows]
-        learned = areas.learn(members, background, model=model)
-    assert isinstance(learned.model, model)
+        learned = areas.learn(members, background)
     found, truth = learned.read(image.frame)[0][:, 160:] > 0.5, mask(lakes, image.frame)[:, 160:]
     assert (found & truth).sum() / (found | truth).sum() > 0.9

@@ -9,6 +9,11 @@ from arsim_core.base import NO_NUMBA
 from arsim_core.matching._path_search import COSTS, HEURISTICS, least_cost_path, line_costs
 
 
+def corners_of(costs):
+    pixel = np.arange(costs.size).reshape(costs.shape)
+    return pixel == 0, pixel == costs.size - 1
+
+
 def cheapest_by_scipy(costs):
     rows, cols = np.indices(costs.shape).reshape(2, -1)
     steps = np.hypot(rows[:, None] - rows, cols[:, None] - cols)
@@ -20,7 +25,7 @@ def cheapest_by_scipy(costs):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_path_is_the_cheapest(heuristic, seed):
     costs = np.random.default_rng(seed).uniform(1, 5, (12, 17))
-    path, total = least_cost_path(costs, (0, 0), (16, 11), heuristic=heuristic)
+    path, total = least_cost_path(costs, *corners_of(costs), heuristic=heuristic)
     assert total == pytest.approx(cheapest_by_scipy(costs))
     assert path[[0, -1]].tolist() == [[0, 0], [16, 11]]
     assert (np.abs(np.diff(path, axis=0)).max(axis=1) == 1).all()
@@ -32,7 +37,7 @@ def test_a_noisy_curve_is_followed(cost, heuristic):
     rows, cols = np.indices((40, 120))
     course = 20 + 8 * np.sin(cols / 15)
     strength = 150 * np.exp(-((rows - course) ** 2) / 2) + np.random.default_rng(0).normal(0, 15, rows.shape)
-    costs = line_costs(strength, np.ones(rows.shape, bool), 120, cost=cost)
+    costs = line_costs(strength, 120, cost=cost)
     path, _ = least_cost_path(costs, cols == 0, cols == 119, heuristic=heuristic)
     assert np.abs(path[:, 1] - course[0, path[:, 0]]).max() < 1.5
 
@@ -40,7 +45,7 @@ def test_a_noisy_curve_is_followed(cost, heuristic):
 def test_a_wall_leaves_no_path():
     costs = np.ones((5, 5))
     costs[:, 2] = np.inf
-    path, total = least_cost_path(costs, (0, 0), (4, 4))
+    path, total = least_cost_path(costs, *corners_of(costs))
     assert (len(path), total) == (0, np.inf)
 
 
@@ -48,7 +53,7 @@ def test_a_wall_leaves_no_path():
 def test_the_lines_own_pixels_cost_1_and_the_power_makes_the_others_cost_its_length(cost):
     strength = np.random.default_rng(0).normal(0, 15, (20, 100))
     strength[10] += 150
-    costs = line_costs(strength, np.ones(strength.shape, bool), 100, cost=cost)
+    costs = line_costs(strength, 100, cost=cost)
     off_line = np.delete(costs, 10, axis=0).mean()
     assert costs[10].mean() == pytest.approx(1)
     assert 70 < off_line < 140 if cost == "power" else off_line < 10
@@ -57,7 +62,7 @@ def test_the_lines_own_pixels_cost_1_and_the_power_makes_the_others_cost_its_len
 def test_each_heuristic_spares_more_of_the_search(monkeypatch):
     strength = np.random.default_rng(0).normal(0, 15, (20, 100))
     strength[10] += 60
-    costs = line_costs(strength, np.ones(strength.shape, bool), 100, cost="linear")
+    costs = line_costs(strength, 100, cost="linear")
     cols, visits = np.indices(costs.shape)[1], {}
     monkeypatch.setenv(NO_NUMBA, "1")
     for name in HEURISTICS:

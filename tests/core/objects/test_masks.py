@@ -78,24 +78,22 @@ def test_nothing_draws_nothing(nothing):
         assert np.array_equal(draw(nothing, WINDOW), np.zeros((WINDOW.height, WINDOW.width)))
 
 
-@pytest.mark.parametrize("smooth", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_traced_polygons_are_valid_and_paint_their_raster_again(seed, smooth):
+def test_traced_polygons_are_valid_and_paint_their_raster_again(seed):
     labels = np.random.default_rng(seed).choice([0, 3, 3, 3, 8][: 2 + seed % 4], (WINDOW.height, WINDOW.width))
-    polygons, values = trace(labels, WINDOW, smooth=smooth)
+    polygons, values = trace(labels, WINDOW)
     assert shapely.is_valid(polygons).all()
     assert np.array_equal(paint(polygons, WINDOW, values), labels)
 
 
-@pytest.mark.parametrize("smooth", [False, True])
-def test_traced_neighbours_tile_the_window(smooth):
-    polygons, _ = trace(np.random.default_rng(0).choice([1, 1, 2, 3], (20, 30)), smooth=smooth)
+def test_traced_neighbours_tile_the_window():
+    polygons, _ = trace(np.random.default_rng(0).choice([1, 1, 2, 3], (20, 30)))
     assert shapely.area(polygons).sum() == pytest.approx(600)
     assert shapely.union_all(polygons).equals(shapely.box(0, 0, 30, 20))
 
 
 def test_smoothing_takes_out_the_stairs():
     disc = shapely.Point(20.3, 19.6).buffer(15)
-    (outline,), _ = trace(mask(disc, Window(0, 0, 40, 40)), smooth=True)
+    (outline,), _ = trace(mask(disc, Window(0, 0, 40, 40)))
     assert outline.length == pytest.approx(disc.length, rel=0.07)
     assert outline.hausdorff_distance(disc) < 0.6

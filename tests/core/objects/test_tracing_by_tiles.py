@@ -43,7 +43,7 @@ def test_classes_do_not_depend_on_the_tiles(seed, in_tiles, monkeypatch):
 
 def test_tiles_of_one_pixel_give_the_plain_outlines(in_tiles):
     labels = np.random.default_rng(0).integers(0, 3, (6, 7))
-    polygons, _ = trace(labels, smooth=True)
+    polygons, _ = trace(labels)
     assert shapely.equals_exact(in_tiles(1, labels, min_area=0).geometry, polygons, 0).all()
 
 
