@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from math import ceil
 from typing import TYPE_CHECKING
 
 import arsim_qgis.tools._parameters as p
@@ -90,7 +91,7 @@ class Recognize(Algorithm):
             image,
             job.inputs.map_over(image),
             method=values.choice("METHOD", METHODS),
-            max_offset=values.whole_number("MAX_OFFSET"),
+            max_offset=ceil(values.number("MAX_OFFSET")),
             measure=values.choice("MEASURE", MEASURES),
             cost=values.choice("COST", COSTS),
             heuristic=values.choice("HEURISTIC", HEURISTICS),
