@@ -21,7 +21,7 @@ from arsim_core.base._arrays import (
     starts,
 )
 from arsim_core.base._blas import one_blas_thread
-from arsim_core.base._errors import ArsimError
+from arsim_core.base._errors import ArsimError, check_choice
 from arsim_core.base._experience import Experience
 from arsim_core.base._kernels import NO_NUMBA, compiled, kernel, kernel_with, list_kernel
 from arsim_core.base._placement import (
@@ -72,6 +72,7 @@ __all__ = [
     "Workers",
     "bounds_around",
     "cell_numbers",
+    "check_choice",
     "check_point_count",
     "compiled",
     "distinct",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from arsim_core.base._advice import ARGUMENT_NAMES, Advice
 
 
@@ -18,3 +20,9 @@ class ArsimError(Exception):
 
     def __str__(self) -> str:
         return " ".join([self.cause, *(advice.worded(ARGUMENT_NAMES) for advice in self.advice)])
+
+
+def check_choice(what: str, name: str, known: Collection[str]) -> None:
+    """Raise `ArsimError` if `name` is not one of the `known` choices. `what` says what is chosen."""
+    if name not in known:
+        raise ArsimError(f"The {what} {name!r} is unknown. Choose one of: {', '.join(known)}.")

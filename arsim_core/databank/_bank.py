@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from arsim_core.base import ArsimError, Bounds
+from arsim_core.base import ArsimError
 from arsim_core.databank._faces import faces_of
 from arsim_core.objects import MapObjects
 
@@ -36,7 +35,7 @@ class Edges:
 class DataBank:
     """A map stored as a planar graph of nodes, borders, regions and skeletons (the map's lines).
 
-    Each of these is identified by its index in its table. A data bank can be passed to any function that takes a map.
+    Each of these is identified by its index in its table. `regions` and `lines` can serve as a map.
     """
 
     nodes: np.ndarray  # (n, 2)
@@ -45,13 +44,6 @@ class DataBank:
     skeletons: Edges
     lines: MapObjects  # the skeletons again, with their classes and source features
     changes: Mapping[str, int]  # how many faults of each kind were corrected while the data bank was built
-
-    @property
-    def bounds(self) -> Bounds | None:
-        return self._objects.bounds
-
-    def within(self, window: Bounds, *, min_size: float = 0) -> MapObjects:
-        return self._objects.within(window, min_size=min_size)
 
     def boundary(self, regions: ArrayLike) -> shapely.Geometry:
         """Return the outer border lines of one region or of the union of several (RAND in the 1980 report)."""
@@ -68,16 +60,14 @@ class DataBank:
         polygons = self.regions.geometry[self._is_chosen(regions)[:OUTSIDE]]
         return shapely.union_all(np.concatenate([polygons, widened]))
 
-    def enclosed(
-        self, x: float, y: float, *, borders: ArrayLike | None = None, skeletons: ArrayLike | None = None
-    ) -> shapely.Polygon:
-        """Return the polygon around the point (x, y) that the given borders and skeletons enclose.
+    def enclosed(self, x: float, y: float, regions: ArrayLike, skeletons: ArrayLike) -> shapely.Polygon:
+        """Return the polygon around the point (x, y) that the given skeletons and regions' borders enclose.
 
-        By default, all borders and skeletons are used. This is a form of RAND in the 1980 report.
+        This is a form of RAND in the 1980 report.
         """
-        border_lines = self.borders.geometry if borders is None else _lines_of(self.borders, borders)
-        skeleton_lines = self.skeletons.geometry if skeletons is None else _lines_of(self.skeletons, skeletons)
-        _, faces = faces_of(np.concatenate([border_lines, skeleton_lines]))
+        is_chosen = self._is_chosen(regions)
+        borders = self.borders.geometry[is_chosen[self.borders.left] | is_chosen[self.borders.right]]
+        _, faces = faces_of(np.concatenate([borders, _lines_of(self.skeletons, skeletons)]))
         # Not `intersects_xy`, which crashes where shapely's wheel calls QGIS's older GEOS.
         around = faces[shapely.intersects(faces, shapely.Point(x, y))]
         if not len(around):
@@ -94,10 +84,6 @@ class DataBank:
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, name))} {name}" for name in ("nodes", "borders", "regions", "skeletons"))
         return f"<Data bank of {', '.join(counts)}>"
-
-    @cached_property
-    def _objects(self) -> MapObjects:
-        return MapObjects.joined([self.regions, self.lines])
 
     def _is_chosen(self, regions: ArrayLike) -> np.ndarray:
         """Return a mask of the given regions, with an extra last entry for `OUTSIDE`."""

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from arsim_core.base import starts
 from arsim_core.databank._bank import Edges
 from arsim_core.databank._overlay import Overlay
 from arsim_core.databank._skeletons import NO_LINE, LinesAlong
+from arsim_core.objects import components
 
 _NO_SEGMENT = -1
 
@@ -119,8 +118,7 @@ def _in_chains(start: np.ndarray, end: np.ndarray, is_node: np.ndarray) -> tuple
     arriving[end] = itself
     is_head = is_node[start] | (arriving[start] == _NO_SEGMENT)
     previous = np.where(is_head, itself, arriving[start])
-    links = sparse.coo_matrix((np.ones(count), (itself, previous)), (count, count))
-    _, chain = csgraph.connected_components(links, directed=False)
+    _, chain = components(itself, previous, size=count)
 
     # A ring without a node has no first segment, so it is started at its lowest-numbered vertex.
     heads_first = np.lexsort([start, ~is_head, chain])

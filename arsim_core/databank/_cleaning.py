@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -18,14 +17,11 @@ EXTENSION_PARTS = 1000
 _FIRST, _LAST = 0, -1  # the vertex indices of a line's two ends
 
 
-class CleanMap(NamedTuple):
-    areas: MapObjects
-    lines: MapObjects
-    changes: dict[str, int]  # how many faults of each kind were corrected
+def cleaned(objects: MapObjects, tolerance: float) -> tuple[MapObjects, MapObjects, dict[str, int]]:
+    """Snap vertices, repair invalid polygons, drop collapsed objects, and extend lines that stop just short.
 
-
-def cleaned(objects: MapObjects, tolerance: float) -> CleanMap:
-    """Snap vertices, repair invalid polygons, drop collapsed objects, and extend lines that stop just short."""
+    Return the polygons, the lines, and how many faults of each kind were corrected.
+    """
     geometry, snapped = _snap_vertices(objects.geometry, tolerance)
     is_region = objects.is_region
     is_invalid = is_region & ~shapely.is_valid(geometry)
@@ -47,7 +43,7 @@ def cleaned(objects: MapObjects, tolerance: float) -> CleanMap:
         "collapsed objects dropped": len(objects) - len(np.unique(source[is_kept])),
         "undershoots extended": extended,
     }
-    return CleanMap(areas, replace(lines, geometry=longer), changes)
+    return areas, replace(lines, geometry=longer), changes
 
 
 def _snap_vertices(geometries: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:

@@ -10,13 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from arsim_core.base import starts
 from arsim_core.databank._bank import OUTSIDE
 from arsim_core.databank._overlay import Overlay
-from arsim_core.objects import MapObjects
+from arsim_core.objects import MapObjects, components
 
 
 def face_owners(faces: np.ndarray, areas: MapObjects) -> tuple[np.ndarray, int]:
@@ -59,9 +57,7 @@ def joined_faces(overlay: Overlay, owner: np.ndarray, areas: MapObjects) -> tupl
     The regions are in the order of the polygons that they come from.
     """
     is_inner = (owner[overlay.left] == owner[overlay.right]) & (owner[overlay.left] != OUTSIDE)
-    pairs = overlay.left[is_inner], overlay.right[is_inner]
-    links = sparse.coo_matrix((np.ones(is_inner.sum()), pairs), (len(owner), len(owner)))
-    _, component = csgraph.connected_components(links, directed=False)
+    _, component = components(overlay.left[is_inner], overlay.right[is_inner], size=len(owner))
 
     owned = np.flatnonzero(owner != OUTSIDE)
     owned = owned[np.lexsort([component[owned], owner[owned]])]

@@ -12,7 +12,7 @@ import shapely
 
 from arsim_core.base import ArsimError, Bounds
 from arsim_core.geodata._projections import are_same, is_geographic, on_own_thread, reprojected
-from arsim_core.objects import Layer, LayeredMap
+from arsim_core.objects import Layer, LayeredMap, box_sizes
 
 Frames = dict[str, tuple[np.ndarray, str]]
 """The geometries of each class, with their CRS or ""."""
@@ -54,7 +54,6 @@ class _FrameLayer(Layer):
 
     def features(self, box: Bounds | None, min_size: float) -> Iterator[tuple[bytes, str, int]]:
         ids = np.sort(self._index.query(shapely.box(*box))) if box else np.arange(len(self._shapes))
-        corners = shapely.bounds(self._shapes[ids])
-        ids = ids[(corners[:, 2:] - corners[:, :2]).max(axis=1) >= min_size]  # also drops missing geometries
+        ids = ids[box_sizes(self._shapes[ids]) >= min_size]  # also drops missing geometries
         for wkb, feature in zip(shapely.to_wkb(self._shapes[ids], output_dimension=2), ids.tolist()):
             yield wkb, self.name, feature

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arsim_core.base import ArsimError, Progress, Workers, silent, workers_for
+from arsim_core.base import ArsimError, Progress, Workers, check_choice, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, as_image, for_analysis, with_bands
 from arsim_core.lines._grey_tracing import trace_grey_lines
@@ -19,7 +19,7 @@ from arsim_core.lines._learned_tracing import trace_learned_lines
 from arsim_core.lines._presets import PRESETS, Run, runs_for
 from arsim_core.lines._ridges import check_size
 from arsim_core.lines._sections import mean_sections, measure_section
-from arsim_core.lines._tracing import Traced
+from arsim_core.lines._tracing import Hints, Traced
 from arsim_core.objects import MapLike, as_map, in_pixels, transformed
 
 _POLARITIES = ("auto", "bright", "dark")
@@ -82,12 +82,9 @@ def extract_lines(
     if known is not None:
         image, known, _ = paired(image, known)
     image = as_image(image)
-    if preset not in PRESETS or polarity not in _POLARITIES:
-        raise ArsimError(
-            f"The preset must be one of: {', '.join(PRESETS)}. The polarity must be one of: {', '.join(_POLARITIES)}."
-        )
-    if method not in _WIDTH_RATIOS:
-        raise ArsimError(f"The method {method!r} is unknown. Choose one of: {', '.join(_WIDTH_RATIOS)}.")
+    check_choice("preset", preset, PRESETS)
+    check_choice("polarity", polarity, _POLARITIES)
+    check_choice("method", method, _WIDTH_RATIOS)
     if not 0 < min_width <= max_width <= _MOST_WIDTH:
         raise ArsimError(
             f"The line widths must be above 0 and at most {_MOST_WIDTH} px, and the minimum cannot exceed the maximum."
@@ -103,7 +100,7 @@ def extract_lines(
 
     image = with_bands(for_analysis(image), bands)  # the first step that reads pixels, so it comes after the checks
     tracer = trace_learned_lines if method == "learned" else trace_grey_lines
-    trace = partial(tracer, image, polarity=polarity, examples=examples, starts=places)
+    trace = partial(tracer, image, hints=Hints(polarity, examples, places))
     with workers_for(executor, progress) as workers:
         if preset == "highways":
             lines = _highways(image, runs, trace, workers)
@@ -117,7 +114,7 @@ def _single_lines(
 ) -> Lines:
     found, confidence, clearance = np.empty(0, object), np.empty(0), np.empty(0)
     for run, part in zip(runs, workers.stage(0, _TRACING).stages(len(runs))):
-        traced = trace(run, found, part, clearance=clearance)
+        traced = trace(run, found, clearance, workers=part)
         found, confidence = np.r_[found, traced.lines], np.r_[confidence, traced.confidence]
         clearance = np.r_[clearance, np.full(len(traced.lines), _CLEARANCE * run.most * run.factor)]
     sections = mean_sections(image, found, widest=runs[0].most * runs[0].factor, workers=workers.stage(_TRACING, 1))
@@ -136,7 +133,7 @@ def _highways(image: Image, runs: list[Run], trace: Callable[..., Traced], worke
             np.array([one.axis for one in found], object),
             np.array([one.pavement.edges.width for one in found]),
         )
-        traced = trace(run, axes, part, clearance=_CLEARANCE * widths)
+        traced = trace(run, axes, _CLEARANCE * widths, workers=part)
         sections_of = partial(mean_sections, image, widest=run.most * run.factor, workers=part.unmetered)
         found += highways_among(traced, run, runs[-1], sections_of)
     pairs = [(line, one) for one in prominent(found) for line in one.carriageways]

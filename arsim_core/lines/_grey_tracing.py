@@ -17,7 +17,7 @@ from arsim_core.lines._presets import Run
 from arsim_core.lines._profile_analysis import BRIGHT, DARK
 from arsim_core.lines._ridges import FULL
 from arsim_core.lines._taken import take, taken_by
-from arsim_core.lines._tracing import Traced, traced
+from arsim_core.lines._tracing import Hints, Traced, traced
 from arsim_core.objects import scaled
 
 _READING = 0.3  # fraction of the progress bar for reading the image
@@ -26,30 +26,22 @@ _STRAIGHT_ON = 0.9  # cosine of 25 degrees: the largest turn at which a line is 
 
 
 def trace_grey_lines(
-    image: Image,
-    run: Run,
-    known: np.ndarray,
-    workers: Workers,
-    *,
-    polarity: str,
-    examples: np.ndarray,
-    clearance: np.ndarray,
-    starts: np.ndarray | None,
+    image: Image, run: Run, known: np.ndarray, clearance: np.ndarray, hints: Hints, workers: Workers
 ) -> Traced:
     """Trace the lines of one extraction run by profile analysis of the grey values.
 
-    `known`, `clearance` and the result are as in `trace_lines`. With `starts`, the lines at those positions are traced
-    with all their branches. The lines in `examples` help to choose between bright and dark lines.
+    `known`, `clearance` and the result are as in `trace_lines`. If `hints` has starting points, the lines there are
+    traced with all their branches. Its examples help to choose between bright and dark lines.
     """
     values, workers = grey_values(image, run, workers.stage(0, _READING)), workers.unmetered
-    planes = [GreyPlane(values, characteristic, run) for characteristic in _characteristics(polarity, run)]
+    planes = [GreyPlane(values, characteristic, run) for characteristic in _characteristics(hints.polarity, run)]
     faintest, known = faintest_line(planes[0]), scaled(known, 1 / run.factor)
-    if starts is None:
+    if hints.starts is None:
         choices = [starting_points(plane, faintest, workers) for plane in planes]
     else:
-        places = (starts / run.factor - 0.5) @ (1, 1j)
+        places = (hints.starts / run.factor - 0.5) @ (1, 1j)
         choices = [[start for place in places for start in start_near(plane, place, faintest)] for plane in planes]
-    examples = scaled(examples, 1 / run.factor)
+    examples = scaled(hints.examples, 1 / run.factor)
     plane, chosen = max(zip(planes, choices), key=lambda pair: _worth(pair[1], examples, run))
 
     system = _System(plane, faintest, taken_by(known, clearance, plane.frame, run, workers).astype(np.uint8), workers)
@@ -57,7 +49,7 @@ def trace_grey_lines(
         system.resume(tip - (0.5 + 0.5j), heading)
     for start in chosen:
         system.start(start)
-    return traced(system.paths, known, system.taken, run, strictness=1 if starts is None else 0)
+    return traced(system.paths, known, system.taken, run, strictness=1 if hints.starts is None else 0)
 
 
 def _characteristics(polarity: str, run: Run) -> tuple[int, ...]:

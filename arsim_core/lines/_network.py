@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import ndimage, sparse
-from scipy.sparse import csgraph
+from scipy import ndimage
 
 from arsim_core.base import distinct, group_sums, lengths
 from arsim_core.lines._ridges import FULL
-from arsim_core.objects import Outlines, single_parts, stretch_of
+from arsim_core.objects import Outlines, components, single_parts, stretch_of
 
 # Minimum scores for keeping a line. The score is its length in line widths, multiplied by its mean ridge strength.
 _STUB = 3  # for a dead end, or for a group of lines that is attached to a known line; a driveway scores less
@@ -53,8 +52,7 @@ class _Ends(NamedTuple):
 
     def groups(self, is_link: np.ndarray) -> np.ndarray:
         """Label the connected components of the nodes, using only the lines for which `is_link` is True."""
-        links = sparse.coo_matrix((np.ones(is_link.sum()), self.node[:, is_link]), (len(self.places),) * 2)
-        return csgraph.connected_components(links)[1]
+        return components(*self.node[:, is_link], size=len(self.places))[1]
 
 
 def network(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +16,6 @@ _BACKGROUND_PX = 2  # the background on each side of a line is half a line width
 
 # A fit's contrast is multiplied by its width to this power; otherwise the brightest pixel alone would win.
 _WIDER = 0.25
-
-
-class Measure(NamedTuple):
-    width: float  # in pixels
-    contrast: float  # grey value on the line minus grey value beside it, averaged over the bands
 
 
 def mean_sections(image: Image, lines: np.ndarray, *, widest: float, workers: Workers) -> np.ndarray:
@@ -46,19 +40,20 @@ def _sections(image: Image, reach: int, samples: EdgeSamples) -> np.ndarray:
     return profiles(interleaved([*values, valid]), samples.position - window[:2], samples.normal, reach)
 
 
-def measure_section(section: np.ndarray, least: float, most: float) -> Measure:
+def measure_section(section: np.ndarray, least: float, most: float) -> tuple[float, float]:
     """Return the width and the contrast of a line from its mean cross-section.
 
-    The width is that of the central box, `least` to `most` pixels wide, that differs most from the background.
+    The width is that of the central box, `least` to `most` pixels wide, that differs most from the background. The
+    contrast is the grey value on the line minus the grey value beside it, averaged over the bands.
     """
     distance = np.abs(np.arange(len(section)) - len(section) // 2)
     widths = np.arange(max(least, 1), most + _WIDTH_STEP, _WIDTH_STEP)
     if not len(widths):  # all widths are below one pixel
-        return Measure(float(least), 0.0)
+        return float(least), 0.0
     half = widths[:, None] / 2
     on_line = np.clip(half + 0.5 - distance, 0, 1)
     beside = np.clip(np.minimum(distance - half, 2 * half + _BACKGROUND_PX - distance) + 0.5, 0, 1) + EPSILON
     line, ground = (weights @ section / weights.sum(axis=1, keepdims=True) for weights in (on_line, beside))
     step = line - ground
     best = (np.linalg.norm(step, axis=1) * widths**_WIDER).argmax()
-    return Measure(float(widths[best]), float(step[best].mean()))
+    return float(widths[best]), float(step[best].mean())

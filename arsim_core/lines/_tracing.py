@@ -25,6 +25,14 @@ _USUAL_LENGTH, _BASE_LENGTH, _MOST_LENGTH = 10, 0.3, 2
 _CONFIDENCE_RATE = 2.5
 
 
+class Hints(NamedTuple):
+    """What the user has said about the wanted lines. Positions are in full-resolution pixels."""
+
+    polarity: str  # "auto", "bright" or "dark"
+    examples: np.ndarray  # lines of the wanted kind
+    starts: np.ndarray | None  # if given, only the lines at these positions are traced
+
+
 class Traced(NamedTuple):
     """The lines that one extraction run has found, in full-resolution pixel coordinates, and the confidence of each."""
 

@@ -13,6 +13,7 @@ from arsim_core.objects._drawing import coverage, mask, paint
 from arsim_core.objects._geometry import (
     Geometries,
     border_segments,
+    box_sizes,
     scaled,
     segments,
     shifted,
@@ -23,6 +24,7 @@ from arsim_core.objects._geometry import (
 from arsim_core.objects._layers import Layer, LayeredMap
 from arsim_core.objects._map_image import map_image
 from arsim_core.objects._objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, as_map, in_pixels
+from arsim_core.objects._patches import components
 from arsim_core.objects._raster_map import trace_map, traced_map
 from arsim_core.objects._repair import from_wkb
 from arsim_core.objects._samples import EdgeSamples, Outlines
@@ -41,6 +43,8 @@ __all__ = [
     "Outlines",
     "as_map",
     "border_segments",
+    "box_sizes",
+    "components",
     "coverage",
     "from_wkb",
     "in_pixels",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import ArsimError, Tiling, Window
+from arsim_core.base import ArsimError, Tiling, Window, check_choice
 from arsim_core.image import Image, ImageLike, as_image, otsu
 from arsim_core.objects import MapLike, as_map, in_pixels, mask
 from arsim_core.preprocessing._methods import METHODS, Settings
@@ -37,8 +37,7 @@ def preprocess(
     `samples`, which are polygons of the class to be enhanced.
     """
     image = as_image(image)
-    if method not in METHODS:
-        raise ArsimError(f"The preprocessing method {method!r} is unknown. Choose one of {', '.join(METHODS)}.")
+    check_choice("preprocessing method", method, METHODS)
     bands = list(bands or image.analysed_bands)
     image.check_bands(bands)
     if method == "ratio" and len(bands) < 2:

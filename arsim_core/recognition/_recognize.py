@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from math import ceil
 
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Experience, Progress, silent, workers_for
+from arsim_core.base import ArsimError, Experience, Progress, check_choice, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.matching import COSTS, HEURISTICS
@@ -56,11 +56,12 @@ def recognize(
     """
     by_class = preprocessing if isinstance(preprocessing, Mapping) else {}
     for_others = "auto" if isinstance(preprocessing, Mapping) else preprocessing or "auto"
-    _check_choices(METHODS, method)
-    _check_choices(MEASURES, measure)
-    _check_choices(COSTS, cost)
-    _check_choices(HEURISTICS, heuristic)
-    _check_choices(COMPRESSIONS, for_others, *by_class.values())
+    check_choice("recognition method", method, METHODS)
+    check_choice("similarity measure", measure, MEASURES)
+    check_choice("line cost function", cost, COSTS)
+    check_choice("line search heuristic", heuristic, HEURISTICS)
+    for name in (for_others, *by_class.values()):
+        check_choice("preprocessing method", name, COMPRESSIONS)
     if not 1 <= max_offset <= _MOST_OFFSET:
         raise ArsimError(
             f"The maximum offset must be 1 to {_MOST_OFFSET} px. If the image has a larger offset, register it first."
@@ -91,12 +92,6 @@ def recognize(
     obstacle[[index for index in requests if index not in patterns]] = "no contrast to its surroundings"
     findings = Findings(mapped, nominal, contacts, scores.strength, located, rank, obstacle, patterns)
     return recognition_of(findings, image.placement)
-
-
-def _check_choices(known: Collection[str], *given: str) -> None:
-    for name in given:
-        if name not in known:
-            raise ArsimError(f"{name!r} is not a valid choice. Choose one of: {', '.join(known)}.")
 
 
 def _objects_over(image: Image, source: MapSource, radius: int) -> tuple[MapObjects, MapObjects]:

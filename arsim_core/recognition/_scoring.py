@@ -15,7 +15,7 @@ import shapely
 from arsim_core.base import TILE_SIDE, Tiling, Window, Workers
 from arsim_core.image import Image
 from arsim_core.matching import mask_surfaces, standardised, tiled_surfaces
-from arsim_core.objects import MapObjects
+from arsim_core.objects import MapObjects, box_sizes
 from arsim_core.recognition._recognizer import EDGE_WEIGHT, Recognizer
 
 LEAST_OUTLINE = 10
@@ -51,8 +51,7 @@ def score_objects(
     if edge_weight is None:
         return Scores(surfaces, length, strength)
 
-    boxes = shapely.bounds(objects.geometry)
-    wanted = objects.is_region & (length >= LEAST_OUTLINE) & ((boxes[:, 2:] - boxes[:, :2]).max(axis=1) <= LARGEST)
+    wanted = objects.is_region & (length >= LEAST_OUTLINE) & (box_sizes(objects.geometry) <= LARGEST)
     if recognizer is None:
         wanted &= surfaces.max(axis=(1, 2)) < _CLEAR_EDGES
     regions = np.flatnonzero(wanted)

@@ -5,8 +5,6 @@ The checks use the shape itself (the 1980 report, section 6.6) and the neighbour
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from arsim_core.base import lengths
@@ -26,15 +24,10 @@ _CLEAR_OUTLINE = 0.85  # fraction of the outline that lies on an edge in the ima
 _CLEAR_CONTRAST = 2.2  # contrast to the surroundings, in standard deviations
 
 
-class Verdicts(NamedTuple):
-    verdict: np.ndarray
-    reason: np.ndarray  # why the object was not verified; "" if it was
-
-
 def verify(
     patterns: list[Pattern | None], offset: np.ndarray, located: Locations, strength: np.ndarray, contacts: Contacts
-) -> Verdicts:
-    """Decide for each object whether it is verified, rejected or not found, and give the reason.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each object's verdict (verified, rejected or not found), and the reason, which is "" if it is verified.
 
     A pattern of the right shape is verified if its neighbours agree with its offset, or if it and most of its
     neighbours are clear matches on their own. In both cases, the objects that touch it must agree on the positions of
@@ -60,7 +53,7 @@ def verify(
         (~has_consensus, REJECTED, "the match is weak, and nearby objects do not confirm it"),
     )
     first = np.argmax(conditions, axis=0)
-    return Verdicts(np.array(verdicts, object)[first], np.array(reasons, object)[first])
+    return np.array(verdicts, object)[first], np.array(reasons, object)[first]
 
 
 def _is_clear(pattern: Pattern) -> bool:

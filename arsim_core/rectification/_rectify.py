@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import AffinePlacement, ArsimError, Placement, Tiling, Window
+from arsim_core.base import AffinePlacement, Placement, Tiling, Window, check_choice
 from arsim_core.geodata import as_data_array, placed_by
 from arsim_core.image import Image, ImageLike, is_data_array
 from arsim_core.rectification._aggregation import aggregated, samples_per_pixel, subdivided
@@ -42,8 +42,7 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
     A DataArray gives a georeferenced DataArray in memory, if the array or the placement has a CRS. It may be on
     another grid than the registered image, if its coordinates show where it lies in that image.
     """
-    if resampling not in RESAMPLINGS:
-        raise ArsimError(f"The resampling method {resampling!r} is unknown. Choose one of {', '.join(RESAMPLINGS)}.")
+    check_choice("resampling method", resampling, RESAMPLINGS)
     own, crs, placement = placed_by(image, placement)
     gives_array = is_data_array(image) and bool(placement.crs)
     grid = grid or Grid.around(own, placement, native=not gives_array or crs == placement.crs)

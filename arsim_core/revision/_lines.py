@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
@@ -54,21 +56,14 @@ def revise_lines(
         if method in FILTERS
         else LearnedEvidence.of(view, mapped, run, reading)
     )
-    old = check_lines(mapped, evidence, view, run.width, tolerance, tracing)
+    old = check_lines(replace(lines, geometry=mapped), evidence, view, run.width, tolerance, tracing)
     if old is None:
         return None
     other_known = np.r_[old.geometry[old.status == HIDDEN], scaled(others, 1 / factor)]
     search = LineSearch(view, evidence.ridges, run, tolerance, tracing)
     new = search.found(old.geometry[old.status == CONFIRMED], other_known)
-    layer = lines.layer[0]
-    return Changes.joined(
-        [
-            Changes.of(
-                scaled(old.geometry, factor), old.status, old.confidence, "line", layer, lines.feature[old.line]
-            ),
-            Changes.of(scaled(new.shapes, factor), NEW, new.confidence, "line", layer),
-        ]
-    )
+    changes = Changes.joined([old, Changes.of(new.shapes, NEW, new.confidence, "line", lines.layer[0])])
+    return replace(changes, geometry=scaled(changes.geometry, factor))
 
 
 def _usual_section(image: Image, lines: np.ndarray, workers: Workers) -> tuple[float, float]:

@@ -5,14 +5,12 @@ Each short piece of a line is first rated on its own. The ratings are then combi
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 import shapely
 
 from arsim_core.base import Workers, spread, starts
-from arsim_core.objects import stretch_of
-from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING
+from arsim_core.objects import MapObjects, stretch_of
+from arsim_core.revision._changes import CONFIRMED, HIDDEN, MISSING, Changes
 from arsim_core.revision._cues import View
 from arsim_core.revision._decoys import decoy_moves
 from arsim_core.revision._evidence import Mixture, has_skill, share_gone
@@ -34,23 +32,15 @@ _TRACELESS = 0.03
 _IN_SHADE = 0.5  # fraction of a gap that shadow or trees must cover for it to count as hidden
 
 
-class Stretches(NamedTuple):
-    """Parts of mapped lines that each have a single status, such as confirmed or missing."""
-
-    line: np.ndarray  # index of the mapped line that the stretch belongs to
-    geometry: np.ndarray  # at its position in the map
-    status: np.ndarray
-    confidence: np.ndarray
-
-
 def check_lines(
-    lines: np.ndarray, evidence: LineEvidence, view: View, width: float, tolerance: float, workers: Workers
-) -> Stretches | None:
+    objects: MapObjects, evidence: LineEvidence, view: View, width: float, tolerance: float, workers: Workers
+) -> Changes | None:
     """Divide mapped lines into stretches that are confirmed by the image, missing from it, or hidden.
 
     All positions and distances are in pixels of the reduced image `view`. Return None if this class of lines is not
     visible in the image.
     """
+    lines = objects.geometry
     mapped, origin = cut_into_pieces(lines, _PIECE * width)
     pieces = mapped.traced(evidence.response, tolerance)
     covered = view.is_opaque(pieces.points).mean(axis=1)
@@ -76,7 +66,7 @@ def check_lines(
     unseen = np.average(status == MISSING, weights=weight * in_view)
     gone = mixture.like_pure(log_ratio) * share_gone(unseen, _TRACELESS, decoy_log_ratio)
     confidence = np.select([status == CONFIRMED, status == MISSING], [1 - gone, gone], np.maximum(covered, shaded))
-    return _stretches(lines, origin, status, confidence)
+    return _stretches(objects, origin, status, confidence)
 
 
 def _decoys(mapped: Pieces, is_sample: np.ndarray, lines: np.ndarray, view: View, clearance: float) -> Pieces | None:
@@ -140,10 +130,10 @@ def _shade_over_gaps(pieces: Pieces, status: np.ndarray, view: View) -> np.ndarr
     return (np.bincount(run, is_shaded.mean(axis=1)) / np.bincount(run))[run] * (status == MISSING)
 
 
-def _stretches(lines: np.ndarray, origin: Origin, status: np.ndarray, confidence: np.ndarray) -> Stretches:
+def _stretches(lines: MapObjects, origin: Origin, status: np.ndarray, confidence: np.ndarray) -> Changes:
     begins = starts(origin.line) | starts(status)
     first, stretch = np.flatnonzero(begins), np.cumsum(begins) - 1
     line, last = origin.line[first], np.r_[first[1:], len(status)] - 1
-    geometry = [stretch_of(*own) for own in zip(lines[line], origin.shares[first, 0], origin.shares[last, 1])]
+    geometry = [stretch_of(*own) for own in zip(lines.geometry[line], origin.shares[first, 0], origin.shares[last, 1])]
     mean_confidence = np.bincount(stretch, confidence) / np.bincount(stretch)
-    return Stretches(line, np.array(geometry, object), status[first], mean_confidence)
+    return Changes.of(geometry, status[first], mean_confidence, "line", lines.layer[line], lines.feature[line])

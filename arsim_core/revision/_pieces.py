@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy import sparse, spatial
-from scipy.sparse import csgraph
+from scipy import spatial
 
 from arsim_core.base import EPSILON, lengths, spread
+from arsim_core.objects import components
 
 Response = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """A function that returns how clearly a line with the given normals is visible at positions (..., 2)."""
@@ -86,8 +86,7 @@ def nodes_of(points: np.ndarray) -> np.ndarray:
     """Return the node numbers of both ends of each piece. Ends that touch get the same number."""
     ends = points[:, [0, -1]].reshape(-1, 2)
     pairs = spatial.cKDTree(ends).query_pairs(_TOUCHING * (1 + EPSILON), output_type="ndarray")
-    links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), (len(ends),) * 2)
-    return csgraph.connected_components(links, directed=False)[1].reshape(-1, 2)
+    return components(*pairs.T, size=len(ends))[1].reshape(-1, 2)
 
 
 def _arcs(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from arsim_core.base import ArsimError, Progress, Window, silent, workers_for
+from arsim_core.base import ArsimError, Progress, Window, check_choice, silent, workers_for
 from arsim_core.geodata import paired
 from arsim_core.image import Image, ImageLike, for_analysis
 from arsim_core.objects import EMPTY_MAP, NO_OVERLAP, MapLike, MapObjects, MapSource, in_pixels, transformed
@@ -46,8 +46,7 @@ def revise(
     """
     if not 0 < tolerance <= _MOST_TOLERANCE:
         raise ArsimError(f"The tolerance must be above 0 and at most {_MOST_TOLERANCE} px, but it is {tolerance}.")
-    if line_method not in LINE_METHODS:
-        raise ArsimError(f"The line method {line_method!r} is unknown. Choose one of: {', '.join(LINE_METHODS)}.")
+    check_choice("line method", line_method, LINE_METHODS)
     image, source, _ = paired(image, objects)
     image = for_analysis(image)
     in_image = _objects_over(image, source)

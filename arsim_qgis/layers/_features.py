@@ -18,7 +18,7 @@ from qgis.core import (
 )
 
 from arsim_core import ArsimError
-from arsim_qgis.files.vectors import FeatureTable, as_text, is_exact_as_real, kind_of_column, values_of
+from arsim_qgis.files.vectors import as_text, is_exact_as_real, kind_of_column, values_of
 from arsim_qgis.layers._compat import WkbType, new_field
 from arsim_qgis.layers._crs import crs_from
 
@@ -39,23 +39,13 @@ class Features:
     rows: Iterable[Row]
 
     @classmethod
-    def of(
-        cls,
-        shapes: np.ndarray,
-        columns: Mapping[str, np.ndarray],
-        *,
-        wkb_type: WkbType,
-        crs: QgsCoordinateReferenceSystem,
-    ) -> Features:
-        """Make features from shapely geometries and one numpy array for each field. NaN becomes NULL."""
+    def of(cls, kind: str, shapes: np.ndarray, columns: Mapping[str, np.ndarray], crs: str) -> Features:
+        """Make features from the parts of a `FeatureTable`. NaN becomes NULL."""
         fields = QgsFields()
         for name, column in columns.items():
             fields.append(new_field(name, kind_of_column(column)))
-        return cls(wkb_type, crs, fields, zip(geometries_of(shapes), map(list, zip(*map(values_of, columns.values())))))
-
-    @classmethod
-    def of_table(cls, table: FeatureTable) -> Features:
-        return cls.of(table.shapes, table.columns, wkb_type=getattr(WkbType, table.kind), crs=crs_from(table.crs))
+        rows = zip(geometries_of(shapes), map(list, zip(*map(values_of, columns.values()))))
+        return cls(getattr(WkbType, kind), crs_from(crs), fields, rows)
 
     def extended(self, fields: QgsFields, attributes: Iterable[list[object]]) -> Features:
         """Return the features with more fields after their own. `attributes` has the new values for each row."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 from qgis.core import (
     QgsArrowSymbolLayer,
@@ -57,13 +56,13 @@ def style_control_points(layer: QgsVectorLayer) -> None:
     cross = QgsMarkerSymbol.createSimple(
         {"name": "cross2", "size": "1.6", "outline_color": BAD_COLOUR, "outline_width": "0.3"}
     )
-    _set_rules(layer, [_Rule("Used", '"used"', dot), _Rule("Rejected", 'NOT "used"', cross)])
+    _set_rules(layer, [("Used", '"used"', dot), ("Rejected", 'NOT "used"', cross)])
 
 
 def style_footprints(layer: QgsVectorLayer) -> None:
     """Colour the footprints of the tested places by whether the image fits there."""
     good, bad = _symbol(layer, GOOD_COLOUR), _symbol(layer, BAD_COLOUR)
-    _set_rules(layer, [_Rule("Fits", '"fits"', good), _Rule("Does not fit", 'NOT "fits"', bad)])
+    _set_rules(layer, [("Fits", '"fits"', good), ("Does not fit", 'NOT "fits"', bad)])
 
 
 def style_by_status(layer: QgsVectorLayer) -> None:
@@ -90,26 +89,17 @@ def style_highlighted(layer: QgsVectorLayer) -> None:
     layer.renderer().setSymbol(_symbol(layer, _NEW_COLOUR))
 
 
-class _Rule(NamedTuple):
-    """A rule of a rule-based renderer."""
-
-    label: str
-    condition: str  # a QGIS expression
-    symbol: QgsSymbol
-
-
 def _colour_by(layer: QgsVectorLayer, field: str, colours: Mapping[str, str]) -> None:
-    rules = []
-    for value, colour in colours.items():
-        rules.append(_Rule(value.capitalize(), f"\"{field}\" = '{value}'", _symbol(layer, colour)))
+    rules = [(value.capitalize(), f"\"{field}\" = '{value}'", _symbol(layer, colours[value])) for value in colours]
     _set_rules(layer, rules)
 
 
-def _set_rules(layer: QgsVectorLayer, rules: list[_Rule]) -> None:
+def _set_rules(layer: QgsVectorLayer, rules: list[tuple[str, str, QgsSymbol]]) -> None:
+    """Draw a layer by rules, each of which is a label, a QGIS expression and a symbol."""
     root = QgsRuleBasedRenderer.Rule(None)
-    for rule in rules:
-        label = QCoreApplication.translate("ARSIM", rule.label)
-        root.appendChild(QgsRuleBasedRenderer.Rule(rule.symbol, filterExp=rule.condition, label=label))
+    for name, condition, symbol in rules:
+        label = QCoreApplication.translate("ARSIM", name)
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, filterExp=condition, label=label))
     layer.setRenderer(QgsRuleBasedRenderer(root))
 
 

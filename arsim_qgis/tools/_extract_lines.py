@@ -53,7 +53,7 @@ class ExtractLines(Algorithm):
 
     def execute(self, job: Job) -> Results:
         from arsim_core import extract_lines
-        from arsim_qgis.layers import Features, WkbType, crs_of, style_highlighted
+        from arsim_qgis.layers import Features, style_highlighted
 
         values = job.values
         image = job.inputs.image()
@@ -67,7 +67,7 @@ class ExtractLines(Algorithm):
             bands=values.bands("BANDS"),
             known=job.inputs.map_over(image) if values.has("MAP") else None,
             starts=_starting_points(job, image) if values.has("START_POINTS") else None,
-            executor=job.executor,
+            executor=job.work.executor,
             progress=job.feedback.progress,
         )
         job.feedback.log(f"{len(lines)} lines were found.")
@@ -77,7 +77,7 @@ class ExtractLines(Algorithm):
             "confidence": lines.confidence,
             "carriageways": lines.carriageways,
         }
-        features = Features.of(lines.geometry, columns, wkb_type=WkbType.LineString, crs=crs_of(image))
+        features = Features.of("LineString", lines.geometry, columns, image.crs)
         return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}
 
 

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
+from qgis.core import QgsCoordinateReferenceSystem
 
 from arsim_core import ArsimError, ControlPoints
-from arsim_core.geodata import Reproject
 from arsim_core.objects import LayeredMap, MapSource
 from arsim_qgis.files.atlas import Atlas
 from arsim_qgis.files.points import GivenPoints, read_points
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers import (
-    LayerReference,
     MapLayer,
     Style,
     WkbType,
@@ -37,21 +35,9 @@ class Inputs:
         self._values = values
         self._snapshot = snapshot
         self._feedback = feedback
-
-    @property
-    def transform_context(self) -> QgsCoordinateTransformContext:
-        """The project's choice of datum transformations."""
-        return self._values.context.transformContext()
-
-    @property
-    def references(self) -> dict[str, list[LayerReference]]:
-        """The input layers of each parameter, as references that any thread may use."""
-        return self._snapshot.references
-
-    @property
-    def move(self) -> Reproject:
-        """The function that reprojects coordinates with the project's datum transformations."""
-        return move_by_qgis(self.transform_context)
+        self.references = snapshot.references  # the input layers of each parameter, in a form that any thread may use
+        self.transform_context = values.context.transformContext()  # the project's choice of datum transformations
+        self.move = move_by_qgis(self.transform_context)  # reprojects coordinates with those transformations
 
     def image(self, name: str = "INPUT") -> RasterFile:
         """Open a raster input. The image in INPUT is given the tool's elevation model, if there is one."""
@@ -60,9 +46,9 @@ class Inputs:
             image.elevation = self.image("ELEVATION")
         return image
 
-    def image_style(self, name: str = "INPUT") -> Style:
-        """Return a style that displays a raster in the same way as this input."""
-        return style_like(self._snapshot.renderers.get(name))
+    def image_style(self) -> Style:
+        """Return a style that displays a raster in the same way as the input image."""
+        return style_like(self._snapshot.renderers.get("INPUT"))
 
     def map_layers(self, name: str = "MAP") -> list[MapLayer]:
         """Return the vector layers of a parameter, or [] if it has none."""

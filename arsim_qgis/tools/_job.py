@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Executor
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -20,7 +19,3 @@ class Job(NamedTuple):
     outputs: Outputs
     feedback: Feedback
     work: Work
-
-    @property
-    def executor(self) -> Executor:
-        return self.work.executor

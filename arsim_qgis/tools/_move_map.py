@@ -44,7 +44,6 @@ class MoveMap(Algorithm):
 
     def execute(self, job: Job) -> Results:
         from arsim_core import register
-        from arsim_core.base import stage
         from arsim_qgis.layers import moved_features, wkt_of
         from arsim_qgis.tools._registration import figures, search_range
         from arsim_qgis.workflow import Reprojected
@@ -52,8 +51,8 @@ class MoveMap(Algorithm):
         image = job.inputs.image()
         layer = job.inputs.map_layers("LAYER")[0]
         to_match = job.inputs.map_over(image, "MAP" if job.values.has("MAP") else "LAYER")
-        progress = stage(job.feedback.progress, 0, _SEARCH_ENDS)
-        result = register(image, to_match, **search_range(job.values), executor=job.executor, progress=progress)
+        work = job.work.stage(0, _SEARCH_ENDS)
+        result = register(image, to_match, **search_range(job.values), executor=work.executor, progress=work.progress)
 
         # Each vertex moves to the pixel that shows it, as positioned by the image's own georeferencing.
         found, stated = (

@@ -130,7 +130,7 @@ class Outputs:
         return source
 
     def write_control_points(self, name: str, points: ControlPoints, image: RasterFile) -> str | None:
-        return self.write_features(name, Features.of_table(point_table(points, image)), style=style_control_points)
+        return self.write_features(name, Features.of(*point_table(points, image)), style=style_control_points)
 
     def expect_file(self, name: str, source: str) -> str:
         """Note that a file output was written, so that QGIS can load it from `source`. Return `source`."""

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsProcessingParameterExpression,
     QgsProcessingParameterFile,
     QgsProcessingParameterPoint,
@@ -64,18 +63,17 @@ class QueryDataBank(Algorithm):
     def execute(self, job: Job) -> Results:
         from arsim_core import measures
         from arsim_qgis.files.vectors import read_databank
-        from arsim_qgis.layers import Features, WkbType, crs_from, style_highlighted
+        from arsim_qgis.layers import Features, style_highlighted
 
         path = job.values.file("DATABANK")
-        bank, wkt = _awaited(job, read_databank, path)
+        bank, crs = _awaited(job, read_databank, path)
         job.outputs.arrivals.namesake = Path(path).stem
-        crs = crs_from(wkt)
         query = job.values.choice("QUERY", QUERIES)
         answer = _Questions(job, bank, crs).answer(query)
         is_linear = query == "boundary" or (len(answer) > 0 and not answer.is_region.any())
-        wkb_type = WkbType.MultiLineString if is_linear else WkbType.MultiPolygon
+        kind = "MultiLineString" if is_linear else "MultiPolygon"
         columns = {"class": answer.layer, "feature": answer.feature, **_awaited(job, measures, answer.geometry)}
-        features = Features.of(answer.geometry, columns, wkb_type=wkb_type, crs=crs)
+        features = Features.of(kind, answer.geometry, columns, crs)
         return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}
 
 
@@ -89,7 +87,7 @@ def _awaited(job: Job, work: Callable[..., Any], *arguments: object, **options: 
 class _Questions:
     """The queries on the regions and skeletons that the user has chosen."""
 
-    def __init__(self, job: Job, bank: DataBank, crs: QgsCoordinateReferenceSystem) -> None:
+    def __init__(self, job: Job, bank: DataBank, crs: str) -> None:
         self._job = job
         self._bank = bank
         self._crs = crs
@@ -128,18 +126,13 @@ class _Questions:
         return self._set_operation(query)
 
     def _enclosed(self) -> shapely.Geometry:
-        import numpy as np
-
         from arsim_core import ArsimError
+        from arsim_qgis.layers import crs_from
 
         if not self._job.values.has("POINT"):
             raise ArsimError("This query needs a point inside the area. Set 'Point'.")
-        point = self._job.values.point("POINT", self._crs)
-        is_chosen = np.append(self._regions, False)  # the last entry stands for the outside
-        borders = is_chosen[self._bank.borders.left] | is_chosen[self._bank.borders.right]
-        return _awaited(
-            self._job, self._bank.enclosed, point.x(), point.y(), borders=borders, skeletons=self._skeletons
-        )
+        point = self._job.values.point("POINT", crs_from(self._crs))
+        return _awaited(self._job, self._bank.enclosed, point.x(), point.y(), self._regions, self._skeletons)
 
     def _set_operation(self, name: str) -> shapely.Geometry:
         """Apply the shapely function `name` to both selections. Drop the lines and points where they only touch."""
@@ -167,7 +160,7 @@ class _Questions:
     def _satisfying(self, expression: str, kind: str, objects: MapObjects) -> np.ndarray:
         import numpy as np
 
-        from arsim_qgis.layers import Features, WkbType
+        from arsim_qgis.layers import Features
 
         columns = {
             "kind": np.full(len(objects), kind, object),
@@ -175,5 +168,5 @@ class _Questions:
             "class": objects.layer,
             "feature": objects.feature,
         }
-        features = Features.of(objects.geometry, columns, wkb_type=WkbType.Unknown, crs=self._crs)
+        features = Features.of("Unknown", objects.geometry, columns, self._crs)
         return features.satisfy(expression, poll=self._job.feedback.poll)

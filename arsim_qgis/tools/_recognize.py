@@ -99,7 +99,7 @@ class Recognize(Algorithm):
             preprocessing=_preprocessing(values.text("PREPROCESSING")),
             max_objects=values.whole_number("MAX_OBJECTS") if values.has("MAX_OBJECTS") else None,
             experience=experience,
-            executor=job.executor,
+            executor=job.work.executor,
             progress=job.feedback.progress,
         )
         verdicts = Counter(found.verdict).most_common()
@@ -129,14 +129,14 @@ def _patterns(found: Recognition, image: RasterFile, job: Job) -> Features:
     import numpy as np
     import shapely
 
-    from arsim_qgis.layers import Attributes, Features, WkbType, crs_of
+    from arsim_qgis.layers import Attributes, Features
 
     objects = found.objects
     shapes = np.where(shapely.is_missing(found.pattern), objects.geometry, found.pattern)
-    wkb_type = WkbType.MultiPolygon
+    kind = "MultiPolygon"
     if not objects.is_region.all():
         shapes = np.where(objects.is_region, shapely.boundary(shapes), shapes)
-        wkb_type = WkbType.MultiLineString
+        kind = "MultiLineString"
     columns = {
         "layer": objects.layer,
         "feature": objects.feature,
@@ -150,6 +150,6 @@ def _patterns(found: Recognition, image: RasterFile, job: Job) -> Features:
         "contrast": found.contrast,
         "rank": found.rank,
     }
-    features = Features.of(shapes, columns, wkb_type=wkb_type, crs=crs_of(image))
+    features = Features.of(kind, shapes, columns, image.crs)
     attributes = Attributes(job.inputs.map_layers())
     return features.extended(attributes.fields(list(columns)), attributes.rows(objects.layer, objects.feature))

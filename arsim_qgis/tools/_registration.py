@@ -82,7 +82,7 @@ def _write(job: Job, finding: Finding, names: Destinations, options: Options, at
 
 def _write_table(job: Job, table: FeatureTable, name: str) -> str:
     style = style_footprints if name == "FOOTPRINTS" else style_control_points
-    return job.outputs.write_features(name, Features.of_table(table), style=style) or ""
+    return job.outputs.write_features(name, Features.of(*table), style=style) or ""
 
 
 def _keep_evidence(job: Job, written: Results) -> str:

@@ -68,7 +68,7 @@ def _write_changes(job: Job, name: str, revision: Revision, image: RasterFile) -
     rows = attributes.rows(table.columns["layer"], table.columns["feature"])
     fields = attributes.fields(list(table.columns))
     fields.append(new_field(new_decision_field(fields.names()), str))
-    features = Features.of_table(table).extended(fields, ([*row, None] for row in rows))
+    features = Features.of(*table).extended(fields, ([*row, None] for row in rows))
     image_id = job.inputs.references["INPUT"][0].id
 
     def finish(layer: QgsVectorLayer) -> None:

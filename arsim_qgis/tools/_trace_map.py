@@ -42,7 +42,7 @@ class TraceMap(Algorithm):
         from arsim_core.base import interruptible
         from arsim_core.objects import traced_map
         from arsim_qgis.files.base import small_block_cache
-        from arsim_qgis.layers import Features, WkbType, crs_of, geometries_of, style_highlighted
+        from arsim_qgis.layers import Features, geometries_of, style_highlighted
 
         image = job.inputs.image()
         kind = job.values.choice("KIND", KINDS)
@@ -57,7 +57,7 @@ class TraceMap(Algorithm):
         if not len(classes):
             raise ArsimError("No object was found. Lower the minimum area or width, or choose another type of raster.")
         job.feedback.log(f"{len(classes)} objects were traced.")
-        empty = Features.of(classes[:0], {"class": classes[:0]}, wkb_type=WkbType.Polygon, crs=crs_of(image))
+        empty = Features.of("Polygon", classes[:0], {"class": classes[:0]}, image.crs)
         polygons = (polygon for batch in batches for polygon in geometries_of(batch))
         features = replace(empty, rows=zip(polygons, ([name] for name in classes)))
         return {"OUTPUT": job.outputs.write_features("OUTPUT", features, style=style_highlighted)}

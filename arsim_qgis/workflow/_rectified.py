@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from arsim_core import ArsimError, Grid, Placement, Registration, rectify
 from arsim_core.base import Advice, GeoTransform
@@ -21,14 +20,6 @@ from arsim_qgis.workflow._work import Work
 
 # The metadata item that records a refusal which the user has overruled.
 _REFUSED_KEY = "ARSIM_REFUSED"
-
-
-class _Target(NamedTuple):
-    """The CRS and the grid of the rectified image, and the input image's placement in that CRS."""
-
-    crs: str
-    grid: Grid
-    placement: Placement
 
 
 def stage_rectified(
@@ -86,7 +77,8 @@ def _geotransform(options: Options, result: Registration) -> GeoTransform:
     return result.placement.geotransform
 
 
-def _target(image: RasterFile, placement: Placement, options: Options, move: Reproject) -> _Target:
+def _target(image: RasterFile, placement: Placement, options: Options, move: Reproject) -> tuple[str, Grid, Placement]:
+    """Return the CRS and the grid of the rectified image, and the input image's placement in that CRS."""
     template = options.target_grid
     wanted = horizontal(template.crs) if template else options.target_crs or ""
     is_native = not wanted or are_same(wanted, image.crs)
@@ -97,9 +89,9 @@ def _target(image: RasterFile, placement: Placement, options: Options, move: Rep
         view = OutputView(levelled(placement), image.frame, image.crs, crs, move)
         placement = placement.seen_from(view.of) if isinstance(placement, TerrainPlacement) else view
     if template:
-        return _Target(crs, _grid_of(template), placement)
+        return crs, _grid_of(template), placement
     size = options.pixel_size or None  # 0 also means the image's own pixel size
-    return _Target(crs, Grid.around(image, placement, size=size, native=is_native), placement)
+    return crs, Grid.around(image, placement, size=size, native=is_native), placement
 
 
 def _grid_of(template: RasterFile) -> Grid:

@@ -92,7 +92,7 @@ def save(
         return Destinations()
     if not isinstance(finding.outcome, Registration):
         paths = paths._replace(output="", error_map="", experience="")
-    write_table = write_table or partial(_stage_table, staging)
+    write_table = write_table or partial(stage_table, staging)
     image, points, written = finding.image, finding.outcome.points, paths._asdict()
     if paths.output:
         raster_work = work.stage(0, _RASTER_SHARE)
@@ -115,8 +115,3 @@ def save(
         stage_experience(staging, paths.experience, experience_of(finding.result))
     work.progress(1)  # the last chance to cancel
     return Destinations(**written)
-
-
-def _stage_table(staging: Staging, table: FeatureTable, path: str) -> str:
-    stage_table(staging, table, path)
-    return path

@@ -10,7 +10,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
-from arsim_core.base import one_blas_thread, stage
+from arsim_core.base import Progress, one_blas_thread, stage
 from arsim_qgis.workflow._wording import Wording
 
 
@@ -43,16 +43,11 @@ class Work(NamedTuple):
     wording: Wording
     executor: Executor  # for the engine's tasks
     threads: int  # the executor's number of threads; GDAL may start as many of its own
-    shares: tuple[float, float] = 0, 1  # the part of the progress bar that this work fills
-
-    def progress(self, share: float) -> None:
-        """Report the fraction of this work that is done. Raise an exception if the user has cancelled."""
-        stage(self.feedback.progress, *self.shares)(share)
+    progress: Progress  # reports the fraction of this work that is done, and raises if the user has cancelled
 
     def stage(self, start: float, end: float) -> Work:
         """Return the `Work` for a step that fills this work's progress from the fraction `start` to `end`."""
-        first, last = self.shares
-        return self._replace(shares=(first + start * (last - first), first + end * (last - first)))
+        return self._replace(progress=stage(self.progress, start, end))
 
 
 @contextmanager
@@ -60,7 +55,7 @@ def working(feedback: Feedback, wording: Wording, threads: int = 0) -> Iterator[
     """Start a pool of threads, and yield a `Work` that uses it. If `threads` is below 1, use one for each core."""
     threads = threads if threads > 0 else os.cpu_count() or 1
     with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
-        yield Work(feedback, wording, executor, threads)
+        yield Work(feedback, wording, executor, threads, feedback.progress)
 
 
 @contextmanager

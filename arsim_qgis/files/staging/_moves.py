@@ -16,11 +16,8 @@ def check_replaceable(path: Path) -> None:
 
     The test renames the file to its own name, which Windows refuses for an open file.
     """
-    try:
-        if path.is_file():
-            os.replace(path, path)
-    except OSError as error:
-        raise _locked(path, error) from None
+    if os.path.isfile(path):
+        _rename(path, path, shown_as=path)
 
 
 class Moves:
@@ -36,19 +33,13 @@ class Moves:
     def remove(self, path: Path) -> None:
         if os.path.lexists(path):
             aside = Path(f"{hidden_name(path.parent)}{path.suffix}")
-            try:
-                os.rename(path, aside)
-            except OSError as error:
-                raise _locked(path, error) from None
+            _rename(path, aside, shown_as=path)
             self._earlier[path] = aside
 
     def put(self, file: Path, destination: Path) -> None:
         """Move a file to its destination, replacing any file that is there."""
         self.remove(destination)
-        try:
-            os.replace(file, destination)
-        except OSError as error:
-            raise _locked(destination, error) from None
+        _rename(file, destination, shown_as=destination)
         self._new.append(destination)
 
     def __enter__(self) -> Moves:
@@ -74,8 +65,11 @@ class Moves:
             )
 
 
-def _locked(path: Path, error: OSError) -> ArsimError:
-    return ArsimError(
-        f"Could not replace {path}: {error.strerror or error}. If it is open in QGIS or another program, close it "
-        "there, or choose another file."
-    )
+def _rename(source: Path, target: Path, *, shown_as: Path) -> None:
+    try:
+        os.replace(source, target)
+    except OSError as error:
+        raise ArsimError(
+            f"Could not replace {shown_as}: {error.strerror or error}. If it is open in QGIS or another program, close "
+            "it there, or choose another file."
+        ) from None

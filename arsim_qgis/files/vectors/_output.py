@@ -41,10 +41,11 @@ def vector_driver_for(path: str) -> str:
     return _DRIVERS[ending]
 
 
-def stage_table(staging: Staging, table: FeatureTable, path: str) -> None:
-    """Write a table as one of a run's outputs, in the format that the path's ending stands for."""
+def stage_table(staging: Staging, table: FeatureTable, path: str) -> str:
+    """Write a table as one of a run's outputs, in the format that the path's ending stands for. Return the path."""
     driver, name = vector_driver_for(path), table_name_for(path)
     write_layer_file(Records.of(table), staging.path_for(path), driver, table=name, shown_as=path)
+    return path
 
 
 def write_layer_file(

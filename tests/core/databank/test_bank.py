@@ -82,10 +82,11 @@ def test_regions_islands_and_skeletons(bank):
 def test_queries(bank):
     assert bank.neighbours(0).tolist() == [1, 3] and bank.neighbours([0, 1]).tolist() == [2, 3]
     assert bank.boundary([0, 1, 3]).equals(box(0, 0, 20, 10).boundary)
-    assert bank.enclosed(17, 5).equals(box(15, 0, 20, 10))
+    everything = range(len(bank.regions)), range(len(bank.skeletons))
+    assert bank.enclosed(17, 5, *everything).equals(box(15, 0, 20, 10))
     assert bank.area(1).difference(bank.area(skeletons=range(3), width=2)).area == pytest.approx(80)
     with pytest.raises(ArsimError, match="do not enclose"):
-        bank.enclosed(50, 50)
+        bank.enclosed(50, 50, *everything)
 
 
 def test_mends_and_reports():
