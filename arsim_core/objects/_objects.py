@@ -109,7 +109,7 @@ class MapObjects:
 
 
 MapLike = Union[MapSource, Geometries, Mapping[str, Geometries]]
-"""A map argument: a source such as `MapObjects` or `DataBank`, shapely geometries, or a dict of them by class."""
+"""A map argument: a source such as `MapObjects` or `LayeredMap`, shapely geometries, or a dict of them by class."""
 
 
 def as_map(objects: MapLike) -> MapSource:
