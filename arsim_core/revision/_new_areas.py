@@ -57,7 +57,7 @@ class AreaSearch(NamedTuple):
     def _patches(self, mapped: np.ndarray) -> np.ndarray:
         """Return the unmapped patches that look like the class, without thin fringes of mapped objects."""
         self.workers.poll()
-        is_new = (self.log_odds > 0) & ~mask(mapped, self.view.frame)
+        is_new = (self.log_odds > 0) & ~mask(mapped, self.view.frame)  # a probability above one half
         size = int(np.clip(_LEAST_WIDTH * self.side, *_LEAST_WIDTHS_PX)) | 1
         patches, _ = trace(ndimage.grey_opening(is_new.view(np.uint8), size))
         patches = patches[shapely.area(patches) >= _LEAST_AREA * self._usual_area]
