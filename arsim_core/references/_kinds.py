@@ -36,10 +36,10 @@ class ImageKind(Enum):
 
     @property
     def has_square_pixels(self) -> bool:
-        """True if the image is nearly a similarity of the ground, seen under a slight tilt at most."""
+        """True if the image is nearly a similarity of the ground, so that a fit may prefer one."""
         return self is not ImageKind.ORTHOIMAGE
 
     @property
-    def is_rarely_warped(self) -> bool:
-        """True if a non-rigid fit is more likely to follow the errors of the map than a real warp."""
+    def is_photograph(self) -> bool:
+        """True if the image is likely to be tilted, and unlikely to be warped."""
         return self is ImageKind.CAMERA_FRAME

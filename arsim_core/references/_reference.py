@@ -54,7 +54,7 @@ class Overlay(ABC):
 
     classes: Sequence[MapClass]  # the classes that its samples refer to
     bias = 0.0  # in pixels: an error that all its control points share, so that cross-validation cannot find it
-    cue_count = 3  # among how many cues `blended_surfaces` chooses; each is one more chance for a false match
+    cue_count = 3  # the number of cues that `blended_surfaces` blends. More make the test against chance stricter.
     most_stride = 6  # one in so many samples is enough. With wider gaps, a small object would have none.
 
     def __init__(self, reference: Reference, scene: Scene) -> None:

@@ -71,7 +71,7 @@ class Comparison:
         gain = float(
             np.sqrt(self.support_ratio * loss_ratio(by_consensus(self.parametric.model(fit.observations)), fit))
         )
-        return min(gain, self.support_ratio) if self.parametric.level.scene.kind.is_rarely_warped else gain
+        return min(gain, self.support_ratio) if self.parametric.level.scene.kind.is_photograph else gain
 
     @cached_property
     def lead(self) -> float:
@@ -99,8 +99,8 @@ class Comparison:
 
     @property
     def _may_lead(self) -> bool:
-        """False for a rarely warped image whose spline finds no more matches. That spline follows the map's errors."""
-        return not self.parametric.level.scene.kind.is_rarely_warped or self.support_ratio >= WARP_POSSIBLE
+        """False for a photograph whose spline finds no more matches. That spline only follows the map's errors."""
+        return not self.parametric.level.scene.kind.is_photograph or self.support_ratio >= WARP_POSSIBLE
 
     @property
     def _is_spline_loose(self) -> bool:

@@ -80,14 +80,15 @@ class Evidence:
     def choices(self) -> float:
         """The number of ways in which each placement could be scored. Each is one more chance for a false match.
 
-        The score takes the best cue and the best subset of the classes. A spline multiplies that by the number of
+        The score takes the best subsets of the cues and of the classes. A spline multiplies that by the number of
         distinct shapes that it can take (its Occam factor).
         """
         level, model = self.level, self.fit.model
-        subsets = 2 ** len(np.unique(self._placed[0].class_index)) - 1
+        cues = max(overlay.cue_count for overlay in level.overlays)
+        classes = len(np.unique(self._placed[0].class_index))
         moves = model.design[:, :, model.has_prior].reshape(2 * len(model.design), -1) * self.fit.prior_sd
         variances = np.linalg.eigvalsh(moves.T @ moves / len(moves)).clip(0) / level.factor**2
-        return max(overlay.cue_count for overlay in level.overlays) * subsets * float(np.sqrt(1 + variances).prod())
+        return (2**cues - 1) * (2**classes - 1) * float(np.sqrt(1 + variances).prod())
 
     def lead_over(self, other: Evidence) -> float:
         """Return the lead over another fit at this level, by a paired test in which no district counts more than 1."""

@@ -18,7 +18,6 @@ from arsim_core.refinement._comparison import WARP_POSSIBLE, Comparison, compare
 from arsim_core.refinement._evidence import Evidence
 from arsim_core.refinement._joint_matching import jointly_matched, may_have_mispicked
 from arsim_core.refinement._line_shifts import line_shifts
-from arsim_core.refinement._mode_seeking import at_best_mode
 from arsim_core.refinement._piece_matching import Guess
 from arsim_core.refinement._solution import Solution, loosened, median_distance, solve
 from arsim_core.search import Hypothesis, Proposal
@@ -104,7 +103,6 @@ def _refined(proposal: Proposal, hypothesis: Guess, earlier: list[Candidate], ma
     parametric = solve(level, _shifted(hypothesis, _shift_onto_lines(level, hypothesis), level), parametric_model)
     if parametric is None or parametric.evidence.height < _HOPELESS_AT_FIRST:
         return candidate.followed_by(parametric, None) if parametric else None
-    parametric = at_best_mode(parametric)
     candidate = candidate.followed_by(parametric, solve(level, loosened(parametric), smooth_spline(level.scene.frame)))
     while not any(_joins(candidate.finest, other) for other in earlier):
         if candidate.finest.level.factor == 1:
@@ -164,7 +162,6 @@ def _at_finer_level(candidate: Candidate, level: Level) -> Candidate | None:
     is_last = level.factor == 1 and len(candidate.solutions) > 1
     if parametric:
         parametric = None if is_last and ratio >= _AFFINE_RULED_OUT else solved(parametric, parametric.model)
-        parametric = parametric and at_best_mode(parametric)
     if parametric and is_last and ratio <= _WARP_RULED_OUT and not parametric.shows_hills:
         non_rigid = None
     elif parametric and ratio <= 1:  # a spline that has gained nothing may have strayed, so it grows anew

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 from scipy.spatial import KDTree
 
@@ -147,7 +146,7 @@ class Solution:
 
     def outdoes(self, coarser: Solution) -> bool:
         """Return True if it has more support than a coarser solution, which a tilt may have drawn to wrong features."""
-        return self.level.scene.kind.has_square_pixels and self.support > coarser.support
+        return self.level.scene.kind.is_photograph and self.support > coarser.support
 
     def distance_to(self, other: Solution) -> float:
         """Return the RMS distance to another solution at this one's `places`, in pixels."""
@@ -196,11 +195,10 @@ def solve(
     *,
     carried: Matches | None = None,
     most_rounds: int = _MOST_ROUNDS,
-    ignored: ArrayLike = (),
 ) -> Solution | None:
     """Match and fit in turn, outward from where the guess is certain. Return None if too few pieces are found.
 
-    The `carried` matches join those of this level. The features whose source is `ignored` count as not found.
+    The `carried` matches join those of this level.
     """
     samples = level.visible(guess.warp)
     if not len(samples):
@@ -208,7 +206,6 @@ def solve(
     piece = cut_into_pieces(level, samples)
     for _ in range(most_rounds):
         matches = match_pieces(level, samples, piece, guess)
-        matches = replace(matches, is_found=matches.is_found & ~np.isin(matches.observations.source, ignored))
         if matches.is_found.sum() < LEAST_POINTS:
             return None
         if carried:

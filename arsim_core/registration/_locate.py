@@ -120,7 +120,7 @@ def _planned(frame: Window, planes: list[Plane], ground_pixel: float | None, *, 
 def _poses(frame: Window, planes: list[Plane], cues: Mapping[str, Cue], ground_pixel: float | None) -> Poses:
     if ground_pixel is not None:
         if not 0 < ground_pixel < np.inf:
-            raise ArsimError(f"The ground pixel size must be larger than 0, not {ground_pixel:g}.")
+            raise ArsimError(f"The approximate pixel size must be larger than 0, not {ground_pixel:g}.")
         return Poses(ground_pixel * _PIXEL_TOLERANCE, ground_pixel / _PIXEL_TOLERANCE, overhang=_OVERHANG)
     side, most_trusted = np.sqrt(frame.width * frame.height), next(iter(cues.values()))
     widest = max(np.subtract(plane.covered_area[2:], plane.covered_area[:2]).max() for plane in planes)

@@ -149,7 +149,7 @@ def _similarities(limits: SearchRange, arm: float) -> np.ndarray:
 def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
     """Return the tilts to try. Each is followed by the similarity that best moves the pieces back."""
     pivot, radius, tilts = pieces.pivot, np.sqrt(level.scene.frame.width * level.scene.frame.height) / 2, []
-    if not level.scene.kind.has_square_pixels or radius > _MOST_TILTED_RADIUS * level.factor:
+    if not level.scene.kind.is_photograph or radius > _MOST_TILTED_RADIUS * level.factor:
         return [IDENTITY]
     arms, steps = (pieces.centre - pivot) @ (1, 1j), surface_offsets(_TILT_STEPS).reshape(-1, 2)
     for step in steps[lengths(steps) < _TILT_STEPS + 0.5]:

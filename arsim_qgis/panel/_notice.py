@@ -78,6 +78,6 @@ def _load_points(refused: Refused, name: str) -> None:
     """As they would be in a result, so that 'Rectify image' takes them. Their field `refused` has the refusal."""
     image, guess = refused.finding.candidates[0]
     table = point_table(guess.points, image, overruled=refused.message)
-    layer = memory_layer(Features.of_table(table), tr("{} refused points").format(name))
+    layer = memory_layer(Features.of(*table), tr("{} refused points").format(name))
     style_control_points(layer)
     QgsProject.instance().addMapLayer(layer)

@@ -152,7 +152,7 @@ class _Questions:
 
     def _selection(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Return two boolean arrays: the regions and the skeletons for which a parameter's expression is true."""
-        expression = self._job.values.expression(name) or "true"
+        expression = self._job.values.text(name) or "true"
         regions = self._satisfying(expression, "region", self._bank.regions)
         skeletons = self._satisfying(expression, "skeleton", self._bank.lines)
         return regions, skeletons

@@ -76,9 +76,6 @@ class Values:
     def text(self, name: str) -> str:
         return self._tool.parameterAsString(self._parameters, name, self.context)
 
-    def expression(self, name: str) -> str:
-        return self._tool.parameterAsExpression(self._parameters, name, self.context)
-
     def choice(self, name: str, labels: Mapping[str, str]) -> str:
         """Return the key in `labels` of the option that the user has chosen."""
         return list(labels)[self._tool.parameterAsEnum(self._parameters, name, self.context)]

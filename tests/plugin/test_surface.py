@@ -33,13 +33,13 @@ CALLS = [
     ("arsim_core.build_databank", 1, "progress"),
     ("arsim_core.extract_lines", 3, LONG_WORK),
     ("arsim_core.fit", 2, ""),
-    ("arsim_core.locate", 2, f"ground_pixel search_area {LONG_WORK}"),
+    ("arsim_core.locate", 2, f"ground_pixel search_area kind {LONG_WORK}"),
     ("arsim_core.map_image", 2, ""),
     ("arsim_core.measures", 1, ""),
     ("arsim_core.preprocess", 2, ""),
     ("arsim_core.recognize", 2, LONG_WORK),
     ("arsim_core.rectify", 2, ""),
-    ("arsim_core.register", 2, f"points max_shift max_rotation max_scale model max_error_px {LONG_WORK}"),
+    ("arsim_core.register", 2, f"points max_shift max_rotation max_scale model max_error_px kind {LONG_WORK}"),
     ("arsim_core.revise", 2, LONG_WORK),
     ("arsim_core.trace_map", 1, "progress"),
     ("arsim_qgis.classFactory", 1, ""),
@@ -65,6 +65,7 @@ def test_a_documented_call_is_valid(name, count, keywords):
 
 def test_the_documented_classes_exist():
     assert not missing_attributes(arsim_core, CLASSES)
+    assert not missing_attributes(arsim_core.ImageKind, "ORTHOIMAGE CAMERA_FRAME DRAWN_MAP")
     assert issubclass(arsim_core.Refusal, arsim_core.ArsimError)
     assert "offset" in inspect.signature(arsim_core.Revision).parameters
 
@@ -74,13 +75,13 @@ def test_results_have_their_documented_attributes():
     land = scenes.land(1)
     values, _ = scenes.photograph(land, scenes.view(np.array([310, 280])))
     result = arsim_core.locate(values, land, ground_pixel=1)
-    assert not missing_attributes(result, "error_at places")
+    assert not missing_attributes(result, "attempt error_at places")
     assert not missing_attributes(result.places[0], "footprint score fits mirrored")
     assert not missing_attributes(result.placement, "crs geotransform to_map")
     assert not missing_attributes(arsim_core.rectify(values, result.placement), "to_array")
     with pytest.raises(arsim_core.Refusal) as refusal:
         arsim_core.register(values, [])
-    assert not missing_attributes(refusal.value, "points checks places")
+    assert not missing_attributes(refusal.value, "cause advice points checks places")
 
 
 def test_register_scenes_takes_its_documented_options(tmp_path, small):

@@ -59,7 +59,7 @@ def write_geotiff(
             "suit the image, and that the image is not all nodata."
         )
     if names_classes and not _names_classes(gdal.Open(path)):
-        raise OSError("the side file with the names of its classes was not saved")
+        raise OSError("the sidecar file with the names of its classes was not saved")
 
 
 def _create(path: str, image: Image, dtype: np.dtype, source: gdal.Dataset | None, options: list[str]) -> gdal.Dataset:

@@ -82,4 +82,4 @@ def test_a_dense_layer_that_does_not_show_cannot_drown_a_faint_one():
     clutter = np.concatenate([scenes.houses(seed, step=15) for seed in range(6)])
     image = scenes.draw(np.concatenate([shapely.transform(few, move)]), contrast=(9, 6, 0))
     result = register(image, {"lakes": few, "parcels": clutter}, **NEAR)
-    assert scenes.error_of(result.placement, move, few) < 0.5
+    assert result.attempt == "single classes" and scenes.error_of(result.placement, move, few) < 0.5

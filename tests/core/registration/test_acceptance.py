@@ -52,7 +52,7 @@ def test_a_match_is_refused_where_chance_would_give_it_too_often(monkeypatch):
     assert register(scenes.draw(few, 160), few, **NEAR).checks[0].passed
     monkeypatch.setattr(_limits, "MOST_FALSE_ALARMS", 1e-300)
     assert failed_checks(scenes.draw(few, 160), few) == ["Beyond chance"]
-    with pytest.raises(Refusal, match=r"narrower search accepts a fainter match"):
+    with pytest.raises(Refusal, match=r"narrower search accepts a weaker match"):
         register(scenes.draw(few, 160), few, **NEAR)
 
 

@@ -140,4 +140,4 @@ def test_register_takes_the_widest_shift_rotation_and_scale_at_once():
     move = scenes.view((300, 20), 100, 1.4, mirrored=True)  # the rows of this map run downward
     values, shown = scenes.photograph(shapes := shifted(LAND, np.array([0, -200])), move)
     result = register(values, shapes, max_shift=1, max_rotation=180, max_scale=0.5)
-    assert scenes.error_of(result.placement, move, shown) < 0.2
+    assert result.attempt == "sweep of the range" and scenes.error_of(result.placement, move, shown) < 0.2

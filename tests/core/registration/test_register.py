@@ -160,7 +160,8 @@ def test_small_objects_in_a_huge_image_are_found_from_a_few_areas():
     boxes = shapely.box(*corners.T, *(corners + rng.uniform(10, 30, corners.shape)).T)
     move = scenes.distortion(1, 12000, shift=90, turn=0.1, scale=0.002)
     image = Drawn(shapely.transform(boxes, move), 12000)
-    assert scenes.error_of(register(image, boxes).placement, move, boxes) < 0.1
+    result = register(image, boxes)
+    assert result.attempt == "areas of interest" and scenes.error_of(result.placement, move, boxes) < 0.1
     assert image.pixels_read < 0.3 * 12000**2
 
 
@@ -175,14 +176,23 @@ def test_a_large_image_gets_many_areas_only_if_it_is_warped():
     assert counts[0] < 0.6 * counts[1]
 
 
-@pytest.mark.parametrize("unmapped", [0, 15_000], ids=["alike specks match a blot's flank", "only a sweep finds them"])
-def test_small_objects_are_found_far_off_in_a_huge_image(unmapped):
+@pytest.mark.parametrize(("unmapped", "attempt"), [(0, "whole range"), (15_000, "sweep of parts")])
+def test_small_objects_are_found_far_off_in_a_huge_image(unmapped, attempt):
     rng = np.random.default_rng(2)
     corners = rng.uniform(0, 4200, (5000 + unmapped, 2))
     boxes = shapely.box(*corners.T, *(corners + rng.uniform(8, 14, corners.shape)).T)
     move, mapped = scenes.distortion(1, 4200, shift=800, turn=7, scale=0.06), boxes[:5000]
     result = register(Drawn(shapely.transform(boxes, move), 4200), mapped)
-    assert scenes.error_of(result.placement, move, mapped) < 0.3
+    assert result.attempt == attempt and scenes.error_of(result.placement, move, mapped) < 0.3
+
+
+def test_objects_that_vanish_at_the_top_level_are_found_at_a_finer_one():
+    rng, move = np.random.default_rng(1), scenes.distortion(1, 1000, shift=30, turn=0.5, scale=0.005)
+    corners = rng.uniform(0, 1000, (60, 2))
+    boxes = shapely.box(*corners.T, *(corners + rng.uniform(3, 5, corners.shape)).T)
+    unmapped = shapely.buffer(shapely.points(rng.uniform(0, 1000, (240, 2))), rng.uniform(4, 12, 240))
+    result = register(scenes.draw(np.r_[shapely.transform(boxes, move), unmapped], 1000, noise=12), boxes)
+    assert result.attempt == "finer levels" and scenes.error_of(result.placement, move, boxes) < 0.15
 
 
 def test_a_map_of_one_corner():

@@ -37,7 +37,7 @@ def write(qgis, tmp_path):
         table = FeatureTable("Point", shapely.points(XY), columns, crs and files.system(crs).ExportToWkt())
         path = tmp_path / f"a.{ending}"
         if writer == "qgis":
-            return by_qgis(Features.of_table(table), path)
+            return by_qgis(Features.of(*table), path)
         with Staging() as staging:
             stage_table(staging, table, str(path))
         return str(path)
@@ -166,7 +166,7 @@ def test_layers_that_differ_in_a_fields_type(kind, other, wanted, qgis, write, t
     objects = np.array(["p", "q"]), np.array([1, 1])
     assert fields_of(write("gpkg", map_attributes(paths, *objects), writer="gdal"))["v"] == wanted
     attributes = Attributes([MapLayer(QgsVectorLayer(path, name)) for path, name in zip(paths, "pq")])
-    features = Features.of_table(FeatureTable("Point", shapely.points(XY), {"n": np.arange(2)}, ""))
+    features = Features.of(*FeatureTable("Point", shapely.points(XY), {"n": np.arange(2)}, ""))
     features = features.extended(attributes.fields([]), attributes.rows(*objects))
     assert fields_of(by_qgis(features, tmp_path / "b.gpkg"))["v"] == wanted
 

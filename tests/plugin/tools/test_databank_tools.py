@@ -40,6 +40,12 @@ def test_queries(run, bank, tmp_path, query, options, field, expected):
     assert files.read_layer(answer)[1][field].tolist() == pytest.approx(expected, abs=0.05)
 
 
+def test_an_expression_with_a_syntax_error_is_refused_and_does_not_select_everything(run, bank, tmp_path):
+    with pytest.raises(QgsProcessingException, match="expression"):
+        run("querydatabank", DATABANK=bank, CHOSEN="class = 'lakes", OUTPUT=tmp_path / "a.gpkg")
+    assert not (tmp_path / "a.gpkg").exists()
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
