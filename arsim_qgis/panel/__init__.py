@@ -1,12 +1,15 @@
-"""The docks in which a user sees a registration on the canvas, mends it and saves it; and reviews a revision.
+"""The two dock widgets: one to view, correct and save a registration, and one to review a map revision.
 
-- The `Panel` holds the widgets: the `_form` of inputs, the `_verdict` in words, and the `_table` of points.
-- Its `_session` holds the work: a history of `_draft`s, and what runs in the `_background`. `_saving` ends it.
-- The `_overlay` puts a draft on the canvas, as a `_picture` under the map with `_markers`. The `_point_tool` edits it.
-- A `Notice` offers the grounds of a tool's refusal, and hands it to the panel.
-- The `ReviewPanel` steps through a `_review` of changes, each in the `_spotlight`.
+- `Panel` holds the widgets of the registration: the inputs (`_form`), the status text (`_verdict`) and the list of
+  control points (`_table`).
+- `_session` holds the state of the work, as a history of drafts (`_draft`). It runs searches and fits on other threads
+  (`_background`). `_saving` writes the result.
+- `_overlay` shows a draft on the canvas: a preview of the image (`_picture`) and its control points (`_markers`).
+  `_sight` converts their coordinates to the canvas's CRS. The user edits the points with `_point_tool`.
+- `Notice` is the message that appears when a tool refuses an image. It can open the refusal in the panel.
+- `ReviewPanel` steps through the changes of a revision (`_review`), and highlights each on the canvas (`_spotlight`).
 
-Importing it loads the engine, so code that runs when QGIS starts imports it late.
+Importing this package loads the engine, so do not import it while QGIS starts.
 """
 
 from arsim_qgis.panel._notice import Notice

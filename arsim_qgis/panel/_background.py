@@ -1,4 +1,4 @@
-"""Work off the main thread: a long `Task` that may be cancelled, and short steps of which the `Latest` counts."""
+"""Background work for the panel: `Task` for long jobs that can be cancelled, and `Latest` for short updates."""
 
 from __future__ import annotations
 
@@ -16,11 +16,15 @@ from arsim_core.base import without_secrets
 from arsim_qgis.tools import apply_numba_setting, tr
 from arsim_qgis.workflow import PANEL_WORDING, Feedback, Work, engine_log_to, working
 
-_PATIENCE = 30  # seconds: a cancel takes about one
+# The longest wait for a cancelled task to stop, in seconds. A task usually stops within one second.
+_PATIENCE = 30
 
 
 class Task(QgsTask):
-    """It ends with one of two signals, on the main thread, unless it is abandoned."""
+    """A long job that runs in QGIS's task manager.
+
+    When the job ends, the task emits `succeeded` or `failed` on the main thread. An abandoned task emits neither.
+    """
 
     staged = pyqtSignal(str)
     succeeded = pyqtSignal(object)
@@ -38,24 +42,25 @@ class Task(QgsTask):
 
     def run(self) -> bool:
         with self._at_work:
-            do, self._do = self._do, None  # it holds the layers' features, which must not outlast the work
+            # The function holds the layers' features, which must be released as soon as the job ends.
+            do, self._do = self._do, None
             try:
                 feedback, threads = _Feedback(self), QgsApplication.maxThreads()
                 with engine_log_to(feedback, only_this_thread=True), working(feedback, PANEL_WORDING, threads) as work:
                     work.feedback.poll()
                     self._value, self._error = do(work) if do else None, ""
-            except Exception as error:  # nothing may pass into Qt's thread
-                self._error = _words_for(error)
+            except Exception as error:  # no exception may reach Qt's thread
+                self._error = message_for(error)
             del do
-        return True  # else QGIS would announce a failure of its own
+        return True  # with False, QGIS would show a failure message of its own
 
     def finished(self, _: bool) -> None:
         value, self._value = self._value, None
         if not self._is_abandoned:
-            _tell(self, value, self._error)
+            _emit_outcome(self, value, self._error)
 
     def abandon(self) -> None:
-        """Returns when it no longer reads a layer."""
+        """Cancel the task, discard its result, and wait until it has stopped reading its layers."""
         self._is_abandoned = True
         self.cancel()
         if self._at_work.acquire(timeout=_PATIENCE):
@@ -64,6 +69,8 @@ class Task(QgsTask):
 
 
 class _Feedback(Feedback):
+    """The feedback that passes the engine's progress, status and warnings to a `Task`."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
 
@@ -83,11 +90,14 @@ class _Feedback(Feedback):
 
 
 class Latest(QObject):
-    """Runs steps one after another, and skips or discards each that a newer one has overtaken."""
+    """A queue of short steps on one background thread, in which only the newest step counts.
+
+    An older step is skipped if it has not started yet. Otherwise its result is discarded.
+    """
 
     succeeded = pyqtSignal(object)
     failed = pyqtSignal(str)
-    _ended = pyqtSignal(object, object, str)  # the step, its value, its error
+    _ended = pyqtSignal(object, object, str)  # the step, its return value, and its error message
 
     def __init__(self) -> None:
         super().__init__()
@@ -104,10 +114,11 @@ class Latest(QObject):
         self._thread.submit(self._run, step)
 
     def prepare(self, step: Callable[[], object]) -> None:
-        """For one that only fills a cache."""
+        """Run a step that only fills a cache. The step is never skipped, and emits no signal."""
         self._thread.submit(step)
 
     def discard(self) -> None:
+        """Drop the result of the step that is running or waiting."""
         self._wanted = None
 
     def shut_down(self) -> None:
@@ -118,26 +129,29 @@ class Latest(QObject):
         if step is self._wanted:
             try:
                 self._ended.emit(step, step(), "")
-            except Exception as error:  # the executor would swallow it
-                self._ended.emit(step, None, _words_for(error))
+            except Exception as error:  # the executor would hide the exception
+                self._ended.emit(step, None, message_for(error))
 
     @pyqtSlot(object, object, str)
     def _deliver(self, step: Callable[[], object], value: Any, error: str) -> None:
         if step is self._wanted:
             self._wanted = None
-            _tell(self, value, error)
+            _emit_outcome(self, value, error)
 
 
-def _tell(sender: Task | Latest, value: object, error: str) -> None:
+def _emit_outcome(sender: Task | Latest, value: object, error: str) -> None:
     if error:
         sender.failed.emit(error)
     else:
         sender.succeeded.emit(value)
 
 
-def _words_for(error: Exception) -> str:
-    """Call it while the error is being handled."""
+def message_for(error: Exception) -> str:
+    """Return the message to show for an exception, without passwords or tokens.
+
+    The traceback of an unexpected exception is logged, so call this inside the `except` block.
+    """
     if isinstance(error, ArsimError):
         return without_secrets(PANEL_WORDING.message(error))
     QgsMessageLog.logMessage(without_secrets(traceback.format_exc()), "ARSIM", Qgis.MessageLevel.Critical)
-    return without_secrets(f"{type(error).__name__}: {error}. {tr('The log messages have the details.')}")
+    return without_secrets(f"{type(error).__name__}: {error}. {tr('See the Log Messages panel for details.')}")

@@ -1,4 +1,4 @@
-"""Parts of the panels: a task's progress, the fader between before and after, buttons, boxes, rows and columns."""
+"""Small widgets and layout helpers that the panels are built from."""
 
 from __future__ import annotations
 
@@ -21,13 +21,14 @@ from qgis.PyQt.QtWidgets import (
 from arsim_qgis.panel._background import Task
 from arsim_qgis.tools import tr
 
-_BLINK_MILLISECONDS = 700  # long enough to draw, and short enough that the eye sees the jump
-_FULL = 100
-_LEAST_LETTERS = 12  # that a box of choices shows
+# The time between two blinks. It is long enough to redraw the canvas, and short enough to see the image jump.
+_BLINK_MILLISECONDS = 700
+_FULL = 100  # the slider's value at the end "After"
+_LEAST_LETTERS = 12  # the minimum width of a combo box, in characters
 
 
 class Progress(QWidget):
-    """It shows only while there is a task."""
+    """The progress bar, status text and Cancel button of a task. They are hidden while no task is running."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -43,6 +44,7 @@ class Progress(QWidget):
         grid.addWidget(self.stage, 1, 0, 1, 2)
 
     def follow(self, task: Task | None) -> None:
+        """Show the progress of this task, or hide the widget if `task` is None."""
         if task is not None and task is not self._task:
             self.bar.setValue(0)
             self.stage.setText(tr("Starting"))
@@ -63,6 +65,8 @@ class Progress(QWidget):
 
 
 class Fader(QWidget):
+    """The slider that fades between the image before and after registration, and the button that alternates them."""
+
     faded = pyqtSignal(float)  # from 0 for before to 1 for after
 
     def __init__(self) -> None:
@@ -82,6 +86,7 @@ class Fader(QWidget):
             row.addWidget(widget)
 
     def reset(self) -> None:
+        """Stop blinking, and show the image after registration."""
         self.stop()
         self.slider.setValue(_FULL)
 
@@ -105,7 +110,7 @@ class Fader(QWidget):
 
 
 def tool_button(title: str, icon: str, help: str) -> QToolButton:
-    """`icon` is the name of one of QGIS's."""
+    """Return a button with an icon, a title and a tooltip. `icon` is the name of an icon in QGIS's theme."""
     button = QToolButton()
     button.setText(title)
     button.setToolTip(help)
@@ -115,13 +120,14 @@ def tool_button(title: str, icon: str, help: str) -> QToolButton:
 
 
 def layer_box(kinds: object) -> QgsMapLayerComboBox:
+    """Return a combo box for the project's layers of these kinds. It is empty until a layer is chosen."""
     box = QgsMapLayerComboBox()
     box.setFilters(kinds)
     box.setAllowEmptyLayer(True)
     box.setCurrentIndex(0)
 
     def leave_empty(_parent: object, first: int, last: int) -> None:
-        if first <= box.currentIndex() <= last:  # it would pass on to whichever layer comes next
+        if first <= box.currentIndex() <= last:  # otherwise the box would select the next layer
             box.setCurrentIndex(0)
 
     box.model().rowsAboutToBeRemoved.connect(leave_empty)
@@ -135,7 +141,7 @@ def choice_box(labels: list[str]) -> QComboBox:
 
 
 def _narrow(box: QComboBox) -> QComboBox:
-    """A long name must not widen the dock."""
+    """Limit the width that a combo box asks for, so that a long entry does not widen the dock."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(_LEAST_LETTERS)
     return box
@@ -151,7 +157,7 @@ def row_of(*widgets: QWidget) -> QWidget:
 
 
 def column_of(*widgets: QWidget, margin: int) -> QWidget:
-    """What scrolls takes the room that is left."""
+    """Return a widget that stacks the given ones vertically. Widgets that scroll get the remaining height."""
     column = QVBoxLayout(holder := QWidget())
     column.setContentsMargins(margin, margin, margin, margin)
     for widget in widgets:

@@ -1,4 +1,7 @@
-"""One state of the user's work: an image, its points, and their fit. Every edit gives a new one. No Qt."""
+"""One state of the work in the panel: an image, its control points, and the fit to them.
+
+A draft is immutable, and every edit returns a new one. This module does not use Qt.
+"""
 
 from __future__ import annotations
 
@@ -15,29 +18,40 @@ from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow import PANEL_WORDING, Finding
 
-_SET_ASIDE = "set aside: your points contradict this candidate"
-_EDITED = "The points or the model were edited by hand after the search."
-_AGREEMENT = 3  # times their own error: a user's points within so much, as sound ones are, bear out a candidate
-_PLAIN_MODELS = "shift", "similarity", "affine"  # any other is one that a search has proved
+_SET_ASIDE = "your points contradict this candidate"
+_EDITED = "The control points or the model were edited by hand after the search."
+# The user's points confirm a candidate if their median residual is at most this many times their own uncertainty.
+# Correct points stay within this limit.
+_AGREEMENT = 3
+# The models that may be replaced when the user adds points. A search returns another model only if it has shown that
+# the image needs it.
+_PLAIN_MODELS = "shift", "similarity", "affine"
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The match with which a draft began."""
+    """The match from a search that a draft started from."""
 
     image: RasterFile
     guess: Guess
     outcome: Registration | Refusal
-    checks: tuple[Check, ...]  # a refusal's are those of its best candidate alone
+    checks: tuple[Check, ...]  # empty for all candidates of a refusal except the best one
 
     def model(self, *, with_own_points: bool) -> str:
-        """A result's stays, unless it is plain and the user's points may show more."""
+        """Return the name of the model to fit after an edit, or "auto" to choose one again.
+
+        The model of a result is kept. The exception is a simple model after the user has added points, because those
+        points may reveal more distortion.
+        """
         model = self.outcome.model if isinstance(self.outcome, Registration) else "auto"
         return "auto" if with_own_points and model in _PLAIN_MODELS else model
 
     @cached_property
     def hidden_variance(self) -> float:
-        """What the search knew of its error and the points do not show. No edit may make that vanish."""
+        """The part of the search's error variance that a fit to its points does not reveal, in square pixels.
+
+        It is added to every later fit, so that editing the points cannot remove it from the error estimate.
+        """
         if np.isnan(self.guess.error_px):
             return 0
         shown = fit(self.guess.points, self.image, model=self.model(with_own_points=False)).error_px
@@ -46,23 +60,27 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    image: RasterFile  # with the place from which a fit starts
-    placement: Placement  # the one to show
+    """An image with its control points, and their fit once that has been computed."""
+
+    image: RasterFile  # with the georeferencing from which a fit starts
+    placement: Placement  # the georeferencing to show on the canvas
     settings: Settings
-    points: ControlPoints = field(default_factory=lambda: ControlPoints.of([], []))  # used, unless they are off
-    origin: Origin | None = None  # None where the user's points are all there is
+    # In these points, `used` is False for those that are switched off.
+    points: ControlPoints = field(default_factory=lambda: ControlPoints.of([], []))
+    origin: Origin | None = None  # None if the user has set all the points
     is_edited: bool = False
-    reasons: np.ndarray | None = None  # for each point, why the fit has left it out; None until it is fitted
+    reasons: np.ndarray | None = None  # why the fit left out each point ("" if used); None before the fit
     result: Registration | None = None
-    problem: str = ""  # why the points give no result
+    problem: str = ""  # the error message, if the fit has failed
 
     @classmethod
-    def as_it_lies(cls, image: RasterFile, *, is_new: bool) -> Draft:
+    def without_points(cls, image: RasterFile, *, is_new: bool) -> Draft:
+        """Return a draft without control points, which shows the image with its present georeferencing."""
         return cls(image, image.placement, Settings("auto", is_new=is_new), reasons=np.array([], object))
 
     @classmethod
     def all_of(cls, finding: Finding) -> list[Draft]:
-        """One for a result. For a refusal one for each candidate, which is not fitted yet."""
+        """Return the drafts for a search: one for a result, or one unfitted draft for each refused candidate."""
         outcome, settings = finding.outcome, finding.settings
         if isinstance(outcome, Refusal):
             return [
@@ -76,18 +94,22 @@ class Draft:
 
     @classmethod
     def _begun(cls, origin: Origin, settings: Settings) -> Draft:
-        """Without the pieces of the map that were never found, which have no residual."""
+        """Return the first draft of a match, without the map features that were not found in the image."""
         points = origin.guess.points
         is_pair = np.isfinite(points.residual).all(axis=1) | (points.layer == USER_LAYER)
         return cls(origin.image, origin.guess.placement, settings, points[is_pair], origin)
 
     @property
     def is_own(self) -> np.ndarray:
+        """A mask of the control points that the user has set."""
         return np.asarray(self.points.layer == USER_LAYER, bool)
 
     @property
     def own_points(self) -> ControlPoints:
-        """For a new search: one that a fit has rejected is in use again, unless the user has switched it off."""
+        """The user's control points, to start a new search from.
+
+        A point that a fit has rejected is used again. A point that the user has switched off stays off.
+        """
         own = self.points[self.is_own]
         return replace(own, reason=np.where(own.reason == SWITCHED_OFF, own.reason, ""))
 
@@ -97,18 +119,18 @@ class Draft:
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """In pixels, also of the points that are left out."""
+        """The residual of every control point in pixels, including the points that the fit left out."""
         return lengths(self.points.colrow - self.placement.to_pixels(self.points.xy))
 
     @property
     def refusal(self) -> Refusal | None:
-        """That of the match on which it rests."""
+        """The refusal of the match that this draft is based on, or None if there is no such refusal."""
         outcome = self.origin.outcome if self.origin and self.rests_on_match else None
         return outcome if isinstance(outcome, Refusal) else None
 
     @property
     def finding(self) -> Finding | None:
-        """What would be saved."""
+        """The result in the form in which it is saved, or None if there is no result."""
         settings = self.settings._replace(overruled=PANEL_WORDING.message(self.refusal) if self.refusal else "")
         return Finding(self.image, self.result, settings) if self.result else None
 
@@ -127,7 +149,10 @@ class Draft:
         return replace(self._edited(self.points), settings=self.settings._replace(model=model))
 
     def fitted(self) -> Draft:
-        """It takes a moment. Where the points give no result, the image stays where it is."""
+        """Return the draft with a model fitted to its points. This is too slow for the main thread.
+
+        If the fit fails, the image keeps its position, and `problem` has the error message.
+        """
         points, origin = self.points, self.origin if self.rests_on_match else None
         if origin is None:
             points = replace(points, reason=np.where(points.used & ~self.is_own, _SET_ASIDE, points.reason))
@@ -142,7 +167,9 @@ class Draft:
             return replace(self, reasons=points.reason, problem=PANEL_WORDING.message(error))
         if origin:
             warnings = (_EDITED, *result.warnings) if self.is_edited else result.warnings
-            result = replace(result, checks=origin.checks, places=origin.outcome.places, warnings=warnings)
+            outcome = origin.outcome
+            attempt = outcome.attempt if isinstance(outcome, Registration) else ""
+            result = replace(result, checks=origin.checks, places=outcome.places, warnings=warnings, attempt=attempt)
         return replace(self, placement=result.placement, reasons=result.points.reason, result=result)
 
     def _edited(self, points: ControlPoints) -> Draft:
@@ -150,7 +177,11 @@ class Draft:
 
     @property
     def rests_on_match(self) -> bool:
-        """Among a wrong candidate's many points, the user's few would be outliers. So they decide whether it stays."""
+        """True if the fit uses the control points that the search found, and not only the user's.
+
+        A refused candidate's points are used only if the user's points agree with them. Otherwise the fit would reject
+        the user's few correct points as outliers among the many wrong ones.
+        """
         if self.origin is None or not (self.points.used & ~self.is_own).any():
             return False
         own = self.points[self.is_own & self.points.used]
@@ -161,5 +192,8 @@ class Draft:
 
 
 def own_point(xy: np.ndarray, colrow: np.ndarray, coarseness: float) -> ControlPoints:
-    """`coarseness` is how many of the image's pixels lay under one of the screen's: a click is no better than both."""
+    """Return a control point that the user has clicked, with the uncertainty of that click.
+
+    `coarseness` is the size of a screen pixel in image pixels. The uncertainty is the larger of the two pixels.
+    """
     return ControlPoints.of(xy, colrow, covariance=np.eye(2) * max(coarseness, 1) ** 2, layer=USER_LAYER)

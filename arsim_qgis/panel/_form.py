@@ -1,4 +1,4 @@
-"""The panel's inputs: layers of the project, with guesses filled in, and the Register tool's options."""
+"""The panel's input fields: the image, the map layers, and the options of the tool Register image to map."""
 
 from __future__ import annotations
 
@@ -29,14 +29,18 @@ from arsim_qgis.tools import tr
 from arsim_qgis.workflow import OPTIONS, Group, Kind, Option, Options, options_in
 
 _NAMES_OF_HEIGHTS = re.compile(r"(?<![a-z])(dem|dtm|dsm|dgm|srtm|elevation|heights?)(?![a-z])", re.IGNORECASE)
-_FOOTPRINT_FIELDS = {"place", "score", "fits", "mirrored"}  # of ARSIM's own output, which is no map
-_LISTED_LAYERS = 3  # that show without scrolling
-_LARGEST_NUMBER = 1e6  # a box is as wide as its largest number
+# The fields of the footprints that ARSIM writes. A layer with these fields is not preselected as a map layer.
+_FOOTPRINT_FIELDS = {"place", "score", "fits", "mirrored"}
+_LISTED_LAYERS = 3  # the number of map layers that are visible without scrolling
+_LARGEST_NUMBER = 1e6  # the upper limit of a spin box, whose width grows with that limit
 _ID = Qt.ItemDataRole.UserRole
 
 
 class Form(QWidget):
-    """A field has the label and the help of the tool's parameter, so that a refusal's advice names it."""
+    """The input fields of the panel, prefilled with likely layers of the project.
+
+    Each field has the same label and help as the tool's parameter, so the advice after a refusal fits both.
+    """
 
     image_changed = pyqtSignal()
     map_changed = pyqtSignal()
@@ -65,7 +69,8 @@ class Form(QWidget):
 
         self.image.layerChanged.connect(self.image_changed)
         self.maps.itemChanged.connect(self.map_changed)
-        self._soon = QTimer(self, singleShot=True, interval=0)  # the layer tree changes after the project
+        # The update is delayed, because QGIS changes the layer tree only after it has changed the project.
+        self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._follow_project)
         self._project.layersAdded.connect(self._note_change)
         self._project.layersRemoved.connect(self._note_change)
@@ -79,15 +84,16 @@ class Form(QWidget):
 
     @property
     def map_layers(self) -> list[QgsVectorLayer]:
-        items = map(self.maps.item, range(self.maps.count()))
-        chosen = (
-            self._project.mapLayer(item.data(_ID)) for item in items if item.checkState() == Qt.CheckState.Checked
-        )
-        return [layer for layer in chosen if layer is not None]
+        ids = [item.data(_ID) for item in self._map_items if item.checkState() == Qt.CheckState.Checked]
+        return [layer for layer in map(self._project.mapLayer, ids) if layer is not None]
+
+    @property
+    def _map_items(self) -> list[QListWidgetItem]:
+        return [self.maps.item(row) for row in range(self.maps.count())]
 
     @property
     def layers(self) -> list[QgsMapLayer]:
-        """All that are chosen."""
+        """All layers that are selected in any field."""
         boxes = (box for name, box in self.fields.items() if OPTIONS[name].kind in (Kind.RASTER, Kind.MASK))
         single = (box.currentLayer() for box in (self.image, *boxes))
         return [*self.map_layers, *(layer for layer in single if layer is not None)]
@@ -98,18 +104,19 @@ class Form(QWidget):
 
     @property
     def view(self) -> Area:
+        """The area that the map canvas shows."""
         return Area(corners_of(self._canvas.extent()), wkt_of(self._canvas.mapSettings().destinationCrs()))
 
     def opened_image(self) -> RasterFile:
         if self.image.currentLayer() is None:
-            raise ArsimError(tr("Choose an image."))
+            raise ArsimError(tr("No image is selected. Choose one in the field 'Image'."))
         image = image_of(self.image.currentLayer())
         if self.elevation.currentLayer() is not None:
             image.elevation = image_of(self.elevation.currentLayer())
         return image
 
     def atlas_for(self) -> AtlasFor:
-        """The map as it stands now."""
+        """Return a function that reads the selected map layers and elevation model, in their present state."""
         layers, heights = MapLayer.all_of(self.map_layers), self.elevation.currentLayer()
         elevation, context = None if heights is None else image_of(heights), self._project.transformContext()
         return lambda poll: atlas_of(layers, elevation, context, poll=poll)
@@ -128,22 +135,24 @@ class Form(QWidget):
 
     @pyqtSlot()
     def _follow_project(self) -> None:
-        """Lists its layers anew. What the user has chosen stays, and what is open is guessed."""
-        items = map(self.maps.item, range(self.maps.count()))
-        known = {item.data(_ID) for item in items}
+        """Update the list of map layers after the project has changed.
+
+        The user's choices are kept. New visible layers are selected, and an image is chosen if there is none.
+        """
+        known = {item.data(_ID) for item in self._map_items}
         nodes = [node for node in self._project.layerTreeRoot().findLayers() if node.layer() is not None]
         visible = [node.layer() for node in nodes if node.isVisible()]
-        guessed = {
-            layer.id()
-            for layer in visible
-            if has_outlines(layer) and not set(layer.fields().names()) >= _FOOTPRINT_FIELDS
-        }
+        vectors = filter(has_outlines, visible)
+        guessed = {layer.id() for layer in vectors if not _FOOTPRINT_FIELDS.issubset(layer.fields().names())}
         self._list_maps({layer.id() for layer in self.map_layers} | (guessed - known))
         if self.image.currentLayer() is None:
             self._guess_image([self._canvas.currentLayer(), *visible, *(node.layer() for node in nodes)])
 
     def _guess_image(self, layers: list[QgsMapLayer | None]) -> None:
-        """The first that may be one. Only a raw image is given an elevation model: another has no relief in it."""
+        """Select the first raster file that is not an elevation model as the image.
+
+        An elevation model is selected too, but only for a raw image. Other images have no relief displacement.
+        """
         files = [layer for layer in layers if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"]
         heights = [layer for layer in files if layer.bandCount() == 1 and _NAMES_OF_HEIGHTS.search(layer.name())]
         if images := [layer for layer in files if layer not in heights]:
@@ -182,7 +191,7 @@ class Form(QWidget):
 
 
 def _field_for(option: Option) -> QWidget:
-    """Return the widget for an option. In an optional number, 0 stands for no value."""
+    """Return the widget for an option. For an optional number, 0 means that it is not set."""
     if option.kind is Kind.FLAG:
         return QCheckBox()
     if option.kind is Kind.CHOICE:
@@ -199,8 +208,9 @@ def _field_for(option: Option) -> QWidget:
 
 
 def _is_raw(layer: QgsRasterLayer) -> bool:
+    """Return True if the layer's image has no geotransform, so that it cannot be an orthoimage."""
     try:
         image = image_of(layer)
-    except ArsimError:  # Find will say why
+    except ArsimError:  # the error is shown when the user presses Find
         return False
     return not image.is_placed or image.placement.geotransform is None

@@ -1,4 +1,4 @@
-"""What is drawn over the canvas: the points, their residuals, and the outlines of other candidates."""
+"""The markers on the canvas: control points, their residuals, and the outlines of other candidates."""
 
 from __future__ import annotations
 
@@ -17,12 +17,16 @@ _ICONS = QgsRubberBand.IconType
 
 
 class Markers:
-    """A point is a dot at its place on the map. A line leads from there to its place in the image."""
+    """The rubber bands that draw a draft's control points.
+
+    Each point is a dot at its map position, with a line to the corresponding position in the image.
+    """
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         self._canvas = canvas
         self._bands: list[QgsRubberBand] = []
-        self.ends = np.empty((0, 2, 2))  # of each point on the canvas: on the map, and in the image
+        # The two ends of each point in the canvas's CRS: its position on the map, and its position in the image.
+        self.ends = np.empty((0, 2, 2))
         self._outlines = self._lines(BAD_COLOUR)
         self._links = self._lines("white")
         self._left_out = self._points(BAD_COLOUR, _ICONS.ICON_X, 7)
@@ -45,7 +49,7 @@ class Markers:
         _set_points(self._selected, self.ends[:0, 0] if index is None else self.ends[index : index + 1, 0])
 
     def trace(self, *places: np.ndarray) -> None:
-        """Of an edit that is under way: where it began, and where it would end."""
+        """Draw the start and the current end of an edit in progress. Call it without positions to erase them."""
         _set_points(self._cursor, np.reshape(places, (-1, 2)))
         _set_lines(self._thread, [np.array(places)] if len(places) > 1 else [])
 
@@ -65,7 +69,7 @@ class Markers:
         return band
 
     def _points(self, colour: str, icon: QgsRubberBand.IconType, size: int) -> QgsRubberBand:
-        """`size` is in the screen's pixels."""
+        """Return a new rubber band for point symbols. `size` is in screen pixels."""
         band = self._lines(colour)
         band.setIcon(icon)
         band.setIconSize(size)

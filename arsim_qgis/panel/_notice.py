@@ -1,4 +1,4 @@
-"""After a tool has refused: its report, its points and the panel, each one click away."""
+"""The message that appears in QGIS after a tool has refused an image."""
 
 from __future__ import annotations
 
@@ -20,11 +20,15 @@ from arsim_qgis.tools import Refused, icon, tr
 from arsim_qgis.workflow import point_table
 
 _TOOLS_THAT_SEARCH = "arsim:register", "arsim:findcontrolpoints"
-_RESULTS_MODULE = "processing.core.ProcessingResults"  # the Processing plugin may be switched off
+# This module is looked up and not imported, because the Processing plugin may be disabled.
+_RESULTS_MODULE = "processing.core.ProcessingResults"
 
 
 class Notice:
-    """It shows in the tool's dialog while that is open, and else over the canvas."""
+    """A message about a refusal, with buttons to open its report, load its points, or fix it in the panel.
+
+    The message appears in the tool's dialog if that is open, and otherwise above the canvas.
+    """
 
     def __init__(self, iface: QgisInterface, refused: Refused, open_panel: Callable[[Refused], None]) -> None:
         name = refused.inputs["INPUT"][0].name
@@ -51,7 +55,7 @@ class Notice:
 
     def _hand_over(self, open_panel: Callable[[], None]) -> None:
         open_panel()
-        if self._dialog is not None:  # it would hide the canvas
+        if self._dialog is not None:  # the dialog would cover the canvas
             self._dialog.close()
 
 
@@ -60,7 +64,10 @@ def open_page(path: str) -> None:
 
 
 def _open_dialog() -> QWidget | None:
-    """It is known by its method, since its class differs between versions of QGIS."""
+    """Return the open dialog of a registration tool, or None.
+
+    The dialog is recognised by its method `algorithm`, because its class differs between QGIS versions.
+    """
     for window in QApplication.topLevelWidgets():
         tool = window.algorithm() if window.isVisible() and hasattr(window, "algorithm") else None
         if isinstance(tool, QgsProcessingAlgorithm) and tool.id() in _TOOLS_THAT_SEARCH:
@@ -69,13 +76,17 @@ def _open_dialog() -> QWidget | None:
 
 
 def _list_among_results(report: str, title: str) -> None:
-    """Else the Results Viewer would go on showing the last success."""
+    """Add the report to QGIS's Results Viewer, which would otherwise still show the last successful run."""
     if results := sys.modules.get(_RESULTS_MODULE):
         results.resultsList.addResult(icon=icon("registration"), name=title, timestamp=time.localtime(), result=report)
 
 
 def _load_points(refused: Refused, name: str) -> None:
-    """As they would be in a result, so that 'Rectify image' takes them. Their field `refused` has the refusal."""
+    """Add the control points of the best refused candidate to the project, as a temporary layer.
+
+    They have the same form as the points of a result, so 'Rectify image' accepts them. Their field `refused` holds the
+    message of the refusal.
+    """
     image, guess = refused.finding.candidates[0]
     table = point_table(guess.points, image, overruled=refused.message)
     layer = memory_layer(Features.of(*table), tr("{} refused points").format(name))

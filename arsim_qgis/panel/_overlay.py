@@ -1,4 +1,4 @@
-"""A draft on the canvas. Its picture is a layer of the canvas alone, so the project stays as it is."""
+"""The preview of a draft on the canvas. The preview layer is not added to the project."""
 
 from __future__ import annotations
 
@@ -22,33 +22,40 @@ from arsim_qgis.panel._markers import Markers
 from arsim_qgis.panel._picture import Band, MemoryRaster, Sampler, grid_in
 from arsim_qgis.panel._sight import Sight
 
-_KEPT_PICTURES = 3  # the canvas may still be drawing an earlier one
-_CLOSE_UP = 160  # image pixels across the view, around a point
-_RESIDUALS_IN_VIEW = 3  # or so many times its residual, so that its other end shows too
-_MARGIN = 1.1  # of the view around an image
-_SMALL = 1 / 5  # of the view's width: a narrower image is zoomed to
+# The number of previews that are kept in memory, because the canvas may still be drawing an earlier one.
+_KEPT_PICTURES = 3
+# The minimum width of the view after zooming to a control point, in image pixels.
+_CLOSE_UP = 160
+# The minimum width of that view as a multiple of the point's residual, so that both of its ends are visible.
+_RESIDUALS_IN_VIEW = 3
+# The size of the view after zooming to an image, as a multiple of the image's size.
+_MARGIN = 1.1
+# The canvas zooms to an image that is narrower than this fraction of the view.
+_SMALL = 1 / 5
 
 
 class _Picture(NamedTuple):
     sight: Sight
-    raster: MemoryRaster | None  # None where the image lies outside the view
+    raster: MemoryRaster | None  # None if the image is outside the view
 
 
 class Overlay(QObject):
+    """The preview of a draft and its markers, which follow the canvas's extent and CRS."""
+
     failed = pyqtSignal(str)
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__()
         self.markers = Markers(canvas)
-        self.layer: QgsRasterLayer | None = None  # of the picture, while the image lies in the view
+        self.layer: QgsRasterLayer | None = None  # the preview; None while the image is outside the view
         self._canvas = canvas
-        self._drafts: list[Draft] = []  # the one that shows, and the other candidates
+        self._drafts: list[Draft] = []  # the visible draft, followed by the other candidates
         self._image_layer: QgsRasterLayer | None = None
         self._map_ids: set[str] = set()
         self._sampler: Sampler | None = None
         self._shown: Sight | None = None
         self._rasters: deque[MemoryRaster | None] = deque(maxlen=_KEPT_PICTURES)
-        self._projects_layers: list[QgsMapLayer] = canvas.layers()  # as QGIS has last set them
+        self._projects_layers: list[QgsMapLayer] = canvas.layers()  # the layers that QGIS last set on the canvas
         self._is_arranging = False
         self._opacity = 1.0
         self._painter = Latest()
@@ -64,7 +71,7 @@ class Overlay(QObject):
 
     @property
     def sight(self) -> Sight | None:
-        """The image as the user sees it now, which is as it was before while the picture is mostly faded."""
+        """The image as the user sees it now. It has its original position while the preview is mostly faded."""
         if self._shown and self._opacity < 1 / 2 and self._has_before:
             return self._sight(self._shown.image, self._shown.image.placement)
         return self._shown
@@ -99,7 +106,7 @@ class Overlay(QObject):
         self._canvas.destinationCrsChanged.disconnect(self._redraw)
 
     def fade(self, opacity: float) -> None:
-        """0 shows the image as it was before."""
+        """Set the opacity of the preview. At 0, the image is visible with its original georeferencing."""
         self._opacity = opacity
         if self.layer is not None:
             self.layer.renderer().setOpacity(opacity)
@@ -107,7 +114,7 @@ class Overlay(QObject):
         self._arrange()
 
     def bring_into_view(self, draft: Draft) -> None:
-        """Unless it shows well enough already."""
+        """Zoom to the draft's image, unless it is already in the view and large enough."""
         if bounds := self._sight(draft.image, draft.placement).bounds():
             footprint, view = QgsRectangle(*bounds), self._canvas.extent()
             is_in_view = view.contains(footprint.center()) or footprint.contains(view.center())
@@ -116,10 +123,8 @@ class Overlay(QObject):
 
     def zoom_to_point(self, draft: Draft, index: int) -> None:
         sight, point = self._sight(draft.image, draft.placement), draft.points[index : index + 1]
-        (centre,), side = (
-            sight.on_canvas(point.xy),
-            max(_CLOSE_UP, _RESIDUALS_IN_VIEW * np.nan_to_num(draft.residuals[index])),
-        )
+        (centre,) = sight.on_canvas(point.xy)
+        side = max(_CLOSE_UP, _RESIDUALS_IN_VIEW * np.nan_to_num(draft.residuals[index]))
         width = side * sight.pixel_size(point.colrow[0])
         if np.isfinite([*centre, width]).all():
             self._zoom(QgsPointXY(*centre), width, width)
@@ -134,6 +139,7 @@ class Overlay(QObject):
 
     @property
     def _has_before(self) -> bool:
+        """True if the image had its own georeferencing, which the user can compare with the preview."""
         return bool(self._drafts) and not self._drafts[0].settings.is_new
 
     def _mark(self) -> None:
@@ -170,12 +176,12 @@ class Overlay(QObject):
             options = QgsRasterLayer.LayerOptions(loadDefaultStyle=False)
             options.skipCrsValidation = True
             layer = QgsRasterLayer(raster.name, "ARSIM preview", "gdal", options)
-        else:  # a new one would first take its statistics
+        else:  # the layer is reused, because a new layer would first compute its statistics
             layer.setDataSource(raster.name, layer.name(), "gdal", QgsDataProvider.ProviderOptions(), False)
         layer.setCrs(self._canvas.mapSettings().destinationCrs())
         if self._image_layer is not None and self._image_layer.renderer():
             layer.setRenderer(self._image_layer.renderer().clone())
-        layer.renderer().setAlphaBand(-1)  # what that hides has no data here
+        layer.renderer().setAlphaBand(-1)  # transparent pixels are already nodata in the preview
         layer.renderer().setOpacity(self._opacity)
         layer.triggerRepaint()
         return layer
@@ -188,7 +194,10 @@ class Overlay(QObject):
                 self._arrange()
 
     def _arrange(self) -> None:
-        """The picture right under the map. The image's own layer shows only under that, while it is faded."""
+        """Put the preview directly below the map layers on the canvas.
+
+        The image's own layer is hidden. While the preview is faded, that layer is shown directly below it.
+        """
         layers = [layer for layer in self._projects_layers if not sip.isdeleted(layer)]
         if self._shown:
             layers = [layer for layer in layers if layer is not self._image_layer]
@@ -201,16 +210,14 @@ class Overlay(QObject):
 
 
 def _bands_of(layer: QgsRasterLayer) -> list[Band]:
-    """Those of its style, without the alpha band."""
+    """Return the bands that the layer's style displays, without the alpha band."""
     renderer, provider = layer.renderer(), layer.dataProvider()
-    numbers = (
-        sorted({number for number in renderer.usesBands() if number > 0} - {renderer.alphaBand()}) if renderer else []
-    )
-    return [Band(number, provider.bandScale(number), provider.bandOffset(number)) for number in numbers or [1]]
+    used = {number for number in renderer.usesBands() if number > 0} - {renderer.alphaBand()} if renderer else set()
+    return [Band(number, provider.bandScale(number), provider.bandOffset(number)) for number in sorted(used) or [1]]
 
 
 def _painted(sampler: Sampler, sight: Sight, view: Bounds, pixel: float) -> _Picture:
-    """Runs in the background."""
+    """Return the preview for a view, whose screen pixels are `pixel` map units wide. Runs on a background thread."""
     footprint = sight.bounds(with_relief=True)
     grid = grid_in(view, pixel, footprint) if footprint else None
     if grid is None:

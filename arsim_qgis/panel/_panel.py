@@ -1,4 +1,4 @@
-"""The dock of registration: its buttons, and what each does."""
+"""The registration panel: its layout, and the actions of its buttons."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import QComboBox, QFrame, QLabel, QShortcut, QToolButton
 
 from arsim_core import ArsimError
-from arsim_core.base import without_secrets
 from arsim_qgis.layers import LayerReference, file_of
+from arsim_qgis.panel._background import message_for
 from arsim_qgis.panel._controls import Fader, Progress, column_of, row_of, tool_button
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.panel._form import Form
@@ -28,17 +28,19 @@ from arsim_qgis.panel._session import AtlasFor, Session
 from arsim_qgis.panel._table import PointTable
 from arsim_qgis.panel._verdict import Verdict
 from arsim_qgis.tools import Refused, tr
-from arsim_qgis.workflow import PANEL_WORDING, Destinations, Finding, dropped_into
+from arsim_qgis.workflow import Destinations, Finding, dropped_into
 
-_WIDTH = 46  # in digits: that of the table
+_WIDTH = 46  # the panel's initial width in digits, which is enough for the table of points
 
 
 class Panel(QgsDockWidget):
+    """The dock widget in which the user finds, inspects, corrects and saves the registration of one image."""
+
     def __init__(self, iface: QgisInterface) -> None:
         super().__init__("ARSIM")
         self.setObjectName("ArsimPanel")
         self._canvas, self._project = iface.mapCanvas(), QgsProject.instance()
-        self._task_layers: set[str] = set()  # the ids of those that the task reads
+        self._task_layers: set[str] = set()  # the ids of the layers that the running task reads
         self._saved_layers: list[str] = []
         self.session, self.overlay, self.form = Session(), Overlay(self._canvas), Form(self._canvas)
         self.tool = PointTool(self._canvas, self.session, self.overlay, lambda: self.form.map_layers)
@@ -48,12 +50,13 @@ class Panel(QgsDockWidget):
         self._lay_out()
         self._connect()
         self._refresh()
-        iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)  # it needs the whole height
+        # The panel is added as a tab, because it needs the full height of the window.
+        iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
         width = self.fontMetrics().horizontalAdvance("0" * _WIDTH)
         iface.mainWindow().resizeDocks([self], [width], Qt.Orientation.Horizontal)
 
     def take_over(self, refused: Refused) -> None:
-        """From a tool."""
+        """Show the inputs and the candidates of a tool's refusal in the panel."""
         image, maps, heights = (
             _in_project(refused.inputs.get(name, []), self._project) for name in ("INPUT", "MAP", "ELEVATION")
         )
@@ -63,7 +66,7 @@ class Panel(QgsDockWidget):
             self.session.take(refused.finding)
 
     def shut_down(self) -> None:
-        """Leaves QGIS as it was."""
+        """Stop all work, and remove the panel's signal connections, map tool and canvas items from QGIS."""
         self._project.layersWillBeRemoved["QStringList"].disconnect(self._release)
         self.form.shut_down()
         self.fader.stop()
@@ -75,20 +78,23 @@ class Panel(QgsDockWidget):
         self.tool.deleteLater()
 
     def _lay_out(self) -> None:
-        """What changes its height lies under the table, so that nothing moves away under the mouse."""
+        """Create and arrange the widgets.
+
+        Widgets whose height changes are below the table, so that no control moves while the user is clicking it.
+        """
         add, keys = self._button, QKeySequence.StandardKey
         finding = row_of(
-            add("Find", "mActionStart", self._find, "Seek the map in the image."),
-            add("Drop into View", "mActionAddImage", self._drop, "Lay the image into the view, to seek it there."),
+            add("Find", "mActionStart", self._find, "Register the image by matching it with the map layers."),
+            add("Drop into View", "mActionAddImage", self._drop, "Put the image in the map view, to search there."),
         )
         editing = row_of(
-            add("Edit Points", "mActionCapturePoint", self._edit, "Add a point by two clicks, or drag one."),
-            add("Find Again", "mActionRefresh", self._find_again, "Search from where your points put the image."),
+            add("Edit Points", "mActionCapturePoint", self._edit, "Add a control point with two clicks, or drag one."),
+            add("Find Again", "mActionRefresh", self._find_again, "Search again, starting from your control points."),
             add("Undo", "mActionUndo", self.session.undo, "Undo", keys.Undo),
             add("Redo", "mActionRedo", self.session.redo, "Redo", keys.Redo),
         )
         saving = row_of(
-            add("Save…", "mActionFileSave", self._save, "Write the image, the points and the report."),
+            add("Save…", "mActionFileSave", self._save, "Save the rectified image, the control points and the report."),
             add("Report", "mActionHelpContents", self._report, "Open the report without saving."),
         )
         self.buttons["Edit Points"].setCheckable(True)
@@ -103,7 +109,7 @@ class Panel(QgsDockWidget):
     def _button(
         self, title: str, icon: str, do: Callable[[], None], help: str, key: QKeySequence.StandardKey | None = None
     ) -> QToolButton:
-        """One with a key shows only its icon."""
+        """Create a button that calls `do`. A button with a keyboard shortcut shows only its icon."""
         button = self.buttons[title] = tool_button(tr(title), icon, tr(help))
         button.clicked.connect(lambda _checked: self._attempt(do))
         if key is not None:
@@ -122,7 +128,8 @@ class Panel(QgsDockWidget):
         self.overlay.failed.connect(session.tell)
         self.fader.faded.connect(self.overlay.fade)
         self.candidates.activated.connect(session.choose)
-        self.table.switched.connect(self._switch, Qt.ConnectionType.QueuedConnection)  # it resets the table
+        # This connection is queued, because the slot resets the table that is emitting the signal.
+        self.table.switched.connect(self._switch, Qt.ConnectionType.QueuedConnection)
         self.table.picked.connect(self._zoom_to_point)
         self.tool.prompted.connect(self._show_prompt)
         self.tool.touched.connect(self._select)
@@ -132,23 +139,23 @@ class Panel(QgsDockWidget):
         try:
             do()
         except ArsimError as error:
-            self.session.tell(without_secrets(PANEL_WORDING.message(error)))
+            self.session.tell(message_for(error))
 
-    # What the buttons do.
+    # The actions of the buttons.
 
     def _find(self) -> None:
         self.session.find(self.form.opened_image(), self._atlas_for(), self.form.search_options())
 
     def _find_again(self) -> None:
         if draft := self.session.draft:
-            image = self.form.opened_image()  # with the elevation model that is chosen now
+            image = self.form.opened_image()  # opened again, because the elevation model may have changed
             placement = draft.image.placement if draft.settings.is_new else image.placement
             draft = replace(draft, image=image.with_placement(placement, draft.image.crs))
             self.session.find_again(draft, self._atlas_for(), self.form.search_options())
 
     def _drop(self) -> None:
         image = dropped_into(self.form.opened_image(), self.form.view, self.form.atlas_for()(lambda: None))
-        self.session.put(Draft.as_it_lies(image, is_new=True))
+        self.session.put(Draft.without_points(image, is_new=True))
         self.form.search_area.setCurrentIndex(1)
 
     def _edit(self) -> None:
@@ -159,7 +166,7 @@ class Panel(QgsDockWidget):
             image = self.form.opened_image()
             image.crs = image.crs or self.form.atlas_for()(lambda: None).crs
             if image.is_placed:
-                self.session.put(Draft.as_it_lies(image, is_new=False))
+                self.session.put(Draft.without_points(image, is_new=False))
             else:
                 self._drop()
         self.fader.stop()
@@ -172,9 +179,8 @@ class Panel(QgsDockWidget):
         if paths := asked_destinations(self, image):
             earlier = [layer for key in self._saved_layers if (layer := self._project.mapLayer(key)) is not None]
             # Windows cannot replace a file that is loaded.
-            self._project.removeMapLayers(
-                [layer.id() for layer in earlier if file_of(layer) in paths and layer not in self.form.layers]
-            )
+            replaced = [layer.id() for layer in earlier if file_of(layer) in paths and layer not in self.form.layers]
+            self._project.removeMapLayers(replaced)
             self._write(draft.finding, paths, self._load)
 
     def _report(self) -> None:
@@ -184,7 +190,7 @@ class Panel(QgsDockWidget):
 
     def _write(self, finding: Finding, paths: Destinations, then: Callable[[Destinations], None]) -> None:
         do = partial(write, finding, paths, sources_of(self.form.layers), self._atlas_for())
-        self.session.start(tr("ARSIM: writing"), do, then)
+        self.session.start(tr("ARSIM: writing files"), do, then)
 
     def _load(self, written: Destinations) -> None:
         self._saved_layers += load(written, self.form.image.currentLayer(), self._map_ids)
@@ -192,11 +198,11 @@ class Panel(QgsDockWidget):
         self.session.tell(f"{tr('Saved {}.').format(names)} {self.session.message}".strip())
 
     def _atlas_for(self) -> AtlasFor:
-        """For a task."""
+        """Return the function with which a task reads the map, and record which layers the task will use."""
         self._task_layers = {layer.id() for layer in self.form.layers}
         return self.form.atlas_for()
 
-    # What follows from a change.
+    # The reactions to changes.
 
     @property
     def _map_ids(self) -> set[str]:
@@ -267,9 +273,9 @@ class Panel(QgsDockWidget):
 
     @pyqtSlot("QStringList")
     def _release(self, ids: list[str]) -> None:
-        """A task must not read on in a layer that goes."""
+        """Cancel the running task if it reads one of the layers that are about to be removed."""
         if self._task_layers.intersection(ids):
-            self.session.abandon_task(tr("Cancelled, since one of its layers was removed."))
+            self.session.abandon_task(tr("Cancelled, because an input layer was removed from the project."))
 
 
 def _in_project(references: list[LayerReference], project: QgsProject) -> list[QgsMapLayer]:

@@ -1,4 +1,4 @@
-"""An image as a placement puts it into a view, at the screen's resolution. No Qt."""
+"""Resampling of an image for the preview, at the resolution of the screen. This module does not use Qt."""
 
 from __future__ import annotations
 
@@ -15,28 +15,35 @@ from arsim_core.base import Bounds, lengths
 from arsim_qgis.files.base import checked, close
 from arsim_qgis.files.rasters import RasterFile
 
-_STEP = 4  # screen pixels between those that are placed exactly: over so few, even hills bend little
-_TILE = 256  # a side, in reduced pixels
-_KEPT_TILES = 128  # some screens full, and at most 100 MB of three bands
+# The spacing of the positions that are transformed exactly, in screen pixels. The others are interpolated, which is
+# accurate over this distance even in hills.
+_STEP = 4
+# The side of a cached tile, in pixels of the reduced image.
+_TILE = 256
+# The number of cached tiles. They fill several screens, and take at most 100 MB for three bands.
+_KEPT_TILES = 128
 
 
 class Band(NamedTuple):
-    """One that the layer's style shows."""
+    """A band of the image that the layer's style displays."""
 
-    number: int  # from 1
-    scale: float  # QGIS applies these before the style
+    number: int  # counted from 1
+    scale: float  # QGIS applies the scale and the offset before the style
     offset: float
 
 
 class Sampler:
-    """It keeps what it has read, so that a new placement shows at once."""
+    """A reader of preview pixels. It caches the image's tiles, so that a new fit can be drawn immediately."""
 
     def __init__(self, image: RasterFile, bands: Sequence[Band]) -> None:
         self._image, self.bands = image, bands
         self._tile = lru_cache(_KEPT_TILES)(self._read_tile)
 
     def values(self, placement: Placement, grid: Grid) -> np.ndarray:
-        """(band, row, col) of the nearest pixels, at a reduction that suits the grid; NaN where there is no data."""
+        """Return the image resampled to `grid` by nearest neighbour, as (band, row, col) with NaN for nodata.
+
+        The image is first reduced by a power of two, to about the resolution of the grid.
+        """
         colrow, factor = _positions(placement, grid)
         factor = min(factor, 2 ** int(np.log2(min(self._image.frame[2:]))))
         is_inside = ((colrow >= 0) & (colrow < self._image.frame[2:])).all(axis=-1)
@@ -54,7 +61,7 @@ class Sampler:
     def _read_tile(self, factor: int, across: int, down: int) -> np.ndarray:
         image, bands = self._image, [band.number - 1 for band in self.bands]
         window = Window(across * _TILE, down * _TILE, _TILE, _TILE)
-        if factor > 1 and image.traits.holds_classes:  # a mean would be another class
+        if factor > 1 and image.traits.holds_classes:  # averaging class codes would give other classes
             raw, valid = image.read_raw(window.enlarged(factor).clipped(image.frame), bands)
             sparse = np.where(True if valid is None else valid, raw, np.float32(np.nan))[:, ::factor, ::factor]
             values = np.full((len(bands), _TILE, _TILE), np.nan, np.float32)
@@ -67,7 +74,7 @@ class Sampler:
 
 
 def grid_in(view: Bounds, pixel: float, footprint: Bounds) -> Grid | None:
-    """The screen's pixels where the image lies, if it lies in the view."""
+    """Return the grid of the screen pixels that cover the footprint, or None if that is outside the view."""
     west, south = np.maximum(view[:2], footprint[:2])
     east, north = np.minimum(view[2:], footprint[2:])
     if not (west < east and south < north):
@@ -76,10 +83,10 @@ def grid_in(view: Bounds, pixel: float, footprint: Bounds) -> Grid | None:
 
 
 class MemoryRaster:
-    """A GeoTIFF that lies in GDAL's memory for as long as this object lives."""
+    """A GeoTIFF in GDAL's in-memory file system, which is deleted together with this object."""
 
     def __init__(self, values: np.ndarray, bands: Sequence[Band], grid: Grid, crs: str) -> None:
-        """Each band has the number that it has in the image, so that the image's style suits it."""
+        """Write the values. Each band keeps its number from the image, so that the image's style can be applied."""
         self._folder = f"/vsimem/arsim-{uuid.uuid4().hex}"
         self.name = f"{self._folder}/preview.tif"
         count, options = max(band.number for band in bands), ["INTERLEAVE=BAND", "SPARSE_OK=YES"]
@@ -98,12 +105,14 @@ class MemoryRaster:
 
 
 def _positions(placement: Placement, grid: Grid) -> tuple[np.ndarray, int]:
-    """Those in the image (row, col, 2) of the grid's pixels; and the power of two by which it may be reduced."""
+    """Return the image position of every grid pixel, and the power of two by which the image may be reduced.
+
+    The positions are (col, row), in an array of the shape (grid rows, grid columns, 2).
+    """
     rows, cols = (np.arange(0, side + _STEP, _STEP) + 0.5 for side in (grid.height, grid.width))
     centres = np.stack(np.meshgrid(cols, rows), axis=-1)
-    exact = placement.to_pixels(AffinePlacement(grid.geotransform).to_map(centres.reshape(-1, 2))).reshape(
-        centres.shape
-    )
+    on_map = AffinePlacement(grid.geotransform).to_map(centres.reshape(-1, 2))
+    exact = placement.to_pixels(on_map).reshape(centres.shape)
     spans = lengths(np.diff(exact, axis=1).reshape(-1, 2)) / _STEP
     span = np.median(spans[np.isfinite(spans)]) if np.isfinite(spans).any() else 1
     for axis, side in enumerate((grid.height, grid.width)):

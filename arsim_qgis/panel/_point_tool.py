@@ -1,4 +1,4 @@
-"""The map tool that adds a point by two clicks, and drags one."""
+"""The map tool with which the user adds and moves control points."""
 
 from __future__ import annotations
 
@@ -17,20 +17,21 @@ from arsim_qgis.panel._overlay import Overlay
 from arsim_qgis.panel._session import Session
 from arsim_qgis.tools import tr
 
-# In the screen's pixels.
-_REACH = 8  # within which a point is grabbed, and a click snaps
-_TREMBLE = 3  # a mouse that has moved less has clicked
+# The distance within which the mouse grabs a control point or snaps to the map, in screen pixels.
+_REACH = 8
+# A mouse movement of up to this many screen pixels counts as a click, and not as a drag.
+_TREMBLE = 3
 
-_ON_MAP, _IN_IMAGE = 0, 1  # the ends of a point
+_ON_MAP, _IN_IMAGE = 0, 1  # the indices of a control point's two ends
 
 
 class _Press(NamedTuple):
     place: np.ndarray
-    grabbed: tuple[int, int] | None  # a point, and one of its ends
+    grabbed: tuple[int, int] | None  # the index of the point under the mouse, and of its end
 
 
 class _Spot(NamedTuple):
-    """Of the image: the first of the two clicks."""
+    """A position in the image, which the user chooses with the first of two clicks."""
 
     place: np.ndarray
     colrow: np.ndarray
@@ -38,8 +39,13 @@ class _Spot(NamedTuple):
 
 
 class PointTool(QgsMapTool):
-    prompted = pyqtSignal(str)  # what to do next; "" when the tool is put away
-    touched = pyqtSignal(int)  # the point that was added or dragged
+    """A map tool that adds a control point from two clicks, first in the image and then on the map.
+
+    Dragging moves either end of an existing point.
+    """
+
+    prompted = pyqtSignal(str)  # the next instruction for the user; "" when the tool is deactivated
+    touched = pyqtSignal(int)  # the index of the point that was added or dragged
 
     def __init__(
         self, canvas: QgsMapCanvas, session: Session, overlay: Overlay, map_layers: Callable[[], list[QgsVectorLayer]]
@@ -62,23 +68,22 @@ class PointTool(QgsMapTool):
     def start_over(self) -> None:
         self._press = self._spot = None
         self._overlay.markers.trace()
-        self.prompted.emit(tr("Click a spot of the image, or drag a point."))
+        self.prompted.emit(tr("Click a feature in the image to add a control point, or drag an existing point."))
 
     def canvasPressEvent(self, event: QgsMapMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
             self._press = _Press(_place(event), None if self._spot else self._end_at(event))
 
     def canvasDoubleClickEvent(self, event: QgsMapMouseEvent) -> None:
-        """Where the image nearly fits, the two clicks are one."""
+        """Treat a double click as a second click. Qt reports one when the image and the map are almost aligned."""
         self.canvasPressEvent(event)
 
     def canvasMoveEvent(self, event: QgsMapMouseEvent) -> None:
         if self._spot:
             self._overlay.markers.trace(self._spot.place, self._snapped(event))
         elif self._press and (grabbed := self._dragged(event)):
-            self._overlay.markers.trace(
-                self._press.place, self._snapped(event) if grabbed[1] == _ON_MAP else _place(event)
-            )
+            end = self._snapped(event) if grabbed[1] == _ON_MAP else _place(event)
+            self._overlay.markers.trace(self._press.place, end)
 
     def canvasReleaseEvent(self, event: QgsMapMouseEvent) -> None:
         grabbed, press, self._press = self._dragged(event), self._press, None
@@ -91,9 +96,7 @@ class PointTool(QgsMapTool):
         elif spot := self._spot_at(event):
             self._spot = spot
             self._overlay.markers.trace(spot.place)
-            self.prompted.emit(
-                tr("Now click the same spot on the map. It snaps, unless you hold Ctrl. Esc starts over.")
-            )
+            self.prompted.emit(tr("Now click the same feature on the map. Ctrl turns snapping off, and Esc cancels."))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         is_undo = event.matches(QKeySequence.StandardKey.Undo)
@@ -115,7 +118,7 @@ class PointTool(QgsMapTool):
             self._put(index, _Spot(_place(event), colrow, self._coarseness(colrow)), self._on_map(event))
 
     def _put(self, index: int | None, spot: _Spot | None, xy: np.ndarray) -> None:
-        """In the place of the point `index`, or as a new one."""
+        """Replace the control point `index`, or add a new point if `index` is None."""
         draft = self._session.draft
         self.start_over()
         if draft and spot and np.isfinite(xy).all():
@@ -128,15 +131,16 @@ class PointTool(QgsMapTool):
             (colrow,) = sight.view.to_pixels(_place(event)[None])
             if ((colrow >= 0) & (colrow <= sight.image.frame[2:])).all():
                 return _Spot(_place(event), colrow, self._coarseness(colrow))
-        self.prompted.emit(tr("That is outside the image. Click a spot of the image first."))
+        self.prompted.emit(tr("You clicked outside the image. Click a feature in the image first."))
         return None
 
     def _coarseness(self, colrow: np.ndarray) -> float:
+        """Return the size of a screen pixel in image pixels, at this position in the image."""
         sight = self._overlay.sight
         return float(np.nan_to_num(self.canvas().mapUnitsPerPixel() / sight.pixel_size(colrow), nan=1)) if sight else 1
 
     def _on_map(self, event: QgsMapMouseEvent) -> np.ndarray:
-        """In the image's CRS."""
+        """Return the snapped position of the mouse in the image's CRS."""
         sight = self._overlay.sight
         return sight.from_canvas(self._snapped(event)[None])[0] if sight else np.full(2, np.nan)
 
@@ -146,7 +150,10 @@ class PointTool(QgsMapTool):
         return press.grabbed if press and has_moved else None
 
     def _end_at(self, event: QgsMapMouseEvent) -> tuple[int, int] | None:
-        """Where both ends lie together it is that on the map, and with Shift that in the image."""
+        """Return the index of the control point under the mouse and of its nearer end, or None.
+
+        If both ends coincide, the end on the map is chosen. With Shift, the end in the image is always chosen.
+        """
         ends = self._overlay.markers.ends
         distances = lengths((ends - _place(event)).reshape(-1, 2)).reshape(-1, 2) / self.canvas().mapUnitsPerPixel()
         distances = np.nan_to_num(distances, nan=np.inf)
@@ -157,15 +164,15 @@ class PointTool(QgsMapTool):
         return index, _IN_IMAGE if is_nearer or event.modifiers() & Qt.KeyboardModifier.ShiftModifier else _ON_MAP
 
     def _snapped(self, event: QgsMapMouseEvent) -> np.ndarray:
-        """To a vertex of the map, or else to a line, whatever the project's own snapping is."""
+        """Return the mouse position, snapped to a vertex of the map layers or else to an edge.
+
+        The project's snapping settings are ignored. Holding Ctrl turns snapping off.
+        """
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             return _place(event)
         point, reach = event.originalMapPoint(), _REACH * self.canvas().mapUnitsPerPixel()
-        near, crs = (
-            QgsRectangle.fromCenterAndSize(point, 2 * reach, 2 * reach),
-            self.canvas().mapSettings().destinationCrs(),
-        )
-        context = QgsProject.instance().transformContext()
+        near = QgsRectangle.fromCenterAndSize(point, 2 * reach, 2 * reach)
+        crs, context = self.canvas().mapSettings().destinationCrs(), QgsProject.instance().transformContext()
         locators = [QgsPointLocator(layer, crs, context, near) for layer in self._map_layers()]
         for nearest in (QgsPointLocator.nearestVertex, QgsPointLocator.nearestEdge):
             matches = [match for match in (nearest(locator, point, reach) for locator in locators) if match.isValid()]

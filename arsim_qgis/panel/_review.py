@@ -1,4 +1,4 @@
-"""The work of a review: the changes in their order, the one in hand, and the decisions, which go into their layer."""
+"""The state of a review of map changes: their order, the current change, and the user's decisions."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from arsim_qgis.workflow import NO, YES, new_decision_field
 
 
 class Review:
-    """The most confident change comes first. `position` is None when no undecided one lies ahead."""
+    """A pass through the changes in a layer, in order of decreasing confidence.
+
+    `position` is the index of the current change, or None if no undecided change follows. A decision is True for
+    accepted, False for rejected and None for undecided. Each decision is written to the layer immediately.
+    """
 
     def __init__(self, layer: QgsVectorLayer, first: int = 0) -> None:
         self.layer = layer
@@ -20,21 +24,22 @@ class Review:
         map_fields = [name for own in map_layers for name in own.fields().names()]
         rows = read_changes(MapLayer(layer), map_fields, poll=lambda: None)
         edits = np.flatnonzero(rows.is_edit)
-        edits = edits[np.unique(rows.ids[edits], return_index=True)[1]]  # a feature is decided with all its parts
+        edits = edits[np.unique(rows.ids[edits], return_index=True)[1]]  # one decision covers all parts of a feature
         self._order = edits[np.argsort(-rows.changes.confidence[edits], kind="stable")]
         self._rows, self._field = rows, rows.field or new_decision_field(layer.fields().names())
-        self._history: list[tuple[int, bool | None]] = []  # each position that was left, and its decision before
+        # Each position that the user has left, with its previous decision.
+        self._history: list[tuple[int, bool | None]] = []
         self.decisions: list[bool | None] = rows.decisions[self._order].tolist()
         self.position = self._undecided_from(first)
 
     @property
     def feature(self) -> QgsFeature | None:
-        """The change in hand."""
+        """The feature of the current change."""
         return None if self.position is None else self.layer.getFeature(self._id_at(self.position))
 
     @property
     def facts(self) -> tuple[str, str, str, float]:
-        """Of the change in hand: its status, kind, class and confidence."""
+        """The status, kind, map class and confidence of the current change."""
         changes, row = self._rows.changes, self._order[self.position]
         return changes.status[row], changes.kind[row], changes.layer[row], changes.confidence[row]
 
@@ -55,14 +60,14 @@ class Review:
             self._leave(self.position, is_accepted)
 
     def skip(self) -> None:
-        """From the end, to those that were skipped."""
+        """Go to the next undecided change. At the end of the list, return to the first undecided one."""
         if self.position is None:
             self.position = self._undecided_from(0)
         else:
             self._leave(self.position, self.decisions[self.position])
 
     def back(self) -> None:
-        """Undoes the last step. With none left, it shows the changes that were decided on an earlier day."""
+        """Undo the last step. If there is none, go to the previous change, which may have been decided earlier."""
         if self._history:
             self._store(*self._history[-1])
             self.position, _ = self._history.pop()
@@ -70,12 +75,16 @@ class Review:
             self.position = (len(self.decisions) if self.position is None else self.position) - 1
 
     def layer_of(self, name: str) -> QgsVectorLayer | None:
-        """The project's layer that a class came from; if none has its name, one that may have."""
+        """Return the project's layer that a map class came from.
+
+        If no layer has that name, return the first map layer with the same geometry type as the changes.
+        """
         alike = (layer for layer in _map_layers() if layer.geometryType() == self.layer.geometryType())
         named = _map_layer_named(name)
         return next(alike, None) if named is None else named
 
     def _leave(self, position: int, decision: bool | None) -> None:
+        """Store the decision for a change, and go to the next undecided one."""
         before = self.decisions[position]
         self._store(position, decision)
         self._history.append((position, before))
@@ -94,10 +103,13 @@ class Review:
 
 
 def _write(layer: QgsVectorLayer, feature_id: int, field: str, decision: bool | None) -> None:
-    """At once; but into the user's own edits, if the layer is being edited."""
+    """Write a decision to the layer and commit it.
+
+    If the user is editing the layer, the decision is added to those edits and is not committed.
+    """
     is_being_edited = layer.isEditable()
     if not is_being_edited and not layer.startEditing():
-        raise ArsimError(tr("The layer {} cannot be edited. Review a copy in a GeoPackage.").format(layer.name()))
+        raise ArsimError(tr("The layer {} cannot be edited. Review a GeoPackage copy of it.").format(layer.name()))
     if layer.fields().lookupField(field) < 0:
         layer.addAttribute(new_field(field, str))
     index = layer.fields().lookupField(field)
@@ -108,11 +120,8 @@ def _write(layer: QgsVectorLayer, feature_id: int, field: str, decision: bool | 
         return
     if not is_being_edited:
         layer.rollBack()
-    raise ArsimError(
-        tr("The decision could not be stored in {}. Its file may be locked, or the change deleted.").format(
-            layer.name()
-        )
-    )
+    message = tr("The decision could not be saved in {}. Check that its file is not locked and the feature exists.")
+    raise ArsimError(message.format(layer.name()))
 
 
 def _classes_in(layer: QgsVectorLayer) -> set[str]:

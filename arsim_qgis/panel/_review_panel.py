@@ -1,4 +1,4 @@
-"""The dock in which a user steps through a revision's changes, and accepts or rejects each."""
+"""The dock widget in which the user accepts or rejects each change of a map revision."""
 
 from __future__ import annotations
 
@@ -12,28 +12,31 @@ from qgis.PyQt.QtCore import QEvent, QObject, Qt, pyqtSlot
 from qgis.PyQt.QtWidgets import QFormLayout, QLabel, QMenu, QToolButton, QWidget
 
 from arsim_core import ArsimError
-from arsim_core.base import without_secrets
 from arsim_qgis.layers import LINES_AND_POLYGONS, RASTERS, holds_changes
+from arsim_qgis.panel._background import message_for
 from arsim_qgis.panel._controls import column_of, layer_box, row_of, tool_button
 from arsim_qgis.panel._review import Review
 from arsim_qgis.panel._spotlight import Spotlight
 from arsim_qgis.tools import REVISED_FROM, tr
-from arsim_qgis.workflow import PANEL_WORDING
 
 OpenTool = Callable[[str, dict[str, object]], None]
-"""Opens a tool's dialog, by its id and with some parameters filled in."""
+"""A function that opens the dialog of the tool with a given id, with the given parameters filled in."""
 
 
 class ReviewPanel(QgsDockWidget):
-    """A review goes on while the dock shows and has a layer. Only then does it take its keys from the canvas."""
+    """The dock widget for reviewing changes.
+
+    A review is active while the dock is shown and a layer of changes is selected. Only then does the dock take over its
+    keyboard shortcuts on the canvas.
+    """
 
     def __init__(self, iface: QgisInterface, open_tool: OpenTool) -> None:
         super().__init__(tr("ARSIM Review"))
         self.setObjectName("ArsimReview")
         self._canvas, self._project, self._open_tool = iface.mapCanvas(), QgsProject.instance(), open_tool
-        self._is_showing = False  # a dock behind another's tab counts as visible
+        self._is_showing = False  # Qt's `isVisible` is also True for a dock behind another tab
         self._keys: dict[int, QToolButton] = {}
-        self._left_at: dict[str, int] = {}  # the position in each layer, by its id
+        self._left_at: dict[str, int] = {}  # the last position in each layer, by the layer's id
         self.review: Review | None = None
         self.spotlight = Spotlight(iface)
         self.changes, self.image, self.status = layer_box(LINES_AND_POLYGONS), layer_box(RASTERS), QLabel()
@@ -50,14 +53,17 @@ class ReviewPanel(QgsDockWidget):
         iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
 
     def open(self, layer: QgsVectorLayer | None = None) -> None:
-        """By default with the active layer of changes, or else the last one, or else the topmost."""
+        """Show the dock and start a review of `layer`.
+
+        The default is the active layer, then the layer that was last reviewed, then the topmost layer of changes.
+        """
         others = self._project.layerTreeRoot().layerOrder()
         wanted = filter(holds_changes, [layer, self._canvas.currentLayer(), self.changes.currentLayer(), *others])
         self.setUserVisible(True)
         self.changes.setLayer(next(wanted, None))
 
     def shut_down(self) -> None:
-        """Leaves QGIS as it was."""
+        """Remove the dock's event filter, signal connections and canvas items from QGIS."""
         self._canvas.removeEventFilter(self)
         self._canvas.destinationCrsChanged.disconnect(self._refresh)
         self._project.layersAdded.disconnect(self._list_layers)
@@ -67,35 +73,39 @@ class ReviewPanel(QgsDockWidget):
         self.spotlight.remove()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """A shortcut would clash with QGIS's own S and R, and then neither would work."""
+        """Handle the keys of the review.
+
+        A QShortcut cannot be used: it would conflict with QGIS's own keys S and R, and then neither would work.
+        """
         if event.type() not in (QEvent.Type.ShortcutOverride, QEvent.Type.KeyPress) or self.review is None:
             return False
         if event.key() not in self._keys or event.modifiers() != Qt.KeyboardModifier.NoModifier:
             return False
-        if event.type() == QEvent.Type.KeyPress and not event.isAutoRepeat():  # a held key must not decide unseen
+        # Repeats are ignored, so that holding a key does not decide changes that the user has not seen.
+        if event.type() == QEvent.Type.KeyPress and not event.isAutoRepeat():
             self._keys[event.key()].click()
         event.accept()
         return True
 
     def _lay_out(self) -> None:
-        """What changes its height lies last, so that nothing moves away under the mouse."""
+        """Create and arrange the widgets. The status text comes last, so that the buttons do not move when it grows."""
         form = QFormLayout(layers := QWidget())
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow(tr("Changes"), self.changes)
         form.addRow(tr("Image"), self.image)
-        self.changes.setToolTip(tr("An output of 'Revise map'."))
-        self.image.setToolTip(tr("It shows alone under the changes. With none, the project's layers show."))
+        self.changes.setToolTip(tr("The layer of changes that the tool 'Revise map' has written."))
+        self.image.setToolTip(tr("The only layer shown below the changes. Leave it empty to see all layers."))
         add = self._button
         deciding = row_of(
-            add("Accept", "A", "mIconSuccess", "The map is to change so.", lambda review: review.decide(True)),
-            add("Reject", "R", "mTaskCancel", "The map is to stay as it is.", lambda review: review.decide(False)),
+            add("Accept", "A", "mIconSuccess", "Make this change to the map.", lambda review: review.decide(True)),
+            add("Reject", "R", "mTaskCancel", "Do not make this change.", lambda review: review.decide(False)),
         )
         moving = row_of(
             add("Back", "B", "mActionUndo", "Undo the last step.", Review.back),
-            add("Skip", "S", "mActionArrowRight", "Leave it undecided.", Review.skip),
+            add("Skip", "S", "mActionArrowRight", "Leave this change undecided.", Review.skip),
             add("Hide", "H", "mActionHideAllLayers", "Show the image without the changes."),
         )
-        applying = row_of(add("Apply…", "", "mActionFileSave", "Write a revised copy of the map's layer."))
+        applying = row_of(add("Apply…", "", "mActionFileSave", "Write a copy of the map layer with these changes."))
         self.buttons["Hide"].setCheckable(True)
         self.buttons["Hide"].toggled.connect(self._refresh)
         self.buttons["Apply…"].clicked.connect(self._apply)
@@ -103,7 +113,8 @@ class ReviewPanel(QgsDockWidget):
         self.status.setTextFormat(Qt.TextFormat.RichText)
         self.setWidget(column_of(layers, deciding, moving, applying, self.status, margin=6))
         self.widget().layout().addStretch()
-        for widget in (self.changes, self.image, *self.buttons.values()):  # a box would take a key for a layer's name
+        # A combo box with the focus would treat a key as the first letter of a layer's name.
+        for widget in (self.changes, self.image, *self.buttons.values()):
             widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
@@ -112,7 +123,7 @@ class ReviewPanel(QgsDockWidget):
     ) -> QToolButton:
         button = self.buttons[title] = tool_button(f"{tr(title)} ({key})" if key else tr(title), icon, tr(help))
         if key:
-            self._keys[ord(key)] = button  # Qt numbers a letter's key as its capital
+            self._keys[ord(key)] = button  # Qt's code for a letter key is that of the capital letter
         if step:
             button.clicked.connect(lambda _checked: self._attempt(partial(self._step, step)))
         return button
@@ -121,7 +132,7 @@ class ReviewPanel(QgsDockWidget):
         try:
             do()
         except ArsimError as error:
-            self._describe(without_secrets(PANEL_WORDING.message(error)))
+            self._describe(message_for(error))
 
     def _step(self, step: Callable[[Review], None]) -> None:
         if self.review:
@@ -131,7 +142,7 @@ class ReviewPanel(QgsDockWidget):
 
     @pyqtSlot()
     def _apply(self) -> None:
-        """The tool revises one layer, so of several the user chooses."""
+        """Open the tool Apply revision. It revises one layer, so the user chooses from a menu if there are several."""
         classes = self.review.classes if self.review else []
         if len(classes) == 1:
             self._apply_to(classes[0])
@@ -149,7 +160,7 @@ class ReviewPanel(QgsDockWidget):
                 given["LAYER"] = layer.id()
             self._open_tool("arsim:applyrevision", given)
 
-    # What follows from a change.
+    # The reactions to changes.
 
     @pyqtSlot()
     def _list_layers(self) -> None:
@@ -164,7 +175,7 @@ class ReviewPanel(QgsDockWidget):
 
     @pyqtSlot()
     def _begin(self) -> None:
-        """Reads the layer anew, since its decisions may have been edited meanwhile."""
+        """Start a review of the selected layer. It is read again, because its decisions may have been edited."""
         self.review, layer = None, self.changes.currentLayer()
         self._refresh()
         if self._is_showing and holds_changes(layer):
@@ -192,6 +203,7 @@ class ReviewPanel(QgsDockWidget):
         self.spotlight.show(feature.geometry(), self.review.layer, image, is_bare=self.buttons["Hide"].isChecked())
 
     def _describe(self, fault: str = "") -> None:
+        """Update the buttons and the status text. `fault` is an error message to show above that text."""
         review = self.review
         can_do = {}
         if review:
@@ -205,24 +217,22 @@ class ReviewPanel(QgsDockWidget):
 
 
 def _words_for(review: Review | None) -> list[str]:
-    """The headline comes first."""
+    """Return the paragraphs of the status text, starting with the headline."""
     if review is None:
-        return [tr("No review."), tr("Run 'Revise map', and choose its output as the changes.")]
+        return [tr("No changes are selected."), tr("Run 'Revise map', and choose its output in the field 'Changes'.")]
     if not review.decisions:
-        return [tr("Nothing is missing or new.")]
+        return [tr("There is nothing to review: no object is missing or new.")]
     counts = [review.decisions.count(decision) for decision in (True, False, None)]
     notes = [tr("{} accepted, {} rejected, {} undecided.").format(*counts)]
     if review.layer.isEditable():
         notes.append(tr("The layer is being edited, so the decisions are saved with your edits."))
     elif review.layer.isTemporary():
-        notes.append(tr("The layer is temporary. Make it permanent to go on another day."))
+        notes.append(tr("The layer is temporary. Make it permanent to keep your decisions after closing QGIS."))
     if review.position is None:
-        return [
-            tr("That was the last. Skip returns to the undecided.") if counts[2] else tr("All are decided."),
-            *notes,
-        ]
+        at_end = tr("You have reached the end. Press Skip to return to the undecided changes.")
+        return [at_end if None in review.decisions else tr("All changes are decided."), *notes]
     status, kind, name, confidence = review.facts
     headline = tr("{} of {}: {} {}").format(review.position + 1, len(review.decisions), tr(status), tr(kind))
     edit = tr("Add it to {}?") if status == "new" else tr("Remove it from {}?")
-    earlier = {True: tr("It is accepted."), False: tr("It is rejected."), None: ""}[review.decisions[review.position]]
+    earlier = {True: tr("You accepted it."), False: tr("You rejected it."), None: ""}[review.decisions[review.position]]
     return [headline, f"{edit.format(name)} {tr('Confidence {:.2f}.').format(confidence)} {earlier}".strip(), *notes]

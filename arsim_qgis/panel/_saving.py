@@ -1,4 +1,4 @@
-"""From a draft to files, and from those to layers."""
+"""Saving from the panel: asking for file names, writing the files, and loading them as layers."""
 
 from __future__ import annotations
 
@@ -21,32 +21,35 @@ _BUTTON = QMessageBox.StandardButton
 
 
 def may_overrule(parent: QWidget, refusal: Refusal) -> bool:
+    """Ask the user whether to save a refused candidate anyway, and return True if so."""
     question = tr(
-        "ARSIM has refused this placement, and it may be quite wrong.\n\n{}\n\nSave it all the same? The image, the "
-        "points and the report will each record that it was refused."
+        "ARSIM has refused this match, so the image may be in a completely wrong position.\n\n{}\n\nSave it anyway? "
+        "The image, the control points and the report will each record the refusal."
     )
     return _agrees(parent, question.format(PANEL_WORDING.message(refusal)))
 
 
 def asked_destinations(parent: QWidget, image: QgsRasterLayer) -> Destinations | None:
-    """The points and the report lie beside the raster. None if the user thinks better of it."""
+    """Ask the user for the output file, and return the paths of all outputs, or None if the user cancels.
+
+    The control points and the report are saved in the same folder as the raster.
+    """
     own = Path(file_of(image))
     folder = own.parent if own.is_file() else Path(QgsProject.instance().homePath() or Path.home())
     proposed = str(folder / f"{Path(str(Source(file_of(image)))).stem}_registered.tif")
-    chosen, _ = QFileDialog.getSaveFileName(
-        parent, tr("Save the Image, Its Points and Its Report"), proposed, "GeoTIFF (*.tif)"
-    )
+    title = tr("Save the Image, Control Points and Report")
+    chosen, _ = QFileDialog.getSaveFileName(parent, title, proposed, "GeoTIFF (*.tif)")
     if not chosen:
         return None
     has_ending = Path(chosen).suffix.lower() in (".tif", ".tiff")
     paths = Destinations.beside(chosen if has_ending else f"{chosen}.tif")
-    was_asked = has_ending and os.path.exists(chosen)  # by the file dialog
+    was_asked = has_ending and os.path.exists(chosen)  # the file dialog has already asked about replacing it
     taken = [Path(path).name for path in paths if path and os.path.exists(path)]
     return paths if was_asked or not taken or _agrees(parent, tr("Replace {}?").format(", ".join(taken))) else None
 
 
 def sources_of(layers: list[QgsMapLayer]) -> list[Source]:
-    """What no output may change."""
+    """Return the data sources of the input layers, which no output may overwrite."""
     return [source_of(*origin) for layer in layers for origin in origins(layer)]
 
 
@@ -57,14 +60,16 @@ def write(finding: Finding, paths: Destinations, inputs: list[Source], atlas_for
 
 
 def load(paths: Destinations, image: QgsRasterLayer, map_ids: set[str]) -> list[str]:
-    """Returns the new layers' ids."""
+    """Add the saved raster and control points to the project, and return the ids of the new layers."""
     project = QgsProject.instance()
     raster = QgsRasterLayer(paths.output, Path(paths.output).stem)
     points = QgsVectorLayer(paths.control_points, Path(paths.control_points).stem)
     style_like(image.renderer())(raster)
     style_control_points(points)
     project.addMapLayers([raster, points])
-    project.layerTreeRoot().findLayer(points.id()).setItemVisibilityChecked(False)  # the panel still draws them
+    project.layerTreeRoot().findLayer(points.id()).setItemVisibilityChecked(
+        False
+    )  # hidden: the panel already draws them
     put_under_map(raster, map_ids, image.id(), replaces_image=True)
     return [raster.id(), points.id()]
 

@@ -1,4 +1,4 @@
-"""The user's work on one image: its drafts, with undo, and the task that is running."""
+"""The state of the user's work on one image."""
 
 from __future__ import annotations
 
@@ -19,19 +19,21 @@ from arsim_qgis.tools import tr
 from arsim_qgis.workflow import PANEL_WORDING, Finding, Options, Work, find
 
 AtlasFor = Callable[[Callable[[], None]], Atlas]
-"""Gives the map. It takes a function that is called while that is read, and raises to cancel."""
+"""A function that returns the map. Its argument is called regularly while the map is read, and raises to cancel."""
 
 
 class Session(QObject):
+    """The drafts of one image with their undo history, the candidates of a refusal, and the running task."""
+
     changed = pyqtSignal()
-    arrived = pyqtSignal()  # a draft that may lie anywhere
+    arrived = pyqtSignal()  # emitted for a new draft that may be outside the view
 
     def __init__(self) -> None:
         super().__init__()
-        self.candidates: list[Draft] = []  # of the last search
+        self.candidates: list[Draft] = []  # the candidates of the last search, if it was refused
         self.refused: Finding | None = None  # the last search, if it was refused
         self.task: Task | None = None
-        self.message = ""  # what went wrong last, or else what the last task warned of
+        self.message = ""  # the last error, or else the warnings of the last task
         self._history: list[Draft] = []
         self._position = -1
         self._fitter = Latest()
@@ -44,19 +46,22 @@ class Session(QObject):
 
     @property
     def candidate(self) -> int:
-        """The draft's place among the candidates, or -1."""
+        """The index of the candidate that the current draft comes from, or -1 if there is none."""
         origins = [candidate.origin for candidate in self.candidates]
         return origins.index(self.draft.origin) if self.draft and self.draft.origin in origins else -1
 
     @property
     def alternatives(self) -> list[Draft]:
-        """The other candidates, while the draft is one."""
+        """The other refused candidates, if the current draft is a refused candidate."""
         is_one = self.draft and self.draft.refusal and self.candidate >= 0
         return [other for index, other in enumerate(self.candidates) if is_one and index != self.candidate]
 
     @property
     def to_report(self) -> Finding | None:
-        """The refusal itself, until the user makes something else of it."""
+        """The finding to show in a report, or None if there is nothing to report.
+
+        After a refusal, this is the refusal itself until the user edits the draft or chooses another candidate.
+        """
         if self.draft and self.draft.result and (self.draft.is_edited or self.candidate != 0):
             return self.draft.finding
         return self.refused if self.refused and self.refused.has_evidence else None
@@ -74,6 +79,7 @@ class Session(QObject):
         return self._position < len(self._history) - 1
 
     def put(self, draft: Draft) -> None:
+        """Make a draft the current one, and discard the steps that could be redone."""
         self._history[self._position + 1 :] = [draft]
         self._go_to(self._position + 1)
 
@@ -86,7 +92,7 @@ class Session(QObject):
             self._go_to(self._position + 1)
 
     def choose(self, index: int) -> None:
-        """Another candidate. The user's points stay, if it is in the same CRS."""
+        """Switch to another candidate. The user's control points are kept if that candidate has the same CRS."""
         draft, chosen = self.draft, self.candidates[index]
         keeps_points = draft and draft.is_own.any() and draft.image.crs == chosen.image.crs
         self.put(chosen.with_points(draft.points[draft.is_own]) if draft and keeps_points else chosen)
@@ -98,10 +104,10 @@ class Session(QObject):
                 work.feedback.warn(warning)
             return find(image, atlas_for(work.feedback.poll), options, work)
 
-        self.start(tr("ARSIM: finding the image"), found, self.take)
+        self.start(tr("ARSIM: registering the image"), found, self.take)
 
     def find_again(self, draft: Draft, atlas_for: AtlasFor, options: Options) -> None:
-        """Near where the user's points put the image."""
+        """Start a search near the position that the user's control points give the image."""
         own = draft.own_points
         near = replace(options, search_area=None, ground_pixel=None, mirror=False, rough_points=lambda _: own)
 
@@ -109,17 +115,20 @@ class Session(QObject):
             finding = find(draft.image, atlas_for(work.feedback.poll), near, work)
             return replace(finding, settings=finding.settings._replace(is_new=draft.settings.is_new))
 
-        self.start(tr("ARSIM: finding the image"), found, partial(self.take, own=own))
+        self.start(tr("ARSIM: registering the image"), found, partial(self.take, own=own))
 
     def take(self, finding: Finding, own: ControlPoints | None = None) -> None:
-        """`own` are the points from which the search began. A refusal must not lose them."""
+        """Show the outcome of a search.
+
+        `own` are the user's control points from which the search started. They are kept even after a refusal.
+        """
         message, drafts = self.message, Draft.all_of(finding)
         self.refused = finding if isinstance(finding.outcome, Refusal) else None
         self.candidates = drafts if self.refused else []
         if drafts:
             self.put(drafts[0].with_points(own) if own is not None and self.refused else drafts[0])
         elif self.draft is None and finding.image.is_placed:
-            self.put(Draft.as_it_lies(finding.image, is_new=finding.settings.is_new))
+            self.put(Draft.without_points(finding.image, is_new=finding.settings.is_new))
         if isinstance(outcome := finding.outcome, Refusal) and not (self.draft and self.draft.refusal is outcome):
             message = f"{tr('Refused.')} {PANEL_WORDING.message(outcome)}"
         self.tell(message)
@@ -127,7 +136,7 @@ class Session(QObject):
             self.arrived.emit()
 
     def start(self, title: str, do: Callable[[Work], Any], then: Callable[[Any], None]) -> None:
-        """`then` gets what `do` has returned, on the main thread."""
+        """Run `do` as a background task, and then call `then` with its return value on the main thread."""
         self.task, self.message = Task(title, do), ""
         self.task.succeeded.connect(partial(self._end, then))
         self.task.failed.connect(partial(self._end, self.tell))
@@ -142,6 +151,7 @@ class Session(QObject):
 
     @pyqtSlot(str)
     def tell(self, message: str) -> None:
+        """Show a message in the panel. An empty message removes the previous one."""
         self.message = message
         self.changed.emit()
 
@@ -168,7 +178,8 @@ class Session(QObject):
         else:
             self._fitter.discard()
             if origin := draft.origin:
-                self._fitter.prepare(lambda: origin.hidden_variance)  # so that the first edit needs one fit, not two
+                # Computing this in advance saves the first edit one of its two fits.
+                self._fitter.prepare(lambda: origin.hidden_variance)
         self.tell("")
 
     @pyqtSlot(object)

@@ -1,4 +1,7 @@
-"""One change on the canvas, over its image alone: a filled building of the map would hide what is to be judged."""
+"""The highlighting of one change on the canvas during a review.
+
+Only the image and the changes are shown, because a filled polygon of the map would hide what the user must judge.
+"""
 
 from __future__ import annotations
 
@@ -11,15 +14,20 @@ from arsim_qgis.layers import GeometryType
 from arsim_qgis.panel._markers import ACTIVE_COLOUR
 from arsim_qgis.tools import tr
 
-_CLOSE_UP = 120  # image pixels across the view, at least: enough for a house's neighbours
-_SURROUNDINGS = 1.6  # times a change's size, at least
-_SURROUNDINGS_WITHOUT_PIXELS = 4  # where no image tells how far to zoom
-_HALO = 1 / 50  # of the view's side: so far around a change runs its outline, which must not hide it
-_HALO_WIDTH, _ARC_SEGMENTS = 3, 6  # px on the screen; to a quarter circle
+# The minimum width of the view in image pixels, which is enough to see the neighbours of a house.
+_CLOSE_UP = 120
+# The minimum width of the view, as a multiple of the size of the change.
+_SURROUNDINGS = 1.6
+# The same multiple for a view without an image whose pixel size could set the zoom.
+_SURROUNDINGS_WITHOUT_PIXELS = 4
+# The gap between a change and its highlight, as a fraction of the view's width. It keeps the change visible.
+_HALO = 1 / 50
+# The highlight's line width in screen pixels, and the number of its segments in a quarter circle.
+_HALO_WIDTH, _ARC_SEGMENTS = 3, 6
 
 
 class Spotlight:
-    """It sets the canvas's layers, and leaves the project's as they are."""
+    """An outline around the current change. It also sets the canvas's layers, without changing the project."""
 
     def __init__(self, iface: QgisInterface) -> None:
         self._canvas, self._bridge = iface.mapCanvas(), iface.layerTreeCanvasBridge()
@@ -33,7 +41,10 @@ class Spotlight:
         self._canvas.setExtent(self._view_of(self._on_canvas(change, layer), image))
 
     def show(self, change: QgsGeometry, layer: QgsVectorLayer, image: QgsRasterLayer | None, *, is_bare: bool) -> None:
-        """`is_bare` leaves out the layer of changes. Without an image, the canvas shows the project's layers."""
+        """Outline a change, and show it over the image.
+
+        `is_bare` hides the layer of changes. If `image` is None, the canvas shows the project's layers.
+        """
         shape = self._on_canvas(change, layer)
         self.halo.setToGeometry(shape.buffer(_HALO * self._view_of(shape, image).width(), _ARC_SEGMENTS))
         self._set_layers([] if image is None else [image] if is_bare else [layer, image])
@@ -48,7 +59,7 @@ class Spotlight:
         self._canvas.scene().removeItem(self.halo)
 
     def _set_layers(self, layers: list[QgsMapLayer]) -> None:
-        """None stand for the project's."""
+        """Show these layers on the canvas. An empty list restores the project's layers."""
         if layers:
             self._canvas.setLayers(layers)
         elif self._has_set_layers:
@@ -60,13 +71,14 @@ class Spotlight:
         try:
             shape.transform(self._canvas.mapSettings().layerTransform(layer))
         except QgsCsException:
-            raise ArsimError(tr("The project's CRS cannot show this change. Choose the image's.")) from None
+            message = tr("This change cannot be shown in the project's CRS. Set the project to the image's CRS.")
+            raise ArsimError(message) from None
         return shape
 
     def _view_of(self, shape: QgsGeometry, image: QgsRasterLayer | None) -> QgsRectangle:
         box = shape.boundingBox()
         size = max(box.width(), box.height())
-        if image is None or not image.width():  # a web map has no pixels of its own
+        if image is None or not image.width():  # a web map has no fixed pixel size
             side = _SURROUNDINGS_WITHOUT_PIXELS * size
         else:
             footprint = self._canvas.mapSettings().layerExtentToOutputExtent(image, image.extent())

@@ -1,4 +1,4 @@
-"""The table of a draft's points: those in the fit first, and the largest residual on top."""
+"""The panel's table of control points."""
 
 from __future__ import annotations
 
@@ -10,16 +10,19 @@ from qgis.PyQt.QtWidgets import QAbstractItemView, QSizePolicy, QTableView
 from arsim_qgis.panel._draft import Draft
 from arsim_qgis.tools import tr
 
-_TITLES = "Point", "Residual", "From", "Note"
-_WIDTHS = 7, 9, 11  # in digits; the last column takes the rest
-_LEAST_LINES = 7  # of text: a title and three points
+_TITLES = "Point", "Residual", "Layer", "Left out because"
+_WIDTHS = 7, 9, 11  # the widths of the columns in digits; the last column takes the remaining space
+_LEAST_LINES = 7  # the minimum height in lines of text, which is enough for the header and three points
 _SWITCH = 0  # the column of the check boxes
 _ROLE = Qt.ItemDataRole
 _ROOT = QModelIndex()
 
 
 class PointTable(QTableView):
-    """A point is known by its index in the draft, and not by its row."""
+    """A table of a draft's control points. Used points come first, in order of decreasing residual.
+
+    The signals and methods identify a point by its index in the draft, and not by its row.
+    """
 
     switched = pyqtSignal(int, bool)
     picked = pyqtSignal(int)
@@ -66,7 +69,7 @@ class _Points(QAbstractTableModel):
     def __init__(self, table: PointTable) -> None:
         super().__init__(table)
         self.draft: Draft | None = None
-        self.order = np.array([], int)  # the point in each row
+        self.order = np.array([], int)  # the index of the point in each row
 
     def take(self, draft: Draft | None) -> None:
         self.beginResetModel()
@@ -94,9 +97,8 @@ class _Points(QAbstractTableModel):
         draft, point = self.draft, int(self.order[cell.row()])
         reason = (draft.points.reason if draft.reasons is None else draft.reasons)[point]
         if role == _ROLE.DisplayRole:
-            return (str(point + 1), f"{draft.residuals[point]:.2f} px", draft.points.layer[point], reason)[
-                cell.column()
-            ]
+            texts = str(point + 1), f"{draft.residuals[point]:.2f} px", draft.points.layer[point], reason
+            return texts[cell.column()]
         if role == _ROLE.CheckStateRole and cell.column() == _SWITCH:
             return Qt.CheckState.Unchecked if draft.points.reason[point] else Qt.CheckState.Checked
         if role == _ROLE.ToolTipRole:
@@ -106,4 +108,4 @@ class _Points(QAbstractTableModel):
     def setData(self, cell: QModelIndex, value: object, role: int = _ROLE.EditRole) -> bool:
         if role == _ROLE.CheckStateRole:
             self.parent().switched.emit(int(self.order[cell.row()]), Qt.CheckState(value) == Qt.CheckState.Checked)
-        return False  # the table changes when the new draft comes
+        return False  # the table is updated when the edited draft arrives

@@ -1,4 +1,4 @@
-"""What the panel says of a draft."""
+"""The panel's status text, which says whether the image is registered and how accurately."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Verdict(QLabel):
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
 
     def state(self, draft: Draft | None, message: str) -> None:
-        """`message` comes first: it is of what happened last."""
+        """Describe a draft. `message` is about the latest event, and is shown above the description."""
         colour, headline, sentences = _words_for(draft)
         paragraphs = [f"<b>{escape(headline)}</b> {escape(' '.join(sentences))}"]
         if message:
@@ -35,35 +35,35 @@ class Verdict(QLabel):
 
 
 def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
+    """Return the colour of the frame, the headline, and the sentences that describe a draft."""
     if draft is None:
         return _NEUTRAL_COLOUR, "", [tr("Choose the image and the map, and press Find.")]
     if draft.problem:
-        return BAD_COLOUR, tr("No fit."), [draft.problem]
+        return BAD_COLOUR, tr("The fit failed."), [draft.problem]
     if draft.refusal:
-        figures = [tr("If it is right, its error is about {}.").format(error)] if (error := _error(draft)) else []
+        figures = (
+            [tr("If the match is correct, its error is about {}.").format(error)] if (error := _error(draft)) else []
+        )
         return BAD_COLOUR, tr("Refused."), [PANEL_WORDING.message(draft.refusal), *figures]
     if not draft.points.used.any():
-        return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add points of your own.")]
+        return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add control points with Edit Points.")]
     if draft.rests_on_match:
         return GOOD_COLOUR, tr("Registered."), _figures(draft)
-    return (
-        _NEUTRAL_COLOUR,
-        tr("Placed by your points alone."),
-        [*_figures(draft), tr("Find Again may improve on them.")],
-    )
+    hint = tr("Press Find Again to refine it with the map.")
+    return _NEUTRAL_COLOUR, tr("Georeferenced from your control points only."), [*_figures(draft), hint]
 
 
 def _figures(draft: Draft) -> list[str]:
     if not (result := draft.result):
         return [tr("Fitting…")]
-    fitted = tr("The {} model, from {} of {} points.").format(result.model, draft.is_in_fit.sum(), len(draft.points))
+    fitted = tr("The {} model uses {} of {} points.").format(result.model, draft.is_in_fit.sum(), len(draft.points))
     if not (error := _error(draft)):
-        return [fitted, tr("They are too few to estimate the error.")]
+        return [fitted, tr("There are too few points to estimate the error.")]
     return [tr("Estimated error: {}.").format(error), fitted, *result.warnings]
 
 
 def _error(draft: Draft) -> str:
-    """Empty while it is unknown."""
+    """Return the estimated error as text, or "" if it is unknown."""
     if draft.result is None or np.isnan(draft.result.error_px):
         return ""
     return length_text(draft.result.error_px, metres_per_pixel(draft.image, draft.placement))

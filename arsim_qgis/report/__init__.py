@@ -1,9 +1,10 @@
-"""What a registration tells its user. It needs GDAL and the engine, but not QGIS.
+"""The HTML report of a registration, and its summary sentences. This package needs GDAL, but not QGIS.
 
-`report_page` gives the HTML page, and `page_without_pictures` stands in where that fails.
-The `_page` is made of `_figures` and `_tables`.
-`place_summary`, `fit_summary` and `support_summary` give its main sentences, for a log.
-The two colours are shared with the styles of the result layers.
+`report_page` returns the report, and `page_without_pictures` is the fallback if its pictures cannot be drawn. `_page`
+assembles the report from `_figures` and `_tables`.
+
+`place_summary`, `fit_summary` and `support_summary` return the main sentences, which also appear in the log. The two
+colours are also used by the panel and by the styles of the result layers.
 """
 
 from arsim_qgis.report._page import page_without_pictures, report_page

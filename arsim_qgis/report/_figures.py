@@ -1,4 +1,4 @@
-"""The report's pictures, each with its caption."""
+"""The report's figures. Each is returned as HTML, with its caption."""
 
 from __future__ import annotations
 
@@ -11,38 +11,43 @@ from arsim_qgis.report._html import figure, side_by_side
 from arsim_qgis.report._painter import Painter
 from arsim_qgis.report._svg import arrows, crosses, picture, residual_plot, rings, shaded, strokes
 
-_CHIPS = 6  # as many as fit side by side
-_CHIP_RING, _CHIP_STROKE = 2.5, 9  # image pixels
-_PIXELS_PER_SCORE = 0.1  # what a unit of score makes up for in the residual, in ranking the best points
+_CHIPS = 6  # the number of close-ups that fit in one row
+_CHIP_RING, _CHIP_STROKE = 2.5, 9  # the radius of a close-up's ring and half the length of its line, in image pixels
+# When the best points are ranked, one unit of matching score outweighs this many pixels of residual.
+_PIXELS_PER_SCORE = 0.1
 
-# Sizes as shares of the picture's width, so that they show alike on any image.
+# The sizes of symbols, as fractions of the picture's width, so that they look the same for any image.
 _CROSS = 1 / 110
 _RING = 1 / 240
 _ARROW_HEAD = 1 / 80
 _LONG_ARROW = 1 / 25
 
-_LONG_QUANTILE = 0.9  # of the arrows' lengths: a few very long ones must not shrink the rest
+# The quantile of the arrows' lengths that sets their magnification, so that a few outliers do not shrink the rest.
+_LONG_QUANTILE = 0.9
 _SHORTEST_LONG_ARROW = 0.01  # image pixels; keeps the magnification finite for a perfect fit
 _MAGNIFICATIONS = 1, 2, 5, 10, 20, 50, 100, 200, 500
-_MOST_ARROWS = 400  # more would hide the image
+_MOST_ARROWS = 400  # more arrows would hide the image
 
-_ERROR_CLASSES = 1, 2, 4  # times the stated error
+_ERROR_CLASSES = 1, 2, 4  # the limits between the error map's colours, as multiples of the estimated error
 _ERROR_COLOURS = np.array([(110, 180, 255), (150, 235, 170), (255, 235, 110), (255, 110, 110)])
 
 
 def map_figure(painter: Painter, placement: Placement, caption: str) -> str:
+    """Return a figure of the image with the map drawn over it, using the georeferencing `placement`."""
     return figure(picture(painter.overview(placement), painter.frame), caption)
 
 
 def matches_figure(painter: Painter, points: ControlPoints) -> str:
+    """Return a figure of a refused candidate's used and rejected control points."""
     width = painter.frame.width
     drawing = rings(points.colrow[points.used], radius=width * _RING)
     drawing += crosses(points.colrow[~points.used], size=width * _CROSS)
-    caption = "Green rings: pieces of the map that seemed to match there. Red crosses: pieces that did not."
+    caption = "Green rings mark map features that seemed to match. Red crosses mark features that did not."
     return _drawn_figure(painter, drawing, caption)
 
 
 def error_figure(painter: Painter, result: Registration) -> str:
+    """Return a figure of the image, coloured by the expected error at each position."""
     frame, backdrop = painter.frame, painter.backdrop()
     rows, cols = backdrop.shape[1:]
     centres = (np.indices((rows, cols)).reshape(2, -1).T[:, ::-1] + 0.5) * frame.width / cols
@@ -50,15 +55,17 @@ def error_figure(painter: Painter, result: Registration) -> str:
     limits = [float(f"{times * result.error_px:.2g}") for times in _ERROR_CLASSES]
     tints = np.moveaxis(_ERROR_COLOURS[np.digitize(errors, limits)], -1, 0)
     pixels = (backdrop.mean(axis=0) / 255 * tints).astype(np.uint8)
-    caption = (
-        "The error to expect: blue under {:g} px, green under {:g}, yellow under {:g}, and red beyond. ".format(*limits)
-        + f"It runs from {np.nanmin(errors):.2f} to {np.nanmax(errors):.2f} px."
-    )
-    return figure(picture(pixels, frame), caption)
+    span = f"The expected error ranges from {np.nanmin(errors):.2f} to {np.nanmax(errors):.2f} px."
+    legend = "Blue is below {:g} px, green below {:g} px, yellow below {:g} px, and red is higher.".format(*limits)
+    return figure(picture(pixels, frame), f"{span} {legend}")
 
 
 def support_figure(painter: Painter, result: Registration, corrections: np.ndarray | None) -> str:
-    """`corrections` are of the used points; None where the image had no place to correct."""
+    """Return a figure of the used control points, in which areas far from any point are shaded.
+
+    `corrections` has the correction at each used point in pixels, and is drawn as arrows. It is None if the image was
+    not georeferenced before.
+    """
     places = result.points.colrow[result.points.used]
     drawing = shaded(shapely.box(*painter.frame.bounds).difference(result.support))
     if corrections is None:
@@ -66,33 +73,34 @@ def support_figure(painter: Painter, result: Registration, corrections: np.ndarr
         caption = "The control points that were used."
     else:
         moves, magnified = _magnified_arrows(places, corrections, painter.frame)
-        drawing, caption = drawing + moves, f"How the image was moved at each control point{magnified}."
-    return _drawn_figure(painter, drawing, f"{caption} Shaded parts have no point near them.")
+        drawing, caption = drawing + moves, f"The correction of the image's position at each control point{magnified}."
+    return _drawn_figure(painter, drawing, f"{caption} Shaded areas are far from any control point.")
 
 
 def relief_figure(painter: Painter, places: np.ndarray, moves: np.ndarray, height: float) -> str:
+    """Return a figure of the relief displacements `moves` in pixels, relative to level ground at `height` metres."""
     drawing, magnified = _magnified_arrows(places, moves, painter.frame)
-    caption = f"How far hills and valleys displaced the image from level ground at {height:,.0f} m{magnified}."
+    caption = f"The relief displacement, relative to level ground at a height of {height:,.0f} m{magnified}."
     return _drawn_figure(painter, drawing, caption)
 
 
 def residual_figures(painter: Painter, points: ControlPoints, nine_in_ten: float) -> str:
-    """`nine_in_ten` is the residual within which so many of the used points lie."""
+    """Return two figures of the residuals: arrows on the image, and a scatter plot.
+
+    `nine_in_ten` is the 90th percentile of the used points' residuals, in pixels.
+    """
     used, rejected = points[points.used], points[~points.used]
     drawing, magnified = _magnified_arrows(used.colrow, used.residual, painter.frame)
     drawing += crosses(rejected.colrow, size=painter.frame.width * _CROSS)
-    left_out = " Red ones disagree with the others, and were left out." if len(rejected) else ""
+    left_out = " Red crosses mark points that were left out of the fit." if len(rejected) else ""
     plot, rim = residual_plot(points.residual, points.used, nine_in_ten)
-    plotted = (
-        f"All residuals from one centre, to {rim:g} px at the rim. The circle holds nine in ten of the green ones."
-    )
-    return side_by_side(
-        _drawn_figure(painter, drawing, f"Each point's residual{magnified}.{left_out}"), figure(plot, plotted)
-    )
+    on_image = _drawn_figure(painter, drawing, f"The residual of each control point{magnified}.{left_out}")
+    caption = f"The residuals in x and y, up to {rim:g} px. The circle contains 90% of the used points (green)."
+    return side_by_side(on_image, figure(plot, caption))
 
 
 def best_and_worst(painter: Painter, placement: Placement, used: ControlPoints) -> tuple[str, str]:
-    """Rows of close-ups. No point is in both."""
+    """Return two rows of close-ups: the best control points, and the worst. No point is in both rows."""
     residuals = lengths(used.residual)
     worst = np.argsort(-residuals)[: min(_CHIPS, len(used) // 2)]
     best = np.argsort(residuals - np.nan_to_num(used.score) * _PIXELS_PER_SCORE)
@@ -106,7 +114,7 @@ def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str
         pixels, window = painter.chip(colrow, placement)
         mark = rings(colrow[None], radius=_CHIP_RING) + strokes(colrow[None], axis[None] * _CHIP_STROKE)
         layer, feature = points.layer[index], points.feature[index]
-        source = f"{layer}, feature {feature}" if feature >= 0 else layer or "At {:.0f}, {:.0f}".format(*colrow)
+        source = f"{layer}, feature {feature}" if feature >= 0 else layer or "Pixel {:.0f}, {:.0f}".format(*colrow)
         figures.append(figure(picture(pixels, window, mark), f"{source}: {np.hypot(*points.residual[index]):.2f} px"))
     return side_by_side(*figures, kind="chips") if figures else ""
 
@@ -116,10 +124,10 @@ def _drawn_figure(painter: Painter, drawing: str, caption: str) -> str:
 
 
 def _magnified_arrows(places: np.ndarray, moves: np.ndarray, frame: Window) -> tuple[str, str]:
-    """The drawing, and the words for a caption that say by what round factor its arrows are too long."""
+    """Return arrows that are magnified by a round factor, and the words that state this factor in a caption."""
     long_move = max(np.quantile(lengths(moves), _LONG_QUANTILE), _SHORTEST_LONG_ARROW)
     wanted = frame.width * _LONG_ARROW / long_move
     times = max((factor for factor in _MAGNIFICATIONS if factor <= wanted), default=1)
     step = len(places) // _MOST_ARROWS + 1
     drawing = arrows(places[::step], moves[::step] * times, head=frame.width * _ARROW_HEAD)
-    return drawing, f", drawn {times} times too long" if times > 1 else ""
+    return drawing, f" (arrows magnified {times} times)" if times > 1 else ""

@@ -1,4 +1,4 @@
-"""The report's HTML and its style sheet. Titles, captions and cells are escaped here."""
+"""The report's HTML elements and style sheet. These functions escape titles, captions and table cells."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ def document(title: str, parts: Iterable[str]) -> str:
 
 
 def verdict(headline: str, text: str, *, is_good: bool) -> str:
+    """Return the coloured box at the top of the report, which states the outcome."""
     return f'<p class="verdict{"" if is_good else " refused"}"><b>{escape(headline)}</b> {escape(text)}</p>'
 
 
@@ -53,12 +54,12 @@ def figure(picture: str, caption: str) -> str:
 
 
 def side_by_side(*figures: str, kind: str = "") -> str:
-    """`kind` is a class of the style sheet."""
+    """Return the figures arranged in a row. `kind` is an additional CSS class for the row."""
     return f'<div class="row {kind}">{"".join(figures)}</div>'
 
 
 def table(titles: Iterable[str], rows: Iterable[Iterable[object]], *, marked: int = 0) -> str:
-    """The first rows, so many as are `marked`, stand out as failures."""
+    """Return an HTML table. The first `marked` rows are highlighted as failures."""
     body = "".join(_table_row("td", row, "failed" if index < marked else "") for index, row in enumerate(rows))
     return f"<table>{_table_row('th', titles, '')}{body}</table>"
 

@@ -1,4 +1,4 @@
-"""One self-contained page that shows how good a result is, or why there is none."""
+"""The report: one self-contained HTML page that shows how accurate a result is, or why the image was refused."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from arsim_core.terrain import TerrainPlacement, relief_displacements
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 from arsim_qgis.report._html import document, notes, paragraph, section, side_by_side, table, verdict
 from arsim_qgis.report._painter import Painter
-from arsim_qgis.report._places import places_section
 from arsim_qgis.report._summary import camera_rows, fit_summary, length_text, place_summary, rms, support_summary
-from arsim_qgis.report._tables import Settings, checks_section, layers_section, settings_section
+from arsim_qgis.report._tables import Settings, checks_section, layers_section, places_section, settings_section
 
-_BEFORE = "Before: the map, in yellow, where the image's georeferencing put it."
+_BEFORE = "Before: the map (yellow) over the image with its original georeferencing."
+_AFTER = "After: the map (yellow) over the registered image."
 _ABOUT_A_RESIDUAL = (
-    "A control point is one spot that is known both on the map and in the image. Its residual is how far the two "
-    "still lie apart."
+    "A control point is a position that is known both on the map and in the image. Its residual is the distance that "
+    "remains between the two after the fit."
 )
 
 
@@ -34,7 +34,10 @@ def report_page(
     settings: Settings,
     poll: Callable[[], None],
 ) -> str:
-    """The page as HTML. `source` is the map, if there is one to draw. `poll` raises to cancel."""
+    """Return the report as HTML.
+
+    `source` is the map to draw over the image, or None. `poll` is called regularly, and raises to cancel.
+    """
     painter = Painter(image, MapObjects.of([]) if source is None else source, poll)
     pictures = []
     if source is not None and image.is_placed and not settings.is_new:
@@ -42,9 +45,7 @@ def report_page(
     if isinstance(outcome, Refusal):
         return _page(image, outcome, [_candidate_section(outcome, painter, pictures)], settings)
     if source is not None:
-        pictures.append(
-            figures.map_figure(painter, outcome.placement, "The result: the map, in yellow, where it fits.")
-        )
+        pictures.append(figures.map_figure(painter, outcome.placement, _AFTER))
     sections = [
         section("The map over the image", side_by_side(*pictures)) if pictures else "",
         _error_section(outcome, image, painter, settings),
@@ -55,7 +56,7 @@ def report_page(
 
 
 def page_without_pictures(image: RasterFile, outcome: Registration | Refusal, cause: str, *, settings: Settings) -> str:
-    """It reads neither the image nor the map."""
+    """Return a report with the text `cause` in place of its pictures. It reads neither the image nor the map."""
     return _page(image, outcome, [paragraph(cause)], settings)
 
 
@@ -81,13 +82,14 @@ def _result_verdict(result: Registration, image: RasterFile, settings: Settings)
     if settings.is_new:
         found = place_summary(result, image)
     else:
-        found = f"The image lay {length_text(rms(_corrections(result, image)), pixel_metres)} off."
+        found = f"The image had an offset of {length_text(rms(_corrections(result, image)), pixel_metres)}."
     headline = verdict("Registered.", f"{found} {fit_summary(result, pixel_metres)}", is_good=True)
     return headline + notes([*result.warnings, *image.elevation_notes()])
 
 
 def _overruled_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
-    caution = "The image may lie in a quite wrong place. Every figure below holds only if the match is right."
+    """Return the verdict for a refused candidate that the user has saved anyway."""
+    caution = "The position may be completely wrong. The numbers below are valid only if the match is correct."
     headline = verdict("Refused, but kept at your request.", f"{caution} {settings.overruled}", is_good=False)
     return headline + notes([fit_summary(result, metres_per_pixel(image, result.placement)), *result.warnings])
 
@@ -96,10 +98,10 @@ def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) ->
     if not (guesses := refusal.guesses):
         return section("The map over the image", side_by_side(*before)) if before else ""
     placement, points, *_ = guesses[0]
-    caption = "The refused candidate: the map, in yellow, where it matched best."
+    caption = "The refused candidate: the map (yellow) at the position where it matched best."
     about = paragraph(
-        "The candidate is right only if the yellow lines follow the image all over. In QGIS, Raster > ARSIM > "
-        "Registration Panel lets you look closer, add points by two clicks, and save it."
+        "The candidate is correct only if the yellow lines match the image everywhere. To inspect it, add control "
+        "points or save it anyway, open Raster > ARSIM > Registration Panel in QGIS."
     )
     pictures = [*before, figures.map_figure(painter, placement, caption), figures.matches_figure(painter, points)]
     return section("The best candidate", about + side_by_side(*pictures))
@@ -108,15 +110,15 @@ def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) ->
 def _error_section(result: Registration, image: RasterFile, painter: Painter, settings: Settings) -> str:
     support = figures.support_figure(painter, result, None if settings.is_new else _corrections(result, image))
     if np.isnan(result.error_px):
-        about = paragraph("The points are too few to check each other, so the error is unknown. Add some.")
-        return section("How exact the result is", about + side_by_side(support))
+        about = paragraph("There are too few control points, so the error is unknown. Add more points to estimate it.")
+        return section("Accuracy", about + side_by_side(support))
     about = paragraph(
-        f"Near the control points, expect the rectified image to lie about {result.error_px:.2f} px off the map.",
-        "A px is one pixel of the original image. Far from the points the error may be larger.",
+        f"Near the control points, the expected RMS error of the rectified image is {result.error_px:.2f} px.",
+        "One px is one pixel of the original image. Far from the points, the error may be larger.",
         support_summary(result, image),
-        "An error that the whole map has is not included.",
+        "If the whole map has an offset, that is not included in this estimate.",
     )
-    return section("How exact the result is", about + side_by_side(figures.error_figure(painter, result), support))
+    return section("Accuracy", about + side_by_side(figures.error_figure(painter, result), support))
 
 
 def _relief_section(placement: Placement, image: RasterFile, painter: Painter) -> str:
@@ -127,8 +129,8 @@ def _relief_section(placement: Placement, image: RasterFile, painter: Painter) -
     usual, most = (length_text(pixels, pixel_metres) for pixels in (rms(moves), lengths(moves).max()))
     rows = [
         *camera_rows(placement, image),
-        ("Height of the ground", f"{heights.min():,.0f} to {heights.max():,.0f} m"),
-        ("Relief displacement", f"usually {usual}, and up to {most}"),
+        ("Terrain height", f"{heights.min():,.0f} to {heights.max():,.0f} m"),
+        ("Relief displacement", f"typically {usual}, and at most {most}"),
     ]
     drawn = figures.relief_figure(painter, places, moves, np.median(heights))
     return section("Camera and relief", side_by_side(drawn, f"<div>{table((), rows)}</div>"))
@@ -138,30 +140,32 @@ def _point_sections(result: Registration, painter: Painter) -> list[str]:
     points = result.points[np.isfinite(result.points.residual).all(axis=1)]
     used = points[points.used]
     half, nine_in_ten = np.quantile(lengths(used.residual), (0.5, 0.9))
-    scatter = f"Half of the used points lie within {half:.2f} px, and nine in ten within {nine_in_ten:.2f} px."
+    scatter = f"Half of the used points have a residual below {half:.2f} px, and 90% below {nine_in_ten:.2f} px."
     if nine_in_ten > result.ce90_px:
-        scatter += " That is not the result's error: the fit averages over the points, so it is better than each."
+        scatter += " The result is more accurate than a single point, because the fit averages over all of them."
     about = paragraph(_ABOUT_A_RESIDUAL, scatter) + _about_straight_stretches(used)
     best, worst = figures.best_and_worst(painter, result.placement, used)
     return [
-        section("How the single points scatter", about + figures.residual_figures(painter, points, nine_in_ten)),
-        section("The best points", best),
-        section("The worst points that were used", worst) if worst else "",
+        section("Residuals of the control points", about + figures.residual_figures(painter, points, nine_in_ten)),
+        section("Best control points", best),
+        section("Worst control points that were used", worst) if worst else "",
     ]
 
 
 def _about_straight_stretches(used: ControlPoints) -> str:
+    """Return a paragraph about the points that fix only one direction, or "" if there are none."""
     count = free_axes(used.covariance).any(axis=1).sum()
-    marked = (
-        f" {count} of the {len(used)} are such; in the close-ups, a line through the ring shows where one may slide."
+    about = paragraph(
+        f"{count} of the {len(used)} used points are on a straight feature, such as a road or a shore.",
+        "They fix the position only across the feature. In the close-ups, a green line shows the feature's direction.",
     )
-    return paragraph(
-        "A point on a straight road or shore fixes one direction only: across it, and not along it."
-        + (marked if count else "")
-    )
+    return about if count else ""
 
 
 def _corrections(result: Registration, image: RasterFile) -> np.ndarray:
-    """From where each used point shows in the image to where the image's georeferencing has it, in pixels."""
+    """Return the correction at each used control point, as a vector in pixels.
+
+    It points from where the feature is visible in the image to where the original georeferencing expects it.
+    """
     used = result.points[result.points.used]
     return image.placement.to_pixels(used.xy) - used.colrow

@@ -1,4 +1,4 @@
-"""The pixels of the report's pictures: the image, with the map painted over it."""
+"""The raster part of the report's pictures: the image, with the map's outlines painted over it."""
 
 from __future__ import annotations
 
@@ -14,21 +14,25 @@ from arsim_core.base import Tiling
 from arsim_core.image import reduced_frame
 from arsim_core.objects import MapSource, in_pixels, mask
 
-_OVERVIEW_SIDE = 900  # pixels at most: more than the page gives a picture
-_STRIP_ROWS = 256  # of the full image, read between two chances to cancel
-_CHIP_SIDE = 48  # image pixels around a control point
-_CHIP_ZOOM = 3  # so that the map's line is thinner than an image pixel
-_STRETCH_PERCENTILES = 1, 99  # a few extreme pixels must not set the contrast
-_GAMMA = 0.8  # lightens the shadows
-_BRIGHTEST, _NO_DATA = 235, 255  # grey levels: only what holds no data is white
-_PALE_BLACK = 110  # grey level of black in the backdrop, on which dark arrows must show
-_MIN_OBJECT_SIZE = 3  # picture pixels; a smaller object would be a blot
-_HALO = np.uint8(130)  # the lightest grey level beside the map's lines, so that they show on paper and snow
+_OVERVIEW_SIDE = 900  # the maximum side of a picture in pixels, which is more than the page displays
+_STRIP_ROWS = 256  # the number of full-resolution rows that are read between two checks for cancellation
+_CHIP_SIDE = 48  # the side of a close-up of a control point, in image pixels
+_CHIP_ZOOM = 3  # the magnification of a close-up, so that the map's lines are thinner than an image pixel
+_STRETCH_PERCENTILES = 1, 99  # the limits of the contrast stretch, which ignores a few extreme pixels
+_GAMMA = 0.8  # a gamma below 1 lightens the shadows
+_BRIGHTEST, _NO_DATA = 235, 255  # the grey levels of the brightest data and of nodata, so only nodata is white
+_PALE_BLACK = 110  # the darkest grey level of a pale background, on which dark arrows must be visible
+_MIN_OBJECT_SIZE = 3  # in pixels of the picture; a smaller map object would only be a blob
+# The lightest grey level next to the map's lines, so that they are visible on paper and on snow.
+_HALO = np.uint8(130)
 _MAP_COLOUR = np.array([255, 214, 10])
 
 
 class Painter:
-    """Paints windows of one image, all with the same contrast, as bytes (colour, row, col)."""
+    """A renderer for parts of one image, which gives them all the same contrast.
+
+    Pictures are arrays of bytes with the axes (colour, row, col).
+    """
 
     def __init__(self, image: Image, source: MapSource, poll: Callable[[], None]) -> None:
         self._image = image
@@ -42,19 +46,19 @@ class Painter:
 
     @property
     def frame(self) -> Window:
-        """What the overview and the backdrop show, in the image's pixels."""
+        """The window of the image that `overview` and `backdrop` show, in full-resolution pixels."""
         return Window(*(self._factor * side for side in self._reduced))
 
     def overview(self, placement: Placement) -> np.ndarray:
-        """The whole image, and over it the map as `placement` puts it."""
+        """Return the whole image with the map drawn over it, using the georeferencing `placement`."""
         return self._with_map(self._overview, placement, self._reduced, self._factor)
 
     def backdrop(self) -> np.ndarray:
-        """The whole image, pale enough to draw on."""
+        """Return a pale picture of the whole image, as a background for arrows and markers."""
         return self._overview // 2 + _PALE_BLACK
 
     def chip(self, colrow: np.ndarray, placement: Placement) -> tuple[np.ndarray, Window]:
-        """The enlarged surroundings of a place with the map over them, and their window in the image."""
+        """Return a close-up around (col, row) with the map drawn over it, and the image window that it shows."""
         col, row = (int(position) - _CHIP_SIDE // 2 for position in colrow)
         window = Window(col, row, _CHIP_SIDE, _CHIP_SIDE)
         values, valid = self._image.read(window)
@@ -72,13 +76,16 @@ class Painter:
 
     def _coloured(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
         low, high = self._stretch
-        span = np.maximum(high - low, 1e-30)  # a constant band has none
+        span = np.maximum(high - low, 1e-30)  # avoids a division by zero for a constant band
         shares = np.clip((values - low) / span, 0, 1)
         shades = np.where(valid, shares**_GAMMA * _BRIGHTEST, _NO_DATA).astype(np.uint8)
         return shades if len(shades) == 3 else shades[[0, 0, 0]]
 
     def _with_map(self, picture: np.ndarray, placement: Placement, window: Window, factor: float) -> np.ndarray:
-        """`window` counts the picture's pixels, each of which spans `factor` of the image's."""
+        """Return the picture with the map's outlines drawn over it.
+
+        `window` is in the picture's pixels. Each of those is `factor` image pixels wide.
+        """
         self._poll()
         left, top, right, bottom = (factor * side for side in window.bounds)
         bounds = placement.map_bounds((left, top, right, bottom))
@@ -88,6 +95,6 @@ class Painter:
         outlines = np.where(objects.is_region, shapely.boundary(shapes), shapes)
         on_outline = mask(outlines, window)
         painted = np.where(ndimage.binary_dilation(on_outline), np.minimum(picture, _HALO), picture)
-        # A quarter of the image shows through.
+        # The lines are 75% opaque.
         painted[:, on_outline] = picture[:, on_outline] // 4 + (_MAP_COLOUR[:, None] * 3 // 4).astype(np.uint8)
         return painted

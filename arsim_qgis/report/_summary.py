@@ -1,4 +1,4 @@
-"""A result in words and numbers."""
+"""The sentences and numbers that summarise a result."""
 
 from __future__ import annotations
 
@@ -10,17 +10,21 @@ from arsim_core.terrain import TerrainPlacement, levelled, view_of
 from arsim_qgis.files.crs import in_degrees, is_geographic, is_on_a_globe
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 
-_MIN_SUPPORT = 0.3  # share of a ninth of the image; with less, that ninth is named as unsupported
-_WHOLE_METRES_FROM = 100  # centimetres would only pretend to precision
-_DEGREE_DECIMALS = 5  # about a metre
+# The image is divided into 3 by 3 parts. A part is reported as lacking control points if less than this fraction of it
+# is near one.
+_MIN_SUPPORT = 0.3
+# Lengths of at least this many metres are shown without decimals, which would suggest a false precision.
+_WHOLE_METRES_FROM = 100
+_DEGREE_DECIMALS = 5  # five decimals of a degree are about one metre
 
 
 def rms(vectors: np.ndarray) -> float:
+    """Return the root mean square of the lengths of vectors (n, 2)."""
     return float(np.sqrt((vectors**2).sum(axis=1).mean()))
 
 
 def length_text(pixels: float, pixel_metres: float) -> str:
-    """In pixels, and in metres where those are known."""
+    """Format a length in pixels, and also in metres unless the pixel size `pixel_metres` is NaN."""
     metres = pixels * pixel_metres
     if np.isnan(metres):
         return f"{pixels:.2f} px"
@@ -29,29 +33,30 @@ def length_text(pixels: float, pixel_metres: float) -> str:
 
 
 def fit_summary(result: Registration, pixel_metres: float) -> str:
-    """The model, the count of its points, and its error."""
+    """Return sentences that state the model, the number of control points and the estimated error."""
     points = result.points
     fitted = f"The {result.model} model was fitted to {points.used.sum()} of {len(points)} control points."
     if np.isnan(result.error_px):
-        return f"{fitted} They are too few to estimate the error."
+        return f"{fitted} There are too few points to estimate the error."
     error = length_text(result.error_px, pixel_metres)
     ce90 = length_text(result.ce90_px, pixel_metres)
-    return f"{fitted} The estimated error is {error}; nine places in ten lie within {ce90}, which is the CE90."
+    return f"{fitted} The estimated error is {error}. At 90% of all positions it is below {ce90} (CE90)."
 
 
 def place_summary(result: Registration, image: RasterFile) -> str:
-    """Where an image without a place was found, and how it lies there."""
+    """Return sentences that state where an image was found, with its rotation and pixel size."""
     middle = image.frame.centre
     centre, above = levelled(result.placement).to_map(np.array([middle, middle - (0, 1)]))
     metres = metres_per_pixel(image, result.placement)
     bearing = np.degrees(np.arctan2(*(above - centre))).round() % 360
-    pixel = "" if np.isnan(metres) else f", and a pixel spans {float(f'{metres:.3g}'):,g} m"
+    pixel = "" if np.isnan(metres) else f", and its pixel size is {float(f'{metres:.3g}'):,g} m"
     side = "as a mirror image " if result.places and result.places[0].mirrored else ""
     where = position_text(centre, image.crs)
-    return f"The image was found {side}at {where}. Its top points {bearing:.0f}° clockwise from north{pixel}."
+    return f"The image was found {side}at {where}. It is rotated {bearing:.0f}° clockwise from north{pixel}."
 
 
 def position_text(xy: np.ndarray, crs: str) -> str:
+    """Format a position as latitude and longitude, or as plain coordinates if the CRS is not tied to a globe."""
     if not is_on_a_globe(crs):
         return f"{xy[0]:.6g}, {xy[1]:.6g}"
     ((east, north),) = in_degrees(crs, xy[None]).round(_DEGREE_DECIMALS)
@@ -59,10 +64,10 @@ def position_text(xy: np.ndarray, crs: str) -> str:
 
 
 def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[str, str]]:
-    """The camera that a placement stands for, as names and values."""
+    """Return the parameters of the fitted camera, as table rows of a name and a value."""
     view = view_of(placement, image.frame)
     rows = [
-        ("Tilt from straight down", f"{view.off_nadir:.1f}°, seen from a bearing of {view.azimuth:.0f}°"),
+        ("Tilt from the vertical", f"{view.off_nadir:.1f}°, seen from a bearing of {view.azimuth:.0f}°"),
         ("Bearing of the image's top", f"{view.heading:.1f}°"),
     ]
     if not view.station:
@@ -77,14 +82,11 @@ def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[st
 
 
 def support_summary(result: Registration, image: RasterFile) -> str:
-    """How much of the image has control points near it, and which ninths have few or none."""
-    _, height, width = image.shape
-    unsupported = []
-    for name, bounds in image.frame.ninths.items():
-        ninth = shapely.box(*bounds)
-        if ninth.intersection(result.support).area < _MIN_SUPPORT * ninth.area:
-            unsupported.append(name)
-    summary = f"{result.support.area / (width * height):.0%} of the image has control points near it."
+    """Return sentences that state how much of the image is near control points, and which parts are not."""
+    frame, support = image.frame, result.support
+    parts = {name: shapely.box(*bounds) for name, bounds in frame.ninths.items()}
+    unsupported = [name for name, part in parts.items() if part.intersection(support).area < _MIN_SUPPORT * part.area]
+    summary = f"{support.area / (frame.width * frame.height):.0%} of the image is near control points."
     if unsupported:
-        summary += f" There are few or none in the {', '.join(unsupported)}."
+        summary += f" There are few or no points in these parts: {', '.join(unsupported)}."
     return summary

@@ -1,4 +1,4 @@
-"""The report's pictures as SVG: pixels embedded as JPEG, and what is drawn over them."""
+"""SVG for the report's pictures: embedded JPEG images, and the symbols that are drawn over them."""
 
 from __future__ import annotations
 
@@ -16,16 +16,19 @@ GOOD_COLOUR = "#00b894"
 BAD_COLOUR = "#e63946"
 
 _ARROW_COLOUR = "#023e8a"
-_LINE_WIDTH, _MARK_WIDTH = 1.3, 1.7  # on the screen
-_BARB_SLOPE = 0.45  # half the width of an arrow's head, as a share of its length
-_PLOT_RADIUS = 100  # from the residual plot's centre to its rim, in its own units
-_PLOT_ROOM = 1.2  # the rim lies at least so many times as far out as what must show
-_LETTER = 7  # in those units: about the size of the page's own
-_RIM_STEP = 0.5  # pixels: the rim is at a round residual
+_LINE_WIDTH, _MARK_WIDTH = 1.3, 1.7  # the widths of lines and of markers, in screen pixels
+_BARB_SLOPE = 0.45  # half the width of an arrowhead, as a fraction of its length
+_PLOT_RADIUS = 100  # half the side of a plot, in SVG units
+_PLOT_ROOM = 1.2  # the residual plot extends at least this many times as far as the largest used residual
+_LETTER = 7  # the font size in SVG units, which appears about as large as the page's text
+_RIM_STEP = 0.5  # the range of the residual plot is rounded up to a multiple of this many pixels
 
 
 def picture(pixels: np.ndarray, window: Window, drawing: str = "") -> str:
-    """The pixels stretched over `window`, under a drawing that is in the image's pixel positions."""
+    """Return an SVG element that shows the pixels stretched over `window`, with a drawing on top.
+
+    The window and the drawing are in the pixel coordinates of the image.
+    """
     box = f'x="{window.col}" y="{window.row}" width="{window.width}" height="{window.height}"'
     source = f"data:image/jpeg;base64,{base64.b64encode(_jpeg(pixels)).decode()}"
     view = " ".join(map(str, window))
@@ -33,8 +36,8 @@ def picture(pixels: np.ndarray, window: Window, drawing: str = "") -> str:
 
 
 def arrows(starts: np.ndarray, moves: np.ndarray, *, head: float) -> str:
-    """A head is `head` long, or half of a short arrow."""
-    tails, shafts = starts @ (1, 1j), moves @ (1, 1j)  # as complex numbers, which turn by multiplication
+    """Return an SVG path of arrows. An arrowhead has the length `head`, but at most half that of its arrow."""
+    tails, shafts = starts @ (1, 1j), moves @ (1, 1j)  # complex numbers, so that multiplication rotates them
     tips = tails + shafts
     lengths = np.abs(shafts)
     back = -shafts / np.maximum(lengths, 1e-9) * np.minimum(lengths / 2, head)
@@ -58,7 +61,7 @@ def rings(places: np.ndarray, *, radius: float) -> str:
 
 
 def strokes(places: np.ndarray, reaches: np.ndarray) -> str:
-    """Through each place, so far to either side."""
+    """Return an SVG path of lines that are centred on `places`, and extend by the vectors `reaches` to each side."""
     ends = np.hstack([places - reaches, places + reaches])
     return _good_path("".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*line) for line in ends))
 
@@ -71,7 +74,10 @@ def shaded(area: shapely.Geometry) -> str:
 
 
 def numbered_outlines(outlines: list[np.ndarray], are_good: list[bool]) -> str:
-    """Rings of positions with y downward, at any scale. Each has its number, from 1."""
+    """Return an SVG element that shows outlines in green or red, numbered from 1.
+
+    Each outline is a closed ring whose y axis points down. The outlines are scaled to fit the element.
+    """
     points = np.concatenate(outlines)
     least, span = np.nanmin(points, axis=0), np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
     scale, drawing = 2 * _PLOT_RADIUS / max(span[0], 2 * span[1]), ""
@@ -86,11 +92,14 @@ def numbered_outlines(outlines: list[np.ndarray], are_good: list[bool]) -> str:
 
 
 def residual_plot(residuals: np.ndarray, used: np.ndarray, circled: float) -> tuple[str, float]:
-    """The residuals as dots, with a circle of radius `circled`; and the residual at the plot's rim."""
+    """Return a scatter plot of the residuals as SVG, and the residual at the plot's border in pixels.
+
+    The plot includes a circle with a radius of `circled` pixels.
+    """
     reach = max(np.abs(residuals[used]).max(initial=0), circled)
     rim = float((np.floor(reach * _PLOT_ROOM / _RIM_STEP) + 1) * _RIM_STEP)
     radius = _PLOT_RADIUS
-    places = (residuals * radius / rim).clip(1 - radius, radius - 1)  # outliers gather at the rim
+    places = (residuals * radius / rim).clip(1 - radius, radius - 1)  # outliers are drawn at the border
     dots = "".join(
         f'<circle cx="{x:.1f}" cy="{y:.1f}" r="1.3" fill="{colour}" fill-opacity=".7"/>'
         for (x, y), colour in zip(places, np.where(used, GOOD_COLOUR, BAD_COLOUR))
@@ -104,7 +113,7 @@ def residual_plot(residuals: np.ndarray, used: np.ndarray, circled: float) -> tu
 
 
 def _good_path(steps: str) -> str:
-    """A dark rim lets it show on any ground."""
+    """Return a green SVG path with a black outline, which is visible on any background."""
     return _path(steps, "#000", 2 * _MARK_WIDTH) + _path(steps, GOOD_COLOUR, _MARK_WIDTH)
 
 

@@ -87,6 +87,7 @@ def test_the_table_is_sorted_zooms_and_switches_and_all_can_be_undone(desk):
     desk.click_cell(0, 0)
     assert desk.draft.result.points.reason[worst] == "switched off" and "edited by hand" in desk.panel.verdict.text()
     assert desk.draft.result.model == found.result.model and desk.error() < 0.3
+    assert desk.draft.result.attempt == found.result.attempt != ""
     desk.press("Undo")
     assert desk.draft is found
     desk.press("Redo")
@@ -104,7 +105,9 @@ def test_a_bad_point_is_switched_off_or_dragged_and_the_error_falls(desk):
         desk.add_point(place)
     desk.add_point((160, 160), wrong_by=(2, -1.5))
     before = desk.draft.result.error_px
-    assert "your points alone" in desk.panel.verdict.text() and desk.panel.table.model().index(0, 0).data() == "5"
+    assert (
+        "your control points only" in desk.panel.verdict.text() and desk.panel.table.model().index(0, 0).data() == "5"
+    )
     desk.click_cell(0, 0)
     assert desk.draft.result.error_px < 0.7 * before and desk.error() < 1.5
     QTest.keyClick(desk.canvas, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
@@ -164,10 +167,10 @@ def test_a_refused_candidate_is_saved_only_after_a_question_and_says_so(desk, di
     assert desk.draft.refusal and desk.draft.is_in_fit.sum() > 20
     dialogs.answers += ["Cancel", "Save"]
     desk.press("Save…")
-    assert "not exact enough" in dialogs.questions[0] and not list(tmp_path.iterdir())
+    assert "not accurate enough" in dialogs.questions[0] and not list(tmp_path.iterdir())
     desk.press("Save…")
-    assert "not exact enough" in gdal.Open(str(dialogs.path)).GetMetadataItem("ARSIM_REFUSED")
-    assert "not exact enough" in files.read_layer(tmp_path / "out_points.gpkg")[1]["refused"][0]
+    assert "not accurate enough" in gdal.Open(str(dialogs.path)).GetMetadataItem("ARSIM_REFUSED")
+    assert "not accurate enough" in files.read_layer(tmp_path / "out_points.gpkg")[1]["refused"][0]
     page = (tmp_path / "out_report.html").read_text("utf-8")
     assert "Refused, but kept at your request." in page and "FAILED" in page and "Registered." not in page
     again = run("register", INPUT=dialogs.path, MAP=[desk.scene.map], MAX_SHIFT=5, OUTPUT=tmp_path / "again.tif")

@@ -71,7 +71,7 @@ def test_keys_decide_undo_and_resume(begin, desk):
     next(action for action in desk.plugin.actions if "Review" in action.text()).trigger()
     assert "3 of 3" in status.text()
     press("bb")
-    assert "1 of 3" in status.text() and "It is accepted" in status.text()
+    assert "1 of 3" in status.text() and "You accepted it" in status.text()
     panel.buttons["Reject"].click()
     assert review.stored() == ["", "no", ""]
 
@@ -140,4 +140,4 @@ def test_a_layer_that_is_locked_edited_or_removed(begin, desk):
     assert review.changes.commitChanges() and review.stored() == ["", "yes", ""]
     desk.project.removeMapLayers([review.image.id(), review.changes.id()])
     press("a")
-    assert "No review" in status.text() and desk.canvas.layers() == [review.old]
+    assert "No changes are selected" in status.text() and desk.canvas.layers() == [review.old]

@@ -178,6 +178,6 @@ def test_a_refusal_does_not_load_an_earlier_result(qgis, scene, outputs):
     context = QgsProcessingContext()
     output = QgsProcessingOutputLayerDefinition(str(outputs["OUTPUT"]), QgsProject.instance())
     parameters = {"INPUT": scene.image, "MAP": [scene.map], "MAX_ERROR": 0.0001, "OUTPUT": output}
-    with pytest.raises(QgsProcessingException, match="not exact enough"):
+    with pytest.raises(QgsProcessingException, match="not accurate enough"):
         processing.run("arsim:register", parameters, context=context)
     assert not context.layersToLoadOnCompletion()

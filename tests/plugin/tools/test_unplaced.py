@@ -49,7 +49,7 @@ def test_the_samples_photograph_is_found(run, log, tmp_path):
     )
     np.testing.assert_allclose(between(dataset.GetProjection(), "EPSG:4326")(centre), [[14.5, 57.5]], atol=0.08)
     assert dataset.GetSpatialRef().IsProjected() and "125° clockwise from north" in log and "° N, 14." in log
-    assert "Places that were tried" in Path(result["REPORT"]).read_text("utf-8")
+    assert "Locations that were tested" in Path(result["REPORT"]).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
