@@ -18,7 +18,7 @@ from arsim_qgis.tools import tr
 _CLOSE_UP = 120
 # The minimum width of the view, as a multiple of the size of the change.
 _SURROUNDINGS = 1.6
-# The same multiple for a view without an image whose pixel size could set the zoom.
+# The width of the view as a multiple of the size of the change, if no image's pixel size can set the zoom.
 _SURROUNDINGS_WITHOUT_PIXELS = 4
 # The gap between a change and its highlight, as a fraction of the view's width. It keeps the change visible.
 _HALO = 1 / 50

@@ -115,7 +115,8 @@ def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str
         mark = rings(colrow[None], radius=_CHIP_RING) + strokes(colrow[None], axis[None] * _CHIP_STROKE)
         layer, feature = points.layer[index], points.feature[index]
         source = f"{layer}, feature {feature}" if feature >= 0 else layer or "Pixel {:.0f}, {:.0f}".format(*colrow)
-        figures.append(figure(picture(pixels, window, mark), f"{source}: {np.hypot(*points.residual[index]):.2f} px"))
+        caption = f"{source}: residual {np.hypot(*points.residual[index]):.2f} px"
+        figures.append(figure(picture(pixels, window, mark), caption))
     return side_by_side(*figures, kind="chips") if figures else ""
 
 

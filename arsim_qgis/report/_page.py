@@ -63,7 +63,8 @@ def page_without_pictures(image: RasterFile, outcome: Registration | Refusal, ca
 def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str], settings: Settings) -> str:
     checks, points = checks_section(outcome.checks), outcome.points
     if isinstance(outcome, Refusal):
-        parts = [verdict("Refused.", f"{outcome.cause} {settings.advice}", is_good=False), checks, *pictures]
+        advice = notes([f"What to try: {settings.advice}"] if settings.advice else [])
+        parts = [verdict("Refused.", outcome.cause, is_good=False), advice, checks, *pictures]
         points = next((guess.points for guess in outcome.guesses), points)
     elif settings.overruled:
         parts = [_overruled_verdict(outcome, image, settings), checks, *pictures]
@@ -113,8 +114,8 @@ def _error_section(result: Registration, image: RasterFile, painter: Painter, se
         about = paragraph("There are too few control points, so the error is unknown. Add more points to estimate it.")
         return section("Accuracy", about + side_by_side(support))
     about = paragraph(
-        f"Near the control points, the expected RMS error of the rectified image is {result.error_px:.2f} px.",
-        "One px is one pixel of the original image. Far from the points, the error may be larger.",
+        f"Near the control points, the expected RMS error is {result.error_px:.2f} pixels (px) of the original image.",
+        "Far from the points, the error may be larger.",
         support_summary(result, image),
         "If the whole map has an offset, that is not included in this estimate.",
     )

@@ -40,7 +40,7 @@ def fit_summary(result: Registration, pixel_metres: float) -> str:
         return f"{fitted} There are too few points to estimate the error."
     error = length_text(result.error_px, pixel_metres)
     ce90 = length_text(result.ce90_px, pixel_metres)
-    return f"{fitted} The estimated error is {error}. At 90% of all positions it is below {ce90} (CE90)."
+    return f"{fitted} The estimated error is {error}. The CE90 is {ce90}: 90% of all errors are smaller."
 
 
 def place_summary(result: Registration, image: RasterFile) -> str:
@@ -86,7 +86,7 @@ def support_summary(result: Registration, image: RasterFile) -> str:
     frame, support = image.frame, result.support
     parts = {name: shapely.box(*bounds) for name, bounds in frame.ninths.items()}
     unsupported = [name for name, part in parts.items() if part.intersection(support).area < _MIN_SUPPORT * part.area]
-    summary = f"{support.area / (frame.width * frame.height):.0%} of the image is near control points."
+    summary = f"The control points cover {support.area / (frame.width * frame.height):.0%} of the image."
     if unsupported:
         summary += f" There are few or no points in these parts: {', '.join(unsupported)}."
     return summary

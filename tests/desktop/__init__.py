@@ -1,5 +1,7 @@
-"""The panel in the real QGIS desktop, from the ZIP, with real mouse events: `python -m tests.desktop FOLDER`.
+"""A test of the panel in the real QGIS desktop, with real mouse events: `python -m tests.desktop FOLDER`.
 
-It needs Xvfb, xdotool and Openbox, and leaves its screenshots in the folder. `hands` works the mouse and the keys, and
-`story` is what a user does with them.
+It installs the plugin from the ZIP, needs Xvfb, xdotool and Openbox, and saves screenshots in the folder. `hands`
+operates the mouse and the keyboard, and `story` has the user's actions.
+
+The manual uses two of the screenshots: `dialog.png`, and `rescued.png` as `panel.jpg`.
 """

@@ -1,4 +1,4 @@
-"""Starts the desktop on a virtual screen, with an empty profile. The status is the story's."""
+"""Run the story in QGIS on a virtual screen, with an empty profile, and exit with the story's status."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""The mouse and the keys, through the X server. A step is a generator, which yields so that QGIS can go on."""
+"""Mouse and keyboard input through the X server. Each step is a generator, which yields so that QGIS keeps running."""
 
 import subprocess
 import time
@@ -15,7 +15,7 @@ def pause(seconds=0.25):
 
 
 def until(condition, seconds=120):
-    """Returns how long it took."""
+    """Wait until the condition holds, and return the number of seconds that this took."""
     began = time.monotonic()
     while not condition():
         assert time.monotonic() < began + seconds, "waited in vain"

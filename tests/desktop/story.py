@@ -1,4 +1,4 @@
-"""What a user does in the desktop. It runs inside QGIS."""
+"""The actions of a user in the QGIS desktop. This module runs inside QGIS."""
 
 import os
 import shutil
@@ -55,6 +55,7 @@ class Story:
 
     def steps(self):
         yield from self.install()
+        yield from self.open_the_sample()
         yield from self.rescue_a_refusal()
         yield from self.switch_off_a_bad_point()
         yield from self.find_a_photograph()
@@ -78,7 +79,7 @@ class Story:
         )
 
     def follow(self):
-        """Right after an edit. Returns how long it took until the canvas was drawn anew."""
+        """Wait until the canvas shows the edit that was just made, and return the number of seconds that this took."""
         began, before, drawn = time.monotonic(), self.draft, []
         canvas.mapCanvasRefreshed.connect(note := lambda: drawn.append(self.panel.overlay.layer.source()))
         yield from until(lambda: self.draft is not before, 5)
@@ -116,6 +117,14 @@ class Story:
         self.truth = arsim_core.register(image, map_files([self.data / "shores.gpkg"], image.crs)).placement
         self.size, self.crs = np.array(image.frame[2:]), QgsCoordinateReferenceSystem.fromWkt(image.crs)
 
+    def open_the_sample(self):
+        plugin = qgis.utils.plugins["arsim_qgis"]
+        next(action for action in plugin.actions if "Photograph" in action.text()).trigger()
+        plugin.dialog.resize(900, 680)
+        yield from pause(2)
+        plugin.dialog.grab().save(str(self.folder / "dialog.png"))
+        plugin.dialog.close()
+
     def open_project(self, image):
         from arsim_qgis.layers import style_highlighted
 
@@ -133,7 +142,7 @@ class Story:
         yield from self.view(1.7)
 
     def view(self, times):
-        """Around the sample's true place."""
+        """Zoom to the sample's true footprint, enlarged by the factor `times`."""
         box = QgsRectangle(*self.truth.map_bounds((0, 0, *self.size)))
         box.scale(times)
         canvas.setExtent(box)
@@ -141,7 +150,7 @@ class Story:
         yield from pause(1)
 
     def add_point(self, share, wrong_by=(0, 0)):
-        """Clicks a spot where the canvas shows it, and then where it belongs."""
+        """Add a control point: click a position in the displayed image, and then its true position on the map."""
         colrow, count = (self.size * share)[None], len(self.draft.points)
         for xy in (self.draft.placement.to_map(colrow), self.truth.to_map(colrow + wrong_by)):
             yield from click(canvas.viewport(), on_screen(canvas, xy[0]), then=0)

@@ -28,7 +28,7 @@ if __name__ == "__main__":
     gdal.SetConfigOption("GDAL_PAM_ENABLED", "NO")
     folder = Path("build", "demo").absolute()
     found = arsim_qgis.register(*arsim_qgis.sample(placed=False), folder / "found.tif", REPORT=folder / "found.html")
-    print(f"The photograph without a place:\n{found}\n\nThe misplaced image:")
+    print(f"The photograph without georeferencing:\n{found}\n\nThe misaligned image:")
     image, maps = arsim_qgis.sample()
     result = arsim_qgis.register(
         image, maps, folder / "rectified.tif", CONTROL_POINTS=folder / "points.gpkg", REPORT=folder / "report.html"

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def _is_shipped(path):
-    """Not what Python and QGIS leave beside the files that they read."""
+    """Return True for a file of the plugin, and False for the caches that Python and QGIS write beside it."""
     return path.is_file() and "__pycache__" not in path.parts and not path.name.endswith((".aux.xml", "-wal", "-shm"))
 
 
