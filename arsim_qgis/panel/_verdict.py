@@ -49,7 +49,7 @@ def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
         return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add control points with Edit Points.")]
     if draft.rests_on_match:
         return GOOD_COLOUR, tr("Registered."), _figures(draft)
-    hint = tr("Press Find Again to refine it with the map.")
+    hint = tr("Press Find Again to match the map from this position.")
     return _NEUTRAL_COLOUR, tr("Georeferenced from your control points only."), [*_figures(draft), hint]
 
 
