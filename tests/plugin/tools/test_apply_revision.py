@@ -229,7 +229,7 @@ ELSEWHERE = line((0, 30), (900, 30))
         ([change(ELSEWHERE, "confirmed", 1), CHANGES[-1]], "has changed since.* 0 of 1"),
         ([*CHANGES, change(ELSEWHERE, "missing", 3)], "has changed since.* feature 3"),
         ([change(ROADS[0], "missing", 1, layer=name) for name in "ab"], "the changes of a and b"),
-        ([change(ELSEWHERE, "new", accepted="maybe")], "holds 'maybe'"),
+        ([change(ELSEWHERE, "new", accepted="maybe")], "contains 'maybe'"),
         ([change(ELSEWHERE, "new", confidence="high")], "confidence .* 'high'"),
         ([change(None, "new")], "no lines or polygons"),
     ],

@@ -94,7 +94,7 @@ def test_the_points_own_heights_are_neither_an_error_nor_silently_ignored(rectif
     points = tmp_path / "p.csv"
     points.write_text("\n".join(["WKT,col,row,height", *map(",".join, rows.astype(str))]))
     rectify(frame.positions, feedback=log, POINTS_FILE=points)
-    assert ("count only with an elevation model" in log) == (height != "high")
+    assert ("used only with an elevation model" in log) == (height != "high")
 
 
 def test_the_elevation_model_is_an_input_that_no_output_replaces(run, frame):

@@ -89,6 +89,6 @@ def test_rough_points_stand_alone_where_the_map_adds_nothing(run, scene, log, tm
     points = clicks(scene, tmp_path / "five.csv", [(30, 30), (290, 40), (40, 280), (280, 290), (150, 170)])
     outputs = {"OUTPUT": tmp_path / "a.tif", "CONTROL_POINTS": tmp_path / "p.gpkg", "REPORT": tmp_path / "a.html"}
     result = run("register", log, INPUT=scene.image, MAP=[elsewhere], ROUGH_POINTS_FILE=points, **outputs)
-    assert "The map added nothing" in log and "could not be drawn" not in log
+    assert "The map could not be matched" in log and "could not be drawn" not in log
     assert offset_from_clean(result["OUTPUT"]) < 0.1
     assert set(files.read_layer(result["CONTROL_POINTS"])[1]["layer"]) == {"user's points"}

@@ -96,13 +96,13 @@ def test_a_tool_words_its_refusal_and_its_report(advised, run, small, tmp_path):
     outputs = {"OUTPUT": tmp_path / "b.tif", "REPORT": tmp_path / "b.html"}
     with pytest.raises(QgsProcessingException, match="Raise 'Maximum accepted error', or add layers to 'Map l"):
         run("register", INPUT=small("a.tif"), MAP=[small.map], MAX_ERROR=1, **outputs)
-    assert re.search("Planted. Raise [^ ]+Maximum accepted error", outputs["REPORT"].read_text("utf-8"))
+    assert re.search("Planted.*What to try: Raise [^ ]+Maximum accepted error", outputs["REPORT"].read_text("utf-8"))
 
 
 def test_the_command_words_its_refusal_and_its_report(advised, arsim, small):
     answer = arsim("register", small("a.tif"), small.map, "-o", "b.tif", "--max-error", 1, "--report", "b.html")
     assert "Planted. Raise --max-error" in answer["message"]
-    assert "Planted. Raise --max-error" in Path("b.html").read_text("utf-8")
+    assert "What to try: Raise --max-error" in Path("b.html").read_text("utf-8")
 
 
 def test_a_skipped_refusal_is_worded_for_the_interface_that_asks(advised, arsim, small, tmp_path):
