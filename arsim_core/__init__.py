@@ -1,6 +1,6 @@
-"""ARSIM's engine: arrays and shapely geometries in, records out. It imports neither QGIS nor GDAL.
+"""ARSIM's engine. It takes arrays and shapely geometries, returns records, and imports neither QGIS nor GDAL.
 
-Public are the names in `__all__`. What the packages offer besides is for each other and for the plugin, and may
+The names in `__all__` are for users. The subpackages offer more to each other and to the plugin, and those names may
 change. docs/developing.md shows the layout.
 """
 

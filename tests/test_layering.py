@@ -57,13 +57,13 @@ def imports(module, modules):
 
 
 def offered(init):
-    """Return the names in `__all__`, and those that are imported `as` themselves."""
+    """Return the names that a package imports from the project, and those in its `__all__`."""
     names = set()
     for node in ast.walk(init.tree):
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
             names |= set(ast.literal_eval(node.value))
-        elif isinstance(node, ast.ImportFrom):
-            names |= {alias.name for alias in node.names if alias.asname == alias.name}
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("arsim_"):
+            names |= {alias.name for alias in node.names}
     return names
 
 

@@ -14,21 +14,3 @@ from arsim_core.assessment._checks import error_check, match_checks, model_check
 from arsim_core.assessment._error_map import ErrorMap, Variance, estimated_error, supported_area
 from arsim_core.assessment._heights import height_warnings
 from arsim_core.assessment._match import Check, Match
-
-__all__ = [
-    "AcceptanceTest",
-    "Check",
-    "ErrorMap",
-    "Match",
-    "Variance",
-    "advice_for",
-    "error_check",
-    "estimated_error",
-    "height_warnings",
-    "match_checks",
-    "model_check",
-    "place_check",
-    "position_check",
-    "reconciled",
-    "supported_area",
-]

@@ -67,7 +67,7 @@ def error_check(error: float, limit: float) -> Check:
 
 def _beyond_chance(false_alarms: float) -> Check:
     detail = (
-        f"A match this good occurs by chance {_how_often(false_alarms)}; "
+        f"A match like the best one occurs by chance {_how_often(false_alarms)}; "
         f"at most {_how_often(limits.MOST_FALSE_ALARMS)} is allowed."
     )
     return _at_most("Beyond chance", false_alarms, limits.MOST_FALSE_ALARMS, detail, None)

@@ -8,5 +8,3 @@ other measures of any geometries.
 from arsim_core.databank._bank import OUTSIDE, DataBank, Edges
 from arsim_core.databank._building import build_databank
 from arsim_core.databank._measures import measures
-
-__all__ = ["OUTSIDE", "DataBank", "Edges", "build_databank", "measures"]

@@ -10,16 +10,15 @@ GeoPandas, xarray and pyproj are imported only when they are needed. `image.Arra
 georeferencing, so that it counts in every function of the engine.
 """
 
-from arsim_core.geodata._arrays import as_data_array as as_data_array
-from arsim_core.geodata._conformal import MOST_PLANE_RADIUS as MOST_PLANE_RADIUS
-from arsim_core.geodata._conformal import WGS84 as WGS84
-from arsim_core.geodata._conformal import CrsLibrary as CrsLibrary
-from arsim_core.geodata._conformal import GlobeCrs as GlobeCrs
-from arsim_core.geodata._conformal import Reproject as Reproject
-from arsim_core.geodata._conformal import conformal_crs as conformal_crs
-from arsim_core.geodata._conformal import keeps_shapes as keeps_shapes
-from arsim_core.geodata._conformal import tangent_plane as tangent_plane
-from arsim_core.geodata._pairing import charted as charted
-from arsim_core.geodata._pairing import in_crs as in_crs
-from arsim_core.geodata._pairing import paired as paired
-from arsim_core.geodata._pairing import placed_by as placed_by
+from arsim_core.geodata._arrays import as_data_array
+from arsim_core.geodata._conformal import (
+    MOST_PLANE_RADIUS,
+    WGS84,
+    CrsLibrary,
+    GlobeCrs,
+    Reproject,
+    conformal_crs,
+    keeps_shapes,
+    tangent_plane,
+)
+from arsim_core.geodata._pairing import charted, in_crs, paired, placed_by

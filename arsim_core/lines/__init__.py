@@ -18,19 +18,3 @@ from arsim_core.lines._presets import PRESETS, Run
 from arsim_core.lines._ridges import FULL, HALF_TURN, Ridges, ridge_reach, ridges_of
 from arsim_core.lines._sections import mean_sections
 from arsim_core.lines._tracing import trace_lines
-
-__all__ = [
-    "FULL",
-    "HALF_TURN",
-    "PRESETS",
-    "Lines",
-    "Ridges",
-    "Run",
-    "extract_lines",
-    "mean_sections",
-    "mean_strength",
-    "merged",
-    "ridge_reach",
-    "ridges_of",
-    "trace_lines",
-]

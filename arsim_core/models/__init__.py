@@ -21,34 +21,3 @@ from arsim_core.models._photograph import USUAL_TILT
 from arsim_core.models._propagation import Likelihoods, propagated
 from arsim_core.models._selection import choose_model, first_fit, loss_ratio, raw_or_projected
 from arsim_core.models._warp import IDENTITY, Warp, corrected, perspective
-
-__all__ = [
-    "CE90_PER_RMS",
-    "IDENTITY",
-    "MODELS",
-    "USUAL_TILT",
-    "Adjustment",
-    "Affine",
-    "ErrorEstimate",
-    "Likelihoods",
-    "ModelFactory",
-    "Observations",
-    "Projective",
-    "Warp",
-    "blunders",
-    "by_consensus",
-    "check_model",
-    "choose_model",
-    "corrected",
-    "first_fit",
-    "looks_like_relief",
-    "loss_ratio",
-    "neighbourhoods",
-    "parametric_model",
-    "perspective",
-    "propagated",
-    "raw_or_projected",
-    "relief_displacement",
-    "rms_uncertainty",
-    "smooth_spline",
-]

@@ -29,35 +29,3 @@ from arsim_core.objects._raster_map import trace_map, traced_map
 from arsim_core.objects._repair import from_wkb
 from arsim_core.objects._samples import EdgeSamples, Outlines
 from arsim_core.objects._tracing import trace
-
-__all__ = [
-    "EMPTY_MAP",
-    "NO_OVERLAP",
-    "EdgeSamples",
-    "Geometries",
-    "Layer",
-    "LayeredMap",
-    "MapLike",
-    "MapObjects",
-    "MapSource",
-    "Outlines",
-    "as_map",
-    "border_segments",
-    "box_sizes",
-    "components",
-    "coverage",
-    "from_wkb",
-    "in_pixels",
-    "map_image",
-    "mask",
-    "paint",
-    "scaled",
-    "segments",
-    "shifted",
-    "single_parts",
-    "stretch_of",
-    "trace",
-    "trace_map",
-    "traced_map",
-    "transformed",
-]

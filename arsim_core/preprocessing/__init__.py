@@ -2,5 +2,3 @@
 
 from arsim_core.preprocessing._methods import PREPROCESSINGS
 from arsim_core.preprocessing._preprocess import preprocess
-
-__all__ = ["PREPROCESSINGS", "preprocess"]

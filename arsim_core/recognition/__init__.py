@@ -12,5 +12,3 @@ one object. "Nominal" pixel coordinates are those that the image's existing geor
 from arsim_core.recognition._catalogue import METHODS
 from arsim_core.recognition._recognize import recognize
 from arsim_core.recognition._result import Recognition
-
-__all__ = ["METHODS", "Recognition", "recognize"]

@@ -6,5 +6,3 @@ the bands that must not be interpolated.
 
 from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._rectify import rectify, unmixed_bands
-
-__all__ = ["Grid", "rectify", "unmixed_bands"]

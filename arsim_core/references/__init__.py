@@ -27,32 +27,3 @@ from arsim_core.references._samples import MapClass, Samples, reference_of
 from arsim_core.references._scene import Scene
 from arsim_core.references._shading import SHADING_LAYER, TerrainShading, shading_bias
 from arsim_core.references._vector_map import VectorMap
-
-__all__ = [
-    "CELLS",
-    "ORIGIN",
-    "PEAK_RADIUS",
-    "SAME_PLACEMENT",
-    "SHADING_LAYER",
-    "SIDELOBE_RADIUS",
-    "SUBDIVISIONS",
-    "SURFACE_RADIUS",
-    "Cue",
-    "Drawing",
-    "ImageField",
-    "ImageKind",
-    "Level",
-    "Levels",
-    "MapClass",
-    "Overlay",
-    "Reference",
-    "ReferenceField",
-    "Samples",
-    "Scene",
-    "TerrainShading",
-    "VectorMap",
-    "expected_heights",
-    "interpolated",
-    "reference_of",
-    "shading_bias",
-]

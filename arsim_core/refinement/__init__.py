@@ -9,19 +9,3 @@ from arsim_core.refinement._comparison import Comparison, wide_peaks
 from arsim_core.refinement._evidence import Evidence
 from arsim_core.refinement._refine import CONVINCING, HOPELESS, Candidate, Margin, refine
 from arsim_core.refinement._solution import NEAR, Solution, exceeds_one, median_distance, merits
-
-__all__ = [
-    "CONVINCING",
-    "HOPELESS",
-    "NEAR",
-    "Candidate",
-    "Comparison",
-    "Evidence",
-    "Margin",
-    "Solution",
-    "exceeds_one",
-    "median_distance",
-    "merits",
-    "refine",
-    "wide_peaks",
-]

@@ -19,20 +19,3 @@ from arsim_core.registration._register import register
 from arsim_core.registration._result import Guess, Place, Refusal, Registration
 from arsim_core.registration._user_points import USER_LAYER
 from arsim_core.search import Site, Territory
-
-__all__ = [
-    "SHADING_LAYER",
-    "USER_LAYER",
-    "Check",
-    "Guess",
-    "ImageKind",
-    "Place",
-    "Refusal",
-    "Registration",
-    "Site",
-    "Territory",
-    "approximate_placement",
-    "fit",
-    "locate",
-    "register",
-]

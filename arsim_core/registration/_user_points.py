@@ -53,7 +53,7 @@ def own_fit(points: ControlPoints, image: Image, model: str, refusal: Refusal) -
     if np.isnan(result.error_px):
         raise refusal
     cause = next((check.detail for check in refusal.checks if not check.passed), refusal.cause)
-    warning = f"The map could not be matched, so the result rests on your own control points alone. {cause}"
+    warning = f"The map could not be matched, so the result comes from your control points only. {cause}"
     return replace(result, warnings=(warning, *result.warnings))
 
 

@@ -19,17 +19,3 @@ from arsim_core.revision._edits import Edits, Tolerances, edits_of
 from arsim_core.revision._lines import LINE_METHODS
 from arsim_core.revision._nearby import largest_gap
 from arsim_core.revision._revise import not_shown, revise
-
-__all__ = [
-    "BUILT_UP_AREA",
-    "LINE_METHODS",
-    "STATUSES",
-    "Changes",
-    "Edits",
-    "Revision",
-    "Tolerances",
-    "edits_of",
-    "largest_gap",
-    "not_shown",
-    "revise",
-]

@@ -17,26 +17,3 @@ from arsim_core.search._shortlist import SAME_PLACE, Location, around_location
 from arsim_core.search._sweep import Sweep, cues_for
 from arsim_core.search._territory import Site, Territory, references_of
 from arsim_core.search._vote import Hypothesis
-
-__all__ = [
-    "ATTEMPTS",
-    "SAME_PLACE",
-    "Hypothesis",
-    "Location",
-    "Plane",
-    "Poses",
-    "Proposal",
-    "Search",
-    "SearchRange",
-    "Site",
-    "Status",
-    "Sweep",
-    "Territory",
-    "Tries",
-    "around_location",
-    "cues_for",
-    "duration_text",
-    "estimated_seconds",
-    "propose",
-    "references_of",
-]

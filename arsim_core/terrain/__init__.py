@@ -14,16 +14,3 @@ from arsim_core.terrain._relief import Relief
 from arsim_core.terrain._shading import Shading
 from arsim_core.terrain._terrain import NoCover, Terrain
 from arsim_core.terrain._view import relief_displacements, view_of
-
-__all__ = [
-    "Elevation",
-    "Heights",
-    "NoCover",
-    "Relief",
-    "Shading",
-    "Terrain",
-    "TerrainPlacement",
-    "levelled",
-    "relief_displacements",
-    "view_of",
-]

@@ -12,14 +12,3 @@ from arsim_qgis.batch._job import TIME_LIMIT_SECONDS, Batch
 from arsim_qgis.batch._records import Record, Verdict
 from arsim_qgis.batch._runner import CLUSTER_LOST, register_scenes, run_batch
 from arsim_qgis.batch._scenes import images_in
-
-__all__ = [
-    "CLUSTER_LOST",
-    "TIME_LIMIT_SECONDS",
-    "Batch",
-    "Record",
-    "Verdict",
-    "images_in",
-    "register_scenes",
-    "run_batch",
-]

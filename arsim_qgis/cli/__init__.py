@@ -6,5 +6,3 @@ registers a folder of images, and `_signals` ends a command on Ctrl+C or SIGTERM
 """
 
 from arsim_qgis.cli._main import main
-
-__all__ = ["main"]

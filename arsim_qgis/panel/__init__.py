@@ -15,5 +15,3 @@ Importing this package loads the engine, so do not import it while QGIS starts.
 from arsim_qgis.panel._notice import Notice
 from arsim_qgis.panel._panel import Panel
 from arsim_qgis.panel._review_panel import ReviewPanel
-
-__all__ = ["Notice", "Panel", "ReviewPanel"]

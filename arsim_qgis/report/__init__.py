@@ -11,15 +11,3 @@ from arsim_qgis.report._page import page_without_pictures, report_page
 from arsim_qgis.report._summary import fit_summary, length_text, place_summary, support_summary
 from arsim_qgis.report._svg import BAD_COLOUR, GOOD_COLOUR
 from arsim_qgis.report._tables import Settings
-
-__all__ = [
-    "BAD_COLOUR",
-    "GOOD_COLOUR",
-    "Settings",
-    "fit_summary",
-    "length_text",
-    "page_without_pictures",
-    "place_summary",
-    "report_page",
-    "support_summary",
-]

@@ -94,7 +94,8 @@ def settings_section(image: RasterFile, outcome: Registration | Refusal, setting
     ]
     if isinstance(outcome, Registration):
         rows.append(("Fitted model", ": ".join(filter(None, (outcome.model, _WHAT_MODELS_DO.get(outcome.model))))))
-        rows += [("Search attempt that found the match", outcome.attempt)] if outcome.attempt else []
+        after_sweep = ", around the location that the wide search found" if outcome.places else ""
+        rows += [("Search attempt that found the match", outcome.attempt + after_sweep)] if outcome.attempt else []
     if settings.search:
         limit = "no limit" if settings.max_error_px is None else f"{settings.max_error_px:g} px"
         rows += [("Search range", settings.search), ("Maximum accepted error", limit)]

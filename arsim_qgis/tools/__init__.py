@@ -19,15 +19,3 @@ from arsim_qgis.tools._refusals import Refused, refusals
 from arsim_qgis.tools._resources import icon, tr
 from arsim_qgis.tools._revisions import REVISED_FROM, revisions
 from arsim_qgis.tools._settings import apply_numba_setting
-
-__all__ = [
-    "REVISED_FROM",
-    "Provider",
-    "Refused",
-    "apply_numba_setting",
-    "icon",
-    "missing_dependencies",
-    "refusals",
-    "revisions",
-    "tr",
-]

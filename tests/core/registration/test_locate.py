@@ -61,6 +61,15 @@ def test_the_image_may_be_far_larger_than_the_map():
     assert scenes.error_of(locate(values, few, ground_pixel=0.7).placement, move, few) < 0.3
 
 
+def test_small_objects_in_a_large_image_are_found_by_a_part_of_it():
+    rng, move = np.random.default_rng(2), scenes.view(np.array([20, -30]), size=2000)
+    corners = rng.uniform(-1400, 1400, (7500, 2))
+    houses = shapely.box(*corners.T, *(corners + rng.uniform(5, 9, corners.shape)).T)
+    values, shown = scenes.photograph(houses, move, 2000)
+    result = locate(values[0], houses, ground_pixel=1, search_area=(-300, -300, 300, 300))
+    assert result.attempt == "part that matched" and scenes.error_of(result.placement, move, shown) < 0.2
+
+
 def test_hills_are_found_without_a_map():
     posts = hills.hills(1)
     upright = hills.draped(hills.pinhole(), posts)
