@@ -29,7 +29,7 @@ def match_checks(match: Match) -> tuple[Check, ...]:
 
 
 def agreement_check(offset: float, detail: str) -> Check:
-    """Check that the other references fit best where the leading one does. `offset` is their distance from there."""
+    """Check that all references match at the same position. `offset` is their disagreement in pixels."""
     return Check("References agree", not offset, detail, Advice.CHECK_DATUMS)
 
 

@@ -35,7 +35,7 @@ FEW_FEATURES = Cause("The image may be warped where few features are visible.", 
 
 
 class ErrorTerm(NamedTuple):
-    """One part of the mean square error, with its cause."""
+    """A contribution to the mean square error, with its cause."""
 
     cause: Cause
     variance_at: _Variance

@@ -64,7 +64,8 @@ class Advice(Enum):
 
 
 ARGUMENT_NAMES = {
-    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "search_area", "ground_pixel", "mirror", "model"]},
+    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror", "model"]},
+    "search_area": "the `search_area` of `locate`",
     "map": "the map",
     "mask": "a mask",
     "rough_points": "approximate `points`",

@@ -80,7 +80,7 @@ class Overlay(ABC):
 
     def vote_factors(self, top: int) -> list[int]:
         """Return the factors of the levels at which a vote may find it, the likeliest first. `top` is the usual one."""
-        factors = top, 2 * top, 4 * top, *(top >> step for step in range(1, top.bit_length()))
+        factors = top, 2 * top, *(top >> step for step in range(1, top.bit_length()))
         return list(filter(self.resolves, factors))
 
     @property

@@ -75,7 +75,7 @@ class Comparison:
 
     @cached_property
     def lead(self) -> float:
-        """The lead of the non-rigid solution's scores in the image, in standard deviations."""
+        """How much better the non-rigid solution matches the image than the other, in standard deviations."""
         return self.non_rigid.evidence.lead_over(self.parametric.evidence)
 
     @property

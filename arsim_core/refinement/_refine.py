@@ -172,7 +172,7 @@ def _at_finer_level(candidate: Candidate, level: Level) -> Candidate | None:
 
 
 def _shift_onto_lines(level: Level, guess: Guess) -> np.ndarray | None:
-    """Return the shift that puts the map on the middle of its lines, if most districts agree on one."""
+    """Return the shift that puts the map on the middle of its lines, if most parts of the map agree on one."""
     found, width = line_shifts(level, guess.warp), PEAK_RADIUS * level.factor
     if found is None or lengths(found.best) < width or np.median(lengths(found.resampled - found.best)) > width:
         return None

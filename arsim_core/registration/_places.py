@@ -66,7 +66,9 @@ class PlaceTests:
     def result(self, model: str, max_error_px: float | None) -> Registration:
         """Return the registration at the only place that fits. Otherwise raise a refusal that lists all places."""
         if not (distinct := self._distinct()):
-            raise Refusal("No place was found: the image or the map shows nothing to match.", *advice_for(is_wide=True))
+            raise Refusal(
+                "No place was found, because the image or the map shows nothing to match.", *advice_for(is_wide=True)
+            )
         (place, outcome), places = distinct[0], tuple(tested.place for tested in distinct)
         try:
             if isinstance(outcome, Refusal):
