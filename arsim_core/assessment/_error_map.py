@@ -34,6 +34,11 @@ class ErrorMap:
     values: np.ndarray  # (row, col)
     frame: Window
 
+    @property
+    def rms(self) -> float:
+        """The RMS error over the whole image."""
+        return float(np.sqrt((self.values**2).mean()))
+
     def at(self, colrow: np.ndarray) -> np.ndarray:
         nodes = colrow[:, ::-1] * (_NODES - 1) / (self.frame.height, self.frame.width)
         errors = ndimage.map_coordinates(self.values, np.nan_to_num(nodes).T, order=1, mode="nearest")

@@ -47,6 +47,10 @@ class ControlPoints:
     residual: np.ndarray  # (n, 2): `colrow` minus the fitted position, in pixels; NaN before a fit
     reason: np.ndarray  # why the point was rejected; "" if it was not
     height: np.ndarray  # the ground's height in metres; NaN if it is unknown
+    # The last three columns hold what a search has learned, so that `fit` gives the same result from saved points.
+    model: np.ndarray  # the geometric model of that result; "" for a point that no search has used
+    kind: np.ndarray  # the value of the image's `ImageKind`, or ""
+    extra_error: np.ndarray  # the RMS error here that the residuals do not show, in pixels; NaN if it is unknown
 
     @classmethod
     def of(
@@ -61,6 +65,9 @@ class ControlPoints:
         residual: ArrayLike = np.nan,
         reason: ArrayLike = "",
         height: ArrayLike = np.nan,
+        model: ArrayLike = "",
+        kind: ArrayLike = "",
+        extra_error: ArrayLike = np.nan,
     ) -> ControlPoints:
         """Create control points from map positions `xy` and image positions `colrow`.
 
@@ -84,6 +91,9 @@ class ControlPoints:
             residual=column(residual, float, 2),
             reason=column(reason, object),
             height=column(height, float),
+            model=column(model, object),
+            kind=column(kind, object),
+            extra_error=column(extra_error, float),
         )
 
     @classmethod

@@ -19,7 +19,9 @@ _USELESS, _NEVER_USELESS_PX = 0.05, 5
 
 
 @one_blas_thread()
-def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto", extra_variance: float = 0) -> Registration:
+def fit(
+    points: ControlPoints, image: ImageLike, *, model: str = "auto", may_confirm: bool = True, extra_variance: float = 0
+) -> Registration:
     """Fit a model to the used control points, and reject outliers.
 
     `model` is one of `MODELS`. "auto" takes the simplest model that cross-validation supports, and tries the cameras

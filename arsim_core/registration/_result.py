@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from arsim_core.assessment import Check, ErrorMap
 from arsim_core.base import Advice, ArsimError, ControlPoints, Placement
 from arsim_core.models import CE90_PER_RMS
+from arsim_core.references import SHADING_LAYER
 
 _REFUSED = "the match was refused"
+_MAP, _GIVEN_POINTS = "map", "control points"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,19 @@ class Registration:
     checks: tuple[Check, ...] = ()
     places: tuple[Place, ...] = ()  # the places that `locate` tested, with that of the result first
     attempt: str = ""  # the name of the search's attempt that found the match; "" for a fit to given points
+    is_confirmed: bool = False  # True if the image's georeferencing was kept, because no correction would improve it
+
+    @property
+    def image_error_px(self) -> float:
+        """The RMS error over the whole image. It is larger than `error_px` if parts of the image have no points."""
+        return self.error_map.rms
+
+    @property
+    def basis(self) -> tuple[str, ...]:
+        """What the result rests on: one or more of "map", "terrain shading" and "control points"."""
+        used = self.points[self.points.used]
+        sources = np.select([used.layer == SHADING_LAYER, used.feature >= 0], [SHADING_LAYER, _MAP], _GIVEN_POINTS)
+        return tuple(source for source in (_MAP, SHADING_LAYER, _GIVEN_POINTS) if source in sources)
 
     @property
     def ce90_px(self) -> float:
