@@ -32,7 +32,7 @@ def reconciled(led: Match, without_leader: Callable[[], Match]) -> Match:
     others = " and ".join(trusted)
 
     def disagreement(pixels: float) -> str:
-        return f"The matches of {others} and of {leader} are {pixels:.0f} px apart."
+        return f"The matches of {others} and of {leader} are {pixels * ours.level.scene.reduction:.0f} px apart."
 
     has_used_all = offset == 0 and (ours.level.factor == 1 or ours.carried is not None)
     alone = None if has_used_all else without_leader()

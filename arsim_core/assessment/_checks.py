@@ -6,6 +6,7 @@ pattern, one misplaced feature, a pavement taken for its street, or a warp that 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,12 @@ import arsim_core.assessment._limits as limits
 from arsim_core.assessment._error_budget import FEW_FEATURES
 from arsim_core.assessment._match import Check, Match
 from arsim_core.base import Advice
-from arsim_core.references import PEAK_RADIUS
-from arsim_core.refinement import CONVINCING, Evidence, Solution
+from arsim_core.refinement import Evidence, Solution
 
 # A chance below this is only reported as being below it.
 _NEVER = 1e-9
+
+_INACCURATE = "The match is not accurate enough."
 
 
 def match_checks(match: Match) -> tuple[Check, ...]:
@@ -39,30 +41,26 @@ def place_check(count: int) -> Check:
     return Check("One place", count == 1, detail, Advice.CHOOSE_PLACE)
 
 
-def position_check(match: Match, error: float) -> Check:
-    """Check that the error, in pixels, is small enough for the right peaks to have been matched."""
-    limit, places = limits.MOST_ERROR * _unit(match, error), match.solution.places
-    main_causes = (term.cause for term in match.error_terms if term.variance_at(places).mean() > error**2 / 2)
-    cause = next(main_causes, FEW_FEATURES)
-    detail = f"The position of the image is uncertain by {error:.2f} px; at most {limit:.1f} px is allowed."
-    return _at_most(
-        "Position certain", error, limit, f"{detail} {cause.text}" if error > limit else detail, cause.advice
+def usefulness_check(match: Match, error: float) -> Check:
+    """Check that the error, in pixels of the user's image, is small enough for the result to be of use."""
+    scene, places = match.solution.level.scene, match.solution.places
+    limit = limits.MOST_ERROR * float(np.hypot(*scene.frame[2:])) * scene.reduction
+    detail = (
+        f"The estimated error is {error:.2f} px; at most {limit:.1f} px is of use, which is {limits.MOST_ERROR:.0%} of "
+        "the image's diagonal."
     )
+    half = (error / scene.reduction) ** 2 / 2
+    cause = next((term.cause for term in match.error_terms if term.variance_at(places).mean() > half), FEW_FEATURES)
+    detail = f"{detail} {cause.text}" if error > limit else detail
+    return replace(_at_most("Error small enough to use", error, limit, detail, cause.advice), headline=_INACCURATE)
 
 
-def model_check(match: Match, error: float, model: str, distance: float, accepted_error: float | None) -> Check:
-    """Check that the output's model is near the match, whose own error is `error`. Both lengths are in pixels."""
-    limit = max(limits.MOST_ERROR * _unit(match, error), accepted_error or 0)
-    detail = f"The {model} model is {distance:.2f} px away from the match; at most {limit:.1f} px is allowed."
-    check = _at_most("The model fits", distance, limit, detail, Advice.USE_AUTOMATIC_MODEL)
-    return replace(check, headline="The model does not fit this image.")
-
-
-def error_check(error: float, limit: float) -> Check:
-    """Check that the estimated error is within the user's limit. Both are in pixels."""
+def error_check(error: float, limit: float, warnings: Sequence[str] = ()) -> Check:
+    """Check that the estimated error is within the user's limit, in pixels. The `warnings` may explain a failure."""
     detail = f"The estimated error is {error:.2f} px; you accept at most {limit:g} px."
+    detail = " ".join([detail, *warnings]) if error > limit else detail
     check = _at_most("Error within your limit", error, limit, detail, Advice.RAISE_ERROR_LIMIT)
-    return replace(check, headline="The match is not accurate enough.")
+    return replace(check, headline=_INACCURATE)
 
 
 def _beyond_chance(false_alarms: float) -> Check:
@@ -99,34 +97,12 @@ def _halves_agree(evidence: Evidence) -> Check:
 def _lines_centred(solution: Solution) -> list[Check]:
     if not solution.line_shifts:
         return []
-    apart, limit = float(np.hypot(*solution.line_shifts.best)), limits.MOST_LINE_SHIFT * solution.level.factor
+    apart = float(np.hypot(*solution.line_shifts.best)) * solution.level.scene.reduction
+    limit = limits.MOST_LINE_SHIFT * solution.level.pixel
     detail = (
         f"The middle of the lines in the image is {apart:.1f} px beside the match; at most {limit:g} px is allowed."
     )
     return [_at_most("Lines centred", apart, limit, detail, Advice.ADD_BUILDINGS)]
-
-
-def _unit(match: Match, error: float) -> float:
-    """Return the width of a level pixel or the roughness of the map, whichever is larger, in pixels.
-
-    Two cases get no such allowance. A match that barely passes says nothing about how rough the map is. And the
-    refinement may have stopped before full resolution because the fit is wrong, which also makes the map dissolve.
-    """
-    factor, roughness = match.solution.level.factor, _roughness(match)
-    # A map that is too rough for the next level dissolves anyway. Then only the fit's own uncertainty counts.
-    uncertainty = match.solution.uncertainty if roughness > PEAK_RADIUS * factor / 2 else error
-    may_be_wrong = factor > 1 and uncertainty > PEAK_RADIUS * factor
-    return 1 if may_be_wrong or match.best.margin(match.test.margin) < CONVINCING else max(factor, roughness)
-
-
-def _roughness(match: Match) -> float:
-    """Return the map's radial residual in pixels, by the closest fit at any level of any convincing candidate.
-
-    The closest fit is taken so that a fit which has missed a warp cannot raise its own limit.
-    """
-    sound = [match.best, *(other for other in match.candidates[1:] if other.convinces(match.test.margin))]
-    residuals = [solution.residual_sd for candidate in sound for solution in candidate.solutions]
-    return limits.UNIT_IN_RESIDUALS * min([match.solution.residual_sd, *filter(None, residuals)])
 
 
 def _at_most(name: str, measured: float, limit: float, detail: str, advice: Advice | None) -> Check:

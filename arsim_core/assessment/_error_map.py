@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Union
 
 import numpy as np
 import shapely
 from scipy import ndimage
+from scipy.spatial import KDTree
 
-from arsim_core.base import Window, lattice
-from arsim_core.image import Image
-from arsim_core.models import Adjustment, ErrorEstimate, corrected
+from arsim_core.base import EPSILON, ControlPoints, Placement, Window, lattice
+from arsim_core.references import ImageKind
 from arsim_core.refinement import NEAR
 from arsim_core.terrain import levelled
 
-Variance = Callable[[np.ndarray], Union[np.ndarray, float]]
+Variance = Callable[[np.ndarray], np.ndarray]
 """A mean square error at positions on the map, in square pixels."""
 
 # The error is tabulated at this many nodes a side, which gives several for each knot of a spline.
 _NODES = 33
+_LEAST_PLACES = 5  # if fewer nodes are near the points, the error is stated at the points themselves
+_NEIGHBOURS = 4  # the extra error at a position is interpolated from this many points
 # Sparse points support the image farther than `NEAR`: up to this share of their spacing, counted as at least so many.
 _SPACING_SHARE, _LEAST_COUNTED = 0.6, 25
 # The circles around the points are drawn on a grid with this many steps in their radius.
@@ -34,10 +35,34 @@ class ErrorMap:
     values: np.ndarray  # (row, col)
     frame: Window
 
+    @classmethod
+    def of(
+        cls, variance_at: Variance, placement: Placement, frame: Window, colrow: np.ndarray, kind: ImageKind
+    ) -> ErrorMap:
+        """Tabulate a variance, and add the distortion that the control points at `colrow` are too far away to show.
+
+        A fit continues the trend of its points, so it misses a distortion by the square of the distance from them.
+        """
+        nodes, side = lattice(frame.bounds, _NODES), np.sqrt(frame.width * frame.height)
+        xy = levelled(placement).to_map(nodes)
+        has_position = np.isfinite(placement.to_pixels(xy)).all(axis=1)
+        variance = np.full(len(nodes), np.nan)
+        variance[has_position] = variance_at(xy[has_position])
+        beyond = np.maximum(KDTree(colrow).query(nodes)[0] - _reach(len(colrow), frame), 0)
+        errors = np.sqrt(variance + (kind.distortion * beyond**2 / side) ** 2).reshape(_NODES, _NODES)
+        # A node may have no position on the map, as beside the disk of the Earth. It gets the nearest node's error.
+        nearest = ndimage.distance_transform_edt(~np.isfinite(errors), return_distances=False, return_indices=True)
+        return cls(errors[tuple(nearest)], frame)
+
     @property
     def rms(self) -> float:
         """The RMS error over the whole image."""
         return float(np.sqrt((self.values**2).mean()))
+
+    def with_added(self, error_at: Callable[[np.ndarray], np.ndarray]) -> ErrorMap:
+        """Return the map with an independent error added, which is a function of the position in the image."""
+        added = np.nan_to_num(error_at(lattice(self.frame.bounds, _NODES)))
+        return ErrorMap(np.hypot(self.values, added.reshape(self.values.shape)), self.frame)
 
     def at(self, colrow: np.ndarray) -> np.ndarray:
         nodes = colrow[:, ::-1] * (_NODES - 1) / (self.frame.height, self.frame.width)
@@ -45,35 +70,46 @@ class ErrorMap:
         return np.where(np.isfinite(nodes).all(axis=1), errors, np.nan)
 
 
-def estimated_error(
-    image: Image, fit: Adjustment, start: Adjustment, places: np.ndarray, extra_variance: Variance, *, has_heights: bool
-) -> tuple[float, ErrorMap]:
-    """Return the RMS error of a fit at some positions on the map, in pixels, and its map over the whole image.
+def judged_places(points: ControlPoints, placement: Placement, frame: Window) -> np.ndarray:
+    """Return the positions on the map for which the error of a result is stated.
 
-    `start` is the fit from which the model was chosen. `extra_variance` is the error that the points do not show.
+    For the points of a search, they are an even lattice near all points, also near those that were not found.
+    Otherwise they are the used points.
     """
-    nominal = image.placement.to_pixels
-    places = places[np.isfinite(nominal(places)).all(axis=1)]
-    estimate = ErrorEstimate(fit, start, image.frame, nominal(places))
-    by_relief = 0 if has_heights else estimate.unseen_relief
+    searched = _searched(points)
+    if len(searched):
+        nodes = lattice(frame.bounds, _NODES)
+        distance, _ = KDTree(searched.colrow).query(nodes)
+        xy = levelled(placement).to_map(nodes[distance < NEAR * min(frame.width, frame.height)])
+        if len(xy := xy[np.isfinite(placement.to_pixels(xy)).all(axis=1)]) >= _LEAST_PLACES:
+            return xy
+    return points.xy[points.used]
 
-    def variance_at(xy: np.ndarray) -> np.ndarray:
-        return estimate.variance_at(nominal(xy)) + extra_variance(xy) + by_relief**2
 
-    nodes = levelled(corrected(image.placement, fit.warp)).to_map(lattice(image.frame.bounds, _NODES))
-    # A node may have no position on the map, as beside the disk of the Earth. It gets the error of the nearest node.
-    errors, has_position = np.full(len(nodes), np.nan), np.isfinite(nominal(nodes)).all(axis=1)
-    errors[has_position] = np.sqrt(variance_at(nodes[has_position]))
-    errors = errors.reshape(_NODES, _NODES)
-    nearest = ndimage.distance_transform_edt(~np.isfinite(errors), return_distances=False, return_indices=True)
-    return float(np.sqrt(variance_at(places).mean())), ErrorMap(errors[tuple(nearest)], image.frame)
+def extra_variance(points: ControlPoints, colrow: np.ndarray) -> np.ndarray:
+    """Interpolate the square of the points' `extra_error` at positions in the image, by inverse distance weighting."""
+    searched = _searched(points)
+    if not len(searched):
+        return np.zeros(len(colrow))
+    ranks = list(range(1, min(len(searched), _NEIGHBOURS) + 1))
+    distance, nearest = KDTree(searched.colrow).query(np.nan_to_num(colrow), ranks)
+    return np.average(searched.extra_error[nearest] ** 2, axis=1, weights=1 / (distance**2 + EPSILON))
 
 
 def supported_area(colrow: np.ndarray, frame: Window) -> shapely.Geometry:
     """Return the part of the image that is near these control points."""
-    spacing = np.sqrt(frame.width * frame.height / max(len(colrow), _LEAST_COUNTED))
-    radius = max(NEAR * min(frame.width, frame.height), _SPACING_SHARE * spacing)
+    radius = _reach(len(colrow), frame)
     step = radius / _STEPS_IN_RADIUS
     centres = shapely.points(np.unique(np.rint(colrow / step), axis=0) * step)
     circles = shapely.buffer(centres, radius, quad_segs=_STEPS_IN_RADIUS)
     return shapely.union_all(circles).intersection(shapely.box(*frame.bounds))
+
+
+def _searched(points: ControlPoints) -> ControlPoints:
+    return points[np.isfinite(points.extra_error) & np.isfinite(points.colrow).all(axis=1)]
+
+
+def _reach(count: int, frame: Window) -> float:
+    """Return the distance up to which each of so many control points supports the image, in pixels."""
+    spacing = np.sqrt(frame.width * frame.height / max(count, _LEAST_COUNTED))
+    return max(NEAR * min(frame.width, frame.height), _SPACING_SHARE * spacing)

@@ -16,8 +16,5 @@ LEAST_HALF_PEAK = 3.0
 MOST_LINE_SHIFT = 2.5
 """How far beside the match the middle of the lines may be, in level pixels. That is about the width of a peak."""
 
-MOST_ERROR = 2.5
-"""The largest error of a match, in units. That is about a peak's width: beyond it, the wrong peaks may be matched."""
-
-UNIT_IN_RESIDUALS = 1.5
-"""That unit is a pixel of the finest level, or this many standard deviations of the residuals if the map is rougher."""
+MOST_ERROR = 0.02
+"""The largest error that is of use, as a share of the image's diagonal. A user could place the image as well by eye."""

@@ -46,6 +46,14 @@ class Match:
         """The evidence by which the best candidate is judged."""
         return self.best.evidence(self.test.margin)
 
+    @property
+    def conflicts(self):
+        return []
+
+    @property
+    def conflict_warnings(self):
+        return []
+
     @cached_property
     def error_terms(self) -> list[ErrorTerm]:
         """What adds to the error of the best candidate, beyond the uncertainty of its fit."""

@@ -3,6 +3,7 @@
 - `Image` is a source that is read window by window, each time as a `Patch`. `ArrayImage` and `as_image` wrap an array
   as an `Image`.
 - `Screened`, `for_analysis`, `without_margins` and `with_bands` exclude parts or bands of an image from analysis.
+- `oversampling` measures how much finer the pixels are than the detail, and `reduced` removes that excess.
 - `Pyramid` holds an image at reduced resolutions, and `profiles` samples cross-sections of lines.
 - The rest are filters on arrays: edge operators, band compression, whitening, smoothing, line filters and thinning.
 """
@@ -26,6 +27,7 @@ from arsim_core.image._masks import Screened, for_analysis, placed_at, with_band
 from arsim_core.image._patch import Patch
 from arsim_core.image._profiles import interleaved, on_data, profiles
 from arsim_core.image._pyramid import Pyramid, crop, read_by, reduced_frame, stacked
+from arsim_core.image._resolution import oversampling, reduced, reduction
 from arsim_core.image._smoothing import nagao_matsuyama, texture
 from arsim_core.image._source import Image, even_choice, read_in_strips
 from arsim_core.image._stencils import binomial, box_mean, central_difference, eroded

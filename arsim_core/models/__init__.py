@@ -11,7 +11,7 @@ and `ErrorEstimate` gives the accuracy of the result.
 
 from arsim_core.models._adjustment import Adjustment, by_consensus
 from arsim_core.models._blunders import blunders
-from arsim_core.models._catalogue import MODELS, check_model, parametric_model, smooth_spline
+from arsim_core.models._catalogue import MODELS, check_model, is_possible, parametric_model, smooth_spline
 from arsim_core.models._error import CE90_PER_RMS, ErrorEstimate, rms_uncertainty
 from arsim_core.models._linear import Affine, Projective
 from arsim_core.models._model import ModelFactory
@@ -20,4 +20,4 @@ from arsim_core.models._parallax import looks_like_relief, relief_displacement
 from arsim_core.models._photograph import USUAL_TILT
 from arsim_core.models._propagation import Likelihoods, propagated
 from arsim_core.models._selection import choose_model, first_fit, loss_ratio, raw_or_projected
-from arsim_core.models._warp import IDENTITY, Warp, corrected, perspective
+from arsim_core.models._warp import IDENTITY, Warp, corrected, perspective, scaled_placement

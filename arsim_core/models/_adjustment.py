@@ -18,7 +18,7 @@ _OUTLIER = 4.0  # robust standard deviations: the limit of Tukey's biweight, bey
 # For n points, the outlier limit grows by the fraction _FEW_POINTS / n, because the scatter of few points is poorly
 # known.
 _FEW_POINTS = 4
-_PRIOR_SDS = np.geomspace(0.02, 200, 81)  # px: the prior standard deviations tried for a deformation, 20 per decade
+_PRIOR_SDS = np.geomspace(0.02, 2000, 101)  # px: the prior standard deviations tried for a deformation, 20 per decade
 
 # RANSAC samples. If half the points are wrong, the probability that every sample of four points contains a wrong one is
 # below 1e-11.

@@ -26,8 +26,13 @@ def check_model(name: str, *, has_elevation: bool) -> None:
     """Raise an error if the model name is unknown, or if the model needs an elevation model and there is none."""
     if name not in MODELS:
         raise ArsimError(f"The geometric model {name!r} is unknown. Choose one of: {', '.join(MODELS)}.")
-    if name != "auto" and MODEL_NAMED[name].uses_heights and not has_elevation:
+    if not is_possible(name, has_elevation=has_elevation):
         raise ArsimError(f"The {name} model needs the heights of the ground. Give an elevation model.")
+
+
+def is_possible(name: str, *, has_elevation: bool) -> bool:
+    """Return True if the name is one of `MODELS`, and that model has the heights that it needs."""
+    return name == "auto" or (name in MODEL_NAMED and (has_elevation or not MODEL_NAMED[name].uses_heights))
 
 
 def parametric_model(observations: Observations) -> Model:

@@ -20,6 +20,7 @@ This is the usual scatter with an exact map. An even smaller scatter is no reaso
 USUAL_LEAN = 0.4
 """The typical relief displacement per unit of height: tan 22°. Satellites look up to 30° off nadir."""
 
+_USUAL_SD = 0.33  # a typical match's standard deviation across its outline, in the pixels at which it was matched
 _FOLDS = 14  # enough folds that leaving one out changes a fit little, and few enough that each covers some area
 _PIECES_PER_OBSERVATION = 6  # this many additional pieces of one feature divide the weight of each piece by √2
 _DOMINANT = 0.4  # a feature with more than this fraction of the points cannot be left out as a whole
@@ -76,6 +77,33 @@ class Observations:
     def ground(self) -> tuple[np.ndarray, np.ndarray]:
         """The planar ground positions and the heights of the points. Without a terrain, all heights are 0."""
         return self.relief.ground(self.nominal) if self.relief else (self.nominal, np.zeros(len(self)))
+
+    @property
+    def unit(self) -> float:
+        """The size of the pixels at which the map was matched, judged by the points' precision. It is at least 1.
+
+        Limits on lengths are multiples of it, so that they do not depend on how finely the image was scanned.
+        """
+        return max(self._matched_sd / _USUAL_SD, 1)
+
+    @cached_property
+    def exactness(self) -> np.ndarray:
+        """The inverse variance of each point, relative to the median. It is 0 for a point that was not matched."""
+        return (self.source >= 0) * (self._matched_sd / self._least_sd) ** 2
+
+    def share_of_map_error(self, scale: float) -> float:
+        """Return the share of the matches' variance that is due to the map, if their scatter is `scale`."""
+        noise = LEAST_SCALE * _USUAL_SD * self.unit
+        return 1 - (noise / max(scale * self._matched_sd, noise)) ** 2
+
+    @cached_property
+    def _least_sd(self) -> np.ndarray:
+        return np.sqrt(np.linalg.eigvalsh(self.covariance)[:, 0])
+
+    @cached_property
+    def _matched_sd(self) -> float:
+        is_matched = self.source >= 0
+        return float(np.median(self._least_sd[is_matched])) if is_matched.any() else 0
 
     @cached_property
     def whitener(self) -> np.ndarray:

@@ -45,14 +45,14 @@ def looks_like_relief(fit: Adjustment, *, surely: bool = False) -> bool:
     """
     if len(fit.observations) < _LEAST_POINTS:
         return False
-    decisive = _SURE if surely else _LIKELY
+    decisive, notable = _SURE if surely else _LIKELY, _NOTABLE_PX * fit.observations.unit
     unfitted = _spread(fit, fit.residual, decisive)
-    if unfitted.along_lean > max(unfitted.every_way, _NOTABLE_PX):
+    if unfitted.along_lean > max(unfitted.every_way, notable):
         return True
     if fit.warp.is_parametric:
         return False
     smooth = _spread(fit, fit.refitted(Projective).residual, decisive)
-    return smooth.along_lean > _ONE_WAY * max(smooth.every_way, _NOTABLE_PX)
+    return smooth.along_lean > _ONE_WAY * max(smooth.every_way, notable)
 
 
 def relief_displacement(fit: Adjustment) -> float:

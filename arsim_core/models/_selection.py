@@ -36,6 +36,8 @@ _AS_GOOD = 1.1  # a loss within this factor of the best loss counts as equally g
 _SAVING, _SIGNIFICANT_SAVING = 0.35, 0.12
 _SIGNIFICANT = 2  # standard errors at which a reduction of the loss is significant
 
+# The limits in pixels below are multiplied by the observations' `unit`.
+
 # A more flexible model may be `_MORE_UNCERTAIN` times as uncertain as the simpler model, or uncertain by up to
 # `_HARMLESS_PX` pixels. If it is more uncertain, it must reduce the points' scatter to the fraction `_MUCH_CLOSER`.
 _MORE_UNCERTAIN, _HARMLESS_PX, _MUCH_CLOSER = 2, 0.63, 0.5
@@ -87,8 +89,8 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
     """
     model, cause = _supported(Affine if wanted == "auto" else MODEL_NAMED[wanted], start.observations)
     box = start.observations.nominal_box(frame)
-    if wanted == "auto" and isinstance(start.model, Photograph):
-        return _tilted_or_not(start, places), []
+    if wanted == "auto" and start.observations.photograph and model is Affine:
+        return _tilted_or_not(start.refitted(Photograph), places), []
     if wanted == "auto" and model is Affine:
         return _or_rubber_sheet(_automatic(start, frame, box, places), box), []
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
@@ -131,7 +133,7 @@ def _tilted_or_not(tilted: Adjustment, places: np.ndarray) -> Adjustment:
     """
     level = tilted.refitted(Scan)
     change = np.sqrt((lengths(tilted.warp(places) - level.warp(places)) ** 2).mean())
-    return level if change < _SLIGHT_TILT_PX or loss_ratio(level, tilted) <= 1 else tilted
+    return level if change < _SLIGHT_TILT_PX * level.observations.unit or loss_ratio(level, tilted) <= 1 else tilted
 
 
 def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:
@@ -164,12 +166,12 @@ def _is_camera(model: type[Model]) -> bool:
 
 def _simplest(affine: Adjustment, box: Bounds, scale: float, count: int) -> Adjustment:
     """Return a shift or similarity fit if it is equivalent to the affine fit or safer, and else the affine fit."""
-    left, top, right, bottom = box
+    (left, top, right, bottom), unit = box, affine.observations.unit
     corners = np.array([(left, top), (right, top), (left, bottom), (right, bottom)])
-    is_loose = total_variance(affine.covariance_at(corners)).max() > _LOOSE_PX**2
+    is_loose = total_variance(affine.covariance_at(corners)).max() > (_LOOSE_PX * unit) ** 2
     for model in (Shift, Similarity):
         simpler = affine.refitted(model)
-        if np.sqrt((lengths(simpler.residual - affine.residual) ** 2).mean()) < _SAME_PX:
+        if np.sqrt((lengths(simpler.residual - affine.residual) ** 2).mean()) < _SAME_PX * unit:
             return simpler
         if is_loose and count > _REDUNDANCY * Similarity.least_points and _is_as_good(simpler, affine, scale):
             return simpler
@@ -235,7 +237,7 @@ def _is_worth_its_risk(freer: Adjustment, simpler: Adjustment, places: np.ndarra
     A fit that the points determine poorly at these positions must reduce the scatter of the points greatly.
     """
     change = np.sqrt((lengths(freer.warp(places) - simpler.warp(places)) ** 2).mean())
-    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(simpler, places), _HARMLESS_PX, change)
+    allowed = max(_MORE_UNCERTAIN * rms_uncertainty(simpler, places), _HARMLESS_PX * freer.observations.unit, change)
     return rms_uncertainty(freer, places) < allowed or freer.scale < _MUCH_CLOSER * simpler.scale
 
 

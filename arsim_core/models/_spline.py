@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from arsim_core.models._anisotropy import isotropic_modes, lattice_basis, likeli
 from arsim_core.models._linear import Affine
 from arsim_core.models._model import Model, ModelFactory
 from arsim_core.models._non_rigid import NonRigid
-from arsim_core.models._observations import LEAST_SCALE, Observations
+from arsim_core.models._observations import Observations
 from arsim_core.models._priors import dual_modes, modes_of
 
 # The length scale of the Gaussian basis, as a fraction of the image's side. It is short enough to follow distortion
@@ -40,18 +40,8 @@ class _GaussianProcess(NonRigid):
 
         A spline that followed those errors would extrapolate them far outward.
         """
-        of_map = 1 - (LEAST_SCALE / scale) ** 2  # the fraction of the variance that is map error, not matching noise
-        return self.observations.weight / (1 + _SHARED_VARIANCE * of_map * self._exactness)
-
-    @cached_property
-    def _exactness(self) -> np.ndarray:
-        """The precision of each control point, relative to the median of the points that were matched to the map.
-
-        Precision is inverse variance. The value is 0 for a point that was not matched to the map.
-        """
-        variance = np.linalg.eigvalsh(self.observations.covariance)[:, 0]
-        is_matched = self.observations.source >= 0
-        return is_matched * (np.median(variance[is_matched]) if is_matched.any() else 0) / variance
+        of_map = self.observations.share_of_map_error(scale)
+        return self.observations.weight / (1 + _SHARED_VARIANCE * of_map * self.observations.exactness)
 
     @property
     def has_prior(self) -> np.ndarray:

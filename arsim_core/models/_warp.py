@@ -178,6 +178,11 @@ def corrected(nominal: Placement, warp: Warp) -> Placement:
     return _WarpedPlacement(nominal, warp)
 
 
+def scaled_placement(placement: Placement, factor: float) -> Placement:
+    """Return the georeferencing of the same image with `factor` times as many pixels along each side."""
+    return placement if factor == 1 else corrected(placement, Warp.affine(factor * np.eye(2), np.zeros(2)))
+
+
 def _camera_at(nominal: Placement, warp: CameraWarp, height: Heights) -> Placement:
     return _WarpedPlacement(nominal, replace(warp, height=height))
 

@@ -49,6 +49,11 @@ class Level:
     share: float = 1  # the share of the usual number of areas of interest that it holds
 
     @property
+    def pixel(self) -> int:
+        """The side of a level pixel, in pixels of the user's image. Messages give lengths in those."""
+        return self.factor * self.scene.reduction
+
+    @property
     def classes(self) -> dict[int, MapClass]:
         """The classes of all overlays, by the numbers that the samples use."""
         return {

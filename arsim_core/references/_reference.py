@@ -53,7 +53,6 @@ class Overlay(ABC):
     """A reference laid over one scene. By default its samples are matched with the image's edges and ridges."""
 
     classes: Sequence[MapClass]  # the classes that its samples refer to
-    bias = 0.0  # in pixels: an error that all its control points share, so that cross-validation cannot find it
     cue_count = 3  # the number of cues that `blended_surfaces` blends. More make the test against chance stricter.
     most_stride = 6  # one in so many samples is enough. With wider gaps, a small object would have none.
 

@@ -23,6 +23,9 @@ class MapClass(NamedTuple):
     layer: str
     is_region: bool
 
+    def __str__(self) -> str:
+        return f"{'polygons' if self.is_region else 'lines'} of {self.layer}"
+
 
 def class_number(reference: int, index: int) -> int:
     """Return the number that a class of one reference has among the classes of all references."""

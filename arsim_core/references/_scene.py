@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from arsim_core.base import Window, Workers
-from arsim_core.image import Image, Pyramid
+from arsim_core.image import Image, Pyramid, placed_at, reduction
 from arsim_core.matching import Features
+from arsim_core.models import scaled_placement
 from arsim_core.references._kinds import ImageKind
 from arsim_core.terrain import Relief
 
@@ -15,9 +16,18 @@ _WHOLE_PIXELS = 2**22
 
 
 class Scene:
-    """An image at its approximate position. `domain` is the window of nominal positions that it may really cover."""
+    """An image at its approximate position. `domain` is the window of nominal positions that it may really cover.
 
-    def __init__(self, image: Image, kind: ImageKind, domain: Window, workers: Workers) -> None:
+    The scene works with `pixels` if they are given: the same image, reduced by a whole factor to its real resolution.
+    All its lengths are then in those pixels, and `reduction` converts them into pixels of the user's image.
+    """
+
+    def __init__(
+        self, image: Image, kind: ImageKind, domain: Window, workers: Workers, pixels: Image | None = None
+    ) -> None:
+        self.reduction = reduction(image, pixels or image)
+        if pixels:
+            image = placed_at(pixels, scaled_placement(image.placement, 1 / self.reduction), image.elevation)
         self.image, self.frame, self.kind, self.domain, self.workers = image, image.frame, kind, domain, workers
         self.relief = Relief.under(image, domain.bounds)
         self.relief_for_models = self.relief and self.relief.for_models  # None if RPCs have applied it already

@@ -73,7 +73,7 @@ class _ShadingOverlay(Overlay):
 
     def __init__(self, reference: Reference, scene: Scene, relief: Relief) -> None:
         super().__init__(reference, scene)
-        self.bias, self._relief, self._sun = shading_bias(relief), relief, 0.0
+        self._relief, self._sun = relief, 0.0
         self._slopes: dict[int, Shading] = {}  # of the whole domain, by factor. All suns share them.
 
     def samples(self, factor: int, area: Bounds | None = None) -> Samples:

@@ -9,14 +9,16 @@ import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
-from arsim_core.base import EPSILON, lattice, lengths, robust_sd
+from arsim_core.base import EPSILON, Placement, lattice, lengths, robust_sd
 from arsim_core.models import (
     Adjustment,
     ModelFactory,
     Warp,
+    corrected,
     raw_or_projected,
     relief_displacement,
     rms_uncertainty,
+    scaled_placement,
     smooth_spline,
 )
 from arsim_core.references import SAME_PLACEMENT, Level, Samples, expected_heights
@@ -34,8 +36,8 @@ _MOST_ROUNDS = 6  # of matching and fitting. Each reaches up to ten level pixels
 _FIT_ROUNDS = 4  # of reweighting in each fit. The next round continues from there.
 _AREA_RATIOS = 0.2, 5  # a fit that changes the image's area by more has collapsed or diverged
 
-# A spline's prior is at least this share of the image's side, up to a side of so many pixels. Estimated from the
-# first points alone it would be near 0, and the spline could never reach the other points.
+# A spline's prior is at least this share of the image's side, up to a side of so many level pixels. Estimated from
+# the first points alone it would be near 0, and the spline could never reach the other points.
 _EXPECTED_WARP, _LARGEST_WARPED_SIDE = 0.012, 2000
 
 # A solution has converged when the largest and the mean move of its pieces are below these, in level pixels.
@@ -47,7 +49,7 @@ _SUPPORTING_SCORES = 1, 4
 _AGREEMENT_VARIANCE = 1.5
 # With this share of its points on lines, the other points could be chance, and cannot confirm a solution.
 _MOSTLY_LINES = 0.8
-# Residuals that lean one way by more pixels than this are due to hills. A good map's own errors lean by less.
+# Residuals that lean one way by more level pixels than this are due to hills. A good map's own errors lean by less.
 _HILLS_PX = 0.5
 
 _LATTICE = 30  # a solution is judged at a lattice with this many nodes a side
@@ -70,6 +72,12 @@ class Solution:
     def model(self) -> ModelFactory:
         """The class of the model, if that is parametric."""
         return type(self.fit.model)
+
+    @property
+    def placement(self) -> Placement:
+        """The georeferencing that the fit gives the user's image."""
+        scene = self.level.scene
+        return scaled_placement(corrected(scene.image.placement, self.fit.warp), scene.reduction)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -101,7 +109,7 @@ class Solution:
     @cached_property
     def shows_hills(self) -> bool:
         """True if hills displace the points, and there is no elevation model to correct that."""
-        return not self.level.scene.relief_for_models and relief_displacement(self.fit) > _HILLS_PX
+        return not self.level.scene.relief_for_models and relief_displacement(self.fit) > _HILLS_PX * self.level.factor
 
     @property
     def scores(self) -> np.ndarray:
@@ -185,7 +193,7 @@ def loosened(parametric: Solution) -> Adjustment:
 
 
 def _least_prior_sd(level: Level) -> float:
-    return _EXPECTED_WARP * min(level.scene.frame.width, level.scene.frame.height, _LARGEST_WARPED_SIDE)
+    return _EXPECTED_WARP * min(level.scene.frame.width, level.scene.frame.height, _LARGEST_WARPED_SIDE * level.factor)
 
 
 def solve(

@@ -7,48 +7,46 @@ from dataclasses import replace
 
 import numpy as np
 
-from arsim_core.assessment import Check, Match, advice_for, error_check, model_check, position_check
-from arsim_core.base import Advice, ControlPoints, free_axes, lengths
+from arsim_core.assessment import Check, Match, advice_for, error_check, usefulness_check
+from arsim_core.base import Advice, ControlPoints
 from arsim_core.image import Image
-from arsim_core.models import Projective, corrected
 from arsim_core.references import SAME_PLACEMENT
 from arsim_core.refinement import Solution, median_distance
-from arsim_core.registration._fitting import Start, with_residuals, without_outliers
+from arsim_core.registration._fitting import registration, with_residuals
+from arsim_core.registration._match_points import invisible_classes, points_of, points_with_findings
 from arsim_core.registration._result import Guess, Refusal, Registration
 from arsim_core.registration._user_points import weighted_by_match
 
 # A refusal has at most this many guesses. A user would not look at more.
 _MOST_GUESSES = 3
-
-_NOT_FOUND = "not found: hidden, vanished or misplaced"
-_NOT_VISIBLE = "ignored: its class is not visible"
+# A model that the user chose causes a warning if its error is this many times that of the automatic model.
+_POOR_MODEL = 2
 
 
 def conclude(
-    match: Match, model: str, max_error_px: float | None, user: tuple[ControlPoints, Image] | None = None
+    match: Match, image: Image, model: str, *, user_points: ControlPoints | None = None, may_confirm: bool = False
 ) -> Registration:
-    """Fit the model to a match, and estimate its error. Raise `Refusal` if the match is too uncertain.
+    """Fit a model to a match, and estimate its error. Raise `Refusal` if the result would be useless.
 
-    `user` has the user's own points, and the image before they moved it. `within_limits` applies the user's limits.
+    The result is the fit of its own control points to `image`, so the saved points give the same result again.
     """
-    points = _control_points(match.solution)
-    automatic = result = _registration(match, _start(match.solution, points, "auto"), "auto")
-    match = replace(match, checks=(*match.checks, position_check(match, automatic.error_px)))
+    points = points_with_findings(match)
+    automatic = result = registration(points, image, "auto", may_confirm=may_confirm)
+    match = replace(match, checks=(*match.checks, usefulness_check(match, automatic.error_px)))
     require(match, error_px=automatic.error_px)
-    if user:
-        joined = ControlPoints.joined([points, weighted_by_match(user[0], automatic)])
-        result = _registration(match, Start.from_points(joined, user[1], model), model)
-    elif model != "auto":
-        result = _registration(match, _start(match.solution, points, model), model)
-    if result is not automatic:
-        chosen, tested = (one.placement.to_pixels(_places(match.solution)) for one in (result, automatic))
-        distance = np.sqrt(np.nanmean(lengths(chosen - tested) ** 2))
-        check = model_check(match, automatic.error_px, result.model, distance, max_error_px)
-        match = replace(match, checks=(*match.checks, check))
-        if model == "auto" and not check.passed:  # only the user's points can have caused that, and they must count
-            raise _refusal(match.checks, [Advice.CHECK_POINTS], guesses(match, automatic.error_px))
-    warnings = (*match.warnings, *_invisible_classes(match.solution), *result.warnings)
-    return replace(result, checks=match.checks, warnings=warnings, attempt=match.best.attempt)
+    if user_points is not None:
+        pixel = match.solution.level.pixel
+        points = ControlPoints.joined([points, weighted_by_match(user_points, automatic, pixel)])
+    if user_points is not None or model != "auto":
+        points = replace(points, model=np.full(len(points), model, object))
+        result = registration(points, image, model, may_confirm=may_confirm)
+    warnings = [*match.warnings, *match.conflict_warnings, *invisible_classes(match), *result.warnings]
+    if model != "auto" and result.error_px > _POOR_MODEL * automatic.error_px:
+        warnings.append(
+            f"The {result.model} model does not fit this image. Its error is {result.error_px:.1f} px, and that of the "
+            f"automatic model would be {automatic.error_px:.1f} px."
+        )
+    return replace(result, checks=match.checks, warnings=tuple(warnings), attempt=match.best.attempt)
 
 
 def require(match: Match, *, is_wide: bool = False, error_px: float = np.nan) -> None:
@@ -57,11 +55,13 @@ def require(match: Match, *, is_wide: bool = False, error_px: float = np.nan) ->
         raise _refusal(match.checks, advice_for(match, failed, is_wide=is_wide), guesses(match, error_px))
 
 
-def within_limits(result: Registration, max_error_px: float | None) -> Registration:
-    """Return the result if the model that the user chose fits, and the error is within the user's limit."""
-    checks = result.checks if max_error_px is None else (*result.checks, error_check(result.error_px, max_error_px))
-    if advice := [check.advice for check in checks if not check.passed and check.advice]:
-        raise _refusal(checks, advice[:1], [Guess(result.placement, result.points, result.error_px)])
+def within_limit(result: Registration, max_error_px: float | None) -> Registration:
+    """Return the result if its error is within the user's limit, and raise `Refusal` if not."""
+    if max_error_px is None:
+        return result
+    checks = *result.checks, error_check(result.error_px, max_error_px, result.warnings)
+    if not checks[-1].passed:
+        raise _refusal(checks, [Advice.RAISE_ERROR_LIMIT], [Guess(result.placement, result.points, result.error_px)])
     return replace(result, checks=checks)
 
 
@@ -72,8 +72,9 @@ def guesses(match: Match, error_px: float = np.nan) -> list[Guess]:
         near = SAME_PLACEMENT * solution.level.factor
         if all(median_distance(solution.fit, better.fit.warp) > near for better in distinct):
             distinct.append(solution)
-    best, *others = map(_guess, distinct[:_MOST_GUESSES])
-    return [best._replace(error_px=error_px), *others]
+    best, *others = distinct[:_MOST_GUESSES]
+    points = points_of(best) if np.isnan(error_px) else points_with_findings(match)
+    return [_guess(best, points)._replace(error_px=error_px), *(_guess(other, points_of(other)) for other in others)]
 
 
 def _refusal(checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[Guess]) -> Refusal:
@@ -81,64 +82,5 @@ def _refusal(checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[
     return Refusal(f"{failed.headline} {failed.detail}", *advice, checks=checks, guesses=guesses)
 
 
-def _guess(solution: Solution) -> Guess:
-    placement = corrected(solution.level.scene.image.placement, solution.fit.warp)
-    points = without_outliers(_control_points(solution), solution.fit.weight == 0)
-    return Guess(placement, with_residuals(points, placement))
-
-
-def _control_points(solution: Solution) -> ControlPoints:
-    matches, observations, classes = solution.matches, solution.matches.observations, solution.level.classes
-    predicted = solution.fit.warp(observations.nominal)
-    # A match says nothing along a straight road. There the point follows the fit, for tools that ignore covariances.
-    free_axis = free_axes(observations.covariance)
-    slide = ((observations.found - predicted) * free_axis).sum(axis=1, keepdims=True)
-    return ControlPoints.of(
-        solution.level.scene.image.placement.to_map(observations.nominal),
-        np.where(matches.is_found[:, None], observations.found - slide * free_axis, predicted),
-        covariance=observations.covariance * solution.fit.scale**2,
-        layer=[classes[number].layer for number in matches.own_class],
-        feature=matches.feature,
-        score=matches.score,
-        reason=np.select([matches.is_found, matches.is_invisible], ["", _NOT_VISIBLE], _NOT_FOUND).astype(object),
-    )
-
-
-def _start(solution: Solution, points: ControlPoints, model: str) -> Start:
-    """Return the fit from which the model is chosen."""
-    scene, fit = solution.level.scene, solution.fit
-    if scene.relief:
-        # Cameras that fit the points equally well differ on the hills. So start as `fit` will from the saved points.
-        start = Start.from_points(without_outliers(points, fit.weight == 0), scene.image, model)
-        return replace(start, marks_outliers=False)
-    everything = np.ones(len(fit.observations), bool)
-    return Start(scene.image, points, fit.observations, ~everything, everything, fit, solution.places)
-
-
-def _registration(match: Match, start: Start, model: str) -> Registration:
-    """Choose the model, and add the error that the points do not show."""
-    solution = match.solution
-    has_proved_model = not solution.fit.warp.is_parametric or solution.model is Projective
-
-    def extra_variance(xy: np.ndarray) -> np.ndarray:
-        nominal = solution.level.scene.image.placement.to_pixels(xy)
-        return sum((term.variance_at(nominal) for term in match.error_terms), np.zeros(len(xy)))
-
-    biases = {own.layer: overlay.bias for overlay in solution.level.overlays for own in overlay.classes}
-    proved = solution.fit.model.name if has_proved_model else "auto"
-    return start.registration(model, biases, extra_variance, automatic=proved, places=_places(solution))
-
-
-def _places(solution: Solution) -> np.ndarray:
-    """Return the positions on the map for which the error is stated."""
-    return solution.level.scene.image.placement.to_map(solution.places)
-
-
-def _invisible_classes(solution: Solution) -> list[str]:
-    matches, warnings = solution.matches, []
-    for number, (layer, is_region) in solution.level.classes.items():
-        own = matches.own_class == number
-        if matches.is_invisible[own].any() and not matches.is_found[own].any():
-            kind = "polygons" if is_region else "lines"
-            warnings.append(f"The {kind} of {layer} are not visible in the image, so they were ignored.")
-    return warnings
+def _guess(solution: Solution, points: ControlPoints) -> Guess:
+    return Guess(solution.placement, with_residuals(points, solution.placement))

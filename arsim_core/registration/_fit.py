@@ -10,31 +10,28 @@ from arsim_core.base import ArsimError, ControlPoints, Placement, one_blas_threa
 from arsim_core.geodata import in_crs, paired
 from arsim_core.image import Image, ImageLike
 from arsim_core.models import corrected
-from arsim_core.references import SHADING_LAYER, shading_bias
-from arsim_core.registration._fitting import Start
+from arsim_core.registration._fitting import Start, registration
 from arsim_core.registration._result import Registration
 
-# A result is useless if its error is above this share of the image's diagonal, and also above this many pixels.
-_USELESS, _NEVER_USELESS_PX = 0.05, 5
+# Points contradict each other if their error is above this share of the image's diagonal, and above so many pixels.
+_CONTRADICTORY, _NEVER_CONTRADICTORY_PX = 0.05, 5
 
 
 @one_blas_thread()
-def fit(
-    points: ControlPoints, image: ImageLike, *, model: str = "auto", may_confirm: bool = True, extra_variance: float = 0
-) -> Registration:
+def fit(points: ControlPoints, image: ImageLike, *, model: str = "auto", may_confirm: bool = True) -> Registration:
     """Fit a model to the used control points, and reject outliers.
 
     `model` is one of `MODELS`. "auto" takes the simplest model that cross-validation supports, and tries the cameras
     if the image has an `elevation`. If the points are too few or badly spread, a simpler model is used.
-    `extra_variance` is an error that the points do not show, in square pixels. It is added to the estimate.
+
+    The points of a result of `register` or `locate` give that result again. So they may confirm the image's
+    georeferencing instead of correcting it. Turn off `may_confirm` if that georeferencing is only provisional.
 
     Raises `ArsimError` if the points contradict each other and there is no majority among them.
     """
     image, _, georeference = paired(image, [])
-    start = Start.from_points(points, image, model)
-    biases = {SHADING_LAYER: shading_bias(start.relief)} if start.relief else {}
-    result = start.registration(model, biases, lambda xy: extra_variance)
-    if result.error_px > max(_USELESS * np.hypot(image.frame.width, image.frame.height), _NEVER_USELESS_PX):
+    result = registration(points, image, model, may_confirm=may_confirm)
+    if result.error_px > max(_CONTRADICTORY * np.hypot(*image.frame[2:]), _NEVER_CONTRADICTORY_PX):
         raise ArsimError(
             f"The control points contradict each other: the {result.model} model leaves an error of "
             f"{result.error_px:,.0f} px. Look for a typing error, add points, or choose a more flexible model."

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
-from arsim_core.assessment import Variance, estimated_error, height_warnings, supported_area
+from arsim_core.assessment import ErrorMap, Variance, extra_variance, height_warnings, judged_places, supported_area
 from arsim_core.base import (
     SAME_PLACE_DECIMALS,
     ArsimError,
@@ -18,22 +17,29 @@ from arsim_core.base import (
     Window,
     cell_numbers,
     check_point_count,
+    lengths,
     renumbered,
     starts,
 )
 from arsim_core.image import Image
 from arsim_core.models import (
     Adjustment,
+    ErrorEstimate,
     Observations,
     blunders,
     check_model,
     choose_model,
     corrected,
     first_fit,
+    is_possible,
     raw_or_projected,
 )
+from arsim_core.references import SHADING_LAYER, ImageKind, shading_bias
 from arsim_core.registration._result import Registration
-from arsim_core.terrain import Relief
+from arsim_core.terrain import Relief, levelled
+
+MISMATCH = "outlier: disagrees with the match of the whole map"
+"""The reason of a point that the search has rejected. No later fit uses it."""
 
 _OUTLIER = "outlier: disagrees with the other points"
 _DUPLICATE = "duplicate of another point"
@@ -61,10 +67,8 @@ class Start:
     is_blunder: np.ndarray  # which of the observations are gross errors
     is_fitted: np.ndarray  # which are in the first fit: all the others, unless there are very many
     fit: Adjustment
-    places: np.ndarray  # the nominal positions at which the models are compared
-    relief: Relief | None = None
-    warnings: tuple[str, ...] = ()
-    marks_outliers: bool = True  # if False, the result's points are these, so that they give the same fit again
+    relief: Relief | None
+    warnings: tuple[str, ...]
 
     @classmethod
     def from_points(cls, points: ControlPoints, image: Image, model: str, *, with_heights: bool = True) -> Start:
@@ -75,7 +79,11 @@ class Start:
         nominal = image.placement.to_pixels(points.xy)
         points, warnings = _screened(points, nominal)
         used = points[points.used]
-        observations = Observations(nominal[points.used], used.colrow, used.covariance, _sources(used))
+        # The user's own points may show any distortion, so only those of a search are expected to keep pixels square.
+        photograph = frame if _kind(used).has_square_pixels and (used.feature >= 0).all() else None
+        observations = Observations(
+            nominal[points.used], used.colrow, used.covariance, _sources(used), None, photograph
+        )
         in_sample = _even_sample(used.colrow, frame)
         relief = Relief.under(image, _footprint(observations[in_sample], frame)) if has_heights else None
         if relief and relief.for_models:
@@ -83,85 +91,111 @@ class Start:
         sampled, is_blunder = raw_or_projected(observations[in_sample]), in_sample.copy()
         is_blunder[in_sample] = blunders(sampled, model, frame)
         fit = first_fit(sampled[~is_blunder[in_sample]], frame)
-        return cls(
-            image,
-            points,
-            observations,
-            is_blunder,
-            in_sample & ~is_blunder,
-            fit,
-            fit.observations.nominal,
-            relief,
-            warnings,
-        )
+        return cls(image, points, observations, is_blunder, in_sample & ~is_blunder, fit, relief, warnings)
 
     def fitted(self, model: str) -> tuple[Adjustment, list[str]]:
         """Return the fit of a model, or of the nearest simpler one that the points support, with its warnings."""
-        fit, warnings = choose_model(self.fit, model, self.image.frame, self.places)
+        placement, frame = self.image.placement, self.image.frame
+        places = placement.to_pixels(judged_places(self.points, corrected(placement, self.fit.warp), frame))
+        fit, warnings = choose_model(self.fit, model, frame, places)
         if not _narrowing(fit) > _FLATTENED:
             raise ArsimError(
                 "The control points contradict each other: they would flatten the image. Look for a typing error."
             )
         return fit, warnings
 
-    def registration(
-        self,
-        model: str,
-        biases: Mapping[str, float],
-        extra_variance: Variance,
-        *,
-        automatic: str = "auto",
-        places: np.ndarray | None = None,
-    ) -> Registration:
-        """Fit a model and estimate its error at `places` on the map, which by default are those of the points.
-
-        `biases` has the shared error of the points of some layers, in pixels. `automatic` is the model to take if
-        `model` is "auto": a search may already have proved a warp or a tilt.
-        """
-        (fit, warnings), frame = self.fitted(automatic if model == "auto" else model), self.image.frame
-        placement, is_outlier = (
-            corrected(self.image.placement, fit.warp),
-            fit.rejects(self.observations) | self.is_blunder,
-        )
+    def judged(self, fit: Adjustment, placement: Placement) -> ControlPoints:
+        """Return the points with their residuals and heights, and with the outliers of a fit rejected."""
+        is_outlier = fit.rejects(self.observations) | self.is_blunder
         is_outlier[self.is_fitted] = fit.weight == 0
-        points = with_residuals(without_outliers(self.points, is_outlier & self.marks_outliers), placement)
-        if self.relief:
-            points = replace(points, height=self.relief.terrain.known_at(points.xy))
-        warnings += height_warnings(fit, model, self.points, self.relief, placement)
-        support = supported_area(points.colrow[points.used], frame)
-        if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
-            warnings.append("The control points cluster in one part of the image. The error may be larger elsewhere.")
-        # A layer's bias counts by that layer's share of the fit's information.
+        reason = self.points.reason.copy()
+        reason[np.flatnonzero(self.points.used)[is_outlier]] = _OUTLIER
+        points = with_residuals(replace(self.points, reason=reason), placement)
+        return replace(points, height=self.relief.terrain.known_at(points.xy)) if self.relief else points
+
+    def variance(self, fit: Adjustment, placement: Placement, places: np.ndarray) -> Variance:
+        """Return the mean square error of a fit, as a function of the position on the map."""
+        nominal = self.image.placement.to_pixels
+        estimate = ErrorEstimate(fit, self.fit, self.image.frame, nominal(places))
+        shared = self._shading_share(fit) * shading_bias(self.relief) if self.relief else estimate.unseen_relief
+        return lambda xy: (
+            estimate.variance_at(nominal(xy)) + extra_variance(self.points, placement.to_pixels(xy)) + shared**2
+        )
+
+    def _shading_share(self, fit: Adjustment) -> float:
+        """Return the share of a fit's information that comes from the terrain shading."""
         layers = self.points.layer[self.points.used][self.is_fitted]
         information = fit.weight * (fit.observations.whitener**2).sum(axis=(1, 2))
-        bias = float(np.average([biases.get(layer, 0) for layer in layers], weights=information))
-        error, error_map = estimated_error(
-            self.image,
-            fit,
-            self.fit,
-            points.xy[points.used] if places is None else places,
-            lambda xy: extra_variance(xy) + bias**2,
-            has_heights=self.relief is not None,
+        return float(np.average(layers == SHADING_LAYER, weights=information))
+
+
+def registration(points: ControlPoints, image: Image, model: str, *, may_confirm: bool) -> Registration:
+    """Fit a model to control points, and estimate its error. "auto" takes the model that the points carry, if any."""
+    # The outliers of an earlier fit to the points of a search are judged anew, so that the fit repeats exactly.
+    points = replace(points, reason=np.where((points.reason == _OUTLIER) & (points.model != ""), "", points.reason))
+    wanted, frame = _carried_model(points, image) if model == "auto" else model, image.frame
+    start = Start.from_points(points, image, wanted)
+    fit, warnings = start.fitted(wanted)
+    placement = corrected(image.placement, fit.warp)
+    points = start.judged(fit, placement)
+    places = judged_places(points, placement, frame)
+    variance_at = start.variance(fit, placement, places)
+    error = float(np.sqrt(variance_at(places).mean()))
+    if np.isnan(error) and fit.warp.is_affine and _narrowing(fit) < _SQUEEZED:
+        raise ArsimError(
+            f"The control points would stretch the image {1 / _narrowing(fit):.0f} times more one way than the "
+            "other, and they are too few to tell which one is wrong. Look for a typing error, or add points."
         )
-        if np.isnan(error) and fit.warp.is_affine and _narrowing(fit) < _SQUEEZED:
-            raise ArsimError(
-                f"The control points would stretch the image {1 / _narrowing(fit):.0f} times more one way than the "
-                "other, and they are too few to tell which one is wrong. Look for a typing error, or add points."
-            )
-        return Registration(placement, fit.model.name, points, error, support, error_map, (*self.warnings, *warnings))
+    warnings += height_warnings(fit, model, start.points, start.relief, placement)
+    support = supported_area(points.colrow[points.used], frame)
+    if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
+        warnings.append("The control points cluster in one part of the image. The error may be larger elsewhere.")
+    error_map = ErrorMap.of(variance_at, placement, frame, points.colrow[points.used], _kind(points))
+    result = Registration(placement, fit.model.name, points, error, support, error_map, (*start.warnings, *warnings))
+    is_matched = (points.kind == ImageKind.ORTHOIMAGE.value).any()
+    return confirmed(result, image, places) if may_confirm and is_matched and model == "auto" else result
 
 
-def without_outliers(points: ControlPoints, is_outlier: np.ndarray) -> ControlPoints:
-    """Return the points with some marked as outliers. `is_outlier` has one value for each point that is in use."""
-    reason = points.reason.copy()
-    reason[np.flatnonzero(points.used)[is_outlier]] = _OUTLIER
-    return replace(points, reason=reason)
+def confirmed(result: Registration, image: Image, places: np.ndarray) -> Registration:
+    """Keep the image's own georeferencing if the correction at `places` is smaller than the result's error.
+
+    The error of the georeferencing is then that of the result and the correction together.
+    """
+
+    def correction(xy: np.ndarray) -> np.ndarray:
+        return lengths(result.placement.to_pixels(xy) - image.placement.to_pixels(xy))
+
+    size = np.sqrt((correction(places) ** 2).mean())
+    if not size < result.error_px:
+        return result
+    return replace(
+        result,
+        placement=image.placement,
+        model="shift",
+        points=with_residuals(result.points, image.placement),
+        error_px=float(np.hypot(result.error_px, size)),
+        error_map=result.error_map.with_added(lambda colrow: correction(levelled(result.placement).to_map(colrow))),
+        is_confirmed=True,
+    )
+
+
+def _carried_model(points: ControlPoints, image: Image) -> str:
+    """Return the model that all used points carry, if the image allows it. Otherwise return "auto"."""
+    name, *others = set(points.model[points.used]) or {""}
+    return name if not others and is_possible(name, has_elevation=image.elevation is not None) else "auto"
+
+
+def _kind(points: ControlPoints) -> ImageKind:
+    """Return the kind of image that the points were found in. An unknown kind counts as an orthoimage."""
+    return next((kind for kind in ImageKind if (points.kind == kind.value).any()), ImageKind.ORTHOIMAGE)
 
 
 def with_residuals(points: ControlPoints, placement: Placement) -> ControlPoints:
     """Return the points with their residuals. A point that never took part in the fit gets NaN."""
     residual = points.colrow - placement.to_pixels(points.xy)
-    return replace(points, residual=np.where((points.used | (points.reason == _OUTLIER))[:, None], residual, np.nan))
+    return replace(
+        points, residual=np.where(np.isin(points.reason, ("", _OUTLIER, MISMATCH))[:, None], residual, np.nan)
+    )
 
 
 def _narrowing(fit: Adjustment) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from arsim_core.base import Advice, ArsimError, Bounds, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.geodata import charted, in_crs
-from arsim_core.image import Image, ImageLike, for_analysis, without_margins
+from arsim_core.image import Image, ImageLike, for_analysis, oversampling, reduced, reduced_frame, without_margins
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike, MapSource
 from arsim_core.references import Cue, ImageKind, Reference
@@ -27,8 +27,6 @@ _OVERHANG = 0.25
 _MOST_AREAS = 4
 # A search that would take more seconds than this is refused before it starts.
 _MOST_SECONDS = 3600
-
-_INCOMPLETE = "Only part of the search area was searched. The image might also fit somewhere else."
 
 
 @one_blas_thread()
@@ -65,6 +63,8 @@ def locate(
     """
     if search_area and not _is_box(search_area):
         raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {search_area}.")
+    if ground_pixel is not None and not 0 < ground_pixel < np.inf:
+        raise ArsimError(f"The approximate pixel size must be larger than 0, not {ground_pixel:g}.")
     (image, source, georeference), search_area = charted(image, objects, search_area)
     territories = territories or [
         Territory(source, search_area or _extent(image, source), image.elevation, georeference.metre, others=references)
@@ -74,18 +74,21 @@ def locate(
     with workers_for(executor, progress) as workers:
         status("Reading the map")
         origins = {one.plane(mirrored=side): (one, side) for side in sorted({False, mirror}) for one in territories}
-        sweep = _planned(image.frame, list(origins), ground_pixel, mirror=mirror)
-        image = without_margins(for_analysis(image), workers.unmetered)
-        tests = PlaceTests(image, kind or ImageKind.of_raw(image, workers.unmetered), sweep, workers.unmetered)
+        factor = oversampling(image)
+        sweep = _planned(
+            reduced_frame(image, factor), list(origins), ground_pixel and ground_pixel * factor, mirror=mirror
+        )
+        pixels = without_margins(reduced(for_analysis(image), factor, workers.unmetered), workers.unmetered)
+        kind = kind or ImageKind.of_raw(pixels, workers.unmetered)
+        tests = PlaceTests(image, pixels, kind, sweep, workers.unmetered)
         looks = [sweep.plan.whole, *sweep.plan.parts]
-        locations = sweep.locations(image, looks, workers, has_match=tests.has_match, status=status)
+        locations = sweep.locations(pixels, looks, workers, has_match=tests.has_match, status=status)
         for number, location in enumerate(locations, 1):
             status(f"Testing place {number}")
             tests.add(location, *origins[location.plane])
         result = tests.result(model, max_error_px)
     progress(1)
-    warnings = result.warnings if sweep.is_complete else (*result.warnings, _INCOMPLETE)
-    return replace(result, placement=in_crs(result.placement, georeference), warnings=warnings)
+    return replace(result, placement=in_crs(result.placement, georeference))
 
 
 def _is_box(box: Bounds) -> bool:
@@ -119,8 +122,6 @@ def _planned(frame: Window, planes: list[Plane], ground_pixel: float | None, *, 
 
 def _poses(frame: Window, planes: list[Plane], cues: Mapping[str, Cue], ground_pixel: float | None) -> Poses:
     if ground_pixel is not None:
-        if not 0 < ground_pixel < np.inf:
-            raise ArsimError(f"The approximate pixel size must be larger than 0, not {ground_pixel:g}.")
         return Poses(ground_pixel * _PIXEL_TOLERANCE, ground_pixel / _PIXEL_TOLERANCE, overhang=_OVERHANG)
     side, most_trusted = np.sqrt(frame.width * frame.height), next(iter(cues.values()))
     widest = max(np.subtract(plane.covered_area[2:], plane.covered_area[:2]).max() for plane in planes)

@@ -10,10 +10,10 @@ import shapely
 
 from arsim_core.assessment import Match, advice_for, place_check
 from arsim_core.base import Workers, lengths
-from arsim_core.image import Image, placed_at
-from arsim_core.models import corrected
+from arsim_core.image import Image, placed_at, reduction
+from arsim_core.models import corrected, scaled_placement
 from arsim_core.references import ImageKind, Scene
-from arsim_core.registration._conclusion import conclude, guesses, require, within_limits
+from arsim_core.registration._conclusion import conclude, guesses, require, within_limit
 from arsim_core.registration._result import Guess, Place, Refusal, Registration
 from arsim_core.registration._steps import find_match
 from arsim_core.search import SAME_PLACE, Location, Sweep, Territory, Tries, around_location, references_of
@@ -26,6 +26,7 @@ _OUTLINE_SEGMENTS = 4
 class _Tested(NamedTuple):
     place: Place
     outcome: Match | Refusal
+    image: Image  # at the position from which the test started
 
     @property
     def best_guess(self) -> list[Guess]:
@@ -34,10 +35,13 @@ class _Tested(NamedTuple):
 
 
 class PlaceTests:
-    """The places that were tested for one image. Each takes the same steps as an image near its true position."""
+    """The places that were tested for one image. Each takes the same steps as an image near its true position.
 
-    def __init__(self, image: Image, kind: ImageKind, sweep: Sweep, workers: Workers) -> None:
-        self._image, self._kind, self._workers = image, kind, workers
+    `pixels` is the image as it was swept: reduced to its real resolution, and without its margins.
+    """
+
+    def __init__(self, image: Image, pixels: Image, kind: ImageKind, sweep: Sweep, workers: Workers) -> None:
+        self._image, self._pixels, self._kind, self._workers = image, pixels, kind, workers
         self._swept = [sweep.plan.range] * len(sweep.cues)
         self._tested: list[_Tested] = []
 
@@ -46,14 +50,18 @@ class PlaceTests:
 
     def add(self, location: Location, territory: Territory, mirrored: bool) -> None:
         """Test one location. The test against chance counts all placements of the whole sweep."""
-        frame, site = self._image.frame, territory.site(corrected(location.plane.placement, location.warp))
+        frame, factor = self._image.frame, reduction(self._image, self._pixels)
+        site = territory.site(scaled_placement(corrected(location.plane.placement, location.warp), factor))
         image, placement = placed_at(self._image, site.placement, site.elevation), site.placement
-        references, around = references_of(site.source, site.elevation, site.others), around_location(frame)
+        references, around = (
+            references_of(site.source, site.elevation, site.others),
+            around_location(self._pixels.frame),
+        )
         outcome: Match | Refusal
         try:
-            scene = Scene(image, self._kind, around.domain(frame), self._workers)
+            scene = Scene(image, self._kind, around.domain(self._pixels.frame), self._workers, self._pixels)
             outcome = find_match(scene, references, around, Tries(list(self._swept)), location=location)
-            placement = levelled(corrected(placement, outcome.solution.fit.warp))
+            placement = levelled(outcome.solution.placement)
         except NoCover:
             outcome = Refusal("The elevation model does not cover the likeliest place.", *advice_for(is_wide=True))
         except Refusal as refusal:
@@ -61,7 +69,7 @@ class PlaceTests:
         outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
         footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
         place = Place(footprint, location.score, isinstance(outcome, Match), mirrored, site.placement, site.crs)
-        self._tested.append(_Tested(place, outcome))
+        self._tested.append(_Tested(place, outcome, image))
 
     def result(self, model: str, max_error_px: float | None) -> Registration:
         """Return the registration at the only place that fits. Otherwise raise a refusal that lists all places."""
@@ -69,13 +77,13 @@ class PlaceTests:
             raise Refusal(
                 "No place was found, because the image or the map shows nothing to match.", *advice_for(is_wide=True)
             )
-        (place, outcome), places = distinct[0], tuple(tested.place for tested in distinct)
+        (place, outcome, image), places = distinct[0], tuple(tested.place for tested in distinct)
         try:
             if isinstance(outcome, Refusal):
                 raise outcome
             match = replace(outcome, checks=(*outcome.checks, place_check(sum(one.fits for one in places))))
             require(match, is_wide=True)
-            return replace(within_limits(conclude(match, model, max_error_px), max_error_px), places=places)
+            return replace(within_limit(conclude(match, image, model), max_error_px), places=places)
         except Refusal as refusal:
             elsewhere = (guess for tested in distinct[1:] for guess in tested.best_guess)
             refusal.guesses = (*(guess._replace(place=place) for guess in refusal.guesses), *elsewhere)

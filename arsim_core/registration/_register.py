@@ -20,14 +20,14 @@ from arsim_core.base import (
     workers_for,
 )
 from arsim_core.geodata import in_crs, paired
-from arsim_core.image import ImageLike, for_analysis
+from arsim_core.image import ImageLike, for_analysis, oversampling, reduced
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, MapLike
 from arsim_core.references import ImageKind, Reference, Scene
-from arsim_core.registration._conclusion import conclude, within_limits
+from arsim_core.registration._conclusion import conclude, within_limit
 from arsim_core.registration._result import Refusal, Registration
 from arsim_core.registration._steps import check_size, find_match
-from arsim_core.registration._user_points import moved_to, own_fit
+from arsim_core.registration._user_points import better_fit, moved_to, own_fit
 from arsim_core.search import SearchRange, Tries, references_of
 
 # The widest search covers any overlap, any rotation, and scales down to a half.
@@ -61,10 +61,11 @@ def register(
 
     The georeferencing may be wrong by `max_shift` of the image's shorter side, by `max_rotation` degrees, and by
     `max_scale` of its scale. `model` is one of `MODELS`. A result with an error above `max_error_px` is refused.
+    If the correction is smaller than its own error, the georeferencing is kept, and the result `is_confirmed`.
 
     `points` are the user's own control points, which may be approximate. The search starts where they put the image,
-    and the accurate ones join the fit. If the map cannot be matched, the result is their own fit, provided that
-    there are enough of them to estimate its error.
+    and the accurate ones join the fit. If the map cannot be matched, or only less accurately, the result is their own
+    fit, provided that there are enough of them to estimate its error.
 
     With `experience`, the classes that were successful before are tried first. `kind` tells which distortions to
     expect; None infers it from the tones of a raw image. `references` are matched too, and trusted less than the map.
@@ -73,32 +74,35 @@ def register(
     """
     image, source, georeference = paired(image, objects)
     check_model(model, has_elevation=image.elevation is not None)
-    search_range = _search_range(image.frame, max_shift, max_rotation, max_scale)
+    _check_range(image.frame, max_shift, max_rotation, max_scale)
     if not (references := references_of(source, image.elevation, references)):
         raise Refusal(EMPTY_MAP)
     image = for_analysis(image)  # this reads pixels, so it comes after the quick checks
     with workers_for(executor, _open_ended(progress)) as workers:
         start = image if points is None else moved_to(points, image)
-        scene = Scene(start, kind or ImageKind.of_raw(image, workers), search_range.domain(image.frame), workers)
+        pixels = reduced(image, oversampling(image), workers)
+        search_range = SearchRange(max_shift * min(pixels.frame[2:]), np.radians(max_rotation), max_scale)
+        kind = kind or ImageKind.of_raw(pixels, workers)
+        scene = Scene(start, kind, search_range.domain(pixels.frame), workers, pixels)
         try:
             match = find_match(scene, references, search_range, Tries(), experience=experience)
-            result = conclude(match, model, max_error_px, None if points is None else (points, image))
+            result = conclude(match, image, model, user_points=points, may_confirm=True)
+            result = result if points is None else better_fit(points, image, model, result)
         except Refusal as refusal:
             if points is None:
                 raise
             result = own_fit(points, image, model, refusal)
     progress(1)
-    return within_limits(replace(result, placement=in_crs(result.placement, georeference)), max_error_px)
+    return within_limit(replace(result, placement=in_crs(result.placement, georeference)), max_error_px)
 
 
-def _search_range(frame: Window, shift: float, rotation: float, scale: float) -> SearchRange:
+def _check_range(frame: Window, shift: float, rotation: float, scale: float) -> None:
     check_size(frame)
     if not (0 <= shift <= _MOST_SHIFT and 0 <= rotation <= _MOST_ROTATION and 0 <= scale <= _MOST_SCALE):
         raise ArsimError(
             f"The search range is not possible. The shift must be 0 to {_MOST_SHIFT:.0%} of the image, the rotation 0 "
             f"to {_MOST_ROTATION:g} degrees, and the change of scale 0 to {_MOST_SCALE:.0%}."
         )
-    return SearchRange(shift * min(frame[2:]), np.radians(rotation), scale)
 
 
 def _open_ended(progress: Progress) -> Progress:

@@ -23,9 +23,6 @@ _CLOSE_SCORE = 0.6  # a location with this share of the best score is tested too
 _OUTSTANDING = 1.5  # a location that leads by this factor is tested at once, before the sweep has ended
 _LEADING = 1.2  # a part of the image is one try among many, so its best location must lead by this factor
 
-# After a match, this many more tiles are swept for a second one: about 600 times the image's area, or ten seconds.
-_TILES_AFTER_MATCH = 32
-
 
 def cues_for(planes: Sequence[Plane]) -> dict[str, Cue]:
     """Return a cue for each reference that has something to sweep, by the reference's name."""
@@ -42,7 +39,6 @@ class Sweep:
 
     def __init__(self, frame: Window, planes: Sequence[Plane], cues: Mapping[str, Cue], poses: Poses) -> None:
         self.cues, self.plan = cues, Plan(frame, planes, poses, min(cue.object_size for cue in cues.values()))
-        self.is_complete = True  # False if it stopped after a match, and left out tiles at the scale of that match
 
     def locations(
         self,
@@ -53,7 +49,10 @@ class Sweep:
         has_match: Callable[[], bool] = lambda: False,
         status: Status = lambda text: None,
     ) -> Iterator[Location]:
-        """Yield the distinct locations that are worth a test. It ends soon after `has_match` turns true."""
+        """Yield the distinct locations that are worth a test.
+
+        Once `has_match` turns true, only the present scale is finished, so that a second match at that scale is seen.
+        """
         meter = Meter(sum(look.tile_count for look in looks) * len(self.cues), workers, status)
         given: list[Location] = []
         for look in looks:
@@ -68,13 +67,12 @@ class Sweep:
     def _best_in(
         self, image: Image, look: Look, workers: Workers, meter: Meter, has_match: Callable[[], bool]
     ) -> Iterator[Location]:
-        shortlist, tiles_left, pixel = Shortlist(), _TILES_AFTER_MATCH, None
+        shortlist, pixel = Shortlist(), None
         with closing(swept_tiles(image, look, self.cues, workers)) as tiles:
             for tile in tiles:
-                if has_match() and (tile.pixel != pixel or not tiles_left):
-                    self.is_complete = tile.pixel != pixel
+                if has_match() and tile.pixel != pixel:
                     break
-                tiles_left, pixel = tiles_left - has_match(), tile.pixel
+                pixel = tile.pixel
                 shortlist.add(tile.locations)
                 meter.step()
                 if not has_match():
