@@ -29,3 +29,15 @@ def test_control_points_of_version_1(name, run, tmp_path):
     results = run("rectify", INPUT=image, CONTROL_POINTS=SPECIMENS / name, RESAMPLING=3, OUTPUT=tmp_path / "b.tif")
     geotransform = arsim_qgis.files.RasterFile(results["OUTPUT"]).placement.geotransform
     assert geotransform == pytest.approx((500030, 10, 0, 5299980, 0, -10), abs=1e-4)
+
+
+def test_matched_points_of_version_1_give_their_old_result(run, tmp_path):
+    """Version 0.2.0 gave this geotransform. The file has four outliers, which stay rejected."""
+    image = files.write_image(tmp_path / "a.tif", np.ones((1, 320, 320), np.uint8))
+    points, outputs = SPECIMENS / "points-1-matched.geojson", {"FITTED_POINTS": tmp_path / "p.gpkg"}
+    results = run("rectify", INPUT=image, CONTROL_POINTS=points, RESAMPLING=3, OUTPUT=tmp_path / "b.tif", **outputs)
+    geotransform = arsim_qgis.files.RasterFile(results["OUTPUT"]).placement.geotransform
+    assert geotransform == pytest.approx((500054.6416, 9.92039, -0.12238, 5299951.8073, -0.12238, -9.92039), abs=1e-3)
+    assert (results["FITTED_MODEL"], results["BASIS"]) == ("similarity", "map")
+    before, after = (files.read_layer(path)[1] for path in (points, results["FITTED_POINTS"]))
+    assert all(after[name].tolist() == before[name].tolist() for name in ("col", "row", "reason", "feature"))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Collection
 
 import numpy as np
 
-from arsim_core import AffinePlacement, ArsimError, ControlPoints
+from arsim_core import MODELS, AffinePlacement, ArsimError, ControlPoints, ImageKind
 from arsim_qgis.files.rasters import RasterFile
-from arsim_qgis.files.tables import Numbers, Table, listed
+from arsim_qgis.files.tables import Numbers, Table, column_name, listed
 
 log = logging.getLogger("arsim")
 
@@ -17,7 +18,7 @@ SWITCHED_OFF = "switched off"
 
 _YES = {"", "1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "falsch", "faux"}
-_NUMERIC = "col", "row", "varcol", "covcolrow", "varrow", "feature", "score", "rescol", "resrow", "height"
+_NUMERIC = "col", "row", "varcol", "covcolrow", "varrow", "feature", "score", "rescol", "resrow", "height", "extraerr"
 # A point that was set by hand gets this quantile of the measured variances, so that it counts like a well measured one.
 _HAND_SET_QUANTILE = 0.25
 # The variance in square pixels that all points get if none has a measured one.
@@ -59,6 +60,9 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_a
     covariance = _covariances(numbers("varcol", "covcolrow", "varrow"))
     feature, score = numbers("feature", "score").T
     residual = numbers("rescol", "resrow")
+    extra_error = np.array(cells.column("extraerr"))
+    if lines := [table.rows[index][0] for index in np.flatnonzero((extra_error < 0) | np.isinf(extra_error))]:
+        raise ArsimError(f"{table.unit.title()} {lines[0]} of {shown_as} needs 0 or more pixels as its extra_err.")
     used = switched_on(table, "used", shown_as=shown_as)
     is_incomplete = used & np.isnan(np.hstack([xy, stated])).any(axis=1)
     if lines := [table.rows[index][0] for index in np.flatnonzero(is_incomplete)]:
@@ -68,6 +72,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_a
     for grid in set(grids) - {""}:
         colrow[grids == grid], scale = _regridded(stated[grids == grid], grid, image)
         covariance[grids == grid] *= scale**2
+        extra_error[grids == grid] *= scale
     points = ControlPoints.of(
         xy,
         colrow,
@@ -78,8 +83,19 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_a
         residual=residual,
         height=cells.column("height", allows_text=True),  # a user's own field of this name may hold anything
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
+        model=_known_names(table, "fit_model", set(MODELS) - {"auto"}, shown_as=shown_as),
+        kind=_known_names(table, "image_kind", [kind.value for kind in ImageKind], shown_as=shown_as),
+        extra_error=extra_error,
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)
+
+
+def _known_names(table: Table, field: str, known: Collection[str], *, shown_as: str) -> list[str]:
+    """Return the names in a field. An unknown name, which a later version may have written, is left out."""
+    names = table.column(column_name(field))
+    if unknown := sorted(set(names) - {"", *known}):
+        log.warning("The value %r in the field %s of %s is unknown, and was ignored.", unknown[0], field, shown_as)
+    return [name if name in known else "" for name in names]
 
 
 def _covariances(terms: np.ndarray) -> np.ndarray:
