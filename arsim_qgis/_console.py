@@ -25,11 +25,15 @@ class Result:
     model: str
     error_px: float | None
     error_m: float | None
+    image_error_px: float | None
+    image_error_m: float | None
+    basis: str
+    confirmed: bool
 
     def __repr__(self) -> str:
-        error = "unknown" if self.error_px is None else f"{self.error_px:.2f} px"
-        ground = "" if self.error_m is None else f" ({self.error_m:,.1f} m)"
-        verdict = f"Registered by the {self.model} model. Estimated error: {error}{ground}"
+        from arsim_qgis.report import Accuracy
+
+        verdict = f"Registered by the {self.model} model. {Accuracy.stated_in(self).summary}"
         return f"{verdict}\n  image:  {self.output}\n  report: {self.report}"
 
 
@@ -63,6 +67,10 @@ def register(
         model=results.get("FITTED_MODEL"),
         error_px=results.get("ERROR_PX"),
         error_m=results.get("ERROR_M"),
+        image_error_px=results.get("IMAGE_ERROR_PX"),
+        image_error_m=results.get("IMAGE_ERROR_M"),
+        basis=results.get("BASIS"),
+        confirmed=results.get("CONFIRMED"),
     )
 
 

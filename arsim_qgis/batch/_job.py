@@ -16,6 +16,7 @@ from arsim_qgis.files.atlas import PreparedMap
 from arsim_qgis.files.base import FilePath, Source
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.files.staging import Staging, staged_files, staged_path
+from arsim_qgis.report import Accuracy
 from arsim_qgis.workflow import Feedback, FileOptions, Wording, engine_log_to, find, save, working
 
 TIME_LIMIT_SECONDS = 7200
@@ -102,8 +103,8 @@ class Job:
             refusal = self._without_secrets(result.cause), *(code.name for code in result.advice)
             return Record(Verdict(scene, "refused"), warnings, refusal=refusal).worded(wording)
         message = " ".join([*finding.image.elevation_notes(), *warnings])
-        error_px, points = float(result.error_px), int(result.points.used.sum())
-        return Record(Verdict(scene, "registered", message, written.output, result.model, error_px, points), warnings)
+        figures, points = Accuracy.of(result, finding.image)._asdict(), int(result.points.used.sum())
+        return Record(Verdict(scene, "registered", message, written.output, points=points, **figures), warnings)
 
     def _without_secrets(self, message: str) -> str:
         for source in (self.scene, *self.batch.sources):

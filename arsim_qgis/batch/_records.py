@@ -36,6 +36,12 @@ class Verdict(NamedTuple):
     model: str | None = None
     error_px: float | None = None
     points: int = 0
+    # The other figures of an `Accuracy`. Older records do not have them.
+    error_m: float | None = None
+    image_error_px: float | None = None
+    image_error_m: float | None = None
+    basis: str | None = None
+    confirmed: bool | None = None
 
 
 class Written(NamedTuple):
@@ -130,7 +136,7 @@ def read_record(stem: Path) -> Record | None:
         if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
             return None
         stored = json.loads(path.read_bytes())
-        row = Verdict(*(stored[name] for name in Verdict._fields))
+        row = Verdict(**{name: stored[name] for name in Verdict._fields if name in stored})
         if stored["version"] == 1:
             return _of_version_1(row, stored["inputs"], stem)
         if stored.pop("checksum") != digest(stored) or stored["version"] != _VERSION:

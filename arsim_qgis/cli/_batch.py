@@ -15,6 +15,7 @@ from arsim_qgis.batch import CLUSTER_LOST, TIME_LIMIT_SECONDS, Batch, Record, im
 from arsim_qgis.cli._options import file_options
 from arsim_qgis.cli._terminal import Answer
 from arsim_qgis.files.base import Source
+from arsim_qgis.report import Accuracy
 from arsim_qgis.workflow import Feedback, FileOptions, Work
 
 # Seconds to wait for the scheduler. One that is running answers immediately.
@@ -57,7 +58,7 @@ def _log(record: Record, name: str, feedback: Feedback) -> None:
     elif row.verdict == "refused":
         feedback.log(f"{name}: refused. {row.message}")
     else:
-        feedback.log(f"{name}: registered as {Path(row.output or '').name}, error {row.error_px:.2f} px.")
+        feedback.log(f"{name}: registered as {Path(row.output or '').name}. {Accuracy.stated_in(row).summary}")
     for warning in record.warnings:
         feedback.warn(f"{name}: {warning}")
 

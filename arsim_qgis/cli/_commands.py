@@ -22,7 +22,7 @@ from arsim_qgis.files.crs import move_by_gdal
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.files.staging import Staging, read_experience
 from arsim_qgis.files.vectors import FeatureTable, map_attributes, stage_table, vector_driver_for
-from arsim_qgis.report import fit_summary
+from arsim_qgis.report import Accuracy, fit_summary
 from arsim_qgis.workflow import (
     SEARCH_SHARE,
     Destinations,
@@ -108,16 +108,14 @@ def _answer(finding: Finding, written: Destinations, work: Work) -> Answer:
     if isinstance(outcome, Refusal):
         why = f" To see why, open {written.report}" if written.report else ""
         message = work.wording.message(outcome) + why
-        error_px, error_m, model = None, None, None
+        figures = dict.fromkeys(Accuracy._fields)
     else:
-        error_px, error_m = announce(outcome, finding.image, work.feedback)
-        message, model = fit_summary(outcome, float("nan")), outcome.model
+        accuracy = announce(outcome, finding.image, work.feedback)
+        message, figures = f"{accuracy.summary} {fit_summary(outcome)}", accuracy._asdict()
     return {
         "verdict": "refused" if isinstance(outcome, Refusal) else "registered",
         "message": message,
-        "error_px": error_px,
-        "error_m": error_m,
-        "model": model,
+        **figures,
         "points": int(outcome.points.used.sum()),
         "checks": checks,
         **files,

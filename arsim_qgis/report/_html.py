@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 
-from arsim_qgis.report._svg import BAD_COLOUR, GOOD_COLOUR
+from arsim_qgis.report._svg import BAD_COLOUR, GOOD_COLOUR, WARNING_COLOUR
 
 _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }}
 h1 {{ font-size: 1.6em; overflow-wrap: anywhere }} h2 {{ font-size: 1.2em; margin-top: 1.8em }}
 .verdict {{ font-size: 1.1em; padding: .8em 1em; border-left: 6px solid {GOOD_COLOUR}; background: #f3f6f6 }}
 .refused {{ border-color: {BAD_COLOUR}; background: #fdeced }}
-.note {{ font-size: 1em; padding: .4em 1em; border-color: #ffb703; background: #fff8e5 }}
+.note {{ font-size: 1em; padding: .4em 1em; border-color: {WARNING_COLOUR}; background: #fff8e5 }}
 .failed {{ background: #fdeced; color: #a4161a; font-weight: bold }}
 .row {{ display: flex; flex-wrap: wrap; gap: 1em }} .row > * {{ margin: 0; width: calc(50% - .5em) }}
 .chips > * {{ width: calc((100% - 5em) / 6) }} svg {{ width: 100%; display: block }}
@@ -34,11 +34,15 @@ def document(title: str, parts: Iterable[str]) -> str:
 
 def verdict(headline: str, text: str, *, is_good: bool) -> str:
     """Return the coloured box at the top of the report, which states the outcome."""
-    return f'<p class="verdict{"" if is_good else " refused"}"><b>{escape(headline)}</b> {escape(text)}</p>'
+    return f'<p class="verdict{"" if is_good else " refused"}"><b>{escape(headline)}</b><br>{escape(text)}</p>'
 
 
 def notes(texts: Iterable[str]) -> str:
     return "".join(f'<p class="verdict note">{escape(text)}</p>' for text in texts)
+
+
+def warnings(texts: Iterable[str]) -> str:
+    return "".join(f'<p class="verdict note"><b>Warning:</b> {escape(text)}</p>' for text in texts)
 
 
 def paragraph(*sentences: str) -> str:

@@ -13,9 +13,10 @@ from arsim_core.base import free_axes, lengths
 from arsim_core.objects import MapSource
 from arsim_core.terrain import TerrainPlacement, relief_displacements
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
-from arsim_qgis.report._html import document, notes, paragraph, section, side_by_side, table, verdict
+from arsim_qgis.report._accuracy import Accuracy, length_text
+from arsim_qgis.report._html import document, notes, paragraph, section, side_by_side, table, verdict, warnings
 from arsim_qgis.report._painter import Painter
-from arsim_qgis.report._summary import camera_rows, fit_summary, length_text, place_summary, rms, support_summary
+from arsim_qgis.report._summary import camera_rows, fit_summary, headline, place_summary, rms, support_summary
 from arsim_qgis.report._tables import Settings, checks_section, layers_section, places_section, settings_section
 
 _BEFORE = "Before: the map (yellow) over the image with its original georeferencing."
@@ -79,20 +80,22 @@ def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str
 
 
 def _result_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
-    pixel_metres = metres_per_pixel(image, result.placement)
+    accuracy = Accuracy.of(result, image)
+    sentences = [accuracy.basis_summary, fit_summary(result)]
     if settings.is_new:
-        found = place_summary(result, image)
-    else:
-        found = f"The image had an offset of {length_text(rms(_corrections(result, image)), pixel_metres)}."
-    headline = verdict("Registered.", f"{found} {fit_summary(result, pixel_metres)}", is_good=True)
-    return headline + notes([*result.warnings, *image.elevation_notes()])
+        sentences.append(place_summary(result, image))
+    elif not result.is_confirmed:
+        offset = rms(_corrections(result, image))
+        sentences.append(f"The image had an offset of {_length(offset, image, result.placement)}.")
+    box = verdict(f"{headline(result)} {accuracy.error_summary}", " ".join(sentences), is_good=True)
+    return box + warnings(result.warnings) + notes(image.elevation_notes())
 
 
 def _overruled_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
     """Return the verdict for a refused candidate that the user has saved anyway."""
     caution = "The position may be completely wrong. The numbers below are valid only if the match is correct."
-    headline = verdict("Refused, but kept at your request.", f"{caution} {settings.overruled}", is_good=False)
-    return headline + notes([fit_summary(result, metres_per_pixel(image, result.placement)), *result.warnings])
+    box = verdict("Refused, but kept at your request.", f"{caution} {settings.overruled}", is_good=False)
+    return box + notes([f"{Accuracy.of(result, image).summary} {fit_summary(result)}"]) + warnings(result.warnings)
 
 
 def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) -> str:
@@ -114,8 +117,9 @@ def _error_section(result: Registration, image: RasterFile, painter: Painter, se
         about = paragraph("There are too few control points, so the error is unknown. Add more points to estimate it.")
         return section("Accuracy", about + side_by_side(support))
     about = paragraph(
-        f"Near the control points, the expected RMS error is {result.error_px:.2f} pixels (px) of the original image.",
-        "Far from the points, the error may be larger.",
+        Accuracy.of(result, image).error_summary,
+        "These are RMS errors, in pixels (px) of the original image.",
+        f"Near the points, 90% of all errors are below {_length(result.ce90_px, image, result.placement)} (the CE90).",
         support_summary(result, image),
         "If the whole map has an offset, that is not included in this estimate.",
     )
@@ -126,8 +130,7 @@ def _relief_section(placement: Placement, image: RasterFile, painter: Painter) -
     if not isinstance(placement, TerrainPlacement):
         return ""
     places, moves, heights = relief_displacements(placement, image.frame)
-    pixel_metres = metres_per_pixel(image, placement)
-    usual, most = (length_text(pixels, pixel_metres) for pixels in (rms(moves), lengths(moves).max()))
+    usual, most = (_length(pixels, image, placement) for pixels in (rms(moves), lengths(moves).max()))
     rows = [
         *camera_rows(placement, image),
         ("Terrain height", f"{heights.min():,.0f} to {heights.max():,.0f} m"),
@@ -161,6 +164,10 @@ def _about_straight_stretches(used: ControlPoints) -> str:
         "They fix the position only across the feature. In the close-ups, a green line shows the feature's direction.",
     )
     return about if count else ""
+
+
+def _length(pixels: float, image: RasterFile, placement: Placement) -> str:
+    return length_text(pixels, pixels * metres_per_pixel(image, placement))
 
 
 def _corrections(result: Registration, image: RasterFile) -> np.ndarray:

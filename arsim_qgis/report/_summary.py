@@ -13,8 +13,6 @@ from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 # The image is divided into 3 by 3 parts. A part is reported as lacking control points if less than this fraction of it
 # is near one.
 _MIN_SUPPORT = 0.3
-# Lengths of at least this many metres are shown without decimals, which would suggest a false precision.
-_WHOLE_METRES_FROM = 100
 _DEGREE_DECIMALS = 5  # five decimals of a degree are about one metre
 
 
@@ -23,24 +21,17 @@ def rms(vectors: np.ndarray) -> float:
     return float(np.sqrt((vectors**2).sum(axis=1).mean()))
 
 
-def length_text(pixels: float, pixel_metres: float) -> str:
-    """Format a length in pixels, and also in metres unless the pixel size `pixel_metres` is NaN."""
-    metres = pixels * pixel_metres
-    if np.isnan(metres):
-        return f"{pixels:.2f} px"
-    decimals = 0 if metres >= _WHOLE_METRES_FROM else 2
-    return f"{pixels:.2f} px ({metres:,.{decimals}f} m)"
+def fit_summary(result: Registration) -> str:
+    """Return a sentence that states the model and the number of control points."""
+    counted = f"{result.points.used.sum()} of {len(result.points)} control points"
+    if result.is_confirmed:
+        return f"The georeferencing was compared with {counted}."
+    return f"The {result.model} model was fitted to {counted}."
 
 
-def fit_summary(result: Registration, pixel_metres: float) -> str:
-    """Return sentences that state the model, the number of control points and the estimated error."""
-    points = result.points
-    fitted = f"The {result.model} model was fitted to {points.used.sum()} of {len(points)} control points."
-    if np.isnan(result.error_px):
-        return f"{fitted} There are too few points to estimate the error."
-    error = length_text(result.error_px, pixel_metres)
-    ce90 = length_text(result.ce90_px, pixel_metres)
-    return f"{fitted} The estimated error is {error}. The CE90 is {ce90}: 90% of all errors are smaller."
+def headline(result: Registration) -> str:
+    """Return the verdict on a result in one or two words."""
+    return "Georeferencing confirmed." if result.is_confirmed else "Registered."
 
 
 def place_summary(result: Registration, image: RasterFile) -> str:

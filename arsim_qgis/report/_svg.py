@@ -14,6 +14,7 @@ from arsim_qgis.files.base import checked
 
 GOOD_COLOUR = "#00b894"
 BAD_COLOUR = "#e63946"
+WARNING_COLOUR = "#ffb703"
 
 _ARROW_COLOUR = "#023e8a"
 _LINE_WIDTH, _MARK_WIDTH = 1.3, 1.7  # the widths of lines and of markers, in screen pixels

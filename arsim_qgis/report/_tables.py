@@ -93,7 +93,8 @@ def settings_section(image: RasterFile, outcome: Registration | Refusal, setting
         ("Requested model", "automatic" if settings.model == "auto" else settings.model),
     ]
     if isinstance(outcome, Registration):
-        rows.append(("Fitted model", ": ".join(filter(None, (outcome.model, _WHAT_MODELS_DO.get(outcome.model))))))
+        model = ": ".join(filter(None, (outcome.model, _WHAT_MODELS_DO.get(outcome.model))))
+        rows.append(("Fitted model", "none: the georeferencing was kept" if outcome.is_confirmed else model))
         after_sweep = ", around the location that the wide search found" if outcome.places else ""
         rows += [("Search attempt that found the match", outcome.attempt + after_sweep)] if outcome.attempt else []
     if settings.search:

@@ -17,7 +17,8 @@ class Register(Algorithm):
         "raster and no manual control points are needed. An image without georeferencing is searched for in the whole "
         "map, at any rotation and scale.\n\n"
         "With an elevation model, a raw photograph or a satellite scene becomes an orthoimage.\n\n"
-        "The report shows how accurate the result is. If the match is uncertain, the tool refuses and says why."
+        "The log and the report state the estimated error, which may be many pixels. To refuse such a result, set a "
+        "maximum accepted error. If the location is uncertain, the tool refuses and says why."
     )
 
     def declare(self) -> Declarations:

@@ -62,9 +62,10 @@ def search_range(values: Values) -> dict[str, Any]:
 
 
 def figures(result: Registration, image: RasterFile, job: Job) -> Results:
-    """Log a result, and return its estimated error and its model as outputs of the tool."""
-    error_px, error_m = announce(result, image, job.feedback)
-    return {"ERROR_PX": error_px, "ERROR_M": error_m, "FITTED_MODEL": result.model}
+    """Log a result, and return its errors, its model and its basis as outputs of the tool."""
+    outputs = {name.upper(): value for name, value in announce(result, image, job.feedback)._asdict().items()}
+    outputs["FITTED_MODEL"] = outputs.pop("MODEL")  # MODEL is the id of a parameter
+    return outputs
 
 
 def _write(job: Job, finding: Finding, names: Destinations, options: Options, atlas: Atlas, work: Work) -> Results:

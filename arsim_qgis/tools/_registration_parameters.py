@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from qgis.core import (
+    QgsProcessingOutputBoolean,
     QgsProcessingOutputDefinition,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
@@ -141,9 +142,13 @@ def error_map() -> p.Parameter:
 
 
 def figures() -> list[QgsProcessingOutputDefinition]:
-    """Return the outputs for the estimated error and the fitted model."""
+    """Return the outputs for the estimated errors, the fitted model and the basis of the result."""
     return [
-        QgsProcessingOutputNumber("ERROR_PX", tr("Estimated error (pixels)")),
-        QgsProcessingOutputNumber("ERROR_M", tr("Estimated error (metres)")),
+        QgsProcessingOutputNumber("ERROR_PX", tr("Estimated error near the control points (pixels)")),
+        QgsProcessingOutputNumber("ERROR_M", tr("Estimated error near the control points (metres)")),
+        QgsProcessingOutputNumber("IMAGE_ERROR_PX", tr("Estimated error over the whole image (pixels)")),
+        QgsProcessingOutputNumber("IMAGE_ERROR_M", tr("Estimated error over the whole image (metres)")),
         QgsProcessingOutputString("FITTED_MODEL", tr("Fitted model")),
+        QgsProcessingOutputString("BASIS", tr("Basis of the result (map, terrain shading, control points)")),
+        QgsProcessingOutputBoolean("CONFIRMED", tr("The georeferencing was confirmed and kept")),
     ]

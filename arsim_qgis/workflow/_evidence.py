@@ -11,9 +11,9 @@ from arsim_core.registration import SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
 from arsim_qgis.files.atlas import Atlas
 from arsim_qgis.files.points import grid_text
-from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
+from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.files.vectors import FeatureTable
-from arsim_qgis.report import fit_summary, page_without_pictures, place_summary, report_page, support_summary
+from arsim_qgis.report import Accuracy, fit_summary, page_without_pictures, place_summary, report_page, support_summary
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._work import Feedback, Work
 
@@ -23,19 +23,18 @@ _CELLS = 200
 _DECIMALS = 12
 
 
-def announce(result: Registration, image: RasterFile, feedback: Feedback) -> tuple[float | None, float | None]:
-    """Log a result, and return its estimated error in pixels and in metres. An unknown error is None."""
-    pixel_metres = metres_per_pixel(image, result.placement)
+def announce(result: Registration, image: RasterFile, feedback: Feedback) -> Accuracy:
+    """Log a result, and return its figures."""
+    accuracy = Accuracy.of(result, image)
     if result.places:
         feedback.log(place_summary(result, image))
-    feedback.log(fit_summary(result, pixel_metres))
-    feedback.log(support_summary(result, image))
+    feedback.log(accuracy.summary)
+    feedback.log(f"{fit_summary(result)} {support_summary(result, image)}")
     for note in image.elevation_notes():
         feedback.log(note)
     for warning in result.warnings:
         feedback.warn(warning)
-    pixels, metres = (None if np.isnan(error) else error for error in (result.error_px, result.error_px * pixel_metres))
-    return pixels, metres
+    return accuracy
 
 
 def report_of(finding: Finding, atlas: Atlas, work: Work) -> str:
@@ -93,6 +92,10 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
         "var_row": points.covariance[:, 1, 1],
         "image_grid": np.full(len(points), grid_text(image), object),
         "height": points.height,
+        # These names fit into a shapefile, and are unlikely to be those of a user's own fields.
+        "fit_model": points.model,
+        "image_kind": points.kind,
+        "extra_err": points.extra_error.round(_DECIMALS),
     }
     if overruled:
         columns["refused"] = np.full(len(points), overruled, object)

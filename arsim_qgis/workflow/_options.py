@@ -137,8 +137,9 @@ class Options:
     max_error_px: float | None = Option(
         "Maximum accepted error", Kind.NUMBER, Group.SEARCH, unit="pixels", alias="max_error"
     ).field(
-        "A result is refused if its estimated error is larger than this. A model that you choose is accepted as long "
-        "as its error stays below this value, even if it has too few parameters to fit well."
+        "A result is refused if its estimated error near the control points is larger than this. Without a limit, "
+        "errors of up to 2 % of the image's diagonal are accepted. A model that you choose is accepted as long as its "
+        "error stays below this value, even if it has too few parameters to fit well."
     )
     mask: Mask | None = Option("Mask", Kind.MASK, Group.SEARCH).field(
         "Parts of the image to ignore, such as clouds: polygons, or a raster on any grid that is not 0 in those "

@@ -13,13 +13,14 @@ from arsim_qgis.files.crs import are_same, horizontal, is_geographic
 from arsim_qgis.files.points import with_applied_points
 from arsim_qgis.files.rasters import RasterFile, RasterFormat, driver_for, stage_raster, stage_with_geotransform
 from arsim_qgis.files.staging import Staging
+from arsim_qgis.report import Accuracy
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._views import OutputView
 from arsim_qgis.workflow._work import Work
 
-# The metadata item that records a refusal which the user has overruled.
-_REFUSED_KEY = "ARSIM_REFUSED"
+# Significant digits of an error in the metadata. An estimate is not more precise than this.
+_ERROR_DIGITS = 4
 
 
 def stage_rectified(
@@ -58,11 +59,18 @@ def _log_classes(image: RasterFile, bands: Sequence[int], work: Work) -> None:
 
 
 def _marked(finding: Finding) -> RasterFile:
-    """Return the image with metadata that records an overruled refusal, and without any earlier such record."""
-    metadata = {key: text for key, text in finding.image.traits.metadata.items() if key != _REFUSED_KEY}
+    """Return the image with metadata that states the result, and a refusal if the user has overruled one."""
+    figures = Accuracy.of(finding.result, finding.image)._asdict()
+    items = {name.upper(): _item_text(value) for name, value in figures.items() if value is not None}
     if finding.settings.overruled:
-        metadata[_REFUSED_KEY] = finding.settings.overruled
-    return finding.image.with_traits(metadata=metadata)
+        items["REFUSED"] = finding.settings.overruled
+    return finding.image.with_arsim_metadata(items)
+
+
+def _item_text(value: str | float | bool) -> str:
+    if isinstance(value, bool):
+        return "YES" if value else "NO"
+    return value if isinstance(value, str) else f"{value:.{_ERROR_DIGITS}g}"
 
 
 def _geotransform(options: Options, result: Registration) -> GeoTransform:

@@ -32,18 +32,22 @@ from arsim_qgis.workflow._work import Feedback, Work
 _RANGE = "an offset of up to {:.0%} of the image, a rotation of up to {:g}°, and a scale error of up to {:.0%}"
 
 
-def find(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
-    """Search for the image in the map, and return the finding. A refusal is returned, but bad input is raised."""
+def find(image: RasterFile, atlas: Atlas, options: Options, work: Work, *, is_new: bool = False) -> Finding:
+    """Search for the image in the map, and return the finding. A refusal is returned, but bad input is raised.
+
+    `is_new` says that the image's georeferencing is not its own, but only a start for a search nearby.
+    """
     if not atlas.in_crs and not options.elevation:
         raise ArsimError("There is nothing to match the image with.", Advice.GIVE_REFERENCE)
-    search = _widely if _is_wide(image, atlas, options, work.feedback) else _nearby
-    return search(image, atlas, options, work)
+    if _is_wide(image, atlas, options, work.feedback):
+        return _widely(image, atlas, options, work)
+    return _nearby(image, atlas, options, work, is_new=is_new or not image.is_placed)
 
 
 def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedback) -> Finding:
     """Fit a model to control points that are in the image's CRS, and return the result as a finding."""
     placed = image if image.is_placed else placed_by_points(image, points)
-    result = fit(points, placed, model=model)
+    result = fit(points, placed, model=model, may_confirm=image.is_placed)
     if not image.is_placed:  # the initial georeferencing has already rotated and scaled the image
         result = replace(result, model=max(result.model, first_model(image), key=MODELS.index))
     elif _handedness(image.placement) != _handedness(result.placement):
@@ -75,10 +79,9 @@ def _is_wide(image: RasterFile, atlas: Atlas, options: Options, feedback: Feedba
     return False
 
 
-def _nearby(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
+def _nearby(given: RasterFile, atlas: Atlas, options: Options, work: Work, *, is_new: bool) -> Finding:
     work.feedback.status("Matching the map with the image")
-    is_new = not image.is_placed
-    image, points = _roughly_placed(image, atlas, options)
+    image, points = _roughly_placed(given, atlas, options)
     source = map_over(image, atlas, work.feedback)
     search = _RANGE.format(options.max_shift, options.max_rotation, options.max_scale)
     settings = Settings(options.model, search, options.max_error_px, is_new=is_new and image.is_placed)
@@ -99,6 +102,8 @@ def _nearby(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
         )
     except Refusal as refusal:
         outcome = refusal
+    if isinstance(outcome, Registration) and image is not given:  # an approximate extent is no georeferencing to keep
+        outcome = replace(outcome, is_confirmed=False)
     return _finding(image, outcome, settings)
 
 

@@ -32,7 +32,7 @@ CALLS = [
     ("arsim_core.MapObjects.of", 1, ""),
     ("arsim_core.build_databank", 1, "progress"),
     ("arsim_core.extract_lines", 3, LONG_WORK),
-    ("arsim_core.fit", 2, ""),
+    ("arsim_core.fit", 2, "may_confirm"),
     ("arsim_core.locate", 2, f"ground_pixel search_area kind {LONG_WORK}"),
     ("arsim_core.map_image", 2, ""),
     ("arsim_core.measures", 1, ""),
@@ -75,7 +75,8 @@ def test_results_have_their_documented_attributes():
     land = scenes.land(1)
     values, _ = scenes.photograph(land, scenes.view(np.array([310, 280])))
     result = arsim_core.locate(values, land, ground_pixel=1)
-    assert not missing_attributes(result, "attempt error_at places")
+    assert not missing_attributes(result, "attempt error_at places points warnings error_px image_error_px basis")
+    assert not missing_attributes(result, "is_confirmed") + missing_attributes(result.points, "model kind extra_error")
     assert not missing_attributes(result.places[0], "footprint score fits mirrored")
     assert not missing_attributes(result.placement, "crs geotransform to_map")
     assert not missing_attributes(arsim_core.rectify(values, result.placement), "to_array")

@@ -28,11 +28,11 @@ def write_raster(image: Image, path: FilePath, *, like: RasterFile | None = None
     """Write an image as a tiled, compressed GeoTIFF, or in the format that the path's ending stands for.
 
     The file appears completely or not at all. The nodata value, band names, scales and colours are copied from `like`,
-    and so is the CRS unless `crs` is given.
+    and so is the CRS unless `crs` is given. The metadata that describes an earlier registration of `like` is left out.
     """
     wanted = RasterFormat(driver_for(path, cloud_optimized=False))
     with Staging(Source(file.path) for file in (like, image) if isinstance(file, RasterFile)) as staging:
-        stage_raster(staging, image, path, wanted, like=like, crs=crs)
+        stage_raster(staging, image, path, wanted, like=like and like.with_arsim_metadata({}), crs=crs)
 
 
 def stage_raster(

@@ -6,7 +6,7 @@ import copy
 import logging
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -37,6 +37,8 @@ _HUGE, _ROUNDING = 1e30, 1e-3
 _LISTED_SUBDATASETS = 6
 # GDAL opens the first page of these formats, and lists all pages as subdatasets.
 _FORMATS_WITH_PAGES = "GTiff", "PDF", "NITF", "HEIF"
+# The names of the metadata items that ARSIM writes start with this.
+_OWN_PREFIX = "ARSIM_"
 
 
 class RasterFile(Image):
@@ -114,6 +116,12 @@ class RasterFile(Image):
         other = copy.copy(self)
         other.traits = replace(self.traits, **changes)
         return other
+
+    def with_arsim_metadata(self, items: Mapping[str, str]) -> RasterFile:
+        """Return a copy in which these items replace all of ARSIM's metadata. Each name gets the prefix ARSIM_."""
+        # Some formats, such as netCDF, put a prefix of their own before a name.
+        others = {key: text for key, text in self.traits.metadata.items() if _OWN_PREFIX not in key}
+        return self.with_traits(metadata=others | {_OWN_PREFIX + name: text for name, text in items.items()})
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_lock": None, "_dataset": None, "_reader": None}

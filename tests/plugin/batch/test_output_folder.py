@@ -168,7 +168,7 @@ def test_edited_points_of_version_1_stay(is_copied_later, released, batch, tmp_p
 @pytest.mark.parametrize("version", [1, 2])
 def test_the_records_of_each_version_open(version):
     record = read_record(SPECIMENS / f"batch-{version}")
-    assert record.row[:2] == ("/archive/in/a.tif", "registered") and record.row[4:] == (
+    assert record.row[:2] == ("/archive/in/a.tif", "registered") and record.row[4:7] == (
         "affine",
         0.17027245473828811,
         119,
