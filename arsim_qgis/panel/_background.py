@@ -113,10 +113,6 @@ class Latest(QObject):
         self._wanted = step
         self._thread.submit(self._run, step)
 
-    def prepare(self, step: Callable[[], object]) -> None:
-        """Run a step that only fills a cache. The step is never skipped, and emits no signal."""
-        self._thread.submit(step)
-
     def discard(self) -> None:
         """Drop the result of the step that is running or waiting."""
         self._wanted = None

@@ -23,9 +23,6 @@ _EDITED = "The control points or the model were edited by hand after the search.
 # The user's points confirm a candidate if their median residual is at most this many times their own uncertainty.
 # Correct points stay within this limit.
 _AGREEMENT = 3
-# The models that may be replaced when the user adds points. A search returns another model only if it has shown that
-# the image needs it.
-_PLAIN_MODELS = "shift", "similarity", "affine"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +34,19 @@ class Origin:
     outcome: Registration | Refusal
     checks: tuple[Check, ...]  # empty for all candidates of a refusal except the best one
 
-    def model(self, *, with_own_points: bool) -> str:
-        """Return the name of the model to fit after an edit, or "auto" to choose one again.
-
-        The model of a result is kept. The exception is a simple model after the user has added points, because those
-        points may reveal more distortion.
-        """
-        model = self.outcome.model if isinstance(self.outcome, Registration) else "auto"
-        return "auto" if with_own_points and model in _PLAIN_MODELS else model
+    @cached_property
+    def is_pair(self) -> np.ndarray:
+        """A mask of the match's points that have a position in the image. The other features were not found."""
+        points = self.guess.points
+        return np.asarray(np.isfinite(points.residual).all(axis=1) | (points.layer == USER_LAYER), bool)
 
     @cached_property
-    def hidden_variance(self) -> float:
-        """The part of the search's error variance that a fit to its points does not reveal, in square pixels.
-
-        It is added to every later fit, so that editing the points cannot remove it from the error estimate.
-        """
-        if np.isnan(self.guess.error_px):
-            return 0
-        shown = fit(self.guess.points, self.image, model=self.model(with_own_points=False)).error_px
-        return float(np.fmax(self.guess.error_px**2 - shown**2, 0))
+    def warnings(self) -> tuple[str, ...]:
+        """The search's warnings that no fit repeats, such as those about conflicts. They still hold after an edit."""
+        if isinstance(self.outcome, Refusal) or not self.outcome.warnings:
+            return ()
+        of_fit = fit(self.outcome.points, self.image).warnings
+        return tuple(warning for warning in self.outcome.warnings if warning not in of_fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +86,7 @@ class Draft:
     @classmethod
     def _begun(cls, origin: Origin, settings: Settings) -> Draft:
         """Return the first draft of a match, without the map features that were not found in the image."""
-        points = origin.guess.points
-        is_pair = np.isfinite(points.residual).all(axis=1) | (points.layer == USER_LAYER)
-        return cls(origin.image, origin.guess.placement, settings, points[is_pair], origin)
+        return cls(origin.image, origin.guess.placement, settings, origin.guess.points[origin.is_pair], origin)
 
     @property
     def is_own(self) -> np.ndarray:
@@ -110,7 +99,7 @@ class Draft:
 
         A point that a fit has rejected is used again. A point that the user has switched off stays off.
         """
-        own = self.points[self.is_own]
+        own = _without_match(self.points[self.is_own])
         return replace(own, reason=np.where(own.reason == SWITCHED_OFF, own.reason, ""))
 
     @property
@@ -155,22 +144,35 @@ class Draft:
         """
         points, origin = self.points, self.origin if self.rests_on_match else None
         if origin is None:
-            points = replace(points, reason=np.where(points.used & ~self.is_own, _SET_ASIDE, points.reason))
+            reason = np.where(points.used & ~self.is_own, _SET_ASIDE, points.reason)
+            points = replace(_without_match(points), reason=reason)
         if not points.used.any():
             return replace(self, placement=self.image.placement, reasons=points.reason)
-        model = self.settings.model
-        if origin and model == "auto":
-            model = origin.model(with_own_points=bool((self.is_own & points.used).any()))
+        # The features that were not found count in the error, although the panel does not show them.
+        complete = ControlPoints.joined([points, origin.guess.points[~origin.is_pair]]) if origin else points
         try:
-            result = fit(points, self.image, model=model, extra_variance=origin.hidden_variance if origin else 0)
+            result = fit(complete, self.image, model=self.settings.model, may_confirm=not self.settings.is_new)
         except ArsimError as error:
             return replace(self, reasons=points.reason, problem=PANEL_WORDING.message(error))
         if origin:
-            warnings = (_EDITED, *result.warnings) if self.is_edited else result.warnings
+            warnings = (*origin.warnings, *result.warnings, *([_EDITED] if self.is_edited else []))
             outcome = origin.outcome
             attempt = outcome.attempt if isinstance(outcome, Registration) else ""
             result = replace(result, checks=origin.checks, places=outcome.places, warnings=warnings, attempt=attempt)
-        return replace(self, placement=result.placement, reasons=result.points.reason, result=result)
+        return replace(self, placement=result.placement, reasons=result.points.reason[: len(points)], result=result)
+
+    def is_better_than(self, outcome: Registration | Refusal) -> bool:
+        """Return True if this draft is more accurate over the whole image than the outcome of a new search.
+
+        A draft whose fit rejects most of the user's points is never better, because it may be in the wrong place.
+        """
+        is_on = self.is_own & (self.points.reason != SWITCHED_OFF)
+        if self.result is None or self.refusal or 2 * (is_on & self.is_in_fit).sum() < is_on.sum():
+            return False
+        if isinstance(outcome, Refusal):
+            return bool(np.isfinite(self.result.image_error_px))
+        is_same_fit = not self.rests_on_match and (outcome.points.layer == USER_LAYER).all()
+        return not is_same_fit and self.result.image_error_px < outcome.image_error_px
 
     def _edited(self, points: ControlPoints) -> Draft:
         return replace(self, points=points, is_edited=True, reasons=None, result=None, problem="")
@@ -189,6 +191,12 @@ class Draft:
             return True
         distances = lengths(own.colrow - self.origin.guess.placement.to_pixels(own.xy))
         return bool(np.median(distances / np.sqrt(total_variance(own.covariance))) <= _AGREEMENT)
+
+
+def _without_match(points: ControlPoints) -> ControlPoints:
+    """Return the points without the model and the error that a search has stored in them."""
+    plain = ControlPoints.of(points.xy, points.colrow)
+    return replace(points, model=plain.model, kind=plain.kind, extra_error=plain.extra_error)
 
 
 def own_point(xy: np.ndarray, colrow: np.ndarray, coarseness: float) -> ControlPoints:

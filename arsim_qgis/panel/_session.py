@@ -21,6 +21,8 @@ from arsim_qgis.workflow import PANEL_WORDING, Finding, Options, Work, find
 AtlasFor = Callable[[Callable[[], None]], Atlas]
 """A function that returns the map. Its argument is called regularly while the map is read, and raises to cancel."""
 
+_KEPT = "The new search gave no better result, so the previous one was kept. Press Redo to see the new one."
+
 
 class Session(QObject):
     """The drafts of one image with their undo history, the candidates of a refusal, and the running task."""
@@ -112,8 +114,7 @@ class Session(QObject):
         near = replace(options, search_area=None, ground_pixel=None, mirror=False, rough_points=lambda _: own)
 
         def found(work: Work) -> Finding:
-            finding = find(draft.image, atlas_for(work.feedback.poll), near, work)
-            return replace(finding, settings=finding.settings._replace(is_new=draft.settings.is_new))
+            return find(draft.image, atlas_for(work.feedback.poll), near, work, is_new=draft.settings.is_new)
 
         self.start(tr("ARSIM: registering the image"), found, partial(self.take, own=own))
 
@@ -121,16 +122,21 @@ class Session(QObject):
         """Show the outcome of a search.
 
         `own` are the user's control points from which the search started. They are kept even after a refusal.
+        After such a search, a better draft stays the current one, and Redo shows the new outcome.
         """
         message, drafts = self.message, Draft.all_of(finding)
         self.refused = finding if isinstance(finding.outcome, Refusal) else None
         self.candidates = drafts if self.refused else []
+        is_worse = own is not None and self.draft is not None and self.draft.is_better_than(finding.outcome)
         if drafts:
             self.put(drafts[0].with_points(own) if own is not None and self.refused else drafts[0])
         elif self.draft is None and finding.image.is_placed:
             self.put(Draft.without_points(finding.image, is_new=finding.settings.is_new))
+        if drafts and is_worse:
+            self.undo()
+            message = f"{tr(_KEPT)} {message}".strip()
         if isinstance(outcome := finding.outcome, Refusal) and not (self.draft and self.draft.refusal is outcome):
-            message = f"{tr('Refused.')} {PANEL_WORDING.message(outcome)}"
+            message = f"{tr('Refused.')} {PANEL_WORDING.message(outcome)} {message}".strip()
         self.tell(message)
         if drafts:
             self.arrived.emit()
@@ -177,9 +183,6 @@ class Session(QObject):
             self._fitter.start(draft.fitted)
         else:
             self._fitter.discard()
-            if origin := draft.origin:
-                # Computing this in advance saves the first edit one of its two fits.
-                self._fitter.prepare(lambda: origin.hidden_variance)
         self.tell("")
 
     @pyqtSlot(object)

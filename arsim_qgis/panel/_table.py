@@ -99,8 +99,8 @@ class _Points(QAbstractTableModel):
         if role == _ROLE.DisplayRole:
             texts = str(point + 1), f"{draft.residuals[point]:.2f} px", draft.points.layer[point], reason
             return texts[cell.column()]
-        if role == _ROLE.CheckStateRole and cell.column() == _SWITCH:
-            return Qt.CheckState.Unchecked if draft.points.reason[point] else Qt.CheckState.Checked
+        if role == _ROLE.CheckStateRole and cell.column() == _SWITCH:  # a fit may take a search's outlier back
+            return Qt.CheckState.Unchecked if reason and draft.points.reason[point] else Qt.CheckState.Checked
         if role == _ROLE.ToolTipRole:
             return reason or None
         return QColor("gray") if role == _ROLE.ForegroundRole and reason else None

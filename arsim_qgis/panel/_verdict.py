@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from html import escape
 
-import numpy as np
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QLabel
 
-from arsim_qgis.files.rasters import metres_per_pixel
 from arsim_qgis.panel._draft import Draft
-from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR, length_text
+from arsim_qgis.report import BAD_COLOUR, GOOD_COLOUR, WARNING_COLOUR, Accuracy, fit_summary, headline
 from arsim_qgis.tools import tr
 from arsim_qgis.workflow import PANEL_WORDING
 
@@ -26,8 +24,11 @@ class Verdict(QLabel):
 
     def state(self, draft: Draft | None, message: str) -> None:
         """Describe a draft. `message` is about the latest event, and is shown above the description."""
-        colour, headline, sentences = _words_for(draft)
-        paragraphs = [f"<b>{escape(headline)}</b> {escape(' '.join(sentences))}"]
+        colour, verdict, sentences = _words_for(draft)
+        paragraphs = [f"<b>{escape(verdict)}</b> {escape(' '.join(sentences))}"]
+        if warnings := draft.result.warnings if draft and draft.result and not draft.refusal else ():
+            colour = WARNING_COLOUR
+            paragraphs += [f"<b>{tr('Warning:')}</b> {escape(warning)}" for warning in warnings]
         if message:
             paragraphs.insert(0, f"<i>{escape(message)}</i>")
         self.setText("<br>".join(paragraphs))
@@ -40,30 +41,16 @@ def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
         return _NEUTRAL_COLOUR, "", [tr("Choose the image and the map, and press Find.")]
     if draft.problem:
         return BAD_COLOUR, tr("The fit failed."), [draft.problem]
+    accuracy = Accuracy.of(draft.result, draft.image) if draft.result else None
     if draft.refusal:
-        figures = (
-            [tr("If the match is correct, its error is about {}.").format(error)] if (error := _error(draft)) else []
-        )
+        figures = [accuracy.error_summary, tr("This holds only if the match is correct.")] if accuracy else []
         return BAD_COLOUR, tr("Refused."), [PANEL_WORDING.message(draft.refusal), *figures]
     if not draft.points.used.any():
         return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add control points with Edit Points.")]
+    if not (draft.result and accuracy):
+        return _NEUTRAL_COLOUR, "", [tr("Fitting…")]
+    fitted = fit_summary(draft.result)
     if draft.rests_on_match:
-        return GOOD_COLOUR, tr("Registered."), _figures(draft)
-    hint = tr("Press Find Again to match the map from this position.")
-    return _NEUTRAL_COLOUR, tr("Georeferenced from your control points only."), [*_figures(draft), hint]
-
-
-def _figures(draft: Draft) -> list[str]:
-    if not (result := draft.result):
-        return [tr("Fitting…")]
-    fitted = tr("The {} model uses {} of {} points.").format(result.model, draft.is_in_fit.sum(), len(draft.points))
-    if not (error := _error(draft)):
-        return [fitted, tr("There are too few points to estimate the error.")]
-    return [tr("Estimated error: {}.").format(error), fitted, *result.warnings]
-
-
-def _error(draft: Draft) -> str:
-    """Return the estimated error as text, or "" if it is unknown."""
-    if draft.result is None or np.isnan(draft.result.error_px):
-        return ""
-    return length_text(draft.result.error_px, metres_per_pixel(draft.image, draft.placement))
+        return GOOD_COLOUR, f"{headline(draft.result)} {accuracy.error_summary}", [accuracy.basis_summary, fitted]
+    verdict = f"{tr('Georeferenced from your control points only.')} {accuracy.error_summary}"
+    return _NEUTRAL_COLOUR, verdict, [fitted, tr("Press Find Again to match the map from this position.")]

@@ -153,6 +153,8 @@ def test_a_refusal_is_rescued_with_clicks_and_saved(desk, far_off, dialogs, tmp_
         "out_report.html",
     ]
     assert offset_from_clean(dialogs.path) < 0.1 and "ARSIM_REFUSED" not in gdal.Info(str(dialogs.path))
+    items = gdal.Open(str(dialogs.path)).GetMetadata()
+    assert float(items["ARSIM_ERROR_PX"]) == pytest.approx(desk.draft.result.error_px, rel=1e-3)
     assert [layer.name() for layer in desk.project.layerTreeRoot().checkedLayers()] == ["lakes", "out"]
     assert not dialogs.questions
 
