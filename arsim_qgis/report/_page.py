@@ -119,7 +119,7 @@ def _error_section(result: Registration, image: RasterFile, painter: Painter, se
     about = paragraph(
         Accuracy.of(result, image).error_summary,
         "These are RMS errors, in pixels (px) of the original image.",
-        f"Near the points, 90% of all errors are below {_length(result.ce90_px, image, result.placement)} (the CE90).",
+        f"Near the points, the CE90 is {_length(result.ce90_px, image, result.placement)}: 90% of errors are smaller.",
         support_summary(result, image),
         "If the whole map has an offset, that is not included in this estimate.",
     )
