@@ -6,12 +6,14 @@ Most terms are alternative solutions that lost but may be right. Each adds its s
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from arsim_core.assessment._acceptance import AcceptanceTest
+from arsim_core.assessment._conflicts import Conflict
 from arsim_core.base import Advice, lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
 from arsim_core.references import PEAK_RADIUS
@@ -41,12 +43,20 @@ class ErrorTerm(NamedTuple):
     variance_at: _Variance
 
 
-def error_terms(candidate: Candidate, others: list[Candidate], test: AcceptanceTest) -> list[ErrorTerm]:
+def error_terms(
+    candidate: Candidate, others: list[Candidate], conflicts: list[Conflict], test: AcceptanceTest
+) -> list[ErrorTerm]:
     """Return all terms for a candidate. `others` are the remaining candidates of the same search."""
     finest = candidate.finest
     beside = _other_lines(finest) if finest.line_shifts else _coarser_level(candidate)
     alternatives = [*_other_matches(candidate, others, test), *_other_model(candidate), *_other_peaks(finest), *beside]
-    return [*alternatives, *_hills(candidate), *_rough_map(finest)]
+    return [*(_conflict(one, finest) for one in conflicts), *alternatives, *_hills(candidate), *_rough_map(finest)]
+
+
+def _conflict(conflict: Conflict, solution: Solution) -> ErrorTerm:
+    return ErrorTerm(
+        Cause(conflict.warning(solution), Advice.MASK_CHANGES), partial(conflict.variance_at, fit=solution.fit.warp)
+    )
 
 
 def _other_matches(candidate: Candidate, others: list[Candidate], test: AcceptanceTest) -> Iterator[ErrorTerm]:

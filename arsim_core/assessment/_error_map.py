@@ -37,19 +37,24 @@ class ErrorMap:
 
     @classmethod
     def of(
-        cls, variance_at: Variance, placement: Placement, frame: Window, colrow: np.ndarray, kind: ImageKind
+        cls, variance_at: Variance, placement: Placement, frame: Window, points: ControlPoints, kind: ImageKind
     ) -> ErrorMap:
-        """Tabulate a variance, and add the distortion that the control points at `colrow` are too far away to show.
+        """Tabulate a variance, and add the errors that the used points are too far away to show.
 
         A fit continues the trend of its points, so it misses a distortion by the square of the distance from them.
+        The largest extra error of any point, such as that of a seam, may continue there too.
         """
         nodes, side = lattice(frame.bounds, _NODES), np.sqrt(frame.width * frame.height)
         xy = levelled(placement).to_map(nodes)
         has_position = np.isfinite(placement.to_pixels(xy)).all(axis=1)
         variance = np.full(len(nodes), np.nan)
         variance[has_position] = variance_at(xy[has_position])
-        beyond = np.maximum(KDTree(colrow).query(nodes)[0] - _reach(len(colrow), frame), 0)
-        errors = np.sqrt(variance + (kind.distortion * beyond**2 / side) ** 2).reshape(_NODES, _NODES)
+        colrow = points.colrow[points.used]
+        distance, reach = KDTree(colrow).query(nodes)[0], _reach(len(colrow), frame)
+        distortion = kind.distortion * np.maximum(distance**2 - reach**2, 0) / side
+        worst = _searched(points).extra_error.max(initial=0) ** 2 - extra_variance(points, nodes)
+        variance += distortion**2 + np.clip(distance / reach - 1, 0, 1) * worst
+        errors = np.sqrt(variance).reshape(_NODES, _NODES)
         # A node may have no position on the map, as beside the disk of the Earth. It gets the nearest node's error.
         nearest = ndimage.distance_transform_edt(~np.isfinite(errors), return_distances=False, return_indices=True)
         return cls(errors[tuple(nearest)], frame)

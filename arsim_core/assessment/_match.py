@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from arsim_core.assessment._acceptance import AcceptanceTest
+from arsim_core.assessment._conflicts import Conflict, conflicts_of
 from arsim_core.assessment._error_budget import ErrorTerm, error_terms
 from arsim_core.base import Advice
 from arsim_core.refinement import Candidate, Evidence, Solution
@@ -46,15 +47,12 @@ class Match:
         """The evidence by which the best candidate is judged."""
         return self.best.evidence(self.test.margin)
 
-    @property
-    def conflicts(self):
-        return []
-
-    @property
-    def conflict_warnings(self):
-        return []
+    @cached_property
+    def conflicts(self) -> list[Conflict]:
+        """The classes and districts that match at another offset than the best candidate."""
+        return conflicts_of(self.best)
 
     @cached_property
     def error_terms(self) -> list[ErrorTerm]:
         """What adds to the error of the best candidate, beyond the uncertainty of its fit."""
-        return error_terms(self.best, self.candidates[1:], self.test)
+        return error_terms(self.best, self.candidates[1:], self.conflicts, self.test)

@@ -52,12 +52,19 @@ class Window(NamedTuple):
         """The centre of the window as (col, row)."""
         return np.array([self.col + self.width / 2, self.row + self.height / 2])
 
+    def part_at(self, colrow: np.ndarray) -> str:
+        """Return the name of the ninth of the window that is nearest to a position."""
+        distances = {
+            name: np.hypot(*(np.reshape(box, (2, 2)).mean(axis=0) - colrow)) for name, box in self.ninths.items()
+        }
+        return min(distances, key=distances.__getitem__)
+
     @property
     def ninths(self) -> dict[str, Bounds]:
         """The 3 by 3 boxes of an image of this size, keyed by the names that messages use, such as "upper left"."""
         width, height = self.width / 3, self.height / 3
         return {
-            f"{down} {across}": (col * width, row * height, (col + 1) * width, (row + 1) * height)
+            f"{down} {across}".replace("middle centre", "centre"): (col * width, row * height, (col + 1) * width, (row + 1) * height)
             for row, down in enumerate(("upper", "middle", "lower"))
             for col, across in enumerate(("left", "centre", "right"))
         }

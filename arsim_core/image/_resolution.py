@@ -20,7 +20,9 @@ _WINDOWS, _WINDOW_SIDE = 4, 256
 # The finest detail is that of the frequency below which this share of the gradients' energy lies.
 _ENERGY_SHARE = 0.8
 # The width of that detail, in pixels, in an image that is as sharp as its pixels allow. Such images give 1.0 to 1.3.
-_SHARP_DETAIL = 1.1
+_SHARP_DETAIL = 1.15
+# An image that is only a little soft is not reduced, because halving it would lose detail.
+_LEAST_FACTOR = 2
 # A frequency holds signal if its power is this many times that of the noise. The power is measured to a few percent.
 _ABOVE_NOISE = 1.1
 # An image is not reduced below this mean side, in pixels. A smaller one is matched quickly anyway.
@@ -42,7 +44,8 @@ def oversampling(image: Image) -> int:
     if not energy[-1]:
         return 1
     detail = nyquist / np.interp(_ENERGY_SHARE * energy[-1], energy, frequency)
-    return int(np.clip(detail / _SHARP_DETAIL, 1, most))
+    factor = detail / _SHARP_DETAIL
+    return 1 if factor < _LEAST_FACTOR else min(round(factor), most)
 
 
 def _radial_spectrum(image: Image) -> np.ndarray | None:

@@ -43,10 +43,10 @@ class ImageKind(Enum):
     def distortion(self) -> float:
         """How far a fit may miss at one image side from the nearest control point, as a share of that side.
 
-        Film, a lens, a scanner and low hills bend an image by about 1 % of its side over half of that side. Old
+        Film, a lens, a scanner and low hills bend an image by a little over 1 % of its side over half of that side. Old
         surveys and folded paper bend it about twice as much.
         """
-        return 0.08 if self is ImageKind.DRAWN_MAP else 0.04
+        return 0.1 if self is ImageKind.DRAWN_MAP else 0.05
 
     @property
     def is_photograph(self) -> bool:

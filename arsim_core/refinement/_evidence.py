@@ -155,11 +155,16 @@ def _height(surfaces: np.ndarray) -> float:
     return float(_summed_normal_scores(surfaces)[_IN_PEAK].max())
 
 
-def _summed_normal_scores(surfaces: np.ndarray) -> np.ndarray:
-    """Sum the surfaces by the normal scores of their ranks. The sum has variance 1 if the surfaces are independent."""
+def normal_scores(surfaces: np.ndarray) -> np.ndarray:
+    """Replace the scores of each surface by the normal scores of their ranks, so that no coincidence counts much."""
     scores = surfaces.reshape(len(surfaces), -1)
     normal, of_ranks = np.empty(scores.shape), special.ndtri((np.arange(scores.shape[1]) + 0.5) / scores.shape[1])
     np.put_along_axis(normal, np.argsort(scores, axis=1), of_ranks, axis=1)
-    spread = scores.std(axis=1)
+    return normal.reshape(surfaces.shape)
+
+
+def _summed_normal_scores(surfaces: np.ndarray) -> np.ndarray:
+    """Sum the surfaces by their normal scores. The sum has variance 1 if the surfaces are independent."""
+    spread = surfaces.std(axis=(1, 2))
     weight = np.minimum(spread, np.quantile(spread, _USUAL))
-    return (weight @ normal / (np.linalg.norm(weight) + EPSILON)).reshape(surfaces.shape[1:])
+    return np.tensordot(weight / (np.linalg.norm(weight) + EPSILON), normal_scores(surfaces), 1)

@@ -32,21 +32,22 @@ def conclude(
     """
     points = points_with_findings(match)
     automatic = result = registration(points, image, "auto", may_confirm=may_confirm)
-    match = replace(match, checks=(*match.checks, usefulness_check(match, automatic.error_px)))
-    require(match, error_px=automatic.error_px)
+    checks = *match.checks, usefulness_check(match, automatic.error_px)
+    require(replace(match, checks=checks), error_px=automatic.error_px)
     if user_points is not None:
         pixel = match.solution.level.pixel
         points = ControlPoints.joined([points, weighted_by_match(user_points, automatic, pixel)])
     if user_points is not None or model != "auto":
         points = replace(points, model=np.full(len(points), model, object))
         result = registration(points, image, model, may_confirm=may_confirm)
-    warnings = [*match.warnings, *match.conflict_warnings, *invisible_classes(match), *result.warnings]
+    conflicts = (conflict.warning(match.solution) for conflict in match.conflicts)
+    warnings = [*conflicts, *match.warnings, *invisible_classes(match), *result.warnings]
     if model != "auto" and result.error_px > _POOR_MODEL * automatic.error_px:
         warnings.append(
             f"The {result.model} model does not fit this image. Its error is {result.error_px:.1f} px, and that of the "
             f"automatic model would be {automatic.error_px:.1f} px."
         )
-    return replace(result, checks=match.checks, warnings=tuple(warnings), attempt=match.best.attempt)
+    return replace(result, checks=checks, warnings=tuple(warnings), attempt=match.best.attempt)
 
 
 def require(match: Match, *, is_wide: bool = False, error_px: float = np.nan) -> None:

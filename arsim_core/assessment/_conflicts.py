@@ -1,0 +1,110 @@
+"""Conflicts: a class or a district of the map that matches clearly, but at another offset than the rest.
+
+A robust fit follows the majority and ignores the others, but the majority may be the part that is wrong. So a conflict
+causes a warning, and adds to the error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from arsim_core.assessment._own_offsets import Group, clearest_offset
+from arsim_core.base import EPSILON, lengths
+from arsim_core.models import District, Warp, likeliest_seam, smooth_spline
+from arsim_core.references import SAME_PLACEMENT, SURFACE_RADIUS, Level
+from arsim_core.refinement import Candidate, Solution
+
+_ENOUGH_SAMPLES = 8000  # more samples are so close together that they repeat each other
+# A seam must explain the control points this many times better than a spline does. A smooth warp gives less than 1.
+_SEAM_GAIN = 1.1
+_MOST_CONFLICTS = 3  # at one level. More would hardly change the error.
+
+
+@dataclass(frozen=True, eq=False)
+class Conflict:
+    """A class or a district, whose features match at an offset from where the rest of the map puts them."""
+
+    group: Group
+    rest: Warp  # the fit to the rest of the map
+    offset: np.ndarray  # in the scene's pixels
+    odds: float  # that the group is right and the rest of the map is wrong
+
+    def includes(self, nominal: np.ndarray, class_index: np.ndarray) -> np.ndarray:
+        """Return a mask of the samples or points that belong to the group."""
+        return self.group.includes(nominal) if isinstance(self.group, District) else class_index == self.group
+
+    def variance_at(self, nominal: np.ndarray, fit: Warp) -> np.ndarray:
+        """Return the mean square error of a fit, over the possible causes of the conflict.
+
+        Inside a district, the offset is as likely to be a seam in the image as an error of the map.
+        """
+        probability = np.full(len(nominal), self.odds / (1 + self.odds))
+        if isinstance(self.group, District):
+            probability[self.group.includes(nominal)] = 0.5
+        apart = self.rest(nominal) - fit(nominal)
+        return (1 - probability) * lengths(apart) ** 2 + probability * lengths(apart + self.offset) ** 2
+
+    def warning(self, solution: Solution) -> str:
+        """Say which layers or which part of the image disagree, and by how much."""
+        level, matches = solution.level, solution.matches
+        apart, nominal = f"{lengths(self.offset) * level.scene.reduction:.0f} px", matches.observations.nominal
+        is_own = self.includes(nominal, matches.class_index)
+        if isinstance(self.group, District):
+            is_own[self.group.depth(nominal).argmin()] = True
+            part = level.scene.frame.part_at(solution.fit.warp(nominal[is_own]).mean(axis=0))
+            return (
+                f"In the {part} of the image, the map matches {apart} away from where the rest of it matches. The "
+                "image may have a seam, or that part of the map may be misplaced. The error includes this."
+            )
+        own, others = (
+            " and the ".join(str(level.classes[number]) for number in np.unique(matches.own_class[chosen]))
+            for chosen in (is_own, matches.is_found & ~is_own)
+        )
+        return (
+            f"The {own or level.classes[self.group]} match {apart} away from the {others or 'rest of the map'}. The "
+            "error includes this. Check the CRS and the datum of these layers, and leave out the one that is misplaced."
+        )
+
+
+def conflicts_of(candidate: Candidate) -> list[Conflict]:
+    """Return the conflicts of a candidate. The coarser levels reveal the offsets that are too large for the finest."""
+    found, reach = list(_seam(candidate)), 0.0
+    for solution in reversed(candidate.solutions):
+        found += _lost_groups(solution.level, candidate.finest.fit.warp, reach, found)
+        reach = (SURFACE_RADIUS - SAME_PLACEMENT) * solution.level.factor
+    return found
+
+
+def _seam(candidate: Candidate) -> Iterator[Conflict]:
+    """Yield a district whose points were found, but only because the fit bends or stretches to reach them."""
+    finest, comparison = candidate.finest, candidate.comparison
+    level, parametric = finest.level, comparison.parametric if comparison else candidate.solutions[0]
+    if not parametric.fit.warp.is_parametric:
+        return
+    spline = finest.fit.refitted(smooth_spline(level.scene.frame)) if finest.fit.warp.is_parametric else finest.fit
+    seam = likeliest_seam(parametric.model(spline.observations), spline)
+    if seam and seam.gain > _SEAM_GAIN and lengths(seam.offset) > SAME_PLACEMENT * level.factor:
+        yield Conflict(seam.district, seam.rest, seam.offset, _odds_of_district(seam.share))
+
+
+def _lost_groups(level: Level, warp: Warp, least_offset: float, known: list[Conflict]) -> list[Conflict]:
+    """Return the groups that match more than `least_offset` pixels of the scene away from a warp, and are not known."""
+    samples = level.visible(warp, _ENOUGH_SAMPLES)
+    found: list[Conflict] = []
+    for _ in range(_MOST_CONFLICTS):
+        for conflict in (*known, *found):
+            samples = samples[~conflict.includes(samples.nominal, samples.class_index)]
+        if not len(samples) or not (own := clearest_offset(level, samples, warp, least_offset / level.factor)):
+            break
+        # Each layer has a datum of its own, so a class counts as one witness, however long its outlines are.
+        odds = _odds_of_district(own.share) if isinstance(own.group, District) else 1 / max(own.agreeing_classes, 1)
+        found.append(Conflict(own.group, warp, own.offset * level.factor, odds))
+    return found
+
+
+def _odds_of_district(share: float) -> float:
+    """Return the odds that a district with this share of the map is right: even for a half, and 1 to 8 for a third."""
+    return (share / (1 - share + EPSILON)) ** 3
