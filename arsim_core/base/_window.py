@@ -64,7 +64,12 @@ class Window(NamedTuple):
         """The 3 by 3 boxes of an image of this size, keyed by the names that messages use, such as "upper left"."""
         width, height = self.width / 3, self.height / 3
         return {
-            f"{down} {across}".replace("middle centre", "centre"): (col * width, row * height, (col + 1) * width, (row + 1) * height)
+            f"{down} {across}".replace("middle centre", "centre"): (
+                col * width,
+                row * height,
+                (col + 1) * width,
+                (row + 1) * height,
+            )
             for row, down in enumerate(("upper", "middle", "lower"))
             for col, across in enumerate(("left", "centre", "right"))
         }

@@ -20,5 +20,5 @@ from arsim_core.models._parallax import looks_like_relief, relief_displacement
 from arsim_core.models._photograph import USUAL_TILT
 from arsim_core.models._propagation import Likelihoods, propagated
 from arsim_core.models._seams import District, growing_districts, likeliest_seam
-from arsim_core.models._selection import choose_model, first_fit, loss_ratio, raw_or_projected
+from arsim_core.models._selection import choose_model, first_fit, first_fit_to_inliers, loss_ratio, raw_or_projected
 from arsim_core.models._warp import IDENTITY, Warp, corrected, perspective, scaled_placement

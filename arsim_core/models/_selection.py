@@ -69,6 +69,13 @@ def first_fit(observations: Observations, frame: Window) -> Adjustment:
     return fit
 
 
+def first_fit_to_inliers(observations: Observations, frame: Window) -> Adjustment:
+    """Fit a spline to observations that are known to be right. A robust start would lose those that are warped most."""
+    if len(observations) < POINTS_FOR_A_SPLINE or _supported(Affine, observations)[0] is not Affine:
+        return first_fit(observations, frame)
+    return Adjustment.of(smooth_spline(frame)(observations), np.ones(len(observations)))
+
+
 def raw_or_projected(observations: Observations) -> Observations:
     """Return the observations with the ground geometry, raw or projected, that a camera fits better.
 

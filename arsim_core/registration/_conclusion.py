@@ -38,7 +38,8 @@ def conclude(
         pixel = match.solution.level.pixel
         points = ControlPoints.joined([points, weighted_by_match(user_points, automatic, pixel)])
     if user_points is not None or model != "auto":
-        points = replace(points, model=np.full(len(points), model, object))
+        carried = points.model[0] if model == "auto" else model
+        points = replace(points, model=np.full(len(points), carried, object))
         result = registration(points, image, model, may_confirm=may_confirm)
     conflicts = (conflict.warning(match.solution) for conflict in match.conflicts)
     warnings = [*conflicts, *match.warnings, *invisible_classes(match), *result.warnings]

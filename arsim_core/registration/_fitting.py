@@ -31,6 +31,7 @@ from arsim_core.models import (
     choose_model,
     corrected,
     first_fit,
+    first_fit_to_inliers,
     is_possible,
     raw_or_projected,
 )
@@ -90,7 +91,9 @@ class Start:
             observations = observations.over(relief)
         sampled, is_blunder = raw_or_projected(observations[in_sample]), in_sample.copy()
         is_blunder[in_sample] = blunders(sampled, model, frame)
-        fit = first_fit(sampled[~is_blunder[in_sample]], frame)
+        # Points carry a model once a search has screened them. If it is not "auto", they may need more than a plane.
+        may_be_warped = not np.isin(used.model, ("", "auto")).all()
+        fit = (first_fit_to_inliers if may_be_warped else first_fit)(sampled[~is_blunder[in_sample]], frame)
         return cls(image, points, observations, is_blunder, in_sample & ~is_blunder, fit, relief, warnings)
 
     def fitted(self, model: str) -> tuple[Adjustment, list[str]]:
