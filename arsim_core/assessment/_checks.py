@@ -14,13 +14,14 @@ import numpy as np
 import arsim_core.assessment._limits as limits
 from arsim_core.assessment._error_budget import FEW_FEATURES
 from arsim_core.assessment._match import Check, Match
-from arsim_core.base import Advice
+from arsim_core.base import Advice, lengths
 from arsim_core.refinement import Evidence, Solution
 
 # A chance below this is only reported as being below it.
 _NEVER = 1e-9
 
 _INACCURATE = "The match is not accurate enough."
+_NO_CONFLICT = "No large part of the map matches at another position."
 
 
 def match_checks(match: Match) -> tuple[Check, ...]:
@@ -39,6 +40,17 @@ def place_check(count: int) -> Check:
     """Check that a wide search has found only one place. `count` is the number of places that passed all checks."""
     detail = f"The image fits the map in {count} places." if count > 1 else "No other place that was tested fits."
     return Check("One place", count == 1, detail, Advice.CHOOSE_PLACE)
+
+
+def conflict_check(match: Match) -> Check:
+    """Check that no large part of the map matches at a distant position."""
+    solution, limit = match.solution, limits.MOST_CONFLICT * match.solution.level.pixel
+    serious = [conflict for conflict in match.conflicts if conflict.probability >= limits.SERIOUS_CONFLICT]
+    worst = max(serious, key=lambda conflict: float(lengths(conflict.offset)), default=None)
+    apart = float(lengths(worst.offset)) * solution.level.scene.reduction if worst else 0
+    detail = f"{worst.finding(solution)} At most {limit:g} px is allowed." if worst else _NO_CONFLICT
+    check = _at_most("No distant conflict", apart, limit, detail, worst.advice if worst else None)
+    return replace(check, headline="The map matches at two positions.")
 
 
 def usefulness_check(match: Match, error: float) -> Check:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arsim_core.assessment._own_offsets import Group, clearest_offset
-from arsim_core.base import EPSILON, lengths
+from arsim_core.base import Advice, lengths
 from arsim_core.models import District, Warp, likeliest_seam, smooth_spline
 from arsim_core.references import SAME_PLACEMENT, SURFACE_RADIUS, Level
 from arsim_core.refinement import Candidate, Solution
@@ -30,7 +30,7 @@ class Conflict:
     group: Group
     rest: Warp  # the fit to the rest of the map
     offset: np.ndarray  # in the scene's pixels
-    odds: float  # that the group is right and the rest of the map is wrong
+    probability: float  # that the group is right and the rest of the map is wrong
 
     def includes(self, nominal: np.ndarray, class_index: np.ndarray) -> np.ndarray:
         """Return a mask of the samples or points that belong to the group."""
@@ -41,13 +41,17 @@ class Conflict:
 
         Inside a district, the offset is as likely to be a seam in the image as an error of the map.
         """
-        probability = np.full(len(nominal), self.odds / (1 + self.odds))
+        probability = np.full(len(nominal), self.probability)
         if isinstance(self.group, District):
             probability[self.group.includes(nominal)] = 0.5
         apart = self.rest(nominal) - fit(nominal)
         return (1 - probability) * lengths(apart) ** 2 + probability * lengths(apart + self.offset) ** 2
 
-    def warning(self, solution: Solution) -> str:
+    @property
+    def advice(self) -> Advice:
+        return Advice.MASK_ONE_PART if isinstance(self.group, District) else Advice.OMIT_MISPLACED_LAYER
+
+    def finding(self, solution: Solution) -> str:
         """Say which layers or which part of the image disagree, and by how much."""
         level, matches = solution.level, solution.matches
         apart, nominal = f"{lengths(self.offset) * level.scene.reduction:.0f} px", matches.observations.nominal
@@ -55,18 +59,21 @@ class Conflict:
         if isinstance(self.group, District):
             is_own[self.group.depth(nominal).argmin()] = True
             part = level.scene.frame.part_at(solution.fit.warp(nominal[is_own]).mean(axis=0))
-            return (
-                f"In the {part} of the image, the map matches {apart} away from where the rest of it matches. The "
-                "image may have a seam, or that part of the map may be misplaced. The error includes this."
-            )
+            return f"In the {part} of the image, the map matches {apart} away from where the rest of it matches."
         own, others = (
             " and the ".join(str(level.classes[number]) for number in np.unique(matches.own_class[chosen]))
             for chosen in (is_own, matches.is_found & ~is_own)
         )
-        return (
-            f"The {own or level.classes[self.group]} match {apart} away from the {others or 'rest of the map'}. The "
-            "error includes this. Check the CRS and the datum of these layers, and leave out the one that is misplaced."
+        return f"The {own or level.classes[self.group]} match {apart} away from the {others or 'rest of the map'}."
+
+    def warning(self, solution: Solution) -> str:
+        """Return the finding with its likely cause."""
+        cause = (
+            "The image may have a seam, or that part of the map may be misplaced."
+            if isinstance(self.group, District)
+            else "Check the CRS and the datum of these layers, and leave out the one that is misplaced."
         )
+        return f"{self.finding(solution)} The error includes this. {cause}"
 
 
 def conflicts_of(candidate: Candidate) -> list[Conflict]:
@@ -87,7 +94,7 @@ def _seam(candidate: Candidate) -> Iterator[Conflict]:
     spline = finest.fit.refitted(smooth_spline(level.scene.frame)) if finest.fit.warp.is_parametric else finest.fit
     seam = likeliest_seam(parametric.model(spline.observations), spline)
     if seam and seam.gain > _SEAM_GAIN and lengths(seam.offset) > SAME_PLACEMENT * level.factor:
-        yield Conflict(seam.district, seam.rest, seam.offset, _odds_of_district(seam.share))
+        yield Conflict(seam.district, seam.rest, seam.offset, seam.share)
 
 
 def _lost_groups(level: Level, warp: Warp, least_offset: float, known: list[Conflict]) -> list[Conflict]:
@@ -99,12 +106,8 @@ def _lost_groups(level: Level, warp: Warp, least_offset: float, known: list[Conf
             samples = samples[~conflict.includes(samples.nominal, samples.class_index)]
         if not len(samples) or not (own := clearest_offset(level, samples, warp, least_offset / level.factor)):
             break
-        # Each layer has a datum of its own, so a class counts as one witness, however long its outlines are.
-        odds = _odds_of_district(own.share) if isinstance(own.group, District) else 1 / max(own.agreeing_classes, 1)
-        found.append(Conflict(own.group, warp, own.offset * level.factor, odds))
+        # Each layer has a datum of its own, so a class is one witness, however long its outlines are. Two witnesses
+        # that agree with each other count for much more than one.
+        probability = own.share if isinstance(own.group, District) else 1 / (1 + max(own.agreeing_classes, 1) ** 2)
+        found.append(Conflict(own.group, warp, own.offset * level.factor, probability))
     return found
-
-
-def _odds_of_district(share: float) -> float:
-    """Return the odds that a district with this share of the map is right: even for a half, and 1 to 8 for a third."""
-    return (share / (1 - share + EPSILON)) ** 3

@@ -55,7 +55,7 @@ def error_terms(
 
 def _conflict(conflict: Conflict, solution: Solution) -> ErrorTerm:
     return ErrorTerm(
-        Cause(conflict.warning(solution), Advice.MASK_CHANGES), partial(conflict.variance_at, fit=solution.fit.warp)
+        Cause(conflict.finding(solution), conflict.advice), partial(conflict.variance_at, fit=solution.fit.warp)
     )
 
 

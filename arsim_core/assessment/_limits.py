@@ -16,5 +16,14 @@ LEAST_HALF_PEAK = 3.0
 MOST_LINE_SHIFT = 2.5
 """How far beside the match the middle of the lines may be, in level pixels. That is about the width of a peak."""
 
+MOST_CONFLICT = 10
+"""How far from the match a class or a district may match, in level pixels, if it may well be the part that is right.
+
+Leaning roofs and generalised outlines cause smaller offsets, which add to the error. A larger one is a second place.
+"""
+
+SERIOUS_CONFLICT = 0.25
+"""The probability from which the other side of a conflict may well be right. Two layers against one stay below it."""
+
 MOST_ERROR = 0.02
 """The largest error that is of use, as a share of the image's diagonal. A user could place the image as well by eye."""

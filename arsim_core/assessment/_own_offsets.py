@@ -9,7 +9,7 @@ from typing import NamedTuple, Union
 
 import numpy as np
 
-from arsim_core.base import group_sums, lengths
+from arsim_core.base import EPSILON, group_sums, lengths
 from arsim_core.matching import find_peaks, offset_lengths, standardised
 from arsim_core.models import District, Warp, growing_districts, neighbourhoods
 from arsim_core.references import PEAK_RADIUS, SURFACE_RADIUS, Level, Samples
@@ -24,6 +24,8 @@ _NEIGHBOURHOODS = 48
 _CLEAR_PEAK = 6
 # A group matches elsewhere only if its peak is higher than its score at the warp by this much.
 _CLEAR_LEAD = 3
+# A cell is visible where it has this score. Chance gives that once in 40 times.
+_VISIBLE = 2
 _AT_THE_WARP = offset_lengths(SURFACE_RADIUS) <= 1
 
 
@@ -32,7 +34,7 @@ class OwnOffset(NamedTuple):
 
     group: Group
     offset: np.ndarray
-    share: float  # of the length of all outlines
+    share: float  # of the visible outlines, inside the group or not, that match at the offset and not at the warp
     agreeing_classes: int  # how many classes clearly match at the warp
 
 
@@ -53,7 +55,8 @@ def clearest_offset(level: Level, samples: Samples, warp: Warp, least_offset: fl
     plain = level.plain_surfaces(samples, template, SURFACE_RADIUS)
     blended, _ = level.blended_surfaces(template, cell_class, SURFACE_RADIUS, subpixel=False)
     weights = (members * np.sqrt(length)).astype(np.float32)
-    sums = np.stack([np.tensordot(weights, normal_scores(cue).astype(np.float32), 1) for cue in (plain, blended)])
+    scores = np.stack([normal_scores(plain), normal_scores(blended)]).astype(np.float32)
+    sums = np.stack([np.tensordot(weights, of_cue, 1) for of_cue in scores])
 
     surfaces = standardised(np.concatenate(sums))
     peaks = find_peaks(surfaces)
@@ -65,13 +68,13 @@ def clearest_offset(level: Level, samples: Samples, warp: Warp, least_offset: fl
     # A class that is clear as a whole explains more than any district that it dominates.
     best = int(np.argmax(np.where(is_class, lead, -np.inf) if (is_elsewhere & is_class).any() else lead))
     (cue, chosen), offset = divmod(best, len(groups)), peaks.offset[best]
+    col, row = np.rint(offset).astype(int) + SURFACE_RADIUS
+    there, here = scores[cue, :, row, col], scores[cue, :, SURFACE_RADIUS, SURFACE_RADIUS]
     if not is_class[chosen]:
         # The clearest district is only a core. The whole district has all that matches better at the offset.
-        col, row = np.rint(offset).astype(int) + SURFACE_RADIUS
-        gain = sums[cue, :, row, col] - sums[cue, :, SURFACE_RADIUS, SURFACE_RADIUS]
-        chosen = int(np.argmax(np.where(is_class, -np.inf, gain)))
-    agreeing_classes = np.count_nonzero(is_class & (at_warp > _CLEAR_PEAK))
-    return OwnOffset(groups[chosen], offset, float(members[chosen] @ length / length.sum()), agreeing_classes)
+        chosen = int(np.argmax(np.where(is_class, -np.inf, weights @ (there - here))))
+    share = np.average(there > here, weights=length * (np.maximum(there, here) > _VISIBLE) + EPSILON)
+    return OwnOffset(groups[chosen], offset, float(share), np.count_nonzero(is_class & (at_warp > _CLEAR_PEAK)))
 
 
 def _groups(cell_class: np.ndarray, centres: np.ndarray, cell_centre: np.ndarray) -> tuple[list[Group], np.ndarray]:

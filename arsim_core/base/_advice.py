@@ -26,6 +26,11 @@ class Advice(Enum):
         "You can also provide {rough_points} in those parts of the image."
     )
     MASK_CHANGES = "Remove outdated layers from {map}. Use {mask} to exclude clouds and land that has changed."
+    MASK_ONE_PART = (
+        "If a part of the map is misplaced, remove that part from {map}. "
+        "If the image has a seam, use {mask} to register one side of it at a time."
+    )
+    OMIT_MISPLACED_LAYER = "Check the CRS and the datum of these layers, and remove the misplaced one from {map}."
     CHECK_NODATA = "Check the image's nodata value. If you have set {mask}, check that it leaves enough of the image."
     WIDEN_RANGE = (
         "If the image is farther from its true position than the search reached, raise {max_shift} or {max_rotation}. "
@@ -44,10 +49,8 @@ class Advice(Enum):
     TRY_MIRROR = "If the image may be mirrored, turn on {mirror}."
     OMIT_MIRROR = "Turn off {mirror}."
     GIVE_POINTS = "You can also provide {rough_points}."
-    CHECK_POINTS = "Your control points pull the image away from the match. Check {rough_points}, or provide fewer."
     GIVE_ELEVATION = "The residuals look like relief displacement. Provide {elevation} to correct it."
     CHECK_DATUMS = "Check the CRS of {elevation} and of {map}."
-    USE_AUTOMATIC_MODEL = "Set {model} to {auto}. To keep your model and accept its larger error, set {max_error}."
     RAISE_ERROR_LIMIT = "Raise {max_error}, or add layers to {map}."
     GIVE_REFERENCE = "Provide {map} or {elevation}."
     SET_IMAGE_CRS = "Set the CRS in the image's file, for example with gdal_edit -a_srs."
@@ -64,7 +67,7 @@ class Advice(Enum):
 
 
 ARGUMENT_NAMES = {
-    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror", "model"]},
+    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror"]},
     "search_area": "the `search_area` of `locate`",
     "map": "the map",
     "mask": "a mask",
@@ -72,6 +75,5 @@ ARGUMENT_NAMES = {
     "elevation": "the image's `elevation`",
     "max_error": "`max_error_px`",
     "time_limit": "`time_limit`",
-    "auto": '"auto"',
 }
 """The names of the options for callers of the engine."""

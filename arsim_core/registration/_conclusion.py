@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arsim_core.assessment import Check, Match, advice_for, error_check, usefulness_check
+from arsim_core.assessment import Check, Match, advice_for, conflict_check, error_check, usefulness_check
 from arsim_core.base import Advice, ControlPoints
 from arsim_core.image import Image
 from arsim_core.references import SAME_PLACEMENT
@@ -32,7 +32,7 @@ def conclude(
     """
     points = points_with_findings(match)
     automatic = result = registration(points, image, "auto", may_confirm=may_confirm)
-    checks = *match.checks, usefulness_check(match, automatic.error_px)
+    checks = *match.checks, conflict_check(match), usefulness_check(match, automatic.error_px)
     require(replace(match, checks=checks), error_px=automatic.error_px)
     if user_points is not None:
         pixel = match.solution.level.pixel

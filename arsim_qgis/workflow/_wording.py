@@ -20,7 +20,6 @@ _IN_THE_PANEL = {
     Advice.CHOOSE_PLACE: "The refused candidates show these locations. Zoom to the right one, and set {search_area} to "
     "{view}.",
     Advice.GIVE_POINTS: "You can also add control points with 'Edit Points', and then press 'Find Again'.",
-    Advice.CHECK_POINTS: "Your control points pull the image away from the match. Check them, or switch some off.",
 }
 
 

@@ -28,7 +28,8 @@ CHECKS = {  # the limit, and 1 if it is the least that passes or -1 if the most
     "Distinct peak": (_limits.LEAST_LEAD, 1),
     "Halves agree": (_limits.LEAST_HALF_PEAK, 1),
     "Lines centred": (_limits.MOST_LINE_SHIFT, -1),
-    "Position certain": (_limits.MOST_ERROR, -1),
+    "No distant conflict": (_limits.MOST_CONFLICT, -1),
+    "Error small enough to use": (_limits.MOST_ERROR, -1),
 }
 
 
