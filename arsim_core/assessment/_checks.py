@@ -14,14 +14,13 @@ import numpy as np
 import arsim_core.assessment._limits as limits
 from arsim_core.assessment._error_budget import FEW_FEATURES
 from arsim_core.assessment._match import Check, Match
-from arsim_core.base import Advice, lengths
+from arsim_core.base import Advice
 from arsim_core.refinement import Evidence, Solution
 
 # A chance below this is only reported as being below it.
 _NEVER = 1e-9
 
 _INACCURATE = "The match is not accurate enough."
-_NO_CONFLICT = "No large part of the map matches at another position."
 
 
 def match_checks(match: Match) -> tuple[Check, ...]:
@@ -43,14 +42,17 @@ def place_check(count: int) -> Check:
 
 
 def conflict_check(match: Match) -> Check:
-    """Check that no large part of the map matches at a distant position."""
-    solution, limit = match.solution, limits.MOST_CONFLICT * match.solution.level.pixel
-    serious = [conflict for conflict in match.conflicts if conflict.probability >= limits.SERIOUS_CONFLICT]
-    worst = max(serious, key=lambda conflict: float(lengths(conflict.offset)), default=None)
-    apart = float(lengths(worst.offset)) * solution.level.scene.reduction if worst else 0
-    detail = f"{worst.finding(solution)} At most {limit:g} px is allowed." if worst else _NO_CONFLICT
-    check = _at_most("No distant conflict", apart, limit, detail, worst.advice if worst else None)
-    return replace(check, headline="The map matches at two positions.")
+    """Check that neither the map nor a large part of it matches at a distant second position."""
+    level, name = match.solution.level, "No distant conflict"
+    limit = limits.MOST_CONFLICT * level.pixel
+    if not (serious := [term for term in match.error_terms if term.probability >= limits.SERIOUS_CONFLICT]):
+        return _at_most(name, 0, limit, "No large part of the map matches at another position.", None)
+    worst = max(serious, key=lambda term: term.distance)
+    apart = worst.distance * level.scene.reduction
+    detail = f"{worst.cause.text} The positions are {apart:.0f} px apart; at most {limit:g} px is allowed."
+    return replace(
+        _at_most(name, apart, limit, detail, worst.cause.advice), headline="The map matches at two positions."
+    )
 
 
 def usefulness_check(match: Match, error: float) -> Check:

@@ -17,7 +17,7 @@ from arsim_core.assessment._conflicts import Conflict
 from arsim_core.base import Advice, lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
 from arsim_core.references import PEAK_RADIUS
-from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, merits
+from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, median_distance, merits
 
 # How often the solution from before the joint match was the better one, on warped and clouded images.
 _GROWN_IS_NEARER = 0.3
@@ -41,6 +41,9 @@ class ErrorTerm(NamedTuple):
 
     cause: Cause
     variance_at: _Variance
+    # If the term stands for a second position at which the map matches: its probability, and its distance in pixels.
+    probability: float = 0
+    distance: float = 0
 
 
 def error_terms(
@@ -54,9 +57,11 @@ def error_terms(
 
 
 def _conflict(conflict: Conflict, solution: Solution) -> ErrorTerm:
-    return ErrorTerm(
-        Cause(conflict.finding(solution), conflict.advice), partial(conflict.variance_at, fit=solution.fit.warp)
+    cause, variance_at = (
+        Cause(conflict.finding(solution), conflict.advice),
+        partial(conflict.variance_at, fit=solution.fit.warp),
     )
+    return ErrorTerm(cause, variance_at, conflict.probability, float(lengths(conflict.offset)))
 
 
 def _other_matches(candidate: Candidate, others: list[Candidate], test: AcceptanceTest) -> Iterator[ErrorTerm]:
@@ -70,7 +75,8 @@ def _other_matches(candidate: Candidate, others: list[Candidate], test: Acceptan
             own, their = merits([ours, theirs])
             probability = exceeds_one(their / own, max(theirs.support, ours.support))
             cause = Cause("The map matches about as well at another position.", Advice.AVOID_REPETITION)
-            yield ErrorTerm(cause, _alternative(theirs.fit.warp, ours.fit.warp, probability))
+            variance_at = _alternative(theirs.fit.warp, ours.fit.warp, probability)
+            yield ErrorTerm(cause, variance_at, probability, median_distance(ours.fit, theirs.fit.warp))
 
 
 def _other_model(candidate: Candidate) -> Iterator[ErrorTerm]:

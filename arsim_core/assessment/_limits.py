@@ -17,13 +17,13 @@ MOST_LINE_SHIFT = 2.5
 """How far beside the match the middle of the lines may be, in level pixels. That is about the width of a peak."""
 
 MOST_CONFLICT = 10
-"""How far from the match a class or a district may match, in level pixels, if it may well be the part that is right.
+"""How far away the map or a part of it may match a second time, in level pixels, if that match may well be right.
 
 Leaning roofs and generalised outlines cause smaller offsets, which add to the error. A larger one is a second place.
 """
 
 SERIOUS_CONFLICT = 0.25
-"""The probability from which the other side of a conflict may well be right. Two layers against one stay below it."""
+"""The probability from which a second match may well be right. One layer against two others stays below it."""
 
 MOST_ERROR = 0.02
 """The largest error that is of use, as a share of the image's diagonal. A user could place the image as well by eye."""

@@ -153,7 +153,8 @@ def registration(points: ControlPoints, image: Image, model: str, *, may_confirm
     support = supported_area(points.colrow[points.used], frame)
     if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
         warnings.append("The control points cluster in one part of the image. The error may be larger elsewhere.")
-    error_map = ErrorMap.of(variance_at, placement, frame, points, _kind(points))
+    # A point that only a stiff model rejects still measures that model's error.
+    error_map = ErrorMap.of(variance_at, placement, frame, start.judged(start.fit, placement), _kind(points))
     result = Registration(placement, fit.model.name, points, error, support, error_map, (*start.warnings, *warnings))
     is_matched = (points.kind == ImageKind.ORTHOIMAGE.value).any()
     return confirmed(result, image, places) if may_confirm and is_matched and model == "auto" else result

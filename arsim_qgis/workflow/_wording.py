@@ -41,13 +41,13 @@ class Wording(NamedTuple):
 def dialog_wording(labels: Mapping[str, str]) -> Wording:
     """Return the wording for a tool's dialog, given the labels of its parameters by their ids."""
     controls = {name.lower(): f"'{label.partition(' (')[0]}'" for name, label in labels.items()}  # without the unit
-    return Wording({**controls, "auto": "Automatic"}, _IN_QGIS)
+    return Wording(controls, _IN_QGIS)
 
 
 def command_wording(arguments: Iterable[str]) -> Wording:
     """Return the wording for a subcommand of `arsim`, given the names under which it stores its arguments."""
     controls = {OPTIONS[name].key: OPTIONS[name].flag for name in arguments if name in OPTIONS}
-    return Wording({**controls, "map": "the MAP files", "time_limit": "--time-limit", "auto": "auto"})
+    return Wording({**controls, "map": "the MAP files", "time_limit": "--time-limit"})
 
 
 PANEL_WORDING = Wording(
@@ -56,7 +56,6 @@ PANEL_WORDING = Wording(
         "map": "'Map layers'",
         "rough_points": "control points of your own",
         "view": "'Current map view'",
-        "auto": "Automatic",
     },
     {**_IN_QGIS, **_IN_THE_PANEL},
 )
@@ -66,7 +65,6 @@ SCRIPT_WORDING = Wording(
         **{option.key: f"`{option.name}`" for option in OPTIONS.values()},
         "map": "`maps`",
         "time_limit": "`time_limit`",
-        "auto": '"auto"',
     }
 )
 """The wording for `register_scenes`, which names its keyword arguments."""

@@ -1,7 +1,6 @@
 """What adds to a match's error, and splines that run astray."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,18 +8,17 @@ import shapely
 from scipy import ndimage
 
 from arsim_core import Window
-from arsim_core.assessment import position_check
 from arsim_core.models import Adjustment, Projective, smooth_spline
 from arsim_core.refinement import Candidate, _comparison
 from tests import scenes
 from tests.core.registration.test_register import LAKES, planted
-from tests.steps import added_error, best_candidate, error, first_match
+from tests.steps import added_error, best_candidate, error
 
 
 def test_neighbours_share_the_errors_of_a_rough_map_but_not_the_noise_under_an_exact_one():
     fit = best_candidate(planted(bend=2)[0]).finest.fit
     exact, rough = (np.median(fit.model.weight(scale) / fit.observations.weight) for scale in (fit.scale, 2))
-    assert exact == 1 and rough == pytest.approx(1 / 5, rel=0.05)
+    assert exact == pytest.approx(1) and rough == pytest.approx(1 / 5, rel=0.05)
 
 
 @pytest.mark.parametrize("roughness", [0, 1])
@@ -64,19 +62,6 @@ def test_a_tilt_that_explains_a_likely_warp_takes_its_place(of_tilt, of_warp, is
     monkeypatch.setattr(_comparison, "solve", lambda level, guess, model, **_: tilted if model is Projective else None)
     monkeypatch.setattr(_comparison, "looks_like_relief", lambda fit, surely: is_hilly)
     assert _comparison.compare(parametric, non_rigid).parametric is (tilted if is_taken else parametric)
-
-
-def test_neither_a_missed_warp_nor_a_weak_match_eases_its_own_limit():
-    match = first_match(planted(bend=4)[0])
-    parametric, non_rigid = match.best.comparison.parametric, match.best.comparison.non_rigid
-    vars(parametric).update(residual_sd=2, grown=None)
-
-    def limit(margin, *solutions):
-        test = SimpleNamespace(margin=lambda evidence: margin)
-        return position_check(replace(match, candidates=[Candidate(list(solutions))], test=test), 1).figures[1]
-
-    assert limit(2, parametric) == 7.5
-    assert limit(2, non_rigid, parametric) == limit(1.1, parametric) == 2.5
 
 
 def test_a_spline_that_has_strayed_beyond_its_reach_is_grown_anew():

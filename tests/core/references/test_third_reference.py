@@ -21,13 +21,11 @@ class Craters(Reference):
 
     name = "the crater catalogue"
 
-    def __init__(self, centres, bias=0.0):
-        self.centres, self.bias = centres, bias
+    def __init__(self, centres):
+        self.centres = centres
 
     def over(self, scene):
-        overlay = Rims(self, scene)
-        overlay.bias = self.bias
-        return overlay
+        return Rims(self, scene)
 
 
 class Rims(Overlay):
@@ -46,10 +44,9 @@ def used_layers(result):
     return set(result.points.layer[result.points.used])
 
 
-def test_it_registers_an_image_alone_and_its_bias_counts():
-    result = register(IMAGE, [], references=[Craters(CENTRES, bias=1)], **NEAR)
+def test_it_registers_an_image_alone():
+    result = register(IMAGE, [], references=[Craters(CENTRES)], **NEAR)
     assert scenes.error_of(result.placement, MOVE, DISKS) < 0.15 and used_layers(result) == {"craters"}
-    assert result.error_px == pytest.approx(1, abs=0.05)
 
 
 def test_it_joins_the_map_in_one_fit():

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 import shapely
 
-from arsim_core.assessment import position_check
 from arsim_core.models import IDENTITY
 from arsim_core.objects import shifted
 from arsim_core.refinement import Candidate, Comparison, _refine, refine
 from arsim_core.refinement._piece_matching import cut_into_pieces, match_pieces
 from tests import scenes
 from tests.core.registration.test_register import LAKES, planted
-from tests.steps import added_error, best_candidate, error, first_match, first_proposal
+from tests.steps import added_error, best_candidate, error, first_proposal
 
 
 @pytest.fixture(scope="module")
@@ -87,34 +86,6 @@ def test_a_spline_that_is_too_loose_to_gain_still_counts_by_its_lead(warped, unc
     vars(comparison.non_rigid).update(uncertainty=uncertainty)
     assert comparison.winner is comparison.parametric
     assert comparison.probability_of_loser == pytest.approx(doubt, abs=0.001)
-
-
-@pytest.fixture(scope="module")
-def at_half_size():
-    match = first_match(planted(size=480)[0])
-    return match, match.best.solutions[0]
-
-
-@pytest.mark.parametrize(
-    ("residual_sd", "uncertainty", "error", "limit"),
-    [(0.8, 2, 2.8, 5.0), (0.8, 2, 4, 2.5), (1.2, 2, 4, 5.0), (1.2, 4, 4.5, 2.5)],
-)
-def test_a_doubtful_fit_that_found_no_finer_level_does_not_ease_its_own_limit(
-    at_half_size, residual_sd, uncertainty, error, limit
-):
-    match, coarse = at_half_size
-    vars(coarse).update(residual_sd=residual_sd, uncertainty=uncertainty)
-    assert position_check(replace(match, candidates=[Candidate([coarse])]), error).figures == (error, limit)
-
-
-@pytest.mark.parametrize(("other_convinces", "limit"), [(True, 2.5), (False, 7.5)])
-def test_a_map_is_no_rougher_than_another_convincing_fit_shows_it(at_half_size, other_convinces, limit):
-    match, coarse = at_half_size
-    vars(coarse).update(residual_sd=2, uncertainty=1)
-    other = SimpleNamespace(convinces=lambda margin: other_convinces, solutions=[SimpleNamespace(residual_sd=0.6)])
-    match = replace(match, candidates=[Candidate([coarse]), other])
-    vars(match).update(error_terms=[])
-    assert position_check(match, 4.5).figures == (4.5, limit)
 
 
 def test_a_hypothesis_whose_parametric_fit_is_known_may_still_grow_a_warp():

@@ -39,7 +39,7 @@ def changed_but_in(area):
     [
         ("Distinct peak", "LEAST_LEAD", 1e3),
         ("Halves agree", "LEAST_HALF_PEAK", 1e3),
-        ("Position certain", "MOST_ERROR", 1e-3),
+        ("Error small enough to use", "MOST_ERROR", 1e-5),
     ],
 )
 def test_each_check_refuses_by_its_own_limit(check, limit, out_of_reach, monkeypatch):
@@ -107,13 +107,17 @@ def test_a_map_that_shows_twice_is_refused():
     twice = np.concatenate([lakes, shapely.transform(lakes, lambda points: points + np.array([24, 11]))])
     with pytest.raises(Refusal, match=r"about as well at another position.* the pattern repeats") as refusal:
         register(scenes.draw(twice), lakes, **NEAR)
-    assert [check.name for check in refusal.value.checks if not check.passed] == ["Position certain"]
+    assert [check.name for check in refusal.value.checks if not check.passed] == [
+        "No distant conflict",
+        "Error small enough to use",
+    ]
     shifts = [guess.placement.to_pixels([[160, 160]])[0] - 160 for guess in refusal.value.guesses[:2]]
     np.testing.assert_allclose(sorted(map(tuple, shifts)), [(0, 0), (24, 11)], atol=0.5)
 
 
-def test_a_model_that_is_too_stiff_is_refused_unless_its_error_is_accepted():
+def test_a_model_that_is_too_stiff_is_delivered_with_its_error_unless_that_is_above_the_limit():
     image, move = planted(turn=2.3, scale=0.02)
-    assert failed_checks(image, LAKES, model="shift") == ["The model fits"]
-    result = register(image, LAKES, model="shift", max_error_px=20, **NEAR)
+    result = register(image, LAKES, model="shift", **NEAR)
     assert result.error_px == pytest.approx(scenes.error_of(result.placement, move, LAKES), rel=0.4)
+    assert result.error_px > 2.5 and result.warnings[-1].startswith("The shift model does not fit this image.")
+    assert failed_checks(image, LAKES, model="shift", max_error_px=2.5) == ["Error within your limit"]

@@ -7,6 +7,8 @@ import pytest
 import shapely
 
 from arsim_core import ControlPoints, fit, register
+from arsim_core.objects import shifted
+from tests import scenes
 from tests.core.registration.test_acceptance import NEAR
 from tests.core.registration.test_register import LAKES, planted
 
@@ -78,3 +80,50 @@ def test_a_map_that_was_never_surveyed_keeps_its_far_point_but_not_a_typing_erro
     colrow[1] += 400
     used = fit(ControlPoints.of(xy, colrow), BLANK).points.used
     assert used[0] and not used[1]
+
+
+def test_the_error_map_allows_for_a_distortion_that_begins_beyond_the_points():
+    def move(xy):
+        return xy + (10, 0) * np.clip(xy[:, :1] / 300 - 1, 0, 1) ** 2
+
+    xy = EVERYWHERE[EVERYWHERE[:, 0] < 300]
+    result = fit(ControlPoints.of(xy, move(xy)), BLANK)
+    assert (misses(result, move, EVERYWHERE) < 2 * result.error_at(EVERYWHERE) + 0.1).all()
+    assert result.error_px < 0.2 and 1 < result.image_error_px < 5
+
+
+def test_the_largest_extra_error_of_any_point_holds_far_from_all_points():
+    xy = EVERYWHERE[EVERYWHERE[:, 0] < 400]
+    result = fit(ControlPoints.of(xy, xy, extra_error=9.0 * (xy[:, 1] > 400)), BLANK)
+    near_good, near_bad, far = result.error_at([(200, 100), (200, 500), (520, 100)])
+    assert near_good < 0.3 and near_bad == pytest.approx(9, abs=0.1) and far > 9
+
+
+@pytest.mark.parametrize(("seed", "bend"), [(0, 0), (1, 2), (2, 7), (3, 9)])
+def test_the_points_of_a_result_give_the_same_result_again(seed, bend):
+    image, move = planted(seed=seed, bend=bend)
+    result = register(image, LAKES, **NEAR)
+    again = fit(result.points, image)
+    assert scenes.error_of(result.placement, move, LAKES) < 0.4
+    assert (again.model, again.error_px) == (result.model, result.error_px)
+    np.testing.assert_array_equal(again.placement.to_pixels(EVERYWHERE), result.placement.to_pixels(EVERYWHERE))
+
+
+def test_screened_points_keep_a_strong_warp_that_only_a_few_of_them_show():
+    def move(xy):
+        return xy + (25, 0) * np.clip(xy[:, 1:] / 200 - 2, 0, 1) ** 2
+
+    rng = np.random.default_rng(0)
+    xy = np.vstack([rng.uniform(0, (600, 380), (150, 2)), rng.uniform((0, 520), 600, (12, 2))])
+    colrow, covariance = move(xy) + rng.normal(0, 0.2, xy.shape), 0.04 * np.tile(np.eye(2), (len(xy), 1, 1))
+    result = fit(ControlPoints.of(xy, colrow, covariance=covariance, model="spline"), BLANK)
+    assert result.points.used[-12:].all() and rms(misses(result, move, xy[-12:])) < 0.5
+
+
+@pytest.mark.parametrize(("shift", "is_confirmed"), [(0, True), (1, False)])
+def test_a_correction_that_is_smaller_than_its_error_is_not_made(shift, is_confirmed):
+    rough = [shifted(lake, step) for lake, step in zip(LAKES, np.random.default_rng(0).normal(0, 0.5, (len(LAKES), 2)))]
+    result = register(planted(shift=shift, turn=0, scale=0)[0], rough, **NEAR)
+    assert result.is_confirmed == is_confirmed
+    assert np.array_equal(result.placement.to_pixels(EVERYWHERE), EVERYWHERE) == is_confirmed
+    assert 0 < result.error_px < 0.5

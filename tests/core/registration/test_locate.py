@@ -93,13 +93,10 @@ class Watched:
         return MapObjects.of(LAND).within(window, min_size=min_size)
 
 
-def test_a_certain_match_ends_the_sweep_of_a_vast_map():
-    source = Watched(40_000)
-    result = locate(VALUES, source, ground_pixel=1)
-    assert (
-        scenes.error_of(result.placement, MOVE, SHOWN) < 0.2 and "Only part of the search area" in result.warnings[-1]
-    )
-    assert shapely.area(shapely.box(*np.transpose(source.windows))).sum() < 0.05 * 80_000**2
+def test_a_match_ends_the_sweep_only_when_its_scale_is_finished():
+    far_twin = shifted(LAND, np.array([9000, 9000]))
+    with pytest.raises(Refusal, match="fits the map in 2 places"):
+        locate(VALUES, [*LAND, *far_twin], ground_pixel=1)
 
 
 def test_a_search_of_hours_is_refused_before_it_starts():

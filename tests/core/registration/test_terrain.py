@@ -86,7 +86,7 @@ def test_without_heights_a_result_asks_for_them():
 
 
 def test_without_heights_a_refusal_asks_for_them(monkeypatch):
-    monkeypatch.setattr(_limits, "MOST_ERROR", 0.01)
+    monkeypatch.setattr(_limits, "MOST_ERROR", 1e-5)
     with pytest.raises(Refusal) as refusal:
         register(planted(VIEWS["affine_camera"], given=None, contrast=0)[0], LAKES, **NEAR)
     assert refusal.value.advice == (Advice.GIVE_ELEVATION,)

@@ -3,6 +3,7 @@ import pytest
 import shapely
 
 from arsim_core import ControlPoints, Refusal, fit, register
+from arsim_core.objects import shifted
 from tests import scenes
 from tests.core.registration.test_acceptance import NEAR
 from tests.core.registration.test_register import LAKES, planted
@@ -64,3 +65,11 @@ def test_where_the_map_adds_nothing_the_points_give_their_own_fit():
 def test_points_that_cannot_tell_their_error_give_no_result_alone():
     with pytest.raises(Refusal, match="No convincing match"):
         register(scenes.draw([]), LAKES, points=clicked(scenes.distortion(1), 2, 0.5), **NEAR)
+
+
+@pytest.mark.parametrize(("sd", "basis"), [(0.2, {USER}), (8, {"map", "others", USER})])
+def test_the_more_accurate_of_the_match_and_the_points_own_fit_is_kept(sd, basis):
+    image, move = planted()
+    in_conflict = {"map": LAKES[::2], "others": shifted(LAKES[1::2], np.array([5, 3]))}
+    result = register(image, in_conflict, points=clicked(move, 20, sd), **NEAR)
+    assert set(result.points.layer) == basis
