@@ -16,7 +16,7 @@ from arsim_core.assessment._acceptance import AcceptanceTest
 from arsim_core.assessment._conflicts import Conflict
 from arsim_core.base import Advice, lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
-from arsim_core.references import PEAK_RADIUS
+from arsim_core.references import PEAK_RADIUS, ImageKind
 from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, median_distance, merits
 
 # How often the solution from before the joint match was the better one, on warped and clouded images.
@@ -53,7 +53,7 @@ def error_terms(
     finest = candidate.finest
     beside = _other_lines(finest) if finest.line_shifts else _coarser_level(candidate)
     alternatives = [*_other_matches(candidate, others, test), *_other_model(candidate), *_other_peaks(finest), *beside]
-    return [*(_conflict(one, finest) for one in conflicts), *alternatives, *_hills(candidate), *_rough_map(finest)]
+    return [*(_conflict(one, finest) for one in conflicts), *alternatives, *_hills(candidate), *_rough_map(candidate)]
 
 
 def _conflict(conflict: Conflict, solution: Solution) -> ErrorTerm:
@@ -131,9 +131,15 @@ def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
         yield ErrorTerm(cause, _uncertainty(fit))
 
 
-def _rough_map(solution: Solution) -> Iterator[ErrorTerm]:
-    """Add the residuals if the map dissolves before full size. They may be real distortion, as in an unsurveyed map."""
-    if solution.level.factor > 1 and not solution.level.scene.relief_for_models:
+def _rough_map(candidate: Candidate) -> Iterator[ErrorTerm]:
+    """Add the residuals if they may be real distortion: in a drawn map, or if the map dissolves before full size.
+
+    A drawing's residuals come from the level where it agrees best. At finer levels, only its closest parts are found.
+    """
+    solution, scene = candidate.finest, candidate.finest.level.scene
+    is_drawn = scene.kind is ImageKind.DRAWN_MAP
+    if is_drawn or (solution.level.factor > 1 and not scene.relief_for_models):
+        solution = max(candidate.solutions, key=lambda one: one.support) if is_drawn else solution
         variance = 2 * solution.residual_sd**2
         cause = Cause("The map and the image differ in their details.", Advice.USE_BETTER_MAP)
         yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))

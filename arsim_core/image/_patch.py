@@ -32,16 +32,16 @@ class Patch(NamedTuple):
             values *= valid
         return cls(values, valid)
 
-    def reduced(self, factor: int) -> Patch:
-        """Reduce the patch by averaging blocks of `factor` by `factor` pixels.
+    def reduced(self, factor: int, least_share: float = 1) -> Patch:
+        """Reduce the patch by averaging the valid pixels in blocks of `factor` by `factor` pixels.
 
-        A block is valid only if all its pixels are valid.
+        A block is valid if at least `least_share` of its pixels are valid.
         """
         if factor == 1:
             return self
-        valid = _block_sums(self.valid.astype(np.float32), factor) == factor**2
-        weight = (valid / np.float32(factor**2)).astype(np.float32)
-        return Patch(_block_sums(self.values, factor) * weight, valid)
+        count = _block_sums(self.valid.astype(np.float32), factor)
+        valid = count >= least_share * factor**2
+        return Patch(_block_sums(self.values, factor) * (valid / np.maximum(count, 1)), valid)
 
 
 def _block_sums(array: np.ndarray, factor: int) -> np.ndarray:

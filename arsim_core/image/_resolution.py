@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from arsim_core.base import AffinePlacement, Window, Workers
 from arsim_core.image._array_image import ArrayImage
 from arsim_core.image._patch import Patch
 from arsim_core.image._pyramid import read_by, reduced_frame
-from arsim_core.image._source import Image
+from arsim_core.image._source import Image, read_in_strips
 
 # The spectrum is the mean of a grid of windows: so many along each side of the image, each with a side of so many
 # pixels. That resolves detail up to some dozen pixels wide.
@@ -27,6 +27,11 @@ _LEAST_FACTOR = 2
 _ABOVE_NOISE = 1.1
 # An image is not reduced below this mean side, in pixels. A smaller one is matched quickly anyway.
 _LEAST_SIDE = 400
+# Grain scatters the nodata value through the dark parts of a fine scan. So a window or a reduced pixel counts as data
+# if this share of its pixels is valid.
+_LEAST_VALID = 1 / 3
+# Gaps are filled with values that are smoothed over this many pixels, so that the fill does not repeat the grain.
+_FILL_SMOOTHING = 4
 # A reduced image of up to this many pixels is kept in memory, so that the original is read only once.
 _HELD_PIXELS = 2**23
 
@@ -49,11 +54,11 @@ def oversampling(image: Image) -> int:
 
 
 def _radial_spectrum(image: Image) -> np.ndarray | None:
-    """Return the power in each ring of frequencies, or None if no window of the image is completely valid."""
+    """Return the power in each ring of frequencies, or None if no window of the image has enough data."""
     side, shares = _WINDOW_SIDE, (np.arange(_WINDOWS) + 0.5) / _WINDOWS
     cols, rows = (((length - side) * shares).astype(int).tolist() for length in image.frame[2:])
     patches = (image.read(Window(col, row, side, side)) for row, col in product(rows, cols))
-    greys = np.array([values.mean(axis=0, dtype=float) for values, valid in patches if valid.all()])
+    greys = np.array([_filled_grey(patch) for patch in patches if patch.valid.mean() >= _LEAST_VALID])
     if not len(greys):
         return None
     tapered = (greys - greys.mean(axis=(1, 2), keepdims=True)) * np.outer(np.hanning(side), np.hanning(side))
@@ -62,14 +67,23 @@ def _radial_spectrum(image: Image) -> np.ndarray | None:
     return np.bincount(ring, power.ravel()) / np.bincount(ring)
 
 
+def _filled_grey(patch: Patch) -> np.ndarray:
+    """Return the mean of the bands, with each gap filled from its surroundings, so that it adds no sharp edge."""
+    grey = patch.values.mean(axis=0, dtype=float)
+    if patch.valid.all():
+        return grey
+    nearest = ndimage.distance_transform_edt(~patch.valid, return_distances=False, return_indices=True)
+    return np.where(patch.valid, grey, ndimage.gaussian_filter(grey[tuple(nearest)], _FILL_SMOOTHING))
+
+
 def reduced(image: Image, factor: int, workers: Workers) -> Image:
     """Return the pixels of an image reduced `factor` times, for analysis. The result is not georeferenced."""
     if factor == 1:
         return image
-    frame = reduced_frame(image, factor)
-    if frame.width * frame.height > _HELD_PIXELS:
-        return _Reduced(image, factor)
-    values, valid = read_by(workers, image, frame, factor)
+    smaller = _Reduced(image, factor)
+    if smaller.frame.width * smaller.frame.height > _HELD_PIXELS:
+        return smaller
+    values, valid = read_by(workers, smaller, smaller.frame, 1)
     values[:, ~valid] = np.nan
     return ArrayImage(values)
 
@@ -91,4 +105,11 @@ class _Reduced(Image):
         return self._image.analysed_bands
 
     def read(self, window: Window, *, factor: int = 1, bands: Sequence[int] | None = None) -> Patch:
-        return self._image.read(window, factor=factor * self._factor, bands=bands)
+        if factor > 1:  # the image may have overviews
+            return self._image.read(window, factor=factor * self._factor, bands=bands)
+
+        def read_inside(strip: Window) -> Patch:
+            return self._image.read(strip.enlarged(self._factor), bands=bands).reduced(self._factor, _LEAST_VALID)
+
+        count = len(bands or self.analysed_bands)
+        return read_in_strips(read_inside, window, frame=self._image.frame, factor=self._factor, band_count=count)

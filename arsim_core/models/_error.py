@@ -11,6 +11,7 @@ from arsim_core.base import Window, total_variance
 from arsim_core.models._adjustment import Adjustment
 from arsim_core.models._catalogue import POINTS_FOR_A_SPLINE, smooth_spline
 from arsim_core.models._parallax import relief_displacement
+from arsim_core.models._spline import Bend
 
 CE90_PER_RMS = 1.5175
 """The ratio of CE90, the radius that contains 90 % of errors, to the radial RMS: √ln 10 for circular normal errors."""
@@ -51,6 +52,9 @@ class ErrorEstimate:
         and the deformation and uncertainty of that spline are included.
         """
         own = total_variance(self.fit.covariance_at(nominal))
+        if isinstance(self.fit.model, Bend):  # it was chosen as the simpler of two equals, so the other is as likely
+            apart = ((self.start.warp(nominal) - self.fit.warp(nominal)) ** 2).sum(axis=1)
+            return np.maximum(own, total_variance(self.start.covariance_at(nominal))) + apart / 2
         if self._remainder is None:
             return own
         mapped = self.fit.warp(nominal)

@@ -18,7 +18,7 @@ from arsim_core.models._model import Model
 from arsim_core.models._non_rigid import NonRigid
 from arsim_core.models._observations import Observations
 from arsim_core.models._photograph import Photograph, Scan
-from arsim_core.models._spline import RubberSheet, Spline
+from arsim_core.models._spline import Bend, RubberSheet, Spline
 
 # The models that automatic selection tries after the affine model, the least flexible first.
 _VIEWS: tuple[type[Model], ...] = AffineCamera, Projective, FrameCamera, ProjectiveCamera
@@ -103,7 +103,9 @@ def choose_model(start: Adjustment, wanted: str, frame: Window, places: np.ndarr
     sound = [fit for fit in _fits(start, model, frame) if fit.warp.is_affine or not fit.warp.folds(box)]
     if not sound:
         sound, cause = [start.refitted(Affine)], f"the {model.name} model would fold the image. Check the points."
-    chosen = _or_rubber_sheet(_best_variant(sound), box) if model is Spline else _best_variant(sound)
+    chosen = _best_variant(sound)
+    if model is Spline:
+        chosen = _or_rubber_sheet(_or_single_bend(chosen, frame, box), box)
     return chosen, [f"The {chosen.model.name} model was used, because {cause}"] if cause else []
 
 
@@ -141,6 +143,14 @@ def _tilted_or_not(tilted: Adjustment, places: np.ndarray) -> Adjustment:
     level = tilted.refitted(Scan)
     change = np.sqrt((lengths(tilted.warp(places) - level.warp(places)) ** 2).mean())
     return level if change < _SLIGHT_TILT_PX * level.observations.unit or loss_ratio(level, tilted) <= 1 else tilted
+
+
+def _or_single_bend(fit: Adjustment, frame: Window, box: Bounds) -> Adjustment:
+    """Return a `Bend` for a photograph or a scanned map, if it predicts as well as the fit. It extrapolates better."""
+    if not fit.observations.photograph:
+        return fit
+    bend = fit.refitted(partial(Bend, frame=frame))
+    return bend if loss_ratio(bend, fit) <= 1 and not bend.warp.folds(box) else fit
 
 
 def _or_rubber_sheet(fit: Adjustment, box: Bounds) -> Adjustment:

@@ -120,6 +120,13 @@ class Spline(_GaussianProcess):
         return np.interp(distance / _FOUNDATION, *_kelvin_table(), right=0)
 
 
+class Bend(Spline):
+    """A spline with a single bend across the whole image, as a lens or another map projection causes it."""
+
+    def __init__(self, observations: Observations, frame: Window) -> None:
+        super().__init__(observations, length_scale=float(np.sqrt(frame.width * frame.height)))
+
+
 class RubberSheet(Spline):
     """A very flexible spline for a map that was not surveyed, with errors at all scales, some of them very large."""
 

@@ -180,7 +180,12 @@ def corrected(nominal: Placement, warp: Warp) -> Placement:
 
 def scaled_placement(placement: Placement, factor: float) -> Placement:
     """Return the georeferencing of the same image with `factor` times as many pixels along each side."""
-    return placement if factor == 1 else corrected(placement, Warp.affine(factor * np.eye(2), np.zeros(2)))
+    if factor == 1:
+        return placement
+    scaled = corrected(placement, Warp.affine(factor * np.eye(2), np.zeros(2)))
+    if isinstance(scaled, TerrainPlacement):
+        scaled.terrain = scaled.terrain.for_scaled_image(factor)
+    return scaled
 
 
 def _camera_at(nominal: Placement, warp: CameraWarp, height: Heights) -> Placement:

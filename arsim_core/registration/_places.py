@@ -29,6 +29,11 @@ class _Tested(NamedTuple):
     image: Image  # at the position from which the test started
 
     @property
+    def support(self) -> float:
+        """The support of the match, or 0 if the place was refused."""
+        return self.outcome.solution.support if isinstance(self.outcome, Match) else 0
+
+    @property
     def best_guess(self) -> list[Guess]:
         found = guesses(self.outcome) if isinstance(self.outcome, Match) else self.outcome.guesses
         return [guess._replace(place=self.place) for guess in found[:1]]
@@ -91,9 +96,9 @@ class PlaceTests:
             raise
 
     def _distinct(self) -> list[_Tested]:
-        """Return the tested places, those that fit first. Several locations may have led to the same place."""
+        """Return the tested places, the best matches first. Of several tests of one place, the best is kept."""
         kept: list[_Tested] = []
-        for tested in sorted(self._tested, key=lambda tested: not tested.place.fits):
+        for tested in sorted(self._tested, key=lambda tested: -tested.support):
             if not any(_is_same(tested.place, other.place) for other in kept):
                 kept.append(tested)
         return kept

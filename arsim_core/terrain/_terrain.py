@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +66,12 @@ class Terrain:
     @property
     def held_spacing(self) -> float:
         return self.spacing * self.factor
+
+    def for_scaled_image(self, factor: float) -> Terrain:
+        """Return the same heights under an image that has `factor` times as many pixels along each side."""
+        other = copy.copy(self)
+        other.spacing = self.spacing * factor
+        return other
 
     def factor_for(self, pixel: float) -> int:
         """Return the power of 2 by which to reduce the elevation model for a resolution of `pixel` image pixels."""
