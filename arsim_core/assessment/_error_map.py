@@ -78,14 +78,16 @@ class ErrorMap:
 def judged_places(points: ControlPoints, placement: Placement, frame: Window) -> np.ndarray:
     """Return the positions on the map for which the error of a result is stated.
 
-    For the points of a search, they are an even lattice near all points, also near those that were not found.
+    For the points of a search, they are an even lattice near all points, also near those that were not found, and
+    between the used points. That includes the land inside a coast, which has no points of its own.
     Otherwise they are the used points.
     """
     searched = _searched(points)
     if len(searched):
         nodes = lattice(frame.bounds, _NODES)
         distance, _ = KDTree(searched.colrow).query(nodes)
-        xy = levelled(placement).to_map(nodes[distance < NEAR * min(frame.width, frame.height)])
+        is_between = shapely.intersects_xy(shapely.convex_hull(shapely.multipoints(points.colrow[points.used])), nodes)
+        xy = levelled(placement).to_map(nodes[is_between | (distance < NEAR * min(frame.width, frame.height))])
         if len(xy := xy[np.isfinite(placement.to_pixels(xy)).all(axis=1)]) >= _LEAST_PLACES:
             return xy
     return points.xy[points.used]
