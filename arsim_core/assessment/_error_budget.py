@@ -21,6 +21,8 @@ from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, me
 
 # How often the solution from before the joint match was the better one, on warped and clouded images.
 _GROWN_IS_NEARER = 0.3
+# In level pixels: the bias of interpolated peaks. Similar outlines share it, so it does not average out.
+_PEAK_BIAS = 0.1
 
 _Variance = Callable[[np.ndarray], np.ndarray]
 """The mean square error at nominal positions, in square pixels."""
@@ -53,7 +55,13 @@ def error_terms(
     finest = candidate.finest
     beside = _other_lines(finest) if finest.line_shifts else _coarser_level(candidate)
     alternatives = [*_other_matches(candidate, others, test), *_other_model(candidate), *_other_peaks(finest), *beside]
-    return [*(_conflict(one, finest) for one in conflicts), *alternatives, *_hills(candidate), *_rough_map(candidate)]
+    return [
+        *(_conflict(one, finest) for one in conflicts),
+        *alternatives,
+        *_hills(candidate),
+        *_rough_map(candidate),
+        _peak_bias(finest),
+    ]
 
 
 def _conflict(conflict: Conflict, solution: Solution) -> ErrorTerm:
@@ -143,6 +151,12 @@ def _rough_map(candidate: Candidate) -> Iterator[ErrorTerm]:
         variance = 2 * solution.residual_sd**2
         cause = Cause("The map and the image differ in their details.", Advice.USE_BETTER_MAP)
         yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
+
+
+def _peak_bias(solution: Solution) -> ErrorTerm:
+    variance = (_PEAK_BIAS * solution.level.factor) ** 2
+    cause = Cause("The map matches only at a low resolution.", Advice.USE_BETTER_MAP)
+    return ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
 
 
 def _alternative(warp: Warp, instead_of: Warp, probability: float) -> _Variance:
