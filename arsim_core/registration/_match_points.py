@@ -15,6 +15,8 @@ from arsim_core.registration._fitting import MISMATCH
 _NOT_FOUND = "not found: hidden, vanished or misplaced"
 _NOT_VISIBLE = "ignored: its class is not visible"
 _IN_CONFLICT = "conflict: matches at another offset"
+# A new fit to the points finds about half of the variance along their lines again.
+_HIDDEN_BY_SLIDE = 0.5
 
 
 def points_of(solution: Solution) -> ControlPoints:
@@ -42,7 +44,7 @@ def points_with_findings(match: Match) -> ControlPoints:
     """Return the best solution's points, with the model that the search has proved and the error that they hide."""
     solution, points = match.solution, points_of(match.solution)
     nominal = solution.matches.observations.nominal
-    variance = sum((term.variance_at(nominal) for term in match.error_terms), np.zeros(len(nominal)))
+    variance = sum((term.variance_at(nominal) for term in match.error_terms), _variance_of_slide(solution))
     has_proved_model = not solution.fit.warp.is_parametric or solution.model is Projective
     return replace(
         points,
@@ -50,6 +52,13 @@ def points_with_findings(match: Match) -> ControlPoints:
         model=np.full(len(points), solution.fit.model.name if has_proved_model else "auto", object),
         extra_error=np.sqrt(variance) * solution.level.scene.reduction,
     )
+
+
+def _variance_of_slide(solution: Solution) -> np.ndarray:
+    """Return the fit's variance along each point's straight line. The point follows the fit there, and hides that."""
+    observations = solution.matches.observations
+    axis = free_axes(observations.covariance)
+    return _HIDDEN_BY_SLIDE * np.einsum("ni,nij,nj->n", axis, solution.fit.covariance_at(observations.nominal), axis)
 
 
 def invisible_classes(match: Match) -> list[str]:

@@ -83,7 +83,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_a
         residual=residual,
         height=cells.column("height", allows_text=True),  # a user's own field of this name may hold anything
         reason=["" if is_used else reason or SWITCHED_OFF for is_used, reason in zip(used, table.column("reason"))],
-        model=_known_names(table, "fit_model", set(MODELS) - {"auto"}, shown_as=shown_as),
+        model=_known_names(table, "fit_model", MODELS, shown_as=shown_as),
         kind=_known_names(table, "image_kind", [kind.value for kind in ImageKind], shown_as=shown_as),
         extra_error=extra_error,
     )
