@@ -11,6 +11,13 @@ from arsim_core.assessment._acceptance import AcceptanceTest
 from arsim_core.assessment._advice import advice_for
 from arsim_core.assessment._agreement import reconciled
 from arsim_core.assessment._checks import conflict_check, error_check, match_checks, place_check, usefulness_check
-from arsim_core.assessment._error_map import ErrorMap, Variance, extra_variance, judged_places, supported_area
+from arsim_core.assessment._error_map import (
+    ErrorMap,
+    Variance,
+    extra_variance,
+    judged_places,
+    stated_error,
+    supported_area,
+)
 from arsim_core.assessment._heights import height_warnings
 from arsim_core.assessment._match import Check, Match

@@ -55,8 +55,11 @@ def conflict_check(match: Match) -> Check:
     )
 
 
-def usefulness_check(match: Match, error: float) -> Check:
-    """Check that the error, in pixels of the user's image, is small enough for the result to be of use."""
+def usefulness_check(match: Match, error: float, explanation: str = "") -> Check:
+    """Check that the error, in pixels of the user's image, is small enough for the result to be of use.
+
+    Without an `explanation`, a failure is explained by the largest term of the error.
+    """
     scene, places = match.solution.level.scene, match.solution.places
     limit = limits.MOST_ERROR * float(np.hypot(*scene.frame[2:])) * scene.reduction
     detail = (
@@ -65,7 +68,7 @@ def usefulness_check(match: Match, error: float) -> Check:
     )
     half = (error / scene.reduction) ** 2 / 2
     cause = next((term.cause for term in match.error_terms if term.variance_at(places).mean() > half), FEW_FEATURES)
-    detail = f"{detail} {cause.text}" if error > limit else detail
+    detail = f"{detail} {explanation or cause.text}" if error > limit else detail
     return replace(_at_most("Error small enough to use", error, limit, detail, cause.advice), headline=_INACCURATE)
 
 

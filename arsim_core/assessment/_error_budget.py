@@ -22,7 +22,7 @@ from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, me
 # How often the solution from before the joint match was the better one, on warped and clouded images.
 _GROWN_IS_NEARER = 0.3
 # In level pixels: the bias of interpolated peaks. Similar outlines share it, so it does not average out.
-_PEAK_BIAS = 0.1
+_PEAK_BIAS = 0.05
 
 _Variance = Callable[[np.ndarray], np.ndarray]
 """The mean square error at nominal positions, in square pixels."""

@@ -11,7 +11,6 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from arsim_core.base import EPSILON, ControlPoints, Placement, Window, lattice
-from arsim_core.references import ImageKind
 from arsim_core.refinement import NEAR
 from arsim_core.terrain import levelled
 
@@ -24,6 +23,9 @@ _LEAST_PLACES = 5  # if fewer nodes are near the points, the error is stated at 
 _NEIGHBOURS = 4  # the extra error at a position is interpolated from this many points
 # Sparse points support the image farther than `NEAR`: up to this share of their spacing, counted as at least so many.
 _SPACING_SHARE, _LEAST_COUNTED = 0.6, 25
+# How far a fit may miss at one image side from its points, as a share of that side. Film, a lens, a scanner, low hills
+# or an old survey bend an image by up to 2 % of its side over half of that side.
+_DISTORTION = 0.08
 # The circles around the points are drawn on a grid with this many steps in their radius.
 _STEPS_IN_RADIUS = 4
 
@@ -36,24 +38,14 @@ class ErrorMap:
     frame: Window
 
     @classmethod
-    def of(
-        cls, variance_at: Variance, placement: Placement, frame: Window, points: ControlPoints, kind: ImageKind
-    ) -> ErrorMap:
-        """Tabulate a variance, and add the errors that the used points are too far away to show.
-
-        A fit continues the trend of its points, so it misses a distortion by the square of the distance from them.
-        The largest extra error of any point, such as that of a seam, may continue there too.
-        """
-        nodes, side = lattice(frame.bounds, _NODES), np.sqrt(frame.width * frame.height)
+    def of(cls, variance_at: Variance, placement: Placement, frame: Window, points: ControlPoints) -> ErrorMap:
+        """Tabulate a variance over the image, and add the errors that the used points are too far away to show."""
+        nodes = lattice(frame.bounds, _NODES)
         xy = levelled(placement).to_map(nodes)
         has_position = np.isfinite(placement.to_pixels(xy)).all(axis=1)
-        variance = np.full(len(nodes), np.nan)
-        variance[has_position] = variance_at(xy[has_position])
-        colrow = points.colrow[points.used]
-        distance, reach = KDTree(colrow).query(nodes)[0], _reach(len(colrow), frame)
-        distortion = kind.distortion * np.maximum(distance**2 - reach**2, 0) / side
-        worst = _searched(points).extra_error.max(initial=0) ** 2 - extra_variance(points, nodes)
-        variance += distortion**2 + np.clip(distance / reach - 1, 0, 1) * worst
+        variance = _distant_variance(points, KDTree(points.colrow[points.used]).query(nodes)[0], frame)
+        variance[~has_position] = np.nan
+        variance[has_position] += variance_at(xy[has_position])
         errors = np.sqrt(variance).reshape(_NODES, _NODES)
         # A node may have no position on the map, as beside the disk of the Earth. It gets the nearest node's error.
         nearest = ndimage.distance_transform_edt(~np.isfinite(errors), return_distances=False, return_indices=True)
@@ -86,11 +78,19 @@ def judged_places(points: ControlPoints, placement: Placement, frame: Window) ->
     if len(searched):
         nodes = lattice(frame.bounds, _NODES)
         distance, _ = KDTree(searched.colrow).query(nodes)
-        is_between = shapely.intersects_xy(shapely.convex_hull(shapely.multipoints(points.colrow[points.used])), nodes)
+        is_between = shapely.intersects(_hull(points), shapely.points(nodes))
         xy = levelled(placement).to_map(nodes[is_between | (distance < NEAR * min(frame.width, frame.height))])
         if len(xy := xy[np.isfinite(placement.to_pixels(xy)).all(axis=1)]) >= _LEAST_PLACES:
             return xy
     return points.xy[points.used]
+
+
+def stated_error(
+    variance_at: Variance, placement: Placement, frame: Window, points: ControlPoints, places: np.ndarray
+) -> float:
+    """Return the RMS error at the judged places. Those outside the used points also get the error of their distance."""
+    outside = shapely.distance(_hull(points), shapely.points(np.nan_to_num(placement.to_pixels(places))))
+    return float(np.sqrt((variance_at(places) + _distant_variance(points, outside, frame)).mean()))
 
 
 def extra_variance(points: ControlPoints, colrow: np.ndarray) -> np.ndarray:
@@ -110,6 +110,21 @@ def supported_area(colrow: np.ndarray, frame: Window) -> shapely.Geometry:
     centres = shapely.points(np.unique(np.rint(colrow / step), axis=0) * step)
     circles = shapely.buffer(centres, radius, quad_segs=_STEPS_IN_RADIUS)
     return shapely.union_all(circles).intersection(shapely.box(*frame.bounds))
+
+
+def _distant_variance(points: ControlPoints, distance: np.ndarray, frame: Window) -> np.ndarray:
+    """Return the mean square error that the used points cannot show at these distances from them.
+
+    A fit continues the trend of its points, so it misses a distortion by the square of the distance. The largest extra
+    error of any point, such as that of a seam, may continue there too.
+    """
+    reach, side = _reach(np.count_nonzero(points.used), frame), np.sqrt(frame.width * frame.height)
+    distortion = _DISTORTION * np.maximum(distance**2 - reach**2, 0) / side
+    return distortion**2 + np.clip(distance / reach - 1, 0, 1) * _searched(points).extra_error.max(initial=0) ** 2
+
+
+def _hull(points: ControlPoints) -> shapely.Geometry:
+    return shapely.convex_hull(shapely.multipoints(points.colrow[points.used]))
 
 
 def _searched(points: ControlPoints) -> ControlPoints:

@@ -51,6 +51,7 @@ class Advice(Enum):
     GIVE_POINTS = "You can also provide {rough_points}."
     GIVE_ELEVATION = "The residuals look like relief displacement. Provide {elevation} to correct it."
     CHECK_DATUMS = "Check the CRS of {elevation} and of {map}."
+    USE_AUTOMATIC_MODEL = "Leave {model} automatic. To keep your model and accept its error, set {max_error}."
     RAISE_ERROR_LIMIT = "Raise {max_error}, or add layers to {map}."
     GIVE_REFERENCE = "Provide {map} or {elevation}."
     SET_IMAGE_CRS = "Set the CRS in the image's file, for example with gdal_edit -a_srs."
@@ -67,7 +68,7 @@ class Advice(Enum):
 
 
 ARGUMENT_NAMES = {
-    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror"]},
+    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror", "model"]},
     "search_area": "the `search_area` of `locate`",
     "map": "the map",
     "mask": "a mask",

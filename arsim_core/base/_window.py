@@ -15,6 +15,12 @@ FAR = 1e9
 SAME_PLACE_DECIMALS = 6
 """The number of decimals to which two pixel positions must agree to count as the same, apart from rounding errors."""
 
+_NINTHS = (
+    ("upper left", "upper centre", "upper right"),
+    ("middle left", "centre", "middle right"),
+    ("lower left", "lower centre", "lower right"),
+)
+
 
 class Window(NamedTuple):
     """A rectangle of whole pixels, given by its upper left pixel and its size."""
@@ -64,14 +70,9 @@ class Window(NamedTuple):
         """The 3 by 3 boxes of an image of this size, keyed by the names that messages use, such as "upper left"."""
         width, height = self.width / 3, self.height / 3
         return {
-            f"{down} {across}".replace("middle centre", "centre"): (
-                col * width,
-                row * height,
-                (col + 1) * width,
-                (row + 1) * height,
-            )
-            for row, down in enumerate(("upper", "middle", "lower"))
-            for col, across in enumerate(("left", "centre", "right"))
+            name: (col * width, row * height, (col + 1) * width, (row + 1) * height)
+            for row, names in enumerate(_NINTHS)
+            for col, name in enumerate(names)
         }
 
     def enlarged(self, factor: int) -> Window:

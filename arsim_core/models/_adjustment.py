@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +87,20 @@ class Adjustment:
         unexpressed = self.prior_sd**2 * self.model.truncation_variance(nominal)
         return propagated_covariance(design, self.covariance) + unexpressed[:, None, None] * np.eye(2)
 
+    @cached_property
+    def cautious(self) -> Adjustment:
+        """The same spline, with a covariance that allows for every size of warp that the points leave plausible.
+
+        The likeliest size is often 0 for rough or clustered points, although they cannot rule out a large one.
+        """
+        model = self.model
+        matrix, vector = model.normal_equations(self.weight / self.scale**2)
+        evidence = _log_evidence(*model.reduced(matrix, vector))
+        posterior = np.exp(evidence - evidence.max()) * _PRIOR_SDS  # all sizes are equally likely beforehand
+        prior_sd = max(float(np.sqrt(np.average(_PRIOR_SDS**2, weights=posterior))), self.prior_sd)
+        covariance = inverse(matrix, model.prior_information + model.has_prior / prior_sd**2)
+        return replace(self, covariance=covariance, prior_sd=prior_sd)
+
     def rejects(self, others: Observations) -> np.ndarray:
         """Return a mask of the outliers among observations that were not used in this fit."""
         distance = others.distance(others.found - self.warp(others.nominal))
@@ -150,5 +164,10 @@ def propagated_covariance(design: np.ndarray, covariance: np.ndarray) -> np.ndar
 
 def _likeliest_prior_sd(matrix: np.ndarray, vector: np.ndarray) -> float:
     """Return the prior standard deviation that maximises the marginal likelihood (REML, or empirical Bayes)."""
+    return float(_PRIOR_SDS[_log_evidence(matrix, vector).argmax()])
+
+
+def _log_evidence(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Return the log marginal likelihood of each of `_PRIOR_SDS`."""
     information, modes = np.linalg.eigh(matrix)
-    return float(_PRIOR_SDS[log_evidence(information.clip(0), (vector @ modes) ** 2, _PRIOR_SDS**2).argmax()])
+    return log_evidence(information.clip(0), (vector @ modes) ** 2, _PRIOR_SDS**2)

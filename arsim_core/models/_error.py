@@ -59,7 +59,7 @@ class ErrorEstimate:
             return own
         mapped = self.fit.warp(nominal)
         left = ((self._remainder.warp(mapped) - mapped) ** 2).sum(axis=1)
-        return left + np.maximum(own, total_variance(self._remainder.covariance_at(mapped)))
+        return left + np.maximum(own, total_variance(self._remainder.cautious.covariance_at(mapped)))
 
     @cached_property
     def _remainder(self) -> Adjustment | None:

@@ -119,7 +119,9 @@ def _automatic(start: Adjustment, frame: Window, box: Bounds, places: np.ndarray
     is_affordable = partial(_is_affordable, observations=start.observations, count=count)
     affine = start.refitted(Affine)
     views = [start.refitted(model) for model in filter(is_affordable, _VIEWS)]
-    deformations = [_best_variant(_fits(start, model, frame)) for model in filter(is_affordable, _DEFORMATIONS)]
+    # Neighbouring matches share the map's errors. A polynomial would follow those, and extrapolate them far outward.
+    flexible = [model for model in _DEFORMATIONS if issubclass(model, Spline) or (start.observations.source < 0).all()]
+    deformations = [_best_variant(_fits(start, model, frame)) for model in filter(is_affordable, flexible)]
     scale = min(fit.scale for fit in (affine, *views, *deformations))
 
     def improves(freer: Adjustment, simpler: Adjustment) -> bool:

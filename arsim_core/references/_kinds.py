@@ -45,15 +45,6 @@ class ImageKind(Enum):
         return self is not ImageKind.ORTHOIMAGE
 
     @property
-    def distortion(self) -> float:
-        """How far a fit may miss at one image side from the nearest control point, as a share of that side.
-
-        Film, a lens, a scanner and low hills bend an image by a little over 1 % of its side over half of that side. Old
-        surveys and folded paper bend it about twice as much.
-        """
-        return 0.1 if self is ImageKind.DRAWN_MAP else 0.05
-
-    @property
     def is_photograph(self) -> bool:
         """True if the image is likely to be tilted, and unlikely to be warped."""
         return self is ImageKind.CAMERA_FRAME

@@ -24,11 +24,18 @@ _POOR_MODEL = 2
 
 
 def conclude(
-    match: Match, image: Image, model: str, *, user_points: ControlPoints | None = None, may_confirm: bool = False
+    match: Match,
+    image: Image,
+    model: str,
+    max_error_px: float | None,
+    *,
+    user_points: ControlPoints | None = None,
+    may_confirm: bool = False,
 ) -> Registration:
     """Fit a model to a match, and estimate its error. Raise `Refusal` if the result would be useless.
 
     The result is the fit of its own control points to `image`, so the saved points give the same result again.
+    If the user has set `max_error_px`, a model of their choice may exceed the useful error. `within_limit` checks it.
     """
     points = points_with_findings(match)
     automatic = result = registration(points, image, "auto", may_confirm=may_confirm)
@@ -48,6 +55,9 @@ def conclude(
             f"The {result.model} model does not fit this image. Its error is {result.error_px:.1f} px, and that of the "
             f"automatic model would be {automatic.error_px:.1f} px."
         )
+        chosen = usefulness_check(match, result.error_px, warnings[-1])
+        if max_error_px is None and not chosen.passed:
+            raise _refusal((*checks[:-1], chosen), [Advice.USE_AUTOMATIC_MODEL], guesses(match, automatic.error_px))
     return replace(result, checks=checks, warnings=tuple(warnings), attempt=match.best.attempt)
 
 

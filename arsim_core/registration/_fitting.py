@@ -7,7 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from arsim_core.assessment import ErrorMap, Variance, extra_variance, height_warnings, judged_places, supported_area
+from arsim_core.assessment import (
+    ErrorMap,
+    Variance,
+    extra_variance,
+    height_warnings,
+    judged_places,
+    stated_error,
+    supported_area,
+)
 from arsim_core.base import (
     SAME_PLACE_DECIMALS,
     ArsimError,
@@ -143,7 +151,8 @@ def registration(points: ControlPoints, image: Image, model: str, *, may_confirm
     points = start.judged(fit, placement)
     places = judged_places(points, placement, frame)
     variance_at = start.variance(fit, placement, places)
-    error = float(np.sqrt(variance_at(places).mean()))
+    measuring = start.judged(start.fit, placement)  # a point that only a stiff model rejects still shows its error
+    error = stated_error(variance_at, placement, frame, measuring, places)
     if np.isnan(error) and fit.warp.is_affine and _narrowing(fit) < _SQUEEZED:
         raise ArsimError(
             f"The control points would stretch the image {1 / _narrowing(fit):.0f} times more one way than the "
@@ -153,8 +162,7 @@ def registration(points: ControlPoints, image: Image, model: str, *, may_confirm
     support = supported_area(points.colrow[points.used], frame)
     if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
         warnings.append("The control points cluster in one part of the image. The error may be larger elsewhere.")
-    # A point that only a stiff model rejects still measures that model's error.
-    error_map = ErrorMap.of(variance_at, placement, frame, start.judged(start.fit, placement), _kind(points))
+    error_map = ErrorMap.of(variance_at, placement, frame, measuring)
     result = Registration(placement, fit.model.name, points, error, support, error_map, (*start.warnings, *warnings))
     is_matched = (points.kind == ImageKind.ORTHOIMAGE.value).any()
     return confirmed(result, image, places) if may_confirm and is_matched and model == "auto" else result

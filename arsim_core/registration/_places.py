@@ -88,7 +88,7 @@ class PlaceTests:
                 raise outcome
             match = replace(outcome, checks=(*outcome.checks, place_check(sum(one.fits for one in places))))
             require(match, is_wide=True)
-            return replace(within_limit(conclude(match, image, model), max_error_px), places=places)
+            return replace(within_limit(conclude(match, image, model, max_error_px), max_error_px), places=places)
         except Refusal as refusal:
             elsewhere = (guess for tested in distinct[1:] for guess in tested.best_guess)
             refusal.guesses = (*(guess._replace(place=place) for guess in refusal.guesses), *elsewhere)

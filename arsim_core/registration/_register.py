@@ -86,7 +86,7 @@ def register(
         scene = Scene(start, kind, search_range.domain(pixels.frame), workers, pixels)
         try:
             match = find_match(scene, references, search_range, Tries(), experience=experience)
-            result = conclude(match, image, model, user_points=points, may_confirm=True)
+            result = conclude(match, image, model, max_error_px, user_points=points, may_confirm=True)
             result = result if points is None else better_fit(points, image, model, result)
         except Refusal as refusal:
             if points is None:

@@ -121,3 +121,10 @@ def test_a_model_that_is_too_stiff_is_delivered_with_its_error_unless_that_is_ab
     assert result.error_px == pytest.approx(scenes.error_of(result.placement, move, LAKES), rel=0.4)
     assert result.error_px > 2.5 and result.warnings[-1].startswith("The shift model does not fit this image.")
     assert failed_checks(image, LAKES, model="shift", max_error_px=2.5) == ["Error within your limit"]
+
+
+def test_a_model_that_leaves_a_useless_error_is_refused_unless_that_error_is_accepted():
+    image = planted(turn=10)[0]
+    with pytest.raises(Refusal, match=r"shift model does not fit.* Leave `model` automatic"):
+        register(image, LAKES, model="shift")
+    assert 10 < register(image, LAKES, model="shift", max_error_px=40).error_px < 40

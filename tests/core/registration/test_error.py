@@ -1,12 +1,14 @@
 """The error in each part of the image, and warps beyond the points."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 
-from arsim_core import ControlPoints, fit, register
+from arsim_core import ControlPoints, Window, fit, register
+from arsim_core.models import Adjustment, Observations, smooth_spline
 from arsim_core.objects import shifted
 from tests import scenes
 from tests.core.registration.test_acceptance import NEAR
@@ -127,3 +129,30 @@ def test_a_correction_that_is_smaller_than_its_error_is_not_made(shift, is_confi
     assert result.is_confirmed == is_confirmed
     assert np.array_equal(result.placement.to_pixels(EVERYWHERE), EVERYWHERE) == is_confirmed
     assert 0 < result.error_px < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bend_of_a_drawn_map_is_continued_inland_from_its_coast(seed):
+    def move(xy):
+        across, down = (xy / 300 - 1).T
+        return xy + 8 * np.column_stack([across * down, across**2 - down**2])
+
+    rng, angle = np.random.default_rng(seed), np.linspace(-1, 3, 70)
+    xy = 300 + (270 + 20 * np.sin(9 * angle))[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    points = ControlPoints.of(xy, move(xy) + rng.normal(0, 0.3, xy.shape), feature=np.arange(70), model="spline")
+    drawn, other = (fit(replace(points, kind=np.full(70, kind, object)), BLANK) for kind in ("drawn map", ""))
+    assert rms(misses(drawn, move, EVERYWHERE)) < 0.6 * rms(misses(other, move, EVERYWHERE))
+
+
+def test_rough_points_in_a_strip_do_not_rule_out_a_warp_beside_it():
+    rng = np.random.default_rng(0)
+    xy = rng.uniform((0, 0), (600, 90), (60, 2))
+    observations = Observations(xy, xy + rng.normal(0, 1, xy.shape), np.tile(np.eye(2), (60, 1, 1)), -1 - np.arange(60))
+    likeliest = Adjustment.of(smooth_spline(Window(0, 0, 600, 600))(observations), np.ones(60))
+    assert likeliest.prior_sd < 0.1 < 0.5 < likeliest.cautious.prior_sd < 3
+
+
+def test_features_that_were_not_found_far_outside_the_points_add_to_the_stated_error():
+    xy = EVERYWHERE[(EVERYWHERE[:, 1] < 150) | (EVERYWHERE[:, 1] > 560)]
+    points = ControlPoints.of(xy, xy, extra_error=0, reason=np.where(xy[:, 1] > 560, "not found", ""))
+    assert fit(points[points.used], BLANK).error_px < 0.2 < 5 < fit(points, BLANK).error_px

@@ -31,9 +31,9 @@ AREA = "--search-area 500000 5300000 506000 5306000"
 CASES = {
     "affine": (georeferenced, NEAR, "affine"),
     "warped": (lambda: georeferenced(bend=2.5), NEAR, "spline"),
-    "photograph": (photograph, WIDE, "similarity"),
+    "photograph": (photograph, WIDE, "affine"),
     "tilted photograph": (lambda: photograph(tilt=0.04), WIDE, "projective"),
-    "mirrored photograph": (lambda: photograph(mirrored=True), f"{WIDE} --mirror", "similarity"),
+    "mirrored photograph": (lambda: photograph(mirrored=True), f"{WIDE} --mirror", "affine"),
     "far from its georeferencing": (lambda: photograph(FAR_AND_TURNED), AREA, "similarity"),
     "hills": (frame, "", "frame_camera"),
 }
