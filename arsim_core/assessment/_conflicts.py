@@ -79,7 +79,9 @@ class Conflict:
 def conflicts_of(candidate: Candidate) -> list[Conflict]:
     """Return the conflicts of a candidate. The coarser levels reveal the offsets that are too large for the finest."""
     found, reach = list(_seam(candidate)), 0.0
-    for solution in reversed(candidate.solutions):
+    # Every second level is enough, because an offset beyond one level's reach is still clear at four times its factor.
+    coarsest, *finer = candidate.solutions
+    for solution in (*finer[::-2], coarsest):
         found += _lost_groups(solution.level, candidate.finest.fit.warp, reach, found)
         reach = (SURFACE_RADIUS - SAME_PLACEMENT) * solution.level.factor
     return found

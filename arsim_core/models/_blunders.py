@@ -36,9 +36,10 @@ def blunders(observations: Observations, wanted: str, frame: Window) -> np.ndarr
     needed = Affine.least_points if wanted == "auto" else MODEL_NAMED[wanted].least_points
     if max(needed, Affine.least_points) < len(observations) <= _FEW_POINTS:
         is_blunder[_outliers_among_few(observations)] = True
-    start = first_fit(observations[~is_blunder], frame)
-    is_far = (start.weight == 0) & (lengths(start.residual) > np.hypot(frame.width, frame.height))
-    is_blunder[~is_blunder] = is_far
+    diagonal = np.hypot(frame.width, frame.height)
+    if np.ptp(observations.moves, axis=0).max() > diagonal / 2:  # otherwise no point can be very distant
+        start = first_fit(observations[~is_blunder], frame)
+        is_blunder[~is_blunder] = (start.weight == 0) & (lengths(start.residual) > diagonal)
     return is_blunder
 
 

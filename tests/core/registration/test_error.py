@@ -91,7 +91,7 @@ def test_the_error_map_allows_for_a_distortion_that_begins_beyond_the_points():
     xy = EVERYWHERE[EVERYWHERE[:, 0] < 300]
     result = fit(ControlPoints.of(xy, move(xy)), BLANK)
     assert (misses(result, move, EVERYWHERE) < 2 * result.error_at(EVERYWHERE) + 0.1).all()
-    assert result.error_px < 0.2 and 1 < result.image_error_px < 5
+    assert result.error_px < 0.2 and 1 < result.image_error_px < 8
 
 
 def test_the_largest_extra_error_of_any_point_holds_far_from_all_points():

@@ -68,7 +68,7 @@ def test_the_extra_error_follows_the_pixel_size(points, image, tmp_path):
     assert_same(read, replace(points, extra_error=points.extra_error / 2))
 
 
-@pytest.mark.parametrize(("column", "value"), [("model", "rubber"), ("model", "auto"), ("kind", "painting")])
+@pytest.mark.parametrize(("column", "value"), [("model", "rubber"), ("kind", "painting")])
 def test_an_unknown_name_is_ignored_with_a_warning(column, value, points, image, tmp_path, caplog):
     getattr(points, column)[1] = value
     read = points_in(saved(points, image, tmp_path / "p.gpkg"), image)
