@@ -41,7 +41,6 @@ class TraceMap(Algorithm):
         from arsim_core import ArsimError
         from arsim_core.base import interruptible
         from arsim_core.objects import traced_map
-        from arsim_qgis.files.base import small_block_cache
         from arsim_qgis.layers import Features, geometries_of, style_highlighted
 
         image = job.inputs.image()
@@ -52,8 +51,7 @@ class TraceMap(Algorithm):
         min_area = job.values.number("MIN_AREA")
         min_width = job.values.whole_number("MIN_WIDTH")
         trace = partial(traced_map, image, classified, min_area, min_width)
-        with small_block_cache():
-            classes, batches = interruptible(trace, job.feedback.progress)
+        classes, batches = interruptible(trace, job.feedback.progress)
         if not len(classes):
             raise ArsimError("No object was found. Lower the minimum area or width, or choose another type of raster.")
         job.feedback.log(f"{len(classes)} objects were traced.")

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 from arsim_core.base import Progress, one_blas_thread, stage
+from arsim_qgis.files.base import small_block_cache
 from arsim_qgis.workflow._wording import Wording
 
 
@@ -54,7 +55,7 @@ class Work(NamedTuple):
 def working(feedback: Feedback, wording: Wording, threads: int = 0) -> Iterator[Work]:
     """Start a pool of threads, and yield a `Work` that uses it. If `threads` is below 1, use one for each core."""
     threads = threads if threads > 0 else os.cpu_count() or 1
-    with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
+    with one_blas_thread(), small_block_cache(), ThreadPoolExecutor(threads) as executor:
         yield Work(feedback, wording, executor, threads, feedback.progress)
 
 

@@ -13,7 +13,7 @@ _SMALL_CACHE = 256 * 2**20
 
 @contextmanager
 def small_block_cache() -> Iterator[None]:
-    """Limit the cache while a large raster is read from top to bottom, where older blocks are of no use."""
+    """Limit the cache during a job. Rasters are read strip by strip or tile by tile, so a larger one is no faster."""
     usual = gdal.GetCacheMax()
     if usual <= _SMALL_CACHE:  # another run may have limited it, and will then restore it
         yield

@@ -107,8 +107,7 @@ class _Decoding:
         self.is_top_down = is_one_strip or stored.GetDriver().ShortName in _TOP_DOWN
         self._stored_height = stored.RasterYSize
         self._passes_per_row = stored.RasterXSize / (frame.width * frame.height)
-        row_bytes = stored.RasterXSize * sum(dtype_of(band).itemsize for band in bands_of(stored))
-        self._cached_rows = _cache_bytes() / row_bytes
+        self._row_bytes = stored.RasterXSize * sum(dtype_of(band).itemsize for band in bands_of(stored))
         self._loaded_at = np.full(frame.height, -np.inf)  # for each row: the value of `_loaded` when it was cached
         self._loaded = self._skipped = self._position = 0
 
@@ -128,7 +127,7 @@ class _Decoding:
     def passes_after(self, window: Window) -> float:
         """Count a read of this window. Return how many times the whole image has then been decoded."""
         loaded_at = self._loaded_at[window.row : window.row + window.height]
-        missing = np.flatnonzero(self._loaded - loaded_at >= self._cached_rows)
+        missing = np.flatnonzero(self._loaded - loaded_at >= _cache_bytes() / self._row_bytes)
         if len(missing):
             loaded_at[missing] = self._loaded + np.arange(len(missing))
             self._loaded += len(missing)
