@@ -16,8 +16,8 @@ from arsim_core.assessment._error_map import (
     Variance,
     extra_variance,
     judged_places,
-    stated_error,
     supported_area,
+    variance_outside,
 )
 from arsim_core.assessment._heights import height_warnings
 from arsim_core.assessment._match import Check, Match

@@ -85,12 +85,9 @@ def judged_places(points: ControlPoints, placement: Placement, frame: Window) ->
     return points.xy[points.used]
 
 
-def stated_error(
-    variance_at: Variance, placement: Placement, frame: Window, points: ControlPoints, places: np.ndarray
-) -> float:
-    """Return the RMS error at the judged places. Those outside the used points also get the error of their distance."""
-    outside = shapely.distance(_hull(points), shapely.points(np.nan_to_num(placement.to_pixels(places))))
-    return float(np.sqrt((variance_at(places) + _distant_variance(points, outside, frame)).mean()))
+def variance_outside(points: ControlPoints, colrow: np.ndarray, frame: Window) -> np.ndarray:
+    """Return the mean square error that the used points cannot show at positions outside their convex hull."""
+    return _distant_variance(points, shapely.distance(_hull(points), shapely.points(np.nan_to_num(colrow))), frame)
 
 
 def extra_variance(points: ControlPoints, colrow: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from arsim_core.assessment import (
     extra_variance,
     height_warnings,
     judged_places,
-    stated_error,
     supported_area,
+    variance_outside,
 )
 from arsim_core.base import (
     SAME_PLACE_DECIMALS,
@@ -152,7 +152,9 @@ def registration(points: ControlPoints, image: Image, model: str, *, may_confirm
     places = judged_places(points, placement, frame)
     variance_at = start.variance(fit, placement, places)
     measuring = start.judged(start.fit, placement)  # a point that only a stiff model rejects still shows its error
-    error = stated_error(variance_at, placement, frame, measuring, places)
+    # Exact points reveal the beginning of a warp, so the fit's own error covers it. The errors of a map hide it.
+    outside = variance_outside(measuring, placement.to_pixels(places), frame)
+    error = float(np.sqrt((variance_at(places) + fit.observations.share_of_map_error(fit.scale) * outside).mean()))
     if np.isnan(error) and fit.warp.is_affine and _narrowing(fit) < _SQUEEZED:
         raise ArsimError(
             f"The control points would stretch the image {1 / _narrowing(fit):.0f} times more one way than the "
