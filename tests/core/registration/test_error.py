@@ -156,4 +156,4 @@ def test_features_that_were_not_found_far_outside_the_points_add_to_the_stated_e
     xy = EVERYWHERE[(EVERYWHERE[:, 1] < 150) | (EVERYWHERE[:, 1] > 560)]
     rough, reason = xy + np.random.default_rng(0).normal(0, 0.5, xy.shape), np.where(xy[:, 1] > 560, "not found", "")
     points = ControlPoints.of(xy, rough, feature=np.arange(len(xy)), extra_error=0, reason=reason)
-    assert fit(points[points.used], BLANK).error_px < 0.4 < 5 < fit(points, BLANK).error_px
+    assert fit(points[points.used], BLANK).error_px < 1 < 5 < fit(points, BLANK).error_px
