@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -36,9 +36,17 @@ class ErrorMap:
 
     values: np.ndarray  # (row, col)
     frame: Window
+    picture: shapely.Geometry  # the part of the frame that shows the ground
 
     @classmethod
-    def of(cls, variance_at: Variance, placement: Placement, frame: Window, points: ControlPoints) -> ErrorMap:
+    def of(
+        cls,
+        variance_at: Variance,
+        placement: Placement,
+        frame: Window,
+        picture: shapely.Geometry,
+        points: ControlPoints,
+    ) -> ErrorMap:
         """Tabulate a variance over the image, and add the errors that the used points are too far away to show."""
         nodes = lattice(frame.bounds, _NODES)
         xy = levelled(placement).to_map(nodes)
@@ -49,17 +57,20 @@ class ErrorMap:
         errors = np.sqrt(variance).reshape(_NODES, _NODES)
         # A node may have no position on the map, as beside the disk of the Earth. It gets the nearest node's error.
         nearest = ndimage.distance_transform_edt(~np.isfinite(errors), return_distances=False, return_indices=True)
-        return cls(errors[tuple(nearest)], frame)
+        return cls(errors[tuple(nearest)], frame, picture)
 
     @property
     def rms(self) -> float:
-        """The RMS error over the whole image."""
-        return float(np.sqrt((self.values**2).mean()))
+        """The RMS error over the whole picture."""
+        nodes = lattice(self.frame.bounds, _NODES)
+        inside = self.values.ravel()[shapely.intersects(self.picture, shapely.points(nodes))]
+        errors = inside if len(inside) else self.at(shapely.get_coordinates(self.picture))
+        return float(np.sqrt((errors**2).mean()))
 
     def with_added(self, error_at: Callable[[np.ndarray], np.ndarray]) -> ErrorMap:
         """Return the map with an independent error added, which is a function of the position in the image."""
         added = np.nan_to_num(error_at(lattice(self.frame.bounds, _NODES)))
-        return ErrorMap(np.hypot(self.values, added.reshape(self.values.shape)), self.frame)
+        return replace(self, values=np.hypot(self.values, added.reshape(self.values.shape)))
 
     def at(self, colrow: np.ndarray) -> np.ndarray:
         nodes = colrow[:, ::-1] * (_NODES - 1) / (self.frame.height, self.frame.width)

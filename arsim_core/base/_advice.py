@@ -32,6 +32,7 @@ class Advice(Enum):
     )
     OMIT_MISPLACED_LAYER = "Check the CRS and the datum of these layers, and remove the misplaced one from {map}."
     CHECK_NODATA = "Check the image's nodata value. If you have set {mask}, check that it leaves enough of the image."
+    CHECK_PICTURE = "Check that {picture} has polygons, and that they lie on the image as it is georeferenced now."
     WIDEN_RANGE = (
         "If the image is farther from its true position than the search reached, raise {max_shift} or {max_rotation}. "
         "To search a larger region at any rotation, set {search_area}."
@@ -68,7 +69,7 @@ class Advice(Enum):
 
 
 ARGUMENT_NAMES = {
-    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror", "model"]},
+    **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror", "model", "picture"]},
     "search_area": "the `search_area` of `locate`",
     "map": "the map",
     "mask": "a mask",

@@ -10,15 +10,12 @@ from math import ceil
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
-from arsim_core.base import Workers
-from arsim_core.image._masks import inside_of
-from arsim_core.image._pyramid import read_by, reduced_frame
-from arsim_core.image._source import Image
+from arsim_core.base import Window
+from arsim_core.image._regions import covered, opened
+from arsim_core.image._sheet import MOST_SKEW, Sheet, cut_by_sides
 
-# The largest side, in pixels, of the overview that is examined. It averages out film grain, and still shows a margin of
-# 1 % of the side.
-_OVERVIEW_SIDE = 500
 _DEEPEST = 0.2  # The widest margin, as a share of the image's side. A wider uniform strip is sea, sky or paper.
 # A share of the image's brightness range. A margin's pixels differ from its tone by at most this, and its tone differs
 # from the darkest or the brightest value by at most this.
@@ -34,30 +31,37 @@ _PICTURE = 0.02
 # width.
 _CLEARANCE = 0.005
 _MOST_FRAMES = 2  # margins inside each other: the scanner's lid, and the film's own margin
+# A fiducial mark is in this darkest share of the brightness range. As shares of the side, it is at least so thick, and
+# ends so near to a corner or to the middle of a side.
+_MARK_TONE, _THINNEST_MARK, _MARK_REACH = 0.15, 0.008, 0.06
 
 
-def without_margins(image: Image, workers: Workers) -> Image:
-    """Return the image with the margins of a scan excluded from analysis, if it has any."""
-    factor = ceil(max(image.shape[1:]) / _OVERVIEW_SIDE)
-    values, valid = read_by(workers, image, reduced_frame(image, factor), factor)
-    if not valid.any():
-        return image
-    grey = values.mean(axis=0)
-    darkest, brightest = np.percentile(grey[valid], [0.5, 99.5])
-    grey = np.where(valid, (grey - darkest) / ((brightest - darkest) or 1), np.nan).clip(0, 1)
+def inside_margins(sheet: Sheet) -> shapely.Geometry:
+    """Return the part of a sheet that is inside its margins, without the fiducial marks of a film."""
+    darkest, brightest = np.percentile(sheet.grey[sheet.valid], [0.5, 99.5])
+    grey = np.where(sheet.valid, (sheet.grey - darkest) / ((brightest - darkest) or 1), np.nan).clip(0, 1)
     sides = [np.rot90(grey, turns) for turns in range(4)]
     depths = [_depths(side) for side in sides]
     if not (found := [np.median(own) for own in depths if own is not None]):
-        return image
-    picture, usual = shapely.box(0, 0, *grey.shape[::-1]), min(found)
-    for turns, (side, own) in enumerate(zip(sides, depths)):
-        # Where dark sea meets the margin, too little of the edge is visible. The margin is then assumed to be as wide
-        # as on the other sides.
-        left, right = own if own is not None else (usual * _is_plain(side[: ceil(usual / 2)]),) * 2
-        rows, cols = side.shape
-        corners = np.array([(0, left), (cols, right), (cols, rows), (0, rows)])
-        picture = picture.intersection(shapely.Polygon(_turned_back(corners, side.shape, turns)))
-    return inside_of(image, shapely.transform(picture, lambda points: points * factor))
+        return sheet.outline
+    # Where dark sea meets the margin, too little of the edge is visible. The margin is then assumed to be as wide as on
+    # the other sides.
+    usual = min(found)
+    assumed = (np.full(2, usual * _is_plain(side[: ceil(usual / 2)])) for side in sides)
+    inside = cut_by_sides(grey.shape, [guess if own is None else own for own, guess in zip(depths, assumed)])
+    return inside if sheet.is_drawn else inside.difference(_fiducial_marks(sheet, grey, inside))
+
+
+def _fiducial_marks(sheet: Sheet, grey: np.ndarray, inside: shapely.Polygon) -> shapely.Geometry:
+    """Return the small, dark notches at the corners of a film's frame and in the middle of its sides."""
+    is_dark = (grey < _MARK_TONE) & covered(inside, Window(0, 0, *grey.shape[::-1]))
+    labels, _ = ndimage.label(opened(is_dark, sheet.pixels(_THINNEST_MARK / 2)))
+    corners = shapely.get_coordinates(inside.minimum_rotated_rectangle)
+    places = shapely.multipoints(np.vstack([corners, (corners[1:] + corners[:-1]) / 2]))
+    boxes = [shapely.box(cols.start, rows.start, cols.stop, rows.stop) for rows, cols in ndimage.find_objects(labels)]
+    near = shapely.buffer(places, _MARK_REACH * sheet.side, cap_style="square")
+    marks = [box for box in boxes if near.contains(box) and box.distance(inside.boundary) < 1]
+    return shapely.union_all(marks).buffer(_CLEARANCE * sheet.side, join_style="mitre")
 
 
 def _is_plain(strip: np.ndarray) -> bool:
@@ -97,15 +101,5 @@ def _edge(strip: np.ndarray, side: int) -> np.ndarray | None:
     best = max(on_line, key=np.sum, default=np.zeros(1, bool))
     if best.sum() <= _STRETCHES / 2 or np.median(depth[best]) == 0:
         return None
-    return np.polyval(np.polyfit(along[best], depth[best], 1), [0, 1]).clip(0, len(strip))
-
-
-def _turned_back(points: np.ndarray, shape: tuple[int, ...], turns: int) -> np.ndarray:
-    """Convert positions (col, row) in an array that `np.rot90` has rotated back into the original array.
-
-    `shape` is the shape of the rotated array.
-    """
-    rows, cols = shape
-    for _ in range(turns):
-        points, rows, cols = np.column_stack([rows - points[:, 1], points[:, 0]]), cols, rows
-    return points
+    ends = np.polyval(np.polyfit(along[best], depth[best], 1), [0, 1])
+    return ends.clip(0, len(strip)) if np.ptp(ends) <= MOST_SKEW * strip.shape[1] else None

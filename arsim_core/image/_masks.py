@@ -16,6 +16,7 @@ from arsim_core.base import Placement, Window
 from arsim_core.image._array_image import ImageLike, as_image
 from arsim_core.image._patch import Patch
 from arsim_core.image._pyramid import reduced_frame
+from arsim_core.image._regions import Cover, row_ends
 from arsim_core.image._source import Image
 
 Hidden = Callable[[Window, int], np.ndarray]
@@ -35,8 +36,6 @@ _LEAST_PICTURE = 0.25
 # The hull is simplified by this many pixels, because fewer sides are faster to test. It has been shrunk by more than
 # this.
 _OUTLINE_TOLERANCE = 0.5
-# Replaces the zero rise, in pixels, of a horizontal side, which then crosses all other rows far away.
-_LEVEL_RISE = 1e-12
 
 
 class Screened(Image):
@@ -45,7 +44,7 @@ class Screened(Image):
     def __init__(self, image: Image, hidden: Hidden) -> None:
         self._image, self._hidden = image, hidden
         self.shape, self.dtype, self.placement = image.shape, image.dtype, image.placement
-        self.elevation = image.elevation
+        self.elevation, self.picture = image.elevation, image.picture
 
     @property
     def analysed_bands(self) -> list[int]:
@@ -72,9 +71,17 @@ def _nothing(window: Window, factor: int) -> np.ndarray:
     return np.zeros((window.height, window.width), bool)
 
 
-def inside_of(image: Image, picture: shapely.Polygon) -> Image:
-    """Return the image with everything outside a convex polygon, in pixel coordinates, excluded from analysis."""
-    return Screened(image, _Outside(picture))
+def inside_of(image: Image, area: shapely.Geometry) -> Image:
+    """Return the image with everything outside a polygon or multipolygon, in (col, row), excluded from analysis."""
+    outside = shapely.box(*image.frame.bounds).difference(area)
+    return image if outside.is_empty else Screened(image, Cover(outside))
+
+
+def with_picture(image: Image, picture: shapely.Geometry) -> Image:
+    """Return an image with the same pixels, whose `picture` is set."""
+    marked = Screened(image, _nothing)
+    marked.picture = picture
+    return marked
 
 
 def with_bands(image: Image, bands: Sequence[int] | None) -> Image:
@@ -100,7 +107,7 @@ def for_analysis(image: ImageLike) -> Image:
     """Return the image with any uniform collar, such as the black corners of a rotated scene, excluded from analysis.
 
     The collar's value is read from a corner of the image. The picture inside it is taken to be the convex hull of all
-    pixels with other values.
+    pixels with other values, and becomes the image's `picture`.
     """
     image = as_image(image)
     fill = _fill_in_a_corner(image)
@@ -111,14 +118,14 @@ def for_analysis(image: ImageLike) -> Image:
     overview = image.read(reduced_frame(image, factor), factor=factor)
     is_fill = np.isclose(overview.values, fill, rtol=_FILL_TOLERANCE, atol=0).all(axis=0)
     picture = overview.valid & ~is_fill
-    hull = shapely.multipoints(_row_ends(picture) * factor).convex_hull
+    hull = shapely.multipoints(row_ends(picture) * factor).convex_hull
     is_solid = picture.sum() * factor**2 > _LEAST_SOLIDITY * hull.area
     is_large = hull.area > _LEAST_PICTURE * frame.width * frame.height
     if not (is_solid and is_large):
         return image
     # Shrink the hull, because the overview's pixels on its edge are mixed with the collar.
     inner = hull.buffer(-factor - 1, join_style="mitre").simplify(_OUTLINE_TOLERANCE)
-    return image if inner.is_empty else inside_of(image, inner)
+    return image if inner.is_empty else with_picture(inside_of(image, inner), inner)
 
 
 def _fill_in_a_corner(image: Image) -> float | None:
@@ -131,33 +138,3 @@ def _fill_in_a_corner(image: Image) -> float | None:
         if is_plain and (value <= 0 or value in _WHITES):
             return value
     return None
-
-
-def _row_ends(mask: np.ndarray) -> np.ndarray:
-    """Return the centres (col, row) of the first and last True pixel of each row, which span the convex hull."""
-    rows = np.flatnonzero(mask.any(axis=1))
-    first = mask[rows].argmax(axis=1)
-    last = mask.shape[1] - 1 - mask[rows, ::-1].argmax(axis=1)
-    return np.column_stack([np.r_[first, last], np.r_[rows, rows]]) + 0.5
-
-
-class _Outside:
-    """A `Hidden` function that hides all pixels outside a convex polygon in pixel coordinates."""
-
-    def __init__(self, hull: shapely.Polygon) -> None:
-        corners = shapely.get_coordinates(hull)
-        if not hull.exterior.is_ccw:
-            corners = corners[::-1]
-        self._starts = corners[:-1]
-        self._sides = np.diff(corners, axis=0)
-
-    def __call__(self, window: Window, factor: int) -> np.ndarray:
-        x = (np.arange(window.col, window.col + window.width) + 0.5) * factor
-        y = (np.arange(window.row, window.row + window.height)[:, None] + 0.5) * factor
-        start_x, start_y = self._starts.T
-        dx, dy = self._sides.T
-        # Find where the line through each side crosses each row. Sides along which y decreases are the left boundary.
-        crossing = start_x + (y - start_y) * dx / np.where(dy == 0, _LEVEL_RISE, dy)
-        left = np.where(dy < 0, crossing, -np.inf).max(axis=1, keepdims=True)
-        right = np.where(dy >= 0, crossing, np.inf).min(axis=1, keepdims=True)
-        return (x < left) | (x > right)

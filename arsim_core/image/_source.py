@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import shapely
 
 from arsim_core.base import ArsimError, Placement, Tiling, Window
 from arsim_core.image._patch import Patch
@@ -24,6 +25,7 @@ class Image:
     dtype: np.dtype
     placement: Placement
     elevation: Image | None = None  # the ground's heights, in the same CRS; used by `register` and `fit`
+    picture: shapely.Geometry | None = None  # the part that shows the ground, in (col, row); None means all
     class_bands: Sequence[int] = ()  # the bands known to hold class codes, which `rectify` never interpolates
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:

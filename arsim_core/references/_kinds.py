@@ -6,10 +6,9 @@ from enum import Enum
 from math import ceil
 
 import numpy as np
-from scipy import ndimage
 
 from arsim_core.base import Workers
-from arsim_core.image import Image, read_by, reduced_frame
+from arsim_core.image import Image, has_ink, read_by, reduced_frame
 
 # The tones are measured on an overview of at most this many pixels a side.
 _OVERVIEW_SIDE = 500
@@ -17,9 +16,6 @@ _OVERVIEW_SIDE = 500
 _BORDER = 0.1
 # On a drawn map the median tone is the paper's. It lies above this share of the range from darkest to brightest.
 _PAPER_TONE = 2 / 3
-# A coloured map is darker, but its fine detail is still ink: more than this share of the detail's energy is darker than
-# the median of a window of so many pixels. Real maps give over 0.8, and photographs up to 0.5.
-_INK_SHARE, _INK_WINDOW = 2 / 3, 5
 
 
 class ImageKind(Enum):
@@ -36,7 +32,7 @@ class ImageKind(Enum):
         frame = reduced_frame(image, factor)
         values, valid = read_by(workers, image, frame.grown(-int(_BORDER * min(frame[2:]))), factor)
         grey = values.mean(axis=0)
-        is_drawn = valid.any() and (_is_mostly_bright(grey[valid]) or _has_dark_detail(grey, valid))
+        is_drawn = valid.any() and (_is_mostly_bright(grey[valid]) or has_ink(grey, valid))
         return cls.DRAWN_MAP if is_drawn else cls.CAMERA_FRAME
 
     @property
@@ -53,8 +49,3 @@ class ImageKind(Enum):
 def _is_mostly_bright(grey: np.ndarray) -> bool:
     darkest, median, brightest = np.percentile(grey, [1, 50, 99])
     return bool(median - darkest > _PAPER_TONE * (brightest - darkest))
-
-
-def _has_dark_detail(grey: np.ndarray, valid: np.ndarray) -> bool:
-    detail = (grey - ndimage.median_filter(grey, _INK_WINDOW))[ndimage.minimum_filter(valid, _INK_WINDOW)]
-    return bool((detail[detail < 0] ** 2).sum() > _INK_SHARE * (detail**2).sum())

@@ -15,6 +15,7 @@ from arsim_core.assessment import Check
 from arsim_core.references import SHADING_LAYER, ImageKind
 from arsim_core.registration._fit import approximate_placement, fit
 from arsim_core.registration._locate import locate
+from arsim_core.registration._pixels import picture_of, within_frame
 from arsim_core.registration._register import register
 from arsim_core.registration._result import Guess, Place, Refusal, Registration
 from arsim_core.registration._user_points import USER_LAYER

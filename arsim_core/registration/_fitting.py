@@ -161,10 +161,11 @@ def registration(points: ControlPoints, image: Image, model: str, *, may_confirm
             "other, and they are too few to tell which one is wrong. Look for a typing error, or add points."
         )
     warnings += height_warnings(fit, model, start.points, start.relief, placement)
-    support = supported_area(points.colrow[points.used], frame)
-    if shapely.convex_hull(support).area < _CLUSTERED * frame.width * frame.height:
+    picture = image.picture or shapely.box(*frame.bounds)
+    support = supported_area(points.colrow[points.used], frame).intersection(picture)
+    if shapely.convex_hull(support).area < _CLUSTERED * picture.area:
         warnings.append("The control points cluster in one part of the image. The error may be larger elsewhere.")
-    error_map = ErrorMap.of(variance_at, placement, frame, measuring)
+    error_map = ErrorMap.of(variance_at, placement, frame, picture, measuring)
     result = Registration(placement, fit.model.name, points, error, support, error_map, (*start.warnings, *warnings))
     is_matched = (points.kind == ImageKind.ORTHOIMAGE.value).any()
     return confirmed(result, image, places) if may_confirm and is_matched and model == "auto" else result

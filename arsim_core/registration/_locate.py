@@ -7,13 +7,15 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from arsim_core.base import Advice, ArsimError, Bounds, Progress, Window, one_blas_thread, silent, workers_for
 from arsim_core.geodata import charted, in_crs
-from arsim_core.image import Image, ImageLike, for_analysis, oversampling, reduced, reduced_frame, without_margins
+from arsim_core.image import Image, ImageLike, for_analysis, oversampling, reduced_frame
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike, MapSource
 from arsim_core.references import Cue, ImageKind, Reference
+from arsim_core.registration._pixels import picture_pixels
 from arsim_core.registration._places import PlaceTests
 from arsim_core.registration._result import Refusal, Registration
 from arsim_core.registration._steps import check_size
@@ -35,10 +37,12 @@ def locate(
     objects: MapLike,
     *,
     ground_pixel: float | None = None,
+    likely_pixels: tuple[float, float] | None = None,
     search_area: Bounds | None = None,
     mirror: bool = False,
     model: str = "auto",
     max_error_px: float | None = None,
+    picture: shapely.Geometry | None = None,
     kind: ImageKind | None = None,
     references: Sequence[Reference] = (),
     territories: Sequence[Territory] = (),
@@ -51,6 +55,9 @@ def locate(
     The map's CRS must be conformal, as UTM is, with y pointing up. `ground_pixel` is the approximate size of a pixel
     in the map's units, to within a quarter. Without it, every plausible scale is searched. `search_area` is (least x,
     least y, greatest x, greatest y), and is the map's extent by default. With `mirror`, the image may be mirrored.
+
+    `likely_pixels` is the least and the largest ground pixel, in metres, that other knowledge makes likely, such as the
+    resolution of a scan. Unlike `ground_pixel`, it excludes no scale.
 
     A GeoDataFrame may be in any CRS, and the search area is then in the same one. The ground pixel is then in metres,
     and the result's `placement.crs` tells its CRS.
@@ -75,10 +82,11 @@ def locate(
         status("Reading the map")
         origins = {one.plane(mirrored=side): (one, side) for side in sorted({False, mirror}) for one in territories}
         factor = oversampling(image)
+        likely = likely_pixels and (likely_pixels[0] * factor, likely_pixels[1] * factor)
         sweep = _planned(
-            reduced_frame(image, factor), list(origins), ground_pixel and ground_pixel * factor, mirror=mirror
+            reduced_frame(image, factor), list(origins), ground_pixel and ground_pixel * factor, likely, mirror=mirror
         )
-        pixels = without_margins(reduced(for_analysis(image), factor, workers.unmetered), workers.unmetered)
+        image, pixels = picture_pixels(for_analysis(image), factor, picture, workers.unmetered, is_raw=True)
         kind = kind or ImageKind.of_raw(pixels, workers.unmetered)
         tests = PlaceTests(image, pixels, kind, sweep, workers.unmetered)
         looks = [sweep.plan.whole, *sweep.plan.parts]
@@ -104,7 +112,14 @@ def _extent(image: Image, source: MapSource) -> Bounds:
     return image.elevation.placement.map_bounds(image.elevation.frame.bounds)
 
 
-def _planned(frame: Window, planes: list[Plane], ground_pixel: float | None, *, mirror: bool) -> Sweep:
+def _planned(
+    frame: Window,
+    planes: list[Plane],
+    ground_pixel: float | None,
+    likely_pixels: tuple[float, float] | None,
+    *,
+    mirror: bool,
+) -> Sweep:
     """Plan the sweep. Refuse it if there is nothing to sweep, or if it would take too long."""
     if not (cues := cues_for(planes)):
         raise Refusal("The map has no lines or polygons in the search area. Check both, and their CRS.")

@@ -42,7 +42,7 @@ class _Tested(NamedTuple):
 class PlaceTests:
     """The places that were tested for one image. Each takes the same steps as an image near its true position.
 
-    `pixels` is the image as it was swept: reduced to its real resolution, and without its margins.
+    `pixels` is the image as it was swept: reduced to its real resolution, and with only its picture.
     """
 
     def __init__(self, image: Image, pixels: Image, kind: ImageKind, sweep: Sweep, workers: Workers) -> None:

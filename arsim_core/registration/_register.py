@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from arsim_core.base import (
     ArsimError,
@@ -20,11 +21,12 @@ from arsim_core.base import (
     workers_for,
 )
 from arsim_core.geodata import in_crs, paired
-from arsim_core.image import ImageLike, for_analysis, oversampling, reduced
+from arsim_core.image import ImageLike, for_analysis, oversampling
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, MapLike
 from arsim_core.references import ImageKind, Reference, Scene
 from arsim_core.registration._conclusion import conclude, within_limit
+from arsim_core.registration._pixels import picture_pixels
 from arsim_core.registration._result import Refusal, Registration
 from arsim_core.registration._steps import check_size, find_match
 from arsim_core.registration._user_points import better_fit, moved_to, own_fit
@@ -47,6 +49,7 @@ def register(
     max_scale: float = 0.12,
     model: str = "auto",
     max_error_px: float | None = None,
+    picture: shapely.Geometry | None = None,
     experience: Experience | None = None,
     kind: ImageKind | None = ImageKind.ORTHOIMAGE,
     references: Sequence[Reference] = (),
@@ -67,6 +70,9 @@ def register(
     and the accurate ones join the fit. If the map cannot be matched, or only less accurately, the result is their own
     fit, provided that there are enough of them to estimate its error.
 
+    Only the picture is matched, and not the border, the legend or the blank paper of a scan. `picture` is its outline
+    in (col, row), and is detected by default.
+
     With `experience`, the classes that were successful before are tried first. `kind` tells which distortions to
     expect; None infers it from the tones of a raw image. `references` are matched too, and trusted less than the map.
 
@@ -79,8 +85,8 @@ def register(
         raise Refusal(EMPTY_MAP)
     image = for_analysis(image)  # this reads pixels, so it comes after the quick checks
     with workers_for(executor, _open_ended(progress)) as workers:
+        image, pixels = picture_pixels(image, oversampling(image), picture, workers, is_raw=kind is None)
         start = image if points is None else moved_to(points, image)
-        pixels = reduced(image, oversampling(image), workers)
         search_range = SearchRange(max_shift * min(pixels.frame[2:]), np.radians(max_rotation), max_scale)
         kind = kind or ImageKind.of_raw(pixels, workers)
         scene = Scene(start, kind, search_range.domain(pixels.frame), workers, pixels)

@@ -39,7 +39,7 @@ class Registration:
     model: str  # one of `MODELS`
     points: ControlPoints  # with their residuals, and with a reason for each rejected point
     error_px: float  # the RMS error near the map's features or the points; NaN if there are too few points to tell
-    support: shapely.Geometry  # the part of the image that is near used points, in (col, row)
+    support: shapely.Geometry  # the part of the picture that is near used points, in (col, row)
     error_map: ErrorMap = field(repr=False)
     warnings: tuple[str, ...] = ()
     checks: tuple[Check, ...] = ()
@@ -48,8 +48,13 @@ class Registration:
     is_confirmed: bool = False  # True if the image's georeferencing was kept, because no correction would improve it
 
     @property
+    def picture(self) -> shapely.Geometry:
+        """The part of the image that shows the ground, in (col, row): no border, legend or blank paper of a scan."""
+        return self.error_map.picture
+
+    @property
     def image_error_px(self) -> float:
-        """The RMS error over the whole image. It is larger than `error_px` if parts of the image have no points."""
+        """The RMS error over the whole picture. It is larger than `error_px` if parts of it have no points."""
         return self.error_map.rms
 
     @property
