@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 import arsim_core.assessment._limits as limits
+from arsim_core.base import TINY
 from arsim_core.refinement import Candidate, Evidence, merits
 from arsim_core.search import Tries
 
 # Margins level off for clear matches. So among candidates with this share of the best margin, other figures decide.
 _NEARLY_AS_CLEAR = 0.8
+# A match may pass in two ways: by its pieces alone, or together with the area cue.
+_WAYS = 2
 
 
 @dataclass(frozen=True)
@@ -22,15 +26,24 @@ class AcceptanceTest:
 
     def false_alarms(self, evidence: Evidence) -> float:
         """Return how many of the placements that were tried would match as well by chance."""
-        return self._count(evidence) * float(special.ndtr(-evidence.significance))
+        alone = self._count(evidence) * float(special.ndtr(-evidence.significance))
+        if not self._areas_agree(evidence) or evidence.significance < limits.LEAST_HEIGHT_WITH_AREAS:
+            return alone
+        mean, sd = limits.HEIGHT_AT_FALSE_AREAS
+        product = self._by_areas(evidence) * float(special.ndtr((mean - evidence.significance) / sd))
+        return min(alone, _WAYS * float(special.chdtrc(4, -2 * np.log(product + TINY))))  # Fisher's method
 
     def margin(self, evidence: Evidence) -> float:
         """Return the factor by which the weakest figure passes its limit. The slow figures are measured last."""
-        needed = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self._count(evidence)))
-        margin = min(evidence.height / needed, evidence.lead / limits.LEAST_LEAD)
+        needed = self._needed(evidence)
+        margin = min(evidence.height / needed, evidence.lead / self.least_lead(evidence))
         if margin < 1:
             return margin
         return min(margin, evidence.significance / needed, evidence.weakest_half / limits.LEAST_HALF_PEAK)
+
+    def least_lead(self, evidence: Evidence) -> float:
+        """Return the lead that is needed over the second peak. The area cue's own lead may have ruled that out."""
+        return limits.LEAST_LEAD_WITH_AREAS if self._areas_agree(evidence) else limits.LEAST_LEAD
 
     def ranked(self, candidates: list[Candidate]) -> list[Candidate]:
         """Sort candidates: those with a clear peak first, and among those the finest level, then the best match."""
@@ -43,6 +56,23 @@ class AcceptanceTest:
         merit = dict(zip(clear, merits([candidate.finest for candidate in clear])))
         clear.sort(key=lambda candidate: (candidate.finest.level.factor, -merit[candidate]))
         return [*clear, *(candidate for candidate in candidates if candidate not in clear)]
+
+    def _needed(self, evidence: Evidence) -> float:
+        """Return the significance at which the false alarms reach their limit."""
+        alone = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self._count(evidence)))
+        if not self._areas_agree(evidence):
+            return alone
+        mean, sd = limits.HEIGHT_AT_FALSE_AREAS
+        product = np.exp(-special.chdtri(4, limits.MOST_FALSE_ALARMS / _WAYS) / 2)
+        together = mean - sd * float(special.ndtri(min(product / (self._by_areas(evidence) + TINY), 1)))
+        return min(alone, max(together, limits.LEAST_HEIGHT_WITH_AREAS))
+
+    def _areas_agree(self, evidence: Evidence) -> bool:
+        return self._by_areas(evidence) <= limits.MOST_CHANCE_BY_AREAS
+
+    def _by_areas(self, evidence: Evidence) -> float:
+        fit = evidence.fit
+        return self.tries.chance_by_areas(evidence.level.scene.frame, fit.warp, fit.observations.nominal)
 
     def _count(self, evidence: Evidence) -> float:
         return self.tries.count(evidence.level.scene.frame, evidence.level.factor) * evidence.choices

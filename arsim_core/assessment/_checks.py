@@ -27,7 +27,12 @@ def match_checks(match: Match) -> tuple[Check, ...]:
     """Check that the best candidate is at the right place."""
     evidence = match.evidence
     chance = _beyond_chance(match.test.false_alarms(evidence))
-    return chance, _distinct_peak(evidence), _halves_agree(evidence), *_lines_centred(match.solution)
+    return (
+        chance,
+        _distinct_peak(evidence, match.test.least_lead(evidence)),
+        _halves_agree(evidence),
+        *_lines_centred(match.solution),
+    )
 
 
 def agreement_check(offset: float, detail: str) -> Check:
@@ -95,12 +100,12 @@ def _how_often(per_search: float) -> str:
     return f"once in {searches:,} searches" if searches > 1 else "in nearly every search"
 
 
-def _distinct_peak(evidence: Evidence) -> Check:
+def _distinct_peak(evidence: Evidence, least: float) -> Check:
     detail = (
         f"The match is better than the next best position nearby by {evidence.lead:.1f} times the noise; "
-        f"at least {limits.LEAST_LEAD:g} is needed."
+        f"at least {least:g} is needed."
     )
-    return _at_least("Distinct peak", evidence.lead, limits.LEAST_LEAD, detail, Advice.ADD_CROSSING_FEATURES)
+    return _at_least("Distinct peak", evidence.lead, least, detail, Advice.ADD_CROSSING_FEATURES)
 
 
 def _halves_agree(evidence: Evidence) -> Check:

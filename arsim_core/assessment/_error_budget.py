@@ -59,7 +59,7 @@ def error_terms(
         *(_conflict(one, finest) for one in conflicts),
         *alternatives,
         *_hills(candidate),
-        *_rough_map(candidate),
+        *_rough_map(candidate, test),
         _peak_bias(finest),
     ]
 
@@ -139,15 +139,19 @@ def _hills(candidate: Candidate) -> Iterator[ErrorTerm]:
         yield ErrorTerm(cause, _uncertainty(fit))
 
 
-def _rough_map(candidate: Candidate) -> Iterator[ErrorTerm]:
+def _rough_map(candidate: Candidate, test: AcceptanceTest) -> Iterator[ErrorTerm]:
     """Add the residuals if they may be real distortion: in a drawn map, or if the map dissolves before full size.
 
-    A drawing's residuals come from the level where it agrees best. At finer levels, only its closest parts are found.
+    They come from the last level that shows the map convincingly, or for a drawing from the level where it agrees best.
+    At finer levels, only the map's closest parts are found.
     """
-    solution, scene = candidate.finest, candidate.finest.level.scene
-    is_drawn = scene.kind is ImageKind.DRAWN_MAP
+    scene = candidate.finest.level.scene
+    if is_drawn := scene.kind is ImageKind.DRAWN_MAP:
+        solution = max(candidate.solutions, key=lambda one: one.support)
+    else:
+        passing = (one for one in reversed(candidate.solutions) if test.margin((one.grown or one).evidence) >= 1)
+        solution = next(passing, candidate.finest)
     if is_drawn or (solution.level.factor > 1 and not scene.relief_for_models):
-        solution = max(candidate.solutions, key=lambda one: one.support) if is_drawn else solution
         variance = 2 * solution.residual_sd**2
         cause = Cause("The map and the image differ in their details.", Advice.USE_BETTER_MAP)
         yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))

@@ -160,11 +160,14 @@ class CrossSections:
 def _slopes(appearance: np.ndarray, template: Template, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the image's slopes along each sample's normal, as (sample, step, plane), and a gain for each sample.
 
-    The gain normalises the contrast. It is 0 where the cross-section includes nodata.
+    Slopes on nodata are 0, so that a street along the picture's border still counts with its visible side. The gain
+    normalises the contrast. It is 0 if the sample itself is on nodata.
     """
     sections = profiles(appearance, template.position, template.normal, reach)
-    slopes, is_whole = np.diff(sections, axis=1), on_data(sections)
-    energy = np.einsum("nsp,nsp->n", slopes, slopes)
+    is_valid = on_data(sections.reshape(-1, 1, sections.shape[2])).reshape(sections.shape[:2])
+    slopes, is_seen, is_whole = np.diff(sections, axis=1), is_valid[:, 1:] & is_valid[:, :-1], is_valid[:, reach]
+    slopes[~is_seen] = 0
+    energy = np.einsum("nsp,nsp->n", slopes, slopes) / np.maximum(is_seen.mean(axis=1), TINY)
     # Adding half the mean energy limits the gain, so that a blank cross-section stays blank.
     usual = energy @ is_whole / max(is_whole.sum(), 1)
     return slopes, is_whole / np.sqrt(energy + usual / 2 + TINY)

@@ -11,6 +11,7 @@ assessment work on those levels.
 the pixels of the reduced image at one level.
 """
 
+from arsim_core.references._area_cue import AREA_FEATURE_SIDE, AreaPlanes, area_planes
 from arsim_core.references._fields import CELLS, ORIGIN, SUBDIVISIONS, ImageField, ReferenceField, interpolated
 from arsim_core.references._kinds import ImageKind
 from arsim_core.references._level import (
@@ -22,7 +23,7 @@ from arsim_core.references._level import (
     expected_heights,
 )
 from arsim_core.references._levels import Levels
-from arsim_core.references._reference import Cue, Drawing, Overlay, Reference
+from arsim_core.references._reference import AreaDrawing, Cue, Drawing, Overlay, Reference
 from arsim_core.references._samples import MapClass, Samples, reference_of
 from arsim_core.references._scene import Scene
 from arsim_core.references._shading import SHADING_LAYER, TerrainShading, shading_bias

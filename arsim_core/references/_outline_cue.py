@@ -42,17 +42,22 @@ def outline_cue(source: MapSource, placement: Placement, area: Bounds) -> Cue | 
     border_share = float(length[objects.is_region].sum() / (length.sum() or 1))
     size = np.nanmedian(np.ptp(shapely.bounds(objects.geometry).reshape(-1, 2, 2), axis=1).max(axis=1))
     smallest_image = _LEAST_SEGMENTS * np.median(segments[segments > 0])
-    return Cue(partial(_image_field, border_share), float(smallest_image), float(size))
+    return Cue(partial(_image_field, border_share), float(smallest_image), float(size), has_areas=True)
 
 
 def outline_drawings(source: MapSource, cells: Placement, tiles: list[Window]) -> Iterator[Drawing | None]:
     """Yield the drawings of neighbouring tiles, for which the map is read once."""
-    box = Window.spanning(tiles).bounds
-    _, south, _, north = cells.map_bounds(box)
-    objects = in_pixels(source, cells, box, min_size=_LEAST_OBJECT * (north - south) / (box[3] - box[1]))
+    objects = objects_in(source, cells, tiles)
     for tile in tiles:
         near = objects.within(tile.bounds)
         yield partial(_outline_field, near.geometry, tile) if len(near) else None
+
+
+def objects_in(source: MapSource, cells: Placement, tiles: list[Window]) -> MapObjects:
+    """Return the objects around some tiles, in cells, without those that are too small for the sweep."""
+    box = Window.spanning(tiles).bounds
+    _, south, _, north = cells.map_bounds(box)
+    return in_pixels(source, cells, box, min_size=_LEAST_OBJECT * (north - south) / (box[3] - box[1]))
 
 
 def _sample(source: MapSource, placement: Placement, area: Bounds) -> MapObjects:

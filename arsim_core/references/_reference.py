@@ -18,6 +18,11 @@ from arsim_core.references._scene import Scene
 Drawing = Callable[[], ReferenceField]
 """A task that draws one tile of a reference for the sweep. It holds the data that it needs, and can be pickled."""
 
+AreaField = dict[int, list[np.ndarray]]
+"""One tile of a reference for the area cue: for each subdivision and each class, its drawings (width, row, col)."""
+
+AreaDrawing = Callable[[], AreaField]
+
 
 class Cue(NamedTuple):
     """How the sweep compares an image with one reference. Lengths are in the units of the plane that is swept."""
@@ -26,6 +31,7 @@ class Cue(NamedTuple):
     smallest_image: float  # an image with a shorter side would show too little of the reference
     object_size: float = np.inf  # the size of the reference's typical object
     has_unknown_phase: bool = False  # True if the two fields differ by an unknown complex factor of length 1
+    has_areas: bool = False  # True if the reference has `area_drawings` too
 
 
 class Reference(ABC):
@@ -46,6 +52,10 @@ class Reference(ABC):
 
         The tiles are in cells. `grid(n)` is the placement of a grid with n pixels along the side of each cell.
         """
+        return (None for _ in tiles)
+
+    def area_drawings(self, grid: Callable[[int], Placement], tiles: list[Window]) -> Iterator[AreaDrawing | None]:
+        """Yield drawings as `drawings` does, but for the area cue."""
         return (None for _ in tiles)
 
 

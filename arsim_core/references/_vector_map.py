@@ -10,9 +10,10 @@ import numpy as np
 from arsim_core.base import FAR, Bounds, Placement, Window, cell_numbers
 from arsim_core.matching import Features, OrientationField, region_polarity
 from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels, mask, scaled
+from arsim_core.references._area_cue import area_drawings
 from arsim_core.references._classes import MapClasses
 from arsim_core.references._outline_cue import outline_cue, outline_drawings
-from arsim_core.references._reference import Cue, Drawing, Overlay, Reference
+from arsim_core.references._reference import AreaDrawing, Cue, Drawing, Overlay, Reference
 from arsim_core.references._samples import Samples
 from arsim_core.references._scene import Scene
 from arsim_core.terrain import levelled
@@ -39,6 +40,9 @@ class VectorMap(Reference):
 
     def drawings(self, grid: Callable[[int], Placement], tiles: list[Window]) -> Iterator[Drawing | None]:
         return outline_drawings(self.source, grid(1), tiles)
+
+    def area_drawings(self, grid: Callable[[int], Placement], tiles: list[Window]) -> Iterator[AreaDrawing | None]:
+        return area_drawings(self.source, grid(1), tiles)
 
 
 class _MapOverlay(Overlay):

@@ -91,8 +91,9 @@ def refine(proposal: Proposal, earlier: Sequence[Candidate], margin: Margin) -> 
     found = list(earlier)
     for hypothesis in proposal.hypotheses:
         near = _SAME_HYPOTHESIS * hypothesis.sd
-        is_new = all(median_distance(candidate.finest.fit, hypothesis.warp) >= near for candidate in found)
-        if is_new and (candidate := _refined(proposal, hypothesis, found, margin)):
+        known = [] if proposal.is_exact else found
+        is_new = all(median_distance(candidate.finest.fit, hypothesis.warp) >= near for candidate in known)
+        if is_new and (candidate := _refined(proposal, hypothesis, known, margin)):
             found.append(candidate)
     return found
 
@@ -113,6 +114,8 @@ def _refined(proposal: Proposal, hypothesis: Guess, earlier: list[Candidate], ma
         finer = _at_finer_level(candidate, _next_level(proposal.levels, candidate, margin))
         if finer is None or _shows_less(finer.finest, candidate, margin):
             return candidate
+        if proposal.is_exact and candidate.finest.is_on_its_lines and not finer.finest.is_on_its_lines:
+            return candidate  # a street that is wide enough for the area cue has no sharp middle at a fine level
         candidate = finer
     return None
 

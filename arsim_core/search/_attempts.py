@@ -16,7 +16,7 @@ import numpy as np
 from arsim_core.base import Experience, Window
 from arsim_core.models import IDENTITY, Warp
 from arsim_core.references import Level, Levels
-from arsim_core.search._plan import Plane, Poses
+from arsim_core.search._plan import STRETCH_STEP, Plane, Poses
 from arsim_core.search._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
 from arsim_core.search._shortlist import Location, around_location
 from arsim_core.search._sweep import Sweep, cues_for
@@ -25,6 +25,7 @@ from arsim_core.search._sweep import Sweep, cues_for
 _TOP_SIDE = 260
 # The range that one vote covers, which is the default range.
 _SECTOR = SearchRange(shift=100, rotation=np.radians(12.5), scale=0.125)
+_NO_RANGE = SearchRange(0, 0, 0)
 # A wider range is cut into sectors. This many cover every rotation at three scales.
 _MOST_SECTORS = 45
 
@@ -38,6 +39,9 @@ _FINE_BUDGET = 1e4  # its shift times the root of the number of samples, so that
 _FINE_SWING = 20  # how far rotation and scale may move the corners of the reference in it
 # After a sweep for a part of the image, the first vote is at this multiple of the part's own top factor.
 _LEADING_LEVEL = 4
+
+# A sweep by areas covers at least this shift, as a share of the image's side.
+_LEAST_AREA_SHIFT = 0.25
 
 # A finer level may show more if the whole reference, or its typical object, has less outline than this.
 _SLIGHT_MAP, _SMALL_OBJECT = 1500, 12
@@ -54,6 +58,7 @@ class Vote(NamedTuple):
     voters: Callable[[Level], np.ndarray] | None = None  # chooses the samples that vote; by default all do
     swept: SearchRange | None = None  # the range of the sweep that gave the base, if one did
     is_preliminary: bool = False  # True if it may miss what a sweep saw
+    chance: float | None = None  # given if the area cue found the base. That is exact enough, so no vote is taken.
 
     def level_of(self, levels: Levels) -> Level:
         return levels.level(self.factor, self.base, margin=_FINE_SHIFTS[0] + _FINE_SWING, areas=_VOTING_AREAS)
@@ -87,7 +92,7 @@ class Search:
         # The number of sectors to each side of the middle one.
         shifts, turns, scales = (
             max(int(np.ceil((wanted / most - 1) / 2)), 0)
-            for wanted, most in zip(self.range, _SECTOR._replace(shift=_SECTOR.shift * self.top))
+            for wanted, most in zip(self.range[:3], _SECTOR._replace(shift=_SECTOR.shift * self.top))
         )
         steps = list(product(*(range(-count, count + 1) for count in (shifts, shifts, turns, scales))))
         part = SearchRange(*(wanted / (2 * count + 1) for wanted, count in zip(self.range, (shifts, turns, scales))))
@@ -122,6 +127,18 @@ class Search:
 
 def _top_factor(window: Window) -> int:
     return 2 ** max(round(np.log2(np.sqrt(window.width * window.height) / _TOP_SIDE)), 0)
+
+
+def _areas_that_matched(search: Search) -> Iterator[Vote]:
+    """Start where a sweep by areas has put the image."""
+    if search.location and search.location.chance is not None:
+        yield from _at_areas(search, IDENTITY, search.location.chance)
+
+
+def _stretch_that_matched(search: Search) -> Iterator[Vote]:
+    """Vote on the stretch too, if a sweep has found it only approximately."""
+    if search.location and search.location.stretch != 1:
+        yield Vote(search.top, search.usual._replace(stretch=np.log(STRETCH_STEP) / 2))
 
 
 def _part_that_matched(search: Search) -> Iterator[Vote]:
@@ -161,6 +178,17 @@ def _whole_range(search: Search) -> Iterator[Vote]:
         yield from (Vote(search.top, sector, base) for base in bases)
 
 
+def _sweep_by_areas(search: Search) -> Iterator[Vote]:
+    """Sweep with the area cue. Its test needs many false placements, so it covers more than a narrow range does."""
+    if search.location or 2 * search.top not in search.factors:
+        return
+    shift = max(search.range.shift, _LEAST_AREA_SHIFT * min(search.frame[2:]))
+    if sweep := _sweep(search, SearchRange(shift, np.pi, max(search.range.scale, _SECTOR.scale))):
+        for location in sweep.locations(search.levels.scene.image, sweep.plan.areas, search.levels.scene.workers):
+            if search.range.holds(location.warp, search.frame):
+                yield from _at_areas(search, location.warp, location.chance)
+
+
 def _single_classes(search: Search) -> Iterator[Vote]:
     """Let each class vote alone, because the noise of a class that is not visible may drown the others."""
     classes = np.unique(search.alone_at(search.top).samples.class_index)
@@ -195,18 +223,27 @@ def _sweep_of_parts(search: Search) -> Iterator[Vote]:
 
 
 ATTEMPTS: dict[str, Callable[[Search], Iterator[Vote]]] = {
+    "areas that matched": _areas_that_matched,
+    "stretch that matched": _stretch_that_matched,
     "part that matched": _part_that_matched,
     "proven classes": _proven_classes,
     "areas of interest": _areas_of_interest,
     "usual range": _usual_range,
     "sweep of the range": _sweep_of_range,
     "whole range": _whole_range,
+    "sweep by areas": _sweep_by_areas,
     "single classes": _single_classes,
     "coarser level": _coarser_level,
     "finer levels": _finer_levels,
     "sweep of parts": _sweep_of_parts,
 }
 """The attempts by name, in the order in which they run. Each yields its votes, or none if it does not apply."""
+
+
+def _at_areas(search: Search, base: Warp, chance: float | None) -> Iterator[Vote]:
+    """Start from two levels. The coarser one shows the widest streets best, but its fit may stray."""
+    yield Vote(2 * search.top, _NO_RANGE, base, chance=chance)
+    yield Vote(4 * search.top, _NO_RANGE, base, chance=chance)
 
 
 def _around_part(search: Search, window: Window, base: Warp) -> Iterator[Vote]:
@@ -218,14 +255,19 @@ def _around_part(search: Search, window: Window, base: Warp) -> Iterator[Vote]:
 
 
 def _locations(search: Search, *, of_parts: bool) -> Iterator[Location]:
-    """Sweep the search range with the leader."""
-    scene, leader, (shift, rotation, scale) = search.levels.scene, search.levels.leader, search.range
-    middle, reach = scene.frame.centre, shift / (1 - scale)
+    scene = search.levels.scene
+    if sweep := _sweep(search, search.range):
+        yield from sweep.locations(scene.image, sweep.plan.parts if of_parts else [sweep.plan.whole], scene.workers)
+
+
+def _sweep(search: Search, covered: SearchRange) -> Sweep | None:
+    """Plan a sweep of a range with the leader. Return None if the leader has nothing to sweep."""
+    scene, leader = search.levels.scene, search.levels.leader
+    middle, reach = scene.frame.centre, covered.shift / (1 - covered.scale)
     area = (*(middle - reach), *(middle + reach))
     planes = [Plane([leader.reference], scene.image.placement, area, leader.extent.bounds)]
-    if cues := cues_for(planes):
-        sweep = Sweep(scene.frame, planes, cues, Poses(1 / (1 + scale), 1 / (1 - scale), rotation))
-        yield from sweep.locations(scene.image, sweep.plan.parts if of_parts else [sweep.plan.whole], scene.workers)
+    cues, poses = cues_for(planes), Poses(1 / (1 + covered.scale), 1 / (1 - covered.scale), covered.rotation)
+    return Sweep(scene.frame, planes, cues, poses) if cues else None
 
 
 def _are_proven(experience: Experience, level: Level) -> np.ndarray:

@@ -30,6 +30,24 @@ class Matches(NamedTuple):
         order = np.argsort(-self.score)[:count]
         return Matches(*(column[order] for column in self))
 
+    def distinct(self, count: int, arm: float) -> Matches:
+        """Return the best poses that belong to different peaks. `arm` is the length of a typical offset."""
+        kept = self.peaks(count, arm)
+        return Matches(*(column[kept] for column in self))
+
+    def peaks(self, count: int, arm: float, width: float = _PEAK_WIDTH) -> np.ndarray:
+        """Return the indices of the poses that `distinct` keeps (non-maximum suppression)."""
+        kept: list[int] = []
+        left = self.score.copy()
+        while np.isfinite(left).any() and len(kept) < count:
+            kept.append(best := int(left.argmax()))
+            left[self.distances(best, arm) <= width] = -np.inf
+        return np.array(kept, int)
+
+    def distances(self, index: int, arm: float) -> np.ndarray:
+        """Return how far each pose puts a typical point from where one of them does, in cells."""
+        return np.hypot(abs(self.centre - self.centre[index]), abs(self.factor - self.factor[index]) * arm)
+
 
 class _Scale(NamedTuple):
     factors: np.ndarray  # one for each rotation
@@ -52,8 +70,8 @@ class Templates:
             energy = (np.abs(templates) ** 2).mean(axis=0)
             if layout.has_half_turns:
                 energy = (energy + energy[::-1, ::-1]) / 2
-            spectra = [self._spectrum(np.stack([template.real, template.imag])) for template in templates]
-            self._scales.append(_Scale(factors / field.cell, spectra, self._spectrum(energy)))
+            spectra = [padded_spectrum(np.stack([one.real, one.imag]), layout.size) for one in templates]
+            self._scales.append(_Scale(factors / field.cell, spectra, padded_spectrum(energy, layout.size)))
 
     def peaks(self, tile: np.ndarray, centres: Window, count: int) -> Matches:
         """Return the best distinct poses that have the image's middle in the window `centres` of the tile."""
@@ -61,7 +79,7 @@ class Templates:
         spectra = [fft.rfft2(np.stack([part.real, part.imag])) for part in parts]
         energy = fft.rfft2(np.abs(tile) ** 2)
         found = [self._high_scores(scale, spectra, energy, centres, count) for scale in self._scales]
-        return self._distinct(Matches(*map(np.concatenate, zip(*found))), count)
+        return Matches(*map(np.concatenate, zip(*found))).distinct(count, self._arm)
 
     def _high_scores(
         self, scale: _Scale, spectra: list[np.ndarray], energy: np.ndarray, centres: Window, count: int
@@ -78,12 +96,7 @@ class Templates:
         usual = np.average(under, weights=np.sqrt(under) + EPSILON)  # over the part that has any features
         scores = np.stack(surfaces)
         scores /= np.sqrt(under[rows, cols] + np.float32(_USUAL_ENERGY * usual + EPSILON))
-        best = scores.max(axis=0)
-        least = max(np.sort(best, axis=None)[-_SHIFTS_READ * count :][0], EPSILON)
-        row, col = np.nonzero(best >= least)
-        turn, shift = np.nonzero(scores[:, row, col] >= least)
-        row, col = row[shift], col[shift]
-        return Matches(col + 1j * row + complex(*centres[:2]) + ORIGIN, factors[turn], scores[turn, row, col])
+        return high_scores(scores, factors, centres, count)
 
     def _surfaces(self, scale: _Scale, spectra: list[np.ndarray], rows: slice, cols: slice) -> list[np.ndarray]:
         shape, surfaces = (self._layout.size,) * 2, []
@@ -92,19 +105,21 @@ class Templates:
             surfaces.append(np.sqrt(parts[0] ** 2 + parts[1] ** 2) if self._any_phase else parts[0])
         return surfaces
 
-    def _spectrum(self, planes: np.ndarray) -> np.ndarray:
-        size, reach = self._layout.size, self._layout.halo
-        padded = np.zeros((*planes.shape[:-2], size, size), np.float32)
-        wrapped = np.arange(-reach, reach + 1) % size
-        padded[..., wrapped[:, None], wrapped] = planes
-        return fft.rfft2(padded).conj()
 
-    def _distinct(self, matches: Matches, count: int) -> Matches:
-        """Return the best poses that belong to different peaks (non-maximum suppression)."""
-        centre, factor, score = matches.best(len(matches.score))
-        kept: list[int] = []
-        is_left = np.ones(len(score), bool)
-        while is_left.any() and len(kept) < count:
-            kept.append(best := int(is_left.argmax()))
-            is_left &= np.hypot(abs(centre - centre[best]), abs(factor - factor[best]) * self._arm) > _PEAK_WIDTH
-        return Matches(centre[kept], factor[kept], score[kept])
+def padded_spectrum(planes: np.ndarray, size: int) -> np.ndarray:
+    """Return the conjugate spectra of square templates, with their middle at the origin of a tile of this size."""
+    reach = planes.shape[-1] // 2
+    padded = np.zeros((*planes.shape[:-2], size, size), np.float32)
+    wrapped = np.arange(-reach, reach + 1) % size
+    padded[..., wrapped[:, None], wrapped] = planes
+    return fft.rfft2(padded).conj()
+
+
+def high_scores(scores: np.ndarray, factors: np.ndarray, centres: Window, count: int) -> Matches:
+    """Return enough of the best poses for `count` peaks, from the scores (factor, row, col) in a window of a tile."""
+    best = scores.max(axis=0)
+    least = max(np.sort(best, axis=None)[-_SHIFTS_READ * count :][0], EPSILON)
+    row, col = np.nonzero(best >= least)
+    turn, shift = np.nonzero(scores[:, row, col] >= least)
+    row, col = row[shift], col[shift]
+    return Matches(col + 1j * row + complex(*centres[:2]) + ORIGIN, factors[turn], scores[turn, row, col])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import fft
@@ -17,12 +17,16 @@ from arsim_core.models import Warp, corrected
 from arsim_core.references import CELLS, Reference
 from arsim_core.search._range import SearchRange
 
+_Positions = TypeVar("_Positions", complex, np.ndarray)
+
 # One step in rotation or scale moves a typical point by this many cells, which is less than the width of a peak.
 _STEP = 1.5
 # Scales whose logarithms are within this width share one drawing of the reference: a quarter to each side.
 _WIDEST_BAND = 0.6
 # A tile has this many cells a side, so that its FFT fits the cache. For a long image it has this many halos instead.
 _TILE, _TILE_IN_HALOS = 256, 6
+# The area cue has wider peaks, and keeps no spectra of its templates, so its steps and its tiles are larger.
+_AREA_STEP, _AREA_TILE = 2.0, 384
 # This many tiles a side are read at once, because a file without a spatial index is read whole for each request.
 _BLOCK = 3
 
@@ -38,6 +42,14 @@ _INNER = 0.4
 _SETTING_UP = 2
 # All parts together may take this many tiles, which is about a minute, or as many as the whole image takes.
 _TILES_FOR_PARTS = 240
+# The look by areas may take this many tiles, which is about a minute too.
+_TILES_FOR_AREAS = 36
+
+STRETCH_STEP = 1.22
+"""The factor between two stretches that are swept. Half of it moves a typical point by less than one cell."""
+
+# The stretches that are swept, in steps. They reach pixels that are twice as wide as high, or twice as high as wide.
+_STRETCHES = 1, -1, 2, -2, 3, -3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +107,8 @@ class Look:
     window: Window
     layout: Layout
     bands: list[Band]  # the largest pixel first, because it costs least and is as likely as any other
+    stretch: float = 1  # the width of the image's pixel over its height, on the ground
+    by_areas: bool = False  # True if it uses the area cue, and not the references' own cues
 
     @property
     def tile_count(self) -> int:
@@ -119,9 +133,28 @@ class Plan:
     poses: Poses
     object_size: float = np.inf  # the size of a typical object, in the planes' units
 
+    @property
+    def looks(self) -> list[Look]:
+        """All looks for an image without georeferencing, the likeliest first."""
+        return [self.whole, *self.areas, *self.parts, *self.stretched]
+
     @cached_property
     def whole(self) -> Look:
         return self._look(self.frame)
+
+    @cached_property
+    def areas(self) -> list[Look]:
+        """The look by areas, for as many bands as its limit of work allows."""
+        look = self._look(self.frame, by_areas=True)
+        tiles = np.cumsum([replace(look, bands=[band]).tile_count for band in look.bands])
+        bands = look.bands[: np.searchsorted(tiles, _TILES_FOR_AREAS, side="right")]
+        return [replace(look, bands=bands)] if bands else []
+
+    @cached_property
+    def stretched(self) -> list[Look]:
+        """The looks for an image whose pixels are not square, if their limit of work allows all of them."""
+        looks = [self._look(self.frame, stretch=STRETCH_STEP**steps) for steps in _STRETCHES]
+        return looks if sum(look.tile_count for look in looks) <= _TILES_FOR_PARTS else []
 
     @cached_property
     def parts(self) -> list[Look]:
@@ -171,12 +204,15 @@ class Plan:
     def _band_width(self) -> float:
         return float(np.log(self.poses.most_pixel / self.poses.least_pixel)) / len(self._pixels)
 
-    def _look(self, window: Window) -> Look:
-        layout = _layout(window, self._band_width, self.poses.rotation)
+    def _look(self, window: Window, *, stretch: float = 1, by_areas: bool = False) -> Look:
+        shape = window.width * np.sqrt(stretch), window.height / np.sqrt(stretch)
+        layout = _layout(shape, self._band_width, self.poses.rotation, by_areas=by_areas)
         bands = [self._band(window, layout, plane, pixel) for pixel in self._pixels for plane in self.planes]
         bands = [band for band in bands if not band.centres.is_empty]
-        widest = max((max(band.centres[2:]) for band in bands), default=0)
-        return Look(window, replace(layout, size=min(layout.size, fft.next_fast_len(widest + 2 * layout.halo))), bands)
+        widest = max((max(band.centres[2:]) for band in bands), default=1)
+        inner = ceil(widest / ceil(widest / (layout.size - 2 * layout.halo)))  # so that no tile is mostly empty
+        layout = replace(layout, size=fft.next_fast_len(inner + 2 * layout.halo, real=True))
+        return Look(window, layout, bands, stretch, by_areas)
 
     def _band(self, window: Window, layout: Layout, plane: Plane, pixel: float) -> Band:
         side, cell = _side_of(self.frame) * pixel, _side_of(window) * pixel / CELLS
@@ -196,18 +232,23 @@ def middle_of(window: Window) -> complex:
     return complex(*window.centre)
 
 
+def stretched(position: _Positions, stretch: float) -> _Positions:
+    """Return positions col + i row in an image that is made wider and lower, so that its area stays the same."""
+    return position.real * stretch**0.5 + 1j * position.imag / stretch**0.5
+
+
 def _side_of(window: Window) -> float:
     return float(np.sqrt(window.width * window.height))
 
 
-def _layout(window: Window, band_width: float, rotation: float) -> Layout:
-    diagonal = np.hypot(window.width, window.height) / _side_of(window) * CELLS
-    step, has_half_turns = _STEP / (diagonal / np.sqrt(12)), rotation >= np.pi
+def _layout(shape: tuple[float, float], band_width: float, rotation: float, *, by_areas: bool) -> Layout:
+    diagonal = np.hypot(*shape) / np.sqrt(np.prod(shape)) * CELLS
+    step, has_half_turns = (_AREA_STEP if by_areas else _STEP) / (diagonal / np.sqrt(12)), rotation >= np.pi
     scales = np.exp(_middles(band_width, step))
     turn = np.pi if has_half_turns else 2 * rotation
     factors = [scale * np.exp(1j * _middles(turn, step / scale)) for scale in scales]
     halo = ceil(diagonal / 2 * scales[-1])
-    return Layout(factors, has_half_turns, halo, fft.next_fast_len(max(_TILE, _TILE_IN_HALOS * halo)))
+    return Layout(factors, has_half_turns, halo, max(_AREA_TILE if by_areas else _TILE, _TILE_IN_HALOS * halo))
 
 
 def _middles(width: float, step: float) -> np.ndarray:

@@ -20,6 +20,9 @@ _LEAST_HEIGHT = 5.7
 # A hypothesis with this share of the best one's height is refined too, so that a second match is noticed.
 _CLOSE_HEIGHT = 0.7
 
+# The standard deviation of a placement by the area cue, in level pixels.
+_AREA_SD = 1.0
+
 # In level pixels of outline: an object below the first is narrower than the filters, and one above the second is not.
 _BLOB, _SHAPED = 6, 10
 # A reference counts as blobs if this share of its samples belongs to them.
@@ -34,6 +37,7 @@ class Proposal(NamedTuple):
     level: Level  # at which the vote was taken
     hypotheses: list[Hypothesis]  # those that are worth refining, the best first
     sees_location: bool  # True if the vote sees all that the sweep saw, so that it can disprove the sweep's location
+    is_exact: bool = False  # True if it is a better start than any vote gives, even near an earlier candidate
 
 
 def propose(search: Search, tries: Tries) -> Iterator[Proposal]:
@@ -41,6 +45,9 @@ def propose(search: Search, tries: Tries) -> Iterator[Proposal]:
     is_first = True
     for name, attempt in ATTEMPTS.items() if search.factors else ():
         for vote in attempt(search):
+            if vote.chance is not None:
+                yield _without_vote(search, name, vote, vote.chance, tries)
+                continue
             # The sides of borders are slow to learn, and most images do not need them. They are learned at the base.
             signed = not is_first and np.allclose(vote.base.matrix, IDENTITY.matrix)
             if not (proposal := _proposal(search, name, vote, tries, signed=signed)):
@@ -53,6 +60,15 @@ def propose(search: Search, tries: Tries) -> Iterator[Proposal]:
                 )
             is_first = False
             yield proposal
+
+
+def _without_vote(search: Search, name: str, vote: Vote, chance: float, tries: Tries) -> Proposal:
+    """Propose the placement that the area cue has found."""
+    tries.add(vote.range, vote.factor)
+    tries.leaders.append((vote.base, chance))
+    hypothesis = Hypothesis(vote.base, height=0, sd=_AREA_SD * vote.factor)
+    sees_location = search.location is not None and not vote.is_preliminary
+    return Proposal(name, search.levels, vote.level_of(search.levels), [hypothesis], sees_location, is_exact=True)
 
 
 def _proposal(search: Search, name: str, vote: Vote, tries: Tries, *, signed: bool = False) -> Proposal | None:

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import Window
+from arsim_core.base import Window, lengths
+from arsim_core.models import Warp
 
 USUAL_ROTATION, USUAL_SCALE = 0.045, 0.025
 """A range of 2.6 degrees and 2.5 %, which is quick to search. Most images are within it, and so is a sweep's result."""
+
+AREA_PEAK = 0.04
+"""The width of a peak of the area cue, as a share of the image's side."""
 
 # The refinement may move the image this many pixels beyond the search range.
 _RIM = 8
@@ -28,6 +32,7 @@ class SearchRange(NamedTuple):
     shift: float  # in pixels, at the image's centre
     rotation: float  # in radians
     scale: float  # as a share
+    stretch: float = 0  # the logarithm of the width of a pixel over its height
 
     @property
     def swing(self) -> float:
@@ -38,10 +43,21 @@ class SearchRange(NamedTuple):
         """Return the image's frame, grown by the shift and by half of what rotation and scale can do at a corner."""
         return frame.grown(int(self.shift + min(self.swing, 1) * np.hypot(frame.width, frame.height) / 4) + _RIM)
 
+    def holds(self, similarity: Warp, frame: Window) -> bool:
+        """Return True if a similarity transform is within the range, or as near to it as a sweep is accurate."""
+        factor, arm = complex(*similarity.matrix[:2, 0]), _ARM * np.sqrt(frame.width * frame.height)
+        shift = np.abs(similarity(frame.centre[None]) - frame.centre).max()
+        beyond = (
+            shift - self.shift,
+            (abs(np.angle(factor)) - self.rotation) * arm,
+            (abs(abs(factor) - 1) - self.scale) * arm,
+        )
+        return bool(max(beyond) <= USUAL_ROTATION * arm)
+
     def placements(self, frame: Window, factor: int) -> float:
         """Return how many distinct affine placements the range holds for the image reduced `factor` times."""
         arm = _ARM * np.sqrt(frame.width * frame.height)
-        moves = np.array([self.shift, self.shift, self.rotation * arm, self.scale * arm, 0, 0])
+        moves = np.array([self.shift, self.shift, self.rotation * arm, self.scale * arm, self.stretch * arm / 2, 0])
         return float(np.prod(2 * moves / (_PEAK_WIDTH * factor) + _REFINEMENT_TRIES))
 
 
@@ -51,10 +67,17 @@ class Tries:
 
     ranges: list[SearchRange] = field(default_factory=list)
     coarsest: int = 1  # the largest factor of a vote. A match may be tested at that level and at each finer one.
+    leaders: list[tuple[Warp, float]] = field(default_factory=list)  # the best placements by areas, with their chance
 
     def add(self, searched: SearchRange, factor: int) -> None:
         self.ranges.append(searched)
         self.coarsest = max(self.coarsest, factor)
+
+    def chance_by_areas(self, frame: Window, warp: Warp, places: np.ndarray) -> float:
+        """Return the chance of the area cue's placement that agrees with a warp at some places, or 1 if none does."""
+        width = AREA_PEAK * np.sqrt(frame.width * frame.height)
+        near = (chance for own, chance in self.leaders if np.median(lengths(own(places) - warp(places))) < width)
+        return min(near, default=1.0)
 
     def count(self, frame: Window, factor: int) -> float:
         """Return the number of placements that were tried, as the image reduced `factor` times distinguishes them."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arsim_core.base import Window
+from arsim_core.base import EPSILON, Window
 from arsim_core.models import Warp
 from arsim_core.search._plan import Plane, middle_of
 from arsim_core.search._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
@@ -15,8 +15,10 @@ from arsim_core.search._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
 SAME_PLACE = 0.1
 """Locations that are closer together than this share of the image's side count as one. A vote distinguishes them."""
 
-# This many locations are kept for each reference, which is more than are ever tested.
-_KEPT = 12
+# This many locations are kept for each reference: the best one, and enough false ones to tell how their scores fall off.
+_KEPT = 36
+# With fewer false locations than this, their scores tell too little.
+_LEAST_RIVALS = 12
 
 
 def around_location(frame: Window) -> SearchRange:
@@ -34,30 +36,35 @@ class Location:
     origin: complex
     factor: complex
     score: float  # the normalised correlation at the finest level. Chance gives 5 to 15, more on regular land.
+    stretch: float = 1  # the position is `stretched` by this factor first
+    chance: float | None = None  # from the area cue: how often the best of only false locations would lead by as much
 
     @property
     def warp(self) -> Warp:
         """The transform from the plane into the image."""
         shift = -self.origin / self.factor
-        return Warp.similarity(1 / self.factor, np.zeros(2), np.array([shift.real, shift.imag]))
+        square = Warp.similarity(1 / self.factor, np.zeros(2), np.array([shift.real, shift.imag]))
+        return square.followed_by(np.diag([self.stretch**-0.5, self.stretch**0.5, 1]))
 
-    def is_near(self, other: Location) -> bool:
+    def is_near(self, other: Location, share: float = SAME_PLACE) -> bool:
         change, window = self.factor - other.factor, self.window
         at_middle = abs(self.origin - other.origin + change * middle_of(window))
         apart = np.hypot(at_middle, abs(change) * np.hypot(window.width, window.height) / np.sqrt(12))
-        return self.plane is other.plane and apart < SAME_PLACE * abs(self.factor) * min(window[2:])
+        is_alike = self.plane is other.plane and self.stretch == other.stretch
+        return is_alike and apart < share * abs(self.factor) * min(window[2:])
 
 
 class Shortlist:
     """A ranking of locations for each reference. The scores of different references cannot be compared."""
 
-    def __init__(self) -> None:
+    def __init__(self, apart: float = SAME_PLACE) -> None:
+        self._apart = apart  # as a share of the image's side
         self._rankings: dict[str, list[Location]] = {}
 
     def add(self, locations: Iterable[Location]) -> None:
         for location in locations:
             ranking = self._rankings.get(location.reference, [])
-            near = [other for other in ranking if other.is_near(location)]
+            near = [other for other in ranking if other.is_near(location, self._apart)]
             if all(other.score < location.score for other in near):
                 others = [other for other in ranking if other not in near]
                 self._rankings[location.reference] = sorted([*others, location], key=lambda one: -one.score)[:_KEPT]
@@ -75,6 +82,21 @@ class Shortlist:
     def outstanding(self, lead: float) -> list[Location]:
         """Return the best location of each ranking in which it beats the second by the factor `lead`."""
         return [ranking[0] for ranking in self._rankings.values() if ranking[0].score >= lead * _second_score(ranking)]
+
+    def with_chances(self) -> list[Location]:
+        """Return the best location of each ranking, with the chance that a false one would lead by as much."""
+        rankings = (ranking for ranking in self._rankings.values() if len(ranking) > _LEAST_RIVALS)
+        return [replace(ranking[0], chance=chance_of_lead([one.score for one in ranking])) for ranking in rankings]
+
+
+def chance_of_lead(scores: Sequence[float]) -> float:
+    """Return how often the first of these scores, which are sorted, would lead by as much if all were false.
+
+    The highest of very many normal scores have squares with an exponential tail. Then the gap below rank n, times n,
+    has the same mean for every n (Weissman, 1978). So an F test compares the first gap with the others.
+    """
+    first, *others = -np.diff(np.square(scores)) * np.arange(1, len(scores))
+    return float((1 + first / (sum(others) + EPSILON)) ** -len(others))
 
 
 def _second_score(ranking: list[Location]) -> float:

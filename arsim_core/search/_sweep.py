@@ -14,7 +14,8 @@ from arsim_core.image import Image
 from arsim_core.references import Cue
 from arsim_core.search._meter import Meter, Status
 from arsim_core.search._plan import Look, Plan, Plane, Poses
-from arsim_core.search._shortlist import Location, Shortlist
+from arsim_core.search._range import AREA_PEAK, SearchRange
+from arsim_core.search._shortlist import SAME_PLACE, Location, Shortlist
 from arsim_core.search._tiles import swept_tiles
 
 # These limits decide which locations are tested. They can cost time or a result, but cannot let a false match pass.
@@ -39,6 +40,7 @@ class Sweep:
 
     def __init__(self, frame: Window, planes: Sequence[Plane], cues: Mapping[str, Cue], poses: Poses) -> None:
         self.cues, self.plan = cues, Plan(frame, planes, poses, min(cue.object_size for cue in cues.values()))
+        self.searched: list[SearchRange] = []  # one range for each look that has begun, and for each of its cues
 
     def locations(
         self,
@@ -53,29 +55,42 @@ class Sweep:
 
         Once `has_match` turns true, only the present scale is finished, so that a second match at that scale is seen.
         """
-        meter = Meter(sum(look.tile_count for look in looks) * len(self.cues), workers, status)
+        meter = Meter(sum(look.tile_count * len(self._cues_of(look)) for look in looks), workers, status)
         given: list[Location] = []
         for look in looks:
-            meter.begin("Searching the map" if look is self.plan.whole else "Searching the map for a part of the image")
+            meter.begin(self._name_of(look))
+            self.searched += [self.plan.range] * len(self._cues_of(look))
             for location in self._best_in(image, look, workers, meter, has_match):
-                if not any(earlier.is_near(location) for earlier in given):
+                if look.by_areas or not any(earlier.is_near(location) for earlier in given):
                     given.append(location)
                     yield location
             if has_match():
                 return
 
+    def _cues_of(self, look: Look) -> dict[str, Cue]:
+        return {name: cue for name, cue in self.cues.items() if cue.has_areas or not look.by_areas}
+
+    def _name_of(self, look: Look) -> str:
+        if look.window != self.plan.frame:
+            return "Searching the map for a part of the image"
+        if look.stretch != 1:
+            return "Searching the map for a stretched image"
+        return "Searching the map by areas" if look.by_areas else "Searching the map"
+
     def _best_in(
         self, image: Image, look: Look, workers: Workers, meter: Meter, has_match: Callable[[], bool]
     ) -> Iterator[Location]:
-        shortlist, pixel = Shortlist(), None
-        with closing(swept_tiles(image, look, self.cues, workers)) as tiles:
+        shortlist, pixel = Shortlist(AREA_PEAK if look.by_areas else SAME_PLACE), None
+        with closing(swept_tiles(image, look, self._cues_of(look), workers)) as tiles:
             for tile in tiles:
                 if has_match() and tile.pixel != pixel:
                     break
                 pixel = tile.pixel
                 shortlist.add(tile.locations)
                 meter.step()
-                if not has_match():
+                if not has_match() and not look.by_areas:
                     yield from shortlist.outstanding(_OUTSTANDING)
-        if look is self.plan.whole or has_match() or shortlist.outstanding(_LEADING):
+        if look.by_areas:
+            yield from shortlist.with_chances()
+        elif look is self.plan.whole or has_match() or shortlist.outstanding(_LEADING):
             yield from shortlist.leaders(_CLOSE_SCORE, _MOST_LOCATIONS)

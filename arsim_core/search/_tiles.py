@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arsim_core.base import Progress, Window, Workers, silent
-from arsim_core.image import Image, read_by
-from arsim_core.references import SUBDIVISIONS, Cue, Drawing, ImageField
+from arsim_core.image import Image, Patch, read_by
+from arsim_core.references import AREA_FEATURE_SIDE, SUBDIVISIONS, AreaDrawing, Cue, Drawing, ImageField, interpolated
+from arsim_core.search._area_matching import AreaMatcher
 from arsim_core.search._correlation import Matches, Templates
-from arsim_core.search._plan import Band, Layout, Look, middle_of
+from arsim_core.search._plan import Band, Layout, Look, middle_of, stretched
 from arsim_core.search._polishing import Pattern
 from arsim_core.search._shortlist import Location
 
@@ -23,6 +24,10 @@ _KEPT = 12, 4
 # The least and most poses of a tile that are polished, and the budget for all tiles. The true pose is usually the
 # first. With a map of houses it may rank far lower, because a house has edges in every direction within one cell.
 _POLISHED, _POLISHED_IN_ALL = (48, 300), 3600
+# The same for the area cue. Its polished poses are also the false placements that the best one is tested against.
+_AREAS_POLISHED, _AREAS_POLISHED_IN_ALL = (40, 120), 400
+# An interpolated pixel is valid if valid pixels make up this share of it.
+_WHOLLY_VALID = 0.999
 
 
 class SweptTile(NamedTuple):
@@ -52,8 +57,8 @@ class _Matcher:
 
 
 class _Job(NamedTuple):
-    matcher: _Matcher | None  # None for an empty tile
-    drawing: Drawing | None
+    matcher: Any  # None for an empty tile
+    drawing: Drawing | AreaDrawing | None
     centres: Window  # where in the tile the image's centre may be
 
 
@@ -62,35 +67,59 @@ def swept_tiles(
 ) -> Generator[SweptTile, None, None]:
     """Yield a result for each tile and reference. The caller may stop at any, and reports the progress."""
     workers, window, layout = workers.unmetered, look.window, look.layout
-    factor = max(int(np.sqrt(window.width * window.height) / _FEATURE_SIDE), 1)
+    side = AREA_FEATURE_SIDE if look.by_areas else _FEATURE_SIDE
+    factor = max(int(np.sqrt(window.width * window.height) / side), 1)
     reduced = Window(*(max(side // factor, least) for side, least in zip(window, (0, 0, 1, 1))))
-    patch = read_by(workers, image, reduced, factor)
-    matchers: dict[str, _Matcher] = {}
+    patch = _stretched(read_by(workers, image, reduced, factor), look.stretch)
+    matchers: dict[str, _Matcher | AreaMatcher] = {}
     pending: list[tuple[Band, str, Window]] = []
+
+    def new_matcher(cue: Cue) -> _Matcher | AreaMatcher:
+        if look.by_areas:
+            return AreaMatcher(patch, layout)
+        return _Matcher(cue.of_image(patch), layout, cue.has_unknown_phase, workers.progress)
 
     def jobs_of(band: Band, block: list[Window]) -> Iterator[_Job]:
         tiles = [Window(col - layout.halo, row - layout.halo, layout.size, layout.size) for col, row, _, _ in block]
         for reference in (one for one in reversed(band.plane.references) if one.name in cues):
-            name, cue = reference.name, cues[reference.name]
-            for centres, tile, drawing in zip(block, tiles, reference.drawings(band.placement, tiles)):
+            name, draw = reference.name, reference.area_drawings if look.by_areas else reference.drawings
+            for centres, tile, drawing in zip(block, tiles, draw(band.placement, tiles)):
                 workers.poll()
                 if drawing and name not in matchers:
-                    matchers[name] = _Matcher(cue.of_image(patch), layout, cue.has_unknown_phase, workers.progress)
+                    matchers[name] = new_matcher(cues[name])
                 pending.append((band, name, tile))
                 yield _Job(drawing and matchers[name], drawing, Window(layout.halo, layout.halo, *centres[2:]))
 
     jobs = (job for band in look.bands for block in look.blocks(band) for job in jobs_of(band, block))
-    affordable = _POLISHED_IN_ALL / max(look.tile_count, 1) if window == image.frame else 0
-    polished = int(np.clip(affordable, *_POLISHED))
-    middle = middle_of(reduced.enlarged(factor))
-    for matches in workers.map(partial(_matches, polished), jobs, count=look.tile_count * len(cues)):
+    middle = stretched(middle_of(reduced.enlarged(factor)), look.stretch)
+    for matches in workers.map(partial(_matches, _polished(look, image)), jobs, count=look.tile_count * len(cues)):
         band, name, tile = pending.pop(0)
         locations = []
         for centre, in_cells, score in zip(*matches) if matches else ():
             in_plane = in_cells * band.cell / factor
             origin = (centre + complex(*tile[:2])) * band.cell - in_plane * middle
-            locations.append(Location(band.plane, name, window, origin, in_plane, float(score)))
+            locations.append(Location(band.plane, name, window, origin, in_plane, float(score), look.stretch))
         yield SweptTile(band.pixel, locations)
+
+
+def _polished(look: Look, image: Image) -> int:
+    """Return how many poses of each tile are polished."""
+    if look.by_areas:
+        return int(np.clip(_AREAS_POLISHED_IN_ALL / max(look.tile_count, 1), *_AREAS_POLISHED))
+    is_first = look.window == image.frame and look.stretch == 1
+    return int(np.clip(is_first * _POLISHED_IN_ALL / max(look.tile_count, 1), *_POLISHED))
+
+
+def _stretched(patch: Patch, stretch: float) -> Patch:
+    """Return the patch with square pixels on the ground, and with the same middle."""
+    if stretch == 1:
+        return patch
+    middle = complex(*patch.valid.shape[::-1]) / 2
+    size = stretched(2 * middle, stretch)
+    cols, rows = (np.arange(round(side)) - (round(side) - 1) / 2 for side in (size.real, size.imag))
+    positions = middle + stretched(cols + 1j * rows[:, None], 1 / stretch)
+    *values, valid = (interpolated(band, positions) for band in (*patch.values, patch.valid.astype(np.float32)))
+    return Patch(np.stack(values) * (valid > _WHOLLY_VALID), valid > _WHOLLY_VALID)
 
 
 def _matches(polished: int, job: _Job) -> Matches | None:

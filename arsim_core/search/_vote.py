@@ -35,6 +35,8 @@ _LEAST_ARM = 16
 _TILT_STEP, _TILT_STEPS = USUAL_TILT * 2 / 3, 2
 # Tilts are tried only for an image up to this radius. In a larger one those steps would miss the peak.
 _MOST_TILTED_RADIUS = 200
+# The size of a step in stretch, which moves a piece about as far too.
+_STRETCH_STEP = 0.03
 # Shifts are tried this far beyond the range, so that a peak at its border is whole.
 _SHIFT_MARGIN = 2
 # The standard deviation of a hypothesis, which follows from those steps and from whole-pixel shifts.
@@ -83,7 +85,7 @@ def best_hypotheses(level: Level, limits: SearchRange, base: Warp, *, signed: bo
     # The shift is bounded at the image's centre, so each similarity has its own window of shifts at the pivot.
     off_centre = (pivot - level.scene.frame.centre)[None] / level.factor
     drift = _displacements(similarities, off_centre, off_centre)
-    tilts = _tilts(level, pieces)
+    tilts = _stretches(limits.stretch, pivot) if limits.stretch else _tilts(level, pieces)
     displacements = np.concatenate(
         [_displacements(similarities, (tilt(pieces.centre) - pivot) / level.factor, arms) + drift for tilt in tilts]
     )
@@ -159,6 +161,13 @@ def _tilts(level: Level, pieces: _Pieces) -> list[Warp]:
         factor = (pieces.length @ (arms * moved.conj()) + EPSILON) / (pieces.length @ abs(moved) ** 2 + EPSILON)
         tilts.append(tilted.followed_by(Warp.similarity(factor, moved_pivot, pivot - moved_pivot).matrix))
     return tilts
+
+
+def _stretches(most: float, pivot: np.ndarray) -> list[Warp]:
+    """Return the stretches along the image's axes to try, up to `most` to each side, as logarithms."""
+    count = round(most / _STRETCH_STEP)
+    linears = (np.diag(np.exp([stretch / 2, -stretch / 2])) for stretch in np.arange(-count, count + 1) * _STRETCH_STEP)
+    return [Warp.affine(linear, pivot - linear @ pivot) for linear in linears]
 
 
 def _displacements(similarities: np.ndarray, arms: np.ndarray, starts: np.ndarray) -> np.ndarray:
