@@ -20,4 +20,4 @@ from arsim_core.assessment._error_map import (
     variance_outside,
 )
 from arsim_core.assessment._heights import height_warnings
-from arsim_core.assessment._match import Check, Match
+from arsim_core.assessment._match import Check, Match, is_about_as_good

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from arsim_core.assessment._match import Check, Match
+from arsim_core.assessment._match import CHANCE, Check, Match
 from arsim_core.base import Advice
 from arsim_core.models import looks_like_relief
 from arsim_core.refinement import HOPELESS, Candidate
-
-# A match with more false alarms than this is taken for chance. False pairs reach about this value.
-_CHANCE = 0.01
 
 # For a search near the image's position, and for a wide one.
 _FOR_NO_MATCH = {
@@ -30,7 +27,7 @@ def advice_for(match: Match | None = None, failed: Check | None = None, *, is_wi
         return (Advice.GIVE_ELEVATION,)
     if failed.advice:
         return (failed.advice,)
-    return (_FOR_NO_MATCH if match.test.false_alarms(match.evidence) >= _CHANCE else _FOR_A_FAINT_MATCH)[is_wide]
+    return (_FOR_NO_MATCH if match.false_alarms >= CHANCE else _FOR_A_FAINT_MATCH)[is_wide]
 
 
 def _shows_relief(candidate: Candidate) -> bool:

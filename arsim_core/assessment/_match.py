@@ -8,8 +8,23 @@ from functools import cached_property
 from arsim_core.assessment._acceptance import AcceptanceTest
 from arsim_core.assessment._conflicts import Conflict, conflicts_of
 from arsim_core.assessment._error_budget import ErrorTerm, error_terms
+from arsim_core.assessment._limits import MOST_FALSE_ALARMS
 from arsim_core.base import Advice
-from arsim_core.refinement import Candidate, Evidence, Solution
+from arsim_core.references import SAME_PLACEMENT
+from arsim_core.refinement import Candidate, Evidence, Solution, median_distance
+
+CHANCE = 0.01
+"""A match with more false alarms than this is taken for chance. False pairs reach about this value."""
+
+# A second match is about as good as the best one if chance gives it less than this many times as often.
+_CLEARLY_RARER = 100
+# A likely match leads the next peak nearby by this many standard deviations: half of what a certain match needs.
+_LIKELY_LEAD = 2
+
+
+def is_about_as_good(false_alarms: float, best: float) -> bool:
+    """Return True if a second match is about as good as the best one, judged by their numbers of false alarms."""
+    return false_alarms <= max(_CLEARLY_RARER * best, MOST_FALSE_ALARMS)
 
 
 @dataclass(frozen=True)
@@ -46,6 +61,24 @@ class Match:
     def evidence(self) -> Evidence:
         """The evidence by which the best candidate is judged."""
         return self.best.evidence(self.test.margin)
+
+    @property
+    def false_alarms(self) -> float:
+        """How many of the placements that were tried would match as well as the best candidate by chance."""
+        return self.test.false_alarms(self.evidence)
+
+    @property
+    def is_likely(self) -> bool:
+        """True if the best candidate is probably right, even if it fails a check.
+
+        Chance rarely gives such a match, and no other peak or distant candidate is about as good.
+        """
+        if self.false_alarms >= CHANCE or self.evidence.lead < _LIKELY_LEAD:
+            return False
+        near, warp = SAME_PLACEMENT * self.solution.level.factor, self.solution.fit.warp
+        distant = (other for other in self.candidates[1:] if median_distance(other.finest.fit, warp) > near)
+        rivals = (self.test.false_alarms(other.evidence(self.test.margin)) for other in distant)
+        return not any(is_about_as_good(rival, self.false_alarms) for rival in rivals)
 
     @cached_property
     def conflicts(self) -> list[Conflict]:

@@ -15,6 +15,7 @@ class Advice(Enum):
     on an earlier sentence that names another control.
     """
 
+    ACCEPT_LIKELY = "Check the best match in the report. To keep it, marked as unconfirmed, turn on {accept_likely}."
     ADD_LAYERS = "Add layers to {map} whose features are visible in the image."
     ADD_CROSSING_FEATURES = (
         "The map's features all run in one direction, or they repeat. Add a layer to {map} whose features cross them."

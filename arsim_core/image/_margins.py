@@ -33,7 +33,7 @@ _CLEARANCE = 0.005
 _MOST_FRAMES = 2  # margins inside each other: the scanner's lid, and the film's own margin
 # A fiducial mark is in this darkest share of the brightness range. As shares of the side, it is at least so thick, and
 # ends so near to a corner or to the middle of a side.
-_MARK_TONE, _THINNEST_MARK, _MARK_REACH = 0.15, 0.008, 0.06
+_MARK_TONE, _THINNEST_MARK, _MARK_REACH = 0.15, 0.012, 0.08
 
 
 def inside_margins(sheet: Sheet) -> shapely.Geometry:

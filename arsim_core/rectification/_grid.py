@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement, Window, lattice
+from arsim_core.base import ArsimError, Bounds, GeoTransform, Placement, Window, bounds_around, lattice
 from arsim_core.image import Image
 from arsim_core.terrain import levelled
 
@@ -18,6 +19,7 @@ _MOST_SIDE = 2**31  # in pixels; GDAL stores a raster's side as a 32-bit integer
 _MOST_REFINEMENT = 1000
 # If the central pixel's size differs from the median by more than this factor, it is taken to lie at a pole.
 _UNUSUAL_SIZE = 2
+_OUTLINE_STEPS = 1000  # An outline is placed at this many points, because a warp or the relief bends its sides.
 
 MOST_SCALE_CHANGE = 1.25
 """The factor within which an output pixel counts as having the image's pixel size, and so keeps its level of detail."""
@@ -48,13 +50,22 @@ class Grid(NamedTuple):
         return cls(geotransform, width=max(int(east - west), 1), height=max(int(north - south), 1))
 
     @classmethod
-    def around(cls, image: Image, placement: Placement, *, size: float | None = None, native: bool = True) -> Grid:
+    def around(
+        cls,
+        image: Image,
+        placement: Placement,
+        *,
+        size: float | None = None,
+        native: bool = True,
+        crop: shapely.Geometry | None = None,
+    ) -> Grid:
         """Return a north-up grid that covers an image at the position that `placement` gives it.
 
         `size` is the pixel size in map units. Without it, and with `native`, the image's own grid is extended, provided
-        that it is not rotated and has about the right pixel size.
+        that it is not rotated and has about the right pixel size. With `crop`, an outline in (col, row), the grid
+        covers only that part of the image.
         """
-        bounds = placement.map_bounds(image.frame.bounds)
+        bounds = placement.map_bounds(image.frame.bounds) if crop is None else _bounds_of(crop, placement)
         placed_size = _pixel_size(image.frame, levelled(placement))
         geotransform = image.placement.geotransform
         if size is None and native and geotransform:
@@ -74,6 +85,17 @@ class Grid(NamedTuple):
                 f"In those units, the size of the image's own pixel is {placed_size:.3g}."
             )
         return grid
+
+
+def _bounds_of(outline: shapely.Geometry, placement: Placement) -> Bounds:
+    """Return the bounds on the map of an outline in (col, row)."""
+    if not outline.area:
+        raise ArsimError("The outline to crop the image to has no area.")
+    colrow = shapely.get_coordinates(shapely.segmentize(outline, outline.length / _OUTLINE_STEPS))
+    xy = placement.to_map(colrow)
+    is_on_map = np.isfinite(xy).all()  # not beside the disk of the Earth
+    is_box = outline.equals(outline.envelope)  # `map_bounds` also knows about a pole inside a box
+    return bounds_around(xy) if is_on_map and not is_box else placement.map_bounds(outline.bounds)
 
 
 def _pixel_size(frame: Window, placement: Placement) -> float:

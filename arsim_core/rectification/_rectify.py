@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from arsim_core.base import AffinePlacement, Placement, Tiling, Window, check_choice
 from arsim_core.geodata import as_data_array, placed_by
@@ -13,6 +14,7 @@ from arsim_core.image import Image, ImageLike, is_data_array
 from arsim_core.rectification._aggregation import aggregated, samples_per_pixel, subdivided
 from arsim_core.rectification._anchors import Anchors
 from arsim_core.rectification._class_codes import class_bands_of
+from arsim_core.rectification._cropping import Cropped
 from arsim_core.rectification._grid import Grid
 from arsim_core.rectification._ortho import OrthoAnchors
 from arsim_core.rectification._resampling import REACH, RESAMPLINGS, expect_to_resample, kept_inside, resample
@@ -26,7 +28,14 @@ _MOST_SAMPLES = 2**21  # the most samples for one window when downsampling; each
 _RIM = 2 * REACH
 
 
-def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None, resampling: str = "cubic") -> Image:
+def rectify(
+    image: ImageLike,
+    placement: Placement,
+    *,
+    grid: Grid | None = None,
+    resampling: str = "cubic",
+    crop: shapely.Geometry | None = None,
+) -> Image:
     """Resample an image onto a north-up map grid, at the position that `placement` gives it.
 
     Nothing is computed until the result is read, window by window. `grid` defaults to the image's own pixel grid,
@@ -39,14 +48,17 @@ def rectify(image: ImageLike, placement: Placement, *, grid: Grid | None = None,
     Bands that the image declares to hold class codes are never interpolated, and use "mode". With "cubic", the same
     holds for bands whose values look like codes.
 
+    `crop` is an outline in (col, row), such as a result's `picture`. The output has no data outside it, and the default
+    grid covers only the outline.
+
     A DataArray gives a georeferenced DataArray in memory, if the array or the placement has a CRS. It may be on
     another grid than the registered image, if its coordinates show where it lies in that image.
     """
     check_choice("resampling method", resampling, RESAMPLINGS)
     own, crs, placement = placed_by(image, placement)
     gives_array = is_data_array(image) and bool(placement.crs)
-    grid = grid or Grid.around(own, placement, native=not gives_array or crs == placement.crs)
-    rectified = _Rectified(own, placement, grid=grid, resampling=resampling)
+    grid = grid or Grid.around(own, placement, native=not gives_array or crs == placement.crs, crop=crop)
+    rectified = _Rectified(own if crop is None else Cropped(own, crop), placement, grid=grid, resampling=resampling)
     return as_data_array(rectified, placement, like=image) if gives_array else rectified
 
 

@@ -13,6 +13,7 @@ alone. A refusal is always a raised `Refusal`.
 
 from arsim_core.assessment import Check
 from arsim_core.references import SHADING_LAYER, ImageKind
+from arsim_core.registration._conclusion import within_limit
 from arsim_core.registration._fit import approximate_placement, fit
 from arsim_core.registration._locate import locate
 from arsim_core.registration._pixels import picture_of, within_frame

@@ -64,7 +64,10 @@ def conclude(
 def require(match: Match, *, is_wide: bool = False, error_px: float = np.nan) -> None:
     """Raise `Refusal` if the match has failed one of its checks."""
     if failed := next((check for check in match.checks if not check.passed), None):
-        raise _refusal(match.checks, advice_for(match, failed, is_wide=is_wide), guesses(match, error_px))
+        refusal = _refusal(match.checks, advice_for(match, failed, is_wide=is_wide), guesses(match, error_px))
+        # The error is known only for a match that is certain. Its refusal has another cause than doubt about the place.
+        refusal.is_likely, refusal.false_alarms = bool(np.isnan(error_px)) and match.is_likely, match.false_alarms
+        raise refusal
 
 
 def within_limit(result: Registration, max_error_px: float | None) -> Registration:
@@ -85,7 +88,7 @@ def guesses(match: Match, error_px: float = np.nan) -> list[Guess]:
         if all(median_distance(solution.fit, better.fit.warp) > near for better in distinct):
             distinct.append(solution)
     best, *others = distinct[:_MOST_GUESSES]
-    points = points_of(best) if np.isnan(error_px) else points_with_findings(match)
+    points = points_of(best) if np.isnan(error_px) and not match.is_likely else points_with_findings(match)
     return [_guess(best, points)._replace(error_px=error_px), *(_guess(other, points_of(other)) for other in others)]
 
 

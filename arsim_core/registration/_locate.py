@@ -94,6 +94,7 @@ def locate(
         for number, location in enumerate(locations, 1):
             status(f"Testing place {number}")
             tests.add(location, *origins[location.plane])
+        tests.insist()
         result = tests.result(model, max_error_px)
     progress(1)
     return replace(result, placement=in_crs(result.placement, georeference))

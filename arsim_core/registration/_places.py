@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from arsim_core.assessment import Match, advice_for, place_check
+from arsim_core.assessment import Match, advice_for, is_about_as_good, place_check
 from arsim_core.base import Workers, lengths
 from arsim_core.image import Image, placed_at, reduction
 from arsim_core.models import corrected, scaled_placement
@@ -21,6 +21,8 @@ from arsim_core.terrain import NoCover, levelled
 
 # Each side of a footprint has this many segments, because another CRS may bend it.
 _OUTLINE_SEGMENTS = 4
+# A place leads clearly if its score in the sweep is this many times that of any other. False places score alike.
+_CLEAR_LEAD = 1.25
 
 
 class _Tested(NamedTuple):
@@ -32,6 +34,11 @@ class _Tested(NamedTuple):
     def support(self) -> float:
         """The support of the match, or 0 if the place was refused."""
         return self.outcome.solution.support if isinstance(self.outcome, Match) else 0
+
+    @property
+    def doubt(self) -> float:
+        """The false alarms of a refused place that is likely, and infinity for any other. It ranks refused places."""
+        return self.outcome.false_alarms if isinstance(self.outcome, Refusal) and self.outcome.is_likely else np.inf
 
     @property
     def best_guess(self) -> list[Guess]:
@@ -49,11 +56,28 @@ class PlaceTests:
         self._image, self._pixels, self._kind, self._workers = image, pixels, kind, workers
         self._swept = [sweep.plan.range] * len(sweep.cues)
         self._tested: list[_Tested] = []
+        self._origins: list[tuple[Location, Territory, bool]] = []
 
     def has_match(self) -> bool:
         return any(tested.place.fits for tested in self._tested)
 
     def add(self, location: Location, territory: Territory, mirrored: bool) -> None:
+        """Test one location. It is given up early if the first votes around it show nothing."""
+        self._tested.append(self._test(location, territory, mirrored, may_give_up=True))
+        self._origins.append((location, territory, mirrored))
+
+    def insist(self) -> None:
+        """If no place fits but one has clearly led the sweep, test that one again with all attempts."""
+        if self.has_match() or not self._tested:
+            return
+        best = int(np.argmax([tested.place.score for tested in self._tested]))
+        place = self._tested[best].place
+        others = (tested.place.score for tested in self._tested if not _is_same(tested.place, place))
+        if place.score > _CLEAR_LEAD * max(others, default=0):
+            again = self._test(*self._origins[best], may_give_up=False)
+            self._tested[best] = again if again.place.fits else self._tested[best]
+
+    def _test(self, location: Location, territory: Territory, mirrored: bool, *, may_give_up: bool) -> _Tested:
         """Test one location. The test against chance counts all placements of the whole sweep."""
         frame, factor = self._image.frame, reduction(self._image, self._pixels)
         site = territory.site(scaled_placement(corrected(location.plane.placement, location.warp), factor))
@@ -65,7 +89,9 @@ class PlaceTests:
         outcome: Match | Refusal
         try:
             scene = Scene(image, self._kind, around.domain(self._pixels.frame), self._workers, self._pixels)
-            outcome = find_match(scene, references, around, Tries(list(self._swept)), location=location)
+            outcome = find_match(
+                scene, references, around, Tries(list(self._swept)), location=location if may_give_up else None
+            )
             placement = levelled(outcome.solution.placement)
         except NoCover:
             outcome = Refusal("The elevation model does not cover the likeliest place.", *advice_for(is_wide=True))
@@ -74,7 +100,7 @@ class PlaceTests:
         outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
         footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
         place = Place(footprint, location.score, isinstance(outcome, Match), mirrored, site.placement, site.crs)
-        self._tested.append(_Tested(place, outcome, image))
+        return _Tested(place, outcome, image)
 
     def result(self, model: str, max_error_px: float | None) -> Registration:
         """Return the registration at the only place that fits. Otherwise raise a refusal that lists all places."""
@@ -93,12 +119,15 @@ class PlaceTests:
             elsewhere = (guess for tested in distinct[1:] for guess in tested.best_guess)
             refusal.guesses = (*(guess._replace(place=place) for guess in refusal.guesses), *elsewhere)
             refusal.places = places
+            has_rival = any(is_about_as_good(one.outcome.false_alarms, outcome.false_alarms) for one in distinct[1:])
+            refusal.is_likely = refusal.is_likely and not has_rival
+            refusal.complete(self._image.picture)
             raise
 
     def _distinct(self) -> list[_Tested]:
         """Return the tested places, the best matches first. Of several tests of one place, the best is kept."""
         kept: list[_Tested] = []
-        for tested in sorted(self._tested, key=lambda tested: -tested.support):
+        for tested in sorted(self._tested, key=lambda tested: (-tested.support, tested.doubt)):
             if not any(_is_same(tested.place, other.place) for other in kept):
                 kept.append(tested)
         return kept

@@ -95,6 +95,7 @@ def register(
             result = conclude(match, image, model, max_error_px, user_points=points, may_confirm=True)
             result = result if points is None else better_fit(points, image, model, result)
         except Refusal as refusal:
+            refusal.complete(image.picture)
             if points is None:
                 raise
             result = own_fit(points, image, model, refusal)

@@ -16,6 +16,7 @@ from arsim_core.models import CE90_PER_RMS
 from arsim_core.references import SHADING_LAYER
 
 _REFUSED = "the match was refused"
+_LIKELY = "The best match is likely to be right, but it is not certain."
 _MAP, _GIVEN_POINTS = "map", "control points"
 
 
@@ -46,6 +47,17 @@ class Registration:
     places: tuple[Place, ...] = ()  # the places that `locate` tested, with that of the result first
     attempt: str = ""  # the name of the search's attempt that found the match; "" for a fit to given points
     is_confirmed: bool = False  # True if the image's georeferencing was kept, because no correction would improve it
+    overruled: str = ""  # the cause of the refusal, if the user has kept a refused match; it is then "unconfirmed"
+
+    def despite(self, refusal: Refusal) -> Registration:
+        """Return this fit to a refused guess as an unconfirmed result, with the refusal's cause, checks and places."""
+        return replace(self, overruled=refusal.cause, checks=refusal.checks, places=refusal.places)
+
+    def within(self, picture: shapely.Geometry) -> Registration:
+        """Return the result with its support and its overall error limited to another picture."""
+        return replace(
+            self, support=self.support.intersection(picture), error_map=replace(self.error_map, picture=picture)
+        )
 
     @property
     def picture(self) -> shapely.Geometry:
@@ -91,7 +103,10 @@ class Refusal(ArsimError):
     """The image cannot be registered to this map.
 
     If the search got far enough, `checks` shows why, `guesses` has the best placements, and `places` has the places
-    that `locate` tested.
+    that `locate` tested. `picture` is the part of the image that was matched.
+
+    `is_likely` is True if the first guess is probably right, although it is not certain. `false_alarms` says how often
+    chance gives a match as good as that guess.
     """
 
     def __init__(
@@ -100,6 +115,14 @@ class Refusal(ArsimError):
         super().__init__(cause, *advice)
         self.checks, self.guesses = checks, tuple(guesses)
         self.places: tuple[Place, ...] = ()
+        self.picture: shapely.Geometry | None = None
+        self.is_likely, self.false_alarms = False, np.inf
+
+    def complete(self, picture: shapely.Geometry | None) -> None:
+        """Record the picture at the end of a search, and say in the message if the best guess is likely."""
+        self.picture = picture
+        if self.is_likely:
+            self.cause, self.advice = f"{self.cause} {_LIKELY}", (Advice.ACCEPT_LIKELY, *self.advice)
 
     @property
     def points(self) -> ControlPoints:

@@ -28,6 +28,8 @@ _MEDIAN_DISTANCE, _OUTLIER = 1.177, 3.7
 _CONTRADICTION = 3
 # The error of a fit to few points is poorly known. It is taken so high that the true one is higher only this often.
 _RISK = 0.1
+# The error of a fit to this many points is taken as it is, if the match is so coarse that little can be lost.
+_MANY_POINTS = 30
 
 
 def moved_to(points: ControlPoints, image: Image) -> Image:
@@ -73,6 +75,8 @@ def better_fit(points: ControlPoints, image: Image, model: str, match: Registrat
     miss = np.sqrt(np.mean(lengths(used.colrow - match.placement.to_pixels(used.xy)) ** 2))
     freedom = max(2 * (len(used) - Affine.least_points), 1)
     cautious = own.error_px * np.sqrt(freedom / special.chdtri(freedom, 1 - _RISK))
+    if len(used) >= _MANY_POINTS and miss < _CONTRADICTION * match.error_px:
+        cautious = own.error_px
     is_contradicted = miss > _CONTRADICTION * np.hypot(match.error_px, own.error_px)
     if is_contradicted or (own.error_px >= match.error_px and cautious >= miss):
         return match

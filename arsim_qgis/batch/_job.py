@@ -102,9 +102,10 @@ class Job:
         if isinstance(result, Refusal):
             refusal = self._without_secrets(result.cause), *(code.name for code in result.advice)
             return Record(Verdict(scene, "refused"), warnings, refusal=refusal).worded(wording)
-        message = " ".join([*finding.image.elevation_notes(), *warnings])
-        figures, points = Accuracy.of(result, finding.image)._asdict(), int(result.points.used.sum())
-        return Record(Verdict(scene, "registered", message, written.output, points=points, **figures), warnings)
+        message = " ".join(filter(None, [result.overruled, *finding.image.elevation_notes(), *warnings]))
+        accuracy, points = Accuracy.of(result, finding.image), int(result.points.used.sum())
+        row = Verdict(scene, accuracy.verdict, message, written.output, points=points, **accuracy._asdict())
+        return Record(row, warnings)
 
     def _without_secrets(self, message: str) -> str:
         for source in (self.scene, *self.batch.sources):

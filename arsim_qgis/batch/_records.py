@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
     """The outcome for one image of a batch. `pandas.DataFrame` accepts a list of these as its rows."""
 
     scene: str
-    verdict: str  # "registered", "refused" or "failed"
+    verdict: str  # "registered", "unconfirmed", "refused" or "failed"
     message: str = ""
     output: str | None = None
     model: str | None = None
@@ -42,6 +42,7 @@ class Verdict(NamedTuple):
     image_error_m: float | None = None
     basis: str | None = None
     confirmed: bool | None = None
+    unconfirmed_match: bool | None = None
 
 
 class Written(NamedTuple):

@@ -54,7 +54,8 @@ def register_scenes(
     `options` are those of the engine's `register`. A scene without georeferencing is searched for in the whole map, and
     every scene is searched for in the `search_area` if there is one. These searches take the options of `locate`, with
     `ground_pixel` in metres and the area in the CRS of the first map layer. With an `elevation` model that covers the
-    scenes, the outputs are orthoimages, and `maps` may be empty.
+    scenes, the outputs are orthoimages, and `maps` may be empty. `crop=True` writes only the picture of each scan.
+    `accept_likely=True` keeps a match that is likely but not certain, with the verdict "unconfirmed".
 
     Each scene is one task of `executor`. Without an executor, `jobs` scenes run at the same time, by default one for
     each core. A scene that fails, or takes longer than `time_limit` seconds, does not stop the others. A later call

@@ -134,6 +134,8 @@ def _outputs(command: ArgumentParser, *, points: str) -> Callable[..., Any]:
     add(points, dest="control_points", metavar="FILE", help=about)
     add("--report", metavar="FILE", help="An HTML page that shows how accurate the result is, or why it was refused.")
     add("--error-map", metavar="FILE", help="A raster of the expected error at each position, in pixels of the image.")
+    about = "The outline of the picture on the map, without the border, the legend and the blank paper of a scan."
+    add("--outline", metavar="FILE", help=about)
     return add
 
 

@@ -15,7 +15,7 @@ from arsim_qgis.batch import CLUSTER_LOST, TIME_LIMIT_SECONDS, Batch, Record, im
 from arsim_qgis.cli._options import file_options
 from arsim_qgis.cli._terminal import Answer
 from arsim_qgis.files.base import Source
-from arsim_qgis.report import Accuracy
+from arsim_qgis.report import UNCONFIRMED, Accuracy
 from arsim_qgis.workflow import Feedback, FileOptions, Work
 
 # Seconds to wait for the scheduler. One that is running answers immediately.
@@ -58,7 +58,8 @@ def _log(record: Record, name: str, feedback: Feedback) -> None:
     elif row.verdict == "refused":
         feedback.log(f"{name}: refused. {row.message}")
     else:
-        feedback.log(f"{name}: registered as {Path(row.output or '').name}. {Accuracy.stated_in(row).summary}")
+        written = "written with an unconfirmed match" if row.unconfirmed_match else "registered"
+        feedback.log(f"{name}: {written} as {Path(row.output or '').name}. {Accuracy.stated_in(row).summary}")
     for warning in record.warnings:
         feedback.warn(f"{name}: {warning}")
 
@@ -66,7 +67,7 @@ def _log(record: Record, name: str, feedback: Feedback) -> None:
 def _summary(records: list[Record]) -> tuple[str, str]:
     """Return the worst verdict of all images, and a message with the number of images for each verdict."""
     counts = Counter(record.row.verdict for record in records)
-    verdicts = [verdict for verdict in ("registered", "refused", "failed") if counts[verdict]]
+    verdicts = [verdict for verdict in ("registered", UNCONFIRMED, "refused", "failed") if counts[verdict]]
     message = ", ".join(f"{counts[verdict]} {verdict}" for verdict in verdicts) + "."
     is_lost = any(record.row.message.startswith(CLUSTER_LOST) for record in records)
     return verdicts[-1], f"{message} {CLUSTER_LOST}" if is_lost else message

@@ -42,6 +42,7 @@ from arsim_qgis.workflow import (
     points_in,
     revised,
     save,
+    with_chosen_picture,
     working,
 )
 
@@ -92,6 +93,7 @@ def _rectify(given: Namespace, work: Work) -> Answer:
         check_destinations(staging, paths)
         image, options = RasterFile(given.image, elevation=given.elevation), file_options(given).opened(map_crs="")
         finding = fitted(image, points_in(given.points, image), given.model, work.feedback)
+        finding = with_chosen_picture(finding, options, work)
         written = save(staging, finding, paths, options, Atlas("", None, move_by_gdal), work)
     return _answer(finding, written, work)
 
@@ -108,15 +110,17 @@ def _answer(finding: Finding, written: Destinations, work: Work) -> Answer:
     if isinstance(outcome, Refusal):
         why = f" To see why, open {written.report}" if written.report else ""
         message = work.wording.message(outcome) + why
-        figures = dict.fromkeys(Accuracy._fields)
+        verdict, figures = "refused", dict.fromkeys(Accuracy._fields)
     else:
         accuracy = announce(outcome, finding.image, work.feedback)
-        message, figures = f"{accuracy.summary} {fit_summary(outcome)}", accuracy._asdict()
+        verdict, figures = accuracy.verdict, accuracy._asdict()
+        message = f"{accuracy.summary} {fit_summary(outcome)}"
     return {
-        "verdict": "refused" if isinstance(outcome, Refusal) else "registered",
+        "verdict": verdict,
         "message": message,
         **figures,
         "points": int(outcome.points.used.sum()),
+        "likely": isinstance(outcome, Refusal) and outcome.is_likely,
         "checks": checks,
         **files,
     }

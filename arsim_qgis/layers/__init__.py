@@ -15,6 +15,7 @@ from arsim_qgis.layers._attributes import Attributes
 from arsim_qgis.layers._changes import holds_changes, read_changes
 from arsim_qgis.layers._compat import (
     LINES_AND_POLYGONS,
+    POLYGON_LAYERS,
     POLYGONS_AND_RASTERS,
     RASTERS,
     GeometryType,
@@ -40,5 +41,6 @@ from arsim_qgis.layers._styles import (
     style_footprints,
     style_highlighted,
     style_like,
+    style_outline,
 )
 from arsim_qgis.layers._vector_output import fill_sink, memory_layer, vector_driver, write_vector_file

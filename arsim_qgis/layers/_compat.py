@@ -37,12 +37,13 @@ else:
 # Filters for a combo box of layers.
 if _VERSION >= 33400:
     RASTERS = Qgis.LayerFilters(Qgis.LayerFilter.RasterLayer)
-    POLYGONS_AND_RASTERS = RASTERS | Qgis.LayerFilter.PolygonLayer
+    POLYGON_LAYERS = Qgis.LayerFilters(Qgis.LayerFilter.PolygonLayer)
     LINES_AND_POLYGONS = Qgis.LayerFilters(Qgis.LayerFilter.LineLayer) | Qgis.LayerFilter.PolygonLayer
 else:
     RASTERS = QgsMapLayerProxyModel.Filter.RasterLayer
-    POLYGONS_AND_RASTERS = RASTERS | QgsMapLayerProxyModel.Filter.PolygonLayer
+    POLYGON_LAYERS = QgsMapLayerProxyModel.Filter.PolygonLayer
     LINES_AND_POLYGONS = QgsMapLayerProxyModel.Filter.LineLayer | QgsMapLayerProxyModel.Filter.PolygonLayer
+POLYGONS_AND_RASTERS = RASTERS | POLYGON_LAYERS
 
 
 def _field_type(name: str) -> object:

@@ -65,6 +65,11 @@ def style_footprints(layer: QgsVectorLayer) -> None:
     _set_rules(layer, [("Fits", '"fits"', good), ("Does not fit", 'NOT "fits"', bad)])
 
 
+def style_outline(layer: QgsVectorLayer) -> None:
+    """Draw the outline of a picture like a footprint that fits."""
+    _set_rules(layer, [("Picture", "", _symbol(layer, GOOD_COLOUR))])
+
+
 def style_by_status(layer: QgsVectorLayer) -> None:
     """Colour the objects of a revision by their status: confirmed, missing, hidden or new."""
     colours = {"confirmed": GOOD_COLOUR, "missing": BAD_COLOUR, "hidden": _FAINT_COLOUR, "new": _NEW_COLOUR}

@@ -118,10 +118,15 @@ class Draft:
         return outcome if isinstance(outcome, Refusal) else None
 
     @property
+    def is_likely(self) -> bool:
+        """True if the draft is the best candidate of a refusal, and is likely to be right."""
+        refusal = self.refusal
+        return bool(refusal and refusal.is_likely and self.origin and self.origin.guess is refusal.guesses[0])
+
+    @property
     def finding(self) -> Finding | None:
         """The result in the form in which it is saved, or None if there is no result."""
-        settings = self.settings._replace(overruled=PANEL_WORDING.message(self.refusal) if self.refusal else "")
-        return Finding(self.image, self.result, settings) if self.result else None
+        return Finding(self.image, self.result, self.settings) if self.result else None
 
     def with_points(self, own: ControlPoints) -> Draft:
         return self._edited(ControlPoints.joined([self.points, own]))
@@ -150,14 +155,16 @@ class Draft:
             return replace(self, placement=self.image.placement, reasons=points.reason)
         # The features that were not found count in the error, although the panel does not show them.
         complete = ControlPoints.joined([points, origin.guess.points[~origin.is_pair]]) if origin else points
+        picture, may_confirm = self.origin and self.origin.outcome.picture, not (self.settings.is_new or self.refusal)
         try:
-            result = fit(complete, self.image, model=self.settings.model, may_confirm=not self.settings.is_new)
+            result = fit(complete, self.image, model=self.settings.model, may_confirm=may_confirm, picture=picture)
         except ArsimError as error:
             return replace(self, reasons=points.reason, problem=PANEL_WORDING.message(error))
         if origin:
             warnings = (*origin.warnings, *result.warnings, *([_EDITED] if self.is_edited else []))
             outcome = origin.outcome
             attempt = outcome.attempt if isinstance(outcome, Registration) else ""
+            result = result.despite(outcome) if isinstance(outcome, Refusal) else result
             result = replace(result, checks=origin.checks, places=outcome.places, warnings=warnings, attempt=attempt)
         return replace(self, placement=result.placement, reasons=result.points.reason[: len(points)], result=result)
 

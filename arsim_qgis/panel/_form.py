@@ -14,6 +14,7 @@ from arsim_core import ArsimError
 from arsim_qgis.files.atlas import Area
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers import (
+    POLYGON_LAYERS,
     POLYGONS_AND_RASTERS,
     RASTERS,
     MapLayer,
@@ -29,8 +30,9 @@ from arsim_qgis.tools import tr
 from arsim_qgis.workflow import OPTIONS, Group, Kind, Option, Options, options_in
 
 _NAMES_OF_HEIGHTS = re.compile(r"(?<![a-z])(dem|dtm|dsm|dgm|srtm|elevation|heights?)(?![a-z])", re.IGNORECASE)
-# The fields of the footprints that ARSIM writes. A layer with these fields is not preselected as a map layer.
-_FOOTPRINT_FIELDS = {"place", "score", "fits", "mirrored"}
+# The fields of the footprints and of the outline that ARSIM writes. Such a layer is not preselected as a map layer.
+_OWN_FIELDS = {"place", "score", "fits", "mirrored"}, {"sheet_part"}
+_LAYERS_FOR = {Kind.RASTER: RASTERS, Kind.POLYGONS: POLYGON_LAYERS, Kind.MASK: POLYGONS_AND_RASTERS}
 _LISTED_LAYERS = 3  # the number of map layers that are visible without scrolling
 _LARGEST_NUMBER = 1e6  # the upper limit of a spin box, whose width grows with that limit
 _ID = Qt.ItemDataRole.UserRole
@@ -58,8 +60,10 @@ class Form(QWidget):
         group = QgsCollapsibleGroupBoxBasic(tr("Options"))
         more = QFormLayout(group)
         self.fields: dict[str, QWidget] = {}  # by the name of the option
-        for option in options_in(Group.FIT, Group.SEARCH):
-            layout = main if option.kind in (Kind.RASTER, Kind.AREA) else more
+        # The panel has the button Accept in place of the option that accepts any likely match.
+        searching = (option for option in options_in(Group.FIT, Group.SEARCH) if option.name != "accept_likely")
+        for option in (*searching, OPTIONS["crop"]):
+            layout = main if option.kind in (Kind.RASTER, Kind.AREA) or option.name == "crop" else more
             self.fields[option.name] = self._row(layout, option.id, _field_for(option))
         self.elevation, self.model = self.fields["elevation"], self.fields["model"]
         self.search_area = self.fields["search_area"]
@@ -94,7 +98,7 @@ class Form(QWidget):
     @property
     def layers(self) -> list[QgsMapLayer]:
         """All layers that are selected in any field."""
-        boxes = (box for name, box in self.fields.items() if OPTIONS[name].kind in (Kind.RASTER, Kind.MASK))
+        boxes = (box for name, box in self.fields.items() if OPTIONS[name].kind in _LAYERS_FOR)
         single = (box.currentLayer() for box in (self.image, *boxes))
         return [*self.map_layers, *(layer for layer in single if layer is not None)]
 
@@ -143,7 +147,7 @@ class Form(QWidget):
         nodes = [node for node in self._project.layerTreeRoot().findLayers() if node.layer() is not None]
         visible = [node.layer() for node in nodes if node.isVisible()]
         vectors = filter(has_outlines, visible)
-        guessed = {layer.id() for layer in vectors if not _FOOTPRINT_FIELDS.issubset(layer.fields().names())}
+        guessed = {layer.id() for layer in vectors if not _is_own_output(layer)}
         self._list_maps({layer.id() for layer in self.map_layers} | (guessed - known))
         if self.image.currentLayer() is None:
             self._guess_image([self._canvas.currentLayer(), *visible, *(node.layer() for node in nodes)])
@@ -198,13 +202,17 @@ def _field_for(option: Option) -> QWidget:
         return choice_box([tr(label) for label in option.choices.values()])
     if option.kind is Kind.AREA:
         return choice_box([tr("Automatic"), tr("Current map view")])
-    if option.kind in (Kind.RASTER, Kind.MASK):
-        return layer_box(RASTERS if option.kind is Kind.RASTER else POLYGONS_AND_RASTERS)
+    if option.kind in _LAYERS_FOR:
+        return layer_box(_LAYERS_FOR[option.kind])
     box = QgsDoubleSpinBox()
     box.setRange(0, min(option.to_user(option.most), _LARGEST_NUMBER))
     box.setClearValue(option.to_user(option.default or 0), "" if option.default else tr("Not set"))
     box.clear()
     return box
+
+
+def _is_own_output(layer: QgsVectorLayer) -> bool:
+    return any(fields.issubset(layer.fields().names()) for fields in _OWN_FIELDS)
 
 
 def _is_raw(layer: QgsRasterLayer) -> bool:

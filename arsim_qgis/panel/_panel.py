@@ -94,7 +94,13 @@ class Panel(QgsDockWidget):
             add("Redo", "mActionRedo", self.session.redo, "Redo", keys.Redo),
         )
         saving = row_of(
-            add("Save…", "mActionFileSave", self._save, "Save the rectified image, the control points and the report."),
+            add("Accept", "mIconSuccess", self._save, "Keep this likely match, and save it marked as unconfirmed."),
+            add(
+                "Save…",
+                "mActionFileSave",
+                self._ask_and_save,
+                "Save the rectified image, the control points and the report.",
+            ),
             add("Report", "mActionHelpContents", self._report, "Open the report without saving."),
         )
         self.buttons["Edit Points"].setCheckable(True)
@@ -172,11 +178,14 @@ class Panel(QgsDockWidget):
         self.fader.stop()
         self._canvas.setMapTool(self.tool)
 
+    def _ask_and_save(self) -> None:
+        draft = self.session.draft
+        if draft and (not draft.refusal or may_overrule(self, draft.refusal)):
+            self._save()
+
     def _save(self) -> None:
         draft, image = self.session.draft, self.form.image.currentLayer()
-        if not draft or not draft.finding or (draft.refusal and not may_overrule(self, draft.refusal)):
-            return
-        if paths := asked_destinations(self, image):
+        if draft and draft.finding and (paths := asked_destinations(self, image)):
             earlier = [layer for key in self._saved_layers if (layer := self._project.mapLayer(key)) is not None]
             # Windows cannot replace a file that is loaded.
             replaced = [layer.id() for layer in earlier if file_of(layer) in paths and layer not in self.form.layers]
@@ -189,7 +198,7 @@ class Panel(QgsDockWidget):
             self._write(finding, Destinations(report=str(path)), lambda written: open_page(written.report))
 
     def _write(self, finding: Finding, paths: Destinations, then: Callable[[Destinations], None]) -> None:
-        do = partial(write, finding, paths, sources_of(self.form.layers), self._atlas_for())
+        do = partial(write, finding, paths, self.form.search_options(), sources_of(self.form.layers), self._atlas_for())
         self.session.start(tr("ARSIM: writing files"), do, then)
 
     def _load(self, written: Destinations) -> None:
@@ -224,9 +233,11 @@ class Panel(QgsDockWidget):
             "Find Again": bool(draft and draft.own_points.used.any()),
             "Undo": session.can_undo,
             "Redo": session.can_redo,
+            "Accept": bool(draft and draft.result),
             "Save…": bool(draft and draft.result),
             "Report": session.to_report is not None,
         }
+        self.buttons["Accept"].setVisible(bool(draft and draft.is_likely))
         for title, button in self.buttons.items():
             button.setEnabled(is_idle and can_do.get(title, True))
         if draft and image is not None and self.isVisible():

@@ -15,7 +15,16 @@ from arsim_qgis.files.staging import Staging
 from arsim_qgis.layers import file_of, origins, put_under_map, source_of, style_control_points, style_like
 from arsim_qgis.panel._session import AtlasFor
 from arsim_qgis.tools import tr
-from arsim_qgis.workflow import PANEL_WORDING, Destinations, Finding, Options, Work, check_destinations, save
+from arsim_qgis.workflow import (
+    PANEL_WORDING,
+    Destinations,
+    Finding,
+    Options,
+    Work,
+    check_destinations,
+    save,
+    with_chosen_picture,
+)
 
 _BUTTON = QMessageBox.StandardButton
 
@@ -24,7 +33,7 @@ def may_overrule(parent: QWidget, refusal: Refusal) -> bool:
     """Ask the user whether to save a refused candidate anyway, and return True if so."""
     question = tr(
         "ARSIM has refused this match, so the image may be in a completely wrong position.\n\n{}\n\nSave it anyway? "
-        "The image, the control points and the report will each record the refusal."
+        "The image, the control points and the report will be marked as unconfirmed, and record the refusal."
     )
     return _agrees(parent, question.format(PANEL_WORDING.message(refusal)))
 
@@ -53,10 +62,14 @@ def sources_of(layers: list[QgsMapLayer]) -> list[Source]:
     return [source_of(*origin) for layer in layers for origin in origins(layer)]
 
 
-def write(finding: Finding, paths: Destinations, inputs: list[Source], atlas_for: AtlasFor, work: Work) -> Destinations:
+def write(
+    finding: Finding, paths: Destinations, options: Options, inputs: list[Source], atlas_for: AtlasFor, work: Work
+) -> Destinations:
     with Staging(inputs) as staging:
         check_destinations(staging, paths)
-        return save(staging, finding, paths, Options(), atlas_for(work.feedback.poll), work)
+        if paths.output and options.crop:  # the outline may have been chosen after the search, or without one
+            finding = with_chosen_picture(finding, options, work)
+        return save(staging, finding, paths, options, atlas_for(work.feedback.poll), work)
 
 
 def load(paths: Destinations, image: QgsRasterLayer, map_ids: set[str]) -> list[str]:

@@ -44,7 +44,10 @@ def _words_for(draft: Draft | None) -> tuple[str, str, list[str]]:
     accuracy = Accuracy.of(draft.result, draft.image) if draft.result else None
     if draft.refusal:
         figures = [accuracy.error_summary, tr("This holds only if the match is correct.")] if accuracy else []
-        return BAD_COLOUR, tr("Refused."), [PANEL_WORDING.message(draft.refusal), *figures]
+        colour, verdict = (WARNING_COLOUR, "Likely, but not certain.") if draft.is_likely else (BAD_COLOUR, "Refused.")
+        is_other = draft.refusal.is_likely and not draft.is_likely
+        cause = tr("The first candidate matches better.") if is_other else PANEL_WORDING.message(draft.refusal)
+        return colour, tr(verdict), [cause, *figures]
     if not draft.points.used.any():
         return _NEUTRAL_COLOUR, tr("Not registered."), [tr("Press Find, or add control points with Edit Points.")]
     if not (draft.result and accuracy):

@@ -9,6 +9,9 @@ import numpy as np
 from arsim_core import Registration
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 
+UNCONFIRMED = "unconfirmed"
+"""The verdict on a match that was refused, and that the user has kept."""
+
 # Lengths of at least this many metres are shown without decimals, which would suggest a false precision.
 _WHOLE_METRES_FROM = 100
 _GIVEN_POINTS = "control points"
@@ -26,10 +29,11 @@ class Accuracy(NamedTuple):
     model: str
     error_px: float | None  # the RMS error near the control points, in pixels of the input
     error_m: float | None
-    image_error_px: float | None  # the RMS error over the whole image
+    image_error_px: float | None  # the RMS error over the whole picture
     image_error_m: float | None
     basis: str  # one or more of "map", "terrain shading" and "control points", separated by ", "
     confirmed: bool  # True if the image's georeferencing was kept
+    unconfirmed_match: bool  # True if the match was refused, and the user has kept it; unrelated to `confirmed`
 
     @classmethod
     def of(cls, result: Registration, image: RasterFile) -> Accuracy:
@@ -43,12 +47,18 @@ class Accuracy(NamedTuple):
             image_error_m=_known(overall * metres),
             basis=", ".join(result.basis),
             confirmed=bool(result.is_confirmed),
+            unconfirmed_match=bool(result.overruled),
         )
 
     @classmethod
     def stated_in(cls, record: object) -> Accuracy:
         """Return the figures of a record that has attributes with the same names."""
         return cls(*(getattr(record, name) for name in cls._fields))
+
+    @property
+    def verdict(self) -> str:
+        """The verdict on the result in the command's answer and in a batch's table."""
+        return UNCONFIRMED if self.unconfirmed_match else "registered"
 
     @property
     def error_summary(self) -> str:

@@ -7,9 +7,11 @@ import shapely
 
 from arsim_core import ControlPoints, Placement, Registration, Window
 from arsim_core.base import free_axes, lengths
+from arsim_core.image import Cover
+from arsim_core.objects import scaled
 from arsim_qgis.report._html import figure, side_by_side
 from arsim_qgis.report._painter import Painter
-from arsim_qgis.report._svg import arrows, crosses, picture, residual_plot, rings, shaded, strokes
+from arsim_qgis.report._svg import arrows, crosses, outlined, picture, residual_plot, rings, shaded, strokes
 
 _CHIPS = 6  # the number of close-ups that fit in one row
 _CHIP_RING, _CHIP_STROKE = 2.5, 9  # the radius of a close-up's ring and half the length of its line, in image pixels
@@ -37,6 +39,12 @@ def map_figure(painter: Painter, placement: Placement, caption: str) -> str:
     return figure(picture(painter.overview(placement), painter.frame), caption)
 
 
+def picture_figure(painter: Painter, outline: shapely.Geometry) -> str:
+    """Return a figure of the sheet, on which the picture is outlined and the rest is shaded."""
+    drawing = shaded(shapely.box(*painter.frame.bounds).difference(outline)) + outlined(outline)
+    return _drawn_figure(painter, drawing, "The picture is outlined in green. The shaded parts were left out.")
+
+
 def matches_figure(painter: Painter, points: ControlPoints) -> str:
     """Return a figure of a refused candidate's used and rejected control points."""
     width = painter.frame.width
@@ -54,8 +62,10 @@ def error_figure(painter: Painter, result: Registration) -> str:
     errors = result.error_at(centres).reshape(rows, cols)
     limits = [float(f"{times * result.error_px:.2g}") for times in _ERROR_CLASSES]
     tints = np.moveaxis(_ERROR_COLOURS[np.digitize(errors, limits)], -1, 0)
-    pixels = (backdrop.mean(axis=0) / 255 * tints).astype(np.uint8)
-    span = f"The expected error ranges from {np.nanmin(errors):.2f} to {np.nanmax(errors):.2f} px."
+    inside = Cover(scaled(result.picture, cols / frame.width))(Window(0, 0, cols, rows), 1)
+    pixels = (backdrop.mean(axis=0) * np.where(inside, tints / 255, 1)).astype(np.uint8)
+    shown = errors[inside] if inside.any() else errors
+    span = f"The expected error ranges from {np.nanmin(shown):.2f} to {np.nanmax(shown):.2f} px."
     legend = "Blue is below {:g} px, green below {:g} px, yellow below {:g} px, and red is higher.".format(*limits)
     return figure(picture(pixels, frame), f"{span} {legend}")
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 import arsim_qgis.report._figures as figures
 from arsim_core import ControlPoints, MapObjects, Placement, Refusal, Registration
@@ -16,7 +17,15 @@ from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 from arsim_qgis.report._accuracy import Accuracy, length_text
 from arsim_qgis.report._html import document, notes, paragraph, section, side_by_side, table, verdict, warnings
 from arsim_qgis.report._painter import Painter
-from arsim_qgis.report._summary import camera_rows, fit_summary, headline, place_summary, rms, support_summary
+from arsim_qgis.report._summary import (
+    camera_rows,
+    fit_summary,
+    headline,
+    picture_notes,
+    place_summary,
+    rms,
+    support_summary,
+)
 from arsim_qgis.report._tables import Settings, checks_section, layers_section, places_section, settings_section
 
 _BEFORE = "Before: the map (yellow) over the image with its original georeferencing."
@@ -43,12 +52,14 @@ def report_page(
     pictures = []
     if source is not None and image.is_placed and not settings.is_new:
         pictures.append(figures.map_figure(painter, image.placement, _BEFORE))
+    on_sheet = _picture_section(outcome.picture, image, painter)
     if isinstance(outcome, Refusal):
-        return _page(image, outcome, [_candidate_section(outcome, painter, pictures)], settings)
+        return _page(image, outcome, [_candidate_section(outcome, painter, pictures), on_sheet], settings)
     if source is not None:
         pictures.append(figures.map_figure(painter, outcome.placement, _AFTER))
     sections = [
         section("The map over the image", side_by_side(*pictures)) if pictures else "",
+        on_sheet,
         _error_section(outcome, image, painter, settings),
         _relief_section(outcome.placement, image, painter),
         *_point_sections(outcome, painter),
@@ -67,8 +78,8 @@ def _page(image: RasterFile, outcome: Registration | Refusal, pictures: list[str
         advice = notes([f"What to try: {settings.advice}"] if settings.advice else [])
         parts = [verdict("Refused.", outcome.cause, is_good=False), advice, checks, *pictures]
         points = next((guess.points for guess in outcome.guesses), points)
-    elif settings.overruled:
-        parts = [_overruled_verdict(outcome, image, settings), checks, *pictures]
+    elif outcome.overruled:
+        parts = [_overruled_verdict(outcome, image), checks, *pictures]
     else:
         parts = [_result_verdict(outcome, image, settings), *pictures, checks]
     parts += [
@@ -91,10 +102,12 @@ def _result_verdict(result: Registration, image: RasterFile, settings: Settings)
     return box + warnings(result.warnings) + notes(image.elevation_notes())
 
 
-def _overruled_verdict(result: Registration, image: RasterFile, settings: Settings) -> str:
+def _overruled_verdict(result: Registration, image: RasterFile) -> str:
     """Return the verdict for a refused candidate that the user has saved anyway."""
     caution = "The position may be completely wrong. The numbers below are valid only if the match is correct."
-    box = verdict("Refused, but kept at your request.", f"{caution} {settings.overruled}", is_good=False)
+    box = verdict(
+        "Unconfirmed match. Refused, but kept at your request.", f"{caution} {result.overruled}", is_good=False
+    )
     return box + notes([f"{Accuracy.of(result, image).summary} {fit_summary(result)}"]) + warnings(result.warnings)
 
 
@@ -109,6 +122,13 @@ def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) ->
     )
     pictures = [*before, figures.map_figure(painter, placement, caption), figures.matches_figure(painter, points)]
     return section("The best candidate", about + side_by_side(*pictures))
+
+
+def _picture_section(picture: shapely.Geometry | None, image: RasterFile, painter: Painter) -> str:
+    if not (sentences := picture_notes(picture, image)):
+        return ""
+    about = paragraph(*sentences, "If the outline is wrong, provide your own polygons as the outline of the picture.")
+    return section("The picture on the sheet", about + side_by_side(figures.picture_figure(painter, picture)))
 
 
 def _error_section(result: Registration, image: RasterFile, painter: Painter, settings: Settings) -> str:

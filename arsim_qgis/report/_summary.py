@@ -13,6 +13,7 @@ from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 # The image is divided into 3 by 3 parts. A part is reported as lacking control points if less than this fraction of it
 # is near one.
 _MIN_SUPPORT = 0.3
+_WHOLE = 0.995  # A picture that covers this share of the image is not worth a remark.
 _DEGREE_DECIMALS = 5  # five decimals of a degree are about one metre
 
 
@@ -72,12 +73,19 @@ def camera_rows(placement: TerrainPlacement, image: RasterFile) -> list[tuple[st
     ]
 
 
+def picture_notes(picture: shapely.Geometry | None, image: RasterFile) -> list[str]:
+    """Return a sentence that says how much of the image is picture, unless all of it is."""
+    share = 1 if picture is None else picture.area / shapely.box(*image.frame.bounds).area
+    sentence = f"The picture covers {share:.0%} of the sheet. The rest does not count in the match or in the error."
+    return [sentence] if share < _WHOLE else []
+
+
 def support_summary(result: Registration, image: RasterFile) -> str:
     """Return sentences that state how much of the image is near control points, and which parts are not."""
-    frame, support = image.frame, result.support
-    parts = {name: shapely.box(*bounds) for name, bounds in frame.ninths.items()}
+    picture, support = result.picture, result.support
+    parts = {name: shapely.box(*bounds).intersection(picture) for name, bounds in image.frame.ninths.items()}
     unsupported = [name for name, part in parts.items() if part.intersection(support).area < _MIN_SUPPORT * part.area]
-    summary = f"The control points cover {support.area / (frame.width * frame.height):.0%} of the image."
+    summary = f"The control points cover {support.area / picture.area:.0%} of the image."
     if unsupported:
         summary += f" There are few or no points in these parts: {', '.join(unsupported)}."
     return summary

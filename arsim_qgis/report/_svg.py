@@ -68,10 +68,16 @@ def strokes(places: np.ndarray, reaches: np.ndarray) -> str:
 
 
 def shaded(area: shapely.Geometry) -> str:
-    outline = ""
-    for ring in shapely.get_rings(shapely.get_parts(area)):
-        outline += "M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in shapely.get_coordinates(ring)) + "z"
-    return f'<path d="{outline}" fill="#000" fill-opacity=".3" fill-rule="evenodd"/>'
+    return f'<path d="{_steps_around(area)}" fill="#000" fill-opacity=".3" fill-rule="evenodd"/>'
+
+
+def outlined(area: shapely.Geometry) -> str:
+    return _good_path(_steps_around(area))
+
+
+def _steps_around(area: shapely.Geometry) -> str:
+    rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(area)))
+    return "".join("M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in ring) + "z" for ring in rings)
 
 
 def numbered_outlines(outlines: list[np.ndarray], are_good: list[bool]) -> str:

@@ -38,7 +38,6 @@ class Settings(NamedTuple):
     max_error_px: float | None = None
     is_new: bool = False  # True if the image had no georeferencing to compare the result with
     map_crs: str = ""  # the CRS of the footprints from a wide search
-    overruled: str = ""  # the message of the refusal, if the user keeps a refused result
     advice: str = ""  # what to try after a refusal, worded for the interface that the user ran
 
 

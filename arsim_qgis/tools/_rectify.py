@@ -29,6 +29,7 @@ class Rectify(shared.TakesControlPoints):
             shared.error_map(),
             p.vector_output("FITTED_POINTS", "Fitted points", fitted, holds=POINTS, optional=True),
             shared.report(),
+            shared.outline(),
             *shared.figures(),
         ]
 

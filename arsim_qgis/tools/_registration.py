@@ -10,7 +10,15 @@ from arsim_core import Refusal, Registration
 from arsim_qgis.files.atlas import Area, Atlas
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.files.vectors import FeatureTable
-from arsim_qgis.layers import Features, corners_of, image_of, style_control_points, style_footprints, wkt_of
+from arsim_qgis.layers import (
+    Features,
+    corners_of,
+    image_of,
+    style_control_points,
+    style_footprints,
+    style_outline,
+    wkt_of,
+)
 from arsim_qgis.tools._algorithm import Job, Results
 from arsim_qgis.tools._refusals import Refused, refusals
 from arsim_qgis.tools._registration_parameters import SEARCH_RANGE
@@ -28,6 +36,7 @@ from arsim_qgis.workflow import (
     find,
     fitted,
     save,
+    with_chosen_picture,
 )
 
 _PARAMETERS = Destinations(*map(str.upper, Destinations._fields))  # the id of each output's parameter
@@ -51,6 +60,7 @@ def fit_and_save(job: Job) -> Results:
     """Fit a model to the tool's control points, and write the outputs."""
     options, image = _options(job), job.inputs.image()
     finding = fitted(image, job.inputs.control_points(image), options.model, job.feedback)
+    finding = with_chosen_picture(finding, options, job.work)
     names = _PARAMETERS._replace(control_points="FITTED_POINTS")
     written = _write(job, finding, names, options, job.inputs.atlas(), job.work)
     return written | figures(finding.result, finding.image, job)
@@ -82,7 +92,7 @@ def _write(job: Job, finding: Finding, names: Destinations, options: Options, at
 
 
 def _write_table(job: Job, table: FeatureTable, name: str) -> str:
-    style = style_footprints if name == "FOOTPRINTS" else style_control_points
+    style = {"FOOTPRINTS": style_footprints, "OUTLINE": style_outline}.get(name, style_control_points)
     return job.outputs.write_features(name, Features.of(*table), style=style) or ""
 
 
@@ -112,6 +122,8 @@ def _value(job: Job, option: Option) -> Any:
         return _area(job, name)
     if option.kind is Kind.RASTER:
         return inputs.image(name)
+    if option.kind is Kind.POLYGONS:
+        return inputs.atlas(name).source
     if option.kind is Kind.MASK:
         return inputs.atlas(name).source if inputs.map_layers(name) else image_of(values.layer(name))
     return _plain_value(values, option)

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorLayer,
 )
 
 import arsim_qgis.tools._parameters as p
@@ -64,6 +65,8 @@ def _parameters_for(option: Option) -> list[p.Parameter]:
     name, label, help = option.id, option.label, option.help
     if option.kind is Kind.POINTS:
         return given_points(layer=name, file=f"{name}_FILE", label=label, help=help)
+    if option.kind is Kind.POLYGONS:
+        return [p.explained(QgsProcessingParameterVectorLayer(name, label, [POLYGONS], optional=True), help)]
     if option.kind is Kind.CHOICE:
         return [p.choice(name, label, help, option.choices)]
     if option.kind is Kind.FLAG:
@@ -126,6 +129,7 @@ def search_outputs(*, needs_points: bool) -> list[p.Parameter]:
         p.vector_output("CONTROL_POINTS", "Control points", points, holds=POINTS, optional=not needs_points),
         report(),
         error_map(),
+        outline(),
         p.vector_output("FOOTPRINTS", "Footprints", footprints, holds=POLYGONS, optional=True, by_default=False),
         p.experience("For a georeferenced image, the map classes that matched well in earlier runs are tried first."),
     ]
@@ -141,6 +145,11 @@ def error_map() -> p.Parameter:
     return p.raster_output("ERROR_MAP", "Error map", help, optional=True)
 
 
+def outline() -> p.Parameter:
+    help = "The outline of the picture on the map, without the border, the legend and the blank paper of a scan."
+    return p.vector_output("OUTLINE", "Picture on the map", help, holds=POLYGONS, optional=True, by_default=False)
+
+
 def figures() -> list[QgsProcessingOutputDefinition]:
     """Return the outputs for the estimated errors, the fitted model and the basis of the result."""
     return [
@@ -151,4 +160,5 @@ def figures() -> list[QgsProcessingOutputDefinition]:
         QgsProcessingOutputString("FITTED_MODEL", tr("Fitted model")),
         QgsProcessingOutputString("BASIS", tr("Basis of the result (map, terrain shading, control points)")),
         QgsProcessingOutputBoolean("CONFIRMED", tr("The georeferencing was confirmed and kept")),
+        QgsProcessingOutputBoolean("UNCONFIRMED_MATCH", tr("The match is only likely, and was kept at your request")),
     ]

@@ -1,11 +1,21 @@
-"""The outputs that show how good a result is: the log, the report, the error map, the points and the footprints."""
+"""The outputs that show how good a result is: the log, the report, the error map, the points and the outlines."""
 
 from __future__ import annotations
 
 import numpy as np
 import shapely
 
-from arsim_core import AffinePlacement, ArrayImage, ControlPoints, Experience, Grid, Image, Refusal, Registration
+from arsim_core import (
+    AffinePlacement,
+    ArrayImage,
+    ControlPoints,
+    Experience,
+    Grid,
+    Image,
+    Placement,
+    Refusal,
+    Registration,
+)
 from arsim_core.base import without_secrets
 from arsim_core.registration import SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
@@ -13,7 +23,16 @@ from arsim_qgis.files.atlas import Atlas
 from arsim_qgis.files.points import grid_text
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.files.vectors import FeatureTable
-from arsim_qgis.report import Accuracy, fit_summary, page_without_pictures, place_summary, report_page, support_summary
+from arsim_qgis.report import (
+    UNCONFIRMED,
+    Accuracy,
+    fit_summary,
+    page_without_pictures,
+    picture_notes,
+    place_summary,
+    report_page,
+    support_summary,
+)
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._work import Feedback, Work
 
@@ -21,16 +40,19 @@ from arsim_qgis.workflow._work import Feedback, Work
 _CELLS = 200
 # Decimals that are kept. Beyond them an exact fit leaves only rounding noise, which a shapefile cannot store.
 _DECIMALS = 12
+_CORNERS_OF_A_RING = 4  # at least, with the first one repeated
 
 
 def announce(result: Registration, image: RasterFile, feedback: Feedback) -> Accuracy:
     """Log a result, and return its figures."""
     accuracy = Accuracy.of(result, image)
+    if result.overruled:
+        feedback.warn(f"The match is {UNCONFIRMED}, and was kept at your request. {result.overruled}")
     if result.places:
         feedback.log(place_summary(result, image))
     feedback.log(accuracy.summary)
     feedback.log(f"{fit_summary(result)} {support_summary(result, image)}")
-    for note in image.elevation_notes():
+    for note in [*picture_notes(result.picture, image), *image.elevation_notes()]:
         feedback.log(note)
     for warning in result.warnings:
         feedback.warn(warning)
@@ -54,7 +76,7 @@ def report_of(finding: Finding, atlas: Atlas, work: Work) -> str:
 
 
 def error_map(finding: Finding) -> Image:
-    """Return a raster that covers the rectified image and holds the expected error, in pixels of the input."""
+    """Return a raster over the rectified image that holds the expected error in its picture, in input pixels."""
     frame, result = finding.image.frame, finding.result
     placement = levelled(result.placement)
     west, south, east, north = bounds = placement.map_bounds(frame.bounds)
@@ -62,7 +84,7 @@ def error_map(finding: Finding) -> Image:
     geotransform, width, height = Grid.covering(bounds, (size, size))
     centres = np.indices((height, width)).reshape(2, -1).T[:, ::-1] + 0.5
     colrow = placement.to_pixels(AffinePlacement(geotransform).to_map(centres))
-    is_inside = ((colrow >= 0) & (colrow <= frame.bounds[2:])).all(axis=1)
+    is_inside = shapely.intersects(result.picture, shapely.points(np.nan_to_num(colrow, nan=-1)))
     errors = np.where(is_inside, result.error_at(colrow), np.nan).reshape(height, width).astype(np.float32)
     return ArrayImage(errors, geotransform)
 
@@ -70,7 +92,8 @@ def error_map(finding: Finding) -> Image:
 def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = "") -> FeatureTable:
     """Return control points as a table of features at their map positions.
 
-    `overruled` is the message of a refusal that the user has overruled. It is written to the field `refused`.
+    `overruled` is the message of a refusal that the user has overruled. It is written to the field `refused`, and the
+    field `verdict` then says "unconfirmed".
     """
     move = (points.xy - image.placement.to_map(points.colrow)).round(_DECIMALS)
     residual = points.residual.round(_DECIMALS)
@@ -99,6 +122,7 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
     }
     if overruled:
         columns["refused"] = np.full(len(points), overruled, object)
+        columns["verdict"] = np.full(len(points), UNCONFIRMED, object)
     return FeatureTable("Point", shapely.points(points.xy), columns, image.crs)
 
 
@@ -107,6 +131,22 @@ def experience_of(result: Registration) -> Experience:
     points = result.points[~np.isin(result.points.layer, (USER_LAYER, SHADING_LAYER))]
     outcomes = ((str(name), "register", used) for name, used in zip(points.layer, points.used))
     return Experience().with_outcomes(outcomes)
+
+
+def outline_table(finding: Finding) -> FeatureTable:
+    """Return the outline of a result's picture on the map, as a table with one feature."""
+    image, result = finding.image, finding.result
+    bent = shapely.segmentize(result.picture, max(image.frame[2:]) / _CELLS)
+    parts = [_on_map(part, result.placement) for part in shapely.get_parts(bent)]
+    columns = {"sheet_part": np.array([result.picture.area / shapely.box(*image.frame.bounds).area])}
+    return FeatureTable("MultiPolygon", np.array([shapely.MultiPolygon(parts)], object), columns, image.crs)
+
+
+def _on_map(polygon: shapely.Polygon, placement: Placement) -> shapely.Polygon:
+    """Return a polygon on the map, without the corners that have no position there, as beside the Earth's disk."""
+    rings = (placement.to_map(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygon))
+    usable = [ring for ring in (xy[np.isfinite(xy).all(axis=1)] for xy in rings) if len(ring) >= _CORNERS_OF_A_RING]
+    return shapely.Polygon(usable[0], usable[1:]) if usable else shapely.Polygon()
 
 
 def footprint_table(finding: Finding) -> FeatureTable:

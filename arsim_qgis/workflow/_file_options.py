@@ -19,7 +19,7 @@ from arsim_qgis.workflow._hints import points_over
 from arsim_qgis.workflow._masks import Mask
 from arsim_qgis.workflow._options import OPTIONS, Kind, Options
 
-_FILE_KINDS = Kind.RASTER, Kind.MASK, Kind.POINTS
+_FILE_KINDS = Kind.RASTER, Kind.POLYGONS, Kind.MASK, Kind.POINTS
 
 
 class FileOptions:
@@ -50,9 +50,11 @@ class FileOptions:
         return {name: np.asarray(value).tolist() for name, value in values.items()}
 
     def check(self, map_crs: str) -> None:
-        """Raise an `ArsimError` if a raster, the mask or the CRS that the options name cannot be read."""
-        if callable(mask := self.opened(map_crs).mask):
-            mask(map_crs)
+        """Raise an `ArsimError` if a raster, the polygons or the CRS that the options name cannot be read."""
+        options = self.opened(map_crs)
+        for polygons in (options.mask, options.picture):
+            if callable(polygons):
+                polygons(map_crs)
 
     def opened(self, map_crs: str) -> Options:
         """Return the options with their files opened. `map_crs` is the CRS of the areas."""
@@ -78,6 +80,8 @@ def _opened(kind: Kind, value: Any, map_crs: str) -> Any:
         return horizontal(value)
     if kind is Kind.RASTER:
         return RasterFile(value)
+    if kind is Kind.POLYGONS:
+        return partial(map_files, [value])
     if kind is Kind.MASK:
         return _mask(Source.parse(value))
     if kind is Kind.POINTS:

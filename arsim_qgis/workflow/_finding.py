@@ -35,6 +35,11 @@ class Finding:
         return self.outcome
 
     @property
+    def overruled(self) -> str:
+        """The cause of the refusal, if the user has kept a refused match, and otherwise an empty text."""
+        return self.outcome.overruled if isinstance(self.outcome, Registration) else ""
+
+    @property
     def has_evidence(self) -> bool:
         """True if there is anything to report. A search may be refused before it has tried any location."""
         return isinstance(self.outcome, Registration) or bool(self.outcome.checks or self.outcome.places)

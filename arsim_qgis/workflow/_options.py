@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from arsim_core import ControlPoints, Experience
     from arsim_qgis.files.atlas import Area
     from arsim_qgis.files.rasters import RasterFile
-    from arsim_qgis.workflow._masks import Mask
+    from arsim_qgis.workflow._masks import Mask, Polygons
 
     # Approximate points are read on demand, because they need the CRS that the image has when the search starts.
     PointsFor = Callable[[RasterFile], ControlPoints]
@@ -57,6 +57,7 @@ class Kind(Enum):
     CRS = auto()
     AREA = auto()
     RASTER = auto()
+    POLYGONS = auto()
     MASK = auto()  # polygons or a raster
     POINTS = auto()  # control points
 
@@ -121,6 +122,11 @@ class Options:
         "A raster of ground heights, in any CRS. Use it for a raw photograph or a satellite scene of hilly terrain. "
         "The camera is then estimated, or the image's RPCs are used, and the result is an orthoimage."
     )
+    picture: Polygons | None = Option("Outline of the picture", Kind.POLYGONS, Group.FIT).field(
+        "Polygons around the part of a scan that shows the ground, aligned with the image's present georeferencing. "
+        "Only this part is matched, and kept by cropping. By default the outline is detected: it leaves out borders, "
+        "titles, legends, insets and blank paper."
+    )
     max_shift: float = Option("Maximum offset", Kind.NUMBER, Group.SEARCH, 0.25, unit="percent", most=1).field(
         "How far the image may be from its true position, as a percentage of its shorter side."
     )
@@ -140,6 +146,10 @@ class Options:
         "A result is refused if its estimated error near the control points is larger than this. Without a limit, "
         "errors of up to 2 % of the image's diagonal are accepted. A model that you choose is accepted as long as its "
         "error stays below this value, even if it has too few parameters to fit well."
+    )
+    accept_likely: bool = Option("Accept a likely match", Kind.FLAG, Group.SEARCH, False).field(
+        "Keep the best match if it is likely to be right but not certain, instead of refusing it. All outputs are then "
+        "marked as unconfirmed. Check such a result yourself."
     )
     mask: Mask | None = Option("Mask", Kind.MASK, Group.SEARCH).field(
         "Parts of the image to ignore, such as clouds: polygons, or a raster on any grid that is not 0 in those "
@@ -170,6 +180,10 @@ class Options:
     target_grid: RasterFile | None = Option("Output grid", Kind.RASTER, Group.OUTPUT).field(
         "A raster whose CRS, extent and pixel size are used for the rectified image."
     )
+    crop: bool = Option("Crop to the picture", Kind.FLAG, Group.OUTPUT, False, is_advanced=False).field(
+        "Write only the picture, without the border, the legend and the blank paper of a scan. The output has no data "
+        "outside the picture, and its extent shrinks to it."
+    )
     cloud_optimized: bool = Option("Cloud-Optimised GeoTIFF", Kind.FLAG, Group.OUTPUT, False).field(
         "Write a Cloud-Optimised GeoTIFF (COG), which has overviews and can be read efficiently over the web."
     )
@@ -180,12 +194,13 @@ class Options:
         "Approximate pixel size", Kind.NUMBER, Group.SEARCH, unit="metres", is_advanced=False
     ).field(
         "The size of one pixel on the ground, for an image that is not georeferenced. It may be wrong by a quarter. "
-        "Without it, every plausible scale is searched, which takes longer."
+        "Without it, a drone photograph's height and focal length give it. Otherwise every plausible scale is "
+        "searched, which takes longer."
     )
     search_area: Area | None = Option("Search area", Kind.AREA, Group.SEARCH, is_advanced=False).field(
-        "Where to search for an image that is not georeferenced. The default is the whole map. If this is set, a "
-        "georeferenced image is also searched for in the whole area, at any rotation. The maximum offset, rotation "
-        "and scale error then do not apply."
+        "Where to search for an image that is not georeferenced. The default is a photograph's GPS position, and then "
+        "the whole map. If this is set, a georeferenced image is also searched for in the whole area, at any rotation. "
+        "The maximum offset, rotation and scale error then do not apply."
     )
     mirror: bool = Option("Also search for a mirrored image", Kind.FLAG, Group.SEARCH, False).field(
         "Use this if the image may be mirrored, such as a print from a flipped negative. It applies when the whole "

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import shapely
+
 from arsim_core import ArsimError, Grid, Placement, Registration, rectify
 from arsim_core.base import Advice, GeoTransform
 from arsim_core.geodata import Reproject
@@ -38,8 +40,9 @@ def stage_rectified(
         like = with_applied_points(image, result.points, into_output=lambda xy: xy, keeps_pixels=True)
         geotransform = _geotransform(options, result)
         return stage_with_geotransform(staging, like, geotransform, path, wanted, progress=work.progress)
-    crs, grid, placement = _target(image, result.placement, options, move)
-    rectified = rectify(image, placement, grid=grid, resampling=resampling)
+    crop = result.picture if options.crop else None
+    crs, grid, placement = _target(image, result.placement, crop, options, move)
+    rectified = rectify(image, placement, grid=grid, resampling=resampling, crop=crop)
     if resampling != "nearest":
         _log_classes(image, rectified.class_bands, work)
     like = with_applied_points(image, result.points, into_output=move(image.crs, crs), keeps_pixels=False)
@@ -62,8 +65,8 @@ def _marked(finding: Finding) -> RasterFile:
     """Return the image with metadata that states the result, and a refusal if the user has overruled one."""
     figures = Accuracy.of(finding.result, finding.image)._asdict()
     items = {name.upper(): _item_text(value) for name, value in figures.items() if value is not None}
-    if finding.settings.overruled:
-        items["REFUSED"] = finding.settings.overruled
+    if finding.result.overruled:
+        items["REFUSED"] = finding.result.overruled
     return finding.image.with_arsim_metadata(items)
 
 
@@ -77,6 +80,8 @@ def _geotransform(options: Options, result: Registration) -> GeoTransform:
     """Return the corrected geotransform, or raise an `ArsimError` if the output needs resampling."""
     if options.target_grid or options.pixel_size or options.target_crs:
         raise ArsimError("Changing the CRS, the pixel size or the grid needs resampling. Choose a resampling method.")
+    if options.crop:
+        raise ArsimError("Cropping to the picture needs resampling. Choose a resampling method.")
     if result.placement.geotransform is None:
         raise ArsimError(
             f"The result of the {result.model} model cannot be stored as a geotransform, so it needs resampling. "
@@ -85,7 +90,9 @@ def _geotransform(options: Options, result: Registration) -> GeoTransform:
     return result.placement.geotransform
 
 
-def _target(image: RasterFile, placement: Placement, options: Options, move: Reproject) -> tuple[str, Grid, Placement]:
+def _target(
+    image: RasterFile, placement: Placement, crop: shapely.Geometry | None, options: Options, move: Reproject
+) -> tuple[str, Grid, Placement]:
     """Return the CRS and the grid of the rectified image, and the input image's placement in that CRS."""
     template = options.target_grid
     wanted = horizontal(template.crs) if template else options.target_crs or ""
@@ -99,7 +106,7 @@ def _target(image: RasterFile, placement: Placement, options: Options, move: Rep
     if template:
         return crs, _grid_of(template), placement
     size = options.pixel_size or None  # 0 also means the image's own pixel size
-    return crs, Grid.around(image, placement, size=size, native=is_native), placement
+    return crs, Grid.around(image, placement, size=size, native=is_native, crop=crop), placement
 
 
 def _grid_of(template: RasterFile) -> Grid:

@@ -14,7 +14,14 @@ from arsim_qgis.files.points import write_points
 from arsim_qgis.files.rasters import RasterFormat, driver_for, stage_raster
 from arsim_qgis.files.staging import Staging, stage_experience
 from arsim_qgis.files.vectors import FeatureTable, stage_table, vector_driver_for
-from arsim_qgis.workflow._evidence import error_map, experience_of, footprint_table, point_table, report_of
+from arsim_qgis.workflow._evidence import (
+    error_map,
+    experience_of,
+    footprint_table,
+    outline_table,
+    point_table,
+    report_of,
+)
 from arsim_qgis.workflow._finding import Finding
 from arsim_qgis.workflow._options import Options
 from arsim_qgis.workflow._rectified import stage_rectified
@@ -37,6 +44,7 @@ class Destinations(NamedTuple):
     error_map: str = ""
     footprints: str = ""
     experience: str = ""
+    outline: str = ""  # of the picture
 
     @classmethod
     def beside(cls, output: str) -> Destinations:
@@ -52,8 +60,8 @@ def check_destinations(staging: Staging, paths: Destinations) -> None:
         staging.path_for(path)
     for path in filter(None, (paths.output, paths.error_map)):
         driver_for(path, cloud_optimized=False)
-    if paths.footprints:
-        vector_driver_for(paths.footprints)
+    for path in filter(None, (paths.footprints, paths.outline)):
+        vector_driver_for(path)
     if paths.control_points and not paths.control_points.lower().endswith(_GEOREFERENCER):
         vector_driver_for(paths.control_points)
 
@@ -85,13 +93,13 @@ def save(
 
     A refusal gives only control points, footprints and a report, and nothing at all if no match was tried.
 
-    `write_table` replaces GDAL as the writer of the control points and the footprints. It gets a table and its entry
+    `write_table` replaces GDAL as the writer of the vector outputs. It gets a table and its entry
     in `paths`, which then need not be a path, and returns the name of the layer that it has written.
     """
     if not finding.has_evidence:
         return Destinations()
     if not isinstance(finding.outcome, Registration):
-        paths = paths._replace(output="", error_map="", experience="")
+        paths = paths._replace(output="", error_map="", experience="", outline="")
     write_table = write_table or partial(stage_table, staging)
     image, points, written = finding.image, finding.outcome.points, paths._asdict()
     if paths.output:
@@ -104,13 +112,17 @@ def save(
         )
     if paths.control_points.lower().endswith(_GEOREFERENCER):
         write_points(staging.path_for(paths.control_points), points, image)
+        if finding.overruled:
+            work.feedback.warn("A .points file cannot record that the match is unconfirmed.")
     elif paths.control_points:
-        table = point_table(points, image, overruled=finding.settings.overruled)
+        table = point_table(points, image, overruled=finding.overruled)
         written["control_points"] = write_table(table, paths.control_points)
     if paths.report:
         staging.write_text(paths.report, report_of(finding, atlas, work))
     if paths.footprints:
         written["footprints"] = write_table(footprint_table(finding), paths.footprints)
+    if paths.outline:
+        written["outline"] = write_table(outline_table(finding), paths.outline)
     if paths.experience:
         stage_experience(staging, paths.experience, experience_of(finding.result))
     work.progress(1)  # the last chance to cancel

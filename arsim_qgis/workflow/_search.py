@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from arsim_core import (
     MODELS,
@@ -19,14 +20,17 @@ from arsim_core import (
     register,
 )
 from arsim_core.base import Advice
+from arsim_core.registration import within_limit
 from arsim_core.terrain import levelled
-from arsim_qgis.files.atlas import Atlas, as_found, own_ground_pixel, territories
+from arsim_qgis.files.atlas import Atlas, as_found, territories
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow._finding import Candidate, Finding
 from arsim_qgis.workflow._hints import first_model, give_a_scale, map_over, placed_by_points, spread_over
+from arsim_qgis.workflow._leads import Lead, leads
 from arsim_qgis.workflow._masks import masked
 from arsim_qgis.workflow._options import Options
+from arsim_qgis.workflow._pictures import picture_for_search
 from arsim_qgis.workflow._work import Feedback, Work
 
 _RANGE = "an offset of up to {:.0%} of the image, a rotation of up to {:g}°, and a scale error of up to {:.0%}"
@@ -40,8 +44,12 @@ def find(image: RasterFile, atlas: Atlas, options: Options, work: Work, *, is_ne
     if not atlas.in_crs and not options.elevation:
         raise ArsimError("There is nothing to match the image with.", Advice.GIVE_REFERENCE)
     if _is_wide(image, atlas, options, work.feedback):
-        return _widely(image, atlas, options, work)
-    return _nearby(image, atlas, options, work, is_new=is_new or not image.is_placed)
+        finding = _widely(image, atlas, options, work)
+    else:
+        finding = _nearby(image, atlas, options, work, is_new=is_new or not image.is_placed)
+    if options.accept_likely and isinstance(finding.outcome, Refusal) and finding.outcome.is_likely:
+        return _accepted(finding, finding.outcome)
+    return finding
 
 
 def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedback) -> Finding:
@@ -95,6 +103,7 @@ def _nearby(given: RasterFile, atlas: Atlas, options: Options, work: Work, *, is
             max_scale=options.max_scale,
             model=options.model,
             max_error_px=options.max_error_px,
+            picture=picture_for_search(image, options, work),
             experience=options.experience,
             kind=None if settings.is_new else ImageKind.ORTHOIMAGE,
             executor=work.executor,
@@ -108,20 +117,36 @@ def _nearby(given: RasterFile, atlas: Atlas, options: Options, work: Work, *, is
 
 
 def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Finding:
-    area, pixel = options.search_area, options.ground_pixel or own_ground_pixel(image)  # 0 also means not set
-    if area and not np.less(area.box[:2], area.box[2:]).all():
+    """Follow each lead until one gives a result or a likely match. Otherwise return the first refusal with evidence."""
+    if (area := options.search_area) and not np.less(area.box[:2], area.box[2:]).all():
         raise ArsimError("The search area is empty. Give a rectangle around the region where the image may be.")
-    scale = f"a pixel of about {pixel:.3g} m" if pixel else "any scale"
-    sides = ", mirrored or not" if options.mirror else ""
-    search = f"{'the search area' if area else 'the whole map'}, any rotation, {scale}{sides}"
+    picture, all_leads = picture_for_search(image, options, work), leads(image, atlas, options, work.feedback)
+    refused: list[Finding] = []
+    for index, lead in enumerate(all_leads):
+        if refused:
+            work.feedback.log(f"The image was not found there. The next search covers {lead.text}.")
+        stage = work.stage(index / len(all_leads), (index + 1) / len(all_leads))
+        finding = _located(image, atlas, lead, picture, options, stage)
+        if isinstance(finding.outcome, Registration) or finding.outcome.is_likely:
+            return finding
+        refused.append(finding)
+    return max(refused, key=lambda finding: finding.has_evidence)
+
+
+def _located(
+    image: RasterFile, atlas: Atlas, lead: Lead, picture: shapely.Geometry | None, options: Options, work: Work
+) -> Finding:
+    search = lead.text + (", mirrored or not" if options.mirror else "")
     settings = Settings(options.model, search, options.max_error_px, map_crs=atlas.crs)
     try:
         outcome: Registration | Refusal = locate(
             masked(image, options.mask, atlas.move),
             [],
             kind=ImageKind.ORTHOIMAGE if image.is_placed else None,
-            territories=territories(image, atlas, area),
-            ground_pixel=pixel,
+            territories=territories(image, atlas, lead.area),
+            ground_pixel=lead.pixel,
+            likely_pixels=lead.likely_pixels,
+            picture=picture,
             mirror=options.mirror,
             model=options.model,
             max_error_px=options.max_error_px,
@@ -132,6 +157,17 @@ def _widely(image: RasterFile, atlas: Atlas, options: Options, work: Work) -> Fi
     except Refusal as refusal:
         outcome = refusal
     return _finding(image, outcome, settings)
+
+
+def _accepted(finding: Finding, refusal: Refusal) -> Finding:
+    """Return the likely match of a refusal as an unconfirmed result. The user's limit for the error still holds."""
+    (image, guess), settings = finding.candidates[0], finding.settings
+    result = fit(guess.points, image, model=settings.model, may_confirm=False, picture=refusal.picture)
+    try:
+        return Finding(image, within_limit(result.despite(refusal), settings.max_error_px), settings)
+    except Refusal as too_inaccurate:
+        too_inaccurate.places, too_inaccurate.picture = refusal.places, refusal.picture
+        return replace(finding, outcome=too_inaccurate.with_traceback(None))
 
 
 def _finding(image: RasterFile, outcome: Registration | Refusal, settings: Settings) -> Finding:

@@ -11,6 +11,7 @@ from arsim_qgis.workflow._options import OPTIONS, Group, options_in
 
 _IN_QGIS = {Advice.SET_IMAGE_CRS: "Set the CRS in the properties of the image's layer, under Source."}
 _IN_THE_PANEL = {
+    Advice.ACCEPT_LIKELY: "Check the best match on the map. To keep it, marked as unconfirmed, press 'Accept'.",
     Advice.WIDEN_RANGE: "If the image is farther from its true position than the search reached, raise {max_shift} or "
     "{max_rotation}. To search a larger region at any rotation, show it on the map and set {search_area} to {view}.",
     Advice.SET_SEARCH_AREA: "If the image is far from its true position, show that region on the map and set "
