@@ -15,7 +15,7 @@ class Advice(Enum):
     on an earlier sentence that names another control.
     """
 
-    ACCEPT_LIKELY = "Check the best match in the report. To keep it, marked as unconfirmed, turn on {accept_likely}."
+    ACCEPT_LIKELY = "Check the best match. To keep it, marked as unconfirmed, use {accept_likely}."
     ADD_LAYERS = "Add layers to {map} whose features are visible in the image."
     ADD_CROSSING_FEATURES = (
         "The map's features all run in one direction, or they repeat. Add a layer to {map} whose features cross them."
@@ -72,6 +72,7 @@ class Advice(Enum):
 ARGUMENT_NAMES = {
     **{name: f"`{name}`" for name in ["max_shift", "max_rotation", "ground_pixel", "mirror", "model", "picture"]},
     "search_area": "the `search_area` of `locate`",
+    "accept_likely": "`fit` on the points of the first guess, and then `Registration.despite`",
     "map": "the map",
     "mask": "a mask",
     "rough_points": "approximate `points`",

@@ -76,7 +76,10 @@ def within_limit(result: Registration, max_error_px: float | None) -> Registrati
         return result
     checks = *result.checks, error_check(result.error_px, max_error_px, result.warnings)
     if not checks[-1].passed:
-        raise _refusal(checks, [Advice.RAISE_ERROR_LIMIT], [Guess(result.placement, result.points, result.error_px)])
+        guess = Guess(result.placement, result.points, result.error_px)
+        refusal = _refusal(checks, [Advice.RAISE_ERROR_LIMIT], [guess], checks[-1])
+        refusal.picture, refusal.places = result.picture, result.places
+        raise refusal
     return replace(result, checks=checks)
 
 
@@ -92,8 +95,10 @@ def guesses(match: Match, error_px: float = np.nan) -> list[Guess]:
     return [_guess(best, points)._replace(error_px=error_px), *(_guess(other, points_of(other)) for other in others)]
 
 
-def _refusal(checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[Guess]) -> Refusal:
-    failed = next(check for check in checks if not check.passed)
+def _refusal(
+    checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[Guess], failed: Check | None = None
+) -> Refusal:
+    failed = failed or next(check for check in checks if not check.passed)
     return Refusal(f"{failed.headline} {failed.detail}", *advice, checks=checks, guesses=guesses)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from arsim_core.assessment import Match, advice_for, is_about_as_good, place_check
-from arsim_core.base import Workers, lengths
+from arsim_core.base import Advice, Workers, lengths
 from arsim_core.image import Image, placed_at, reduction
 from arsim_core.models import corrected, scaled_placement
 from arsim_core.references import ImageKind, Scene
@@ -75,7 +75,10 @@ class PlaceTests:
         others = (tested.place.score for tested in self._tested if not _is_same(tested.place, place))
         if place.score > _CLEAR_LEAD * max(others, default=0):
             again = self._test(*self._origins[best], may_give_up=False)
-            self._tested[best] = again if again.place.fits else self._tested[best]
+            if isinstance(again.outcome, Refusal):  # its advice is that of a search near a given position
+                again.outcome.advice = Advice.NARROW_SEARCH_AREA, Advice.ADD_LAYERS
+            if again.place.fits or again.doubt < self._tested[best].doubt:
+                self._tested[best] = again
 
     def _test(self, location: Location, territory: Territory, mirrored: bool, *, may_give_up: bool) -> _Tested:
         """Test one location. The test against chance counts all placements of the whole sweep."""

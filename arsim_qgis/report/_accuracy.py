@@ -33,7 +33,7 @@ class Accuracy(NamedTuple):
     image_error_m: float | None
     basis: str  # one or more of "map", "terrain shading" and "control points", separated by ", "
     confirmed: bool  # True if the image's georeferencing was kept
-    unconfirmed_match: bool  # True if the match was refused, and the user has kept it; unrelated to `confirmed`
+    unconfirmed_match: bool = False  # True if the user has kept a refused match; unrelated to `confirmed`
 
     @classmethod
     def of(cls, result: Registration, image: RasterFile) -> Accuracy:

@@ -166,7 +166,6 @@ def _accepted(finding: Finding, refusal: Refusal) -> Finding:
     try:
         return Finding(image, within_limit(result.despite(refusal), settings.max_error_px), settings)
     except Refusal as too_inaccurate:
-        too_inaccurate.places, too_inaccurate.picture = refusal.places, refusal.picture
         return replace(finding, outcome=too_inaccurate.with_traceback(None))
 
 

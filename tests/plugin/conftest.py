@@ -73,6 +73,14 @@ def town(tmp_path_factory):
     return image, old, files.on_map(roads)
 
 
+@pytest.fixture
+def only_likely(monkeypatch):
+    """Makes every match fail one check, so that a true match is likely but not certain."""
+    monkeypatch.setattr(
+        "arsim_core.registration._steps.match_checks", lambda _: (Check("Planted", False, "It fails."),)
+    )
+
+
 @pytest.fixture(scope="session")
 def clean(run, scene, tmp_path_factory):
     folder = tmp_path_factory.mktemp("clean")

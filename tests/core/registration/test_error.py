@@ -157,3 +157,11 @@ def test_features_that_were_not_found_far_outside_the_points_add_to_the_stated_e
     rough, reason = xy + np.random.default_rng(0).normal(0, 0.5, xy.shape), np.where(xy[:, 1] > 560, "not found", "")
     points = ControlPoints.of(xy, rough, feature=np.arange(len(xy)), extra_error=0, reason=reason)
     assert fit(points[points.used], BLANK).error_px < 1 < 5 < fit(points, BLANK).error_px
+
+
+def test_the_error_and_the_support_are_those_of_the_picture():
+    colrow = np.random.default_rng(0).uniform(10, 90, (30, 2))
+    points, picture = ControlPoints.of(colrow + np.sin(colrow), colrow), shapely.box(0, 0, 100, 100)
+    whole, part = (fit(points, np.zeros((400, 400)), picture=given) for given in (None, picture))
+    assert part.image_error_px < whole.image_error_px / 3 and picture.covers(part.support)
+    assert whole.warnings and not part.warnings and whole.within(picture).image_error_px == part.image_error_px

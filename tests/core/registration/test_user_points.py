@@ -1,9 +1,13 @@
+from dataclasses import replace
+from unittest import mock
+
 import numpy as np
 import pytest
 import shapely
 
-from arsim_core import ControlPoints, Refusal, fit, register
+from arsim_core import ArrayImage, ControlPoints, Refusal, fit, register
 from arsim_core.objects import shifted
+from arsim_core.registration import _user_points
 from tests import scenes
 from tests.core.registration.test_acceptance import NEAR
 from tests.core.registration.test_register import LAKES, planted
@@ -73,3 +77,15 @@ def test_the_more_accurate_of_the_match_and_the_points_own_fit_is_kept(sd, basis
     in_conflict = {"map": LAKES[::2], "others": shifted(LAKES[1::2], np.array([5, 3]))}
     result = register(image, in_conflict, points=clicked(move, 20, sd), **NEAR)
     assert set(result.points.layer) == basis
+
+
+@pytest.mark.parametrize(("count", "keeps_own"), [(20, False), (40, True)])
+def test_many_points_win_against_a_coarse_match_that_misses_them_by_more_than_their_error(count, keeps_own):
+    image, points = ArrayImage(scenes.draw([])), clicked(scenes.distortion(1), count, 3)
+    own = fit(points, image)
+    nearly = replace(
+        own, points=replace(own.points, colrow=own.placement.to_pixels(points.xy) + 1.05 * own.error_px / 2**0.5)
+    )
+    match = replace(own, error_px=0.9 * own.error_px)
+    with mock.patch.object(_user_points, "_alone", return_value=nearly):
+        assert (_user_points.better_fit(points, image, "auto", match) is not match) == keeps_own

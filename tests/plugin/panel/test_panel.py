@@ -257,6 +257,22 @@ def test_the_guesses(desk, scene, tmp_path):
     assert (form.image.currentLayer(), form.elevation.currentLayer(), form.map_layers) == (raw, dem, [desk.map])
 
 
+def test_a_likely_match_is_accepted_with_one_button_and_cropped(desk, dialogs, only_likely, tmp_path):
+    desk.open()
+    form, button = desk.panel.form, desk.panel.buttons["Accept"]
+    assert not button.isVisible()
+    form.fields["max_shift"].setValue(6)
+    desk.press("Find")
+    assert button.isVisible() and "Likely, but not certain" in desk.panel.verdict.text()
+    own = files.write_layer(tmp_path / "own.gpkg", files.on_map([shapely.box(50, 50, 250, 150)]))
+    form.fields["picture"].setLayer(desk.project.addMapLayer(QgsVectorLayer(own)))
+    form.fields["crop"].setChecked(True)
+    desk.press("Accept")
+    saved = gdal.Open(str(dialogs.path))
+    assert not dialogs.questions and saved.GetMetadataItem("ARSIM_UNCONFIRMED_MATCH") == "YES"
+    assert (saved.RasterXSize, saved.RasterYSize) == pytest.approx((200, 100), abs=5)
+
+
 def test_every_option_reaches_the_search(desk, tmp_path):
     desk.open()
     form = desk.panel.form

@@ -58,7 +58,7 @@ def test_the_panel_names_only_its_own_labels(qgis):
 
     form = Form(canvas := QgsMapCanvas())
     labels = {label.text().partition(" (")[0] for label in form.findChildren(QLabel)}
-    labels |= {form.search_area.itemText(1), "Edit Points", "Find Again"}
+    labels |= {form.search_area.itemText(1), "Edit Points", "Find Again", "Accept"}
     form.shut_down()
     assert canvas and {"Search area", "Maximum offset"} <= quoted(PANEL_WORDING.advice(Advice)) <= labels
 

@@ -1,0 +1,53 @@
+"""A refusal says whether its best match is likely."""
+
+import numpy as np
+import pytest
+import shapely
+
+from arsim_core import Refusal, locate, register
+from arsim_core.assessment import Check
+from arsim_core.base import Advice
+from arsim_core.objects import shifted
+from arsim_core.registration import _steps
+from tests import scenes
+from tests.core.registration.test_acceptance import NEAR, changed_but_in
+from tests.core.registration.test_locate import LAND, MOVE, SHOWN, VALUES
+
+
+def refusal_of(search, *arguments, **options):
+    with pytest.raises(Refusal) as caught:
+        search(*arguments, **options)
+    refusal = caught.value
+    assert refusal.is_likely == ("likely to be right" in str(refusal)) == (Advice.ACCEPT_LIKELY in refusal.advice)
+    return refusal
+
+
+def test_a_match_in_one_corner_is_likely():
+    refusal = refusal_of(register, *changed_but_in(shapely.box(0, 0, 115, 115)), **NEAR)
+    assert refusal.is_likely and np.abs(refusal.guesses[0].placement.to_pixels([[60, 60]]) - 60).max() < 1
+
+
+def test_another_place_is_not_likely():
+    assert not refusal_of(register, scenes.draw(scenes.lakes(2, 200), 200), scenes.lakes(3, 200), **NEAR).is_likely
+
+
+def test_a_repeating_pattern_is_not_likely():
+    grid = np.array([shapely.box(x, y, x + 9, y + 7) for x in range(-60, 260, 18) for y in range(-60, 260, 16)])
+    assert not refusal_of(register, scenes.draw(grid, 200), grid, **NEAR).is_likely
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_place_is_likely_only_if_no_other_is_as_good(copies, monkeypatch):
+    monkeypatch.setattr(_steps, "match_checks", lambda match: (Check("Planted", False, "It fails."),))
+    shapes = np.concatenate([shifted(SHOWN, (400 * copy, 0)) for copy in range(copies)])
+    assert refusal_of(locate, VALUES, shapes, ground_pixel=1).is_likely == (copies == 1)
+
+
+def test_a_place_that_leads_the_sweep_is_not_given_up(monkeypatch):
+    def impatient(*arguments, location):
+        if location:
+            raise Refusal("Given up.")
+        return _steps.find_match(*arguments)
+
+    monkeypatch.setattr("arsim_core.registration._places.find_match", impatient)
+    assert scenes.error_of(locate(VALUES, LAND, ground_pixel=1).placement, MOVE, SHOWN) < 0.2
