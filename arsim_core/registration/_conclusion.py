@@ -64,7 +64,10 @@ def conclude(
 def require(match: Match, *, is_wide: bool = False, error_px: float = np.nan) -> None:
     """Raise `Refusal` if the match has failed one of its checks."""
     if failed := next((check for check in match.checks if not check.passed), None):
-        raise _refusal(match.checks, advice_for(match, failed, is_wide=is_wide), guesses(match, error_px))
+        refusal = _refusal(match.checks, advice_for(match, failed, is_wide=is_wide), guesses(match, error_px))
+        # The error is known only for a match that is certain. Its refusal has another cause than doubt about the place.
+        refusal.is_likely, refusal.false_alarms = bool(np.isnan(error_px)) and match.is_likely, match.false_alarms
+        raise refusal
 
 
 def within_limit(result: Registration, max_error_px: float | None) -> Registration:
@@ -73,7 +76,10 @@ def within_limit(result: Registration, max_error_px: float | None) -> Registrati
         return result
     checks = *result.checks, error_check(result.error_px, max_error_px, result.warnings)
     if not checks[-1].passed:
-        raise _refusal(checks, [Advice.RAISE_ERROR_LIMIT], [Guess(result.placement, result.points, result.error_px)])
+        guess = Guess(result.placement, result.points, result.error_px)
+        refusal = _refusal(checks, [Advice.RAISE_ERROR_LIMIT], [guess], checks[-1])
+        refusal.picture, refusal.places = result.picture, result.places
+        raise refusal
     return replace(result, checks=checks)
 
 
@@ -85,12 +91,14 @@ def guesses(match: Match, error_px: float = np.nan) -> list[Guess]:
         if all(median_distance(solution.fit, better.fit.warp) > near for better in distinct):
             distinct.append(solution)
     best, *others = distinct[:_MOST_GUESSES]
-    points = points_of(best) if np.isnan(error_px) else points_with_findings(match)
+    points = points_of(best) if np.isnan(error_px) and not match.is_likely else points_with_findings(match)
     return [_guess(best, points)._replace(error_px=error_px), *(_guess(other, points_of(other)) for other in others)]
 
 
-def _refusal(checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[Guess]) -> Refusal:
-    failed = next(check for check in checks if not check.passed)
+def _refusal(
+    checks: tuple[Check, ...], advice: Sequence[Advice], guesses: list[Guess], failed: Check | None = None
+) -> Refusal:
+    failed = failed or next(check for check in checks if not check.passed)
     return Refusal(f"{failed.headline} {failed.detail}", *advice, checks=checks, guesses=guesses)
 
 
