@@ -184,7 +184,7 @@ def _sweep_by_areas(search: Search) -> Iterator[Vote]:
         return
     shift = max(search.range.shift, _LEAST_AREA_SHIFT * min(search.frame[2:]))
     if sweep := _sweep(search, SearchRange(shift, np.pi, max(search.range.scale, _SECTOR.scale))):
-        for location in sweep.locations(search.levels.scene.image, sweep.plan.areas, search.levels.scene.workers):
+        for location in sweep.locations(search.levels.scene.image, [sweep.plan.areas], search.levels.scene.workers):
             if search.range.holds(location.warp, search.frame):
                 yield from _at_areas(search, location.warp, location.chance)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import groupby, islice
 from math import ceil
 from typing import NamedTuple, TypeVar
 
@@ -42,6 +42,8 @@ _INNER = 0.4
 _SETTING_UP = 2
 # All parts together may take this many tiles, which is about a minute, or as many as the whole image takes.
 _TILES_FOR_PARTS = 240
+# The first look takes the scales that fit into this many tiles, which is about ten seconds.
+_TILES_AT_FIRST = 40
 # The look by areas may take this many tiles, which is about a minute too.
 _TILES_FOR_AREAS = 36
 
@@ -74,6 +76,7 @@ class Poses(NamedTuple):
     most_pixel: float
     rotation: float = np.pi  # to each side
     overhang: float = 0  # how far its centre may be outside the area, as a share of its side
+    likely_pixels: tuple[float, float] | None = None  # the least and the most of the scales to start with
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,13 +109,23 @@ class Look:
 
     window: Window
     layout: Layout
-    bands: list[Band]  # the largest pixel first, because it costs least and is as likely as any other
+    bands: list[Band]  # the likeliest first. Of equally likely scales, the largest pixel costs least.
     stretch: float = 1  # the width of the image's pixel over its height, on the ground
     by_areas: bool = False  # True if it uses the area cue, and not the references' own cues
 
     @property
     def tile_count(self) -> int:
         return sum(len(self._tiling(band.centres)) for band in self.bands)
+
+    def limited_to(self, tiles: int) -> Look:
+        """Return the look with only its first scales, as many as take at most so many tiles."""
+        bands: list[Band] = []
+        for _, of_scale in groupby(self.bands, lambda band: band.pixel):
+            more = [*bands, *of_scale]
+            if replace(self, bands=more).tile_count > tiles:
+                break
+            bands = more
+        return replace(self, bands=bands)
 
     def blocks(self, band: Band) -> Iterator[list[Window]]:
         """Yield the band's tiles without their halo, in groups of neighbours, from the middle outward."""
@@ -126,7 +139,7 @@ class Look:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The looks of a sweep: one for the whole image, and several for parts of it."""
+    """The looks of a sweep: for the whole image, by areas, for parts of the image, and for stretched pixels."""
 
     frame: Window  # the image's
     planes: Sequence[Plane]
@@ -135,26 +148,26 @@ class Plan:
 
     @property
     def looks(self) -> list[Look]:
-        """All looks for an image without georeferencing, the likeliest first."""
-        return [self.whole, *self.areas, *self.parts, *self.stretched]
+        """All looks for an image without georeferencing. The costly scales wait until the likely ones have failed."""
+        first = self.whole.limited_to(_TILES_AT_FIRST)
+        first = first if first.bands else self.whole
+        rest = replace(self.whole, bands=self.whole.bands[len(first.bands) :])
+        return [look for look in (first, self.areas, rest, *self.parts, *self.stretched) if look.bands]
 
     @cached_property
     def whole(self) -> Look:
         return self._look(self.frame)
 
     @cached_property
-    def areas(self) -> list[Look]:
-        """The look by areas, for as many bands as its limit of work allows."""
-        look = self._look(self.frame, by_areas=True)
-        tiles = np.cumsum([replace(look, bands=[band]).tile_count for band in look.bands])
-        bands = look.bands[: np.searchsorted(tiles, _TILES_FOR_AREAS, side="right")]
-        return [replace(look, bands=bands)] if bands else []
+    def areas(self) -> Look:
+        """The look by the area cue."""
+        return self._look(self.frame, by_areas=True).limited_to(_TILES_FOR_AREAS)
 
-    @cached_property
+    @property
     def stretched(self) -> list[Look]:
-        """The looks for an image whose pixels are not square, if their limit of work allows all of them."""
-        looks = [self._look(self.frame, stretch=STRETCH_STEP**steps) for steps in _STRETCHES]
-        return looks if sum(look.tile_count for look in looks) <= _TILES_FOR_PARTS else []
+        """The looks for an image whose pixels are not square on the ground."""
+        looks = (self._look(self.frame, stretch=STRETCH_STEP**steps) for steps in _STRETCHES)
+        return [look.limited_to(_TILES_FOR_PARTS // len(_STRETCHES)) for look in looks]
 
     @cached_property
     def parts(self) -> list[Look]:
@@ -171,7 +184,7 @@ class Plan:
         return looks
 
     def _part_sides(self) -> Iterator[int]:
-        are_small = self.object_size < _SMALL_OBJECT * self._pixels[-1] * _side_of(self.frame) / CELLS
+        are_small = self.object_size < _SMALL_OBJECT * self._pixels.min() * _side_of(self.frame) / CELLS
         side, least = (
             int(_side_of(self.frame) / _SHRINKING),
             _LEAST_WINDOW_FOR_SMALL_OBJECTS if are_small else _LEAST_WINDOW,
@@ -190,15 +203,17 @@ class Plan:
     def _covered_share(self) -> float:
         """The largest share of the image that the references can cover. It is 1 if the rotation is about known."""
         area = sum(np.prod(np.subtract(plane.covered[2:], plane.covered[:2]).clip(0, FAR)) for plane in self.planes)
-        share = area / (_side_of(self.frame) * self._pixels[-1]) ** 2
+        share = area / (_side_of(self.frame) * self._pixels.min()) ** 2
         return float(np.clip(share, 1 / _TILES_FOR_PARTS, 1)) if self.poses.rotation >= np.pi else 1
 
     @cached_property
     def _pixels(self) -> np.ndarray:
-        """The ground pixel in the middle of each band of scales."""
+        """The ground pixel in the middle of each band of scales, the likeliest first."""
         least, most = np.log(self.poses[:2])
         edges = np.linspace(most, least, max(ceil((most - least) / _WIDEST_BAND), 1) + 1)
-        return np.exp((edges[1:] + edges[:-1]) / 2)
+        low, high = np.log(self.poses.likely_pixels or self.poses[:2])
+        is_unlikely = (edges[:-1] < low) | (edges[1:] > high)
+        return np.exp((edges[1:] + edges[:-1]) / 2)[np.argsort(is_unlikely, kind="stable")]
 
     @property
     def _band_width(self) -> float:

@@ -22,7 +22,7 @@ from arsim_core.search._tiles import swept_tiles
 _MOST_LOCATIONS = 3  # for each cue, because a test takes some seconds
 _CLOSE_SCORE = 0.6  # a location with this share of the best score is tested too, so that a second match is noticed
 _OUTSTANDING = 1.5  # a location that leads by this factor is tested at once, before the sweep has ended
-_LEADING = 1.2  # a part of the image is one try among many, so its best location must lead by this factor
+_LEADING = 1.2  # a part or a stretch of the image is one try among many, so its best location must lead by this factor
 
 
 def cues_for(planes: Sequence[Plane]) -> dict[str, Cue]:
@@ -92,5 +92,5 @@ class Sweep:
                     yield from shortlist.outstanding(_OUTSTANDING)
         if look.by_areas:
             yield from shortlist.with_chances()
-        elif look is self.plan.whole or has_match() or shortlist.outstanding(_LEADING):
+        elif (look.window == self.plan.frame and look.stretch == 1) or has_match() or shortlist.outstanding(_LEADING):
             yield from shortlist.leaders(_CLOSE_SCORE, _MOST_LOCATIONS)

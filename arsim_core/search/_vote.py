@@ -39,6 +39,9 @@ _MOST_TILTED_RADIUS = 200
 _STRETCH_STEP = 0.03
 # Shifts are tried this far beyond the range, so that a peak at its border is whole.
 _SHIFT_MARGIN = 2
+# However narrow the range is, the noise is measured on shifts up to this share of the image's side, or up to this
+# length. Among a few shifts, the peak itself would be most of the noise.
+_NOISE_SHIFT, _ENOUGH_NOISE_SHIFT = 0.25, 64
 # The standard deviation of a hypothesis, which follows from those steps and from whole-pixel shifts.
 _HYPOTHESIS_SD = 1.2
 
@@ -90,14 +93,15 @@ def best_hypotheses(level: Level, limits: SearchRange, base: Warp, *, signed: bo
         [_displacements(similarities, (tilt(pieces.centre) - pivot) / level.factor, arms) + drift for tilt in tilts]
     )
     reach = int(np.ceil(limits.shift / level.factor)) + _SHIFT_MARGIN
+    wide = max(reach, int(min(_NOISE_SHIFT * min(level.scene.frame[2:]) / level.factor, _ENOUGH_NOISE_SHIFT)))
     farthest = int(np.abs(displacements).max())
 
     template = level.template(samples, base, pieces.number, samples.damped_weight)
-    surfaces = level.plain_surfaces(samples, template, reach + farthest, signed=signed)
+    surfaces = level.plain_surfaces(samples, template, wide + farthest, signed=signed)
 
     tasks = min(len(displacements), _LEAST_TASKS + len(displacements) // _SIMILARITIES_PER_TASK)
     batches = np.array_split(displacements + farthest, tasks)
-    parts = level.scene.workers.map(partial(_best_shifts, surfaces, reach), batches)
+    parts = level.scene.workers.map(partial(_best_shifts, surfaces, reach, wide), batches)
     scores, shifts, spreads = (np.concatenate(column) for column in zip(*parts))
     heights = scores / max(float(np.median(spreads)), EPSILON)
 
@@ -129,7 +133,7 @@ def _voters(level: Level, limits: SearchRange, base: Warp) -> Samples:
 def _pieces(level: Level, limits: SearchRange, places: np.ndarray, weight: np.ndarray) -> _Pieces:
     """Cut the samples into square cells: as small as the rotation needs, unless that gives too many."""
     longest_arm = lengths(places - level.scene.frame.centre).max()
-    radius = (limits.shift + limits.swing * longest_arm) / level.factor + _SHIFT_MARGIN
+    radius = max(limits.shift / level.factor, _ENOUGH_NOISE_SHIFT) + limits.swing * longest_arm / level.factor
     most = np.clip(_MOST_SCORES / (2 * radius + 1) ** 2, *_PIECE_COUNTS)
     side = int(np.clip(_PIECE_DISTORTION / max(limits.rotation, limits.scale, EPSILON), *_PIECE_SIDES))
     while (number := cell_numbers(places, side * level.factor)).max() >= most:
@@ -190,17 +194,17 @@ def _distinct(
     return found
 
 
-def _best_shifts(surfaces: np.ndarray, reach: int, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return for each similarity its best scores, their shifts, and the standard deviation of all its scores.
+def _best_shifts(surfaces: np.ndarray, reach: int, wide: int, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return for each similarity its best scores within `reach`, their shifts, and the noise of all within `wide`.
 
     `corners` has the shape (similarity, piece, 2). It tells where the window of shifts begins in each piece's surface.
     """
-    size = 2 * reach + 1
+    size, within = 2 * reach + 1, slice(wide - reach, wide + reach + 1)
     scores, shifts = np.empty((len(corners), _SHIFTS_KEPT)), np.empty((len(corners), _SHIFTS_KEPT, 2))
     spreads = np.empty(len(corners))
     for index, displaced in enumerate(corners):
-        total = _add_displaced(surfaces, np.ascontiguousarray(displaced), size)
-        spreads[index] = total.std()
+        total = _add_displaced(surfaces, np.ascontiguousarray(displaced), 2 * wide + 1)
+        spreads[index], total = total.std(), total[within, within]
         for rank in range(_SHIFTS_KEPT):
             row, col = divmod(int(total.argmax()), size)
             scores[index, rank], shifts[index, rank] = total[row, col], (col - reach, row - reach)
