@@ -78,19 +78,23 @@ class ErrorMap:
         return np.where(np.isfinite(nodes).all(axis=1), errors, np.nan)
 
 
-def judged_places(points: ControlPoints, placement: Placement, frame: Window) -> np.ndarray:
+def judged_places(
+    points: ControlPoints, placement: Placement, frame: Window, picture: shapely.Geometry | None = None
+) -> np.ndarray:
     """Return the positions on the map for which the error of a result is stated.
 
     For the points of a search, they are an even lattice near all points, also near those that were not found, and
     between the used points. That includes the land inside a coast, which has no points of its own.
-    Otherwise they are the used points.
+    With a `picture`, they are only inside it. For other points, they are the used points.
     """
     searched = _searched(points)
     if len(searched):
         nodes = lattice(frame.bounds, _NODES)
         distance, _ = KDTree(searched.colrow).query(nodes)
         is_between = shapely.intersects(_hull(points), shapely.points(nodes))
-        xy = levelled(placement).to_map(nodes[is_between | (distance < NEAR * min(frame.width, frame.height))])
+        nodes = nodes[is_between | (distance < NEAR * min(frame.width, frame.height))]
+        nodes = nodes if picture is None else nodes[shapely.intersects(picture, shapely.points(nodes))]
+        xy = levelled(placement).to_map(nodes)
         if len(xy := xy[np.isfinite(placement.to_pixels(xy)).all(axis=1)]) >= _LEAST_PLACES:
             return xy
     return points.xy[points.used]

@@ -149,7 +149,7 @@ def registration(points: ControlPoints, image: Image, model: str, *, may_confirm
     fit, warnings = start.fitted(wanted)
     placement = corrected(image.placement, fit.warp)
     points = start.judged(fit, placement)
-    places = judged_places(points, placement, frame)
+    places = judged_places(points, placement, frame, image.picture)
     variance_at = start.variance(fit, placement, places)
     measuring = start.judged(start.fit, placement)  # a point that only a stiff model rejects still shows its error
     # Exact points reveal the beginning of a warp, so the fit's own error covers it. The errors of a map hide it.

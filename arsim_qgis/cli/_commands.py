@@ -33,6 +33,7 @@ from arsim_qgis.workflow import (
     beside_earlier_result,
     change_table,
     check_destinations,
+    chosen_picture,
     command_wording,
     engine_log_to,
     find,
@@ -42,7 +43,6 @@ from arsim_qgis.workflow import (
     points_in,
     revised,
     save,
-    with_chosen_picture,
     working,
 )
 
@@ -92,8 +92,8 @@ def _rectify(given: Namespace, work: Work) -> Answer:
     with Staging(sources(given)) as staging:
         check_destinations(staging, paths)
         image, options = RasterFile(given.image, elevation=given.elevation), file_options(given).opened(map_crs="")
-        finding = fitted(image, points_in(given.points, image), given.model, work.feedback)
-        finding = with_chosen_picture(finding, options, work)
+        points = points_in(given.points, image)
+        finding = fitted(image, points, given.model, work.feedback, chosen_picture(image, options, work))
         written = save(staging, finding, paths, options, Atlas("", None, move_by_gdal), work)
     return _answer(finding, written, work)
 

@@ -45,7 +45,7 @@ class Origin:
         """The search's warnings that no fit repeats, such as those about conflicts. They still hold after an edit."""
         if isinstance(self.outcome, Refusal) or not self.outcome.warnings:
             return ()
-        of_fit = fit(self.outcome.points, self.image).warnings
+        of_fit = fit(self.outcome.points, self.image, picture=self.outcome.picture).warnings
         return tuple(warning for warning in self.outcome.warnings if warning not in of_fit)
 
 

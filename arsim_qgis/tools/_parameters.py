@@ -101,7 +101,8 @@ def number(
 
 
 def flag(name: str, label: str, help: str, *, default: bool = False) -> Parameter:
-    return explained(QgsProcessingParameterBoolean(name, label, defaultValue=default), help)
+    """Declare a checkbox. One that is off by default is optional, so that a model saved without it stays valid."""
+    return explained(QgsProcessingParameterBoolean(name, label, defaultValue=default, optional=not default), help)
 
 
 def choice(name: str, label: str, help: str, labels: Mapping[str, str]) -> Parameter:

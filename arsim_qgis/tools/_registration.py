@@ -33,10 +33,10 @@ from arsim_qgis.workflow import (
     Options,
     Work,
     announce,
+    chosen_picture,
     find,
     fitted,
     save,
-    with_chosen_picture,
 )
 
 _PARAMETERS = Destinations(*map(str.upper, Destinations._fields))  # the id of each output's parameter
@@ -59,8 +59,8 @@ def search_and_save(job: Job) -> Results:
 def fit_and_save(job: Job) -> Results:
     """Fit a model to the tool's control points, and write the outputs."""
     options, image = _options(job), job.inputs.image()
-    finding = fitted(image, job.inputs.control_points(image), options.model, job.feedback)
-    finding = with_chosen_picture(finding, options, job.work)
+    points = job.inputs.control_points(image)
+    finding = fitted(image, points, options.model, job.feedback, chosen_picture(image, options, job.work))
     names = _PARAMETERS._replace(control_points="FITTED_POINTS")
     written = _write(job, finding, names, options, job.inputs.atlas(), job.work)
     return written | figures(finding.result, finding.image, job)

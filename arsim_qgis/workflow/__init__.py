@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from arsim_qgis.workflow._file_options import FileOptions, points_in
     from arsim_qgis.workflow._finding import Finding
     from arsim_qgis.workflow._hints import dropped_into, map_over, points_over
-    from arsim_qgis.workflow._pictures import with_chosen_picture
+    from arsim_qgis.workflow._pictures import chosen_picture, with_chosen_picture
     from arsim_qgis.workflow._revision import change_table, revised
     from arsim_qgis.workflow._saving import (
         SEARCH_SHARE,

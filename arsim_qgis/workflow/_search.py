@@ -52,10 +52,12 @@ def find(image: RasterFile, atlas: Atlas, options: Options, work: Work, *, is_ne
     return finding
 
 
-def fitted(image: RasterFile, points: ControlPoints, model: str, feedback: Feedback) -> Finding:
+def fitted(
+    image: RasterFile, points: ControlPoints, model: str, feedback: Feedback, picture: shapely.Geometry | None = None
+) -> Finding:
     """Fit a model to control points that are in the image's CRS, and return the result as a finding."""
     placed = image if image.is_placed else placed_by_points(image, points)
-    result = fit(points, placed, model=model, may_confirm=image.is_placed)
+    result = fit(points, placed, model=model, may_confirm=image.is_placed, picture=picture)
     if not image.is_placed:  # the initial georeferencing has already rotated and scaled the image
         result = replace(result, model=max(result.model, first_model(image), key=MODELS.index))
     elif _handedness(image.placement) != _handedness(result.placement):

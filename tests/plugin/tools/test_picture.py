@@ -40,6 +40,7 @@ def data_of(path):
 
 def test_register_outlines_and_crops_the_picture(run, log, scene, film, tmp_path):
     outputs = {"OUTPUT": "a.tif", "OUTLINE": "a.gpkg", "REPORT": "a.html", "ERROR_MAP": "e.tif"}
+    outputs["CONTROL_POINTS"] = "p.gpkg"
     outputs = {name: tmp_path / file for name, file in outputs.items()}
     result = run("register", log, INPUT=film, MAP=[scene.map], CROP=True, **NEAR, **outputs)
     (outline,), data = files.read_layer(tmp_path / "a.gpkg")[0], data_of(result["OUTPUT"])
@@ -48,6 +49,8 @@ def test_register_outlines_and_crops_the_picture(run, log, scene, film, tmp_path
     assert data.area == pytest.approx(outline.area, rel=0.02) and data.extent < 1.05 * data.area and data.darkest > 30
     assert data_of(result["ERROR_MAP"]).area == pytest.approx(outline.area, rel=0.03)
     assert "The picture covers" in log and "The picture on the sheet" in Path(result["REPORT"]).read_text("utf-8")
+    again = run("rectify", INPUT=film, CONTROL_POINTS=result["CONTROL_POINTS"], OUTPUT=tmp_path / "b.tif")
+    assert all(again[name] == pytest.approx(result[name]) for name in ("ERROR_PX", "IMAGE_ERROR_PX"))
 
 
 def test_rectify_crops_only_on_request(rectify, film):

@@ -57,7 +57,7 @@ def land(tmp_path):
 
 @pytest.fixture
 def searches(arsim, land, monkeypatch, tmp_path):
-    """Runs the command with a search that always fails. Gives (is at the GPS position, pixel, likely pixels) of each."""
+    """Runs the command with searches that fail. Gives (is at the GPS position, pixel, likely pixels) of each."""
 
     def locate(image, objects, *, territories, ground_pixel, likely_pixels, **options):
         (territory,) = territories
