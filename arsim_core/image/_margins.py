@@ -33,7 +33,8 @@ _CLEARANCE = 0.005
 _MOST_FRAMES = 2  # margins inside each other: the scanner's lid, and the film's own margin
 # A fiducial mark is in this darkest share of the brightness range. As shares of the side, it is at least so thick, and
 # ends so near to a corner or to the middle of a side.
-_MARK_TONE, _THINNEST_MARK, _MARK_REACH = 0.15, 0.012, 0.08
+_MARK_TONE, _THINNEST_MARK, _MARK_REACH = 0.15, 0.008, 0.08
+_MARK_GAP = 0.02  # Stray light may brighten the edge of the film, and leave this share of the side before a mark.
 
 
 def inside_margins(sheet: Sheet) -> shapely.Geometry:
@@ -60,7 +61,7 @@ def _fiducial_marks(sheet: Sheet, grey: np.ndarray, inside: shapely.Polygon) -> 
     places = shapely.multipoints(np.vstack([corners, (corners[1:] + corners[:-1]) / 2]))
     boxes = [shapely.box(cols.start, rows.start, cols.stop, rows.stop) for rows, cols in ndimage.find_objects(labels)]
     near = shapely.buffer(places, _MARK_REACH * sheet.side, cap_style="square")
-    marks = [box for box in boxes if near.contains(box) and box.distance(inside.boundary) < 1]
+    marks = [box for box in boxes if near.contains(box) and box.distance(inside.boundary) < _MARK_GAP * sheet.side]
     return shapely.union_all(marks).buffer(_CLEARANCE * sheet.side, join_style="mitre")
 
 

@@ -33,6 +33,8 @@ _OVERVIEW_SIDE = 600
 _LEAST_SOLIDITY = 0.9
 # The hull must cover this share of the image. A smaller one is taken to be one object on a uniform background.
 _LEAST_PICTURE = 0.25
+# A hull that covers more of the image does not limit the picture. A white roof or a cloud in a corner leaves as much.
+_MOST_PICTURE = 0.97
 # The hull is simplified by this many pixels, because fewer sides are faster to test. It has been shrunk by more than
 # this.
 _OUTLINE_TOLERANCE = 0.5
@@ -125,7 +127,10 @@ def for_analysis(image: ImageLike) -> Image:
         return image
     # Shrink the hull, because the overview's pixels on its edge are mixed with the collar.
     inner = hull.buffer(-factor - 1, join_style="mitre").simplify(_OUTLINE_TOLERANCE)
-    return image if inner.is_empty else with_picture(inside_of(image, inner), inner)
+    if inner.is_empty:
+        return image
+    screened = inside_of(image, inner)
+    return with_picture(screened, inner) if hull.area < _MOST_PICTURE * frame.width * frame.height else screened
 
 
 def _fill_in_a_corner(image: Image) -> float | None:

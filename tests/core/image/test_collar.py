@@ -27,3 +27,10 @@ def test_the_collar_of_a_turned_scene_is_hidden(fill):
 def test_a_grey_ground_and_scattered_objects_are_no_collar():
     assert analysed_pixels(PICTURE, 77).all()
     assert analysed_pixels(scenes.lakes(1, 200, 20), 0).all()
+
+
+def test_a_collar_limits_the_picture_and_a_white_roof_does_not():
+    values = np.random.default_rng(0).uniform(20, 200, (200, 200))
+    assert PICTURE.contains(for_analysis(values * mask(PICTURE, FRAME)).picture)
+    values[:9, :9] = 255
+    assert for_analysis(values).picture is None
