@@ -89,12 +89,10 @@ def locate(
         image, pixels = picture_pixels(for_analysis(image), factor, picture, workers.unmetered, is_raw=True)
         kind = kind or ImageKind.of_raw(pixels, workers.unmetered)
         tests = PlaceTests(image, pixels, kind, sweep, workers.unmetered)
-        looks = [sweep.plan.whole, *sweep.plan.parts]
-        locations = sweep.locations(pixels, looks, workers, has_match=tests.has_match, status=status)
+        locations = sweep.locations(pixels, sweep.plan.looks, workers, has_match=tests.has_match, status=status)
         for number, location in enumerate(locations, 1):
             status(f"Testing place {number}")
             tests.add(location, *origins[location.plane])
-        tests.insist()
         result = tests.result(model, max_error_px)
     progress(1)
     return replace(result, placement=in_crs(result.placement, georeference))
@@ -124,7 +122,7 @@ def _planned(
     """Plan the sweep. Refuse it if there is nothing to sweep, or if it would take too long."""
     if not (cues := cues_for(planes)):
         raise Refusal("The map has no lines or polygons in the search area. Check both, and their CRS.")
-    sweep = Sweep(frame, planes, cues, _poses(frame, planes, cues, ground_pixel))
+    sweep = Sweep(frame, planes, cues, _poses(frame, planes, cues, ground_pixel)._replace(likely_pixels=likely_pixels))
     if (seconds := estimated_seconds(sweep.plan.whole.tile_count * len(cues))) > _MOST_SECONDS:
         raise Refusal(
             f"This search would take about {duration_text(seconds)}. The limit is one hour, which is enough for "

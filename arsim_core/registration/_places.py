@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from arsim_core.assessment import Match, advice_for, is_about_as_good, place_check
-from arsim_core.base import Advice, Workers, lengths
+from arsim_core.base import Workers, lengths
 from arsim_core.image import Image, placed_at, reduction
 from arsim_core.models import corrected, scaled_placement
 from arsim_core.references import ImageKind, Scene
@@ -21,8 +21,6 @@ from arsim_core.terrain import NoCover, levelled
 
 # Each side of a footprint has this many segments, because another CRS may bend it.
 _OUTLINE_SEGMENTS = 4
-# A place leads clearly if its score in the sweep is this many times that of any other. False places score alike.
-_CLEAR_LEAD = 1.25
 
 
 class _Tested(NamedTuple):
@@ -54,34 +52,14 @@ class PlaceTests:
 
     def __init__(self, image: Image, pixels: Image, kind: ImageKind, sweep: Sweep, workers: Workers) -> None:
         self._image, self._pixels, self._kind, self._workers = image, pixels, kind, workers
-        self._swept = [sweep.plan.range] * len(sweep.cues)
+        self._sweep = sweep
         self._tested: list[_Tested] = []
-        self._origins: list[tuple[Location, Territory, bool]] = []
 
     def has_match(self) -> bool:
         return any(tested.place.fits for tested in self._tested)
 
     def add(self, location: Location, territory: Territory, mirrored: bool) -> None:
-        """Test one location. It is given up early if the first votes around it show nothing."""
-        self._tested.append(self._test(location, territory, mirrored, may_give_up=True))
-        self._origins.append((location, territory, mirrored))
-
-    def insist(self) -> None:
-        """If no place fits but one has clearly led the sweep, test that one again with all attempts."""
-        if self.has_match() or not self._tested:
-            return
-        best = int(np.argmax([tested.place.score for tested in self._tested]))
-        place = self._tested[best].place
-        others = (tested.place.score for tested in self._tested if not _is_same(tested.place, place))
-        if place.score > _CLEAR_LEAD * max(others, default=0):
-            again = self._test(*self._origins[best], may_give_up=False)
-            if isinstance(again.outcome, Refusal):  # its advice is that of a search near a given position
-                again.outcome.advice = Advice.NARROW_SEARCH_AREA, Advice.ADD_LAYERS
-            if again.place.fits or again.doubt < self._tested[best].doubt:
-                self._tested[best] = again
-
-    def _test(self, location: Location, territory: Territory, mirrored: bool, *, may_give_up: bool) -> _Tested:
-        """Test one location. The test against chance counts all placements of the whole sweep."""
+        """Test one location. The test against chance counts all placements that the sweep has tried."""
         frame, factor = self._image.frame, reduction(self._image, self._pixels)
         site = territory.site(scaled_placement(corrected(location.plane.placement, location.warp), factor))
         image, placement = placed_at(self._image, site.placement, site.elevation), site.placement
@@ -89,12 +67,11 @@ class PlaceTests:
             references_of(site.source, site.elevation, site.others),
             around_location(self._pixels.frame),
         )
+        kind = self._kind if location.stretch == 1 else ImageKind.ORTHOIMAGE
         outcome: Match | Refusal
         try:
-            scene = Scene(image, self._kind, around.domain(self._pixels.frame), self._workers, self._pixels)
-            outcome = find_match(
-                scene, references, around, Tries(list(self._swept)), location=location if may_give_up else None
-            )
+            scene = Scene(image, kind, around.domain(self._pixels.frame), self._workers, self._pixels)
+            outcome = find_match(scene, references, around, Tries(list(self._sweep.searched)), location=location)
             placement = levelled(outcome.solution.placement)
         except NoCover:
             outcome = Refusal("The elevation model does not cover the likeliest place.", *advice_for(is_wide=True))
@@ -103,7 +80,7 @@ class PlaceTests:
         outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
         footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
         place = Place(footprint, location.score, isinstance(outcome, Match), mirrored, site.placement, site.crs)
-        return _Tested(place, outcome, image)
+        self._tested.append(_Tested(place, outcome, image))
 
     def result(self, model: str, max_error_px: float | None) -> Registration:
         """Return the registration at the only place that fits. Otherwise raise a refusal that lists all places."""

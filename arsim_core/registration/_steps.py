@@ -58,7 +58,7 @@ def _best_match(search: Search, test: AcceptanceTest) -> Match:
     candidates: list[Candidate] = []
     for proposal in propose(search, test.tries):
         candidates = refine(proposal, candidates, test.margin)
-        is_disproved = proposal.sees_location and all(one.margin(test.margin) < _PROMISING for one in candidates)
+        is_disproved = proposal.may_disprove and all(one.margin(test.margin) < _PROMISING for one in candidates)
         if is_disproved or any(candidate.convinces(test.margin) for candidate in candidates):
             break
     match, others = Match(test.ranked(candidates), test), search.levels.overlays[:-1]

@@ -131,7 +131,7 @@ def _top_factor(window: Window) -> int:
 
 def _areas_that_matched(search: Search) -> Iterator[Vote]:
     """Start where a sweep by areas has put the image."""
-    if search.location and search.location.chance is not None:
+    if search.location and search.location.by_areas:
         yield from _at_areas(search, IDENTITY, search.location.chance)
 
 
@@ -240,7 +240,7 @@ ATTEMPTS: dict[str, Callable[[Search], Iterator[Vote]]] = {
 """The attempts by name, in the order in which they run. Each yields its votes, or none if it does not apply."""
 
 
-def _at_areas(search: Search, base: Warp, chance: float | None) -> Iterator[Vote]:
+def _at_areas(search: Search, base: Warp, chance: float) -> Iterator[Vote]:
     """Start from two levels. The coarser one shows the widest streets best, but its fit may stray."""
     yield Vote(2 * search.top, _NO_RANGE, base, chance=chance)
     yield Vote(4 * search.top, _NO_RANGE, base, chance=chance)

@@ -20,6 +20,8 @@ _LEAST_HEIGHT = 5.7
 # A hypothesis with this share of the best one's height is refined too, so that a second match is noticed.
 _CLOSE_HEIGHT = 0.7
 
+# A location that leads the sweep by this factor gets all attempts. False locations score about alike.
+_CLEAR_LEAD = 1.25
 # The standard deviation of a placement by the area cue, in level pixels.
 _AREA_SD = 1.0
 
@@ -36,7 +38,7 @@ class Proposal(NamedTuple):
     levels: Levels  # with the variant of the leader that won the vote
     level: Level  # at which the vote was taken
     hypotheses: list[Hypothesis]  # those that are worth refining, the best first
-    sees_location: bool  # True if the vote sees all that the sweep saw, so that it can disprove the sweep's location
+    may_disprove: bool  # True if the sweep's location is given up unless this vote or an earlier one has confirmed it
     is_exact: bool = False  # True if it is a better start than any vote gives, even near an earlier candidate
 
 
@@ -67,8 +69,7 @@ def _without_vote(search: Search, name: str, vote: Vote, chance: float, tries: T
     tries.add(vote.range, vote.factor)
     tries.leaders.append((vote.base, chance))
     hypothesis = Hypothesis(vote.base, height=0, sd=_AREA_SD * vote.factor)
-    sees_location = search.location is not None and not vote.is_preliminary
-    return Proposal(name, search.levels, vote.level_of(search.levels), [hypothesis], sees_location, is_exact=True)
+    return Proposal(name, search.levels, vote.level_of(search.levels), [hypothesis], _may_disprove(search, vote), is_exact=True)
 
 
 def _proposal(search: Search, name: str, vote: Vote, tries: Tries, *, signed: bool = False) -> Proposal | None:
@@ -89,7 +90,13 @@ def _proposal(search: Search, name: str, vote: Vote, tries: Tries, *, signed: bo
     levels = search.levels.with_overlays(*others, leader.best_variant(heights))
     if hypotheses and levels.overlays != level.overlays:
         level = vote.level_of(levels)
-    return Proposal(name, levels, level, hypotheses, search.location is not None and not vote.is_preliminary)
+    return Proposal(name, levels, level, hypotheses, _may_disprove(search, vote))
+
+
+def _may_disprove(search: Search, vote: Vote) -> bool:
+    """Return True if the vote sees all that the sweep saw, unless the sweep is so sure that one vote may be at fault."""
+    location = search.location
+    return location is not None and not vote.is_preliminary and location.lead < _CLEAR_LEAD
 
 
 def _factor_with_shapes(level: Level) -> int:

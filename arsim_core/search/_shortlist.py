@@ -37,7 +37,9 @@ class Location:
     factor: complex
     score: float  # the normalised correlation at the finest level. Chance gives 5 to 15, more on regular land.
     stretch: float = 1  # the position is `stretched` by this factor first
-    chance: float | None = None  # from the area cue: how often the best of only false locations would lead by as much
+    by_areas: bool = False
+    chance: float = 1  # for the area cue: how often the best of only false locations would lead by as much
+    lead: float = 1  # its score over that of the second best location so far
 
     @property
     def warp(self) -> Warp:
@@ -72,21 +74,21 @@ class Shortlist:
     def leaders(self, share: float, count: int) -> list[Location]:
         """Return up to `count` locations of each ranking that reach `share` of its best score, the clearest first."""
         chosen = [
-            (location.score / _second_score(ranking), location)
+            _with_lead(location, ranking)
             for ranking in self._rankings.values()
             for location in ranking[:count]
             if location.score >= share * ranking[0].score
         ]
-        return [location for _, location in sorted(chosen, key=lambda pair: -pair[0])]
+        return sorted(chosen, key=lambda location: -location.lead)
 
     def outstanding(self, lead: float) -> list[Location]:
         """Return the best location of each ranking in which it beats the second by the factor `lead`."""
-        return [ranking[0] for ranking in self._rankings.values() if ranking[0].score >= lead * _second_score(ranking)]
+        return [location for location in self.leaders(1, 1) if location.lead >= lead]
 
     def with_chances(self) -> list[Location]:
         """Return the best location of each ranking, with the chance that a false one would lead by as much."""
         rankings = (ranking for ranking in self._rankings.values() if len(ranking) > _LEAST_RIVALS)
-        return [replace(ranking[0], chance=chance_of_lead([one.score for one in ranking])) for ranking in rankings]
+        return [replace(ranking[0], by_areas=True, chance=chance_of_lead([one.score for one in ranking])) for ranking in rankings]
 
 
 def chance_of_lead(scores: Sequence[float]) -> float:
@@ -99,5 +101,5 @@ def chance_of_lead(scores: Sequence[float]) -> float:
     return float((1 + first / (sum(others) + EPSILON)) ** -len(others))
 
 
-def _second_score(ranking: list[Location]) -> float:
-    return ranking[:2][-1].score
+def _with_lead(location: Location, ranking: list[Location]) -> Location:
+    return replace(location, lead=location.score / ranking[:2][-1].score)

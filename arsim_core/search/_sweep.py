@@ -23,6 +23,7 @@ _MOST_LOCATIONS = 3  # for each cue, because a test takes some seconds
 _CLOSE_SCORE = 0.6  # a location with this share of the best score is tested too, so that a second match is noticed
 _OUTSTANDING = 1.5  # a location that leads by this factor is tested at once, before the sweep has ended
 _LEADING = 1.2  # a part or a stretch of the image is one try among many, so its best location must lead by this factor
+_WORTH_A_TEST = 0.1  # the best location by areas is tested if a false one would lead by as much less often than this
 
 
 def cues_for(planes: Sequence[Plane]) -> dict[str, Cue]:
@@ -91,6 +92,6 @@ class Sweep:
                 if not has_match() and not look.by_areas:
                     yield from shortlist.outstanding(_OUTSTANDING)
         if look.by_areas:
-            yield from shortlist.with_chances()
+            yield from (best for best in shortlist.with_chances() if best.chance < _WORTH_A_TEST)
         elif (look.window == self.plan.frame and look.stretch == 1) or has_match() or shortlist.outstanding(_LEADING):
             yield from shortlist.leaders(_CLOSE_SCORE, _MOST_LOCATIONS)
