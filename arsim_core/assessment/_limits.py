@@ -10,7 +10,7 @@ MOST_FALSE_ALARMS = 1e-5
 LEAST_LEAD = 4.0
 """The lead over the second peak, in standard deviations. It is near 0 if the map repeats, or its lines are parallel."""
 
-MOST_CHANCE_BY_AREAS = 0.01
+MOST_CHANCE_BY_AREAS = 1e-3
 """The area cue adds to the evidence only if a false placement would lead the others by as much less often than this."""
 
 HEIGHT_AT_FALSE_AREAS = 3.5, 1.3
@@ -19,7 +19,7 @@ HEIGHT_AT_FALSE_AREAS = 3.5, 1.3
 LEAST_HEIGHT_WITH_AREAS = 5.5
 """The significance that the pieces need however clear the areas are, because they give the control points."""
 
-LEAST_LEAD_WITH_AREAS = 1.5
+LEAST_LEAD_WITH_AREAS = 2.5
 """The lead over the second peak that the pieces need if the area cue, which has its own lead, agrees."""
 
 LEAST_HALF_PEAK = 3.0

@@ -16,6 +16,9 @@ USUAL_ROTATION, USUAL_SCALE = 0.045, 0.025
 AREA_PEAK = 0.04
 """The width of a peak of the area cue, as a share of the image's side."""
 
+# A fit agrees with a placement by areas within this share of the image's side, which is one cell of the sweep.
+_SAME_AS_AREAS = 0.025
+
 # The refinement may move the image this many pixels beyond the search range.
 _RIM = 8
 # Placements that differ by less than this many level pixels count as one try.
@@ -75,7 +78,7 @@ class Tries:
 
     def chance_by_areas(self, frame: Window, warp: Warp, places: np.ndarray) -> float:
         """Return the chance of the area cue's placement that agrees with a warp at some places, or 1 if none does."""
-        width = AREA_PEAK * np.sqrt(frame.width * frame.height)
+        width = _SAME_AS_AREAS * np.sqrt(frame.width * frame.height)
         near = (chance for own, chance in self.leaders if np.median(lengths(own(places) - warp(places))) < width)
         return min(near, default=1.0)
 
