@@ -31,7 +31,7 @@ def town(seed, size, block):
 
 
 def plan(streets, size, style, seed, *, width=0.04):
-    """Return the pixels of a lettered plan in a collar. A fifth of its streets are not in the map, or not on the plan."""
+    """Return the pixels of a lettered plan in a collar. Some streets are missing, and two are added."""
     rng, frame = np.random.default_rng(seed), Window(0, 0, size, size)
     drawn = streets[rng.random(len(streets)) > 0.1]
     drawn = np.array([shapely.transform(one, lambda p: p + rng.normal(0, 0.002 * size, 2)) for one in drawn], object)

@@ -10,10 +10,10 @@ MOST_FALSE_ALARMS = 1e-5
 LEAST_LEAD = 4.0
 """The lead over the second peak, in standard deviations. It is near 0 if the map repeats, or its lines are parallel."""
 
-MOST_CHANCE_BY_AREAS = 1e-3
+MOST_CHANCE_BY_AREAS = 0.01
 """The area cue adds to the evidence only if a false placement would lead the others by as much less often than this."""
 
-HEIGHT_AT_FALSE_AREAS = 3.5, 1.3
+HEIGHT_AT_FALSE_AREAS = 4.0, 1.4
 """The mean and the standard deviation of the significance that the pieces reach at the area cue's best false place."""
 
 LEAST_HEIGHT_WITH_AREAS = 5.5

@@ -165,12 +165,12 @@ def _slopes(appearance: np.ndarray, template: Template, reach: int) -> tuple[np.
     """
     sections = profiles(appearance, template.position, template.normal, reach)
     is_valid = on_data(sections.reshape(-1, 1, sections.shape[2])).reshape(sections.shape[:2])
-    slopes, is_seen, is_whole = np.diff(sections, axis=1), is_valid[:, 1:] & is_valid[:, :-1], is_valid[:, reach]
+    slopes, is_seen, is_used = np.diff(sections, axis=1), is_valid[:, 1:] & is_valid[:, :-1], is_valid[:, reach]
     slopes[~is_seen] = 0
     energy = np.einsum("nsp,nsp->n", slopes, slopes) / np.maximum(is_seen.mean(axis=1), TINY)
     # Adding half the mean energy limits the gain, so that a blank cross-section stays blank.
-    usual = energy @ is_whole / max(is_whole.sum(), 1)
-    return slopes, is_whole / np.sqrt(energy + usual / 2 + TINY)
+    usual = energy @ is_used / max(is_used.sum(), 1)
+    return slopes, is_used / np.sqrt(energy + usual / 2 + TINY)
 
 
 def _summed(group: np.ndarray, rows: np.ndarray, weight: np.ndarray | float, count: int) -> np.ndarray:

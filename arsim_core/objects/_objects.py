@@ -94,6 +94,10 @@ class MapObjects:
         """
         return replace(self, geometry=transformed(self.geometry, move))
 
+    def by_class(self) -> MapObjects:
+        """Return the objects sorted by their class, so that the order of the layers cannot change a result."""
+        return self[np.argsort(self.layer, kind="stable")]
+
     def __len__(self) -> int:
         return len(self.geometry)
 

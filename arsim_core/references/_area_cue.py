@@ -120,7 +120,7 @@ def _without_prevailing_directions(planes: np.ndarray) -> np.ndarray:
 def area_drawings(source: MapSource, cells: Placement, tiles: list[Window]) -> Iterator[AreaDrawing | None]:
     """Yield the drawings of neighbouring tiles, for which the map is read once."""
     objects, classes = objects_in(source, cells, tiles), MapClasses()
-    classes.indices(objects)
+    classes.indices(objects)  # pools the minor classes alike in all tiles
     for tile in tiles:
         near = objects.within(tile.bounds)
         _, number = classes.indices(near)

@@ -57,8 +57,7 @@ def objects_in(source: MapSource, cells: Placement, tiles: list[Window]) -> MapO
     """Return the objects around some tiles, in cells, without those that are too small for the sweep."""
     box = Window.spanning(tiles).bounds
     _, south, _, north = cells.map_bounds(box)
-    objects = in_pixels(source, cells, box, min_size=_LEAST_OBJECT * (north - south) / (box[3] - box[1]))
-    return objects[np.argsort(objects.layer, kind="stable")]  # so that the order of the layers does not matter
+    return in_pixels(source, cells, box, min_size=_LEAST_OBJECT * (north - south) / (box[3] - box[1])).by_class()
 
 
 def _sample(source: MapSource, placement: Placement, area: Bounds) -> MapObjects:

@@ -22,6 +22,7 @@ AreaField = dict[int, list[np.ndarray]]
 """One tile of a reference for the area cue: for each subdivision and each class, its drawings (width, row, col)."""
 
 AreaDrawing = Callable[[], AreaField]
+"""The same as a `Drawing`, for the area cue."""
 
 
 class Cue(NamedTuple):

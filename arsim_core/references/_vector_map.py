@@ -109,8 +109,7 @@ class _MapOverlay(Overlay):
 
     def _load(self, box: Bounds, min_size: float = 0) -> tuple[MapObjects, Outlines]:
         self.scene.workers.poll()
-        objects = in_pixels(self._source, self.scene.image.placement, box, min_size=min_size)
-        objects = objects[np.argsort(objects.layer, kind="stable")]  # so that the order of the layers does not matter
+        objects = in_pixels(self._source, self.scene.image.placement, box, min_size=min_size).by_class()
         return objects, Outlines(objects.geometry, box)
 
 

@@ -77,6 +77,7 @@ class PlaceTests:
             outcome = Refusal("The elevation model does not cover the likeliest place.", *advice_for(is_wide=True))
         except Refusal as refusal:
             outcome = refusal.with_traceback(None)  # the traceback would keep the scene in memory
+            placement = levelled(refusal.guesses[0].placement) if refusal.is_likely else placement
         outline = shapely.segmentize(shapely.box(*frame.bounds), max(frame[2:]) / _OUTLINE_SEGMENTS)
         footprint = shapely.transform(outline, lambda colrow: site.into_common(placement.to_map(colrow)))
         place = Place(footprint, location.score, isinstance(outcome, Match), mirrored, site.placement, site.crs)

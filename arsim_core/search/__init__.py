@@ -5,7 +5,8 @@ of a reference vote on the shift, rotation and scale within a `SearchRange`. `Tr
 searched, for the test against chance.
 
 A range that is too wide for a vote gets a `Sweep`, which correlates the whole image with tiles of the reference and
-gives `Location`s to vote around. A `Territory` is the area in which it searches for an image without georeferencing.
+gives `Location`s to vote around. It compares outlines first, and then areas. A `Territory` is the area in which it
+searches for an image without georeferencing.
 """
 
 from arsim_core.search._attempts import ATTEMPTS, Search

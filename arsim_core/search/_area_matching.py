@@ -108,7 +108,7 @@ class _Regression:
         slopes = (across - 1j * down)[:, valid]
         moves = np.array([1, 1j]), np.array([1, 1j])[:, None] * self._offsets
         derivatives = np.concatenate([(slopes[:, None] * move.reshape(2, -1)).real for move in moves], axis=1)
-        self._planes, self._derivatives = planes[:, valid], derivatives.reshape(-1, len(rows)).astype(np.float32)
+        self._planes, self._derivatives = planes[:, valid], np.concatenate(derivatives).astype(np.float32)
         self._normal = (self._derivatives @ self._derivatives.T).reshape(len(planes), 4, len(planes), 4)
         self._explained = self._planes @ self._derivatives.T
 

@@ -43,6 +43,9 @@ _LEADING_LEVEL = 4
 # A sweep by areas covers at least this shift, as a share of the image's side.
 _LEAST_AREA_SHIFT = 0.25
 
+# In a level with a shorter side, the false placements of the acceptance test would be mostly outside the image.
+_LEAST_LEVEL_SIDE = 64
+
 # A finer level may show more if the whole reference, or its typical object, has less outline than this.
 _SLIGHT_MAP, _SMALL_OBJECT = 1500, 12
 # A class whose earlier success is below this share of the best class's adds more noise than signal to a vote.
@@ -241,9 +244,11 @@ ATTEMPTS: dict[str, Callable[[Search], Iterator[Vote]]] = {
 
 
 def _at_areas(search: Search, base: Warp, chance: float) -> Iterator[Vote]:
-    """Start from two levels. The coarser one shows the widest streets best, but its fit may stray."""
-    yield Vote(2 * search.top, _NO_RANGE, base, chance=chance)
-    yield Vote(4 * search.top, _NO_RANGE, base, chance=chance)
+    """Start above the top level, and for lines once more a level higher, where the widest streets are thin."""
+    has_lines = not search.alone_at(search.top).samples.is_border.all()
+    above = (2 * search.top, 4 * search.top)[: 1 + has_lines]
+    for factor in [one for one in above if min(search.frame[2:]) >= _LEAST_LEVEL_SIDE * one] or [search.top]:
+        yield Vote(factor, _NO_RANGE, base, chance=chance)
 
 
 def _around_part(search: Search, window: Window, base: Warp) -> Iterator[Vote]:

@@ -69,7 +69,8 @@ def _without_vote(search: Search, name: str, vote: Vote, chance: float, tries: T
     tries.add(vote.range, vote.factor)
     tries.leaders.append((vote.base, chance))
     hypothesis = Hypothesis(vote.base, height=0, sd=_AREA_SD * vote.factor)
-    return Proposal(name, search.levels, vote.level_of(search.levels), [hypothesis], _may_disprove(search, vote), is_exact=True)
+    level = vote.level_of(search.levels)
+    return Proposal(name, search.levels, level, [hypothesis], _may_disprove(search, vote), is_exact=True)
 
 
 def _proposal(search: Search, name: str, vote: Vote, tries: Tries, *, signed: bool = False) -> Proposal | None:
@@ -94,7 +95,7 @@ def _proposal(search: Search, name: str, vote: Vote, tries: Tries, *, signed: bo
 
 
 def _may_disprove(search: Search, vote: Vote) -> bool:
-    """Return True if the vote sees all that the sweep saw, unless the sweep is so sure that one vote may be at fault."""
+    """Return True if the vote sees all that the sweep saw, and the location does not lead the sweep clearly."""
     location = search.location
     return location is not None and not vote.is_preliminary and location.lead < _CLEAR_LEAD
 

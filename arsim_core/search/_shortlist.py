@@ -15,8 +15,11 @@ from arsim_core.search._range import USUAL_ROTATION, USUAL_SCALE, SearchRange
 SAME_PLACE = 0.1
 """Locations that are closer together than this share of the image's side count as one. A vote distinguishes them."""
 
-# This many locations are kept for each reference: the best one, and enough false ones to tell how their scores fall off.
+# This many locations are kept for each reference, which is enough to tell how the false scores fall off.
 _KEPT = 36
+# This power of the area cue's false scores has an exponential tail. It was measured on false pairs: with 1 the chances
+# come out too high, and with 2, which would suit normal scores, too low.
+_TAIL_POWER = 1.5
 # With fewer false locations than this, their scores tell too little.
 _LEAST_RIVALS = 12
 
@@ -88,16 +91,19 @@ class Shortlist:
     def with_chances(self) -> list[Location]:
         """Return the best location of each ranking, with the chance that a false one would lead by as much."""
         rankings = (ranking for ranking in self._rankings.values() if len(ranking) > _LEAST_RIVALS)
-        return [replace(ranking[0], by_areas=True, chance=chance_of_lead([one.score for one in ranking])) for ranking in rankings]
+        return [
+            replace(ranking[0], by_areas=True, chance=chance_of_lead([one.score for one in ranking]))
+            for ranking in rankings
+        ]
 
 
 def chance_of_lead(scores: Sequence[float]) -> float:
     """Return how often the first of these scores, which are sorted, would lead by as much if all were false.
 
-    The highest of very many normal scores have squares with an exponential tail. Then the gap below rank n, times n,
-    has the same mean for every n (Weissman, 1978). So an F test compares the first gap with the others.
+    In an exponential tail, the gap below rank n, times n, has the same mean for every n (Weissman, 1978). So an F test
+    compares the first gap with the others.
     """
-    first, *others = -np.diff(np.square(scores)) * np.arange(1, len(scores))
+    first, *others = -np.diff(np.power(scores, _TAIL_POWER)) * np.arange(1, len(scores))
     return float((1 + first / (sum(others) + EPSILON)) ** -len(others))
 
 

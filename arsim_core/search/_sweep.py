@@ -1,7 +1,8 @@
 """The sweep: it finds locations where an image may be, at any rotation and scale, in a reference of any size.
 
 A `_plan` cuts the work into tiles. In each of the `_tiles`, the `_correlation` gives some dozen poses, which
-`_polishing` improves at two finer levels. The `_shortlist` keeps the best of all tiles.
+`_polishing` improves at two finer levels. `_area_matching` does both for the area cue. The `_shortlist` keeps the best
+of all tiles.
 """
 
 from __future__ import annotations

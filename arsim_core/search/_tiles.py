@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from arsim_core.base import Progress, Window, Workers, silent
 from arsim_core.image import Image, Patch, read_by
-from arsim_core.references import AREA_FEATURE_SIDE, SUBDIVISIONS, AreaDrawing, Cue, Drawing, ImageField, interpolated
+from arsim_core.references import AREA_FEATURE_SIDE, SUBDIVISIONS, Cue, Drawing, ImageField, interpolated
 from arsim_core.search._area_matching import AreaMatcher
 from arsim_core.search._correlation import Matches, Templates
 from arsim_core.search._plan import Band, Layout, Look, middle_of, stretched
@@ -28,6 +28,9 @@ _POLISHED, _POLISHED_IN_ALL = (48, 300), 3600
 _AREAS_POLISHED, _AREAS_POLISHED_IN_ALL = (40, 120), 400
 # An interpolated pixel is valid if valid pixels make up this share of it.
 _WHOLLY_VALID = 0.999
+
+_Job = Callable[[], Matches]
+"""The matching of one tile."""
 
 
 class SweptTile(NamedTuple):
@@ -56,12 +59,6 @@ class _Matcher:
         return matches
 
 
-class _Job(NamedTuple):
-    matcher: Any  # None for an empty tile
-    drawing: Drawing | AreaDrawing | None
-    centres: Window  # where in the tile the image's centre may be
-
-
 def swept_tiles(
     image: Image, look: Look, cues: Mapping[str, Cue], workers: Workers
 ) -> Generator[SweptTile, None, None]:
@@ -79,7 +76,7 @@ def swept_tiles(
             return AreaMatcher(patch, layout)
         return _Matcher(cue.of_image(patch), layout, cue.has_unknown_phase, workers.progress)
 
-    def jobs_of(band: Band, block: list[Window]) -> Iterator[_Job]:
+    def jobs_of(band: Band, block: list[Window]) -> Iterator[_Job | None]:
         tiles = [Window(col - layout.halo, row - layout.halo, layout.size, layout.size) for col, row, _, _ in block]
         for reference in (one for one in reversed(band.plane.references) if one.name in cues):
             name, draw = reference.name, reference.area_drawings if look.by_areas else reference.drawings
@@ -88,11 +85,12 @@ def swept_tiles(
                 if drawing and name not in matchers:
                     matchers[name] = new_matcher(cues[name])
                 pending.append((band, name, tile))
-                yield _Job(drawing and matchers[name], drawing, Window(layout.halo, layout.halo, *centres[2:]))
+                in_tile = Window(layout.halo, layout.halo, *centres[2:])
+                yield partial(matchers[name].matches, drawing, in_tile, _polished(look, image)) if drawing else None
 
     jobs = (job for band in look.bands for block in look.blocks(band) for job in jobs_of(band, block))
     middle = stretched(middle_of(reduced.enlarged(factor)), look.stretch)
-    for matches in workers.map(partial(_matches, _polished(look, image)), jobs, count=look.tile_count * len(cues)):
+    for matches in workers.map(_matches, jobs, count=look.tile_count * len(cues)):
         band, name, tile = pending.pop(0)
         locations = []
         for centre, in_cells, score in zip(*matches) if matches else ():
@@ -122,5 +120,5 @@ def _stretched(patch: Patch, stretch: float) -> Patch:
     return Patch(np.stack(values) * (valid > _WHOLLY_VALID), valid > _WHOLLY_VALID)
 
 
-def _matches(polished: int, job: _Job) -> Matches | None:
-    return job.matcher.matches(job.drawing, job.centres, polished) if job.matcher and job.drawing else None
+def _matches(job: _Job | None) -> Matches | None:
+    return job() if job else None

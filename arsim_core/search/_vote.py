@@ -194,8 +194,10 @@ def _distinct(
     return found
 
 
-def _best_shifts(surfaces: np.ndarray, reach: int, wide: int, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return for each similarity its best scores within `reach`, their shifts, and the noise of all within `wide`.
+def _best_shifts(
+    surfaces: np.ndarray, reach: int, wide: int, corners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return for each similarity its best scores within `reach`, their shifts, and the noise within `wide`.
 
     `corners` has the shape (similarity, piece, 2). It tells where the window of shifts begins in each piece's surface.
     """

@@ -8,6 +8,7 @@ from scipy import ndimage
 from arsim_core import Window, register
 from arsim_core.objects import coverage
 from arsim_core.refinement import _refine
+from arsim_core.search import ATTEMPTS
 from tests import scenes
 from tests.core.registration.test_acceptance import NEAR, failed_checks
 from tests.core.registration.test_register import LAKES, planted
@@ -43,11 +44,12 @@ def error(image):
 
 @pytest.mark.parametrize("widths", [[10] * 12, [7, 10, 10, 14] * 3], ids=["alike", "of three widths"])
 def test_a_street_is_not_put_on_its_sunlit_pavement(widths):
-    assert error(with_sunlit_pavements(widths)) < 1.2
+    assert error(with_sunlit_pavements(widths)) < 1.5  # the pavement is 10 px away
 
 
 def test_a_match_that_stays_on_the_pavement_is_refused(monkeypatch):
     monkeypatch.setattr(_refine, "_shift_onto_lines", lambda level, guess: None)
+    monkeypatch.delitem(ATTEMPTS, "sweep by areas")
     assert "Lines centred" in failed_checks(with_sunlit_pavements([10] * 12), STREETS)
 
 

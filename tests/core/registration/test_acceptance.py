@@ -44,6 +44,7 @@ def changed_but_in(area):
 )
 def test_each_check_refuses_by_its_own_limit(check, limit, out_of_reach, monkeypatch):
     monkeypatch.setattr(_limits, limit, out_of_reach)
+    monkeypatch.setattr(_limits, "MOST_CHANCE_BY_AREAS", -1)
     assert failed_checks(planted()[0], LAKES) == [check]
 
 

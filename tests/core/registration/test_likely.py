@@ -11,7 +11,7 @@ from arsim_core.objects import shifted
 from arsim_core.registration import _steps
 from tests import scenes
 from tests.core.registration.test_acceptance import NEAR, changed_but_in
-from tests.core.registration.test_locate import LAND, MOVE, SHOWN, VALUES
+from tests.core.registration.test_locate import SHOWN, VALUES
 
 
 def refusal_of(search, *arguments, **options):
@@ -41,13 +41,3 @@ def test_a_place_is_likely_only_if_no_other_is_as_good(copies, monkeypatch):
     monkeypatch.setattr(_steps, "match_checks", lambda match: (Check("Planted", False, "It fails."),))
     shapes = np.concatenate([shifted(SHOWN, (400 * copy, 0)) for copy in range(copies)])
     assert refusal_of(locate, VALUES, shapes, ground_pixel=1).is_likely == (copies == 1)
-
-
-def test_a_place_that_leads_the_sweep_is_not_given_up(monkeypatch):
-    def impatient(*arguments, location):
-        if location:
-            raise Refusal("Given up.")
-        return _steps.find_match(*arguments)
-
-    monkeypatch.setattr("arsim_core.registration._places.find_match", impatient)
-    assert scenes.error_of(locate(VALUES, LAND, ground_pixel=1).placement, MOVE, SHOWN) < 0.2

@@ -61,7 +61,8 @@ def test_the_image_may_be_far_larger_than_the_map():
     assert scenes.error_of(locate(values, few, ground_pixel=0.7).placement, move, few) < 0.3
 
 
-def test_small_objects_in_a_large_image_are_found_by_a_part_of_it():
+def test_small_objects_in_a_large_image_are_found_by_a_part_of_it(monkeypatch):
+    monkeypatch.setattr("arsim_core.search._plan._TILES_FOR_AREAS", 0)
     rng, move = np.random.default_rng(2), scenes.view(np.array([20, -30]), size=2000)
     corners = rng.uniform(-1400, 1400, (7500, 2))
     houses = shapely.box(*corners.T, *(corners + rng.uniform(5, 9, corners.shape)).T)
@@ -109,7 +110,7 @@ def test_a_search_of_hours_is_refused_before_it_starts():
 
 def test_the_acceptance_test_counts_the_whole_area(monkeypatch):
     tried = []
-    monkeypatch.setattr(_locate.PlaceTests, "add", lambda tests, *_: tried.append(tests._swept[0]))
+    monkeypatch.setattr(_locate.PlaceTests, "add", lambda tests, *_: tried.append(tests._sweep.searched[0]))
     for reach in (1000, 10_000):
         with pytest.raises(Refusal):
             locate(VALUES, Watched(reach), ground_pixel=1)
