@@ -8,7 +8,7 @@ method (Evangelidis and Psarakis, 2008).
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from arsim_core.base import EPSILON, Window
 from arsim_core.image import Patch
@@ -19,6 +19,8 @@ from arsim_core.search._range import AREA_PEAK
 
 # The energy of this many straight outlines across the image is added to that of a class, so that a scrap scores low.
 _LEAST_OUTLINES = 1.0
+# A tile is skipped unless some place in it has this much under the image. One line matches anywhere.
+_ENOUGH_OUTLINES = 2.0
 # The number of Gauss-Newton steps at each level. Each may move a typical point by about a pixel.
 _STEPS = 3
 # A finer level has twice as many independent pixels along a line, and four times as many in a town. So the same
@@ -43,7 +45,10 @@ class AreaMatcher:
     def matches(self, drawing: AreaDrawing, centres: Window, count: int) -> Matches:
         """Return the best distinct poses in a tile. Their score is the sum over all levels."""
         tile = drawing()
-        matches = self._peaks(np.stack([own[len(own) // 2] for own in tile[1]]), centres, count)
+        coarsest = np.stack([own[len(own) // 2] for own in tile[1]])
+        if ndimage.uniform_filter((coarsest**2).sum(axis=0), CELLS).max() * CELLS**2 < _ENOUGH_OUTLINES:
+            return Matches(np.empty(0, complex), np.empty(0, complex), np.empty(0))
+        matches = self._peaks(coarsest, centres, count)
         centre, factor, scores = matches.centre, matches.factor, np.zeros((len(matches.score), len(tile[1])))
         for subdivision, regression in self._regressions.items() if len(centre) else ():
             if subdivision == SUBDIVISIONS[-1]:

@@ -94,5 +94,9 @@ class Sweep:
                     yield from shortlist.outstanding(_OUTSTANDING)
         if look.by_areas:
             yield from (best for best in shortlist.with_chances() if best.chance < _WORTH_A_TEST)
-        elif (look.window == self.plan.frame and look.stretch == 1) or has_match() or shortlist.outstanding(_LEADING):
+            return
+        is_one_of_many = look.window != self.plan.frame or look.stretch != 1
+        if is_one_of_many and not has_match():
+            yield from shortlist.outstanding(_LEADING)
+        if not is_one_of_many or has_match():
             yield from shortlist.leaders(_CLOSE_SCORE, _MOST_LOCATIONS)

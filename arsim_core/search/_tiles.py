@@ -24,8 +24,8 @@ _KEPT = 12, 4
 # The least and most poses of a tile that are polished, and the budget for all tiles. The true pose is usually the
 # first. With a map of houses it may rank far lower, because a house has edges in every direction within one cell.
 _POLISHED, _POLISHED_IN_ALL = (48, 300), 3600
-# The same for the area cue. Its polished poses are also the false placements that the best one is tested against.
-_AREAS_POLISHED, _AREAS_POLISHED_IN_ALL = (40, 120), 400
+# The same for the area cue. The best pose is tested against the next best, which may all be in one tile.
+_AREAS_POLISHED = 110
 # An interpolated pixel is valid if valid pixels make up this share of it.
 _WHOLLY_VALID = 0.999
 
@@ -103,7 +103,7 @@ def swept_tiles(
 def _polished(look: Look, image: Image) -> int:
     """Return how many poses of each tile are polished."""
     if look.by_areas:
-        return int(np.clip(_AREAS_POLISHED_IN_ALL / max(look.tile_count, 1), *_AREAS_POLISHED))
+        return _AREAS_POLISHED
     is_first = look.window == image.frame and look.stretch == 1
     return int(np.clip(is_first * _POLISHED_IN_ALL / max(look.tile_count, 1), *_POLISHED))
 

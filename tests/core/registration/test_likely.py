@@ -39,5 +39,6 @@ def test_a_repeating_pattern_is_not_likely():
 @pytest.mark.parametrize("copies", [1, 2])
 def test_a_place_is_likely_only_if_no_other_is_as_good(copies, monkeypatch):
     monkeypatch.setattr(_steps, "match_checks", lambda match: (Check("Planted", False, "It fails."),))
+    monkeypatch.setattr("arsim_core.search._plan._STRETCHES", (1,))
     shapes = np.concatenate([shifted(SHOWN, (400 * copy, 0)) for copy in range(copies)])
     assert refusal_of(locate, VALUES, shapes, ground_pixel=1).is_likely == (copies == 1)
