@@ -29,6 +29,7 @@ class Result:
     image_error_m: float | None
     basis: str
     confirmed: bool
+    unconfirmed_match: bool
 
     def __repr__(self) -> str:
         from arsim_qgis.report import Accuracy
@@ -71,6 +72,7 @@ def register(
         image_error_m=results.get("IMAGE_ERROR_M"),
         basis=results.get("BASIS"),
         confirmed=results.get("CONFIRMED"),
+        unconfirmed_match=results.get("UNCONFIRMED_MATCH"),
     )
 
 

@@ -8,6 +8,7 @@ from arsim_core import ArrayImage, ArsimError, MapObjects, Refusal, locate, regi
 from arsim_core.base import Advice
 from arsim_core.objects import shifted
 from arsim_core.registration import _locate
+from arsim_core.search._plan import Plan
 from tests import hills, scenes
 
 LAND, MIDDLE = scenes.land(1), np.array([310, 280])
@@ -33,7 +34,8 @@ def test_a_tilted_scan_is_found_though_a_third_of_the_map_is_misplaced():
     assert result.model == "projective" and scenes.error_of(result.placement, move, shown) < 0.4
 
 
-def test_a_mirror_image_is_found_only_on_request():
+def test_a_mirror_image_is_found_only_on_request(monkeypatch):
+    monkeypatch.setattr(Plan, "stretched", [])  # these looks would only cost time
     move = scenes.view(MIDDLE, mirrored=True)
     values, shown = scenes.photograph(LAND, move)
     with pytest.raises(Refusal) as refusal:
@@ -110,6 +112,7 @@ def test_a_search_of_hours_is_refused_before_it_starts():
 
 def test_the_acceptance_test_counts_the_whole_area(monkeypatch):
     tried = []
+    monkeypatch.setattr(Plan, "looks", property(lambda plan: [plan.whole]))
     monkeypatch.setattr(_locate.PlaceTests, "add", lambda tests, *_: tried.append(tests._sweep.searched[0]))
     for reach in (1000, 10_000):
         with pytest.raises(Refusal):
