@@ -18,8 +18,6 @@ from arsim_core.references import SAME_PLACEMENT, SURFACE_RADIUS, Level
 from arsim_core.refinement import Candidate, Solution
 
 _ENOUGH_SAMPLES = 8000  # more samples are so close together that they repeat each other
-# A seam must explain the control points this many times better than a spline does. A smooth warp gives less than 1.
-_SEAM_GAIN = 1.1
 _MOST_CONFLICTS = 3  # at one level. More would hardly change the error.
 
 
@@ -95,7 +93,8 @@ def _seam(candidate: Candidate) -> Iterator[Conflict]:
         return
     spline = finest.fit.refitted(smooth_spline(level.scene.frame)) if finest.fit.warp.is_parametric else finest.fit
     seam = likeliest_seam(parametric.model(spline.observations), spline)
-    if seam and seam.gain > _SEAM_GAIN and lengths(seam.offset) > SAME_PLACEMENT * level.factor:
+    # The spline has chosen these points, which favours it. So a seam need not win by any margin.
+    if seam and seam.gain > 1 and lengths(seam.offset) > SAME_PLACEMENT * level.factor:
         yield Conflict(seam.district, seam.rest, seam.offset, seam.share)
 
 
