@@ -19,8 +19,8 @@ import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
-from arsim_core.base import EPSILON, renumbered
-from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio, standardised
+from arsim_core.base import EPSILON, lengths, renumbered
+from arsim_core.matching import Template, offset_lengths, peak_to_sidelobe_ratio, standardised, surface_offsets
 from arsim_core.models import Adjustment, neighbourhoods
 from arsim_core.references import PEAK_RADIUS, SAME_PLACEMENT, SIDELOBE_RADIUS, SURFACE_RADIUS, Level, Samples
 
@@ -36,6 +36,10 @@ _DIRECTIONS = 6
 _USUAL = 0.75
 # The samples are halved across each of these directions.
 _CUTS = (1, 0), (0, 1), (1, 1), (1, -1)
+# If only a share of the false placements are on the picture, a rank of two standard deviations is worth about this
+# power of that share. It matters at a level of about 100 px or less.
+_OVERLAP_POWER = 0.25
+_OFFSET_STEP = 12  # that share is measured at offsets that are this far apart
 _IN_PEAK = offset_lengths(SURFACE_RADIUS) < PEAK_RADIUS
 # A second peak must be a pixel beyond the sidelobes, or a single score on the slope of the first would pass for one.
 _ELSEWHERE = offset_lengths(SURFACE_RADIUS) > SIDELOBE_RADIUS + 1
@@ -58,7 +62,8 @@ class Evidence:
         """The height of the match, allowing for dependent stripes and for one ragged coincidence."""
         # Where the ranks are saturated, no single coincidence carries the match, and the raw scores count.
         by_stripes = (max(self.height, self.lead) if self.height > _SATURATED else self.height) / self._dependence
-        return by_stripes if self.lead >= by_stripes else min(by_stripes, max(self.lead, self._district_height))
+        height = by_stripes if self.lead >= by_stripes else min(by_stripes, max(self.lead, self._district_height))
+        return height * self._overlap**_OVERLAP_POWER
 
     @cached_property
     def lead(self) -> float:
@@ -110,6 +115,12 @@ class Evidence:
         return max(float(_summed_normal_scores(self.level.group_surfaces(samples, turned, _stripes(turned))).std()), 1)
 
     @property
+    def _overlap(self) -> float:
+        """The share of the samples that the false placements put on the picture. The others cannot rival the match."""
+        positions, offsets = self._placed[1].position, surface_offsets(SURFACE_RADIUS)[2::_OFFSET_STEP, 2::_OFFSET_STEP]
+        return float(self.level.features.on_data((positions[:, None, None] + offsets).reshape(-1, 2)).mean())
+
+    @property
     def _district_height(self) -> float:
         samples, template = self._placed
         return _height(self.level.group_surfaces(samples, template, neighbourhoods(samples.nominal, _DISTRICTS)))
@@ -122,14 +133,17 @@ class Evidence:
     def _held_out(self, samples: Samples) -> Template:
         """Position each neighbourhood by the fit to the others, so that the fit cannot confirm itself.
 
-        A spline can lay any smooth road onto another one. So under a spline, each whole feature is held out.
+        A spline can lay any smooth road onto another one. So under a spline, each whole feature is held out too, and
+        the worse position counts. Holding out features alone is not enough: two layers may have the same shore.
         """
         level, fit = self.level, self.fit
         _, nearest = KDTree(fit.observations.nominal).query(samples.nominal)
         template = level.template(samples, fit.warp, np.zeros(len(samples), int), samples.damped_weight)
-        residual = fit.held_out if fit.warp.is_parametric else fit.cross_validated(fit.observations.source_fold)
-        held_out = template.position + (fit.residual - residual)[nearest] / level.factor
-        return replace(template, position=held_out)
+        moves = fit.residual - fit.held_out
+        if not fit.warp.is_parametric:
+            by_feature = fit.residual - fit.cross_validated(fit.observations.source_fold)
+            moves = np.where((lengths(by_feature) > lengths(moves))[:, None], by_feature, moves)
+        return replace(template, position=template.position + moves[nearest] / level.factor)
 
     @cached_property
     def _of_stripes(self) -> np.ndarray:

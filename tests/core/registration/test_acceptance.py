@@ -129,3 +129,10 @@ def test_a_model_that_leaves_a_useless_error_is_refused_unless_that_error_is_acc
     with pytest.raises(Refusal, match=r"shift model does not fit.* Leave `model` automatic"):
         register(image, LAKES, model="shift")
     assert 10 < register(image, LAKES, model="shift", max_error_px=40).error_px < 40
+
+
+def test_false_placements_outside_a_small_image_are_no_evidence(monkeypatch):
+    few = scenes.lakes(4, 96, 9)
+    counted = register(scenes.draw(few, 96), few, **NEAR).checks[0].figures[0]
+    monkeypatch.setattr("arsim_core.refinement._evidence._OVERLAP_POWER", 0)
+    assert counted > 10 * register(scenes.draw(few, 96), few, **NEAR).checks[0].figures[0]
