@@ -97,9 +97,9 @@ class Evidence:
 
     def lead_over(self, other: Evidence) -> float:
         """Return the lead over another fit at this level, by a paired test in which no district counts more than 1."""
-        samples, ours = self._placed
+        samples, _ = self._placed
         district, peaks = neighbourhoods(samples.nominal, _DISTRICTS), []
-        for template in (ours, other._held_out(samples)):
+        for template in (one._moved(samples, one._moves) for one in (self, other)):
             peaks.append(standardised(self.level.group_surfaces(samples, template, district))[:, _IN_PEAK].max(axis=1))
         leads = peaks[0] - peaks[1]
         return float(leads.sum() / (np.linalg.norm(leads) + EPSILON))
@@ -127,22 +127,28 @@ class Evidence:
 
     @cached_property
     def _placed(self) -> tuple[Samples, Template]:
-        samples = self.level.visible(self.fit.warp, _ENOUGH_SAMPLES)
-        return samples, self._held_out(samples)
+        """The samples, each at the worse of its two held-out positions: another layer may have the same feature."""
+        samples, fit = self.level.visible(self.fit.warp, _ENOUGH_SAMPLES), self.fit
+        moves, by_neighbourhood = self._moves, fit.residual - fit.held_out
+        is_worse = lengths(by_neighbourhood) > lengths(moves)
+        return samples, self._moved(samples, np.where(is_worse[:, None], by_neighbourhood, moves))
 
-    def _held_out(self, samples: Samples) -> Template:
-        """Position each neighbourhood by the fit to the others, so that the fit cannot confirm itself.
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """How far each point moves if its neighbourhood is left out of the fit, so that it cannot confirm itself.
 
-        A spline can lay any smooth road onto another one. So under a spline, each whole feature is held out too, and
-        the worse position counts. Holding out features alone is not enough: two layers may have the same shore.
+        A spline can lay any smooth road onto another one. So under a spline, each whole feature is held out.
         """
+        fit = self.fit
+        return fit.residual - (
+            fit.held_out if fit.warp.is_parametric else fit.cross_validated(fit.observations.source_fold)
+        )
+
+    def _moved(self, samples: Samples, moves: np.ndarray) -> Template:
+        """Return the samples where the fit puts them, each moved as far as its nearest point."""
         level, fit = self.level, self.fit
         _, nearest = KDTree(fit.observations.nominal).query(samples.nominal)
         template = level.template(samples, fit.warp, np.zeros(len(samples), int), samples.damped_weight)
-        moves = fit.residual - fit.held_out
-        if not fit.warp.is_parametric:
-            by_feature = fit.residual - fit.cross_validated(fit.observations.source_fold)
-            moves = np.where((lengths(by_feature) > lengths(moves))[:, None], by_feature, moves)
         return replace(template, position=template.position + moves[nearest] / level.factor)
 
     @cached_property
