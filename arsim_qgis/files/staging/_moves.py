@@ -17,7 +17,12 @@ def check_replaceable(path: Path) -> None:
     The test renames the file to its own name, which Windows refuses for an open file.
     """
     if os.path.isfile(path):
-        _rename(path, path, shown_as=path)
+        replace_at_once(path, path)
+
+
+def replace_at_once(file: Path, destination: Path) -> None:
+    """Move a file over another one, so that readers find a whole file at every moment. This cannot be undone."""
+    _rename(file, destination, shown_as=destination)
 
 
 class Moves:

@@ -13,7 +13,7 @@ from arsim_qgis.files.base import FilePath, Source, checked, for_gdal, in_utf8
 from arsim_qgis.files.staging._containers import add_tables, contents_of, is_database, table_name_for
 from arsim_qgis.files.staging._guard import Guard
 from arsim_qgis.files.staging._locks import one_run_at_a_time
-from arsim_qgis.files.staging._moves import Moves, check_replaceable
+from arsim_qgis.files.staging._moves import Moves, check_replaceable, replace_at_once
 from arsim_qgis.files.staging._side_files import is_ignored_by, side_files_of, side_files_of_namesakes
 from arsim_qgis.files.staging._workspace import Workspace, new_folder_of
 
@@ -94,10 +94,10 @@ class Staging:
         with ExitStack() as turns:
             for folder in sorted({target.parent.resolve() for target in self._updates}):
                 turns.enter_context(one_run_at_a_time(folder))
-            while self._updates:
-                target, updated = self._updates.popitem()
+            for target, updated in self._updates.items():
                 self.write_text(target, updated())
             self._move_into_place()
+            self._updates.clear()
 
     def _new_folder(self, parent: Path) -> Path:
         if parent not in self._workspaces:
@@ -120,6 +120,7 @@ class Staging:
                     raise ArsimError(f"Two outputs would both write {destination}. Give them different names.")
             stale += self._stale_beside(target, own, replaced=written)
             files.update(own)
+        shared = {target: files.pop(target) for target in self._updates}
         with Moves() as moves:
             for path in stale:
                 moves.remove(path)
@@ -129,6 +130,8 @@ class Staging:
                 if not database.exists():
                     moves.put(file, database)
             add_tables([(file, database) for file, database in tables if file.exists()])
+            for destination, file in shared.items():  # other runs may be reading it, so it is never moved aside
+                replace_at_once(file, destination)
         for file, _ in tables:
             file.unlink(missing_ok=True)
 

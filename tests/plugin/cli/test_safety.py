@@ -110,6 +110,17 @@ def test_runs_that_overlap_share_an_experience_file(tmp_path):
     assert os.listdir(tmp_path) == ["experience.json"]
 
 
+def test_other_runs_find_a_shared_experience_file_at_every_moment(tmp_path, monkeypatch):
+    path, learned = tmp_path / "experience.json", Experience({"lakes": {"register": (3, 2)}})
+    path.write_text(learned.to_json())
+    seen, rename = [], os.replace
+    monkeypatch.setattr(os, "replace", lambda *paths: (rename(*paths), seen.append(read_experience(str(path)).counts)))
+    with Staging() as staging:
+        stage_experience(staging, str(path), learned)
+    assert all(seen)
+    assert seen[-1] == {"lakes": {"register": (6, 4)}}
+
+
 def test_a_run_keeps_what_another_has_learned_meanwhile(register, planted, tmp_path):
     path = tmp_path / "experience.json"
     planted.before = lambda image: path.write_text(Experience({"roads": {"register": (3, 2)}}).to_json())
