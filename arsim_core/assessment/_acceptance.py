@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 import arsim_core.assessment._limits as limits
 from arsim_core.base import TINY
@@ -16,6 +16,8 @@ from arsim_core.search import Tries
 _NEARLY_AS_CLEAR = 0.8
 # A match may pass in two ways: by its pieces alone, or together with the area cue.
 _WAYS = 2
+# No search needs this significance, however many placements it has tried.
+_MOST_NEEDED = 40
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,7 @@ class AcceptanceTest:
 
     def false_alarms(self, evidence: Evidence) -> float:
         """Return how many of the placements that were tried would match as well by chance."""
-        alone = self._count(evidence) * float(special.ndtr(-evidence.significance))
-        if not self._areas_agree(evidence) or evidence.significance < limits.LEAST_HEIGHT_WITH_AREAS:
-            return alone
-        mean, sd = limits.HEIGHT_AT_FALSE_AREAS
-        product = self._by_areas(evidence) * float(special.ndtr((mean - evidence.significance) / sd))
-        return min(alone, _WAYS * float(special.chdtrc(4, -2 * np.log(product + TINY))))  # Fisher's method
+        return _false_alarms(evidence.significance, self._count(evidence), self._by_areas(evidence))
 
     def margin(self, evidence: Evidence) -> float:
         """Return the factor by which the weakest figure passes its limit. The slow figures are measured last."""
@@ -43,7 +40,7 @@ class AcceptanceTest:
 
     def least_lead(self, evidence: Evidence) -> float:
         """Return the lead that is needed over the second peak. The area cue's own lead may have ruled that out."""
-        return limits.LEAST_LEAD_WITH_AREAS if self._areas_agree(evidence) else limits.LEAST_LEAD
+        return limits.LEAST_LEAD_WITH_AREAS if _agree(self._by_areas(evidence)) else limits.LEAST_LEAD
 
     def ranked(self, candidates: list[Candidate]) -> list[Candidate]:
         """Sort candidates: those with a clear peak first, and among those the finest level, then the best match."""
@@ -59,16 +56,12 @@ class AcceptanceTest:
 
     def _needed(self, evidence: Evidence) -> float:
         """Return the significance at which the false alarms reach their limit."""
-        alone = -float(special.ndtri(limits.MOST_FALSE_ALARMS / self._count(evidence)))
-        if not self._areas_agree(evidence):
-            return alone
-        mean, sd = limits.HEIGHT_AT_FALSE_AREAS
-        product = np.exp(-special.chdtri(4, limits.MOST_FALSE_ALARMS / _WAYS) / 2)
-        together = mean - sd * float(special.ndtri(min(product / (self._by_areas(evidence) + TINY), 1)))
-        return min(alone, max(together, limits.LEAST_HEIGHT_WITH_AREAS))
-
-    def _areas_agree(self, evidence: Evidence) -> bool:
-        return self._by_areas(evidence) <= limits.MOST_CHANCE_BY_AREAS
+        count, by_areas = self._count(evidence), self._by_areas(evidence)
+        return float(
+            optimize.bisect(
+                lambda height: _false_alarms(height, count, by_areas) - limits.MOST_FALSE_ALARMS, 0, _MOST_NEEDED
+            )
+        )
 
     def _by_areas(self, evidence: Evidence) -> float:
         fit = evidence.fit
@@ -76,3 +69,17 @@ class AcceptanceTest:
 
     def _count(self, evidence: Evidence) -> float:
         return self.tries.count(evidence.level.scene.frame, evidence.level.factor) * evidence.choices
+
+
+def _false_alarms(significance: float, count: float, by_areas: float) -> float:
+    """Return the false alarms among `count` placements, if the area cue's lead there has the chance `by_areas`."""
+    alone = count * float(special.ndtr(-significance))
+    if not _agree(by_areas) or significance < limits.LEAST_HEIGHT_WITH_AREAS:
+        return alone
+    mean, sd = limits.HEIGHT_AT_FALSE_AREAS
+    product = by_areas * float(special.ndtr((mean - significance) / sd))
+    return min(alone, _WAYS * float(special.chdtrc(4, -2 * np.log(product + TINY))))  # Fisher's method
+
+
+def _agree(chance_by_areas: float) -> bool:
+    return chance_by_areas <= limits.MOST_CHANCE_BY_AREAS

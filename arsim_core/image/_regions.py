@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from arsim_core.base import Window, spread
+from arsim_core.base import PolygonSides, Window
 
 
 class Cover:
@@ -18,30 +18,15 @@ class Cover:
 
     def __init__(self, polygons: shapely.Geometry | np.ndarray) -> None:
         parts = shapely.get_parts(polygons)
-        rings, part = shapely.get_rings(parts[shapely.get_dimensions(parts) == 2], return_index=True)
-        corners, ring = shapely.get_coordinates(rings, return_index=True)
-        is_side = (ring[1:] == ring[:-1]) & (corners[1:, 1] != corners[:-1, 1])
-        ends = np.stack([corners[:-1][is_side], corners[1:][is_side]], axis=1)
-        self._top, self._bottom = np.take_along_axis(ends, ends[:, :, 1:].argsort(axis=1), axis=1).transpose(1, 0, 2)
-        self._part = part[ring[1:][is_side]]
+        self._sides = PolygonSides(parts[shapely.get_dimensions(parts) == 2])
 
     def __call__(self, window: Window, factor: int) -> np.ndarray:
-        row, enters, leaves = self._runs(window.enlarged(factor))
+        runs = self._sides.runs(window.enlarged(factor))
+        _, row, first, beyond = (column[runs.beyond > runs.first] for column in runs)
         steps = np.zeros((window.height, window.width + 1), np.int32)
-        np.add.at(steps, (row // factor, enters // factor), 1)
-        np.add.at(steps, (row // factor, -(-leaves // factor)), -1)
+        np.add.at(steps, (row // factor, first // factor), 1)
+        np.add.at(steps, (row // factor, -(-beyond // factor)), -1)
         return np.cumsum(steps, axis=1, out=steps)[:, :-1] > 0 if len(row) else np.zeros(steps[:, 1:].shape, bool)
-
-    def _runs(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the row, the first column and the end of each run of covered pixels, counted within the window."""
-        top, bottom = self._top - window[:2], self._bottom - window[:2]
-        first, beyond = (np.ceil(end[:, 1] - 0.5).clip(0, window.height).astype(int) for end in (top, bottom))
-        row, side = spread(first, beyond - first)
-        (x, y), (dx, dy) = top[side].T, (bottom[side] - top[side]).T
-        col = np.floor(x + (row + 0.5 - y) * dx / dy + 0.5).clip(0, window.width).astype(int)
-        enters, leaves = np.lexsort((col, row, self._part[side])).reshape(-1, 2).T
-        has_pixels = col[leaves] > col[enters]
-        return row[enters][has_pixels], col[enters][has_pixels], col[leaves][has_pixels]
 
 
 def covered(area: shapely.Geometry, window: Window) -> np.ndarray:

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from arsim_core.base import TINY, Window, spread
+from arsim_core.base import TINY, PolygonSides, Window, column_after, rows_between
 from arsim_core.objects._geometry import segments
 
 
@@ -26,30 +25,9 @@ class Spans(NamedTuple):
 
 
 def polygon_spans(polygons: np.ndarray, source: np.ndarray, window: Window) -> Spans:
-    """Return the runs of pixels whose centres lie inside polygons.
-
-    The even-odd rule applies: from left to right, a row alternately enters and leaves the polygon at each crossing.
-    """
-    rings, polygon = shapely.get_rings(polygons, return_index=True)
-    start, end, ring = segments(rings)
-    # Direct all segments downwards, so that two neighbouring polygons round their shared border identically.
-    is_upward = (start[:, 1] > end[:, 1])[:, None]
-    origin = window.col, window.row
-    top_x, top_y = (np.where(is_upward, end, start) - origin).T
-    bottom_x, bottom_y = (np.where(is_upward, start, end) - origin).T
-    dx, dy = bottom_x - top_x, bottom_y - top_y
-
-    row, segment = _rows_between(top_y, bottom_y, window)
-    crossing_x = (row + 0.5 - top_y[segment]) * dx[segment] / dy[segment] + top_x[segment]
-    col = _column_after(crossing_x, window)
-
-    # Combine the polygon, the row and the column into one number, to sort by all three at once.
-    scanline = polygon[ring[segment]] * window.height + row
-    crossings = np.sort(scanline * (window.width + 1) + col)
-    entering, leaving = crossings[::2], crossings[1::2]
-    scanline, col = np.divmod(entering, window.width + 1)
-    owner, row = np.divmod(scanline, window.height)
-    return Spans(source[owner], row * window.width + col, leaving - entering)
+    """Return the runs of pixels whose centres lie inside polygons."""
+    runs = PolygonSides(polygons).runs(window)
+    return Spans(source[runs.polygon], runs.row * window.width + runs.first, runs.beyond - runs.first)
 
 
 def line_spans(lines: np.ndarray, source: np.ndarray, radii: np.ndarray, window: Window) -> Spans:
@@ -63,7 +41,7 @@ def line_spans(lines: np.ndarray, source: np.ndarray, radii: np.ndarray, window:
     end_x, end_y = (end - (window.col, window.row)).T
     top = np.minimum(start_y, end_y) - radii[line]
     bottom = np.maximum(start_y, end_y) + radii[line]
-    row, segment = _rows_between(top, bottom, window)
+    row, segment = rows_between(top, bottom, window)
 
     dx, dy = (end_x - start_x)[segment], (end_y - start_y)[segment]
     x = start_x[segment]
@@ -80,21 +58,6 @@ def line_spans(lines: np.ndarray, source: np.ndarray, radii: np.ndarray, window:
         half_chord = np.sqrt(np.maximum(radius**2 - (y - along * dy) ** 2, 0))
         return x + along * dx + side * half_chord
 
-    first = _column_after(farthest_x(-1), window)
-    beyond = _column_after(farthest_x(1), window)
+    first = column_after(farthest_x(-1), window)
+    beyond = column_after(farthest_x(1), window)
     return Spans(source[line[segment]], row * window.width + first, np.maximum(beyond - first, 0))
-
-
-def _rows_between(top: np.ndarray, bottom: np.ndarray, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows whose centres lie in each range from `top` to `bottom`, and the index of each row's range.
-
-    A range includes `top` and excludes `bottom`.
-    """
-    first = np.clip(np.ceil(top - 0.5), 0, window.height).astype(np.int64)
-    beyond = np.clip(np.ceil(bottom - 0.5), 0, window.height).astype(np.int64)
-    return spread(first, np.maximum(beyond - first, 0))
-
-
-def _column_after(x: np.ndarray, window: Window) -> np.ndarray:
-    """Return the first column whose centre is to the right of `x`."""
-    return np.clip(np.floor(x + 0.5), 0, window.width).astype(np.int64)

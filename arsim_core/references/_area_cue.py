@@ -20,10 +20,10 @@ from scipy import fft, ndimage
 from arsim_core.base import EPSILON, Placement, Window
 from arsim_core.image import Patch
 from arsim_core.matching import Features
-from arsim_core.objects import MapSource, Outlines, mask
+from arsim_core.objects import MapSource, mask
 from arsim_core.references._classes import MapClasses
 from arsim_core.references._fields import CELLS, FINEST, SUBDIVISIONS, halved, smoothed
-from arsim_core.references._outline_cue import objects_in
+from arsim_core.references._outline_cue import objects_in, samples_in
 from arsim_core.references._reference import AreaDrawing, AreaField
 
 AREA_FEATURE_SIDE = 3 * CELLS * FINEST
@@ -145,10 +145,9 @@ def _filled(polygons: np.ndarray, tile: Window) -> np.ndarray:
 
 def _widened(lines: np.ndarray, tile: Window) -> np.ndarray:
     """Return a drawing of the lines for each width."""
-    samples, side = Outlines(lines, tile.bounds).sample(1 / FINEST), tile.width * FINEST
-    cols, rows = ((samples.position - tile[:2]) * FINEST).astype(np.intp).clip(0, side - 1).T
+    (samples, pixels), side = samples_in(lines, tile), tile.width * FINEST
     is_blank = np.ones((side, side), bool)
-    is_blank[rows, cols] = False
+    is_blank.flat[pixels] = False
     return _bands(ndimage.distance_transform_edt(is_blank) if len(samples) else np.full((side, side), np.inf))
 
 

@@ -14,7 +14,7 @@ import shapely
 from arsim_core.base import Bounds, Placement, Window, lengths
 from arsim_core.image import Patch, binomial
 from arsim_core.matching import Features
-from arsim_core.objects import MapObjects, MapSource, Outlines, in_pixels
+from arsim_core.objects import EdgeSamples, MapObjects, MapSource, Outlines, in_pixels
 from arsim_core.references._fields import FINEST, SUBDIVISIONS, ImageField, ReferenceField, halved, local_contrast
 from arsim_core.references._reference import Cue, Drawing
 
@@ -78,13 +78,19 @@ def _image_field(border_share: float, patch: Patch) -> ImageField:
     return ImageField(cos + 1j * sin, patch.valid, turns=2)
 
 
-def _outline_field(geometries: np.ndarray, tile: Window) -> ReferenceField:
+def samples_in(geometries: np.ndarray, tile: Window) -> tuple[EdgeSamples, np.ndarray]:
+    """Return samples of the outlines in a tile, and the flat index of each one's pixel at the finest level."""
     samples, side = Outlines(geometries, tile.bounds).sample(1 / FINEST), tile.width * FINEST
     cols, rows = ((samples.position - tile[:2]) * FINEST).astype(np.intp).clip(0, side - 1).T
+    return samples, rows * side + cols
+
+
+def _outline_field(geometries: np.ndarray, tile: Window) -> ReferenceField:
+    (samples, pixels), side = samples_in(geometries, tile), tile.width * FINEST
     doubled = (samples.normal @ (1, 1j)) ** 2 * samples.straightness
     sums = np.empty((3, side, side), np.float32)
     for plane, weights in zip(sums, (doubled.real, doubled.imag, samples.straightness)):
-        plane[:] = np.bincount(rows * side + cols, weights, side**2).reshape(side, side)
+        plane[:] = np.bincount(pixels, weights, side**2).reshape(side, side)
     # The finest level is blurred, because each sample was rounded to a whole pixel.
     levels = {FINEST: binomial(binomial(sums, 1), 2)}
     for subdivision in SUBDIVISIONS[-2::-1]:

@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from arsim_core.base import EPSILON, Window
 from arsim_core.image import Patch
 from arsim_core.references import CELLS, ORIGIN, SUBDIVISIONS, AreaDrawing, AreaPlanes, area_planes, interpolated
-from arsim_core.search._correlation import Matches, high_scores, padded_spectrum
+from arsim_core.search._correlation import Matches, half_turned, high_scores, padded_spectrum
 from arsim_core.search._plan import Layout
 from arsim_core.search._range import AREA_PEAK
 
@@ -66,9 +66,7 @@ class AreaMatcher:
         offsets, middle = steps + 1j * steps[:, None], complex(*valid.shape[::-1]) / 2
         spectra, energies = fft.rfft2(classes), fft.rfft2(classes**2)
         rows, cols = centres.slices_in(Window(0, 0, size, size))
-        # The conjugate spectrum is that of the tile turned about its first cell, and so are its surfaces.
-        turned = tuple(slice(size - part.start, size - part.stop, -1) for part in (rows, cols))
-        sides = (spectra, energies, (rows, cols)), (spectra.conj(), energies.conj(), turned)
+        sides = (spectra, energies, (rows, cols)), (spectra.conj(), energies.conj(), half_turned(size, rows, cols))
         found = []
         for factors in self._layout.factors:
             scores = np.zeros((2, len(factors), centres.height, centres.width), np.float32)

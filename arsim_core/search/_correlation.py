@@ -88,9 +88,7 @@ class Templates:
         rows, cols = centres.slices_in(Window(0, 0, size, size))
         surfaces, factors = self._surfaces(scale, spectra, rows, cols), scale.factors
         if self._layout.has_half_turns:
-            # The conjugate spectrum is that of the tile turned about its first cell, and so are its surfaces.
-            turned = [slice(size - part.start, size - part.stop, -1) for part in (rows, cols)]
-            surfaces += self._surfaces(scale, [spectrum.conj() for spectrum in spectra], *turned)
+            surfaces += self._surfaces(scale, [spectrum.conj() for spectrum in spectra], *half_turned(size, rows, cols))
             factors = np.r_[factors, -factors]
         under = fft.irfft2(energy * scale.energy, (size, size)).clip(0)
         usual = np.average(under, weights=np.sqrt(under) + EPSILON)  # over the part that has any features
@@ -104,6 +102,11 @@ class Templates:
             parts = [fft.irfft2(first * real + second * imaginary, shape)[rows, cols] for first, second in spectra]
             surfaces.append(np.sqrt(parts[0] ** 2 + parts[1] ** 2) if self._any_phase else parts[0])
         return surfaces
+
+
+def half_turned(size: int, *slices: slice) -> tuple[slice, ...]:
+    """Return where a window is in the surfaces of a conjugate spectrum: the tile's, turned about its first cell."""
+    return tuple(slice(size - part.start, size - part.stop, -1) for part in slices)
 
 
 def padded_spectrum(planes: np.ndarray, size: int) -> np.ndarray:
