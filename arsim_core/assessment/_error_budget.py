@@ -60,6 +60,7 @@ def error_terms(
         *alternatives,
         *_hills(candidate),
         *_rough_map(candidate, test),
+        _faint_features(finest),
         _peak_bias(finest),
     ]
 
@@ -155,6 +156,16 @@ def _rough_map(candidate: Candidate, test: AcceptanceTest) -> Iterator[ErrorTerm
         variance = 2 * solution.residual_sd**2
         cause = Cause("The map and the image differ in their details.", Advice.USE_BETTER_MAP)
         yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
+
+
+def _faint_features(solution: Solution) -> ErrorTerm:
+    """Add the error that faint features cause if each has matched a lane, a verge or a shadow beside its outline.
+
+    All pieces of such a feature agree with each other, so their number and their small residuals prove nothing. The
+    whole feature is as uncertain as one piece. If there are few features, the fit absorbs their offsets.
+    """
+    fit, cause = solution.fit, Cause("Few features of the map are clearly visible.", Advice.FILL_GAPS)
+    return ErrorTerm(cause, partial(fit.variance_by_offsets, fit.observations.least_sd * ~solution.is_clear))
 
 
 def _peak_bias(solution: Solution) -> ErrorTerm:

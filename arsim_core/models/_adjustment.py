@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arsim_core.base import lengths, mahalanobis
+from arsim_core.base import group_sums, lengths, mahalanobis, renumbered, total_variance
 from arsim_core.models._model import Model, ModelFactory, inverse
 from arsim_core.models._observations import LEAST_SCALE, Observations
 from arsim_core.models._priors import log_evidence
@@ -86,6 +86,18 @@ class Adjustment:
         design = self.model.design_at(nominal, self.warp(nominal))
         unexpressed = self.prior_sd**2 * self.model.truncation_variance(nominal)
         return propagated_covariance(design, self.covariance) + unexpressed[:, None, None] * np.eye(2)
+
+    def variance_by_offsets(self, sd: np.ndarray, nominal: np.ndarray) -> np.ndarray:
+        """Return the mean square error at nominal positions, if each map feature is offset as a whole.
+
+        `sd` is the size of the offset at each observation. The residuals show only the part that the fit cannot absorb.
+        """
+        design, whitener = self.model.whitened_system[0], self.observations.whitener
+        pulls = np.einsum("n,nap,nab->nbp", sd * self.weight / self.scale**2, design, whitener)
+        changes = group_sums(renumbered(self.observations.source_group), pulls.reshape(len(sd), -1))
+        changes = changes.reshape(-1, len(self.parameters)) @ self.covariance
+        at_nominal = self.model.design_at(nominal, self.warp(nominal))
+        return total_variance(propagated_covariance(at_nominal, changes.T @ changes))
 
     @cached_property
     def cautious(self) -> Adjustment:

@@ -89,7 +89,7 @@ class Observations:
     @cached_property
     def exactness(self) -> np.ndarray:
         """The inverse variance of each point, relative to the median. It is 0 for a point that was not matched."""
-        return (self.source >= 0) * (self._matched_sd / self._least_sd) ** 2
+        return (self.source >= 0) * (self._matched_sd / self.least_sd) ** 2
 
     def share_of_map_error(self, scale: float) -> float:
         """Return the share of the matches' variance that is due to the map, if their scatter is `scale`."""
@@ -97,13 +97,14 @@ class Observations:
         return 1 - (noise / max(scale * self._matched_sd, noise)) ** 2
 
     @cached_property
-    def _least_sd(self) -> np.ndarray:
+    def least_sd(self) -> np.ndarray:
+        """The standard deviation of each point in the direction that it fixes best, which is across its outline."""
         return np.sqrt(np.linalg.eigvalsh(self.covariance)[:, 0])
 
     @cached_property
     def _matched_sd(self) -> float:
         is_matched = self.source >= 0
-        return float(np.median(self._least_sd[is_matched])) if is_matched.any() else 0
+        return float(np.median(self.least_sd[is_matched])) if is_matched.any() else 0
 
     @cached_property
     def whitener(self) -> np.ndarray:
@@ -127,10 +128,14 @@ class Observations:
 
         A feature that has a large fraction of all points is split by neighbourhood instead.
         """
+        return np.where(self.source_group < 0, self.source_group, self.source_group % _FOLDS)
+
+    @cached_property
+    def source_group(self) -> np.ndarray:
+        """A number for each map feature, the largest first. The parts of a dominant feature have negative numbers."""
         _, source, count = np.unique(self.source, return_inverse=True, return_counts=True)
         rank = np.argsort(np.argsort(-count, kind="stable"))
-        is_dominant = count[source] > _DOMINANT * len(self)
-        return np.where(is_dominant, -1 - self.spatial_fold, rank[source] % _FOLDS)
+        return np.where(count[source] > _DOMINANT * len(self), -1 - self.spatial_fold, rank[source])
 
     def nominal_box(self, frame: Window) -> Bounds:
         """Return the bounding box of the nominal positions that the image actually covers.

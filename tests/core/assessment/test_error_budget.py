@@ -8,7 +8,7 @@ import shapely
 from scipy import ndimage
 
 from arsim_core import Window
-from arsim_core.models import Adjustment, Projective, smooth_spline
+from arsim_core.models import Adjustment, Affine, Observations, Projective, smooth_spline
 from arsim_core.refinement import Candidate, _comparison
 from tests import scenes
 from tests.core.registration.test_register import LAKES, planted
@@ -38,6 +38,29 @@ def test_a_coarser_level_that_shows_the_map_as_well_elsewhere_adds_to_the_error(
     here, beside = (best_candidate(scenes.draw(shapely.transform(LAKES, lambda xy, s=s: xy + s))) for s in (0, (3, 0)))
     beside = replace(beside.finest, matches=here.finest.matches)
     assert added_error(Candidate([beside, here.finest], None), "at low resolution") == pytest.approx(3 / 2, rel=0.05)
+
+
+def test_the_error_by_offset_features_is_what_planted_offsets_cause():
+    rng, feature = np.random.default_rng(0), np.repeat(np.arange(5), 12)
+    nominal = rng.uniform(0, 300, (5, 2))[feature] + rng.normal(0, 10, (60, 2))
+    exact = Observations(nominal, nominal, np.tile(np.diag([1.0, 4.0]), (60, 1, 1)), feature)
+
+    def fitted(offsets):
+        return Adjustment.of(Affine(replace(exact, found=nominal + offsets[feature])), np.zeros(60), rounds=1)
+
+    errors = [fitted(offsets).warp(nominal) - nominal for offsets in rng.normal(0, 2, (400, 5, 2))]
+    stated = fitted(np.zeros((5, 2))).variance_by_offsets(np.full(60, 2), nominal)
+    assert stated.mean() == pytest.approx(2 * np.square(errors).mean(), rel=0.1)
+
+
+def test_only_faint_features_may_be_offset_as_a_whole():
+    solution = best_candidate(planted()[0]).finest
+    clear, faint = (
+        Candidate([replace(solution, matches=replace(solution.matches, score=solution.matches.score * 0 + score))])
+        for score in (6, 2)
+    )
+    assert added_error(clear, "clearly visible") == 0
+    assert added_error(faint, "clearly visible") > solution.uncertainty
 
 
 def test_a_possible_warp_adds_to_the_error_however_many_the_matches():
