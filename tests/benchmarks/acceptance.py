@@ -39,6 +39,7 @@ class Outcome(NamedTuple):
     is_right: bool  # whether the best candidate was
     figures: dict  # by check: what it measured, in the unit of its limit
     failed: list
+    is_likely: bool  # whether it was refused, but offered to the user as likely
 
 
 def outcome(case, result, move=None):
@@ -51,7 +52,7 @@ def outcome(case, result, move=None):
     failed = [check.name for check in result.checks if not check.passed]
     if is_accepted := isinstance(result, Registration):
         case += f", {error:.1f} px off and stated as {result.error_px:.1f}"
-    return Outcome(case, is_accepted, bool(error < WRONG_PX), figures, failed)
+    return Outcome(case, is_accepted, bool(error < WRONG_PX), figures, failed, not is_accepted and result.is_likely)
 
 
 def false_pair(names, seed, index):
@@ -113,6 +114,9 @@ def show_calibration(false):
 
 
 def show_limits(right, wrong):
+    print(
+        f"Refused as likely: {sum(one.is_likely for one in right)} right, {sum(one.is_likely for one in wrong)} wrong."
+    )
     print(f"{len(right)} right matches, and {sum(bool(one.figures) for one in wrong)} wrong ones.")
     for name, (limit, sign) in CHECKS.items():
         kept = sign * np.array([one.figures[name] for one in right if name in one.figures] or [np.nan])
@@ -133,6 +137,7 @@ if __name__ == "__main__":
             found = list(pool.map(partial(parts[part], arguments.names, arguments.seed), range(count), chunksize=2))
             wrong = [one.case for one in found if one.is_accepted and not one.is_right]
             print(f"Of {count} {part} pairs, {sum(one.is_accepted for one in found)} were accepted; wrongly: {wrong}")
+            print(f"  Refused as likely: {[one.case for one in found if one.is_likely and not one.is_right]} wrongly")
             if part == "false":
                 show_calibration(found)
             outcomes += found

@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
 
 from arsim_core import Refusal, register
 from arsim_core.assessment import _limits
-from arsim_core.models import IDENTITY, parametric_model
-from arsim_core.refinement import Candidate
+from arsim_core.models import IDENTITY, Adjustment, Observations, parametric_model, smooth_spline
+from arsim_core.refinement import Candidate, Evidence
 from arsim_core.refinement._solution import solve
 from arsim_core.search import ATTEMPTS, Hypothesis
 from tests import scenes
@@ -136,3 +138,18 @@ def test_false_placements_outside_a_small_image_are_no_evidence(monkeypatch):
     counted = register(scenes.draw(few, 96), few, **NEAR).checks[0].figures[0]
     monkeypatch.setattr("arsim_core.refinement._evidence._OVERLAP_POWER", 0)
     assert counted > 10 * register(scenes.draw(few, 96), few, **NEAR).checks[0].figures[0]
+
+
+def test_a_second_layer_with_the_same_features_does_not_confirm_a_spline():
+    lakes, strays = scenes.lakes(3, 320, 14), np.random.default_rng(0).normal(0, 5, (14, 2))
+    level = levels_of(
+        scenes.draw([shapely.affinity.translate(lake, *by) for lake, by in zip(lakes, strays)]), lakes
+    ).level(1)
+    nominal = level.visible(IDENTITY).nominal[::12]
+    feature = shapely.distance(shapely.points(nominal)[:, None], lakes).argmin(axis=1)
+    once = Observations(nominal, nominal + strays[feature], np.tile(np.eye(2) / 10, (len(nominal), 1, 1)), feature)
+    heights = [
+        Evidence(level, Adjustment.of(smooth_spline(level.scene.frame)(points), np.zeros(len(points)))).height
+        for points in (once, once.joined(replace(once, source=feature + len(lakes))))
+    ]
+    assert heights[1] < 1.15 * heights[0]
