@@ -47,10 +47,11 @@ class ControlPoints:
     residual: np.ndarray  # (n, 2): `colrow` minus the fitted position, in pixels; NaN before a fit
     reason: np.ndarray  # why the point was rejected; "" if it was not
     height: np.ndarray  # the ground's height in metres; NaN if it is unknown
-    # The last three columns hold what a search has learned, so that `fit` gives the same result from saved points.
+    # The last four columns hold what a search has learned, so that `fit` gives the same result from saved points.
     model: np.ndarray  # the geometric model of that result; "" for a point that no search has used
     kind: np.ndarray  # the value of the image's `ImageKind`, or ""
     extra_error: np.ndarray  # the RMS error here that the residuals do not show, in pixels; NaN if it is unknown
+    refused: np.ndarray  # the cause of the refusal, if the point is from a refused match; otherwise ""
 
     @classmethod
     def of(
@@ -68,6 +69,7 @@ class ControlPoints:
         model: ArrayLike = "",
         kind: ArrayLike = "",
         extra_error: ArrayLike = np.nan,
+        refused: ArrayLike = "",
     ) -> ControlPoints:
         """Create control points from map positions `xy` and image positions `colrow`.
 
@@ -94,6 +96,7 @@ class ControlPoints:
             model=column(model, object),
             kind=column(kind, object),
             extra_error=column(extra_error, float),
+            refused=column(refused, object),
         )
 
     @classmethod

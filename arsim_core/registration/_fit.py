@@ -35,6 +35,7 @@ def fit(
 
     The points of a result of `register` or `locate` give that result again. So they may confirm the image's
     georeferencing instead of correcting it. Turn off `may_confirm` if that georeferencing is only provisional.
+    If a used point is from a refused match, the result is marked as `overruled`.
 
     `picture` is the part of the image, in (col, row), for which the error is stated. By default it is the whole image.
 
@@ -48,7 +49,8 @@ def fit(
             f"The control points contradict each other: the {result.model} model leaves an error of "
             f"{result.error_px:,.0f} px. Look for a typing error, add points, or choose a more flexible model."
         )
-    return replace(result, placement=in_crs(result.placement, georeference))
+    overruled = max(result.points.refused[result.points.used])
+    return replace(result, placement=in_crs(result.placement, georeference), overruled=overruled)
 
 
 @one_blas_thread()

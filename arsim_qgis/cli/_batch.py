@@ -15,7 +15,8 @@ from arsim_qgis.batch import CLUSTER_LOST, TIME_LIMIT_SECONDS, Batch, Record, im
 from arsim_qgis.cli._options import file_options
 from arsim_qgis.cli._terminal import Answer
 from arsim_qgis.files.base import Source
-from arsim_qgis.report import UNCONFIRMED, Accuracy
+from arsim_qgis.files.points import UNCONFIRMED
+from arsim_qgis.report import Accuracy
 from arsim_qgis.workflow import Feedback, FileOptions, Work
 
 # Seconds to wait for the scheduler. One that is running answers immediately.

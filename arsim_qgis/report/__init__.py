@@ -8,7 +8,7 @@ assembles the report from `_figures` and `_tables`.
 by the panel and by the styles of the result layers.
 """
 
-from arsim_qgis.report._accuracy import UNCONFIRMED, Accuracy
+from arsim_qgis.report._accuracy import Accuracy
 from arsim_qgis.report._page import page_without_pictures, report_page
 from arsim_qgis.report._summary import fit_summary, headline, picture_notes, place_summary, support_summary
 from arsim_qgis.report._svg import BAD_COLOUR, GOOD_COLOUR, WARNING_COLOUR

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arsim_core import Registration
+from arsim_qgis.files.points import UNCONFIRMED
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
-
-UNCONFIRMED = "unconfirmed"
-"""The verdict on a match that was refused, and that the user has kept."""
 
 # Lengths of at least this many metres are shown without decimals, which would suggest a false precision.
 _WHOLE_METRES_FROM = 100

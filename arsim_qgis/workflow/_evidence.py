@@ -20,11 +20,10 @@ from arsim_core.base import without_secrets
 from arsim_core.registration import SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
 from arsim_qgis.files.atlas import Atlas
-from arsim_qgis.files.points import grid_text
+from arsim_qgis.files.points import UNCONFIRMED, grid_text
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.files.vectors import FeatureTable
 from arsim_qgis.report import (
-    UNCONFIRMED,
     Accuracy,
     fit_summary,
     page_without_pictures,

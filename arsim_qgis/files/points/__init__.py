@@ -7,7 +7,7 @@
 """
 
 from arsim_qgis.files.points._applied import check_not_applied, has_applied_points, with_applied_points
-from arsim_qgis.files.points._fields import SWITCHED_OFF, grid_text
+from arsim_qgis.files.points._fields import SWITCHED_OFF, UNCONFIRMED, grid_text
 from arsim_qgis.files.points._input import points_at, points_of_table, read_points
 from arsim_qgis.files.points._interpretation import GivenPoints, settled
 from arsim_qgis.files.points._output import write_gcps, write_points

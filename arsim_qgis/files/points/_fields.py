@@ -16,6 +16,9 @@ log = logging.getLogger("arsim")
 SWITCHED_OFF = "switched off"
 """The text in the field `reason` of a point that the user has rejected."""
 
+UNCONFIRMED = "unconfirmed"
+"""The verdict for a refused match that the user has kept."""
+
 _YES = {"", "1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "falsch", "faux"}
 _NUMERIC = "col", "row", "varcol", "covcolrow", "varrow", "feature", "score", "rescol", "resrow", "height", "extraerr"
@@ -86,6 +89,7 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_a
         model=_known_names(table, "fit_model", MODELS, shown_as=shown_as),
         kind=_known_names(table, "image_kind", [kind.value for kind in ImageKind], shown_as=shown_as),
         extra_error=extra_error,
+        refused=np.where(np.array(table.column("verdict"), object) == UNCONFIRMED, table.column("refused"), ""),
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)
 

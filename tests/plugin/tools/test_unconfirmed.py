@@ -29,6 +29,13 @@ def test_every_output_is_marked(arsim, scene):
     assert "unconfirmed" in answer["log"] and "Unconfirmed match" in Path("a.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("points", ["a.gpkg", "a.csv"])
+def test_rectifying_by_the_saved_points_keeps_the_mark(arsim, scene, points):
+    arsim("register", scene.image, scene.map, "-o", "a.tif", "--control-points", points, *NEAR, "--accept-likely")
+    assert arsim("rectify", scene.image, points, "-o", "b.tif", "--report", "b.html")["verdict"] == "unconfirmed"
+    assert "It fails." in gdal.Open("b.tif").GetMetadataItem("ARSIM_REFUSED")
+
+
 def test_a_batch_gives_its_own_verdict_and_resumes(arsim, scene):
     words = "batch", Path(scene.image).parent, scene.map, "-o", "out", *NEAR, "--accept-likely"
     first, written = arsim(*words), Path("out/image.tif").stat().st_mtime_ns
