@@ -62,14 +62,15 @@ class Evidence:
         """The height of the match, allowing for dependent stripes and for one ragged coincidence."""
         # Where the ranks are saturated, no single coincidence carries the match, and the raw scores count.
         by_stripes = (max(self.height, self.lead) if self.height > _SATURATED else self.height) / self._dependence
-        height = by_stripes if self.lead >= by_stripes else min(by_stripes, max(self.lead, self._district_height))
+        # The stripes of one ragged shore rise and fall together, so this lead is measured by the scatter of their sum.
+        lead = self._gap / (float(self._of_stripes.sum(axis=0).std()) + EPSILON)
+        height = by_stripes if lead >= by_stripes else min(by_stripes, max(lead, self._district_height))
         return height * self._overlap**_OVERLAP_POWER
 
     @cached_property
     def lead(self) -> float:
         """The lead of the match over the highest other peak nearby."""
-        total, noise = self._of_stripes.sum(axis=0), np.sqrt(self._of_stripes.var(axis=(1, 2)).sum())
-        return float((total[_IN_PEAK].max() - total[_ELSEWHERE].max()) / (noise + EPSILON))
+        return self._gap / (float(np.sqrt(self._of_stripes.var(axis=(1, 2)).sum())) + EPSILON)
 
     @cached_property
     def weakest_half(self) -> float:
@@ -103,6 +104,12 @@ class Evidence:
             peaks.append(standardised(self.level.group_surfaces(samples, template, district))[:, _IN_PEAK].max(axis=1))
         leads = peaks[0] - peaks[1]
         return float(leads.sum() / (np.linalg.norm(leads) + EPSILON))
+
+    @property
+    def _gap(self) -> float:
+        """The difference between the raw score of the match and that of the highest other peak nearby."""
+        total = self._of_stripes.sum(axis=0)
+        return float(total[_IN_PEAK].max() - total[_ELSEWHERE].max())
 
     @property
     def _dependence(self) -> float:

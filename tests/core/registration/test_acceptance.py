@@ -153,3 +153,15 @@ def test_a_second_layer_with_the_same_features_does_not_confirm_a_spline():
         for points in (once, once.joined(replace(once, source=feature + len(lakes))))
     ]
     assert heights[1] < 1.15 * heights[0]
+
+
+def test_one_ragged_shore_on_a_smooth_edge_is_one_coincidence_however_far_its_raw_score_leads():
+    rng, angles = np.random.default_rng(0), np.linspace(0, 0.8, 400)
+    arc = 30 + 120 * np.column_stack([np.cos(angles), np.sin(angles)])
+    shore = shapely.LineString(arc + rng.normal(0, 0.8, arc.shape))
+    level = levels_of(scenes.draw([shapely.Point(30, 30).buffer(120)], 200), [shore, *scenes.lakes(0, 200, 15)]).level(
+        1
+    )
+    points = Observations(arc, arc, np.tile(np.eye(2), (len(arc), 1, 1)), np.arange(len(arc)))
+    evidence = Evidence(level, Adjustment.of(parametric_model(points), np.zeros(len(arc))))
+    assert min(evidence.lead, evidence.height) > 11 and evidence.significance < 8
