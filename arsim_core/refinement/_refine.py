@@ -13,7 +13,7 @@ import numpy as np
 
 from arsim_core.base import lengths
 from arsim_core.models import ModelFactory, parametric_model, smooth_spline
-from arsim_core.references import PEAK_RADIUS, Level, Levels
+from arsim_core.references import PEAK_RADIUS, SAME_PLACEMENT, Level, Levels
 from arsim_core.refinement._comparison import WARP_POSSIBLE, Comparison, compare
 from arsim_core.refinement._evidence import Evidence
 from arsim_core.refinement._joint_matching import jointly_matched, may_have_mispicked
@@ -112,7 +112,7 @@ def _refined(proposal: Proposal, hypothesis: Guess, earlier: list[Candidate], ma
         if _is_hopeless(candidate, margin):
             return candidate
         finer = _at_finer_level(candidate, _next_level(proposal.levels, candidate, margin))
-        if finer is None or _shows_less(finer.finest, candidate, margin):
+        if finer is None or _shows_less(finer.finest, candidate, margin) or _loses_warp(finer, candidate.finest):
             return candidate
         if proposal.is_exact and candidate.finest.is_on_its_lines and not finer.finest.is_on_its_lines:
             return candidate  # a street that is wide enough for the area cue has no sharp middle at a fine level
@@ -196,6 +196,19 @@ def _shows_less(finer: Solution, candidate: Candidate, margin: Margin) -> bool:
         return True
     is_weaker = (strength < np.minimum(best, _UNFADED_STRENGTH)).all()
     return is_weaker and margin(finer.evidence) < 1 <= candidate.margin(margin) and not finer.outdoes(candidate.finest)
+
+
+def _loses_warp(finer: Candidate, coarser: Solution) -> bool:
+    """Return True if a parametric fit wins at the finer level only because the spline has lost its matches there.
+
+    That does not show that the image is rigid. Among the lanes and kerbs of a street, a rigid fit finds many matches
+    that are far from the warp.
+    """
+    comparison = finer.comparison
+    if coarser.fit.warp.is_parametric or comparison is None or finer.finest is not comparison.parametric:
+        return False
+    is_apart = finer.finest.distance_to(coarser) > SAME_PLACEMENT * coarser.level.factor
+    return is_apart and comparison.non_rigid.support < coarser.support
 
 
 def _is_hopeless(candidate: Candidate, margin: Margin) -> bool:

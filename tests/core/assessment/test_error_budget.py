@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from arsim_core import Window
 from arsim_core.models import Adjustment, Affine, Observations, Projective, smooth_spline
-from arsim_core.refinement import Candidate, _comparison
+from arsim_core.refinement import Candidate, _comparison, _refine
 from tests import scenes
 from tests.core.registration.test_register import LAKES, planted
-from tests.steps import added_error, best_candidate, error
+from tests.steps import added_error, best_candidate, error, first_proposal
 
 
 def test_neighbours_share_the_errors_of_a_rough_map_but_not_the_noise_under_an_exact_one():
@@ -106,3 +106,20 @@ def test_a_leap_to_a_lost_district_must_gain_more_than_chance_gives(gain, is_tak
     monkeypatch.setattr(_comparison, "_with_lost_districts", lambda solution: "a leap")
     monkeypatch.setattr(_comparison, "solve", lambda level, guess, *_, **__: leapt if guess == "a leap" else None)
     assert (_comparison.compare(comparison.parametric, comparison.non_rigid).non_rigid is leapt) == is_taken
+
+
+@pytest.mark.parametrize(("kept_support", "last_factor"), [(0.5, 2), (1.1, 1)])
+def test_a_warp_stays_if_its_spline_loses_the_map_at_a_finer_level(kept_support, last_factor, monkeypatch):
+    at_finer_level = _refine._at_finer_level
+
+    def with_rigid_winner(candidate, level):
+        finer = at_finer_level(candidate, level)
+        vars(finer.comparison).update(gain=0.6, lead=0)
+        vars(finer.comparison.non_rigid).update(support=kept_support * candidate.finest.support)
+        return replace(finer, solutions=[*candidate.solutions, finer.comparison.parametric])
+
+    monkeypatch.setattr(_refine, "_at_finer_level", with_rigid_winner)
+    monkeypatch.setattr(_refine, "_shows_less", lambda *_: False)
+    proposal, test = first_proposal(planted(bend=9)[0])
+    proposal = proposal._replace(level=proposal.levels.level(2), hypotheses=proposal.hypotheses[:1])
+    assert _refine.refine(proposal, [], test.margin)[0].finest.level.factor == last_factor
