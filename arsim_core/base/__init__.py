@@ -3,7 +3,7 @@
 - `ArsimError` is the root of all errors, and `Advice` says what the user can try.
 - `Window`, `Placement` and `ControlPoints` describe positions in an image and on the map.
 - `Workers` run tasks with progress reports and cancellation, and `Tiling` divides the work into tiles.
-- `PolygonSides` finds the pixels inside polygons.
+- `segments` splits lines, and `PolygonSides` finds the pixels inside polygons.
 - `kernel` marks a loop that numba may compile.
 - `Experience` records which methods succeeded in earlier runs.
 - The rest are small functions for arrays and for robust statistics.
@@ -39,6 +39,7 @@ from arsim_core.base._placement import (
 from arsim_core.base._points import ControlPoints, check_point_count, free_axes
 from arsim_core.base._runs import PolygonSides, column_after, rows_between
 from arsim_core.base._secrets import HIDDEN, secrets_in, without_secrets
+from arsim_core.base._segments import Segments, segments
 from arsim_core.base._statistics import EPSILON, TINY, mahalanobis, robust_sd, total_variance, weighted_quantile
 from arsim_core.base._tasks import (
     Progress,

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from arsim_core.base._arrays import spread
+from arsim_core.base._segments import segments
 from arsim_core.base._window import Window
 
 
@@ -25,12 +26,11 @@ class PolygonSides:
 
     def __init__(self, polygons: np.ndarray) -> None:
         rings, polygon = shapely.get_rings(polygons, return_index=True)
-        corners, ring = shapely.get_coordinates(rings, return_index=True)
-        first = np.flatnonzero(ring[1:] == ring[:-1])
+        start, end, ring = segments(rings)
         # Direct all sides downwards, so that two neighbouring polygons round their shared border identically.
-        is_upward = corners[first, 1] > corners[first + 1, 1]
-        self._top, self._bottom = corners[first + is_upward], corners[first + ~is_upward]
-        self._polygon = polygon[ring[first]]
+        is_upward = start[:, 1:] > end[:, 1:]
+        self._top, self._bottom = np.where(is_upward, end, start), np.where(is_upward, start, end)
+        self._polygon = polygon[ring]
 
     def runs(self, window: Window) -> Runs:
         """Fill a window by the even-odd rule: along a row, each crossing alternately enters and leaves a polygon."""

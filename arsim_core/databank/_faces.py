@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from arsim_core.base import distinct, starts
-from arsim_core.objects import border_segments, segments
+from arsim_core.base import distinct, segments, starts
+from arsim_core.objects import border_segments
 
 # shapely's `polygonize` holds the GIL, so more lines in one call would freeze QGIS and delay a cancellation.
 _LINES_AT_ONCE = 20_000

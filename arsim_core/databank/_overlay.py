@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arsim_core.base import distinct, lengths
+from arsim_core.base import distinct, lengths, segments
 from arsim_core.databank._bank import OUTSIDE
-from arsim_core.objects import border_segments, segments
+from arsim_core.objects import border_segments
 
 
 @dataclass(frozen=True, eq=False)

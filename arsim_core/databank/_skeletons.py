@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from arsim_core.base import segments
 from arsim_core.databank._cleaning import EXTENSION_PARTS
 from arsim_core.databank._overlay import Overlay
-from arsim_core.objects import segments
 
 NO_LINE = -1
 

@@ -5,7 +5,7 @@
 - `Outlines` samples geometries as `EdgeSamples`, the points with normals that are matched to the image.
 - `mask`, `paint`, `coverage` and `map_image` rasterise geometries.
 - `trace` and `trace_map` convert a raster to polygons. `traced_map` yields a raster map's polygons in batches.
-- `single_parts`, `segments`, `border_segments` and `stretch_of` split geometries into parts.
+- `single_parts`, `border_segments` and `stretch_of` split geometries into parts.
 - `transformed`, `scaled` and `shifted` transform their coordinates.
 """
 
@@ -15,7 +15,6 @@ from arsim_core.objects._geometry import (
     border_segments,
     box_sizes,
     scaled,
-    segments,
     shifted,
     single_parts,
     stretch_of,

@@ -3,23 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, Union
+from typing import Union
 
 import numpy as np
 import shapely
 
-from arsim_core.base import Move, lengths, starts
+from arsim_core.base import Move, Segments, lengths, segments, starts
 
 Geometries = Union[shapely.Geometry, Sequence[shapely.Geometry], np.ndarray]
 """One shapely geometry, or a sequence of them."""
-
-
-class Segments(NamedTuple):
-    """The straight segments of some lines, in order along each line."""
-
-    start: np.ndarray  # (n, 2)
-    end: np.ndarray  # (n, 2)
-    source: np.ndarray  # the index of the geometry that each segment belongs to
 
 
 def geometry_array(geometries: Geometries) -> np.ndarray:
@@ -52,13 +44,6 @@ def single_parts(geometries: Geometries) -> tuple[np.ndarray, np.ndarray]:
 def _is_collection(geometries: np.ndarray) -> np.ndarray:
     """Return a mask of the geometry collections and multi-part geometries."""
     return shapely.get_type_id(geometries) >= shapely.GeometryType.MULTIPOINT
-
-
-def segments(lines: np.ndarray) -> Segments:
-    """Split lines or rings into their straight segments."""
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    first = np.flatnonzero(line[1:] == line[:-1])
-    return Segments(points[first], points[first + 1], line[first])
 
 
 def has_inside_on_the_right(rings: np.ndarray, polygon: np.ndarray) -> np.ndarray:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import TINY, PolygonSides, Window, column_after, rows_between
-from arsim_core.objects._geometry import segments
+from arsim_core.base import TINY, PolygonSides, Window, column_after, rows_between, segments
 
 
 class Spans(NamedTuple):

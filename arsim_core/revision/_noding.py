@@ -14,8 +14,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from arsim_core.base import lengths, starts
-from arsim_core.objects import segments
+from arsim_core.base import lengths, segments, starts
 from arsim_core.revision._nearby import are_near, feet_on, probes_of, sections_of
 
 # A segment that is straight in one CRS is curved in another. A segment of about 30 km deviates by this fraction of its
