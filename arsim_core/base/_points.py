@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,6 +105,10 @@ class ControlPoints:
         parts = [cls.of([], []), *parts]
         columns = [np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls)]
         return cls(*columns)
+
+    def refused_for(self, cause: str) -> ControlPoints:
+        """Return the points marked as those of a match that was refused."""
+        return replace(self, refused=np.full(len(self), cause, object))
 
     @property
     def used(self) -> np.ndarray:

@@ -49,8 +49,7 @@ def fit(
             f"The control points contradict each other: the {result.model} model leaves an error of "
             f"{result.error_px:,.0f} px. Look for a typing error, add points, or choose a more flexible model."
         )
-    overruled = max(result.points.refused[result.points.used])
-    return replace(result, placement=in_crs(result.placement, georeference), overruled=overruled)
+    return replace(result, placement=in_crs(result.placement, georeference))
 
 
 @one_blas_thread()

@@ -47,17 +47,23 @@ class Registration:
     places: tuple[Place, ...] = ()  # the places that `locate` tested, with that of the result first
     attempt: str = ""  # the name of the search's attempt that found the match; "" for a fit to given points
     is_confirmed: bool = False  # True if the image's georeferencing was kept, because no correction would improve it
-    overruled: str = ""  # the cause of the refusal, if the user has kept a refused match; it is then "unconfirmed"
 
     def despite(self, refusal: Refusal) -> Registration:
         """Return this fit to a refused guess as an unconfirmed result, with the refusal's cause, checks and places."""
-        return replace(self, overruled=refusal.cause, checks=refusal.checks, places=refusal.places)
+        return replace(
+            self, points=self.points.refused_for(refusal.cause), checks=refusal.checks, places=refusal.places
+        )
 
     def within(self, picture: shapely.Geometry) -> Registration:
         """Return the result with its support and its overall error limited to another picture."""
         return replace(
             self, support=self.support.intersection(picture), error_map=replace(self.error_map, picture=picture)
         )
+
+    @property
+    def overruled(self) -> str:
+        """The cause of the refusal, if a used point is from a refused match. The result is then "unconfirmed"."""
+        return max(self.points.refused[self.points.used], default="")
 
     @property
     def picture(self) -> shapely.Geometry:

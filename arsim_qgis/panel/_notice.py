@@ -88,7 +88,7 @@ def _load_points(refused: Refused, name: str) -> None:
     message of the refusal.
     """
     image, guess = refused.finding.candidates[0]
-    table = point_table(guess.points, image, overruled=refused.message)
+    table = point_table(guess.points.refused_for(refused.message), image)
     layer = memory_layer(Features.of(*table), tr("{} refused points").format(name))
     style_control_points(layer)
     QgsProject.instance().addMapLayer(layer)

@@ -88,11 +88,10 @@ def error_map(finding: Finding) -> Image:
     return ArrayImage(errors, geotransform)
 
 
-def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = "") -> FeatureTable:
+def point_table(points: ControlPoints, image: RasterFile) -> FeatureTable:
     """Return control points as a table of features at their map positions.
 
-    `overruled` is the message of a refusal that the user has overruled. It is written to the field `refused`, and the
-    field `verdict` then says "unconfirmed".
+    Points from a refused match get the cause in the field `refused`, and "unconfirmed" in the field `verdict`.
     """
     move = (points.xy - image.placement.to_map(points.colrow)).round(_DECIMALS)
     residual = points.residual.round(_DECIMALS)
@@ -119,9 +118,9 @@ def point_table(points: ControlPoints, image: RasterFile, *, overruled: str = ""
         "image_kind": points.kind,
         "extra_err": points.extra_error.round(_DECIMALS),
     }
-    if overruled:
-        columns["refused"] = np.full(len(points), overruled, object)
-        columns["verdict"] = np.full(len(points), UNCONFIRMED, object)
+    if any(points.refused):
+        columns["refused"] = points.refused
+        columns["verdict"] = np.where(points.refused == "", "", UNCONFIRMED).astype(object)
     return FeatureTable("Point", shapely.points(points.xy), columns, image.crs)
 
 

@@ -115,8 +115,7 @@ def save(
         if finding.overruled:
             work.feedback.warn("A .points file cannot record that the match is unconfirmed.")
     elif paths.control_points:
-        table = point_table(points, image, overruled=finding.overruled)
-        written["control_points"] = write_table(table, paths.control_points)
+        written["control_points"] = write_table(point_table(points, image), paths.control_points)
     if paths.report:
         staging.write_text(paths.report, report_of(finding, atlas, work))
     if paths.footprints:

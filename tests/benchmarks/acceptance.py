@@ -114,9 +114,8 @@ def show_calibration(false):
 
 
 def show_limits(right, wrong):
-    print(
-        f"Refused as likely: {sum(one.is_likely for one in right)} right, {sum(one.is_likely for one in wrong)} wrong."
-    )
+    wrongly_likely = [one.case for one in wrong if one.is_likely]
+    print(f"Refused as likely: {sum(one.is_likely for one in right)} right; wrong: {wrongly_likely}")
     print(f"{len(right)} right matches, and {sum(bool(one.figures) for one in wrong)} wrong ones.")
     for name, (limit, sign) in CHECKS.items():
         kept = sign * np.array([one.figures[name] for one in right if name in one.figures] or [np.nan])
@@ -137,7 +136,6 @@ if __name__ == "__main__":
             found = list(pool.map(partial(parts[part], arguments.names, arguments.seed), range(count), chunksize=2))
             wrong = [one.case for one in found if one.is_accepted and not one.is_right]
             print(f"Of {count} {part} pairs, {sum(one.is_accepted for one in found)} were accepted; wrongly: {wrong}")
-            print(f"  Refused as likely: {[one.case for one in found if one.is_likely and not one.is_right]} wrongly")
             if part == "false":
                 show_calibration(found)
             outcomes += found

@@ -26,6 +26,7 @@ _NUMERIC = "col", "row", "varcol", "covcolrow", "varrow", "feature", "score", "r
 _HAND_SET_QUANTILE = 0.25
 # The variance in square pixels that all points get if none has a measured one.
 _DEFAULT_VARIANCE = 1
+_UNKNOWN_CAUSE = "The control points are marked as those of a refused match."
 
 
 def switched_on(table: Table, name: str, *, shown_as: str) -> np.ndarray:
@@ -89,7 +90,10 @@ def points_of_fields(table: Table, xy: np.ndarray, image: RasterFile, *, shown_a
         model=_known_names(table, "fit_model", MODELS, shown_as=shown_as),
         kind=_known_names(table, "image_kind", [kind.value for kind in ImageKind], shown_as=shown_as),
         extra_error=extra_error,
-        refused=np.where(np.array(table.column("verdict"), object) == UNCONFIRMED, table.column("refused"), ""),
+        refused=[
+            (cause or _UNKNOWN_CAUSE) if verdict == UNCONFIRMED else ""
+            for verdict, cause in zip(table.column("verdict"), table.column("refused"))
+        ],
     )
     return points, not np.array_equal(colrow, stated, equal_nan=True)
 

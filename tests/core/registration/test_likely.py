@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from arsim_core import Refusal, locate, register
+from arsim_core import Refusal, fit, locate, register
 from arsim_core.assessment import Check
 from arsim_core.base import Advice
 from arsim_core.objects import shifted
@@ -42,3 +42,10 @@ def test_a_place_is_likely_only_if_no_other_is_as_good(copies, monkeypatch):
     monkeypatch.setattr("arsim_core.search._plan._STRETCHES", (1,))
     shapes = np.concatenate([shifted(SHOWN, (400 * copy, 0)) for copy in range(copies)])
     assert refusal_of(locate, VALUES, shapes, ground_pixel=1).is_likely == (copies == 1)
+
+
+def test_the_points_of_a_kept_match_carry_its_mark_into_the_next_fit():
+    image, shapes = changed_but_in(shapely.box(0, 0, 115, 115))
+    refusal = refusal_of(register, image, shapes, **NEAR)
+    result = fit(refusal.guesses[0].points, image)
+    assert not result.overruled and fit(result.despite(refusal).points, image).overruled == refusal.cause

@@ -36,6 +36,15 @@ def test_rectifying_by_the_saved_points_keeps_the_mark(arsim, scene, points):
     assert "It fails." in gdal.Open("b.tif").GetMetadataItem("ARSIM_REFUSED")
 
 
+@pytest.mark.parametrize(("emptied", "verdict"), [("refused", "unconfirmed"), ("verdict", "registered")])
+def test_only_emptying_the_verdict_removes_the_mark(arsim, scene, emptied, verdict):
+    arsim("register", scene.image, scene.map, "-o", "a.tif", "--control-points", "a.gpkg", *NEAR, "--accept-likely")
+    points = gdal.OpenEx("a.gpkg", gdal.OF_UPDATE)
+    points.ExecuteSQL(f"UPDATE {points.GetLayer().GetName()} SET {emptied} = NULL")
+    del points
+    assert arsim("rectify", scene.image, "a.gpkg", "-o", "b.tif")["verdict"] == verdict
+
+
 def test_a_batch_gives_its_own_verdict_and_resumes(arsim, scene):
     words = "batch", Path(scene.image).parent, scene.map, "-o", "out", *NEAR, "--accept-likely"
     first, written = arsim(*words), Path("out/image.tif").stat().st_mtime_ns
