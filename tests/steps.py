@@ -24,10 +24,10 @@ def levels_of(image, shapes=LAKES, kind=ImageKind.ORTHOIMAGE):
     return Levels(scene, [VectorMap(as_map(shapes)).over(scene)])
 
 
-def first_proposal(image):
+def first_proposal(image, kind=ImageKind.ORTHOIMAGE):
     """Return the result of the first vote, and the acceptance test after it."""
     test = AcceptanceTest(Tries())
-    return next(propose(Search(levels_of(image), RANGE), test.tries)), test
+    return next(propose(Search(levels_of(image, kind=kind), RANGE), test.tries)), test
 
 
 def first_match(image):

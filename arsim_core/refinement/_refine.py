@@ -202,10 +202,11 @@ def _loses_warp(finer: Candidate, coarser: Solution) -> bool:
     """Return True if a parametric fit wins at the finer level only because the spline has lost its matches there.
 
     That does not show that the image is rigid. Among the lanes and kerbs of a street, a rigid fit finds many matches
-    that are far from the warp.
+    that are far from the warp. A photograph is exempt: it is rarely warped, so its spline has only stood for a tilt.
     """
     comparison = finer.comparison
-    if coarser.fit.warp.is_parametric or comparison is None or finer.finest is not comparison.parametric:
+    is_warped = not (coarser.fit.warp.is_parametric or coarser.level.scene.kind.is_photograph)
+    if not is_warped or comparison is None or finer.finest is not comparison.parametric:
         return False
     is_apart = finer.finest.distance_to(coarser) > SAME_PLACEMENT * coarser.level.factor
     return is_apart and comparison.non_rigid.support < coarser.support

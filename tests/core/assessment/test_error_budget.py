@@ -7,7 +7,7 @@ import pytest
 import shapely
 from scipy import ndimage
 
-from arsim_core import Window
+from arsim_core import ImageKind, Window
 from arsim_core.models import Adjustment, Affine, Observations, Projective, smooth_spline
 from arsim_core.refinement import Candidate, _comparison, _refine
 from tests import scenes
@@ -108,18 +108,20 @@ def test_a_leap_to_a_lost_district_must_gain_more_than_chance_gives(gain, is_tak
     assert (_comparison.compare(comparison.parametric, comparison.non_rigid).non_rigid is leapt) == is_taken
 
 
-@pytest.mark.parametrize(("kept_support", "last_factor"), [(0.5, 2), (1.1, 1)])
-def test_a_warp_stays_if_its_spline_loses_the_map_at_a_finer_level(kept_support, last_factor, monkeypatch):
+@pytest.mark.parametrize(
+    ("kept", "kind", "last_factor"), [(0.5, "orthoimage", 2), (1.1, "orthoimage", 1), (0.5, "camera frame", 1)]
+)
+def test_a_warp_stays_if_its_spline_loses_the_map_at_a_finer_level(kept, kind, last_factor, monkeypatch):
     at_finer_level = _refine._at_finer_level
 
     def with_rigid_winner(candidate, level):
         finer = at_finer_level(candidate, level)
         vars(finer.comparison).update(gain=0.6, lead=0)
-        vars(finer.comparison.non_rigid).update(support=kept_support * candidate.finest.support)
+        vars(finer.comparison.non_rigid).update(support=kept * candidate.finest.support)
         return replace(finer, solutions=[*candidate.solutions, finer.comparison.parametric])
 
     monkeypatch.setattr(_refine, "_at_finer_level", with_rigid_winner)
     monkeypatch.setattr(_refine, "_shows_less", lambda *_: False)
-    proposal, test = first_proposal(planted(bend=9)[0])
+    proposal, test = first_proposal(planted(bend=9)[0], ImageKind(kind))
     proposal = proposal._replace(level=proposal.levels.level(2), hypotheses=proposal.hypotheses[:1])
     assert _refine.refine(proposal, [], test.margin)[0].finest.level.factor == last_factor
