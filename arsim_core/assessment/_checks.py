@@ -40,10 +40,20 @@ def agreement_check(offset: float, detail: str) -> Check:
     return Check("References agree", not offset, detail, Advice.CHECK_DATUMS)
 
 
-def place_check(count: int) -> Check:
-    """Check that a wide search has found only one place. `count` is the number of places that passed all checks."""
-    detail = f"The image fits the map in {count} places." if count > 1 else "No other place that was tested fits."
-    return Check("One place", count == 1, detail, Advice.CHOOSE_PLACE)
+def place_check(count: int, false_alarms: float, elsewhere: float) -> Check:
+    """Check that a wide search has found only one place. `count` is the number of places that passed all checks.
+
+    `false_alarms` are those of the best place, and `elsewhere` those of the best other one. That one is false, so it
+    should have about 1. If it has far fewer, as in a survey grid, the best place's figure is too small by as much.
+    """
+    has_rival = false_alarms > limits.MOST_FALSE_ALARMS * elsewhere
+    if count > 1:
+        detail = f"The image fits the map in {count} places."
+    else:
+        detail = (
+            "The image fits nearly as well in another place." if has_rival else "No other place that was tested fits."
+        )
+    return Check("One place", count == 1 and not has_rival, detail, Advice.CHOOSE_PLACE)
 
 
 def conflict_check(match: Match) -> Check:

@@ -90,18 +90,19 @@ class PlaceTests:
                 "No place was found, because the image or the map shows nothing to match.", *advice_for(is_wide=True)
             )
         (place, outcome, image), places = distinct[0], tuple(tested.place for tested in distinct)
+        second, is_only_place = min((one.outcome.false_alarms for one in distinct[1:]), default=np.inf), True
         try:
             if isinstance(outcome, Refusal):
                 raise outcome
-            match = replace(outcome, checks=(*outcome.checks, place_check(sum(one.fits for one in places))))
+            check = place_check(sum(one.fits for one in places), outcome.false_alarms, second)
+            match, is_only_place = replace(outcome, checks=(*outcome.checks, check)), check.passed
             require(match, is_wide=True)
             return replace(within_limit(conclude(match, image, model, max_error_px), max_error_px), places=places)
         except Refusal as refusal:
             elsewhere = (guess for tested in distinct[1:] for guess in tested.best_guess)
             refusal.guesses = (*(guess._replace(place=place) for guess in refusal.guesses), *elsewhere)
             refusal.places = places
-            has_rival = any(is_about_as_good(one.outcome.false_alarms, outcome.false_alarms) for one in distinct[1:])
-            refusal.is_likely = refusal.is_likely and not has_rival
+            refusal.is_likely &= is_only_place and not is_about_as_good(second, outcome.false_alarms)
             refusal.complete(self._image.picture)
             raise
 

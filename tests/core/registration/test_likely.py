@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from arsim_core import Refusal, fit, locate, register
-from arsim_core.assessment import Check
+from arsim_core.assessment import AcceptanceTest, Check
 from arsim_core.base import Advice
 from arsim_core.objects import shifted
 from arsim_core.registration import _steps
@@ -49,3 +49,18 @@ def test_the_points_of_a_kept_match_carry_its_mark_into_the_next_fit():
     refusal = refusal_of(register, image, shapes, **NEAR)
     result = fit(refusal.guesses[0].points, image)
     assert not result.overruled and fit(result.despite(refusal).points, image).overruled == refusal.cause
+
+
+@pytest.mark.parametrize(("elsewhere", "is_accepted"), [(1e-4, False), (0.5, True)])
+def test_a_false_place_that_beats_chance_raises_the_limit_for_the_best_one(elsewhere, is_accepted, monkeypatch):
+    def is_first(evidence):
+        return evidence.level.scene.image.placement.to_map(np.zeros((1, 2)))[0, 0] < 600
+
+    monkeypatch.setattr(AcceptanceTest, "false_alarms", lambda _, evidence: 1e-6 if is_first(evidence) else elsewhere)
+    monkeypatch.setattr("arsim_core.search._plan._STRETCHES", (1,))
+    shapes = np.concatenate([SHOWN, shifted(SHOWN, (600, 0))])
+    if is_accepted:
+        assert [place.fits for place in locate(VALUES, shapes, ground_pixel=1).places][:2] == [True, False]
+    else:
+        refusal = refusal_of(locate, VALUES, shapes, ground_pixel=1)
+        assert "nearly as well in another place" in str(refusal) and not refusal.is_likely
