@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 from scipy import ndimage
+from scipy.spatial import KDTree
 from shapely import affinity
 
 from arsim_core import Window
@@ -95,6 +96,21 @@ def land(seed, size=600, count=150):
     angles, places = rng.uniform(0, 360, count), rng.uniform(0, size, (count, 2))
     turned = [affinity.rotate(some[index % len(some)], angle) for index, angle in enumerate(angles)]
     return np.array([affinity.translate(lake, *(xy - lake.centroid.coords[0])) for lake, xy in zip(turned, places)])
+
+
+def fields(places, seed=0, *, season=0, bands=3, size=600):
+    """The colours (band, ...) of farmland at positions (..., 2). Another season has the same fields in other tones."""
+    rng = np.random.default_rng([seed, 13])
+    centres = rng.uniform(-size / 2, 1.5 * size, (size**2 // 70, 2))
+    tones = np.random.default_rng([seed, season]).uniform(40, 215, (bands, len(centres)))
+    distance, nearest = KDTree(centres).query(places, 2)
+    share = 0.5 + 0.5 * np.tanh((distance[..., 1] - distance[..., 0]) / 1.5)  # borders that are about a unit wide
+    return (tones[:, nearest[..., 0]] * share + tones[:, nearest[..., 1]] * (1 - share)).astype(np.float32)
+
+
+def pixel_centres(size):
+    """The (col, row) of each pixel of a square image, as (row, col, 2)."""
+    return np.stack(np.mgrid[:size, :size][::-1], axis=-1) + 0.5
 
 
 def view(centre, turn=130, pixel=1.0, size=240, *, tilt=0, mirrored=False):

@@ -14,7 +14,7 @@ import numpy as np
 from arsim_core.assessment._own_offsets import Group, clearest_offset
 from arsim_core.base import Advice, lengths
 from arsim_core.models import District, Warp, likeliest_seam, smooth_spline
-from arsim_core.references import SAME_PLACEMENT, SURFACE_RADIUS, Level
+from arsim_core.references import SAME_PLACEMENT, SURFACE_RADIUS, Level, reference_of
 from arsim_core.refinement import Candidate, Solution
 
 _ENOUGH_SAMPLES = 8000  # more samples are so close together that they repeat each other
@@ -57,7 +57,8 @@ class Conflict:
         if isinstance(self.group, District):
             is_own[self.group.depth(nominal).argmin()] = True
             part = level.scene.frame.part_at(solution.fit.warp(nominal[is_own]).mean(axis=0))
-            return f"In the {part} of the image, the map matches {apart} away from where the rest of it matches."
+            name = level.overlays[reference_of(matches.class_index[is_own]).min()].reference.name
+            return f"In the {part} of the image, {name} matches {apart} away from where the rest of it matches."
         own, others = (
             " and the ".join(str(level.classes[number]) for number in np.unique(matches.own_class[chosen]))
             for chosen in (is_own, matches.is_found & ~is_own)

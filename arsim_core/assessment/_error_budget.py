@@ -10,19 +10,21 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from scipy import special
 
 from arsim_core.assessment._acceptance import AcceptanceTest
 from arsim_core.assessment._conflicts import Conflict
-from arsim_core.base import Advice, lengths, total_variance
+from arsim_core.base import EPSILON, Advice, lengths, total_variance
 from arsim_core.models import Adjustment, Warp, relief_displacement
 from arsim_core.references import PEAK_RADIUS, ImageKind
-from arsim_core.refinement import HOPELESS, Candidate, Solution, exceeds_one, median_distance, merits
+from arsim_core.refinement import HOPELESS, LEAST_POINTS, Candidate, Solution, exceeds_one, median_distance, merits
 
 # How often the solution from before the joint match was the better one, on warped and clouded images.
 _GROWN_IS_NEARER = 0.3
-# In level pixels: the bias of interpolated peaks. Similar outlines share it, so it does not average out.
-_PEAK_BIAS = 0.05
+# The gradients of a warp in two distant parts differ by this multiple of the strain in one. Two independent gradients
+# double the variance, and so do their rotation and scale, which the strain leaves out.
+_STRAIN_ELSEWHERE = 2
 
 _Variance = Callable[[np.ndarray], np.ndarray]
 """The mean square error at nominal positions, in square pixels."""
@@ -60,6 +62,7 @@ def error_terms(
         *alternatives,
         *_hills(candidate),
         *_rough_map(candidate, test),
+        *_beyond_clear_points(candidate),
         _faint_features(finest),
         _peak_bias(finest),
     ]
@@ -158,6 +161,33 @@ def _rough_map(candidate: Candidate, test: AcceptanceTest) -> Iterator[ErrorTerm
         yield ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
 
 
+def _beyond_clear_points(candidate: Candidate) -> Iterator[ErrorTerm]:
+    """Add the distortion among the clear points, with the distance from them, if the other points may be chance.
+
+    A stretch or a shear in one part of a warped image does not continue in the others. A photograph's tilt does.
+    """
+    finest = candidate.finest
+    if finest.level.scene.kind.is_photograph or not all(one.has_chance_points for one in candidate.solutions):
+        return
+    clear = np.vstack([_clearest_points(one) for one in candidate.solutions])
+    before, after = ((places - places.mean(axis=0)) @ (1, 1j) for places in (clear, finest.fit.warp(clear)))
+    similar = before * np.vdot(before, after) / (np.vdot(before, before) + EPSILON)
+    strain = _STRAIN_ELSEWHERE * float(np.linalg.norm(after - similar) / (np.linalg.norm(before) + EPSILON))
+    hull, radius = shapely.convex_hull(shapely.multipoints(clear)), before.std() + EPSILON
+
+    def variance_at(nominal: np.ndarray) -> np.ndarray:
+        distance = shapely.distance(hull, shapely.points(nominal))
+        return (strain * distance * np.minimum(distance / radius, 1)) ** 2  # a gradient changes gradually
+
+    yield ErrorTerm(FEW_FEATURES, variance_at)
+
+
+def _clearest_points(solution: Solution) -> np.ndarray:
+    """Return the nominal positions of the clear points, or of the best few if hardly any is clear."""
+    is_best = solution.scores >= np.sort(solution.scores)[-LEAST_POINTS]
+    return solution.fit.observations.nominal[is_best | (solution.is_clear & (solution.fit.weight > 0))]
+
+
 def _faint_features(solution: Solution) -> ErrorTerm:
     """Add the error that faint features cause if each has matched a lane, a verge or a shadow beside its outline.
 
@@ -169,7 +199,7 @@ def _faint_features(solution: Solution) -> ErrorTerm:
 
 
 def _peak_bias(solution: Solution) -> ErrorTerm:
-    variance = (_PEAK_BIAS * solution.level.factor) ** 2
+    variance = solution.level.peak_bias**2
     cause = Cause("The map matches only at a low resolution.", Advice.USE_BETTER_MAP)
     return ErrorTerm(cause, lambda nominal: np.full(len(nominal), variance))
 

@@ -16,7 +16,10 @@ class Advice(Enum):
     """
 
     ACCEPT_LIKELY = "Check the best match. To keep it, marked as unconfirmed, use {accept_likely}."
-    ADD_LAYERS = "Add layers to {map} whose features are visible in the image."
+    ADD_LAYERS = (
+        "Add layers to {map} whose features are visible in the image. "
+        "A raster of a similar date and season, given as {reference}, can also help."
+    )
     ADD_CROSSING_FEATURES = (
         "The map's features all run in one direction, or they repeat. Add a layer to {map} whose features cross them."
     )
@@ -55,7 +58,7 @@ class Advice(Enum):
     CHECK_DATUMS = "Check the CRS of {elevation} and of {map}."
     USE_AUTOMATIC_MODEL = "Leave {model} automatic. To keep your model and accept its error, set {max_error}."
     RAISE_ERROR_LIMIT = "Raise {max_error}, or add layers to {map}."
-    GIVE_REFERENCE = "Provide {map} or {elevation}."
+    GIVE_REFERENCE = "Provide {map}, {reference} or {elevation}."
     SET_IMAGE_CRS = "Set the CRS in the image's file, for example with gdal_edit -a_srs."
     RAISE_TIME_LIMIT = "Raise {time_limit}."
 
@@ -74,6 +77,7 @@ ARGUMENT_NAMES = {
     "search_area": "the `search_area` of `locate`",
     "accept_likely": "`fit` on the points of the first guess, and then `Registration.despite`",
     "map": "the map",
+    "reference": "`reference`",
     "mask": "a mask",
     "rough_points": "approximate `points`",
     "elevation": "the image's `elevation`",

@@ -10,6 +10,7 @@ from arsim_core.geodata._conformal import MOST_PLANE_RADIUS, conformal_crs, tang
 from arsim_core.geodata._frames import Frames, frame_map, frames_of
 from arsim_core.geodata._grids import on_grid
 from arsim_core.geodata._projections import PYPROJ, reprojected
+from arsim_core.geodata._references import crs_of, seen_in
 from arsim_core.image import Image, ImageLike, PixelGrid, as_image, is_data_array
 from arsim_core.objects import MapLike, MapSource, as_map
 
@@ -45,15 +46,24 @@ def paired(image: ImageLike, objects: MapLike) -> Pair:
     return Pair(own, frame_map(frames, crs or _crs_of(frames)), Georeference(crs, grid))
 
 
-def charted(image: ImageLike, objects: MapLike, area: Bounds | None) -> tuple[Pair, Bounds | None]:
+def reference_for(pair: Pair, reference: ImageLike) -> Image:
+    """Return a reference raster in the CRS of a pair. If either of them has no CRS, nothing is reprojected."""
+    return seen_in(as_image(reference), pair.georeference.crs or crs_of(pair.image))
+
+
+def charted(
+    image: ImageLike, objects: MapLike, area: Bounds | None, reference: Image | None = None
+) -> tuple[Pair, Bounds | None]:
     """Return the image, and the map and the search area in a conformal CRS, for a search at any rotation.
 
-    `area` is in the map's CRS, and defaults to the map's extent. If the map has no CRS or the image has an elevation
-    model, the CRS is that of `paired`.
+    `area` is in the map's CRS, and defaults to the map's extent. Without a map, the `reference` raster gives both. If
+    the map has no CRS or the image has an elevation model, the CRS is that of `paired`.
     """
     own, frames = as_image(image), frames_of(objects)
     map_crs = _crs_of(frames)
     box = map_crs and (area or frame_map(frames, map_crs).extent)
+    if reference and not frames and as_map(objects).bounds is None and (map_crs := crs_of(reference)):
+        box = area or reference.placement.map_bounds(reference.frame.bounds)
     if not box or own.elevation is not None:
         pair = paired(own, objects)
         crs = pair.georeference.crs
@@ -66,7 +76,8 @@ def charted(image: ImageLike, objects: MapLike, area: Bounds | None) -> tuple[Pa
             "The map spans too much of the globe for one projection. Give a search_area of at most 4,000 km."
         )
     metre = 1 / ((system and system.metres_per_unit) or 1)
-    pair = Pair(own, frame_map(frames, crs), Georeference(crs, _grid_of(own), (metre, 0, 0, -metre)))
+    source = frame_map(frames, crs) if frames else as_map(objects)
+    pair = Pair(own, source, Georeference(crs, _grid_of(own), (metre, 0, 0, -metre)))
     return pair, bounds_around(reprojected(map_crs, crs, positions))
 
 

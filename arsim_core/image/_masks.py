@@ -47,6 +47,7 @@ class Screened(Image):
         self._image, self._hidden = image, hidden
         self.shape, self.dtype, self.placement = image.shape, image.dtype, image.placement
         self.elevation, self.picture = image.elevation, image.picture
+        self.overviews_may_shift = image.overviews_may_shift
 
     @property
     def analysed_bands(self) -> list[int]:

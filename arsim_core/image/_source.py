@@ -27,6 +27,7 @@ class Image:
     elevation: Image | None = None  # the ground's heights, in the same CRS; used by `register` and `fit`
     picture: shapely.Geometry | None = None  # the part that shows the ground, in (col, row); None means all
     class_bands: Sequence[int] = ()  # the bands known to hold class codes, which `rectify` never interpolates
+    overviews_may_shift = False  # True if a reduced read may come from an overview that is up to half its pixel off
 
     def read_raw(self, window: Window, bands: Sequence[int]) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the stored values (band, row, col) of a window inside the image, and a mask of the valid ones.

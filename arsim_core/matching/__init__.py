@@ -23,12 +23,13 @@ from arsim_core.matching._features import Features
 from arsim_core.matching._mask_correlation import correlations, mask_surfaces
 from arsim_core.matching._matcher import (
     blended_surfaces,
+    edge_surfaces,
     field_surfaces,
     outline_surfaces,
     shading_surfaces,
     tiled_surfaces,
 )
-from arsim_core.matching._orientation import OrientationField
+from arsim_core.matching._orientation import FIELD_REACH, OrientationField
 from arsim_core.matching._path_search import COSTS, HEURISTICS, a_star, corridor_path
 from arsim_core.matching._peaks import (
     Peaks,

@@ -145,6 +145,21 @@ def shading_surfaces(
     return _in_noise_units(surfaces / noise[:, None, None], (template.sums() + EPSILON) / noise)
 
 
+def edge_surfaces(
+    features: Features, template: Template, radius: int, *, subpixel: bool = True
+) -> tuple[np.ndarray, float]:
+    """Return a score surface for each piece of the edges of another image, and their combined peak height.
+
+    Both results are in standard deviations of the noise. The template's normals must point to the brighter side. That
+    side counts as far as the two images agree on it: it does for two photographs, but not for radar or a thermal band.
+    """
+    noise = np.sqrt(template.sums(template.weight) + EPSILON)
+    fields = features.edges, features.brightness
+    cues = [field_surfaces(features, field, template, radius, subpixel=subpixel) for field in fields]
+    scaled = [cue / noise[:, None, None].astype(np.float32) for cue in cues]
+    return _blended(scaled, (template.sums() + EPSILON) / noise)
+
+
 def _cues(
     features: Features, whole: Template, is_own: np.ndarray, radius: int, subpixel: bool
 ) -> list[Callable[[], np.ndarray]]:

@@ -24,6 +24,7 @@ _EDGE_NOISE, _RIDGE_NOISE, _GRADIENT_NOISE, _CORRIDOR_NOISE = 0.5, 0.1, 0.25, 0.
 
 _RIDGE_SCALES = 1, 2  # px between the filter taps, for lines up to about 3 and 5 px wide
 _RIDGE_GAIN = 0.7  # about 1 / √2, so that the sum of two scales has the same noise as one scale
+_MEDIAN_PIXELS = 2**13  # this many pixels give a median to a few percent
 _STEPS_IN_UNIT = 64  # fixed-point resolution of 6 bits: a product has 12 bits, and float32 has 12 more for sums
 
 
@@ -125,10 +126,13 @@ def brightness_field(patch: Patch) -> OrientationField:
 
     The brightness is the sum of all bands, each divided by its median gradient.
     """
-    inner = eroded(patch.valid, 1)
+    # The median is taken from some evenly spaced rows, each of which is cut out together with its two neighbours.
+    rows = np.arange(1, len(patch.valid) - 1, patch.valid.size // _MEDIAN_PIXELS + 1)[:, None] + (-1, 0, 1)
+    inner = eroded(patch.valid, 1)[rows[:, 1]]
 
     def in_usual_steps(band: np.ndarray) -> np.ndarray:
-        steps = np.hypot(*_gradient(band))[inner]
+        right, down = _gradient(band[rows.ravel()])
+        steps = np.hypot(right[1::3], down[1::3])[inner]
         return band / np.float32(np.median(steps[steps > 0]) if steps.any() else 1)
 
     return gradient_field(in_usual_steps(np.sum([in_usual_steps(band) for band in patch.values], axis=0)), patch.valid)

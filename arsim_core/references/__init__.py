@@ -1,8 +1,8 @@
 """References: anything with a trusted position that an image can be matched to.
 
 A `Reference` gives the sweep a `Cue`. Laid over a `Scene`, which is the image at its approximate position, it becomes
-an `Overlay`, which gives edge `Samples` and scores them against the image. The vector map and the terrain shading
-are the two implementations, and no later step asks which one it has.
+an `Overlay`, which gives edge `Samples` and scores them against the image. The vector map, a reference raster and
+the terrain shading are the implementations, and no later step asks which one it has.
 
 `Levels` combines a scene and its overlays into one `Level` for each resolution. The search, the refinement and the
 assessment work on those levels.
@@ -23,6 +23,8 @@ from arsim_core.references._level import (
     expected_heights,
 )
 from arsim_core.references._levels import Levels
+from arsim_core.references._raster import RASTER_LAYER, RasterReference
+from arsim_core.references._raster_edges import RasterView
 from arsim_core.references._reference import AreaDrawing, Cue, Drawing, Overlay, Reference
 from arsim_core.references._samples import MapClass, Samples, reference_of
 from arsim_core.references._scene import Scene

@@ -54,6 +54,11 @@ class Level:
         return self.factor * self.scene.reduction
 
     @property
+    def peak_bias(self) -> float:
+        """The error that all matches may share, in pixels of the scene. It does not average out."""
+        return max(overlay.peak_bias for overlay in self.overlays) * self.factor
+
+    @property
     def classes(self) -> dict[int, MapClass]:
         """The classes of all overlays, by the numbers that the samples use."""
         return {

@@ -42,7 +42,7 @@ def outline_cue(source: MapSource, placement: Placement, area: Bounds) -> Cue | 
     border_share = float(length[objects.is_region].sum() / (length.sum() or 1))
     size = np.nanmedian(np.ptp(shapely.bounds(objects.geometry).reshape(-1, 2, 2), axis=1).max(axis=1))
     smallest_image = _LEAST_SEGMENTS * np.median(segments[segments > 0])
-    return Cue(partial(_image_field, border_share), float(smallest_image), float(size), has_areas=True)
+    return Cue(partial(image_field, border_share), float(smallest_image), float(size), has_areas=True)
 
 
 def outline_drawings(source: MapSource, cells: Placement, tiles: list[Window]) -> Iterator[Drawing | None]:
@@ -71,7 +71,7 @@ def _sample(source: MapSource, placement: Placement, area: Bounds) -> MapObjects
     return objects
 
 
-def _image_field(border_share: float, patch: Patch) -> ImageField:
+def image_field(border_share: float, patch: Patch) -> ImageField:
     """Mix the image's edges and ridges in the proportion in which the map has borders and lines."""
     features = Features(patch)
     cos, sin = border_share * features.edges.planes + (1 - border_share) * features.lines.planes
@@ -80,16 +80,27 @@ def _image_field(border_share: float, patch: Patch) -> ImageField:
 
 def samples_in(geometries: np.ndarray, tile: Window) -> tuple[EdgeSamples, np.ndarray]:
     """Return samples of the outlines in a tile, and the flat index of each one's pixel at the finest level."""
-    samples, side = Outlines(geometries, tile.bounds).sample(1 / FINEST), tile.width * FINEST
-    cols, rows = ((samples.position - tile[:2]) * FINEST).astype(np.intp).clip(0, side - 1).T
-    return samples, rows * side + cols
+    samples = Outlines(geometries, tile.bounds).sample(1 / FINEST)
+    return samples, _pixels_of(samples.position, tile)
+
+
+def _pixels_of(position: np.ndarray, tile: Window) -> np.ndarray:
+    side = tile.width * FINEST
+    cols, rows = ((position - tile[:2]) * FINEST).astype(np.intp).clip(0, side - 1).T
+    return rows * side + cols
 
 
 def _outline_field(geometries: np.ndarray, tile: Window) -> ReferenceField:
-    (samples, pixels), side = samples_in(geometries, tile), tile.width * FINEST
-    doubled = (samples.normal @ (1, 1j)) ** 2 * samples.straightness
+    samples = Outlines(geometries, tile.bounds).sample(1 / FINEST)
+    return direction_field(samples.position, samples.normal, samples.straightness, tile)
+
+
+def direction_field(position: np.ndarray, normal: np.ndarray, weight: np.ndarray, tile: Window) -> ReferenceField:
+    """Draw the directions of edge samples in a tile. Their positions are in cells."""
+    pixels, side = _pixels_of(position, tile), tile.width * FINEST
+    doubled = (normal @ (1, 1j)) ** 2 * weight
     sums = np.empty((3, side, side), np.float32)
-    for plane, weights in zip(sums, (doubled.real, doubled.imag, samples.straightness)):
+    for plane, weights in zip(sums, (doubled.real, doubled.imag, weight)):
         plane[:] = np.bincount(pixels, weights, side**2).reshape(side, side)
     # The finest level is blurred, because each sample was rounded to a whole pixel.
     levels = {FINEST: binomial(binomial(sums, 1), 2)}

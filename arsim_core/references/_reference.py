@@ -66,6 +66,8 @@ class Overlay(ABC):
     classes: Sequence[MapClass]  # the classes that its samples refer to
     cue_count = 3  # the number of cues that `blended_surfaces` blends. More make the test against chance stricter.
     most_stride = 6  # one in so many samples is enough. With wider gaps, a small object would have none.
+    peak_bias = 0.05  # in level pixels: the bias of interpolated peaks. Similar outlines share it.
+    is_dense = False  # True if it has edges everywhere, and other ones at each level, as an image has
 
     def __init__(self, reference: Reference, scene: Scene) -> None:
         self.reference, self.scene = reference, scene

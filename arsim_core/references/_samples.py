@@ -22,9 +22,10 @@ class MapClass(NamedTuple):
 
     layer: str
     is_region: bool
+    title: str = ""  # for messages, if it is not a layer of the map
 
     def __str__(self) -> str:
-        return f"{'polygons' if self.is_region else 'lines'} of {self.layer}"
+        return self.title or f"{'polygons' if self.is_region else 'lines'} of {self.layer}"
 
 
 def class_number(reference: int, index: int) -> int:

@@ -8,4 +8,4 @@ At each level, `refine` matches the pieces of the references and fits a model to
 from arsim_core.refinement._comparison import Comparison, wide_peaks
 from arsim_core.refinement._evidence import Evidence, normal_scores
 from arsim_core.refinement._refine import CONVINCING, HOPELESS, Candidate, Margin, refine
-from arsim_core.refinement._solution import NEAR, Solution, exceeds_one, median_distance, merits
+from arsim_core.refinement._solution import LEAST_POINTS, NEAR, Solution, exceeds_one, median_distance, merits

@@ -14,10 +14,12 @@ import numpy as np
 from arsim_core.matching import surface_offsets
 from arsim_core.models import Likelihoods, propagated, smooth_spline
 from arsim_core.refinement._piece_matching import CERTAIN, FAR_RADIUS
-from arsim_core.refinement._solution import Solution, solve
+from arsim_core.refinement._solution import Solution, loosened, solve
 from arsim_core.search import Hypothesis
 
 _PASSES = 2  # a spline learns its directions from the points, so the second pass has better ones
+_GROWING_PASSES = 4  # each reaches up to `FAR_RADIUS` farther
+_LARGE_WARP = 0.035  # the prior of a growing spline, as a share of the image's side: three times the usual one
 _BLUR = 0.7  # the typical distance of a piece's peak from a true fit, by a good map's error and whole-pixel steps
 
 # The share of the pieces that are hidden, typical and clear, by their height relative to the mean of their class.
@@ -42,6 +44,19 @@ def jointly_matched(solution: Solution) -> Solution:
         guess = Hypothesis(propagated(joint.fit, _likelihoods(joint)), height=0, sd=CERTAIN * level.factor)
         joint = solve(level, guess, model, most_rounds=1) or joint
     return replace(joint, grown=solution)
+
+
+def jointly_grown(parametric: Solution) -> Solution | None:
+    """Grow a spline from a parametric solution by joint matches. Among faint pieces, that reaches a far larger warp."""
+    level, joint = parametric.level, replace(parametric, fit=loosened(parametric))
+    frame = level.scene.frame
+    for _ in range(_GROWING_PASSES):
+        loose = replace(joint.fit, prior_sd=_LARGE_WARP * min(frame.width, frame.height))
+        guess = Hypothesis(propagated(loose, _likelihoods(joint)), height=0, sd=CERTAIN * level.factor)
+        if not (grown := solve(level, guess, smooth_spline(frame), most_rounds=1)):
+            return None
+        joint = grown
+    return joint
 
 
 def _likelihoods(solution: Solution) -> Likelihoods:

@@ -16,10 +16,10 @@ from arsim_core.models import ModelFactory, parametric_model, smooth_spline
 from arsim_core.references import PEAK_RADIUS, SAME_PLACEMENT, Level, Levels
 from arsim_core.refinement._comparison import WARP_POSSIBLE, Comparison, compare
 from arsim_core.refinement._evidence import Evidence
-from arsim_core.refinement._joint_matching import jointly_matched, may_have_mispicked
+from arsim_core.refinement._joint_matching import jointly_grown, jointly_matched, may_have_mispicked
 from arsim_core.refinement._line_shifts import line_shifts
 from arsim_core.refinement._piece_matching import Guess
-from arsim_core.refinement._solution import Solution, loosened, median_distance, solve
+from arsim_core.refinement._solution import UNFADED_STRENGTH, Solution, loosened, median_distance, solve
 from arsim_core.search import Hypothesis, Proposal
 
 Margin = Callable[[Evidence], float]
@@ -41,8 +41,6 @@ _LAST_LEVELS = 8
 _LEAST_STRENGTH = 0.6
 # After the leader has dissolved, another reference needs this strength to carry the refinement on.
 _STRENGTH_TO_LEAD = 8
-# A level with this strength is sure to pass the acceptance test, which needs about 18 on real scenes.
-_UNFADED_STRENGTH = 25
 
 # The full-size level costs most. Beyond these ratios of support at half size, only the winner is solved there.
 _WARP_RULED_OUT, _AFFINE_RULED_OUT = 1.03, 2
@@ -104,7 +102,7 @@ def _refined(proposal: Proposal, hypothesis: Guess, earlier: list[Candidate], ma
     parametric = solve(level, _shifted(hypothesis, _shift_onto_lines(level, hypothesis), level), parametric_model)
     if parametric is None or parametric.evidence.height < _HOPELESS_AT_FIRST:
         return candidate.followed_by(parametric, None) if parametric else None
-    candidate = candidate.followed_by(parametric, solve(level, loosened(parametric), smooth_spline(level.scene.frame)))
+    candidate = candidate.followed_by(parametric, _first_spline(parametric))
     while not any(_joins(candidate.finest, other) for other in earlier):
         if candidate.finest.level.factor == 1:
             # Only at full size: if the map dissolves earlier, the residuals must go on showing how rough it is.
@@ -120,22 +118,34 @@ def _refined(proposal: Proposal, hypothesis: Guess, earlier: list[Candidate], ma
     return None
 
 
+def _first_spline(parametric: Solution) -> Solution | None:
+    """Grow a spline from the first parametric solution. Chance points would stop one that only grows peak by peak."""
+    level = parametric.level
+    splines = [solve(level, loosened(parametric), smooth_spline(level.scene.frame))]
+    if parametric.has_chance_points:
+        splines.append(jointly_grown(parametric))
+    return max(filter(None, splines), key=lambda spline: spline.support, default=None)
+
+
 def _next_level(levels: Levels, candidate: Candidate, margin: Margin) -> Level:
-    """Load the next level. A large image that is plainly not warped needs only a little of every other level."""
+    """Load the next level.
+
+    An image that is plainly not warped needs only a little of it, if the image is large or the reference is dense.
+    """
     level, warp, comparison = candidate.finest.level, candidate.finest.fit.warp, candidate.comparison
     is_plain = (
-        level.scene.is_large
+        (level.scene.is_large or levels.leader.is_dense)
         and candidate.margin(margin) >= CONVINCING
         and comparison is not None
         and comparison.support_ratio < WARP_POSSIBLE
         and warp.is_parametric
         and not level.scene.relief_for_models
     )
-    if is_plain or not level.is_whole:
+    if (is_plain and level.scene.is_large) or not level.is_whole:
         level.features.forget()
     if not is_plain:
         return levels.level(level.factor // 2, warp)
-    return levels.sparse_level(level.factor // (4 if level.factor > _LAST_LEVELS else 2), warp)
+    return levels.sparse_level(level.factor // (4 if level.factor > _LAST_LEVELS and level.scene.is_large else 2), warp)
 
 
 def _jointly_matched(candidate: Candidate) -> Candidate:
@@ -194,7 +204,7 @@ def _shows_less(finer: Solution, candidate: Candidate, margin: Margin) -> bool:
     needed[:-1] = np.maximum(needed[:-1], _STRENGTH_TO_LEAD)
     if (strength < needed).all():
         return True
-    is_weaker = (strength < np.minimum(best, _UNFADED_STRENGTH)).all()
+    is_weaker = (strength < np.minimum(best, UNFADED_STRENGTH)).all()
     return is_weaker and margin(finer.evidence) < 1 <= candidate.margin(margin) and not finer.outdoes(candidate.finest)
 
 

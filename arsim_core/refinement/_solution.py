@@ -32,6 +32,9 @@ LEAST_POINTS = 4
 NEAR = 0.08
 """A control point supports the image up to this share of its shorter side. About 50 such circles cover an image."""
 
+UNFADED_STRENGTH = 25
+"""A level with this strength is sure to pass the acceptance test, which needs about 18 on real scenes."""
+
 _MOST_ROUNDS = 6  # of matching and fitting. Each reaches up to ten level pixels farther.
 _FIT_ROUNDS = 4  # of reweighting in each fit. The next round continues from there.
 _AREA_RATIOS = 0.2, 5  # a fit that changes the image's area by more has collapsed or diverged
@@ -41,7 +44,9 @@ _AREA_RATIOS = 0.2, 5  # a fit that changes the image's area by more has collaps
 _EXPECTED_WARP, _LARGEST_WARPED_SIDE = 0.012, 2000
 
 # A solution has converged when the largest and the mean move of its pieces are below these, in level pixels.
-_MOST_MOVE, _MEAN_MOVE, _MEAN_MOVE_AT_FULL_SIZE = 0.8, 0.3, 0.1
+_MOST_MOVE, _MEAN_MOVE = 0.8, 0.3
+# At full size, the mean move must be below this multiple of the peaks' bias. The next one would be below that bias.
+_MOVE_IN_BIASES = 2
 
 # A match begins to support a fit at the first of these heights, and counts fully from the second.
 _SUPPORTING_SCORES = 1, 4
@@ -120,6 +125,11 @@ class Solution:
     def is_clear(self) -> np.ndarray:
         """A mask of the fit's observations whose peaks are too high to be chance."""
         return self.scores >= _SUPPORTING_SCORES[1]
+
+    @property
+    def has_chance_points(self) -> bool:
+        """True if a dense reference is faint. It then gives points by chance wherever the image does not show it."""
+        return any(one.is_dense for one in self.level.overlays) and self.matches.strength.max() < UNFADED_STRENGTH
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -223,13 +233,13 @@ def solve(
         fit = Adjustment.of(model(observations), distance, rounds=_FIT_ROUNDS, least_prior_sd=_least_prior_sd(level))
         if not _AREA_RATIOS[0] < np.linalg.det(fit.warp.matrix) < _AREA_RATIOS[1]:
             return None
-        if _has_converged(lengths(fit.warp(nominal) - guess.warp(nominal)), level.factor):
+        if _has_converged(lengths(fit.warp(nominal) - guess.warp(nominal)), level):
             break
         guess = fit
     return Solution(level, samples, matches, fit, carried)
 
 
-def _has_converged(moved: np.ndarray, factor: int) -> bool:
+def _has_converged(moved: np.ndarray, level: Level) -> bool:
     """Return True if the pieces hardly moved, however uncertain the fit is: a growing spline is very uncertain."""
-    mean_move = _MEAN_MOVE_AT_FULL_SIZE if factor == 1 else _MEAN_MOVE
-    return bool(moved.max() < _MOST_MOVE * factor and moved.mean() < mean_move * factor)
+    mean_move = _MOVE_IN_BIASES * level.peak_bias if level.factor == 1 else _MEAN_MOVE * level.factor
+    return bool(moved.max() < _MOST_MOVE * level.factor and moved.mean() < mean_move)

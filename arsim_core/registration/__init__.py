@@ -12,7 +12,7 @@ alone. A refusal is always a raised `Refusal`.
 """
 
 from arsim_core.assessment import Check
-from arsim_core.references import SHADING_LAYER, ImageKind
+from arsim_core.references import RASTER_LAYER, SHADING_LAYER, ImageKind, RasterReference
 from arsim_core.registration._conclusion import within_limit
 from arsim_core.registration._fit import approximate_placement, fit
 from arsim_core.registration._locate import locate

@@ -10,11 +10,11 @@ import numpy as np
 import shapely
 
 from arsim_core.base import Advice, ArsimError, Bounds, Progress, Window, one_blas_thread, silent, workers_for
-from arsim_core.geodata import charted, in_crs
-from arsim_core.image import Image, ImageLike, for_analysis, oversampling, reduced_frame
+from arsim_core.geodata import charted, in_crs, reference_for
+from arsim_core.image import Image, ImageLike, as_image, for_analysis, oversampling, reduced_frame
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, LayeredMap, MapLike, MapSource
-from arsim_core.references import Cue, ImageKind, Reference
+from arsim_core.references import Cue, ImageKind, RasterReference, Reference
 from arsim_core.registration._pixels import picture_pixels
 from arsim_core.registration._places import PlaceTests
 from arsim_core.registration._result import Refusal, Registration
@@ -34,8 +34,9 @@ _MOST_SECONDS = 3600
 @one_blas_thread()
 def locate(
     image: ImageLike,
-    objects: MapLike,
+    objects: MapLike = (),
     *,
+    reference: ImageLike | None = None,
     ground_pixel: float | None = None,
     likely_pixels: tuple[float, float] | None = None,
     search_area: Bounds | None = None,
@@ -60,9 +61,9 @@ def locate(
     resolution of a scan. Unlike `ground_pixel`, it excludes no scale.
 
     A GeoDataFrame may be in any CRS, and the search area is then in the same one. The ground pixel is then in metres,
-    and the result's `placement.crs` tells its CRS.
+    and the result's `placement.crs` tells its CRS. The same holds for a DataArray as the `reference`, without a map.
 
-    For a map that needs several CRSs, `territories` replace `objects`, `references` and `search_area`. By default
+    For a map that needs several CRSs, `territories` replace `objects`, the references and `search_area`. By default
     the `kind` of image follows from its tones. The other arguments are those of `register`.
 
     Raises `Refusal` if no place fits, if several do, or at once if the search would take over an hour. The result and
@@ -72,10 +73,13 @@ def locate(
         raise ArsimError(f"A search area is (least x, least y, greatest x, greatest y), not {search_area}.")
     if ground_pixel is not None and not 0 < ground_pixel < np.inf:
         raise ArsimError(f"The approximate pixel size must be larger than 0, not {ground_pixel:g}.")
-    (image, source, georeference), search_area = charted(image, objects, search_area)
-    territories = territories or [
-        Territory(source, search_area or _extent(image, source), image.elevation, georeference.metre, others=references)
-    ]
+    raster = None if reference is None else as_image(reference)
+    pair, search_area = charted(image, objects, search_area, raster)
+    (image, source, georeference), raster = pair, raster and reference_for(pair, raster)
+    if not territories:
+        area = search_area or _extent(source, raster or image.elevation)
+        others = [*([RasterReference(raster)] if raster else []), *references]
+        territories = [Territory(source, area, image.elevation, georeference.metre, others=others)]
     check_size(image.frame)
     check_model(model, has_elevation=territories[0].elevation is not None)
     with workers_for(executor, progress) as workers:
@@ -102,13 +106,13 @@ def _is_box(box: Bounds) -> bool:
     return bool(len(box) == 4 and np.isfinite(box).all() and np.less(box[:2], box[2:]).all())
 
 
-def _extent(image: Image, source: MapSource) -> Bounds:
-    """Return the extent of the map, or else that of the elevation model."""
+def _extent(source: MapSource, raster: Image | None) -> Bounds:
+    """Return the extent of the map, or else that of a raster."""
     if extent := source.extent if isinstance(source, LayeredMap) else source.bounds:
         return extent
-    if image.elevation is None:
+    if raster is None:
         raise Refusal(EMPTY_MAP)
-    return image.elevation.placement.map_bounds(image.elevation.frame.bounds)
+    return raster.placement.map_bounds(raster.frame.bounds)
 
 
 def _planned(
@@ -121,7 +125,7 @@ def _planned(
 ) -> Sweep:
     """Plan the sweep. Refuse it if there is nothing to sweep, or if it would take too long."""
     if not (cues := cues_for(planes)):
-        raise Refusal("The map has no lines or polygons in the search area. Check both, and their CRS.")
+        raise Refusal("There are no lines, polygons or reference pixels in the search area. Check it, and its CRS.")
     sweep = Sweep(frame, planes, cues, _poses(frame, planes, cues, ground_pixel)._replace(likely_pixels=likely_pixels))
     if (seconds := estimated_seconds(sweep.plan.whole.tile_count * len(cues))) > _MOST_SECONDS:
         raise Refusal(

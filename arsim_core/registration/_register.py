@@ -20,11 +20,11 @@ from arsim_core.base import (
     silent,
     workers_for,
 )
-from arsim_core.geodata import in_crs, paired
+from arsim_core.geodata import in_crs, paired, reference_for
 from arsim_core.image import ImageLike, for_analysis, oversampling
 from arsim_core.models import check_model
 from arsim_core.objects import EMPTY_MAP, MapLike
-from arsim_core.references import ImageKind, Reference, Scene
+from arsim_core.references import ImageKind, RasterReference, Reference, Scene
 from arsim_core.registration._conclusion import conclude, within_limit
 from arsim_core.registration._pixels import picture_pixels
 from arsim_core.registration._result import Refusal, Registration
@@ -41,8 +41,9 @@ _USUAL_STEPS = 150
 @one_blas_thread()
 def register(
     image: ImageLike,
-    objects: MapLike,
+    objects: MapLike = (),
     *,
+    reference: ImageLike | None = None,
     points: ControlPoints | None = None,
     max_shift: float = 0.25,
     max_rotation: float = 12.0,
@@ -62,6 +63,9 @@ def register(
     of geometries by class, all in the image's CRS. A GeoDataFrame, or a dict of them, may be in any CRS.
     The georeferencing of a DataArray always counts.
 
+    `reference` is a raster whose position is right, such as an orthophoto. It is matched together with the map, or
+    instead of it. A DataArray or a `RasterFile` may be in any CRS. Any other image must be in the image's CRS.
+
     The georeferencing may be wrong by `max_shift` of the image's shorter side, by `max_rotation` degrees, and by
     `max_scale` of its scale. `model` is one of `MODELS`. A result with an error above `max_error_px` is refused.
     If the correction is smaller than its own error, the georeferencing is kept, and the result `is_confirmed`.
@@ -74,14 +78,15 @@ def register(
     in (col, row), and is detected by default.
 
     With `experience`, the classes that were successful before are tried first. `kind` tells which distortions to
-    expect; None infers it from the tones of a raw image. `references` are matched too, and trusted less than the map.
+    expect; None infers it from the tones of a raw image. `references` of other kinds are matched too.
 
     If the image has an `elevation`, its camera is found too. If it also shows shaded hills, `objects` may be empty.
     """
-    image, source, georeference = paired(image, objects)
+    image, source, georeference = pair = paired(image, objects)
+    rasters = [] if reference is None else [RasterReference(reference_for(pair, reference))]
     check_model(model, has_elevation=image.elevation is not None)
     _check_range(image.frame, max_shift, max_rotation, max_scale)
-    if not (references := references_of(source, image.elevation, references)):
+    if not (references := references_of(source, image.elevation, [*rasters, *references])):
         raise Refusal(EMPTY_MAP)
     image = for_analysis(image)  # this reads pixels, so it comes after the quick checks
     with workers_for(executor, _open_ended(progress)) as workers:

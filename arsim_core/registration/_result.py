@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from arsim_core.assessment import Check, ErrorMap
 from arsim_core.base import Advice, ArsimError, ControlPoints, Placement
 from arsim_core.models import CE90_PER_RMS
-from arsim_core.references import SHADING_LAYER
+from arsim_core.references import RASTER_LAYER, SHADING_LAYER
 
 _REFUSED = "the match was refused"
 _LIKELY = "The best match is likely to be right, but it is not certain."
@@ -77,10 +77,11 @@ class Registration:
 
     @property
     def basis(self) -> tuple[str, ...]:
-        """What the result rests on: one or more of "map", "terrain shading" and "control points"."""
+        """What the result rests on: some of "map", "reference raster", "terrain shading" and "control points"."""
         used = self.points[self.points.used]
-        sources = np.select([used.layer == SHADING_LAYER, used.feature >= 0], [SHADING_LAYER, _MAP], _GIVEN_POINTS)
-        return tuple(source for source in (_MAP, SHADING_LAYER, _GIVEN_POINTS) if source in sources)
+        is_named = np.isin(used.layer, (RASTER_LAYER, SHADING_LAYER))
+        sources = np.where(is_named, used.layer, np.where(used.feature >= 0, _MAP, _GIVEN_POINTS))
+        return tuple(source for source in (_MAP, RASTER_LAYER, SHADING_LAYER, _GIVEN_POINTS) if source in sources)
 
     @property
     def ce90_px(self) -> float:

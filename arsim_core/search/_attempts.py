@@ -202,8 +202,11 @@ def _single_classes(search: Search) -> Iterator[Vote]:
 
 
 def _coarser_level(search: Search) -> Iterator[Vote]:
-    """Vote above the top level. At the top level a wide road is a pair of edges, and only above it a ridge."""
-    if 2 * search.top in search.factors and not search.alone_at(search.top).samples.is_border.all():
+    """Vote above the top level. Only there a wide road is a ridge, and not a pair of edges.
+
+    A dense reference has other edges there too, and those survive a larger warp.
+    """
+    if 2 * search.top in search.factors and (search.levels.leader.is_dense or _has_lines(search)):
         yield Vote(2 * search.top, search.sectors[1])
 
 
@@ -245,10 +248,13 @@ ATTEMPTS: dict[str, Callable[[Search], Iterator[Vote]]] = {
 
 def _at_areas(search: Search, base: Warp, chance: float) -> Iterator[Vote]:
     """Start above the top level, and for lines once more a level higher, where the widest streets are thin."""
-    has_lines = not search.alone_at(search.top).samples.is_border.all()
-    above = (2 * search.top, 4 * search.top)[: 1 + has_lines]
+    above = (2 * search.top, 4 * search.top)[: 1 + _has_lines(search)]
     for factor in [one for one in above if min(search.frame[2:]) >= _LEAST_LEVEL_SIDE * one] or [search.top]:
         yield Vote(factor, _NO_RANGE, base, chance=chance)
+
+
+def _has_lines(search: Search) -> bool:
+    return not search.alone_at(search.top).samples.is_border.all()
 
 
 def _around_part(search: Search, window: Window, base: Warp) -> Iterator[Vote]:

@@ -211,3 +211,20 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(example, {})
     assert rioxarray.open_rasterio("fixed.tif").rio.crs == "EPSG:4326"
+
+
+@pytest.mark.parametrize("crs", [CRS, "EPSG:4326", "EPSG:3857"])
+def test_a_reference_raster_may_be_in_any_crs(crs):
+    reference = array_of(scenes.draw(LAKES, seed=1)).rio.reproject(crs, resampling=2, nodata=np.nan)
+    found = arsim_core.register(array_of(VALUES), reference=reference, **NEAR)
+    assert np.abs(found.placement.to_pixels(TO_MAP(PLACES)) - MOVE(PLACES)).max() < 0.3
+    assert misses(arsim_core.rectify(array_of(VALUES), found.placement)) < 0.15
+
+
+def test_an_array_is_found_on_a_reference_raster_in_degrees():
+    reference = array_of(scenes.draw(LAKES, seed=1)).rio.reproject("EPSG:4326", resampling=2, nodata=np.nan)
+    found = arsim_core.locate(np.rot90(VALUES, 2, axes=(1, 2)), reference=reference, ground_pixel=10)
+    xy = np.column_stack(
+        pyproj.Transformer.from_crs(CRS, found.placement.crs, always_xy=True).transform(*TO_MAP(PLACES).T)
+    )
+    assert np.abs(320 - found.placement.to_pixels(xy) - MOVE(PLACES)).max() < 0.3

@@ -134,7 +134,7 @@ def test_a_cancel_ends_it():
     ("values", "shapes", "options", "cause"),
     [
         (VALUES, [], {}, "map is empty"),
-        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines or polygons in the search area"),
+        (VALUES, LAND, {"search_area": (5000, 5000, 6000, 6000)}, "no lines, polygons or reference pixels"),
         (VALUES, LAND, {"search_area": (600, 0, 0, 600)}, "least x"),
         (VALUES, LAND, {"ground_pixel": -1}, "larger than 0"),
         (np.ones((99, 99)), LAND, {"ground_pixel": 3}, "shows nothing"),
