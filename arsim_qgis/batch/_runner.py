@@ -22,7 +22,7 @@ from arsim_qgis.batch._isolation import Draft, Supervisor
 from arsim_qgis.batch._job import TIME_LIMIT_SECONDS, Batch, Job, fingerprint_of
 from arsim_qgis.batch._records import Record, Verdict
 from arsim_qgis.batch._worker import POLL_SECONDS
-from arsim_qgis.files.atlas import PreparedMap
+from arsim_qgis.files.atlas import PreparedMap, split_off_reference
 from arsim_qgis.files.base import FilePath, Source, files_named_by
 from arsim_qgis.files.staging import Workspace
 from arsim_qgis.workflow import SCRIPT_WORDING, FileOptions
@@ -42,6 +42,7 @@ def register_scenes(
     maps: Sequence[FilePath],
     folder: FilePath,
     *,
+    reference: FilePath | None = None,
     elevation: FilePath | None = None,
     executor: Executor | None = None,
     jobs: int | None = None,
@@ -54,17 +55,20 @@ def register_scenes(
     `options` are those of the engine's `register`. A scene without georeferencing is searched for in the whole map, and
     every scene is searched for in the `search_area` if there is one. These searches take the options of `locate`, with
     `ground_pixel` in metres and the area in the CRS of the first map layer. With an `elevation` model that covers the
-    scenes, the outputs are orthoimages, and `maps` may be empty. `crop=True` writes only the picture of each scan.
+    scenes, the outputs are orthoimages. With that or with a `reference` raster, `maps` may be empty, and the area is in
+    the raster's CRS. `crop=True` writes only the picture of each scan.
     `accept_likely=True` keeps a match that is likely but not certain, with the verdict "unconfirmed".
 
     Each scene is one task of `executor`. Without an executor, `jobs` scenes run at the same time, by default one for
     each core. A scene that fails, or takes longer than `time_limit` seconds, does not stop the others. A later call
     skips the scenes that were registered or refused, unless something that their results depend on has changed.
     """
-    if not maps and not elevation:
-        raise ArsimError("There is nothing to match the images with. Provide `maps` or `elevation`.")
-    file_options = FileOptions(elevation=os.fspath(elevation) if elevation else None, **options)
-    images, batch = _sources(scenes), Batch(tuple(_sources(maps)), file_options, SCRIPT_WORDING, time_limit)
+    if not (maps or reference or elevation):
+        raise ArsimError("There is nothing to match the images with. Provide `maps`, `reference` or `elevation`.")
+    names = [source.text for source in _sources(maps)]
+    vectors, raster = split_off_reference(names, os.fspath(reference) if reference else None)
+    file_options = FileOptions(reference=raster, elevation=os.fspath(elevation) if elevation else None, **options)
+    images, batch = _sources(scenes), Batch(tuple(_sources(vectors)), file_options, SCRIPT_WORDING, time_limit)
     # Other processes can see neither GDAL's in-memory files nor the credentials that the caller has given to GDAL.
     on_threads = any(s.name.startswith("/vsi") and not files_named_by(s.name) for s in (*images, *batch.sources))
     results = run_batch(batch, images, folder, executor=executor, jobs=jobs, on_threads=on_threads, progress=progress)
@@ -86,7 +90,7 @@ def run_batch(
     """Yield each scene with its record as soon as it is finished. Closing the generator cancels the rest."""
     gdal.VSICurlClearCache()  # an earlier run in this process may have left old copies of files on a server
     batch = replace(batch, maps=tuple(map(Source.absolute, batch.maps)), options=batch.options.absolute())
-    prepared = PreparedMap.of(batch.maps, batch.options.values["elevation"])
+    prepared = PreparedMap.of(batch.maps, **{name: batch.options.values[name] for name in ("reference", "elevation")})
     batch.options.check(prepared.atlas().crs)  # report a bad map or option once, and not for each image
     outputs = OutputFolder(Path(os.path.abspath(folder)), [*scenes, *batch.sources])
     slots, cores = outputs.slots_for(list(dict.fromkeys(scenes))), os.cpu_count() or 1

@@ -20,7 +20,10 @@ _EXAMPLES = {
     "batch": "arsim batch demo demo/shores.gpkg -o registered",
 }
 _EXIT = "exit status: 0 done, 1 failed, 2 wrong arguments, 3 refused"
-_MAP = "Files of lines or polygons with accurate positions, in any CRS. FILE|layername=NAME selects one layer."
+_MAP = (
+    "Files of lines or polygons with accurate positions, in any CRS. FILE|layername=NAME selects one layer. A raster "
+    "among them is taken as the reference."
+)
 _POINTS = "a .points file of the Georeferencer, a CSV file, a VRT with GCPs, or a layer with the fields col and row."
 _DEFAULT = " (default: %(default)s)"
 
@@ -33,8 +36,8 @@ def parsed(arguments: Sequence[str] | None) -> Namespace:
         main.error(f"unrecognized arguments: {' '.join(rest)}")
     if "maps" in given:
         given.maps += rest  # argparse does not collect the MAP files that follow an option
-        if not given.maps and not given.elevation:
-            main.error("there is nothing to match the image with: provide MAP files or --elevation")
+        if not (given.maps or given.reference or given.elevation):
+            main.error("there is nothing to match the image with: provide MAP files, --reference or --elevation")
     return given
 
 
@@ -48,7 +51,8 @@ def parser() -> ArgumentParser:
     """Return the parser of the command and all its subcommands."""
     main = _Parser(
         prog="arsim",
-        description="Georeference a satellite or aerial image automatically, by matching it to a vector map.",
+        description="Georeference a satellite or aerial image automatically, by matching it to a vector map or to a "
+        "reference raster.",
         epilog=_epilog("\n  ".join(_EXAMPLES.values())),
         formatter_class=RawDescriptionHelpFormatter,
     )

@@ -26,9 +26,7 @@ _CONNECT_SECONDS = 15
 def batch(given: Namespace, work: Work) -> Answer:
     """Register the images, log each as it finishes, and return the answer with a row for each image."""
     options, maps = file_options(given), tuple(map(Source.parse, given.maps))
-    # The output grid may be one of the images, so it is not left out.
-    references = [*maps, *FileOptions(**{**options.values, "target_grid": None}).sources]
-    scenes = images_in(given.folder, given.pattern, output=given.output, except_for=references)
+    scenes = images_in(given.folder, given.pattern, output=given.output, except_for=[*maps, *_not_scenes(options)])
     shared = Batch(maps, options, work.wording, given.time_limit or TIME_LIMIT_SECONDS)
     work.feedback.status(f"Registering {len(scenes)} images")
     records: dict[Source, Record] = {}
@@ -48,6 +46,17 @@ def batch(given: Namespace, work: Work) -> Answer:
     table = [records[scene] for scene in scenes if scene in records]
     rows = [{**record.row._asdict(), "warnings": list(record.warnings)} for record in table]
     return {"verdict": verdict, "message": message, "scenes": rows}
+
+
+def _not_scenes(options: FileOptions) -> list[Source]:
+    """Return the options' files that are not to be registered, even if they lie among the images.
+
+    The output grid may be one of the images, such as the first of a time series, which is also the reference.
+    """
+    files = options.absolute().values
+    if files["reference"] == files["target_grid"]:
+        files["reference"] = None
+    return FileOptions(**{**files, "target_grid": None}).sources
 
 
 def _log(record: Record, name: str, feedback: Feedback) -> None:

@@ -16,7 +16,7 @@ from arsim_core.revision import STATUSES
 from arsim_qgis.cli._batch import batch
 from arsim_qgis.cli._options import file_options, sources
 from arsim_qgis.cli._terminal import Answer
-from arsim_qgis.files.atlas import Atlas, PreparedMap
+from arsim_qgis.files.atlas import Atlas, PreparedMap, split_off_reference
 from arsim_qgis.files.base import Source, checked
 from arsim_qgis.files.crs import move_by_gdal
 from arsim_qgis.files.rasters import RasterFile
@@ -57,6 +57,8 @@ def run(given: Namespace, feedback: Feedback) -> Answer:
     wording = command_wording(vars(given))
     try:
         with engine_log_to(feedback), working(feedback, wording) as work:
+            if "reference" in given:
+                given.maps, given.reference = split_off_reference(given.maps, given.reference)
             return commands[given.command](given, work)
     except ArsimError as error:
         message = wording.message(error)
@@ -84,7 +86,8 @@ def _register(given: Namespace, work: Work) -> Answer:
 
 
 def _atlas(given: Namespace) -> Atlas:
-    return PreparedMap.of([*map(Source.parse, given.maps)], getattr(given, "elevation", None)).atlas()
+    rasters = {name: getattr(given, name, None) for name in ("reference", "elevation")}
+    return PreparedMap.of([*map(Source.parse, given.maps)], **rasters).atlas()
 
 
 def _rectify(given: Namespace, work: Work) -> Answer:

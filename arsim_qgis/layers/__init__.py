@@ -1,7 +1,8 @@
 """Conversion between QGIS layers and the engine's data. This package does not depend on any tool's parameters.
 
-Input: `image_of` reads a raster layer. `MapLayer`, `layer_map` and `atlas_of` read vector layers as a map, and
-`Attributes` reads their fields. `points_of_layer` reads control points, and `read_changes` the result of a revision.
+Input: `image_of` reads a raster layer, and `reference_of` also a web basemap. `MapLayer`, `layer_map` and `atlas_of`
+read vector layers as a map, and `Attributes` reads their fields. `points_of_layer` reads control points, and
+`read_changes` the result of a revision.
 
 Output: `Features` are written to a file or a feature sink. `moved_features` and `revised_features` make them from a
 layer. The `style_` functions style a result, and `put_under_map` positions it in the layer tree.
@@ -29,7 +30,7 @@ from arsim_qgis.layers._features import Features, geometries_of
 from arsim_qgis.layers._loading import on_loading, put_under_map
 from arsim_qgis.layers._map_layers import MapLayer, atlas_of, has_outlines, layer_map, map_name
 from arsim_qgis.layers._moving import moved_features
-from arsim_qgis.layers._raster_layers import image_of
+from arsim_qgis.layers._raster_layers import image_of, reference_of
 from arsim_qgis.layers._revised import revised_features
 from arsim_qgis.layers._sources import LayerReference, database_table, file_of, origins, source_of
 from arsim_qgis.layers._styles import (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 
 import numpy as np
@@ -16,7 +17,7 @@ from qgis.core import (
 
 from arsim_core.base import Bounds
 from arsim_core.geodata import Reproject
-from arsim_qgis.files.crs import horizontal
+from arsim_qgis.files.crs import horizontal, is_on_a_globe, spatial_reference
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.layers._compat import WKT_FOR_GDAL
 from arsim_qgis.layers._crs_thread import lasting_crs
@@ -27,6 +28,8 @@ _LITTLE_ENDIAN, _LINE_STRING = 1, 2
 # One failing point makes QGIS fail for a whole line. The line is then split into this many parts, and each is tried
 # again.
 _PARTS_ON_FAILURE = 16
+# Two ellipsoids count as the same if their polar radii differ by less than this many metres.
+_SAME_ELLIPSOID = 0.01
 
 
 def crs_of(image: RasterFile) -> QgsCoordinateReferenceSystem:
@@ -36,7 +39,12 @@ def crs_of(image: RasterFile) -> QgsCoordinateReferenceSystem:
 
 def crs_from(wkt: str) -> QgsCoordinateReferenceSystem:
     """Return the QGIS CRS for the horizontal part of a CRS. This is safe on any thread."""
-    return lasting_crs(horizontal(wkt))
+    crs = lasting_crs(horizontal(wkt))
+    own = spatial_reference(wkt) if crs.authid() and is_on_a_globe(wkt) else None
+    if own and abs(own.GetSemiMinor() - spatial_reference(wkt_of(crs)).GetSemiMinor()) > _SAME_ELLIPSOID:
+        # QGIS takes an unknown datum for any known one, such as a sphere for WGS 84. That moves Mercator by kilometres.
+        return lasting_crs(re.sub(r'DATUM\["[^"]*"', 'DATUM["Custom datum"', horizontal(wkt), count=1))
+    return crs
 
 
 def move_by_qgis(context: QgsCoordinateTransformContext) -> Reproject:

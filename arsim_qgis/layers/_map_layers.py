@@ -21,10 +21,10 @@ from qgis.core import (
 from arsim_core import ArsimError
 from arsim_core.base import Bounds
 from arsim_core.objects import Layer, LayeredMap, from_wkb, single_parts
-from arsim_qgis.files.atlas import Atlas
-from arsim_qgis.files.crs import horizontal
-from arsim_qgis.files.rasters import RasterFile
+from arsim_qgis.files.atlas import Atlas, crs_of_rasters
+from arsim_qgis.files.rasters import GeoImage, RasterFile
 from arsim_qgis.files.vectors import CLASS_FIELD, DATABANK_TABLES, MAP_TABLES, is_databank
+from arsim_qgis.layers._basemap import Basemap
 from arsim_qgis.layers._compat import GeometryType, WkbType, is_null
 from arsim_qgis.layers._crs import Reprojection, corners_of, crs_from, move_by_qgis, wkt_of
 from arsim_qgis.layers._damage import check_undamaged
@@ -157,20 +157,21 @@ def layer_map(
 
 def atlas_of(
     layers: Sequence[MapLayer],
-    elevation: RasterFile | None,
     context: QgsCoordinateTransformContext,
     *,
+    reference: GeoImage | None = None,
+    elevation: RasterFile | None = None,
     poll: Callable[[], None],
 ) -> Atlas:
-    """Return the atlas of the layers. Its CRS is that of the first layer with one, or else the elevation model's."""
-    crs = next(
-        (wkt_of(layer.crs) for layer in layers if layer.crs.isValid()), horizontal(elevation.crs) if elevation else ""
-    )
+    """Return the atlas. Its CRS is that of the first layer with one, or else that of a raster."""
+    crs = next((wkt_of(layer.crs) for layer in layers if layer.crs.isValid()), crs_of_rasters(reference, elevation))
+
+    reference = reference.polled_by(poll) if isinstance(reference, Basemap) else reference
 
     def in_crs(wkt: str) -> LayeredMap:
         return layer_map(layers, crs_from(wkt), context, poll=poll)
 
-    return Atlas(crs, in_crs if layers else None, move_by_qgis(context))
+    return Atlas(crs, in_crs if layers else None, move_by_qgis(context), reference=reference)
 
 
 class _Reader(Layer):

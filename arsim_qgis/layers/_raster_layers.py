@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from qgis.core import QgsMapLayer, QgsRasterDataProvider, QgsRasterLayer, QgsRasterRange
+from qgis.core import Qgis, QgsMapLayer, QgsRasterDataProvider, QgsRasterLayer, QgsRasterRange
 
 from arsim_core import ArsimError
-from arsim_qgis.files.rasters import Range, RasterFile, as_stored
+from arsim_qgis.files.atlas import as_reference
+from arsim_qgis.files.rasters import GeoImage, Range, RasterFile, as_stored
+from arsim_qgis.layers._basemap import Basemap
 from arsim_qgis.layers._crs import wkt_of
 from arsim_qgis.layers._sources import gdal_name, source_parts
 
 _BOUNDS = QgsRasterRange.BoundsType
+_BASEMAP_PROVIDERS = "wms", "arcgismapserver"  # the first also reads XYZ and WMTS
+_PICTURE_TYPES = Qgis.DataType.ARGB32, Qgis.DataType.ARGB32_Premultiplied
 
 
 def image_of(layer: QgsMapLayer | None) -> RasterFile:
@@ -29,6 +33,17 @@ def image_of(layer: QgsMapLayer | None) -> RasterFile:
     by_band = [_nodata(provider, band, own, image.dtype) for band, own in enumerate(image.traits.nodata, start=1)]
     nodata, more_nodata = zip(*by_band)
     return image.with_traits(nodata=nodata, more_nodata=more_nodata)
+
+
+def reference_of(layer: QgsMapLayer | None) -> GeoImage:
+    """Return a raster file or a web basemap as a reference. Call this on the main thread."""
+    return Basemap(layer) if _is_basemap(layer) else as_reference(image_of(layer))
+
+
+def _is_basemap(layer: QgsMapLayer | None) -> bool:
+    if not isinstance(layer, QgsRasterLayer) or not layer.isValid():
+        return False
+    return layer.providerType() in _BASEMAP_PROVIDERS and layer.dataProvider().dataType(1) in _PICTURE_TYPES
 
 
 def _nodata(

@@ -22,6 +22,7 @@ from arsim_qgis.layers import (
     corners_of,
     has_outlines,
     image_of,
+    reference_of,
     wkt_of,
 )
 from arsim_qgis.panel._controls import choice_box, layer_box
@@ -32,7 +33,12 @@ from arsim_qgis.workflow import OPTIONS, Group, Kind, Option, Options, options_i
 _NAMES_OF_HEIGHTS = re.compile(r"(?<![a-z])(dem|dtm|dsm|dgm|srtm|elevation|heights?)(?![a-z])", re.IGNORECASE)
 # The fields of the footprints and of the outline that ARSIM writes. Such a layer is not preselected as a map layer.
 _OWN_FIELDS = {"place", "score", "fits", "mirrored"}, {"sheet_part"}
-_LAYERS_FOR = {Kind.RASTER: RASTERS, Kind.POLYGONS: POLYGON_LAYERS, Kind.MASK: POLYGONS_AND_RASTERS}
+_LAYERS_FOR = {
+    Kind.REFERENCE: RASTERS,
+    Kind.RASTER: RASTERS,
+    Kind.POLYGONS: POLYGON_LAYERS,
+    Kind.MASK: POLYGONS_AND_RASTERS,
+}
 _LISTED_LAYERS = 3  # the number of map layers that are visible without scrolling
 _LARGEST_NUMBER = 1e6  # the upper limit of a spin box, whose width grows with that limit
 _ID = Qt.ItemDataRole.UserRole
@@ -63,16 +69,17 @@ class Form(QWidget):
         # The panel has the button Accept in place of the option that accepts any likely match.
         searching = (option for option in options_in(Group.FIT, Group.SEARCH) if option.name != "accept_likely")
         for option in (*searching, OPTIONS["crop"]):
-            layout = main if option.kind in (Kind.RASTER, Kind.AREA) or option.name == "crop" else more
+            layout = main if option.kind in (Kind.REFERENCE, Kind.RASTER, Kind.AREA) or option.name == "crop" else more
             self.fields[option.name] = self._row(layout, option.id, _field_for(option))
         self.elevation, self.model = self.fields["elevation"], self.fields["model"]
-        self.search_area = self.fields["search_area"]
+        self.reference, self.search_area = self.fields["reference"], self.fields["search_area"]
         main.addRow(group)
         more.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         group.setCollapsed(True)
 
         self.image.layerChanged.connect(self.image_changed)
         self.maps.itemChanged.connect(self.map_changed)
+        self.reference.layerChanged.connect(self.map_changed)
         # The update is delayed, because QGIS changes the layer tree only after it has changed the project.
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._follow_project)
@@ -120,16 +127,24 @@ class Form(QWidget):
         return image
 
     def atlas_for(self) -> AtlasFor:
-        """Return a function that reads the selected map layers and elevation model, in their present state."""
+        """Return a function that reads the selected map layers and rasters, in their present state."""
         layers, heights = MapLayer.all_of(self.map_layers), self.elevation.currentLayer()
         elevation, context = None if heights is None else image_of(heights), self._project.transformContext()
-        return lambda poll: atlas_of(layers, elevation, context, poll=poll)
+        reference = self._value(OPTIONS["reference"])
+        return lambda poll: atlas_of(layers, context, reference=reference, elevation=elevation, poll=poll)
 
     def search_options(self) -> Options:
         return Options(**{name: self._value(OPTIONS[name]) for name in self.fields})
 
-    def fill(self, image: QgsMapLayer | None, maps: list[QgsMapLayer], elevation: QgsMapLayer | None) -> None:
+    def fill(
+        self,
+        image: QgsMapLayer | None,
+        maps: list[QgsMapLayer],
+        reference: QgsMapLayer | None,
+        elevation: QgsMapLayer | None,
+    ) -> None:
         self.image.setLayer(image)
+        self.reference.setLayer(reference)
         self.elevation.setLayer(elevation)
         self._list_maps({layer.id() for layer in maps})
 
@@ -184,8 +199,8 @@ class Form(QWidget):
             return self.view if field.currentIndex() else None
         layer = field.currentLayer()
         if isinstance(layer, QgsVectorLayer):
-            return atlas_of([MapLayer(layer)], None, self._project.transformContext(), poll=lambda: None).source
-        return None if layer is None else image_of(layer)
+            return atlas_of([MapLayer(layer)], self._project.transformContext(), poll=lambda: None).source
+        return None if layer is None else (reference_of if option.kind is Kind.REFERENCE else image_of)(layer)
 
     def _row(self, layout: QFormLayout, name: str, field: QWidget) -> QWidget:
         parameter = self._tool.parameterDefinition(name)

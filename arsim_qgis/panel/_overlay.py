@@ -32,6 +32,8 @@ _RESIDUALS_IN_VIEW = 3
 _MARGIN = 1.1
 # The canvas zooms to an image that is narrower than this fraction of the view.
 _SMALL = 1 / 5
+# The opacity of the preview while the user looks for a feature under it. The image can still be recognised.
+_SEE_THROUGH = 0.2
 
 
 class _Picture(NamedTuple):
@@ -51,6 +53,7 @@ class Overlay(QObject):
         self._canvas = canvas
         self._drafts: list[Draft] = []  # the visible draft, followed by the other candidates
         self._image_layer: QgsRasterLayer | None = None
+        self._reference: QgsMapLayer | None = None
         self._map_ids: set[str] = set()
         self._sampler: Sampler | None = None
         self._shown: Sight | None = None
@@ -58,6 +61,7 @@ class Overlay(QObject):
         self._projects_layers: list[QgsMapLayer] = canvas.layers()  # the layers that QGIS last set on the canvas
         self._is_arranging = False
         self._opacity = 1.0
+        self._is_see_through = False
         self._painter = Latest()
         self._painter.succeeded.connect(self._take)
         self._painter.failed.connect(self.failed)
@@ -76,12 +80,20 @@ class Overlay(QObject):
             return self._sight(self._shown.image, self._shown.image.placement)
         return self._shown
 
-    def show(self, draft: Draft, alternatives: list[Draft], image_layer: QgsRasterLayer, map_ids: set[str]) -> None:
+    def show(
+        self,
+        draft: Draft,
+        alternatives: list[Draft],
+        image_layer: QgsRasterLayer,
+        map_ids: set[str],
+        reference: QgsMapLayer | None,
+    ) -> None:
         is_moved = not self._drafts or self._drafts[0].placement is not draft.placement
         if image_layer is not self._image_layer:
             self.clear()
             image_layer.rendererChanged.connect(self._repaint)
         self._drafts, self._image_layer, self._map_ids = [draft, *alternatives], image_layer, map_ids
+        self._reference = reference
         self._mark()
         self._arrange()
         if is_moved:
@@ -94,7 +106,7 @@ class Overlay(QObject):
         self._arrange()
         if self._image_layer is not None and not sip.isdeleted(self._image_layer):
             self._image_layer.rendererChanged.disconnect(self._repaint)
-        self.layer = self._image_layer = None
+        self.layer = self._image_layer = self._reference = None
         self._rasters.clear()
 
     def shut_down(self) -> None:
@@ -108,8 +120,21 @@ class Overlay(QObject):
     def fade(self, opacity: float) -> None:
         """Set the opacity of the preview. At 0, the image is visible with its original georeferencing."""
         self._opacity = opacity
+        self._apply_opacity()
+
+    def see_through(self, is_on: bool) -> None:
+        """Fade the image so that the reference or a basemap under it is visible, or end that."""
+        if is_on != self._is_see_through:
+            self._is_see_through = is_on
+            self._apply_opacity()
+
+    @property
+    def _shown_opacity(self) -> float:
+        return min(self._opacity, _SEE_THROUGH) if self._is_see_through else self._opacity
+
+    def _apply_opacity(self) -> None:
         if self.layer is not None:
-            self.layer.renderer().setOpacity(opacity)
+            self.layer.renderer().setOpacity(self._shown_opacity)
             self.layer.triggerRepaint()
         self._arrange()
 
@@ -182,7 +207,7 @@ class Overlay(QObject):
         if self._image_layer is not None and self._image_layer.renderer():
             layer.setRenderer(self._image_layer.renderer().clone())
         layer.renderer().setAlphaBand(-1)  # transparent pixels are already nodata in the preview
-        layer.renderer().setOpacity(self._opacity)
+        layer.renderer().setOpacity(self._shown_opacity)
         layer.triggerRepaint()
         return layer
 
@@ -194,7 +219,7 @@ class Overlay(QObject):
                 self._arrange()
 
     def _arrange(self) -> None:
-        """Put the preview directly below the map layers on the canvas.
+        """Put the preview directly below the map layers on the canvas, and above the reference.
 
         The image's own layer is hidden. While the preview is faded, that layer is shown directly below it.
         """
@@ -202,8 +227,12 @@ class Overlay(QObject):
         if self._shown:
             layers = [layer for layer in layers if layer is not self._image_layer]
             under = max((index + 1 for index, layer in enumerate(layers) if layer.id() in self._map_ids), default=0)
-            before = self._image_layer if self._opacity < 1 and self._has_before else None
-            layers[under:under] = [layer for layer in (self.layer, before) if layer is not None]
+            shows_before = self._opacity < 1 and self._has_before and not self._is_see_through
+            shows_reference = self._reference in layers[:under] or self._is_see_through
+            own = self.layer, self._image_layer if shows_before else None, self._reference if shows_reference else None
+            middle = [layer for layer in own if layer is not None and not sip.isdeleted(layer)]
+            above, below = ([one for one in part if one not in middle] for part in (layers[:under], layers[under:]))
+            layers = [*above, *middle, *below]
         self._is_arranging = True
         self._canvas.setLayers(layers)
         self._is_arranging = False

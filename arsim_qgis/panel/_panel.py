@@ -57,12 +57,12 @@ class Panel(QgsDockWidget):
 
     def take_over(self, refused: Refused) -> None:
         """Show the inputs and the candidates of a tool's refusal in the panel."""
-        image, maps, heights = (
-            _in_project(refused.inputs.get(name, []), self._project) for name in ("INPUT", "MAP", "ELEVATION")
-        )
-        self.form.fill(next(iter(image), None), maps, next(iter(heights), None))
+        names = "MAP", "INPUT", "REFERENCE", "ELEVATION"
+        maps, *rasters = (_in_project(refused.inputs.get(name, []), self._project) for name in names)
+        image, reference, heights = (next(iter(layers), None) for layers in rasters)
+        self.form.fill(image, maps, reference, heights)
         self.session.clear()
-        if image:
+        if image is not None:
             self.session.take(refused.finding)
 
     def shut_down(self) -> None:
@@ -84,7 +84,7 @@ class Panel(QgsDockWidget):
         """
         add, keys = self._button, QKeySequence.StandardKey
         finding = row_of(
-            add("Find", "mActionStart", self._find, "Register the image by matching it with the map layers."),
+            add("Find", "mActionStart", self._find, "Register the image by matching it with the map or reference."),
             add("Drop into View", "mActionAddImage", self._drop, "Put the image in the map view, to search there."),
         )
         editing = row_of(
@@ -241,7 +241,7 @@ class Panel(QgsDockWidget):
         for title, button in self.buttons.items():
             button.setEnabled(is_idle and can_do.get(title, True))
         if draft and image is not None and self.isVisible():
-            self.overlay.show(draft, session.alternatives, image, self._map_ids)
+            self.overlay.show(draft, session.alternatives, image, self._map_ids, self.form.reference.currentLayer())
             self.overlay.markers.select(self.table.selected)
         else:
             self.overlay.clear()

@@ -68,6 +68,7 @@ class PointTool(QgsMapTool):
     def start_over(self) -> None:
         self._press = self._spot = None
         self._overlay.markers.trace()
+        self._overlay.see_through(False)
         self.prompted.emit(tr("Click a feature in the image to add a control point, or drag an existing point."))
 
     def canvasPressEvent(self, event: QgsMapMouseEvent) -> None:
@@ -84,6 +85,7 @@ class PointTool(QgsMapTool):
         elif self._press and (grabbed := self._dragged(event)):
             end = self._snapped(event) if grabbed[1] == _ON_MAP else _place(event)
             self._overlay.markers.trace(self._press.place, end)
+            self._overlay.see_through(grabbed[1] == _ON_MAP)
 
     def canvasReleaseEvent(self, event: QgsMapMouseEvent) -> None:
         grabbed, press, self._press = self._dragged(event), self._press, None
@@ -96,6 +98,7 @@ class PointTool(QgsMapTool):
         elif spot := self._spot_at(event):
             self._spot = spot
             self._overlay.markers.trace(spot.place)
+            self._overlay.see_through(True)
             self.prompted.emit(tr("Now click the same feature on the map. Ctrl turns snapping off, and Esc cancels."))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

@@ -29,7 +29,7 @@ class Accuracy(NamedTuple):
     error_m: float | None
     image_error_px: float | None  # the RMS error over the whole picture
     image_error_m: float | None
-    basis: str  # one or more of "map", "terrain shading" and "control points", separated by ", "
+    basis: str  # the items of `Registration.basis`, separated by ", "
     confirmed: bool  # True if the image's georeferencing was kept
     unconfirmed_match: bool = False  # True if the user has kept a refused match; unrelated to `confirmed`
 

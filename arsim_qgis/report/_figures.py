@@ -9,6 +9,7 @@ from arsim_core import ControlPoints, Placement, Registration, Window
 from arsim_core.base import free_axes, lengths
 from arsim_core.image import Cover
 from arsim_core.objects import scaled
+from arsim_core.registration import RASTER_LAYER, SHADING_LAYER
 from arsim_qgis.report._html import figure, side_by_side
 from arsim_qgis.report._painter import Painter
 from arsim_qgis.report._svg import arrows, crosses, outlined, picture, residual_plot, rings, shaded, strokes
@@ -124,7 +125,8 @@ def _chips(painter: Painter, placement: Placement, points: ControlPoints) -> str
         pixels, window = painter.chip(colrow, placement)
         mark = rings(colrow[None], radius=_CHIP_RING) + strokes(colrow[None], axis[None] * _CHIP_STROKE)
         layer, feature = points.layer[index], points.feature[index]
-        source = f"{layer}, feature {feature}" if feature >= 0 else layer or "Pixel {:.0f}, {:.0f}".format(*colrow)
+        has_id = feature >= 0 and layer not in (RASTER_LAYER, SHADING_LAYER)
+        source = f"{layer}, feature {feature}" if has_id else layer or "Pixel {:.0f}, {:.0f}".format(*colrow)
         caption = f"{source}: residual {np.hypot(*points.residual[index]):.2f} px"
         figures.append(figure(picture(pixels, window, mark), caption))
     return side_by_side(*figures, kind="chips") if figures else ""

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 import arsim_qgis.report._figures as figures
-from arsim_core import ControlPoints, MapObjects, Placement, Refusal, Registration
+from arsim_core import ControlPoints, Image, Placement, Refusal, Registration
 from arsim_core.base import free_axes, lengths
 from arsim_core.objects import MapSource
 from arsim_core.terrain import TerrainPlacement, relief_displacements
@@ -28,8 +28,8 @@ from arsim_qgis.report._summary import (
 )
 from arsim_qgis.report._tables import Settings, checks_section, layers_section, places_section, settings_section
 
-_BEFORE = "Before: the map (yellow) over the image with its original georeferencing."
-_AFTER = "After: the map (yellow) over the registered image."
+_BEFORE = "Before: {} over the image with its original georeferencing."
+_AFTER = "After: {} over the registered image."
 _ABOUT_A_RESIDUAL = (
     "A control point is a position that is known both on the map and in the image. Its residual is the distance that "
     "remains between the two after the fit."
@@ -41,22 +41,23 @@ def report_page(
     source: MapSource | None,
     outcome: Registration | Refusal,
     *,
+    reference: Image | None = None,
     settings: Settings,
     poll: Callable[[], None],
 ) -> str:
     """Return the report as HTML.
 
-    `source` is the map to draw over the image, or None. `poll` is called regularly, and raises to cancel.
+    The map `source` and the `reference` raster are drawn over the image. `poll` is called often, and raises to cancel.
     """
-    painter = Painter(image, MapObjects.of([]) if source is None else source, poll)
+    painter = Painter(image, source, reference, poll)
     pictures = []
-    if source is not None and image.is_placed and not settings.is_new:
-        pictures.append(figures.map_figure(painter, image.placement, _BEFORE))
+    if painter.overlay and image.is_placed and not settings.is_new:
+        pictures.append(figures.map_figure(painter, image.placement, _BEFORE.format(painter.overlay)))
     on_sheet = _picture_section(outcome.picture, image, painter)
     if isinstance(outcome, Refusal):
         return _page(image, outcome, [_candidate_section(outcome, painter, pictures), on_sheet], settings)
-    if source is not None:
-        pictures.append(figures.map_figure(painter, outcome.placement, _AFTER))
+    if painter.overlay:
+        pictures.append(figures.map_figure(painter, outcome.placement, _AFTER.format(painter.overlay)))
     sections = [
         section("The map over the image", side_by_side(*pictures)) if pictures else "",
         on_sheet,
@@ -115,9 +116,9 @@ def _candidate_section(refusal: Refusal, painter: Painter, before: list[str]) ->
     if not (guesses := refusal.guesses):
         return section("The map over the image", side_by_side(*before)) if before else ""
     placement, points, *_ = guesses[0]
-    caption = "The refused candidate: the map (yellow) at the position where it matched best."
+    caption = f"The refused candidate: {painter.overlay or 'the image'} at the position of the best match."
     about = paragraph(
-        "The candidate is correct only if the yellow lines match the image everywhere. To inspect it, add control "
+        "The candidate is correct only if the features line up all over the image. To inspect it, add control "
         "points or save it anyway, open Raster > ARSIM > Registration Panel in QGIS."
     )
     pictures = [*before, figures.map_figure(painter, placement, caption), figures.matches_figure(painter, points)]

@@ -1,4 +1,4 @@
-"""The raster part of the report's pictures: the image, with the map's outlines painted over it."""
+"""The raster part of the report's pictures: the image, with the map and the reference raster over it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from arsim_core import Image, Placement, Window
 from arsim_core.base import Tiling
 from arsim_core.image import reduced_frame
 from arsim_core.objects import MapSource, in_pixels, mask
+from arsim_qgis.report._checkerboard import squares_of
 
 _OVERVIEW_SIDE = 900  # the maximum side of a picture in pixels, which is more than the page displays
 _STRIP_ROWS = 256  # the number of full-resolution rows that are read between two checks for cancellation
@@ -34,15 +35,24 @@ class Painter:
     Pictures are arrays of bytes with the axes (colour, row, col).
     """
 
-    def __init__(self, image: Image, source: MapSource, poll: Callable[[], None]) -> None:
+    def __init__(
+        self, image: Image, source: MapSource | None, reference: Image | None, poll: Callable[[], None]
+    ) -> None:
         self._image = image
         self._source = source
+        self._reference = reference
         self._poll = poll
         self._factor = max(ceil(max(image.shape[1:]) / _OVERVIEW_SIDE), 1)
         self._reduced = reduced_frame(image, self._factor)
         values, valid = self._read_overview()
-        self._stretch = np.percentile(values[:, valid], _STRETCH_PERCENTILES, axis=1)[..., None, None]
-        self._overview = self._coloured(values, valid)
+        self._stretch = _stretch_of(values, valid)
+        self._overview = _coloured(values, valid, self._stretch)
+
+    @property
+    def overlay(self) -> str:
+        """What is drawn over the image, in words for a caption. It is "" if there is neither a map nor a reference."""
+        parts = ("the map (yellow)", self._source), ("the reference raster (every second square)", self._reference)
+        return " and ".join(words for words, drawn in parts if drawn is not None)
 
     @property
     def frame(self) -> Window:
@@ -62,7 +72,7 @@ class Painter:
         col, row = (int(position) - _CHIP_SIDE // 2 for position in colrow)
         window = Window(col, row, _CHIP_SIDE, _CHIP_SIDE)
         values, valid = self._image.read(window)
-        pixels = self._coloured(values[:3], valid).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
+        pixels = _coloured(values[:3], valid, self._stretch).repeat(_CHIP_ZOOM, axis=1).repeat(_CHIP_ZOOM, axis=2)
         return self._with_map(pixels, placement, window.enlarged(_CHIP_ZOOM), 1 / _CHIP_ZOOM), window
 
     def _read_overview(self) -> tuple[np.ndarray, np.ndarray]:
@@ -74,19 +84,17 @@ class Painter:
             valid.append(patch.valid)
         return np.concatenate(values, axis=1), np.concatenate(valid)
 
-    def _coloured(self, values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-        low, high = self._stretch
-        span = np.maximum(high - low, 1e-30)  # avoids a division by zero for a constant band
-        shares = np.clip((values - low) / span, 0, 1)
-        shades = np.where(valid, shares**_GAMMA * _BRIGHTEST, _NO_DATA).astype(np.uint8)
-        return shades if len(shades) == 3 else shades[[0, 0, 0]]
-
     def _with_map(self, picture: np.ndarray, placement: Placement, window: Window, factor: float) -> np.ndarray:
-        """Return the picture with the map's outlines drawn over it.
+        """Return the picture with the reference raster and the map's outlines drawn over it.
 
         `window` is in the picture's pixels. Each of those is `factor` image pixels wide.
         """
         self._poll()
+        if self._reference:
+            values, valid = squares_of(self._reference, placement, window, factor)
+            picture = np.where(valid, _coloured(values, valid, _stretch_of(values, valid)), picture)
+        if self._source is None:
+            return picture
         left, top, right, bottom = (factor * side for side in window.bounds)
         bounds = placement.map_bounds((left, top, right, bottom))
         min_size = _MIN_OBJECT_SIZE * (bounds[3] - bounds[1]) / window.height
@@ -98,3 +106,17 @@ class Painter:
         # The lines are 75% opaque.
         painted[:, on_outline] = picture[:, on_outline] // 4 + (_MAP_COLOUR[:, None] * 3 // 4).astype(np.uint8)
         return painted
+
+
+def _stretch_of(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Return the darkest and the brightest value to show of each band."""
+    shown = values[:, valid] if valid.any() else values[:, 0]
+    return np.percentile(shown, _STRETCH_PERCENTILES, axis=1)[..., None, None]
+
+
+def _coloured(values: np.ndarray, valid: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    low, high = stretch
+    span = np.maximum(high - low, 1e-30)  # avoids a division by zero for a constant band
+    shares = np.clip((values - low) / span, 0, 1)
+    shades = np.where(valid, shares**_GAMMA * _BRIGHTEST, _NO_DATA).astype(np.uint8)
+    return shades if len(shades) == 3 else shades[[0, 0, 0]]

@@ -36,6 +36,7 @@ class Inputs:
         self._snapshot = snapshot
         self._feedback = feedback
         self.references = snapshot.references  # the input layers of each parameter, in a form that any thread may use
+        self.reference = snapshot.reference  # the reference raster, or None
         self.transform_context = values.context.transformContext()  # the project's choice of datum transformations
         self.move = move_by_qgis(self.transform_context)  # reprojects coordinates with those transformations
 
@@ -55,12 +56,13 @@ class Inputs:
         return self._snapshot.map_layers.get(name, [])
 
     def atlas(self, name: str = "MAP") -> Atlas:
-        """Return the layers of a parameter as an `Atlas`, which can read them in any CRS."""
+        """Return the layers of a parameter and the reference raster as an `Atlas`, which reads them in any CRS."""
         elevation = self.image("ELEVATION") if self._values.has("ELEVATION") else None
-        return atlas_of(self.map_layers(name), elevation, self.transform_context, poll=self._feedback.poll)
+        layers, context = self.map_layers(name), self.transform_context
+        return atlas_of(layers, context, reference=self.reference, elevation=elevation, poll=self._feedback.poll)
 
     def map_crs(self) -> QgsCoordinateReferenceSystem:
-        """Return the CRS of the first map layer that has one, or else the CRS of the elevation model."""
+        """Return the CRS of the first map layer that has one, or else that of the atlas."""
         stated = next((layer.crs for layer in self.map_layers() if layer.crs.isValid()), None)
         return stated or crs_from(self.atlas().crs)
 

@@ -7,9 +7,14 @@ from qgis.core import QgsProcessingParameterVectorLayer
 import arsim_qgis.tools._parameters as p
 import arsim_qgis.tools._registration_parameters as shared
 from arsim_qgis.tools._algorithm import Algorithm, Declarations, Job, Results
+from arsim_qgis.workflow import OPTIONS
 
 # The fraction of the progress bar for the search. The rest is for moving the features.
 _SEARCH_ENDS = 0.8
+_ABOUT_REFERENCE = (
+    "A raster or a web basemap with the same misalignment as the layer, such as the image from which the layer was "
+    "digitised. It is matched in place of the layer, which then need not be visible in the image."
+)
 
 
 class MoveMap(Algorithm):
@@ -35,7 +40,7 @@ class MoveMap(Algorithm):
                 label="Layers to match",
                 optional=True,
             ),
-            *shared.for_options(shared.SEARCH_RANGE),
+            *shared.for_options([OPTIONS["reference"]._replace(help=_ABOUT_REFERENCE), *shared.SEARCH_RANGE]),
             p.vector_output(
                 "OUTPUT", "Moved layer", "A copy of the layer that is aligned with the image, in its own CRS."
             ),
@@ -46,13 +51,17 @@ class MoveMap(Algorithm):
         from arsim_core import register
         from arsim_qgis.layers import moved_features, wkt_of
         from arsim_qgis.tools._registration import figures, search_range
-        from arsim_qgis.workflow import Reprojected
+        from arsim_qgis.workflow import Reprojected, map_over, reference_over, warn_about_reference
 
         image = job.inputs.image()
         layer = job.inputs.map_layers("LAYER")[0]
-        to_match = job.inputs.map_over(image, "MAP" if job.values.has("MAP") else "LAYER")
-        work = job.work.stage(0, _SEARCH_ENDS)
-        result = register(image, to_match, **search_range(job.values), executor=work.executor, progress=work.progress)
+        atlas = job.inputs.atlas("MAP" if job.values.has("MAP") or job.inputs.reference else "LAYER")
+        to_match, work = map_over(image, atlas, job.feedback), job.work.stage(0, _SEARCH_ENDS)
+        options = {"reference": reference_over(image, atlas), **search_range(job.values)}
+        try:
+            result = register(image, to_match, **options, executor=work.executor, progress=work.progress)
+        finally:
+            warn_about_reference(atlas, job.feedback)
 
         # Each vertex moves to the pixel that shows it, as positioned by the image's own georeferencing.
         found, stated = (

@@ -122,6 +122,8 @@ def _value(job: Job, option: Option) -> Any:
         return _area(job, name)
     if option.kind is Kind.RASTER:
         return inputs.image(name)
+    if option.kind is Kind.REFERENCE:
+        return inputs.reference
     if option.kind is Kind.POLYGONS:
         return inputs.atlas(name).source
     if option.kind is Kind.MASK:

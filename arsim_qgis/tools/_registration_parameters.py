@@ -38,6 +38,7 @@ _OPTIONAL_PARAMETERS = {
     Kind.CRS: QgsProcessingParameterCrs,
     Kind.AREA: QgsProcessingParameterExtent,
     Kind.RASTER: QgsProcessingParameterRasterLayer,
+    Kind.REFERENCE: QgsProcessingParameterRasterLayer,
     Kind.MASK: QgsProcessingParameterMapLayer,
 }
 
@@ -85,7 +86,8 @@ def image_and_map() -> list[p.Parameter]:
         ),
         p.map_layers(
             "Line and polygon layers with accurate positions, in any CRS, such as shorelines, roads, fields or "
-            "buildings. If shaded hills are visible in the image, an elevation model may be enough without them.",
+            "buildings. They are not needed with a reference raster. If shaded hills are visible in the image, an "
+            "elevation model may be enough too.",
             optional=True,
         ),
     ]
@@ -158,7 +160,7 @@ def figures() -> list[QgsProcessingOutputDefinition]:
         QgsProcessingOutputNumber("IMAGE_ERROR_PX", tr("Estimated error over the whole image (pixels)")),
         QgsProcessingOutputNumber("IMAGE_ERROR_M", tr("Estimated error over the whole image (metres)")),
         QgsProcessingOutputString("FITTED_MODEL", tr("Fitted model")),
-        QgsProcessingOutputString("BASIS", tr("Basis of the result (map, terrain shading, control points)")),
+        QgsProcessingOutputString("BASIS", tr("Basis of the result (such as map or reference raster)")),
         QgsProcessingOutputBoolean("CONFIRMED", tr("The georeferencing was confirmed and kept")),
         QgsProcessingOutputBoolean("UNCONFIRMED_MATCH", tr("The match is only likely, and was kept at your request")),
     ]

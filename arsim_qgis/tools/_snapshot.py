@@ -6,7 +6,16 @@ from qgis.core import QgsMapLayer, QgsRasterRenderer, QgsVectorLayer
 
 from arsim_core import ArsimError
 from arsim_qgis.files.base import Source
-from arsim_qgis.layers import LayerReference, MapLayer, check_undamaged, database_table, origins, source_of
+from arsim_qgis.files.rasters import GeoImage
+from arsim_qgis.layers import (
+    LayerReference,
+    MapLayer,
+    check_undamaged,
+    database_table,
+    origins,
+    reference_of,
+    source_of,
+)
 from arsim_qgis.tools._values import Values
 
 _SINGLE_LAYERS = "raster", "source", "vector", "layer"  # Processing's names for types of parameters
@@ -21,6 +30,7 @@ class Snapshot:
         self.map_layers: dict[str, list[MapLayer]] = {}  # by parameter
         self.renderers: dict[str, QgsRasterRenderer] = {}  # by parameter
         self.references: dict[str, list[LayerReference]] = {}  # by parameter
+        self.reference: GeoImage | None = None
         for definition in values.given():
             name, kind = definition.name(), definition.type()
             if kind == "file":
@@ -47,6 +57,7 @@ class Snapshot:
         """Drop the layers, which would keep their files open for as long as the tool object exists."""
         self.map_layers = {}
         self.renderers = {}
+        self.reference = None
 
     def _note_origins(self, layer: QgsMapLayer) -> None:
         for provider, source in origins(layer):
@@ -56,7 +67,9 @@ class Snapshot:
     def _take_layer(self, name: str, kind: str, layer: QgsMapLayer) -> None:
         self._note_origins(layer)
         self.references[name] = [LayerReference.to(layer)]
-        if kind == "raster" and layer.renderer():
+        if name == "REFERENCE":
+            self.reference = reference_of(layer)
+        elif kind == "raster" and layer.renderer():
             self.renderers[name] = layer.renderer().clone()
         elif kind == "vector":
             self.map_layers[name] = [MapLayer(layer, needs_outlines=False)]

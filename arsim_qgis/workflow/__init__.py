@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from arsim_qgis.workflow._evidence import announce, point_table
     from arsim_qgis.workflow._file_options import FileOptions, points_in
     from arsim_qgis.workflow._finding import Finding
-    from arsim_qgis.workflow._hints import dropped_into, map_over, points_over
+    from arsim_qgis.workflow._hints import dropped_into, map_over, points_over, reference_over
     from arsim_qgis.workflow._pictures import chosen_picture, with_chosen_picture
     from arsim_qgis.workflow._revision import change_table, revised
     from arsim_qgis.workflow._saving import (
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         refused_name,
         save,
     )
-    from arsim_qgis.workflow._search import find, fitted
+    from arsim_qgis.workflow._search import find, fitted, warn_about_reference
     from arsim_qgis.workflow._views import Reprojected
     from arsim_qgis.workflow._wording import PANEL_WORDING, SCRIPT_WORDING, Wording, command_wording, dialog_wording
     from arsim_qgis.workflow._work import Feedback, Work, engine_log_to, working

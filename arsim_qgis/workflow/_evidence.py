@@ -17,7 +17,7 @@ from arsim_core import (
     Registration,
 )
 from arsim_core.base import without_secrets
-from arsim_core.registration import SHADING_LAYER, USER_LAYER
+from arsim_core.registration import RASTER_LAYER, SHADING_LAYER, USER_LAYER
 from arsim_core.terrain import levelled
 from arsim_qgis.files.atlas import Atlas
 from arsim_qgis.files.points import UNCONFIRMED, grid_text
@@ -33,6 +33,7 @@ from arsim_qgis.report import (
     support_summary,
 )
 from arsim_qgis.workflow._finding import Finding
+from arsim_qgis.workflow._hints import reference_over
 from arsim_qgis.workflow._work import Feedback, Work
 
 # Cells along the error map's longer side. The error changes slowly, but the image's outline should be visible.
@@ -66,7 +67,8 @@ def report_of(finding: Finding, atlas: Atlas, work: Work) -> str:
     feedback.status("Drawing the report")
     try:
         source = atlas.source(image.crs) if atlas.in_crs else None
-        return report_page(image, source, outcome, settings=settings, poll=feedback.poll)
+        reference = reference_over(image, atlas) if image.is_placed else None
+        return report_page(image, source, outcome, reference=reference, settings=settings, poll=feedback.poll)
     except Exception as fault:  # a failure in drawing a picture must not cost the user the result
         feedback.poll()  # raises again if the exception came from cancelling
         cause = f"The report's pictures could not be drawn: {without_secrets(str(fault)) or type(fault).__name__}"
@@ -126,7 +128,7 @@ def point_table(points: ControlPoints, image: RasterFile) -> FeatureTable:
 
 def experience_of(result: Registration) -> Experience:
     """Return how many pieces of each map class were searched for, and how many of them gave control points."""
-    points = result.points[~np.isin(result.points.layer, (USER_LAYER, SHADING_LAYER))]
+    points = result.points[~np.isin(result.points.layer, (USER_LAYER, RASTER_LAYER, SHADING_LAYER))]
     outcomes = ((str(name), "register", used) for name, used in zip(points.layer, points.used))
     return Experience().with_outcomes(outcomes)
 

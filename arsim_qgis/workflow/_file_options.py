@@ -19,13 +19,14 @@ from arsim_qgis.workflow._hints import points_over
 from arsim_qgis.workflow._masks import Mask
 from arsim_qgis.workflow._options import OPTIONS, Kind, Options
 
-_FILE_KINDS = Kind.RASTER, Kind.POLYGONS, Kind.MASK, Kind.POINTS
+_FILE_KINDS = Kind.RASTER, Kind.REFERENCE, Kind.POLYGONS, Kind.MASK, Kind.POINTS
 
 
 class FileOptions:
     """The values of `Options` before any file is opened, so that they can be sent to another process.
 
-    A file is given by its name. An area is (west, south, east, north) in the CRS of the map's first layer.
+    A file is given by its name. An area is (west, south, east, north) in the CRS of the map's first layer,
+    or else of the reference raster.
     """
 
     def __init__(self, **given: Any) -> None:
@@ -78,7 +79,7 @@ def _opened(kind: Kind, value: Any, map_crs: str) -> Any:
         return Area(tuple(value), map_crs)
     if kind is Kind.CRS:
         return horizontal(value)
-    if kind is Kind.RASTER:
+    if kind in (Kind.RASTER, Kind.REFERENCE):
         return RasterFile(value)
     if kind is Kind.POLYGONS:
         return partial(map_files, [value])

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from arsim_core import AffinePlacement, ArsimError, ControlPoints
+from arsim_core import AffinePlacement, ArsimError, ControlPoints, Image
 from arsim_core.base import Advice, lattice, lengths, unwrapped
 from arsim_core.geodata import Reproject
 from arsim_core.objects import MapSource
 from arsim_core.registration import approximate_placement
+from arsim_core.terrain import levelled
 from arsim_qgis.files.atlas import Area, Atlas, crs_for_an_image_in
 from arsim_qgis.files.crs import is_geographic
 from arsim_qgis.files.points import GivenPoints, check_not_applied, settled
@@ -36,6 +37,11 @@ def map_over(image: RasterFile, atlas: Atlas, feedback: Feedback) -> MapSource:
         feedback.warn("A world file states no CRS, so the image is assumed to be in the map's CRS.")
         image.crs = atlas.crs
     return atlas.source(image.crs)
+
+
+def reference_over(image: RasterFile, atlas: Atlas) -> Image | None:
+    """Return the reference raster in the image's CRS, or None if there is none."""
+    return atlas.reference_in(image.crs, levelled(image.placement).to_map(image.frame.centre[None])[0, 0])
 
 
 def points_over(image: RasterFile, given: GivenPoints, move: Reproject, *, are_rough: bool = False) -> ControlPoints:

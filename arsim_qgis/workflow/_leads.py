@@ -9,8 +9,8 @@ import shapely
 
 from arsim_core import Window
 from arsim_core.base import bounds_around, lattice
-from arsim_qgis.files.atlas import Area, Atlas, own_ground_pixel
-from arsim_qgis.files.crs import is_on_a_globe, stereographic
+from arsim_qgis.files.atlas import Area, Atlas, distorted_reference, own_ground_pixel
+from arsim_qgis.files.crs import is_geographic, is_on_a_globe, stereographic
 from arsim_qgis.files.rasters import Capture, RasterFile
 from arsim_qgis.workflow._hints import spread_over
 from arsim_qgis.workflow._options import Options
@@ -37,13 +37,15 @@ class Lead(NamedTuple):
     pixel: float | None  # the ground pixel in metres; None for any scale
     likely_pixels: tuple[float, float] | None = None
     is_at_gps: bool = False
+    grid: RasterFile | None = None  # a raster in whose distorted CRS the image may be, without saying so
 
     @property
     def text(self) -> str:
         """The search in words. It does not state the GPS position, which may be private."""
         where = "the search area" if self.area else "the whole map"
         scale = f"a pixel of about {self.pixel:.3g} m" if self.pixel else "any scale"
-        return f"{'the area around the GPS position' if self.is_at_gps else where}, any rotation, {scale}"
+        grid = ", in the projection of the reference raster" if self.grid else ""
+        return f"{'the area around the GPS position' if self.is_at_gps else where}, any rotation, {scale}{grid}"
 
 
 def leads(image: RasterFile, atlas: Atlas, options: Options, feedback: Feedback) -> list[Lead]:
@@ -58,7 +60,10 @@ def leads(image: RasterFile, atlas: Atlas, options: Options, feedback: Feedback)
     pixel, likely = given or stated, None if given else _likely_pixels(capture, stated, image.frame)
     reach = pixel * float(np.hypot(*image.frame[2:])) + _GPS_ERROR if pixel else _UNKNOWN_REACH
     if area or not (near := _around(capture, reach)) or not _is_on_map(near, atlas, feedback):
-        return [Lead(area, pixel, likely), *([Lead(area, None, likely)] if stated else [])]
+        # An image that was exported from a map in degrees or in Web Mercator keeps the distortion of that map.
+        grid = None if capture.focal_px > 0 else distorted_reference(atlas)
+        exported = [Lead(area, pixel, likely, grid=grid)] if grid and (pixel or is_geographic(grid.crs)) else []
+        return [Lead(area, pixel, likely), *([Lead(area, None, likely)] if stated else []), *exported]
     feedback.log("The search starts at the GPS position in the photograph's file.")
     at_any_scale = [Lead(near, None, likely, is_at_gps=True)] if stated else []
     return [Lead(near, pixel, likely, is_at_gps=True), *at_any_scale, Lead(None, pixel, likely)]
@@ -76,7 +81,7 @@ def _is_on_map(near: Area, atlas: Atlas, feedback: Feedback) -> bool:
     if not is_on_a_globe(atlas.crs):
         return False
     places = atlas.move(near.crs, atlas.crs)(lattice(near.box))
-    extent = atlas.in_crs(atlas.crs).extent if atlas.in_crs else None
+    extent = atlas.extent
     if np.isfinite(places).all() and (
         not extent or shapely.box(*extent).intersects(shapely.box(*bounds_around(places)))
     ):

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from arsim_core import ControlPoints, Experience
     from arsim_qgis.files.atlas import Area
-    from arsim_qgis.files.rasters import RasterFile
+    from arsim_qgis.files.rasters import GeoImage, RasterFile
     from arsim_qgis.workflow._masks import Mask, Polygons
 
     # Approximate points are read on demand, because they need the CRS that the image has when the search starts.
@@ -57,6 +57,7 @@ class Kind(Enum):
     CRS = auto()
     AREA = auto()
     RASTER = auto()
+    REFERENCE = auto()  # a raster, or in QGIS also a web basemap
     POLYGONS = auto()
     MASK = auto()  # polygons or a raster
     POINTS = auto()  # control points
@@ -118,6 +119,11 @@ class Option(NamedTuple):
 class Options:
     """The options of one registration, with their files opened. A new field appears in every interface."""
 
+    reference: GeoImage | None = Option("Reference raster", Kind.REFERENCE, Group.SEARCH, is_advanced=False).field(
+        "A raster whose position is right, such as an orthophoto or a satellite scene, in any CRS. It may have another "
+        "resolution, sensor and date than the image. It is matched together with the map, or instead of it. In QGIS it "
+        "may also be an XYZ, WMS or WMTS layer."
+    )
     elevation: RasterFile | None = Option("Elevation model", Kind.RASTER, Group.FIT, is_advanced=False).field(
         "A raster of ground heights, in any CRS. Use it for a raw photograph or a satellite scene of hilly terrain. "
         "The camera is then estimated, or the image's RPCs are used, and the result is an orthoimage."

@@ -26,7 +26,14 @@ from arsim_qgis.files.atlas import Atlas, as_found, territories
 from arsim_qgis.files.rasters import RasterFile
 from arsim_qgis.report import Settings
 from arsim_qgis.workflow._finding import Candidate, Finding
-from arsim_qgis.workflow._hints import first_model, give_a_scale, map_over, placed_by_points, spread_over
+from arsim_qgis.workflow._hints import (
+    first_model,
+    give_a_scale,
+    map_over,
+    placed_by_points,
+    reference_over,
+    spread_over,
+)
 from arsim_qgis.workflow._leads import Lead, leads
 from arsim_qgis.workflow._masks import masked
 from arsim_qgis.workflow._options import Options
@@ -41,15 +48,22 @@ def find(image: RasterFile, atlas: Atlas, options: Options, work: Work, *, is_ne
 
     `is_new` says that the image's georeferencing is not its own, but only a start for a search nearby.
     """
-    if not atlas.in_crs and not options.elevation:
+    if not (atlas.in_crs or atlas.reference or options.elevation):
         raise ArsimError("There is nothing to match the image with.", Advice.GIVE_REFERENCE)
     if _is_wide(image, atlas, options, work.feedback):
         finding = _widely(image, atlas, options, work)
     else:
         finding = _nearby(image, atlas, options, work, is_new=is_new or not image.is_placed)
+    warn_about_reference(atlas, work.feedback)
     if options.accept_likely and isinstance(finding.outcome, Refusal) and finding.outcome.is_likely:
         return _accepted(finding, finding.outcome)
     return finding
+
+
+def warn_about_reference(atlas: Atlas, feedback: Feedback) -> None:
+    """Tell the user which parts of the reference raster a search could not read."""
+    for warning in atlas.reference.warnings if atlas.reference else ():
+        feedback.warn(warning)
 
 
 def fitted(
@@ -80,7 +94,7 @@ def _is_wide(image: RasterFile, atlas: Atlas, options: Options, feedback: Feedba
         return True
     has_options = options.ground_pixel is not None or options.mirror
     if not has_hint and not image.is_placed:
-        return has_options or bool(atlas.crs)
+        return has_options or bool(atlas.crs or atlas.reference)
     if has_options:
         feedback.warn(
             "The image is georeferenced, so it is searched for only near its present position. The approximate pixel "
@@ -99,6 +113,7 @@ def _nearby(given: RasterFile, atlas: Atlas, options: Options, work: Work, *, is
         outcome: Registration | Refusal = register(
             masked(image, options.mask, atlas.move),
             source,
+            reference=reference_over(image, atlas),
             points=points,
             max_shift=options.max_shift,
             max_rotation=options.max_rotation,
@@ -145,7 +160,7 @@ def _located(
             masked(image, options.mask, atlas.move),
             [],
             kind=ImageKind.ORTHOIMAGE if image.is_placed else None,
-            territories=territories(image, atlas, lead.area),
+            territories=territories(image, atlas, lead.area, on_grid_of=lead.grid),
             ground_pixel=lead.pixel,
             likely_pixels=lead.likely_pixels,
             picture=picture,

@@ -18,6 +18,7 @@ with TemporaryDirectory() as folder:
     for library in Path(shapely.__file__).parents[1].glob("shapely*"):
         (borrowed / library.name).symlink_to(library)
     (borrowed / "desktop").symlink_to(Path(__file__).parent)
+    (borrowed / "tiles.py").symlink_to(Path(__file__).parents[1] / "tiles.py")
     start = Path(folder, "start.py")
     start.write_text(f"from desktop import story\nstory.play({str(package.build(folder))!r}, {str(shots)!r})\n")
     environment = {**os.environ, "PYTHONPATH": str(borrowed), "PATH": "/usr/bin:/bin", "QT_QPA_PLATFORM": "xcb"}

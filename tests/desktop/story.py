@@ -10,9 +10,18 @@ from pathlib import Path
 import numpy as np
 import qgis.utils
 from osgeo import gdal
-from qgis.core import Qgis, QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle, QgsSettings
+from qgis.core import (
+    Qgis,
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsProject,
+    QgsRectangle,
+    QgsSettings,
+)
 from qgis.PyQt.QtCore import QPoint, QTimer
 from qgis.PyQt.QtWidgets import QApplication
+from tiles import served_as_tiles
 
 from .hands import button, click, drag, keys, modal, on_screen, pause, send, until, write
 
@@ -59,6 +68,7 @@ class Story:
         yield from self.rescue_a_refusal()
         yield from self.switch_off_a_bad_point()
         yield from self.find_a_photograph()
+        yield from self.find_on_a_basemap()
         yield from self.disturb_a_search()
 
     @property
@@ -266,6 +276,45 @@ class Story:
         assert self.draft.rests_on_match and not self.draft.refusal
         say(f"The photograph was found, to {self.draft.result.error_px:.2f} px")
         yield from self.save("found.tif")
+
+    def find_on_a_basemap(self):
+        expected, found = self.draft.placement, QgsCoordinateReferenceSystem.fromWkt(self.draft.image.crs)
+        ground = gdal.Translate(str(self.data / "ground.tif"), str(self.data / "scandinavia.tif"))
+        ground.SetGeoTransform([float(term) for term in ground.GetMetadataItem("TRUE_GEOTRANSFORM").split()])
+        del ground
+        with served_as_tiles(self.data / "ground.tif", most_zoom=6) as server:
+            project.clear()
+            basemap = iface.addRasterLayer(server.source(), "Satellite basemap", "wms")
+            iface.addRasterLayer(str(self.data / "photograph.jpg"), "photograph")
+            yield from pause(1)
+            project.setCrs(found)
+            iface.messageBar().clearWidgets()
+            frame = 0, 0, *self.panel.form.opened_image().frame[2:]
+            box = QgsRectangle(*expected.map_bounds(frame))
+            box.scale(1.3)
+            canvas.setExtent(box)
+            canvas.refresh()
+            self.panel.form.reference.setLayer(basemap)
+            yield from self.press("Drop into View")
+            yield from self.look("basemap-dropped")
+            before = len(server.requests)
+            yield from self.press("Find")
+            took = yield from self.settle()
+            yield from self.look("basemap-found")
+            assert self.draft.result.basis == ("reference raster",) and not self.draft.refusal
+            own, middle = QgsCoordinateReferenceSystem.fromWkt(self.draft.image.crs), np.array([frame[2:]]) / 2
+            place = QgsCoordinateTransform(own, found, project).transform(*self.draft.placement.to_map(middle)[0])
+            apart = np.hypot(*(expected.to_pixels(np.array([[place.x(), place.y()]])) - middle)[0])
+            tiles = len(server.requests) - before
+            say(f"On a basemap it was found in {took:.0f} s with {tiles} tiles, {apart:.2f} px from the map's place")
+            assert apart < 1
+            yield from self.press("Edit Points")
+            yield from click(canvas.viewport(), on_screen(canvas, expected.to_map(np.array([(2.0, 2)]))[0]))
+            yield from self.look("basemap-second-click")
+            yield from keys("Escape")
+            assert (yield from self.save("on_basemap.tif")).GetMetadataItem("ARSIM_BASIS") == "reference raster"
+            yield from self.look("basemap-saved")
+            project.clear()
 
     def disturb_a_search(self):
         def cancel():

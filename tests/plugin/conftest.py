@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import pytest
 import shapely
 from osgeo import gdal
 from qgis.core import QgsProcessingFeedback, QgsProject
+from scipy import ndimage
 
 from arsim_core import ControlPoints, Refusal
 from arsim_core.registration import Check, Guess
@@ -73,6 +75,28 @@ def town(tmp_path_factory):
     return image, old, files.on_map(roads)
 
 
+@pytest.fixture(scope="session")
+def farmland(qgis, tmp_path_factory):
+    """A reference raster, a misplaced image of another season, and a rotated photograph without georeferencing."""
+    folder, centres, move = tmp_path_factory.mktemp("farmland"), scenes.pixel_centres(320), scenes.distortion(4)
+    x, across, _, y, _, down = files.GEOTRANSFORM
+
+    def written(name, places, geotransform, season=1):
+        return files.write_image(folder / name, scenes.fields(places, season=season).astype(np.uint8), geotransform)
+
+    turned = (centres[40:-40, 40:-40] - 160) @ np.array([(-0.6, 0.8), (-0.8, -0.6)]) + 160
+    corner = x - 80 * across, across, 0, y - 80 * down, 0, down
+    truth = written("truth.tif", centres, files.GEOTRANSFORM)
+    return SimpleNamespace(
+        move=move,  # from the image's pixels to their true positions
+        reference=written("reference.tif", scenes.pixel_centres(480) - 80, corner, season=0),
+        image=written("image.tif", move(centres.reshape(-1, 2)).reshape(centres.shape), files.GEOTRANSFORM),
+        photograph=written("photograph.tif", turned, None),
+        area=f"{x},{x + 320 * across},{y + 320 * down},{y} [{files.CRS}]",
+        offset=partial(_offset, truth, margin=80),
+    )
+
+
 @pytest.fixture
 def only_likely(monkeypatch):
     """Makes every match fail one check, so that a true match is likely but not certain."""
@@ -90,24 +114,24 @@ def clean(run, scene, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def offset_from_clean(clean):
-    """How far, in pixels, a raster's content lies from the clean result's, by the least squares of their gradients."""
-    from scipy import ndimage
+    return partial(_offset, clean["OUTPUT"], margin=40)
 
-    def standard(path):
-        band = ndimage.gaussian_filter(files.on_grid(path)[40:-40, 40:-40], 2)
+
+def _offset(truth, path, margin):
+    """How far, in pixels, a raster's content lies from that of the truth, by the least squares of their gradients."""
+
+    def standard(raster):
+        band = ndimage.gaussian_filter(files.on_grid(raster)[margin:-margin, margin:-margin], 2)
         return (band - band.mean()) / band.std()
 
-    def offset(path):
-        ours, theirs = standard(clean["OUTPUT"]), standard(path)
-        assert (ours * theirs).mean() > 0.9
-        quarters = [np.s_[rows : rows + 120, cols : cols + 120] for rows in (0, 120) for cols in (0, 120)]
-        slopes = np.stack(np.gradient(ours), axis=-1)
-        return max(
-            np.hypot(*np.linalg.lstsq(slopes[q].reshape(-1, 2), (theirs - ours)[q].ravel(), rcond=None)[0])
-            for q in quarters
-        )
-
-    return offset
+    ours, theirs, half = standard(truth), standard(path), 160 - margin
+    assert (ours * theirs).mean() > 0.9
+    quarters = [np.s_[rows : rows + half, cols : cols + half] for rows in (0, half) for cols in (0, half)]
+    slopes = np.stack(np.gradient(ours), axis=-1)
+    return max(
+        np.hypot(*np.linalg.lstsq(slopes[q].reshape(-1, 2), (theirs - ours)[q].ravel(), rcond=None)[0])
+        for q in quarters
+    )
 
 
 @pytest.fixture

@@ -2,41 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core import AffinePlacement, ArsimError, Image, MapObjects, Placement, Refusal
+from arsim_core import AffinePlacement, ArsimError, Image, Placement, Refusal
 from arsim_core.base import Bounds, bounds_around, lattice
-from arsim_core.geodata import MOST_PLANE_RADIUS, CrsLibrary, Reproject, conformal_crs, keeps_shapes, tangent_plane
-from arsim_core.objects import EMPTY_MAP, LayeredMap, MapSource
-from arsim_core.registration import Place, Site, Territory
-from arsim_qgis.files.crs import crs_library, is_on_a_globe, metres_per_unit
+from arsim_core.geodata import MOST_PLANE_RADIUS, conformal_crs, keeps_shapes, tangent_plane
+from arsim_core.objects import EMPTY_MAP, MapSource
+from arsim_core.registration import Place, RasterReference, Site, Territory
+from arsim_qgis.files.atlas._atlas import Atlas
+from arsim_qgis.files.crs import is_geographic, is_on_a_globe, metres_per_unit
 from arsim_qgis.files.rasters import RasterFile, metres_per_pixel
 
 # How often a search area may be halved. This is enough for the whole globe. More would only follow the edge of the
 # region where a CRS is defined.
 _MOST_HALVINGS = 10
-
-
-class Atlas(NamedTuple):
-    """A map that can be read in any CRS, through QGIS or through GDAL. CRSs are WKT, or "" for none."""
-
-    crs: str
-    in_crs: Callable[[str], LayeredMap] | None  # gives the map in a CRS; None if there is no vector map
-    move: Reproject
-    held: Callable[[Territory], Territory] | None = None  # may cache the map, if the search has only one territory
-
-    @property
-    def library(self) -> CrsLibrary:
-        """The functions with which the engine chooses a conformal CRS for this map."""
-        return crs_library(self.move)
-
-    def source(self, crs: str) -> MapSource:
-        """Return the map in a CRS. The map is empty if there is only an elevation model."""
-        return self.in_crs(crs) if self.in_crs else MapObjects.of([])
 
 
 class Area(NamedTuple):
@@ -46,21 +29,24 @@ class Area(NamedTuple):
     crs: str
 
 
-def territories(image: RasterFile, atlas: Atlas, area: Area | None) -> list[Territory]:
+def territories(
+    image: RasterFile, atlas: Atlas, area: Area | None, *, on_grid_of: RasterFile | None = None
+) -> list[Territory]:
     """Return the territories that cover a search area, which defaults to the whole map.
 
     In each of them, the ground pixel size is in metres, and footprints are reported in the map's CRS. A georeferenced
     image is searched for in its own CRS if that can represent the area, because its pixels need not be square on the
-    ground.
+    ground. With `on_grid_of`, the image is taken to have the same distortion as that raster.
     """
-    found = _territories(image, atlas, area or _whole(image, atlas))
+    area = area or _whole(image, atlas)
+    found = _on_grid_of(on_grid_of, _stated_pixel(on_grid_of), image, atlas, area) if on_grid_of else []
+    found = found or _territories(image, atlas, area)
     return [atlas.held(*found)] if atlas.held and len(found) == 1 else found
 
 
 def _territories(image: RasterFile, atlas: Atlas, area: Area) -> list[Territory]:
-    if (pixel := own_ground_pixel(image)) and (box := _seen_in(image.crs, area, atlas)):
-        steps = np.reshape(image.placement.geotransform, (2, 3))[:, 1:].ravel()
-        return [_territory(image, atlas, Area(box, image.crs), unit=tuple(steps / pixel))]
+    if (pixel := own_ground_pixel(image)) and (own := _on_grid_of(image, pixel, image, atlas, area)):
+        return own
     box = _seen_in(atlas.crs, area, atlas)
     if box and (not is_on_a_globe(atlas.crs) or keeps_shapes(atlas.library, atlas.crs, box)):
         unit = 1 / metres_per_unit(atlas.crs)
@@ -69,6 +55,29 @@ def _territories(image: RasterFile, atlas: Atlas, area: Area) -> list[Territory]
     if not planes:
         raise ArsimError("The search area lies outside the valid range of its CRS. Check its CRS and that of the map.")
     return [_on_tangent_plane(image, atlas, plane) for plane in planes]
+
+
+def _on_grid_of(raster: RasterFile, pixel: float, image: RasterFile, atlas: Atlas, area: Area) -> list[Territory]:
+    """Return the territory in which a ground pixel of `pixel` is a pixel of a raster, or [] if there is none."""
+    if not (box := _seen_in(raster.crs, area, atlas)):
+        return []
+    steps = np.reshape(raster.placement.geotransform, (2, 3))[:, 1:].ravel()
+    return [_territory(image, atlas, Area(box, raster.crs), unit=tuple(steps / pixel))]
+
+
+def distorted_reference(atlas: Atlas) -> RasterFile | None:
+    """Return the reference raster if it is a file whose CRS distorts the ground, as degrees and Web Mercator do."""
+    raster = atlas.reference
+    if not isinstance(raster, RasterFile) or not own_ground_pixel(raster):
+        return None
+    return None if keeps_shapes(atlas.library, raster.crs, raster.placement.map_bounds(raster.frame.bounds)) else raster
+
+
+def _stated_pixel(raster: RasterFile) -> float:
+    """Return the pixel size in metres that a user reads from a raster's properties, or works out from its degrees."""
+    steps = np.reshape(raster.placement.geotransform, (2, 3))[:, 1:]
+    in_crs = float(np.sqrt(abs(np.linalg.det(steps)))) * metres_per_unit(raster.crs)
+    return metres_per_pixel(raster, raster.placement) if is_geographic(raster.crs) else in_crs
 
 
 def as_found(image: RasterFile, place: Place) -> RasterFile:
@@ -103,9 +112,8 @@ def own_ground_pixel(image: RasterFile) -> float | None:
 
 def _territory(image: RasterFile, atlas: Atlas, area: Area, unit: tuple[float, ...]) -> Territory:
     source = atlas.source(area.crs)
-    return Territory(
-        source, area.box, _elevation_around(image, area), unit, partial(_site, image, atlas, area.crs, source)
-    )
+    settle = partial(_site, image, atlas, area.crs, source)
+    return Territory(source, area.box, _elevation_around(image, area), unit, settle, _rasters(atlas, area))
 
 
 def _on_tangent_plane(image: RasterFile, atlas: Atlas, area: Area) -> Territory:
@@ -119,11 +127,19 @@ def _on_tangent_plane(image: RasterFile, atlas: Atlas, area: Area) -> Territory:
         geotransform = np.linalg.lstsq(terms, atlas.move(area.crs, crs)(xy), rcond=None)[0].T.ravel()
         return _site(image, atlas, crs, atlas.source(crs), AffinePlacement(geotransform))
 
-    return Territory(atlas.source(area.crs), area.box, _elevation_around(image, area), settle=settle)
+    elevation = _elevation_around(image, area)
+    return Territory(atlas.source(area.crs), area.box, elevation, settle=settle, others=_rasters(atlas, area))
 
 
 def _site(image: RasterFile, atlas: Atlas, crs: str, source: MapSource, placement: Placement) -> Site:
-    return Site(placement, source, image.with_placement(placement, crs).elevation, crs, atlas.move(crs, atlas.crs))
+    elevation, covered = image.with_placement(placement, crs).elevation, placement.map_bounds(image.frame.bounds)
+    return Site(placement, source, elevation, crs, atlas.move(crs, atlas.crs), _rasters(atlas, Area(covered, crs)))
+
+
+def _rasters(atlas: Atlas, area: Area) -> list[RasterReference]:
+    """Return the reference raster in the CRS of an area, if there is one."""
+    raster = atlas.reference_in(area.crs, (area.box[0] + area.box[2]) / 2)
+    return [RasterReference(raster)] if raster else []
 
 
 def _elevation_around(image: RasterFile, area: Area) -> Image | None:
@@ -134,8 +150,8 @@ def _elevation_around(image: RasterFile, area: Area) -> Image | None:
 
 
 def _whole(image: RasterFile, atlas: Atlas) -> Area:
-    """Return the extent of the map, or else that of the elevation model."""
-    box = atlas.in_crs(atlas.crs).extent if atlas.in_crs else None
+    """Return the extent of the atlas, or else that of the elevation model."""
+    box = atlas.extent
     if box is None and (heights := _elevation_around(image, Area((0, 0, 1, 1), atlas.crs))):
         box = heights.placement.map_bounds(heights.frame.bounds)
     if box is None:

@@ -9,19 +9,18 @@ import numpy as np
 from osgeo import gdal, osr
 
 from arsim_core import ArsimError, Image, Placement, Window
-from arsim_core.base import lattice, unwrapped
+from arsim_core.base import lattice
 from arsim_core.terrain import Elevation, levelled
 from arsim_qgis.files.base import Source, checked, quiet
 from arsim_qgis.files.crs import (
-    are_same,
     in_degrees,
-    is_geographic,
     is_on_a_globe,
     metres_per_unit,
     move_by_gdal,
     stereographic,
     whole_crs,
 )
+from arsim_qgis.files.rasters._in_crs import InCrs
 from arsim_qgis.files.rasters._rpcs import Rpcs, RpcsOverTerrain
 
 VOIDS = (-np.inf, -32767.0), (-9999.0, -9999.0), (65535.0, 65535.0), (1e30, np.inf)
@@ -75,7 +74,7 @@ class ElevationFile:
         middle = known[len(known) // 2] if len(known) else np.zeros(2)
         posts = self.raster.placement
         if crs and self.crs:
-            posts = _InCrs(self.raster, self.crs, crs, float(middle[0]))
+            posts = InCrs(self.raster, self.crs, crs, float(middle[0]))
         into_plane = _IntoPlane(crs or self.crs, middle)
         return Elevation(self.raster, posts, into_plane=into_plane, scale=self.scale, offset=self.offset)
 
@@ -151,30 +150,6 @@ def _unit(stated: str, crs: str) -> tuple[float, str]:
             f"The elevation model states no unit of height, so the unit of its CRS is assumed: {name}.",
         )
     return 1, ""
-
-
-class _InCrs(Placement):
-    """The placement of a raster that is georeferenced in the CRS `own`, for map positions in the CRS `other`.
-
-    `middle` is an x near the image, in `other`. Longitudes are unwrapped around it, for images at the antimeridian.
-    """
-
-    def __init__(self, raster: Image, own: str, other: str, middle: float) -> None:
-        self._arguments, self._placement = (raster, own, other, middle), raster.placement
-        centre = raster.placement.to_map(np.array([[raster.frame.width, raster.frame.height]]) / 2)[0, 0]
-        self._longitudes = [x if is_geographic(crs) else None for crs, x in ((own, centre), (other, middle))]
-        target = own if are_same(own, other) else other
-        with checked("reproject the elevation model into the image's CRS"):
-            self._out, self._back = move_by_gdal(own, target), move_by_gdal(target, own)
-
-    def __reduce__(self) -> tuple[type, tuple[Image, str, str, float]]:
-        return type(self), self._arguments
-
-    def to_pixels(self, xy: np.ndarray) -> np.ndarray:
-        return self._placement.to_pixels(unwrapped(self._back(np.asarray(xy, float)), self._longitudes[0]))
-
-    def to_map(self, colrow: np.ndarray) -> np.ndarray:
-        return unwrapped(self._out(self._placement.to_map(colrow)), self._longitudes[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from arsim_qgis.files.base import FilePath, Source
 from arsim_qgis.files.crs import spatial_reference
 from arsim_qgis.files.rasters._elevation import VOIDS, ElevationFile
 from arsim_qgis.files.rasters._georeferencing import UNPLACED, georeferencing
+from arsim_qgis.files.rasters._in_crs import GeoImage
 from arsim_qgis.files.rasters._raw_formats import check_whole
 from arsim_qgis.files.rasters._reader import RasterReader
 from arsim_qgis.files.rasters._rpcs import Rpcs
@@ -41,7 +42,7 @@ _FORMATS_WITH_PAGES = "GTiff", "PDF", "NITF", "HEIF"
 _OWN_PREFIX = "ARSIM_"
 
 
-class RasterFile(Image):
+class RasterFile(GeoImage):
     """An image in any raster file or dataset that GDAL can open. Pickling it sends its path, and not its pixels.
 
     `crs` is WKT, and overrides the file's own CRS. `elevation` is the path of an elevation model, in any CRS.
@@ -51,6 +52,8 @@ class RasterFile(Image):
     holds, or None, even after `with_placement`. `traits` describes nodata, masks and metadata. `unused_pages` is a
     warning if the file has more than one page, and otherwise "".
     """
+
+    overviews_may_shift = True  # GDAL's default overviews take one pixel from the corner of each block
 
     def __init__(
         self, path: FilePath, *, crs: str | None = None, elevation: str | None = None, open_options: Sequence[str] = ()
@@ -64,7 +67,7 @@ class RasterFile(Image):
         with self._source.reading():
             dataset = self._opened()
             placement, own_crs = georeferencing(dataset, self._source)
-            self.crs: str = crs or own_crs
+            self.crs = crs or own_crs
             self.placement_in_file = placement
             self.is_placed = placement is not None
             self.placement = placement or AffinePlacement(UNPLACED)

@@ -1,5 +1,6 @@
 """CRSs between threads."""
 
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,3 +19,11 @@ def test_a_crs_outlives_the_thread_that_first_asked_for_it(qgis):
         move(own, neighbour)(xy)
     time.sleep(0.1)  # Python lets go of a thread before QGIS has cleared up after it
     np.testing.assert_allclose(move(own, other)(xy), move_by_gdal(own, other)(xy))
+
+
+def test_a_sphere_of_an_unknown_datum_stays_a_sphere(qgis):
+    sphere = horizontal("+proj=merc +R=6378137")
+    sphere = re.sub(r'DATUM\["[^"]*"', 'DATUM["unknown"', sphere)
+    utm, place = horizontal("EPSG:32612"), np.array([[487_000.0, 4_695_000]])
+    moved = move_by_qgis(QgsCoordinateTransformContext())(utm, sphere)(place)
+    assert np.abs(moved - move_by_gdal(utm, sphere)(place)).max() < 0.01

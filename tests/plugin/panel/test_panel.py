@@ -312,3 +312,24 @@ def test_a_tools_refusal_is_one_click_from_its_report_its_points_and_the_panel(d
     assert desk.draft.refusal and desk.error() < 0.3 and desk.panel.form.map_layers == [desk.map]
     desk.press("Report")
     assert "The refused candidate" in Path(opened.call_args.args[0].toLocalFile()).read_text("utf-8")
+
+
+def test_a_reference_raster_shows_through_the_image_for_the_second_click(desk, farmland):
+    reference = desk.project.addMapLayer(QgsRasterLayer(farmland.reference, "orthophoto"))
+    desk.open(farmland.image)
+    desk.project.removeMapLayer(desk.map)
+    desk.panel.form.reference.setLayer(reference)
+    narrow(desk)
+    desk.press("Find")
+    preview = desk.panel.overlay.layer
+    assert "based on the reference raster" in desk.panel.verdict.text() and farmland.offset(preview.source()) < 0.15
+
+    desk.project.layerTreeRoot().findLayer(reference.id()).setItemVisibilityChecked(False)
+    desk.press("Edit Points")
+    place, count = TO_MAP(np.array([[3.0, 150]]))[0] + (100, 0), len(desk.draft.points)
+    desk.click(place)
+    assert desk.canvas.layers() == [preview, reference] and preview.renderer().opacity() < 0.3
+    desk.click(place)
+    desk.settle()
+    assert desk.canvas.layers() == [preview] and preview.renderer().opacity() == 1
+    assert len(desk.draft.points) == count + 1

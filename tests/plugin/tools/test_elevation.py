@@ -63,11 +63,11 @@ def test_register_writes_an_orthoimage_and_find_with_rectify_the_same(run, recti
     assert "Focal length" in page and "seen from a bearing of 2" in page and "Relief displacement" in page
 
 
-def test_the_map_may_be_left_empty_but_not_both(run, frame, tmp_path):
+def test_the_elevation_model_may_replace_the_map(run, frame, tmp_path):
     outputs = {"CONTROL_POINTS": tmp_path / "p.gpkg", "REPORT": tmp_path / "a.html"}
     found = run("findcontrolpoints", INPUT=frame.image, ELEVATION=frame.heights, **outputs)
     assert set(files.read_layer(found["CONTROL_POINTS"])[1]["layer"]) == {"terrain shading"}
-    with pytest.raises(QgsProcessingException, match="Provide 'Map layers' or 'Elevation model'"):
+    with pytest.raises(QgsProcessingException, match="Provide 'Map layers', 'Reference raster' or 'Elevation model'"):
         run("findcontrolpoints", INPUT=frame.image, **outputs)
 
 

@@ -132,7 +132,7 @@ def test_a_search_area_finds_an_image_that_lies_far_off_in_its_own_crs(run, log,
     [
         ({"GROUND_PIXEL": 0.001}, "would take about"),
         ({"SEARCH_AREA": "0,9,0,9", "ROUGH_EXTENT": "0,9,0,9"}, "cannot be combined"),
-        ({"SEARCH_AREA": "400000,401000,5000000,5001000"}, "no lines or polygons in the search area"),
+        ({"SEARCH_AREA": "400000,401000,5000000,5001000"}, "no lines, polygons or reference pixels"),
     ],
 )
 def test_what_cannot_be_searched_is_named(run, scene, tmp_path, given, cause):
