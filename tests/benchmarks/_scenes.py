@@ -15,14 +15,18 @@ from arsim_qgis.files import RasterFile, map_files
 from tests import scenes
 
 
-def parsed(description, parts):
-    """The command line, with the scenes' `names`."""
+def parser_of(description, parts):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--scenes", type=Path, help="a folder with a subfolder for each, of image.tif and map.gpkg")
     parser.add_argument("--only", nargs="+", default=[""], help="the beginnings of the names of the scenes to use")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=200, help="of the cases of each part")
+    return parser
+
+
+def parsed(parser):
+    """The command line, with the scenes' `names`."""
     arguments = parser.parse_args()
     arguments.names = [f"drawn{index}" for index in range(16)]
     if arguments.scenes:

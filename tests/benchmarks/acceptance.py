@@ -17,7 +17,7 @@ from arsim_core import Registration
 from arsim_core.assessment import _limits
 from arsim_core.objects import shifted
 from tests import scenes
-from tests.benchmarks._scenes import attempt, cut, parsed
+from tests.benchmarks._scenes import attempt, cut, parsed, parser_of
 
 FALSE_SIDE, TRUE_SIDE = 200, 400
 WRONG_PX = 5  # twice a peak's width
@@ -129,7 +129,7 @@ def show_limits(right, wrong):
 
 if __name__ == "__main__":
     parts = {"false": false_pair, "true": true_pair}
-    arguments, outcomes = parsed(__doc__, parts), []
+    arguments, outcomes = parsed(parser_of(__doc__, parts)), []
     with ProcessPoolExecutor() as pool:
         for part in arguments.parts:
             count = arguments.count if part == "false" else len(TRUE_KINDS) * len(arguments.names)

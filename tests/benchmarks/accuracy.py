@@ -11,7 +11,7 @@ import shapely
 
 from arsim_core import Refusal, extract_lines, recognize
 from tests import merk, scenes
-from tests.benchmarks._scenes import attempt, cut, load, parsed
+from tests.benchmarks._scenes import attempt, cut, load, parsed, parser_of
 
 SIDE = 480
 REGION_METHODS = "auto", "shift", "thresh", "adapt", "plane", "edges", "thin_edges"
@@ -109,7 +109,7 @@ def extraction(arguments, pool):
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (planted, synthetic, recognition, extraction)}
-    arguments = parsed(__doc__, parts)
+    arguments = parsed(parser_of(__doc__, parts))
     with ProcessPoolExecutor() as processes:
         for part in arguments.parts:
             began = time.perf_counter()

@@ -37,7 +37,7 @@ def options_of(given, folder):
 def measured(folder, case):
     files = [str(folder / path) for path in (case["image"], *case["map"])]
     given = parsed(["register", *files, "-o", "unused.tif", *options_of(case.get("given", {}), folder)])
-    atlas = PreparedMap.of([*map(Source.parse, given.maps)], given.elevation).atlas()
+    atlas = PreparedMap.of([*map(Source.parse, given.maps)], elevation=given.elevation).atlas()
     with working(Terminal(sys.stderr, is_quiet=True), command_wording(vars(given))) as work:
         finding = find(
             RasterFile(given.image, elevation=given.elevation), atlas, file_options(given).opened(atlas.crs), work

@@ -18,7 +18,7 @@ from scipy import ndimage
 from arsim_core import ArrayImage, MapObjects, Refusal, locate, register
 from arsim_core.objects import shifted
 from tests import hills, scenes
-from tests.benchmarks._scenes import grade, load, parsed, tolerance
+from tests.benchmarks._scenes import grade, load, parsed, parser_of, tolerance
 from tests.benchmarks.wide_search import look_alikes
 
 NORTH_UP = 0, 1, 0, 0, 0, -1  # the map is in the scene's pixels, with y upward
@@ -204,7 +204,7 @@ def cases(arguments):
 
 
 def main():
-    arguments, rows = parsed(__doc__, [kind.__name__ for kind in KINDS]), {}
+    arguments, rows = parsed(parser_of(__doc__, [kind.__name__ for kind in KINDS])), {}
     chosen = list(cases(arguments))
     with ProcessPoolExecutor() as pool:
         for (kind, name), (verdict, error, stated) in zip(chosen, pool.map(partial(judged, arguments.seed), chosen)):

@@ -11,7 +11,7 @@ from arsim_core import ArsimError, revise
 from arsim_core.image import Patch
 from arsim_core.objects import scaled, single_parts
 from tests import scenes
-from tests.benchmarks._scenes import load, parsed
+from tests.benchmarks._scenes import load, parsed, parser_of
 
 NEAR = 6  # px, within which a line is the same
 LACKING, INVENTED = 0.25, 0.15  # of the objects
@@ -114,7 +114,7 @@ def print_reliability(rows):
 
 
 def main():
-    arguments, rows = parsed(__doc__, VERSIONS), []
+    arguments, rows = parsed(parser_of(__doc__, VERSIONS)), []
     print("scene, version: real confirmed, invented missing, F1 of the new")
     for name in arguments.names:
         values, objects = load(name)

@@ -19,7 +19,7 @@ from scipy import ndimage
 
 from arsim_core import MapObjects, Refusal, locate
 from tests import files
-from tests.benchmarks._scenes import cut, parsed
+from tests.benchmarks._scenes import cut, parsed, parser_of
 from tests.tools import headless
 
 SIDE = 400  # of the scene's cut. The photograph is the largest square that any turn leaves inside it.
@@ -98,7 +98,7 @@ def timed(image, folder):
 
 
 if __name__ == "__main__":
-    arguments = parsed(__doc__, ["time", "absent"])
+    arguments = parsed(parser_of(__doc__, ["time", "absent"]))
     for area in TIMED_AREAS if "time" in arguments.parts else ():
         with tempfile.TemporaryDirectory() as folder:
             image, count = written(arguments.names[0], arguments.seed, area, Path(folder))
