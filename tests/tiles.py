@@ -52,7 +52,7 @@ class Tiles(ThreadingHTTPServer):
     def source(self, kind="xyz"):
         """The source of a QGIS layer with the provider "wms"."""
         layer = "crs=EPSG:3857&format=image/png&layers=ground"
-        template = quote(f"{self.url}/{{z}}/{{x}}/{{y}}.png?key=hush", safe="")
+        template = quote(f"{self.url}/{{z}}/{{x}}/{{y}}.png?key=hush", safe=":/?")
         return {
             "xyz": f"type=xyz&url={template}&zmin=0&zmax={self.most_zoom}",
             "wms": f"{layer}&styles=&url={self.url}/wms",

@@ -7,18 +7,12 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from http import HTTPStatus
 
 import numpy as np
-from qgis.core import (
-    QgsNetworkAccessManager,
-    QgsNetworkReplyContent,
-    QgsRasterBlockFeedback,
-    QgsRasterLayer,
-    QgsRectangle,
-)
-from qgis.PyQt.QtCore import Qt
+from qgis.core import QgsRasterBlockFeedback, QgsRasterLayer, QgsRectangle
 from qgis.PyQt.QtGui import QImage
 from qgis.PyQt.QtNetwork import QNetworkReply, QNetworkRequest
 
 from arsim_core import ArsimError
+from arsim_qgis.layers._replies import Reply, watching_replies
 
 _POLL_SECONDS = 0.1  # how often a download checks for cancellation
 _ATTEMPTS = 2  # a busy server fails now and then. The second attempt asks only for the tiles that have failed.
@@ -36,7 +30,7 @@ class Server:
     """
 
     def __init__(self, layer: QgsRasterLayer) -> None:
-        self._provider = layer.dataProvider().clone()
+        self._provider, self._source = layer.dataProvider().clone(), layer.source()
         self._missing: set[str] = set()
         self._fault = ""
 
@@ -68,9 +62,9 @@ class Server:
     def _download(
         self, box: QgsRectangle, width: int, height: int, feedback: QgsRasterBlockFeedback
     ) -> tuple[np.ndarray, str]:
-        faults: dict[str, str] = {}  # by address. If a request is repeated, the last reply counts.
+        faults: dict[str, str] = {}  # by address; the last reply counts. Another thread may write to it.
 
-        def note(reply: QgsNetworkReplyContent) -> None:
+        def note(reply: Reply) -> None:
             address, status = reply.request().url().toString(), _status(reply)
             if feedback.isCanceled():
                 return
@@ -80,24 +74,20 @@ class Server:
             elif status == HTTPStatus.TOO_MANY_REQUESTS:
                 feedback.cancel()
 
-        replies = QgsNetworkAccessManager.instance().finished[QgsNetworkReplyContent]
-        replies.connect(note, Qt.ConnectionType.DirectConnection)
-        try:
+        with watching_replies(self._source, note):
             for _ in range(_ATTEMPTS):
                 faults.clear()
                 image = self._provider.block(1, box, width, height, feedback).image()
-                if feedback.isCanceled() or not any(faults.values()):
+                if feedback.isCanceled() or not any(faults.copy().values()):
                     break
-        finally:
-            replies.disconnect(note)
-        return _bytes_of(image, width, height), max(faults.values(), default="")
+        return _bytes_of(image, width, height), max(faults.copy().values(), default="")
 
 
-def _status(reply: QgsNetworkReplyContent) -> int:
+def _status(reply: Reply) -> int:
     return int(reply.attribute(QNetworkRequest.Attribute.HttpStatusCodeAttribute) or 0)
 
 
-def _fault(reply: QgsNetworkReplyContent) -> str:
+def _fault(reply: Reply) -> str:
     """Return a message if a reply is neither a picture nor a redirection, and otherwise ""."""
     status, kind = _status(reply), bytes(reply.rawHeader(b"Content-Type")).decode("latin-1")
     if status == HTTPStatus.TOO_MANY_REQUESTS:
