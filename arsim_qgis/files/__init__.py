@@ -13,7 +13,6 @@ subpackage imports only from those before it in this list:
 - `atlas`: the map in any CRS, and the areas in which an image without georeferencing is searched for.
 """
 
-import importlib
 from typing import Any
 
 from arsim_qgis.files.rasters import RasterFile, write_raster
@@ -25,5 +24,5 @@ __all__ = ["RasterFile", "Verdict", "map_files", "read_databank", "register_scen
 def __getattr__(name: str) -> Any:
     """Load the batch runner on first use. Users import it from here, but it builds on the subpackages."""
     if name in ("Verdict", "register_scenes"):
-        return getattr(importlib.import_module("arsim_qgis.batch"), name)
+        return getattr(__import__("arsim_qgis.batch", fromlist=[name]), name)  # so that QGIS can unload it
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

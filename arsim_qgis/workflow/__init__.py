@@ -13,7 +13,6 @@ The tools need the options when QGIS starts, and `arsim --help` needs them witho
 with this package. The other modules are imported when one of their names is first used.
 """
 
-from importlib import import_module
 from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
@@ -43,8 +42,9 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> object:
     """Import the package's modules until one of them has this name, and return its value."""
-    if not name.startswith("_"):
-        for module in (import_module(f"{__name__}.{found.name}") for found in iter_modules(__path__)):
+    # To unload the plugin, QGIS asks for `qCleanupResources`, and removes the modules that `__import__` has loaded.
+    if not name.startswith("_") and name != "qCleanupResources":
+        for module in (__import__(f"{__name__}.{found.name}", fromlist=[name]) for found in iter_modules(__path__)):
             if hasattr(module, name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -80,6 +80,25 @@ def test_an_upgrade_runs_on_its_own_engine(tmp_path):
     assert done.stdout == "True\n", done.stderr
 
 
+UNLOAD = """
+import os, sys, qgis.utils
+
+qgis.utils.available_plugins.append("arsim_qgis")
+import arsim_qgis
+from arsim_qgis.files import register_scenes
+from arsim_qgis.workflow import find, revised
+
+qgis.utils._unloadPluginModules("arsim_qgis")
+print([name for name in sys.modules if name.startswith("arsim_qgis")], flush=True)
+os._exit(0)
+"""
+
+
+def test_qgis_unloads_the_modules_that_were_imported_on_demand():
+    done = subprocess.run([sys.executable, "-c", UNLOAD], capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
+
+
 def test_open_options_count(rectify, scene, tmp_path):
     image = files.write_image(tmp_path / "in.tif", scene.values, edit=lambda file: file.BuildOverviews("NEAREST", [2]))
     layer = QgsRasterLayer(f"{image}|option:OVERVIEW_LEVEL=0")
