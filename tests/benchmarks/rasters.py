@@ -6,6 +6,7 @@ and a reference.tif of the same ground. The part `arosics` needs `--arosics PYTH
 
 import subprocess
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -219,11 +220,12 @@ def measured(tool, truth, images, reference):
     """A tool's RMS error, its repeatability and its mean seconds. A failure has an infinite error."""
     offsets, seconds = [], []
     for image in images:
-        try:
-            seconds.append(tool(image, reference, f"{image}.out.tif"))
-        except Exception:
+        (output := Path(f"{image}.out.tif")).unlink(missing_ok=True)
+        with suppress(Exception):
+            seconds.append(tool(image, reference, str(output)))
+        if not output.exists():  # AROSICS only warns if it finds no points
             return np.inf, np.inf, np.nan
-        offsets.append(offsets_from(truth, f"{image}.out.tif"))
+        offsets.append(offsets_from(truth, output))
     return rms(np.vstack(offsets)), rms(offsets[0] - offsets[1]), np.mean(seconds)
 
 

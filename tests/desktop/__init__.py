@@ -3,5 +3,5 @@
 It installs the plugin from the ZIP, needs Xvfb, xdotool and Openbox, and saves screenshots in the folder. `hands`
 operates the mouse and the keyboard, and `story` has the user's actions.
 
-The manual uses two of the screenshots: `dialog.png`, and `rescued.png` as `panel.jpg`.
+The manual uses three screenshots: `dialog.png`, `rescued.png` as `panel.jpg`, and `basemap-found.png` as `basemap.jpg`.
 """

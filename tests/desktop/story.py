@@ -285,6 +285,8 @@ class Story:
         with served_as_tiles(self.data / "ground.tif", most_zoom=6) as server:
             project.clear()
             basemap = iface.addRasterLayer(server.source(), "Satellite basemap", "wms")
+            basemap.hueSaturationFilter().setSaturation(-100)  # in grey, so that the photograph stands out
+            basemap.brightnessFilter().setBrightness(70)
             iface.addRasterLayer(str(self.data / "photograph.jpg"), "photograph")
             yield from pause(1)
             project.setCrs(found)
