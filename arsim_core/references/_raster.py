@@ -8,9 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from arsim_core.base import FAR, Bounds, Placement, Window
-from arsim_core.image import Image
+from arsim_core.image import Image, Patch
 from arsim_core.matching import Features, OrientationField, Template, edge_surfaces
-from arsim_core.references._fields import CELLS, FINEST, ReferenceField
+from arsim_core.references._fields import CELLS, FINEST, ImageField, ReferenceField
 from arsim_core.references._outline_cue import direction_field, image_field
 from arsim_core.references._raster_edges import Edges, RasterView, Tracing
 from arsim_core.references._reference import Cue, Drawing, Overlay, Reference
@@ -46,13 +46,21 @@ class RasterReference(Reference):
 
     def cue(self, placement: Placement, area: Bounds) -> Cue | None:
         view = RasterView.of(self.raster, levelled(placement), area)
-        return None if view.window.is_empty else Cue(partial(image_field, 1), CELLS * view.pixel)
+        return None if view.window.is_empty else Cue(_image_edges, CELLS * view.pixel)
 
     def drawings(self, grid: Callable[[int], Placement], tiles: list[Window]) -> Iterator[Drawing | None]:
         for tile in tiles:
             view = RasterView.of(self.raster, levelled(grid(1)), tile.bounds)
             tracings = view.tracings(1 / FINEST) if view.pixel <= _COARSEST_PIXEL_IN_SWEEP else []
             yield partial(_edge_field, tracings, tile) if tracings else None
+
+
+def _image_edges(patch: Patch) -> ImageField:
+    """Find the image's edges at about the resolution of the raster's. At another one, it would have other edges."""
+    factor = int(np.clip(round(np.sqrt(patch.valid.size) / (CELLS * FINEST)), 1, min(patch.valid.shape)))
+    coarse = image_field(1, patch.reduced(factor))
+    under = np.ix_(*(np.arange(side).clip(max=side - side % factor - 1) // factor for side in patch.valid.shape))
+    return ImageField(coarse.values[under], coarse.valid[under], coarse.turns)
 
 
 def _edge_field(tracings: list[Tracing], tile: Window) -> ReferenceField:

@@ -162,6 +162,17 @@ def test_an_image_is_found_at_any_rotation():
     assert error(locate(taken(move), reference=north_up, ground_pixel=1), move) < 0.2
 
 
+def test_a_fine_texture_of_the_image_alone_does_not_mislead_the_sweep():
+    centres = scenes.pixel_centres(320)
+    is_across = scenes.fields(centres, seed=3, bands=1) > 128
+    furrows = 60 * (-1) ** np.where(is_across, *(np.indices((320, 320)) + 1) // 2)
+    north_up = ArrayImage(reference(side=480).to_array()[:, ::-1], (-40, 1, 0, 440, 0, -1))
+    result = locate(
+        scenes.fields(centres * (-1, 1) + (360, 40), bands=1) / 3 + furrows, reference=north_up, ground_pixel=1
+    )
+    assert error(result, lambda colrow: colrow * (-1, 1) + (360, 40)) < 0.5
+
+
 LAKES = scenes.lakes(1, SIZE, 20)
 WITH_LAKES = np.where(
     scenes.draw(shapely.transform(LAKES, lambda xy: xy + 3), SIZE, noise=0)[0] > 155, 0, taken(lambda xy: xy - 3)
