@@ -13,6 +13,7 @@ from arsim_core.base._advice import Advice
 from arsim_core.base._arrays import (
     cell_numbers,
     distinct,
+    evenly_spread,
     farthest_points,
     group_sums,
     lengths,

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+_GOLDEN_RATIO = 0.6180339887
+
 
 def spread(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the integers of several ranges as one array, and the index of the range that each belongs to.
@@ -87,3 +89,8 @@ def farthest_points(points: np.ndarray, count: int) -> np.ndarray:
         chosen.append(int(gap.argmax()))
         gap = np.minimum(gap, lengths(points - points[chosen[-1]]))
     return np.array(chosen)
+
+
+def evenly_spread(numbers: np.ndarray) -> np.ndarray:
+    """Return a fraction from 0 to 1 for each whole number. Those of any run of numbers are spread evenly."""
+    return np.asarray(numbers * _GOLDEN_RATIO % 1)

@@ -12,7 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arsim_core.base import EPSILON, FAR, Bounds, Move, Placement, Tiling, Window, lattice, lengths, rows_of, starts
+from arsim_core.base import (
+    EPSILON,
+    FAR,
+    Bounds,
+    Move,
+    Placement,
+    Tiling,
+    Window,
+    evenly_spread,
+    lattice,
+    lengths,
+    rows_of,
+    starts,
+)
 from arsim_core.image import Image, Patch, binomial, reduced_frame
 from arsim_core.matching import FIELD_REACH, Features
 
@@ -27,7 +40,6 @@ _SURROUNDINGS, _SURROUNDINGS_GAIN, _LEAST_WEIGHT = (1, 2, 2), 3, 0.05
 _BLOCK = 16
 # Positions are reprojected exactly at so many nodes along each side of a tile, and interpolated between them.
 _NODES = 17
-_GOLDEN_RATIO = 0.6180339887  # its multiples are spread evenly between two whole numbers
 # Exact positions are read this many times finer than needed. An overview may be shifted by half of its own pixel.
 _FINER_THAN_OVERVIEW = 4
 
@@ -162,7 +174,7 @@ def _edge_points(patch: Patch) -> Edges:
     rise = (features.brightness.planes.reshape(2, -1)[:, pixel].T * normal).sum(axis=1, keepdims=True)
     # The matcher moves each point along its edge to a row or column. If all points lay on the raster's own rows and
     # columns, they would all move the same way, and that would bias a shift by up to 0.15 px.
-    slide = (pixel * _GOLDEN_RATIO % 1 - 0.5) / np.abs(normal).max(axis=1)
+    slide = (evenly_spread(pixel) - 0.5) / np.abs(normal).max(axis=1)
     position += slide[:, None] * normal[:, ::-1] * (-1, 1)
     return Edges(position, np.where(rise < 0, -normal, normal), weight).chosen(weight > _LEAST_WEIGHT)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arsim_core.base import EPSILON, cell_numbers, group_sums, kernel_with, lengths
+from arsim_core.base import EPSILON, cell_numbers, evenly_spread, group_sums, kernel_with, lengths
 from arsim_core.matching import surface_offsets
 from arsim_core.models import IDENTITY, USUAL_TILT, Warp, perspective
 from arsim_core.references import SIDELOBE_RADIUS, Level, Samples
@@ -45,8 +45,8 @@ _NOISE_SHIFT, _ENOUGH_NOISE_SHIFT = 0.25, 64
 # The standard deviation of a hypothesis, which follows from those steps and from whole-pixel shifts.
 _HYPOTHESIS_SD = 1.2
 
-# Of more samples than this, only some blocks vote. The multiples of the golden ratio choose them evenly.
-_MOST_VOTERS, _VOTER_BLOCK, _GOLDEN_RATIO = 60_000, 2 * _PIECE_SIDES[0], 0.6180339887
+# Of more samples than this, only some evenly chosen blocks vote.
+_MOST_VOTERS, _VOTER_BLOCK = 60_000, 2 * _PIECE_SIDES[0]
 # If this share of the samples is on the image, those in the outer half of the range around it do not vote.
 _WELL_COVERED = 0.2
 
@@ -126,7 +126,7 @@ def _voters(level: Level, limits: SearchRange, base: Warp) -> Samples:
     chosen = outside < (reach / 2 if (outside < 0).mean() > _WELL_COVERED else reach)
     if chosen.sum() > _MOST_VOTERS:
         block = cell_numbers(places, _VOTER_BLOCK * level.factor)
-        chosen &= (block * _GOLDEN_RATIO) % 1 < _MOST_VOTERS / chosen.sum()
+        chosen &= evenly_spread(block) < _MOST_VOTERS / chosen.sum()
     return level.samples[chosen]
 
 
