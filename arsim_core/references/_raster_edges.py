@@ -82,7 +82,7 @@ class RasterView:
         cells = places.reshape(_NODES, _NODES, 2)
         across, down = (np.diff(cells, axis=1)[1:] @ (1, 1j), np.diff(cells, axis=0)[:, 1:] @ (1, 1j))
         areas = np.abs((across.conj() * down).imag)
-        if not len(areas := areas[np.isfinite(areas) & (areas > 0)]):
+        if not np.less(box[:2], box[2:]).all() or not len(areas := areas[np.isfinite(areas) & (areas > 0)]):
             return cls(raster, placement, box, Window(0, 0, 0, 0), np.inf)
         pixel = float(np.sqrt(np.prod(nodes[_NODES + 1] - nodes[0]) / np.median(areas)))
         places = places[np.isfinite(places).all(axis=1)].clip(-FAR, FAR)

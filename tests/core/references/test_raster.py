@@ -8,6 +8,7 @@ from scipy import ndimage
 from arsim_core import ArrayImage, Refusal, fit, locate, register
 from arsim_core.base import lattice, lengths
 from arsim_core.image import Image, Patch
+from arsim_core.references import RasterView
 from tests import hills, scenes
 
 NEAR = {"max_shift": 0.1, "max_rotation": 2.5, "max_scale": 0.025}  # only for speed
@@ -149,6 +150,10 @@ def test_another_place_is_refused(other):
 def test_a_reference_that_shows_nothing_there_is_refused(other, words):
     with pytest.raises(Refusal, match=words):
         register(IMAGE, reference=other, **NEAR)
+
+
+def test_an_empty_box_shows_no_part_of_a_raster():
+    assert RasterView.of(REFERENCE, REFERENCE.placement, (50, 10, 20, 90)).window.is_empty
 
 
 def test_an_image_is_found_at_any_rotation():
