@@ -173,10 +173,12 @@ def _beyond_clear_points(candidate: Candidate) -> Iterator[ErrorTerm]:
     before, after = ((places - places.mean(axis=0)) @ (1, 1j) for places in (clear, finest.fit.warp(clear)))
     similar = before * np.vdot(before, after) / (np.vdot(before, before) + EPSILON)
     strain = _STRAIN_ELSEWHERE * float(np.linalg.norm(after - similar) / (np.linalg.norm(before) + EPSILON))
-    hull, radius = shapely.convex_hull(shapely.multipoints(clear)), before.std() + EPSILON
+    points, radius = shapely.multipoints(clear), before.std() + EPSILON
+    # A spline follows a warp between its points too. A parametric fit is known to be right only near them.
+    known = points if finest.fit.warp.is_parametric else shapely.convex_hull(points)
 
     def variance_at(nominal: np.ndarray) -> np.ndarray:
-        distance = shapely.distance(hull, shapely.points(nominal))
+        distance = shapely.distance(known, shapely.points(nominal))
         return (strain * distance * np.minimum(distance / radius, 1)) ** 2  # a gradient changes gradually
 
     yield ErrorTerm(FEW_FEATURES, variance_at)
